@@ -1,0 +1,40 @@
+"""Replay a search engine's query log through every cache the engine could run.
+
+Only the names in ``__all__`` are public. Every submodule is private and may change in any release.
+"""
+
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from cachecast.errors import InputError
+
+if TYPE_CHECKING:
+    from cachecast.api import replay_keys
+    from cachecast.caches.result.policy import Policy
+    from cachecast.caches.result.trace import Trace
+
+__version__ = "0.1.0"
+
+__all__ = ["InputError", "Policy", "Trace", "__version__", "replay_keys", "run_stage"]
+
+# Imported on first use: a scheduler reads the stage graph where NumPy is not installed.
+_HOMES = {"Policy": "caches.result.policy", "Trace": "caches.result.trace", "replay_keys": "api"}
+
+
+def __getattr__(name: str) -> object:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'cachecast' has no attribute {name!r}")
+    return getattr(import_module(f"cachecast.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__
+
+
+def run_stage(name: str, arguments: Sequence[str] | None = None) -> None:
+    """Run one stage with the flags of `cachecast run`, by default those of this process, and exit."""
+    from cachecast.cli import main
+
+    main(["stage", name, *(sys.argv[1:] if arguments is None else arguments)])

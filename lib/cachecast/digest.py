@@ -1,0 +1,18 @@
+"""Short, stable names for values and for the installed code."""
+
+import hashlib
+import json
+from functools import cache
+from pathlib import Path
+
+from cachecast import __version__
+
+
+def digest(*values: object) -> str:
+    return hashlib.sha256(json.dumps(values, sort_keys=True, default=str).encode()).hexdigest()[:16]
+
+
+@cache
+def code_version() -> str:
+    sources = sorted(Path(__file__).parent.rglob("*.py"))
+    return f"{__version__}+{digest([source.read_text(encoding='utf-8') for source in sources])[:8]}"

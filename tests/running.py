@@ -1,0 +1,25 @@
+"""Run stages in the tests' own Spark session, and read tables as a user would."""
+
+from deltalake import DeltaTable
+
+from cachecast.config.load import load_settings
+from cachecast.pipeline.graph import with_needs
+from cachecast.pipeline.inputs import Inputs
+from cachecast.pipeline.plan import plan
+from cachecast.pipeline.runner import Runner
+from cachecast.storage.folder import Folder
+
+
+def run_stages(spark, logs, out, *overrides, only=()):
+    """Run the whole plan, or `only` these stages and what they need. Returns the stages' outcomes."""
+    settings = load_settings(None, overrides)
+    paths = [str(log) for log in (logs if isinstance(logs, list) else [logs])]
+    runner = Runner(spark, Folder.create(str(out)), Inputs.find(settings, paths))
+    for stage in with_needs(*only) if only else plan(settings):
+        runner.run(stage)
+    return runner.outcomes
+
+
+def read_table(out, name, *order):
+    table = DeltaTable(f"{out}/tables/{name}").to_pyarrow_dataset().to_table()
+    return (table.sort_by([(column, "ascending") for column in order]) if order else table).to_pylist()
