@@ -1,0 +1,1 @@
+"""Private. The Spark session, the output folder and its Delta tables."""

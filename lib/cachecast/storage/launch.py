@@ -1,0 +1,81 @@
+"""The properties that a new JVM starts with: where it runs, its memory, and where Delta comes from."""
+
+import os
+import re
+from pathlib import Path
+
+from pyspark.find_spark_home import _find_spark_home
+
+from cachecast.config.files import CONF
+from cachecast.config.spark import Spark
+from cachecast.errors import InputError
+
+Properties = dict[str, str]
+
+_DOWNLOAD = ("spark.jars.packages", "spark.jars.excludes", "spark.jars.ivySettings")
+_LISTS = ("spark.jars", "spark.jars.packages", "spark.jars.excludes", "spark.sql.extensions")
+_BATCH_JVM = "-XX:+UseParallelGC -XX:ReservedCodeCacheSize=512m"
+# On little data, the optimising compiler takes more processor time than its code gives back.
+_QUICK_JVM = f"{_BATCH_JVM} -XX:TieredStopAtLevel=1"
+_CLASS_PATHS = ("spark.jars", "spark.jars.packages", "spark.driver.extraClassPath")
+
+
+def launch_properties(settings: Spark, *, small: bool = False) -> Properties:
+    """Ours, under the installation's `spark-defaults.conf`, under the user's. Lists are merged."""
+    home = Path(_find_spark_home())
+    theirs = _read_properties(Path(os.environ.get("SPARK_CONF_DIR") or home / "conf", "spark-defaults.conf"))
+    theirs = _merge(theirs, given_properties(settings))
+    has_delta = any(home.glob("jars/delta-spark*.jar")) or any(
+        "delta-spark" in theirs.get(key, "") for key in _CLASS_PATHS
+    )
+
+    ours = _read_properties(CONF / "spark.conf") | {
+        "spark.jars.ivySettings": str(CONF / "ivysettings.xml"),
+        "spark.master": "local[*]",
+        "spark.driver.memory": _default_memory(),
+        "spark.ui.showConsoleProgress": "false",
+    }
+    if settings.delta_jars != "auto" or has_delta:
+        ours = {key: value for key, value in ours.items() if key not in _DOWNLOAD}
+    if isinstance(settings.delta_jars, tuple):
+        ours["spark.jars"] = ",".join(_jar(path) for path in settings.delta_jars)
+
+    chosen = {"spark.master": settings.master, "spark.driver.memory": settings.driver_memory}
+    properties = _merge(ours, theirs) | {key: value for key, value in chosen.items() if value}
+    if properties["spark.master"].startswith("local"):
+        properties.setdefault("spark.ui.enabled", "false")
+        properties.setdefault("spark.driver.extraJavaOptions", _QUICK_JVM if small else _BATCH_JVM)
+    return properties
+
+
+def given_properties(settings: Spark) -> Properties:
+    return {
+        key: str(value).lower() if isinstance(value, bool) else str(value)
+        for key, value in settings.conf.items()
+    }
+
+
+def _merge(under: Properties, over: Properties) -> Properties:
+    merged = under | over
+    for key in _LISTS:
+        if key in under and key in over:
+            merged[key] = ",".join(dict.fromkeys(f"{over[key]},{under[key]}".split(",")))
+    return merged
+
+
+def _read_properties(path: Path) -> Properties:
+    text = path.read_text(encoding="utf-8") if path.is_file() else ""
+    return dict(re.findall(r"^[ \t]*(spark\.[^\s=]+)[ \t=]+(.*\S)", text, re.MULTILINE))
+
+
+def _jar(path: str) -> str:
+    if not Path(path).expanduser().is_file():
+        raise InputError(
+            f"{path} (spark.delta_jars) is not a file. List the delta-spark and delta-storage jars."
+        )
+    return str(Path(path).expanduser().resolve())
+
+
+def _default_memory() -> str:
+    machine = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") >> 20
+    return f"{max(1024, min(2048 * (os.cpu_count() or 1), machine // 3))}m"

@@ -1,0 +1,117 @@
+"""Keep two processes from changing the same part of an output folder at once.
+
+A process states its claim in a file under `leases/`, and only then reads the claims of others. Of two
+that clash, at least one therefore sees the other. This needs nothing of a file system but listings that
+are up to date, so it holds on HDFS and on object stores too.
+"""
+
+import json
+import os
+import random
+import socket
+import threading
+import time
+import uuid
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+
+from cachecast.errors import InputError
+from cachecast.storage.folder import Folder
+
+_RENEW_SECONDS = 20
+_EXPIRY_SECONDS = 120
+
+
+@dataclass(frozen=True)
+class Claim:
+    writes: list[str]
+    reads: list[str]
+    host: str
+    process_space: int
+    """Containers can share a host name, and still not see each other's processes."""
+    process: int
+    renewed: float
+
+    def clashes_with(self, other: "Claim") -> bool:
+        return bool({*self.writes} & {*other.writes, *other.reads} or {*self.reads} & {*other.writes})
+
+    def is_live(self) -> bool:
+        if (self.host, self.process_space) == _machine():
+            try:
+                os.kill(self.process, 0)
+            except ProcessLookupError:
+                return False
+            except PermissionError:
+                pass
+        return time.time() - self.renewed < _EXPIRY_SECONDS
+
+
+@contextmanager
+def lease(
+    folder: Folder, writes: Iterable[str], reads: Iterable[str] = (), *, patience: float = 1.5
+) -> Iterator[None]:
+    """Hold these names, or refuse after `patience` seconds. Any number of processes may read a name."""
+    claim = Claim(sorted(writes), sorted(reads), *_machine(), os.getpid(), time.time())
+    name, released = _acquire(folder, claim, patience), threading.Event()
+
+    def renew() -> None:
+        nonlocal name
+        while not released.wait(_RENEW_SECONDS):
+            with suppress(OSError, InputError):  # The next turn tries again.
+                # A new file first, since not every file system can replace one in a single step.
+                earlier, name = name, _state(folder, claim)
+                folder.delete(earlier)
+
+    renewing = threading.Thread(target=renew, daemon=True)
+    renewing.start()
+    try:
+        yield
+    finally:
+        released.set()
+        renewing.join()
+        folder.delete(name)
+
+
+def _acquire(folder: Folder, claim: Claim, patience: float) -> str:
+    deadline = time.monotonic() + patience
+    while True:
+        name = _state(folder, claim)
+        rival = next((other for other in _live_claims(folder, name) if claim.clashes_with(other)), None)
+        if rival is None:
+            return name
+        folder.delete(name)
+        if time.monotonic() > deadline:
+            raise InputError(
+                f"Another run is using {folder.root} (process {rival.process} on {rival.host}). Wait for it, "
+                f"or give another --out. If it has died, the folder is free within {_EXPIRY_SECONDS} s."
+            )
+        time.sleep(random.uniform(0.05, 0.4))  # Two that came at the same moment must not meet again.
+
+
+def _state(folder: Folder, claim: Claim) -> str:
+    name = f"leases/{uuid.uuid4().hex}.json"
+    folder.write_json(name, asdict(replace(claim, renewed=time.time())))
+    return name
+
+
+def _live_claims(folder: Folder, own: str) -> list[Claim]:
+    claims = []
+    for name in set(folder.names("leases")) - {own}:
+        try:
+            claim = Claim(**json.loads(folder.read(name)))
+        except (InputError, ValueError):
+            if folder.has(name):
+                raise InputError(f"{folder.path(name)} cannot be read. Delete it and run again.") from None
+            return _live_claims(folder, own)  # Released, or renewed under another name.
+        if claim.is_live():
+            claims.append(claim)
+        else:
+            folder.delete(name)
+    return claims
+
+
+def _machine() -> tuple[str, int]:
+    space = Path("/proc/self/ns/pid")
+    return socket.gethostname(), space.stat().st_ino if space.exists() else 0
