@@ -1,0 +1,1 @@
+"""Private. Caches of posting lists, whose capacity is in bytes."""

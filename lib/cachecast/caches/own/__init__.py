@@ -1,0 +1,1 @@
+"""Private. Policies that users write: loading them, and checking their answers."""

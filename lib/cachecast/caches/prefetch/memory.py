@@ -1,0 +1,39 @@
+"""Ask the processor to load a record early. These kernels spend most of their time waiting for memory."""
+
+from typing import Any
+
+import numpy as np
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+from cachecast.compiled import step
+
+AHEAD = 16
+"""How many turns of a loop a load from memory takes."""
+
+
+@intrinsic
+def _hint(typing: Any, array: Any, row: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        view = context.make_array(signature.args[0])(context, builder, arguments[0])
+        offset = builder.mul(arguments[1], builder.extract_value(view.strides, 0))
+        address = builder.gep(builder.bitcast(view.data, cgutils.voidptr_t), [offset])
+        kind = cgutils.ir.FunctionType(cgutils.ir.VoidType(), [cgutils.voidptr_t, *[cgutils.int32_t] * 3])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        read, keep_close, data = (cgutils.int32_t(flag) for flag in (0, 3, 1))
+        builder.call(function, [address, read, keep_close, data])
+
+    return types.void(array, types.intp), emit
+
+
+@step
+def preload(array: np.ndarray, row: int) -> None:
+    """A row that does not exist is harmless."""
+    _hint(array, row)
+
+
+@step
+def upcoming(keys: np.ndarray, place: int, turns: int) -> int:
+    """The key that a loop will reach in so many turns, or its last."""
+    return keys[min(place + turns, len(keys) - 1)]

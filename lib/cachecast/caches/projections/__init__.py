@@ -1,0 +1,1 @@
+"""Private. Disk caches of projected posting lists (Long and Suel, 2005)."""

@@ -1,0 +1,1 @@
+"""Private. Result caches, one policy to a file."""
