@@ -1,0 +1,1 @@
+"""Private. The layouts that logs come in. Nothing here uses Spark."""

@@ -1,0 +1,39 @@
+"""Why a row is not a search: the values of `rejected_rows.reason`."""
+
+EMPTY_QUERY = "empty query"
+REMOVED_QUERY = "removed query"
+NOT_A_SEARCH = "not a search"
+SHARD_REQUEST = "shard request"
+FAILED_REQUEST = "failed request"
+
+DUPLICATE = "dropped: duplicate"
+DROPPED_QUERY = "dropped: query pattern"
+DROPPED_USER = "dropped: user rate"
+
+INVALID_BYTES = "invalid bytes"
+LONG_LINE = "line too long"
+LONG_QUERY = "query too long"
+DEEP_JSON = "JSON nested too deeply"
+BAD_JSON = "not a JSON object"
+BAD_LINE = "unparsable line"
+FIELD_COUNT = "wrong number of fields"
+UNCLOSED_QUOTE = "unclosed quote"
+NO_TIME = "no time"
+BAD_TIME = "unreadable time"
+BAD_PAGE = "page is not a whole number"
+
+_REPAIR = "Repair the file"
+UNPARSABLE = {
+    INVALID_BYTES: "Set logs.encoding",
+    LONG_LINE: "Raise logs.limits.line_characters",
+    LONG_QUERY: "Raise logs.limits.query_characters",
+    DEEP_JSON: "Raise logs.limits.json_depth",
+    BAD_JSON: _REPAIR,
+    BAD_LINE: _REPAIR,
+    FIELD_COUNT: _REPAIR,
+    UNCLOSED_QUOTE: _REPAIR,
+    NO_TIME: "Check logs.columns.timestamp",
+    BAD_TIME: "Check logs.columns.timestamp and logs.date_order",
+    BAD_PAGE: "Set logs.columns.page to another column or to false",
+}
+"""The reasons that mean damage or a misreading, each with its fix."""

@@ -1,0 +1,93 @@
+"""Parse one time that is spelled out in text."""
+
+import re
+from datetime import UTC, date, datetime, time, timedelta, timezone, tzinfo
+from functools import lru_cache
+
+from dateutil import parser
+
+NUMERIC_DATE = re.compile(r"(?<![\d:])(\d{1,4})([./-]) ?(\d{1,2})\2 ?(\d{1,4})(?![\d:])")
+CLOCK_ONLY = r"^\d{1,2}:\d\d(:\d\d([.,]\d+)?)?\s*([AaPp][Mm])?\s*(Z|[+-]\d\d:?\d\d)?$"
+
+# Only abbreviations that name one zone.
+_ZONES = {
+    "cet": 1,
+    "cest": 2,
+    "eet": 2,
+    "eest": 3,
+    "est": -5,
+    "edt": -4,
+    "mst": -7,
+    "mdt": -6,
+    "pst": -8,
+    "pdt": -7,
+    "jst": 9,
+}
+_CLOCK = re.compile(
+    r"(?<!\d)(?P<hour>\d{1,2}):(?P<minute>\d\d)(?::(?P<second>\d\d)(?:[.,](?P<fraction>\d+))?)?(?!\d)"
+    r"\s*(?:(?P<half>[ap])\.?m\.?)?\s*"
+    rf"(?P<zone>z\b|utc|gmt|{'|'.join(_ZONES)})?\s*(?:(?P<sign>[+-])(?P<hours>\d\d?):?(?P<minutes>\d\d)?(?!\d))?"
+)
+_LONGEST = 80
+
+
+def parse_time(text: str, order: str) -> datetime | None:
+    """`order` reads a date such as 01/02/26. The result has a zone only if the text names one."""
+    if len(text) > _LONGEST:
+        return None
+    try:
+        return datetime.fromisoformat(text)
+    except ValueError:
+        pass
+    text = " ".join(text.lower().split())
+    clock = _CLOCK.search(text)
+    rest = f"{text[: clock.start()].removesuffix('t')} {text[clock.end() :]}" if clock else text
+    day = _parse_date(rest.strip(" ,:@[]-"), order)
+    try:
+        return datetime.combine(day, _time_of(clock) if clock else time()) if day else None
+    except ValueError:
+        return None
+
+
+def _time_of(clock: re.Match[str]) -> time:
+    hour = int(clock["hour"])
+    if clock["half"] and hour <= 12:
+        hour = hour % 12 + 12 * (clock["half"] == "p")
+    microsecond = int((clock["fraction"] or "").ljust(6, "0")[:6])
+    return time(hour, int(clock["minute"]), int(clock["second"] or 0), microsecond, _zone_of(clock))
+
+
+def _zone_of(clock: re.Match[str]) -> tzinfo | None:
+    if clock["sign"]:
+        offset = timedelta(hours=int(clock["hours"]), minutes=int(clock["minutes"] or 0))
+        return timezone(offset if clock["sign"] == "+" else -offset)
+    if clock["zone"] in _ZONES:
+        return timezone(timedelta(hours=_ZONES[clock["zone"]]))
+    return UTC if clock["zone"] else None
+
+
+@lru_cache(maxsize=4096)
+def _parse_date(text: str, order: str) -> date | None:
+    try:
+        if numeric := NUMERIC_DATE.fullmatch(text.rstrip(".")):
+            fields = dict(
+                zip("ymd" if len(numeric[1]) > 2 else order, map(int, numeric.group(1, 3, 4)), strict=True)
+            )
+            century = 0 if fields["y"] > 99 else 1900 if fields["y"] > 69 else 2000
+            return date(century + fields["y"], fields["m"], fields["d"])
+        if re.fullmatch(r"\d{8}", text):
+            return date.fromisoformat(text)
+        return _parse_named_month(text)
+    except (ValueError, OverflowError):
+        return None
+
+
+def _parse_named_month(text: str) -> date | None:
+    """The library fills in what a date lacks, so it is asked twice, with different fillers."""
+    if not re.search(r"jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec", text) or ":" in text:
+        return None
+    fillers = (datetime(2001, 1, 1, tzinfo=UTC), datetime(2002, 2, 2, tzinfo=UTC))
+    first, second = (
+        parser.parse(text, default=filler, dayfirst=True, ignoretz=True).date() for filler in fillers
+    )
+    return first if first == second else None

@@ -1,0 +1,92 @@
+"""Read a log's optional columns, whatever their type. A value that does not fit becomes null."""
+
+import json
+from collections.abc import Sequence
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+_NUMBER = r"^[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]{1,2})?$"
+_TRUE, _FALSE = pa.array(["true", "t", "yes", "y", "1"]), pa.array(["false", "f", "no", "n", "0"])
+
+
+def is_list(kind: pa.DataType) -> bool:
+    return pa.types.is_list(kind) or pa.types.is_large_list(kind)
+
+
+def as_text(values: pa.Array) -> pa.Array:
+    """Bytes that are not UTF-8 become null."""
+    if pa.types.is_nested(values.type):
+        texts = [None if value is None else json.dumps(value, default=str) for value in values.to_pylist()]
+        return pa.array(texts, pa.string())
+    try:
+        text = values.cast(pa.string())
+        text.validate(full=True)
+    except pa.ArrowInvalid:
+        return pa.array(map(_decode, values.cast(pa.binary()).to_pylist()), pa.string())
+    return text
+
+
+def filled_text(values: pa.Array) -> pa.Array:
+    """Trimmed text, and null for none."""
+    text = pc.utf8_trim_whitespace(as_text(values))
+    return pc.if_else(pc.equal(text, ""), None, text)
+
+
+def as_amount(values: pa.Array) -> pa.Array:
+    """Numbers from 0."""
+    if not (pa.types.is_integer(values.type) or pa.types.is_floating(values.type)):
+        text = filled_text(values)
+        values = pc.if_else(pc.match_substring_regex(text, _NUMBER), text, None)
+    numbers = values.cast(pa.float64(), safe=False)
+    return pc.if_else(pc.and_(pc.is_finite(numbers), pc.greater_equal(numbers, 0)), numbers, None)
+
+
+def as_count(values: pa.Array, kind: pa.DataType) -> pa.Array:
+    """Whole numbers from 0."""
+    numbers = as_amount(values)
+    fits = pc.and_(pc.equal(numbers, pc.floor(numbers)), pc.less(numbers, 2.0 ** (kind.bit_width - 1)))
+    return pc.if_else(fits, numbers, None).cast(kind)
+
+
+def as_flag(values: pa.Array) -> pa.Array:
+    if pa.types.is_boolean(values.type):
+        return values
+    text = pc.utf8_lower(filled_text(values))
+    return pc.if_else(pc.is_in(text, _TRUE), True, pc.if_else(pc.is_in(text, _FALSE), False, None))
+
+
+def split_lists(values: pa.Array) -> tuple[pa.Array, np.ndarray]:
+    """The items of a column of lists, and the row of each. A plain column has one item a row."""
+    if is_list(values.type):
+        return values.flatten(), pc.list_parent_indices(values).to_numpy()
+    return values, np.arange(len(values))
+
+
+def join_lists(items: pa.Array, parents: np.ndarray, rows: int) -> pa.Array:
+    """The reverse of `split_lists`, without the null items."""
+    kept = items.is_valid().to_numpy(zero_copy_only=False)
+    offsets = np.searchsorted(parents[kept], np.arange(rows + 1)).astype(np.int32)
+    return pa.ListArray.from_arrays(offsets, items.filter(kept))
+
+
+def as_key_fields(columns: Sequence[tuple[str, pa.Array]], rows: int) -> pa.Array:
+    """The filled fields of each row as one JSON object, and null where there are none."""
+    if not columns:
+        return pa.nulls(rows, pa.string())
+    names = [name.lower() for name, _ in columns]
+    objects = (
+        {name: value for name, value in zip(names, values, strict=True) if value not in (None, "[]", "{}")}
+        for values in zip(*(filled_text(column).to_pylist() for _, column in columns), strict=True)
+    )
+    return pa.array(
+        [json.dumps(fields, ensure_ascii=False) if fields else None for fields in objects], pa.string()
+    )
+
+
+def _decode(content: bytes | None) -> str | None:
+    try:
+        return None if content is None else content.decode()
+    except UnicodeDecodeError:
+        return None
