@@ -1,0 +1,94 @@
+"""Build the `features` table from `events`.
+
+Three streams describe each search: its own text, the history of its terms, and the history of its
+key. They meet chunk by chunk. Only the key stream makes Spark sort a row for each search, and that row
+is seven numbers wide.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+import pyarrow as pa
+from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
+
+from cachecast.features import key_history, search, term_history
+from cachecast.features.blocks import BLOCK_SCHEMA, Batches, Kind, Layout, Records, read_chunks
+from cachecast.features.columns import ALIASES, FEATURE_TYPES, LABELS, MODEL_FEATURES
+from cachecast.features.labels import censor
+from cachecast.features.recurrence import RECURRENCE_COLUMNS
+from cachecast.logs.spelling import Speller
+
+_TYPES = {
+    "seq": "bigint",
+    "ts": "bigint",
+    "key": "bigint",
+    **FEATURE_TYPES,
+    "iat_next": "bigint",
+    "iat_next_seconds": "double",
+}
+_ARROW_TYPES = {"int": pa.int32(), "bigint": pa.int64(), "float": pa.float32(), "double": pa.float64()}
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """All that the table depends on, besides its two inputs."""
+
+    timezone: str
+    stemmer: str | None
+    speller: Speller
+    test_start: int
+
+
+def build_features(events: DataFrame, list_lengths: DataFrame, recipe: Recipe, layout: Layout) -> DataFrame:
+    """One row for each search, in `seq` order. `list_lengths` may have nulls, but must have every term."""
+    describe = partial(search.describe_searches, layout=layout, speller=recipe.speller)
+    searches = search.select_inputs(events, recipe.timezone).mapInArrow(describe, BLOCK_SCHEMA)
+    blocks = searches.union(_term_blocks(events, list_lengths, recipe, layout))
+    blocks = blocks.union(_key_blocks(events, recipe, layout))
+    rows = layout.shuffle(blocks).mapInArrow(assemble, ", ".join(map(" ".join, _TYPES.items())))
+    return censor(rows, recipe.test_start).select(
+        "seq",
+        F.timestamp_micros("ts").alias("ts"),
+        "key",
+        *MODEL_FEATURES,
+        *(F.col(name).alias(alias) for alias, name in ALIASES.items()),
+        *LABELS,
+    )
+
+
+def _term_blocks(events: DataFrame, list_lengths: DataFrame, recipe: Recipe, layout: Layout) -> DataFrame:
+    pack_lengths = partial(term_history.pack_lengths, layout=layout)
+    pack_uses = partial(term_history.pack_uses, layout=layout, stemmer=recipe.stemmer)
+    lengths = list_lengths.select("term", "length").mapInArrow(pack_lengths, BLOCK_SCHEMA)
+    uses = term_history.select_inputs(events).mapInArrow(pack_uses, BLOCK_SCHEMA)
+    follow = partial(term_history.follow_terms, layout=layout)
+    return layout.shuffle(lengths.union(uses)).mapInArrow(follow, BLOCK_SCHEMA)
+
+
+def _key_blocks(events: DataFrame, recipe: Recipe, layout: Layout) -> DataFrame:
+    by_key = key_history.select_inputs(events, recipe.timezone).repartition(layout.partitions, "key")
+    follow = partial(key_history.follow_keys, layout=layout)
+    return by_key.sortWithinPartitions("key", "seq").mapInArrow(follow, BLOCK_SCHEMA)
+
+
+def assemble(batches: Batches) -> Iterator[pa.RecordBatch]:
+    for chunk in read_chunks(batches):
+        searches = chunk.records(Kind.SEARCH, search.SEARCH)
+        keys = chunk.records(Kind.KEY_HISTORY, key_history.KEY_HISTORY)
+        terms = chunk.records(Kind.TERM_HISTORY, term_history.TERM_HISTORY)
+        columns = _columns(searches) | _columns(keys)
+        columns |= dict(zip(RECURRENCE_COLUMNS, columns["recurrence"].T, strict=True))
+        columns |= term_history.summarize_terms(terms, searches["seq"])
+        yield pa.record_batch({name: _to_arrow(columns[name], kind) for name, kind in _TYPES.items()})
+
+
+def _columns(records: Records) -> dict[str, np.ndarray]:
+    return {name: records[name] for name in records.dtype.names or ()}
+
+
+def _to_arrow(values: np.ndarray, kind: str) -> pa.Array:
+    """NaN becomes null."""
+    return pa.array(np.ascontiguousarray(values), from_pandas=True).cast(_ARROW_TYPES[kind], safe=False)

@@ -1,0 +1,20 @@
+"""Labels, as they could be known at some point of the log."""
+
+from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
+
+
+def censor(features: DataFrame, end_seq: int) -> DataFrame:
+    """Set the labels to what the searches before `end_seq` show.
+
+    The `features` table is cut where the test phase starts. It can be cut again at any earlier point.
+    """
+    returns = F.coalesce(F.col("seq") + F.col("iat_next") < end_seq, F.lit(False))
+    is_only_search = (F.col("query_freq") == 0) & ~returns
+    return features.withColumns(
+        {
+            "iat_next": F.when(returns, F.col("iat_next")),
+            "iat_next_seconds": F.when(returns, F.col("iat_next_seconds")),
+            "singleton": F.when(F.col("seq") < end_seq, is_only_search),
+        }
+    )

@@ -1,0 +1,96 @@
+"""Features that need nothing but the search itself."""
+
+import re
+from collections.abc import Iterator
+from functools import cache, lru_cache
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+from publicsuffixlist import PublicSuffixList
+from pyspark.sql import Column, DataFrame
+from pyspark.sql import functions as F
+
+from cachecast.features.blocks import Batches, Kind, Layout, Records, records_of
+from cachecast.features.words import Words
+from cachecast.logs.spelling import Speller
+
+SEARCH = np.dtype(
+    [
+        *((name, np.int64) for name in ("seq", "ts", "key")),
+        *((name, np.int32) for name in ("query_length", "term_count")),
+        *((name, np.int8) for name in ("protocol_present", "domain_present", "misspelled", "query_time")),
+        *((name, np.float64) for name in ("page_number", "hit_count")),
+        ("avg_term_length", np.float32),
+    ]
+)
+
+_DOTTED_ENDING = re.compile(r"(?<=\w)\.(\w+)")
+# Most top-level domains are also words, so only these count where a log has lost its dots.
+_BARE_DOMAIN = r"(^|[^\pL\pN])(com|net|org|edu|gov)($|[^\pL\pN])"
+
+
+def local_hour(timezone: str) -> Column:
+    return F.hour(F.from_utc_timestamp("ts", F.lit(timezone)))
+
+
+def select_inputs(events: DataFrame, timezone: str) -> DataFrame:
+    return events.select(
+        "seq",
+        F.unix_micros("ts").alias("micros"),
+        "key",
+        "query",
+        F.coalesce("typed_query", "query").alias("typed_query"),
+        local_hour(timezone).alias("hour"),
+        "page",
+        "result_count",
+    )
+
+
+def describe_searches(batches: Batches, layout: Layout, speller: Speller) -> Iterator[pa.RecordBatch]:
+    for batch in batches:
+        yield layout.by_time(Kind.SEARCH, _describe(batch, speller))
+
+
+def _describe(batch: pa.RecordBatch, speller: Speller) -> Records:
+    terms = Words.as_terms(batch["query"])
+    term_count, characters = terms.total(), terms.total(pc.utf8_length(terms.words))
+    # Normalising and correcting a query erase its dots and its mistakes.
+    typed = pc.utf8_lower(batch["typed_query"])
+    words = Words.at_spaces(typed)
+    return records_of(
+        SEARCH,
+        seq=batch["seq"],
+        ts=batch["micros"],
+        key=batch["key"],
+        query_length=pc.utf8_length(batch["query"]),
+        term_count=term_count,
+        avg_term_length=characters / np.where(term_count > 0, term_count, np.nan),
+        protocol_present=pc.match_substring_regex(typed, "http|ftp"),
+        domain_present=_has_domain(typed, words),
+        misspelled=words.total(words.map(speller.flag)) > 0,
+        query_time=batch["hour"],
+        page_number=batch["page"],
+        hit_count=batch["result_count"],
+    )
+
+
+def _has_domain(typed: pa.Array, words: Words) -> NDArray[np.bool_]:
+    dotted = words.where(pc.match_substring(words.words, "."))
+    after_a_dot = dotted.total(dotted.map(lambda distinct: list(map(_is_address, distinct)))) > 0
+    return after_a_dot | np.asarray(pc.match_substring_regex(typed, _BARE_DOMAIN))
+
+
+def _is_address(word: str) -> bool:
+    return any(map(_is_top_level_domain, _DOTTED_ENDING.findall(word)))
+
+
+@lru_cache(maxsize=1 << 16)
+def _is_top_level_domain(label: str) -> bool:
+    return _suffixes().publicsuffix(f"name.{label}") is not None
+
+
+@cache
+def _suffixes() -> PublicSuffixList:
+    return PublicSuffixList(accept_unknown=False, only_icann=True)

@@ -1,0 +1,60 @@
+"""The features stage: write the `features` table."""
+
+from pyspark.sql import functions as F
+
+from cachecast.context import Context, Facts
+from cachecast.features.blocks import Layout
+from cachecast.features.build import Recipe, build_features
+from cachecast.features.columns import ALIASES
+from cachecast.logs.events import EVENT_COLUMNS
+from cachecast.logs.spelling import Speller
+from cachecast.storage.properties import using_properties
+
+WIDE_TABLE_PROPERTIES = {
+    "parquet.enable.dictionary": "false",
+    "spark.databricks.delta.properties.defaults.dataSkippingNumIndexedCols": "2",
+}
+"""Writing the table is most of the stage. Dictionaries save a tenth of its bytes, and readers skip files
+by `seq` and `ts` only."""
+
+_FEATURE_OF_COLUMN = {
+    "page": "page_number",
+    "logged_in": "user_logged_in",
+    "clicks": "ctr",
+    "clicked_ranks": "ctr_top_one",
+    "result_count": "hit_count",
+}
+_INDEX_FEATURES = ("min_posting_count", "max_posting_count", "avg_posting_count", "sum_doc_tf")
+
+
+def run(context: Context) -> Facts:
+    settings, phases = context.settings, context.phases
+    events, lengths = context.tables.read("events"), context.tables.read("list_lengths")
+    absent = [column for column in _FEATURE_OF_COLUMN if column not in context.facts("ingest")["columns"]]
+    causes = {_FEATURE_OF_COLUMN[column]: f"the log has no {column}" for column in absent}
+    # A log with clicks but no ranks still has an empty list of ranks where nothing was clicked.
+    events = events.withColumns({column: F.lit(None).cast(EVENT_COLUMNS[column]) for column in absent})
+    if context.facts("index")["source"] == "modelled":
+        # A length modelled from history would tell an early search how popular its terms became.
+        lengths = lengths.withColumn("length", F.lit(None).cast("bigint"))
+        causes |= dict.fromkeys(_INDEX_FEATURES, "list lengths are modelled")
+
+    recipe = Recipe(
+        settings.logs.timezone, settings.index.stemmer, Speller.load(settings.spelling), phases.test
+    )
+    layout = Layout.fitting(phases.end, context.spark.sparkContext.defaultParallelism)
+    with using_properties(context.spark, WIDE_TABLE_PROPERTIES):
+        context.tables.replace("features", build_features(events, lengths, recipe, layout))
+
+    causes |= {alias: causes[name] for alias, name in ALIASES.items() if name in causes}
+    if causes:
+        context.notes.append(_note(causes))
+    return {"null_features": list(causes), "null_causes": causes}
+
+
+def _note(causes: dict[str, str]) -> str:
+    groups = (
+        f"{', '.join(feature for feature in causes if causes[feature] == cause)} ({cause})"
+        for cause in dict.fromkeys(causes.values())
+    )
+    return f"These features are null, so the models go without them: {'; '.join(groups)}."

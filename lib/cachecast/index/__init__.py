@@ -1,0 +1,1 @@
+"""Private. Terms, documents and the lengths of posting lists."""

@@ -1,0 +1,133 @@
+"""Read `index.term_df`: a term and its number of documents on each row."""
+
+import csv
+import gzip
+import re
+import zlib
+from collections.abc import Iterable, Iterator, Sequence
+from decimal import Decimal
+from itertools import chain, islice
+
+import pyarrow as pa
+from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql import functions as F
+from pyspark.sql.types import NumericType, StringType
+
+from cachecast.errors import InputError
+from cachecast.index import sources
+from cachecast.storage import files
+from cachecast.storage.properties import using_properties
+
+_SETTING = "index.term_df"
+_LAYOUT = "Give a term and its number of documents on each row, under the header term, df."
+_TERM_NAMES = ("term", "word", "token")
+_COUNT_NAMES = ("df", "docfreq", "documentfrequency", "doccount", "documents", "length", "count")
+_DELIMITERS = ("\t", ",", ";", "|", " ")
+_HEAD_LINES = 50
+# 1,234 and 1.234 are both read as 1234: a count of documents has no fraction.
+_GROUPED = re.compile(r"[1-9]\d{0,2}([,.'’ \u00a0\u202f])\d{3}(\1\d{3})*", re.ASCII)
+_SCIENTIFIC = re.compile(r"\d(\.\d+)?[eE]\+?(0?\d|1[0-4])", re.ASCII)
+_PLAIN = re.compile(r"(\d{1,15})([.,]0{1,2})?", re.ASCII)
+
+
+def read_term_df(spark: SparkSession, location: str) -> DataFrame:
+    """`term` and `length`. Terms are put in lower case, and a repeated one keeps its largest count."""
+    paths = sources.find_paths(location, _SETTING)
+    table = sources.read_table(spark, paths, _SETTING)
+    if table is None:
+        # By default the rows would become part of the query plan, and be copied with it many times over.
+        with using_properties(spark, {"spark.sql.execution.arrow.localRelationThreshold": "0"}):
+            counts = spark.createDataFrame(pa.concat_tables(map(read_text, paths)))
+    else:
+        counts = _from_table(table, location)
+    return counts.groupBy(F.lower("term").alias("term")).agg(F.max("length").alias("length"))
+
+
+def read_text(path: str) -> pa.Table:
+    """Parse one delimited file, on the driver."""
+    terms, lengths = [], []
+    try:
+        with files.open_binary(path) as stream:
+            for term, length in _parse(sources.decode(stream), path):
+                terms.append(term)
+                lengths.append(length)
+    except UnicodeError:
+        raise InputError(f"{path} ({_SETTING}) is not UTF-8 or UTF-16 text. Save it as UTF-8.") from None
+    except (EOFError, zlib.error, gzip.BadGzipFile, csv.Error) as error:
+        raise InputError(f"{path} ({_SETTING}) is damaged: {error}. Export it again.") from None
+    if not terms:
+        raise InputError(f"{path} ({_SETTING}) has no terms. {_LAYOUT}")
+    return pa.table({"term": pa.array(terms, pa.string()), "length": pa.array(lengths, pa.int64())})
+
+
+def _from_table(table: DataFrame, location: str) -> DataFrame:
+    places = _named_places(table.columns) or ((0, 1) if len(table.columns) == 2 else None)
+    fields = [table.schema[place] for place in places or ()]
+    if not fields or not (
+        isinstance(fields[0].dataType, StringType) and isinstance(fields[1].dataType, NumericType)
+    ):
+        raise InputError(f"{location} ({_SETTING}) has the columns {table.schema.simpleString()}. {_LAYOUT}")
+    term, count = (sources.column(field.name) for field in fields)
+    length = count.try_cast("bigint")
+    bad = table.where(length.isNull() | (length < 0) | (length != count)).select(term, count).first()
+    if bad is not None:
+        raise InputError(f"{location} ({_SETTING}) gives {bad[0]!r} the count {bad[1]}. {_LAYOUT}")
+    return table.where(term.isNotNull()).select(term.alias("term"), length.alias("length"))
+
+
+def _parse(lines: Iterable[str], path: str) -> Iterator[tuple[str, int]]:
+    numbered = ((number, line) for number, line in enumerate(lines, 1) if line.strip('\t,;| \n"\x1a'))
+    head = list(islice(numbered, _HEAD_LINES))
+    delimiter = max(_DELIMITERS, key=lambda mark: sum(_has_count(_cells(line, mark)) for _, line in head))
+    header, (term_at, count_at) = _layout([_cells(line, delimiter) for _, line in head], path)
+    width = len(_cells(head[header - 1][1], delimiter)) if header else 2
+    for number, line in chain(head[header:], numbered):
+        cells = _cells(line, delimiter)
+        length = _count(cells[count_at]) if max(term_at, count_at) < len(cells) <= width else None
+        if length is None or not cells[term_at]:
+            raise InputError(f"Line {number} of {path} ({_SETTING}) is {line.strip()[:60]!r}. {_LAYOUT}")
+        yield cells[term_at], length
+
+
+def _layout(rows: Sequence[list[str]], path: str) -> tuple[int, tuple[int, int]]:
+    """How many rows come before the data, and where the term and the count stand in a row."""
+    for position, row in enumerate(rows):
+        if places := _named_places(row):
+            return position + 1, places
+    first = next((position for position, row in enumerate(rows) if _has_count(row)), None)
+    if first is None or first > 1 or len(rows[first]) != 2:
+        raise InputError(f"Cannot tell which column is which in {path} ({_SETTING}). {_LAYOUT}")
+    is_count_second = all(len(row) == 2 and _count(row[1]) is not None for row in rows[first:])
+    is_count_first = all(_count(row[0]) is not None for row in rows[first:])
+    return first, (1, 0) if is_count_first and not is_count_second else (0, 1)
+
+
+def _named_places(names: Sequence[str]) -> tuple[int, int] | None:
+    folded = [re.sub(r"[\W_]", "", name.lower()) for name in names]
+    term = next((folded.index(name) for name in _TERM_NAMES if name in folded), None)
+    count = next((folded.index(name) for name in _COUNT_NAMES if name in folded), None)
+    return None if term is None or count is None else (term, count)
+
+
+def _cells(line: str, delimiter: str) -> list[str]:
+    if delimiter == " ":
+        return line.split()
+    line = line.rstrip(f"{delimiter} \n")
+    # A quote that is never closed belongs to the term.
+    is_quoted = '"' in line and line.count('"') % 2 == 0
+    cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True)) if is_quoted else None
+    return [cell.strip() for cell in cells or line.split(delimiter)]
+
+
+def _has_count(cells: Sequence[str]) -> bool:
+    return len(cells) > 1 and any(_count(cell) is not None for cell in cells)
+
+
+def _count(cell: str) -> int | None:
+    if plain := _PLAIN.fullmatch(cell):
+        return int(plain[1])
+    if _SCIENTIFIC.fullmatch(cell) and Decimal(cell) % 1 == 0:  # R writes 100000 as 1e+05.
+        return int(Decimal(cell))
+    if len(cell) < 20 and (grouped := _GROUPED.fullmatch(cell)):
+        return int(cell.replace(grouped[1], ""))
+    return None

@@ -1,0 +1,43 @@
+"""Run the index and features stages on tables held in memory."""
+
+from dataclasses import asdict
+from datetime import UTC, datetime, timedelta
+
+from cachecast.config.settings import Settings
+from cachecast.context import Context, Outcome
+from cachecast.logs.events import EVENTS_SCHEMA
+from cachecast.phases import split_phases
+from cachecast.storage.tables import frame_of
+
+
+class MemoryTables(dict):
+    def __init__(self, spark):
+        self.spark = spark
+
+    def replace(self, name, frame):
+        self[name] = frame.toArrow()
+
+    def read(self, name):
+        return self.spark.createDataFrame(self[name]).coalesce(1)
+
+
+def context_of(spark, queries, **index):
+    """A log of these queries, a second apart, with no optional column."""
+    start = datetime(2026, 1, 1, tzinfo=UTC)
+    events = [
+        {"seq": seq, "ts": start + timedelta(seconds=seq), "key": queries.index(query), "query": query}
+        for seq, query in enumerate(queries)
+    ]
+    settings, tables = Settings(index=index), MemoryTables(spark)
+    tables.replace("events", frame_of(spark, events, EVENTS_SCHEMA))
+    trace = _outcome({"phases": asdict(split_phases(len(queries), settings.split))})
+    return Context(spark, settings, None, tables, {"ingest": _outcome({"columns": []}), "trace": trace})
+
+
+def run(context, name, stage):
+    context.outcomes[name] = _outcome(stage.run(context))
+    return context.facts(name)
+
+
+def _outcome(facts):
+    return Outcome(inputs="", code="", stamp="", seconds=0, facts=facts, notes=[], tables=[])
