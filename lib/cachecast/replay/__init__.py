@@ -1,0 +1,1 @@
+"""Private. Partition traces, run caches in Spark tasks, and add up their counters."""

@@ -1,0 +1,1 @@
+"""Private. The stages of the prefetching study."""
