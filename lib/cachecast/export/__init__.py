@@ -1,0 +1,1 @@
+"""Private. Turn a finished run into files for other tools, with no JVM."""

@@ -1,0 +1,124 @@
+"""A finished run, and the tables that still describe it."""
+
+import json
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import pyarrow.dataset as ds
+from deltalake import DeltaTable
+from pyarrow.fs import LocalFileSystem, SubTreeFileSystem
+
+from cachecast.errors import InputError
+from cachecast.storage import files
+from cachecast.storage.folder import Folder
+from cachecast.storage.query import read_local
+
+Row = dict[str, Any]
+
+_UPKEEP = ("OPTIMIZE", "VACUUM")
+_RUNS_NAMED = 5
+
+
+@dataclass(frozen=True)
+class FinishedRun:
+    folder: Folder
+    row: Row
+    """Its row of `runs`."""
+
+    @classmethod
+    def open(cls, location: str, run_id: str | None = None) -> "FinishedRun":
+        location = files.plain_path(location)
+        if files.is_uri(location):
+            raise InputError(f"cachecast export reads local folders. Copy {location} here first.")
+        folder = Folder.open(location)
+        runs = sorted(_rows(folder, "runs"), key=lambda row: row["finished_at"], reverse=True)
+        if not runs:
+            raise InputError(f"No run has finished in {location}. Finish one with cachecast run.")
+        for row in runs:
+            if run_id in (None, row["run_id"]):
+                return cls(folder, row)
+        latest = ", ".join(row["run_id"] for row in runs[:_RUNS_NAMED])
+        raise InputError(f"{location} has no finished run {run_id}. Give --run one of the latest: {latest}.")
+
+    @property
+    def id(self) -> str:
+        return self.row["run_id"]
+
+    @cached_property
+    def settings(self) -> Row:
+        return json.loads(self.row["settings"])
+
+    def rows(self, table: str, **equal: str) -> list[Row]:
+        """This run's rows of a metric table."""
+        return _rows(self.folder, table, run_id=self.id, **equal)
+
+    def recommended_capacity(self) -> int:
+        advised = self.rows("recommendations", choice="overall")
+        if not advised:
+            raise InputError(
+                f"Run {self.id} recommends no size of result cache. Give --capacity, or run again with "
+                "result among --studies."
+            )
+        return advised[0]["capacity"]
+
+    def shared(self, table: str) -> ds.Dataset:
+        """A table that each run replaces, provided that none has since this one finished."""
+        location = self.folder.table_path(table)
+        if not files.is_delta(location):
+            raise InputError(f"The table {location} is gone. Repeat the run to write it again.")
+        delta = DeltaTable(location)
+        if any(changed > self.row["finished_at"].timestamp() for changed in _changes(delta)):
+            raise self.superseded(f"the {table} table")
+        return delta.to_pyarrow_dataset(filesystem=SubTreeFileSystem(location, LocalFileSystem()))
+
+    def ran(self, stage: str) -> bool:
+        return stage in self.row["stage_seconds"] and not self._record(stage)["skipped"]
+
+    def facts(self, stage: str, study: str) -> Row:
+        """What a stage left. It is this run's only if the stage's tables are, so ask `shared` for one."""
+        if stage not in self.row["stage_seconds"]:
+            raise InputError(
+                f"Run {self.id} did not include the {study} study. Run again with {study} among --studies."
+            )
+        record = self._record(stage)
+        if record["skipped"]:
+            raise InputError(f"Run {self.id} skipped the {study} study. {record['skipped']}")
+        return record["facts"]
+
+    def test_start(self) -> int:
+        """The `seq` of the test phase's first search."""
+        return self.row["searches"] - self.row["test_searches"]
+
+    def describe(self) -> str:
+        edges = (ds.field("seq") == 0) | (ds.field("seq") == self.row["searches"] - 1)
+        times = self.shared("events").to_table(columns=["ts"], filter=edges)["ts"].to_pylist()
+        first, last = min(times).date(), max(times).date()
+        return f"Run {self.id}, on the {'synthetic ' * self.row['is_modelled']}log of {first} to {last}."
+
+    def superseded(self, what: str) -> InputError:
+        return InputError(
+            f"A later run has replaced {what} of run {self.id}. Let that one finish and export it, "
+            f"or repeat run {self.id}."
+        )
+
+    def _record(self, stage: str) -> Row:
+        name = f"stages/{stage}.json"
+        if not self.folder.has(name):
+            raise self.superseded(f"the {stage} stage")
+        return self.folder.read_json(name)
+
+
+def _rows(folder: Folder, table: str, **equal: str) -> list[Row]:
+    location = folder.table_path(table)
+    return (
+        read_local(location, **equal).to_pylist(maps_as_pydicts="strict") if files.is_delta(location) else []
+    )
+
+
+def _changes(table: DeltaTable) -> Iterator[float]:
+    """The times of the commits that changed rows. Each holds its own, so copying a folder keeps them."""
+    for commit in table.history():
+        if not commit["operation"].startswith(_UPKEEP):
+            yield commit["timestamp"] / 1000

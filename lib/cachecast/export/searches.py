@@ -1,0 +1,74 @@
+"""Read a run's searches as arrays. Text is read only for the keys that are exported."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.dataset as ds
+from numpy.typing import NDArray
+from pyarrow import acero
+
+from cachecast.caches.result.trace import Keys
+from cachecast.export.finished_run import FinishedRun
+
+# By default Arrow holds whole files, several at a time.
+_STREAMING = {
+    "fragment_scan_options": ds.ParquetFragmentScanOptions(pre_buffer=False),
+    "batch_readahead": 2,
+    "fragment_readahead": 1,
+}
+
+
+def column(run: FinishedRun, table: str, name: str) -> NDArray[Any]:
+    """One value for each search, in the log's order."""
+    dataset = run.shared(table)
+    kind = pa.array([], dataset.schema.field(name).type).to_numpy().dtype
+    values = np.empty(run.row["searches"], kind)
+    for batch in dataset.to_batches(columns=["seq", name], **_STREAMING):
+        values[batch["seq"].to_numpy()] = batch[name].to_numpy(zero_copy_only=False)
+    return values
+
+
+def microseconds(run: FinishedRun) -> NDArray[np.int64]:
+    return column(run, "events", "ts").astype("datetime64[us]", copy=False).view(np.int64)
+
+
+def numbered_keys(run: FinishedRun) -> tuple[Keys, NDArray[np.int64]]:
+    """Each search's id, from 0 in order of first appearance, and the cache key that each id stands for."""
+    # Without the hint, pandas sizes its table for as many keys as searches.
+    ids, keys = pd.factorize(column(run, "events", "key"), size_hint=1024)
+    return ids.astype(np.int32), keys
+
+
+def entries(run: FinishedRun, keys: NDArray[np.int64], searches: NDArray[Any]) -> pa.Table:
+    """What to send to the engine for each of these cache keys, in their order."""
+    found = commonest_spellings(run, "key", pa.array(keys), ["query", "page", "key_fields"])
+    return pa.table(
+        {
+            "query": found["typed_query"],
+            "page": found["page"].fill_null(1),
+            "key_fields": found["key_fields"],
+            "normalized_query": found["query"],
+            "searches": searches,
+        }
+    )
+
+
+def commonest_spellings(run: FinishedRun, by: str, values: pa.Array, also: Sequence[str] = ()) -> pa.Table:
+    """A row for each of `values`, with its most frequent `typed_query`. The earliest wins a tie."""
+    wanted, names = pc.field(by).isin(values), [by, "typed_query", "seq", *also]
+    scan = acero.ScanNodeOptions(run.shared("events"), columns=names, **_STREAMING)
+    tallies = [([], "hash_count_all", None, "times"), ("seq", "hash_min", None, "first")]
+    # No page and page 1 share a key, so the page must not split a spelling's count.
+    tallies += [(name, "hash_one", None, name) for name in also]
+    steps = [
+        acero.Declaration("scan", scan),
+        acero.Declaration("filter", acero.FilterNodeOptions(wanted)),
+        acero.Declaration("aggregate", acero.AggregateNodeOptions(tallies, [by, "typed_query"])),
+    ]
+    spellings = acero.Declaration.from_sequence(steps).to_table()
+    ranked = spellings.sort_by([("times", "descending"), ("first", "ascending")])
+    return ranked.take(pc.index_in(values, value_set=ranked[by]))

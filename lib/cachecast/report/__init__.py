@@ -1,0 +1,1 @@
+"""Private. The terminal summary, `summary.json` and `report.html`."""

@@ -1,0 +1,49 @@
+"""How far a rate of the test phase could be off, judged by how it varies from hour to hour."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.stats import t as student
+
+Counts = NDArray[np.int64]
+
+FEWEST_HOURS = 6
+_CONFIDENCE = 0.95
+_RESAMPLES = 1_000
+_SEED = 0
+_BLOCKS = 8
+_LONGEST_BLOCK_HOURS = 24
+
+
+class Interval(NamedTuple):
+    low: float
+    high: float
+
+
+def interval(counts: Counts, requests: Counts) -> Interval | None:
+    """A 95% interval of `counts.sum() / requests.sum()` from hourly totals, or None if hours are too few.
+
+    Give one cache's hits, or for a paired comparison the difference of two. This is the circular block
+    bootstrap of Politis and Romano (1992). Its percentiles are too close together when blocks are few, so
+    its standard error is widened by Student's t.
+    """
+    busy_hours = requests.sum() ** 2 / np.square(requests, dtype=float).sum()  # Kish's effective size.
+    if busy_hours < FEWEST_HOURS:
+        return None
+    hours = len(requests)
+    length = int(np.clip(hours // _BLOCKS, 1, _LONGEST_BLOCK_HOURS))
+    drawn = hours // length
+    starts = np.random.default_rng(_SEED).integers(hours, size=(_RESAMPLES, drawn))
+    resampled = [_block_sums(series, length)[starts].sum(axis=1) for series in (counts, requests)]
+    blocks = min(hours / length, busy_hours)
+    variance = np.var(resampled[0] / resampled[1]) * drawn * length / hours * blocks / (blocks - 1)
+    margin = student.ppf((1 + _CONFIDENCE) / 2, blocks - 1) * np.sqrt(variance)
+    rate = counts.sum() / requests.sum()
+    return Interval(float(rate - margin), float(rate + margin))
+
+
+def _block_sums(series: Counts, length: int) -> Counts:
+    """The sum of the block that starts at each hour. The last blocks wrap around."""
+    running = np.cumsum(np.concatenate([[0], series, series[: length - 1]]))
+    return running[length:] - running[:-length]

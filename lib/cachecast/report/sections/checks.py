@@ -1,0 +1,85 @@
+"""What became of the log's rows, and what in them could mislead."""
+
+from collections.abc import Iterator
+
+from cachecast.context import Context, Facts
+from cachecast.report.model import Section, Table, percent
+
+_CHECKS = {
+    "duplicates": "Searches logged twice",
+    "dominant_query": "One query dominates",
+    "dominant_user": "One user dominates",
+    "stray_times": "Stray times",
+    "dates_only": "Dates with no times",
+    "gaps": "Gaps in busy hours",
+}
+_OF_LOG = (
+    "rows_read",
+    "searches",
+    "collapsed",
+    "rejected",
+    "rejected_by_reason",
+    "first",
+    "last",
+    "synthetic",
+    "outside_window",
+)
+_OF_TRACE = (
+    "distinct_queries",
+    "singletons",
+    "test_start",
+    "test_searches",
+    "test_distinct_queries",
+    "infinite_hits",
+)
+
+
+def build(context: Context) -> Iterator[Section]:
+    log, trace = context.facts("ingest"), context.facts("trace")
+    findings = [finding | {"message": public_message(finding, context)} for finding in log["checks"]]
+    outside = f" + {log['outside_window']:,} outside the window" if log["outside_window"] else ""
+    found = (
+        f"{len(findings)} of the checks found something; see the notes."
+        if findings
+        else "No check found a fault."
+    )
+    lead = (
+        f"{log['rows_read']:,} rows read = {log['searches']:,} searches + {log['collapsed']:,} collapsed "
+        f"+ {log['rejected']:,} rejected{outside}. {found}"
+    )
+    blocks = [_outcomes(findings, "user" in log["columns"]), *_rejected(log)]
+    facts = {name: log[name] for name in _OF_LOG} | {name: trace[name] for name in _OF_TRACE}
+    collapsed = ["A collapsed row belongs to a search that another row gives, as a further click does."]
+    yield Section(
+        "Data checks",
+        [lead, *collapsed * bool(log["collapsed"])],
+        blocks,
+        {"log": facts | {"checks": findings}},
+    )
+
+
+def public_message(finding: Facts, context: Context) -> str:
+    """A finding's message, without the query that it quotes if that is too rare to show."""
+    message = finding["message"]
+    if finding["check"] != "dominant_query" or finding["searches"] >= context.settings.report.min_count:
+        return message
+    before, after = message.partition('"')[0], message.rpartition('"')[2]
+    return f"{before}too rare to show{after}"
+
+
+def _outcomes(findings: list[Facts], has_users: bool) -> Table:
+    outcomes = {} if has_users else {"dominant_user": "Not checked: the log names no users."}
+    outcomes |= {finding["check"]: finding["message"] for finding in findings}
+    rows = [[_CHECKS.get(check, check), outcomes.get(check, "Not found.")] for check in _CHECKS | outcomes]
+    return Table("What was checked", ["Check", "Outcome"], rows, text_columns=2, headline=bool(findings))
+
+
+def _rejected(log: Facts) -> Iterator[Table]:
+    if log["rejected"]:
+        reasons = [
+            [reason, f"{count:,}", percent(count / log["rows_read"])]
+            for reason, count in log["rejected_by_reason"].items()
+        ]
+        caption = "The rejected_rows table gives the file and row of each."
+        header = ["Reason", "Rows", "Share"]
+        yield Table("Rejected rows", header, reasons, caption=caption, headline=True, terminal=True)

@@ -1,0 +1,47 @@
+"""Where list lengths came from, and which features the log could not give."""
+
+from collections.abc import Iterator
+
+from cachecast.context import Context, Facts
+from cachecast.features.columns import ALIASES, MODEL_FEATURES
+from cachecast.report.model import Section, Table
+
+_ORIGINS = {
+    "documents": "counted in index.documents",
+    "term_df": "taken from index.term_df",
+    "modelled": "modelled from the log",
+}
+
+
+def build(context: Context) -> Iterator[Section]:
+    if context.ran("index"):
+        yield _index(context.facts("index"), context)
+    if context.ran("features"):
+        yield _features(context.facts("features")["null_causes"])
+
+
+def _index(facts: Facts, context: Context) -> Section:
+    lead = [
+        f"List lengths are {_ORIGINS[facts['source']]}: {facts['postings']:,} postings in "
+        f"{facts['lists']:,} lists, over {facts['document_count']:,} documents."
+    ]
+    if facts["found_share"] is not None:
+        lead.append(f"{facts['found_share']:.1%} of the terms searched for, stop words aside, were found.")
+    if facts["source"] == "term_df":
+        lead.append("The others get the lengths of index.absent_term_df and index.absent_stop_word_df.")
+    modelled = "list lengths" if facts["source"] == "modelled" else ""
+    absent = [pair for pair in facts["commonest_absent"] if pair[1] >= context.settings.report.min_count]
+    rows = [[term, f"{searches:,}"] for term, searches in absent]
+    blocks = [Table("The commonest terms that were not found", ["Term", "Searches"], rows)] if rows else []
+    data = {"index": facts | {"commonest_absent": absent}}
+    return Section("The index", [" ".join(lead)], blocks, data, modelled, terminal_lines=0)
+
+
+def _features(causes: dict[str, str]) -> Section:
+    usable = sum(name not in causes for name in MODEL_FEATURES)
+    lead = [
+        f"This run has the inputs for {usable} of the {len(MODEL_FEATURES)} features that models can use."
+    ]
+    rows = [[name, cause] for name, cause in causes.items() if name not in ALIASES]
+    blocks = [Table("Null features", ["Feature", "Why it is null"], rows, text_columns=2)] if rows else []
+    return Section("Features", lead, blocks, {"null_features": list(causes)}, terminal_lines=0)

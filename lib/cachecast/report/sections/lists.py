@@ -1,0 +1,17 @@
+"""The sections of the list and projection studies."""
+
+from collections.abc import Iterator
+
+from cachecast.context import Context
+from cachecast.report.model import Section
+from cachecast.report.sections import list_caches, memory_split, projection_caches, three_level
+
+
+def build(context: Context) -> Iterator[Section]:
+    if context.ran("list_caches"):
+        yield list_caches.build(context)
+    if context.ran("memory_split"):
+        yield memory_split.build(context)
+    if context.ran("projection_caches"):
+        yield projection_caches.build(context)
+        yield three_level.build(context)

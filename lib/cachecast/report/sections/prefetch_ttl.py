@@ -1,0 +1,99 @@
+"""The choice of a TTL: Figures 2 to 4 of the prefetching paper."""
+
+from collections.abc import Sequence
+from typing import Any, TypeVar
+
+from cachecast.context import Context
+from cachecast.report.model import Chart, Section, Series, Table, percent
+
+Row = dict[str, Any]
+Item = TypeVar("Item")
+
+_RATES = {
+    "sustainable_qps": "Sustainable",
+    "backend_qps": "Traffic",
+    "opportunity_qps": "Opportunity",
+    "risk_qps": "Risk",
+    "benefit_qps": "Benefit",
+}
+
+
+def middle(items: Sequence[Item]) -> Item:
+    return items[len(items) // 2]
+
+
+def figure(value: float | None) -> str:
+    """Three significant digits at least, and never an exponent in a large number."""
+    if value is None:
+        return "–"
+    return f"{value:,.0f}" if value >= 99.95 else f"{value:.3g}"
+
+
+def ttl_section(context: Context, backends: list[str], modelled: str) -> Section:
+    rows = context.saved_rows("prefetch_ttl")
+    rows.sort(key=lambda row: (backends.index(row["backend"]), row["ttl_hours"]))
+    typical = [row for row in rows if row["backend"] == middle(backends)]
+    hours = sorted(context.saved_rows("prefetch_traffic"), key=lambda row: (row["ttl_hours"], row["hour"]))
+    ttl_hours = context.settings.prefetch.ttl_hours
+    (chosen,) = (row for row in typical if row["ttl_hours"] == ttl_hours)
+    lead = (
+        f"With a TTL of {ttl_hours:g} h and no prefetching, {figure(chosen['backend_qps'])} searches a "
+        f"second reach the backend, {figure(chosen['benefit_qps'])} of them only because their result had "
+        f"expired. The busiest hour asks for {chosen['peak_use']:.0%} of the {chosen['backend']} backend."
+    )
+    blocks: list[Table | Chart] = [
+        _traffic_chart(hours, ttl_hours, chosen),
+        _trade_off(typical),
+        _table(rows),
+    ]
+    return Section("Choosing a TTL", [lead], blocks, {"prefetch_ttl": rows}, modelled, terminal_lines=0)
+
+
+def _traffic_chart(hours: Sequence[Row], ttl_hours: float, chosen: Row) -> Chart:
+    by_ttl: dict[float, list[Row]] = {}
+    for row in hours:
+        by_ttl.setdefault(row["ttl_hours"], []).append(row)
+    own = by_ttl[ttl_hours]
+    times, shown = [row["hour"] for row in own], (min(by_ttl), ttl_hours)
+    series = [
+        Series("No cache", times, [row["request_qps"] for row in own]),
+        *(
+            Series(f"TTL {ttl:g} h", times, [row["backend_qps"] for row in line], hidden=ttl not in shown)
+            for ttl, line in by_ttl.items()
+        ),
+        Series("No TTL", times, [row["backend_qps"] - row["expired_qps"] for row in own]),
+        Series(
+            f"Sustainable ({chosen['backend']})", times, [chosen["sustainable_qps"]] * len(own), dashed=True
+        ),
+    ]
+    caption = "Room under the dashed line is opportunity, and traffic above it is risk."
+    return Chart(
+        "Traffic that reaches the backend", "Hour (UTC)", "Searches a second", series, caption=caption
+    )
+
+
+def _trade_off(typical: Sequence[Row]) -> Chart:
+    ttls = [row["ttl_hours"] for row in typical]
+    series = [
+        Series(_RATES[name], ttls, [row[name] for row in typical])
+        for name in ("opportunity_qps", "risk_qps", "benefit_qps")
+    ]
+    title = f"Opportunity, risk and benefit on the {typical[0]['backend']} backend"
+    caption = (
+        "Pick the shortest TTL whose risk you can accept and whose opportunity well exceeds its benefit."
+    )
+    return Chart(title, "TTL (hours)", "Searches a second", series, log_x=True, caption=caption, folded=True)
+
+
+def _table(rows: Sequence[Row]) -> Table:
+    return Table(
+        "Searches a second, by backend and TTL",
+        ["Backend", "TTL (h)", "Hit rate", *_RATES.values()],
+        [
+            [row["backend"], f"{row['ttl_hours']:g}", percent(row["hit_rate"])]
+            + [figure(row[name]) for name in _RATES]
+            for row in rows
+        ],
+        caption="Opportunity is idle capacity, risk is traffic beyond capacity, and benefit is misses on "
+        "expired results, the most that prefetching can save.",
+    )

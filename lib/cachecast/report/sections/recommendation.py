@@ -1,0 +1,127 @@
+"""The recommendation, which opens the report."""
+
+import json
+from collections.abc import Iterator
+
+from cachecast.context import Context
+from cachecast.report.by_size import byte_size
+from cachecast.report.decision.advice import Advice, Choice
+from cachecast.report.decision.evidence import Evidence
+from cachecast.report.gathering import engine_rules
+from cachecast.report.model import Section, Table, Tile, percent
+from cachecast.report.recommendations import recommendation_rows
+from cachecast.report.sections import recommendation_words as words
+
+_TITLE = "Recommendation"
+_CHOICES = {"overall": "Best overall", "no_model": "Best with no model", "same_size": "Best at today's size"}
+_TIME_SOURCES = {
+    "logged_latency": "estimated: extra hits at the mean logged latency",
+    "modelled": "modelled from disk and processor costs",
+    "modelled_mean": "modelled: extra hits at the mean cost of a search",
+}
+
+
+def build(context: Context, evidence: Evidence | None, advice: Advice | None) -> Section:
+    if evidence is None or advice is None:
+        headline = (
+            "This run replayed no result cache that an engine could run, so it recommends none. For a "
+            "recommendation, include the result study, a policy that is no oracle, and a capacity above 0."
+        )
+        return Section(_TITLE, [headline], data={"recommendation": {"headline": headline, "choices": []}})
+
+    settings, rules, best = context.settings, engine_rules(context), advice.choices[0]
+    headline = words.headline(best)
+    urgent = [
+        headline,
+        *words.alternatives(advice),
+        words.size(advice, evidence.lru_curve, settings.report.min_gain_per_doubling),
+        *words.doubts(best, len(evidence.hourly.seconds)),
+        words.expiry(rules),
+    ]
+    rows = [row | {"params": json.loads(row["params"])} for row in recommendation_rows(advice, bool(rules))]
+    return Section(
+        _TITLE,
+        [*urgent, *words.assumptions(best, settings.baseline)],
+        [_choices(advice), *_rivals(best)],
+        {"recommendation": {"headline": headline, "choices": rows}},
+        modelled="the log, which is synthetic" * context.is_synthetic,
+        terminal_lines=len(urgent),
+        tiles=list(_tiles(best, evidence, settings.memory_split.result_bytes)),
+    )
+
+
+def _tiles(choice: Choice, evidence: Evidence, entry_bytes: int) -> Iterator[Tile]:
+    details = [f"95% interval {words.rates(choice.interval)}"] if choice.interval else []
+    if choice.baseline_hit_rate is not None and choice.cache != choice.baseline:
+        details.append(f"today {percent(choice.baseline_hit_rate)}")
+    yield Tile(f"Hit rate of {choice.cache.name}", percent(choice.row["hit_rate"]), "; ".join(details))
+    if choice.cache != choice.baseline and choice.baseline_load is not None:
+        yield _load(choice, choice.baseline_load, evidence)
+        yield _time(choice)
+    capacity = choice.cache.capacity
+    yield Tile(
+        "Memory", byte_size(capacity * entry_bytes), f"{capacity:,} entries of {byte_size(entry_bytes)}"
+    )
+
+
+def _load(choice: Choice, baseline_load: float, evidence: Evidence) -> Tile:
+    searches, hours = choice.row["requests"], evidence.test_seconds / 3600
+    scale, unit = (
+        (searches / hours, "an hour") if 1 <= hours <= searches / 100 else (searches, "in the test phase")
+    )
+    before, after = scale * baseline_load, scale * choice.load
+    change = "–" if choice.load_saved is None else f"{-choice.load_saved:+z.1%}"
+    digits = int(unit == "an hour" and before < 500)
+    return Tile(
+        "Backend load", change, f"{after:,.{digits}f} queries {unit}, against {before:,.{digits}f} today"
+    )
+
+
+def _time(choice: Choice) -> Tile:
+    if choice.saved_ms is None or choice.time_source is None:
+        return Tile("Time saved", "Unknown", "needs logged latency or the learned study")
+    label = "Time saved" if choice.saved_ms >= 0 else "Time added"
+    return Tile(f"{label} per search", _ms(abs(choice.saved_ms)), _TIME_SOURCES[choice.time_source])
+
+
+def _ms(value: float | None) -> str:
+    return "–" if value is None else f"{value:z,.2f} ms"
+
+
+def _figures(choice: Choice) -> dict[str, str]:
+    return {
+        "Policy": choice.cache.name,
+        "Tuned to": words.parameters(choice) or "–",
+        "Entries": f"{choice.cache.capacity:,}",
+        "Hit rate on validation": percent(choice.row["validation_hit_rate"]),
+        "Hit rate in the test phase": percent(choice.row["hit_rate"]),
+        "Its 95% interval": words.rates(choice.interval),
+        "Against today's": words.gain(choice.gain) if choice.gain else "–",
+        "Backend load saved": percent(choice.load_saved),
+        "Time saved per search": _ms(choice.saved_ms),
+    }
+
+
+def _choices(advice: Advice) -> Table:
+    columns = list(map(_figures, advice.choices))
+    return Table(
+        "The choices in full",
+        ["", *(_CHOICES[choice.name] for choice in advice.choices)],
+        [[name, *(column[name] for column in columns)] for name in columns[0]],
+        text_columns=1 + len(columns),
+        caption="Choices are made on the validation phase and measured on the later test phase. Intervals "
+        "come from resampling blocks of hours, the same for both caches; they cannot foresee a change in "
+        "your traffic. The recommendations table holds these rows.",
+    )
+
+
+def _rivals(best: Choice) -> Iterator[Table]:
+    leads = sorted(best.rivals.items(), key=lambda rival: (rival[1].hit_rate, rival[0]))
+    if leads:
+        yield Table(
+            f"The lead of {best.cache.name} over each other policy",
+            ["Policy", "Lead in the test phase"],
+            [[cache.name, words.gain(lead)] for cache, lead in leads],
+            text_columns=2,
+            caption=f"At {best.cache.capacity:,} entries. A lead whose 95% interval includes zero is a tie.",
+        )

@@ -1,0 +1,194 @@
+"""The paragraphs of the recommendation. Each after the headline opens with a label and a colon."""
+
+import json
+from collections.abc import Iterator
+from math import log2
+
+from cachecast.config.report import Baseline
+from cachecast.report import glossary
+from cachecast.report.decision.advice import Advice, Choice, Gain
+from cachecast.report.decision.bootstrap import FEWEST_HOURS, Interval
+from cachecast.report.decision.candidates import needs_model
+from cachecast.report.decision.evidence import Cache
+from cachecast.report.decision.lru_curve import LruCurve
+from cachecast.report.model import listed, percent, points
+
+_NAMED_RIVALS = 3
+_ENOUGH_HOURS = 48
+
+
+def rates(interval: Interval | None) -> str:
+    return f"{percent(interval.low)} to {percent(interval.high)}" if interval else "–"
+
+
+def gain(lead: Gain) -> str:
+    spread = f" ({points(lead.interval.low)} to {points(lead.interval.high)})" if lead.interval else ""
+    return f"{points(lead.hit_rate)} points{spread}{', a tie' * (lead.verdict == 'tie')}"
+
+
+def parameters(choice: Choice) -> str:
+    return ", ".join(f"{name} {value}" for name, value in json.loads(choice.row["params"]).items())
+
+
+def _sized(cache: Cache) -> str:
+    if cache.capacity == 0:
+        return "no cache"
+    return f"{cache.name} with {cache.capacity:,} {'entry' if cache.capacity == 1 else 'entries'}"
+
+
+def _policy_with_size(cache: Cache) -> str:
+    return f"the {_sized(cache).replace(cache.policy, f'{cache.policy} policy', 1)}"
+
+
+def _against_today(choice: Choice, lead: Gain) -> str:
+    today = choice.baseline
+    other = f"{today.name} of the same size" if today.capacity == choice.cache.capacity else _sized(today)
+    if lead.verdict == "tie":
+        return f"ties with {other}"
+    size = f"{100 * abs(lead.hit_rate):.2f} points"
+    return f"{'beats' if lead.hit_rate > 0 else 'trails'} {other} by {size} of hit rate"
+
+
+def headline(best: Choice) -> str:
+    cache, today = best.cache, best.baseline
+    if best.gain is None:
+        return f"Of the caches replayed, use {_policy_with_size(cache)}."
+    if cache == today:
+        return f"Keep {_sized(cache)}. No other policy replayed did better on validation."
+    outcome = _against_today(best, best.gain)
+    if not best.worth_changing:
+        keep = f"Keep {_sized(today)}." if today.capacity else "Add no cache."
+        return f"{keep} The best on validation, {_sized(cache)}, {outcome} in the test phase."
+    less = (
+        f", in {100 * cache.capacity / today.capacity:.3g}% of the memory"
+        if cache.capacity < today.capacity
+        else ""
+    )
+    return f"Use {_policy_with_size(cache)}. It {outcome}{less}."
+
+
+def alternatives(advice: Advice) -> Iterator[str]:
+    best, *others = advice.choices
+    sentences = [f"The policy: {_described(best)}"]
+    if not needs_model(best.row):
+        sentences.append("It needs no model.")
+    yield " ".join([*sentences, *_close_rivals(best)])
+    for choice in others:
+        if choice.name == "no_model" and needs_model(best.row):
+            yield " ".join([_without_model(best, choice), *_close_rivals(choice)])
+        if choice.name == "same_size":
+            yield _at_todays_size(choice)
+
+
+def _described(choice: Choice) -> str:
+    policy, share = choice.cache.policy, json.loads(choice.row["params"]).get("static_share")
+    text = f"{policy} {glossary.POLICIES.get(policy, 'is a policy of your own')}"
+    if share is not None:
+        text += f" ({share:.0%} of the entries pinned)"
+    if choice.cache.admission == "polluting":
+        text += "; the polluting rule admits only short queries that were frequent before"
+    return f"{text}."
+
+
+def _without_model(best: Choice, plain: Choice) -> str:
+    lead = best.rivals[plain.cache]
+    start = f"With no model: {plain.cache.name} is best, at {percent(plain.row['hit_rate'])}"
+    if plain.gain and plain.cache != plain.baseline:
+        start += f", {gain(plain.gain)} against today's"
+    if lead.verdict == "tie":
+        return f"{start}. That ties with {best.cache.name}, so the model is not worth its upkeep."
+    if lead.hit_rate < 0:
+        return f"{start}. It beat {best.cache.name} in the test phase, so the model is not worth its upkeep."
+    return f"{start}. The model adds {gain(lead)} to that."
+
+
+def _at_todays_size(choice: Choice) -> str:
+    start = f"At today's size: with {choice.cache.capacity:,} entries"
+    if choice.cache == choice.baseline:
+        return f"{start}, no other policy did better on validation."
+    outcome = f", {gain(choice.gain)} against today's" if choice.gain else ""
+    return f"{start}, {choice.cache.name} is best, at {percent(choice.row['hit_rate'])}{outcome}."
+
+
+def size(advice: Advice, curve: LruCurve, min_gain: float) -> str:
+    best, chosen = advice.best_by_size, advice.choices[0].cache.capacity
+    price = f"{100 * min_gain:g} point{'s' * (min_gain != 0.01)} of hit rate"
+    if advice.size_is_enough:
+        text = (
+            f"The size: more memory stops paying at {chosen:,} entries. From there to "
+            f"{best[-1]['capacity']:,}, each doubling adds under {price} on validation."
+        )
+    else:
+        text = (
+            f"The size: it is the largest replayed. The run does not reach the point where more memory "
+            f"stops paying, which is when twice the entries add under {price}."
+        )
+        if smaller := [row for row in best if row["capacity"] * 1.5 <= chosen]:
+            step = best[-1]["validation_hit_rate"] - smaller[-1]["validation_hit_rate"]
+            gained = 100 * step / log2(chosen / smaller[-1]["capacity"])
+            text += f" The last doubling added {gained:.1f} on validation."
+    level = curve.levels_off(min_gain)
+    if level and (level > best[-1]["capacity"] or not advice.size_is_enough):
+        text += f" LRU reaches that point at {level:,} entries, with {percent(curve.hit_rate(level))}"
+        text += (
+            ", where a longer log might give it more to gain." if 2 * level > curve.capacities[-1] else "."
+        )
+    if not advice.size_is_enough or (level or 0) > best[-1]["capacity"]:
+        text += " Add larger result_cache.capacities to compare policies there."
+    return text
+
+
+def doubts(best: Choice, test_hours: int) -> Iterator[str]:
+    sentences = []
+    if best.interval is None:
+        sentences.append(
+            f"The test phase has under {FEWEST_HOURS} busy hours, too few for an interval, so a small lead "
+            "may be luck. Give a longer log."
+        )
+    elif test_hours < _ENOUGH_HOURS:
+        sentences.append(
+            f"The test phase has only {test_hours} hours, so the intervals miss most of how days differ and "
+            "may be too narrow."
+        )
+    if best.gain and best.gain.hit_rate > 0 > (best.load_saved or 0):
+        sentences.append(
+            "Warming it costs the backend more queries than its extra hits spare. Lower engine.autowarm."
+        )
+    if best.gain is None:
+        sentences.append(
+            f"Today's cache, {_sized(best.baseline)}, was not replayed, so nothing is set against it. Add "
+            f"{best.baseline.policy} to result_cache.policies, and its study to --studies."
+        )
+    elif best.gain.interval is None and best.interval and best.cache != best.baseline:
+        sentences.append("Today's hit rate is read from LRU's exact curve, so the gain has no interval.")
+    if sentences:
+        yield f"Take care: {sentences[0][0].lower()}{' '.join(sentences)[1:]}"
+
+
+def _close_rivals(best: Choice) -> Iterator[str]:
+    clauses = []
+    for verdict, opening in (("tie", "ties with"), ("worse", "trails")):
+        leads = sorted(
+            (lead.hit_rate, cache.name) for cache, lead in best.rivals.items() if lead.verdict == verdict
+        )
+        if leads:
+            clauses.append(f"{opening} {listed([name for _, name in leads], _NAMED_RIVALS)}")
+    if clauses:
+        yield f"In the test phase {best.cache.name} {', and '.join(clauses)}."
+
+
+def expiry(rules: str) -> str:
+    if rules:
+        return f"Expiry and flushes: these figures allow for {rules}."
+    return (
+        "Expiry and flushes: not modelled. If your engine has a TTL or empties its cache at each "
+        "commit, as Solr and Elasticsearch do, it will hit less often. Set engine.ttl or engine.flush_every."
+    )
+
+
+def assumptions(best: Choice, baseline: Baseline) -> Iterator[str]:
+    if baseline.capacity is None:
+        yield (
+            f"Today's cache: taken to be {best.baseline.policy} of the same size. To compare with what "
+            "you run, set baseline.policy and baseline.capacity."
+        )
