@@ -1,0 +1,6 @@
+"""Tune and replay the learned result caches."""
+
+from cachecast import run_stage
+
+if __name__ == "__main__":
+    run_stage("learned")

@@ -1,0 +1,159 @@
+"""The commands and their flags. Each imports its work late, so that one with no JVM starts fast."""
+
+import json
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from cachecast import __version__
+from cachecast.cli import exporting
+from cachecast.config.load import load_settings
+from cachecast.config.settings import STUDIES, Settings
+
+app = typer.Typer(
+    add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
+)
+app.add_typer(exporting.app, name="export")
+
+_LOGS = typer.Option(metavar="PATH...", help="Log files, folders, globs or Delta tables.")
+Out = Annotated[str, typer.Option(metavar="DIR", help="The output folder.")]
+Config = Annotated[
+    str | None, typer.Option(metavar="FILE", help="A YAML file of settings, or a preset's name.")
+]
+Overrides = Annotated[
+    list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="One setting, as YAML.")
+]
+Studies = Annotated[
+    str | None,
+    typer.Option(metavar="LIST", help=f"Any of {', '.join(STUDIES)}, between commas. All by default."),
+]
+
+
+class Format(StrEnum):
+    table = "table"
+    csv = "csv"
+    json = "json"
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        typer.echo(f"cachecast {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """Replay a search engine's query log through every cache that the engine could run."""
+
+
+@app.command()
+def demo(out: Out = "demo", overrides: Overrides = None, studies: Studies = None) -> None:
+    """Make a synthetic log, run every study on it, and write the report."""
+    from cachecast.cli.generating import demo_paths, write_demo
+    from cachecast.cli.running import run_all
+
+    log, documents = demo_paths(out)
+    settings = _settings(None, [f"index.documents={json.dumps(str(documents))}", *(overrides or ())], studies)
+    write_demo(log, documents)
+    run_all(settings, [str(log)], out)
+
+
+@app.command()
+def run(
+    logs: Annotated[list[str], _LOGS],
+    out: Out,
+    config: Config = None,
+    overrides: Overrides = None,
+    studies: Studies = None,
+) -> None:
+    """Run the studies on a log, and write the tables and the report."""
+    from cachecast.cli.running import run_all
+
+    run_all(_settings(config, overrides, studies), logs, out)
+
+
+@app.command()
+def stage(
+    name: Annotated[str, typer.Argument(help="A stage, named as in jobs/.")],
+    out: Out,
+    logs: Annotated[list[str] | None, _LOGS] = None,
+    config: Config = None,
+    overrides: Overrides = None,
+    studies: Studies = None,
+) -> None:
+    """Run one stage, as its script in jobs/ does."""
+    from cachecast.cli.running import run_one
+
+    run_one(name, _settings(config, overrides, studies), logs or [], out)
+
+
+@app.command()
+def plan(config: Config = None, overrides: Overrides = None, studies: Studies = None) -> None:
+    """Check the settings, and list the stages that they need, in running order. Needs no Java."""
+    from cachecast.pipeline import plan as planning
+
+    for needed in planning.plan(_settings(config, overrides, studies)):
+        typer.echo(needed.name)
+
+
+@app.command()
+def inspect(
+    paths: Annotated[
+        list[str], typer.Argument(metavar="PATH...", help="Log files, folders, globs or Delta tables.")
+    ],
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+    whole: Annotated[bool, typer.Option("--all", help="Read all of a large log, in memory.")] = False,
+    config: Config = None,
+    overrides: Overrides = None,
+) -> None:
+    """Show how a log will be read. Needs no Java."""
+    from cachecast.cli.inspecting import print_inspection
+    from cachecast.logs import inspection
+
+    found = inspection.inspect(paths, _settings(config, overrides, None), whole=whole)
+    if as_json:
+        typer.echo(json.dumps(found, ensure_ascii=False, indent=2))
+    else:
+        print_inspection(found)
+
+
+@app.command()
+def generate(
+    searches: Annotated[int, typer.Option(min=1, metavar="N", help="How many searches.")],
+    out: Annotated[Path, typer.Option(metavar="PATH", help="The Parquet file to write.")],
+    seed: Annotated[int, typer.Option(min=0, max=2**32 - 1, metavar="S")] = 0,
+    days: Annotated[
+        int, typer.Option(min=1, max=3660, metavar="D", help="The days that the log spans.")
+    ] = 10,
+    documents: Annotated[
+        Path | None,
+        typer.Option(metavar="PATH", help="Also write the matching documents, for index.documents."),
+    ] = None,
+) -> None:
+    """Write a seeded synthetic log."""
+    from cachecast.cli.generating import write_synthetic
+
+    write_synthetic(out, documents, searches, seed=seed, days=days)
+
+
+@app.command()
+def sql(
+    query: Annotated[str, typer.Argument(help="A SELECT on the folder's tables.")],
+    out: Out,
+    output_format: Annotated[Format, typer.Option("--format")] = Format.table,
+) -> None:
+    """Query the tables of an output folder. Needs no Java."""
+    from cachecast.cli.results import print_result
+    from cachecast.storage.query import run_sql
+
+    print_result(run_sql(out, query), output_format)
+
+
+def _settings(config: str | None, overrides: list[str] | None, studies: str | None) -> Settings:
+    return load_settings(config, [*(overrides or ()), *([] if studies is None else [f"studies={studies}"])])

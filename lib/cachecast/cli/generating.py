@@ -1,0 +1,45 @@
+"""Write the synthetic log for `generate` and `demo`."""
+
+from pathlib import Path
+
+import typer
+
+from cachecast.errors import InputError
+from cachecast.logs.synthetic import write_documents, write_log
+from cachecast.storage import files
+
+_DEMO_SEARCHES = 100_000
+
+
+def write_synthetic(
+    log: Path, documents: Path | None, searches: int, *, seed: int = 0, days: int = 10
+) -> None:
+    if documents is not None and documents.resolve() == log.resolve():
+        raise InputError("--out and --documents name the same file. Give each its own.")
+    # Into a folder, the log goes as a file that `run --logs FOLDER` finds.
+    log = log / "log.parquet" if log.is_dir() else log
+    try:
+        log.parent.mkdir(parents=True, exist_ok=True)
+        write_log(log, searches, seed=seed, days=days)
+        typer.echo(f"Wrote {searches:,} synthetic searches over {days} days to {log}", err=True)
+        if documents is not None:
+            documents.parent.mkdir(parents=True, exist_ok=True)
+            write_documents(documents, searches, seed=seed)
+            typer.echo(f"Wrote their documents to {documents}", err=True)
+    except OSError as error:
+        raise InputError(
+            f"Cannot write {error.filename or log}: {error.strerror}. Choose another path."
+        ) from None
+
+
+def demo_paths(out: str) -> tuple[Path, Path]:
+    """Where the demo keeps its log and its documents."""
+    if files.is_uri(out):
+        raise InputError("The demo writes to a local folder. Give --out a plain path.")
+    folder = Path(files.absolute(out), "demo-input")
+    return folder / "log.parquet", folder / "documents.parquet"
+
+
+def write_demo(log: Path, documents: Path) -> None:
+    if not (log.exists() and documents.exists()):
+        write_synthetic(log, documents, _DEMO_SEARCHES)

@@ -1,0 +1,36 @@
+"""Send what Spark and its libraries print to a file."""
+
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from rich.console import Console
+
+
+@contextmanager
+def noise_to(log: Path) -> Iterator[Console]:
+    """Point standard output and error at `log`, and yield a console on the real standard error.
+
+    The JVM and its Python workers inherit the descriptors, so replacing `sys.stderr` would not do.
+    """
+    originals = {descriptor: os.dup(descriptor) for descriptor in (1, 2)}
+    with (
+        log.open("ab") as sink,
+        os.fdopen(os.dup(2), "w", encoding=sys.stderr.encoding, errors="replace") as screen,
+    ):
+        _point(dict.fromkeys(originals, sink.fileno()))
+        try:
+            yield Console(file=screen, highlight=False)
+        finally:
+            _point(originals)
+            for original in originals.values():
+                os.close(original)
+
+
+def _point(targets: dict[int, int]) -> None:
+    sys.stdout.flush()
+    sys.stderr.flush()
+    for descriptor, target in targets.items():
+        os.dup2(target, descriptor)

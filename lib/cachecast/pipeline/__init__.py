@@ -1,0 +1,1 @@
+"""Private. The stage graph, and running it."""

@@ -1,0 +1,70 @@
+"""Everything that a run depends on, and the names derived from it."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import astuple, dataclass
+
+from cachecast.config.settings import Settings
+from cachecast.context import Outcome
+from cachecast.digest import digest
+from cachecast.pipeline.graph import REPORT, with_needs
+from cachecast.pipeline.stage import Stage
+from cachecast.storage import files
+from cachecast.storage.files import File
+
+_NOT_MEASURED = {"spark", "upkeep", "report"}
+"""Sections that change no replay, and so make no new run."""
+
+
+@dataclass(frozen=True)
+class Inputs:
+    settings: Settings
+    logs: list[File]
+    versions: dict[str, str]
+    """A digest of the files behind each setting that names a path."""
+
+    @classmethod
+    def find(cls, settings: Settings, patterns: Sequence[str]) -> "Inputs":
+        logs = {file.path: file for pattern in patterns for file in files.find(pattern, "--logs")}
+        versions = {key: _version(files.find(path, key)) for key, path in settings.input_paths()}
+        return cls(settings, [logs[path] for path in sorted(logs)], versions)
+
+    def run_id(self, outcomes: Mapping[str, Outcome]) -> str:
+        """Defaults are left out, so that a release that adds a setting renames no run."""
+        chosen = self.settings.model_dump(mode="json", exclude_defaults=True, exclude=_NOT_MEASURED)
+        if chosen.get("logs", {}).pop("user_salt", None) and not chosen["logs"]:
+            del chosen["logs"]
+        return digest(chosen, outcomes["ingest"].facts["digest"], self.versions)
+
+    def settings_of(self, stage: Stage) -> Settings:
+        """The settings without the sections that a stage did not declare, so that it cannot read them."""
+        visible = self.settings.model_copy()
+        for section in Settings.model_fields.keys() - _sections(stage) - {"spark"}:
+            del visible.__dict__[section]
+        return visible
+
+    def digest_of(self, stage: Stage, outcomes: Mapping[str, Outcome]) -> str:
+        """Equal digests mean that a stage would write the same again."""
+        sections = _sections(stage)
+        return digest(
+            self.settings.model_dump(mode="json", include=sections),
+            {key: version for key, version in self.versions.items() if key.partition(".")[0] in sections},
+            {name: outcomes[name].stamp for name in (*stage.needs, *stage.follows) if name in outcomes},
+        )
+
+    @property
+    def logs_version(self) -> str:
+        return _version(self.logs)
+
+
+def belongs_to_one_run(stage: Stage) -> bool:
+    return stage.study is not None or stage is REPORT
+
+
+def _sections(stage: Stage) -> set[str]:
+    if belongs_to_one_run(stage):
+        return Settings.model_fields.keys() - ({"spark"} if stage is REPORT else _NOT_MEASURED)
+    return {section for earlier in with_needs(stage.name) for section in earlier.settings}
+
+
+def _version(found: Sequence[File]) -> str:
+    return digest([astuple(file) for file in found])
