@@ -17,16 +17,16 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from cachecast.caches.engine import restart
-from cachecast.caches.engine.rule import PeriodsOf, Rule
-from cachecast.caches.engine.serving import serve
-from cachecast.caches.keys import numbered
-from cachecast.caches.result import wtinylfu
-from cachecast.caches.result.trace import Trace
-from cachecast.config.engine import Engine, in_seconds
-from cachecast.logs.normalize import normalizer
-from cachecast.replay.engine_sweep import TYPED, VARIANT, Point, measure, points
-from cachecast.replay.query_sample import BUCKETS, buckets_of, choose_buckets
+from cachecast.ingest.normalize import normalizer
+from cachecast.sim.freshness import restart
+from cachecast.sim.freshness.rule import PeriodsOf, Rule
+from cachecast.sim.freshness.serving import serve
+from cachecast.sim.keys import numbered
+from cachecast.sim.trace import Trace
+from cachecast.studies.engines.query_sample import BUCKETS, buckets_of, choose_buckets
+from cachecast.studies.engines.settings import Engine, in_seconds
+from cachecast.studies.engines.sweep import TYPED, VARIANT, Point, measure, points
+from cachecast.studies.result.policies import wtinylfu
 
 CAPACITIES = (500, 2000, 8000)
 SHOWN = 2000

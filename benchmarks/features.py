@@ -18,17 +18,17 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from cachecast.config.features import Spelling
-from cachecast.config.spark import Spark
 from cachecast.features.blocks import Layout
 from cachecast.features.build import Recipe, build_features
 from cachecast.features.columns import WINDOW_SECONDS
 from cachecast.features.stage import WIDE_TABLE_PROPERTIES
 from cachecast.index.terms import terms_column
-from cachecast.logs.spelling import Speller
-from cachecast.logs.synthetic import write_log
+from cachecast.ingest.spelling import Speller
+from cachecast.ingest.synthetic import write_log
 from cachecast.storage.folder import Folder
 from cachecast.storage.properties import using_properties
 from cachecast.storage.session import start_spark
+from cachecast.storage.settings import Spark
 from cachecast.storage.tables import Tables
 
 MOST_SKEW_COST = 1.5

@@ -16,9 +16,9 @@ import numpy as np
 import pandas as pd
 import pyarrow.parquet as pq
 
-from cachecast.config.pairs import Intersections
 from cachecast.index.terms import Tokenizer, stop_words, tokenizer
 from cachecast.storage.query import read_local
+from cachecast.studies.projections.settings import Intersections
 
 Postings = Mapping[str, int]
 """Each term's set of documents, as the bits of an integer."""

@@ -15,13 +15,13 @@ from pathlib import Path
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from cachecast.caches.result import sdc
-from cachecast.models.result_models import ResultModels
-from cachecast.models.score_stage import worth_scorer
-from cachecast.replay.learned_policies import POLICIES
-from cachecast.replay.shards import build_trace
+from cachecast.sim.shards import build_trace
 from cachecast.storage.folder import Folder
 from cachecast.storage.query import read_local
+from cachecast.studies.learned.models import ResultModels
+from cachecast.studies.learned.policies.registry import POLICIES
+from cachecast.studies.learned.score_stage import worth_scorer
+from cachecast.studies.result.policies import sdc
 
 
 def seconds(run: Callable[[], object]) -> float:

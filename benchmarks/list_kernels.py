@@ -16,13 +16,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cachecast.caches.lists import registry
-from cachecast.caches.lists.trace import PAIR, Counts, History, ListTrace, starts_of
-from cachecast.caches.projections import policies
-from cachecast.caches.projections.trace import Layout, ProjectionTrace, build_trace, pair_slots
-from cachecast.config.pairs import Intersections, Pairs
-from cachecast.pairs.counting import count_pairs
 from cachecast.storage.query import read_local
+from cachecast.studies.lists.pair_counting import count_pairs
+from cachecast.studies.lists.policies import registry
+from cachecast.studies.lists.policies.trace import PAIR, Counts, History, ListTrace, starts_of
+from cachecast.studies.projections.policies import driver as policies
+from cachecast.studies.projections.policies.trace import Layout, ProjectionTrace, build_trace, pair_slots
+from cachecast.studies.projections.settings import Intersections, Pairs
 
 LIST_TARGET = 5_000_000
 PROJECTION_TARGET = 500_000

@@ -16,13 +16,13 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 
-from cachecast.caches.prefetch.registry import STRATEGIES, Strategy, chosen_strategies
-from cachecast.caches.prefetch.simulation import Simulation
-from cachecast.caches.prefetch.site import Site
 from cachecast.config.load import load_settings
-from cachecast.replay.prefetch.sites import Sites
-from cachecast.replay.prefetch.timeline import Timeline
 from cachecast.storage.query import read_local
+from cachecast.studies.prefetch.policies.registry import STRATEGIES, Strategy, chosen_strategies
+from cachecast.studies.prefetch.simulator.simulation import Simulation
+from cachecast.studies.prefetch.simulator.site import Site
+from cachecast.studies.prefetch.sites import Sites
+from cachecast.studies.prefetch.timeline import Timeline
 
 LEAST_SEARCHES_A_SECOND = 1e6
 

@@ -21,12 +21,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from cachecast.caches.result.lru_curve import stack_distances
-from cachecast.caches.result.occurrences import NEVER, next_use
-from cachecast.caches.result.policy import Policy
-from cachecast.caches.result.registry import POLICIES
-from cachecast.caches.result.slru import LIBCACHESIM
-from cachecast.caches.result.trace import Trace
+from cachecast.sim.occurrences import NEVER, next_use
+from cachecast.sim.policy import Policy
+from cachecast.sim.trace import Trace
+from cachecast.studies.result.policies.registry import POLICIES
+from cachecast.studies.result.policies.slru import LIBCACHESIM
+from cachecast.studies.result.policies.stack_distances import stack_distances
 
 LEAST_SPEEDUP = 3
 LEAST_MEAN_SPEEDUP = 6

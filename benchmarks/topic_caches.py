@@ -16,12 +16,12 @@ import numpy as np
 import pandas as pd
 import pyarrow.parquet as pq
 
-from cachecast.caches.result import lru
-from cachecast.caches.result.policy import Policy
-from cachecast.caches.result.trace import Trace
-from cachecast.caches.topic.grouping import NO_TOPIC, TOPIC
-from cachecast.caches.topic.registry import POLICIES
-from cachecast.logs.synthetic import write_log
+from cachecast.ingest.synthetic import write_log
+from cachecast.sim.policy import Policy
+from cachecast.sim.trace import Trace
+from cachecast.studies.result.policies import lru
+from cachecast.studies.topics.policies.grouping import NO_TOPIC, TOPIC
+from cachecast.studies.topics.policies.registry import POLICIES
 
 LEAST_RATE = 10_000_000
 

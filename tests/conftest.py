@@ -9,8 +9,8 @@ settings.load_profile("seeded")
 
 @pytest.fixture(scope="session")
 def spark():
-    from cachecast.config.spark import Spark
     from cachecast.storage.session import start_spark
+    from cachecast.storage.settings import Spark
 
     settings = Spark(master="local[2]", driver_memory="4g", conf={"spark.sql.shuffle.partitions": 2})
     return start_spark(settings, small=True)

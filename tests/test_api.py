@@ -11,9 +11,9 @@ import pytest
 
 import cachecast
 from cachecast import InputError, Policy, replay_keys
-from cachecast.replay.own_policies import BUILT_IN
-from tests.caches.result import references
-from tests.caches.result.traces import skewed_keys
+from cachecast.studies.result.own.loading import BUILT_IN
+from tests.sim.traces import skewed_keys
+from tests.studies.result import references
 
 KEYS = skewed_keys(0, 600, 200)
 MANUAL = Path(__file__).parents[1] / "docs" / "python-api.md"

@@ -1,7 +1,7 @@
 import pytest
 
-from cachecast.config.logs import Split
 from cachecast.errors import InputError
+from cachecast.ingest.settings import Split
 from cachecast.phases import Phases, split_phases
 
 

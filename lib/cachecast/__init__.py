@@ -12,15 +12,15 @@ from cachecast.errors import InputError
 
 if TYPE_CHECKING:
     from cachecast.api import replay_keys
-    from cachecast.caches.result.policy import Policy
-    from cachecast.caches.result.trace import Trace
+    from cachecast.sim.policy import Policy
+    from cachecast.sim.trace import Trace
 
 __version__ = "0.1.0"
 
 __all__ = ["InputError", "Policy", "Trace", "__version__", "replay_keys", "run_stage"]
 
 # Imported on first use: a scheduler reads the stage graph where NumPy is not installed.
-_HOMES = {"Policy": "caches.result.policy", "Trace": "caches.result.trace", "replay_keys": "api"}
+_HOMES = {"Policy": "sim.policy", "Trace": "sim.trace", "replay_keys": "api"}
 
 
 def __getattr__(name: str) -> object:

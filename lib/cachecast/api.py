@@ -14,18 +14,18 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 from pydantic import ValidationError
 
-from cachecast.caches.engine.rule import UNLIMITED, Rule
-from cachecast.caches.engine.serving import serve
-from cachecast.caches.keys import numbered
-from cachecast.caches.learned.hazard import WORTH
-from cachecast.caches.learned.worth import STEP_AGES
-from cachecast.caches.own.checks import checked_replay
-from cachecast.caches.result.policy import Params, Policy
-from cachecast.caches.result.trace import Hits, Trace
-from cachecast.caches.topic.grouping import NO_TOPIC, TOPIC
-from cachecast.config.engine import Engine
 from cachecast.errors import InputError
-from cachecast.replay.own_policies import BUILT_IN
+from cachecast.sim.freshness.rule import UNLIMITED, Rule
+from cachecast.sim.freshness.serving import serve
+from cachecast.sim.keys import numbered
+from cachecast.sim.policy import Params, Policy
+from cachecast.sim.trace import Hits, Trace
+from cachecast.studies.engines.settings import Engine
+from cachecast.studies.learned.policies.hazard import WORTH
+from cachecast.studies.learned.policies.hit_density import STEP_AGES
+from cachecast.studies.result.own.checks import checked_replay
+from cachecast.studies.result.own.loading import BUILT_IN
+from cachecast.studies.topics.policies.grouping import NO_TOPIC, TOPIC
 
 _WITHOUT_HISTORY = ("belady", "belady_bypass", "infinite", "oracle_theoretical", "mldc", "mldc_admission")
 _MOST_TOPICS = np.iinfo(np.int16).max

@@ -36,7 +36,7 @@ def helper(function: Function) -> Function:
 def _compile(function: Function, **options: str) -> Function:
     users_folder = numba.config.CACHE_DIR
     try:
-        numba.config.CACHE_DIR = _cache_folder(Path(function.__code__.co_filename).parent)
+        numba.config.CACHE_DIR = _cache_folder(Path(function.__code__.co_filename))
         return cast(Function, numba.njit(cache=True, nogil=True, **options)(function))
     except (RuntimeError, OSError):  # Imported from a zip, or no folder is writable.
         return cast(Function, numba.njit(nogil=True, **options)(function))
@@ -45,21 +45,25 @@ def _compile(function: Function, **options: str) -> Function:
 
 
 @cache
-def _cache_folder(package: Path) -> str:
-    """Name the cache after all the source that a package's kernels can have inlined.
+def _cache_folder(module: Path) -> str:
+    """Name the cache after all the source that a module's kernels can have inlined.
 
     Numba notices a change to a kernel's own file only, and would keep running the old code of a
     step that the kernel imports.
     """
-    digest = hashlib.sha256(Path(__file__).read_bytes())
-    packages = [package]
-    for reached in packages:
-        source = "".join(file.read_text(encoding="utf-8") for file in sorted(reached.glob("*.py")))
-        digest.update(source.encode())
-        for name in sorted(set(re.findall(r"^from cachecast\.caches\.(\w+)", source, re.MULTILINE))):
-            if (imported := Path(__file__).parent / "caches" / name) not in packages:
-                packages.append(imported)
-    home = os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
-    return str(
-        Path(os.environ.get("NUMBA_CACHE_DIR") or home, "cachecast", "kernels", digest.hexdigest()[:16])
-    )
+    digest, modules = hashlib.sha256(), [module]
+    for reached in modules:
+        source, imported = _read(reached)
+        digest.update(source)
+        modules += [other for other in imported if other not in modules]
+    home = os.environ.get("NUMBA_CACHE_DIR") or os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
+    return str(Path(home, "cachecast", "kernels", digest.hexdigest()[:16]))
+
+
+@cache
+def _read(module: Path) -> tuple[bytes, list[Path]]:
+    """A module's source, and the modules of this package from which it imports names."""
+    source = module.read_bytes()
+    names = re.findall(r"^from cachecast\.([\w.]+) import", source.decode(), re.MULTILINE)
+    files = (Path(__file__).parent / f"{name.replace('.', '/')}.py" for name in dict.fromkeys(names))
+    return source, [file for file in files if file.is_file()]

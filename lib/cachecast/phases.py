@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from fractions import Fraction
 from itertools import accumulate, pairwise
 
-from cachecast.config.logs import Split
 from cachecast.errors import InputError
+from cachecast.ingest.settings import Split
 
 PHASE_NAMES = ("warmup", "training", "cooldown", "validation", "test")
 

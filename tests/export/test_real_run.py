@@ -7,10 +7,10 @@ from datetime import timedelta
 import libcachesim
 import pytest
 
-from cachecast.export import oracle_general
-from tests.caches.result.traces import skewed_keys
+from cachecast.studies.result.exports import oracle_general
 from tests.export.folders import START
 from tests.running import read_table, run_stages
+from tests.sim.traces import skewed_keys
 
 SEARCHES, TEST_START, CAPACITY = 3000, 2100, 40
 

@@ -5,8 +5,8 @@ from datetime import UTC, datetime, timedelta
 
 from cachecast.features.blocks import Layout
 from cachecast.features.build import Recipe, build_features
-from cachecast.logs.events import EVENTS_SCHEMA
-from cachecast.logs.spelling import Speller
+from cachecast.ingest.spelling import Speller
+from cachecast.ingest.tables import EVENTS_SCHEMA
 from cachecast.storage.tables import frame_of, rows_of
 
 ZONE = "America/New_York"

@@ -5,7 +5,7 @@ from datetime import UTC, datetime, timedelta
 
 from cachecast.config.settings import Settings
 from cachecast.context import Context, Outcome
-from cachecast.logs.events import EVENTS_SCHEMA
+from cachecast.ingest.tables import EVENTS_SCHEMA
 from cachecast.phases import split_phases
 from cachecast.storage.tables import frame_of
 

@@ -5,9 +5,9 @@ import pyarrow.parquet as pq
 import pytest
 from deltalake import write_deltalake
 
-from cachecast.config.index import Index
 from cachecast.errors import InputError
 from cachecast.index.documents import read_documents
+from cachecast.index.settings import Index
 
 TABLE = pa.table({"URL": ["a", "b"], "page.body": ["café au lait", None]})
 LINES = '{"URL": "a", "page.body": ["café", "au lait"], "n": {"x": 1}}\r\n\r\n{"URL": "b"}\r\n'

@@ -4,9 +4,9 @@ import math
 import pytest
 from pyspark.sql import functions as F
 
-from cachecast.config.index import Index
 from cachecast.errors import InputError
 from cachecast.index import lengths, queries, stage
+from cachecast.index.settings import Index
 from cachecast.storage.tables import frame_of, rows_of
 from tests.index.stages import context_of, run
 

@@ -9,9 +9,9 @@ from deltalake import write_deltalake
 
 from cachecast.config.load import load_settings
 from cachecast.context import Context, Outcome
-from cachecast.logs.checks import Profile, check
-from cachecast.report.decision.evidence import Cache, Evidence, Hourly
-from cachecast.report.decision.lru_curve import LruCurve
+from cachecast.ingest.checks import Profile, check
+from cachecast.report.advice.evidence import Cache, Evidence, Hourly
+from cachecast.report.advice.lru_curve import LruCurve
 from cachecast.storage.folder import Folder
 from cachecast.storage.tables import Tables
 

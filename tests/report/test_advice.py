@@ -2,8 +2,8 @@ from dataclasses import replace
 
 import pytest
 
-from cachecast.report.decision.advice import Today, advise
-from cachecast.report.decision.evidence import Cache
+from cachecast.report.advice.choices import Today, advise
+from cachecast.report.advice.evidence import Cache
 from cachecast.report.sections import recommendation_words as words
 from tests.report.runs import CACHES, CURVE, SEARCHES, cache, evidence
 

@@ -6,12 +6,12 @@ from rich.console import Console
 
 from cachecast.config.load import load_settings
 from cachecast.errors import InputError
-from cachecast.report import recommendations
+from cachecast.report.advice import recommendations
 from cachecast.report.contents import contents_of
 from cachecast.report.page import render_page
-from cachecast.report.sections import topic_tables
 from cachecast.report.sections.traffic import covered
 from cachecast.report.terminal import print_summary
+from cachecast.studies.topics.report import topic_tables
 from tests.report.runs import CACHES, RARE_TERM, START, cache, context_of, write
 
 

@@ -1,9 +1,9 @@
 import pytest
 
-from cachecast.config.spark import Spark
 from cachecast.errors import InputError
 from cachecast.storage.java import check_java
 from cachecast.storage.launch import launch_properties
+from cachecast.storage.settings import Spark
 
 
 @pytest.fixture(autouse=True)

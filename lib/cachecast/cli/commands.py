@@ -8,9 +8,9 @@ from typing import Annotated
 import typer
 
 from cachecast import __version__
-from cachecast.cli import exporting
 from cachecast.config.load import load_settings
 from cachecast.config.settings import STUDIES, Settings
+from cachecast.export import commands as exporting
 
 app = typer.Typer(
     add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
@@ -114,7 +114,7 @@ def inspect(
 ) -> None:
     """Show how a log will be read. Needs no Java."""
     from cachecast.cli.inspecting import print_inspection
-    from cachecast.logs import inspection
+    from cachecast.ingest import inspection
 
     found = inspection.inspect(paths, _settings(config, overrides, None), whole=whole)
     if as_json:

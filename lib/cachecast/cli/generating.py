@@ -5,7 +5,7 @@ from pathlib import Path
 import typer
 
 from cachecast.errors import InputError
-from cachecast.logs.synthetic import write_documents, write_log
+from cachecast.ingest.synthetic import write_documents, write_log
 from cachecast.storage import files
 
 _DEMO_SEARCHES = 100_000

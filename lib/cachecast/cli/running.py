@@ -20,7 +20,6 @@ from cachecast.pipeline.graph import REPORT, STAGES, with_needs
 from cachecast.pipeline.inputs import Inputs
 from cachecast.pipeline.plan import plan
 from cachecast.pipeline.runner import Runner
-from cachecast.pipeline.stage import Stage
 from cachecast.report.terminal import plain
 from cachecast.storage import files
 from cachecast.storage.folder import Folder
@@ -28,6 +27,7 @@ from cachecast.storage.lease import lease
 from cachecast.storage.session import is_submitted, start_spark
 from cachecast.storage.tables import Tables
 from cachecast.storage.upkeep import tidy
+from cachecast.study import Stage
 
 _UPKEEP = "upkeep"
 _SMALL_BYTES = 32 << 20

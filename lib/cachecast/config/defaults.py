@@ -5,7 +5,7 @@ import re
 import textwrap
 from collections.abc import Iterator
 
-from cachecast.config.section import Section
+from cachecast.config.group import Section
 from cachecast.config.settings import Settings
 
 _HEADER = """\

@@ -2,7 +2,7 @@
 
 from pydantic import Field
 
-from cachecast.config.section import InputPath, Section
+from cachecast.config.group import InputPath, Section
 
 
 class Spelling(Section):

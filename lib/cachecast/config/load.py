@@ -9,7 +9,7 @@ import yaml
 from pydantic import ValidationError
 
 from cachecast.config.files import CONF
-from cachecast.config.section import Section
+from cachecast.config.group import Section
 from cachecast.config.settings import Settings
 from cachecast.errors import InputError
 

@@ -4,20 +4,20 @@ from typing import Annotated, Literal, get_args
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
-from cachecast.config.engine import Engine
 from cachecast.config.features import Spelling
-from cachecast.config.index import Index
-from cachecast.config.learned import Learned, Models, ResponseTime
-from cachecast.config.lists import ListCache, MemorySplit, ProjectionCache, ThreeLevel, TimeSlices
-from cachecast.config.logs import Logs, Query, Split
-from cachecast.config.pairs import Intersections, Pairs
-from cachecast.config.prefetch import Prefetch
-from cachecast.config.replay import Replay, ResultCache, as_list
-from cachecast.config.report import Baseline, Report
-from cachecast.config.section import Section
-from cachecast.config.spark import Spark
-from cachecast.config.topics import Admission, TopicCache, Topics
+from cachecast.config.group import Section
 from cachecast.config.upkeep import Upkeep
+from cachecast.index.settings import Index
+from cachecast.ingest.settings import Logs, Query, Split
+from cachecast.report.settings import Baseline, Report
+from cachecast.storage.settings import Spark
+from cachecast.studies.engines.settings import Engine
+from cachecast.studies.learned.settings import Learned, Models, ResponseTime
+from cachecast.studies.lists.settings import ListCache, MemorySplit, ProjectionCache, ThreeLevel, TimeSlices
+from cachecast.studies.prefetch.settings import Prefetch
+from cachecast.studies.projections.settings import Intersections, Pairs
+from cachecast.studies.result.settings import Replay, ResultCache, as_list
+from cachecast.studies.topics.settings import Admission, TopicCache, Topics
 
 Study = Literal["result", "learned", "topics", "prefetch", "lists", "projections"]
 STUDIES: tuple[Study, ...] = get_args(Study)

@@ -4,7 +4,7 @@ from typing import Annotated
 
 from pydantic import Field
 
-from cachecast.config.section import Section
+from cachecast.config.group import Section
 
 
 class Upkeep(Section):

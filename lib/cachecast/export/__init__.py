@@ -1,1 +1,1 @@
-"""Private. Turn a finished run into files for other tools, with no JVM."""
+"""Private. What every export shares: the finished run, its searches, and the output. No JVM is needed."""

@@ -11,8 +11,8 @@ import pyarrow.dataset as ds
 from numpy.typing import NDArray
 from pyarrow import acero
 
-from cachecast.caches.result.trace import Keys
 from cachecast.export.finished_run import FinishedRun
+from cachecast.sim.trace import Keys
 
 # By default Arrow holds whole files, several at a time.
 _STREAMING = {

@@ -19,7 +19,7 @@ from cachecast.features.blocks import BLOCK_SCHEMA, Batches, Kind, Layout, Recor
 from cachecast.features.columns import ALIASES, FEATURE_TYPES, LABELS, MODEL_FEATURES
 from cachecast.features.labels import censor
 from cachecast.features.recurrence import RECURRENCE_COLUMNS
-from cachecast.logs.spelling import Speller
+from cachecast.ingest.spelling import Speller
 
 _TYPES = {
     "seq": "bigint",

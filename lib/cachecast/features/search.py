@@ -14,7 +14,7 @@ from pyspark.sql import functions as F
 
 from cachecast.features.blocks import Batches, Kind, Layout, Records, records_of
 from cachecast.features.words import Words
-from cachecast.logs.spelling import Speller
+from cachecast.ingest.spelling import Speller
 
 SEARCH = np.dtype(
     [

@@ -6,8 +6,8 @@ from cachecast.context import Context, Facts
 from cachecast.features.blocks import Layout
 from cachecast.features.build import Recipe, build_features
 from cachecast.features.columns import ALIASES
-from cachecast.logs.events import EVENT_COLUMNS
-from cachecast.logs.spelling import Speller
+from cachecast.ingest.spelling import Speller
+from cachecast.ingest.tables import EVENT_COLUMNS
 from cachecast.storage.properties import using_properties
 
 WIDE_TABLE_PROPERTIES = {

@@ -7,9 +7,9 @@ from pyspark.sql import Column, DataFrame, SparkSession
 from pyspark.sql import functions as F
 from pyspark.sql.types import ArrayType, StringType
 
-from cachecast.config.index import Index
 from cachecast.errors import InputError
 from cachecast.index import sources
+from cachecast.index.settings import Index
 from cachecast.storage import files
 
 _SETTING = "index.documents"

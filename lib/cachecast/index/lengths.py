@@ -8,8 +8,8 @@ import pyarrow as pa
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
-from cachecast.config.index import Index
 from cachecast.errors import InputError
+from cachecast.index.settings import Index
 from cachecast.index.terms import stop_words, tokenizer
 
 MODELLED_DOCUMENTS = 1_000_000

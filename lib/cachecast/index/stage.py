@@ -5,11 +5,11 @@ from collections.abc import Iterator
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from cachecast.config.index import Index
 from cachecast.context import Context, Facts
 from cachecast.index import lengths, queries
 from cachecast.index.documents import read_documents
 from cachecast.index.lengths import Vocabulary
+from cachecast.index.settings import Index
 from cachecast.index.term_df import read_term_df
 from cachecast.storage.properties import using_properties
 from cachecast.storage.tables import rows_of

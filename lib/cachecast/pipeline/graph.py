@@ -1,62 +1,66 @@
 """The stage graph, in an order in which it can run."""
 
-from cachecast.pipeline.stage import Stage
+from cachecast.study import Stage
 
 _RESULT_STUDIES = ("learned", "replay_topics")  # Their policies can sit on top of the other levels.
 
 _WORK = (
-    Stage("ingest", "Read the logs", "logs.ingest", settings=("logs", "query", "spelling")),
-    Stage("trace", "Split into phases", "replay.trace_stage", needs=("ingest",), settings=("split",)),
+    Stage("ingest", "Read the logs", "ingest.stage", settings=("logs", "query", "spelling")),
+    Stage("trace", "Split into phases", "ingest.trace_stage", needs=("ingest",), settings=("split",)),
     Stage(
         "replay",
         "Replay result caches",
-        "replay.result_stage",
+        "studies.result.stage",
         needs=("trace",),
         study="result",
-        policies="caches.result.registry",
+        policies="studies.result.policies.registry",
     ),
     Stage(
         "engine",
         "Vary commits, TTLs and query forms",
-        "replay.engine_stage",
+        "studies.engines.stage",
         needs=("replay",),
         study="result",
     ),
     Stage("index", "Find list lengths", "index.stage", needs=("trace",), settings=("index",)),
     Stage("features", "Compute features", "features.stage", needs=("index",), settings=("spelling",)),
-    Stage("topics", "Find topics", "topics.stage", needs=("trace",), settings=("topics", "index")),
+    Stage(
+        "topics", "Find topics", "studies.topics.topics_stage", needs=("trace",), settings=("topics", "index")
+    ),
     Stage(
         "replay_topics",
         "Replay topic caches",
-        "replay.topic_stage",
+        "studies.topics.replay_stage",
         needs=("replay", "index", "topics"),
         study="topics",
-        policies="caches.topic.registry",
+        policies="studies.topics.policies.registry",
     ),
-    Stage("train", "Train the models", "models.train_stage", needs=("features",), settings=("models",)),
-    Stage("score", "Score the searches", "models.score_stage", needs=("train",)),
+    Stage(
+        "train", "Train the models", "studies.learned.train_stage", needs=("features",), settings=("models",)
+    ),
+    Stage("score", "Score the searches", "studies.learned.score_stage", needs=("train",)),
     Stage(
         "learned",
         "Replay learned caches",
-        "replay.learned_stage",
+        "studies.learned.replay_stage",
         needs=("replay", "score"),
         study="learned",
-        policies="replay.learned_policies",
+        policies="studies.learned.policies.registry",
     ),
     Stage(
         "response_time",
         "Model response times",
-        "replay.response_time_stage",
+        "studies.learned.response_time_stage",
         needs=("trace", "index"),
         follows=("replay", "replay_topics", "learned"),
         study="learned",
     ),
-    Stage("pairs", "Mine term pairs", "pairs.stage", needs=("index",), settings=("pairs",)),
-    Stage("list_caches", "Replay list caches", "replay.lists.list_stage", needs=("pairs",), study="lists"),
+    Stage("pairs", "Mine term pairs", "studies.lists.pairs_stage", needs=("index",), settings=("pairs",)),
+    Stage("list_caches", "Replay list caches", "studies.lists.replay_stage", needs=("pairs",), study="lists"),
     Stage(
         "memory_split",
         "Divide memory between caches",
-        "replay.lists.split_stage",
+        "studies.lists.split_stage",
         needs=("pairs",),
         follows=_RESULT_STUDIES,
         study="lists",
@@ -64,14 +68,14 @@ _WORK = (
     Stage(
         "intersections",
         "Size list intersections",
-        "pairs.intersection_stage",
+        "studies.projections.intersections_stage",
         needs=("index",),
         settings=("intersections",),
     ),
     Stage(
         "projection_caches",
         "Replay projection caches",
-        "replay.lists.projection_stage",
+        "studies.projections.replay_stage",
         needs=("intersections",),
         follows=_RESULT_STUDIES,
         study="projections",
@@ -79,14 +83,14 @@ _WORK = (
     Stage(
         "predict_arrivals",
         "Predict next arrivals",
-        "replay.prefetch.arrivals_stage",
+        "studies.prefetch.arrivals_stage",
         needs=("features",),
         settings=("prefetch", "models"),
     ),
     Stage(
         "simulate_prefetch",
         "Simulate prefetching",
-        "replay.prefetch.simulate_stage",
+        "studies.prefetch.simulate_stage",
         needs=("predict_arrivals",),
         study="prefetch",
     ),

@@ -7,9 +7,9 @@ from cachecast.config.settings import Settings
 from cachecast.context import Outcome
 from cachecast.digest import digest
 from cachecast.pipeline.graph import REPORT, with_needs
-from cachecast.pipeline.stage import Stage
 from cachecast.storage import files
 from cachecast.storage.files import File
+from cachecast.study import Stage
 
 _NOT_MEASURED = {"spark", "upkeep", "report"}
 """Sections that change no replay, and so make no new run."""

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING
 from cachecast.config.settings import Settings
 from cachecast.errors import InputError
 from cachecast.pipeline.graph import REPORT, STAGES, with_needs
-from cachecast.pipeline.stage import Stage
+from cachecast.study import Stage
 
 if TYPE_CHECKING:
-    from cachecast.caches.result.policy import Policy
+    from cachecast.sim.policy import Policy
 
 
 def plan(settings: Settings) -> list[Stage]:
@@ -39,7 +39,7 @@ def _policies(stage: Stage, settings: Settings) -> dict[str, "Policy"]:
         return {}
     policies = list(import_module(f"cachecast.{stage.policies}").POLICIES)
     if stage.study == "result" and settings.result_cache.policy_file:
-        from cachecast.replay.own_policies import own_policies
+        from cachecast.studies.result.own.loading import own_policies
 
         policies += own_policies(settings.result_cache)
     return {policy.name: policy for policy in policies}

@@ -15,11 +15,11 @@ from cachecast.errors import InputError
 from cachecast.pipeline.graph import REPORT, with_needs
 from cachecast.pipeline.inputs import Inputs, belongs_to_one_run
 from cachecast.pipeline.plan import plan
-from cachecast.pipeline.stage import Stage
 from cachecast.storage.folder import Folder
 from cachecast.storage.properties import using_properties
 from cachecast.storage.session import scaled_to_log
 from cachecast.storage.tables import Tables
+from cachecast.study import Stage
 
 
 @dataclass(frozen=True)

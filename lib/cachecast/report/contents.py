@@ -4,25 +4,18 @@ from dataclasses import dataclass
 from typing import Any
 
 from cachecast.context import Context
-from cachecast.report.decision.advice import advise
-from cachecast.report.gathering import engine_rules, evidence_of, today_of
+from cachecast.report.advice.choices import advise
+from cachecast.report.advice.gathering import engine_rules, evidence_of, today_of
+from cachecast.report.advice.recommendations import recommendation_rows
 from cachecast.report.model import Section
-from cachecast.report.recommendations import recommendation_rows
-from cachecast.report.sections import (
-    checks,
-    engine,
-    features,
-    history,
-    learned,
-    lists,
-    prefetch,
-    recommendation,
-    result,
-    sizing,
-    topics,
-    traffic,
-)
+from cachecast.report.sections import checks, features, history, lists, recommendation, traffic
 from cachecast.storage.folder import FORMAT_VERSION
+from cachecast.studies.engines import report as engine
+from cachecast.studies.learned import report as learned
+from cachecast.studies.prefetch.report import strategies as prefetch
+from cachecast.studies.result.report import hit_rates as result
+from cachecast.studies.result.report import sizing
+from cachecast.studies.topics.report import section as topics
 
 _STUDIES = (engine, traffic, learned, topics, prefetch, lists, features, checks)
 

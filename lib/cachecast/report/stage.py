@@ -8,7 +8,7 @@ from rich.console import Console
 
 from cachecast.context import Context, Facts
 from cachecast.digest import code_version
-from cachecast.report import recommendations
+from cachecast.report.advice import recommendations
 from cachecast.report.contents import contents_of
 from cachecast.report.page import render_page
 from cachecast.report.terminal import print_summary

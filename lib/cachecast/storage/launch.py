@@ -7,8 +7,8 @@ from pathlib import Path
 from pyspark.find_spark_home import _find_spark_home
 
 from cachecast.config.files import CONF
-from cachecast.config.spark import Spark
 from cachecast.errors import InputError
+from cachecast.storage.settings import Spark
 
 Properties = dict[str, str]
 

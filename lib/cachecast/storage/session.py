@@ -7,11 +7,11 @@ import sys
 from pyspark.errors import PySparkException
 from pyspark.sql import SparkSession
 
-from cachecast.config.spark import Spark
 from cachecast.errors import InputError
 from cachecast.storage import hadoop
 from cachecast.storage.java import check_java
 from cachecast.storage.launch import Properties, given_properties, launch_properties
+from cachecast.storage.settings import Spark
 from cachecast.storage.sockets import with_unix_sockets
 
 _REQUIRED = {

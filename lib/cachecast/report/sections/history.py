@@ -6,10 +6,10 @@ from datetime import UTC, datetime
 from typing import Any
 
 from cachecast.context import Context
-from cachecast.report.decision.evidence import Cache
+from cachecast.report.advice.evidence import Cache
 from cachecast.report.model import Chart, Section, Series, Table, listed, percent, points
-from cachecast.report.sections.result import policy_label
 from cachecast.storage.tables import Row
+from cachecast.studies.result.report.hit_rates import policy_label
 
 _MOST_RUNS = 30
 _NAMED_SETTINGS = 5

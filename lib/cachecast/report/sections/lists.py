@@ -4,7 +4,8 @@ from collections.abc import Iterator
 
 from cachecast.context import Context
 from cachecast.report.model import Section
-from cachecast.report.sections import list_caches, memory_split, projection_caches, three_level
+from cachecast.studies.lists.report import list_caches, memory_split
+from cachecast.studies.projections.report import projection_caches, three_level
 
 
 def build(context: Context) -> Iterator[Section]:

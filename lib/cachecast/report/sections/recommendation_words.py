@@ -4,14 +4,14 @@ import json
 from collections.abc import Iterator
 from math import log2
 
-from cachecast.config.report import Baseline
 from cachecast.report import glossary
-from cachecast.report.decision.advice import Advice, Choice, Gain
-from cachecast.report.decision.bootstrap import FEWEST_HOURS, Interval
-from cachecast.report.decision.candidates import needs_model
-from cachecast.report.decision.evidence import Cache
-from cachecast.report.decision.lru_curve import LruCurve
+from cachecast.report.advice.bootstrap import FEWEST_HOURS, Interval
+from cachecast.report.advice.candidates import needs_model
+from cachecast.report.advice.choices import Advice, Choice, Gain
+from cachecast.report.advice.evidence import Cache
+from cachecast.report.advice.lru_curve import LruCurve
 from cachecast.report.model import listed, percent, points
+from cachecast.report.settings import Baseline
 
 _NAMED_RIVALS = 3
 _ENOUGH_HOURS = 48

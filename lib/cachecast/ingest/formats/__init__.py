@@ -1,0 +1,1 @@
+"""Private. A file for each format of log. `registry` lists them. Nothing here uses Spark."""

@@ -1,0 +1,100 @@
+"""The access logs of nginx and Apache, in the common or the combined format."""
+
+import json
+import re
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from urllib.parse import parse_qsl
+
+from cachecast.errors import InputError
+from cachecast.ingest import reasons
+from cachecast.ingest.columns import ColumnMap, is_key_field
+from cachecast.ingest.layout import KEY_FIELDS, Layout, Record
+from cachecast.ingest.readers.records import LineReader, rejected
+from cachecast.ingest.readers.streams import Text
+from cachecast.ingest.settings import Columns
+
+_TIME = r"\[(?P<time>\d\d/\w{3}/\d{4}:[\d:.]+(?: [+-]\d{4})?|\d{4}-\d\d-\d\dT[^\]]{1,30})\]"
+_LINE = re.compile(
+    rf"(?:[\w.-]+:\d+ )?(?P<address>[^\s\[]++) [^\[]{{1,300}}+{_TIME} "
+    r'"(?P<request>(?:[^"\\]++|\\.)*+)" (?P<status>\d{3})\b'
+)
+_SPLICE = re.compile(rf'{_TIME} "')
+_ASSET = re.compile(
+    r"\.(css|js|map|png|jpe?g|gif|svg|ico|webp|avif|woff2?|ttf|eot|mp4)$|/_next/image", re.IGNORECASE
+)
+_QUERY_NAME = re.compile(r"q|qs|query|search(_?(query|term|text))?|keywords?|term|text|s|k|wd", re.IGNORECASE)
+_OFFSETS = ("start", "offset", "from")
+_TIME_COLUMN, _ADDRESS_COLUMN = "(time)", "(address)"
+
+
+@dataclass(frozen=True)
+class AccessLogReader(LineReader):
+    """The parameters of the URL are the columns."""
+
+    query: str
+    key_fields: tuple[str, ...] | None
+
+    def parse(self, line: str) -> Record:
+        entry = _LINE.match(line)
+        if entry is None or _SPLICE.search(line, entry.end()):
+            return rejected(reasons.BAD_LINE)
+        path, parameters = _target(entry["request"])
+        if self.query not in parameters:
+            return rejected(reasons.NOT_A_SEARCH)
+        if not entry["status"].startswith("2") and entry["status"] != "304":
+            return rejected(reasons.FAILED_REQUEST)
+        key = {name: sorted(values) for name, values in parameters.items() if self._is_key(name, values)}
+        return {name: values[0] for name, values in parameters.items() if "\0" not in name} | {
+            _TIME_COLUMN: entry["time"],
+            _ADDRESS_COLUMN: entry["address"],
+            KEY_FIELDS: json.dumps({"(path)": path} | key, sort_keys=True, ensure_ascii=False),
+        }
+
+    def _is_key(self, name: str, values: list[str]) -> bool:
+        if self.key_fields is not None:
+            return name in self.key_fields
+        return any(values) and (is_key_field(name) or (name in _OFFSETS and values != ["0"]))
+
+
+def _target(request: str) -> tuple[str, dict[str, list[str]]]:
+    """The path and parameters of a request; an asset or a probe has none."""
+    method, _, rest = request.partition(" ")
+    path, _, query = re.sub(r" HTTP/[\d.]+$", "", rest).partition("?")
+    parameters: dict[str, list[str]] = {}
+    if method in ("GET", "POST") and not _ASSET.search(path):
+        unescaped = re.sub(r"\\x(?=[0-9A-Fa-f]{2})", "%", query).replace('\\"', '"')
+        for name, value in parse_qsl(unescaped, keep_blank_values=True, errors="surrogateescape"):
+            parameters.setdefault(name, []).append(value)
+    return path, parameters
+
+
+def is_access_log(lines: Sequence[str]) -> bool:
+    return sum(bool(_LINE.match(line)) for line in lines) * 2 >= len(lines)
+
+
+def access_log_layout(lines: Iterable[str], text: Text, file: str, chosen: Columns) -> Layout:
+    """`lines` is read until enough searches show which parameter holds the query."""
+    roles = {"timestamp": _TIME_COLUMN, "user": _ADDRESS_COLUMN, "page": "page"}
+    given = chosen.model_dump(exclude={"key_fields", "timestamp"}, exclude_none=True)
+    roles = {role: name for role, name in (roles | given).items() if name}
+    roles["query"] = chosen.query or _query_parameter(lines, file)
+    reader = AccessLogReader(text, roles["query"], chosen.key_fields)
+    return Layout("access_log", ColumnMap.of(**roles), reader)
+
+
+def _query_parameter(lines: Iterable[str], file: str) -> str:
+    seen: Counter[str] = Counter()
+    for line in lines:
+        if "?" in line and (entry := _LINE.match(line)) and entry["status"].startswith("2"):
+            seen.update(name for name in _target(entry["request"])[1] if _QUERY_NAME.fullmatch(name))
+        if seen.total() >= 1000:
+            break
+    (first, most), (second, next_most), *_ = [*seen.most_common(), ("q", 0), ("", 0)]
+    if next_most * 10 > most:
+        raise InputError(
+            f"In {file}, either of the URL parameters {first} and {second} could be the query. "
+            "Name it with --set logs.columns.query=NAME."
+        )
+    return first

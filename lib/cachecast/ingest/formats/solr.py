@@ -1,0 +1,122 @@
+"""Solr's request log."""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+from urllib.parse import parse_qsl
+
+from cachecast.ingest import reasons
+from cachecast.ingest.formats.jsonl import load_object, to_text
+from cachecast.ingest.layout import Layout, Record
+from cachecast.ingest.readers.engines import SLOW_LOG, engine_columns, engine_record, page_of
+from cachecast.ingest.readers.records import LineReader, rejected
+from cachecast.ingest.readers.streams import Text
+from cachecast.ingest.settings import Logs
+
+_TIME = re.compile(r"\d{4}-\d\d-\d\d[ T]\d\d:\d\d:\d\d(?:[.,]\d+)?(?:Z|[+-]\d\d:?\d\d)?")
+_REQUEST = re.compile(r"\bpath=(\S{1,200}) params=\{")
+_OTHER_FIELDS = r"(?: (?!hits=|status=)\w+=\S*+){0,9}"
+_RESULT = re.compile(rf"\}}{_OTHER_FIELDS}(?: hits=(\d+))?{_OTHER_FIELDS} status=(-?\d+) QTime=(\d+)\s*$")
+_SPLICE = re.compile(r"\d\d:\d\d:\d\d[.,]\d{3}\s+(?:INFO|WARN|ERROR|DEBUG)\b| params=\{")
+_COLLECTION = (
+    re.compile(r"\[c:([^\s\]]+)"),
+    re.compile(r"\bx:([^\s\]]+)"),
+    re.compile(r"\[([^\s\]]+)\]\s+(?:webapp=\S*\s+)?$"),
+)
+_NOT_SEARCHES = re.compile(
+    r"^null$|/(admin|update|replication|get|schema|config|terms|suggest|spell|analysis|export|stream)\b"
+)
+# What shapes the parsed query, the filters or the sort, which are the key of Solr's queryResultCache.
+_KEY_PARAMETER = re.compile(
+    r"fq|sort|defType|df|q\.op|qf|mm|p[fs][23]?|qs|tie|b[qf]|boost|rq|qt|pt|d|sfield|cursorMark|collection"
+)
+_JSON_NAMES = {"query": "q", "filter": "fq", "sort": "sort", "offset": "start", "limit": "rows"}
+
+Parameters = dict[str, list[str]]
+
+
+@dataclass(frozen=True)
+class SolrReader(LineReader):
+    deepest: int
+
+    def parse(self, line: str) -> Record:
+        request = _REQUEST.search(line)
+        if request is None:
+            is_cut_short = "S.Request" in line and "QTime=" not in line
+            return rejected(reasons.BAD_LINE if is_cut_short else reasons.NOT_A_SEARCH)
+        prefix, rest = line[: request.start()], line[request.end() :]
+        result = _RESULT.match(rest, max(0, rest.rfind("}")))
+        if _NOT_SEARCHES.search(request[1]) and not _SPLICE.search(rest):
+            return rejected(reasons.NOT_A_SEARCH)
+        times = _TIME.findall(prefix)
+        if result is None or len(times) > 1 or _SPLICE.search(rest):
+            return rejected(reasons.BAD_LINE)
+        parameters = self._parameters(rest[: result.start()])
+        hits, status, took = result.groups()
+        if parameters.get("isShard") == ["true"]:
+            return rejected(reasons.SHARD_REQUEST)
+        if status != "0":
+            return rejected(reasons.FAILED_REQUEST)
+        query = _query(parameters)
+        if query is None and hits is None:
+            return rejected(reasons.NOT_A_SEARCH)
+
+        core = next((found[1] for pattern in _COLLECTION if (found := pattern.search(prefix[-500:]))), "")
+        return engine_record(
+            query=query,
+            timestamp=times[0] if times else None,
+            page=page_of(parameters.get("start", ["0"])[0], parameters.get("rows", ["10"])[0]),
+            result_count=hits,
+            latency_ms=took,
+            key={"core": core, "handler": request[1], **_key(parameters)},
+            request=(core, parameters, took),
+            shard="slow" if "slow:" in prefix else "request",  # A slow search is logged twice.
+        )
+
+    def _parameters(self, text: str) -> Parameters:
+        parameters: Parameters = {}
+        for name, value in parse_qsl(text, errors="surrogateescape"):
+            parameters.setdefault(name, []).append(value)
+        body = load_object(parameters["json"][0], self.deepest) if "json" in parameters else None
+        for name, value in _from_json(body) if isinstance(body, dict) else ():
+            parameters.setdefault(name, []).append(value)
+        return parameters
+
+
+def _from_json(body: dict[str, Any]) -> Iterator[tuple[str, str]]:
+    """The parameters that a request to the JSON API stands for."""
+    given = body["params"] if isinstance(body.get("params"), dict) else {}
+    given |= {ours: body[theirs] for theirs, ours in _JSON_NAMES.items() if theirs in body}
+    for name, values in given.items():
+        for value in values if isinstance(values, list) else [values]:
+            yield name, to_text(value) or ""
+
+
+def _query(parameters: Parameters) -> str | None:
+    """`q={!edismax v=$text}` keeps the user's words in another parameter."""
+    query = (parameters.get("q") or parameters.get("q.alt") or [""])[0]
+    reference = re.fullmatch(r"\{![^}]*\bv=\$([\w.]+)[^}]*\}", query[:500])
+    return (parameters.get(reference[1], [query])[0] if reference else query) or None
+
+
+def _key(parameters: Parameters) -> Parameters:
+    """The order of filters does not matter to Solr, and a `$name` brings that parameter in."""
+    key = {name: sorted(values) for name, values in parameters.items() if _KEY_PARAMETER.fullmatch(name)}
+    query = _query(parameters)
+    if parameters.get("q", [query]) != [query]:
+        key["q"] = parameters["q"]
+    texts = [*parameters.get("q", ()), *(value for values in key.values() for value in values)]
+    references = {name for text in texts for name in re.findall(r"\$\{?([\w.]+)", text)}
+    return key | {name: parameters[name] for name in references if parameters.get(name, [query]) != [query]}
+
+
+def solr_layout(lines: Sequence[str], text: Text, settings: Logs) -> Layout | None:
+    requests = [line for line in lines if _REQUEST.search(line) and "QTime=" in line]
+    if not requests and not any(re.search(r" o\.a\.s\.[\w.]+ |org\.apache\.solr\.", line) for line in lines):
+        return None
+    only_slow = bool(requests) and all("slow:" in line for line in requests)
+    reader = SolrReader(text, settings.limits.json_depth)
+    return Layout(
+        "solr", engine_columns(settings.columns, "result_count"), reader, notes=(SLOW_LOG,) * only_slow
+    )

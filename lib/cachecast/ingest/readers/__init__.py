@@ -1,0 +1,1 @@
+"""Private. What the formats share: compression, encodings, lines, delimited text and JSON."""

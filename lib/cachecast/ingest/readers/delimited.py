@@ -1,0 +1,105 @@
+"""Read CSV, TSV and their kin, so that a bad row costs that row alone."""
+
+import csv
+from collections import deque
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import islice
+from typing import BinaryIO
+
+from cachecast.ingest import reasons
+from cachecast.ingest.layout import Piece, Record
+from cachecast.ingest.readers.records import rejected
+from cachecast.ingest.readers.streams import Fault, Lines, Text
+
+MOST_LINES = 20
+"""Lines that one quoted record may span."""
+
+csv.field_size_limit(2**31 - 1)  # Lines are bounded already.
+
+
+def split_quoted(line: str, delimiter: str, escape: str | None = None) -> list[str] | None:
+    """The fields of a record, if it is well quoted."""
+    try:
+        return next(
+            csv.reader([line], delimiter=delimiter, escapechar=escape, strict=True, skipinitialspace=True)
+        )
+    except csv.Error:
+        return None
+
+
+@dataclass(frozen=True)
+class DelimitedReader:
+    text: Text
+    delimiter: str
+    quoted: bool
+    names: tuple[str, ...]
+    header_row: int
+    """The line of the header, below any title; 0 where there is none."""
+    time_field: int
+    fewest_fields: int
+    """A row may stop early, once it has given the query and the time."""
+
+    def record(self, fields: Sequence[str]) -> Record:
+        """What a row that has the right number of fields means."""
+        return dict(zip(self.names, fields, strict=False))
+
+    def records(self, stream: BinaryIO, piece: Piece) -> Iterator[tuple[int, Record]]:
+        lines, ahead = self.text.lines(stream, piece), deque[tuple[int, str]]()
+        blank = f"{self.delimiter} \t"
+        while entry := ahead.popleft() if ahead else next(lines, None):
+            number, line = entry
+            if number <= self.header_row or not line.replace('""', "").strip(blank):
+                continue
+            if isinstance(line, Fault):
+                yield number, rejected(line)
+            elif self.quoted and '"' in line:
+                fields = self._quoted_fields(line, ahead, lines)
+                yield number, rejected(reasons.UNCLOSED_QUOTE) if fields is None else self._checked(fields)
+            else:
+                yield number, self._checked(line.split(self.delimiter))
+
+    def _checked(self, fields: Sequence[str]) -> Record:
+        if not self._fits(fields):
+            return rejected(reasons.FIELD_COUNT)
+        if self.header_row and fields[self.time_field] == self.names[self.time_field]:
+            return rejected(reasons.NOT_A_SEARCH)  # The header again, in files that were joined.
+        return self.record(fields)
+
+    def _fits(self, fields: Sequence[str]) -> bool:
+        count = len(self.names)
+        return self.fewest_fields <= len(fields) <= count or (len(fields) > count and not any(fields[count:]))
+
+    def _quoted_fields(self, line: str, ahead: deque[tuple[int, str]], lines: Lines) -> list[str] | None:
+        """Read quotes as the standard does, else as Spark writes them, else as part of the text."""
+        paired = line.count('"') % 2 == 0
+        fields = split_quoted(line, self.delimiter)
+        if fields is None and not paired:
+            fields = self._continued(line, ahead, lines)
+        if fields is None and '\\"' in line:
+            fields = split_quoted(line, self.delimiter, "\\")
+        return line.split(self.delimiter) if fields is None and paired else fields
+
+    def _continued(self, line: str, ahead: deque[tuple[int, str]], lines: Lines) -> list[str] | None:
+        """Take further lines only for a field that closes, and only if they are no rows of their own."""
+        ahead.extend(islice(lines, MOST_LINES - 1 - len(ahead)))
+        joined, rows = line, int(self._is_row(line))
+        for taken, (_, more) in enumerate(ahead, 1):
+            joined, rows = f"{joined}\n{more}", rows + self._is_row(more)
+            if isinstance(more, Fault) or rows > 1 or len(joined) > self.text.longest_line:
+                return None
+            if more.count('"') % 2:
+                fields = split_quoted(joined, self.delimiter)
+                if fields is None or not self._fits(fields):
+                    return None
+                for _ in range(taken):
+                    ahead.popleft()
+                return fields
+        return None
+
+    def _is_row(self, line: str) -> bool:
+        """Whether a line could stand alone: it has enough fields, and something like a time in one."""
+        fields = line.split(self.delimiter)
+        return len(fields) >= self.fewest_fields and any(
+            sum(map(str.isdigit, field)) >= 6 for field in fields[self.time_field :]
+        )

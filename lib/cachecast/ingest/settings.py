@@ -1,0 +1,173 @@
+"""Settings for reading a log and splitting it into phases."""
+
+import datetime as dt
+import re
+from typing import Annotated, Literal, Self
+from zoneinfo import ZoneInfo
+
+from pydantic import BeforeValidator, ConfigDict, Field, field_validator, model_validator
+
+from cachecast.config.group import Section
+
+
+def _as_moment(value: object) -> object:
+    if isinstance(value, int | float):
+        raise ValueError("give a date or a time, such as 2026-03-11 or 2026-03-11T06:00:00Z")
+    return dt.datetime.combine(value, dt.time()) if type(value) is dt.date else value
+
+
+Moment = Annotated[dt.datetime, BeforeValidator(_as_moment)]
+
+
+class Columns(Section):
+    """Which column holds what. Null finds a column by its usual names; false ignores an optional one.
+    Write a nested field as a.b, and a column of a file with no header as its number, from 1."""
+
+    model_config = ConfigDict(coerce_numbers_to_str=True)
+
+    query: str | None = None
+    """The query text. Required in the log."""
+    timestamp: str | None = None
+    """When the search arrived. Required in the log."""
+    date: str | Literal[False] | None = None
+    """The day, where the timestamp column holds only the time of day."""
+    user: str | Literal[False] | None = None
+    """A user, session or address. Stored only as a salted hash."""
+    page: str | Literal[False] | None = None
+    """The result page. Part of the cache key."""
+    clicked_url: str | Literal[False] | None = None
+    """A list of clicked URLs, or one URL where the log has a row per click."""
+    clicked_rank: str | Literal[False] | None = None
+    """The ranks of those clicks, from 1."""
+    clicks: str | Literal[False] | None = None
+    """The number of clicks, where the log does not list them."""
+    result_count: str | Literal[False] | None = None
+    """The number of matching documents."""
+    latency_ms: str | Literal[False] | None = None
+    """The time that the search took, in milliseconds."""
+    logged_in: str | Literal[False] | None = None
+    """Whether the user was logged in."""
+    key_fields: tuple[str, ...] | None = None
+    """Further columns of the cache key. Null takes those named like filters or a sort; [] takes none."""
+
+
+class Limits(Section):
+    """A row past a limit is rejected."""
+
+    line_characters: int = Field(default=1_000_000, ge=100, le=16_000_000)
+    """The longest line of a text log."""
+    query_characters: int = Field(default=4096, gt=0)
+    """The longest query."""
+    json_depth: int = Field(default=64, ge=1, le=200)
+    """The deepest nesting in a line of JSON."""
+    unparsable_share: float = Field(default=0.1, ge=0, le=1)
+    """Stop if more than this share of a file's rows, and more than three, cannot be parsed. Empty
+    queries and lines that are not searches do not count."""
+
+
+class Drop(Section):
+    """Searches to leave out. They are listed in rejected_rows."""
+
+    duplicates: bool = False
+    """Keep only the first of searches that agree in every column that is read."""
+    queries: tuple[str, ...] = ()
+    """Python regular expressions. Drop a query if one matches all of it, as typed, in any letter case."""
+    user_searches_per_hour: int | None = Field(default=None, gt=0)
+    """Drop every search of a user who made more than this many in any one clock hour."""
+
+    @field_validator("queries", mode="before")
+    @classmethod
+    def _patterns(cls, patterns: object) -> object:
+        patterns = [patterns] if isinstance(patterns, str) else patterns
+        for pattern in patterns if isinstance(patterns, list) else ():
+            try:
+                re.compile(str(pattern))
+            except re.error as error:
+                raise ValueError(f"give regular expressions ({error})") from None
+        return patterns
+
+    def drops_query(self, typed: str) -> bool:
+        return any(re.fullmatch(pattern, typed.strip(), re.IGNORECASE) for pattern in self.queries)
+
+
+class Logs(Section):
+    """How logs are read."""
+
+    columns: Columns = Columns()
+    timezone: str = "UTC"
+    """The zone of times that name none, and of hour-of-day features, such as Europe/Berlin."""
+    encoding: str | None = None
+    """The encoding of text logs, such as cp1251 or shift_jis. Null detects it."""
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None
+    """How to read a date such as 01/02/26. Null looks for a day above 12, and stops if there is none."""
+    date: dt.date | None = None
+    """The day of a log that gives only times of day, and has no date in its file name."""
+    since: Moment | None = None
+    """Study only searches from this date or time on."""
+    until: Moment | None = None
+    """Study only searches before this date or time."""
+    drop: Drop = Drop()
+    limits: Limits = Limits()
+    user_salt: str | None = Field(default=None, min_length=8)
+    """The salt of user hashes. Null draws one for the output folder and keeps it there."""
+
+    @field_validator("timezone")
+    @classmethod
+    def _known_zone(cls, name: str) -> str:
+        try:
+            ZoneInfo(name)
+        except (KeyError, ValueError, OSError):
+            raise ValueError("give a zone of the tz database, such as UTC or Europe/Berlin") from None
+        return name
+
+    @field_validator("encoding")
+    @classmethod
+    def _known_encoding(cls, name: str | None) -> str | None:
+        try:
+            "a".encode(name or "utf-8")
+        except LookupError:
+            raise ValueError("give an encoding that Python knows, such as utf-8, cp1252 or gbk") from None
+        return name
+
+    @model_validator(mode="after")
+    def _window_in_order(self) -> Self:
+        if self.since and self.until and self.instant(self.since) >= self.instant(self.until):
+            raise ValueError("logs.since must come before logs.until")
+        return self
+
+    def for_parsing(self) -> dict[str, object]:
+        """The settings that decide how a file is read, and not which of its rows are studied."""
+        return self.model_dump(
+            exclude={"since": True, "until": True, "drop": True, "limits": {"unparsable_share"}}
+        )
+
+    def instant(self, moment: dt.datetime) -> dt.datetime:
+        """Read a time from the settings, which is in `timezone` unless it names a zone."""
+        return moment if moment.tzinfo else moment.replace(tzinfo=ZoneInfo(self.timezone))
+
+
+class Query(Section):
+    """When two searches count as the same query."""
+
+    normalize: Literal["exact", "basic", "bag_of_words"] = "basic"
+    """exact; basic (lower case, white space collapsed); bag_of_words (NFKC, lower case, punctuation
+    removed, terms sorted). Choose what your engine does before it looks in its cache."""
+    correct_spelling: bool = False
+    """Correct each query's spelling first, as the settings under spelling say."""
+
+
+class Split(Section):
+    """The five phases, by count of searches. The first four share the history by their weights."""
+
+    test_fraction: float = Field(default=0.3, gt=0, lt=1)
+    """The share of searches, at the end of the log, on which hits are counted."""
+    test_start: Moment | None = None
+    """Start the test phase at this date or time, in place of test_fraction."""
+    warmup_weight: int = Field(default=10, gt=0)
+    """Searches that only fill the feature windows."""
+    training_weight: int = Field(default=35, gt=0)
+    """Searches that models learn from."""
+    cooldown_weight: int = Field(default=10, gt=0)
+    """Searches in which the labels of training can still come true."""
+    validation_weight: int = Field(default=15, gt=0)
+    """Searches on which parameters are tuned."""

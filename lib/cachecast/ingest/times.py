@@ -1,0 +1,129 @@
+"""Read a column of times as microseconds since 1970, with null for a value that is no time."""
+
+import re
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from cachecast.ingest.spelled_times import CLOCK_ONLY, parse_time
+from cachecast.ingest.values import as_amount, filled_text
+
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_MICROSECOND = timedelta(microseconds=1)
+_LATEST = (datetime(2200, 1, 1, tzinfo=UTC) - _EPOCH) // _MICROSECOND
+_PER_MICROSECOND = {"s": (1_000_000, 1), "ms": (1_000, 1), "us": (1, 1), "ns": (1, 1_000)}
+_SPREADSHEET_EPOCH = 25_569  # Days from a spreadsheet's day 0 to 1970.
+
+DIGITS = {
+    "YYYYMMDDhhmmss": r"(\d{4})(\d\d)(\d\d)(\d\d)(\d\d)(\d\d)",
+    "YYMMDDhhmmss": r"(\d\d)(\d\d)(\d\d)(\d\d)(\d\d)(\d\d)",
+    "YYYYMMDDhhmm": r"(\d{4})(\d\d)(\d\d)(\d\d)(\d\d)()",
+    "YYYYMMDDhh": r"(\d{4})(\d\d)(\d\d)(\d\d)()()",
+    "YYYYMMDD": r"(\d{4})(\d\d)(\d\d)()()()",
+}
+
+
+@dataclass(frozen=True)
+class TimeStyle:
+    timezone: str = "UTC"
+    """The zone of times that name none."""
+    numbers: str = "epoch"
+    """What a bare number is: `epoch`, `spreadsheet`, or one of `DIGITS`."""
+    order: str = "dmy"
+    day: str | None = None
+    """The date of a log that gives only times of day."""
+
+
+def read_times(values: pa.Array, style: TimeStyle, days: pa.Array | None = None) -> pa.Array:
+    """`days` is the date column that goes with times of day."""
+    is_number = pa.types.is_integer(values.type) or pa.types.is_floating(values.type)
+    if pa.types.is_date(values.type):
+        values = values.cast(pa.timestamp("s"))
+    if pa.types.is_timestamp(values.type):
+        times, over = _PER_MICROSECOND[values.type.unit]
+        micros = pc.divide(pc.multiply(values.cast(pa.int64()), times), over)
+        return _in_range(micros) if values.type.tz else _localize(_in_range(micros), style)
+    if is_number and style.numbers == "epoch":
+        return _in_range(_from_epoch(values))
+    return _from_text(with_days(filled_text(values), style, days), style)
+
+
+def with_days(texts: pa.Array, style: TimeStyle, days: pa.Array | None) -> pa.Array:
+    if days is None and style.day is None:
+        return texts
+    day = style.day if days is None else pc.replace_substring_regex(filled_text(days), r"[ T]00:00:00.*", "")
+    return pc.if_else(
+        pc.match_substring_regex(texts, CLOCK_ONLY), pc.binary_join_element_wise(day, texts, " "), texts
+    )
+
+
+def _from_text(texts: pa.Array, style: TimeStyle) -> pa.Array:
+    if style.numbers in DIGITS:
+        texts = pc.replace_substring_regex(texts, f"^{DIGITS[style.numbers]}$", _spelled(style.numbers))
+    is_number = pc.match_substring_regex(texts, r"^\d+([.,]\d+)?$")
+    spelled = _from_spelled(pc.if_else(is_number, None, texts), style)
+    if style.numbers in DIGITS or not pc.any(is_number).as_py():
+        return spelled
+    numbers = as_amount(pc.replace_substring(pc.if_else(is_number, texts, None), ",", "."))
+    if style.numbers == "epoch":
+        return pc.coalesce(spelled, _in_range(_from_epoch(numbers)))
+    seconds = pc.round(pc.multiply(pc.subtract(numbers, _SPREADSHEET_EPOCH), 86_400.0))
+    return pc.coalesce(spelled, _localize(_in_range(pc.multiply(seconds, 1e6)).cast(pa.int64()), style))
+
+
+def _spelled(digits: str) -> str:
+    clock = [rf"\{4 + place}" if unit in digits else "00" for place, unit in enumerate(("hh", "mm", "ss"))]
+    return r"\1-\2-\3 " + ":".join(clock)
+
+
+def _from_spelled(texts: pa.Array, style: TimeStyle) -> pa.Array:
+    for zone in (None, "UTC"):
+        try:  # The quick way, where every value is ISO 8601 and all or none name a zone.
+            return read_times(texts.cast(pa.timestamp("us", zone)), style)
+        except pa.ArrowInvalid:
+            continue
+    distinct = texts.dictionary_encode()
+    order = "ymd" if style.numbers in DIGITS else style.order
+    moments = [parse_time(text, order) for text in distinct.dictionary.to_pylist()]
+    since = [
+        None if at is None else (at.replace(tzinfo=at.tzinfo or UTC) - _EPOCH) // _MICROSECOND
+        for at in moments
+    ]
+    micros = _in_range(pa.array(since, pa.int64()))
+    has_zone = pa.array([bool(at and at.tzinfo) for at in moments], pa.bool_())
+    return pc.if_else(has_zone, micros, _localize(micros, style)).take(distinct.indices)
+
+
+def _from_epoch(values: pa.Array) -> pa.Array:
+    """The size of a number gives its unit: from 1973 to 2200, the four units do not overlap."""
+    numbers = values.fill_null(0).to_numpy()
+    known = values.is_valid().to_numpy(zero_copy_only=False) & (numbers >= 0) & (numbers < 9e18)
+    numbers = np.where(known, numbers, 0).astype(np.float64 if numbers.dtype.kind == "f" else np.int64)
+    units = [numbers < 1e11, numbers < 1e14, numbers < 1e17]
+    micros = np.select(units, [numbers * 1_000_000, numbers * 1_000, numbers], numbers // 1_000)
+    return pa.array(np.round(micros).astype(np.int64), mask=~known)
+
+
+def _localize(micros: pa.Array, style: TimeStyle) -> pa.Array:
+    """An hour that the clocks repeat is taken as its first passing."""
+    if style.timezone == "UTC":
+        return micros
+    local = micros.cast(pa.timestamp("us"))
+    return pc.assume_timezone(local, style.timezone, ambiguous="earliest", nonexistent="latest").cast(
+        pa.int64()
+    )
+
+
+def _in_range(micros: pa.Array) -> pa.Array:
+    return pc.if_else(pc.and_(pc.greater_equal(micros, 0), pc.less(micros, _LATEST)), micros, None)
+
+
+def looks_like_digits(text: str, digits: str) -> bool:
+    """Whether a number reads as a date between 1990 and 2069 in this spelling."""
+    moment = re.fullmatch(DIGITS[digits], text) and parse_time(
+        re.sub(DIGITS[digits], _spelled(digits), text), "ymd"
+    )
+    return bool(moment and 1990 <= moment.year < 2070)

@@ -1,1 +1,0 @@
-"""Private. The layouts that logs come in. Nothing here uses Spark."""

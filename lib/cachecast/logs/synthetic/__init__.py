@@ -1,6 +1,0 @@
-"""Private. A seeded, made-up query log and the documents that its users click."""
-
-from cachecast.logs.synthetic.documents import write_documents
-from cachecast.logs.synthetic.log import write_log
-
-__all__ = ["write_documents", "write_log"]

@@ -1,0 +1,142 @@
+"""The whole distribution of the wait for a query's next search, as one classifier.
+
+Age is cut into buckets, and the classifier answers "does the query return in this bucket, given that
+it has not yet?". A search teaches it about each bucket that the query reached, provided the bucket
+ends before the labels do. So a query that never returns, or has not yet, needs no made-up label.
+"""
+
+import json
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+from pyspark.sql import Column, DataFrame
+
+from cachecast.ml import training
+from cachecast.ml.expected import EXPECTED_FEATURES, expected_returns
+from cachecast.ml.model import Matrix, Model, feature_matrix, list_array
+from cachecast.studies.learned.settings import Models
+
+Ages = NDArray[np.float64]
+
+_BUCKET = "bucket"
+_RISING = ("decayed_visits_", "visit_rate", "expected_")
+"""More of these never makes a return less likely. Saying so steadies the model on small logs."""
+_REGULARISATION = {"learning_rate": 0.1, "min_child_weight": 10, "reg_lambda": 10, "colsample_bynode": 0.4}
+_SEARCHES_AT_ONCE = 16_384
+
+
+@dataclass(frozen=True)
+class HazardModel:
+    model: Model
+
+    @property
+    def edges(self) -> Ages:
+        """Bucket `b` holds the ages above `edges[b]`, up to and including `edges[b + 1]`."""
+        return np.array(json.loads(self.model.booster.attr("bucket_edges") or ""), np.float64)
+
+    @property
+    def reads(self) -> list[str]:
+        """The columns that `predict` needs."""
+        return _Layout(self.model.features).reads
+
+    def predict(self, searches: pa.RecordBatch | pa.Table) -> Matrix:
+        """For each search and bucket, the chance of a return in it if there was none before."""
+        layout = _Layout(self.model.features)
+        matrix = layout.read(searches)
+        chances = [
+            self.model.predict_matrix(layout.place(matrix, bucket, *ages))
+            for bucket, ages in enumerate(pairwise(self.edges))
+        ]
+        return np.column_stack(chances)
+
+
+def log_spaced_edges(first: float, last: float, buckets: int) -> Ages:
+    """Whole-numbered edges from 0; the first bucket ends at `first`, and the last at `last`."""
+    return np.unique(np.rint([0, *np.geomspace(first, last, buckets)]))
+
+
+def outcomes(gaps: Ages, watched: Ages, edges: Ages) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
+    """For each search and bucket: whether the bucket has a label, and whether the query returned in it.
+
+    `gaps` is the wait for the next search, or NaN. `watched` is the longest wait that the labels could show.
+    """
+    waits = np.nan_to_num(gaps, nan=np.inf)[:, None]
+    reached = (waits > edges[:-1]) | (edges[:-1] == 0)  # In seconds, a wait can be 0.
+    return reached & (edges[1:] <= watched[:, None]), reached & (waits <= edges[1:])
+
+
+def fit_hazard(
+    searches: DataFrame,
+    features: Sequence[str],
+    edges: Ages,
+    settings: Models,
+    *,
+    gap: Column,
+    watched: Column,
+    **params: Any,
+) -> HazardModel:
+    """Ages may be in any one unit; see `outcomes`. `params` override XGBoost's.
+
+    If ages are in searches, `features` may end with `EXPECTED_FEATURES`.
+    """
+    layout = _Layout([*features, _BUCKET])
+
+    def by_bucket(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+        for batch in batches:
+            for start in range(0, batch.num_rows, _SEARCHES_AT_ONCE):
+                yield _training_rows(batch.slice(start, _SEARCHES_AT_ONCE), layout, edges)
+
+    labels = gap.cast("double").alias("_gap"), watched.cast("double").alias("_watched")
+    dealt = training.deal(searches.select("seq", *layout.reads, *labels), settings)
+    rows = dealt.mapInArrow(by_bucket, "values array<float>, label float")
+    defaults = _REGULARISATION | {
+        "n_estimators": settings.hazard_trees,
+        "max_depth": settings.hazard_depth,
+        "monotone_constraints": tuple(int(name.startswith(_RISING)) for name in layout.features),
+    }
+    model = training.fit_rows(rows, layout.features, "binary:logistic", settings, **(defaults | params))
+    model.booster.set_attr(bucket_edges=json.dumps(edges.tolist()))
+    return HazardModel(model)
+
+
+@dataclass(frozen=True)
+class _Layout:
+    """The classifier's input: a search's own features, then those that depend on the bucket."""
+
+    features: Sequence[str]
+
+    @property
+    def reads(self) -> list[str]:
+        return [name for name in self.features if name not in (*EXPECTED_FEATURES, _BUCKET)]
+
+    def read(self, searches: pa.RecordBatch | pa.Table) -> Matrix:
+        own = feature_matrix(searches, self.reads)
+        return np.pad(own.T, ((0, len(self.features) - own.shape[1]), (0, 0))).T
+
+    def place(self, matrix: Matrix, bucket: int, start: float, end: float) -> Matrix:
+        """Overwrite the columns that depend on the bucket."""
+        columns = dict(zip(self.features, matrix.T, strict=True))
+        columns[_BUCKET][:] = bucket
+        if EXPECTED_FEATURES[0] in columns:
+            for name, values in expected_returns(columns, float(start), float(end)).items():
+                columns[name][:] = values
+        return matrix
+
+
+def _training_rows(searches: pa.RecordBatch, layout: _Layout, edges: Ages) -> pa.RecordBatch:
+    gaps, watched = (searches[name].to_numpy(zero_copy_only=False) for name in ("_gap", "_watched"))
+    labelled, returned = outcomes(gaps, watched, edges)
+    matrix = layout.read(searches)
+    parts = [
+        layout.place(matrix[labelled[:, bucket]], bucket, *ages)
+        for bucket, ages in enumerate(pairwise(edges))
+    ]
+    # Search by search, so that the order does not depend on where Spark cut the batch.
+    order = np.argsort(np.nonzero(labelled.T)[1], kind="stable")
+    labels = returned[labelled].astype(np.float32)
+    return pa.record_batch({"values": list_array(np.vstack(parts)[order]), "label": labels})

@@ -1,0 +1,82 @@
+"""A trained model, and its file."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import cast
+
+import numpy as np
+import pyarrow as pa
+import xgboost
+from numpy.typing import NDArray
+
+from cachecast.errors import InputError
+from cachecast.ml.forest import Forest
+from cachecast.storage.folder import Folder
+
+Matrix = NDArray[np.float32]
+
+
+@dataclass(frozen=True)
+class Model:
+    """Its file is plain XGBoost JSON, which names the features in the order that the trees take them."""
+
+    booster: xgboost.Booster
+
+    @classmethod
+    def load(cls, folder: Folder, name: str) -> "Model":
+        file = _file(name)
+        content = bytearray(folder.read(file))
+        try:
+            if not content:  # XGBoost would end the process.
+                raise ValueError
+            return cls(xgboost.Booster(model_file=content))
+        except ValueError:
+            raise InputError(
+                f"{folder.path(file)} is damaged. Run into a new --out to train it again."
+            ) from None
+
+    def save(self, folder: Folder, name: str) -> None:
+        folder.write(_file(name), bytes(self.booster.save_raw("json")))
+
+    @property
+    def features(self) -> list[str]:
+        return list(self.booster.feature_names or ())
+
+    def predict(self, searches: pa.RecordBatch | pa.Table) -> Matrix:
+        """One value for each row of a batch that has the model's features."""
+        return self.predict_matrix(feature_matrix(searches, self.features))
+
+    def predict_matrix(self, matrix: Matrix) -> Matrix:
+        if len(matrix) == 0:
+            return np.empty(0, np.float32)
+        if self._forest is None:
+            return self.booster.inplace_predict(np.ascontiguousarray(matrix), validate_features=False)
+        return self._forest.predict(matrix)
+
+    @cached_property
+    def _forest(self) -> Forest | None:
+        return Forest.of(self.booster)
+
+    def gains(self) -> dict[str, float]:
+        """The loss that the splits on each feature removed in training."""
+        used = cast(dict[str, float], self.booster.get_score(importance_type="total_gain"))
+        return {feature: used.get(feature, 0.0) for feature in self.features}
+
+
+def feature_matrix(searches: pa.RecordBatch | pa.Table, features: Sequence[str]) -> Matrix:
+    """One row for each search, with NaN for null. It is stored by columns."""
+    columns = np.empty((len(features), searches.num_rows), np.float32)
+    for column, feature in zip(columns, features, strict=True):
+        column[:] = searches[feature].to_numpy(zero_copy_only=False)
+    return columns.T
+
+
+def list_array(matrix: NDArray[np.generic]) -> pa.ListArray:
+    """A matrix as a column of equally long lists."""
+    rows, width = matrix.shape
+    return pa.ListArray.from_arrays(np.arange(rows + 1, dtype=np.int32) * width, matrix.ravel())
+
+
+def _file(name: str) -> str:
+    return f"models/{name}.json"

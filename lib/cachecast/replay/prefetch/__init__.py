@@ -1,1 +1,0 @@
-"""Private. The stages of the prefetching study."""

@@ -1,0 +1,59 @@
+"""Choose among the replayed caches. Nothing here reads a figure of the test phase."""
+
+import json
+from collections.abc import Iterable, Sequence
+from math import log2
+
+from cachecast.storage.tables import Row
+from cachecast.studies.topics.policies.registry import CONTROLS
+
+_SIMPLEST_FIRST = ("dynamic", "static", "static-dynamic", "topic", "learned")
+_CLEARLY_LARGER = 1.5
+
+
+def fell_back(row: Row) -> bool:
+    """Whether the row's figures are another policy's, as when the hazard model loses to sdc."""
+    return "fallback" in json.loads(row["params"])
+
+
+def can_run(row: Row) -> bool:
+    """A policy behind an oracle admission rule is marked as an oracle too."""
+    return row["capacity"] > 0 and not (row["is_oracle"] or row["policy"] in CONTROLS or fell_back(row))
+
+
+def needs_model(row: Row) -> bool:
+    return row["kind"] in ("learned", "topic")
+
+
+def complexity(row: Row) -> int:
+    """A user's own policy may be of any kind."""
+    return (*_SIMPLEST_FIRST, row["kind"]).index(row["kind"])
+
+
+def best_by_size(metrics: Iterable[Row], todays_policy: str) -> list[Row]:
+    """The best on validation at each capacity, ascending. Today's policy wins a tie, then the simpler."""
+
+    def rank(row: Row) -> tuple[float, bool, int, bool, str]:
+        is_todays = (row["policy"], row["admission"]) == (todays_policy, "none")
+
+        return (
+            -row["validation_hit_rate"],
+            not is_todays,
+            complexity(row),
+            row["admission"] != "none",
+            row["policy"],
+        )
+
+    best: dict[int, Row] = {}
+    for row in sorted(filter(can_run, metrics), key=rank):
+        best.setdefault(row["capacity"], row)
+    return [best[capacity] for capacity in sorted(best)]
+
+
+def large_enough(best: Sequence[Row], min_gain: float) -> Row | None:
+    """The smallest cache that no larger one beats by `min_gain` for each doubling between them.
+
+    None if no clearly larger size was replayed to show that.
+    """
+    row = max(best, key=lambda row: row["validation_hit_rate"] - min_gain * log2(row["capacity"]))
+    return row if best[-1]["capacity"] >= _CLEARLY_LARGER * row["capacity"] else None

@@ -1,0 +1,51 @@
+"""Settings for today's cache, and for what the report answers and shows."""
+
+from typing import Annotated
+
+from pydantic import AfterValidator, BeforeValidator, Field
+
+from cachecast.config.group import Section
+from cachecast.config.values import Size
+from cachecast.studies.result.settings import Capacity, as_list
+
+
+def _no_share(size: int | str) -> int | str:
+    if isinstance(size, str):
+        raise ValueError("give bytes, or a size such as 64MB or 2GiB, not a share")
+    return size
+
+
+class Baseline(Section):
+    """The result cache that the engine runs today. The recommendation is measured against it."""
+
+    policy: str = Field(default="lru", min_length=1)
+    """Its policy. Solr's CaffeineCache is closest to wtinylfu."""
+    capacity: Capacity | None = None
+    """Its size, in entries or as a share of the test phase's distinct queries; 0 is no cache. Null
+    compares policies at the recommended size."""
+
+
+class Report(Section):
+    """What the report answers, and what it may show."""
+
+    target_hit_rates: Annotated[tuple[Annotated[float, Field(gt=0, le=1)], ...], BeforeValidator(as_list)] = (
+        0.1,
+        0.2,
+        0.3,
+        0.4,
+        0.5,
+        0.6,
+        0.7,
+        0.8,
+        0.9,
+    )
+    """For each, the report names the smallest cache that reaches it."""
+    memory_budgets: Annotated[
+        tuple[Annotated[Size, AfterValidator(_no_share)], ...], BeforeValidator(as_list)
+    ] = (10**7, 10**8, 10**9, 10**10)
+    """For each, in bytes or such as 512MB, the report gives the entries that fit, at
+    memory_split.result_bytes an entry, and their hit rate."""
+    min_gain_per_doubling: float = Field(default=0.01, gt=0, lt=1)
+    """More memory stops paying once twice the entries add less hit rate than this. 0.01 is one point."""
+    min_count: int = Field(default=10, ge=1)
+    """The report and summary.json show no query or topic word searched for fewer times than this."""

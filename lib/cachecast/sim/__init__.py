@@ -1,0 +1,1 @@
+"""Private. What every replay is built from: traces, the policy shape, heaps and queues, tuning, tasks."""

@@ -1,0 +1,92 @@
+"""When an engine drops cached results, and how many it computes again."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cachecast.compiled import step
+from cachecast.sim.trace import Hits, Trace
+from cachecast.studies.engines.settings import Engine, in_seconds
+
+UNLIMITED = 2**53
+
+
+class Warming(NamedTuple):
+    """A flush keeps `percent` of the entries held, rounded down, but no more than `entries`."""
+
+    entries: int
+    percent: int
+
+
+@dataclass(frozen=True)
+class Rule:
+    """Times are in seconds."""
+
+    ttl: float | None = None
+    flush_every: float | None = None
+    warming: Warming = Warming(0, 100)  # noqa: RUF009  It is a tuple.
+
+    @classmethod
+    def of(cls, engine: Engine) -> "Rule":
+        ttl, flush_every = (in_seconds(time) if time else None for time in (engine.ttl, engine.flush_every))
+        if isinstance(engine.autowarm, int):
+            return cls(ttl, flush_every, Warming(engine.autowarm, 100))
+        return cls(ttl, flush_every, Warming(UNLIMITED, int(engine.autowarm.removesuffix("%"))))
+
+    def most_warming_queries(self, capacity: int, searches: int, seconds: float) -> float:
+        """A bound on the work of a replay, which warms once for flushes with no search between them."""
+        entries, percent = self.warming
+        flushes = min(searches, seconds / self.flush_every + 1) if self.flush_every else 0
+        work = flushes * min(entries, capacity * percent // 100, searches)
+        # Below 100%, what is kept dwindles unless searches bring new entries.
+        return work if percent == 100 else min(work, searches * percent / (100 - percent))
+
+
+class Served(NamedTuple):
+    hits: Hits
+    warming_queries: int = 0
+    """Sent to the backend by the flushes of the measured part."""
+
+
+class Periods(NamedTuple):
+    """The stretches between flushes that have requests."""
+
+    edges: NDArray[np.int64]
+    """The first request of each, and last of all the number of requests."""
+    flushes: NDArray[np.int64]
+    """For each, the flushes since the request before it."""
+
+
+@dataclass(frozen=True)
+class PeriodsOf:
+    """Flushes fall on whole multiples of the interval since 1970, so all shards agree on them.
+
+    A request at the very moment of a flush comes after it. Call this through `Trace.derive`.
+    """
+
+    flush_every: float
+
+    def __call__(self, trace: Trace) -> Periods:
+        numbers = microseconds(trace.seconds) // round(self.flush_every * 1e6)
+        flushes = np.diff(numbers, prepend=numbers[:1])
+        starts = np.flatnonzero(np.diff(numbers, prepend=numbers[:1] - 1))
+        return Periods(np.append(starts, len(numbers)), flushes[starts])
+
+
+def microseconds(seconds: NDArray[np.float64]) -> NDArray[np.int64]:
+    """Whole numbers, so that rounding cannot put a request on the wrong side of a deadline."""
+    return np.rint(seconds * 1e6).astype(np.int64)
+
+
+@step
+def after_flushes(held: int, flushes: int, warming: Warming) -> tuple[int, int]:
+    """The entries left after flushes with no request between them, and the queries that warmed them."""
+    queries = 0
+    while flushes > 0:
+        kept = min(held * warming.percent // 100, warming.entries)
+        if kept == held:
+            return held, queries + held * flushes
+        held, queries, flushes = kept, queries + kept, flushes - 1
+    return held, queries

@@ -1,0 +1,26 @@
+"""Settings for the Spark session."""
+
+from typing import Annotated, Literal
+
+from pydantic import BeforeValidator, Field
+
+from cachecast.config.group import Section
+from cachecast.studies.result.settings import as_list
+
+
+def _jars(value: object) -> object:
+    return value if value in ("auto", "provided") else as_list(value)
+
+
+class Spark(Section):
+    """Where the work runs. Under spark-submit, its flags choose the master, the memory and the jars."""
+
+    master: str | None = None
+    """A Spark master URL. Null takes the one in spark-defaults.conf, or else local[*]."""
+    driver_memory: str | None = Field(default=None, pattern=r"^[0-9]+[mMgG]$")
+    """The JVM's heap, such as 8g. Null takes 2g for each core, up to a third of the machine."""
+    delta_jars: Annotated[Literal["auto", "provided"] | tuple[str, ...], BeforeValidator(_jars)] = "auto"
+    """auto uses the Delta that Spark already has, or else downloads it once. provided never downloads.
+    On a machine with no network, list the paths of the delta-spark and delta-storage jars."""
+    conf: dict[str, str | int | float | bool] = Field(default_factory=dict)
+    """Further Spark properties, such as {spark.executor.memory: 8g}."""

@@ -1,0 +1,1 @@
+"""Private. A folder for each study. `registry` lists them."""

@@ -1,0 +1,94 @@
+"""The elements of `solrconfig.xml` that size the result cache and warm it."""
+
+from collections.abc import Iterable
+from xml.sax.saxutils import escape, quoteattr
+
+from cachecast.errors import InputError
+from cachecast.export.finished_run import FinishedRun, Row
+from cachecast.studies.engines.exports.solr_requests import Parameters, core_of, key_fields, request_for
+from cachecast.studies.result.exports.static_set import ranked_entries
+
+_SPARE_ENTRIES = 10_000  # To make up for those of other cores, and those that cannot be written.
+_LARGEST_INITIAL_SIZE = 1 << 16
+
+
+def solr_config(run: FinishedRun, capacity: int | None, queries: int, core: str | None) -> tuple[str, str]:
+    """The XML, and a few sentences on what it holds."""
+    capacity = capacity or run.recommended_capacity()
+    queries = min(queries, capacity)
+    frequent = ranked_entries(run, "mfu", {}, queries + _SPARE_ENTRIES, run.row["searches"]).to_pylist()
+    entries = _of_core(frequent, core)
+    requests, notes = _requests(entries, queries)
+
+    about = [f"A queryResultCache of {capacity:,} entries, and {len(requests):,} warming queries."]
+    if len(entries) < len(frequent):
+        about.append("The size is for all the log's cores together.")
+    for row in run.rows("result_cache_metrics", policy="wtinylfu", admission="none"):
+        if row["capacity"] == capacity:
+            about.append(
+                f"The policy closest to Solr's, wtinylfu, answered {row['hit_rate']:.1%} of the test phase."
+            )
+    engine = run.settings.get("engine", {})
+    if engine.get("flush_every"):
+        autowarm = engine["autowarm"]
+    else:
+        autowarm = queries
+        about.append("The run modelled no commits, each of which empties this cache: set engine.flush_every.")
+    return _xml(run.id, capacity, autowarm, requests), " ".join([*about, *notes])
+
+
+def _of_core(entries: list[Row], core: str | None) -> list[Row]:
+    homes = [core_of(key_fields(entry)) for entry in entries]
+    cores = sorted({home for home in homes if home})
+    if core is None and len(cores) <= 1:
+        return entries
+    if not cores:
+        raise InputError("The log names no Solr core. Leave out --core.")
+    if core not in cores:
+        raise InputError(f"Each core has its own configuration. Give --core one of {', '.join(cores)}.")
+    return [entry for entry, home in zip(entries, homes, strict=True) if home == core]
+
+
+def _requests(entries: Iterable[Row], most: int) -> tuple[list[Parameters], list[str]]:
+    requests: dict[Parameters, None] = {}
+    unfit, left_off = 0, set[str]()
+    for entry in entries:
+        if len(requests) == most:
+            break
+        request, fields = request_for(entry)
+        left_off |= fields
+        if request is None:
+            unfit += 1
+        else:
+            requests[request] = None
+    notes = [f"Queries left out, as Solr would not read them as text: {unfit:,}."] if unfit else []
+    if left_off:
+        notes.append(
+            f"Key fields left off, as they are no Solr search parameters: {', '.join(sorted(left_off))}."
+        )
+    return list(requests), notes
+
+
+def _xml(run_id: str, capacity: int, autowarm: int | str, requests: Iterable[Parameters]) -> str:
+    sizes = (
+        f'size="{capacity}" initialSize="{min(capacity, _LARGEST_INITIAL_SIZE)}" autowarmCount="{autowarm}"'
+    )
+    lines = [
+        '<?xml version="1.0" encoding="UTF-8"?>',
+        f"<!-- From cachecast run {run_id}. Put both elements inside <query> in solrconfig.xml. -->",
+        "<query>",
+        f'  <queryResultCache class="solr.CaffeineCache" {sizes}/>',
+        '  <listener event="firstSearcher" class="solr.QuerySenderListener">',
+        '    <arr name="queries">',
+        *(f"      <lst>{''.join(_parameter(*pair) for pair in request)}</lst>" for request in requests),
+        "    </arr>",
+        "  </listener>",
+        "</query>",
+    ]
+    return "\n".join(lines) + "\n"
+
+
+def _parameter(name: str, value: str) -> str:
+    # A parser would turn a bare carriage return into a line feed.
+    text = escape(value, {"\r": "&#13;", "\n": "&#10;"})
+    return f"<str name={quoteattr(name)}>{text}</str>"

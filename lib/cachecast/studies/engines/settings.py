@@ -1,0 +1,75 @@
+"""Settings for what the engine does to its result cache, besides evicting."""
+
+import re
+from fractions import Fraction
+from typing import Annotated, Self
+
+from pydantic import Field, PlainValidator, model_validator
+
+from cachecast.config.group import Section
+
+_MILLISECONDS = {"d": 86_400_000, "h": 3_600_000, "m": 60_000, "s": 1000, "ms": 1}
+
+
+def _milliseconds(duration: object) -> int:
+    """A bare number is refused: Solr counts commit intervals in milliseconds, most TTLs are in seconds."""
+    given = re.fullmatch(r"([0-9]{1,13}(?:\.[0-9]+)?) ?(ms|[dhms])", str(duration).strip())
+    length = int(Fraction(given[1]) * _MILLISECONDS[given[2]]) if given else 0
+    if length == 0:
+        raise ValueError("give a time above zero with its unit, such as 500ms, 15s, 10m, 6h or 1d")
+    if length > 36_500 * _MILLISECONDS["d"]:
+        raise ValueError("give at most 36500d, or null for never")
+    return length
+
+
+def in_seconds(duration: str) -> float:
+    return _milliseconds(duration) / 1000
+
+
+def _duration(value: object) -> str:
+    """In the largest unit that fits, so that 60m and 1h name the same run."""
+    length = _milliseconds(value)
+    return next(f"{length // size}{unit}" for unit, size in _MILLISECONDS.items() if length % size == 0)
+
+
+def _autowarm(value: object) -> int | str:
+    text = str(value).strip()
+    if re.fullmatch(r"[0-9]{1,15}|0%", text):
+        return int(text.removesuffix("%"))
+    if re.fullmatch(r"([1-9][0-9]?|100)%", text):
+        return text
+    raise ValueError('give a whole number of entries, or a whole percentage up to "100%"')
+
+
+Duration = Annotated[str, PlainValidator(_duration)]
+
+
+class Engine(Section):
+    """What the engine does to its result cache. These apply to every result policy of every study."""
+
+    ttl: Duration | None = None
+    """How long a result may be served after it was computed, such as 10m or 6h. Null is for ever."""
+    flush_every: Duration | None = None
+    """The time between the Solr commits or Elasticsearch refreshes that empty the cache, such as 15s or
+    1h. Null never empties it."""
+    autowarm: Annotated[int | str, PlainValidator(_autowarm)] = 0
+    """The top entries that are computed again at each flush, as Solr's autowarmCount: a number, or a
+    share of those in the cache such as "50%"."""
+    sample_searches: int = Field(default=1_000_000, ge=1000)
+    """A longer log is sampled by query down to about this many searches, for engine_metrics alone."""
+
+    @model_validator(mode="after")
+    def _warms_at_a_flush(self) -> Self:
+        if self.autowarm and not self.flush_every:
+            raise ValueError("engine.autowarm acts at each flush, so set engine.flush_every too")
+        return self
+
+    @property
+    def is_set(self) -> bool:
+        return bool(self.ttl or self.flush_every)
+
+    @property
+    def rule(self) -> str:
+        """The rule in force as tables give it, such as `flush_every=10m, autowarm=128`, or `none`."""
+        values = {"ttl": self.ttl, "flush_every": self.flush_every, "autowarm": self.autowarm}
+        return ", ".join(f"{name}={value}" for name, value in values.items() if value) or "none"

@@ -1,0 +1,95 @@
+"""What the engine stage varies: the TTL, the flushes and their warming, and the normal form."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, get_args
+
+import numpy as np
+
+from cachecast.ingest.normalize import Form, normalizer
+from cachecast.sim.freshness.rule import Rule
+from cachecast.sim.freshness.serving import serve
+from cachecast.sim.keys import numbered
+from cachecast.sim.policy import Policy
+from cachecast.sim.trace import Trace
+from cachecast.studies.engines.settings import Engine, in_seconds
+from cachecast.studies.result.policies import lru, wtinylfu
+
+POLICIES = (lru.POLICY, wtinylfu.POLICY)
+TYPED, VARIANT = "typed_query", "variant"
+"""The columns of the trace. The second is a hash of the page and the key fields."""
+
+_TTLS = ("1d", "6h", "1h", "10m", "1m", "10s")
+_FLUSHES = ("1d", "1h", "10m", "1m", "15s", "1s")
+_WARMED_SHARE = 0.1
+"""Of the capacity, as a count: a percentage below 100 dwindles to nothing between quick commits."""
+_MOST_WARMING_PER_SEARCH = 10
+
+
+@dataclass(frozen=True)
+class Point:
+    varied: str
+    policy: Policy
+    capacity: int
+    engine: Engine
+    form: Form | None = None
+    """None keeps the keys of `events`."""
+
+
+def points(
+    capacities: Sequence[int], engine: Engine, searches: int, log_seconds: float, test_seconds: float
+) -> Iterator[Point]:
+    for capacity in capacities:
+        for policy in POLICIES:
+            yield Point("nothing", policy, capacity, engine)
+            yield from (Point("normalize", policy, capacity, engine, form) for form in get_args(Form))
+            for varied, other in _rules(capacity, test_seconds):
+                # W-TinyLFU's replay runs each warming query, where LRU's only counts them.
+                work = Rule.of(other).most_warming_queries(capacity, searches, log_seconds)
+                if policy is lru.POLICY or work <= _MOST_WARMING_PER_SEARCH * searches:
+                    yield Point(varied, policy, capacity, other)
+
+
+def _rules(capacity: int, test_seconds: float) -> Iterator[tuple[str, Engine]]:
+    """A time longer than the test phase would seem to cost less than it does."""
+    yield from ((varied, Engine()) for varied in ("ttl", "flush_every"))
+    yield from (("ttl", Engine(ttl=ttl)) for ttl in _TTLS if in_seconds(ttl) <= test_seconds)
+    warmed: tuple[int | str, ...] = (0, max(1, int(capacity * _WARMED_SHARE)), "100%")
+    for interval in _FLUSHES:
+        if in_seconds(interval) <= test_seconds:
+            yield from (("flush_every", Engine(flush_every=interval, autowarm=each)) for each in warmed)
+
+
+def measure(trace: Trace, point: Point, one_in: int = 1) -> dict[str, Any]:
+    """Replay a point on a trace that holds one in so many of the log's queries, in a cache to scale."""
+    rule = Rule.of(point.engine)
+    rule = replace(rule, warming=rule.warming._replace(entries=round(rule.warming.entries / one_in)))
+    keyed = trace if point.form is None else trace.derive(_InForm(point.form))
+    served = serve(point.policy, keyed, round(point.capacity / one_in), {}, rule)
+    return {
+        "requests": len(trace.keys) - trace.history_end,
+        "hits": int(np.count_nonzero(served.hits[trace.history_end :])),
+        "warming_queries": served.warming_queries,
+    }
+
+
+@dataclass(frozen=True)
+class _InForm:
+    """The trace keyed by another form of its queries. Equal forms share it through `derive`."""
+
+    form: Form
+
+    def __call__(self, trace: Trace) -> Trace:
+        spellings, spelling_ids = trace.derive(_spellings)
+        form_ids, form_count = numbered(map(normalizer(self.form), spellings))
+        variant_ids, _ = numbered(trace.columns[VARIANT])
+        keys, key_count = numbered(variant_ids.astype(np.int64) * form_count + form_ids[spelling_ids])
+        return Trace(keys, key_count, trace.history_end, trace.seq, trace.seconds)
+
+
+def _spellings(trace: Trace) -> tuple[Any, Any]:
+    """The distinct queries as typed, and which of them each request has."""
+    ids, count = numbered(trace.columns[TYPED])
+    spellings = np.empty(count, object)
+    spellings[ids] = trace.columns[TYPED]
+    return spellings, ids

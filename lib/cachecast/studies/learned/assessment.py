@@ -1,0 +1,89 @@
+"""Feature importance, and quality on validation, of the models of the learned result caches."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+from pyspark.sql import DataFrame
+
+from cachecast.ml import quality, training
+from cachecast.ml.hazard import outcomes
+from cachecast.phases import Phases
+from cachecast.studies.learned.models import ResultModels
+
+Row = dict[str, Any]
+
+IMPORTANCE_SCHEMA = "model string, feature string, rank int, gain double, importance double"
+QUALITY_SCHEMA = "model string, metric string, max_age bigint, value double, examples bigint"
+CALIBRATION_SCHEMA = "model string, bin int, predicted double, observed double, examples bigint"
+
+_MAX_SEARCHES = 100_000
+
+
+@dataclass(frozen=True)
+class Assessment:
+    quality: list[Row]
+    calibration: list[Row]
+
+
+def importance_rows(models: ResultModels) -> Iterator[Row]:
+    """As in the paper, the most important feature of a model scores 100."""
+    for name, model in models.by_name().items():
+        gains = sorted(model.gains().items(), key=lambda item: -item[1])
+        top = gains[0][1] or 1.0
+        for rank, (feature, gain) in enumerate(gains, 1):
+            yield {
+                "model": name,
+                "feature": feature,
+                "rank": rank,
+                "gain": gain,
+                "importance": 100 * gain / top,
+            }
+
+
+def validation_sample(features: DataFrame, models: ResultModels, phases: Phases, seed: int) -> pa.Table:
+    columns = dict.fromkeys(
+        ["seq", "iat_next", "singleton", *models.singleton.features, *models.hazard.reads]
+    )
+    sampled = training.sample(features, phases.spans()["validation"], _MAX_SEARCHES, seed)
+    return sampled.select(*columns).toArrow().sort_by("seq")
+
+
+def assess(models: ResultModels, searches: pa.Table, label_end: int) -> Assessment:
+    """Judge the three models that have not seen these searches. `hazard` has, so it is left out."""
+    seq, gaps, is_singleton = (searches[name].to_numpy() for name in ("seq", "iat_next", "singleton"))
+    gaps = gaps.astype(np.float64)
+
+    singleton = models.singleton.predict(searches)
+    divergence = quality.kl_divergence((singleton > 0.5).astype(int), is_singleton.astype(int))
+    measures = quality.classifier_measures(singleton, is_singleton) | {"kl_divergence": divergence}
+    rows = _rows("singleton", measures, len(singleton))
+
+    returns = ~np.isnan(gaps)
+    pair = np.exp(models.iat_next.predict(searches))[returns], gaps[returns]
+    measures = {
+        "rank_correlation": quality.rank_correlation(*pair),
+        "kl_divergence": quality.kl_divergence(*pair),
+    }
+    rows += _rows("iat_next", measures, len(pair[0]))
+
+    edges, chances = models.hazard_tuning.edges, models.hazard_tuning.predict(searches)
+    labelled, returned = outcomes(gaps, label_end - 1.0 - seq, edges)
+    pooled = chances[labelled], returned[labelled]
+    rows += _rows("hazard_tuning", quality.classifier_measures(*pooled), len(pooled[0]))
+    for bucket, known in enumerate(labelled.T):
+        measures = quality.classifier_measures(chances[known, bucket], returned[known, bucket])
+        rows += _rows("hazard_tuning", measures, int(known.sum()), max_age=int(edges[bucket + 1]))
+
+    curves = {"singleton": (singleton, is_singleton), "hazard_tuning": pooled}
+    bins = [{"model": name} | part for name, curve in curves.items() for part in quality.calibration(*curve)]
+    return Assessment(rows, bins)
+
+
+def _rows(model: str, measures: quality.Measures, examples: int, max_age: int | None = None) -> list[Row]:
+    return [
+        {"model": model, "metric": metric, "max_age": max_age, "value": value, "examples": examples}
+        for metric, value in measures.items()
+    ]

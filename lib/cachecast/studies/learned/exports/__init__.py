@@ -1,0 +1,1 @@
+"""Private. The learned study's exports."""

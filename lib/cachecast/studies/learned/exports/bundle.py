@@ -1,0 +1,117 @@
+"""A folder with a run's models, what each reads and predicts, a script that scores them, and an example."""
+
+import inspect
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
+import xgboost
+
+from cachecast.errors import InputError
+from cachecast.export import output
+from cachecast.export.finished_run import FinishedRun
+from cachecast.ml import expected
+from cachecast.ml.hazard import HazardModel
+from cachecast.ml.model import Model
+from cachecast.studies.learned.exports import score
+from cachecast.studies.learned.policies.scores import LOG_GAP, SINGLETON
+
+_FORMAT = "cachecast-models-1"
+_MANIFEST = "manifest.json"
+_EXAMPLES = 1_000
+_MEANINGS = {
+    "singleton": (SINGLETON, "The chance that the query is searched for only once."),
+    "iat_next": (LOG_GAP, "The natural logarithm of the number of searches until the query's next."),
+    "hazard": (
+        "hazard",
+        "For each bucket of age in searches, the chance of a return in it if none came before.",
+    ),
+    "prefetch_gap": ("gap_seconds", "The seconds until the query's next search."),
+    "prefetch_hazard": ("return_chances", "As for hazard, with ages in seconds."),
+}
+
+
+def write_bundle(run: FinishedRun, folder: Path) -> str:
+    models = {name: Model.load(run.folder, name) for name in _trained(run)}
+    described = {name: _describe(run, name, model) for name, model in models.items()}
+    features = dict.fromkeys(feature for entry in described.values() for feature in entry["features"])
+    example = _last_searches(run, "features", list(features))
+    _check_against_stored(run, models, example)
+    manifest = {
+        "format": _FORMAT,
+        "run_id": run.id,
+        "code_version": run.row["code_version"],
+        "xgboost_version": xgboost.__version__,
+        "is_modelled": run.row["is_modelled"],
+        "query": run.settings["query"],
+        "models": described,
+    }
+    contents = {f"{name}.json": bytes(model.booster.save_raw("json")) for name, model in models.items()}
+    contents |= _scripts() | {"example.parquet": _parquet(example)}
+
+    _make_room(folder)
+    for name, content in (contents | {_MANIFEST: f"{json.dumps(manifest, indent=2)}\n".encode()}).items():
+        output.write([content], folder / name)
+    for name in _MEANINGS.keys() - models.keys():
+        (folder / f"{name}.json").unlink(missing_ok=True)
+    return f"The models {', '.join(models)}. To score with them, see {folder / 'score.py'}."
+
+
+def _trained(run: FinishedRun) -> list[str]:
+    names = ["singleton", "iat_next", "hazard"] if run.ran("train") else []
+    if run.ran("predict_arrivals"):
+        run.shared("prefetch_trace")  # Its stage saves the models too.
+        names += [f"prefetch_{name}" for name in run.facts("predict_arrivals", "prefetch")["models"]]
+    if not names:
+        run.facts("train", "learned")
+    return names
+
+
+def _describe(run: FinishedRun, name: str, model: Model) -> dict[str, Any]:
+    column, meaning = _MEANINGS[name]
+    entry: dict[str, Any] = {"output": column, "predicts": meaning, "features": model.features}
+    if name.endswith("hazard"):
+        hazard = HazardModel(model)
+        entry |= {"features": hazard.reads, "bucket_edges": hazard.edges.tolist()}
+    if name == "prefetch_gap" and run.settings["prefetch"]["gap_scale"] == "log":
+        entry["transform"] = "expm1"
+    return entry
+
+
+def _last_searches(run: FinishedRun, table: str, columns: list[str]) -> pa.Table:
+    latest = pc.field("seq") >= run.row["searches"] - _EXAMPLES
+    return run.shared(table).to_table(columns=["seq", *columns], filter=latest).sort_by("seq")
+
+
+def _check_against_stored(run: FinishedRun, models: dict[str, Model], example: pa.Table) -> None:
+    """A model's file names no run, and a later run that stopped after training may have replaced it."""
+    for name in models.keys() & {"singleton", "iat_next"}:
+        column, _ = _MEANINGS[name]
+        stored = _last_searches(run, "learned_scores", [column])[column].to_numpy()
+        if not np.allclose(models[name].predict(example), stored, rtol=1e-5, atol=1e-6):
+            raise run.superseded(f"the {name} model")
+
+
+def _scripts() -> dict[str, bytes]:
+    """The package's own source, with its two imports of cachecast pointed elsewhere."""
+    scorer = inspect.getsource(score).replace(expected.__name__, "expected")
+    inputs = inspect.getsource(expected).replace("cachecast.ml.model import", "numpy import ndarray as")
+    return {"score.py": scorer.encode(), "expected.py": inputs.encode()}
+
+
+def _parquet(table: pa.Table) -> bytes:
+    sink = pa.BufferOutputStream()
+    pq.write_table(table, sink)
+    return sink.getvalue().to_pybytes()
+
+
+def _make_room(folder: Path) -> None:
+    with output.writing_to(folder):
+        folder.mkdir(parents=True, exist_ok=True)
+        is_bundle = (folder / _MANIFEST).is_file() and _FORMAT.encode() in (folder / _MANIFEST).read_bytes()
+        if not is_bundle and any(folder.iterdir()):
+            raise InputError(f"{folder} holds other files. Give --to a new folder, or an earlier bundle.")

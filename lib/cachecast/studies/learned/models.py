@@ -1,0 +1,102 @@
+"""The models behind the learned result caches, and the part of the log that each may learn from."""
+
+from dataclasses import dataclass
+
+from pyspark.sql import Column, DataFrame
+from pyspark.sql import functions as F
+
+from cachecast.features.columns import RESULT_CACHE_FEATURES
+from cachecast.features.labels import censor
+from cachecast.features.recurrence import RECURRENCE_COLUMNS
+from cachecast.ml import training
+from cachecast.ml.expected import EXPECTED_FEATURES
+from cachecast.ml.hazard import HazardModel, fit_hazard, log_spaced_edges
+from cachecast.ml.model import Model
+from cachecast.phases import Phases
+from cachecast.storage.folder import Folder
+from cachecast.studies.learned.settings import Models
+
+HAZARD_FEATURES = (
+    *RECURRENCE_COLUMNS,
+    "query_length",
+    "term_count",
+    "domain_present",
+    "page_number",
+    "query_time",
+    "user_logged_in",
+    "ctr",
+    "ctr_top_one",
+    "hit_count",
+    "daytime_count",
+    "min_term_freq_day",
+    "avg_term_freq_day",
+    "query_freq",
+    *EXPECTED_FEATURES,
+)
+
+_FIRST_BUCKET_END = 4
+_LAST_BUCKET_SHARE = 0.7
+"""Where the last bucket ends, as a share of the searches learned from. The first 30% can label it."""
+
+
+@dataclass(frozen=True)
+class ResultModels:
+    singleton: Model
+    iat_next: Model
+    hazard_tuning: HazardModel
+    """Like the two above, it has seen nothing from validation on."""
+    hazard: HazardModel
+    """Trained again on all that precedes the test phase."""
+
+    @classmethod
+    def load(cls, folder: Folder) -> "ResultModels":
+        papers = (Model.load(folder, name) for name in ("singleton", "iat_next"))
+        hazards = (HazardModel(Model.load(folder, name)) for name in ("hazard_tuning", "hazard"))
+        return cls(next(papers), next(papers), next(hazards), next(hazards))
+
+    def by_name(self) -> dict[str, Model]:
+        return {
+            "singleton": self.singleton,
+            "iat_next": self.iat_next,
+            "hazard_tuning": self.hazard_tuning.model,
+            "hazard": self.hazard.model,
+        }
+
+
+def train_result_models(features: DataFrame, phases: Phases, settings: Models) -> ResultModels:
+    """The paper's two learn from the training phase, with labels that reach to the end of cooldown."""
+    searches = _known_at(features, range(phases.training, phases.cooldown), phases.validation, settings)
+    # First, since it has the fewest labels: a log that is too small fails before any training.
+    iat_next = _fit_iat_next(searches, phases.validation, settings)
+    singleton = _fit_as_paper(searches, F.col("singleton"), "binary:logistic", settings)
+    hazards = [
+        _fit_hazard(features, range(phases.training, end), settings)
+        for end in (phases.validation, phases.test)
+    ]
+    return ResultModels(singleton, iat_next, *hazards)
+
+
+def _known_at(features: DataFrame, span: range, label_end: int, settings: Models) -> DataFrame:
+    return censor(training.sample(features, span, settings.max_training_searches, settings.seed), label_end)
+
+
+def _fit_iat_next(searches: DataFrame, longest_gap: int, settings: Models) -> Model:
+    gap = F.col("iat_next")
+    if settings.last_searches == "longest_gap":
+        gap = F.coalesce(gap, F.lit(longest_gap))
+    return _fit_as_paper(searches.where(~F.col("singleton")), F.log(gap), "reg:squarederror", settings)
+
+
+def _fit_as_paper(
+    searches: DataFrame, label: Column, objective: training.Objective, settings: Models
+) -> Model:
+    size = {"n_estimators": settings.trees, "max_leaves": settings.leaves, "max_depth": 0}
+    growth = {"grow_policy": "lossguide", "learning_rate": settings.learning_rate}
+    return training.fit(searches, RESULT_CACHE_FEATURES, label, objective, settings, **size, **growth)
+
+
+def _fit_hazard(features: DataFrame, span: range, settings: Models) -> HazardModel:
+    edges = log_spaced_edges(_FIRST_BUCKET_END, _LAST_BUCKET_SHARE * len(span), settings.hazard_buckets)
+    searches = _known_at(features, span, span.stop, settings)
+    watched = span.stop - 1 - F.col("seq")
+    return fit_hazard(searches, HAZARD_FEATURES, edges, settings, gap=F.col("iat_next"), watched=watched)

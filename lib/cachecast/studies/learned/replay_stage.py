@@ -1,0 +1,52 @@
+"""The learned stage: tune and replay the learned result caches, and record how good their models are."""
+
+from collections.abc import Sequence
+
+from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
+
+from cachecast.context import Context, Facts
+from cachecast.sim.policy import Policy
+from cachecast.studies.learned import assessment
+from cachecast.studies.learned.models import ResultModels
+from cachecast.studies.learned.policies.hazard import WORTH
+from cachecast.studies.learned.policies.registry import policies
+from cachecast.studies.learned.score_stage import TUNING_WORTH
+from cachecast.studies.result.measuring import study_policies
+
+
+def run(context: Context) -> Facts:
+    candidates, for_test = replayed(context)
+    _, for_tuning = replayed(context, "validation")
+    tuned = study_policies(context, "learned", candidates, for_tuning=for_tuning, for_test=for_test)
+    guarded = [f"{each.capacity:,}" for each in tuned if "fallback" in each.params]
+    if guarded:
+        context.notes.append(
+            f"With {', '.join(guarded)} entries, the hazard model lost to sdc on validation. "
+            "The figures given for hazard there are those of sdc."
+        )
+    _record_models(context)
+    return {}
+
+
+def replayed(context: Context, phase: str = "test") -> tuple[Sequence[Policy], DataFrame]:
+    """The policies, and every search with the scores that they may use when `phase` is measured."""
+    scores = context.tables.read("learned_scores")
+    if phase == "validation":
+        scores = scores.withColumn(WORTH, F.col(TUNING_WORTH))
+    return policies(context.settings.learned), scores
+
+
+def _record_models(context: Context) -> None:
+    models, phases = ResultModels.load(context.folder), context.phases
+    features, seed = context.tables.read("features"), context.settings.models.seed
+    found = assessment.assess(
+        models, assessment.validation_sample(features, models, phases, seed), phases.test
+    )
+    for table, rows, schema in (
+        ("feature_importance", assessment.importance_rows(models), assessment.IMPORTANCE_SCHEMA),
+        ("model_quality", found.quality, assessment.QUALITY_SCHEMA),
+        ("model_calibration", found.calibration, assessment.CALIBRATION_SCHEMA),
+    ):
+        marked = [row | {"is_modelled": context.is_synthetic} for row in rows]
+        context.save_rows(table, marked, f"{schema}, is_modelled boolean", study="learned")

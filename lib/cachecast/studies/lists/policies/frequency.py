@@ -1,0 +1,46 @@
+"""LFU, and the dynamic QtfDf of Baeza-Yates et al. (2007): evict the list with the fewest requests,
+or with the fewest for its size. The least recently used loses a tie.
+
+The QTCA paper leaves two things open in these baselines, so both are tuned: whether a list's count
+outlives its eviction (`remembers`), and whether a new list is refused when it ranks lowest itself
+(`refuses`).
+"""
+
+import numpy as np
+
+from cachecast.compiled import kernel
+from cachecast.sim.heap import Heap, holds, new_heap, pop, put
+from cachecast.studies.lists.policies.trace import Counts, Flags, Ids, ListTrace, Outcome
+
+
+def lfu(trace: ListTrace, capacity: int, remembers: bool = True, refuses: bool = False) -> Outcome:
+    heap, ones = new_heap(len(trace.sizes)), np.ones_like(trace.sizes)
+    return Outcome(_hits(trace.requests, trace.sizes, ones, heap, capacity, remembers, refuses))
+
+
+def qtfdf(trace: ListTrace, capacity: int, remembers: bool = True, refuses: bool = False) -> Outcome:
+    heap = new_heap(len(trace.sizes))
+    return Outcome(_hits(trace.requests, trace.sizes, trace.sizes, heap, capacity, remembers, refuses))
+
+
+@kernel
+def _hits(
+    requests: Ids, sizes: Counts, divisors: Counts, heap: Heap, capacity: int, remembers: bool, refuses: bool
+) -> Flags:
+    hits = np.zeros(len(requests), np.bool_)
+    counts = np.zeros(len(sizes), np.int64)
+    used = 0
+    for now in range(len(requests)):
+        term = requests[now]
+        if sizes[term] > capacity:
+            continue
+        hits[now] = holds(heap, term)
+        counts[term] = counts[term] + 1 if hits[now] or remembers else 1
+        if not hits[now]:
+            used += sizes[term]
+        while used > capacity and not refuses:
+            used -= sizes[pop(heap)]
+        put(heap, term, counts[term] / divisors[term], now)
+        while used > capacity:
+            used -= sizes[pop(heap)]
+    return hits

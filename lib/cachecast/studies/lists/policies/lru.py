@@ -1,0 +1,30 @@
+"""LRU: evict the lists whose last requests are the oldest, until the new one fits."""
+
+import numpy as np
+
+from cachecast.compiled import kernel
+from cachecast.studies.lists.policies.trace import Counts, Flags, Ids, ListTrace, Outcome
+
+
+def replay(trace: ListTrace, capacity: int) -> Outcome:
+    return Outcome(_hits(trace.requests, trace.sizes, capacity))
+
+
+@kernel
+def _hits(requests: Ids, sizes: Counts, capacity: int) -> Flags:
+    """The cache holds the lists whose latest request is at or after `oldest`."""
+    hits = np.zeros(len(requests), np.bool_)
+    latest = np.full(len(sizes), -1, np.int64)
+    oldest = used = 0
+    for now, term in enumerate(requests):
+        if sizes[term] > capacity:
+            continue
+        hits[now] = latest[term] >= oldest
+        latest[term] = now
+        if not hits[now]:
+            used += sizes[term]
+        while used > capacity:
+            if latest[requests[oldest]] == oldest:
+                used -= sizes[requests[oldest]]
+            oldest += 1
+    return hits

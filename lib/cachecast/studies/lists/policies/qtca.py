@@ -1,0 +1,133 @@
+"""QTCA, from "Exploiting query term correlation for list caching in web search engines" (2013).
+
+It is LRU with two additions. A list that has proved itself has the lists of its associates fetched
+ahead. A list that is about to be evicted is spared once if one of its associates is cached.
+
+Algorithm 2 fetches ahead at each term, but the text has the query's own reads finish first. The text
+is followed unless `fetches_mid_query`, which scores a list that the query waits for as a hit. The
+paper does not say where a spared list goes: it stays next in line, or with `renews` becomes the newest.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cachecast.compiled import helper, kernel
+from cachecast.sim.queues import COUNT, NEWER, NOWHERE, QUEUE, Queues, drop, move, new_queues, oldest, push
+from cachecast.studies.lists.policies.trace import Counts, Flags, Ids, ListTrace, Outcome, starts_of
+
+_CACHE = -1
+_SPARED = COUNT
+
+
+class _Lists(NamedTuple):
+    sizes: Counts
+    starts: Counts
+    associates: Ids
+    """Those of term t are `associates[starts[t] : starts[t + 1]]`, the most confident first."""
+
+
+class _Rules(NamedTuple):
+    capacity: int
+    renews: bool
+    fetch_after_hits: int
+    fetch_after_queries: int
+    fetches_mid_query: bool
+
+
+def replay(
+    trace: ListTrace,
+    capacity: int,
+    window: int = 1,
+    support_share: float = 0.001,
+    confidence: float = 0.5,
+    renews: bool = False,
+    fetch_after_hits: int = 2,
+    fetch_after_queries: int = 0,
+    fetches_mid_query: bool = False,
+) -> Outcome:
+    pairs = trace.history.pairs
+    is_frequent = pairs["support"] / max(1, trace.history.searches) >= support_share
+    pairs = pairs[(pairs["window"] == window) & is_frequent & (pairs["confidence"] >= confidence)]
+    order = np.lexsort((pairs["associate"], -pairs["confidence"], pairs["term"]))
+    starts = starts_of(np.bincount(pairs["term"], minlength=len(trace.sizes)))
+    lists = _Lists(trace.sizes, starts, pairs["associate"][order])
+    rules = _Rules(capacity, renews, fetch_after_hits, fetch_after_queries, fetches_mid_query)
+    queues = new_queues(len(trace.sizes), 1)
+    return Outcome(*_replay(trace.starts, trace.requests, trace.first_measured, lists, queues, rules))
+
+
+@kernel
+def _replay(
+    starts: Counts, requests: Ids, first_measured: int, lists: _Lists, queues: Queues, rules: _Rules
+) -> tuple[Flags, int]:
+    hits = np.zeros(len(requests), np.bool_)
+    tenure = np.zeros((len(lists.sizes), 2), np.int64)  # The query that admitted a list, and its hits since.
+    due = np.empty(len(requests), np.int32)
+    room, ahead, waiting = rules.capacity, 0, 0
+    for query in range(len(starts) - 1):
+        for now in range(starts[query], starts[query + 1]):
+            term = requests[now]
+            if _is_cached(queues, term):
+                hits[now] = True
+                move(queues, _CACHE, term)
+                tenure[term, 1] += 1
+                is_settled = query - tenure[term, 0] >= rules.fetch_after_queries
+                if is_settled and tenure[term, 1] > rules.fetch_after_hits:
+                    due[waiting] = term
+                    waiting += lists.starts[term] < lists.starts[term + 1]
+            elif lists.sizes[term] <= rules.capacity:
+                room = _admit(lists, queues, tenure, term, query, room, rules.renews)
+            if waiting and (rules.fetches_mid_query or now + 1 == starts[query + 1]):
+                room, fetched = _fetch_ahead(lists, queues, tenure, due[:waiting], query, room, rules)
+                ahead += fetched if query >= first_measured else 0
+                waiting = 0
+    return hits, ahead
+
+
+@helper
+def _fetch_ahead(
+    lists: _Lists, queues: Queues, tenure: Counts, terms: Ids, query: int, room: int, rules: _Rules
+) -> tuple[int, int]:
+    fetched = 0
+    for term in terms:
+        for place in range(lists.starts[term], lists.starts[term + 1]):
+            associate = lists.associates[place]
+            if not _is_cached(queues, associate) and lists.sizes[associate] <= rules.capacity:
+                room = _admit(lists, queues, tenure, associate, query, room, rules.renews)
+                fetched += lists.sizes[associate]
+    return room, fetched
+
+
+@helper
+def _admit(
+    lists: _Lists, queues: Queues, tenure: Counts, term: int, query: int, room: int, renews: bool
+) -> int:
+    """Make room for a list, cache it, and return the room that is left."""
+    while room < lists.sizes[term]:
+        victim = oldest(queues, _CACHE)
+        if not queues[victim, _SPARED] and _has_cached_associate(lists, queues, victim):
+            queues[victim, _SPARED] = True
+            if renews:
+                move(queues, _CACHE, victim)
+                continue
+            victim = queues[victim, NEWER]  # There is one: its associate is cached.
+        drop(queues, victim)
+        room += lists.sizes[victim]
+    push(queues, _CACHE, term)
+    queues[term, _SPARED] = False
+    tenure[term, 0], tenure[term, 1] = query, 0
+    return room - lists.sizes[term]
+
+
+@helper
+def _is_cached(queues: Queues, term: int) -> bool:
+    return queues[term, QUEUE] != NOWHERE
+
+
+@helper
+def _has_cached_associate(lists: _Lists, queues: Queues, term: int) -> bool:
+    place, end = lists.starts[term], lists.starts[term + 1]
+    while place < end and not _is_cached(queues, lists.associates[place]):
+        place += 1
+    return place < end

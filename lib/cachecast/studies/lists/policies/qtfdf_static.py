@@ -1,0 +1,25 @@
+"""Static QtfDf (Baeza-Yates et al., 2007): load the lists with most requests in history for their size.
+
+A list that does not fit is passed over, and the smaller ones after it still get their turn.
+"""
+
+import numpy as np
+
+from cachecast.compiled import kernel
+from cachecast.studies.lists.policies.trace import Counts, Flags, ListTrace, Outcome
+
+
+def replay(trace: ListTrace, capacity: int) -> Outcome:
+    uses = trace.history.uses
+    ranking = np.argsort(-uses / trace.sizes[: len(uses)], kind="stable")
+    return Outcome(_fill(ranking, trace.sizes, capacity)[trace.requests])
+
+
+@kernel
+def _fill(ranking: Counts, sizes: Counts, room: int) -> Flags:
+    loaded = np.zeros(len(sizes), np.bool_)
+    for term in ranking:
+        if sizes[term] <= room:
+            loaded[term] = True
+            room -= sizes[term]
+    return loaded

@@ -1,0 +1,113 @@
+"""Turn a slice's rows into the trace of a list cache, and its counters into rates."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+from pyspark.sql import functions as F
+
+from cachecast.config.settings import Settings
+from cachecast.index.lists import ragged
+from cachecast.sim.costs import Costs
+from cachecast.sim.grids import Params, Setup, cross, grid, renewal_grid
+from cachecast.studies.lists.policies.registry import POLICIES
+from cachecast.studies.lists.policies.trace import PAIR, Counts, History, ListTrace, tally
+from cachecast.studies.lists.slices import Totals
+from cachecast.studies.lists.workload import Workload
+
+RATES_SCHEMA = (
+    "requests bigint, hits bigint, term_hit_rate double, byte_hit_rate double, query_hit_rate double, "
+    "bytes_read bigint, bytes_fetched_ahead bigint"
+)
+
+
+@dataclass(frozen=True)
+class Vocabulary:
+    """The lists of history, in the order of their ids."""
+
+    hashes: Counts
+    lengths: Counts
+    history: History
+
+
+def learn_from_history(policies: Sequence[str]) -> bool:
+    return not {"qtca", "qtfdf_static"}.isdisjoint(policies)
+
+
+def read_vocabulary(workload: Workload, phase: str, policies: Sequence[str]) -> Vocabulary:
+    if not learn_from_history(policies):
+        return Vocabulary(np.zeros(0, np.int64), np.zeros(0, np.int64), History())
+    end = workload.context.phases.spans()[phase].start
+    uses = workload.searches.where(F.col("seq") < end).select(F.inline(F.arrays_zip("terms", "lengths")))
+    lists = uses.groupBy("terms", "lengths").count().toArrow()
+    lists = lists.sort_by([("count", "descending"), ("terms", "ascending")])
+    hashes, lengths, counts = (lists[name].to_numpy() for name in ("terms", "lengths", "count"))
+
+    hashed = {side: F.xxhash64(side) for side in ("term", "associate")}
+    mined = workload.context.tables.read("term_pairs").where(F.col("phase") == phase).withColumns(hashed)
+    rows, ids = mined.toArrow(), pd.Index(hashes)
+    pairs = np.zeros(len(rows), PAIR)
+    for name in PAIR.names or ():
+        pairs[name] = ids.get_indexer(rows[name].to_numpy()) if name in hashed else rows[name].to_numpy()
+    return Vocabulary(hashes, lengths, History(end, counts, pairs))
+
+
+def number_terms(rows: pa.Table, known: Counts, known_lengths: Counts) -> tuple[Counts, np.ndarray, Counts]:
+    """Where each search starts, the id of each of its terms, and each id's length. `known` come first."""
+    starts, hashes = ragged(rows["terms"])
+    ids, distinct = pd.factorize(np.concatenate([known, hashes]))
+    lengths = np.zeros(len(distinct), np.int64)
+    lengths[ids] = np.concatenate([known_lengths, ragged(rows["lengths"])[1]])
+    return starts, ids[len(known) :].astype(np.int32), lengths
+
+
+def list_trace(rows: pa.Table, first_measured: int, vocabulary: Vocabulary, costs: Costs) -> ListTrace:
+    starts, requests, lengths = number_terms(rows, vocabulary.hashes, vocabulary.lengths)
+    sizes = lengths * costs.posting_bytes
+    return ListTrace(starts, requests, sizes, costs.read_ms(sizes), first_measured, vocabulary.history)
+
+
+def replay(trace: ListTrace, setup: Setup) -> Totals:
+    return tally(trace, POLICIES[setup.policy](trace, setup.capacity, **setup.params))
+
+
+def candidates(policy: str, settings: Settings) -> list[Params]:
+    cache, pairs = settings.list_cache, settings.pairs
+    if policy in ("lfu", "qtfdf"):
+        return grid(remembers=(True, False), refuses=(False, True))
+    if policy == "landlord":
+        return cross(grid(benefit=("time", "bytes")), renewal_grid(cache.renewals))
+    if policy == "qtca":
+        return grid(
+            window=pairs.windows,
+            support_share=pairs.support_shares,
+            confidence=pairs.confidences,
+            renews=cache.qtca_renews,
+            fetch_after_hits=[cache.qtca_fetch_after_hits],
+            fetch_after_queries=[cache.qtca_fetch_after_queries],
+            fetches_mid_query=[cache.qtca_fetches_mid_query],
+        )
+    return [{}]
+
+
+def node_ms(totals: Totals, costs: Costs) -> float:
+    """The time for all the queries that reached the list cache."""
+    return totals["disk_ms"] + costs.work_ms(totals["queries"], totals["bytes"] / costs.posting_bytes)
+
+
+def rates(totals: Totals) -> dict[str, float | None]:
+    return {
+        "requests": int(totals["requests"]),
+        "hits": int(totals["hits"]),
+        "term_hit_rate": ratio(totals["hits"], totals["requests"]),
+        "byte_hit_rate": ratio(totals["bytes"] - totals["bytes_read"], totals["bytes"]),
+        "query_hit_rate": ratio(totals["query_hits"], totals["list_queries"]),
+        "bytes_read": int(totals["bytes_read"]),
+        "bytes_fetched_ahead": int(totals["bytes_ahead"]),
+    }
+
+
+def ratio(part: float, whole: float) -> float | None:
+    return float(part / whole) if whole else None

@@ -1,0 +1,84 @@
+"""The list_caches stage: tune and replay each list policy on all searches, with no result cache above."""
+
+from collections.abc import Sequence
+from functools import partial
+
+import pyarrow as pa
+
+from cachecast.config.values import all_in_bytes
+from cachecast.context import Context, Facts
+from cachecast.sim.grids import Setup, cheapest
+from cachecast.storage.tables import Row
+from cachecast.studies.lists import replay as list_replay
+from cachecast.studies.lists.slices import Totals, Worker
+from cachecast.studies.lists.workload import MARKS_SCHEMA, Workload, open_workload
+
+_SCHEMA = (
+    f"policy string, capacity_bytes bigint, capacity_share double, {list_replay.RATES_SCHEMA}, "
+    f"response_ms double, disk_ms double, params string, validation_response_ms double, {MARKS_SCHEMA}"
+)
+
+
+def run(context: Context) -> Facts:
+    learns = list_replay.learn_from_history(context.settings.list_cache.policies)
+    with open_workload(context, with_history=learns) as workload:
+        rows, windows = _study(workload)
+    context.save_rows("list_cache_metrics", rows, _SCHEMA)
+    if windows:
+        context.save_rows("qtca_window_metrics", windows, f"window int, {_SCHEMA}")
+    return {"touched_bytes": workload.touched_bytes}
+
+
+def _study(workload: Workload) -> tuple[list[Row], list[Row]]:
+    """A row for each policy and size, and one for each of QTCA's windows and size."""
+    settings = workload.context.settings
+    setups = [
+        Setup(policy, capacity, params)
+        for policy in settings.list_cache.policies
+        for capacity in all_in_bytes(settings.list_cache.capacities, workload.touched_bytes)
+        for params in list_replay.candidates(policy, settings)
+    ]
+
+    def cost(totals: Totals) -> float:
+        figure = _figures(totals, workload)[settings.list_cache.objective] or 0.0
+        return figure if settings.list_cache.objective == "response_ms" else -figure
+
+    trials = zip(setups, _measure(workload, "validation", setups), strict=True)
+    finalists = cheapest(trials, _name, cost)
+    winners = cheapest(finalists.values(), lambda setup: (setup.policy, setup.capacity), cost)
+    measured = _measure(workload, "test", [setup for setup, _ in finalists.values()])
+
+    marks = workload.marks(timed=True)
+    rows: dict[tuple[str, int, int | None], Row] = {}
+    for (setup, validation), totals in zip(finalists.values(), measured, strict=True):
+        rows[_name(setup)] = {
+            "window": setup.params.get("window"),
+            "capacity_share": setup.capacity / workload.touched_bytes,
+            "validation_response_ms": _figures(validation, workload)["response_ms"],
+            **setup.describe(),
+            **_figures(totals, workload),
+            **marks,
+        }
+    windows = [row for row in rows.values() if row["policy"] == "qtca"]
+    return [rows[_name(setup)] for setup, _ in winners.values()], windows
+
+
+def _name(setup: Setup) -> tuple[str, int, int | None]:
+    return setup.policy, setup.capacity, setup.params.get("window")
+
+
+def _measure(workload: Workload, phase: str, setups: Sequence[Setup]) -> list[Totals]:
+    vocabulary = list_replay.read_vocabulary(workload, phase, [setup.policy for setup in setups])
+    shipped, costs = workload.context.spark.sparkContext.broadcast(vocabulary), workload.costs
+
+    def prepare(rows: pa.Table, first_measured: int) -> Worker[Setup]:
+        return partial(list_replay.replay, list_replay.list_trace(rows, first_measured, shipped.value, costs))
+
+    return workload.slices(phase).add_up(workload.searches, setups, prepare)
+
+
+def _figures(totals: Totals, workload: Workload) -> dict[str, float | None]:
+    return list_replay.rates(totals) | {
+        "response_ms": list_replay.node_ms(totals, workload.costs) / totals["queries"],
+        "disk_ms": totals["disk_ms"] / totals["queries"],
+    }

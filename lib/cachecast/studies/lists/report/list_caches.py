@@ -1,0 +1,81 @@
+"""Hit rates and response times of the list caches, and the pairs behind QTCA."""
+
+import json
+from collections.abc import Iterator
+from operator import itemgetter
+
+from cachecast.context import Context
+from cachecast.report.model import Chart, Section, Series, Table, percent
+from cachecast.studies.lists.report.by_size import (
+    Curves,
+    Row,
+    by_policy,
+    byte_size,
+    curves_of,
+    number,
+    size_series,
+    size_table,
+)
+
+_ABOUT = "A list cache keeps the posting lists of terms in memory, so that a search reads less from disk."
+_RATES = {
+    "term_hit_rate": "Term hit rate",
+    "byte_hit_rate": "Byte hit rate",
+    "query_hit_rate": "Query hit rate",
+}
+
+
+def build(context: Context) -> Section:
+    curves = by_policy(context.saved_rows("list_cache_metrics"), context.settings.list_cache.policies)
+    rows = [row for curve in curves.values() for row in curve]
+    largest = min((curve[-1] for curve in curves.values()), key=itemgetter("validation_response_ms"))
+    lead = (
+        f"The log asks for {byte_size(context.facts('list_caches')['touched_bytes'])} of posting lists. With "
+        f"{byte_size(largest['capacity_bytes'])} and no result cache, {largest['policy']} was fastest on "
+        f"validation. In the test phase it finds {percent(largest['term_hit_rate'])} of lists in memory, and "
+        f"answers in {number(largest['response_ms'])} ms."
+    )
+    data = {"list_cache_metrics": [row | {"params": json.loads(row["params"])} for row in rows]}
+    blocks = [*_comparison(curves), *(_qtca(context) if "qtca" in curves else ())]
+    return Section("List caches", [lead], blocks, data, modelled=rows[0]["modelled"])
+
+
+def _comparison(curves: Curves) -> Iterator[Table | Chart]:
+    series = size_series(curves, itemgetter("response_ms"))
+    yield Chart(
+        "Response time against size",
+        "Capacity (MB)",
+        "Mean response time (ms)",
+        series,
+        log_x=all(series[0].x),
+        caption=_ABOUT,
+    )
+    yield size_table("Mean response time in ms", curves, lambda row: number(row["response_ms"]))
+    for column, title in _RATES.items():
+        yield _rate_table(title, curves, column)
+
+
+def _rate_table(title: str, curves: Curves, column: str) -> Table:
+    caption = "A query hits when all its lists are in memory." if column == "query_hit_rate" else ""
+    return size_table(title, curves, lambda row: percent(row[column]), caption=caption)
+
+
+def _qtca(context: Context) -> Iterator[Table | Chart]:
+    rows = sorted(context.saved_rows("qtca_window_metrics"), key=itemgetter("window"))
+
+    def cell(row: Row) -> str:
+        return f"{percent(row['term_hit_rate'])} ({byte_size(row['bytes_fetched_ahead'])})"
+
+    yield size_table(
+        "QTCA by window: term hit rate (and bytes fetched ahead)",
+        curves_of(rows, lambda row: f"qtca, window {row['window']}"),
+        cell,
+        caption="Fetching ahead loads the disk, but is not in the response time.",
+    )
+    series = [
+        Series(f"{curve['of']} (slope {number(curve['slope'])})", curve["ranks"], curve["counts"])
+        for curve in context.facts("pairs")["frequencies"]
+    ]
+    if series:
+        title = "Frequency of terms and of term pairs in history"
+        yield Chart(title, "Rank", "Count", series, log_x=True, log_y=True, folded=True)

@@ -1,0 +1,106 @@
+"""What the list, projection and memory studies start from: searches with their lists, and the costs."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
+
+from cachecast.context import Context, Skip
+from cachecast.index.lists import lists_of
+from cachecast.sim.costs import Costs
+from cachecast.storage.tables import Row
+from cachecast.studies.learned.settings import ResponseTime
+from cachecast.studies.lists.slices import Slices
+from cachecast.studies.projections.intersections import PAIR, pairs_in
+
+MARKS_SCHEMA = "partitions int, is_modelled boolean, modelled string"
+
+
+@dataclass(frozen=True)
+class Workload:
+    context: Context
+    searches: DataFrame
+    """`seq`, and the `terms` that have lists, as hashes, with their `lengths`. Perhaps `intersections`,
+    if they were counted: estimates are quicker to make again than to join."""
+    costs: Costs
+    touched_bytes: int
+    """The size of all the lists that the log asks for."""
+    has_pairs: bool
+
+    def slices(self, phase: str) -> Slices:
+        return _slices(self.context, phase)
+
+    def marks(self, *, timed: bool) -> Row:
+        """The columns that say what a row rests on."""
+        context = self.context
+        inputs = {
+            "a synthetic log": context.is_synthetic,
+            "modelled list lengths": context.facts("index")["source"] == "modelled",
+            "estimated intersections": self.has_pairs
+            and context.facts("intersections")["method"] != "counted",
+            "cost constants": timed,
+        }
+        modelled = ", ".join(name for name, applies in inputs.items() if applies)
+        return {"partitions": self.slices("test").count, "is_modelled": bool(modelled), "modelled": modelled}
+
+
+@contextmanager
+def open_workload(context: Context, *, with_history: bool, with_pairs: bool = False) -> Iterator[Workload]:
+    """Without history, the searches start with the first warm-up."""
+    tables, costs = context.tables, costs_of(context.settings.response_time)
+    postings = tables.read("list_lengths").agg(F.sum("length")).collect()[0][0]
+    if not postings:
+        raise Skip("No term of the log has a posting list, so there are no lists to cache. Check index.*.")
+    lists = lists_of(tables.read("query_terms"))
+    queries = lists.select(
+        "query",
+        F.transform("lists.term", lambda term: F.xxhash64(term)).alias("terms"),
+        F.col("lists.length").alias("lengths"),
+    )
+    if with_pairs and context.facts("intersections")["method"] != "estimated":
+        queries = _add_intersections(context, queries, lists)
+    validation = _slices(context, "validation")
+    first = 0 if with_history else validation.measured.start - validation.warmup
+    events = tables.read("events").where(F.col("seq") >= first).select("seq", "query")
+    searches = events.join(queries, "query", "inner").drop("query")
+    workload = Workload(context, searches.cache(), costs, postings * costs.posting_bytes, with_pairs)
+    if not (slices := workload.slices("test")).is_exact:
+        context.notes.append(
+            f"List and projection caches were replayed in time slices of {slices.length:,} searches, each "
+            f"after a warm-up of {slices.warmup:,}. A cache that takes longer to warm up scores too low."
+        )
+    try:
+        yield workload
+    finally:
+        searches.unpersist()
+
+
+def _slices(context: Context, phase: str) -> Slices:
+    phases, settings = context.phases, context.settings
+    slices = Slices.of(phases.spans()[phase], phases.end, settings)
+    is_sampled = phase == "validation" and settings.time_slices.tunes_on == "last" and not slices.is_exact
+    return slices.last() if is_sampled else slices
+
+
+def costs_of(settings: ResponseTime) -> Costs:
+    return Costs(
+        posting_bytes=settings.posting_bytes,
+        access_ms=settings.seek_ms + settings.rotation_ms,
+        block_bytes=settings.block_bytes,
+        block_ms=settings.block_read_us / 1e3,
+        posting_ms=settings.scoring_ns / 1e6,
+        document_bytes=settings.results * settings.document_bytes,
+        snippet_ms=settings.snippet_ns / 1e6,
+        lookup_ms=settings.lookup_ns / 1e6,
+    )
+
+
+def _add_intersections(context: Context, queries: DataFrame, lists: DataFrame) -> DataFrame:
+    sizes = context.tables.read("pair_intersections").select(*PAIR, "intersection")
+    uses = pairs_in(lists, context.settings.intersections.max_terms).join(sizes, PAIR, "inner")
+    in_order = F.sort_array(F.collect_list(F.struct("place", "intersection")))["intersection"]
+    by_query = uses.groupBy("query").agg(in_order.alias("intersections"))
+    filled = F.coalesce("intersections", F.array().cast("array<bigint>"))
+    return queries.join(by_query, "query", "left").withColumn("intersections", filled)

@@ -1,0 +1,78 @@
+"""The predict_arrivals stage: write `prefetch_trace`, each search with its service time and its forecasts."""
+
+from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
+
+from cachecast.context import Context, Facts, Skip
+from cachecast.errors import InputError
+from cachecast.index.queries import with_terms
+from cachecast.ml.scoring import Scorer, score
+from cachecast.storage.tables import rows_of
+from cachecast.studies.prefetch import models as arrivals
+from cachecast.studies.prefetch.policies.registry import chosen_strategies
+from cachecast.studies.prefetch.sites import CHANCES, GAP
+from cachecast.studies.prefetch.timeline import Timeline, timeline_of
+
+
+def run(context: Context) -> Facts:
+    timeline, events = timeline_of(context), context.tables.read("events")
+    in_warm_up = F.col("ts").cast("double") < timeline.activation
+    logged = F.avg(F.when(in_warm_up, F.col("latency_ms")))
+    (totals,) = rows_of(events.agg(F.count_if(in_warm_up).alias("searches"), logged.alias("latency_ms")))
+    source, service_times = _service_times(context, events, totals["latency_ms"])
+
+    facts: Facts = {"service_time": source, "models": []}
+    scored = _forecasts(context, range(totals["searches"]), timeline, facts)
+    context.tables.replace("prefetch_trace", scored.join(service_times, "seq", "inner"))
+    return facts
+
+
+def _service_times(context: Context, events: DataFrame, mean_latency: float | None) -> tuple[str, DataFrame]:
+    """Their source, and each search's `seq` and `service_ms` on one node."""
+    settings = context.settings.prefetch
+    if mean_latency is None and settings.service_time == "latency":
+        raise InputError(
+            "prefetch.service_time is latency, but no search of the warm-up has one. Name the column in "
+            "logs.columns.latency_ms, or set prefetch.service_time=list_lengths."
+        )
+    if mean_latency is not None and settings.service_time != "list_lengths":
+        return "latency", events.select(
+            "seq", F.coalesce("latency_ms", F.lit(mean_latency)).alias("service_ms")
+        )
+    postings = F.aggregate("lengths", F.lit(0.0), lambda total, length: total + length)
+    service_ms = settings.overhead_ms + postings * (settings.posting_ns / 1e6)
+    searches = with_terms(events, context.tables.read("query_terms"))
+    return "list_lengths", searches.select("seq", service_ms.alias("service_ms"))
+
+
+def _forecasts(context: Context, warm_up: range, timeline: Timeline, facts: Facts) -> DataFrame:
+    """Train and save the models that the strategies need, and add to `facts` what became of them."""
+    settings, features = context.settings.prefetch, context.tables.read("features")
+    lesson = features, warm_up, timeline.activation, settings, context.settings.models
+    strategies = chosen_strategies(settings.strategies)
+    scorers: dict[str, Scorer] = {}
+    reads = ["iat_next"]
+
+    def add_gap() -> None:
+        model = arrivals.fit_gap_model(*lesson)
+        model.save(context.folder, "prefetch_gap")
+        scorers[f"{GAP} float"] = arrivals.gap_scorer(model, warm_up, settings)
+        reads.extend(model.features)
+        facts["gap_gains"] = model.gains()
+
+    def add_hazard() -> None:
+        hazard = arrivals.fit_hazard_model(*lesson)
+        hazard.model.save(context.folder, "prefetch_hazard")
+        scorers[f"{CHANCES} array<float>"] = arrivals.hazard_scorer(hazard, warm_up)
+        reads.extend(hazard.reads)
+        facts["hazard_edges"] = hazard.edges.tolist()
+
+    for name, add in (("gap", add_gap), ("hazard", add_hazard)):
+        users = [strategy.name for strategy in strategies if strategy.model == name]
+        try:
+            if users:
+                add()
+                facts["models"].append(name)
+        except Skip as reason:
+            context.notes.append(f"Prefetching goes without {', '.join(users)}. {reason}")
+    return score(features, ["seq", "ts", "key"], reads, scorers)

@@ -1,0 +1,116 @@
+"""The baseline: refresh by age × temperature, as section 5 reads Cambazoglu and others (2010).
+
+Entries sit in buckets by temperature, ⌊log2 f⌋, and by the period in which they were computed.
+"""
+
+import math
+
+import numpy as np
+
+from cachecast.compiled import kernel, step
+from cachecast.studies.prefetch.simulator.buckets import Links, empty_buckets, following, join, leave
+from cachecast.studies.prefetch.simulator.engine import is_idle
+from cachecast.studies.prefetch.simulator.memory import AHEAD, preload, upcoming
+from cachecast.studies.prefetch.simulator.shortlist import period_work
+from cachecast.studies.prefetch.simulator.simulation import Simulation
+from cachecast.studies.prefetch.simulator.site import Keys, Rules, System
+
+_MOST_PERIODS_BACK = 100_000
+"""Older entries share a bucket, so that a stray date in the log costs no memory."""
+
+
+class AgeTemperature:
+    def __init__(self, simulation: Simulation, rules: Rules) -> None:
+        self._simulation, self._rules = simulation, rules
+        site, system = simulation.site, simulation.system
+        self._back = min(math.ceil(-site.seconds[:1].min(initial=0.0) / system.period), _MOST_PERIODS_BACK)
+        self._ages = self._back + system.periods(site.span)
+        temperatures = len(site.keys).bit_length()
+        self._links = empty_buckets(len(site.work), temperatures * self._ages)
+        self._oldest = np.full(temperatures, self._ages)
+        """For each temperature, a column before which its buckets are empty."""
+
+    def select(self, tick: int, changed: Keys) -> Keys:
+        simulation = self._simulation
+        grid = simulation.state.entries, self._links, self._oldest, self._ages, self._back
+        _move(changed, *grid, simulation.system.period)
+        return _select(*grid, simulation.system, self._rules, tick, period_work(simulation))
+
+
+@kernel
+def _move(
+    changed: Keys, entries: np.ndarray, links: Links, oldest: np.ndarray, ages: int, back: int, period: float
+) -> None:
+    for place, key in enumerate(changed):
+        preload(entries, upcoming(changed, place, AHEAD))
+        preload(links, upcoming(changed, place, AHEAD))
+        leave(links, key)
+        if is_idle(entries[key]):
+            temperature = int(math.log2(entries[key]["searches"]))
+            column = max(0, math.floor(entries[key]["computed"] / period) + back)
+            join(links, key, len(entries) + temperature * ages + column)
+            oldest[temperature] = min(oldest[temperature], column)
+
+
+@kernel
+def _select(
+    entries: np.ndarray,
+    links: Links,
+    oldest: np.ndarray,
+    ages: int,
+    back: int,
+    system: System,
+    rules: Rules,
+    tick: int,
+    room: float,
+) -> Keys:
+    """Walk the buckets from the weightiest down, and put the expired entries ahead of the others."""
+    now, limit = tick * system.period, min(rules.candidates, len(entries))
+    end = math.floor((now - rules.min_age) / system.period) + back + 1
+    queue, fresh = np.empty(limit, np.int32), np.empty(limit, np.int32)
+    expired_count, fresh_count, spare = 0, 0, system.processors
+    columns = np.empty_like(oldest)
+    for temperature in range(len(oldest)):
+        row = len(entries) + temperature * ages
+        columns[temperature] = oldest[temperature] = _next_filled(links, row, oldest[temperature], end)
+
+    while expired_count + fresh_count < limit and spare > 0:
+        temperature = _weightiest(columns, end, tick + back)
+        if temperature < 0:
+            break
+        row = len(entries) + temperature * ages
+        key = following(links, row + columns[temperature])
+        while key < len(entries) and expired_count + fresh_count < limit and spare > 0:
+            age = now - entries[key]["computed"]
+            if age >= rules.min_age and age > system.ttl:
+                queue[expired_count] = key
+                expired_count += 1
+                spare -= room <= 0
+                room -= entries[key]["work"]
+            elif age >= rules.min_age:
+                fresh[fresh_count] = key
+                fresh_count += 1
+            key = following(links, key)
+        columns[temperature] = _next_filled(links, row, columns[temperature] + 1, end)
+
+    for place in range(fresh_count):
+        queue[expired_count + place] = fresh[place]
+    return queue[: expired_count + fresh_count]
+
+
+@step
+def _next_filled(links: Links, row: int, column: int, end: int) -> int:
+    while column < end and following(links, row + column) == row + column:
+        column += 1
+    return column
+
+
+@step
+def _weightiest(columns: np.ndarray, end: int, present: int) -> int:
+    """The temperature whose next bucket has the most age × temperature, the hotter of equals; or -1."""
+    best, most = -1, 0
+    for temperature in range(len(columns)):
+        weight = (present - columns[temperature]) * temperature
+        if columns[temperature] < end and weight >= most:
+            best, most = temperature, weight
+    return best

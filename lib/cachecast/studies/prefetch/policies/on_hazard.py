@@ -1,0 +1,166 @@
+"""`on_hazard`, this project's own strategy: refresh by the chance of saving a miss, per unit of work.
+
+The paper's online strategies turn one predicted gap into a yes or no, and then order by past frequency.
+This one takes the whole distribution of the gap. An entry's worth is the chance of a search within T of
+its expiry, or of now if it has expired, given that none has come yet, over the work of computing it.
+
+Refreshing an entry that is still fresh throws away the rest of its life, so it counts only for the share
+of its life that is gone. It counts for less again if the backend, going by yesterday's load, will have
+time to spare before it expires. So early refreshes go to the entries that would expire during the peak.
+"""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cachecast.compiled import kernel, step
+from cachecast.studies.prefetch.simulator.engine import is_idle, load_lag, load_slot
+from cachecast.studies.prefetch.simulator.memory import AHEAD, preload, upcoming
+from cachecast.studies.prefetch.simulator.shortlist import Ranks, Shortlist, rank_of
+from cachecast.studies.prefetch.simulator.simulation import NO_KEYS, Simulation
+from cachecast.studies.prefetch.simulator.site import HOUR, Keys, Rules, Seconds, Site, System
+
+Floats = NDArray[np.float32]
+
+_BOUND = np.dtype([("worth", "f4"), ("last_fresh", "i4")])
+"""With the last tick at which the entry is fresh, if it still is."""
+_SUREST = 0.999
+_BARRED = -1.0
+
+
+class Hazard:
+    """Selects once an hour, or once in R if that is shorter, and keeps that queue meanwhile.
+
+    Worth never rises between searches, so the last one computed is a bound. Only an entry whose bound
+    would put it in the queue is weighed again.
+    """
+
+    def __init__(self, simulation: Simulation, rules: Rules) -> None:
+        self._simulation, self._rules = simulation, rules
+        self._periods = max(1, int(min(HOUR, rules.min_age) / simulation.system.period))
+        self._bounds = np.empty(len(simulation.site.work), _BOUND)
+        self._shortlist = Shortlist(simulation, self._periods)
+        self._seen, self._queue = 0, NO_KEYS
+
+    def select(self, tick: int, changed: Keys) -> Keys:
+        site, system = self._simulation.site, self._simulation.system
+        self._seen = max(self._seen, changed.max(initial=-1) + 1)
+        entries, bounds, now = (
+            self._simulation.state.entries,
+            self._bounds[: self._seen],
+            tick * system.period,
+        )
+        model = site.seconds, site.derive(_rates), site.forecasts.edges
+        known = entries, *model, bounds, system, self._rules.max_unused, now
+        _weigh(changed, *known)
+        if tick % self._periods == 0:
+            # What expires before the next selection counts as expired.
+            discount = self._shares(now), tick + self._periods - 1
+
+            def gather(floor: int, ranks: Ranks) -> int:
+                keys = _reaching(bounds, *discount, floor)
+                _weigh(keys, *known)
+                return _rank(keys, entries, bounds, *discount, now - self._rules.min_age, floor, ranks)
+
+            self._queue = self._shortlist.best(gather)
+        return self._queue
+
+    def _shares(self, now: float) -> Seconds:
+        """The share of its worth that an entry counts for, by the whole periods left of its life."""
+        system, load = self._simulation.system, self._simulation.state.load
+        mean_work = self._simulation.site.derive(_mean_work)
+        periods = int(system.ttl / system.period) + 1
+        first = load_slot(system, now - load_lag(system))
+        busy = load[first : first + periods] * mean_work / (system.nodes * system.period)
+        # The budget is rounded down, which costs half a processor on average.
+        spare = np.maximum(0.0, system.target_use * system.processors - 0.5 - busy) / system.processors
+        spare_before_expiry = (np.cumsum(spare) - spare) / periods
+        return (1 - np.arange(periods) / periods) * np.exp(-self._rules.patience * spare_before_expiry)
+
+
+def _mean_work(site: Site) -> float:
+    """Of the keys of the warm-up."""
+    seen = site.keys[: np.searchsorted(site.seconds, 0.0)].max(initial=-1) + 1
+    return float(site.work[:seen].mean(dtype=np.float64)) if seen else 0.0
+
+
+def _rates(site: Site) -> Floats:
+    """Searches per second in each bucket of age, made never to rise with age."""
+    widths = np.diff(site.forecasts.edges).astype(np.float32)
+    rates = -np.log1p(-np.minimum(site.forecasts.chances, _SUREST)) / widths
+    for bucket in range(1, len(widths)):
+        np.minimum(rates[:, bucket - 1], rates[:, bucket], out=rates[:, bucket])
+    return rates.astype(np.float32, copy=False)
+
+
+@kernel
+def _weigh(
+    keys: Keys,
+    entries: np.ndarray,
+    seconds: Seconds,
+    rates: Floats,
+    edges: Seconds,
+    bounds: np.ndarray,
+    system: System,
+    max_unused: int,
+    now: float,
+) -> None:
+    for place, key in enumerate(keys):
+        preload(entries, upcoming(keys, place, 2 * AHEAD))
+        soon = upcoming(keys, place, AHEAD)
+        preload(bounds, soon)
+        preload(seconds, entries[soon]["latest"])
+        preload(rates, entries[soon]["latest"])
+        entry, bound = entries[key], bounds[key]
+        if not is_idle(entry) or entry["unused"] >= max_unused:
+            bound["worth"], bound["last_fresh"] = _BARRED, 0
+            continue
+        search, expiry = entry["latest"], max(now, entry["computed"] + system.ttl)
+        start = expiry - seconds[search]
+        end, searches = start + system.ttl, 0.0
+        for bucket in range(len(edges) - 1):
+            overlap = min(end, edges[bucket + 1]) - max(start, edges[bucket])
+            searches += rates[search, bucket] * max(0.0, overlap)
+        if end > edges[-1]:  # Past the ages that the model has seen, the rate falls in inverse proportion.
+            searches += rates[search, -1] * edges[-1] * math.log(end / max(start, edges[-1]))
+        bound["worth"] = -math.expm1(-searches) / entry["work"]
+        bound["last_fresh"] = math.floor(expiry / system.period)
+
+
+@step
+def _periods_left(bound: np.void, tick: int, most: int) -> np.uint32:
+    return np.uint32(min(max(bound["last_fresh"] - tick, 0), most))
+
+
+@kernel
+def _reaching(bounds: np.ndarray, shares: Seconds, tick: int, floor: int) -> Keys:
+    """The keys whose bounds reach the floor. A barred key's is negative, and so is its rank."""
+    keys, count = np.empty(len(bounds), np.int32), 0
+    for key in range(len(bounds)):
+        share = shares[_periods_left(bounds[key], tick, len(shares) - 1)]
+        keys[np.uint32(count)] = key
+        count += rank_of(bounds[key]["worth"] * share, key) >= floor
+    return keys[:count]
+
+
+@kernel
+def _rank(
+    keys: Keys,
+    entries: np.ndarray,
+    bounds: np.ndarray,
+    shares: Seconds,
+    tick: int,
+    computed_by: float,
+    floor: int,
+    ranks: Ranks,
+) -> int:
+    count = 0
+    for place, key in enumerate(keys):
+        soon = upcoming(keys, place, 2 * AHEAD)
+        preload(entries, soon)
+        preload(bounds, soon)
+        share = shares[_periods_left(bounds[key], tick, len(shares) - 1)]
+        ranks[count] = rank_of(bounds[key]["worth"] * share, key)
+        count += (ranks[count] >= floor) & (entries[key]["computed"] <= computed_by)
+    return count

@@ -1,0 +1,1 @@
+"""Private. The prefetch study's sections of the report."""

@@ -1,0 +1,192 @@
+"""Prefetching under a TTL: each strategy on each backend, and the choice of TTL."""
+
+from collections.abc import Callable, Iterator, Sequence
+from statistics import fmean
+from typing import Any
+
+from cachecast.context import Context
+from cachecast.report.model import Chart, Section, Series, Table, percent
+from cachecast.studies.prefetch.policies.registry import STRATEGIES
+from cachecast.studies.prefetch.report.ttl import figure, middle, ttl_section
+from cachecast.studies.result.report.hit_rates import policy_label
+
+Row = dict[str, Any]
+Format = Callable[[float | None], str]
+
+_BASELINE, _ORACLE = "age_temp", "oracle_agedg"
+_DRAWN = ("no_ttl", "no_prefetch", "on_age", "on_hazard", _ORACLE)
+_METRICS: dict[str, tuple[str, str, Format]] = {
+    "hit_rate": ("Hit rate", "Hit rate", percent),
+    "response_ms": ("Mean response time (ms)", "Mean ms", figure),
+    "response_p95_ms": ("95th percentile of response time (ms)", "p95 ms", figure),
+    "response_p99_ms": ("99th percentile of response time (ms)", "p99 ms", figure),
+    "backend_qps": ("Backend searches a second, prefetches included", "Backend/s", figure),
+    "degradation": ("Degradation", "Degraded", lambda share: "–" if share is None else f"{share:.3%}"),
+    "hit_age_min": ("Mean age of a hit (minutes)", "Age min", figure),
+    "accuracy": ("Prefetching accuracy", "Accuracy", percent),
+}
+"""Each column's title, short title and format."""
+
+
+def build(context: Context) -> Iterator[Section]:
+    if not context.ran("simulate_prefetch"):
+        return
+    facts, settings = context.facts("simulate_prefetch"), context.settings.prefetch
+    backends, shares = facts["backends"], settings.min_age_shares
+    rows = sorted(context.saved_rows("prefetch_metrics"), key=lambda row: _place(row, backends))
+    backend, share = middle(backends), middle(shares)
+    typical = [row for row in rows if row["backend"] == backend and row["min_age_share"] in (None, share)]
+    setting = f"{backend} backend, R = {_share_of_ttl(share)}"
+    closed = gaps_closed(rows)
+    sizes = ", ".join(dict.fromkeys(f"{row['backend']} {figure(row['nodes'])}" for row in rows))
+    blocks: list[Table | Chart] = [
+        _trade_off(typical, setting),
+        _overview(typical, setting),
+        *(_grid(rows, metric, backends, shares, f"Nodes: {sizes}.") for metric in _METRICS),
+        *_hourly_charts(context, backend, backends[0], share),
+        *_importance(context.facts("predict_arrivals").get("gap_gains", {})),
+    ]
+    data = {"prefetch_metrics": rows, "prefetch_gap_closed": closed}
+    modelled = _modelled(context)
+    yield Section("Prefetching", _lead(typical, settings.ttl_hours, closed), blocks, data, modelled)
+    yield ttl_section(context, backends, modelled)
+
+
+def gaps_closed(rows: Sequence[Row]) -> dict[str, float]:
+    """The paper's measure: each real strategy's share of the hit rate from `age_temp` up to `oracle_agedg`,
+    averaged over the grid. It is left out if the oracle is not ahead everywhere."""
+    rates: dict[str, dict[tuple[str, float], float]] = {}
+    for row in rows:
+        if row["min_age_share"] is not None:
+            rates.setdefault(row["policy"], {})[row["backend"], row["min_age_share"]] = row["hit_rate"]
+    low, high = rates.pop(_BASELINE, {}), rates.get(_ORACLE, {})
+    if not low or not high or any(high[cell] <= low[cell] for cell in low):
+        return {}
+    return {
+        policy: fmean((rate[cell] - low[cell]) / (high[cell] - low[cell]) for cell in low)
+        for policy, rate in rates.items()
+        if not STRATEGIES[policy].is_oracle
+    }
+
+
+def _place(row: Row, backends: list[str]) -> tuple[int, int, float]:
+    return list(STRATEGIES).index(row["policy"]), backends.index(row["backend"]), row["min_age_share"] or 0
+
+
+def _share_of_ttl(share: float) -> str:
+    return f"T/{1 / share:.4g}"
+
+
+def _modelled(context: Context) -> str:
+    source = "logged latency"
+    if context.facts("predict_arrivals")["service_time"] == "list_lengths":
+        is_guessed = context.facts("index")["source"] == "modelled"
+        source = f"{'modelled ' * is_guessed}list lengths and cost constants"
+    return f"a simulated backend whose service times come from {source}"
+
+
+def _lead(typical: Sequence[Row], ttl_hours: float, closed: dict[str, float]) -> list[str]:
+    rates = {row["policy"]: row["hit_rate"] for row in typical if not row["is_oracle"]}
+    rates.pop("no_ttl", None)
+    lead = [f"Results in a cache of no limit expire after T = {ttl_hours:g} h, and idle time refreshes them."]
+    if "no_prefetch" in rates and len(rates) > 1:
+        without = rates.pop("no_prefetch")
+        best = max(rates, key=rates.__getitem__)
+        lead[0] += (
+            f" The hit rate is {percent(without)} with no prefetching. The highest in the test phase is "
+            f"{percent(rates[best])}, with {best}."
+        )
+    if shown := [f"{policy} {closed[policy]:.0%}" for policy in ("on_age", "on_hazard") if policy in closed]:
+        lead.append(
+            f"On a scale where {_BASELINE}'s hit rate is 0% and that of {_ORACLE}, which knows the future, "
+            f"is 100%, the model-based strategies average: {', '.join(shown)}."
+        )
+    if typical[0]["is_thin"]:
+        lead.append("The log is too thin to load a real backend: see the notes before using these figures.")
+    return lead
+
+
+def _trade_off(typical: Sequence[Row], setting: str) -> Chart:
+    shown = {_BASELINE, "off_freq", *_DRAWN}
+    series = [
+        Series(
+            policy_label(row),
+            [row["backend_qps"]],
+            [row["hit_rate"]],
+            dashed=row["is_oracle"] or not STRATEGIES[row["policy"]].expires,
+            hidden=row["policy"] not in shown,
+        )
+        for row in typical
+    ]
+    return Chart(
+        "What prefetching gains, and what it costs",
+        "Backend searches a second",
+        "Hit rate",
+        series,
+        style="points",
+        percent=True,
+        caption=f"Higher and further left is better. Hollow marks are bounds. On the {setting}, where R is "
+        "the least age at which a result is prefetched.",
+    )
+
+
+def _overview(typical: Sequence[Row], setting: str) -> Table:
+    return Table(
+        f"Strategies on the {setting}",
+        ["Strategy", *(short for _, short, _ in _METRICS.values())],
+        [[policy_label(row), *(show(row[name]) for name, (*_, show) in _METRICS.items())] for row in typical],
+        caption="R is the least age at which a result is prefetched. An oracle knows the future.",
+    )
+
+
+def _grid(rows: Sequence[Row], metric: str, backends: list[str], shares: Sequence[float], note: str) -> Table:
+    title, _, show = _METRICS[metric]
+    lines: dict[str, list[str]] = {}
+    for row in rows:
+        repeats = len(shares) if row["min_age_share"] is None else 1
+        lines.setdefault(policy_label(row), []).extend([show(row[metric])] * repeats)
+    header = [f"{backend}, {_share_of_ttl(share)}" for backend in backends for share in shares]
+    cells = [[label, *figures] for label, figures in lines.items()]
+    return Table(f"{title}, by backend and R", ["Strategy", *header], cells, caption=note)
+
+
+def _hourly_charts(context: Context, typical: str, smallest: str, share: float) -> Iterator[Chart]:
+    """Figures 8 to 12."""
+    wanted = [
+        row
+        for policy in (_BASELINE, *_DRAWN)
+        for row in context.saved_rows("prefetch_hourly", policy=policy)
+        if row["min_age_share"] in (None, share) and row["backend"] in (typical, smallest)
+    ]
+    hours = sorted(wanted, key=lambda row: row["hour"])
+    titles = {name: title for name, (title, *_) in _METRICS.items()} | {"miss_qps": "Misses a second"}
+    for metric in ("hit_rate", "response_ms", "response_p99_ms", "miss_qps", "degradation", "hit_age_min"):
+        backend = smallest if metric == "degradation" else typical
+        series = []
+        for policy, strategy in STRATEGIES.items():
+            line = [row for row in hours if (row["policy"], row["backend"]) == (policy, backend)]
+            is_bound = strategy.is_oracle or not strategy.expires
+            is_hidden = metric == "hit_age_min" and not strategy.expires
+            if line:
+                points = [row["hour"] for row in line], [row[metric] for row in line]
+                series.append(Series(policy_label(line[0]), *points, dashed=is_bound, hidden=is_hidden))
+        if series:
+            title = f"{titles[metric]} by hour: {backend} backend, R = {_share_of_ttl(share)}"
+            yield Chart(
+                title,
+                "Hour (UTC)",
+                titles[metric],
+                series,
+                percent=metric in ("hit_rate", "degradation"),
+                folded=True,
+            )
+
+
+def _importance(gains: dict[str, float]) -> Iterator[Chart]:
+    """Figure 7."""
+    if top := max(gains.values(), default=0):
+        names = sorted(gains, key=lambda name: -gains[name])
+        series = Series("Importance", [100 * gains[name] / top for name in names], names)
+        yield Chart(
+            "What the next-arrival model relies on", "Importance", "", [series], style="bars", folded=True
+        )

@@ -1,0 +1,89 @@
+"""The simulate_prefetch stage: the comparison of TTLs, and every strategy's metrics in all and by hour."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict
+
+from pyspark.sql import functions as F
+
+from cachecast.context import Context, Facts, Skip
+from cachecast.storage.tables import frame_of
+from cachecast.studies.prefetch import ttl
+from cachecast.studies.prefetch.grid import simulate_grid
+from cachecast.studies.prefetch.policies.registry import chosen_strategies
+from cachecast.studies.prefetch.simulator.site import HOUR
+from cachecast.studies.prefetch.sites import Sites
+from cachecast.studies.prefetch.timeline import timeline_of
+
+_SLOWEST_REAL_SERVICE_MS = 1_000
+_LEAST_PEAK_USE = 0.25
+_NEARLY_A_DAY = 23 * HOUR
+
+
+def run(context: Context) -> Facts:
+    settings, arrivals = context.settings.prefetch, context.facts("predict_arrivals")
+    strategies = [s for s in chosen_strategies(settings.strategies) if s.model in (None, *arrivals["models"])]
+    if not strategies:
+        raise Skip("The prefetching study was skipped: no model could be trained for the chosen strategies.")
+    count = context.settings.replay.partition_count(context.phases.end)
+    sites = Sites(
+        settings, timeline_of(context), context.phases.test, count, arrivals.get("hazard_edges", ())
+    )
+    trace = context.tables.read("prefetch_trace")
+
+    load = ttl.count_load(sites, trace)
+    compared = list(ttl.ttl_rows(sites, load))
+    thinness = thinness_note(sites, compared)
+    context.notes.extend(filter(None, (thinness, *_other_notes(sites))))
+
+    is_measured = arrivals["service_time"] == "latency" and settings.nodes is not None
+    marks = {"is_thin": F.lit(bool(thinness)), "is_modelled": F.lit(context.is_synthetic or not is_measured)}
+    traffic = frame_of(context.spark, ttl.traffic_rows(sites, load), ttl.TRAFFIC_SCHEMA)
+    context.save("prefetch_traffic", traffic.withColumn("is_modelled", F.lit(context.is_synthetic)))
+    context.save("prefetch_ttl", frame_of(context.spark, compared, ttl.TTL_SCHEMA).withColumns(marks))
+
+    origin = {"service_time": F.lit(arrivals["service_time"]), "partitions": F.lit(count)}
+    rows = simulate_grid(sites, trace, strategies).withColumns(origin | marks).repartition(1).cache()
+    try:
+        context.save("prefetch_hourly", rows.where(F.col("hour").isNotNull()))
+        context.save("prefetch_metrics", rows.where(F.col("hour").isNull()).drop("hour"))
+    finally:
+        rows.unpersist()
+    return {"backends": sites.backends, "timeline": asdict(sites.timeline), "thinness": thinness}
+
+
+def thinness_note(sites: Sites, compared: Sequence[ttl.Row]) -> str | None:
+    """What it means for the figures, if the log is too thin to load a backend."""
+    rows = {row["backend"]: row for row in compared if row["ttl_hours"] == sites.settings.ttl_hours}
+    if sites.settings.nodes:
+        use = rows[sites.backends[0]]["peak_use"]
+        if use >= _LEAST_PEAK_USE:
+            return None
+        return (
+            f"The log is too thin to load the backends of prefetch.nodes: its busiest hour uses {use:.1%} of "
+            "the smallest. With so much room to prefetch, hit rates say little about a busier engine, and "
+            "response times hold almost no waiting."
+        )
+    service_ms = rows["medium"].get("service_ms", 0.0)
+    if service_ms <= _SLOWEST_REAL_SERVICE_MS:
+        return None
+    return (
+        "The log is too thin to load a real backend: the medium one, sized to its peak, takes "
+        f"{service_ms / 1_000:,.1f} s for a search and is {rows['medium']['peak_use']:.0%} used in the "
+        "busiest hour. So prefetching's response times and degradation describe no real engine, repeats "
+        "that come before a result is ready lower every hit rate, and the idle time favours age_temp, which "
+        "refreshes an entry without limit. Give a busier log, or set prefetch.nodes to simulate your backend."
+    )
+
+
+def _other_notes(sites: Sites) -> Iterator[str]:
+    timeline = sites.timeline
+    if timeline.end - timeline.test < _NEARLY_A_DAY:
+        yield (
+            f"Prefetching was measured over only {(timeline.end - timeline.test) / HOUR:.1f} hours, so its "
+            "figures miss part of the daily cycle. Raise split.test_fraction."
+        )
+    if sites.count > 1:
+        yield (
+            f"Prefetching was simulated as {sites.count} sites by key, each with prefetch.processors and a "
+            f"share of the nodes. A search so takes about {sites.count} times as long as on one backend."
+        )

@@ -1,0 +1,117 @@
+"""The backend: P processors, a queue of searches, and the monitors behind degradation and the budget."""
+
+import math
+
+import numpy as np
+
+from cachecast.compiled import step
+from cachecast.studies.prefetch.simulator.site import System
+
+READINGS = 12
+"""The monitors are read this many times in each of their windows."""
+PREFETCH = -1
+"""In place of a job's search."""
+
+_ROUNDING = 1e-9
+"""Keeps a load that is exactly at a threshold from crossing it by the error of a sum."""
+
+JOB = np.dtype([("finish", "f8"), ("degradation", "f8"), ("key", "i4"), ("search", "i4")], align=True)
+BACKEND = np.dtype(
+    [
+        ("clock", "f8"),
+        ("next_search", "i8"),
+        ("changes", "i8"),  # Entries that have changed since the last selection.
+        ("busy", "i8"),
+        ("prefetching", "i8"),
+        ("first_waiting", "i8"),
+        ("waiting", "i8"),
+        ("budget", "i8"),
+        ("is_overloaded", "?"),
+        ("next_reading", "i8"),
+        ("calm_readings", "i8"),  # Readings since the load last changed.
+        ("busy_seconds", "f8", READINGS),
+        ("search_seconds", "f8", READINGS),
+        ("slot", "i8"),  # The place in those two rings that is filling.
+    ],
+    align=True,
+)
+
+
+def idle_backend(system: System, clock: float) -> np.ndarray:
+    backend = np.zeros(1, BACKEND)
+    backend["clock"] = clock
+    backend["budget"] = _budget(system, 0.0)
+    backend["next_reading"] = math.floor(clock / (system.window / READINGS)) + 1
+    return backend
+
+
+@step
+def _budget(system: System, searches: float) -> int:
+    """B = ⌊f × P − Q⌋, where Q is the mean number of searches that are waiting or running."""
+    return math.floor(system.target_use * system.processors - searches + _ROUNDING)
+
+
+@step
+def pass_time(backend: np.void, now: float) -> None:
+    elapsed = now - backend["clock"]
+    searches = backend["busy"] - backend["prefetching"] + backend["waiting"]
+    backend["busy_seconds"][backend["slot"]] += elapsed * backend["busy"]
+    backend["search_seconds"][backend["slot"]] += elapsed * searches
+    backend["clock"] = now
+
+
+@step
+def read_monitors(backend: np.void, system: System) -> None:
+    busy = searches = 0.0
+    for slot in range(READINGS):
+        busy += backend["busy_seconds"][slot]
+        searches += backend["search_seconds"][slot]
+    backend["is_overloaded"] = busy / system.window - _ROUNDING > system.degrade_above * system.processors
+    backend["budget"] = _budget(system, searches / system.window)
+
+    slot = backend["slot"] = (backend["slot"] + 1) % READINGS
+    backend["busy_seconds"][slot] = backend["search_seconds"][slot] = 0.0
+    backend["next_reading"] += 1
+    backend["calm_readings"] += 1
+
+
+@step
+def skip_calm(backend: np.void, system: System, next_event: float) -> None:
+    """After a whole window of unchanged load, every reading up to the next event would be the same."""
+    interval = system.window / READINGS
+    if backend["calm_readings"] > READINGS and next_event / interval > backend["next_reading"] + 1:
+        backend["next_reading"] = math.floor(next_event / interval)
+        backend["clock"] = (backend["next_reading"] - 1) * interval
+
+
+@step
+def computed_share(backend: np.void, system: System) -> float:
+    """How much of the first waiting search to compute: P/Q under overload."""
+    present = backend["busy"] + backend["waiting"]
+    return system.processors / present if backend["is_overloaded"] and present > system.processors else 1.0
+
+
+@step
+def add_job(backend: np.void, jobs: np.ndarray, finish: float) -> np.void:
+    """Make room in the heap of running jobs, and return the record to fill."""
+    place = backend["busy"]
+    backend["busy"] += 1
+    while place > 0 and jobs[(place - 1) >> 1]["finish"] > finish:
+        jobs[place] = jobs[(place - 1) >> 1]
+        place = (place - 1) >> 1
+    jobs[place]["finish"] = finish
+    return jobs[place]
+
+
+@step
+def remove_first_job(backend: np.void, jobs: np.ndarray) -> None:
+    last = backend["busy"] = backend["busy"] - 1
+    place, child = 0, 1
+    while child < last:
+        if child + 1 < last and jobs[child + 1]["finish"] < jobs[child]["finish"]:
+            child += 1
+        if jobs[child]["finish"] >= jobs[last]["finish"]:
+            break
+        jobs[place] = jobs[child]
+        place, child = child, 2 * child + 1
+    jobs[place] = jobs[last]

@@ -1,0 +1,110 @@
+"""A finished simulation as counters that add up over hours and sites, and the metrics of their sums."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cachecast.studies.prefetch.simulator.simulation import Simulation
+from cachecast.studies.prefetch.simulator.site import HOUR, Seconds, Site, Span, first_searches
+
+COUNTS = ("requests", "hits", "first_searches", "prefetches", "useful", "wasted")
+SUMS = ("response_seconds", "hit_age_seconds", "degradation_sum")
+METRICS = (
+    "hit_rate",
+    "response_ms",
+    "response_p95_ms",
+    "response_p99_ms",
+    "hit_age_min",
+    "degradation",
+    "backend_qps",
+    "miss_qps",
+    "useful_share",
+    "accuracy",
+)
+
+_BINS_PER_OCTAVE = 64
+_SHORTEST_SECONDS = 2.0**-20
+
+
+def by_hour(span: Span, seconds: Seconds, weights: NDArray[Any] | None = None) -> NDArray[Any]:
+    return np.bincount(_hours(span, seconds), weights, span.hours)
+
+
+def count_hours(simulation: Simulation) -> dict[str, Any]:
+    """`COUNTS` and `SUMS` for each measured hour, and a sparse histogram of its misses' response times."""
+    site, answers, counts = simulation.site, simulation.state.answers, simulation.state.counts[:-1]
+    hours, is_hit = site.derive(_measured_hours), answers["is_hit"].copy()
+
+    def total(values: NDArray[Any] | None) -> NDArray[Any]:
+        return np.bincount(hours, values, site.span.hours)
+
+    ends = np.searchsorted(hours[~is_hit], np.arange(1, site.span.hours))
+    histograms = [
+        np.unique(bins, return_counts=True) for bins in np.split(_bins(answers["response"][~is_hit]), ends)
+    ]
+    return {
+        "requests": total(None),
+        "hits": total(is_hit).astype(np.int64),
+        "first_searches": site.derive(_first_searches_by_hour),
+        **{name: counts[name].copy() for name in ("prefetches", "useful", "wasted")},
+        "response_seconds": total(answers["response"]),
+        "hit_age_seconds": total(answers["age"]),
+        "degradation_sum": total(answers["degradation"]),
+        "response_bins": [bins for bins, _ in histograms],
+        "response_counts": [sizes for _, sizes in histograms],
+    }
+
+
+def metrics(
+    totals: Mapping[str, float], seconds: float, bins: NDArray[Any], sizes: NDArray[Any]
+) -> dict[str, float | None]:
+    """Tables 2 to 7 and the tail of response time, over `seconds` of log. None where nothing was counted."""
+    requests, hits = totals["requests"], totals["hits"]
+    useful = _ratio(totals["useful"], totals["useful"] + totals["wasted"])
+    compulsory = _ratio(totals["first_searches"], requests - hits)
+    return {
+        "hit_rate": _ratio(hits, requests),
+        "response_ms": _ratio(1_000 * totals["response_seconds"], requests),
+        "response_p95_ms": _percentile_ms(95, hits, bins, sizes),
+        "response_p99_ms": _percentile_ms(99, hits, bins, sizes),
+        "hit_age_min": _ratio(totals["hit_age_seconds"] / 60, hits),
+        "degradation": _ratio(totals["degradation_sum"], requests),
+        "backend_qps": _ratio(requests - hits + totals["prefetches"], seconds),
+        "miss_qps": _ratio(requests - hits, seconds),
+        "useful_share": useful,
+        "accuracy": None if useful is None or compulsory is None else (useful + compulsory) / 2,
+    }
+
+
+def _ratio(part: float, whole: float) -> float | None:
+    return part / whole if whole else None
+
+
+def _percentile_ms(percent: int, hits: float, bins: NDArray[Any], sizes: NDArray[Any]) -> float | None:
+    """Hits take no time. A bin may be listed more than once; its middle is within 0.6% of its values."""
+    requests = int(hits + sizes.sum())
+    place = -(-requests * percent // 100) - hits
+    if place <= 0:
+        return 0.0 if requests else None
+    reached = np.searchsorted(np.cumsum(np.bincount(bins, sizes)), place)
+    return float(1_000 * _SHORTEST_SECONDS * 2 ** (reached / _BINS_PER_OCTAVE))
+
+
+def _bins(seconds: NDArray[np.float32]) -> NDArray[np.int32]:
+    octaves = np.log2(np.maximum(seconds, _SHORTEST_SECONDS) / _SHORTEST_SECONDS)
+    return np.rint(octaves * _BINS_PER_OCTAVE).astype(np.int32)
+
+
+def _hours(span: Span, seconds: Seconds) -> NDArray[np.intp]:
+    return ((seconds - span.first_hour) // HOUR).astype(np.intp)
+
+
+def _measured_hours(site: Site) -> NDArray[np.intp]:
+    return _hours(site.span, site.seconds[site.first_measured :])
+
+
+def _first_searches_by_hour(site: Site) -> NDArray[np.int64]:
+    firsts = first_searches(site.keys)
+    return by_hour(site.span, site.seconds[firsts[firsts >= site.first_measured]])

@@ -1,0 +1,93 @@
+"""The offline strategies (section 3): prefetch what was searched for in the T after this time yesterday."""
+
+from enum import IntEnum
+
+import numpy as np
+
+from cachecast.compiled import kernel
+from cachecast.studies.prefetch.simulator.engine import is_idle, load_slot
+from cachecast.studies.prefetch.simulator.memory import AHEAD, preload, upcoming
+from cachecast.studies.prefetch.simulator.pool import (
+    ABSENT,
+    NEVER,
+    Pool,
+    admit,
+    dismiss,
+    preload_candidate,
+    tick_at,
+)
+from cachecast.studies.prefetch.simulator.simulation import Simulation
+from cachecast.studies.prefetch.simulator.site import DAY, Keys, Rules, Seconds, System
+
+
+class Weight(IntEnum):
+    FREQUENCY = 0
+    VOLUME = 1
+    TIME = 2
+
+
+class Offline:
+    """Slides a window over the log. A search adds to its key's weight as it enters, and takes that back."""
+
+    def __init__(self, simulation: Simulation, rules: Rules, weight: Weight) -> None:
+        self._simulation, self._min_age, self._weight = simulation, rules.min_age, int(weight)
+        self._pool = Pool(simulation)
+        self._in_window = np.zeros(len(simulation.site.work), np.int32)
+        self._start = self._end = int(simulation.site.seconds.searchsorted(-DAY))
+
+    def select(self, tick: int, changed: Keys) -> Keys:
+        site, system, state = self._simulation.site, self._simulation.system, self._simulation.state
+        now = tick * system.period
+        yesterday = now - DAY
+        start, end = site.seconds.searchsorted([yesterday, min(yesterday + system.ttl, now)])
+        pool = self._pool.candidates, self._pool.places
+        for first, stop, sign in ((self._end, end, 1), (self._start, start, -1)):
+            searches = site.keys[first:stop], site.seconds[first:stop]
+            _count(*searches, sign, self._in_window, *pool, state.load, system, self._weight)
+        for keys in (site.keys[self._end : end], changed):
+            _open(keys, state.entries, *pool, self._min_age, system.period)
+        self._start, self._end = start, end
+        return self._pool.best(tick)
+
+
+@kernel
+def _count(
+    keys: Keys,
+    seconds: Seconds,
+    sign: int,
+    in_window: Keys,
+    candidates: np.ndarray,
+    places: Keys,
+    load: np.ndarray,
+    system: System,
+    weight: int,
+) -> None:
+    for search, key in enumerate(keys):
+        preload(in_window, upcoming(keys, search, AHEAD))
+        preload_candidate(candidates, places, keys, search)
+        in_window[key] += sign
+        if in_window[key] == 0:
+            dismiss(candidates, places, key)
+            continue
+        candidate = admit(candidates, places, key)
+        if weight == Weight.FREQUENCY:
+            candidate["base"] += sign
+        elif weight == Weight.VOLUME:
+            candidate["base"] += sign * load[load_slot(system, seconds[search])]
+        else:
+            candidate["base"] += sign * (system.ttl - DAY - seconds[search])
+            candidate["slope"] = in_window[key]
+
+
+@kernel
+def _open(
+    keys: Keys, entries: np.ndarray, candidates: np.ndarray, places: Keys, min_age: float, period: float
+) -> None:
+    """All that these strategies know of the cache is whether an entry is at least R old."""
+    for place, key in enumerate(keys):
+        preload(entries, upcoming(keys, place, AHEAD))
+        preload_candidate(candidates, places, keys, place)
+        if places[key] != ABSENT:
+            entry = entries[key]
+            opens = tick_at(entry["computed"] + min_age, period) if is_idle(entry) else NEVER
+            candidates[places[key]]["opens"] = opens

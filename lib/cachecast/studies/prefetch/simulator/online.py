@@ -1,0 +1,171 @@
+"""The online strategies (section 4), and their oracles.
+
+Each entry waits in the bucket of e, the time at which a search is next expected to find it expired. A
+bucket is selected once it is within T of the present, and its entries stay selected until e has passed.
+"""
+
+import math
+from enum import IntEnum
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cachecast.compiled import kernel, step
+from cachecast.sim.occurrences import next_use_of
+from cachecast.studies.prefetch.simulator.buckets import Links, empty_buckets, following, join, leave
+from cachecast.studies.prefetch.simulator.engine import is_idle, load_lag, load_slot
+from cachecast.studies.prefetch.simulator.memory import AHEAD, preload, upcoming
+from cachecast.studies.prefetch.simulator.pool import Pool, admit, dismiss, preload_candidate, tick_at
+from cachecast.studies.prefetch.simulator.simulation import Simulation
+from cachecast.studies.prefetch.simulator.site import Keys, Rules, Seconds, Site, System, first_searches
+
+_SHORTEST_GAP = 1.0
+
+
+class Order(IntEnum):
+    AGE = 0
+    AGE_AND_DEGRADATION = 1
+    LOAD = 2
+
+
+class Online:
+    def __init__(self, simulation: Simulation, rules: Rules, order: Order) -> None:
+        self._simulation, self._rules, self._order = simulation, rules, int(order)
+        site = simulation.site
+        self._expected = np.empty(len(site.work))
+        self._links = empty_buckets(len(site.work), simulation.system.periods(site.span))
+        self._pool = Pool(simulation)
+
+    def select(self, tick: int, changed: Keys) -> Keys:
+        state, pool = self._simulation.state, self._pool
+        self._expect(changed)
+        structures = self._expected, self._links, pool.candidates, pool.places
+        _move(
+            changed,
+            state.entries,
+            state.load,
+            *structures,
+            self._simulation.system,
+            self._rules,
+            self._order,
+            tick,
+        )
+        return pool.best(tick)
+
+    def _expect(self, changed: Keys) -> None:
+        site, entries = self._simulation.site, self._simulation.state.entries
+        _extrapolate(
+            changed, entries, site.seconds, site.derive(_gaps), self._simulation.system.ttl, self._expected
+        )
+
+
+class Oracle(Online):
+    """Knows when a search will next find each entry expired, and nothing else."""
+
+    def __init__(self, simulation: Simulation, rules: Rules, order: Order) -> None:
+        super().__init__(simulation, rules, order)
+        self._reached = np.zeros(len(simulation.site.work), np.int32)
+
+    def _expect(self, changed: Keys) -> None:
+        site, entries = self._simulation.site, self._simulation.state.entries
+        future = site.seconds, site.derive(_next_searches), self._reached
+        _look_ahead(changed, entries, *future, self._simulation.system.ttl, self._expected)
+
+
+def _gaps(site: Site) -> NDArray[np.float32]:
+    """The model's gaps. As in the paper, searches of the warm-up get their key's mean gap, if it has one."""
+    keys = site.keys[: np.searchsorted(site.seconds, 0.0)]
+    repeats = (np.bincount(keys) - 1)[keys]
+    elapsed = site.seconds[: len(keys)] - site.seconds[first_searches(keys)][keys]
+    gaps = site.forecasts.gaps.copy()
+    gaps[: len(keys)] = np.where(repeats > 0, elapsed / np.maximum(repeats, 1), np.inf)
+    return np.maximum(gaps, _SHORTEST_GAP)
+
+
+def _next_searches(site: Site) -> Keys:
+    return next_use_of(site.keys, len(site.work))
+
+
+@kernel
+def _extrapolate(
+    changed: Keys,
+    entries: np.ndarray,
+    seconds: Seconds,
+    gaps: NDArray[np.float32],
+    ttl: float,
+    expected: Seconds,
+) -> None:
+    """e = l + k × n, for the least k from 1 that puts it past the entry's expiry."""
+    for place, key in enumerate(changed):
+        preload(entries, upcoming(changed, place, AHEAD))
+        latest, gap = seconds[entries[key]["latest"]], gaps[entries[key]["latest"]]
+        life_left = max(0.0, entries[key]["computed"] + ttl - latest)
+        expected[key] = latest + (np.floor(life_left / gap) + 1) * gap
+
+
+@kernel
+def _look_ahead(
+    changed: Keys,
+    entries: np.ndarray,
+    seconds: Seconds,
+    next_searches: Keys,
+    reached: Keys,
+    ttl: float,
+    expected: Seconds,
+) -> None:
+    """Expiry only moves forward, so each key's walk through its searches resumes where it stopped."""
+    for place, key in enumerate(changed):
+        preload(entries, upcoming(changed, place, AHEAD))
+        preload(reached, upcoming(changed, place, AHEAD))
+        search = max(reached[key], next_searches[entries[key]["latest"]])
+        while search < len(seconds) and seconds[search] - entries[key]["computed"] <= ttl:
+            search = next_searches[search]
+        reached[key] = search
+        expected[key] = seconds[search] if search < len(seconds) else math.inf
+
+
+@kernel
+def _move(
+    changed: Keys,
+    entries: np.ndarray,
+    load: np.ndarray,
+    expected: Seconds,
+    links: Links,
+    candidates: np.ndarray,
+    places: Keys,
+    system: System,
+    rules: Rules,
+    order: int,
+    tick: int,
+) -> None:
+    """Move each changed entry to its new bucket, then select the bucket that is now due."""
+    for place, key in enumerate(changed):
+        preload(links, upcoming(changed, place, AHEAD))
+        preload_candidate(candidates, places, changed, place)
+        leave(links, key)
+        dismiss(candidates, places, key)
+        entry = entries[key]
+        if is_idle(entry) and entry["unused"] < rules.max_unused and expected[key] > tick * system.period:
+            opens = max(expected[key] - system.ttl, entry["computed"] + rules.min_age)
+            head = len(entries) + max(tick, tick_at(opens, system.period))
+            if head < len(links):
+                join(links, key, head)
+
+    due = len(entries) + tick
+    while following(links, due) != due:
+        key = following(links, due)
+        leave(links, key)
+        candidate = admit(candidates, places, key)
+        candidate["opens"], candidate["closes"] = tick, tick_at(expected[key], system.period)
+        if order == Order.LOAD:
+            slot = load_slot(system, expected[key] - load_lag(system))
+            candidate["base"] = np.float64(entries[key]["work"]) * load[slot]
+        else:
+            _weigh_by_age(candidate, entries[key], order == Order.AGE_AND_DEGRADATION)
+
+
+@step
+def _weigh_by_age(candidate: np.void, entry: np.void, with_degradation: bool) -> None:
+    """w = (time − u) × f, and × (1 + d) if asked."""
+    candidate["slope"] = entry["searches"] * (1.0 + with_degradation * entry["degradation"])
+    candidate["base"] = -entry["computed"] * candidate["slope"]

@@ -1,0 +1,72 @@
+"""Order the candidates for prefetching, without sorting the many that a period has no room for."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cachecast.compiled import kernel, step
+from cachecast.studies.prefetch.simulator.simulation import Simulation
+from cachecast.studies.prefetch.simulator.site import Keys
+
+Ranks = NDArray[np.int64]
+Gather = Callable[[int, Ranks], int]
+"""Given a floor, writes the ranks that reach it and returns their number."""
+
+_KEY_BITS = 32
+_LAST_KEY = 2**31 - 1
+_OCTAVE = 2 ** (_KEY_BITS + 23)
+"""The difference in rank between a weight and its double."""
+_DEPTH = 2
+"""How many queues' worth of candidates to keep above the floor."""
+
+
+@step
+def rank_of(weight: float, key: int) -> int:
+    """One number that orders by weight, in single precision, and then puts the key first seen first."""
+    return int((np.int64(np.float32(weight).view(np.int32)) << _KEY_BITS) | (_LAST_KEY - key))
+
+
+def period_work(simulation: Simulation) -> float:
+    """The work that the whole backend can do in a period. No prefetch queue needs to be longer."""
+    system = simulation.system
+    return system.processors * system.nodes * system.period
+
+
+class Shortlist:
+    """Remembers how high the last queue reached down, and looks lower only if too few candidates do."""
+
+    def __init__(self, simulation: Simulation, periods: int = 1) -> None:
+        self._work = simulation.site.work
+        self._room = periods * period_work(simulation), simulation.system.processors
+        self._ranks = np.empty(len(self._work), np.int64)
+        self._floor = 0
+
+    def best(self, gather: Gather) -> Keys:
+        drop = _OCTAVE // 8
+        while True:
+            ranks = self._ranks[: gather(self._floor, self._ranks)]
+            ranks.sort()
+            queue = _take(ranks, self._work, *self._room)
+            if len(queue) < len(ranks) or self._floor == 0:
+                break
+            self._floor, drop = max(0, self._floor - drop), 4 * drop
+        if len(ranks) > _DEPTH * len(queue):
+            self._floor = int(ranks[-_DEPTH * len(queue)])
+        elif len(ranks) < (_DEPTH - 0.5) * len(queue):
+            self._floor = max(0, self._floor - _OCTAVE // 16)
+        return queue
+
+
+@kernel
+def _take(ranks: Ranks, work: NDArray[np.float32], room: float, spare: int) -> Keys:
+    """The keys of the highest ranks until their work fills `room`, and `spare` more."""
+    queue = np.empty(len(ranks), np.int32)
+    count = 0
+    while count < len(ranks) and spare > 0:
+        queue[count] = _LAST_KEY - (ranks[len(ranks) - 1 - count] & _LAST_KEY)
+        if room <= 0:
+            spare -= 1
+        room -= work[queue[count]]
+        count += 1
+    return queue[:count]

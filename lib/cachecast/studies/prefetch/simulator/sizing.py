@@ -1,0 +1,74 @@
+"""Size a backend for a site, and weigh TTLs against it (Figures 2 to 4).
+
+Here results are computed in no time, so nothing depends on a queue.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cachecast.compiled import kernel
+from cachecast.studies.prefetch.simulator.measures import by_hour
+from cachecast.studies.prefetch.simulator.site import DAY, Keys, Seconds, Site, System, first_searches
+
+_PEAK_SHARE_OF_HISTORY = 0.25
+_PEAK_DAYS = (1, 7)
+
+
+def peak_work(site: Site, history_seconds: float, window: float) -> float:
+    """The most work a second that a cache with no TTL sent to the backend, over any one `window`.
+
+    It looks at the last days before the measured period: earlier, the cache was still filling.
+    """
+    days = np.clip(_PEAK_SHARE_OF_HISTORY * history_seconds / DAY, *_PEAK_DAYS)
+    arrivals = site.seconds[first_searches(site.keys[: site.first_measured])]
+    work = site.work[: len(arrivals)].astype(np.float64)
+    first = np.searchsorted(arrivals, site.span.start - days * DAY)
+    if first == len(arrivals):  # No new query came, so size for a single one.
+        return float(work.mean() if len(work) else site.work[0]) / window
+    arrivals, done = arrivals[first:], np.concatenate([[0.0], np.cumsum(work[first:])])
+    return float((done[np.searchsorted(arrivals, arrivals + window)] - done[:-1]).max()) / window
+
+
+class Traffic(NamedTuple):
+    """The measured searches that reach the backend under one TTL."""
+
+    seconds: Seconds
+    work: NDArray[np.float32]
+    is_expired: NDArray[np.bool_]
+    """Otherwise it is the first search for its key."""
+
+
+def backend_traffic(site: Site, ttl: float) -> Traffic:
+    misses = _misses(site.keys, site.seconds, len(site.work), ttl)
+    is_expired = misses.copy()
+    is_expired[first_searches(site.keys)] = False
+    misses[: site.first_measured] = False
+    return Traffic(site.seconds[misses], site.work[site.keys[misses]], is_expired[misses])
+
+
+def load_by_hour(site: Site, traffic: Traffic, system: System, window: float) -> dict[str, NDArray[Any]]:
+    """Additive counters. Overflow is the service time that arrives in a `window` with no room for it."""
+    span, service = site.span, traffic.work.astype(np.float64) / system.nodes
+    windows, places = np.unique((traffic.seconds - span.start) // window, return_inverse=True)
+    overflow = np.maximum(np.bincount(places, service, len(windows)) - system.processors * window, 0)
+    return {
+        "requests": by_hour(span, site.seconds[site.first_measured :]),
+        "misses": by_hour(span, traffic.seconds),
+        "expired": by_hour(span, traffic.seconds[traffic.is_expired]),
+        "service_seconds": by_hour(span, traffic.seconds, service),
+        "overflow_seconds": by_hour(span, span.start + windows * window, overflow),
+        "capacity_seconds": system.processors * span.seconds_by_hour(),
+    }
+
+
+@kernel
+def _misses(keys: Keys, seconds: Seconds, key_count: int, ttl: float) -> NDArray[np.bool_]:
+    computed = np.full(key_count, -math.inf)
+    misses = np.zeros(len(keys), np.bool_)
+    for search, key in enumerate(keys):
+        if computed[key] == -math.inf or seconds[search] - computed[key] > ttl:
+            misses[search], computed[key] = True, seconds[search]
+    return misses

@@ -1,0 +1,105 @@
+"""Cut the trace by key into sites, each with a backend of its own, and hand them to tasks."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
+
+from cachecast.sim.tasks import Counters, Job, run_on_partitions, to_numpy
+from cachecast.studies.prefetch.settings import Prefetch
+from cachecast.studies.prefetch.simulator.site import HOUR, Forecasts, Rules, Site, System, first_searches
+from cachecast.studies.prefetch.simulator.sizing import peak_work
+from cachecast.studies.prefetch.timeline import Timeline
+
+GAP = "gap_seconds"
+CHANCES = "return_chances"
+
+_LEAST_SERVICE_MS = 0.001
+
+
+@dataclass(frozen=True)
+class Sites:
+    settings: Prefetch
+    timeline: Timeline
+    test_seq: int
+    count: int
+    hazard_edges: Sequence[float] = ()
+
+    @property
+    def backends(self) -> list[str]:
+        """Their names, smallest first."""
+        given = self.settings.nodes
+        return [f"K={nodes:.15g}" for nodes in given] if given else ["poor", "medium", "high"]
+
+    def map(
+        self,
+        trace: DataFrame,
+        jobs: Sequence[Job],
+        work: Callable[[Site, Sequence[Job]], Iterator[Counters]],
+        schema: str,
+    ) -> DataFrame:
+        """Call `work` on each site with some of the jobs. It counts by measured hour; `hour` is added."""
+
+        def on_site(_: int, rows: pa.Table, share: Sequence[Job]) -> Iterator[Counters]:
+            site = self.site(rows)
+            del rows
+            yield from ({"hour": np.arange(site.span.hours), **counters} for counters in work(site, share))
+
+        site_number = F.pmod("key", F.lit(self.count))
+        return run_on_partitions(trace, site_number, self.count, jobs, on_site, f"hour int, {schema}")
+
+    def site(self, rows: pa.Table) -> Site:
+        """From rows of `prefetch_trace` in `seq` order.
+
+        A key keeps the service time of its first search: a later one may have been logged as a hit of the
+        engine's own cache.
+        """
+        keys = pd.factorize(to_numpy(rows["key"]))[0].astype(np.int32)
+        micros = to_numpy(rows["ts"].cast(pa.int64())) - round(self.timeline.activation * 1e6)
+        service_ms = np.maximum(to_numpy(rows["service_ms"])[first_searches(keys)], _LEAST_SERVICE_MS)
+        columns = {"gaps": GAP, "chances": CHANCES}
+        given = {field: to_numpy(rows[name]) for field, name in columns.items() if name in rows.column_names}
+        return Site(
+            keys,
+            micros / 1e6,
+            (service_ms / 1e3).astype(np.float32),
+            int(np.searchsorted(to_numpy(rows["seq"]), self.test_seq)),
+            self.timeline.span,
+            Forecasts(**given, edges=np.array(self.hazard_edges, np.float64)),
+        )
+
+    def systems(self, site: Site) -> dict[str, System]:
+        settings = self.settings
+        system = System(
+            ttl=settings.ttl_hours * HOUR,
+            nodes=math.nan,
+            processors=settings.processors,
+            target_use=float(settings.target_use),
+            degrade_above=float(settings.degrade_above or math.inf),
+            window=float(settings.monitor_seconds),
+            period=60.0 * settings.period_minutes,
+        )
+        sizes = zip(self.backends, self._nodes(site), strict=True)
+        return {name: system._replace(nodes=nodes) for name, nodes in sizes}
+
+    def rules(self, min_age_share: float) -> Rules:
+        settings = self.settings
+        return Rules(
+            min_age=min_age_share * settings.ttl_hours * HOUR,
+            max_unused=settings.max_unused_prefetches,
+            candidates=-(-settings.age_temp_candidates // self.count),
+            patience=float(settings.hazard_patience),
+        )
+
+    def _nodes(self, site: Site) -> list[float]:
+        settings = self.settings
+        if settings.nodes:
+            return [nodes / self.count for nodes in settings.nodes]
+        peak = peak_work(site, self.timeline.test - self.timeline.first, settings.peak_seconds)
+        medium = peak / (settings.processors * (settings.degrade_above or 1.0))
+        return [medium / settings.size_step, medium, medium * settings.size_step]

@@ -1,0 +1,85 @@
+"""What each TTL sends to the backend, and what that leaves for prefetching to do (Figures 2 to 4)."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import pandas as pd
+from pyspark.sql import DataFrame
+
+from cachecast.sim.tasks import Counters
+from cachecast.studies.prefetch.simulator.site import HOUR, Site
+from cachecast.studies.prefetch.simulator.sizing import backend_traffic, load_by_hour
+from cachecast.studies.prefetch.sites import Sites
+
+Row = dict[str, Any]
+
+TRAFFIC_SCHEMA = (
+    "ttl_hours double, hour timestamp, request_qps double, backend_qps double, expired_qps double"
+)
+TTL_SCHEMA = (
+    "ttl_hours double, backend string, hit_rate double, service_ms double, sustainable_qps double, "
+    "backend_qps double, peak_use double, opportunity_qps double, risk_qps double, benefit_qps double"
+)
+_COUNTS = ("requests", "misses", "expired")
+_TIMES = ("service_seconds", "overflow_seconds", "capacity_seconds")
+_COUNTERS = ", ".join(
+    ["ttl_hours double, backend string", *(f"{name} bigint" for name in _COUNTS)]
+    + [f"{name} double" for name in _TIMES]
+)
+
+
+def count_load(sites: Sites, trace: DataFrame) -> pd.DataFrame:
+    """The counters of `load_by_hour` over all sites, by `ttl_hours`, `backend` and `hour`."""
+    settings = sites.settings
+
+    def work(site: Site, ttls: Sequence[float]) -> Iterator[Counters]:
+        systems = sites.systems(site)
+        for ttl in ttls:
+            traffic = backend_traffic(site, ttl * HOUR)
+            for backend, system in systems.items():
+                counters = load_by_hour(site, traffic, system, settings.peak_seconds)
+                yield {"ttl_hours": ttl, "backend": backend, **counters}
+
+    ttls = sorted({settings.ttl_hours, *settings.compared_ttl_hours})
+    counters = sites.map(trace.select("seq", "ts", "key", "service_ms"), ttls, work, _COUNTERS)
+    names = (*_COUNTS, *_TIMES)
+    totals = counters.groupBy("ttl_hours", "backend", "hour").sum(*names)
+    return totals.toDF("ttl_hours", "backend", "hour", *names).toArrow().to_pandas()
+
+
+def traffic_rows(sites: Sites, load: pd.DataFrame) -> Iterator[Row]:
+    timeline = sites.timeline
+    lengths = timeline.span.seconds_by_hour()
+    for hour in load[load["backend"] == sites.backends[0]].itertuples():
+        yield {
+            "ttl_hours": hour.ttl_hours,
+            "hour": timeline.hour_start(hour.hour),
+            "request_qps": hour.requests / lengths[hour.hour],
+            "backend_qps": hour.misses / lengths[hour.hour],
+            "expired_qps": hour.expired / lengths[hour.hour],
+        }
+
+
+def ttl_rows(sites: Sites, load: pd.DataFrame) -> Iterator[Row]:
+    """Service time is turned into searches at the mean of those that reach the backend."""
+    seconds = sites.timeline.end - sites.timeline.test
+    for (ttl, backend), hours in load.sort_values("hour").groupby(["ttl_hours", "backend"]):
+        requests, misses, expired, service, overflow, capacity = hours[[*_COUNTS, *_TIMES]].sum()
+        whole_hours = hours[hours["capacity_seconds"] >= hours["capacity_seconds"].max() / 2]
+        row = {
+            "ttl_hours": ttl,
+            "backend": backend,
+            "hit_rate": 1 - misses / requests,
+            "backend_qps": misses / seconds,
+            "peak_use": (whole_hours["service_seconds"] / whole_hours["capacity_seconds"]).max(),
+            "benefit_qps": expired / seconds,
+        }
+        if misses:
+            to_qps = misses / service / seconds
+            row |= {
+                "service_ms": 1_000 * service / misses,
+                "sustainable_qps": capacity * to_qps,
+                "opportunity_qps": max(0.0, capacity - service + overflow) * to_qps,
+                "risk_qps": overflow * to_qps,
+            }
+        yield row

@@ -1,0 +1,141 @@
+"""The number of documents that hold both terms, for each pair of terms that share a query.
+
+Postings are never joined. The pairs are broadcast, and each document is checked for the pairs of
+which it has the rarer term, so a pair costs the length of its shorter list.
+"""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from functools import reduce
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from pyspark.sql import Column, DataFrame
+from pyspark.sql import functions as F
+
+from cachecast.compiled import kernel
+from cachecast.index.lists import ragged
+from cachecast.index.terms import tokenizer
+from cachecast.storage.arrow import by_batch
+from cachecast.studies.lists.policies.trace import Counts, starts_of
+from cachecast.studies.projections.policies.trace import pair_slots
+
+PAIR = ["term", "other_term"]
+_PAIRS_PER_PASS = 5_000_000
+_SAMPLE_STEPS = 1_000_000
+
+
+def pairs_in(lists: DataFrame, max_terms: int) -> DataFrame:
+    """A row for each pair of each `query`. `term` has the shorter list, and `place` counts the pairs
+    in the order (0, 1), (0, 2), (1, 2), (0, 3) and so on."""
+    capped = lists.select("query", F.slice("lists", 1, max_terms).alias("lists"))
+    later = capped.select("query", "lists", F.posexplode("lists").alias("later", "one"))
+    both = later.select(
+        "query", "later", "one", F.posexplode(F.slice("lists", 1, "later")).alias("earlier", "other")
+    )
+    one, other = (F.struct(f"{side}.length", f"{side}.term") for side in ("one", "other"))
+    shorter, longer = F.least(one, other), F.greatest(one, other)
+    return both.select(
+        "query",
+        F.expr("later * (later - 1) div 2 + earlier").alias("place"),
+        shorter["term"].alias("term"),
+        longer["term"].alias("other_term"),
+        shorter["length"].alias("length"),
+        longer["length"].alias("other_length"),
+    )
+
+
+@dataclass(frozen=True)
+class Estimator:
+    """Sizes from list lengths alone."""
+
+    document_count: int
+    exponent: float
+
+    def sizes(self, shorter: Counts, longer: Counts) -> Counts:
+        share = np.minimum(longer / self.document_count, 1.0)
+        return np.floor(shorter * share**self.exponent + 0.5).astype(np.int64)
+
+    def column(self) -> Column:
+        """For the rows of `pairs_in`."""
+
+        def sizes(shorter: pa.Array, longer: pa.Array) -> pa.Array:
+            return pa.array(self.sizes(shorter.to_numpy(), longer.to_numpy()))
+
+        return by_batch(sizes, "bigint", "length", "other_length")
+
+    def of_searches(self, lengths: pa.ChunkedArray, max_terms: int) -> pa.Array:
+        """For each array of list lengths, an array of its pairs' sizes in the order of `place`."""
+        starts, values = ragged(lengths)
+        counts = np.minimum(np.diff(starts), max_terms)
+        pair_starts = starts_of(counts * (counts - 1) // 2)
+        one, other = values[pair_slots(starts, pair_starts)].T
+        return pa.LargeListArray.from_arrays(
+            pair_starts, self.sizes(np.minimum(one, other), np.maximum(one, other))
+        )
+
+
+def count(
+    pairs: DataFrame,
+    documents: DataFrame,
+    stemmer: str | None,
+    sample: float,
+    per_pass: int = _PAIRS_PER_PASS,
+) -> DataFrame:
+    """Add `intersection` to distinct pairs, which should be cached."""
+    texts = documents.select("text").where(F.pmod(F.xxhash64("text"), _SAMPLE_STEPS) < sample * _SAMPLE_STEPS)
+    passes = max(1, -(-pairs.count() // per_pass))
+    shares = (pairs.where(F.pmod(F.xxhash64(*PAIR), passes) == number) for number in range(passes))
+    partial = reduce(DataFrame.union, (_count_pass(share, texts, stemmer) for share in shares))
+    found = partial.groupBy(*PAIR).agg(F.sum("found").alias("found"))
+    scaled = F.round(F.coalesce("found", F.lit(0)) / sample).cast("bigint")
+    return pairs.join(found, PAIR, "left").select(
+        *pairs.columns, F.least(scaled, "length").alias("intersection")
+    )
+
+
+def _count_pass(pairs: DataFrame, texts: DataFrame, stemmer: str | None) -> DataFrame:
+    shipped = pairs.sparkSession.sparkContext.broadcast(pairs.select(*PAIR).toArrow())
+
+    def count_partition(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+        counter, tokenize = PairCounter(shipped.value), tokenizer(stemmer)
+        for batch in batches:
+            counter.add(tokenize(text.as_py()) for text in batch["text"].drop_null())
+        yield from counter.totals().to_batches()
+
+    return texts.mapInArrow(count_partition, "term string, other_term string, found bigint")
+
+
+class PairCounter:
+    """Counts the documents that hold both `term` and `other_term`, for each row of a table."""
+
+    def __init__(self, pairs: pa.Table) -> None:
+        terms = pc.unique(pa.chunked_array([*pairs["term"].chunks, *pairs["other_term"].chunks], pa.string()))
+        firsts, seconds = (pc.index_in(pairs[side], terms).to_numpy().astype(np.int64) for side in PAIR)
+        order = np.argsort(firsts, kind="stable")
+        self._ids = {term: number for number, term in enumerate(terms.to_pylist())}
+        self._pairs = pairs.select(PAIR).take(order)
+        self._starts = starts_of(np.bincount(firsts, minlength=len(terms)))
+        self._partners = seconds[order]
+        self._found = np.zeros(len(pairs), np.int64)
+        self._present = np.zeros(len(terms), np.int64)
+
+    def add(self, documents: Iterable[Iterable[str]]) -> None:
+        for words in documents:
+            terms = np.array([self._ids[term] for term in self._ids.keys() & words], np.int64)
+            _count_document(terms, self._starts, self._partners, self._present, self._found)
+
+    def totals(self) -> pa.Table:
+        return self._pairs.append_column("found", pa.array(self._found)).filter(self._found > 0)
+
+
+@kernel
+def _count_document(terms: Counts, starts: Counts, partners: Counts, present: Counts, found: Counts) -> None:
+    for term in terms:
+        present[term] = 1
+    for term in terms:
+        for pair in range(starts[term], starts[term + 1]):
+            found[pair] += present[partners[pair]]
+    for term in terms:
+        present[term] = 0

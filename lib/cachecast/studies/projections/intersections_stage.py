@@ -1,0 +1,36 @@
+"""The intersections stage: write `pair_intersections`."""
+
+from pyspark.sql import functions as F
+
+from cachecast.context import Context, Facts
+from cachecast.index.documents import read_documents
+from cachecast.index.lists import lists_of
+from cachecast.studies.projections.intersections import Estimator, count, pairs_in
+
+
+def estimator_of(context: Context) -> Estimator:
+    return Estimator(context.facts("index")["document_count"], context.settings.intersections.exponent)
+
+
+def run(context: Context) -> Facts:
+    settings, index = context.settings.intersections, context.facts("index")
+    uses = pairs_in(lists_of(context.tables.read("query_terms")), settings.max_terms)
+    pairs = uses.drop("query", "place").distinct()
+    try:
+        if index["source"] == "documents":
+            method = "counted" if settings.document_sample == 1 else "sampled"
+            documents = read_documents(context.spark, context.settings.index)
+            sized = count(pairs.cache(), documents, context.settings.index.stemmer, settings.document_sample)
+        else:
+            method = "estimated"
+            sized = pairs.withColumn("intersection", estimator_of(context).column())
+        marks = {"method": F.lit(method), "is_modelled": F.lit(method != "counted" or context.is_synthetic)}
+        context.tables.replace("pair_intersections", sized.withColumns(marks))
+    finally:
+        pairs.unpersist()
+    if method == "estimated":
+        context.notes.append(
+            "The sizes of projections are estimated from list lengths, which understates them for terms "
+            "that belong together. To count them, set index.documents and leave index.term_df unset."
+        )
+    return {"method": method}

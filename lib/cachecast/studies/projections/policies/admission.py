@@ -1,0 +1,50 @@
+"""Which projections are worth their writes.
+
+The copy of the paper has lost its formula. Here a projection is admitted when its pair's count in a
+window, this query included, exceeds `base + weight × size / benefit`.
+"""
+
+import numpy as np
+
+from cachecast.compiled import kernel
+from cachecast.studies.lists.policies.trace import Counts, Flags, Ids
+from cachecast.studies.projections.policies.trace import Items, ProjectionTrace
+
+
+def admitted(trace: ProjectionTrace, window: int, base: float, weight: float) -> Flags:
+    """Decide for each option. `window` is in searches of the log."""
+    items, options = trace.items, trace.queries.items
+    if not base and not weight:
+        return np.ones(len(options), np.bool_)
+    return _exceed(trace.derive(_recent_options, window), options, items, float(base), float(weight))
+
+
+@kernel
+def _exceed(counts: Ids, options: Ids, items: Items, base: float, weight: float) -> Flags:
+    exceeds = np.empty(len(options), np.bool_)
+    for option, item in enumerate(options):
+        threshold = base + weight * items.blocks[item] / max(items.benefits[item], 1)
+        # An intersection that serves both its terms is two options of each query.
+        exceeds[option] = counts[option] > threshold * items.sides[item]
+    return exceeds
+
+
+def _recent_options(trace: ProjectionTrace, window: int) -> Ids:
+    queries = trace.queries
+    return _count(trace.seq, queries.option_starts, queries.items, len(trace.items.blocks), window)
+
+
+@kernel
+def _count(seq: Counts, starts: Counts, items: Ids, item_count: int, window: int) -> Ids:
+    recent, counts = np.empty(len(items), np.int32), np.zeros(item_count, np.int32)
+    oldest = 0
+    for query in range(len(seq)):
+        while seq[oldest] <= seq[query] - window:
+            for option in range(starts[oldest], starts[oldest + 1]):
+                counts[items[option]] -= 1
+            oldest += 1
+        for option in range(starts[query], starts[query + 1]):
+            counts[items[option]] += 1
+        for option in range(starts[query], starts[query + 1]):
+            recent[option] = counts[items[option]]
+    return recent

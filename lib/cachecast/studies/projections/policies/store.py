@@ -1,0 +1,179 @@
+"""The cache that every projection policy drives: Landlord, around items that may be protected.
+
+Each term is read from its shortest cached item, whose lease is then renewed. After that the query
+makes the items that its policy wants. A protected item has an endless lease.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cachecast.compiled import helper, kernel
+from cachecast.sim.heap import Heap, new_heap, pop, priority_of, put
+from cachecast.studies.lists.policies.trace import Counts, Flags, Ids
+from cachecast.studies.projections.policies.trace import ProjectionTrace, Queries
+
+COVERED = -1
+"""The source of a term that is in an intersection which another term reads."""
+_NO_OPTION = -1
+_LEDGER = np.dtype([("room", "i8"), ("unprotected", "i8"), ("tick", "i8"), ("floor", "f8")])
+
+
+class Outcome(NamedTuple):
+    sources: Ids
+    """The item read for each slot, or COVERED."""
+    blocks_written: Counts
+    """For each query."""
+    postings_encoded: Counts
+
+
+class Rules(NamedTuple):
+    alpha: float
+    later_alpha: float
+    stores_intersections: bool
+    needs_full_lists: bool
+
+
+class Store(NamedTuple):
+    heap: Heap
+    blocks: Counts
+    postings: Counts
+    leases: NDArray[np.float64]
+    cached: Flags
+    """The heap knows this too, but a byte for each item stays in the processor's cache."""
+    protected: Flags
+    renewed: Flags
+    best: Ids
+    """For each slot, its shortest option that was cached when its query came."""
+    ledger: NDArray[np.void]
+    """One cell: the free blocks, those that no protected item fills, a clock, and Landlord's floor."""
+
+
+def new_store(trace: ProjectionTrace, capacity_blocks: int) -> Store:
+    items, count = trace.items, len(trace.items.blocks)
+    return Store(
+        heap=new_heap(count),
+        blocks=items.blocks,
+        postings=items.postings,
+        leases=items.benefits / items.blocks,
+        cached=np.zeros(count, np.bool_),
+        protected=np.zeros(count, np.bool_),
+        renewed=np.zeros(count, np.bool_),
+        best=np.full_like(trace.queries.lists, _NO_OPTION),
+        ledger=np.array([(capacity_blocks, capacity_blocks, 0, 0.0)], _LEDGER),
+    )
+
+
+def full_lists(trace: ProjectionTrace) -> Outcome:
+    """The outcome with no cache."""
+    written, encoded = np.zeros_like(trace.seq), np.zeros_like(trace.seq)
+    return Outcome(trace.queries.lists.copy(), written, encoded)
+
+
+@kernel
+def serve(
+    store: Store, queries: Queries, wanted: Flags, rules: Rules, span: tuple[int, int], outcome: Outcome
+) -> None:
+    """Run a span of queries. `wanted` marks the options to make even if they are not protected."""
+    for query in range(span[0], span[1]):
+        _read(store, queries, query, rules, outcome.sources)
+        _make(store, queries, query, wanted, rules, outcome)
+
+
+@helper
+def _read(store: Store, queries: Queries, query: int, rules: Rules, sources: Ids) -> None:
+    items, best = queries.items, store.best
+    for option in range(queries.option_starts[query], queries.option_starts[query + 1]):
+        if store.cached[items[option]]:
+            rival = best[queries.slots[option]]
+            if rival == _NO_OPTION or store.postings[items[option]] < store.postings[items[rival]]:
+                best[queries.slots[option]] = option
+    for slot in range(queries.starts[query], queries.starts[query + 1]):
+        if best[slot] != _NO_OPTION and sources[slot] != COVERED:
+            sources[slot], partner = items[best[slot]], queries.partners[best[slot]]
+            _renew(store, sources[slot], rules)
+            if rules.stores_intersections and sources[partner] == queries.lists[partner]:
+                sources[partner] = COVERED
+
+
+@helper
+def _make(store: Store, queries: Queries, query: int, wanted: Flags, rules: Rules, outcome: Outcome) -> None:
+    sources = outcome.sources
+    for option in range(queries.option_starts[query], queries.option_starts[query + 1]):
+        item, slot, partner = queries.items[option], queries.slots[option], queries.partners[option]
+        if not (wanted[option] or store.protected[item]) or store.cached[item]:
+            continue
+        # The projection of the other term onto this one names the same documents as its full list.
+        other = store.best[partner]
+        has_twin = other != _NO_OPTION and queries.partners[other] == slot and not rules.stores_intersections
+        has_partner = has_twin or sources[partner] == queries.lists[partner]
+        is_at_hand = has_partner and sources[slot] == queries.lists[slot]
+        if (is_at_hand or not rules.needs_full_lists) and _insert(store, item):
+            outcome.blocks_written[query] += store.blocks[item]
+            outcome.postings_encoded[query] += store.postings[item]
+
+
+@kernel
+def protect(store: Store, changed: Ids, drops_others: bool) -> None:
+    """Flip the protection of some items. One that loses it is dropped, or starts a new lease."""
+    ledger = store.ledger[0]
+    for item in changed:
+        store.protected[item] = not store.protected[item]
+        if not store.cached[item]:
+            continue
+        ledger["unprotected"] += -store.blocks[item] if store.protected[item] else store.blocks[item]
+        if drops_others and not store.protected[item]:
+            _lease(store, item, -np.inf)
+            _evict(store)
+        else:
+            store.renewed[item] = False
+            _lease(store, item, 0.0)
+
+
+@kernel
+def preload(store: Store, items: Ids) -> Flags:
+    """Make the items that are not cached, and say which those were."""
+    made = np.zeros(len(items), np.bool_)
+    for place, item in enumerate(items):
+        made[place] = not store.cached[item] and _insert(store, item)
+    return made
+
+
+@helper
+def _insert(store: Store, item: int) -> bool:
+    ledger, blocks = store.ledger[0], store.blocks[item]
+    if blocks > ledger["unprotected"]:
+        return False
+    while ledger["room"] < blocks:
+        ledger["floor"] = priority_of(store.heap, _evict(store))
+    ledger["room"] -= blocks
+    if store.protected[item]:
+        ledger["unprotected"] -= blocks
+    store.cached[item], store.renewed[item] = True, False
+    _lease(store, item, 0.0)
+    return True
+
+
+@helper
+def _evict(store: Store) -> int:
+    victim = pop(store.heap)
+    store.cached[victim] = False
+    store.ledger[0]["room"] += store.blocks[victim]
+    return victim
+
+
+@helper
+def _renew(store: Store, item: int, rules: Rules) -> None:
+    if not store.protected[item]:
+        left = priority_of(store.heap, item) - store.ledger[0]["floor"]
+        _lease(store, item, left * (rules.later_alpha if store.renewed[item] else rules.alpha))
+        store.renewed[item] = True
+
+
+@helper
+def _lease(store: Store, item: int, bonus: float) -> None:
+    ledger = store.ledger[0]
+    ledger["tick"] += 1
+    deadline = np.inf if store.protected[item] else ledger["floor"] + store.leases[item] + bonus
+    put(store.heap, item, deadline, ledger["tick"])

@@ -1,0 +1,144 @@
+"""The queries that reach a projection cache, with every projection that could serve them.
+
+An item is a full list or a projection; the lists take the first ids. A slot is one term of one query.
+An option says that an item can stand in for the list of a slot. Items take whole blocks on disk, so
+a projection that saves no block is no option.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from cachecast.sim.costs import blocks_of
+from cachecast.studies.lists.policies.trace import Counts, Ids, starts_of
+
+Derived = TypeVar("Derived")
+
+
+@dataclass(frozen=True)
+class Layout:
+    """How items are stored and made."""
+
+    posting_bytes: int
+    block_bytes: int
+    stores_intersections: bool = False
+    """One item for both terms of a pair, in place of a projection for each."""
+    document_id_bytes: int = 0
+    """The part of a posting that an intersection stores only once."""
+    needs_full_lists: bool = True
+    """Whether an item can be made only from what its query reads anyway."""
+
+
+class Queries(NamedTuple):
+    starts: Counts
+    """The first slot of each query, and the end of the last."""
+    lists: Ids
+    """For each slot."""
+    option_starts: Counts
+    """The first option of each query, and the end of the last."""
+    items: Ids
+    """For each option. The two options of an intersection are adjacent."""
+    slots: Ids
+    partners: Ids
+    """The slot of the pair's other term."""
+
+
+class Items(NamedTuple):
+    postings: Counts
+    sizes: Counts
+    blocks: Counts
+    benefits: Counts
+    """The blocks saved by reading it in place of full lists."""
+    sides: Counts
+    """How many of its two terms it can stand in for."""
+
+
+@dataclass(frozen=True, eq=False)
+class ProjectionTrace:
+    seq: Counts
+    """The position of each query in the log. Windows and periods are measured in it."""
+    first_measured: int
+    queries: Queries
+    items: Items
+    layout: Layout
+    _derived: dict[Any, Any] = field(default_factory=dict, init=False, repr=False)
+
+    def derive(self, compute: Callable[..., Derived], *arguments: int) -> Derived:
+        """Return `compute(self, *arguments)`, computed once for all configurations."""
+        if (compute, arguments) not in self._derived:
+            self._derived[compute, arguments] = compute(self, *arguments)
+        return self._derived[compute, arguments]
+
+
+def build_trace(
+    seq: Counts,
+    first_measured: int,
+    starts: Counts,
+    lists: Ids,
+    lengths: Counts,
+    pair_starts: Counts,
+    intersections: Counts,
+    layout: Layout,
+) -> ProjectionTrace:
+    """`intersections` has the sizes for each query's terms (0, 1), (0, 2), (1, 2), (0, 3) and so on."""
+    slots = pair_slots(starts, pair_starts).astype(np.int32)
+    terms = lists[slots]
+    keys = np.minimum(*terms.T).astype(np.int64) * len(lengths) + np.maximum(*terms.T)
+    # Numbered by arrival: most pairs occur once, so a replay walks through memory and does not jump.
+    pairs, distinct = pd.factorize(keys)
+    del keys
+    shared = np.zeros(len(distinct), np.int64)
+    shared[pairs] = intersections
+
+    items = _describe(lengths, np.stack(np.divmod(distinct, len(lengths)), axis=1), shared, layout)
+    del distinct, shared
+    if layout.stores_intersections:
+        options = len(lengths) + np.repeat(pairs, 2)
+    else:
+        options = len(lengths) + (2 * pairs[:, None] + (terms > terms[:, ::-1])).ravel()
+    useful = items.blocks[options] < items.blocks[terms.ravel()]
+    del pairs, terms
+    kept = np.zeros(len(items.blocks), np.bool_)
+    kept[: len(lengths)] = kept[options[useful]] = True
+    queries = Queries(
+        starts,
+        lists,
+        starts_of(useful)[2 * pair_starts],
+        starts_of(kept)[options[useful]].astype(np.int32),
+        slots.ravel()[useful],
+        slots[:, ::-1].ravel()[useful],
+    )
+    return ProjectionTrace(seq, first_measured, queries, Items(*(column[kept] for column in items)), layout)
+
+
+def pair_slots(starts: Counts, pair_starts: Counts) -> Counts:
+    """The two slots of each pair of each query."""
+    counts = np.diff(pair_starts)
+    places = np.arange(pair_starts[-1]) - np.repeat(pair_starts[:-1], counts)
+    later, earlier = np.tril_indices(int(np.sqrt(2 * counts.max(initial=0))) + 1, -1)
+    return np.repeat(starts[:-1], counts)[:, None] + np.stack([earlier, later], axis=1)[places]
+
+
+def _describe(lengths: Counts, pair_terms: Counts, shared: Counts, layout: Layout) -> Items:
+    list_sizes = lengths * layout.posting_bytes
+    list_blocks = blocks_of(list_sizes, layout.block_bytes)
+    replaced: NDArray[np.int64] = list_blocks[pair_terms]
+    if layout.stores_intersections:
+        postings, entry_bytes = 2 * shared, 2 * layout.posting_bytes - layout.document_id_bytes
+    else:
+        postings = shared = np.repeat(shared, 2)
+        replaced, entry_bytes = replaced.reshape(-1, 1), layout.posting_bytes
+    sizes = np.maximum(shared, 1) * entry_bytes  # Even an empty one must be stored and read.
+    blocks = blocks_of(sizes, layout.block_bytes)
+    nothing = np.zeros_like(lengths)
+    return Items(
+        postings=np.concatenate([lengths, postings]),
+        sizes=np.concatenate([list_sizes, sizes]),
+        blocks=np.concatenate([list_blocks, blocks]),
+        benefits=np.concatenate([nothing, replaced.sum(axis=1) - blocks]),
+        sides=np.concatenate([nothing, (blocks[:, None] < replaced).sum(axis=1)]),
+    )

@@ -1,0 +1,113 @@
+"""Turn a slice's rows into the trace of a projection cache, and run one stack of caches on it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+
+from cachecast.config.settings import Settings
+from cachecast.errors import InputError
+from cachecast.index.lists import ragged
+from cachecast.sim.costs import Costs
+from cachecast.sim.grids import Params, Setup, cross, grid, renewal_grid
+from cachecast.studies.lists.replay import number_terms
+from cachecast.studies.lists.slices import Slices, Totals, Worker
+from cachecast.studies.projections.policies.driver import POLICIES
+from cachecast.studies.projections.policies.store import Outcome, full_lists
+from cachecast.studies.projections.policies.trace import Layout, ProjectionTrace, build_trace
+from cachecast.studies.projections.tally import tally, tally_disk
+from cachecast.studies.result.top_level import missed
+
+NO_PROJECTIONS = Setup("none", 0, {})
+
+
+@dataclass(frozen=True)
+class Stack:
+    projections: Setup
+    has_result_cache: bool = True
+    """False only with `NO_PROJECTIONS`."""
+    list_capacity: int | None = None
+    """None leaves the disk untimed, which is enough for the projection study."""
+
+
+def layout_of(settings: Settings) -> Layout:
+    store, posting_bytes = settings.projection_cache, settings.response_time.posting_bytes
+    stores_intersections = store.stores == "intersections"
+    if stores_intersections and store.document_id_bytes > posting_bytes:
+        raise InputError(
+            f"projection_cache.document_id_bytes is {store.document_id_bytes}, but a whole posting has only "
+            f"{posting_bytes} (response_time.posting_bytes). Lower the first."
+        )
+    return Layout(
+        posting_bytes,
+        store.block_bytes,
+        stores_intersections,
+        store.document_id_bytes,
+        store.needs_full_lists,
+    )
+
+
+def candidates(policy: str, settings: Settings, test: Slices) -> list[Params]:
+    """Windows and periods are shares of the log, shrunk until a slice's warm-up holds one of each."""
+    store = settings.projection_cache
+    reach = max(store.window_shares) + store.period_share
+    searches = test.measured.stop if test.is_exact else min(test.measured.stop, test.warmup / reach)
+    renewals = renewal_grid(store.renewals)
+    windows = grid(window=[max(1, round(share * searches)) for share in store.window_shares])
+    periods = grid(period=[max(1, round(store.period_share * searches))])
+    admissions = [{"base": base, "weight": weight} for base, weight in store.admissions]
+    parts = {
+        "greedy_preloaded": (windows, periods),
+        "greedy_online": (windows, periods),
+        "landlord_alpha": (renewals,),
+        "landlord_second_encounter": (windows, renewals),
+        "landlord_admission": (windows, admissions, renewals),
+        "hybrid": (windows, periods, grid(greedy_share=store.greedy_shares), admissions, renewals),
+    }
+    return cross(*parts.get(policy, ()))
+
+
+def projection_trace(
+    rows: pa.Table, first_measured: int, layout: Layout, intersections: pa.ChunkedArray | None = None
+) -> ProjectionTrace:
+    """With no intersections, a trace of full lists alone."""
+    nothing = np.zeros(0, np.int64)
+    seq = np.array(rows["seq"].to_numpy(), np.int64)
+    pairs = (np.zeros(len(rows) + 1, np.int64), nothing) if intersections is None else ragged(intersections)
+    return build_trace(seq, first_measured, *number_terms(rows, nothing, nothing), *pairs, layout)
+
+
+def prepare(
+    rows: pa.Table,
+    first_measured: int,
+    *,
+    origin: int,
+    layout: Layout,
+    costs: Costs,
+    estimate: Callable[[pa.ChunkedArray], pa.Array],
+) -> Worker[Stack]:
+    """`origin` is where the phase starts, so that greedy's periods are the same in every slice."""
+    kept = missed(rows, 0)
+    misses = rows.filter(kept)
+    sizes = misses["intersections"] if "intersections" in rows.column_names else estimate(misses["lengths"])
+    below = projection_trace(misses, int(np.count_nonzero(kept[:first_measured])), layout, sizes)
+    alone = projection_trace(rows, first_measured, layout)
+    latest: dict[str, Outcome] = {}
+
+    def outcome_of(setup: Setup) -> Outcome:
+        """Stacks that differ only in their list cache follow each other."""
+        if repr(setup) not in latest:
+            latest.clear()
+            params = {**setup.params, "origin": origin} if "period" in setup.params else setup.params
+            latest[repr(setup)] = POLICIES[setup.policy](below, setup.capacity, **params)
+        return latest[repr(setup)]
+
+    def replay(stack: Stack) -> Totals:
+        trace = below if stack.has_result_cache else alone
+        outcome = full_lists(trace) if stack.projections == NO_PROJECTIONS else outcome_of(stack.projections)
+        if stack.list_capacity is None:
+            return tally(trace, outcome)
+        return tally(trace, outcome) | tally_disk(trace, outcome, stack.list_capacity, costs)
+
+    return replay

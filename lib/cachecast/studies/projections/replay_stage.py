@@ -1,0 +1,159 @@
+"""The projection_caches stage: every projection policy below a result cache, then the levels together."""
+
+from collections.abc import Iterator, Sequence
+from functools import partial
+
+from cachecast.config.values import all_in_bytes, in_bytes
+from cachecast.context import Context, Facts
+from cachecast.sim.grids import Setup, cheapest
+from cachecast.storage.tables import Row
+from cachecast.studies.lists.replay import ratio
+from cachecast.studies.lists.slices import Totals
+from cachecast.studies.lists.workload import MARKS_SCHEMA, Workload, open_workload
+from cachecast.studies.projections import replay as projection_replay
+from cachecast.studies.projections.intersections_stage import estimator_of
+from cachecast.studies.projections.replay import NO_PROJECTIONS, Stack
+from cachecast.studies.result.settings import ResultCache
+from cachecast.studies.result.top_level import ResultLevel
+
+_TOP = f"result_policy string, result_capacity bigint, is_oracle boolean, {MARKS_SCHEMA}"
+_METRICS_SCHEMA = (
+    "policy string, capacity_bytes bigint, capacity_share double, queries bigint, "
+    "blocks_read_per_query double, blocks_written_per_query double, postings_decoded_per_query double, "
+    f"postings_encoded_per_query double, params string, validation_blocks_per_query double, {_TOP}"
+)
+_LENGTHS_SCHEMA = (
+    "policy string, capacity_bytes bigint, terms int, searches bigint, queries bigint, "
+    f"blocks_read_per_query double, postings_decoded_per_query double, {_TOP}"
+)
+_LEVELS_SCHEMA = (
+    "levels string, projection_policy string, projection_capacity_bytes bigint, list_capacity_bytes bigint, "
+    "searches bigint, result_hit_rate double, blocks_read_per_search double, "
+    "blocks_written_per_search double, postings_decoded_per_search double, "
+    f"postings_encoded_per_search double, response_ms double, {_TOP}"
+)
+
+
+def run(context: Context) -> Facts:
+    levels = context.settings.three_level
+    entries = ResultCache(capacities=(levels.result_capacity,)).entries(
+        context.facts("trace")["test_distinct_queries"]
+    )
+    top = ResultLevel.tuned(context, levels.result_policy, "three_level.result_policy", entries)
+    with open_workload(context, with_history=False, with_pairs=True) as workload:
+        studied, middle, validation = _tune(workload, top)
+        stacks = _stacks(workload, middle)
+        measured = _measure(workload, top, "test", [*map(Stack, studied), *stacks.values()])
+    alone, stacked = measured[: len(studied)], measured[len(studied) :]
+    uncached = stacked[0]
+
+    above = {"result_policy": levels.result_policy, "result_capacity": entries[0], "is_oracle": top.is_oracle}
+    metrics = [_metrics_row(*each, workload) for each in zip(studied, alone, validation, strict=True)]
+    lengths = [row for each in zip(studied, alone, strict=True) for row in _length_rows(*each, uncached)]
+    together = [
+        _levels_row(name, stack, totals, uncached, workload)
+        for ((name, _), stack), totals in zip(stacks.items(), stacked, strict=True)
+    ]
+    for table, rows, schema, timed in (
+        ("projection_metrics", metrics, _METRICS_SCHEMA, False),
+        ("projection_query_lengths", lengths, _LENGTHS_SCHEMA, False),
+        ("three_level_metrics", together, _LEVELS_SCHEMA, True),
+    ):
+        marks = workload.marks(timed=timed)
+        context.save_rows(table, [{**row, **above, **marks} for row in rows], schema)
+    return {"touched_bytes": workload.touched_bytes}
+
+
+def _tune(workload: Workload, top: ResultLevel) -> tuple[list[Setup], Setup, list[Totals]]:
+    """The tuned caches of the study, the middle one of the stack, and the study's validation totals."""
+    settings, touched = workload.context.settings, workload.touched_bytes
+    capacities = all_in_bytes(settings.projection_cache.capacities, touched)
+    studied = [(policy, capacity) for policy in settings.projection_cache.policies for capacity in capacities]
+    middle = (
+        settings.three_level.projection_policy,
+        in_bytes(settings.three_level.projection_capacity, touched),
+    )
+    setups = [
+        Setup(policy, capacity, params)
+        for policy, capacity in dict.fromkeys([*studied, middle])
+        for params in projection_replay.candidates(policy, settings, workload.slices("test"))
+    ]
+    trials = zip(setups, _measure(workload, top, "validation", list(map(Stack, setups))), strict=True)
+    best = cheapest(trials, lambda setup: (setup.policy, setup.capacity), _blocks)
+    return [best[name][0] for name in studied], best[middle][0], [best[name][1] for name in studied]
+
+
+def _blocks(totals: Totals) -> float:
+    return totals["blocks_read"].sum() + totals["blocks_written"]
+
+
+def _stacks(workload: Workload, middle: Setup) -> dict[tuple[str, int], Stack]:
+    """The first has no cache at all."""
+    stacks = {
+        ("none", 0): Stack(NO_PROJECTIONS, has_result_cache=False, list_capacity=0),
+        ("result", 0): Stack(NO_PROJECTIONS, list_capacity=0),
+        ("result+projection", 0): Stack(middle, list_capacity=0),
+    }
+    for size in all_in_bytes(workload.context.settings.three_level.list_capacities, workload.touched_bytes):
+        stacks["result+list", size] = Stack(NO_PROJECTIONS, list_capacity=size)
+        stacks["result+projection+list", size] = Stack(middle, list_capacity=size)
+    return stacks
+
+
+def _measure(workload: Workload, top: ResultLevel, phase: str, stacks: Sequence[Stack]) -> list[Totals]:
+    slices, settings = workload.slices(phase), workload.context.settings
+    prepare = partial(
+        projection_replay.prepare,
+        origin=slices.measured.start,
+        layout=projection_replay.layout_of(settings),
+        costs=workload.costs,
+        estimate=partial(
+            estimator_of(workload.context).of_searches, max_terms=settings.intersections.max_terms
+        ),
+    )
+    return slices.add_up(top.mark(workload.searches, phase), stacks, prepare)
+
+
+def _metrics_row(setup: Setup, totals: Totals, validation: Totals, workload: Workload) -> Row:
+    queries = totals["queries"].sum()
+    return setup.describe() | {
+        "capacity_share": setup.capacity / workload.touched_bytes,
+        "queries": int(queries),
+        "blocks_read_per_query": ratio(totals["blocks_read"].sum(), queries),
+        "blocks_written_per_query": ratio(totals["blocks_written"], queries),
+        "postings_decoded_per_query": ratio(totals["postings_decoded"].sum(), queries),
+        "postings_encoded_per_query": ratio(totals["postings_encoded"], queries),
+        "validation_blocks_per_query": ratio(_blocks(validation), validation["queries"].sum()),
+    }
+
+
+def _length_rows(setup: Setup, totals: Totals, uncached: Totals) -> Iterator[Row]:
+    for terms, queries in enumerate(totals["queries"]):
+        if uncached["queries"][terms]:
+            yield setup.describe() | {
+                "terms": terms,
+                "searches": int(uncached["queries"][terms]),
+                "queries": int(queries),
+                "blocks_read_per_query": ratio(totals["blocks_read"][terms], queries),
+                "postings_decoded_per_query": ratio(totals["postings_decoded"][terms], queries),
+            }
+
+
+def _levels_row(name: str, stack: Stack, totals: Totals, uncached: Totals, workload: Workload) -> Row:
+    """Projections are encoded and written off the response path."""
+    searches, queries = uncached["queries"].sum(), totals["queries"].sum()
+    costs, decoded = workload.costs, totals["postings_decoded"].sum()
+    lookup_ms = costs.lookup_ms if stack.has_result_cache else 0.0
+    return {
+        "levels": name,
+        "projection_policy": stack.projections.policy,
+        "projection_capacity_bytes": stack.projections.capacity,
+        "list_capacity_bytes": stack.list_capacity,
+        "searches": int(searches),
+        "result_hit_rate": 1 - queries / searches,
+        "blocks_read_per_search": totals["disk_blocks"] / searches,
+        "blocks_written_per_search": totals["blocks_written"] / searches,
+        "postings_decoded_per_search": decoded / searches,
+        "postings_encoded_per_search": totals["postings_encoded"] / searches,
+        "response_ms": lookup_ms + (totals["disk_ms"] + costs.work_ms(queries, decoded)) / searches,
+    }

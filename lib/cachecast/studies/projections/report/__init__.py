@@ -1,0 +1,1 @@
+"""Private. The projections study's sections of the report."""

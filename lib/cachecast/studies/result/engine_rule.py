@@ -1,0 +1,73 @@
+"""The rule that the `engine` settings put on every result cache, and what a reader must know of it."""
+
+from collections.abc import Iterator
+from datetime import datetime
+
+from cachecast.context import Context
+from cachecast.errors import InputError
+from cachecast.sim.freshness.rule import Rule
+from cachecast.studies.engines.settings import in_seconds
+
+_MOST_WARMING_QUERIES = 200_000_000
+_MOST_WARMING_PER_SEARCH = 20
+_FLUSHING_ENGINES = {
+    "solr": "Solr empties its caches at each commit that opens a searcher. Set engine.flush_every to the "
+    "time between those, and engine.autowarm to your autowarmCount.",
+    **{
+        name.lower(): f"{name} drops a shard's cached results at each refresh that changes it, and by "
+        "default caches only requests with size=0. Set engine.flush_every to the time between such refreshes."
+        for name in ("Elasticsearch", "OpenSearch")
+    },
+}
+
+
+def rule_in_force(context: Context) -> Rule:
+    engine, searches = context.settings.engine, context.phases.end
+    rule = Rule.of(engine)
+    if engine.autowarm:
+        work = rule.most_warming_queries(context.capacities[-1], searches, duration(context))
+        if work > max(_MOST_WARMING_QUERIES, _MOST_WARMING_PER_SEARCH * searches):
+            raise InputError(
+                f"With engine.autowarm={engine.autowarm} and engine.flush_every={engine.flush_every}, a "
+                f"cache of {context.capacities[-1]:,} entries could run {work / searches:,.0f} warming "
+                "queries for each search, and take hours to replay. Warm fewer entries, or flush less often."
+            )
+    return rule
+
+
+def duration(context: Context, phase: str | None = None) -> float:
+    """The seconds from the first search of the log, or of a phase, to its last."""
+    rows = context.tables.rows("phases", **({"phase": phase} if phase else {}))
+    times: list[datetime] = [row[edge] for row in rows for edge in ("first_ts", "last_ts")]
+    return (max(times) - min(times)).total_seconds()
+
+
+def rule_notes(context: Context) -> Iterator[str]:
+    engine = context.settings.engine
+    if not engine.is_set:
+        for name in sorted(
+            {file["format"] for file in context.tables.rows("log_files")} & {*_FLUSHING_ENGINES}
+        ):
+            yield f"Hit rates are overstated unless the index never changes. {_FLUSHING_ENGINES[name]}"
+        return
+    modelled = (
+        "Flushes are simulated for lru and wtinylfu as engines do them, and by a model for other policies. "
+        if engine.flush_every
+        else ""
+    )
+    yield (
+        f"Every result cache was replayed with {engine.rule}. {modelled}The oracles do not plan for this "
+        "rule, so they are no strict bounds."
+    )
+    if engine.autowarm:
+        yield (
+            "Warming queries are backend load that hit rates and response times leave out. "
+            "result_cache_metrics counts them in warming_queries. wtinylfu is warmed as in Solr, which loses "
+            "the order of its entries. Other policies keep theirs, and part of a gain can come from that."
+        )
+    for name, time in (("ttl", engine.ttl), ("flush_every", engine.flush_every)):
+        if time and in_seconds(time) > duration(context, "test"):
+            yield (
+                f"The test phase is shorter than engine.{name}, {time}, so hit rates may not show what that "
+                "costs. Give a longer log."
+            )

@@ -1,0 +1,152 @@
+"""Tune, measure and save result policies: the part that the result-cache studies share."""
+
+import json
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
+
+from cachecast.context import Context
+from cachecast.sim.freshness.rule import Served
+from cachecast.sim.policy import Policy
+from cachecast.sim.shards import Configuration, ShardedTrace, needed_columns, shard_capacity
+from cachecast.sim.tasks import Counters
+from cachecast.sim.trace import Trace
+from cachecast.sim.tuning import Trial, tune
+from cachecast.storage.tables import Row, rows_of
+from cachecast.studies.result import saved_hits
+from cachecast.studies.result.engine_rule import rule_in_force
+
+_COUNTERS = ("requests", "hits", "warming_queries")
+_NAME = saved_hits.NAME_SCHEMA
+_COUNTS = "requests bigint, hits bigint, hit_rate double"
+_METRICS_SCHEMA = (
+    f"{_NAME}, {_COUNTS}, is_oracle boolean, params string, kind string, validation_hit_rate double, "
+    "partitions int, engine_rule string, warming_queries bigint, is_modelled boolean"
+)
+_HOURLY_SCHEMA = f"{_NAME}, hour timestamp, {_COUNTS}, is_modelled boolean"
+_TUNING_SCHEMA = f"{_NAME}, params string, {_COUNTS}, chosen boolean, is_modelled boolean"
+
+
+def phase_trace(context: Context, searches: DataFrame, phase: str) -> ShardedTrace:
+    """The trace that ends with a phase, and counts the hits in it."""
+    shards = context.settings.replay.partition_count(context.phases.end)
+    return ShardedTrace(searches, context.phases.spans()[phase], shards, rule_in_force(context))
+
+
+def study_policies(
+    context: Context, study: str, policies: Sequence[Policy], *, for_tuning: DataFrame, for_test: DataFrame
+) -> list[Configuration]:
+    """Write a study's rows of the `result_cache_*` tables, and return the tuned configurations.
+
+    Both frames hold every search. The columns of `for_tuning` must rest on nothing from validation
+    on, and those of `for_test` on nothing from the test phase on, unless only oracles read them.
+    """
+    wanted = [policy for policy in policies if context.settings.result_cache.includes(policy.name)]
+    if not wanted:
+        return []
+    validation, test = phase_trace(context, for_tuning, "validation"), phase_trace(context, for_test, "test")
+    trials = tune(validation, wanted, context.capacities, context.settings.replay.tuning_searches)
+    chosen = [trial for trial in trials if trial.chosen]
+    tuned = [trial.configuration for trial in chosen]
+    hours = _measure(context, study, test, tuned)
+
+    def row(configuration: Configuration, hits: int, requests: int, **more: Any) -> Row:
+        counts = {"requests": requests, "hits": hits, "hit_rate": hits / requests}
+        return _describe(configuration) | counts | {"is_modelled": context.is_synthetic} | more
+
+    requests, hits, warming = (_total(hours, column) for column in _COUNTERS)
+    if set(requests.values()) != {len(test.measured)}:
+        raise RuntimeError(f"The {study} replay did not see each search of the test phase exactly once.")
+
+    def metrics_row(number: int, trial: Trial) -> Row:
+        more = {
+            "validation_hit_rate": trial.hits / len(validation.measured),
+            "partitions": test.shards,
+            "engine_rule": context.settings.engine.rule,
+            "warming_queries": warming[number],
+        }
+        return row(trial.configuration, hits[number], requests[number], **more)
+
+    tuning = [
+        row(trial.configuration, trial.hits, len(validation.measured), chosen=trial.chosen)
+        for trial in trials
+    ]
+    hourly = [
+        row(tuned[hour["configuration"]], hour["hits"], hour["requests"], hour=hour["hour"]) for hour in hours
+    ]
+    metrics = [metrics_row(number, trial) for number, trial in enumerate(chosen)]
+    context.save_rows("result_cache_tuning", tuning, _TUNING_SCHEMA, study=study)
+    context.save_rows("result_cache_hourly", hourly, _HOURLY_SCHEMA, study=study)
+    context.save_rows("result_cache_metrics", metrics, _METRICS_SCHEMA, study=study)
+    return tuned
+
+
+def saved_configuration(row: Row, policies: Sequence[Policy]) -> Configuration:
+    """The configuration behind a row of `result_cache_metrics`, to replay it again."""
+    by_name = {(policy.name, policy.admission): policy for policy in policies}
+    return Configuration(by_name[row["policy"], row["admission"]], row["capacity"], json.loads(row["params"]))
+
+
+def _measure(
+    context: Context, study: str, test: ShardedTrace, configurations: Sequence[Configuration]
+) -> list[dict[str, Any]]:
+    """`_COUNTERS` for each configuration and hour. The hits are saved if response times will be modelled."""
+    replayer = test.replayer
+
+    def work(shard: int, trace: Trace, job: tuple[int, Configuration]) -> Counters:
+        number, configuration = job
+        served = replayer(configuration, shard, trace)
+        counters = _count_by_hour(trace, served)
+        capacity = shard_capacity(configuration.capacity, shard, replayer.shards)
+        packed = saved_hits.pack(trace, served.hits, configuration, shard, capacity, len(counters["hour"]))
+        return {"configuration": number, **counters, **packed}
+
+    schema = ", ".join(
+        ["configuration int", *(f"{name} bigint" for name in ("hour", *_COUNTERS)), saved_hits.SCHEMA]
+    )
+    counters = test.map(list(enumerate(configurations)), work, schema, needed_columns(configurations))
+    try:
+        if "learned" in context.settings.studies:
+            saved_hits.save(context, study, counters.cache(), list(map(_describe, configurations)))
+        totals = counters.groupBy("configuration", F.timestamp_seconds("hour").alias("hour"))
+        return rows_of(totals.agg(*(F.sum(name).alias(name) for name in _COUNTERS)))
+    finally:
+        counters.unpersist()
+
+
+def _hours(trace: Trace) -> tuple[NDArray[Any], ...]:
+    """Each measured hour's start in seconds, its first request, and its number of requests."""
+    hours = (trace.seconds[trace.history_end :] // 3600).astype(np.int64) * 3600
+    return np.unique(hours, return_index=True, return_counts=True)
+
+
+def _count_by_hour(trace: Trace, served: Served) -> Counters:
+    hours, starts, requests = trace.derive(_hours)
+    counts = np.add.reduceat(served.hits[trace.history_end :], starts, dtype=np.int64)
+    warming = np.zeros(len(hours), np.int64)
+    warming[0] = served.warming_queries  # Only their total is kept.
+    return {"hour": hours, "requests": requests, "hits": counts, "warming_queries": warming}
+
+
+def _total(hours: Sequence[Row], column: str) -> Mapping[int, int]:
+    totals: Counter[int] = Counter()
+    for hour in hours:
+        totals[hour["configuration"]] += hour[column]
+    return totals
+
+
+def _describe(configuration: Configuration) -> dict[str, Any]:
+    policy = configuration.policy
+    return {
+        "policy": policy.name,
+        "admission": policy.admission,
+        "kind": policy.kind,
+        "is_oracle": policy.is_oracle,
+        "capacity": configuration.capacity,
+        "params": json.dumps(dict(configuration.params), sort_keys=True),
+    }

@@ -1,0 +1,46 @@
+"""The result-cache policies that need nothing but the trace, in the order that reports list them."""
+
+from cachecast.sim.policy import Policy
+from cachecast.studies.result.policies import (
+    arc,
+    belady,
+    belady_bypass,
+    fifo,
+    infinite,
+    lfu,
+    lru,
+    mfu,
+    off_lru,
+    oracle_practical,
+    oracle_theoretical,
+    qdev,
+    s3fifo,
+    sdc,
+    sdc_belady,
+    sdc_practical_oracle,
+    sieve,
+    slru,
+    wtinylfu,
+)
+
+POLICIES: tuple[Policy, ...] = (
+    lru.POLICY,
+    fifo.POLICY,
+    lfu.POLICY,
+    slru.POLICY,
+    sieve.POLICY,
+    s3fifo.POLICY,
+    arc.POLICY,
+    wtinylfu.POLICY,
+    off_lru.POLICY,
+    mfu.POLICY,
+    qdev.POLICY,
+    sdc.POLICY,
+    belady.POLICY,
+    belady_bypass.POLICY,
+    infinite.POLICY,
+    oracle_theoretical.POLICY,
+    oracle_practical.POLICY,
+    sdc_belady.POLICY,
+    sdc_practical_oracle.POLICY,
+)

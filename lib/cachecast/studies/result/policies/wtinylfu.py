@@ -1,0 +1,117 @@
+"""W-TinyLFU as in Caffeine, which Solr runs (Einziger, Friedman and Manes, 2017).
+
+A miss enters an LRU window. The entry that this pushes out joins a segmented LRU only if a sketch
+finds it more popular than that part's victim. Every 10 x capacity requests a hill climber trades
+room between the window and the protected segment, turning round when the hit rate falls.
+
+As in Caffeine, the sketch and the climber start when the cache is half full, and a warm candidate
+that loses is admitted once in 128 times. Unlike Caffeine, that draw is a hash of the position, the
+hash function is our own, and every request takes effect at once instead of through buffers.
+"""
+
+import numpy as np
+
+from cachecast.compiled import kernel, step
+from cachecast.sim.policy import Policy
+from cachecast.sim.queues import NOWHERE, QUEUE, Queues, drop, length, move, new_queues, oldest, push
+from cachecast.sim.trace import Hits, Keys, Trace
+from cachecast.studies.result.policies.sketch import Sketch, estimate, halve, new_sketch, record, scramble
+
+WINDOW, PROBATION, PROTECTED = -1, -2, -3
+MAIN_SHARE = 0.99
+PROTECTED_SHARE = 0.8
+SAMPLE_PER_ENTRY = 10
+WARM = 6
+STRIDE_SHARE = 0.0625
+STRIDE_DECAY = 0.98
+RESTART_CHANGE = 0.05
+
+
+def replay(trace: Trace, capacity: int) -> Hits:
+    # A cache with room for every key never evicts, so a larger sketch would change no hit.
+    capacity = min(capacity, trace.key_count)
+    return run_from_empty(trace.keys, new_queues(trace.key_count, 3), new_sketch(capacity), capacity)
+
+
+@kernel
+def run_from_empty(keys: Keys, queues: Queues, sketch: Sketch, capacity: int) -> Hits:
+    hits = np.zeros(len(keys), np.bool_)
+    if capacity == 0:
+        return hits
+    window_size = capacity - int(capacity * MAIN_SHARE)
+    protected_size = int((capacity - window_size) * PROTECTED_SHARE)
+    sample_size = SAMPLE_PER_ENTRY * capacity
+    stride, previous_rate = -STRIDE_SHARE * capacity, 0.0
+    recorded = sampled = 0
+    for now, key in enumerate(keys):
+        hits[now] = queues[key, QUEUE] != NOWHERE
+        if hits[now]:
+            _on_hit(queues, key, protected_size)
+        else:
+            push(queues, WINDOW, key)
+        if _size(queues) >= capacity // 2:
+            sampled += 1
+            recorded += record(sketch, key)
+            if recorded == sample_size:
+                recorded = halve(sketch, recorded)
+        if length(queues, WINDOW) > window_size:
+            _leave_window(queues, sketch, capacity, now)
+        if sampled == sample_size:
+            rate = np.count_nonzero(hits[now + 1 - sampled : now + 1]) / sampled
+            wanted, stride = _climb(stride, rate - previous_rate, capacity)
+            growth = _resize_window(queues, wanted, window_size, protected_size)
+            window_size += growth
+            protected_size -= growth
+            previous_rate, sampled = rate, 0
+    assert _size(queues) <= capacity
+    return hits
+
+
+@step
+def _size(queues: Queues) -> int:
+    return length(queues, WINDOW) + length(queues, PROBATION) + length(queues, PROTECTED)
+
+
+@step
+def _on_hit(queues: Queues, key: int, protected_size: int) -> None:
+    move(queues, WINDOW if queues[key, QUEUE] == WINDOW else PROTECTED, key)
+    if length(queues, PROTECTED) > protected_size:
+        move(queues, PROBATION, oldest(queues, PROTECTED))
+
+
+@step
+def _leave_window(queues: Queues, sketch: Sketch, capacity: int, now: int) -> None:
+    candidate = oldest(queues, WINDOW)
+    move(queues, PROBATION, candidate)
+    if _size(queues) > capacity:
+        victim = oldest(queues, PROBATION)
+        popularity = estimate(sketch, candidate)
+        lucky = popularity >= WARM and scramble(now) % 128 == 0
+        drop(queues, victim if lucky or popularity > estimate(sketch, victim) else candidate)
+
+
+@step
+def _climb(stride: float, rate_change: float, capacity: int) -> tuple[int, float]:
+    """Return the entries to add to the window now, and the next stride."""
+    if rate_change < 0:
+        stride = -stride
+    if abs(rate_change) >= RESTART_CHANGE:
+        return int(stride), np.copysign(STRIDE_SHARE * capacity, stride)
+    return int(stride), stride * STRIDE_DECAY
+
+
+@kernel
+def _resize_window(queues: Queues, wanted: int, window_size: int, protected_size: int) -> int:
+    """Move entries into the window, or out of it if `wanted` is negative; return its growth."""
+    in_main = length(queues, PROBATION) + length(queues, PROTECTED)
+    growth = max(1 - window_size, min(wanted, protected_size, in_main))
+    while length(queues, PROTECTED) > protected_size - growth:
+        move(queues, PROBATION, oldest(queues, PROTECTED))
+    for _ in range(growth):
+        move(queues, WINDOW, oldest(queues, PROBATION if length(queues, PROBATION) > 0 else PROTECTED))
+    for _ in range(-growth):
+        move(queues, PROBATION, oldest(queues, WINDOW))
+    return growth
+
+
+POLICY = Policy("wtinylfu", "dynamic", replay)

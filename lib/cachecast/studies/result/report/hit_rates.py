@@ -1,0 +1,116 @@
+"""Hit rates of the result caches, from every study that replays them."""
+
+import json
+from collections.abc import Collection, Iterator, Mapping
+from typing import Any
+
+from cachecast.context import Context
+from cachecast.report import glossary
+from cachecast.report.advice.candidates import complexity, fell_back
+from cachecast.report.advice.choices import Advice
+from cachecast.report.advice.evidence import Cache, Evidence
+from cachecast.report.model import Chart, Section, Series, Table, percent
+from cachecast.storage.tables import Row
+from cachecast.studies.result.report.hourly import hourly_charts
+from cachecast.studies.topics.policies.registry import CONTROLS
+
+Curves = Mapping[str, list[Row]]
+
+_CEILING = "infinite"
+_FEW_POLICIES = 12
+_LANDMARKS = ("lru", "wtinylfu", "sdc", "belady")
+
+
+def build(context: Context, evidence: Evidence, advice: Advice | None) -> Iterator[Section]:
+    rows = sorted(evidence.metrics, key=_reading_order)
+    picks = [choice.cache for choice in advice.choices] if advice else []
+    picked = {cache.name for cache in picks}
+    curves: dict[str, list[Row]] = {}
+    for row in rows:
+        if row["policy"] != _CEILING and (row["admission"] == "none" or Cache.of(row).name in picked):
+            curves.setdefault(Cache.of(row).name, []).append(row)
+    trace, capacities = context.facts("trace"), sorted({row["capacity"] for row in rows})
+    unlimited = context.facts("replay") if context.settings.engine.is_set else trace
+    ceiling = unlimited["infinite_hits"] / trace["test_searches"]
+
+    drawn = {context.settings.baseline.policy, "belady", *picked}
+    shows_all = len(curves) <= _FEW_POLICIES or context.settings.result_cache.policies is not None
+    winners = {Cache.of(row).name for row in advice.best_by_size} if advice else set()
+    main = {
+        name: curve for name, curve in curves.items() if shows_all or name in {*drawn, *winners, *_LANDMARKS}
+    }
+    blocks: list[Table | Chart] = [
+        _size_chart(curves if len(curves) <= _FEW_POLICIES else main, drawn, capacities, ceiling),
+        _table("Hit rate by capacity in entries", main, capacities, ceiling, headline=True),
+        *(hourly_charts(evidence.hourly, [*picks, advice.choices[0].baseline]) if advice else ()),
+    ]
+    if len(main) < len(curves):
+        blocks.append(_table(f"Hit rate of all {len(curves)} policies", curves, capacities, ceiling))
+    blocks.append(_names({row["policy"] for row in rows}))
+    lead = (
+        f"A result cache answers a repeated search without the backend. One that starts empty and never "
+        f"evicts would answer {percent(ceiling)} of the test phase: that is the ceiling."
+    )
+    data = [{**row, "params": json.loads(row["params"])} for row in rows]
+    yield Section("Result caches", [lead], blocks, {"result_cache_metrics": data}, terminal_lines=0)
+
+
+def _reading_order(row: Row) -> tuple[Any, ...]:
+    return row["is_oracle"], complexity(row), *Cache.of(row)
+
+
+def policy_label(row: Row) -> str:
+    mark = " (oracle)" if row["is_oracle"] else " (control)" * (row["policy"] in CONTROLS)
+    return row["policy"] + mark
+
+
+def _label(row: Row) -> str:
+    return policy_label(row) if row["admission"] == "none" else Cache.of(row).name
+
+
+def _table(
+    title: str, curves: Curves, capacities: list[int], ceiling: float, headline: bool = False
+) -> Table:
+    rows = [
+        [_label(curve[0]), *("*" * fell_back(row) + percent(row["hit_rate"]) for row in curve)]
+        for curve in curves.values()
+    ]
+    rows.append([f"{_CEILING} (ceiling)", *[percent(ceiling)] * len(capacities)])
+    caption = "An oracle knows the future, so no engine can run it."
+    if any(fell_back(row) for curve in curves.values() for row in curve):
+        caption += " * The model lost on validation, so this is sdc's figure."
+    if any(row["hit_rate"] > ceiling for curve in curves.values() for row in curve):
+        caption += " A cache that is preloaded, or warmed with better entries, can pass the ceiling."
+    header = ["Policy", *(f"{capacity:,}" for capacity in capacities)]
+    return Table(title, header, rows, caption=caption, headline=headline, terminal=headline)
+
+
+def _size_chart(curves: Curves, drawn: Collection[str], capacities: list[int], ceiling: float) -> Chart:
+    series = [
+        Series(
+            _label(curve[0]),
+            capacities,
+            [row["hit_rate"] for row in curve],
+            dashed=curve[0]["is_oracle"],
+            hidden=name not in drawn,
+        )
+        for name, curve in curves.items()
+    ]
+    series.append(Series(f"{_CEILING} (ceiling)", capacities, [ceiling] * len(capacities), dashed=True))
+    return Chart(
+        "Hit rate against size",
+        "Capacity (entries)",
+        "Hit rate",
+        sorted(series, key=lambda line: (line.hidden, -sum(line.y))),
+        log_x=capacities[0] > 0,
+        percent=True,
+        caption="Points were replayed; lines only join them. Dashed lines are bounds that no engine can run, "
+        "though a preloaded cache may pass belady. Pick a grey name in the legend to draw it.",
+    )
+
+
+def _names(policies: Collection[str]) -> Table:
+    rows = [
+        [name, words[0].upper() + words[1:]] for name, words in glossary.POLICIES.items() if name in policies
+    ]
+    return Table("What the names mean", ["Policy", "What it does"], rows, text_columns=2)

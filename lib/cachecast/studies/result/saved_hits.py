@@ -1,0 +1,46 @@
+"""Which searches of the test phase each tuned result cache answered, kept so that none is replayed twice.
+
+The table holds a bit for each search and cache, so it describes the latest run alone.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pyarrow as pa
+from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
+
+from cachecast.context import Context
+from cachecast.sim.shards import Configuration
+from cachecast.sim.tasks import Counters
+from cachecast.sim.trace import Hits, Trace
+from cachecast.storage.tables import Row, frame_of
+from cachecast.studies.learned.policies.overhead import scored_requests
+
+TABLE = "result_cache_hits"
+NAME = ("policy", "admission", "capacity")
+NAME_SCHEMA = "policy string, admission string, capacity bigint"
+SCHEMA = "shard int, scored bigint, bits binary"
+
+
+def pack(
+    trace: Trace, hits: Hits, configuration: Configuration, shard: int, capacity: int, rows: int
+) -> Counters:
+    """`SCHEMA` for so many rows, of which the first has the bits. `capacity` is the shard's."""
+    return {
+        "shard": shard,
+        "scored": scored_requests(configuration.policy.name, trace, capacity, configuration.params),
+        "bits": [np.packbits(hits[trace.history_end :]).tobytes(), *[None] * (rows - 1)],
+    }
+
+
+def unpack(bits: pa.BinaryScalar, searches: int) -> Hits:
+    return np.unpackbits(np.frombuffer(bits.as_buffer(), np.uint8), count=searches).view(np.bool_)
+
+
+def save(context: Context, study: str, packed: DataFrame, names: Sequence[Row]) -> None:
+    """`packed` has `SCHEMA` and `configuration`, a place in `names`."""
+    numbered = [{**name, "configuration": number} for number, name in enumerate(names)]
+    named = F.broadcast(frame_of(context.spark, numbered, f"configuration int, {NAME_SCHEMA}"))
+    rows = packed.where(F.col("bits").isNotNull()).join(named, "configuration", "inner")
+    context.tables.replace_partition(TABLE, rows.select(*NAME, "shard", "scored", "bits"), study=study)

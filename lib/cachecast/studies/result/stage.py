@@ -1,0 +1,32 @@
+"""The replay stage: the result caches that need no model, and the LRU curve."""
+
+from pyspark.sql import functions as F
+
+from cachecast.context import Context, Facts
+from cachecast.studies.result.engine_rule import rule_notes
+from cachecast.studies.result.lru_curve import ladder_steps, lru_curve, lru_steps
+from cachecast.studies.result.measuring import phase_trace, study_policies
+from cachecast.studies.result.own.loading import result_policies
+
+
+def run(context: Context) -> Facts:
+    events = context.tables.read("events")
+    policies = result_policies(context.settings.result_cache)
+    study_policies(context, "result", policies, for_tuning=events, for_test=events)
+
+    test, counts = phase_trace(context, events, "test"), context.facts("trace")
+    if context.settings.engine.is_set:
+        steps, ceiling = ladder_steps(test, context.capacities, counts["distinct_queries"])
+    else:
+        steps, ceiling = lru_steps(test).cache(), counts["infinite_hits"]
+    curve = lru_curve(steps, len(test.measured))
+    context.save("lru_curve", curve.withColumn("is_modelled", F.lit(context.is_synthetic)))
+    steps.unpersist()
+
+    context.notes.extend(rule_notes(context))
+    if test.shards > 1:
+        context.notes.append(
+            f"Result caches were replayed as {test.shards} shards by key, each with an even share of the "
+            "capacity. One undivided cache scores slightly differently."
+        )
+    return {"partitions": test.shards, "infinite_hits": ceiling}

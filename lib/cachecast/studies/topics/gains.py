@@ -1,0 +1,132 @@
+"""Replay the tuned topic caches and SDC once more, to count by topic and to charge misses their time."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
+
+from cachecast.context import Context, Facts
+from cachecast.sim.policy import Policy
+from cachecast.sim.tasks import Counters
+from cachecast.sim.trace import Hits, Trace
+from cachecast.storage.tables import Row, frame_of, rows_of
+from cachecast.studies.result.measuring import phase_trace, saved_configuration
+from cachecast.studies.topics.costs import MISS_US, with_miss_times
+from cachecast.studies.topics.policies.grouping import NO_TOPIC, TOPIC
+from cachecast.studies.topics.policies.misses import miss_distances
+from cachecast.studies.topics.policies.registry import CONFIGURATIONS, CONTROLS
+
+_COMPARED = ("sdc", *CONFIGURATIONS, *CONTROLS)
+_COUNTED = ("requests", "hits", "repeated_misses", "miss_distances", "miss_us")
+_COUNTERS = ", ".join(["topic int", *(f"{name} bigint" for name in _COUNTED)])
+_NAME = "policy string, admission string, capacity bigint, is_oracle boolean"
+_GAINS_SCHEMA = (
+    f"{_NAME}, hit_rate double, sdc_hit_rate double, belady_hit_rate double, gap_reduction double, "
+    "shuffle_deviation double, miss_seconds double, saved_seconds double, time_source string, "
+    "is_best boolean, is_modelled boolean"
+)
+
+
+def save_gains(
+    context: Context,
+    searches: DataFrame,
+    metrics: Sequence[Row],
+    policies: Sequence[Policy],
+    shuffle_deviations: Mapping[int, float],
+) -> Facts:
+    """Write `topic_cache_metrics` and `topic_cache_gains`."""
+    compared = sorted((row for row in metrics if row["policy"] in _COMPARED), key=_name)
+    timed, time_source = with_miss_times(context, searches)
+    configurations = [saved_configuration(row, policies) for row in compared]
+    shards = phase_trace(context, timed, "test").replay(configurations, _tally, _COUNTERS, [TOPIC, MISS_US])
+    by_topic = shards.groupBy("configuration", "topic").agg(*(F.sum(name).alias(name) for name in _COUNTED))
+    by_topic.cache()
+    try:
+        context.save("topic_cache_metrics", _topic_metrics(context, by_topic, compared))
+        totals = rows_of(by_topic.groupBy("configuration").agg(F.sum("miss_us").alias("miss_us")))
+    finally:
+        by_topic.unpersist()
+
+    seconds = {_name(compared[row["configuration"]]): row["miss_us"] / 1e6 for row in totals}
+    marks = {"time_source": time_source, "is_modelled": context.is_synthetic or time_source == "modelled"}
+    rows = [row | marks for row in gain_rows(metrics, seconds, shuffle_deviations)]
+    context.save_rows("topic_cache_gains", rows, _GAINS_SCHEMA)
+    return {"time_source": time_source}
+
+
+def gain_rows(
+    metrics: Sequence[Row], seconds: Mapping[tuple[str, str, int], float], deviations: Mapping[int, float]
+) -> list[Facts]:
+    """Compare each cache with SDC and Belady of the same capacity, behind the same admission rule."""
+    by_name = {_name(row): row for row in metrics}
+    rows = []
+    for (policy, admission, capacity), miss_seconds in sorted(seconds.items()):
+        peers = {name[0]: row for name, row in by_name.items() if name[1:] == (admission, capacity)}
+        own, sdc, belady = (peers.get(name, {}).get("hit_rate") for name in (policy, "sdc", "belady"))
+        tuned = [name for name in CONFIGURATIONS if name in peers]
+        best = max(tuned, key=lambda name: peers[name]["validation_hit_rate"], default=None)
+        is_shuffled = (policy, admission) == ("std_shuffled_topics", "none")
+        rows.append(
+            {name: peers[policy][name] for name in ("policy", "admission", "capacity", "is_oracle")}
+            | {
+                "hit_rate": own,
+                "sdc_hit_rate": sdc,
+                "belady_hit_rate": belady,
+                "gap_reduction": _gap_reduction(own, sdc, belady),
+                "shuffle_deviation": deviations.get(capacity) if is_shuffled else None,
+                "miss_seconds": miss_seconds,
+                "saved_seconds": None if sdc is None else seconds[_name(peers["sdc"])] - miss_seconds,
+                "is_best": policy == best,
+            }
+        )
+    return rows
+
+
+def _gap_reduction(own: float | None, sdc: float | None, belady: float | None) -> float | None:
+    """There is no gap where SDC's preloaded entries let it match Belady."""
+    if own is None or sdc is None or belady is None or belady <= sdc:
+        return None
+    return (own - sdc) / (belady - sdc)
+
+
+def _name(row: Row) -> tuple[str, str, int]:
+    return row["policy"], row["admission"], row["capacity"]
+
+
+def _tally(trace: Trace, hits: Hits) -> Counters:
+    measured = slice(trace.history_end, None)
+    groups = trace.columns[TOPIC][measured].astype(np.intp) - NO_TOPIC
+    distances = miss_distances(trace, hits)
+    values = {
+        "requests": None,
+        "hits": hits[measured],
+        "repeated_misses": distances >= 0,
+        "miss_distances": np.maximum(distances, 0),
+        "miss_us": trace.columns[MISS_US][measured] * ~hits[measured],
+    }
+    sums = {name: np.bincount(groups, weights).astype(np.int64) for name, weights in values.items()}
+    present = np.flatnonzero(sums["requests"])
+    return {"topic": present + NO_TOPIC} | {name: total[present] for name, total in sums.items()}
+
+
+def _topic_metrics(context: Context, by_topic: DataFrame, compared: Sequence[Row]) -> DataFrame:
+    numbered = [{**row, "configuration": number} for number, row in enumerate(compared)]
+    names = frame_of(context.spark, numbered, f"configuration int, {_NAME}")
+    return (
+        by_topic.join(names, "configuration", "inner")
+        .select(
+            "policy",
+            "admission",
+            "capacity",
+            F.nullif("topic", F.lit(NO_TOPIC)).alias("topic"),
+            "requests",
+            "hits",
+            (F.col("hits") / F.col("requests")).alias("hit_rate"),
+            "repeated_misses",
+            F.try_divide("miss_distances", "repeated_misses").alias("average_miss_distance"),
+            "is_oracle",
+            F.lit(context.is_synthetic).alias("is_modelled"),
+        )
+        .coalesce(1)
+    )

@@ -1,0 +1,115 @@
+"""Replay a cache that is cut into sections, each a static set in front of an LRU cache.
+
+Section 0 takes the queries with no topic, and those whose topic got no entries. A static set is
+always the most frequent keys of its section, so one comparison of ranks tests membership. As in
+`result.lru`, the trace serves as the recency list, here threaded once for each section. A
+configuration therefore needs no state per key.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cachecast.compiled import kernel
+from cachecast.sim.occurrences import NEVER
+from cachecast.sim.trace import Hits, Keys, Trace
+from cachecast.studies.result.policies.mfu import by_frequency
+from cachecast.studies.topics.policies.grouping import Grouping, Groups
+
+Sizes = NDArray[np.int64]
+"""One number for each group."""
+Positions = NDArray[np.int32]
+
+
+def section_sizes(entries: int, weights: Sizes) -> Sizes:
+    """Share entries out to the nearest one. If that makes too many, those rounded up most give one back."""
+    if not weights.any():
+        return np.zeros(len(weights), np.int64)
+    exact = weights * float(entries) / weights.sum()
+    sizes = np.floor(exact + 0.5).astype(np.int64)
+    excess = max(0, int(sizes.sum()) - entries)
+    sizes[np.argsort(exact - sizes, kind="stable")[:excess]] -= 1
+    return sizes
+
+
+def sectioned_hits(trace: Trace, grouping: Grouping, sizes: Sizes, static: Sizes, shared: int = 0) -> Hits:
+    """Replay sections of `sizes` entries, of which up to `static` are static.
+
+    The `shared` most frequent keys are held apart, whatever their topic.
+    """
+    section_of = np.where(sizes > 0, np.arange(len(sizes)), 0)
+    cutoffs, loaded = _load_static(grouping.of_rank, section_of, static, shared)
+    ranks, previous = trace.derive(_frequency_ranks), trace.derive(_previous_use)
+    return _hits(grouping.of_request, ranks, previous, section_of, cutoffs, sizes - loaded)
+
+
+def _frequency_ranks(trace: Trace) -> Positions:
+    ranking = trace.derive(by_frequency)
+    ranks = np.full(trace.key_count, NEVER, np.int32)
+    ranks[ranking] = np.arange(len(ranking))
+    return ranks[trace.keys]
+
+
+def _previous_use(trace: Trace) -> Positions:
+    return _previous_use_of(trace.keys, trace.key_count)
+
+
+@kernel
+def _previous_use_of(keys: Keys, key_count: int) -> Positions:
+    previous = np.empty(len(keys), np.int32)
+    latest = np.full(key_count, -1, np.int32)
+    for now, key in enumerate(keys):
+        previous[now] = latest[key]
+        latest[key] = now
+    return previous
+
+
+@kernel
+def _load_static(of_rank: Groups, section_of: Sizes, static: Sizes, shared: int) -> tuple[Sizes, Sizes]:
+    """For each section, the rank below which its keys are static, and how many of them it holds."""
+    cutoffs = np.full(len(static), shared, np.int64)
+    loaded = np.zeros(len(static), np.int64)
+    room = static.sum()
+    for rank in range(shared, len(of_rank)):
+        if room == 0:
+            break
+        section = section_of[of_rank[rank]]
+        if loaded[section] < static[section]:
+            loaded[section] += 1
+            cutoffs[section] = rank + 1
+            room -= 1
+    return cutoffs, loaded
+
+
+@kernel
+def _hits(
+    groups: Groups, ranks: Positions, previous: Positions, section_of: Sizes, cutoffs: Sizes, limits: Sizes
+) -> Hits:
+    hits = np.zeros(len(groups), np.bool_)
+    superseded = np.zeros(len(groups), np.bool_)
+    next_in_section = np.empty(len(groups), np.int32)
+    oldest = np.full(len(limits), NEVER, np.int64)
+    newest = np.zeros(len(limits), np.int64)
+    held = np.zeros(len(limits), np.int64)
+    for now, group in enumerate(groups):
+        section = section_of[group]
+        if ranks[now] < cutoffs[section]:
+            hits[now] = True
+            continue
+        if limits[section] == 0:
+            continue
+        if held[section] == 0:
+            oldest[section] = now
+        else:
+            next_in_section[newest[section]] = now
+        newest[section] = now
+        if previous[now] >= oldest[section]:
+            hits[now] = True
+            superseded[previous[now]] = True
+        elif held[section] < limits[section]:
+            held[section] += 1
+        else:
+            victim = oldest[section]
+            while superseded[victim]:
+                victim = next_in_section[victim]
+            oldest[section] = next_in_section[victim]
+    return hits

@@ -1,0 +1,72 @@
+"""The replay_topics stage: topic caches, their controls, and the admission rules."""
+
+from collections.abc import Sequence
+
+from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
+
+from cachecast.config.settings import Settings
+from cachecast.context import Context, Facts
+from cachecast.errors import InputError
+from cachecast.sim.policy import Policy
+from cachecast.studies.result.measuring import study_policies
+from cachecast.studies.result.policies import registry as result_registry
+from cachecast.studies.topics.gains import save_gains
+from cachecast.studies.topics.policies.admission import (
+    CHARACTER_COUNT,
+    TERM_COUNT,
+    Polluting,
+    SingletonOracle,
+    with_admission,
+)
+from cachecast.studies.topics.policies.grouping import NO_TOPIC, TOPIC
+from cachecast.studies.topics.policies.registry import CONFIGURATIONS, topic_policies
+from cachecast.studies.topics.sweep import save_sweep, shuffle_deviations
+
+
+def run(context: Context) -> Facts:
+    policies, for_test = replayed(context)
+    _, for_tuning = replayed(context, "validation")
+    for_test.cache()
+    try:
+        study_policies(context, "topics", policies, for_tuning=for_tuning, for_test=for_test)
+        metrics = context.saved_rows("result_cache_metrics")
+        everything = [*result_registry.POLICIES, *policies]
+        save_sweep(
+            context, for_test, [p for p in everything if context.settings.result_cache.includes(p.name)]
+        )
+        return save_gains(
+            context, for_test, metrics, everything, shuffle_deviations(context, for_test, metrics)
+        )
+    finally:
+        for_test.unpersist()
+
+
+def replayed(context: Context, phase: str = "test") -> tuple[Sequence[Policy], DataFrame]:
+    """The study's policies, and the searches with the columns that they may use when `phase` is measured."""
+    topic_column = "tuning_topic" if phase == "validation" else "topic"
+    return policies_of(context.settings), _searches(context, topic_column)
+
+
+def policies_of(settings: Settings) -> list[Policy]:
+    own, admission = topic_policies(settings.topic_cache), settings.admission
+    by_name = {policy.name: policy for policy in (*result_registry.POLICIES, *own)}
+    names = dict.fromkeys(admission.policies or ("sdc", "belady", *CONFIGURATIONS))
+    if unknown := [name for name in names if name not in by_name]:
+        raise InputError(f"admission.policies cannot name {unknown[0]}. Choose from {', '.join(by_name)}.")
+    polluting = Polluting(admission.min_requests, admission.terms_below, admission.characters_below)
+    rules = [rule for rule in (polluting, SingletonOracle()) if rule.name in admission.rules]
+    return [*own, *(with_admission(by_name[name], rule) for rule in rules for name in names)]
+
+
+def _searches(context: Context, topic_column: str) -> DataFrame:
+    topics = context.tables.read("query_topics").select("query", topic_column)
+    searches = context.tables.read("events").join(topics, "query", "left")
+    return searches.select(
+        "seq",
+        "ts",
+        "key",
+        F.coalesce(topic_column, F.lit(NO_TOPIC)).cast("smallint").alias(TOPIC),
+        F.regexp_count("query", F.lit(r"(?U)\S+")).alias(TERM_COUNT),
+        F.length("query").alias(CHARACTER_COUNT),
+    )

@@ -1,0 +1,66 @@
+"""Topic caches: the topics, what the caches gain over SDC, and how much of that the topics explain."""
+
+from collections.abc import Iterator
+
+from cachecast.context import Context, Facts
+from cachecast.report.model import Section
+from cachecast.studies.topics.report import topic_charts, topic_tables
+
+_SOURCES = {
+    "pages": "LDA found {topics:,} topics in the queries and their clicked pages.",
+    "urls": "LDA found {topics:,} topics among queries that led to the same URL.",
+    "hosts": "LDA found {topics:,} topics among queries that led to the same host.",
+    "sessions": "LDA found {topics:,} topics among queries of the same session.",
+    "queries": "LDA found {topics:,} topics in the words of the queries alone.",
+    "table": "topics.table gives {topics:,} topics.",
+}
+_SHOWN_STUDIES = ("result", "topics")
+
+
+def build(context: Context) -> Iterator[Section]:
+    if not context.ran("replay_topics"):
+        return
+    facts, capacities = context.facts("topics"), context.capacities
+    metrics = [row for row in context.saved_rows("result_cache_metrics") if row["study"] in _SHOWN_STUDIES]
+    gains = sorted(context.saved_rows("topic_cache_gains"), key=_reading_order)
+    topics = context.tables.rows("topic_popularity")
+    topics.sort(key=lambda row: (-row["queries"], row["topic"]))
+    by_topic = context.saved_rows("topic_cache_metrics", admission="none")
+    splits = topic_tables.split_gains(gains)
+
+    blocks = [
+        topic_charts.gains(gains),
+        topic_tables.hit_rates(metrics, capacities),
+        topic_tables.gain_sources(splits),
+        topic_tables.gaps(gains),
+        topic_tables.admission(metrics, capacities),
+        topic_tables.parameters(metrics),
+        *topic_charts.sweeps(context.saved_rows("topic_cache_sweep"), capacities),
+        topic_charts.popularity(topics),
+        topic_charts.hit_rates(by_topic, capacities),
+        topic_charts.miss_distances(by_topic, capacities[-1]),
+        topic_tables.topics(
+            topics, context.settings.topics.min_word_searches, context.settings.report.min_count
+        ),
+        topic_tables.likelihoods(facts.get("held_out_likelihoods", {})),
+    ]
+
+    yield Section(
+        "Topic caches",
+        [*topic_tables.verdict(splits), _describe_topics(facts)],
+        [block for block in blocks if block is not None],
+        {"topics": facts, "topic_cache_gains": gains},
+    )
+
+
+def _reading_order(row: Facts) -> tuple[str, int, str]:
+    return row["admission"], row["capacity"], row["policy"]
+
+
+def _describe_topics(facts: Facts) -> str:
+    return (
+        "A topic cache gives each topic's queries a section of their own. "
+        f"{_SOURCES[facts['source']].format(**facts)} {facts['classified_queries']:,} of the "
+        f"{facts['history_queries']:,} queries before the test phase have a topic, and they make up "
+        f"{facts['test_coverage']:.1%} of its searches."
+    )

@@ -1,0 +1,89 @@
+"""Replays of the test phase that describe the topic caches. Nothing is chosen from them."""
+
+import json
+import statistics
+from collections.abc import Sequence
+from functools import partial
+
+from pyspark.sql import DataFrame
+
+from cachecast.context import Context
+from cachecast.sim.policy import Params, Policy
+from cachecast.sim.shards import Configuration
+from cachecast.sim.tuning import total_hits
+from cachecast.storage.tables import Row
+from cachecast.studies.result.measuring import phase_trace
+from cachecast.studies.topics.policies import std
+from cachecast.studies.topics.policies.grouping import TOPIC, ShuffledTopics
+from cachecast.studies.topics.policies.registry import share_grid, with_topic_static_shares
+
+SWEPT_PARTS = (0.8, 0.2)
+SWEPT_TOPIC_STATIC_SHARE = 0.4
+_SHUFFLES = 8
+_SCHEMA = (
+    "policy string, admission string, capacity bigint, static_share double, topic_part double, "
+    "requests bigint, hits bigint, hit_rate double, is_oracle boolean, is_modelled boolean"
+)
+
+
+def save_sweep(context: Context, searches: DataFrame, policies: Sequence[Policy]) -> None:
+    """Write `topic_cache_sweep`: SDC and C2 at every static share, as in the paper's Figures 8 to 11."""
+    points = [
+        (Configuration(policy, capacity, params), part)
+        for policy in policies
+        for part, params in _swept(policy)
+        for capacity in context.capacities
+    ]
+    test = phase_trace(context, searches, "test")
+    counts = total_hits(test, [configuration for configuration, _ in points])
+    rows = [
+        {
+            "policy": configuration.policy.name,
+            "admission": configuration.policy.admission,
+            "capacity": configuration.capacity,
+            "static_share": configuration.params["static_share"],
+            "topic_part": part,
+            "requests": len(test.measured),
+            "hits": hits,
+            "hit_rate": hits / len(test.measured),
+            "is_oracle": configuration.policy.is_oracle,
+            "is_modelled": context.is_synthetic,
+        }
+        for (configuration, part), hits in zip(points, counts, strict=True)
+    ]
+    context.save_rows("topic_cache_sweep", rows, _SCHEMA)
+
+
+def _swept(policy: Policy) -> list[tuple[float, Params]]:
+    if policy.name == "sdc":
+        return [(0.0, params) for params in policy.grid]
+    if policy.name != "std_sdc_c2":
+        return []
+    return [
+        (part, params)
+        for part in SWEPT_PARTS
+        for params in with_topic_static_shares(share_grid([part]), [SWEPT_TOPIC_STATIC_SHARE])
+    ]
+
+
+def shuffle_deviations(context: Context, searches: DataFrame, metrics: Sequence[Row]) -> dict[int, float]:
+    """By capacity, the standard deviation of the tuned shuffled control's hit rate over other shuffles.
+
+    It shows how large a difference from that control can be luck.
+    """
+    tuned = [row for row in metrics if (row["policy"], row["admission"]) == ("std_shuffled_topics", "none")]
+    if not tuned:
+        return {}
+    seeds = [context.settings.topic_cache.shuffle_seed + number for number in range(_SHUFFLES)]
+    replays = [partial(std.sdc_c2, grouper=ShuffledTopics(seed)) for seed in seeds]
+    shuffles = [Policy("std_shuffled_topics", "topic", replay, needs=(TOPIC,)) for replay in replays]
+    configurations = [
+        Configuration(policy, row["capacity"], json.loads(row["params"]))
+        for row in tuned
+        for policy in shuffles
+    ]
+    hits = total_hits(phase_trace(context, searches, "test"), configurations)
+    return {
+        row["capacity"]: statistics.stdev(hits[number * _SHUFFLES :][:_SHUFFLES]) / row["requests"]
+        for number, row in enumerate(tuned)
+    }

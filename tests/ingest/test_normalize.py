@@ -1,0 +1,24 @@
+import pytest
+
+from cachecast.ingest.normalize import normalizer
+
+
+@pytest.mark.parametrize(
+    ("form", "typed", "normal"),
+    [
+        ("exact", " Red  Shoes", " Red  Shoes"),
+        ("basic", " Red \t\u00a0Shoes! ", "red shoes!"),
+        ("bag_of_words", "Shoes, RED_shoes", "red shoes shoes"),
+        ("bag_of_words", "ＡＢＣ cafe\u0301 ﬁn", "abc café fin"),
+        ("bag_of_words", "हिन्दी गीत", "गीत हिन्दी"),
+        ("bag_of_words", " *:* ", "*:*"),
+    ],
+)
+def test_normal_forms(form, typed, normal):
+    assert normalizer(form)(typed) == normal
+
+
+def test_spelling_correction_joins_keys_only_when_asked(look):
+    content = "time,query\n2026-03-13,Weather\n2026-03-13,weathr"
+    assert look(content)["distinct_queries"] == 2
+    assert look(content, "query.correct_spelling=true", "spelling.max_edits=1")["distinct_queries"] == 1

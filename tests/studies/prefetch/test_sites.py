@@ -1,0 +1,55 @@
+"""From rows of the trace to sites, backends and notes, with no Spark."""
+
+import pyarrow as pa
+import pytest
+
+from cachecast.studies.prefetch.settings import Prefetch
+from cachecast.studies.prefetch.simulate_stage import thinness_note
+from cachecast.studies.prefetch.simulator.site import DAY, HOUR
+from cachecast.studies.prefetch.sites import Sites
+from cachecast.studies.prefetch.timeline import Timeline
+
+TIMELINE = Timeline(0, 3 * DAY, 4 * DAY, 5 * DAY)
+ROWS = pa.table(
+    {
+        "seq": [0, 4, 5, 9],
+        "ts": pa.array([int(days * DAY * 1e6) for days in (1, 3.5, 3.75, 4.5)], pa.timestamp("us", "UTC")),
+        "key": [77, -3, 77, 12],
+        "service_ms": [40.0, 456.0, 0.5, 9e9],
+    }
+)
+
+
+def sites_of(count=1, **settings):
+    return Sites(Prefetch(**settings), TIMELINE, 7, count)
+
+
+def test_a_key_keeps_the_service_time_of_its_first_search():
+    site = sites_of().site(ROWS)
+    assert (site.keys.tolist(), site.first_measured) == ([0, 1, 0, 2], 3)
+    assert (site.seconds / HOUR).tolist() == [-48, 12, 18, 36]
+    assert site.work[:2].tolist() == pytest.approx([0.04, 0.456])
+
+
+def test_medium_just_carries_the_peak_before_the_test_phase():
+    sites = sites_of()
+    nodes = {name: system.nodes for name, system in sites.systems(sites.site(ROWS)).items()}
+    # 0.456 s of work in a minute fills 95% of 8 processors at 0.001 nodes.
+    assert nodes == pytest.approx({"poor": 0.001 / 1.2, "medium": 0.001, "high": 0.0012})
+
+
+def test_sites_share_given_nodes_and_candidates():
+    sites = sites_of(4, nodes=[1_020, 850])
+    nodes = {name: system.nodes for name, system in sites.systems(sites.site(ROWS)).items()}
+    assert nodes == {"K=850": 212.5, "K=1020": 255}
+    assert sites.rules(0.25)[:3] == (4 * HOUR, 2, 7_500)
+
+
+def test_a_log_is_thin_if_it_needs_a_slow_backend_or_leaves_a_given_one_idle():
+    def note(sites, **row):
+        return thinness_note(sites, [{"ttl_hours": 16, "backend": name, **row} for name in sites.backends])
+
+    assert note(sites_of(), service_ms=400) is None
+    assert "32.0 s for a search and is 30% used" in note(sites_of(), service_ms=32_000, peak_use=0.3)
+    assert note(sites_of(nodes=2), peak_use=0.6) is None
+    assert "busiest hour uses 0.4%" in note(sites_of(nodes=2), peak_use=0.004)

@@ -1,0 +1,116 @@
+"""Every strategy against the reference, and the bounds that hold for all of them."""
+
+import math
+from typing import get_args
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+
+from cachecast.studies.prefetch.policies.registry import STRATEGIES
+from cachecast.studies.prefetch.settings import StrategyName
+from cachecast.studies.prefetch.simulator.simulation import Simulation
+from tests.studies.prefetch.reference import Reference
+from tests.studies.prefetch.reference_weights import WEIGHTS, age_temperature, plan_periods
+from tests.studies.prefetch.scenarios import rules, sites, systems
+
+PREFETCHING = [name for name, strategy in STRATEGIES.items() if strategy.selector]
+
+
+def answers_of(name, site, system, limits):
+    strategy = STRATEGIES[name]
+    return strategy.run(Simulation(site, strategy.system(system)), limits).state.answers
+
+
+def fills_a_period(queue, site, system):
+    return site.work[queue].sum() >= system.processors * system.nodes * system.period
+
+
+def check_weights(name, queue, state, now, limits):
+    weights = WEIGHTS[name](state, now, limits)
+    best = sorted(weights.values(), reverse=True)
+    assert [weights[key] for key in queue] == pytest.approx(best[: len(queue)], rel=1e-4, abs=0)
+    assert len(queue) == len(best) or fills_a_period(queue, state.site, state.system)
+
+
+def check_age_temp(queue, state, now, limits):
+    weights = age_temperature(state, now)
+    order = [(now - state.computed(key) > state.system.ttl, weights[key]) for key in queue]
+    assert order == sorted(order, reverse=True)
+    best = sorted(weights.values(), reverse=True)[: limits.candidates]
+    assert sorted((weights[key] for key in queue), reverse=True) == best[: len(queue)]
+    expired = [key for key, (is_expired, _) in zip(queue, order, strict=True) if is_expired]
+    assert len(queue) == len(best) or fills_a_period(expired, state.site, state.system)
+
+
+@pytest.mark.parametrize("name", PREFETCHING)
+@settings(max_examples=15)
+@given(site=sites(), system=systems(), limits=rules())
+def test_each_queue_prefetch_and_answer_matches_the_reference(name, site, system, limits):
+    simulation = Simulation(site, system)
+    periods = list(simulation.periods(STRATEGIES[name].selector(simulation, limits), limits.min_age))
+    simulation.finish()
+
+    def select(state, now):
+        tick = round(now / system.period)
+        queue = periods[tick][0]
+        assert len(set(queue)) == len(queue)
+        if name == "age_temp":
+            check_age_temp(queue, state, now, limits)
+        elif name == "on_hazard" and tick % plan_periods(system, limits):
+            assert queue.tolist() == periods[tick - 1][0].tolist()
+        else:
+            check_weights(name, queue, state, now, limits)
+        return queue
+
+    reference = Reference(site, system, limits.min_age, select)
+    started = [pair for period in periods for pair in zip(*period, strict=True) if not math.isnan(pair[1])]
+    np.testing.assert_allclose(started, reference.prefetches(), rtol=1e-12)
+    expected = [reference.answers[search] for search in range(site.first_measured, len(site.keys))]
+    np.testing.assert_allclose(simulation.state.answers.tolist(), expected, rtol=1e-6)
+
+    fates = [served for served, time in reference.fates() if site.span.start <= time <= site.span.end]
+    counts = simulation.state.counts[:-1]
+    assert (counts["useful"].sum(), counts["wasted"].sum()) == (fates.count(True), fates.count(False))
+    assert counts["prefetches"].sum() == sum(time >= site.span.start for _, time in started)
+
+
+@settings(max_examples=15)
+@given(site=sites(), system=systems(degrade_above=[math.inf]), limits=rules())
+def test_no_strategy_hits_where_no_ttl_misses(site, system, limits):
+    ceiling = answers_of("no_ttl", site, system, limits)["is_hit"]
+    for name in STRATEGIES:
+        assert not np.any(answers_of(name, site, system, limits)["is_hit"] & ~ceiling), name
+
+
+@settings(max_examples=15)
+@given(site=sites(), system=systems(), limits=rules())
+def test_with_no_budget_each_strategy_is_no_prefetch(site, system, limits):
+    expected = answers_of("no_prefetch", site, system, limits).tolist()
+    for name in PREFETCHING:
+        assert answers_of(name, site, system._replace(target_use=0.0), limits).tolist() == expected, name
+
+
+@settings(max_examples=15)
+@given(site=sites(), system=systems(), limits=rules())
+def test_no_hit_is_older_than_the_ttl(site, system, limits):
+    for name in ("no_prefetch", *PREFETCHING):
+        assert answers_of(name, site, system, limits)["age"].max(initial=0) <= system.ttl, name
+
+
+@settings(max_examples=15)
+@given(site=sites(), system=systems(), limits=rules())
+def test_only_an_oracle_depends_on_later_searches(site, system, limits):
+    kept = (site.first_measured + len(site.keys) + 1) // 2
+    gaps, chances, edges = site.forecasts
+    forecasts = type(site.forecasts)(gaps[:kept], chances[:kept], edges)
+    work = site.work[: site.keys[:kept].max() + 1]
+    cut = type(site)(site.keys[:kept], site.seconds[:kept], work, site.first_measured, site.span, forecasts)
+    for name, strategy in STRATEGIES.items():
+        if not strategy.is_oracle:
+            short, whole = (answers_of(name, log, system, limits)["is_hit"] for log in (cut, site))
+            assert short.tolist() == whole[: len(short)].tolist(), name
+
+
+def test_the_settings_name_every_strategy():
+    assert list(get_args(StrategyName)) == list(STRATEGIES)

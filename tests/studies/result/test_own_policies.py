@@ -1,0 +1,57 @@
+import pickle
+
+import pytest
+
+from cachecast.config.load import load_settings
+from cachecast.errors import InputError
+from cachecast.pipeline.plan import plan
+from cachecast.studies.result.own.loading import own_policies
+from tests.sim.traces import make_trace
+
+START = "from cachecast import Policy\n"
+
+
+def settings_with(tmp_path, source, *overrides):
+    (tmp_path / "mine.py").write_text(START + source)
+    return load_settings(None, [f"result_cache.policy_file={tmp_path}/mine.py", *overrides])
+
+
+@pytest.mark.parametrize(
+    ("source", "message"),
+    [
+        ("", "lists no policies"),
+        ("def broken(:", r"SyntaxError.*line 2"),
+        ("import no_such_package", "mine.py, line 2: ModuleNotFoundError"),
+        ("POLICIES = [Policy('lru', 'dynamic', len)]", "name is taken"),
+        ("POLICIES = [Policy('mine', 'dynamic', len)] * 2", "name is taken"),
+        ("POLICIES = [Policy('</b>', 'dynamic', len)]", "lower-case letters"),
+        ("POLICIES = [Policy('mine', 'clever', len)]", "Give one of dynamic"),
+        ("POLICIES = [Policy('mine', 'dynamic', len, {'share': [1, 2]})]", "list of dicts"),
+        ("POLICIES = [Policy('mine', 'dynamic', len, [{'sizes': (1, 2)}])]", "list of dicts"),
+        ("POLICIES = [Policy('mine', 'dynamic', len, needs=['topic'])]", "needs topic. Choose from query"),
+    ],
+)
+def test_a_faulty_file_is_refused_before_the_run(tmp_path, source, message):
+    with pytest.raises(InputError, match=message):
+        plan(settings_with(tmp_path, source))
+
+
+def test_a_missing_file_is_refused(tmp_path):
+    with pytest.raises(InputError, match=r"Cannot read .*absent.py"):
+        plan(load_settings(None, [f"result_cache.policy_file={tmp_path}/absent.py"]))
+
+
+def test_a_policy_can_be_chosen_and_can_be_todays(tmp_path):
+    chosen = ("result_cache.policies=mine", "baseline.policy=mine")
+    stages = plan(settings_with(tmp_path, "POLICIES = [Policy('mine', 'dynamic', len)]", *chosen))
+    assert "replay" in [stage.name for stage in stages]
+
+
+def test_a_policy_travels_without_its_file_and_cannot_change_the_trace(tmp_path):
+    source = (
+        "def replay(trace, capacity):\n    trace.keys[0] = 1\nPOLICIES = [Policy('mine', 'dynamic', replay)]"
+    )
+    sent = pickle.dumps(own_policies(settings_with(tmp_path, source).result_cache))
+    (tmp_path / "mine.py").unlink()
+    with pytest.raises(InputError, match=r"Policy mine failed in .*mine.py, line 3: ValueError: .*read-only"):
+        pickle.loads(sent)[0].replay(make_trace("ab"), 1)

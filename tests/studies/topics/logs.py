@@ -1,0 +1,59 @@
+"""Small logs for the topics stage, held in memory."""
+
+from dataclasses import asdict
+from datetime import UTC, datetime, timedelta
+
+import numpy as np
+import pyarrow as pa
+from pyspark.sql import functions as F
+
+from cachecast.config.settings import Settings
+from cachecast.context import Context, Outcome
+from cachecast.ingest.tables import EVENTS_SCHEMA
+from cachecast.phases import split_phases
+from cachecast.storage.tables import frame_of
+from tests.index import stages
+
+START = datetime(2026, 1, 1, tzinfo=UTC)
+THEMES = ("rain", "bank", "film", "food", "golf", "song")
+
+
+def events_of(spark, searches):
+    """Number the searches, a second apart unless one gives its own `minute`."""
+    rows = [
+        {"seq": seq, "ts": START + timedelta(minutes=search.get("minute", seq / 60)), **search}
+        for seq, search in enumerate(searches)
+    ]
+    return frame_of(spark, rows, EVENTS_SCHEMA)
+
+
+class Tables(stages.MemoryTables):
+    def exists(self, name):
+        return name in self
+
+    def rows(self, name, **equal):
+        return [row for row in self[name].to_pylist() if equal.items() <= row.items()]
+
+    def replace_partition(self, name, frame, **partition):
+        labelled = frame.withColumns({column: F.lit(value) for column, value in partition.items()}).toArrow()
+        self[name] = pa.concat_tables([self[name], labelled]) if name in self else labelled
+
+
+def context_of(spark, searches, **settings):
+    settings, tables = Settings(**settings), Tables(spark)
+    tables.replace("events", events_of(spark, searches))
+    trace = {"phases": asdict(split_phases(len(searches), settings.split)), "test_distinct_queries": 0}
+    facts = {"ingest": {"synthetic": False}, "trace": trace}
+    outcomes = {stage: Outcome("", "", "", 0, found, [], []) for stage, found in facts.items()}
+    return Context(spark, settings, None, tables, outcomes, run_id="run")
+
+
+def themed_searches(count, seed):
+    """Two-word queries, each with a click on a site of its theme. A query starts with its theme's name."""
+    random = np.random.default_rng(seed)
+    searches = []
+    for theme in random.choice(THEMES, count):
+        first, second, site = random.integers(0, 12, 3)
+        query = f"{theme}{first} {theme}{second}"
+        searches.append({"query": query, "clicked_urls": [f"http://{theme}{site}.example/"]})
+    return searches
