@@ -17,12 +17,12 @@ from pathlib import Path
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from cachecast.config.features import Spelling
-from cachecast.features.blocks import Layout
+from cachecast.features.blocks import Partitioning
 from cachecast.features.build import Recipe, build_features
 from cachecast.features.columns import WINDOW_SECONDS
 from cachecast.features.stage import WIDE_TABLE_PROPERTIES
 from cachecast.index.terms import terms_column
+from cachecast.ingest.settings import Spelling
 from cachecast.ingest.spelling import Speller
 from cachecast.ingest.synthetic import write_log
 from cachecast.storage.folder import Folder
@@ -66,7 +66,7 @@ class Bench:
 
     def stage(self, name: str, events: DataFrame, searches: int) -> float:
         recipe = Recipe("UTC", None, Speller.load(Spelling()), test_start=searches)
-        layout = Layout.fitting(searches, self.tables.spark.sparkContext.defaultParallelism)
+        layout = Partitioning.fitting(searches, self.tables.spark.sparkContext.defaultParallelism)
         features = build_features(events, self.tables.read("list_lengths"), recipe, layout)
         return self.timed(name, features, searches)
 

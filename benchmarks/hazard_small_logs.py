@@ -43,7 +43,7 @@ def replay(searches: pd.DataFrame, work: Path) -> pd.DataFrame:
     runner = Runner(start_spark(settings.spark, small=True), Folder.create(str(work / "out")), inputs)
     for stage in with_needs("learned"):
         runner.run(stage)
-    run_id = inputs.run_id(runner.outcomes)
+    run_id = inputs.run_id(runner.records)
     return read_local(str(work / "out/tables/result_cache_metrics"), run_id=run_id).to_pandas()
 
 

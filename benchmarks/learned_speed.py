@@ -20,7 +20,7 @@ from cachecast.storage.folder import Folder
 from cachecast.storage.query import read_local
 from cachecast.studies.learned.models import ResultModels
 from cachecast.studies.learned.policies.registry import POLICIES
-from cachecast.studies.learned.score_stage import worth_scorer
+from cachecast.studies.learned.score_stage import density_scorer
 from cachecast.studies.result.policies import sdc
 
 
@@ -54,7 +54,7 @@ def workloads(out: Path) -> dict[str, Callable[[], object]]:
     return runs | {
         "score singleton": partial(models.singleton.predict, features),
         "score iat_next": partial(models.iat_next.predict, features),
-        "score hazard": partial(worth_scorer(models.hazard, range(test_start, len(features))), features),
+        "score hazard": partial(density_scorer(models.hazard, range(test_start, len(features))), features),
     }
 
 

@@ -20,9 +20,10 @@ from cachecast.storage.query import read_local
 from cachecast.studies.lists.pair_counting import count_pairs
 from cachecast.studies.lists.policies import registry
 from cachecast.studies.lists.policies.trace import PAIR, Counts, History, ListTrace, starts_of
+from cachecast.studies.lists.settings import Pairs
 from cachecast.studies.projections.policies import driver as policies
-from cachecast.studies.projections.policies.trace import Layout, ProjectionTrace, build_trace, pair_slots
-from cachecast.studies.projections.settings import Intersections, Pairs
+from cachecast.studies.projections.policies.trace import ItemFormat, ProjectionTrace, build_trace, pair_slots
+from cachecast.studies.projections.settings import Intersections
 
 LIST_TARGET = 5_000_000
 PROJECTION_TARGET = 500_000
@@ -76,7 +77,7 @@ def project(trace: ListTrace) -> Callable[[], ProjectionTrace]:
     shorter, longer = np.sort(lengths[trace.requests[pair_slots(trace.starts, pair_starts)]]).T
     shared: Counts = (shorter * (longer / DOCUMENTS) ** Intersections().exponent).astype(np.int64)
     searches = (np.arange(len(counts)), trace.first_measured, trace.starts, trace.requests, lengths)
-    return partial(build_trace, *searches, pair_starts, shared, Layout(POSTING_BYTES, 4096))
+    return partial(build_trace, *searches, pair_starts, shared, ItemFormat(POSTING_BYTES, 4096))
 
 
 def seconds(run: Callable[[], object], repeats: int = 3) -> float:

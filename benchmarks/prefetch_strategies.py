@@ -8,7 +8,6 @@ Exits with 1 if a strategy simulates under a million searches a second, its warm
 """
 
 import argparse
-import json
 import sys
 import time
 from pathlib import Path
@@ -17,7 +16,9 @@ import numpy as np
 import pyarrow as pa
 
 from cachecast.config.load import load_settings
+from cachecast.storage.folder import Folder
 from cachecast.storage.query import read_local
+from cachecast.storage.records import StageRecord
 from cachecast.studies.prefetch.policies.registry import STRATEGIES, Strategy, chosen_strategies
 from cachecast.studies.prefetch.simulator.simulation import Simulation
 from cachecast.studies.prefetch.simulator.site import Site
@@ -29,7 +30,7 @@ LEAST_SEARCHES_A_SECOND = 1e6
 
 def sites_of(out: Path, overrides: list[str], count: int) -> Sites:
     trace, arrivals, study = (
-        json.loads((out / "stages" / f"{stage}.json").read_text())["facts"]
+        (StageRecord.load(Folder.open(str(out)), stage) or StageRecord()).summary
         for stage in ("trace", "predict_arrivals", "simulate_prefetch")
     )
     settings, timeline = load_settings(None, overrides).prefetch, Timeline(**study["timeline"])

@@ -1,5 +1,5 @@
 # Every setting, at its default. Pass a file of the ones you change as --config, or one at a time as
-# --set KEY=VALUE. `make defaults` writes this file from lib/cachecast/config.
+# --set KEY=VALUE. `make defaults` writes this file from the settings.py files of lib/cachecast.
 
 # The studies to run; --studies sets this too.
 studies: ["result", "learned", "topics", "prefetch", "lists", "projections"]

@@ -11,13 +11,13 @@ from cachecast.storage.folder import Folder
 
 
 def run_stages(spark, logs, out, *overrides, only=()):
-    """Run the whole plan, or `only` these stages and what they need. Returns the stages' outcomes."""
+    """Run the whole plan, or `only` these stages and what they need. Returns the stages' records."""
     settings = load_settings(None, overrides)
     paths = [str(log) for log in (logs if isinstance(logs, list) else [logs])]
     runner = Runner(spark, Folder.create(str(out)), Inputs.find(settings, paths))
     for stage in with_needs(*only) if only else plan(settings):
         runner.run(stage)
-    return runner.outcomes
+    return runner.records
 
 
 def read_table(out, name, *order):

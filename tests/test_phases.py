@@ -1,8 +1,7 @@
 import pytest
 
 from cachecast.errors import InputError
-from cachecast.ingest.settings import Split
-from cachecast.phases import Phases, split_phases
+from cachecast.phases import Phases, Split, split_phases
 
 
 def test_default_shares():

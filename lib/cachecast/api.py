@@ -21,7 +21,7 @@ from cachecast.sim.keys import numbered
 from cachecast.sim.policy import Params, Policy
 from cachecast.sim.trace import Hits, Trace
 from cachecast.studies.engines.settings import Engine
-from cachecast.studies.learned.policies.hazard import WORTH
+from cachecast.studies.learned.policies.hazard import HIT_DENSITY
 from cachecast.studies.learned.policies.hit_density import STEP_AGES
 from cachecast.studies.result.own.checks import checked_replay
 from cachecast.studies.result.own.loading import BUILT_IN
@@ -157,10 +157,10 @@ def _check_built_in(policy: Policy, trace: Trace, params: Params) -> None:
         if name == TOPIC:
             is_usable = column.dtype.kind == "i" and NO_TOPIC <= column.min() <= column.max() < _MOST_TOPICS
             wanted = f"a whole number from 0, or {NO_TOPIC} for no topic,"
-        elif name == WORTH:
+        elif name == HIT_DENSITY:
             is_usable = is_numeric and 0 < column.shape[-1] <= len(STEP_AGES)
             wanted = "a row of the learned_scores table's levels"
         else:
             is_usable, wanted = is_numeric, "a finite number"
-        if not is_usable or column.ndim != 1 + (name == WORTH):
+        if not is_usable or column.ndim != 1 + (name == HIT_DENSITY):
             raise InputError(f"The column {name} must hold {wanted} for each request.")

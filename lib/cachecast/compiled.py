@@ -62,8 +62,10 @@ def _cache_folder(module: Path) -> str:
 
 @cache
 def _read(module: Path) -> tuple[bytes, list[Path]]:
-    """A module's source, and the modules of this package from which it imports names."""
+    """A module's source, and the modules of this package that it imports."""
     source = module.read_bytes()
-    names = re.findall(r"^from cachecast\.([\w.]+) import", source.decode(), re.MULTILINE)
+    imports = re.findall(r"^from cachecast\.([\w.]+) import (.*)", source.decode(), re.MULTILINE)
+    names = [home for home, _ in imports]
+    names += [f"{home}.{name}" for home, taken in imports for name in taken.split(", ")]
     files = (Path(__file__).parent / f"{name.replace('.', '/')}.py" for name in dict.fromkeys(names))
     return source, [file for file in files if file.is_file()]

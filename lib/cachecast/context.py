@@ -7,33 +7,16 @@ from typing import Any
 from pyspark.sql import DataFrame, SparkSession
 
 from cachecast.config.settings import Settings
+from cachecast.config.values import in_entries
 from cachecast.phases import Phases
 from cachecast.storage.files import File
 from cachecast.storage.folder import Folder
+from cachecast.storage.records import StageRecord, Summary
 from cachecast.storage.tables import Row, Tables, frame_of
-
-Facts = dict[str, Any]
-"""The few JSON values that a stage returns."""
 
 
 class Skip(Exception):
     """Raised by a stage that cannot run on this log. The stages that need it are skipped too."""
-
-
-@dataclass(frozen=True)
-class Outcome:
-    """The record of a finished stage."""
-
-    inputs: str
-    """A digest of the settings, input files and earlier outcomes that the stage saw."""
-    code: str
-    stamp: str
-    """New each time the stage runs, so that later stages know to run again."""
-    seconds: float
-    facts: Facts
-    notes: list[str]
-    tables: list[str]
-    skipped: str | None = None
 
 
 @dataclass(frozen=True)
@@ -42,7 +25,7 @@ class Context:
     settings: Settings
     folder: Folder
     tables: Tables
-    outcomes: Mapping[str, Outcome]
+    records: Mapping[str, StageRecord]
     """Of the stages that come before this one."""
     logs: Sequence[File] = ()
     input_versions: Mapping[str, str] = field(default_factory=dict)
@@ -52,26 +35,33 @@ class Context:
     """Append what the reader of the figures should know; the summary and the report show it."""
 
     def ran(self, stage: str) -> bool:
-        return stage in self.outcomes and self.outcomes[stage].skipped is None
+        return stage in self.records and self.records[stage].skipped is None
 
-    def facts(self, stage: str) -> Facts:
-        return self.outcomes[stage].facts
+    def summary(self, stage: str) -> Summary:
+        return self.records[stage].summary
 
     @property
     def phases(self) -> Phases:
-        return Phases(**self.facts("trace")["phases"])
+        return Phases(**self.summary("trace")["phases"])
 
     @property
     def is_synthetic(self) -> bool:
-        return self.facts("ingest")["synthetic"]
+        return self.summary("ingest")["synthetic"]
+
+    def entries(self, capacity: int | str) -> int:
+        """A result cache's size from the settings."""
+        return in_entries(capacity, self.summary("trace")["test_distinct_queries"])
+
+    @property
+    def todays_capacity(self) -> int | None:
+        given = self.settings.baseline.capacity
+        return None if given is None else self.entries(given)
 
     @property
     def capacities(self) -> list[int]:
         """The result-cache capacities, in entries. Today's is among them, unless there is no cache today."""
-        cache, today = self.settings.result_cache, self.settings.baseline.capacity
-        distinct = self.facts("trace")["test_distinct_queries"]
-        todays = cache.model_copy(update={"capacities": () if today is None else (today,)}).entries(distinct)
-        return sorted({*cache.entries(distinct), *filter(None, todays)})
+        chosen = map(self.entries, self.settings.result_cache.capacities)
+        return sorted({*chosen, *filter(None, [self.todays_capacity])})
 
     def save(self, table: str, frame: DataFrame, **partition: str) -> None:
         """Replace this run's rows of a metric table, or those of one `partition` of them."""

@@ -4,10 +4,30 @@ from dataclasses import dataclass
 from fractions import Fraction
 from itertools import accumulate, pairwise
 
+from pydantic import Field
+
+from cachecast.config.group import SettingsGroup
+from cachecast.config.values import Moment
 from cachecast.errors import InputError
-from cachecast.ingest.settings import Split
 
 PHASE_NAMES = ("warmup", "training", "cooldown", "validation", "test")
+
+
+class Split(SettingsGroup):
+    """The five phases, by count of searches. The first four share the history by their weights."""
+
+    test_fraction: float = Field(default=0.3, gt=0, lt=1)
+    """The share of searches, at the end of the log, on which hits are counted."""
+    test_start: Moment | None = None
+    """Start the test phase at this date or time, in place of test_fraction."""
+    warmup_weight: int = Field(default=10, gt=0)
+    """Searches that only fill the feature windows."""
+    training_weight: int = Field(default=35, gt=0)
+    """Searches that models learn from."""
+    cooldown_weight: int = Field(default=10, gt=0)
+    """Searches in which the labels of training can still come true."""
+    validation_weight: int = Field(default=15, gt=0)
+    """Searches on which parameters are tuned."""
 
 
 @dataclass(frozen=True)

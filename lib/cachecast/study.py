@@ -9,7 +9,7 @@ class Stage:
     title: str
     """Shown while it runs."""
     module: str
-    """Under `cachecast`; it defines `run(context) -> Facts`."""
+    """Under `cachecast`; it defines `run(context) -> Summary`."""
     needs: tuple[str, ...] = ()
     """Stages that must run first."""
     follows: tuple[str, ...] = ()

@@ -5,6 +5,7 @@ from cachecast.config.defaults import default_yaml
 from cachecast.config.files import CONF
 from cachecast.config.load import load_settings
 from cachecast.config.settings import Settings
+from cachecast.config.values import in_entries
 from cachecast.errors import InputError
 
 
@@ -44,7 +45,8 @@ def test_spark_properties_keep_their_dots():
     ],
 )
 def test_capacities_are_entries_or_shares(value, entries):
-    assert load_settings(None, [f"result_cache.capacities={value}"]).result_cache.entries(51_808) == entries
+    given = load_settings(None, [f"result_cache.capacities={value}"]).result_cache.capacities
+    assert sorted({in_entries(capacity, 51_808) for capacity in given}) == entries
 
 
 @pytest.mark.parametrize(

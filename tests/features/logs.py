@@ -3,7 +3,7 @@
 import random
 from datetime import UTC, datetime, timedelta
 
-from cachecast.features.blocks import Layout
+from cachecast.features.blocks import Partitioning
 from cachecast.features.build import Recipe, build_features
 from cachecast.ingest.spelling import Speller
 from cachecast.ingest.tables import EVENTS_SCHEMA
@@ -68,5 +68,8 @@ def built(spark, log, test_start, partitions, chunk_searches, build=build_featur
     events = frame_of(spark, random.Random(0).sample(log, len(log)), EVENTS_SCHEMA).repartition(partitions)
     lengths = [{"term": term, "length": length} for term, length in LENGTHS.items()]
     list_lengths = frame_of(spark, lengths, "term string, length bigint")
-    recipe, layout = Recipe(ZONE, "porter", SPELLER, test_start), Layout(len(log), partitions, chunk_searches)
-    return rows_of(build(events, list_lengths, recipe, layout))
+    recipe, partitioning = (
+        Recipe(ZONE, "porter", SPELLER, test_start),
+        Partitioning(len(log), partitions, chunk_searches),
+    )
+    return rows_of(build(events, list_lengths, recipe, partitioning))

@@ -7,12 +7,12 @@ from tests.index.stages import context_of, run
 def test_features_with_no_source_are_null_and_the_report_says_so(spark):
     context = context_of(spark, ["weather forcast", "the news", "*:*"] * 4)
     run(context, "index", index_stage)
-    facts = run(context, "features", stage)
+    summary = run(context, "features", stage)
 
     table = context.tables["features"]
     null = {name for name in table.column_names if table[name].null_count == len(table)}
     too_few_searches = {name for name in null if "gap_" in name}
-    assert null - too_few_searches == set(facts["null_features"]) > {"ctr", "page_no", "min_posting_count"}
+    assert null - too_few_searches == set(summary["null_features"]) > {"ctr", "page_no", "min_posting_count"}
     assert table["misspelled"].to_pylist() == [1, 0, 0] * 4
     assert "hit_count, result_count (the log has no result_count)" in context.notes[-1]
 

@@ -4,9 +4,10 @@ from dataclasses import asdict
 from datetime import UTC, datetime, timedelta
 
 from cachecast.config.settings import Settings
-from cachecast.context import Context, Outcome
+from cachecast.context import Context
 from cachecast.ingest.tables import EVENTS_SCHEMA
 from cachecast.phases import split_phases
+from cachecast.storage.records import StageRecord
 from cachecast.storage.tables import frame_of
 
 
@@ -35,9 +36,9 @@ def context_of(spark, queries, **index):
 
 
 def run(context, name, stage):
-    context.outcomes[name] = _outcome(stage.run(context))
-    return context.facts(name)
+    context.records[name] = _outcome(stage.run(context))
+    return context.summary(name)
 
 
-def _outcome(facts):
-    return Outcome(inputs="", code="", stamp="", seconds=0, facts=facts, notes=[], tables=[])
+def _outcome(summary):
+    return StageRecord(inputs="", code="", stamp="", seconds=0, summary=summary, notes=[], tables=[])

@@ -22,10 +22,10 @@ def test_documents_are_counted_and_each_search_gets_its_lengths(spark, tmp_path)
     texts = ["Hotels, hotels and a hotel", "The hotel in Paris", "Oslo", None]
     (tmp_path / "d.jsonl").write_text("\n".join(json.dumps({"text": text}) for text in texts))
     context = context_of(spark, LOG, documents=str(tmp_path / "d.jsonl"), stemmer="porter")
-    facts = run(context, "index", stage)
+    summary = run(context, "index", stage)
 
     assert lengths_of(context) == {"the": 1, "hotel": 2, "pari": 1, "zebra": 0, "oslo": 1}
-    assert facts == {
+    assert summary == {
         "source": "documents",
         "document_count": 4,
         "lists": 7,
@@ -47,22 +47,22 @@ def test_documents_are_counted_and_each_search_gets_its_lengths(spark, tmp_path)
 def test_absent_terms_follow_the_rule_and_a_wrong_stemmer_is_pointed_out(spark, tmp_path):
     (tmp_path / "df.tsv").write_text("term\tdf\nHotel\t400\nhotel\t300\npari\t9\nzebra\t0\n")
     context = context_of(spark, LOG, term_df=str(tmp_path / "df.tsv"))
-    facts = run(context, "index", stage)
+    summary = run(context, "index", stage)
 
     assert lengths_of(context) == {"the": 0, "hotels": 5, "paris": 5, "hotel": 400, "zebra": 0, "oslo": 5}
-    assert (facts["source"], facts["document_count"], facts["found_share"]) == ("term_df", 400, 3 / 11)
+    assert (summary["source"], summary["document_count"], summary["found_share"]) == ("term_df", 400, 3 / 11)
     assert "Set index.document_count" in context.notes[0]
-    assert [term for term, _ in facts["commonest_absent"]] == ["oslo", "hotels", "paris"]
+    assert [term for term, _ in summary["commonest_absent"]] == ["oslo", "hotels", "paris"]
     assert "Check that index.stemmer (now null)" in context.notes[1]
 
 
 def test_modelled_lengths_see_only_what_precedes_validation(spark):
     context = context_of(spark, LOG, document_count=1000, modelled_document_terms=3)
-    facts = run(context, "index", stage)
+    summary = run(context, "index", stage)
 
     uses = {"the": 1, "hotels": 1, "paris": 1, "hotel": 2, "zebra": 1, "oslo": 0.5}
     assert lengths_of(context) == {term: math.ceil(1000 * (1 - (1 - n / 6) ** 3)) for term, n in uses.items()}
-    assert facts["source"] == "modelled"
+    assert summary["source"] == "modelled"
     assert "modelled from the log" in context.notes[0]
 
 

@@ -29,7 +29,7 @@ def ingest(spark, logs, out, *overrides):
 
 
 def assert_same_counts(outcome, found):
-    assert {name: outcome.facts[name] for name in COUNTS} == {name: found[name] for name in COUNTS}
+    assert {name: outcome.summary[name] for name in COUNTS} == {name: found[name] for name in COUNTS}
 
 
 def test_every_sample_layout_gives_the_expected_events(spark, tmp_path, monkeypatch):
@@ -52,7 +52,7 @@ def test_every_sample_layout_gives_the_expected_events(spark, tmp_path, monkeypa
     assert solr_rows == list(range(2, 600, 3)), "pieces must number rows as the whole file does"
     clicked = next(event for event in events if "aol" in event["file"] and event["clicks"])
     assert (clicked["clicks"], clicked["clicked_ranks"]) == (2, [1, 4])
-    assert len(read_table(tmp_path, "rejected_rows")) == outcome.facts["rejected"]
+    assert len(read_table(tmp_path, "rejected_rows")) == outcome.summary["rejected"]
     stored = str([read_table(tmp_path, table) for table in ("events", "log_rows", "rejected_rows")])
     assert "203.0.113" not in stored
     assert "0000000000000025" not in stored
@@ -88,7 +88,7 @@ def test_delta_nested_parquet_and_drop_settings_agree_with_inspect(spark, tmp_pa
 
     outcome = ingest(spark, logs, tmp_path / "out", *overrides)
     assert_same_counts(outcome, inspected(logs, *overrides))
-    assert outcome.facts["rejected_by_reason"] == {
+    assert outcome.summary["rejected_by_reason"] == {
         "dropped: user rate": 5, "dropped: duplicate": 1, "dropped: query pattern": 1, "empty query": 1,
     }  # fmt: skip
     events = read_table(tmp_path / "out", "events", "seq")

@@ -2,8 +2,8 @@ import pickle
 
 import pytest
 
-from cachecast.config.features import Spelling
 from cachecast.errors import InputError
+from cachecast.ingest.settings import Spelling
 from cachecast.ingest.spelling import Speller
 
 ENGLISH = Speller.load(Spelling())

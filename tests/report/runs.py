@@ -8,11 +8,12 @@ import pyarrow as pa
 from deltalake import write_deltalake
 
 from cachecast.config.load import load_settings
-from cachecast.context import Context, Outcome
+from cachecast.context import Context
 from cachecast.ingest.checks import Profile, check
 from cachecast.report.advice.evidence import Cache, Evidence, Hourly
 from cachecast.report.advice.lru_curve import LruCurve
 from cachecast.storage.folder import Folder
+from cachecast.storage.records import StageRecord
 from cachecast.storage.tables import Tables
 
 START = datetime(2026, 3, 9, tzinfo=UTC)
@@ -76,7 +77,7 @@ def context_of(path, *overrides, caches=CACHES, run_id="this"):
         _write_replay(folder, caches, run_id)
     top = [[query, 5000] for query in HOSTILE] + [["ten times", 10], [RARE_QUERY, 9]]
     findings = check(Profile(100, 0, 0, [(f'a "{RARE_TERM}" monitor', 40)], [], {0: 100}))
-    facts = {
+    summary = {
         "ingest": dict.fromkeys(("collapsed", "rejected", "outside_window"), 0)
         | dict.fromkeys(("rows_read", "searches"), 160_000)
         | {"first": "2026-03-04T00:00:00Z", "last": "2026-03-11T00:00:00Z", "synthetic": False}
@@ -104,10 +105,10 @@ def context_of(path, *overrides, caches=CACHES, run_id="this"):
         | {"commonest_absent": [["weather", 500], [RARE_TERM, 9]]},
     }
     notes = {"ingest": [found.message for found in findings], "trace": [f"A file is named {HOSTILE[0]}."]}
-    outcomes = {name: Outcome("", "", "", 0, own, notes.get(name, []), []) for name, own in facts.items()}
-    return Context(
-        None, load_settings(None, overrides), folder, Tables(None, folder), outcomes, run_id=run_id
-    )
+    records = {
+        name: StageRecord("", "", "", 0, own, notes.get(name, []), []) for name, own in summary.items()
+    }
+    return Context(None, load_settings(None, overrides), folder, Tables(None, folder), records, run_id=run_id)
 
 
 def _write_replay(folder, caches, run_id):

@@ -1,6 +1,6 @@
 from cachecast.storage.folder import Folder
 from cachecast.storage.tables import Tables, frame_of
-from cachecast.storage.upkeep import Tidied, tidy
+from cachecast.storage.upkeep import compact_and_vacuum
 from tests.running import read_table
 
 
@@ -9,7 +9,7 @@ def test_upkeep_merges_small_files_and_deletes_only_those_past_retention(spark, 
     for row in rows:
         tables.replace_where("log_rows", frame_of(spark, [row], "file string"), "file", [row["file"]])
 
-    assert tidy(tables, 168) == Tidied(files_compacted=2, files_deleted=0)
-    assert tidy(tables, 0) == Tidied(files_compacted=0, files_deleted=2)
+    assert compact_and_vacuum(tables, 168) == (2, 0)
+    assert compact_and_vacuum(tables, 0) == (0, 2)
     assert len(list(tmp_path.glob("tables/log_rows/*.parquet"))) == 1
     assert read_table(tmp_path, "log_rows", "file") == rows

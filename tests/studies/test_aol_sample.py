@@ -57,7 +57,7 @@ def runs(spark, shared_data, tmp_path_factory):
     )
     sharded = run_stages(spark, log, out, *SETTINGS, *eight)
     assert sharded["ingest"].stamp == whole["ingest"].stamp, "new capacities must not read the log again"
-    return out, whole["report"].facts["run_id"], sharded["report"].facts["run_id"]
+    return out, whole["report"].summary["run_id"], sharded["report"].summary["run_id"]
 
 
 def test_parquet_gives_the_reference_hits(runs):
@@ -77,7 +77,7 @@ def test_parquet_gives_the_reference_hits(runs):
 
 def test_text_files_give_the_reference_hits_but_for_ties(spark, shared_data, tmp_path):
     outcomes = run_stages(spark, shared_data / "aol-sample", tmp_path, *SETTINGS, only=["replay"])
-    counts = [outcomes["ingest"].facts[name] for name in ("rows_read", "searches", "collapsed", "rejected")]
+    counts = [outcomes["ingest"].summary[name] for name in ("rows_read", "searches", "collapsed", "rejected")]
     assert counts == [407_929, 318_023, 89_906, 0]
     hits = hits_of(read_table(tmp_path, "result_cache_metrics"))
     assert {key: hits[key] for key in REFERENCE} == pytest.approx(REFERENCE, abs=0.0005 * TEST_SEARCHES)

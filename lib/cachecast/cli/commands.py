@@ -31,7 +31,7 @@ Studies = Annotated[
 ]
 
 
-class Format(StrEnum):
+class OutputFormat(StrEnum):
     table = "table"
     csv = "csv"
     json = "json"
@@ -146,7 +146,7 @@ def generate(
 def sql(
     query: Annotated[str, typer.Argument(help="A SELECT on the folder's tables.")],
     out: Out,
-    output_format: Annotated[Format, typer.Option("--format")] = Format.table,
+    output_format: Annotated[OutputFormat, typer.Option("--format")] = OutputFormat.table,
 ) -> None:
     """Query the tables of an output folder. Needs no Java."""
     from cachecast.cli.results import print_result

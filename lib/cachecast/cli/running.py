@@ -26,7 +26,7 @@ from cachecast.storage.folder import Folder
 from cachecast.storage.lease import lease
 from cachecast.storage.session import is_submitted, start_spark
 from cachecast.storage.tables import Tables
-from cachecast.storage.upkeep import tidy
+from cachecast.storage.upkeep import compact_and_vacuum
 from cachecast.study import Stage
 
 _UPKEEP = "upkeep"
@@ -63,8 +63,9 @@ def _run_upkeep(settings: Settings, out: str) -> None:
     if not files.is_uri(out):
         Folder.open(out)
     with _session(settings, [], out, writes=STAGES) as (runner, console):
-        tidied = tidy(Tables(runner.spark, runner.folder), settings.upkeep.retain_hours)
-        console.print(f"Compacted {tidied.files_compacted:,} files, and deleted {tidied.files_deleted:,}.")
+        tables = Tables(runner.spark, runner.folder)
+        compacted, deleted = compact_and_vacuum(tables, settings.upkeep.retain_hours)
+        console.print(f"Compacted {compacted:,} files, and deleted {deleted:,}.")
 
 
 @contextmanager
@@ -121,9 +122,9 @@ def _check_local_inputs(settings: Settings, logs: Sequence[str], out: str) -> bo
 def _run_stage(runner: Runner, stage: Stage, console: Console) -> None:
     with console.status(stage.title):
         worked = runner.run(stage)
-    outcome = runner.outcomes[stage.name]
-    result = f"{outcome.seconds:.0f} s" if worked else "unchanged"
-    _report(console, stage.title, "skipped" if outcome.skipped else result)
+    record = runner.records[stage.name]
+    result = f"{record.seconds:.0f} s" if worked else "unchanged"
+    _report(console, stage.title, "skipped" if record.skipped else result)
 
 
 def _report(console: Console, title: str, result: str) -> None:
@@ -131,6 +132,6 @@ def _report(console: Console, title: str, result: str) -> None:
 
 
 def _print_summary(runner: Runner, out: str) -> None:
-    facts, console = runner.outcomes[REPORT.name].facts, Console(soft_wrap=True)
-    console.print(Text.from_ansi(facts["summary"]))
-    console.print(plain(f"Run {facts['run_id']}. Report: {out.rstrip('/')}/report.html"))
+    summary, console = runner.records[REPORT.name].summary, Console(soft_wrap=True)
+    console.print(Text.from_ansi(summary["summary"]))
+    console.print(plain(f"Run {summary['run_id']}. Report: {out.rstrip('/')}/report.html"))

@@ -5,26 +5,26 @@ import re
 import textwrap
 from collections.abc import Iterator
 
-from cachecast.config.group import Section
+from cachecast.config.group import SettingsGroup
 from cachecast.config.settings import Settings
 
 _HEADER = """\
 # Every setting, at its default. Pass a file of the ones you change as --config, or one at a time as
-# --set KEY=VALUE. `make defaults` writes this file from lib/cachecast/config."""
+# --set KEY=VALUE. `make defaults` writes this file from the settings.py files of lib/cachecast."""
 
 
 def default_yaml() -> str:
     return "\n".join([_HEADER, *_lines(Settings(), ""), ""])
 
 
-def _lines(section: Section, indent: str) -> Iterator[str]:
+def _lines(section: SettingsGroup, indent: str) -> Iterator[str]:
     values = section.model_dump(mode="json")
     for name, value in section:
         comment = type(section).model_fields[name].description or type(value).__doc__ or ""
         if not indent:
             yield ""
         yield from (f"{indent}# {line}" for line in textwrap.wrap(" ".join(comment.split()), 100))
-        if isinstance(value, Section):
+        if isinstance(value, SettingsGroup):
             yield f"{indent}{name}:"
             yield from _lines(value, indent + "  ")
         else:

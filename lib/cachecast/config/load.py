@@ -9,7 +9,7 @@ import yaml
 from pydantic import ValidationError
 
 from cachecast.config.files import CONF
-from cachecast.config.group import Section
+from cachecast.config.group import SettingsGroup
 from cachecast.config.settings import Settings
 from cachecast.errors import InputError
 
@@ -58,14 +58,14 @@ def _parse_yaml(text: str | bytes, what: str) -> Any:
         ) from None
 
 
-def _assign(tree: Tree, section: type[Section], key: str, value: Any, prefix: str = "") -> None:
+def _assign(tree: Tree, section: type[SettingsGroup], key: str, value: Any, prefix: str = "") -> None:
     """Set a dotted key, merging into sections and into `spark.conf`, whose own keys hold dots."""
     name, _, rest = key.partition(".")
     field = section.model_fields.get(name)
     if field is None:
         raise _unknown(prefix + key, value)
     default = field.get_default(call_default_factory=True)
-    if not isinstance(default, Section | dict):
+    if not isinstance(default, SettingsGroup | dict):
         if rest:
             raise _unknown(prefix + key, value)
         tree[name] = value
@@ -75,7 +75,7 @@ def _assign(tree: Tree, section: type[Section], key: str, value: Any, prefix: st
         raise InputError(f"{prefix}{name} is a group of settings. Set one of them, as {prefix}{name}.KEY.")
     branch = tree.setdefault(name, {})
     for child, child_value in children.items():
-        if isinstance(default, Section):
+        if isinstance(default, SettingsGroup):
             _assign(branch, type(default), str(child), child_value, f"{prefix}{name}.")
         else:
             branch[str(child)] = child_value
@@ -94,9 +94,9 @@ def _unknown(key: str, value: Any) -> InputError:
     return InputError(f"Unknown setting {key}. Did you mean {nearest}? conf/default.yaml lists them all.")
 
 
-def _keys(section: Section) -> Iterator[str]:
+def _keys(section: SettingsGroup) -> Iterator[str]:
     for name, value in section:
-        if isinstance(value, Section):
+        if isinstance(value, SettingsGroup):
             yield from (f"{name}.{key}" for key in _keys(value))
         else:
             yield name

@@ -1,22 +1,24 @@
-"""All settings, as one typed tree."""
+"""All settings, as one typed tree of the groups that each part and study declares."""
 
 from typing import Annotated, Literal, get_args
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
-from cachecast.config.features import Spelling
-from cachecast.config.group import Section
-from cachecast.config.upkeep import Upkeep
+from cachecast.config.group import SettingsGroup
+from cachecast.config.values import as_list
 from cachecast.index.settings import Index
-from cachecast.ingest.settings import Logs, Query, Split
+from cachecast.ingest.settings import Logs, Query, Spelling
+from cachecast.ml.settings import Models
+from cachecast.phases import Split
 from cachecast.report.settings import Baseline, Report
-from cachecast.storage.settings import Spark
+from cachecast.sim.settings import Replay, ResponseTime
+from cachecast.storage.settings import Spark, Upkeep
 from cachecast.studies.engines.settings import Engine
-from cachecast.studies.learned.settings import Learned, Models, ResponseTime
-from cachecast.studies.lists.settings import ListCache, MemorySplit, ProjectionCache, ThreeLevel, TimeSlices
+from cachecast.studies.learned.settings import Learned
+from cachecast.studies.lists.settings import ListCache, MemorySplit, Pairs, TimeSlices
 from cachecast.studies.prefetch.settings import Prefetch
-from cachecast.studies.projections.settings import Intersections, Pairs
-from cachecast.studies.result.settings import Replay, ResultCache, as_list
+from cachecast.studies.projections.settings import Intersections, ProjectionCache, ThreeLevel
+from cachecast.studies.result.settings import ResultCache
 from cachecast.studies.topics.settings import Admission, TopicCache, Topics
 
 Study = Literal["result", "learned", "topics", "prefetch", "lists", "projections"]
@@ -27,7 +29,7 @@ def _in_order(studies: tuple[Study, ...]) -> tuple[Study, ...]:
     return tuple(study for study in STUDIES if study in studies)
 
 
-class Settings(Section):
+class Settings(SettingsGroup):
     studies: Annotated[
         tuple[Study, ...], BeforeValidator(as_list), Field(min_length=1), AfterValidator(_in_order)
     ] = STUDIES

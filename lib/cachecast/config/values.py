@@ -1,11 +1,12 @@
-"""Sizes in bytes, or as a share of the posting lists that a log touches."""
+"""Kinds of value that several groups of settings take."""
 
+import datetime as dt
 import re
 from collections.abc import Iterable
 from fractions import Fraction
-from typing import Annotated
+from typing import Annotated, TypeVar
 
-from pydantic import PlainValidator
+from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator
 
 _UNITS = {
     "": 1,
@@ -37,3 +38,51 @@ def in_bytes(size: int | str, touched_bytes: int) -> int:
 
 def all_in_bytes(sizes: Iterable[int | str], touched_bytes: int) -> list[int]:
     return sorted({in_bytes(size, touched_bytes) for size in sizes})
+
+
+def _capacity(value: object) -> int | str:
+    text = str(value).strip()
+    if re.fullmatch(r"[0-9]{1,15}", text):
+        return int(text)
+    if re.fullmatch(r"[0-9]{1,6}(\.[0-9]+)?%", text):
+        return text
+    raise ValueError('give a whole number of entries, or a share such as "4%"')
+
+
+def as_list(value: object) -> object:
+    """Accept one value, or values between commas, where a list is expected."""
+    if isinstance(value, str):
+        return [item.strip() for item in value.split(",") if item.strip()]
+    return [value] if isinstance(value, int | float) else value
+
+
+Capacity = Annotated[int | str, PlainValidator(_capacity)]
+
+
+Names = Annotated[tuple[str, ...], BeforeValidator(as_list), Field(min_length=1)]
+Value = TypeVar("Value")
+Several = Annotated[
+    tuple[Value, ...],
+    BeforeValidator(as_list),
+    Field(min_length=1),
+    AfterValidator(lambda values: tuple(dict.fromkeys(values))),
+]
+Share = Annotated[float, Field(ge=0, le=1)]
+PositiveShare = Annotated[float, Field(gt=0, le=1)]
+
+
+def _as_moment(value: object) -> object:
+    if isinstance(value, int | float):
+        raise ValueError("give a date or a time, such as 2026-03-11 or 2026-03-11T06:00:00Z")
+    return dt.datetime.combine(value, dt.time()) if type(value) is dt.date else value
+
+
+Moment = Annotated[dt.datetime, BeforeValidator(_as_moment)]
+
+
+def in_entries(capacity: int | str, distinct_queries: int) -> int:
+    """A share rounds down, but not to nothing."""
+    if isinstance(capacity, int):
+        return capacity
+    share = Fraction(capacity.removesuffix("%")) / 100
+    return max(1, int(share * distinct_queries)) if share else 0

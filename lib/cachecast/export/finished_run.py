@@ -14,6 +14,7 @@ from cachecast.errors import InputError
 from cachecast.storage import files
 from cachecast.storage.folder import Folder
 from cachecast.storage.query import read_local
+from cachecast.storage.records import StageRecord
 
 Row = dict[str, Any]
 
@@ -74,18 +75,18 @@ class FinishedRun:
         return delta.to_pyarrow_dataset(filesystem=SubTreeFileSystem(location, LocalFileSystem()))
 
     def ran(self, stage: str) -> bool:
-        return stage in self.row["stage_seconds"] and not self._record(stage)["skipped"]
+        return stage in self.row["stage_seconds"] and not self._record(stage).skipped
 
-    def facts(self, stage: str, study: str) -> Row:
+    def summary(self, stage: str, study: str) -> Row:
         """What a stage left. It is this run's only if the stage's tables are, so ask `shared` for one."""
         if stage not in self.row["stage_seconds"]:
             raise InputError(
                 f"Run {self.id} did not include the {study} study. Run again with {study} among --studies."
             )
         record = self._record(stage)
-        if record["skipped"]:
-            raise InputError(f"Run {self.id} skipped the {study} study. {record['skipped']}")
-        return record["facts"]
+        if record.skipped:
+            raise InputError(f"Run {self.id} skipped the {study} study. {record.skipped}")
+        return record.summary
 
     def test_start(self) -> int:
         """The `seq` of the test phase's first search."""
@@ -103,11 +104,10 @@ class FinishedRun:
             f"or repeat run {self.id}."
         )
 
-    def _record(self, stage: str) -> Row:
-        name = f"stages/{stage}.json"
-        if not self.folder.has(name):
+    def _record(self, stage: str) -> StageRecord:
+        if (record := StageRecord.load(self.folder, stage)) is None:
             raise self.superseded(f"the {stage} stage")
-        return self.folder.read_json(name)
+        return record
 
 
 def _rows(folder: Folder, table: str, **equal: str) -> list[Row]:

@@ -28,7 +28,7 @@ _LEAST_TASK_SEARCHES = 100_000
 _MOST_TASK_SEARCHES = 2_000_000
 
 
-class Kind(IntEnum):
+class RecordKind(IntEnum):
     LIST_LENGTH = 0
     TERM_USE = 1
     TERM_HISTORY = 2
@@ -37,7 +37,7 @@ class Kind(IntEnum):
 
 
 @dataclass(frozen=True)
-class Layout:
+class Partitioning:
     """How the work is divided. No result depends on it."""
 
     searches: int
@@ -45,19 +45,19 @@ class Layout:
     chunk_searches: int
 
     @classmethod
-    def fitting(cls, searches: int, cores: int) -> "Layout":
+    def fitting(cls, searches: int, cores: int) -> "Partitioning":
         to_fill_cores = min(4 * cores, searches // _LEAST_TASK_SEARCHES + 1)
         partitions = max(to_fill_cores, searches // _MOST_TASK_SEARCHES + 1)
         return cls(searches, partitions, min(_CHUNK_SEARCHES, searches // partitions + 1))
 
-    def by_time(self, kind: Kind, records: Records) -> pa.RecordBatch:
+    def by_time(self, kind: RecordKind, records: Records) -> pa.RecordBatch:
         """Pack records so that each partition receives one stretch of the log."""
         chunks = records["seq"] // self.chunk_searches
         return self._pack(
             kind, records, chunks, chunks * self.chunk_searches * self.partitions // self.searches
         )
 
-    def by_term(self, kind: Kind, records: Records) -> pa.RecordBatch:
+    def by_term(self, kind: RecordKind, records: Records) -> pa.RecordBatch:
         """Pack records so that each partition receives all those of its terms."""
         return self._pack(
             kind, records, records["seq"] // self.chunk_searches, records["term"] % self.partitions
@@ -67,7 +67,7 @@ class Layout:
         return blocks.repartitionById(self.partitions, "partition").sortWithinPartitions("chunk")
 
     def _pack(
-        self, kind: Kind, records: Records, chunks: NDArray[np.int64], partitions: NDArray[np.int64]
+        self, kind: RecordKind, records: Records, chunks: NDArray[np.int64], partitions: NDArray[np.int64]
     ) -> pa.RecordBatch:
         addresses = chunks * self.partitions + partitions
         order = np.argsort(addresses, kind="stable")
@@ -92,7 +92,7 @@ class Chunk:
         for _, kind, buffer in blocks:
             self._buffers[kind].append(buffer)
 
-    def records(self, kind: Kind, dtype: np.dtype) -> Records:
+    def records(self, kind: RecordKind, dtype: np.dtype) -> Records:
         """All records of a kind, in `seq` order."""
         records = np.frombuffer(b"".join(self._buffers[kind]), dtype)
         return records.take(np.argsort(records["seq"], kind="stable"))

@@ -15,7 +15,7 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from cachecast.features import key_history, search, term_history
-from cachecast.features.blocks import BLOCK_SCHEMA, Batches, Kind, Layout, Records, read_chunks
+from cachecast.features.blocks import BLOCK_SCHEMA, Batches, Partitioning, RecordKind, Records, read_chunks
 from cachecast.features.columns import ALIASES, FEATURE_TYPES, LABELS, MODEL_FEATURES
 from cachecast.features.labels import censor
 from cachecast.features.recurrence import RECURRENCE_COLUMNS
@@ -42,13 +42,15 @@ class Recipe:
     test_start: int
 
 
-def build_features(events: DataFrame, list_lengths: DataFrame, recipe: Recipe, layout: Layout) -> DataFrame:
+def build_features(
+    events: DataFrame, list_lengths: DataFrame, recipe: Recipe, partitioning: Partitioning
+) -> DataFrame:
     """One row for each search, in `seq` order. `list_lengths` may have nulls, but must have every term."""
-    describe = partial(search.describe_searches, layout=layout, speller=recipe.speller)
+    describe = partial(search.describe_searches, partitioning=partitioning, speller=recipe.speller)
     searches = search.select_inputs(events, recipe.timezone).mapInArrow(describe, BLOCK_SCHEMA)
-    blocks = searches.union(_term_blocks(events, list_lengths, recipe, layout))
-    blocks = blocks.union(_key_blocks(events, recipe, layout))
-    rows = layout.shuffle(blocks).mapInArrow(assemble, ", ".join(map(" ".join, _TYPES.items())))
+    blocks = searches.union(_term_blocks(events, list_lengths, recipe, partitioning))
+    blocks = blocks.union(_key_blocks(events, recipe, partitioning))
+    rows = partitioning.shuffle(blocks).mapInArrow(assemble, ", ".join(map(" ".join, _TYPES.items())))
     return censor(rows, recipe.test_start).select(
         "seq",
         F.timestamp_micros("ts").alias("ts"),
@@ -59,26 +61,28 @@ def build_features(events: DataFrame, list_lengths: DataFrame, recipe: Recipe, l
     )
 
 
-def _term_blocks(events: DataFrame, list_lengths: DataFrame, recipe: Recipe, layout: Layout) -> DataFrame:
-    pack_lengths = partial(term_history.pack_lengths, layout=layout)
-    pack_uses = partial(term_history.pack_uses, layout=layout, stemmer=recipe.stemmer)
+def _term_blocks(
+    events: DataFrame, list_lengths: DataFrame, recipe: Recipe, partitioning: Partitioning
+) -> DataFrame:
+    pack_lengths = partial(term_history.pack_lengths, partitioning=partitioning)
+    pack_uses = partial(term_history.pack_uses, partitioning=partitioning, stemmer=recipe.stemmer)
     lengths = list_lengths.select("term", "length").mapInArrow(pack_lengths, BLOCK_SCHEMA)
     uses = term_history.select_inputs(events).mapInArrow(pack_uses, BLOCK_SCHEMA)
-    follow = partial(term_history.follow_terms, layout=layout)
-    return layout.shuffle(lengths.union(uses)).mapInArrow(follow, BLOCK_SCHEMA)
+    follow = partial(term_history.follow_terms, partitioning=partitioning)
+    return partitioning.shuffle(lengths.union(uses)).mapInArrow(follow, BLOCK_SCHEMA)
 
 
-def _key_blocks(events: DataFrame, recipe: Recipe, layout: Layout) -> DataFrame:
-    by_key = key_history.select_inputs(events, recipe.timezone).repartition(layout.partitions, "key")
-    follow = partial(key_history.follow_keys, layout=layout)
+def _key_blocks(events: DataFrame, recipe: Recipe, partitioning: Partitioning) -> DataFrame:
+    by_key = key_history.select_inputs(events, recipe.timezone).repartition(partitioning.partitions, "key")
+    follow = partial(key_history.follow_keys, partitioning=partitioning)
     return by_key.sortWithinPartitions("key", "seq").mapInArrow(follow, BLOCK_SCHEMA)
 
 
 def assemble(batches: Batches) -> Iterator[pa.RecordBatch]:
     for chunk in read_chunks(batches):
-        searches = chunk.records(Kind.SEARCH, search.SEARCH)
-        keys = chunk.records(Kind.KEY_HISTORY, key_history.KEY_HISTORY)
-        terms = chunk.records(Kind.TERM_HISTORY, term_history.TERM_HISTORY)
+        searches = chunk.records(RecordKind.SEARCH, search.SEARCH)
+        keys = chunk.records(RecordKind.KEY_HISTORY, key_history.KEY_HISTORY)
+        terms = chunk.records(RecordKind.TERM_HISTORY, term_history.TERM_HISTORY)
         columns = _columns(searches) | _columns(keys)
         columns |= dict(zip(RECURRENCE_COLUMNS, columns["recurrence"].T, strict=True))
         columns |= term_history.summarize_terms(terms, searches["seq"])

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from cachecast.features.blocks import Batches, Kind, Layout, Records, records_of
+from cachecast.features.blocks import Batches, Partitioning, RecordKind, Records, records_of
 from cachecast.features.columns import WINDOW_SECONDS
 from cachecast.features.counters import MICROSECONDS, EarlierSums, Integers, WindowCounter
 from cachecast.features.recurrence import RECURRENCE_COLUMNS, Recurrence
@@ -57,14 +57,14 @@ def select_inputs(events: DataFrame, timezone: str) -> DataFrame:
     )
 
 
-def follow_keys(batches: Batches, layout: Layout) -> Iterator[pa.RecordBatch]:
+def follow_keys(batches: Batches, partitioning: Partitioning) -> Iterator[pa.RecordBatch]:
     sweep = _Sweep()
-    pieces = _pieces(batches, _PIECE_CHUNKS * layout.chunk_searches)
+    pieces = _pieces(batches, _PIECE_CHUNKS * partitioning.chunk_searches)
     for piece, following in pairwise(chain(pieces, [np.empty(0, _INPUT)])):
         history = records_of(
             KEY_HISTORY, seq=piece["seq"], **sweep.describe(piece), **_labels(piece, following)
         )
-        yield layout.by_time(Kind.KEY_HISTORY, history)
+        yield partitioning.by_time(RecordKind.KEY_HISTORY, history)
 
 
 def _pieces(batches: Batches, least_rows: int) -> Iterator[Records]:

@@ -12,7 +12,7 @@ from publicsuffixlist import PublicSuffixList
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
-from cachecast.features.blocks import Batches, Kind, Layout, Records, records_of
+from cachecast.features.blocks import Batches, Partitioning, RecordKind, Records, records_of
 from cachecast.features.words import Words
 from cachecast.ingest.spelling import Speller
 
@@ -48,9 +48,11 @@ def select_inputs(events: DataFrame, timezone: str) -> DataFrame:
     )
 
 
-def describe_searches(batches: Batches, layout: Layout, speller: Speller) -> Iterator[pa.RecordBatch]:
+def describe_searches(
+    batches: Batches, partitioning: Partitioning, speller: Speller
+) -> Iterator[pa.RecordBatch]:
     for batch in batches:
-        yield layout.by_time(Kind.SEARCH, _describe(batch, speller))
+        yield partitioning.by_time(RecordKind.SEARCH, _describe(batch, speller))
 
 
 def _describe(batch: pa.RecordBatch, speller: Speller) -> Records:

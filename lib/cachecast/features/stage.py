@@ -2,13 +2,14 @@
 
 from pyspark.sql import functions as F
 
-from cachecast.context import Context, Facts
-from cachecast.features.blocks import Layout
+from cachecast.context import Context
+from cachecast.features.blocks import Partitioning
 from cachecast.features.build import Recipe, build_features
 from cachecast.features.columns import ALIASES
 from cachecast.ingest.spelling import Speller
 from cachecast.ingest.tables import EVENT_COLUMNS
 from cachecast.storage.properties import using_properties
+from cachecast.storage.records import Summary
 
 WIDE_TABLE_PROPERTIES = {
     "parquet.enable.dictionary": "false",
@@ -27,14 +28,14 @@ _FEATURE_OF_COLUMN = {
 _INDEX_FEATURES = ("min_posting_count", "max_posting_count", "avg_posting_count", "sum_doc_tf")
 
 
-def run(context: Context) -> Facts:
+def run(context: Context) -> Summary:
     settings, phases = context.settings, context.phases
     events, lengths = context.tables.read("events"), context.tables.read("list_lengths")
-    absent = [column for column in _FEATURE_OF_COLUMN if column not in context.facts("ingest")["columns"]]
+    absent = [column for column in _FEATURE_OF_COLUMN if column not in context.summary("ingest")["columns"]]
     causes = {_FEATURE_OF_COLUMN[column]: f"the log has no {column}" for column in absent}
     # A log with clicks but no ranks still has an empty list of ranks where nothing was clicked.
     events = events.withColumns({column: F.lit(None).cast(EVENT_COLUMNS[column]) for column in absent})
-    if context.facts("index")["source"] == "modelled":
+    if context.summary("index")["source"] == "modelled":
         # A length modelled from history would tell an early search how popular its terms became.
         lengths = lengths.withColumn("length", F.lit(None).cast("bigint"))
         causes |= dict.fromkeys(_INDEX_FEATURES, "list lengths are modelled")
@@ -42,9 +43,9 @@ def run(context: Context) -> Facts:
     recipe = Recipe(
         settings.logs.timezone, settings.index.stemmer, Speller.load(settings.spelling), phases.test
     )
-    layout = Layout.fitting(phases.end, context.spark.sparkContext.defaultParallelism)
+    partitioning = Partitioning.fitting(phases.end, context.spark.sparkContext.defaultParallelism)
     with using_properties(context.spark, WIDE_TABLE_PROPERTIES):
-        context.tables.replace("features", build_features(events, lengths, recipe, layout))
+        context.tables.replace("features", build_features(events, lengths, recipe, partitioning))
 
     causes |= {alias: causes[name] for alias, name in ALIASES.items() if name in causes}
     if causes:

@@ -13,7 +13,15 @@ from numpy.typing import NDArray
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from cachecast.features.blocks import BEFORE_THE_LOG, Batches, Kind, Layout, Records, read_chunks, records_of
+from cachecast.features.blocks import (
+    BEFORE_THE_LOG,
+    Batches,
+    Partitioning,
+    RecordKind,
+    Records,
+    read_chunks,
+    records_of,
+)
 from cachecast.features.columns import WINDOW_SECONDS
 from cachecast.features.counters import WindowCounter
 from cachecast.features.words import Words
@@ -34,38 +42,40 @@ def select_inputs(events: DataFrame) -> DataFrame:
     return events.select("seq", F.unix_micros("ts").alias("micros"), "query")
 
 
-def pack_lengths(batches: Batches, layout: Layout) -> Iterator[pa.RecordBatch]:
+def pack_lengths(batches: Batches, partitioning: Partitioning) -> Iterator[pa.RecordBatch]:
     """Send each term and its length ahead of the log. Every term of the log must be there."""
     for batch in batches:
         seq, terms = np.full(len(batch), BEFORE_THE_LOG), _hash_terms(batch["term"].to_pylist())
-        yield layout.by_term(
-            Kind.LIST_LENGTH, records_of(_LIST_LENGTH, seq=seq, term=terms, length=batch["length"])
+        yield partitioning.by_term(
+            RecordKind.LIST_LENGTH, records_of(_LIST_LENGTH, seq=seq, term=terms, length=batch["length"])
         )
 
 
-def pack_uses(batches: Batches, layout: Layout, stemmer: str | None) -> Iterator[pa.RecordBatch]:
+def pack_uses(batches: Batches, partitioning: Partitioning, stemmer: str | None) -> Iterator[pa.RecordBatch]:
     for batch in batches:
         rows, terms = _distinct_terms(batch["query"], stemmer)
         seq, micros = (batch[name].to_numpy()[rows] for name in ("seq", "micros"))
-        yield layout.by_term(Kind.TERM_USE, records_of(_TERM_USE, seq=seq, term=terms, micros=micros))
+        yield partitioning.by_term(
+            RecordKind.TERM_USE, records_of(_TERM_USE, seq=seq, term=terms, micros=micros)
+        )
 
 
-def follow_terms(batches: Batches, layout: Layout) -> Iterator[pa.RecordBatch]:
+def follow_terms(batches: Batches, partitioning: Partitioning) -> Iterator[pa.RecordBatch]:
     chunks = read_chunks(batches)
     if (first := next(chunks, None)) is None:
         return
-    lists = first.records(Kind.LIST_LENGTH, _LIST_LENGTH)
+    lists = first.records(RecordKind.LIST_LENGTH, _LIST_LENGTH)
     _require(len(lists) > 0)
     vocabulary, rows = np.unique(lists["term"], return_index=True)
     positions, lengths = pd.Index(vocabulary), lists["length"][rows]
     counters = {span: WindowCounter(len(vocabulary), seconds) for span, seconds in _SPANS.items()}
     for chunk in chunks:
-        uses = chunk.records(Kind.TERM_USE, _TERM_USE)
+        uses = chunk.records(RecordKind.TERM_USE, _TERM_USE)
         terms, micros = positions.get_indexer(uses["term"]), uses["micros"].copy()
         _require(terms.min() >= 0)
         counts = {span: counter.count(terms, micros) for span, counter in counters.items()}
         history = records_of(TERM_HISTORY, seq=uses["seq"], length=lengths[terms], **counts)
-        yield layout.by_time(Kind.TERM_HISTORY, history)
+        yield partitioning.by_time(RecordKind.TERM_HISTORY, history)
 
 
 def summarize_terms(history: Records, seq: NDArray[np.int64]) -> dict[str, NDArray[np.float64]]:

@@ -5,7 +5,7 @@ from typing import Annotated
 import Stemmer
 from pydantic import AfterValidator, Field
 
-from cachecast.config.group import InputPath, Section
+from cachecast.config.group import InputPath, SettingsGroup
 
 
 def _known_stemmer(name: str | None) -> str | None:
@@ -19,7 +19,7 @@ def _known_stemmer(name: str | None) -> str | None:
 StemmerName = Annotated[str | None, AfterValidator(_known_stemmer)]
 
 
-class Index(Section):
+class Index(SettingsGroup):
     """Where list lengths come from. With neither documents nor term_df, they are modelled from the log."""
 
     documents: InputPath | None = None

@@ -5,32 +5,33 @@ from collections.abc import Iterator
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from cachecast.context import Context, Facts
+from cachecast.context import Context
 from cachecast.index import lengths, queries
 from cachecast.index.documents import read_documents
 from cachecast.index.lengths import Vocabulary
 from cachecast.index.settings import Index
 from cachecast.index.term_df import read_term_df
 from cachecast.storage.properties import using_properties
+from cachecast.storage.records import Summary
 from cachecast.storage.tables import rows_of
 
 _FEW_FOUND = 0.75
 _EXAMPLES = 5
 
 
-def run(context: Context) -> Facts:
+def run(context: Context) -> Summary:
     # Without this a cached frame keeps every shuffle partition, however small it is.
     coalescing = {"spark.sql.optimizer.canChangeCachedPlanOutputPartitioning": "true"}
     try:
         with using_properties(context.spark, coalescing):
-            facts = _write_tables(context)
+            summary = _write_tables(context)
     finally:
         context.spark.catalog.clearCache()
-    context.notes.extend(_notes(facts, context.settings.index))
-    return facts
+    context.notes.extend(_notes(summary, context.settings.index))
+    return summary
 
 
-def _write_tables(context: Context) -> Facts:
+def _write_tables(context: Context) -> Summary:
     index, tables = context.settings.index, context.tables
     distinct = queries.tokenize_queries(tables.read("events"), index.stemmer).cache()
     # Modelled lengths decide hits in validation and in the test phase, so they may see neither.
@@ -51,24 +52,24 @@ def _vocabulary(context: Context, terms: DataFrame) -> Vocabulary:
     return lengths.modelled(terms.cache().where(F.col("queries") > 0), index)
 
 
-def _describe(vocabulary: Vocabulary, list_lengths: DataFrame, index: Index) -> Facts:
+def _describe(vocabulary: Vocabulary, list_lengths: DataFrame, index: Index) -> Summary:
     size = vocabulary.lengths.agg(F.count("*").alias("lists"), F.sum("length").alias("postings"))
-    facts = {"source": vocabulary.source, "document_count": vocabulary.document_count, **rows_of(size)[0]}
-    facts["postings"] = facts["postings"] or 0
+    summary = {"source": vocabulary.source, "document_count": vocabulary.document_count, **rows_of(size)[0]}
+    summary["postings"] = summary["postings"] or 0
     if vocabulary.source == "modelled":
-        return facts | {"found_share": None, "commonest_absent": []}
+        return summary | {"found_share": None, "commonest_absent": []}
     content = list_lengths.where(~lengths.is_stop_word(index.stemmer))
     found = F.try_divide(F.sum(F.col("searches") * F.col("is_found").cast("int")), F.sum("searches"))
     absent = content.where(~F.col("is_found")).orderBy(F.desc("searches"), "term").limit(_EXAMPLES)
-    return facts | {
+    return summary | {
         "found_share": content.agg(found).collect()[0][0],
         "commonest_absent": [[row.term, row.searches] for row in absent.collect()],
     }
 
 
-def _notes(facts: Facts, index: Index) -> Iterator[str]:
+def _notes(summary: Summary, index: Index) -> Iterator[str]:
     """What a reader should know about the lengths behind the figures."""
-    source, documents = facts["source"], facts["document_count"]
+    source, documents = summary["source"], summary["document_count"]
     if source == "modelled":
         yield (
             f"List lengths are modelled from the log, for {documents:,} documents, and so is every figure "
@@ -81,10 +82,10 @@ def _notes(facts: Facts, index: Index) -> Iterator[str]:
         )
     if source == "documents" and index.document_count not in (None, documents):
         yield f"index.document_count is not used: index.documents holds {documents:,} documents."
-    if facts["found_share"] is not None and facts["found_share"] < _FEW_FOUND:
+    if summary["found_share"] is not None and summary["found_share"] < _FEW_FOUND:
         stemmer = f"index.stemmer (now {index.stemmer or 'null'}) is the one that made the table"
         check = stemmer if source == "term_df" else "these are the documents that the log searched"
         yield (
-            f"Only {facts['found_share']:.0%} of the terms searched for, stop words aside, are in "
+            f"Only {summary['found_share']:.0%} of the terms searched for, stop words aside, are in "
             f"index.{source}, so list lengths are too short. Check that {check}."
         )

@@ -18,6 +18,7 @@ from cachecast.ingest.reading import layout_of, read_rows
 from cachecast.ingest.verdict import FileCount, require_days, require_searches
 from cachecast.storage import files
 from cachecast.storage.files import File
+from cachecast.storage.records import from_stored
 from cachecast.storage.tables import frame_of, rows_of
 
 _SALT = "secrets/user_salt"
@@ -54,7 +55,7 @@ def update_archive(context: Context) -> list[LogFile]:
         raise InputError("The ingest stage needs a log. Give --logs.")
     tables, settings = context.tables, context.settings.logs
     intact = tables.exists("log_files") and tables.exists("log_rows")
-    known = {row["file"]: LogFile(**row) for row in tables.rows("log_files")} if intact else {}
+    known = {row["file"]: from_stored(LogFile, row) for row in tables.rows("log_files")} if intact else {}
     fresh = [
         file
         for file in context.logs

@@ -1,25 +1,17 @@
-"""Settings for reading a log and splitting it into phases."""
+"""Settings for reading a log, and for the form of its queries."""
 
 import datetime as dt
 import re
-from typing import Annotated, Literal, Self
+from typing import Literal, Self
 from zoneinfo import ZoneInfo
 
-from pydantic import BeforeValidator, ConfigDict, Field, field_validator, model_validator
+from pydantic import ConfigDict, Field, field_validator, model_validator
 
-from cachecast.config.group import Section
-
-
-def _as_moment(value: object) -> object:
-    if isinstance(value, int | float):
-        raise ValueError("give a date or a time, such as 2026-03-11 or 2026-03-11T06:00:00Z")
-    return dt.datetime.combine(value, dt.time()) if type(value) is dt.date else value
+from cachecast.config.group import InputPath, SettingsGroup
+from cachecast.config.values import Moment
 
 
-Moment = Annotated[dt.datetime, BeforeValidator(_as_moment)]
-
-
-class Columns(Section):
+class Columns(SettingsGroup):
     """Which column holds what. Null finds a column by its usual names; false ignores an optional one.
     Write a nested field as a.b, and a column of a file with no header as its number, from 1."""
 
@@ -51,7 +43,7 @@ class Columns(Section):
     """Further columns of the cache key. Null takes those named like filters or a sort; [] takes none."""
 
 
-class Limits(Section):
+class Limits(SettingsGroup):
     """A row past a limit is rejected."""
 
     line_characters: int = Field(default=1_000_000, ge=100, le=16_000_000)
@@ -65,7 +57,7 @@ class Limits(Section):
     queries and lines that are not searches do not count."""
 
 
-class Drop(Section):
+class Drop(SettingsGroup):
     """Searches to leave out. They are listed in rejected_rows."""
 
     duplicates: bool = False
@@ -90,7 +82,7 @@ class Drop(Section):
         return any(re.fullmatch(pattern, typed.strip(), re.IGNORECASE) for pattern in self.queries)
 
 
-class Logs(Section):
+class Logs(SettingsGroup):
     """How logs are read."""
 
     columns: Columns = Columns()
@@ -146,7 +138,7 @@ class Logs(Section):
         return moment if moment.tzinfo else moment.replace(tzinfo=ZoneInfo(self.timezone))
 
 
-class Query(Section):
+class Query(SettingsGroup):
     """When two searches count as the same query."""
 
     normalize: Literal["exact", "basic", "bag_of_words"] = "basic"
@@ -156,18 +148,12 @@ class Query(Section):
     """Correct each query's spelling first, as the settings under spelling say."""
 
 
-class Split(Section):
-    """The five phases, by count of searches. The first four share the history by their weights."""
+class Spelling(SettingsGroup):
+    """The speller, for the misspelled feature and for query.correct_spelling."""
 
-    test_fraction: float = Field(default=0.3, gt=0, lt=1)
-    """The share of searches, at the end of the log, on which hits are counted."""
-    test_start: Moment | None = None
-    """Start the test phase at this date or time, in place of test_fraction."""
-    warmup_weight: int = Field(default=10, gt=0)
-    """Searches that only fill the feature windows."""
-    training_weight: int = Field(default=35, gt=0)
-    """Searches that models learn from."""
-    cooldown_weight: int = Field(default=10, gt=0)
-    """Searches in which the labels of training can still come true."""
-    validation_weight: int = Field(default=15, gt=0)
-    """Searches on which parameters are tuned."""
+    dictionary: InputPath | None = None
+    """A UTF-8 file with a word and its count on each line. Null takes SymSpell's English words."""
+    max_edits: int = Field(default=1, ge=1, le=2)
+    """An unknown word is misspelled if this many edits, or fewer, make it a known one."""
+    min_letters: int = Field(default=5, ge=1)
+    """Shorter words are left alone: nearly every abbreviation is one edit from some word."""

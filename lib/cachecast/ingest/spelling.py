@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 from functools import lru_cache
 from importlib.resources import files as package_files
 
-from cachecast.config.features import Spelling
 from cachecast.errors import InputError
+from cachecast.ingest.settings import Spelling
 from cachecast.storage import files
 
 # Letters with at most punctuation around them: not part of an address, a code or a field name.

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from cachecast.context import Context, Facts
+from cachecast.context import Context
 from cachecast.digest import digest
 from cachecast.errors import InputError
 from cachecast.ingest.archive import LogFile, update_archive
@@ -16,20 +16,21 @@ from cachecast.ingest.profile import describe
 from cachecast.ingest.searches import collapse, in_window, with_drop_reason
 from cachecast.ingest.settings import Drop
 from cachecast.storage.properties import using_properties
+from cachecast.storage.records import Summary
 from cachecast.storage.session import scaled_to_log
 from cachecast.storage.tables import rows_of
 
 _REJECTED = ("file", "row", "reason")
 
 
-def run(context: Context) -> Facts:
+def run(context: Context) -> Summary:
     log_files = update_archive(context)
     rows = sum(file.rows for file in log_files)
     with using_properties(context.spark, scaled_to_log(context.spark, rows)):
         return _write_events(context, log_files)
 
 
-def _write_events(context: Context, log_files: Sequence[LogFile]) -> Facts:
+def _write_events(context: Context, log_files: Sequence[LogFile]) -> Summary:
     settings = context.settings.logs
     rows = context.tables.read("log_rows").where(F.col("file").isin([file.file for file in log_files]))
     usable = rows.where(F.col("reason").isNull())
@@ -58,13 +59,15 @@ def _write_events(context: Context, log_files: Sequence[LogFile]) -> Facts:
     )
     marked.unpersist()
 
-    facts = describe(context.tables.read("events"), settings.timezone)
-    context.notes.extend([*_notes(context, log_files), *(finding["message"] for finding in facts["checks"])])
+    summary = describe(context.tables.read("events"), settings.timezone)
+    context.notes.extend(
+        [*_notes(context, log_files), *(finding["message"] for finding in summary["checks"])]
+    )
     rows_read = sum(file.rows for file in log_files)
-    collapsed = rows_read - outside - rejected.total() - facts["searches"]
+    collapsed = rows_read - outside - rejected.total() - summary["searches"]
     if collapsed < 0 or (collapsed and not must_collapse):
         raise RuntimeError(f"Ingest cannot account for {collapsed} rows.")
-    return facts | {
+    return summary | {
         "rows_read": rows_read,
         "collapsed": collapsed,
         "rejected": rejected.total(),

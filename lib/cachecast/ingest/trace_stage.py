@@ -8,8 +8,9 @@ from typing import Any
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from cachecast.context import Context, Facts
+from cachecast.context import Context
 from cachecast.phases import Phases, split_phases
+from cachecast.storage.records import Summary
 from cachecast.storage.tables import frame_of, rows_of
 
 _PHASES_SCHEMA = "phase string, first_seq bigint, searches bigint, first_ts timestamp, last_ts timestamp"
@@ -17,14 +18,14 @@ _TOP_QUERIES = 20
 _FEW_TEST_SEARCHES = 2_500  # Here, two standard errors of a hit rate near a half are two points.
 
 
-def run(context: Context) -> Facts:
+def run(context: Context) -> Summary:
     events, split = context.tables.read("events"), context.settings.split
     before_test_start = None
     if split.test_start is not None:
         before_test_start = events.where(
             F.col("ts") < context.settings.logs.instant(split.test_start)
         ).count()
-    phases = split_phases(context.facts("ingest")["searches"], split, before_test_start)
+    phases = split_phases(context.summary("ingest")["searches"], split, before_test_start)
 
     spans = phases.spans()
     edges = [seq for span in spans.values() for seq in (span[0], span[-1])]
@@ -55,7 +56,7 @@ def run(context: Context) -> Facts:
     }
 
 
-def count_keys(events: DataFrame, phases: Phases) -> Facts:
+def count_keys(events: DataFrame, phases: Phases) -> Summary:
     """Count cache keys by popularity, and the test-phase hits of a cache that never evicts."""
     keys = events.groupBy("key").agg(
         F.count("*").alias("times"), F.min("seq").alias("first"), F.max("seq").alias("last")
@@ -79,7 +80,7 @@ def count_keys(events: DataFrame, phases: Phases) -> Facts:
     }
 
 
-def _traffic(events: DataFrame, phases: Phases) -> Facts:
+def _traffic(events: DataFrame, phases: Phases) -> Summary:
     """The searches of each hour, by its start in seconds, and the test phase's mean logged latency."""
     latency = F.when(F.col("seq") >= phases.test, F.col("latency_ms"))
     by_hour = events.groupBy((F.floor(F.unix_seconds("ts") / 3600) * 3600).alias("hour"))

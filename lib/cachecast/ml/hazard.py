@@ -19,7 +19,7 @@ from pyspark.sql import Column, DataFrame
 from cachecast.ml import training
 from cachecast.ml.expected import EXPECTED_FEATURES, expected_returns
 from cachecast.ml.model import Matrix, Model, feature_matrix, list_array
-from cachecast.studies.learned.settings import Models
+from cachecast.ml.settings import Models
 
 Ages = NDArray[np.float64]
 
@@ -42,14 +42,14 @@ class HazardModel:
     @property
     def reads(self) -> list[str]:
         """The columns that `predict` needs."""
-        return _Layout(self.model.features).reads
+        return _ClassifierInput(self.model.features).reads
 
     def predict(self, searches: pa.RecordBatch | pa.Table) -> Matrix:
         """For each search and bucket, the chance of a return in it if there was none before."""
-        layout = _Layout(self.model.features)
-        matrix = layout.read(searches)
+        inputs = _ClassifierInput(self.model.features)
+        matrix = inputs.read(searches)
         chances = [
-            self.model.predict_matrix(layout.place(matrix, bucket, *ages))
+            self.model.predict_matrix(inputs.place(matrix, bucket, *ages))
             for bucket, ages in enumerate(pairwise(self.edges))
         ]
         return np.column_stack(chances)
@@ -84,28 +84,28 @@ def fit_hazard(
 
     If ages are in searches, `features` may end with `EXPECTED_FEATURES`.
     """
-    layout = _Layout([*features, _BUCKET])
+    inputs = _ClassifierInput([*features, _BUCKET])
 
     def by_bucket(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
         for batch in batches:
             for start in range(0, batch.num_rows, _SEARCHES_AT_ONCE):
-                yield _training_rows(batch.slice(start, _SEARCHES_AT_ONCE), layout, edges)
+                yield _training_rows(batch.slice(start, _SEARCHES_AT_ONCE), inputs, edges)
 
     labels = gap.cast("double").alias("_gap"), watched.cast("double").alias("_watched")
-    dealt = training.deal(searches.select("seq", *layout.reads, *labels), settings)
-    rows = dealt.mapInArrow(by_bucket, "values array<float>, label float")
+    assigned = training.assign_to_workers(searches.select("seq", *inputs.reads, *labels), settings)
+    rows = assigned.mapInArrow(by_bucket, "values array<float>, label float")
     defaults = _REGULARISATION | {
         "n_estimators": settings.hazard_trees,
         "max_depth": settings.hazard_depth,
-        "monotone_constraints": tuple(int(name.startswith(_RISING)) for name in layout.features),
+        "monotone_constraints": tuple(int(name.startswith(_RISING)) for name in inputs.features),
     }
-    model = training.fit_rows(rows, layout.features, "binary:logistic", settings, **(defaults | params))
+    model = training.fit_rows(rows, inputs.features, "binary:logistic", settings, **(defaults | params))
     model.booster.set_attr(bucket_edges=json.dumps(edges.tolist()))
     return HazardModel(model)
 
 
 @dataclass(frozen=True)
-class _Layout:
+class _ClassifierInput:
     """The classifier's input: a search's own features, then those that depend on the bucket."""
 
     features: Sequence[str]
@@ -128,12 +128,12 @@ class _Layout:
         return matrix
 
 
-def _training_rows(searches: pa.RecordBatch, layout: _Layout, edges: Ages) -> pa.RecordBatch:
+def _training_rows(searches: pa.RecordBatch, inputs: _ClassifierInput, edges: Ages) -> pa.RecordBatch:
     gaps, watched = (searches[name].to_numpy(zero_copy_only=False) for name in ("_gap", "_watched"))
     labelled, returned = outcomes(gaps, watched, edges)
-    matrix = layout.read(searches)
+    matrix = inputs.read(searches)
     parts = [
-        layout.place(matrix[labelled[:, bucket]], bucket, *ages)
+        inputs.place(matrix[labelled[:, bucket]], bucket, *ages)
         for bucket, ages in enumerate(pairwise(edges))
     ]
     # Search by search, so that the order does not depend on where Spark cut the batch.

@@ -12,7 +12,7 @@ from xgboost.spark.utils import _get_max_num_concurrent_tasks
 from cachecast.context import Skip
 from cachecast.errors import InputError
 from cachecast.ml.model import Model
-from cachecast.studies.learned.settings import Models
+from cachecast.ml.settings import Models
 
 Objective = Literal["binary:logistic", "reg:squarederror"]
 
@@ -41,11 +41,11 @@ def fit(
         *(F.coalesce(F.col(name).cast("float"), F.lit("NaN").cast("float")) for name in features)
     )
     labelled = searches.select("seq", values.alias("values"), label.cast("float").alias("label"))
-    rows = deal(labelled.where(F.col("label").isNotNull()), settings)
+    rows = assign_to_workers(labelled.where(F.col("label").isNotNull()), settings)
     return fit_rows(rows, features, objective, settings, **params)
 
 
-def deal(searches: DataFrame, settings: Models) -> DataFrame:
+def assign_to_workers(searches: DataFrame, settings: Models) -> DataFrame:
     """Give each worker the same searches in the same order, however they were partitioned before."""
     workers = _workers(searches.sparkSession, settings)
     worker = F.pmod(F.xxhash64("seq"), F.lit(workers)).cast("int")
@@ -55,7 +55,7 @@ def deal(searches: DataFrame, settings: Models) -> DataFrame:
 def fit_rows(
     rows: DataFrame, features: Sequence[str], objective: Objective, settings: Models, **params: Any
 ) -> Model:
-    """Train on `values`, an array of floats with NaN for missing ones, and `label`, dealt by `deal`."""
+    """Train on `label` and `values` (floats, NaN if missing), as `assign_to_workers` laid them out."""
     logging.getLogger("XGBoost-PySpark").setLevel(logging.WARNING)
     rows = rows.select("values", "label").cache()
     try:

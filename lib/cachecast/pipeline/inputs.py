@@ -4,11 +4,11 @@ from collections.abc import Mapping, Sequence
 from dataclasses import astuple, dataclass
 
 from cachecast.config.settings import Settings
-from cachecast.context import Outcome
 from cachecast.digest import digest
 from cachecast.pipeline.graph import REPORT, with_needs
 from cachecast.storage import files
 from cachecast.storage.files import File
+from cachecast.storage.records import StageRecord
 from cachecast.study import Stage
 
 _NOT_MEASURED = {"spark", "upkeep", "report"}
@@ -28,12 +28,12 @@ class Inputs:
         versions = {key: _version(files.find(path, key)) for key, path in settings.input_paths()}
         return cls(settings, [logs[path] for path in sorted(logs)], versions)
 
-    def run_id(self, outcomes: Mapping[str, Outcome]) -> str:
+    def run_id(self, records: Mapping[str, StageRecord]) -> str:
         """Defaults are left out, so that a release that adds a setting renames no run."""
         chosen = self.settings.model_dump(mode="json", exclude_defaults=True, exclude=_NOT_MEASURED)
         if chosen.get("logs", {}).pop("user_salt", None) and not chosen["logs"]:
             del chosen["logs"]
-        return digest(chosen, outcomes["ingest"].facts["digest"], self.versions)
+        return digest(chosen, records["ingest"].summary["digest"], self.versions)
 
     def settings_of(self, stage: Stage) -> Settings:
         """The settings without the sections that a stage did not declare, so that it cannot read them."""
@@ -42,13 +42,13 @@ class Inputs:
             del visible.__dict__[section]
         return visible
 
-    def digest_of(self, stage: Stage, outcomes: Mapping[str, Outcome]) -> str:
+    def digest_of(self, stage: Stage, records: Mapping[str, StageRecord]) -> str:
         """Equal digests mean that a stage would write the same again."""
         sections = _sections(stage)
         return digest(
             self.settings.model_dump(mode="json", include=sections),
             {key: version for key, version in self.versions.items() if key.partition(".")[0] in sections},
-            {name: outcomes[name].stamp for name in (*stage.needs, *stage.follows) if name in outcomes},
+            {name: records[name].stamp for name in (*stage.needs, *stage.follows) if name in records},
         )
 
     @property

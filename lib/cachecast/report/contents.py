@@ -55,7 +55,7 @@ def contents_of(context: Context) -> Contents:
 
 
 def _notes(context: Context) -> list[str]:
-    outcomes, findings = context.outcomes.values(), context.facts("ingest")["checks"]
-    notes = [note for outcome in outcomes for note in (*outcome.notes, outcome.skipped) if note]
+    records, findings = context.records.values(), context.summary("ingest")["checks"]
+    notes = [note for record in records for note in (*record.notes, record.skipped) if note]
     public = {finding["message"]: checks.public_message(finding, context) for finding in findings}
     return list(dict.fromkeys(public.get(note, note) for note in (*notes, *context.notes)))

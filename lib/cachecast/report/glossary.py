@@ -26,7 +26,7 @@ POLICIES = {
     "std_sdc_c2": "is sdc with a small sdc for each topic",
     "topic_sdc": "runs a separate sdc for each topic",
     "std_one_topic": "is std_sdc_c2 with all topics merged into one",
-    "std_shuffled_topics": "is std_sdc_c2 with topics dealt out at random",
+    "std_shuffled_topics": "is std_sdc_c2 with topics assigned at random",
     "belady": "evicts the entry needed furthest in the future",
     "belady_bypass": "is belady, but may refuse a new entry",
     "infinite": "starts empty and never evicts",

@@ -4,9 +4,8 @@ from typing import Annotated
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
-from cachecast.config.group import Section
-from cachecast.config.values import Size
-from cachecast.studies.result.settings import Capacity, as_list
+from cachecast.config.group import SettingsGroup
+from cachecast.config.values import Capacity, Size, as_list
 
 
 def _no_share(size: int | str) -> int | str:
@@ -15,7 +14,7 @@ def _no_share(size: int | str) -> int | str:
     return size
 
 
-class Baseline(Section):
+class Baseline(SettingsGroup):
     """The result cache that the engine runs today. The recommendation is measured against it."""
 
     policy: str = Field(default="lru", min_length=1)
@@ -25,7 +24,7 @@ class Baseline(Section):
     compares policies at the recommended size."""
 
 
-class Report(Section):
+class Report(SettingsGroup):
     """What the report answers, and what it may show."""
 
     target_hit_rates: Annotated[tuple[Annotated[float, Field(gt=0, le=1)], ...], BeforeValidator(as_list)] = (

@@ -6,12 +6,13 @@ from datetime import UTC, datetime
 
 from rich.console import Console
 
-from cachecast.context import Context, Facts
+from cachecast.context import Context
 from cachecast.digest import code_version
 from cachecast.report.advice import recommendations
 from cachecast.report.contents import contents_of
 from cachecast.report.page import render_page
 from cachecast.report.terminal import print_summary
+from cachecast.storage.records import Summary
 
 _RUNS_SCHEMA = (
     "finished_at timestamp, settings string, input_versions map<string,string>, code_version string, "
@@ -20,7 +21,7 @@ _RUNS_SCHEMA = (
 )
 
 
-def run(context: Context) -> Facts:
+def run(context: Context) -> Summary:
     contents = contents_of(context)
     sections, notes = contents.sections, contents.notes
     context.folder.write_json("summary.json", contents.summary)
@@ -40,11 +41,11 @@ def _record_run(context: Context, notes: list[str]) -> None:
     row = {
         "finished_at": datetime.now(UTC),
         "settings": json.dumps(settings),
-        "input_versions": {"logs": context.facts("ingest")["files_version"], **context.input_versions},
+        "input_versions": {"logs": context.summary("ingest")["files_version"], **context.input_versions},
         "code_version": code_version(),
-        "stage_seconds": {name: outcome.seconds for name, outcome in context.outcomes.items()},
+        "stage_seconds": {name: record.seconds for name, record in context.records.items()},
         "searches": context.phases.end,
-        "test_searches": context.facts("trace")["test_searches"],
+        "test_searches": context.summary("trace")["test_searches"],
         "is_modelled": context.is_synthetic,
         "notes": notes,
     }

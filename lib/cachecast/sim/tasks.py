@@ -16,7 +16,7 @@ Counters = Mapping[str, Any]
 """Output columns of equal length; a single value stands for a whole column."""
 
 _LONG_RUN = 1_000
-_PARCEL = pa.schema([("partition", pa.int32()), ("rows", pa.binary())])
+_PACKED = pa.schema([("partition", pa.int32()), ("rows", pa.binary())])
 
 
 def run_on_partitions(
@@ -31,7 +31,7 @@ def run_on_partitions(
 
     `partition` gives each row a number below `partitions`. A task calls `work(number, rows, jobs)`
     once, with the partition's rows ordered by `seq`. With fewer partitions than cores, each goes to
-    several tasks that share the jobs. Rows travel as Arrow parcels, which Spark does not look into.
+    several tasks that share the jobs. Rows travel as packed Arrow batches, which Spark does not look into.
     `work` can free them with `del`.
     """
     spark = frame.sparkSession
@@ -46,11 +46,11 @@ def run_on_partitions(
             yield from (_batch(counters, output) for counters in results)
             pa.default_memory_pool().release_unused()  # The worker lives on, perhaps idle.
 
-    parcels = frame.withColumn("_partition", partition.cast("int")).mapInArrow(
+    packed = frame.withColumn("_partition", partition.cast("int")).mapInArrow(
         _pack, "partition int, rows binary"
     )
     first_task = F.col("partition") * copies
-    addressed = parcels.select(
+    addressed = packed.select(
         F.explode(F.sequence(first_task, first_task + copies - 1)).alias("task"), "rows"
     )
     return addressed.repartitionById(partitions * copies, "task").mapInArrow(replay, schema)
@@ -71,8 +71,8 @@ def _pack(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
         order = np.argsort(numbers, kind="stable")
         present, starts, counts = np.unique(numbers[order], return_index=True, return_counts=True)
         rows = batch.drop_columns("_partition").take(order)
-        parcels = [_serialize(rows.slice(start, count)) for start, count in zip(starts, counts, strict=True)]
-        yield pa.record_batch([present, parcels], schema=_PARCEL)
+        packed = [_serialize(rows.slice(start, count)) for start, count in zip(starts, counts, strict=True)]
+        yield pa.record_batch([present, packed], schema=_PACKED)
 
 
 def _serialize(batch: pa.RecordBatch) -> bytes:
@@ -85,9 +85,9 @@ def _serialize(batch: pa.RecordBatch) -> bytes:
 def _unpack(batches: Iterable[pa.RecordBatch]) -> tuple[int, pa.Table | None]:
     task, pieces = 0, []
     for batch in batches:
-        for number, parcel in zip(batch["task"], batch["rows"], strict=True):
+        for number, packed in zip(batch["task"], batch["rows"], strict=True):
             task = number.as_py()
-            pieces.append(pa.ipc.open_stream(parcel.as_buffer()).read_all())
+            pieces.append(pa.ipc.open_stream(packed.as_buffer()).read_all())
     if not pieces:
         return task, None
     rows = pa.concat_tables(sorted(pieces, key=lambda piece: piece["seq"][0].as_py()))

@@ -102,7 +102,7 @@ def find(pattern: str, what: str) -> list[File]:
 
 def open_binary(location: str) -> BinaryIO:
     if is_uri(location):
-        return io.BufferedReader(hadoop.Reader(location), 1 << 18)
+        return io.BufferedReader(hadoop.HadoopFile(location), 1 << 18)
     try:
         return Path(location).open("rb")
     except OSError as error:

@@ -90,7 +90,7 @@ def delete(uri: str) -> None:
         system.delete(path, False)
 
 
-class Reader(io.RawIOBase):
+class HadoopFile(io.RawIOBase):
     """A seekable file."""
 
     def __init__(self, uri: str) -> None:

@@ -19,6 +19,7 @@ from pathlib import Path
 
 from cachecast.errors import InputError
 from cachecast.storage.folder import Folder
+from cachecast.storage.records import from_stored
 
 _RENEW_SECONDS = 20
 _EXPIRY_SECONDS = 120
@@ -100,7 +101,7 @@ def _live_claims(folder: Folder, own: str) -> list[Claim]:
     claims = []
     for name in set(folder.names("leases")) - {own}:
         try:
-            claim = Claim(**json.loads(folder.read(name)))
+            claim = from_stored(Claim, json.loads(folder.read(name)))
         except (InputError, ValueError):
             if folder.has(name):
                 raise InputError(f"{folder.path(name)} cannot be read. Delete it and run again.") from None

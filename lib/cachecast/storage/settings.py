@@ -1,18 +1,18 @@
-"""Settings for the Spark session."""
+"""Settings for the Spark session, and for table upkeep."""
 
 from typing import Annotated, Literal
 
 from pydantic import BeforeValidator, Field
 
-from cachecast.config.group import Section
-from cachecast.studies.result.settings import as_list
+from cachecast.config.group import SettingsGroup
+from cachecast.config.values import as_list
 
 
 def _jars(value: object) -> object:
     return value if value in ("auto", "provided") else as_list(value)
 
 
-class Spark(Section):
+class Spark(SettingsGroup):
     """Where the work runs. Under spark-submit, its flags choose the master, the memory and the jars."""
 
     master: str | None = None
@@ -24,3 +24,8 @@ class Spark(Section):
     On a machine with no network, list the paths of the delta-spark and delta-storage jars."""
     conf: dict[str, str | int | float | bool] = Field(default_factory=dict)
     """Further Spark properties, such as {spark.executor.memory: 8g}."""
+
+
+class Upkeep(SettingsGroup):
+    retain_hours: Annotated[float, Field(ge=0, le=1e6)] = 168
+    """How long jobs/upkeep.py keeps the files of replaced table versions, for readers and time travel."""

@@ -1,7 +1,6 @@
 """Compact the tables that grow by small files, and delete the files that no recent version needs."""
 
 import time
-from dataclasses import dataclass
 
 from delta import DeltaTable
 
@@ -13,14 +12,11 @@ from cachecast.storage.tables import Tables
 _GROWING = ("log_rows",)
 
 
-@dataclass(frozen=True)
-class Tidied:
-    files_compacted: int
-    files_deleted: int
+def compact_and_vacuum(tables: Tables, retain_hours: float) -> tuple[int, int]:
+    """Returns the files compacted and deleted.
 
-
-def tidy(tables: Tables, retain_hours: float) -> Tidied:
-    """No other process may be writing: Delta's own guard against a short retention is turned off."""
+    No other process may be writing: Delta's own guard against a short retention is turned off.
+    """
     names = [path.rpartition("/")[2] for path in tables.folder.names("tables")]
     compacted = deleted = 0
     for name in filter(tables.exists, names):
@@ -28,7 +24,7 @@ def tidy(tables: Tables, retain_hours: float) -> Tidied:
             metrics = _delta(tables, name).optimize().executeCompaction().select("metrics.numFilesRemoved")
             compacted += metrics.collect()[0][0]
         deleted += _vacuum(tables, name, retain_hours)
-    return Tidied(compacted, deleted)
+    return compacted, deleted
 
 
 def _vacuum(tables: Tables, name: str, retain_hours: float) -> int:

@@ -121,7 +121,7 @@ def test_a_rule_applies_to_each_shard_of_the_metrics_and_the_curve(outcomes, tab
     assert metrics["lru"]["engine_rule"] == "ttl=15m, flush_every=10m, autowarm=11"
     curve = {row["capacity"]: row["hits"] for row in tables.rows("lru_curve")}
     assert curve[max(size for size in curve if size <= 100)] == metrics["lru"]["hits"]
-    assert curve[max(curve)] == metrics["infinite"]["hits"] == outcomes["replay"].facts["infinite_hits"]
+    assert curve[max(curve)] == metrics["infinite"]["hits"] == outcomes["replay"].summary["infinite_hits"]
 
 
 def context_with(tables, *overrides, searches=SEARCHES):

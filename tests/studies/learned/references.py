@@ -54,12 +54,12 @@ def hazard(trace, capacity):
     ages = STEP_AGES[: levels.shape[1]].tolist()
 
     def best(requests, now):
-        def worth(request):
+        def density(request):
             step = sum(age <= trace.seq[now] - trace.seq[request] for age in ages) - 1
             return levels[request, step], request
 
         return {
-            trace.keys[request]: request for request in sorted(requests, key=worth, reverse=True)[:capacity]
+            trace.keys[request]: request for request in sorted(requests, key=density, reverse=True)[:capacity]
         }
 
     hits = [False] * trace.history_end

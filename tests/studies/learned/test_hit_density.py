@@ -4,14 +4,14 @@ import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from cachecast.studies.learned.policies.hit_density import STEP_AGES, step_count, step_rates, worth_levels
+from cachecast.studies.learned.policies.hit_density import STEP_AGES, density_levels, step_count, step_rates
 
 EDGES = np.array([0.0, 4, 16, 64, 256, 1024])
 STEPS = 20
 
 
-def level(worth):
-    return min(max(127 + 8 * math.log2(worth), -128), 127)
+def level(density):
+    return min(max(127 + 8 * math.log2(density), -128), 127)
 
 
 def best_ratio(rates, first):
@@ -27,22 +27,22 @@ def best_ratio(rates, first):
 
 @settings(max_examples=50)
 @given(st.lists(st.floats(0, 1, width=32), min_size=5, max_size=5))
-def test_worth_is_the_best_ratio_over_all_horizons(chances):
+def test_density_is_the_best_ratio_over_all_horizons(chances):
     chances = np.array([chances], np.float32)
     rates = step_rates(chances, EDGES, STEPS)[0]
     expected = [level(best_ratio(rates, first)) for first in range(STEPS)]
-    np.testing.assert_allclose(worth_levels(chances, EDGES, STEPS)[0], expected, atol=0.501)
+    np.testing.assert_allclose(density_levels(chances, EDGES, STEPS)[0], expected, atol=0.501)
 
 
-def test_a_query_with_a_steady_rate_is_worth_that_rate_until_the_buckets_end():
+def test_a_query_with_a_steady_rate_is_density_that_rate_until_the_buckets_end():
     chances = -np.expm1(-np.diff(EDGES)[None] / 512).astype(np.float32)
-    levels = worth_levels(chances, EDGES, STEPS)[0]
+    levels = density_levels(chances, EDGES, STEPS)[0]
     assert set(levels[STEP_AGES[1 : STEPS + 1] < 512]) == {level(1 / 512)}
     assert levels[-1] < level(1 / 2048)
 
 
-def test_an_entry_gains_worth_as_a_likely_return_draws_near():
-    levels = worth_levels(np.array([[0, 0, 0, 0.9, 0]], np.float32), EDGES, STEPS)[0]
+def test_an_entry_gains_density_as_a_likely_return_draws_near():
+    levels = density_levels(np.array([[0, 0, 0, 0.9, 0]], np.float32), EDGES, STEPS)[0]
     assert 64 <= STEP_AGES[levels.argmax()] < 256
     assert levels[0] > level(1 / 2000)
 

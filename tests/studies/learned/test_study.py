@@ -12,12 +12,12 @@ from pyspark.sql import functions as F
 from cachecast.config.load import load_settings
 from cachecast.features.columns import RESULT_CACHE_FEATURES
 from cachecast.ml import training
+from cachecast.ml.settings import Models
 from cachecast.phases import Phases
 from cachecast.storage.folder import Folder
 from cachecast.storage.tables import Tables
 from cachecast.studies.learned import models as result_models
 from cachecast.studies.learned.policies.registry import POLICIES as LEARNED
-from cachecast.studies.learned.settings import Models
 from cachecast.studies.result.policies.registry import POLICIES as CLASSIC
 from tests.running import read_table, run_stages
 from tests.sim.traces import skewed_keys

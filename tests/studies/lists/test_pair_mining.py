@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from cachecast.studies.lists.pair_counting import count_pairs
 from cachecast.studies.lists.pair_mining import least_support, mine
 from cachecast.studies.lists.pairs_stage import rank_curve
-from cachecast.studies.projections.settings import Pairs
+from cachecast.studies.lists.settings import Pairs
 from tests.studies.lists.pair_references import brute_force
 
 

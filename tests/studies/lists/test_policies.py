@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from cachecast.sim.costs import Costs
 from cachecast.studies.lists.policies.registry import POLICIES
-from cachecast.studies.lists.policies.trace import PAIR, History, ListTrace, Outcome, starts_of, tally
+from cachecast.studies.lists.policies.trace import PAIR, History, ListHits, ListTrace, starts_of, tally
 from cachecast.studies.lists.settings import ListPolicy
 from tests.studies.lists import references
 
@@ -128,7 +128,7 @@ def test_lists_that_hit_one_after_another_fit_the_cache(policy):
 
 def test_the_tally_counts_only_measured_queries():
     trace = make_trace([[0], [], [0, 1], [1], [], [2, 0]], [10, 20, 40], 2, read_ms=[1, 2, 4])
-    outcome = Outcome(np.array([0, 1, 0, 1, 0, 1], bool), 7)
+    outcome = ListHits(np.array([0, 1, 0, 1, 0, 1], bool), 7)
     assert tally(trace, outcome) == {
         **{"queries": 4, "list_queries": 3, "query_hits": 1, "requests": 5, "hits": 3},
         **{"bytes": 100, "bytes_read": 60, "bytes_ahead": 7, "disk_ms": 6},

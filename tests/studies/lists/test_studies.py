@@ -11,7 +11,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from cachecast.errors import InputError
-from cachecast.studies.projections.policies.trace import Layout
+from cachecast.ingest.layout import Layout
 from tests.running import read_table, run_stages
 from tests.studies.lists import references as lists
 from tests.studies.lists.pair_references import brute_force

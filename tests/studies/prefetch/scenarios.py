@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 from hypothesis import strategies as st
 
-from cachecast.studies.prefetch.simulator.site import DAY, HOUR, Forecasts, Rules, Site, Span, System
+from cachecast.studies.prefetch.simulator.site import DAY, HOUR, Forecasts, PrefetchRules, Site, Span, System
 
 SYSTEM = System(
     ttl=100.0, nodes=1.0, processors=1, target_use=1.0, degrade_above=math.inf, window=12.0, period=50.0
 )
-RULES = Rules(min_age=10.0, max_unused=2, candidates=30_000, patience=25.0)
+RULES = PrefetchRules(min_age=10.0, max_unused=2, candidates=30_000, patience=25.0)
 
 
 def make_site(searches, work, end, measured_from=0.0, **forecasts):
@@ -64,7 +64,7 @@ def systems(degrade_above=(0.5, 0.95, math.inf)):
 
 def rules():
     return st.builds(
-        Rules,
+        PrefetchRules,
         min_age=st.sampled_from([2 * HOUR, 0.7 * HOUR, 5 * HOUR]),
         max_unused=st.integers(1, 3),
         candidates=st.sampled_from([30_000, 6]),

@@ -8,7 +8,7 @@ from math import ceil
 import numpy as np
 
 from cachecast.studies.lists.policies.trace import starts_of
-from cachecast.studies.projections.policies.trace import Layout, build_trace
+from cachecast.studies.projections.policies.trace import ItemFormat, build_trace
 
 
 @dataclass
@@ -18,7 +18,7 @@ class World:
     lengths: list
     shared: dict
     """By the frozenset of two terms."""
-    layout: Layout
+    layout: ItemFormat
 
     def trace(self, first_measured=0):
         pairs = [[self.shared[frozenset(pair)] for pair in pairs_of(query)] for query in self.queries]

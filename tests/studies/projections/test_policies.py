@@ -7,20 +7,20 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from cachecast.sim.costs import Costs
-from cachecast.studies.lists.settings import ProjectionPolicy
 from cachecast.studies.projections.policies.driver import POLICIES
 from cachecast.studies.projections.policies.greedy import select
 from cachecast.studies.projections.policies.store import COVERED
-from cachecast.studies.projections.policies.trace import Layout
+from cachecast.studies.projections.policies.trace import ItemFormat
+from cachecast.studies.projections.settings import ProjectionPolicy
 from cachecast.studies.projections.tally import tally, tally_disk
 from tests.studies.lists.references import lru
 from tests.studies.projections import references
 from tests.studies.projections.references import World
 
-PLAIN = Layout(posting_bytes=1, block_bytes=1)
+PLAIN = ItemFormat(posting_bytes=1, block_bytes=1)
 seeds = st.integers(0, 2**16)
 capacities = st.sampled_from([0, 7, 10**15]) | st.integers(8, 200)
-layouts = st.builds(Layout, st.just(4), st.just(8), st.booleans(), st.sampled_from([0, 4]), st.booleans())
+layouts = st.builds(ItemFormat, st.just(4), st.just(8), st.booleans(), st.sampled_from([0, 4]), st.booleans())
 alphas = st.tuples(*[st.sampled_from([0, 0.5, 1])] * 2)
 admissions = st.tuples(st.integers(0, 2), st.sampled_from([0, 1, 4, 16]))
 

@@ -8,9 +8,10 @@ import pyarrow as pa
 from pyspark.sql import functions as F
 
 from cachecast.config.settings import Settings
-from cachecast.context import Context, Outcome
+from cachecast.context import Context
 from cachecast.ingest.tables import EVENTS_SCHEMA
 from cachecast.phases import split_phases
+from cachecast.storage.records import StageRecord
 from cachecast.storage.tables import frame_of
 from tests.index import stages
 
@@ -43,8 +44,8 @@ def context_of(spark, searches, **settings):
     settings, tables = Settings(**settings), Tables(spark)
     tables.replace("events", events_of(spark, searches))
     trace = {"phases": asdict(split_phases(len(searches), settings.split)), "test_distinct_queries": 0}
-    facts = {"ingest": {"synthetic": False}, "trace": trace}
-    outcomes = {stage: Outcome("", "", "", 0, found, [], []) for stage, found in facts.items()}
+    summary = {"ingest": {"synthetic": False}, "trace": trace}
+    outcomes = {stage: StageRecord("", "", "", 0, found, [], []) for stage, found in summary.items()}
     return Context(spark, settings, None, tables, outcomes, run_id="run")
 
 

@@ -3,7 +3,7 @@ import pytest
 from cachecast.errors import InputError
 from cachecast.storage.tables import frame_of, rows_of
 from cachecast.studies.topics.modelling.pairs import Pairing, clicked_pages
-from cachecast.studies.topics.modelling.source import Evidence, choose_source, gather_evidence
+from cachecast.studies.topics.modelling.source import LinkCounts, choose_source, count_links
 from cachecast.studies.topics.modelling.vote import vote
 from cachecast.studies.topics.modelling.words import history_queries
 from cachecast.studies.topics.settings import Topics
@@ -84,7 +84,7 @@ def test_a_query_can_be_its_own_document(log):
 
 def test_evidence_counts_pairs_of_a_query_and_a_url(log):
     events, _, pages = log
-    assert gather_evidence(events, pages) == Evidence(
+    assert count_links(events, pages) == LinkCounts(
         has_users=True, links=4, with_page=2, with_shared_url=2, on_largest_host=3
     )
 
@@ -92,12 +92,12 @@ def test_evidence_counts_pairs_of_a_query_and_a_url(log):
 @pytest.mark.parametrize(
     ("evidence", "source"),
     [
-        (Evidence(True, 100, 50, 90, 10), "pages"),
-        (Evidence(True, 100, 49, 90, 10), "urls"),
-        (Evidence(True, 100, 0, 20, 10), "hosts"),
-        (Evidence(True, 100, 0, 20, 100), "urls"),
-        (Evidence(True, 0, 0, 0, 0), "sessions"),
-        (Evidence(False, 0, 0, 0, 0), "queries"),
+        (LinkCounts(True, 100, 50, 90, 10), "pages"),
+        (LinkCounts(True, 100, 49, 90, 10), "urls"),
+        (LinkCounts(True, 100, 0, 20, 10), "hosts"),
+        (LinkCounts(True, 100, 0, 20, 100), "urls"),
+        (LinkCounts(True, 0, 0, 0, 0), "sessions"),
+        (LinkCounts(False, 0, 0, 0, 0), "queries"),
     ],
 )
 def test_auto_takes_the_richest_source_that_the_log_supports(evidence, source):
@@ -108,7 +108,7 @@ def test_auto_takes_the_richest_source_that_the_log_supports(evidence, source):
 @pytest.mark.parametrize("source", ["pages", "urls", "hosts", "sessions"])
 def test_a_source_that_the_log_lacks_is_refused(source):
     with pytest.raises(InputError, match=f"topics.source is {source}, but .* set topics.source to auto"):
-        choose_source(source, Evidence(False, 0, 0, 0, 0))
+        choose_source(source, LinkCounts(False, 0, 0, 0, 0))
 
 
 def test_the_most_clicked_confident_pair_gives_the_topic(spark):

@@ -85,7 +85,7 @@ def test_lda_recovers_the_planted_topics_from_clicked_pages(context, log):
     found = [row for row in context.tables["query_topics"].to_pylist() if row["topic"] is not None]
     pairs = [(planted[row["query"]], row["topic"]) for row in found]
     assert normalized_mutual_info_score(*zip(*pairs, strict=True)) >= 0.6
-    assert context.facts("topics")["source"] == "pages"
+    assert context.summary("topics")["source"] == "pages"
 
 
 def test_validation_is_replayed_with_the_topics_that_precede_it(context, log):

@@ -25,19 +25,21 @@ def first(spark):
 
 
 def test_themes_are_found_from_urls_and_their_number_by_likelihood(first):
-    context, facts = first
+    context, summary = first
     topics = topics_of(context, "topic")
-    assert (facts["source"], facts["topics"]) == ("urls", 8)
-    assert facts["held_out_likelihoods"]["8"] > facts["held_out_likelihoods"]["2"]
+    assert (summary["source"], summary["topics"]) == ("urls", 8)
+    assert summary["held_out_likelihoods"]["8"] > summary["held_out_likelihoods"]["2"]
     assert normalized_mutual_info_score([query[:4] for query in topics], list(topics.values())) > 0.6
 
 
 def test_only_queries_of_history_have_a_topic(first):
-    context, facts = first
+    context, summary = first
     topics = topics_of(context, "topic")
     assert set(topics) == {search["query"] for search in LOG[:TEST]}
     assert set(topics_of(context, "tuning_topic")) == {search["query"] for search in LOG[:VALIDATION]}
-    assert facts["test_coverage"] == sum(search["query"] in topics for search in LOG[TEST:]) / len(LOG[TEST:])
+    assert summary["test_coverage"] == sum(search["query"] in topics for search in LOG[TEST:]) / len(
+        LOG[TEST:]
+    )
     for row in context.tables["topic_popularity"].to_pylist():
         assert row["queries"] == list(topics.values()).count(row["topic"])
 
@@ -49,10 +51,10 @@ def test_tuning_topics_depend_on_neither_partitioning_nor_later_searches(spark, 
     partitions = spark.conf.get("spark.sql.shuffle.partitions")
     spark.conf.set("spark.sql.shuffle.partitions", 3)
     try:
-        facts = stage.run(context)
+        summary = stage.run(context)
     finally:
         spark.conf.set("spark.sql.shuffle.partitions", partitions)
-    assert facts["held_out_likelihoods"] == first[1]["held_out_likelihoods"]
+    assert summary["held_out_likelihoods"] == first[1]["held_out_likelihoods"]
     assert topics_of(context, "tuning_topic") == topics_of(first[0], "tuning_topic")
     assert topics_of(context, "topic") != topics_of(first[0], "topic")
 
@@ -76,7 +78,7 @@ def test_a_table_takes_the_place_of_lda_and_rare_words_stay_hidden(spark, tmp_pa
     queries = ["rain"] * 9 + ["rain jane", "x"] + ["loans"] * 3 + ["rain", "new", "x"] * 2
     settings = {"table": str(tmp_path / "topics.csv"), "min_word_searches": 3}
     context = context_of(spark, [{"query": query} for query in queries], topics=settings)
-    facts = stage.run(context)
+    summary = stage.run(context)
 
     assert topics_of(context, "topic") == {"rain": 2, "rain jane": 2, "loans": 1}
     assert topics_of(context, "tuning_topic") == {"rain": 2, "rain jane": 2}
@@ -85,7 +87,7 @@ def test_a_table_takes_the_place_of_lda_and_rare_words_stay_hidden(spark, tmp_pa
         (1, "money", 1, 0, ["loan"], "table"),
         (2, "weather", 2, 2, ["rain"], "table"),
     ]
-    assert facts["test_coverage"] == 2 / 6
+    assert summary["test_coverage"] == 2 / 6
     assert "several topics to 1 of" in context.notes[0]
 
 

@@ -11,15 +11,11 @@ from cachecast.report.advice.lru_curve import LruCurve
 from cachecast.report.model import listed
 from cachecast.storage import files
 from cachecast.storage.query import read_local
-from cachecast.studies.result.settings import ResultCache
 
 
 def today_of(context: Context) -> Today:
-    baseline, capacity = context.settings.baseline, None
-    if baseline.capacity is not None:
-        distinct = context.facts("trace")["test_distinct_queries"]
-        (capacity,) = ResultCache(capacities=(baseline.capacity,)).entries(distinct)
-    return Today(baseline.policy, capacity, context.settings.report.min_gain_per_doubling)
+    settings = context.settings
+    return Today(settings.baseline.policy, context.todays_capacity, settings.report.min_gain_per_doubling)
 
 
 def engine_rules(context: Context) -> str:
@@ -48,7 +44,7 @@ def evidence_of(context: Context) -> Evidence | None:
         hourly=_hourly(_saved(context, "result_cache_hourly")),
         test_seconds=(test["last_ts"] - test["first_ts"]).total_seconds(),
         lru_curve=_lru_curve(context),
-        latency_ms=context.facts("trace")["test_latency_ms"],
+        latency_ms=context.summary("trace")["test_latency_ms"],
         response_ms={Cache.of(row): row["response_ms"] for row in times},
         uncached_ms=times[0]["uncached_ms"] if times else None,
     )
@@ -62,7 +58,7 @@ def _hourly(table: pa.Table) -> Hourly:
 
 def _lru_curve(context: Context) -> LruCurve:
     steps = _saved(context, "lru_curve").select(["capacity", "hits"]).sort_by("capacity")
-    requests = context.facts("trace")["test_searches"]
+    requests = context.summary("trace")["test_searches"]
     return LruCurve(
         steps["capacity"].to_numpy(), steps["hits"].to_numpy(), requests, not context.settings.engine.is_set
     )

@@ -2,8 +2,9 @@
 
 from collections.abc import Iterator
 
-from cachecast.context import Context, Facts
+from cachecast.context import Context
 from cachecast.report.model import Section, Table, percent
+from cachecast.storage.records import Summary
 
 _CHECKS = {
     "duplicates": "Searches logged twice",
@@ -35,7 +36,7 @@ _OF_TRACE = (
 
 
 def build(context: Context) -> Iterator[Section]:
-    log, trace = context.facts("ingest"), context.facts("trace")
+    log, trace = context.summary("ingest"), context.summary("trace")
     findings = [finding | {"message": public_message(finding, context)} for finding in log["checks"]]
     outside = f" + {log['outside_window']:,} outside the window" if log["outside_window"] else ""
     found = (
@@ -48,17 +49,17 @@ def build(context: Context) -> Iterator[Section]:
         f"+ {log['rejected']:,} rejected{outside}. {found}"
     )
     blocks = [_outcomes(findings, "user" in log["columns"]), *_rejected(log)]
-    facts = {name: log[name] for name in _OF_LOG} | {name: trace[name] for name in _OF_TRACE}
+    summary = {name: log[name] for name in _OF_LOG} | {name: trace[name] for name in _OF_TRACE}
     collapsed = ["A collapsed row belongs to a search that another row gives, as a further click does."]
     yield Section(
         "Data checks",
         [lead, *collapsed * bool(log["collapsed"])],
         blocks,
-        {"log": facts | {"checks": findings}},
+        {"log": summary | {"checks": findings}},
     )
 
 
-def public_message(finding: Facts, context: Context) -> str:
+def public_message(finding: Summary, context: Context) -> str:
     """A finding's message, without the query that it quotes if that is too rare to show."""
     message = finding["message"]
     if finding["check"] != "dominant_query" or finding["searches"] >= context.settings.report.min_count:
@@ -67,14 +68,14 @@ def public_message(finding: Facts, context: Context) -> str:
     return f"{before}too rare to show{after}"
 
 
-def _outcomes(findings: list[Facts], has_users: bool) -> Table:
+def _outcomes(findings: list[Summary], has_users: bool) -> Table:
     outcomes = {} if has_users else {"dominant_user": "Not checked: the log names no users."}
     outcomes |= {finding["check"]: finding["message"] for finding in findings}
     rows = [[_CHECKS.get(check, check), outcomes.get(check, "Not found.")] for check in _CHECKS | outcomes]
     return Table("What was checked", ["Check", "Outcome"], rows, text_columns=2, headline=bool(findings))
 
 
-def _rejected(log: Facts) -> Iterator[Table]:
+def _rejected(log: Summary) -> Iterator[Table]:
     if log["rejected"]:
         reasons = [
             [reason, f"{count:,}", percent(count / log["rows_read"])]

@@ -2,9 +2,10 @@
 
 from collections.abc import Iterator
 
-from cachecast.context import Context, Facts
+from cachecast.context import Context
 from cachecast.features.columns import ALIASES, MODEL_FEATURES
 from cachecast.report.model import Section, Table
+from cachecast.storage.records import Summary
 
 _ORIGINS = {
     "documents": "counted in index.documents",
@@ -15,25 +16,25 @@ _ORIGINS = {
 
 def build(context: Context) -> Iterator[Section]:
     if context.ran("index"):
-        yield _index(context.facts("index"), context)
+        yield _index(context.summary("index"), context)
     if context.ran("features"):
-        yield _features(context.facts("features")["null_causes"])
+        yield _features(context.summary("features")["null_causes"])
 
 
-def _index(facts: Facts, context: Context) -> Section:
+def _index(summary: Summary, context: Context) -> Section:
     lead = [
-        f"List lengths are {_ORIGINS[facts['source']]}: {facts['postings']:,} postings in "
-        f"{facts['lists']:,} lists, over {facts['document_count']:,} documents."
+        f"List lengths are {_ORIGINS[summary['source']]}: {summary['postings']:,} postings in "
+        f"{summary['lists']:,} lists, over {summary['document_count']:,} documents."
     ]
-    if facts["found_share"] is not None:
-        lead.append(f"{facts['found_share']:.1%} of the terms searched for, stop words aside, were found.")
-    if facts["source"] == "term_df":
+    if summary["found_share"] is not None:
+        lead.append(f"{summary['found_share']:.1%} of the terms searched for, stop words aside, were found.")
+    if summary["source"] == "term_df":
         lead.append("The others get the lengths of index.absent_term_df and index.absent_stop_word_df.")
-    modelled = "list lengths" if facts["source"] == "modelled" else ""
-    absent = [pair for pair in facts["commonest_absent"] if pair[1] >= context.settings.report.min_count]
+    modelled = "list lengths" if summary["source"] == "modelled" else ""
+    absent = [pair for pair in summary["commonest_absent"] if pair[1] >= context.settings.report.min_count]
     rows = [[term, f"{searches:,}"] for term, searches in absent]
     blocks = [Table("The commonest terms that were not found", ["Term", "Searches"], rows)] if rows else []
-    data = {"index": facts | {"commonest_absent": absent}}
+    data = {"index": summary | {"commonest_absent": absent}}
     return Section("The index", [" ".join(lead)], blocks, data, modelled, terminal_lines=0)
 
 

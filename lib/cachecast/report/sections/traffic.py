@@ -13,7 +13,11 @@ _LONGEST_QUERY = 80
 
 
 def build(context: Context) -> Iterator[Section]:
-    log, trace, min_count = context.facts("ingest"), context.facts("trace"), context.settings.report.min_count
+    log, trace, min_count = (
+        context.summary("ingest"),
+        context.summary("trace"),
+        context.settings.report.min_count,
+    )
     searches, distinct = log["searches"], trace["distinct_queries"]
     head = min(distinct, max(10, distinct // 100))
     lead = [

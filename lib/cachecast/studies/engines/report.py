@@ -28,14 +28,10 @@ def build(context: Context) -> Iterator[Section]:
 
 def _shown_cache(context: Context, rows: Sequence[Row]) -> tuple[int, str]:
     """Today's cache if it is among the rows, and else LRU at the middle size."""
-    baseline, capacities = context.settings.baseline, sorted({row["capacity"] for row in rows})
-    policy = baseline.policy if baseline.policy in _POLICIES else _POLICIES[0]
-    if baseline.capacity is not None:
-        todays = context.settings.result_cache.model_copy(update={"capacities": (baseline.capacity,)})
-        (capacity,) = todays.entries(context.facts("trace")["test_distinct_queries"])
-        if capacity in capacities:
-            return capacity, policy
-    return capacities[len(capacities) // 2], policy
+    capacity, policy = context.todays_capacity, context.settings.baseline.policy
+    capacities = sorted({row["capacity"] for row in rows})
+    shown = capacities[len(capacities) // 2] if capacity is None or capacity not in capacities else capacity
+    return shown, policy if policy in _POLICIES else _POLICIES[0]
 
 
 def _varying(rows: Sequence[Row], varied: str) -> list[Row]:

@@ -6,7 +6,7 @@ from typing import Annotated, Self
 
 from pydantic import Field, PlainValidator, model_validator
 
-from cachecast.config.group import Section
+from cachecast.config.group import SettingsGroup
 
 _MILLISECONDS = {"d": 86_400_000, "h": 3_600_000, "m": 60_000, "s": 1000, "ms": 1}
 
@@ -44,7 +44,7 @@ def _autowarm(value: object) -> int | str:
 Duration = Annotated[str, PlainValidator(_duration)]
 
 
-class Engine(Section):
+class Engine(SettingsGroup):
     """What the engine does to its result cache. These apply to every result policy of every study."""
 
     ttl: Duration | None = None

@@ -4,11 +4,12 @@ from collections.abc import Sequence
 
 from pyspark.sql import functions as F
 
-from cachecast.context import Context, Facts, Skip
+from cachecast.context import Context, Skip
 from cachecast.sim.freshness.rule import Rule
 from cachecast.sim.shards import ShardedTrace
 from cachecast.sim.tasks import Counters
 from cachecast.sim.trace import Trace
+from cachecast.storage.records import Summary
 from cachecast.storage.tables import Row, rows_of
 from cachecast.studies.engines.query_sample import sample_by_query
 from cachecast.studies.engines.sweep import TYPED, VARIANT, Point, measure, points
@@ -24,7 +25,7 @@ _FEWEST_SAMPLED_ENTRIES = 50
 _RAISE_IT = "Raise engine.sample_searches"
 
 
-def run(context: Context) -> Facts:
+def run(context: Context) -> Summary:
     settings, searches = context.settings, context.phases.end
     one_in = -(-searches // min(settings.engine.sample_searches, settings.replay.max_task_searches))
     capacities = _capacities(context, one_in)
@@ -41,7 +42,7 @@ def run(context: Context) -> Facts:
     return {}
 
 
-def metrics_row(point: Point, counts: Row, form: str, one_in: int) -> Facts:
+def metrics_row(point: Point, counts: Row, form: str, one_in: int) -> Summary:
     rule, requests, hits = Rule.of(point.engine), counts["requests"], counts["hits"]
     return {
         "varied": point.varied,

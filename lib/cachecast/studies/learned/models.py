@@ -12,9 +12,9 @@ from cachecast.ml import training
 from cachecast.ml.expected import EXPECTED_FEATURES
 from cachecast.ml.hazard import HazardModel, fit_hazard, log_spaced_edges
 from cachecast.ml.model import Model
+from cachecast.ml.settings import Models
 from cachecast.phases import Phases
 from cachecast.storage.folder import Folder
-from cachecast.studies.learned.settings import Models
 
 HAZARD_FEATURES = (
     *RECURRENCE_COLUMNS,

@@ -5,17 +5,18 @@ from collections.abc import Sequence
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from cachecast.context import Context, Facts
+from cachecast.context import Context
 from cachecast.sim.policy import Policy
+from cachecast.storage.records import Summary
 from cachecast.studies.learned import assessment
 from cachecast.studies.learned.models import ResultModels
-from cachecast.studies.learned.policies.hazard import WORTH
+from cachecast.studies.learned.policies.hazard import HIT_DENSITY
 from cachecast.studies.learned.policies.registry import policies
-from cachecast.studies.learned.score_stage import TUNING_WORTH
+from cachecast.studies.learned.score_stage import TUNING_HIT_DENSITY
 from cachecast.studies.result.measuring import study_policies
 
 
-def run(context: Context) -> Facts:
+def run(context: Context) -> Summary:
     candidates, for_test = replayed(context)
     _, for_tuning = replayed(context, "validation")
     tuned = study_policies(context, "learned", candidates, for_tuning=for_tuning, for_test=for_test)
@@ -33,7 +34,7 @@ def replayed(context: Context, phase: str = "test") -> tuple[Sequence[Policy], D
     """The policies, and every search with the scores that they may use when `phase` is measured."""
     scores = context.tables.read("learned_scores")
     if phase == "validation":
-        scores = scores.withColumn(WORTH, F.col(TUNING_WORTH))
+        scores = scores.withColumn(HIT_DENSITY, F.col(TUNING_HIT_DENSITY))
     return policies(context.settings.learned), scores
 
 

@@ -8,9 +8,10 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from cachecast.config.settings import Settings
-from cachecast.context import Context, Facts, Skip
+from cachecast.context import Context, Skip
 from cachecast.sim.miss_costs import MS_PER_NS, miss_costs
 from cachecast.sim.tasks import to_numpy
+from cachecast.storage.records import Summary
 from cachecast.storage.tables import Row, arrow_schema, rows_of
 from cachecast.studies.result import saved_hits
 
@@ -30,7 +31,7 @@ _SUMS = {
 _COUNTERS = ", ".join([saved_hits.NAME_SCHEMA, "share int", *map(" ".join, _SUMS.items())])
 
 
-def run(context: Context) -> Facts:
+def run(context: Context) -> Summary:
     metrics = context.saved_rows("result_cache_metrics")
     if not metrics:
         raise Skip("No result cache was replayed, so there is no response time to model.")
@@ -64,7 +65,7 @@ def _row(context: Context, saved: Row, totals: Row) -> dict[str, object]:
     return {name: saved[name] for name in _COPIED} | {
         "response_ms": (overhead_ms + totals["missed_ms"]) / saved["requests"],
         "uncached_ms": totals["uncached_ms"] / saved["requests"],
-        "list_lengths": context.facts("index")["source"],
+        "list_lengths": context.summary("index")["source"],
         "is_modelled": True,
     }
 

@@ -1,10 +1,11 @@
 """The train stage: fit the models of the learned result caches, and save them under `models/`."""
 
-from cachecast.context import Context, Facts, Skip
+from cachecast.context import Context, Skip
+from cachecast.storage.records import Summary
 from cachecast.studies.learned.models import train_result_models
 
 
-def run(context: Context) -> Facts:
+def run(context: Context) -> Summary:
     try:
         models = train_result_models(context.tables.read("features"), context.phases, context.settings.models)
     except Skip as reason:

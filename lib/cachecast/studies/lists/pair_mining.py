@@ -21,7 +21,7 @@ from pyspark.sql import functions as F
 
 from cachecast.studies.lists.pair_counting import NO_PAIRS, count_pairs
 from cachecast.studies.lists.policies.trace import Counts
-from cachecast.studies.projections.settings import Pairs
+from cachecast.studies.lists.settings import Pairs
 
 _BLOCK_PAIRS = 200_000_000  # The most that one block could hold. Real queries give a twentieth of that.
 _SELECTIVE_SUPPORT = 3  # Below this in a block, a first pass would hand the driver nearly every pair.

@@ -6,15 +6,16 @@ import numpy as np
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from cachecast.context import Context, Facts
+from cachecast.context import Context
 from cachecast.index.lists import lists_of
+from cachecast.storage.records import Summary
 from cachecast.storage.tables import rows_of
 from cachecast.studies.lists.pair_mining import mine
 
 _LEAST_POINTS = 3
 
 
-def run(context: Context) -> Facts:
+def run(context: Context) -> Summary:
     settings, phases, tables = context.settings.pairs, context.phases, context.tables
     queries = lists_of(tables.read("query_terms")).select("query", F.col("lists.term").alias("terms"))
     history = tables.read("events").where(F.col("seq") < phases.test)
@@ -41,7 +42,7 @@ def _pair_curves(pairs: DataFrame) -> dict[str, dict[int, int]]:
     return curves
 
 
-def rank_curve(histogram: Mapping[int, int]) -> Facts:
+def rank_curve(histogram: Mapping[int, int]) -> Summary:
     """The count at ranks 1, 2, 4 and so on, and the exponent of the power law through those points."""
     counts = sorted(histogram, reverse=True)
     last_ranks = np.cumsum([histogram[count] for count in counts])

@@ -24,7 +24,7 @@ RATES_SCHEMA = (
 
 
 @dataclass(frozen=True)
-class Vocabulary:
+class KnownLists:
     """The lists of history, in the order of their ids."""
 
     hashes: Counts
@@ -36,9 +36,9 @@ def learn_from_history(policies: Sequence[str]) -> bool:
     return not {"qtca", "qtfdf_static"}.isdisjoint(policies)
 
 
-def read_vocabulary(workload: Workload, phase: str, policies: Sequence[str]) -> Vocabulary:
+def read_known_lists(workload: Workload, phase: str, policies: Sequence[str]) -> KnownLists:
     if not learn_from_history(policies):
-        return Vocabulary(np.zeros(0, np.int64), np.zeros(0, np.int64), History())
+        return KnownLists(np.zeros(0, np.int64), np.zeros(0, np.int64), History())
     end = workload.context.phases.spans()[phase].start
     uses = workload.searches.where(F.col("seq") < end).select(F.inline(F.arrays_zip("terms", "lengths")))
     lists = uses.groupBy("terms", "lengths").count().toArrow()
@@ -51,7 +51,7 @@ def read_vocabulary(workload: Workload, phase: str, policies: Sequence[str]) -> 
     pairs = np.zeros(len(rows), PAIR)
     for name in PAIR.names or ():
         pairs[name] = ids.get_indexer(rows[name].to_numpy()) if name in hashed else rows[name].to_numpy()
-    return Vocabulary(hashes, lengths, History(end, counts, pairs))
+    return KnownLists(hashes, lengths, History(end, counts, pairs))
 
 
 def number_terms(rows: pa.Table, known: Counts, known_lengths: Counts) -> tuple[Counts, np.ndarray, Counts]:
@@ -63,10 +63,10 @@ def number_terms(rows: pa.Table, known: Counts, known_lengths: Counts) -> tuple[
     return starts, ids[len(known) :].astype(np.int32), lengths
 
 
-def list_trace(rows: pa.Table, first_measured: int, vocabulary: Vocabulary, costs: Costs) -> ListTrace:
-    starts, requests, lengths = number_terms(rows, vocabulary.hashes, vocabulary.lengths)
+def list_trace(rows: pa.Table, first_measured: int, known: KnownLists, costs: Costs) -> ListTrace:
+    starts, requests, lengths = number_terms(rows, known.hashes, known.lengths)
     sizes = lengths * costs.posting_bytes
-    return ListTrace(starts, requests, sizes, costs.read_ms(sizes), first_measured, vocabulary.history)
+    return ListTrace(starts, requests, sizes, costs.read_ms(sizes), first_measured, known.history)
 
 
 def replay(trace: ListTrace, setup: Setup) -> Totals:

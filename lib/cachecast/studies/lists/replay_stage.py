@@ -6,8 +6,9 @@ from functools import partial
 import pyarrow as pa
 
 from cachecast.config.values import all_in_bytes
-from cachecast.context import Context, Facts
+from cachecast.context import Context
 from cachecast.sim.grids import Setup, cheapest
+from cachecast.storage.records import Summary
 from cachecast.storage.tables import Row
 from cachecast.studies.lists import replay as list_replay
 from cachecast.studies.lists.slices import Totals, Worker
@@ -19,7 +20,7 @@ _SCHEMA = (
 )
 
 
-def run(context: Context) -> Facts:
+def run(context: Context) -> Summary:
     learns = list_replay.learn_from_history(context.settings.list_cache.policies)
     with open_workload(context, with_history=learns) as workload:
         rows, windows = _study(workload)
@@ -68,8 +69,8 @@ def _name(setup: Setup) -> tuple[str, int, int | None]:
 
 
 def _measure(workload: Workload, phase: str, setups: Sequence[Setup]) -> list[Totals]:
-    vocabulary = list_replay.read_vocabulary(workload, phase, [setup.policy for setup in setups])
-    shipped, costs = workload.context.spark.sparkContext.broadcast(vocabulary), workload.costs
+    known = list_replay.read_known_lists(workload, phase, [setup.policy for setup in setups])
+    shipped, costs = workload.context.spark.sparkContext.broadcast(known), workload.costs
 
     def prepare(rows: pa.Table, first_measured: int) -> Worker[Setup]:
         return partial(list_replay.replay, list_replay.list_trace(rows, first_measured, shipped.value, costs))

@@ -1,30 +1,17 @@
-"""Settings for list caches, projection caches, and the levels together."""
+"""Settings for list caches, the term pairs behind them, and their share of memory."""
 
 from typing import Annotated, Literal, Self, get_args
 
 from pydantic import Field, model_validator
 
-from cachecast.config.group import Section
-from cachecast.config.values import Size
-from cachecast.studies.projections.settings import PositiveShare, Several, Share
-from cachecast.studies.result.settings import Capacity
+from cachecast.config.group import SettingsGroup
+from cachecast.config.values import PositiveShare, Several, Share, Size
 
 ListPolicy = Literal["lru", "lfu", "qtfdf", "qtfdf_static", "qtca", "landlord"]
-ProjectionPolicy = Literal[
-    "none",
-    "greedy_preloaded",
-    "greedy_online",
-    "landlord",
-    "landlord_alpha",
-    "landlord_second_encounter",
-    "landlord_admission",
-    "hybrid",
-]
-Weight = Annotated[float, Field(ge=0)]
 MOST_SPLITS = 63  # Whether each result cache hit a search travels as one bit of a bigint.
 
 
-class ListCache(Section):
+class ListCache(SettingsGroup):
     """The caches of posting lists to replay. Their costs are those of response_time."""
 
     capacities: Several[Size] = ("5%", "10%", "20%", "40%")
@@ -46,50 +33,7 @@ class ListCache(Section):
     QTCA: a list that the query still waits for counts as a hit."""
 
 
-class ProjectionCache(Section):
-    """The disk caches of projected lists to replay, below the result cache of three_level."""
-
-    capacities: Several[Size] = ("2.5%", "10%", "40%")
-    """Sizes, given as for list_cache."""
-    policies: Several[ProjectionPolicy] = get_args(ProjectionPolicy)
-    """The policies to replay."""
-    stores: Literal["projections", "intersections"] = "projections"
-    """A projection for each term of a pair, or one intersection for both."""
-    block_bytes: int = Field(default=4096, gt=0, lt=2**40)
-    """The unit of reading, writing and space."""
-    document_id_bytes: int = Field(default=4, ge=0)
-    """The part of response_time.posting_bytes that an intersection stores once for its two terms."""
-    needs_full_lists: bool = True
-    """Make a projection only from lists that its query reads anyway. False makes any pair's for free."""
-    renewals: Several[tuple[Share, Share]] = ((0.0, 0.0), (0.5, 0.25), (0.9, 0.9))
-    """Candidates for the share of a lease that its first renewal keeps, and that later ones do."""
-    admissions: Several[tuple[Weight, Weight]] = ((0.0, 4.0), (0.0, 32.0), (1.0, 1.0), (1.0, 8.0))
-    """Candidates for base and weight. A projection is admitted once its pair's count in the window
-    exceeds base + weight × size / benefit."""
-    window_shares: Several[PositiveShare] = (0.3,)
-    """Candidates for the window that admission and greedy look back over, as a share of the log."""
-    period_share: PositiveShare = 0.15
-    """How often greedy chooses again, as a share of the log."""
-    greedy_shares: Several[Share] = (0.5,)
-    """Candidates for the share of the cache that hybrid lets greedy protect."""
-
-
-class ThreeLevel(Section):
-    """The result, projection and list caches together."""
-
-    result_policy: str = "lru"
-    """The result cache on top, also for the projection study. A learned or topic policy needs its study."""
-    result_capacity: Capacity = "16%"
-    """Its size, given as for result_cache."""
-    projection_policy: ProjectionPolicy = "landlord_admission"
-    """The projection cache in the middle."""
-    projection_capacity: Size = "40%"
-    """Its size."""
-    list_capacities: Several[Size] = ("2.5%", "10%", "40%")
-    """The sizes of the LRU list cache at the bottom."""
-
-
-class MemorySplit(Section):
+class MemorySplit(SettingsGroup):
     """How to divide memory between a result cache and a list cache."""
 
     budgets: Several[Size] = ("5%", "20%", "80%")
@@ -112,7 +56,7 @@ class MemorySplit(Section):
         return self
 
 
-class TimeSlices(Section):
+class TimeSlices(SettingsGroup):
     """List and projection traces that are cut into replay.partitions are cut by time."""
 
     warmup_searches: int | None = Field(default=None, ge=0, lt=2**53)
@@ -120,3 +64,21 @@ class TimeSlices(Section):
     replay.max_task_searches."""
     tunes_on: Literal["last", "all"] = "last"
     """The slices of validation on which parameters are tuned, where a slice cannot see the whole log."""
+
+
+class Pairs(SettingsGroup):
+    """The ordered pairs of terms that QTCA mines from history."""
+
+    windows: Several[Annotated[int, Field(ge=1, le=100)]] = (1, 2, 5, 10)
+    """How many consecutive searches a pair may span. 1 keeps it within a query."""
+    support_shares: Several[PositiveShare] = (0.001, 0.00005)
+    """The least support, as a share of the searches mined; the paper's is 0.001. term_pairs holds the
+    pairs that reach the lowest, and QTCA is tuned over all."""
+    confidences: Several[Share] = (0.5, 0.2)
+    """The least confidence, used in the same way; the paper's is 0.5."""
+    least_support: int = Field(default=3, ge=1)
+    """No pair with less support is kept, however short the log."""
+    max_terms: int = Field(default=8, ge=1, le=32)
+    """Only this many terms from the start of a query are paired."""
+    counts_repeats: bool = False
+    """Count a pair each time its second term recurs in the window, so that confidence can pass 1."""

@@ -8,8 +8,9 @@ from functools import lru_cache
 import pyarrow as pa
 
 from cachecast.config.values import all_in_bytes
-from cachecast.context import Context, Facts
+from cachecast.context import Context
 from cachecast.sim.grids import Setup, cheapest
+from cachecast.storage.records import Summary
 from cachecast.storage.tables import Row
 from cachecast.studies.lists import replay as list_replay
 from cachecast.studies.lists.slices import Totals, Worker
@@ -25,7 +26,7 @@ _SCHEMA = (
 
 
 @dataclass(frozen=True)
-class _Split:
+class _Division:
     budget: int
     share: float
     result_cache: int
@@ -33,7 +34,7 @@ class _Split:
     list_cache: Setup
 
 
-def run(context: Context) -> Facts:
+def run(context: Context) -> Summary:
     learns = list_replay.learn_from_history([context.settings.memory_split.list_policy])
     with open_workload(context, with_history=learns) as workload:
         rows = _study(workload)
@@ -66,7 +67,7 @@ def _study(workload: Workload) -> list[Row]:
     ]
 
 
-def _candidates(workload: Workload) -> tuple[ResultLevel, list[_Split]]:
+def _candidates(workload: Workload) -> tuple[ResultLevel, list[_Division]]:
     context, settings = workload.context, workload.context.settings.memory_split
     entries = {
         (budget, share): round(budget * share) // settings.result_bytes
@@ -75,7 +76,7 @@ def _candidates(workload: Workload) -> tuple[ResultLevel, list[_Split]]:
     }
     capacities = sorted(set(entries.values()))
     splits = [
-        _Split(
+        _Division(
             budget,
             share,
             capacities.index(count),
@@ -89,11 +90,11 @@ def _candidates(workload: Workload) -> tuple[ResultLevel, list[_Split]]:
     ), splits
 
 
-def _measure(workload: Workload, top: ResultLevel, phase: str, splits: Sequence[_Split]) -> list[Totals]:
-    vocabulary = list_replay.read_vocabulary(workload, phase, [splits[0].list_cache.policy])
-    shipped, costs = workload.context.spark.sparkContext.broadcast(vocabulary), workload.costs
+def _measure(workload: Workload, top: ResultLevel, phase: str, splits: Sequence[_Division]) -> list[Totals]:
+    known = list_replay.read_known_lists(workload, phase, [splits[0].list_cache.policy])
+    shipped, costs = workload.context.spark.sparkContext.broadcast(known), workload.costs
 
-    def prepare(rows: pa.Table, first_measured: int) -> Worker[_Split]:
+    def prepare(rows: pa.Table, first_measured: int) -> Worker[_Division]:
         whole = list_replay.list_trace(rows, first_measured, shipped.value, costs)
         below = lru_cache(maxsize=1)(lambda result_cache: whole.only(missed(rows, result_cache)))
         searches = {"searches": len(rows) - first_measured}
@@ -102,7 +103,7 @@ def _measure(workload: Workload, top: ResultLevel, phase: str, splits: Sequence[
     return workload.slices(phase).add_up(top.mark(workload.searches, phase), splits, prepare)
 
 
-def _describe(split: _Split, top: ResultLevel) -> Row:
+def _describe(split: _Division, top: ResultLevel) -> Row:
     results = top.configurations[split.result_cache]
     return {
         "budget_bytes": split.budget,

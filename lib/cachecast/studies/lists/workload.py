@@ -10,8 +10,8 @@ from pyspark.sql import functions as F
 from cachecast.context import Context, Skip
 from cachecast.index.lists import lists_of
 from cachecast.sim.costs import Costs
+from cachecast.sim.settings import ResponseTime
 from cachecast.storage.tables import Row
-from cachecast.studies.learned.settings import ResponseTime
 from cachecast.studies.lists.slices import Slices
 from cachecast.studies.projections.intersections import PAIR, pairs_in
 
@@ -37,9 +37,9 @@ class Workload:
         context = self.context
         inputs = {
             "a synthetic log": context.is_synthetic,
-            "modelled list lengths": context.facts("index")["source"] == "modelled",
+            "modelled list lengths": context.summary("index")["source"] == "modelled",
             "estimated intersections": self.has_pairs
-            and context.facts("intersections")["method"] != "counted",
+            and context.summary("intersections")["method"] != "counted",
             "cost constants": timed,
         }
         modelled = ", ".join(name for name, applies in inputs.items() if applies)
@@ -59,7 +59,7 @@ def open_workload(context: Context, *, with_history: bool, with_pairs: bool = Fa
         F.transform("lists.term", lambda term: F.xxhash64(term)).alias("terms"),
         F.col("lists.length").alias("lengths"),
     )
-    if with_pairs and context.facts("intersections")["method"] != "estimated":
+    if with_pairs and context.summary("intersections")["method"] != "estimated":
         queries = _add_intersections(context, queries, lists)
     validation = _slices(context, "validation")
     first = 0 if with_history else validation.measured.start - validation.warmup

@@ -3,10 +3,11 @@
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from cachecast.context import Context, Facts, Skip
+from cachecast.context import Context, Skip
 from cachecast.errors import InputError
 from cachecast.index.queries import with_terms
 from cachecast.ml.scoring import Scorer, score
+from cachecast.storage.records import Summary
 from cachecast.storage.tables import rows_of
 from cachecast.studies.prefetch import models as arrivals
 from cachecast.studies.prefetch.policies.registry import chosen_strategies
@@ -14,17 +15,17 @@ from cachecast.studies.prefetch.sites import CHANCES, GAP
 from cachecast.studies.prefetch.timeline import Timeline, timeline_of
 
 
-def run(context: Context) -> Facts:
+def run(context: Context) -> Summary:
     timeline, events = timeline_of(context), context.tables.read("events")
     in_warm_up = F.col("ts").cast("double") < timeline.activation
     logged = F.avg(F.when(in_warm_up, F.col("latency_ms")))
     (totals,) = rows_of(events.agg(F.count_if(in_warm_up).alias("searches"), logged.alias("latency_ms")))
     source, service_times = _service_times(context, events, totals["latency_ms"])
 
-    facts: Facts = {"service_time": source, "models": []}
-    scored = _forecasts(context, range(totals["searches"]), timeline, facts)
+    summary: Summary = {"service_time": source, "models": []}
+    scored = _forecasts(context, range(totals["searches"]), timeline, summary)
     context.tables.replace("prefetch_trace", scored.join(service_times, "seq", "inner"))
-    return facts
+    return summary
 
 
 def _service_times(context: Context, events: DataFrame, mean_latency: float | None) -> tuple[str, DataFrame]:
@@ -45,8 +46,8 @@ def _service_times(context: Context, events: DataFrame, mean_latency: float | No
     return "list_lengths", searches.select("seq", service_ms.alias("service_ms"))
 
 
-def _forecasts(context: Context, warm_up: range, timeline: Timeline, facts: Facts) -> DataFrame:
-    """Train and save the models that the strategies need, and add to `facts` what became of them."""
+def _forecasts(context: Context, warm_up: range, timeline: Timeline, summary: Summary) -> DataFrame:
+    """Train and save the models that the strategies need, and add to `summary` what became of them."""
     settings, features = context.settings.prefetch, context.tables.read("features")
     lesson = features, warm_up, timeline.activation, settings, context.settings.models
     strategies = chosen_strategies(settings.strategies)
@@ -58,21 +59,21 @@ def _forecasts(context: Context, warm_up: range, timeline: Timeline, facts: Fact
         model.save(context.folder, "prefetch_gap")
         scorers[f"{GAP} float"] = arrivals.gap_scorer(model, warm_up, settings)
         reads.extend(model.features)
-        facts["gap_gains"] = model.gains()
+        summary["gap_gains"] = model.gains()
 
     def add_hazard() -> None:
         hazard = arrivals.fit_hazard_model(*lesson)
         hazard.model.save(context.folder, "prefetch_hazard")
         scorers[f"{CHANCES} array<float>"] = arrivals.hazard_scorer(hazard, warm_up)
         reads.extend(hazard.reads)
-        facts["hazard_edges"] = hazard.edges.tolist()
+        summary["hazard_edges"] = hazard.edges.tolist()
 
     for name, add in (("gap", add_gap), ("hazard", add_hazard)):
         users = [strategy.name for strategy in strategies if strategy.model == name]
         try:
             if users:
                 add()
-                facts["models"].append(name)
+                summary["models"].append(name)
         except Skip as reason:
             context.notes.append(f"Prefetching goes without {', '.join(users)}. {reason}")
     return score(features, ["seq", "ts", "key"], reads, scorers)

@@ -13,7 +13,7 @@ from cachecast.ml import training
 from cachecast.ml.hazard import HazardModel, fit_hazard, log_spaced_edges
 from cachecast.ml.model import Matrix, Model
 from cachecast.ml.scoring import Scorer
-from cachecast.studies.learned.settings import Models
+from cachecast.ml.settings import Models
 from cachecast.studies.prefetch.settings import Prefetch
 
 HAZARD_FEATURES = (

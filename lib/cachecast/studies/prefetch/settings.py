@@ -4,8 +4,8 @@ from typing import Annotated, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
-from cachecast.config.group import Section
-from cachecast.studies.result.settings import as_list
+from cachecast.config.group import SettingsGroup
+from cachecast.config.values import PositiveShare, as_list
 
 StrategyName = Literal[
     "no_ttl",
@@ -24,7 +24,6 @@ StrategyName = Literal[
 ]
 Hours = Annotated[float, Field(ge=0.01, le=8_760)]
 Nodes = Annotated[float, Field(ge=1e-6, le=1e9)]
-Share = Annotated[float, Field(gt=0, le=1)]
 
 _SOME = (
     BeforeValidator(as_list),
@@ -33,7 +32,7 @@ _SOME = (
 )
 
 
-class Prefetch(Section):
+class Prefetch(SettingsGroup):
     """Prefetching into an infinite result cache with a TTL. Capital letters are the paper's symbols."""
 
     strategies: Annotated[tuple[StrategyName, ...], *_SOME] | None = None
@@ -42,7 +41,7 @@ class Prefetch(Section):
     """T: how long a result may be served after it was computed."""
     compared_ttl_hours: Annotated[tuple[Hours, ...], *_SOME] = (1.0, 2.0, 4.0, 8.0, 16.0, 24.0, 48.0)
     """Other TTLs for which to report backend traffic, opportunity, risk and benefit."""
-    min_age_shares: Annotated[tuple[Share, ...], *_SOME] = (0.125, 0.25, 0.5)
+    min_age_shares: Annotated[tuple[PositiveShare, ...], *_SOME] = (0.125, 0.25, 0.5)
     """R, as shares of T: no younger result is prefetched. Each is simulated."""
     period_minutes: float = Field(default=10.0, ge=0.1, le=1_440)
     """s: how often the prefetch queue is selected anew."""
@@ -60,7 +59,7 @@ class Prefetch(Section):
     """P: the searches that a backend computes at once."""
     target_use: float = Field(default=0.875, ge=0, le=1)
     """f: the share of the processors up to which prefetching fills the backend. 0 leaves no budget."""
-    degrade_above: Share | None = 0.95
+    degrade_above: PositiveShare | None = 0.95
     """The use of the processors above which waiting searches are computed only in part. Null never is."""
     monitor_seconds: float = Field(default=60.0, ge=1, le=3_600)
     """The window over which use and user load are averaged."""

@@ -5,7 +5,8 @@ from dataclasses import asdict
 
 from pyspark.sql import functions as F
 
-from cachecast.context import Context, Facts, Skip
+from cachecast.context import Context, Skip
+from cachecast.storage.records import Summary
 from cachecast.storage.tables import frame_of
 from cachecast.studies.prefetch import ttl
 from cachecast.studies.prefetch.grid import simulate_grid
@@ -19,8 +20,8 @@ _LEAST_PEAK_USE = 0.25
 _NEARLY_A_DAY = 23 * HOUR
 
 
-def run(context: Context) -> Facts:
-    settings, arrivals = context.settings.prefetch, context.facts("predict_arrivals")
+def run(context: Context) -> Summary:
+    settings, arrivals = context.settings.prefetch, context.summary("predict_arrivals")
     strategies = [s for s in chosen_strategies(settings.strategies) if s.model in (None, *arrivals["models"])]
     if not strategies:
         raise Skip("The prefetching study was skipped: no model could be trained for the chosen strategies.")

@@ -12,7 +12,14 @@ from pyspark.sql import functions as F
 
 from cachecast.sim.tasks import Counters, Job, run_on_partitions, to_numpy
 from cachecast.studies.prefetch.settings import Prefetch
-from cachecast.studies.prefetch.simulator.site import HOUR, Forecasts, Rules, Site, System, first_searches
+from cachecast.studies.prefetch.simulator.site import (
+    HOUR,
+    Forecasts,
+    PrefetchRules,
+    Site,
+    System,
+    first_searches,
+)
 from cachecast.studies.prefetch.simulator.sizing import peak_work
 from cachecast.studies.prefetch.timeline import Timeline
 
@@ -87,9 +94,9 @@ class Sites:
         sizes = zip(self.backends, self._nodes(site), strict=True)
         return {name: system._replace(nodes=nodes) for name, nodes in sizes}
 
-    def rules(self, min_age_share: float) -> Rules:
+    def rules(self, min_age_share: float) -> PrefetchRules:
         settings = self.settings
-        return Rules(
+        return PrefetchRules(
             min_age=min_age_share * settings.ttl_hours * HOUR,
             max_unused=settings.max_unused_prefetches,
             candidates=-(-settings.age_temp_candidates // self.count),

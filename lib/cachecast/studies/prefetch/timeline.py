@@ -31,8 +31,8 @@ class Timeline:
 
 
 def timeline_of(context: Context) -> Timeline:
-    log = context.facts("ingest")
-    times = log["first"], context.facts("trace")["test_start"], log["last"]
+    log = context.summary("ingest")
+    times = log["first"], context.summary("trace")["test_start"], log["last"]
     first, test, last = (datetime.fromisoformat(time).timestamp() for time in times)
     # These times are cut to whole seconds, so the log ends with the last microsecond of `last`.
     return plan_timeline(first, test, last + 0.999_999_5, context.settings.prefetch)

@@ -2,18 +2,19 @@
 
 from pyspark.sql import functions as F
 
-from cachecast.context import Context, Facts
+from cachecast.context import Context
 from cachecast.index.documents import read_documents
 from cachecast.index.lists import lists_of
+from cachecast.storage.records import Summary
 from cachecast.studies.projections.intersections import Estimator, count, pairs_in
 
 
 def estimator_of(context: Context) -> Estimator:
-    return Estimator(context.facts("index")["document_count"], context.settings.intersections.exponent)
+    return Estimator(context.summary("index")["document_count"], context.settings.intersections.exponent)
 
 
-def run(context: Context) -> Facts:
-    settings, index = context.settings.intersections, context.facts("index")
+def run(context: Context) -> Summary:
+    settings, index = context.settings.intersections, context.summary("index")
     uses = pairs_in(lists_of(context.tables.read("query_terms")), settings.max_terms)
     pairs = uses.drop("query", "place").distinct()
     try:

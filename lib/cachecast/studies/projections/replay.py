@@ -14,8 +14,8 @@ from cachecast.sim.grids import Params, Setup, cross, grid, renewal_grid
 from cachecast.studies.lists.replay import number_terms
 from cachecast.studies.lists.slices import Slices, Totals, Worker
 from cachecast.studies.projections.policies.driver import POLICIES
-from cachecast.studies.projections.policies.store import Outcome, full_lists
-from cachecast.studies.projections.policies.trace import Layout, ProjectionTrace, build_trace
+from cachecast.studies.projections.policies.store import ProjectionReads, full_lists
+from cachecast.studies.projections.policies.trace import ItemFormat, ProjectionTrace, build_trace
 from cachecast.studies.projections.tally import tally, tally_disk
 from cachecast.studies.result.top_level import missed
 
@@ -31,7 +31,7 @@ class Stack:
     """None leaves the disk untimed, which is enough for the projection study."""
 
 
-def layout_of(settings: Settings) -> Layout:
+def layout_of(settings: Settings) -> ItemFormat:
     store, posting_bytes = settings.projection_cache, settings.response_time.posting_bytes
     stores_intersections = store.stores == "intersections"
     if stores_intersections and store.document_id_bytes > posting_bytes:
@@ -39,7 +39,7 @@ def layout_of(settings: Settings) -> Layout:
             f"projection_cache.document_id_bytes is {store.document_id_bytes}, but a whole posting has only "
             f"{posting_bytes} (response_time.posting_bytes). Lower the first."
         )
-    return Layout(
+    return ItemFormat(
         posting_bytes,
         store.block_bytes,
         stores_intersections,
@@ -69,7 +69,7 @@ def candidates(policy: str, settings: Settings, test: Slices) -> list[Params]:
 
 
 def projection_trace(
-    rows: pa.Table, first_measured: int, layout: Layout, intersections: pa.ChunkedArray | None = None
+    rows: pa.Table, first_measured: int, layout: ItemFormat, intersections: pa.ChunkedArray | None = None
 ) -> ProjectionTrace:
     """With no intersections, a trace of full lists alone."""
     nothing = np.zeros(0, np.int64)
@@ -83,7 +83,7 @@ def prepare(
     first_measured: int,
     *,
     origin: int,
-    layout: Layout,
+    layout: ItemFormat,
     costs: Costs,
     estimate: Callable[[pa.ChunkedArray], pa.Array],
 ) -> Worker[Stack]:
@@ -93,9 +93,9 @@ def prepare(
     sizes = misses["intersections"] if "intersections" in rows.column_names else estimate(misses["lengths"])
     below = projection_trace(misses, int(np.count_nonzero(kept[:first_measured])), layout, sizes)
     alone = projection_trace(rows, first_measured, layout)
-    latest: dict[str, Outcome] = {}
+    latest: dict[str, ProjectionReads] = {}
 
-    def outcome_of(setup: Setup) -> Outcome:
+    def outcome_of(setup: Setup) -> ProjectionReads:
         """Stacks that differ only in their list cache follow each other."""
         if repr(setup) not in latest:
             latest.clear()

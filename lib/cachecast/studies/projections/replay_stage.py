@@ -4,8 +4,9 @@ from collections.abc import Iterator, Sequence
 from functools import partial
 
 from cachecast.config.values import all_in_bytes, in_bytes
-from cachecast.context import Context, Facts
+from cachecast.context import Context
 from cachecast.sim.grids import Setup, cheapest
+from cachecast.storage.records import Summary
 from cachecast.storage.tables import Row
 from cachecast.studies.lists.replay import ratio
 from cachecast.studies.lists.slices import Totals
@@ -13,7 +14,6 @@ from cachecast.studies.lists.workload import MARKS_SCHEMA, Workload, open_worklo
 from cachecast.studies.projections import replay as projection_replay
 from cachecast.studies.projections.intersections_stage import estimator_of
 from cachecast.studies.projections.replay import NO_PROJECTIONS, Stack
-from cachecast.studies.result.settings import ResultCache
 from cachecast.studies.result.top_level import ResultLevel
 
 _TOP = f"result_policy string, result_capacity bigint, is_oracle boolean, {MARKS_SCHEMA}"
@@ -34,11 +34,9 @@ _LEVELS_SCHEMA = (
 )
 
 
-def run(context: Context) -> Facts:
+def run(context: Context) -> Summary:
     levels = context.settings.three_level
-    entries = ResultCache(capacities=(levels.result_capacity,)).entries(
-        context.facts("trace")["test_distinct_queries"]
-    )
+    entries = [context.entries(levels.result_capacity)]
     top = ResultLevel.tuned(context, levels.result_policy, "three_level.result_policy", entries)
     with open_workload(context, with_history=False, with_pairs=True) as workload:
         studied, middle, validation = _tune(workload, top)

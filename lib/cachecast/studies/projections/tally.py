@@ -7,7 +7,7 @@ import numpy as np
 from cachecast.sim.costs import Costs
 from cachecast.studies.lists.policies import lru
 from cachecast.studies.lists.policies.trace import Counts, ListTrace, starts_of
-from cachecast.studies.projections.policies.store import COVERED, Outcome
+from cachecast.studies.projections.policies.store import COVERED, ProjectionReads
 from cachecast.studies.projections.policies.trace import ProjectionTrace
 
 LONGEST = 8
@@ -19,7 +19,7 @@ def by_length(starts: Counts, values: Counts | None = None) -> Any:
     return np.bincount(np.minimum(np.diff(starts), LONGEST), values, minlength=LONGEST + 1)
 
 
-def tally(trace: ProjectionTrace, outcome: Outcome) -> dict[str, Any]:
+def tally(trace: ProjectionTrace, outcome: ProjectionReads) -> dict[str, Any]:
     """The additive counters of the measured queries; the first three are by query length."""
     starts = trace.queries.starts[trace.first_measured :]
     sources = outcome.sources[starts[0] :]
@@ -37,7 +37,9 @@ def tally(trace: ProjectionTrace, outcome: Outcome) -> dict[str, Any]:
     }
 
 
-def tally_disk(trace: ProjectionTrace, outcome: Outcome, list_capacity: int, costs: Costs) -> dict[str, Any]:
+def tally_disk(
+    trace: ProjectionTrace, outcome: ProjectionReads, list_capacity: int, costs: Costs
+) -> dict[str, Any]:
     """What is still read from disk below an LRU list cache, which holds projections like any list."""
     is_read, sizes = outcome.sources != COVERED, trace.items.sizes
     starts = starts_of(is_read)[trace.queries.starts]

@@ -2,19 +2,20 @@
 
 from pyspark.sql import functions as F
 
-from cachecast.context import Context, Facts
+from cachecast.context import Context
+from cachecast.storage.records import Summary
 from cachecast.studies.result.engine_rule import rule_notes
 from cachecast.studies.result.lru_curve import ladder_steps, lru_curve, lru_steps
 from cachecast.studies.result.measuring import phase_trace, study_policies
 from cachecast.studies.result.own.loading import result_policies
 
 
-def run(context: Context) -> Facts:
+def run(context: Context) -> Summary:
     events = context.tables.read("events")
     policies = result_policies(context.settings.result_cache)
     study_policies(context, "result", policies, for_tuning=events, for_test=events)
 
-    test, counts = phase_trace(context, events, "test"), context.facts("trace")
+    test, counts = phase_trace(context, events, "test"), context.summary("trace")
     if context.settings.engine.is_set:
         steps, ceiling = ladder_steps(test, context.capacities, counts["distinct_queries"])
     else:

@@ -6,10 +6,11 @@ import numpy as np
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from cachecast.context import Context, Facts
+from cachecast.context import Context
 from cachecast.sim.policy import Policy
 from cachecast.sim.tasks import Counters
 from cachecast.sim.trace import Hits, Trace
+from cachecast.storage.records import Summary
 from cachecast.storage.tables import Row, frame_of, rows_of
 from cachecast.studies.result.measuring import phase_trace, saved_configuration
 from cachecast.studies.topics.costs import MISS_US, with_miss_times
@@ -34,7 +35,7 @@ def save_gains(
     metrics: Sequence[Row],
     policies: Sequence[Policy],
     shuffle_deviations: Mapping[int, float],
-) -> Facts:
+) -> Summary:
     """Write `topic_cache_metrics` and `topic_cache_gains`."""
     compared = sorted((row for row in metrics if row["policy"] in _COMPARED), key=_name)
     timed, time_source = with_miss_times(context, searches)
@@ -57,7 +58,7 @@ def save_gains(
 
 def gain_rows(
     metrics: Sequence[Row], seconds: Mapping[tuple[str, str, int], float], deviations: Mapping[int, float]
-) -> list[Facts]:
+) -> list[Summary]:
     """Compare each cache with SDC and Belady of the same capacity, behind the same admission rule."""
     by_name = {_name(row): row for row in metrics}
     rows = []

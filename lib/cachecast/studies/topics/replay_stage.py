@@ -6,9 +6,10 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from cachecast.config.settings import Settings
-from cachecast.context import Context, Facts
+from cachecast.context import Context
 from cachecast.errors import InputError
 from cachecast.sim.policy import Policy
+from cachecast.storage.records import Summary
 from cachecast.studies.result.measuring import study_policies
 from cachecast.studies.result.policies import registry as result_registry
 from cachecast.studies.topics.gains import save_gains
@@ -24,7 +25,7 @@ from cachecast.studies.topics.policies.registry import CONFIGURATIONS, topic_pol
 from cachecast.studies.topics.sweep import save_sweep, shuffle_deviations
 
 
-def run(context: Context) -> Facts:
+def run(context: Context) -> Summary:
     policies, for_test = replayed(context)
     _, for_tuning = replayed(context, "validation")
     for_test.cache()

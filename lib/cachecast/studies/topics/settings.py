@@ -4,9 +4,9 @@ from typing import Annotated, Literal
 
 from pydantic import BeforeValidator, Field
 
-from cachecast.config.group import InputPath, Section
+from cachecast.config.group import InputPath, SettingsGroup
+from cachecast.config.values import Names, Share, as_list
 from cachecast.index.settings import StemmerName
-from cachecast.studies.result.settings import Names, as_list
 
 MOST_TOPICS = 32_000  # Replays hold a topic in 16 bits.
 
@@ -26,12 +26,12 @@ def _is_topic_count(value: object) -> bool:
 
 
 Source = Literal["pages", "urls", "hosts", "sessions", "queries"]
-Shares = Annotated[
-    tuple[Annotated[float, Field(ge=0, le=1)], ...], BeforeValidator(as_list), Field(min_length=1)
-]
 
 
-class Lda(Section):
+Shares = Annotated[tuple[Share, ...], BeforeValidator(as_list), Field(min_length=1)]
+
+
+class Lda(SettingsGroup):
     """Spark ML's online LDA, and its vocabulary."""
 
     seed: int = Field(default=0, ge=0, lt=2**31)
@@ -51,7 +51,7 @@ class Lda(Section):
     """The commonest words that remain are the vocabulary."""
 
 
-class Topics(Section):
+class Topics(SettingsGroup):
     """How queries get their topics."""
 
     table: InputPath | None = None
@@ -83,7 +83,7 @@ class Topics(Section):
     lda: Lda = Lda()
 
 
-class TopicCache(Section):
+class TopicCache(SettingsGroup):
     """The values to tune topic caches on. The static share takes those of sdc: 0, 0.1 and so on to 1."""
 
     topic_parts: Shares = (0.2, 0.5, 0.8)
@@ -94,7 +94,7 @@ class TopicCache(Section):
     """Fixes the random topics of std_shuffled_topics."""
 
 
-class Admission(Section):
+class Admission(SettingsGroup):
     """Admission rules that the topics study tries, besides none."""
 
     rules: Annotated[tuple[Literal["polluting", "singleton_oracle"], ...], BeforeValidator(as_list)] = (

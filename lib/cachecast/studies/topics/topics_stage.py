@@ -4,7 +4,8 @@ from pyspark import StorageLevel
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from cachecast.context import Context, Facts
+from cachecast.context import Context
+from cachecast.storage.records import Summary
 from cachecast.storage.tables import frame_of, rows_of
 from cachecast.studies.topics.modelling.assignment import Assignment, by_lda, from_table
 from cachecast.studies.topics.modelling.words import history_queries, top_words
@@ -14,7 +15,7 @@ _POPULARITY_SCHEMA = (
 )
 
 
-def run(context: Context) -> Facts:
+def run(context: Context) -> Summary:
     settings, phases = context.settings.topics, context.phases
     history = context.tables.read("events").where(F.col("seq") < phases.test)
     # Checkpoints, as Spark would carry a cached frame's whole plan into each of the many later ones.
@@ -27,7 +28,7 @@ def run(context: Context) -> Facts:
     context.tables.replace("query_topics", _query_topics(assignment))
     rows = _popularity(context, assignment, queries)
     context.tables.replace("topic_popularity", frame_of(context.spark, rows, _POPULARITY_SCHEMA))
-    return assignment.facts | {
+    return assignment.summary | {
         "topics": len(rows),
         "history_queries": queries.count(),
         "classified_queries": sum(row["queries"] for row in rows),
@@ -42,14 +43,14 @@ def _query_topics(assignment: Assignment) -> DataFrame:
     return both.select("query", "topic", "confidence", "tuning_topic")
 
 
-def _popularity(context: Context, assignment: Assignment, queries: DataFrame) -> list[Facts]:
+def _popularity(context: Context, assignment: Assignment, queries: DataFrame) -> list[Summary]:
     test = context.tables.read("events").where(F.col("seq") >= context.phases.test)
     searched = context.tables.read("query_topics").join(test.groupBy("query").count(), "query", "left")
     totals = searched.groupBy("topic").agg(F.count("*").alias("queries"), F.sum("count").alias("searches"))
     words = top_words(assignment.word_weights, queries, context.settings.topics.min_word_searches)
     found = {row["topic"]: row for row in rows_of(totals.join(words, "topic", "full"))}
 
-    def describe(topic: int, label: str | None) -> Facts:
+    def describe(topic: int, label: str | None) -> Summary:
         row = found.get(topic, {})
         return {
             "topic": topic,
@@ -57,7 +58,7 @@ def _popularity(context: Context, assignment: Assignment, queries: DataFrame) ->
             "queries": row.get("queries") or 0,
             "test_searches": row.get("searches") or 0,
             "top_words": row.get("top_words") or [],
-            "source": assignment.facts["source"],
+            "source": assignment.summary["source"],
         }
 
     return [describe(topic, label) for topic, label in enumerate(assignment.labels)]

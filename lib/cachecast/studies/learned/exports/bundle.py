@@ -65,9 +65,9 @@ def _trained(run: FinishedRun) -> list[str]:
     names = ["singleton", "iat_next", "hazard"] if run.ran("train") else []
     if run.ran("predict_arrivals"):
         run.shared("prefetch_trace")  # Its stage saves the models too.
-        names += [f"prefetch_{name}" for name in run.facts("predict_arrivals", "prefetch")["models"]]
+        names += [f"prefetch_{name}" for name in run.summary("predict_arrivals", "prefetch")["models"]]
     if not names:
-        run.facts("train", "learned")
+        run.summary("train", "learned")
     return names
 
 

@@ -1,10 +1,10 @@
-"""Hazard, this project's own policy: evict the entry that is worth least at its present age.
+"""Hazard, this project's own policy: evict the entry with the lowest hit density at its present age.
 
-The cache is loaded when the measured part starts, like a static set, with the keys of history that
-are worth most at that moment. It answers nothing before then. A new entry that is worth less than
-all others is not admitted. Of two entries of equal worth, the older goes.
+The cache is loaded when the measured part starts, like a static set, with the keys of history whose
+density is highest at that moment. It answers nothing before then. A new entry with a lower density
+than all others is not admitted. Of two entries of equal density, the older goes.
 
-An entry's worth depends on its latest request and its age alone. So one cursor for each step of age
+An entry's density depends on its latest request and its age alone. So one cursor for each step of age
 follows the trace, and revises the entries that have just reached that age.
 """
 
@@ -19,8 +19,8 @@ from cachecast.sim.trace import Hits, Keys, Trace
 from cachecast.studies.learned.policies.hit_density import STEP_AGES, Levels
 from cachecast.studies.result.policies import sdc
 
-WORTH = "hazard_worth"
-"""A row of `worth_levels` for each measured request, and for each key's latest in history."""
+HIT_DENSITY = "hazard_worth"
+"""A row of `density_levels` for each measured request, and for each key's latest in history."""
 GUARD = tuple({"fallback": "sdc", **params} for params in sdc.POLICY.grid)
 """Further candidates, so that a model which loses to SDC on validation is not used."""
 
@@ -32,7 +32,7 @@ def replay(trace: Trace, capacity: int, fallback: str = "", **sdc_params: float)
         return sdc.replay(trace, capacity, **sdc_params)
     if trace.history_end == len(trace.keys):
         return np.zeros(len(trace.keys), np.bool_)
-    levels = trace.columns[WORTH]
+    levels = trace.columns[HIT_DENSITY]
     requests, steps = trace.derive(_best_of_history)
     ages = STEP_AGES[: levels.shape[1]]
     loaded = requests[:capacity], steps[:capacity]
@@ -41,7 +41,7 @@ def replay(trace: Trace, capacity: int, fallback: str = "", **sdc_params: float)
 
 def _best_of_history(trace: Trace) -> tuple[NDArray[np.int32], NDArray[np.intp]]:
     """Each key's latest request in history and its step of age, the most valuable first."""
-    levels, latest = trace.columns[WORTH], trace.derive(history_latest)
+    levels, latest = trace.columns[HIT_DENSITY], trace.derive(history_latest)
     requests = latest[latest >= 0]
     ages = trace.seq[trace.history_end] - trace.seq[requests]
     steps = np.searchsorted(STEP_AGES[: levels.shape[1]], ages, side="right") - 1
@@ -93,4 +93,4 @@ def _value(heap: Heap, keys: Keys, levels: Levels, request: int, age: int) -> No
     put(heap, keys[request], levels[request, age] * _REQUESTS_PER_LEVEL + request)
 
 
-POLICY = Policy("hazard", "learned", replay, needs=(WORTH,))
+POLICY = Policy("hazard", "learned", replay, needs=(HIT_DENSITY,))

@@ -1,7 +1,7 @@
-"""What a cached entry is worth as it ages, from the chances that its query returns.
+"""The hit density of a cached entry as it ages, from the chances that its query returns.
 
 Holding an entry up to some horizon earns at most one hit, and takes a slot until that hit or the
-horizon. Its worth is the best ratio, over horizons, of expected hits to expected searches held.
+horizon. Its hit density is the best ratio, over horizons, of expected hits to expected searches held.
 Later hits do not count: the next request can put the entry back whether or not it was kept.
 """
 
@@ -14,7 +14,7 @@ Levels = NDArray[np.int8]
 Floats = NDArray[np.float64]
 
 STEP_AGES = np.array([0, *(round(4 * 1.5**power) for power in range(64))], np.int64)
-"""The ages, in searches of the whole log, at which an entry's worth is revised."""
+"""The ages, in searches of the whole log, at which an entry's hit density is revised."""
 LEVELS_PER_DOUBLING = 8
 TOP_LEVEL = 127
 """The level of one hit for each search held. A level fits a byte, so that a large trace fits a task."""
@@ -26,8 +26,8 @@ def step_count(history: int) -> int:
     return int(np.searchsorted(STEP_AGES, 4 * history))
 
 
-def worth_levels(chances: NDArray[np.float32], edges: Floats, steps: int) -> Levels:
-    """For each search, its entry's worth at the first `steps` of `STEP_AGES`, on a logarithmic scale."""
+def density_levels(chances: NDArray[np.float32], edges: Floats, steps: int) -> Levels:
+    """For each search, its entry's hit density at the first `steps` of `STEP_AGES`, on a log scale."""
     widths = np.diff(STEP_AGES[: steps + 1]).astype(np.float64)
     return _levels(step_rates(chances, edges, steps), widths)
 
@@ -70,6 +70,6 @@ def _levels(rates: Floats, widths: Floats) -> Levels:
 
 
 @step
-def _level(worth: float) -> int:
-    level = TOP_LEVEL + round(LEVELS_PER_DOUBLING * np.log2(worth))
+def _level(density: float) -> int:
+    level = TOP_LEVEL + round(LEVELS_PER_DOUBLING * np.log2(density))
     return min(max(level, BOTTOM_LEVEL), TOP_LEVEL)

@@ -10,17 +10,17 @@ import numpy as np
 
 from cachecast.compiled import kernel
 from cachecast.sim.heap import Heap, holds, new_heap, pop, put
-from cachecast.studies.lists.policies.trace import Counts, Flags, Ids, ListTrace, Outcome
+from cachecast.studies.lists.policies.trace import Counts, Flags, Ids, ListHits, ListTrace
 
 
-def lfu(trace: ListTrace, capacity: int, remembers: bool = True, refuses: bool = False) -> Outcome:
+def lfu(trace: ListTrace, capacity: int, remembers: bool = True, refuses: bool = False) -> ListHits:
     heap, ones = new_heap(len(trace.sizes)), np.ones_like(trace.sizes)
-    return Outcome(_hits(trace.requests, trace.sizes, ones, heap, capacity, remembers, refuses))
+    return ListHits(_hits(trace.requests, trace.sizes, ones, heap, capacity, remembers, refuses))
 
 
-def qtfdf(trace: ListTrace, capacity: int, remembers: bool = True, refuses: bool = False) -> Outcome:
+def qtfdf(trace: ListTrace, capacity: int, remembers: bool = True, refuses: bool = False) -> ListHits:
     heap = new_heap(len(trace.sizes))
-    return Outcome(_hits(trace.requests, trace.sizes, trace.sizes, heap, capacity, remembers, refuses))
+    return ListHits(_hits(trace.requests, trace.sizes, trace.sizes, heap, capacity, remembers, refuses))
 
 
 @kernel

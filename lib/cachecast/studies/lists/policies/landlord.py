@@ -10,16 +10,16 @@ from numpy.typing import NDArray
 
 from cachecast.compiled import kernel
 from cachecast.sim.heap import Heap, holds, new_heap, pop, priority_of, put
-from cachecast.studies.lists.policies.trace import Counts, Flags, Ids, ListTrace, Outcome
+from cachecast.studies.lists.policies.trace import Counts, Flags, Ids, ListHits, ListTrace
 
 
 def replay(
     trace: ListTrace, capacity: int, benefit: str = "time", alpha: float = 0.0, later_alpha: float = 0.0
-) -> Outcome:
+) -> ListHits:
     """`benefit` is what a hit saves: the `time` of a read, or its `bytes`."""
     leases = {"time": trace.read_ms / trace.sizes, "bytes": np.ones(len(trace.sizes))}[benefit]
     heap = new_heap(len(trace.sizes))
-    return Outcome(
+    return ListHits(
         _hits(trace.requests, trace.sizes, leases, heap, capacity, float(alpha), float(later_alpha))
     )
 

@@ -3,11 +3,11 @@
 import numpy as np
 
 from cachecast.compiled import kernel
-from cachecast.studies.lists.policies.trace import Counts, Flags, Ids, ListTrace, Outcome
+from cachecast.studies.lists.policies.trace import Counts, Flags, Ids, ListHits, ListTrace
 
 
-def replay(trace: ListTrace, capacity: int) -> Outcome:
-    return Outcome(_hits(trace.requests, trace.sizes, capacity))
+def replay(trace: ListTrace, capacity: int) -> ListHits:
+    return ListHits(_hits(trace.requests, trace.sizes, capacity))
 
 
 @kernel

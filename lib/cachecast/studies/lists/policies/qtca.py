@@ -14,7 +14,7 @@ import numpy as np
 
 from cachecast.compiled import helper, kernel
 from cachecast.sim.queues import COUNT, NEWER, NOWHERE, QUEUE, Queues, drop, move, new_queues, oldest, push
-from cachecast.studies.lists.policies.trace import Counts, Flags, Ids, ListTrace, Outcome, starts_of
+from cachecast.studies.lists.policies.trace import Counts, Flags, Ids, ListHits, ListTrace, starts_of
 
 _CACHE = -1
 _SPARED = COUNT
@@ -27,7 +27,7 @@ class _Lists(NamedTuple):
     """Those of term t are `associates[starts[t] : starts[t + 1]]`, the most confident first."""
 
 
-class _Rules(NamedTuple):
+class _QtcaRules(NamedTuple):
     capacity: int
     renews: bool
     fetch_after_hits: int
@@ -45,21 +45,21 @@ def replay(
     fetch_after_hits: int = 2,
     fetch_after_queries: int = 0,
     fetches_mid_query: bool = False,
-) -> Outcome:
+) -> ListHits:
     pairs = trace.history.pairs
     is_frequent = pairs["support"] / max(1, trace.history.searches) >= support_share
     pairs = pairs[(pairs["window"] == window) & is_frequent & (pairs["confidence"] >= confidence)]
     order = np.lexsort((pairs["associate"], -pairs["confidence"], pairs["term"]))
     starts = starts_of(np.bincount(pairs["term"], minlength=len(trace.sizes)))
     lists = _Lists(trace.sizes, starts, pairs["associate"][order])
-    rules = _Rules(capacity, renews, fetch_after_hits, fetch_after_queries, fetches_mid_query)
+    rules = _QtcaRules(capacity, renews, fetch_after_hits, fetch_after_queries, fetches_mid_query)
     queues = new_queues(len(trace.sizes), 1)
-    return Outcome(*_replay(trace.starts, trace.requests, trace.first_measured, lists, queues, rules))
+    return ListHits(*_replay(trace.starts, trace.requests, trace.first_measured, lists, queues, rules))
 
 
 @kernel
 def _replay(
-    starts: Counts, requests: Ids, first_measured: int, lists: _Lists, queues: Queues, rules: _Rules
+    starts: Counts, requests: Ids, first_measured: int, lists: _Lists, queues: Queues, rules: _QtcaRules
 ) -> tuple[Flags, int]:
     hits = np.zeros(len(requests), np.bool_)
     tenure = np.zeros((len(lists.sizes), 2), np.int64)  # The query that admitted a list, and its hits since.
@@ -87,7 +87,7 @@ def _replay(
 
 @helper
 def _fetch_ahead(
-    lists: _Lists, queues: Queues, tenure: Counts, terms: Ids, query: int, room: int, rules: _Rules
+    lists: _Lists, queues: Queues, tenure: Counts, terms: Ids, query: int, room: int, rules: _QtcaRules
 ) -> tuple[int, int]:
     fetched = 0
     for term in terms:

@@ -6,13 +6,13 @@ A list that does not fit is passed over, and the smaller ones after it still get
 import numpy as np
 
 from cachecast.compiled import kernel
-from cachecast.studies.lists.policies.trace import Counts, Flags, ListTrace, Outcome
+from cachecast.studies.lists.policies.trace import Counts, Flags, ListHits, ListTrace
 
 
-def replay(trace: ListTrace, capacity: int) -> Outcome:
+def replay(trace: ListTrace, capacity: int) -> ListHits:
     uses = trace.history.uses
     ranking = np.argsort(-uses / trace.sizes[: len(uses)], kind="stable")
-    return Outcome(_fill(ranking, trace.sizes, capacity)[trace.requests])
+    return ListHits(_fill(ranking, trace.sizes, capacity)[trace.requests])
 
 
 @kernel

@@ -4,9 +4,9 @@ larger than the whole cache."""
 from collections.abc import Callable
 
 from cachecast.studies.lists.policies import frequency, landlord, lru, qtca, qtfdf_static
-from cachecast.studies.lists.policies.trace import Outcome
+from cachecast.studies.lists.policies.trace import ListHits
 
-POLICIES: dict[str, Callable[..., Outcome]] = {
+POLICIES: dict[str, Callable[..., ListHits]] = {
     "lru": lru.replay,
     "lfu": frequency.lfu,
     "qtfdf": frequency.qtfdf,

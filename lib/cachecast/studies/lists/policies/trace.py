@@ -49,7 +49,7 @@ class ListTrace:
         )
 
 
-class Outcome(NamedTuple):
+class ListHits(NamedTuple):
     hits: Flags
     """For each request, whether its list was in memory."""
     bytes_ahead: int = 0
@@ -62,7 +62,7 @@ def starts_of(counts: NDArray[np.integer] | Flags) -> Counts:
     return starts
 
 
-def tally(trace: ListTrace, outcome: Outcome) -> dict[str, float]:
+def tally(trace: ListTrace, outcome: ListHits) -> dict[str, float]:
     """The additive counters of the measured queries."""
     first = trace.starts[trace.first_measured]
     starts = trace.starts[trace.first_measured :] - first

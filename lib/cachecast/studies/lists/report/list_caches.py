@@ -29,8 +29,9 @@ def build(context: Context) -> Section:
     curves = by_policy(context.saved_rows("list_cache_metrics"), context.settings.list_cache.policies)
     rows = [row for curve in curves.values() for row in curve]
     largest = min((curve[-1] for curve in curves.values()), key=itemgetter("validation_response_ms"))
+    touched = context.summary("list_caches")["touched_bytes"]
     lead = (
-        f"The log asks for {byte_size(context.facts('list_caches')['touched_bytes'])} of posting lists. With "
+        f"The log asks for {byte_size(touched)} of posting lists. With "
         f"{byte_size(largest['capacity_bytes'])} and no result cache, {largest['policy']} was fastest on "
         f"validation. In the test phase it finds {percent(largest['term_hit_rate'])} of lists in memory, and "
         f"answers in {number(largest['response_ms'])} ms."
@@ -74,7 +75,7 @@ def _qtca(context: Context) -> Iterator[Table | Chart]:
     )
     series = [
         Series(f"{curve['of']} (slope {number(curve['slope'])})", curve["ranks"], curve["counts"])
-        for curve in context.facts("pairs")["frequencies"]
+        for curve in context.summary("pairs")["frequencies"]
     ]
     if series:
         title = "Frequency of terms and of term pairs in history"

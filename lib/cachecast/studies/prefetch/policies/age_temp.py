@@ -13,14 +13,14 @@ from cachecast.studies.prefetch.simulator.engine import is_idle
 from cachecast.studies.prefetch.simulator.memory import AHEAD, preload, upcoming
 from cachecast.studies.prefetch.simulator.shortlist import period_work
 from cachecast.studies.prefetch.simulator.simulation import Simulation
-from cachecast.studies.prefetch.simulator.site import Keys, Rules, System
+from cachecast.studies.prefetch.simulator.site import Keys, PrefetchRules, System
 
 _MOST_PERIODS_BACK = 100_000
 """Older entries share a bucket, so that a stray date in the log costs no memory."""
 
 
 class AgeTemperature:
-    def __init__(self, simulation: Simulation, rules: Rules) -> None:
+    def __init__(self, simulation: Simulation, rules: PrefetchRules) -> None:
         self._simulation, self._rules = simulation, rules
         site, system = simulation.site, simulation.system
         self._back = min(math.ceil(-site.seconds[:1].min(initial=0.0) / system.period), _MOST_PERIODS_BACK)
@@ -60,7 +60,7 @@ def _select(
     ages: int,
     back: int,
     system: System,
-    rules: Rules,
+    rules: PrefetchRules,
     tick: int,
     room: float,
 ) -> Keys:

@@ -1,7 +1,7 @@
 """`on_hazard`, this project's own strategy: refresh by the chance of saving a miss, per unit of work.
 
 The paper's online strategies turn one predicted gap into a yes or no, and then order by past frequency.
-This one takes the whole distribution of the gap. An entry's worth is the chance of a search within T of
+This one takes the whole distribution of the gap. An entry's benefit is the chance of a search within T of
 its expiry, or of now if it has expired, given that none has come yet, over the work of computing it.
 
 Refreshing an entry that is still fresh throws away the rest of its life, so it counts only for the share
@@ -19,11 +19,11 @@ from cachecast.studies.prefetch.simulator.engine import is_idle, load_lag, load_
 from cachecast.studies.prefetch.simulator.memory import AHEAD, preload, upcoming
 from cachecast.studies.prefetch.simulator.shortlist import Ranks, Shortlist, rank_of
 from cachecast.studies.prefetch.simulator.simulation import NO_KEYS, Simulation
-from cachecast.studies.prefetch.simulator.site import HOUR, Keys, Rules, Seconds, Site, System
+from cachecast.studies.prefetch.simulator.site import HOUR, Keys, PrefetchRules, Seconds, Site, System
 
 Floats = NDArray[np.float32]
 
-_BOUND = np.dtype([("worth", "f4"), ("last_fresh", "i4")])
+_BOUND = np.dtype([("benefit", "f4"), ("last_fresh", "i4")])
 """With the last tick at which the entry is fresh, if it still is."""
 _SUREST = 0.999
 _BARRED = -1.0
@@ -32,11 +32,11 @@ _BARRED = -1.0
 class Hazard:
     """Selects once an hour, or once in R if that is shorter, and keeps that queue meanwhile.
 
-    Worth never rises between searches, so the last one computed is a bound. Only an entry whose bound
+    Benefit never rises between searches, so the last one computed is a bound. Only an entry whose bound
     would put it in the queue is weighed again.
     """
 
-    def __init__(self, simulation: Simulation, rules: Rules) -> None:
+    def __init__(self, simulation: Simulation, rules: PrefetchRules) -> None:
         self._simulation, self._rules = simulation, rules
         self._periods = max(1, int(min(HOUR, rules.min_age) / simulation.system.period))
         self._bounds = np.empty(len(simulation.site.work), _BOUND)
@@ -67,7 +67,7 @@ class Hazard:
         return self._queue
 
     def _shares(self, now: float) -> Seconds:
-        """The share of its worth that an entry counts for, by the whole periods left of its life."""
+        """The share of its benefit that an entry counts for, by the whole periods left of its life."""
         system, load = self._simulation.system, self._simulation.state.load
         mean_work = self._simulation.site.derive(_mean_work)
         periods = int(system.ttl / system.period) + 1
@@ -114,7 +114,7 @@ def _weigh(
         preload(rates, entries[soon]["latest"])
         entry, bound = entries[key], bounds[key]
         if not is_idle(entry) or entry["unused"] >= max_unused:
-            bound["worth"], bound["last_fresh"] = _BARRED, 0
+            bound["benefit"], bound["last_fresh"] = _BARRED, 0
             continue
         search, expiry = entry["latest"], max(now, entry["computed"] + system.ttl)
         start = expiry - seconds[search]
@@ -124,7 +124,7 @@ def _weigh(
             searches += rates[search, bucket] * max(0.0, overlap)
         if end > edges[-1]:  # Past the ages that the model has seen, the rate falls in inverse proportion.
             searches += rates[search, -1] * edges[-1] * math.log(end / max(start, edges[-1]))
-        bound["worth"] = -math.expm1(-searches) / entry["work"]
+        bound["benefit"] = -math.expm1(-searches) / entry["work"]
         bound["last_fresh"] = math.floor(expiry / system.period)
 
 
@@ -140,7 +140,7 @@ def _reaching(bounds: np.ndarray, shares: Seconds, tick: int, floor: int) -> Key
     for key in range(len(bounds)):
         share = shares[_periods_left(bounds[key], tick, len(shares) - 1)]
         keys[np.uint32(count)] = key
-        count += rank_of(bounds[key]["worth"] * share, key) >= floor
+        count += rank_of(bounds[key]["benefit"] * share, key) >= floor
     return keys[:count]
 
 
@@ -161,6 +161,6 @@ def _rank(
         preload(entries, soon)
         preload(bounds, soon)
         share = shares[_periods_left(bounds[key], tick, len(shares) - 1)]
-        ranks[count] = rank_of(bounds[key]["worth"] * share, key)
+        ranks[count] = rank_of(bounds[key]["benefit"] * share, key)
         count += (ranks[count] >= floor) & (entries[key]["computed"] <= computed_by)
     return count

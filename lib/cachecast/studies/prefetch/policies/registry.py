@@ -11,13 +11,13 @@ from cachecast.studies.prefetch.policies.on_hazard import Hazard
 from cachecast.studies.prefetch.simulator.offline import Offline, Weight
 from cachecast.studies.prefetch.simulator.online import Online, Oracle, Order
 from cachecast.studies.prefetch.simulator.simulation import Selector, Simulation
-from cachecast.studies.prefetch.simulator.site import Rules, System
+from cachecast.studies.prefetch.simulator.site import PrefetchRules, System
 
 
 @dataclass(frozen=True)
 class Strategy:
     name: str
-    selector: Callable[[Simulation, Rules], Selector] | None = None
+    selector: Callable[[Simulation, PrefetchRules], Selector] | None = None
     """None never prefetches, so R makes no difference to it."""
     model: Literal["gap", "hazard"] | None = None
     is_oracle: bool = False
@@ -26,7 +26,7 @@ class Strategy:
     def system(self, system: System) -> System:
         return system if self.expires else system._replace(ttl=math.inf)
 
-    def run(self, warmed: Simulation, rules: Rules) -> Simulation:
+    def run(self, warmed: Simulation, rules: PrefetchRules) -> Simulation:
         """Finish a copy of a simulation that was started on `self.system`."""
         simulation = warmed.fork()
         if self.selector:

@@ -31,8 +31,8 @@ _METRICS: dict[str, tuple[str, str, Format]] = {
 def build(context: Context) -> Iterator[Section]:
     if not context.ran("simulate_prefetch"):
         return
-    facts, settings = context.facts("simulate_prefetch"), context.settings.prefetch
-    backends, shares = facts["backends"], settings.min_age_shares
+    summary, settings = context.summary("simulate_prefetch"), context.settings.prefetch
+    backends, shares = summary["backends"], settings.min_age_shares
     rows = sorted(context.saved_rows("prefetch_metrics"), key=lambda row: _place(row, backends))
     backend, share = middle(backends), middle(shares)
     typical = [row for row in rows if row["backend"] == backend and row["min_age_share"] in (None, share)]
@@ -44,7 +44,7 @@ def build(context: Context) -> Iterator[Section]:
         _overview(typical, setting),
         *(_grid(rows, metric, backends, shares, f"Nodes: {sizes}.") for metric in _METRICS),
         *_hourly_charts(context, backend, backends[0], share),
-        *_importance(context.facts("predict_arrivals").get("gap_gains", {})),
+        *_importance(context.summary("predict_arrivals").get("gap_gains", {})),
     ]
     data = {"prefetch_metrics": rows, "prefetch_gap_closed": closed}
     modelled = _modelled(context)
@@ -79,8 +79,8 @@ def _share_of_ttl(share: float) -> str:
 
 def _modelled(context: Context) -> str:
     source = "logged latency"
-    if context.facts("predict_arrivals")["service_time"] == "list_lengths":
-        is_guessed = context.facts("index")["source"] == "modelled"
+    if context.summary("predict_arrivals")["service_time"] == "list_lengths":
+        is_guessed = context.summary("index")["source"] == "modelled"
         source = f"{'modelled ' * is_guessed}list lengths and cost constants"
     return f"a simulated backend whose service times come from {source}"
 

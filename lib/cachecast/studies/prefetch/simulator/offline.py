@@ -17,7 +17,7 @@ from cachecast.studies.prefetch.simulator.pool import (
     tick_at,
 )
 from cachecast.studies.prefetch.simulator.simulation import Simulation
-from cachecast.studies.prefetch.simulator.site import DAY, Keys, Rules, Seconds, System
+from cachecast.studies.prefetch.simulator.site import DAY, Keys, PrefetchRules, Seconds, System
 
 
 class Weight(IntEnum):
@@ -29,7 +29,7 @@ class Weight(IntEnum):
 class Offline:
     """Slides a window over the log. A search adds to its key's weight as it enters, and takes that back."""
 
-    def __init__(self, simulation: Simulation, rules: Rules, weight: Weight) -> None:
+    def __init__(self, simulation: Simulation, rules: PrefetchRules, weight: Weight) -> None:
         self._simulation, self._min_age, self._weight = simulation, rules.min_age, int(weight)
         self._pool = Pool(simulation)
         self._in_window = np.zeros(len(simulation.site.work), np.int32)

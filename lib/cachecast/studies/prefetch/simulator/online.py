@@ -17,7 +17,14 @@ from cachecast.studies.prefetch.simulator.engine import is_idle, load_lag, load_
 from cachecast.studies.prefetch.simulator.memory import AHEAD, preload, upcoming
 from cachecast.studies.prefetch.simulator.pool import Pool, admit, dismiss, preload_candidate, tick_at
 from cachecast.studies.prefetch.simulator.simulation import Simulation
-from cachecast.studies.prefetch.simulator.site import Keys, Rules, Seconds, Site, System, first_searches
+from cachecast.studies.prefetch.simulator.site import (
+    Keys,
+    PrefetchRules,
+    Seconds,
+    Site,
+    System,
+    first_searches,
+)
 
 _SHORTEST_GAP = 1.0
 
@@ -29,7 +36,7 @@ class Order(IntEnum):
 
 
 class Online:
-    def __init__(self, simulation: Simulation, rules: Rules, order: Order) -> None:
+    def __init__(self, simulation: Simulation, rules: PrefetchRules, order: Order) -> None:
         self._simulation, self._rules, self._order = simulation, rules, int(order)
         site = simulation.site
         self._expected = np.empty(len(site.work))
@@ -62,7 +69,7 @@ class Online:
 class Oracle(Online):
     """Knows when a search will next find each entry expired, and nothing else."""
 
-    def __init__(self, simulation: Simulation, rules: Rules, order: Order) -> None:
+    def __init__(self, simulation: Simulation, rules: PrefetchRules, order: Order) -> None:
         super().__init__(simulation, rules, order)
         self._reached = np.zeros(len(simulation.site.work), np.int32)
 
@@ -134,7 +141,7 @@ def _move(
     candidates: np.ndarray,
     places: Keys,
     system: System,
-    rules: Rules,
+    rules: PrefetchRules,
     order: int,
     tick: int,
 ) -> None:

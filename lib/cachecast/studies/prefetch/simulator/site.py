@@ -89,7 +89,7 @@ class System(NamedTuple):
         return math.ceil(span.end / self.period)
 
 
-class Rules(NamedTuple):
+class PrefetchRules(NamedTuple):
     """What a strategy may prefetch."""
 
     min_age: float

@@ -14,8 +14,8 @@ from cachecast.studies.lists.policies.trace import Flags, Ids
 from cachecast.studies.projections.policies.admission import admitted
 from cachecast.studies.projections.policies.greedy import select
 from cachecast.studies.projections.policies.store import (
-    Outcome,
-    Rules,
+    ProjectionReads,
+    StoreRules,
     full_lists,
     new_store,
     preload,
@@ -32,7 +32,7 @@ class _Replay:
         layout = trace.layout
         self.trace = trace
         self.blocks = capacity // layout.block_bytes
-        self.rules = Rules(
+        self.rules = StoreRules(
             float(alpha), float(later_alpha), layout.stores_intersections, layout.needs_full_lists
         )
         self.store = new_store(trace, self.blocks)
@@ -52,13 +52,13 @@ class _Replay:
         self.outcome.postings_encoded[query] += self.trace.items.postings[made].sum()
 
 
-def none(trace: ProjectionTrace, capacity: int) -> Outcome:
+def none(trace: ProjectionTrace, capacity: int) -> ProjectionReads:
     return full_lists(trace)
 
 
 def greedy(
     trace: ProjectionTrace, capacity: int, window: int, period: int, origin: int, *, preloads: bool
-) -> Outcome:
+) -> ProjectionReads:
     """Cache only greedy's choice: made in bulk at once, or each item when a query next has its pair."""
     replay = _Replay(trace, capacity)
     nothing = np.zeros(len(trace.queries.items), np.bool_)
@@ -78,7 +78,7 @@ def landlord(
     window: int = 1,
     base: float = 0,
     weight: float = 0,
-) -> Outcome:
+) -> ProjectionReads:
     """With no parameters, the basic algorithm, which admits everything."""
     replay = _Replay(trace, capacity, alpha, later_alpha)
     replay.serve((0, len(trace.seq)), admitted(trace, window, base, weight))
@@ -96,7 +96,7 @@ def hybrid(
     later_alpha: float = 0,
     base: float = 0,
     weight: float = 0,
-) -> Outcome:
+) -> ProjectionReads:
     """Greedy protects up to a share of the cache, and Landlord uses all that is not filled that way."""
     replay = _Replay(trace, capacity, alpha, later_alpha)
     wanted = admitted(trace, window, base, weight)
@@ -117,7 +117,7 @@ def _selections(
         yield (first, end), trace.derive(select, oldest, first, blocks)
 
 
-POLICIES: dict[str, Callable[..., Outcome]] = {
+POLICIES: dict[str, Callable[..., ProjectionReads]] = {
     "none": none,
     "greedy_preloaded": partial(greedy, preloads=True),
     "greedy_online": partial(greedy, preloads=False),

@@ -20,7 +20,7 @@ _NO_OPTION = -1
 _LEDGER = np.dtype([("room", "i8"), ("unprotected", "i8"), ("tick", "i8"), ("floor", "f8")])
 
 
-class Outcome(NamedTuple):
+class ProjectionReads(NamedTuple):
     sources: Ids
     """The item read for each slot, or COVERED."""
     blocks_written: Counts
@@ -28,7 +28,7 @@ class Outcome(NamedTuple):
     postings_encoded: Counts
 
 
-class Rules(NamedTuple):
+class StoreRules(NamedTuple):
     alpha: float
     later_alpha: float
     stores_intersections: bool
@@ -65,15 +65,20 @@ def new_store(trace: ProjectionTrace, capacity_blocks: int) -> Store:
     )
 
 
-def full_lists(trace: ProjectionTrace) -> Outcome:
+def full_lists(trace: ProjectionTrace) -> ProjectionReads:
     """The outcome with no cache."""
     written, encoded = np.zeros_like(trace.seq), np.zeros_like(trace.seq)
-    return Outcome(trace.queries.lists.copy(), written, encoded)
+    return ProjectionReads(trace.queries.lists.copy(), written, encoded)
 
 
 @kernel
 def serve(
-    store: Store, queries: Queries, wanted: Flags, rules: Rules, span: tuple[int, int], outcome: Outcome
+    store: Store,
+    queries: Queries,
+    wanted: Flags,
+    rules: StoreRules,
+    span: tuple[int, int],
+    outcome: ProjectionReads,
 ) -> None:
     """Run a span of queries. `wanted` marks the options to make even if they are not protected."""
     for query in range(span[0], span[1]):
@@ -82,7 +87,7 @@ def serve(
 
 
 @helper
-def _read(store: Store, queries: Queries, query: int, rules: Rules, sources: Ids) -> None:
+def _read(store: Store, queries: Queries, query: int, rules: StoreRules, sources: Ids) -> None:
     items, best = queries.items, store.best
     for option in range(queries.option_starts[query], queries.option_starts[query + 1]):
         if store.cached[items[option]]:
@@ -98,7 +103,9 @@ def _read(store: Store, queries: Queries, query: int, rules: Rules, sources: Ids
 
 
 @helper
-def _make(store: Store, queries: Queries, query: int, wanted: Flags, rules: Rules, outcome: Outcome) -> None:
+def _make(
+    store: Store, queries: Queries, query: int, wanted: Flags, rules: StoreRules, outcome: ProjectionReads
+) -> None:
     sources = outcome.sources
     for option in range(queries.option_starts[query], queries.option_starts[query + 1]):
         item, slot, partner = queries.items[option], queries.slots[option], queries.partners[option]
@@ -164,7 +171,7 @@ def _evict(store: Store) -> int:
 
 
 @helper
-def _renew(store: Store, item: int, rules: Rules) -> None:
+def _renew(store: Store, item: int, rules: StoreRules) -> None:
     if not store.protected[item]:
         left = priority_of(store.heap, item) - store.ledger[0]["floor"]
         _lease(store, item, left * (rules.later_alpha if store.renewed[item] else rules.alpha))

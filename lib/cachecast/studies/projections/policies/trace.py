@@ -20,7 +20,7 @@ Derived = TypeVar("Derived")
 
 
 @dataclass(frozen=True)
-class Layout:
+class ItemFormat:
     """How items are stored and made."""
 
     posting_bytes: int
@@ -64,7 +64,7 @@ class ProjectionTrace:
     first_measured: int
     queries: Queries
     items: Items
-    layout: Layout
+    layout: ItemFormat
     _derived: dict[Any, Any] = field(default_factory=dict, init=False, repr=False)
 
     def derive(self, compute: Callable[..., Derived], *arguments: int) -> Derived:
@@ -82,7 +82,7 @@ def build_trace(
     lengths: Counts,
     pair_starts: Counts,
     intersections: Counts,
-    layout: Layout,
+    layout: ItemFormat,
 ) -> ProjectionTrace:
     """`intersections` has the sizes for each query's terms (0, 1), (0, 2), (1, 2), (0, 3) and so on."""
     slots = pair_slots(starts, pair_starts).astype(np.int32)
@@ -123,7 +123,7 @@ def pair_slots(starts: Counts, pair_starts: Counts) -> Counts:
     return np.repeat(starts[:-1], counts)[:, None] + np.stack([earlier, later], axis=1)[places]
 
 
-def _describe(lengths: Counts, pair_terms: Counts, shared: Counts, layout: Layout) -> Items:
+def _describe(lengths: Counts, pair_terms: Counts, shared: Counts, layout: ItemFormat) -> Items:
     list_sizes = lengths * layout.posting_bytes
     list_blocks = blocks_of(list_sizes, layout.block_bytes)
     replaced: NDArray[np.int64] = list_blocks[pair_terms]

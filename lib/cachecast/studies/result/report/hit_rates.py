@@ -29,8 +29,8 @@ def build(context: Context, evidence: Evidence, advice: Advice | None) -> Iterat
     for row in rows:
         if row["policy"] != _CEILING and (row["admission"] == "none" or Cache.of(row).name in picked):
             curves.setdefault(Cache.of(row).name, []).append(row)
-    trace, capacities = context.facts("trace"), sorted({row["capacity"] for row in rows})
-    unlimited = context.facts("replay") if context.settings.engine.is_set else trace
+    trace, capacities = context.summary("trace"), sorted({row["capacity"] for row in rows})
+    unlimited = context.summary("replay") if context.settings.engine.is_set else trace
     ceiling = unlimited["infinite_hits"] / trace["test_searches"]
 
     drawn = {context.settings.baseline.policy, "belady", *picked}

@@ -8,7 +8,7 @@ from cachecast.export.searches import commonest_spellings
 
 
 def topic_map(run: FinishedRun) -> tuple[pa.Table, str]:
-    run.facts("topics", "topics")
+    run.summary("topics", "topics")
     assigned = run.shared("query_topics").to_table(filter=pc.field("topic").is_valid())
     assigned = assigned.sort_by([("topic", "ascending"), ("query", "ascending")])
     topics = run.shared("topic_popularity").to_table(columns=["topic", "label"])

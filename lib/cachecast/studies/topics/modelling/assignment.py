@@ -6,13 +6,14 @@ from pyspark import StorageLevel
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from cachecast.context import Context, Facts
+from cachecast.context import Context
 from cachecast.errors import InputError
 from cachecast.index.documents import read_documents
+from cachecast.storage.records import Summary
 from cachecast.storage.tables import frame_of, rows_of
 from cachecast.studies.topics.modelling.lda import fit_topics, suited_count, word_weights
 from cachecast.studies.topics.modelling.pairs import Pairing, clicked_pages
-from cachecast.studies.topics.modelling.source import choose_source, gather_evidence
+from cachecast.studies.topics.modelling.source import choose_source, count_links
 from cachecast.studies.topics.modelling.table import SETTING, read_labels
 from cachecast.studies.topics.modelling.vote import classify, vote
 from cachecast.studies.topics.modelling.words import query_word_weights
@@ -28,7 +29,7 @@ class Assignment:
     labels: list[str | None]
     """One for each topic."""
     word_weights: DataFrame
-    facts: Facts
+    summary: Summary
 
 
 def by_lda(context: Context, history: DataFrame, queries: DataFrame) -> Assignment:
@@ -43,7 +44,7 @@ def by_lda(context: Context, history: DataFrame, queries: DataFrame) -> Assignme
         count = suited_count(queries.where("precedes_validation").count())
     fit = fit_topics(early_pairs, count if isinstance(count, tuple) else [count], settings.lda)
     model = spark.sparkContext.broadcast(fit.model)
-    facts = {
+    summary = {
         "source": pairing.source,
         "pairs": fit.pairs,
         "vocabulary": len(fit.model.vocabulary),
@@ -54,7 +55,7 @@ def by_lda(context: Context, history: DataFrame, queries: DataFrame) -> Assignme
         for_test=vote(classify(pairing.pairs(history), model), settings.min_confidence),
         labels=[None] * fit.model.topics,
         word_weights=spark.createDataFrame(word_weights(fit.model)),
-        facts=facts,
+        summary=summary,
     )
 
 
@@ -63,12 +64,12 @@ def _pairing(context: Context, history: DataFrame, early: DataFrame, queries: Da
     pages = None
     if index.documents is not None and settings.source in ("auto", "pages"):
         pages = clicked_pages(read_documents(context.spark, index), history, settings).localCheckpoint()
-    evidence = gather_evidence(early, pages)
-    source = choose_source(settings.source, evidence)
-    if pages is not None and evidence.links and source != "pages":
+    counts = count_links(early, pages)
+    source = choose_source(settings.source, counts)
+    if pages is not None and counts.links and source != "pages":
         context.notes.append(
-            f"Topics do not use index.documents: it has a page for only {evidence.with_page:,} of "
-            f"{evidence.links:,} pairs of a query and a clicked URL. Check index.url_column."
+            f"Topics do not use index.documents: it has a page for only {counts.with_page:,} of "
+            f"{counts.links:,} pairs of a query and a clicked URL. Check index.url_column."
         )
     return Pairing(source, settings, queries, pages)
 
@@ -89,7 +90,7 @@ def from_table(context: Context, location: str, queries: DataFrame) -> Assignmen
         for_test=assigned,
         labels=[*labels],
         word_weights=query_word_weights(assigned, queries),
-        facts={"source": "table"},
+        summary={"source": "table"},
     )
 
 

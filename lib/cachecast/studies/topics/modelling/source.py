@@ -12,7 +12,7 @@ from cachecast.studies.topics.settings import Source
 
 
 @dataclass(frozen=True)
-class Evidence:
+class LinkCounts:
     has_users: bool
     links: int
     """Distinct pairs of a query and a clicked URL. The next three count some of them."""
@@ -22,7 +22,7 @@ class Evidence:
     on_largest_host: int
 
 
-def gather_evidence(searches: DataFrame, pages: DataFrame | None) -> Evidence:
+def count_links(searches: DataFrame, pages: DataFrame | None) -> LinkCounts:
     urls = click_links(searches).groupBy("document").agg(F.count("*").alias("links"))
     if pages is None:
         urls = urls.withColumn("found", F.lit(False))
@@ -37,15 +37,15 @@ def gather_evidence(searches: DataFrame, pages: DataFrame | None) -> Evidence:
     sums = [F.sum(name).alias(name) for name in ("links", "with_page", "with_shared_url")]
     (totals,) = rows_of(hosts.agg(*sums, F.max(links).alias("on_largest_host")))
     has_users = not searches.where(F.col("user").isNotNull()).isEmpty()
-    return Evidence(has_users, **{name: count or 0 for name, count in totals.items()})
+    return LinkCounts(has_users, **{name: count or 0 for name, count in totals.items()})
 
 
-def choose_source(asked: Source | str, evidence: Evidence) -> Source:
+def choose_source(asked: Source | str, counts: LinkCounts) -> Source:
     supported: dict[Source, tuple[bool, str]] = {
-        "pages": (evidence.with_page > 0, "no clicked URL names a usable page of index.documents"),
-        "urls": (evidence.links > 0, "no search has a clicked URL (logs.columns.clicked_url)"),
-        "hosts": (evidence.links > 0, "no search has a clicked URL (logs.columns.clicked_url)"),
-        "sessions": (evidence.has_users, "no search has a user (logs.columns.user)"),
+        "pages": (counts.with_page > 0, "no clicked URL names a usable page of index.documents"),
+        "urls": (counts.links > 0, "no search has a clicked URL (logs.columns.clicked_url)"),
+        "hosts": (counts.links > 0, "no search has a clicked URL (logs.columns.clicked_url)"),
+        "sessions": (counts.has_users, "no search has a user (logs.columns.user)"),
         "queries": (True, ""),
     }
     for source, (is_supported, lack) in supported.items():
@@ -56,14 +56,14 @@ def choose_source(asked: Source | str, evidence: Evidence) -> Source:
                 f"topics.source is {source}, but before validation {lack}. "
                 "Check that setting, or set topics.source to auto."
             )
-    return _best_source(evidence)
+    return _best_source(counts)
 
 
-def _best_source(evidence: Evidence) -> Source:
-    if not evidence.links:
-        return "sessions" if evidence.has_users else "queries"
-    half = evidence.links / 2
-    if evidence.with_page >= half:
+def _best_source(counts: LinkCounts) -> Source:
+    if not counts.links:
+        return "sessions" if counts.has_users else "queries"
+    half = counts.links / 2
+    if counts.with_page >= half:
         return "pages"
     # A URL with one query adds nothing to it. Nor does the host, where one site takes most clicks.
-    return "hosts" if evidence.with_shared_url < half and evidence.on_largest_host < half else "urls"
+    return "hosts" if counts.with_shared_url < half and counts.on_largest_host < half else "urls"

@@ -52,10 +52,10 @@ class SingletonOracle:
         return np.bincount(trace.keys, minlength=trace.key_count) > 1
 
 
-Rule = Polluting | SingletonOracle
+AdmissionRule = Polluting | SingletonOracle
 
 
-def with_admission(policy: Policy, rule: Rule) -> Policy:
+def with_admission(policy: Policy, rule: AdmissionRule) -> Policy:
     return replace(
         policy,
         kind="oracle" if rule.is_oracle else policy.kind,
@@ -65,7 +65,7 @@ def with_admission(policy: Policy, rule: Rule) -> Policy:
     )
 
 
-def _replay(policy: Policy, rule: Rule, trace: Trace, capacity: int, **params: object) -> Hits:
+def _replay(policy: Policy, rule: AdmissionRule, trace: Trace, capacity: int, **params: object) -> Hits:
     requests, admitted = trace.derive(_Admitted(rule))
     hits = np.zeros(len(trace.keys), np.bool_)
     if len(requests):
@@ -77,7 +77,7 @@ def _replay(policy: Policy, rule: Rule, trace: Trace, capacity: int, **params: o
 class _Admitted:
     """The indices of the admitted requests, and their trace. Equal rules share it through `derive`."""
 
-    rule: Rule
+    rule: AdmissionRule
 
     def __call__(self, trace: Trace) -> tuple[NDArray[np.intp], Trace]:
         is_admitted = self.rule.admitted_keys(trace)

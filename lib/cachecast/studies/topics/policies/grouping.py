@@ -43,7 +43,7 @@ def one_topic(trace: Trace) -> Grouping:
 
 @dataclass(frozen=True)
 class ShuffledTopics:
-    """Deal the topics out at random among the keys that have one. Each topic keeps its popularity."""
+    """Assign the topics at random to the keys that have one. Each topic keeps its popularity."""
 
     seed: int
 

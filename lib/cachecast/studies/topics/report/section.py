@@ -2,8 +2,9 @@
 
 from collections.abc import Iterator
 
-from cachecast.context import Context, Facts
+from cachecast.context import Context
 from cachecast.report.model import Section
+from cachecast.storage.records import Summary
 from cachecast.studies.topics.report import topic_charts, topic_tables
 
 _SOURCES = {
@@ -20,7 +21,7 @@ _SHOWN_STUDIES = ("result", "topics")
 def build(context: Context) -> Iterator[Section]:
     if not context.ran("replay_topics"):
         return
-    facts, capacities = context.facts("topics"), context.capacities
+    summary, capacities = context.summary("topics"), context.capacities
     metrics = [row for row in context.saved_rows("result_cache_metrics") if row["study"] in _SHOWN_STUDIES]
     gains = sorted(context.saved_rows("topic_cache_gains"), key=_reading_order)
     topics = context.tables.rows("topic_popularity")
@@ -42,25 +43,25 @@ def build(context: Context) -> Iterator[Section]:
         topic_tables.topics(
             topics, context.settings.topics.min_word_searches, context.settings.report.min_count
         ),
-        topic_tables.likelihoods(facts.get("held_out_likelihoods", {})),
+        topic_tables.likelihoods(summary.get("held_out_likelihoods", {})),
     ]
 
     yield Section(
         "Topic caches",
-        [*topic_tables.verdict(splits), _describe_topics(facts)],
+        [*topic_tables.verdict(splits), _describe_topics(summary)],
         [block for block in blocks if block is not None],
-        {"topics": facts, "topic_cache_gains": gains},
+        {"topics": summary, "topic_cache_gains": gains},
     )
 
 
-def _reading_order(row: Facts) -> tuple[str, int, str]:
+def _reading_order(row: Summary) -> tuple[str, int, str]:
     return row["admission"], row["capacity"], row["policy"]
 
 
-def _describe_topics(facts: Facts) -> str:
+def _describe_topics(summary: Summary) -> str:
     return (
         "A topic cache gives each topic's queries a section of their own. "
-        f"{_SOURCES[facts['source']].format(**facts)} {facts['classified_queries']:,} of the "
-        f"{facts['history_queries']:,} queries before the test phase have a topic, and they make up "
-        f"{facts['test_coverage']:.1%} of its searches."
+        f"{_SOURCES[summary['source']].format(**summary)} {summary['classified_queries']:,} of the "
+        f"{summary['history_queries']:,} queries before the test phase have a topic, and they make up "
+        f"{summary['test_coverage']:.1%} of its searches."
     )

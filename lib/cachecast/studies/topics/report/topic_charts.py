@@ -32,7 +32,7 @@ def gains(rows: Sequence[Row]) -> Chart | None:
         "Points of hit rate",
         series,
         log_x=series[0].x[0] > 0,
-        caption="The dashed controls are std_sdc_c2 with its topics merged into one, or dealt out at random. "
+        caption="The dashed controls are std_sdc_c2 with its topics merged into one, or assigned at random. "
         "Only a lead over them is due to topics.",
     )
 

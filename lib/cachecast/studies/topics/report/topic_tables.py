@@ -16,7 +16,7 @@ _MOST_TOPICS = 100
 
 
 @dataclass(frozen=True)
-class Split:
+class GainParts:
     """The gain of `std_sdc_c2` over SDC, as three steps by way of the controls."""
 
     capacity: int
@@ -31,18 +31,18 @@ class Split:
         return self.seen_before + self.sections + self.topics
 
 
-def split_gains(gains: Sequence[Row]) -> list[Split]:
+def split_gains(gains: Sequence[Row]) -> list[GainParts]:
     plain = {(row["policy"], row["capacity"]): row for row in gains if row["admission"] == "none"}
     splits = []
     for capacity in sorted({capacity for _, capacity in plain}):
         if all((policy, capacity) in plain for policy in _STEPS):
             sdc, one, shuffled, std = (plain[policy, capacity]["hit_rate"] for policy in _STEPS)
             luck = 2 * 2**0.5 * plain["std_shuffled_topics", capacity]["shuffle_deviation"]
-            splits.append(Split(capacity, one - sdc, shuffled - one, std - shuffled, luck))
+            splits.append(GainParts(capacity, one - sdc, shuffled - one, std - shuffled, luck))
     return splits
 
 
-def verdict(splits: Sequence[Split]) -> Iterator[str]:
+def verdict(splits: Sequence[GainParts]) -> Iterator[str]:
     if not splits:
         return
     total, seen_before, sections, topics = (
@@ -65,7 +65,7 @@ def hit_rates(metrics: Sequence[Row], capacities: Sequence[int]) -> Table | None
         "Hit rate by capacity in entries",
         ["Policy", *(f"{capacity:,}" for capacity in capacities)],
         rows,
-        caption="The controls are std_sdc_c2 with its topics merged into one, or dealt out at random.",
+        caption="The controls are std_sdc_c2 with its topics merged into one, or assigned at random.",
     )
 
 
@@ -80,7 +80,7 @@ def admission(metrics: Sequence[Row], capacities: Sequence[int]) -> Table | None
     )
 
 
-def gain_sources(splits: Sequence[Split]) -> Table | None:
+def gain_sources(splits: Sequence[GainParts]) -> Table | None:
     rows = [
         [
             f"{split.capacity:,}",

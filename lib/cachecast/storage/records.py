@@ -1,0 +1,53 @@
+"""The record that each finished stage leaves in the output folder."""
+
+import inspect
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field
+from typing import Any, TypeVar
+
+from cachecast.storage.folder import Folder
+
+Summary = dict[str, Any]
+"""The few JSON values that a stage returns."""
+
+Stored = TypeVar("Stored")
+
+
+def from_stored(kind: type[Stored], values: Mapping[str, Any]) -> Stored:
+    """Build a dataclass from what any release stored. A field added since format 1 needs a default."""
+    return kind(**{name: values[name] for name in values.keys() & inspect.signature(kind).parameters.keys()})
+
+
+@dataclass(frozen=True)
+class StageRecord:
+    inputs: str = ""
+    """A digest of the settings, input files and earlier records that the stage saw."""
+    code: str = ""
+    stamp: str = ""
+    """New each time the stage runs, so that later stages know to run again."""
+    seconds: float = 0.0
+    summary: Summary = field(default_factory=dict)
+    """Format 1 stores it as `facts`."""
+    notes: list[str] = field(default_factory=list)
+    tables: list[str] = field(default_factory=list)
+    skipped: str | None = None
+
+    @classmethod
+    def load(cls, folder: Folder, stage: str) -> "StageRecord | None":
+        if not folder.has(_file(stage)):
+            return None
+        stored = folder.read_json(_file(stage))
+        return from_stored(cls, {"summary": stored.get("facts", {}), **stored})
+
+    def save(self, folder: Folder, stage: str) -> None:
+        stored = asdict(self)
+        stored["facts"] = stored.pop("summary")
+        folder.write_json(_file(stage), stored)
+
+
+def forget(folder: Folder, stage: str) -> None:
+    folder.delete(_file(stage))
+
+
+def _file(stage: str) -> str:
+    return f"stages/{stage}.json"
