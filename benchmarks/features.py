@@ -19,17 +19,20 @@ from pyspark.sql import functions as F
 
 from cachecast.features.blocks import Partitioning
 from cachecast.features.build import Recipe, build_features
-from cachecast.features.columns import WINDOW_SECONDS
 from cachecast.features.stage import WIDE_TABLE_PROPERTIES
+from cachecast.features.tables import WINDOW_SECONDS
+from cachecast.index.tables import LIST_LENGTHS
 from cachecast.index.terms import terms_column
 from cachecast.ingest.settings import Spelling
 from cachecast.ingest.spelling import Speller
 from cachecast.ingest.synthetic import write_log
+from cachecast.ingest.tables import EVENTS
 from cachecast.storage.folder import Folder
 from cachecast.storage.properties import using_properties
+from cachecast.storage.schema import TableSpec
 from cachecast.storage.session import start_spark
 from cachecast.storage.settings import Spark
-from cachecast.storage.tables import Tables
+from cachecast.storage.tables import Tables, read_frame
 
 MOST_SKEW_COST = 1.5
 LEAST_SPEEDUP = 3.0
@@ -41,9 +44,17 @@ WARM_UP_SEARCHES = 200_000
 class Bench:
     tables: Tables
 
+    def write(self, name: str, frame: DataFrame) -> None:
+        """Only the columns that the comparison needs, so not as the table is declared."""
+        columns = ", ".join(map(" ".join, frame.dtypes))
+        self.tables.replace(TableSpec(name, "Search", columns, partitions=()), frame)
+
+    def read(self, name: str) -> DataFrame:
+        return read_frame(self.tables.spark, self.tables.folder.table_path(name))
+
     def prepare(self, searches: int) -> None:
         """Write the inputs of the stage, unless an earlier run left them."""
-        if self.tables.exists("list_lengths"):
+        if self.tables.exists(LIST_LENGTHS):
             return
         path = Path(self.tables.folder.path("log.parquet"))
         write_log(path, searches)
@@ -55,25 +66,25 @@ class Bench:
             F.size("clicked_ranks").alias("clicks"),
             *("query", "page", "clicked_ranks", "result_count", "logged_in"),
         )
-        self.tables.replace("events", events)
-        words = self.tables.read("events").select(F.explode(F.split("query", " ")).alias("word")).distinct()
+        self.write(EVENTS.name, events)
+        words = self.tables.read(EVENTS).select(F.explode(F.split("query", " ")).alias("word")).distinct()
         words = words.union(self.tables.spark.range(1).select(F.lit(HOT_QUERY)))
         terms = words.select(F.explode(terms_column("word", None)).alias("term")).distinct()
-        self.tables.replace("list_lengths", terms.withColumn("length", F.length("term").cast("bigint")))
+        self.write(LIST_LENGTHS.name, terms.withColumn("length", F.length("term").cast("bigint")))
 
     def events(self, searches: int) -> DataFrame:
-        return self.tables.read("events").where(F.col("seq") < searches)
+        return self.tables.read(EVENTS).where(F.col("seq") < searches)
 
     def stage(self, name: str, events: DataFrame, searches: int) -> float:
         recipe = Recipe("UTC", None, Speller.load(Spelling()), test_start=searches)
         layout = Partitioning.fitting(searches, self.tables.spark.sparkContext.defaultParallelism)
-        features = build_features(events, self.tables.read("list_lengths"), recipe, layout)
+        features = build_features(events, self.tables.read(LIST_LENGTHS), recipe, layout)
         return self.timed(name, features, searches)
 
     def timed(self, name: str, frame: DataFrame, searches: int) -> float:
         start = time.perf_counter()
         with using_properties(self.tables.spark, WIDE_TABLE_PROPERTIES):
-            self.tables.replace(name, frame)
+            self.write(name, frame)
         seconds = time.perf_counter() - start
         print(f"{name:<12}{searches:>12,} searches {seconds:8.1f} s", flush=True)
         return seconds
@@ -133,7 +144,7 @@ def agree(ours: DataFrame, theirs: DataFrame) -> bool:
 def compare_with_sql(bench: Bench, searches: int) -> bool:
     ours = bench.stage("stage", bench.events(searches), searches)
     speedup = bench.timed("plain_sql", plain_sql(bench.events(searches)), searches) / ours
-    is_equal = agree(bench.tables.read("stage"), bench.tables.read("plain_sql"))
+    is_equal = agree(bench.read("stage"), bench.read("plain_sql"))
     print(f"{speedup:.1f} times as fast as plain SQL (target {LEAST_SPEEDUP}); equal results: {is_equal}")
     return is_equal and speedup >= LEAST_SPEEDUP
 

@@ -2,9 +2,9 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
 
 from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql import functions as F
 
 from cachecast.config.settings import Settings
 from cachecast.config.values import in_entries
@@ -12,7 +12,8 @@ from cachecast.phases import Phases
 from cachecast.storage.files import File
 from cachecast.storage.folder import Folder
 from cachecast.storage.records import StageRecord, Summary
-from cachecast.storage.tables import Row, Tables, frame_of
+from cachecast.storage.schema import Row, TableSpec
+from cachecast.storage.tables import Tables
 
 
 class Skip(Exception):
@@ -63,14 +64,15 @@ class Context:
         chosen = map(self.entries, self.settings.result_cache.capacities)
         return sorted({*chosen, *filter(None, [self.todays_capacity])})
 
-    def save(self, table: str, frame: DataFrame, **partition: str) -> None:
-        """Replace this run's rows of a metric table, or those of one `partition` of them."""
+    def save(self, table: TableSpec, rows: DataFrame | Iterable[Row], **partition: str) -> None:
+        """Replace this run's rows of a metric table. `is_modelled` defaults to that of the log."""
         assert self.run_id, "only a stage of a study may write metrics"
-        self.tables.replace_partition(table, frame, run_id=self.run_id, **partition)
+        if not isinstance(rows, DataFrame):
+            rows = [{"is_modelled": self.is_synthetic, **row} for row in rows]
+        elif "is_modelled" not in rows.columns:
+            rows = rows.withColumn("is_modelled", F.lit(self.is_synthetic))
+        self.tables.replace(table, rows, run_id=self.run_id, **partition)
 
-    def save_rows(self, table: str, rows: Iterable[Row], schema: str, **partition: str) -> None:
-        self.save(table, frame_of(self.spark, rows, schema), **partition)
-
-    def saved_rows(self, table: str, **equal: str | int) -> list[dict[str, Any]]:
+    def saved_rows(self, table: TableSpec, **equal: str | int) -> list[Row]:
         """This run's rows of a metric table."""
-        return self.tables.rows(table, run_id=self.run_id, **equal) if self.tables.exists(table) else []
+        return self.tables.rows(table, run_id=self.run_id, **equal)

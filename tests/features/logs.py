@@ -6,7 +6,7 @@ from datetime import UTC, datetime, timedelta
 from cachecast.features.blocks import Partitioning
 from cachecast.features.build import Recipe, build_features
 from cachecast.ingest.spelling import Speller
-from cachecast.ingest.tables import EVENTS_SCHEMA
+from cachecast.ingest.tables import EVENTS
 from cachecast.storage.tables import frame_of, rows_of
 
 ZONE = "America/New_York"
@@ -65,7 +65,7 @@ def _search(draw, seq, moment, typed):
 
 def built(spark, log, test_start, partitions, chunk_searches, build=build_features):
     """The rows of the `features` table. The events go in shuffled, in as many partitions."""
-    events = frame_of(spark, random.Random(0).sample(log, len(log)), EVENTS_SCHEMA).repartition(partitions)
+    events = frame_of(spark, random.Random(0).sample(log, len(log)), EVENTS.columns).repartition(partitions)
     lengths = [{"term": term, "length": length} for term, length in LENGTHS.items()]
     list_lengths = frame_of(spark, lengths, "term string, length bigint")
     recipe, partitioning = (

@@ -6,12 +6,13 @@ from pyspark.sql import Window
 from pyspark.sql import functions as F
 
 from cachecast.features.build import build_features
-from cachecast.features.columns import LABELS, MODEL_FEATURES, PREFETCH_FEATURES, RESULT_CACHE_FEATURES
 from cachecast.features.labels import censor
+from cachecast.features.tables import MODEL_FEATURES, PREFETCH_FEATURES, RESULT_CACHE_FEATURES
 from cachecast.storage.tables import frame_of, rows_of
 from tests.features.logs import built, random_log
 from tests.features.reference import WINDOWS, expected_labels, expected_row
 
+LABELS = ("iat_next", "iat_next_seconds", "singleton")
 SEARCHES, TEST_START, REWRITE_START = 700, 490, 300
 LOGS = [random_log(seed, SEARCHES) for seed in (1, 2)]
 _BATCH_ROWS = "spark.sql.execution.arrow.maxRecordsPerBatch"

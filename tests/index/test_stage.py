@@ -7,6 +7,8 @@ from pyspark.sql import functions as F
 from cachecast.errors import InputError
 from cachecast.index import lengths, queries, stage
 from cachecast.index.settings import Index
+from cachecast.index.tables import QUERY_TERMS
+from cachecast.ingest.tables import EVENTS
 from cachecast.storage.tables import frame_of, rows_of
 from tests.index.stages import context_of, run
 
@@ -34,7 +36,7 @@ def test_documents_are_counted_and_each_search_gets_its_lengths(spark, tmp_path)
         "commonest_absent": [["zebra", 1]],
     }
     assert context.notes == []
-    searches = queries.with_terms(context.tables.read("events"), context.tables.read("query_terms"))
+    searches = queries.with_terms(context.tables.read(EVENTS), context.tables.read(QUERY_TERMS))
     assert [
         (row["terms"], row["lengths"]) for row in rows_of(searches.where(F.col("seq") < 3).sort("seq"))
     ] == [

@@ -10,6 +10,7 @@ from deltalake import write_deltalake
 from cachecast.config.load import load_settings
 from cachecast.context import Context
 from cachecast.ingest.checks import Profile, check
+from cachecast.ingest.tables import PHASES
 from cachecast.report.advice.evidence import Cache, Evidence, Hourly
 from cachecast.report.advice.lru_curve import LruCurve
 from cachecast.storage.folder import Folder
@@ -70,7 +71,7 @@ def write(folder, table, rows, **constant):
 
 def context_of(path, *overrides, caches=CACHES, run_id="this"):
     folder = Folder.create(str(path))
-    if not Tables(None, folder).exists("phases"):
+    if not Tables(None, folder).exists(PHASES):
         span = {"first_ts": START, "last_ts": START + timedelta(hours=HOURS)}
         write(folder, "phases", [{"phase": "test", "first_seq": 0, "searches": SEARCHES} | span])
     if caches:

@@ -6,10 +6,10 @@ from rich.console import Console
 
 from cachecast.config.load import load_settings
 from cachecast.errors import InputError
-from cachecast.report.advice import recommendations
 from cachecast.report.contents import contents_of
 from cachecast.report.page import render_page
 from cachecast.report.sections.traffic import covered
+from cachecast.report.tables import RECOMMENDATIONS
 from cachecast.report.terminal import print_summary
 from cachecast.studies.topics.report import topic_tables
 from tests.report.runs import CACHES, RARE_TERM, START, cache, context_of, write
@@ -34,7 +34,7 @@ def test_every_output_opens_with_the_recommendation(tmp_path):
     assert json.loads(summary)["recommendation"]["headline"] == headline
     assert "600 queries an hour, against 800 today" in terminal
     assert "Expiry and flushes: not modelled" in terminal
-    columns = {column.split()[0] for column in recommendations.SCHEMA.split(", ")}
+    columns = set(RECOMMENDATIONS.types)
     assert [set(row) for row in contents_of(context).recommendations] == [columns] * 3
 
 

@@ -15,6 +15,7 @@ from cachecast.cli.failure import describe
 from cachecast.cli.noise import noise_to
 from cachecast.config.settings import Settings
 from cachecast.errors import InputError
+from cachecast.ingest.tables import LOG_ROWS
 from cachecast.pipeline.executors import check_executors
 from cachecast.pipeline.graph import REPORT, STAGES, with_needs
 from cachecast.pipeline.inputs import Inputs
@@ -25,7 +26,6 @@ from cachecast.storage import files
 from cachecast.storage.folder import Folder
 from cachecast.storage.lease import lease
 from cachecast.storage.session import is_submitted, start_spark
-from cachecast.storage.tables import Tables
 from cachecast.storage.upkeep import compact_and_vacuum
 from cachecast.study import Stage
 
@@ -63,8 +63,8 @@ def _run_upkeep(settings: Settings, out: str) -> None:
     if not files.is_uri(out):
         Folder.open(out)
     with _session(settings, [], out, writes=STAGES) as (runner, console):
-        tables = Tables(runner.spark, runner.folder)
-        compacted, deleted = compact_and_vacuum(tables, settings.upkeep.retain_hours)
+        hours = settings.upkeep.retain_hours
+        compacted, deleted = compact_and_vacuum(runner.spark, runner.folder, LOG_ROWS, hours)
         console.print(f"Compacted {compacted:,} files, and deleted {deleted:,}.")
 
 

@@ -129,12 +129,13 @@ def trace(out: Out, to: Annotated[Path, typer.Option(metavar="FILE")], run: Run 
 
 def _open(out: str, run: str | None) -> "FinishedRun":
     from cachecast.export.finished_run import FinishedRun
+    from cachecast.ingest.tables import EVENTS
 
     if not out:
         raise InputError("--out is empty. Name the folder of a run.")
     finished = FinishedRun.open(out, run)
     # Every export rests on the log, so a run that has lost it is refused before anything is written.
-    finished.shared("events")
+    finished.shared(EVENTS)
     return finished
 
 

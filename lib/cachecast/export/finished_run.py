@@ -4,19 +4,19 @@ import json
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import pyarrow.dataset as ds
 from deltalake import DeltaTable
 from pyarrow.fs import LocalFileSystem, SubTreeFileSystem
 
 from cachecast.errors import InputError
+from cachecast.ingest.tables import EVENTS
+from cachecast.report.tables import RECOMMENDATIONS, RUNS
 from cachecast.storage import files
 from cachecast.storage.folder import Folder
 from cachecast.storage.query import read_local
 from cachecast.storage.records import StageRecord
-
-Row = dict[str, Any]
+from cachecast.storage.schema import Row, TableSpec
 
 _UPKEEP = ("OPTIMIZE", "VACUUM")
 _RUNS_NAMED = 5
@@ -34,7 +34,7 @@ class FinishedRun:
         if files.is_uri(location):
             raise InputError(f"cachecast export reads local folders. Copy {location} here first.")
         folder = Folder.open(location)
-        runs = sorted(_rows(folder, "runs"), key=lambda row: row["finished_at"], reverse=True)
+        runs = sorted(_rows(folder, RUNS), key=lambda row: row["finished_at"], reverse=True)
         if not runs:
             raise InputError(f"No run has finished in {location}. Finish one with cachecast run.")
         for row in runs:
@@ -51,12 +51,12 @@ class FinishedRun:
     def settings(self) -> Row:
         return json.loads(self.row["settings"])
 
-    def rows(self, table: str, **equal: str) -> list[Row]:
+    def rows(self, table: TableSpec, **equal: str) -> list[Row]:
         """This run's rows of a metric table."""
         return _rows(self.folder, table, run_id=self.id, **equal)
 
     def recommended_capacity(self) -> int:
-        advised = self.rows("recommendations", choice="overall")
+        advised = self.rows(RECOMMENDATIONS, choice="overall")
         if not advised:
             raise InputError(
                 f"Run {self.id} recommends no size of result cache. Give --capacity, or run again with "
@@ -64,14 +64,14 @@ class FinishedRun:
             )
         return advised[0]["capacity"]
 
-    def shared(self, table: str) -> ds.Dataset:
+    def shared(self, table: TableSpec) -> ds.Dataset:
         """A table that each run replaces, provided that none has since this one finished."""
-        location = self.folder.table_path(table)
+        location = self.folder.table_path(table.name)
         if not files.is_delta(location):
             raise InputError(f"The table {location} is gone. Repeat the run to write it again.")
         delta = DeltaTable(location)
         if any(changed > self.row["finished_at"].timestamp() for changed in _changes(delta)):
-            raise self.superseded(f"the {table} table")
+            raise self.superseded(f"the {table.name} table")
         return delta.to_pyarrow_dataset(filesystem=SubTreeFileSystem(location, LocalFileSystem()))
 
     def ran(self, stage: str) -> bool:
@@ -94,7 +94,7 @@ class FinishedRun:
 
     def describe(self) -> str:
         edges = (ds.field("seq") == 0) | (ds.field("seq") == self.row["searches"] - 1)
-        times = self.shared("events").to_table(columns=["ts"], filter=edges)["ts"].to_pylist()
+        times = self.shared(EVENTS).to_table(columns=["ts"], filter=edges)["ts"].to_pylist()
         first, last = min(times).date(), max(times).date()
         return f"Run {self.id}, on the {'synthetic ' * self.row['is_modelled']}log of {first} to {last}."
 
@@ -110,11 +110,10 @@ class FinishedRun:
         return record
 
 
-def _rows(folder: Folder, table: str, **equal: str) -> list[Row]:
-    location = folder.table_path(table)
-    return (
-        read_local(location, **equal).to_pylist(maps_as_pydicts="strict") if files.is_delta(location) else []
-    )
+def _rows(folder: Folder, table: TableSpec, **equal: str) -> list[Row]:
+    if not folder.has_table(table.name):
+        return []
+    return read_local(folder.table_path(table.name), **equal).to_pylist(maps_as_pydicts="strict")
 
 
 def _changes(table: DeltaTable) -> Iterator[float]:

@@ -12,7 +12,9 @@ from numpy.typing import NDArray
 from pyarrow import acero
 
 from cachecast.export.finished_run import FinishedRun
+from cachecast.ingest.tables import EVENTS
 from cachecast.sim.trace import Keys
+from cachecast.storage.schema import TableSpec
 
 # By default Arrow holds whole files, several at a time.
 _STREAMING = {
@@ -22,7 +24,7 @@ _STREAMING = {
 }
 
 
-def column(run: FinishedRun, table: str, name: str) -> NDArray[Any]:
+def column(run: FinishedRun, table: TableSpec, name: str) -> NDArray[Any]:
     """One value for each search, in the log's order."""
     dataset = run.shared(table)
     kind = pa.array([], dataset.schema.field(name).type).to_numpy().dtype
@@ -33,13 +35,13 @@ def column(run: FinishedRun, table: str, name: str) -> NDArray[Any]:
 
 
 def microseconds(run: FinishedRun) -> NDArray[np.int64]:
-    return column(run, "events", "ts").astype("datetime64[us]", copy=False).view(np.int64)
+    return column(run, EVENTS, "ts").astype("datetime64[us]", copy=False).view(np.int64)
 
 
 def numbered_keys(run: FinishedRun) -> tuple[Keys, NDArray[np.int64]]:
     """Each search's id, from 0 in order of first appearance, and the cache key that each id stands for."""
     # Without the hint, pandas sizes its table for as many keys as searches.
-    ids, keys = pd.factorize(column(run, "events", "key"), size_hint=1024)
+    ids, keys = pd.factorize(column(run, EVENTS, "key"), size_hint=1024)
     return ids.astype(np.int32), keys
 
 
@@ -60,7 +62,7 @@ def entries(run: FinishedRun, keys: NDArray[np.int64], searches: NDArray[Any]) -
 def commonest_spellings(run: FinishedRun, by: str, values: pa.Array, also: Sequence[str] = ()) -> pa.Table:
     """A row for each of `values`, with its most frequent `typed_query`. The earliest wins a tie."""
     wanted, names = pc.field(by).isin(values), [by, "typed_query", "seq", *also]
-    scan = acero.ScanNodeOptions(run.shared("events"), columns=names, **_STREAMING)
+    scan = acero.ScanNodeOptions(run.shared(EVENTS), columns=names, **_STREAMING)
     tallies = [([], "hash_count_all", None, "times"), ("seq", "hash_min", None, "first")]
     # No page and page 1 share a key, so the page must not split a spelling's count.
     tallies += [(name, "hash_one", None, name) for name in also]

@@ -16,20 +16,14 @@ from pyspark.sql import functions as F
 
 from cachecast.features import key_history, search, term_history
 from cachecast.features.blocks import BLOCK_SCHEMA, Batches, Partitioning, RecordKind, Records, read_chunks
-from cachecast.features.columns import ALIASES, FEATURE_TYPES, LABELS, MODEL_FEATURES
 from cachecast.features.labels import censor
 from cachecast.features.recurrence import RECURRENCE_COLUMNS
+from cachecast.features.tables import ALIASES, FEATURES
 from cachecast.ingest.spelling import Speller
+from cachecast.storage.schema import arrow_schema
 
-_TYPES = {
-    "seq": "bigint",
-    "ts": "bigint",
-    "key": "bigint",
-    **FEATURE_TYPES,
-    "iat_next": "bigint",
-    "iat_next_seconds": "double",
-}
-_ARROW_TYPES = {"int": pa.int32(), "bigint": pa.int64(), "float": pa.float32(), "double": pa.float64()}
+_TYPES = {name: kind for name, kind in FEATURES.types.items() if name not in (*ALIASES, "singleton")}
+_ASSEMBLED = ", ".join(map(" ".join, (_TYPES | {"ts": "bigint"}).items()))
 
 
 @dataclass(frozen=True)
@@ -50,15 +44,9 @@ def build_features(
     searches = search.select_inputs(events, recipe.timezone).mapInArrow(describe, BLOCK_SCHEMA)
     blocks = searches.union(_term_blocks(events, list_lengths, recipe, partitioning))
     blocks = blocks.union(_key_blocks(events, recipe, partitioning))
-    rows = partitioning.shuffle(blocks).mapInArrow(assemble, ", ".join(map(" ".join, _TYPES.items())))
-    return censor(rows, recipe.test_start).select(
-        "seq",
-        F.timestamp_micros("ts").alias("ts"),
-        "key",
-        *MODEL_FEATURES,
-        *(F.col(name).alias(alias) for alias, name in ALIASES.items()),
-        *LABELS,
-    )
+    rows = partitioning.shuffle(blocks).mapInArrow(assemble, _ASSEMBLED)
+    derived = {"ts": F.timestamp_micros("ts"), **{alias: F.col(name) for alias, name in ALIASES.items()}}
+    return censor(rows, recipe.test_start).withColumns(derived)
 
 
 def _term_blocks(
@@ -86,13 +74,10 @@ def assemble(batches: Batches) -> Iterator[pa.RecordBatch]:
         columns = _columns(searches) | _columns(keys)
         columns |= dict(zip(RECURRENCE_COLUMNS, columns["recurrence"].T, strict=True))
         columns |= term_history.summarize_terms(terms, searches["seq"])
-        yield pa.record_batch({name: _to_arrow(columns[name], kind) for name, kind in _TYPES.items()})
+        # NaN becomes null.
+        arrays = (pa.array(np.ascontiguousarray(columns[name]), from_pandas=True) for name in _TYPES)
+        yield pa.record_batch(list(arrays), list(_TYPES)).cast(arrow_schema(_ASSEMBLED), safe=False)
 
 
 def _columns(records: Records) -> dict[str, np.ndarray]:
     return {name: records[name] for name in records.dtype.names or ()}
-
-
-def _to_arrow(values: np.ndarray, kind: str) -> pa.Array:
-    """NaN becomes null."""
-    return pa.array(np.ascontiguousarray(values), from_pandas=True).cast(_ARROW_TYPES[kind], safe=False)

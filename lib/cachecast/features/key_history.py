@@ -13,10 +13,10 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from cachecast.features.blocks import Batches, Partitioning, RecordKind, Records, records_of
-from cachecast.features.columns import WINDOW_SECONDS
 from cachecast.features.counters import MICROSECONDS, EarlierSums, Integers, WindowCounter
 from cachecast.features.recurrence import RECURRENCE_COLUMNS, Recurrence
 from cachecast.features.search import local_hour
+from cachecast.features.tables import WINDOW_SECONDS
 
 Floats = NDArray[np.float64]
 

@@ -5,9 +5,10 @@ from pyspark.sql import functions as F
 from cachecast.context import Context
 from cachecast.features.blocks import Partitioning
 from cachecast.features.build import Recipe, build_features
-from cachecast.features.columns import ALIASES
+from cachecast.features.tables import ALIASES, FEATURES
+from cachecast.index.tables import LIST_LENGTHS
 from cachecast.ingest.spelling import Speller
-from cachecast.ingest.tables import EVENT_COLUMNS
+from cachecast.ingest.tables import EVENTS
 from cachecast.storage.properties import using_properties
 from cachecast.storage.records import Summary
 
@@ -30,11 +31,11 @@ _INDEX_FEATURES = ("min_posting_count", "max_posting_count", "avg_posting_count"
 
 def run(context: Context) -> Summary:
     settings, phases = context.settings, context.phases
-    events, lengths = context.tables.read("events"), context.tables.read("list_lengths")
+    events, lengths = context.tables.read(EVENTS), context.tables.read(LIST_LENGTHS)
     absent = [column for column in _FEATURE_OF_COLUMN if column not in context.summary("ingest")["columns"]]
     causes = {_FEATURE_OF_COLUMN[column]: f"the log has no {column}" for column in absent}
     # A log with clicks but no ranks still has an empty list of ranks where nothing was clicked.
-    events = events.withColumns({column: F.lit(None).cast(EVENT_COLUMNS[column]) for column in absent})
+    events = events.withColumns({column: F.lit(None).cast(EVENTS.types[column]) for column in absent})
     if context.summary("index")["source"] == "modelled":
         # A length modelled from history would tell an early search how popular its terms became.
         lengths = lengths.withColumn("length", F.lit(None).cast("bigint"))
@@ -45,7 +46,7 @@ def run(context: Context) -> Summary:
     )
     partitioning = Partitioning.fitting(phases.end, context.spark.sparkContext.defaultParallelism)
     with using_properties(context.spark, WIDE_TABLE_PROPERTIES):
-        context.tables.replace("features", build_features(events, lengths, recipe, partitioning))
+        context.tables.replace(FEATURES, build_features(events, lengths, recipe, partitioning))
 
     causes |= {alias: causes[name] for alias, name in ALIASES.items() if name in causes}
     if causes:

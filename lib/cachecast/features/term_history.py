@@ -22,8 +22,8 @@ from cachecast.features.blocks import (
     read_chunks,
     records_of,
 )
-from cachecast.features.columns import WINDOW_SECONDS
 from cachecast.features.counters import WindowCounter
+from cachecast.features.tables import WINDOW_SECONDS
 from cachecast.features.words import Words
 from cachecast.index.terms import stem_all
 

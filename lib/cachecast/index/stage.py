@@ -10,7 +10,9 @@ from cachecast.index import lengths, queries
 from cachecast.index.documents import read_documents
 from cachecast.index.lengths import Vocabulary
 from cachecast.index.settings import Index
+from cachecast.index.tables import LIST_LENGTHS, QUERY_TERMS
 from cachecast.index.term_df import read_term_df
+from cachecast.ingest.tables import EVENTS
 from cachecast.storage.properties import using_properties
 from cachecast.storage.records import Summary
 from cachecast.storage.tables import rows_of
@@ -33,13 +35,13 @@ def run(context: Context) -> Summary:
 
 def _write_tables(context: Context) -> Summary:
     index, tables = context.settings.index, context.tables
-    distinct = queries.tokenize_queries(tables.read("events"), index.stemmer).cache()
+    distinct = queries.tokenize_queries(tables.read(EVENTS), index.stemmer).cache()
     # Modelled lengths decide hits in validation and in the test phase, so they may see neither.
     terms = queries.count_terms(distinct, history_end=context.phases.validation)
     vocabulary = _vocabulary(context, terms)
-    tables.replace("list_lengths", queries.look_up(terms, vocabulary))
-    list_lengths = tables.read("list_lengths")
-    tables.replace("query_terms", queries.attach_lengths(distinct, list_lengths))
+    tables.replace(LIST_LENGTHS, queries.look_up(terms, vocabulary))
+    list_lengths = tables.read(LIST_LENGTHS)
+    tables.replace(QUERY_TERMS, queries.attach_lengths(distinct, list_lengths))
     return _describe(vocabulary, list_lengths, index)
 
 

@@ -15,18 +15,14 @@ from cachecast.digest import code_version, digest
 from cachecast.errors import InputError
 from cachecast.ingest.layout import Layout
 from cachecast.ingest.reading import layout_of, read_rows
+from cachecast.ingest.tables import LOG_FILES, LOG_ROWS, REJECTED_ROWS
 from cachecast.ingest.verdict import FileCount, require_days, require_searches
 from cachecast.storage import files
 from cachecast.storage.files import File
 from cachecast.storage.records import from_stored
-from cachecast.storage.tables import frame_of, rows_of
+from cachecast.storage.tables import rows_of
 
 _SALT = "secrets/user_salt"
-_FILES_SCHEMA = (
-    "file string, version string, format string, columns map<string,string>, rows bigint, "
-    "rejected map<string,bigint>, first_ts timestamp, last_ts timestamp, collapses boolean, "
-    "synthetic boolean, notes array<string>"
-)
 
 
 @dataclass(frozen=True)
@@ -54,8 +50,8 @@ def update_archive(context: Context) -> list[LogFile]:
     if not context.logs:
         raise InputError("The ingest stage needs a log. Give --logs.")
     tables, settings = context.tables, context.settings.logs
-    intact = tables.exists("log_files") and tables.exists("log_rows")
-    known = {row["file"]: from_stored(LogFile, row) for row in tables.rows("log_files")} if intact else {}
+    intact = tables.exists(LOG_FILES) and tables.exists(LOG_ROWS)
+    known = {row["file"]: from_stored(LogFile, row) for row in tables.rows(LOG_FILES)} if intact else {}
     fresh = [
         file
         for file in context.logs
@@ -68,16 +64,16 @@ def update_archive(context: Context) -> list[LogFile]:
     except InputError:
         # The folder's log stays as it was without these files, and the table shows what is wrong.
         rejected = _rows(context, read).where(F.col("reason").isNotNull())
-        tables.replace("rejected_rows", rejected.select("file", "row", "reason"))
+        tables.replace(REJECTED_ROWS, rejected.select("file", "row", "reason"))
         if kept != known:
-            _list(context, kept.values())
+            tables.replace(LOG_FILES, map(asdict, kept.values()))
         raise
     if read:
         moved = _moved(context, kept.values(), list(read.values()))
         kept = {path: file for path, file in kept.items() if path not in moved} | read
-        _list(context, kept.values())
+        tables.replace(LOG_FILES, map(asdict, kept.values()))
         if moved:
-            tables.replace_where("log_rows", _rows(context, moved).limit(0), "file", moved)
+            tables.replace_where(LOG_ROWS, _rows(context, moved).limit(0), "file", moved)
     return [kept[path] for path in sorted(kept)]
 
 
@@ -85,12 +81,8 @@ def _version(file: File, context: Context) -> str:
     return digest(file.size, file.modified, context.settings.logs.for_parsing(), code_version())
 
 
-def _list(context: Context, log_files: Iterable[LogFile]) -> None:
-    context.tables.replace("log_files", frame_of(context.spark, map(asdict, log_files), _FILES_SCHEMA))
-
-
 def _rows(context: Context, paths: Iterable[str]) -> DataFrame:
-    return context.tables.read("log_rows").where(F.col("file").isin(list(paths)))
+    return context.tables.read(LOG_ROWS).where(F.col("file").isin(list(paths)))
 
 
 def _read(context: Context, fresh: Sequence[File]) -> dict[str, LogFile]:
@@ -99,7 +91,7 @@ def _read(context: Context, fresh: Sequence[File]) -> dict[str, LogFile]:
     require_days({file.path: layout for file, layout in readable.items()})
     paths = [file.path for file in fresh]
     context.tables.replace_where(
-        "log_rows", _hash_users(read_rows(context.spark, readable), context), "file", paths
+        LOG_ROWS, _hash_users(read_rows(context.spark, readable), context), "file", paths
     )
 
     groups: dict[str, dict[str | None, Any]] = {path: {} for path in paths}

@@ -23,6 +23,7 @@ from cachecast.ingest.settings import Logs
 from cachecast.ingest.tables import SEARCH_COLUMNS
 from cachecast.ingest.verdict import FileCount, require_days, require_searches
 from cachecast.storage import files
+from cachecast.storage.schema import Row
 
 SAMPLE_ROWS = 500_000
 _SAMPLE_SECONDS = 8
@@ -189,7 +190,7 @@ def _with_drop_reason(searches: pd.DataFrame, settings: Logs) -> pd.DataFrame:
     return searches.assign(reason=reason)
 
 
-def _first_rejects(rejected: pd.DataFrame) -> list[dict[str, Any]]:
+def _first_rejects(rejected: pd.DataFrame) -> list[Row]:
     """Damaged rows come before lines that are simply no searches."""
     is_damaged = rejected["reason"].isin(list(reasons.UNPARSABLE))
     return (

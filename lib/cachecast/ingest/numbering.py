@@ -6,7 +6,7 @@ import pyarrow as pa
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
-from cachecast.ingest.tables import EVENT_COLUMNS
+from cachecast.ingest.tables import EVENTS
 from cachecast.storage.arrow import by_batch
 from cachecast.storage.ordering import with_running_total
 
@@ -21,7 +21,7 @@ def to_events(searches: DataFrame, normalize: Callable[[str], str]) -> DataFrame
     events = numbered.withColumns(
         {"seq": F.col("count") - 1, "query": by_batch(normalize_all, "string", "typed_query")}
     )
-    return events.withColumn("key", _cache_key()).select(*EVENT_COLUMNS)
+    return events.withColumn("key", _cache_key()).select(*EVENTS.types)
 
 
 def _cache_key() -> Column:

@@ -5,29 +5,11 @@ import pyarrow.compute as pc
 
 from cachecast.ingest import reasons, values
 from cachecast.ingest.layout import JOIN_MS, KEY_FIELDS, REASON, REQUEST, ROW, SHARD, Batch, Layout
+from cachecast.ingest.tables import LOG_ROWS
 from cachecast.ingest.times import read_times
+from cachecast.storage.schema import arrow_schema
 
-ROWS_SCHEMA = pa.schema(
-    {
-        "file": pa.string(),
-        "row": pa.int64(),
-        "reason": pa.string(),
-        "ts": pa.timestamp("us", "UTC"),
-        "typed_query": pa.string(),
-        "user": pa.string(),
-        "page": pa.int32(),
-        "key_fields": pa.string(),
-        "clicks": pa.int32(),
-        "clicked_urls": pa.list_(pa.string()),
-        "clicked_ranks": pa.list_(pa.int32()),
-        "result_count": pa.int64(),
-        "latency_ms": pa.float64(),
-        "logged_in": pa.bool_(),
-        "join_ms": pa.int64(),
-        "shard": pa.string(),
-        "request": pa.string(),
-    }
-)
+ROWS_SCHEMA = arrow_schema(LOG_ROWS.columns)
 # The characters that `str.split` takes for white space, so that no usable query normalises to nothing.
 _BLANK = r"^[\s\x{0b}\x{1c}-\x{1f}\x{85}\p{Z}]*$"
 

@@ -15,12 +15,11 @@ from cachecast.ingest.numbering import to_events
 from cachecast.ingest.profile import describe
 from cachecast.ingest.searches import collapse, in_window, with_drop_reason
 from cachecast.ingest.settings import Drop
+from cachecast.ingest.tables import EVENTS, LOG_ROWS, REJECTED_ROWS
 from cachecast.storage.properties import using_properties
 from cachecast.storage.records import Summary
 from cachecast.storage.session import scaled_to_log
 from cachecast.storage.tables import rows_of
-
-_REJECTED = ("file", "row", "reason")
 
 
 def run(context: Context) -> Summary:
@@ -32,9 +31,9 @@ def run(context: Context) -> Summary:
 
 def _write_events(context: Context, log_files: Sequence[LogFile]) -> Summary:
     settings = context.settings.logs
-    rows = context.tables.read("log_rows").where(F.col("file").isin([file.file for file in log_files]))
+    rows = context.tables.read(LOG_ROWS).where(F.col("file").isin([file.file for file in log_files]))
     usable = rows.where(F.col("reason").isNull())
-    rejected_rows = rows.where(F.col("reason").isNotNull()).select(*_REJECTED)
+    rejected_rows = rows.where(F.col("reason").isNotNull()).select(*REJECTED_ROWS.types)
     rejected = sum((Counter(file.rejected) for file in log_files), Counter[str]())
 
     outside = usable.where(~in_window(settings)).count() if settings.since or settings.until else 0
@@ -50,16 +49,16 @@ def _write_events(context: Context, log_files: Sequence[LogFile]) -> Summary:
     if must_drop:
         rejected += _dropped(marked)
         rejected_rows = rejected_rows.unionByName(
-            marked.where(F.col("reason").isNotNull()).select(*_REJECTED)
+            marked.where(F.col("reason").isNotNull()).select(*REJECTED_ROWS.types)
         )
-    context.tables.replace("rejected_rows", rejected_rows)
+    context.tables.replace(REJECTED_ROWS, rejected_rows)
     context.tables.replace(
-        "events",
+        EVENTS,
         to_events(marked.where(F.col("reason").isNull()), query_form(context.settings)),
     )
     marked.unpersist()
 
-    summary = describe(context.tables.read("events"), settings.timezone)
+    summary = describe(context.tables.read(EVENTS), settings.timezone)
     context.notes.extend(
         [*_notes(context, log_files), *(finding["message"] for finding in summary["checks"])]
     )

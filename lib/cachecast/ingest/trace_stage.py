@@ -9,17 +9,17 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from cachecast.context import Context
+from cachecast.ingest.tables import EVENTS, PHASES
 from cachecast.phases import Phases, split_phases
 from cachecast.storage.records import Summary
-from cachecast.storage.tables import frame_of, rows_of
+from cachecast.storage.tables import rows_of
 
-_PHASES_SCHEMA = "phase string, first_seq bigint, searches bigint, first_ts timestamp, last_ts timestamp"
 _TOP_QUERIES = 20
 _FEW_TEST_SEARCHES = 2_500  # Here, two standard errors of a hit rate near a half are two points.
 
 
 def run(context: Context) -> Summary:
-    events, split = context.tables.read("events"), context.settings.split
+    events, split = context.tables.read(EVENTS), context.settings.split
     before_test_start = None
     if split.test_start is not None:
         before_test_start = events.where(
@@ -40,7 +40,7 @@ def run(context: Context) -> Summary:
         }
         for name, span in spans.items()
     ]
-    context.tables.replace("phases", frame_of(context.spark, rows, _PHASES_SCHEMA))
+    context.tables.replace(PHASES, rows)
 
     if len(spans["test"]) < _FEW_TEST_SEARCHES:
         context.notes.append(

@@ -8,6 +8,8 @@ from scipy.special import rel_entr
 from scipy.stats import spearmanr
 from sklearn.metrics import roc_auc_score
 
+from cachecast.storage.schema import Row
+
 Values = NDArray[Any]
 Measures = dict[str, float | None]
 
@@ -27,7 +29,7 @@ def classifier_measures(chances: Values, happened: Values) -> Measures:
     }
 
 
-def calibration(chances: Values, happened: Values) -> list[dict[str, Any]]:
+def calibration(chances: Values, happened: Values) -> list[Row]:
     """The mean chance and the observed share in each tenth of the chances. Equal chances share a bin."""
     if len(chances) == 0:
         return []

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from pyspark.sql import DataFrame
 
 from cachecast.ml.model import list_array
-from cachecast.storage.tables import arrow_schema
+from cachecast.storage.schema import arrow_schema
 
 Scorer = Callable[[pa.RecordBatch], NDArray[Any]]
 """Gives one value, or one row of values, for each search of a batch."""
@@ -22,7 +22,7 @@ def score(
     Scorers see the `keep` and `reads` columns. They travel with the tasks, models and all, so
     executors need no access to the driver's disk.
     """
-    kept = [f"`{name}` {searches.schema[name].dataType.simpleString()}" for name in keep]
+    kept = [f"{name} {searches.schema[name].dataType.simpleString()}" for name in keep]
     schema = ", ".join([*kept, *scorers])
     output = arrow_schema(schema)
 

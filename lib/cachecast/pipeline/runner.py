@@ -74,7 +74,7 @@ class Runner:
         logs_changed = self.inputs.logs and record.summary.get("logs_version") != self.inputs.logs_version
         if stage.name == "ingest" and logs_changed:
             return None
-        intact = all(map(Tables(self.spark, self.folder).exists, record.tables))
+        intact = all(map(self.folder.has_table, record.tables))
         return record if intact and record.inputs == self.inputs.digest_of(stage, self.records) else None
 
     def _execute(self, stage: Stage) -> StageRecord:

@@ -8,17 +8,11 @@ from rich.console import Console
 
 from cachecast.context import Context
 from cachecast.digest import code_version
-from cachecast.report.advice import recommendations
 from cachecast.report.contents import contents_of
 from cachecast.report.page import render_page
+from cachecast.report.tables import RECOMMENDATIONS, RUNS
 from cachecast.report.terminal import print_summary
 from cachecast.storage.records import Summary
-
-_RUNS_SCHEMA = (
-    "finished_at timestamp, settings string, input_versions map<string,string>, code_version string, "
-    "stage_seconds map<string,double>, searches bigint, test_searches bigint, is_modelled boolean, "
-    "notes array<string>"
-)
 
 
 def run(context: Context) -> Summary:
@@ -27,7 +21,7 @@ def run(context: Context) -> Summary:
     context.folder.write_json("summary.json", contents.summary)
     context.folder.write("report.html", render_page(context.run_id, sections, notes).encode())
     if contents.recommendations:
-        context.save_rows("recommendations", contents.recommendations, recommendations.SCHEMA)
+        context.save(RECOMMENDATIONS, contents.recommendations)
     _record_run(context, notes)
 
     text = io.StringIO()
@@ -46,7 +40,6 @@ def _record_run(context: Context, notes: list[str]) -> None:
         "stage_seconds": {name: record.seconds for name, record in context.records.items()},
         "searches": context.phases.end,
         "test_searches": context.summary("trace")["test_searches"],
-        "is_modelled": context.is_synthetic,
         "notes": notes,
     }
-    context.save_rows("runs", [row], _RUNS_SCHEMA)
+    context.save(RUNS, [row])

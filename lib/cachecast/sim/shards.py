@@ -1,7 +1,9 @@
 """Replay result caches on a trace that is sharded by cache key."""
 
+import json
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -21,6 +23,15 @@ class Configuration:
     policy: Policy
     capacity: int
     params: Params = field(default_factory=dict)
+
+    @property
+    def names(self) -> dict[str, Any]:
+        """The columns that name a result cache in a table."""
+        return {"policy": self.policy.name, "admission": self.policy.admission, "capacity": self.capacity}
+
+    @property
+    def params_json(self) -> str:
+        return json.dumps(dict(self.params), sort_keys=True)
 
 
 @dataclass(frozen=True)

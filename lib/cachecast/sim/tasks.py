@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
-from cachecast.storage.tables import arrow_schema
+from cachecast.storage.schema import arrow_schema
 
 Job = TypeVar("Job")
 Counters = Mapping[str, Any]

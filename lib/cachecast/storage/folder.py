@@ -50,6 +50,9 @@ class Folder:
     def table_path(self, table: str) -> str:
         return self.path(f"tables/{table}")
 
+    def has_table(self, table: str) -> bool:
+        return files.is_delta(self.table_path(table))
+
     def has(self, name: str) -> bool:
         return files.exists(self.path(name))
 

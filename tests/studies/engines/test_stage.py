@@ -9,11 +9,14 @@ import pytest
 from cachecast.config.load import load_settings
 from cachecast.errors import InputError
 from cachecast.ingest.normalize import normalizer
+from cachecast.ingest.tables import EVENTS
 from cachecast.phases import split_phases
 from cachecast.storage.folder import Folder
 from cachecast.storage.tables import Tables, rows_of
 from cachecast.studies.engines.query_sample import sample_by_query
+from cachecast.studies.engines.tables import ENGINE_METRICS
 from cachecast.studies.result.engine_rule import rule_in_force, rule_notes
+from cachecast.studies.result.tables import LRU_CURVE, RESULT_CACHE_METRICS
 from tests.running import run_stages
 from tests.sim.freshness import references
 from tests.sim.traces import make_trace, skewed_keys
@@ -84,8 +87,8 @@ def counted(cache, trace, **rule):
 
 
 def test_the_sweep_agrees_with_a_plain_engine_of_half_the_size_on_the_sample(tables):
-    sample = sample_by_query(tables.read("events"), "typed_query", SEARCHES, 2)
-    events, rows = sorted(rows_of(sample), key=lambda event: event["seq"]), tables.rows("engine_metrics")
+    sample = sample_by_query(tables.read(EVENTS), "typed_query", SEARCHES, 2)
+    events, rows = sorted(rows_of(sample), key=lambda event: event["seq"]), tables.rows(ENGINE_METRICS)
     assert len(events) == pytest.approx(SEARCHES / 2, rel=0.1)
     assert {row["flush_seconds"] for row in rows} == {None, 3600, 600, 60, 15, 1}, "a day is too long here"
     checked = [row for row in rows if row["flush_seconds"] in (None, 600)]
@@ -105,21 +108,21 @@ def test_the_sweep_agrees_with_a_plain_engine_of_half_the_size_on_the_sample(tab
 
 def test_the_report_shows_the_sweep_and_says_that_it_is_sampled(folder, tables):
     page = (folder / "out" / "report.html").read_text()
-    assert all(f"{row['hit_rate']:.2%}" in page for row in tables.rows("engine_metrics"))
+    assert all(f"{row['hit_rate']:.2%}" in page for row in tables.rows(ENGINE_METRICS))
     assert "estimates from one in 2 queries. Checked against the whole log" in page
 
 
 def test_a_rule_applies_to_each_shard_of_the_metrics_and_the_curve(outcomes, tables):
-    events = sorted(tables.rows("events"), key=lambda event: event["seq"])
+    events = sorted(tables.rows(EVENTS), key=lambda event: event["seq"])
     shards = [trace_of([event for event in events if event["key"] % 2 == shard]) for shard in (0, 1)]
     expected = [
         counted(references.Lru(50), trace, **RULE | {"autowarm": warmed})
         for trace, warmed in zip(shards, (6, 5), strict=True)
     ]
-    metrics = {row["policy"]: row for row in tables.rows("result_cache_metrics")}
+    metrics = {row["policy"]: row for row in tables.rows(RESULT_CACHE_METRICS)}
     assert [metrics["lru"]["hits"], metrics["lru"]["warming_queries"]] == np.sum(expected, axis=0).tolist()
     assert metrics["lru"]["engine_rule"] == "ttl=15m, flush_every=10m, autowarm=11"
-    curve = {row["capacity"]: row["hits"] for row in tables.rows("lru_curve")}
+    curve = {row["capacity"]: row["hits"] for row in tables.rows(LRU_CURVE)}
     assert curve[max(size for size in curve if size <= 100)] == metrics["lru"]["hits"]
     assert curve[max(curve)] == metrics["infinite"]["hits"] == outcomes["replay"].summary["infinite_hits"]
 
@@ -150,7 +153,7 @@ def test_warming_that_would_take_hours_is_refused(tables):
 
 
 def test_a_users_policy_is_tuned_and_measured_under_the_rule(tables):
-    metrics = {row["policy"]: row for row in tables.rows("result_cache_metrics")}
+    metrics = {row["policy"]: row for row in tables.rows(RESULT_CACHE_METRICS)}
     assert (metrics["mine"]["params"], metrics["mine"]["hits"]) == ('{"share": 1}', metrics["lru"]["hits"])
 
 

@@ -8,7 +8,7 @@ import pyarrow.parquet as pq
 import pytest
 import xgboost
 
-from cachecast.features.columns import PREFETCH_FEATURES, RESULT_CACHE_FEATURES
+from cachecast.features.tables import PREFETCH_FEATURES, RESULT_CACHE_FEATURES
 from cachecast.ml.hazard import HazardModel
 from cachecast.ml.model import Model
 from cachecast.storage.folder import Folder

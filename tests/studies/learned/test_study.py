@@ -10,7 +10,7 @@ import pytest
 from pyspark.sql import functions as F
 
 from cachecast.config.load import load_settings
-from cachecast.features.columns import RESULT_CACHE_FEATURES
+from cachecast.features.tables import FEATURES, RESULT_CACHE_FEATURES
 from cachecast.ml import training
 from cachecast.ml.settings import Models
 from cachecast.phases import Phases
@@ -89,7 +89,7 @@ def test_a_planted_leak_is_caught(spark, outs, tmp_path):
     copies = [shutil.copytree(out, tmp_path / out.parent.name) for out in outs]
     for copy in copies:
         folder = Folder.open(str(copy))
-        features = Tables(spark, folder).read("features")
+        features = Tables(spark, folder).read(FEATURES)
         into_the_test_phase = range(PHASES.training, PHASES.end)
         result_models._fit_hazard(features, into_the_test_phase, settings).model.save(folder, "hazard")
     assert changes(*copies) - changes(*outs) == {"model hazard"}
@@ -106,7 +106,7 @@ def test_only_the_final_hazard_model_learns_from_validation(spark, outs, monkeyp
             pass
 
     monkeypatch.setattr(training, "fit_rows", Unfitted)
-    features = Tables(spark, Folder.open(str(outs[0]))).read("features")
+    features = Tables(spark, Folder.open(str(outs[0]))).read(FEATURES)
     is_late = F.col("seq") >= PHASES.validation
     returns_early = F.col("seq") + F.col("iat_next") < PHASES.validation
     rewritten = features.withColumns(

@@ -4,12 +4,10 @@ from dataclasses import asdict
 from datetime import UTC, datetime, timedelta
 
 import numpy as np
-import pyarrow as pa
-from pyspark.sql import functions as F
 
 from cachecast.config.settings import Settings
 from cachecast.context import Context
-from cachecast.ingest.tables import EVENTS_SCHEMA
+from cachecast.ingest.tables import EVENTS
 from cachecast.phases import split_phases
 from cachecast.storage.records import StageRecord
 from cachecast.storage.tables import frame_of
@@ -25,24 +23,12 @@ def events_of(spark, searches):
         {"seq": seq, "ts": START + timedelta(minutes=search.get("minute", seq / 60)), **search}
         for seq, search in enumerate(searches)
     ]
-    return frame_of(spark, rows, EVENTS_SCHEMA)
-
-
-class Tables(stages.MemoryTables):
-    def exists(self, name):
-        return name in self
-
-    def rows(self, name, **equal):
-        return [row for row in self[name].to_pylist() if equal.items() <= row.items()]
-
-    def replace_partition(self, name, frame, **partition):
-        labelled = frame.withColumns({column: F.lit(value) for column, value in partition.items()}).toArrow()
-        self[name] = pa.concat_tables([self[name], labelled]) if name in self else labelled
+    return frame_of(spark, rows, EVENTS.columns)
 
 
 def context_of(spark, searches, **settings):
-    settings, tables = Settings(**settings), Tables(spark)
-    tables.replace("events", events_of(spark, searches))
+    settings, tables = Settings(**settings), stages.MemoryTables(spark)
+    tables.replace(EVENTS, events_of(spark, searches))
     trace = {"phases": asdict(split_phases(len(searches), settings.split)), "test_distinct_queries": 0}
     summary = {"ingest": {"synthetic": False}, "trace": trace}
     outcomes = {stage: StageRecord("", "", "", 0, found, [], []) for stage, found in summary.items()}

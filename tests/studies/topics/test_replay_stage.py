@@ -10,7 +10,9 @@ from sklearn.metrics import normalized_mutual_info_score
 
 from cachecast.config.settings import Settings
 from cachecast.errors import InputError
+from cachecast.index.tables import QUERY_TERMS
 from cachecast.ingest.synthetic import write_documents, write_log
+from cachecast.ingest.tables import EVENTS
 from cachecast.report.page import render_page
 from cachecast.storage.tables import frame_of
 from cachecast.studies.result.measuring import study_policies
@@ -51,7 +53,7 @@ def context(spark, log, tmp_path_factory):
         result_cache={"capacities": CAPACITY, "policies": policies},
         topics={"count": 32, "lda": {"iterations": 10, "pairs_per_topic": 6}},
     )
-    events = context.tables.read("events")
+    events = context.tables.read(EVENTS)
     study_policies(context, "result", POLICIES, for_tuning=events, for_test=events)
     run(context, "topics", stage)
     run(context, "replay_topics", topic_stage)
@@ -156,9 +158,9 @@ def test_times_are_modelled_where_most_latencies_are_missing(spark, latencies, s
     context = context_of(spark, [{"query": "rain", "latency_ms": ms} for ms in [9.0] * 7 + latencies])
     lists = [{"query": "rain", "terms": ["rain"], "lengths": [5000]}]
     context.tables.replace(
-        "query_terms", frame_of(spark, lists, "query string, terms array<string>, lengths array<bigint>")
+        QUERY_TERMS, frame_of(spark, lists, "query string, terms array<string>, lengths array<bigint>")
     )
-    timed, found = with_miss_times(context, context.tables.read("events"))
+    timed, found = with_miss_times(context, context.tables.read(EVENTS))
     # Modelled: 1 ms to rank the list, 12.67 to seek the documents, and 0.1 to read them and make snippets.
     assert (found, [row[MISS_US] for row in timed.sort("seq").collect()][7:]) == (source, microseconds)
     assert len(context.notes) == (source == "logged")

@@ -14,6 +14,7 @@ from cachecast.ingest.layout import Layout, Record
 from cachecast.ingest.readers.records import LineReader, rejected
 from cachecast.ingest.readers.streams import Text
 from cachecast.ingest.settings import Logs
+from cachecast.storage.schema import Row
 
 _STRING = re.compile(r'"(?:[^"\\]++|\\.)*+"?')
 # Numbers keep their spelling: as a query, 1.50 is not 1.5.
@@ -66,7 +67,7 @@ class JsonReader(LineReader):
         return record
 
 
-def sample_objects(lines: Sequence[str], deepest: int) -> list[dict[str, Any]]:
+def sample_objects(lines: Sequence[str], deepest: int) -> list[Row]:
     """The flattened objects among these lines."""
     values = (load_object(line, deepest) for line in lines)
     return [dict(flatten(value)) for value in values if isinstance(value, dict)]

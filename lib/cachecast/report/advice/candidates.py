@@ -4,7 +4,7 @@ import json
 from collections.abc import Iterable, Sequence
 from math import log2
 
-from cachecast.storage.tables import Row
+from cachecast.storage.schema import Row
 from cachecast.studies.topics.policies.registry import CONTROLS
 
 _SIMPLEST_FIRST = ("dynamic", "static", "static-dynamic", "topic", "learned")

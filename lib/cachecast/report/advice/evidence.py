@@ -8,7 +8,7 @@ import numpy as np
 
 from cachecast.report.advice.bootstrap import Counts
 from cachecast.report.advice.lru_curve import LruCurve
-from cachecast.storage.tables import Row
+from cachecast.storage.schema import Row
 
 
 class Cache(NamedTuple):

@@ -2,15 +2,15 @@
 
 import numpy as np
 import pyarrow as pa
-from pyspark.sql import functions as F
 
 from cachecast.context import Context
+from cachecast.ingest.tables import PHASES
 from cachecast.report.advice.choices import Today
 from cachecast.report.advice.evidence import Cache, Evidence, Hourly
 from cachecast.report.advice.lru_curve import LruCurve
 from cachecast.report.model import listed
-from cachecast.storage import files
-from cachecast.storage.query import read_local
+from cachecast.studies.learned.tables import RESPONSE_TIME_METRICS
+from cachecast.studies.result.tables import LRU_CURVE, RESULT_CACHE_HOURLY, RESULT_CACHE_METRICS
 
 
 def today_of(context: Context) -> Today:
@@ -31,17 +31,17 @@ def engine_rules(context: Context) -> str:
 
 
 def evidence_of(context: Context) -> Evidence | None:
-    metrics = context.saved_rows("result_cache_metrics")
+    metrics = context.saved_rows(RESULT_CACHE_METRICS)
     if not metrics:
         return None
-    (test,) = context.tables.rows("phases", phase="test")
-    times = context.saved_rows("response_time_metrics")
+    (test,) = context.tables.rows(PHASES, phase="test")
+    times = context.saved_rows(RESPONSE_TIME_METRICS)
     # The largest list cache leaves a result cache least to save.
     share = max((row["list_cache_share"] for row in times), default=None)
     times = [row for row in times if row["list_cache_share"] == share]
     return Evidence(
         metrics=metrics,
-        hourly=_hourly(_saved(context, "result_cache_hourly")),
+        hourly=_hourly(context.tables.arrow(RESULT_CACHE_HOURLY, run_id=context.run_id)),
         test_seconds=(test["last_ts"] - test["first_ts"]).total_seconds(),
         lru_curve=_lru_curve(context),
         latency_ms=context.summary("trace")["test_latency_ms"],
@@ -57,16 +57,12 @@ def _hourly(table: pa.Table) -> Hourly:
 
 
 def _lru_curve(context: Context) -> LruCurve:
-    steps = _saved(context, "lru_curve").select(["capacity", "hits"]).sort_by("capacity")
+    steps = (
+        context.tables.arrow(LRU_CURVE, run_id=context.run_id)
+        .select(["capacity", "hits"])
+        .sort_by("capacity")
+    )
     requests = context.summary("trace")["test_searches"]
     return LruCurve(
         steps["capacity"].to_numpy(), steps["hits"].to_numpy(), requests, not context.settings.engine.is_set
     )
-
-
-def _saved(context: Context, name: str) -> pa.Table:
-    """This run's part of a table that may be too long to hold as rows."""
-    location = context.folder.table_path(name)
-    if files.is_uri(location):
-        return context.tables.read(name).where(F.col("run_id") == context.run_id).toArrow()
-    return read_local(location, run_id=context.run_id)

@@ -4,19 +4,12 @@ from typing import Any
 
 from cachecast.report.advice.candidates import needs_model
 from cachecast.report.advice.choices import Advice, Choice
+from cachecast.storage.schema import Row
 
-SCHEMA = (
-    "choice string, policy string, admission string, capacity bigint, params string, needs_model boolean, "
-    "validation_hit_rate double, hit_rate double, hit_rate_low double, hit_rate_high double, "
-    "baseline_policy string, baseline_capacity bigint, baseline_hit_rate double, "
-    "gain double, gain_low double, gain_high double, verdict string, worth_changing boolean, "
-    "backend_load_saved double, saved_ms double, time_source string, ties_with array<string>, "
-    "size_is_enough boolean, with_engine_rules boolean, is_modelled boolean"
-)
 _COPIED = ("policy", "admission", "capacity", "params", "validation_hit_rate", "hit_rate", "is_modelled")
 
 
-def recommendation_rows(advice: Advice, with_engine_rules: bool) -> list[dict[str, Any]]:
+def recommendation_rows(advice: Advice, with_engine_rules: bool) -> list[Row]:
     shared = {"size_is_enough": advice.size_is_enough, "with_engine_rules": with_engine_rules}
     return [_row(choice) | shared for choice in advice.choices]
 

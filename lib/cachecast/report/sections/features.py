@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from cachecast.context import Context
-from cachecast.features.columns import ALIASES, MODEL_FEATURES
+from cachecast.features.tables import ALIASES, MODEL_FEATURES
 from cachecast.report.model import Section, Table
 from cachecast.storage.records import Summary
 

@@ -8,8 +8,10 @@ from typing import Any
 from cachecast.context import Context
 from cachecast.report.advice.evidence import Cache
 from cachecast.report.model import Chart, Section, Series, Table, listed, percent, points
-from cachecast.storage.tables import Row
+from cachecast.report.tables import RECOMMENDATIONS, RUNS
+from cachecast.storage.schema import Row
 from cachecast.studies.result.report.hit_rates import policy_label
+from cachecast.studies.result.tables import RESULT_CACHE_METRICS
 
 _MOST_RUNS = 30
 _NAMED_SETTINGS = 5
@@ -18,13 +20,13 @@ _UNRELATED = ("spark", "report", "upkeep")
 
 def build(context: Context, recommendations: Sequence[Row]) -> Iterator[Section]:
     tables = context.tables
-    runs = tables.rows("runs") if tables.exists("runs") else []
+    runs = tables.rows(RUNS)
     earlier = sorted(
         (run for run in runs if run["run_id"] != context.run_id), key=lambda run: run["finished_at"]
     )
     if not earlier:
         return
-    advised = tables.rows("recommendations", choice="overall") if tables.exists("recommendations") else []
+    advised = tables.rows(RECOMMENDATIONS, choice="overall")
     advice: dict[str, Row] = {row["run_id"]: row for row in advised if row["run_id"] != context.run_id}
     if recommendations:
         advice[context.run_id] = recommendations[0]
@@ -42,9 +44,9 @@ def build(context: Context, recommendations: Sequence[Row]) -> Iterator[Section]
         ),
     ]
     blocks: list[Table | Chart] = [*_chart(shown, advice), _runs(shown, advice, context.run_id)]
-    if tables.exists("result_cache_metrics"):
-        before = tables.rows("result_cache_metrics", run_id=last["run_id"])
-        blocks += hit_rate_changes(before, context.saved_rows("result_cache_metrics"))
+    if tables.exists(RESULT_CACHE_METRICS):
+        before = tables.rows(RESULT_CACHE_METRICS, run_id=last["run_id"])
+        blocks += hit_rate_changes(before, context.saved_rows(RESULT_CACHE_METRICS))
     data = {"previous_run": {"run_id": last["run_id"], "changed_settings": changed}}
     yield Section("Since earlier runs", lead, blocks, data)
 

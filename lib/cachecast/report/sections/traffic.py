@@ -6,6 +6,7 @@ from datetime import UTC, datetime
 import numpy as np
 
 from cachecast.context import Context
+from cachecast.ingest.tables import PHASES
 from cachecast.report.model import Chart, Section, Series, Table, percent
 
 _CURVE_POINTS = 120
@@ -89,7 +90,7 @@ def _shortened(query: str) -> str:
 
 
 def _phases(context: Context) -> Table:
-    phases = sorted(context.tables.rows("phases"), key=lambda phase: phase["first_seq"])
+    phases = sorted(context.tables.rows(PHASES), key=lambda phase: phase["first_seq"])
     rows = [
         [
             phase["phase"],

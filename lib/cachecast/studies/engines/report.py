@@ -4,7 +4,9 @@ from collections.abc import Iterator, Sequence
 
 from cachecast.context import Context
 from cachecast.report.model import Chart, Section, Series, Table, percent, points
-from cachecast.storage.tables import Row
+from cachecast.storage.schema import Row
+from cachecast.studies.engines.tables import ENGINE_METRICS
+from cachecast.studies.result.tables import RESULT_CACHE_METRICS
 
 _POLICIES = ("lru", "wtinylfu")
 _FORMS = {
@@ -17,7 +19,7 @@ _QUOTED_SECONDS = 600
 
 
 def build(context: Context) -> Iterator[Section]:
-    rows = context.saved_rows("engine_metrics")
+    rows = context.saved_rows(ENGINE_METRICS)
     if not rows:
         return
     capacity, policy = _shown_cache(context, rows)
@@ -43,7 +45,7 @@ def _sampling(context: Context, rows: Sequence[Row]) -> Iterator[str]:
         return
     whole = {
         (row["policy"], row["capacity"]): row["hit_rate"]
-        for row in context.saved_rows("result_cache_metrics", admission="none")
+        for row in context.saved_rows(RESULT_CACHE_METRICS, admission="none")
     }
     own = {(row["policy"], row["capacity"]): row["hit_rate"] for row in _varying(rows, "nothing")}
     errors = [abs(own[cache] - whole[cache]) for cache in own.keys() & whole.keys()]

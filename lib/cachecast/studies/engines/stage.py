@@ -5,21 +5,19 @@ from collections.abc import Sequence
 from pyspark.sql import functions as F
 
 from cachecast.context import Context, Skip
+from cachecast.ingest.tables import EVENTS
 from cachecast.sim.freshness.rule import Rule
 from cachecast.sim.shards import ShardedTrace
 from cachecast.sim.tasks import Counters
 from cachecast.sim.trace import Trace
 from cachecast.storage.records import Summary
-from cachecast.storage.tables import Row, rows_of
+from cachecast.storage.schema import Row
+from cachecast.storage.tables import rows_of
 from cachecast.studies.engines.query_sample import sample_by_query
 from cachecast.studies.engines.sweep import TYPED, VARIANT, Point, measure, points
+from cachecast.studies.engines.tables import ENGINE_METRICS
 from cachecast.studies.result.engine_rule import duration
 
-SCHEMA = (
-    "varied string, policy string, capacity bigint, normalize string, ttl_seconds double, "
-    "flush_seconds double, autowarm string, requests bigint, hits bigint, hit_rate double, "
-    "warming_queries bigint, backend_load double, sample_share double, is_modelled boolean"
-)
 _COUNTERS = "number int, requests bigint, hits bigint, warming_queries bigint"
 _FEWEST_SAMPLED_ENTRIES = 50
 _RAISE_IT = "Raise engine.sample_searches"
@@ -35,10 +33,9 @@ def run(context: Context) -> Summary:
         raise Skip(f"The sample for the TTL and commit figures has no search of the test phase. {_RAISE_IT}.")
     rows = [
         metrics_row(swept[row["number"]], row, settings.query.normalize, one_in)
-        | {"is_modelled": context.is_synthetic}
         for row in sorted(counters, key=lambda row: row["number"])
     ]
-    context.save_rows("engine_metrics", rows, SCHEMA)
+    context.save(ENGINE_METRICS, rows)
     return {}
 
 
@@ -80,7 +77,7 @@ def _capacities(context: Context, one_in: int) -> list[int]:
 def _replay(context: Context, swept: Sequence[Point], one_in: int) -> Sequence[Row]:
     # Spelling correction joins queries that have other letters.
     text = "query" if context.settings.query.correct_spelling else TYPED
-    sample = sample_by_query(context.tables.read("events"), text, context.phases.end, one_in)
+    sample = sample_by_query(context.tables.read(EVENTS), text, context.phases.end, one_in)
     variant = F.xxhash64(F.coalesce("page", F.lit(1)), F.coalesce("key_fields", F.lit("")))
     test = ShardedTrace(sample.withColumn(VARIANT, variant), context.phases.spans()["test"], shards=1)
 

@@ -1,8 +1,6 @@
 """Feature importance, and quality on validation, of the models of the learned result caches."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -11,21 +9,10 @@ from pyspark.sql import DataFrame
 from cachecast.ml import quality, training
 from cachecast.ml.hazard import outcomes
 from cachecast.phases import Phases
+from cachecast.storage.schema import Row
 from cachecast.studies.learned.models import ResultModels
 
-Row = dict[str, Any]
-
-IMPORTANCE_SCHEMA = "model string, feature string, rank int, gain double, importance double"
-QUALITY_SCHEMA = "model string, metric string, max_age bigint, value double, examples bigint"
-CALIBRATION_SCHEMA = "model string, bin int, predicted double, observed double, examples bigint"
-
 _MAX_SEARCHES = 100_000
-
-
-@dataclass(frozen=True)
-class Assessment:
-    quality: list[Row]
-    calibration: list[Row]
 
 
 def importance_rows(models: ResultModels) -> Iterator[Row]:
@@ -51,8 +38,8 @@ def validation_sample(features: DataFrame, models: ResultModels, phases: Phases,
     return sampled.select(*columns).toArrow().sort_by("seq")
 
 
-def assess(models: ResultModels, searches: pa.Table, label_end: int) -> Assessment:
-    """Judge the three models that have not seen these searches. `hazard` has, so it is left out."""
+def assess(models: ResultModels, searches: pa.Table, label_end: int) -> tuple[list[Row], list[Row]]:
+    """Quality and calibration of the three models that have not seen these searches. `hazard` has."""
     seq, gaps, is_singleton = (searches[name].to_numpy() for name in ("seq", "iat_next", "singleton"))
     gaps = gaps.astype(np.float64)
 
@@ -79,7 +66,7 @@ def assess(models: ResultModels, searches: pa.Table, label_end: int) -> Assessme
 
     curves = {"singleton": (singleton, is_singleton), "hazard_tuning": pooled}
     bins = [{"model": name} | part for name, curve in curves.items() for part in quality.calibration(*curve)]
-    return Assessment(rows, bins)
+    return rows, bins
 
 
 def _rows(model: str, measures: quality.Measures, examples: int, max_age: int | None = None) -> list[Row]:

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
-from cachecast.features.columns import RESULT_CACHE_FEATURES
 from cachecast.features.labels import censor
 from cachecast.features.recurrence import RECURRENCE_COLUMNS
+from cachecast.features.tables import RESULT_CACHE_FEATURES
 from cachecast.ml import training
 from cachecast.ml.expected import EXPECTED_FEATURES
 from cachecast.ml.hazard import HazardModel, fit_hazard, log_spaced_edges

@@ -6,6 +6,7 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from cachecast.context import Context
+from cachecast.features.tables import FEATURES
 from cachecast.sim.policy import Policy
 from cachecast.storage.records import Summary
 from cachecast.studies.learned import assessment
@@ -13,6 +14,12 @@ from cachecast.studies.learned.models import ResultModels
 from cachecast.studies.learned.policies.hazard import HIT_DENSITY
 from cachecast.studies.learned.policies.registry import policies
 from cachecast.studies.learned.score_stage import TUNING_HIT_DENSITY
+from cachecast.studies.learned.tables import (
+    FEATURE_IMPORTANCE,
+    LEARNED_SCORES,
+    MODEL_CALIBRATION,
+    MODEL_QUALITY,
+)
 from cachecast.studies.result.measuring import study_policies
 
 
@@ -32,7 +39,7 @@ def run(context: Context) -> Summary:
 
 def replayed(context: Context, phase: str = "test") -> tuple[Sequence[Policy], DataFrame]:
     """The policies, and every search with the scores that they may use when `phase` is measured."""
-    scores = context.tables.read("learned_scores")
+    scores = context.tables.read(LEARNED_SCORES)
     if phase == "validation":
         scores = scores.withColumn(HIT_DENSITY, F.col(TUNING_HIT_DENSITY))
     return policies(context.settings.learned), scores
@@ -40,14 +47,9 @@ def replayed(context: Context, phase: str = "test") -> tuple[Sequence[Policy], D
 
 def _record_models(context: Context) -> None:
     models, phases = ResultModels.load(context.folder), context.phases
-    features, seed = context.tables.read("features"), context.settings.models.seed
-    found = assessment.assess(
-        models, assessment.validation_sample(features, models, phases, seed), phases.test
-    )
-    for table, rows, schema in (
-        ("feature_importance", assessment.importance_rows(models), assessment.IMPORTANCE_SCHEMA),
-        ("model_quality", found.quality, assessment.QUALITY_SCHEMA),
-        ("model_calibration", found.calibration, assessment.CALIBRATION_SCHEMA),
-    ):
-        marked = [row | {"is_modelled": context.is_synthetic} for row in rows]
-        context.save_rows(table, marked, f"{schema}, is_modelled boolean", study="learned")
+    features, seed = context.tables.read(FEATURES), context.settings.models.seed
+    searches = assessment.validation_sample(features, models, phases, seed)
+    quality, calibration = assessment.assess(models, searches, phases.test)
+    context.save(FEATURE_IMPORTANCE, assessment.importance_rows(models), study="learned")
+    context.save(MODEL_QUALITY, quality, study="learned")
+    context.save(MODEL_CALIBRATION, calibration, study="learned")

@@ -2,13 +2,18 @@
 
 from collections.abc import Iterator
 from operator import itemgetter
-from typing import Any
 
 from cachecast.context import Context
 from cachecast.report.model import Chart, Section, Series, Table, percent
+from cachecast.storage.schema import Row
+from cachecast.studies.learned.tables import (
+    FEATURE_IMPORTANCE,
+    MODEL_CALIBRATION,
+    MODEL_QUALITY,
+    RESPONSE_TIME_METRICS,
+)
 from cachecast.studies.result.report.hit_rates import policy_label
-
-Row = dict[str, Any]
+from cachecast.studies.result.tables import RESULT_CACHE_METRICS
 
 _ABOUT = "These policies ask a model trained on your log when each query will come back."
 _TOP_FEATURES = 10
@@ -34,13 +39,13 @@ def build(context: Context) -> Iterator[Section]:
 
 
 def _models(context: Context) -> Section:
-    quality = context.saved_rows("model_quality")
+    quality = context.saved_rows(MODEL_QUALITY)
     quality.sort(key=lambda row: (row["model"], row["max_age"] or 0, row["metric"]))
-    importance = context.saved_rows("feature_importance")
-    shares = gap_closed(context.saved_rows("result_cache_metrics"))
+    importance = context.saved_rows(FEATURE_IMPORTANCE)
+    shares = gap_closed(context.saved_rows(RESULT_CACHE_METRICS))
     blocks: list[Table | Chart] = [
         _quality_table(quality),
-        _calibration_chart(context.saved_rows("model_calibration")),
+        _calibration_chart(context.saved_rows(MODEL_CALIBRATION)),
         *_importance_chart(importance),
         _importance_table(importance),
     ]
@@ -158,7 +163,7 @@ def _title(model: str) -> str:
 
 
 def _response_time(context: Context) -> Section:
-    rows = context.saved_rows("response_time_metrics")
+    rows = context.saved_rows(RESPONSE_TIME_METRICS)
     rows.sort(key=itemgetter("list_cache_share", "is_oracle", "policy", "admission", "capacity"))
     quoted = rows[-1]
     shares = sorted({row["list_cache_share"] for row in rows})

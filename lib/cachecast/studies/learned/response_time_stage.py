@@ -1,7 +1,5 @@
 """The response-time stage: charge each tuned result cache for its misses and its predictions."""
 
-from typing import Any
-
 import numpy as np
 import pyarrow as pa
 from pyspark.sql import DataFrame
@@ -9,53 +7,46 @@ from pyspark.sql import functions as F
 
 from cachecast.config.settings import Settings
 from cachecast.context import Context, Skip
+from cachecast.index.tables import QUERY_TERMS
+from cachecast.ingest.tables import EVENTS
+from cachecast.report.advice.evidence import Cache
 from cachecast.sim.miss_costs import MS_PER_NS, miss_costs
 from cachecast.sim.tasks import to_numpy
 from cachecast.storage.records import Summary
-from cachecast.storage.tables import Row, arrow_schema, rows_of
+from cachecast.storage.schema import Row, arrow_schema, types_of
+from cachecast.storage.tables import rows_of, summed
+from cachecast.studies.learned.tables import RESPONSE_TIME_METRICS
 from cachecast.studies.result import saved_hits
+from cachecast.studies.result.tables import CACHE, RESULT_CACHE_HITS, RESULT_CACHE_METRICS
 
 _COPIED = ("policy", "admission", "capacity", "requests", "hit_rate", "is_oracle")
-_SCHEMA = (
-    "policy string, admission string, capacity bigint, list_cache_share double, requests bigint, "
-    "hit_rate double, response_ms double, uncached_ms double, is_oracle boolean, list_lengths string, "
-    "is_modelled boolean"
-)
-_SUMS = {
-    "requests": "bigint",
-    "hits": "bigint",
-    "scored": "bigint",
-    "missed_ms": "double",
-    "uncached_ms": "double",
-}
-_COUNTERS = ", ".join([saved_hits.NAME_SCHEMA, "share int", *map(" ".join, _SUMS.items())])
+_SUMS = "requests bigint, hits bigint, scored bigint, missed_ms double, uncached_ms double"
+_COUNTERS = f"{CACHE}, share int, {_SUMS}"
 
 
 def run(context: Context) -> Summary:
-    metrics = context.saved_rows("result_cache_metrics")
+    metrics = context.saved_rows(RESULT_CACHE_METRICS)
     if not metrics:
         raise Skip("No result cache was replayed, so there is no response time to model.")
     settings, tables = context.settings, context.tables
     costs = miss_costs(
-        tables.read("events"), tables.read("query_terms"), context.phases.test, settings.response_time
+        tables.read(EVENTS), tables.read(QUERY_TERMS), context.phases.test, settings.response_time
     )
-    hits = tables.read(saved_hits.TABLE).where(F.col("study").isin(sorted({row["study"] for row in metrics})))
+    hits = tables.read(RESULT_CACHE_HITS).where(
+        F.col("study").isin(sorted({row["study"] for row in metrics}))
+    )
     shard = F.pmod("key", F.lit(metrics[0]["partitions"])).cast("int").alias("shard")
     found = {
-        (*_name(totals), totals["share"]): totals
+        (*Cache.of(totals), totals["share"]): totals
         for totals in _add_up(costs.select(shard, "seq", "miss_ms"), hits)
     }
     rows = [
-        _row(context, saved, found[*_name(saved), place]) | {"list_cache_share": share}
+        _row(context, saved, found[*Cache.of(saved), place]) | {"list_cache_share": share}
         for saved in metrics
         for place, share in enumerate(settings.response_time.list_cache_shares)
     ]
-    context.save_rows("response_time_metrics", rows, _SCHEMA)
+    context.save(RESPONSE_TIME_METRICS, rows)
     return {}
-
-
-def _name(row: Row) -> tuple[object, ...]:
-    return tuple(row[column] for column in saved_hits.NAME)
 
 
 def _row(context: Context, saved: Row, totals: Row) -> dict[str, object]:
@@ -70,7 +61,7 @@ def _row(context: Context, saved: Row, totals: Row) -> dict[str, object]:
     }
 
 
-def _add_up(costs: DataFrame, hits: DataFrame) -> list[dict[str, Any]]:
+def _add_up(costs: DataFrame, hits: DataFrame) -> list[Row]:
     """The `_SUMS` of each cache, with each size of list cache."""
     output = arrow_schema(_COUNTERS)
 
@@ -87,9 +78,7 @@ def _add_up(costs: DataFrame, hits: DataFrame) -> list[dict[str, Any]]:
         return pa.Table.from_pylist(rows, output)
 
     counters = costs.groupBy("shard").cogroup(hits.groupBy("shard")).applyInArrow(charge, _COUNTERS)
-    return rows_of(
-        counters.groupBy(*saved_hits.NAME, "share").agg(*(F.sum(name).alias(name) for name in _SUMS))
-    )
+    return rows_of(summed(counters, [*Cache._fields, "share"], types_of(_SUMS)))
 
 
 def _overhead_ms(policy: str, requests: int, scored: int, settings: Settings) -> float:

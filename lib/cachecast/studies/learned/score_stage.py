@@ -5,6 +5,7 @@ import pyarrow as pa
 from pyspark.sql import DataFrame
 
 from cachecast.context import Context
+from cachecast.features.tables import FEATURES
 from cachecast.ml.hazard import HazardModel
 from cachecast.ml.scoring import Scorer, score
 from cachecast.phases import Phases
@@ -13,15 +14,14 @@ from cachecast.studies.learned.models import ResultModels
 from cachecast.studies.learned.policies.hazard import HIT_DENSITY
 from cachecast.studies.learned.policies.hit_density import BOTTOM_LEVEL, Levels, density_levels, step_count
 from cachecast.studies.learned.policies.scores import LOG_GAP, SINGLETON
+from cachecast.studies.learned.tables import LEARNED_SCORES
 
 TUNING_HIT_DENSITY = "hazard_tuning_worth"
 
 
 def run(context: Context) -> Summary:
-    scores = score_searches(
-        context.tables.read("features"), ResultModels.load(context.folder), context.phases
-    )
-    context.tables.replace("learned_scores", scores)
+    scores = score_searches(context.tables.read(FEATURES), ResultModels.load(context.folder), context.phases)
+    context.tables.replace(LEARNED_SCORES, scores)
     return {}
 
 

@@ -19,6 +19,8 @@ from pyspark import Broadcast
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
+from cachecast.storage.schema import typed
+from cachecast.storage.tables import summed
 from cachecast.studies.lists.pair_counting import NO_PAIRS, count_pairs
 from cachecast.studies.lists.policies.trace import Counts
 from cachecast.studies.lists.settings import Pairs
@@ -79,7 +81,7 @@ def _count(
     last_reader = F.least(F.col("seq") + max(settings.windows) - 1, F.lit(max(ends) - 1))
     numbers = F.explode(F.sequence(F.floor(F.col("seq") / block), F.floor(last_reader / block)))
     blocks = history.withColumn("block", numbers).groupBy("block")
-    schema = ", ".join(f"{name} bigint" for name in ("first", "second", *names))
+    schema = typed(("first", "second", *names), "bigint")
 
     def count_blocks(least: float, candidates: "Broadcast[Counts] | None" = None) -> DataFrame:
         def count_block(key: tuple[pa.Scalar, ...], rows: pa.Table) -> pa.Table:
@@ -101,7 +103,7 @@ def _count(
         promising = count_blocks(share).select("first", "second").distinct().toArrow()
         candidates = np.stack([column.to_numpy() for column in promising.columns])
         partial = count_blocks(math.inf, history.sparkSession.sparkContext.broadcast(candidates))
-    return partial.groupBy("first", "second").agg(*(F.sum(name).alias(name) for name in names))
+    return summed(partial, ["first", "second"], names)
 
 
 def _name_terms(pairs: DataFrame, terms: pa.Table, floors: Mapping[str, int]) -> DataFrame:

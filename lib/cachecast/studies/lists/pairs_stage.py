@@ -8,23 +8,26 @@ from pyspark.sql import functions as F
 
 from cachecast.context import Context
 from cachecast.index.lists import lists_of
+from cachecast.index.tables import QUERY_TERMS
+from cachecast.ingest.tables import EVENTS
 from cachecast.storage.records import Summary
 from cachecast.storage.tables import rows_of
 from cachecast.studies.lists.pair_mining import mine
+from cachecast.studies.lists.tables import TERM_PAIRS
 
 _LEAST_POINTS = 3
 
 
 def run(context: Context) -> Summary:
     settings, phases, tables = context.settings.pairs, context.phases, context.tables
-    queries = lists_of(tables.read("query_terms")).select("query", F.col("lists.term").alias("terms"))
-    history = tables.read("events").where(F.col("seq") < phases.test)
+    queries = lists_of(tables.read(QUERY_TERMS)).select("query", F.col("lists.term").alias("terms"))
+    history = tables.read(EVENTS).where(F.col("seq") < phases.test)
     searches = history.join(queries, "query", "inner").select("seq", "terms").cache()
     mined = mine(searches, {"validation": phases.validation, "test": phases.test}, settings)
     pairs = mined.pairs.cache()
     try:
         confident = pairs.where(F.col("confidence") >= min(settings.confidences))
-        tables.replace("term_pairs", confident.withColumn("is_modelled", F.lit(context.is_synthetic)))
+        tables.replace(TERM_PAIRS, confident.withColumn("is_modelled", F.lit(context.is_synthetic)))
         curves = _pair_curves(pairs.where(F.col("phase") == "test"))
     finally:
         pairs.unpersist()

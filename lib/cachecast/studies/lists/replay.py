@@ -15,12 +15,8 @@ from cachecast.sim.grids import Params, Setup, cross, grid, renewal_grid
 from cachecast.studies.lists.policies.registry import POLICIES
 from cachecast.studies.lists.policies.trace import PAIR, Counts, History, ListTrace, tally
 from cachecast.studies.lists.slices import Totals
+from cachecast.studies.lists.tables import TERM_PAIRS
 from cachecast.studies.lists.workload import Workload
-
-RATES_SCHEMA = (
-    "requests bigint, hits bigint, term_hit_rate double, byte_hit_rate double, query_hit_rate double, "
-    "bytes_read bigint, bytes_fetched_ahead bigint"
-)
 
 
 @dataclass(frozen=True)
@@ -46,7 +42,7 @@ def read_known_lists(workload: Workload, phase: str, policies: Sequence[str]) ->
     hashes, lengths, counts = (lists[name].to_numpy() for name in ("terms", "lengths", "count"))
 
     hashed = {side: F.xxhash64(side) for side in ("term", "associate")}
-    mined = workload.context.tables.read("term_pairs").where(F.col("phase") == phase).withColumns(hashed)
+    mined = workload.context.tables.read(TERM_PAIRS).where(F.col("phase") == phase).withColumns(hashed)
     rows, ids = mined.toArrow(), pd.Index(hashes)
     pairs = np.zeros(len(rows), PAIR)
     for name in PAIR.names or ():

@@ -9,24 +9,20 @@ from cachecast.config.values import all_in_bytes
 from cachecast.context import Context
 from cachecast.sim.grids import Setup, cheapest
 from cachecast.storage.records import Summary
-from cachecast.storage.tables import Row
+from cachecast.storage.schema import Row
 from cachecast.studies.lists import replay as list_replay
 from cachecast.studies.lists.slices import Totals, Worker
-from cachecast.studies.lists.workload import MARKS_SCHEMA, Workload, open_workload
-
-_SCHEMA = (
-    f"policy string, capacity_bytes bigint, capacity_share double, {list_replay.RATES_SCHEMA}, "
-    f"response_ms double, disk_ms double, params string, validation_response_ms double, {MARKS_SCHEMA}"
-)
+from cachecast.studies.lists.tables import LIST_CACHE_METRICS, QTCA_WINDOW_METRICS
+from cachecast.studies.lists.workload import Workload, open_workload
 
 
 def run(context: Context) -> Summary:
     learns = list_replay.learn_from_history(context.settings.list_cache.policies)
     with open_workload(context, with_history=learns) as workload:
         rows, windows = _study(workload)
-    context.save_rows("list_cache_metrics", rows, _SCHEMA)
+    context.save(LIST_CACHE_METRICS, rows)
     if windows:
-        context.save_rows("qtca_window_metrics", windows, f"window int, {_SCHEMA}")
+        context.save(QTCA_WINDOW_METRICS, windows)
     return {"touched_bytes": workload.touched_bytes}
 
 
@@ -53,14 +49,13 @@ def _study(workload: Workload) -> tuple[list[Row], list[Row]]:
     rows: dict[tuple[str, int, int | None], Row] = {}
     for (setup, validation), totals in zip(finalists.values(), measured, strict=True):
         rows[_name(setup)] = {
-            "window": setup.params.get("window"),
             "capacity_share": setup.capacity / workload.touched_bytes,
             "validation_response_ms": _figures(validation, workload)["response_ms"],
             **setup.describe(),
             **_figures(totals, workload),
             **marks,
         }
-    windows = [row for row in rows.values() if row["policy"] == "qtca"]
+    windows = [row | {"window": window} for (policy, _, window), row in rows.items() if policy == "qtca"]
     return [rows[_name(setup)] for setup, _ in winners.values()], windows
 
 

@@ -1,6 +1,5 @@
 """The memory_split stage: for each budget, the division between result and list cache that is fastest."""
 
-import json
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
@@ -11,18 +10,12 @@ from cachecast.config.values import all_in_bytes
 from cachecast.context import Context
 from cachecast.sim.grids import Setup, cheapest
 from cachecast.storage.records import Summary
-from cachecast.storage.tables import Row
+from cachecast.storage.schema import Row
 from cachecast.studies.lists import replay as list_replay
 from cachecast.studies.lists.slices import Totals, Worker
-from cachecast.studies.lists.workload import MARKS_SCHEMA, Workload, open_workload
+from cachecast.studies.lists.tables import MEMORY_SPLIT_METRICS
+from cachecast.studies.lists.workload import Workload, open_workload
 from cachecast.studies.result.top_level import ResultLevel, missed
-
-_SCHEMA = (
-    "budget_bytes bigint, result_share double, chosen boolean, response_ms double, "
-    "validation_response_ms double, result_policy string, result_capacity bigint, result_params string, "
-    "result_hit_rate double, list_policy string, list_capacity_bytes bigint, list_params string, "
-    f"term_hit_rate double, is_oracle boolean, {MARKS_SCHEMA}"
-)
 
 
 @dataclass(frozen=True)
@@ -38,7 +31,7 @@ def run(context: Context) -> Summary:
     learns = list_replay.learn_from_history([context.settings.memory_split.list_policy])
     with open_workload(context, with_history=learns) as workload:
         rows = _study(workload)
-    context.save_rows("memory_split_metrics", rows, _SCHEMA)
+    context.save(MEMORY_SPLIT_METRICS, rows)
     return {}
 
 
@@ -110,7 +103,7 @@ def _describe(split: _Division, top: ResultLevel) -> Row:
         "result_share": split.share,
         "result_policy": results.policy.name,
         "result_capacity": results.capacity,
-        "result_params": json.dumps(dict(results.params), sort_keys=True),
+        "result_params": results.params_json,
         "is_oracle": top.is_oracle,
         **{f"list_{name}": value for name, value in split.list_cache.describe().items()},
     }

@@ -9,13 +9,14 @@ from pyspark.sql import functions as F
 
 from cachecast.context import Context, Skip
 from cachecast.index.lists import lists_of
+from cachecast.index.tables import LIST_LENGTHS, QUERY_TERMS
+from cachecast.ingest.tables import EVENTS
 from cachecast.sim.costs import Costs
 from cachecast.sim.settings import ResponseTime
-from cachecast.storage.tables import Row
+from cachecast.storage.schema import Row
 from cachecast.studies.lists.slices import Slices
 from cachecast.studies.projections.intersections import PAIR, pairs_in
-
-MARKS_SCHEMA = "partitions int, is_modelled boolean, modelled string"
+from cachecast.studies.projections.tables import PAIR_INTERSECTIONS
 
 
 @dataclass(frozen=True)
@@ -50,10 +51,10 @@ class Workload:
 def open_workload(context: Context, *, with_history: bool, with_pairs: bool = False) -> Iterator[Workload]:
     """Without history, the searches start with the first warm-up."""
     tables, costs = context.tables, costs_of(context.settings.response_time)
-    postings = tables.read("list_lengths").agg(F.sum("length")).collect()[0][0]
+    postings = tables.read(LIST_LENGTHS).agg(F.sum("length")).collect()[0][0]
     if not postings:
         raise Skip("No term of the log has a posting list, so there are no lists to cache. Check index.*.")
-    lists = lists_of(tables.read("query_terms"))
+    lists = lists_of(tables.read(QUERY_TERMS))
     queries = lists.select(
         "query",
         F.transform("lists.term", lambda term: F.xxhash64(term)).alias("terms"),
@@ -63,7 +64,7 @@ def open_workload(context: Context, *, with_history: bool, with_pairs: bool = Fa
         queries = _add_intersections(context, queries, lists)
     validation = _slices(context, "validation")
     first = 0 if with_history else validation.measured.start - validation.warmup
-    events = tables.read("events").where(F.col("seq") >= first).select("seq", "query")
+    events = tables.read(EVENTS).where(F.col("seq") >= first).select("seq", "query")
     searches = events.join(queries, "query", "inner").drop("query")
     workload = Workload(context, searches.cache(), costs, postings * costs.posting_bytes, with_pairs)
     if not (slices := workload.slices("test")).is_exact:
@@ -98,7 +99,7 @@ def costs_of(settings: ResponseTime) -> Costs:
 
 
 def _add_intersections(context: Context, queries: DataFrame, lists: DataFrame) -> DataFrame:
-    sizes = context.tables.read("pair_intersections").select(*PAIR, "intersection")
+    sizes = context.tables.read(PAIR_INTERSECTIONS).select(*PAIR, "intersection")
     uses = pairs_in(lists, context.settings.intersections.max_terms).join(sizes, PAIR, "inner")
     in_order = F.sort_array(F.collect_list(F.struct("place", "intersection")))["intersection"]
     by_query = uses.groupBy("query").agg(in_order.alias("intersections"))

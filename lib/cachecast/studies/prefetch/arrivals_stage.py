@@ -5,18 +5,22 @@ from pyspark.sql import functions as F
 
 from cachecast.context import Context, Skip
 from cachecast.errors import InputError
+from cachecast.features.tables import FEATURES
 from cachecast.index.queries import with_terms
+from cachecast.index.tables import QUERY_TERMS
+from cachecast.ingest.tables import EVENTS
 from cachecast.ml.scoring import Scorer, score
 from cachecast.storage.records import Summary
 from cachecast.storage.tables import rows_of
 from cachecast.studies.prefetch import models as arrivals
 from cachecast.studies.prefetch.policies.registry import chosen_strategies
 from cachecast.studies.prefetch.sites import CHANCES, GAP
+from cachecast.studies.prefetch.tables import PREFETCH_TRACE
 from cachecast.studies.prefetch.timeline import Timeline, timeline_of
 
 
 def run(context: Context) -> Summary:
-    timeline, events = timeline_of(context), context.tables.read("events")
+    timeline, events = timeline_of(context), context.tables.read(EVENTS)
     in_warm_up = F.col("ts").cast("double") < timeline.activation
     logged = F.avg(F.when(in_warm_up, F.col("latency_ms")))
     (totals,) = rows_of(events.agg(F.count_if(in_warm_up).alias("searches"), logged.alias("latency_ms")))
@@ -24,7 +28,7 @@ def run(context: Context) -> Summary:
 
     summary: Summary = {"service_time": source, "models": []}
     scored = _forecasts(context, range(totals["searches"]), timeline, summary)
-    context.tables.replace("prefetch_trace", scored.join(service_times, "seq", "inner"))
+    context.tables.replace(PREFETCH_TRACE, scored.join(service_times, "seq", "inner"))
     return summary
 
 
@@ -42,13 +46,13 @@ def _service_times(context: Context, events: DataFrame, mean_latency: float | No
         )
     postings = F.aggregate("lengths", F.lit(0.0), lambda total, length: total + length)
     service_ms = settings.overhead_ms + postings * (settings.posting_ns / 1e6)
-    searches = with_terms(events, context.tables.read("query_terms"))
+    searches = with_terms(events, context.tables.read(QUERY_TERMS))
     return "list_lengths", searches.select("seq", service_ms.alias("service_ms"))
 
 
 def _forecasts(context: Context, warm_up: range, timeline: Timeline, summary: Summary) -> DataFrame:
     """Train and save the models that the strategies need, and add to `summary` what became of them."""
-    settings, features = context.settings.prefetch, context.tables.read("features")
+    settings, features = context.settings.prefetch, context.tables.read(FEATURES)
     lesson = features, warm_up, timeline.activation, settings, context.settings.models
     strategies = chosen_strategies(settings.strategies)
     scorers: dict[str, Scorer] = {}

@@ -9,30 +9,19 @@ import pyarrow as pa
 from pyspark.sql import DataFrame
 
 from cachecast.sim.tasks import Counters
-from cachecast.storage.tables import arrow_schema
+from cachecast.storage.schema import Row, arrow_schema, typed
 from cachecast.studies.prefetch.policies.registry import STRATEGIES, Strategy
-from cachecast.studies.prefetch.simulator.measures import COUNTS, METRICS, SUMS, count_hours, metrics
+from cachecast.studies.prefetch.simulator.measures import COUNTS, SUMS, count_hours, metrics
 from cachecast.studies.prefetch.simulator.simulation import Simulation
 from cachecast.studies.prefetch.simulator.site import Site
 from cachecast.studies.prefetch.sites import Sites
+from cachecast.studies.prefetch.tables import PREFETCH_HOURLY
 
-_COUNTERS = ", ".join(
-    [
-        "cell int, nodes double",
-        *(f"{name} bigint" for name in COUNTS),
-        *(f"{name} double" for name in SUMS),
-        "response_bins array<int>, response_counts array<bigint>",
-    ]
+_COUNTERS = (
+    f"cell int, nodes double, {typed(COUNTS, 'bigint')}, {typed(SUMS, 'double')}, "
+    "response_bins array<int>, response_counts array<bigint>"
 )
 _REPORTED_COUNTS = ("requests", "hits", "prefetches")
-_SCHEMA = ", ".join(
-    [
-        "policy string, backend string, nodes double, ttl_hours double, min_age_share double, hour timestamp",
-        *(f"{name} bigint" for name in _REPORTED_COUNTS),
-        *(f"{name} double" for name in METRICS),
-        "is_oracle boolean",
-    ]
-)
 
 
 class Cell(NamedTuple):
@@ -51,9 +40,9 @@ def cells_of(sites: Sites, strategies: Sequence[Strategy]) -> list[Cell]:
     ]
 
 
-def simulate_grid(sites: Sites, trace: DataFrame, strategies: Sequence[Strategy]) -> DataFrame:
+def simulate_grid(sites: Sites, trace: DataFrame, strategies: Sequence[Strategy], labels: Row) -> DataFrame:
     """A row for each cell and measured hour, and for each cell one more in all, whose `hour` is null."""
-    cells, output = cells_of(sites, strategies), arrow_schema(_SCHEMA)
+    cells, output = cells_of(sites, strategies), arrow_schema(PREFETCH_HOURLY.columns)
 
     def work(site: Site, numbers: Sequence[int]) -> Iterator[Counters]:
         simulations = simulate_cells(sites, site, [cells[number] for number in numbers])
@@ -61,9 +50,12 @@ def simulate_grid(sites: Sites, trace: DataFrame, strategies: Sequence[Strategy]
             yield {"cell": number, "nodes": simulation.system.nodes, **count_hours(simulation)}
 
     def add_up(counters: pa.Table) -> pa.Table:
-        return pa.Table.from_pylist(list(_rows(sites, cells[counters["cell"][0].as_py()], counters)), output)
+        rows = [row | labels for row in _rows(sites, cells[counters["cell"][0].as_py()], counters)]
+        PREFETCH_HOURLY.checked(list(rows[-1]))
+        return pa.Table.from_pylist(rows, output)
 
-    return sites.map(trace, range(len(cells)), work, _COUNTERS).groupBy("cell").applyInArrow(add_up, _SCHEMA)
+    by_cell = sites.map(trace, range(len(cells)), work, _COUNTERS).groupBy("cell")
+    return by_cell.applyInArrow(add_up, PREFETCH_HOURLY.columns)
 
 
 def simulate_cells(sites: Sites, site: Site, cells: Sequence[Cell]) -> Iterator[Simulation]:
@@ -75,7 +67,7 @@ def simulate_cells(sites: Sites, site: Site, cells: Sequence[Cell]) -> Iterator[
             yield STRATEGIES[cell.policy].run(warmed, sites.rules(cell.min_age_share or 0.0))
 
 
-def _rows(sites: Sites, cell: Cell, counters: pa.Table) -> Iterator[dict[str, Any]]:
+def _rows(sites: Sites, cell: Cell, counters: pa.Table) -> Iterator[Row]:
     # Floating-point sums depend on their order, and sites arrive in any.
     counters = counters.sort_by([(name, "ascending") for name in ("hour", "nodes", *SUMS)])
     span, strategy = sites.timeline.span, STRATEGIES[cell.policy]

@@ -7,8 +7,8 @@ import pyarrow as pa
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from cachecast.features.columns import PREFETCH_FEATURES
 from cachecast.features.labels import censor
+from cachecast.features.tables import PREFETCH_FEATURES
 from cachecast.ml import training
 from cachecast.ml.hazard import HazardModel, fit_hazard, log_spaced_edges
 from cachecast.ml.model import Matrix, Model

@@ -7,12 +7,19 @@ from pyspark.sql import functions as F
 
 from cachecast.context import Context, Skip
 from cachecast.storage.records import Summary
-from cachecast.storage.tables import frame_of
+from cachecast.storage.schema import Row
 from cachecast.studies.prefetch import ttl
 from cachecast.studies.prefetch.grid import simulate_grid
 from cachecast.studies.prefetch.policies.registry import chosen_strategies
 from cachecast.studies.prefetch.simulator.site import HOUR
 from cachecast.studies.prefetch.sites import Sites
+from cachecast.studies.prefetch.tables import (
+    PREFETCH_HOURLY,
+    PREFETCH_METRICS,
+    PREFETCH_TRACE,
+    PREFETCH_TRAFFIC,
+    PREFETCH_TTL,
+)
 from cachecast.studies.prefetch.timeline import timeline_of
 
 _SLOWEST_REAL_SERVICE_MS = 1_000
@@ -29,7 +36,7 @@ def run(context: Context) -> Summary:
     sites = Sites(
         settings, timeline_of(context), context.phases.test, count, arrivals.get("hazard_edges", ())
     )
-    trace = context.tables.read("prefetch_trace")
+    trace = context.tables.read(PREFETCH_TRACE)
 
     load = ttl.count_load(sites, trace)
     compared = list(ttl.ttl_rows(sites, load))
@@ -37,22 +44,20 @@ def run(context: Context) -> Summary:
     context.notes.extend(filter(None, (thinness, *_other_notes(sites))))
 
     is_measured = arrivals["service_time"] == "latency" and settings.nodes is not None
-    marks = {"is_thin": F.lit(bool(thinness)), "is_modelled": F.lit(context.is_synthetic or not is_measured)}
-    traffic = frame_of(context.spark, ttl.traffic_rows(sites, load), ttl.TRAFFIC_SCHEMA)
-    context.save("prefetch_traffic", traffic.withColumn("is_modelled", F.lit(context.is_synthetic)))
-    context.save("prefetch_ttl", frame_of(context.spark, compared, ttl.TTL_SCHEMA).withColumns(marks))
-
-    origin = {"service_time": F.lit(arrivals["service_time"]), "partitions": F.lit(count)}
-    rows = simulate_grid(sites, trace, strategies).withColumns(origin | marks).repartition(1).cache()
+    marks = {"is_thin": bool(thinness), "is_modelled": context.is_synthetic or not is_measured}
+    context.save(PREFETCH_TRAFFIC, ttl.traffic_rows(sites, load))
+    context.save(PREFETCH_TTL, [row | marks for row in compared])
+    labels = marks | {"service_time": arrivals["service_time"], "partitions": count}
+    rows = simulate_grid(sites, trace, strategies, labels).repartition(1).cache()
     try:
-        context.save("prefetch_hourly", rows.where(F.col("hour").isNotNull()))
-        context.save("prefetch_metrics", rows.where(F.col("hour").isNull()).drop("hour"))
+        context.save(PREFETCH_HOURLY, rows.where(F.col("hour").isNotNull()))
+        context.save(PREFETCH_METRICS, rows.where(F.col("hour").isNull()).drop("hour"))
     finally:
         rows.unpersist()
     return {"backends": sites.backends, "timeline": asdict(sites.timeline), "thinness": thinness}
 
 
-def thinness_note(sites: Sites, compared: Sequence[ttl.Row]) -> str | None:
+def thinness_note(sites: Sites, compared: Sequence[Row]) -> str | None:
     """What it means for the figures, if the log is too thin to load a backend."""
     rows = {row["backend"]: row for row in compared if row["ttl_hours"] == sites.settings.ttl_hours}
     if sites.settings.nodes:
@@ -64,7 +69,7 @@ def thinness_note(sites: Sites, compared: Sequence[ttl.Row]) -> str | None:
             "the smallest. With so much room to prefetch, hit rates say little about a busier engine, and "
             "response times hold almost no waiting."
         )
-    service_ms = rows["medium"].get("service_ms", 0.0)
+    service_ms = rows["medium"]["service_ms"] or 0.0
     if service_ms <= _SLOWEST_REAL_SERVICE_MS:
         return None
     return (

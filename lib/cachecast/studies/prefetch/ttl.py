@@ -1,31 +1,20 @@
 """What each TTL sends to the backend, and what that leaves for prefetching to do (Figures 2 to 4)."""
 
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 import pandas as pd
 from pyspark.sql import DataFrame
 
 from cachecast.sim.tasks import Counters
+from cachecast.storage.schema import Row, typed
+from cachecast.storage.tables import summed
 from cachecast.studies.prefetch.simulator.site import HOUR, Site
 from cachecast.studies.prefetch.simulator.sizing import backend_traffic, load_by_hour
 from cachecast.studies.prefetch.sites import Sites
 
-Row = dict[str, Any]
-
-TRAFFIC_SCHEMA = (
-    "ttl_hours double, hour timestamp, request_qps double, backend_qps double, expired_qps double"
-)
-TTL_SCHEMA = (
-    "ttl_hours double, backend string, hit_rate double, service_ms double, sustainable_qps double, "
-    "backend_qps double, peak_use double, opportunity_qps double, risk_qps double, benefit_qps double"
-)
 _COUNTS = ("requests", "misses", "expired")
 _TIMES = ("service_seconds", "overflow_seconds", "capacity_seconds")
-_COUNTERS = ", ".join(
-    ["ttl_hours double, backend string", *(f"{name} bigint" for name in _COUNTS)]
-    + [f"{name} double" for name in _TIMES]
-)
+_COUNTERS = f"ttl_hours double, backend string, {typed(_COUNTS, 'bigint')}, {typed(_TIMES, 'double')}"
 
 
 def count_load(sites: Sites, trace: DataFrame) -> pd.DataFrame:
@@ -42,9 +31,7 @@ def count_load(sites: Sites, trace: DataFrame) -> pd.DataFrame:
 
     ttls = sorted({settings.ttl_hours, *settings.compared_ttl_hours})
     counters = sites.map(trace.select("seq", "ts", "key", "service_ms"), ttls, work, _COUNTERS)
-    names = (*_COUNTS, *_TIMES)
-    totals = counters.groupBy("ttl_hours", "backend", "hour").sum(*names)
-    return totals.toDF("ttl_hours", "backend", "hour", *names).toArrow().to_pandas()
+    return summed(counters, ["ttl_hours", "backend", "hour"], (*_COUNTS, *_TIMES)).toArrow().to_pandas()
 
 
 def traffic_rows(sites: Sites, load: pd.DataFrame) -> Iterator[Row]:
@@ -66,20 +53,16 @@ def ttl_rows(sites: Sites, load: pd.DataFrame) -> Iterator[Row]:
     for (ttl, backend), hours in load.sort_values("hour").groupby(["ttl_hours", "backend"]):
         requests, misses, expired, service, overflow, capacity = hours[[*_COUNTS, *_TIMES]].sum()
         whole_hours = hours[hours["capacity_seconds"] >= hours["capacity_seconds"].max() / 2]
-        row = {
+        to_qps = misses / service / seconds if misses else None
+        yield {
             "ttl_hours": ttl,
             "backend": backend,
             "hit_rate": 1 - misses / requests,
             "backend_qps": misses / seconds,
             "peak_use": (whole_hours["service_seconds"] / whole_hours["capacity_seconds"]).max(),
             "benefit_qps": expired / seconds,
+            "service_ms": 1_000 * service / misses if misses else None,
+            "sustainable_qps": to_qps and capacity * to_qps,
+            "opportunity_qps": to_qps and max(0.0, capacity - service + overflow) * to_qps,
+            "risk_qps": to_qps and overflow * to_qps,
         }
-        if misses:
-            to_qps = misses / service / seconds
-            row |= {
-                "service_ms": 1_000 * service / misses,
-                "sustainable_qps": capacity * to_qps,
-                "opportunity_qps": max(0.0, capacity - service + overflow) * to_qps,
-                "risk_qps": overflow * to_qps,
-            }
-        yield row

@@ -5,8 +5,10 @@ from pyspark.sql import functions as F
 from cachecast.context import Context
 from cachecast.index.documents import read_documents
 from cachecast.index.lists import lists_of
+from cachecast.index.tables import QUERY_TERMS
 from cachecast.storage.records import Summary
 from cachecast.studies.projections.intersections import Estimator, count, pairs_in
+from cachecast.studies.projections.tables import PAIR_INTERSECTIONS
 
 
 def estimator_of(context: Context) -> Estimator:
@@ -15,7 +17,7 @@ def estimator_of(context: Context) -> Estimator:
 
 def run(context: Context) -> Summary:
     settings, index = context.settings.intersections, context.summary("index")
-    uses = pairs_in(lists_of(context.tables.read("query_terms")), settings.max_terms)
+    uses = pairs_in(lists_of(context.tables.read(QUERY_TERMS)), settings.max_terms)
     pairs = uses.drop("query", "place").distinct()
     try:
         if index["source"] == "documents":
@@ -26,7 +28,7 @@ def run(context: Context) -> Summary:
             method = "estimated"
             sized = pairs.withColumn("intersection", estimator_of(context).column())
         marks = {"method": F.lit(method), "is_modelled": F.lit(method != "counted" or context.is_synthetic)}
-        context.tables.replace("pair_intersections", sized.withColumns(marks))
+        context.tables.replace(PAIR_INTERSECTIONS, sized.withColumns(marks))
     finally:
         pairs.unpersist()
     if method == "estimated":

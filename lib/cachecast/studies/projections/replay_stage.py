@@ -7,31 +7,19 @@ from cachecast.config.values import all_in_bytes, in_bytes
 from cachecast.context import Context
 from cachecast.sim.grids import Setup, cheapest
 from cachecast.storage.records import Summary
-from cachecast.storage.tables import Row
+from cachecast.storage.schema import Row
 from cachecast.studies.lists.replay import ratio
 from cachecast.studies.lists.slices import Totals
-from cachecast.studies.lists.workload import MARKS_SCHEMA, Workload, open_workload
+from cachecast.studies.lists.workload import Workload, open_workload
 from cachecast.studies.projections import replay as projection_replay
 from cachecast.studies.projections.intersections_stage import estimator_of
 from cachecast.studies.projections.replay import NO_PROJECTIONS, Stack
+from cachecast.studies.projections.tables import (
+    PROJECTION_METRICS,
+    PROJECTION_QUERY_LENGTHS,
+    THREE_LEVEL_METRICS,
+)
 from cachecast.studies.result.top_level import ResultLevel
-
-_TOP = f"result_policy string, result_capacity bigint, is_oracle boolean, {MARKS_SCHEMA}"
-_METRICS_SCHEMA = (
-    "policy string, capacity_bytes bigint, capacity_share double, queries bigint, "
-    "blocks_read_per_query double, blocks_written_per_query double, postings_decoded_per_query double, "
-    f"postings_encoded_per_query double, params string, validation_blocks_per_query double, {_TOP}"
-)
-_LENGTHS_SCHEMA = (
-    "policy string, capacity_bytes bigint, terms int, searches bigint, queries bigint, "
-    f"blocks_read_per_query double, postings_decoded_per_query double, {_TOP}"
-)
-_LEVELS_SCHEMA = (
-    "levels string, projection_policy string, projection_capacity_bytes bigint, list_capacity_bytes bigint, "
-    "searches bigint, result_hit_rate double, blocks_read_per_search double, "
-    "blocks_written_per_search double, postings_decoded_per_search double, "
-    f"postings_encoded_per_search double, response_ms double, {_TOP}"
-)
 
 
 def run(context: Context) -> Summary:
@@ -52,13 +40,10 @@ def run(context: Context) -> Summary:
         _levels_row(name, stack, totals, uncached, workload)
         for ((name, _), stack), totals in zip(stacks.items(), stacked, strict=True)
     ]
-    for table, rows, schema, timed in (
-        ("projection_metrics", metrics, _METRICS_SCHEMA, False),
-        ("projection_query_lengths", lengths, _LENGTHS_SCHEMA, False),
-        ("three_level_metrics", together, _LEVELS_SCHEMA, True),
-    ):
-        marks = workload.marks(timed=timed)
-        context.save_rows(table, [{**row, **above, **marks} for row in rows], schema)
+    untimed, timed = (above | workload.marks(timed=timed) for timed in (False, True))
+    context.save(PROJECTION_METRICS, [row | untimed for row in metrics])
+    context.save(PROJECTION_QUERY_LENGTHS, [row | untimed for row in lengths])
+    context.save(THREE_LEVEL_METRICS, [row | timed for row in together])
     return {"touched_bytes": workload.touched_bytes}
 
 
@@ -128,7 +113,9 @@ def _metrics_row(setup: Setup, totals: Totals, validation: Totals, workload: Wor
 def _length_rows(setup: Setup, totals: Totals, uncached: Totals) -> Iterator[Row]:
     for terms, queries in enumerate(totals["queries"]):
         if uncached["queries"][terms]:
-            yield setup.describe() | {
+            yield {
+                "policy": setup.policy,
+                "capacity_bytes": setup.capacity,
                 "terms": terms,
                 "searches": int(uncached["queries"][terms]),
                 "queries": int(queries),

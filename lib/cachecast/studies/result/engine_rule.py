@@ -5,6 +5,7 @@ from datetime import datetime
 
 from cachecast.context import Context
 from cachecast.errors import InputError
+from cachecast.ingest.tables import LOG_FILES, PHASES
 from cachecast.sim.freshness.rule import Rule
 from cachecast.studies.engines.settings import in_seconds
 
@@ -37,7 +38,7 @@ def rule_in_force(context: Context) -> Rule:
 
 def duration(context: Context, phase: str | None = None) -> float:
     """The seconds from the first search of the log, or of a phase, to its last."""
-    rows = context.tables.rows("phases", **({"phase": phase} if phase else {}))
+    rows = context.tables.rows(PHASES, **({"phase": phase} if phase else {}))
     times: list[datetime] = [row[edge] for row in rows for edge in ("first_ts", "last_ts")]
     return (max(times) - min(times)).total_seconds()
 
@@ -46,7 +47,7 @@ def rule_notes(context: Context) -> Iterator[str]:
     engine = context.settings.engine
     if not engine.is_set:
         for name in sorted(
-            {file["format"] for file in context.tables.rows("log_files")} & {*_FLUSHING_ENGINES}
+            {file["format"] for file in context.tables.rows(LOG_FILES)} & {*_FLUSHING_ENGINES}
         ):
             yield f"Hit rates are overstated unless the index never changes. {_FLUSHING_ENGINES[name]}"
         return

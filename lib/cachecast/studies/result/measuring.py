@@ -16,20 +16,14 @@ from cachecast.sim.policy import Policy
 from cachecast.sim.shards import Configuration, ShardedTrace, needed_columns, shard_capacity
 from cachecast.sim.tasks import Counters
 from cachecast.sim.trace import Trace
-from cachecast.sim.tuning import Trial, tune
-from cachecast.storage.tables import Row, rows_of
+from cachecast.sim.tuning import tune
+from cachecast.storage.schema import Row, typed
+from cachecast.storage.tables import rows_of, summed
 from cachecast.studies.result import saved_hits
 from cachecast.studies.result.engine_rule import rule_in_force
+from cachecast.studies.result.tables import RESULT_CACHE_HOURLY, RESULT_CACHE_METRICS, RESULT_CACHE_TUNING
 
 _COUNTERS = ("requests", "hits", "warming_queries")
-_NAME = saved_hits.NAME_SCHEMA
-_COUNTS = "requests bigint, hits bigint, hit_rate double"
-_METRICS_SCHEMA = (
-    f"{_NAME}, {_COUNTS}, is_oracle boolean, params string, kind string, validation_hit_rate double, "
-    "partitions int, engine_rule string, warming_queries bigint, is_modelled boolean"
-)
-_HOURLY_SCHEMA = f"{_NAME}, hour timestamp, {_COUNTS}, is_modelled boolean"
-_TUNING_SCHEMA = f"{_NAME}, params string, {_COUNTS}, chosen boolean, is_modelled boolean"
 
 
 def phase_trace(context: Context, searches: DataFrame, phase: str) -> ShardedTrace:
@@ -55,34 +49,34 @@ def study_policies(
     tuned = [trial.configuration for trial in chosen]
     hours = _measure(context, study, test, tuned)
 
-    def row(configuration: Configuration, hits: int, requests: int, **more: Any) -> Row:
-        counts = {"requests": requests, "hits": hits, "hit_rate": hits / requests}
-        return _describe(configuration) | counts | {"is_modelled": context.is_synthetic} | more
-
     requests, hits, warming = (_total(hours, column) for column in _COUNTERS)
     if set(requests.values()) != {len(test.measured)}:
         raise RuntimeError(f"The {study} replay did not see each search of the test phase exactly once.")
-
-    def metrics_row(number: int, trial: Trial) -> Row:
-        more = {
-            "validation_hit_rate": trial.hits / len(validation.measured),
+    tuning = [
+        _row(trial.configuration, trial.hits, len(validation.measured))
+        | {"params": trial.configuration.params_json, "chosen": trial.chosen}
+        for trial in trials
+    ]
+    hourly = [
+        _row(tuned[hour["configuration"]], hour["hits"], hour["requests"]) | {"hour": hour["hour"]}
+        for hour in hours
+    ]
+    metrics = [
+        {
+            **_row(each, hits[number], requests[number]),
+            "is_oracle": each.policy.is_oracle,
+            "params": each.params_json,
+            "kind": each.policy.kind,
+            "validation_hit_rate": chosen[number].hits / len(validation.measured),
             "partitions": test.shards,
             "engine_rule": context.settings.engine.rule,
             "warming_queries": warming[number],
         }
-        return row(trial.configuration, hits[number], requests[number], **more)
-
-    tuning = [
-        row(trial.configuration, trial.hits, len(validation.measured), chosen=trial.chosen)
-        for trial in trials
+        for number, each in enumerate(tuned)
     ]
-    hourly = [
-        row(tuned[hour["configuration"]], hour["hits"], hour["requests"], hour=hour["hour"]) for hour in hours
-    ]
-    metrics = [metrics_row(number, trial) for number, trial in enumerate(chosen)]
-    context.save_rows("result_cache_tuning", tuning, _TUNING_SCHEMA, study=study)
-    context.save_rows("result_cache_hourly", hourly, _HOURLY_SCHEMA, study=study)
-    context.save_rows("result_cache_metrics", metrics, _METRICS_SCHEMA, study=study)
+    context.save(RESULT_CACHE_TUNING, tuning, study=study)
+    context.save(RESULT_CACHE_HOURLY, hourly, study=study)
+    context.save(RESULT_CACHE_METRICS, metrics, study=study)
     return tuned
 
 
@@ -94,7 +88,7 @@ def saved_configuration(row: Row, policies: Sequence[Policy]) -> Configuration:
 
 def _measure(
     context: Context, study: str, test: ShardedTrace, configurations: Sequence[Configuration]
-) -> list[dict[str, Any]]:
+) -> list[Row]:
     """`_COUNTERS` for each configuration and hour. The hits are saved if response times will be modelled."""
     replayer = test.replayer
 
@@ -106,15 +100,14 @@ def _measure(
         packed = saved_hits.pack(trace, served.hits, configuration, shard, capacity, len(counters["hour"]))
         return {"configuration": number, **counters, **packed}
 
-    schema = ", ".join(
-        ["configuration int", *(f"{name} bigint" for name in ("hour", *_COUNTERS)), saved_hits.SCHEMA]
-    )
+    schema = f"configuration int, hour bigint, {typed(_COUNTERS, 'bigint')}, {saved_hits.SCHEMA}"
     counters = test.map(list(enumerate(configurations)), work, schema, needed_columns(configurations))
     try:
         if "learned" in context.settings.studies:
-            saved_hits.save(context, study, counters.cache(), list(map(_describe, configurations)))
-        totals = counters.groupBy("configuration", F.timestamp_seconds("hour").alias("hour"))
-        return rows_of(totals.agg(*(F.sum(name).alias(name) for name in _COUNTERS)))
+            saved_hits.save(context, study, counters.cache(), [each.names for each in configurations])
+        return rows_of(
+            summed(counters, ["configuration", F.timestamp_seconds("hour").alias("hour")], _COUNTERS)
+        )
     finally:
         counters.unpersist()
 
@@ -140,13 +133,5 @@ def _total(hours: Sequence[Row], column: str) -> Mapping[int, int]:
     return totals
 
 
-def _describe(configuration: Configuration) -> dict[str, Any]:
-    policy = configuration.policy
-    return {
-        "policy": policy.name,
-        "admission": policy.admission,
-        "kind": policy.kind,
-        "is_oracle": policy.is_oracle,
-        "capacity": configuration.capacity,
-        "params": json.dumps(dict(configuration.params), sort_keys=True),
-    }
+def _row(configuration: Configuration, hits: int, requests: int) -> Row:
+    return configuration.names | {"requests": requests, "hits": hits, "hit_rate": hits / requests}

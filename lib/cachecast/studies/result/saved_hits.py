@@ -14,12 +14,11 @@ from cachecast.context import Context
 from cachecast.sim.shards import Configuration
 from cachecast.sim.tasks import Counters
 from cachecast.sim.trace import Hits, Trace
-from cachecast.storage.tables import Row, frame_of
+from cachecast.storage.schema import Row
+from cachecast.storage.tables import frame_of
 from cachecast.studies.learned.policies.overhead import scored_requests
+from cachecast.studies.result.tables import CACHE, RESULT_CACHE_HITS
 
-TABLE = "result_cache_hits"
-NAME = ("policy", "admission", "capacity")
-NAME_SCHEMA = "policy string, admission string, capacity bigint"
 SCHEMA = "shard int, scored bigint, bits binary"
 
 
@@ -41,6 +40,6 @@ def unpack(bits: pa.BinaryScalar, searches: int) -> Hits:
 def save(context: Context, study: str, packed: DataFrame, names: Sequence[Row]) -> None:
     """`packed` has `SCHEMA` and `configuration`, a place in `names`."""
     numbered = [{**name, "configuration": number} for number, name in enumerate(names)]
-    named = F.broadcast(frame_of(context.spark, numbered, f"configuration int, {NAME_SCHEMA}"))
+    named = F.broadcast(frame_of(context.spark, numbered, f"configuration int, {CACHE}"))
     rows = packed.where(F.col("bits").isNotNull()).join(named, "configuration", "inner")
-    context.tables.replace_partition(TABLE, rows.select(*NAME, "shard", "scored", "bits"), study=study)
+    context.tables.replace(RESULT_CACHE_HITS, rows.select(*RESULT_CACHE_HITS.types), study=study)

@@ -1,17 +1,17 @@
 """The replay stage: the result caches that need no model, and the LRU curve."""
 
-from pyspark.sql import functions as F
-
 from cachecast.context import Context
+from cachecast.ingest.tables import EVENTS
 from cachecast.storage.records import Summary
 from cachecast.studies.result.engine_rule import rule_notes
 from cachecast.studies.result.lru_curve import ladder_steps, lru_curve, lru_steps
 from cachecast.studies.result.measuring import phase_trace, study_policies
 from cachecast.studies.result.own.loading import result_policies
+from cachecast.studies.result.tables import LRU_CURVE
 
 
 def run(context: Context) -> Summary:
-    events = context.tables.read("events")
+    events = context.tables.read(EVENTS)
     policies = result_policies(context.settings.result_cache)
     study_policies(context, "result", policies, for_tuning=events, for_test=events)
 
@@ -20,8 +20,7 @@ def run(context: Context) -> Summary:
         steps, ceiling = ladder_steps(test, context.capacities, counts["distinct_queries"])
     else:
         steps, ceiling = lru_steps(test).cache(), counts["infinite_hits"]
-    curve = lru_curve(steps, len(test.measured))
-    context.save("lru_curve", curve.withColumn("is_modelled", F.lit(context.is_synthetic)))
+    context.save(LRU_CURVE, lru_curve(steps, len(test.measured)))
     steps.unpersist()
 
     context.notes.extend(rule_notes(context))

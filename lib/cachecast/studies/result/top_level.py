@@ -16,6 +16,7 @@ from pyspark.sql import functions as F
 
 from cachecast.context import Context
 from cachecast.errors import InputError
+from cachecast.ingest.tables import EVENTS
 from cachecast.sim.policy import Policy
 from cachecast.sim.shards import Configuration
 from cachecast.sim.tasks import Counters
@@ -75,7 +76,7 @@ def missed(rows: pa.Table, configuration: int) -> Flags:
 def _find(context: Context, name: str, setting: str) -> tuple[Policy, dict[str, DataFrame]]:
     known = {policy.name: policy for policy in result_policies(context.settings.result_cache)}
     if name in known:
-        return known[name], dict.fromkeys(("validation", "test"), context.tables.read("events"))
+        return known[name], dict.fromkeys(("validation", "test"), context.tables.read(EVENTS))
     for stage in filter(context.ran, _OTHER_STUDIES):
         replayed = import_module(_OTHER_STUDIES[stage]).replayed
         policies, for_test = replayed(context, "test")

@@ -4,6 +4,8 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from cachecast.context import Context
+from cachecast.index.tables import QUERY_TERMS
+from cachecast.ingest.tables import EVENTS
 from cachecast.sim.miss_costs import miss_costs
 
 MISS_US = "miss_us"
@@ -13,7 +15,7 @@ _LEAST_LOGGED_SHARE = 0.5
 
 def with_miss_times(context: Context, searches: DataFrame) -> tuple[DataFrame, str]:
     """Add `MISS_US`, and say whether it is logged or modelled."""
-    test = context.tables.read("events").where(F.col("seq") >= context.phases.test)
+    test = context.tables.read(EVENTS).where(F.col("seq") >= context.phases.test)
     total, logged, mean = test.agg(F.count("*"), F.count("latency_ms"), F.avg("latency_ms")).collect()[0]
     if logged < total * _LEAST_LOGGED_SHARE:
         times, source = _modelled_times(context), "modelled"
@@ -31,6 +33,6 @@ def with_miss_times(context: Context, searches: DataFrame) -> tuple[DataFrame, s
 def _modelled_times(context: Context) -> DataFrame:
     """The response-time model with the lists of history's terms in memory, nearest to the paper's index."""
     costs = context.settings.response_time.model_copy(update={"list_cache_shares": (1.0,)})
-    events, query_terms = context.tables.read("events"), context.tables.read("query_terms")
+    events, query_terms = context.tables.read(EVENTS), context.tables.read(QUERY_TERMS)
     times = miss_costs(events, query_terms, context.phases.test, costs)
     return times.select("seq", F.col("miss_ms")[0].alias("ms"))

@@ -7,26 +7,24 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from cachecast.context import Context
+from cachecast.report.advice.evidence import Cache
 from cachecast.sim.policy import Policy
 from cachecast.sim.tasks import Counters
 from cachecast.sim.trace import Hits, Trace
 from cachecast.storage.records import Summary
-from cachecast.storage.tables import Row, frame_of, rows_of
+from cachecast.storage.schema import Row, typed
+from cachecast.storage.tables import frame_of, rows_of, summed
 from cachecast.studies.result.measuring import phase_trace, saved_configuration
+from cachecast.studies.result.tables import CACHE
 from cachecast.studies.topics.costs import MISS_US, with_miss_times
 from cachecast.studies.topics.policies.grouping import NO_TOPIC, TOPIC
 from cachecast.studies.topics.policies.misses import miss_distances
 from cachecast.studies.topics.policies.registry import CONFIGURATIONS, CONTROLS
+from cachecast.studies.topics.tables import TOPIC_CACHE_GAINS, TOPIC_CACHE_METRICS
 
 _COMPARED = ("sdc", *CONFIGURATIONS, *CONTROLS)
 _COUNTED = ("requests", "hits", "repeated_misses", "miss_distances", "miss_us")
-_COUNTERS = ", ".join(["topic int", *(f"{name} bigint" for name in _COUNTED)])
-_NAME = "policy string, admission string, capacity bigint, is_oracle boolean"
-_GAINS_SCHEMA = (
-    f"{_NAME}, hit_rate double, sdc_hit_rate double, belady_hit_rate double, gap_reduction double, "
-    "shuffle_deviation double, miss_seconds double, saved_seconds double, time_source string, "
-    "is_best boolean, is_modelled boolean"
-)
+_COUNTERS = f"topic int, {typed(_COUNTED, 'bigint')}"
 
 
 def save_gains(
@@ -37,30 +35,29 @@ def save_gains(
     shuffle_deviations: Mapping[int, float],
 ) -> Summary:
     """Write `topic_cache_metrics` and `topic_cache_gains`."""
-    compared = sorted((row for row in metrics if row["policy"] in _COMPARED), key=_name)
+    compared = sorted((row for row in metrics if row["policy"] in _COMPARED), key=Cache.of)
     timed, time_source = with_miss_times(context, searches)
     configurations = [saved_configuration(row, policies) for row in compared]
     shards = phase_trace(context, timed, "test").replay(configurations, _tally, _COUNTERS, [TOPIC, MISS_US])
-    by_topic = shards.groupBy("configuration", "topic").agg(*(F.sum(name).alias(name) for name in _COUNTED))
-    by_topic.cache()
+    by_topic = summed(shards, ["configuration", "topic"], _COUNTED).cache()
     try:
-        context.save("topic_cache_metrics", _topic_metrics(context, by_topic, compared))
-        totals = rows_of(by_topic.groupBy("configuration").agg(F.sum("miss_us").alias("miss_us")))
+        context.save(TOPIC_CACHE_METRICS, _topic_metrics(context, by_topic, compared))
+        totals = rows_of(summed(by_topic, ["configuration"], ["miss_us"]))
     finally:
         by_topic.unpersist()
 
-    seconds = {_name(compared[row["configuration"]]): row["miss_us"] / 1e6 for row in totals}
+    seconds = {Cache.of(compared[row["configuration"]]): row["miss_us"] / 1e6 for row in totals}
     marks = {"time_source": time_source, "is_modelled": context.is_synthetic or time_source == "modelled"}
     rows = [row | marks for row in gain_rows(metrics, seconds, shuffle_deviations)]
-    context.save_rows("topic_cache_gains", rows, _GAINS_SCHEMA)
+    context.save(TOPIC_CACHE_GAINS, rows)
     return {"time_source": time_source}
 
 
 def gain_rows(
-    metrics: Sequence[Row], seconds: Mapping[tuple[str, str, int], float], deviations: Mapping[int, float]
+    metrics: Sequence[Row], seconds: Mapping[Cache, float], deviations: Mapping[int, float]
 ) -> list[Summary]:
     """Compare each cache with SDC and Belady of the same capacity, behind the same admission rule."""
-    by_name = {_name(row): row for row in metrics}
+    by_name = {Cache.of(row): row for row in metrics}
     rows = []
     for (policy, admission, capacity), miss_seconds in sorted(seconds.items()):
         peers = {name[0]: row for name, row in by_name.items() if name[1:] == (admission, capacity)}
@@ -77,7 +74,7 @@ def gain_rows(
                 "gap_reduction": _gap_reduction(own, sdc, belady),
                 "shuffle_deviation": deviations.get(capacity) if is_shuffled else None,
                 "miss_seconds": miss_seconds,
-                "saved_seconds": None if sdc is None else seconds[_name(peers["sdc"])] - miss_seconds,
+                "saved_seconds": None if sdc is None else seconds[Cache.of(peers["sdc"])] - miss_seconds,
                 "is_best": policy == best,
             }
         )
@@ -89,10 +86,6 @@ def _gap_reduction(own: float | None, sdc: float | None, belady: float | None) -
     if own is None or sdc is None or belady is None or belady <= sdc:
         return None
     return (own - sdc) / (belady - sdc)
-
-
-def _name(row: Row) -> tuple[str, str, int]:
-    return row["policy"], row["admission"], row["capacity"]
 
 
 def _tally(trace: Trace, hits: Hits) -> Counters:
@@ -113,21 +106,11 @@ def _tally(trace: Trace, hits: Hits) -> Counters:
 
 def _topic_metrics(context: Context, by_topic: DataFrame, compared: Sequence[Row]) -> DataFrame:
     numbered = [{**row, "configuration": number} for number, row in enumerate(compared)]
-    names = frame_of(context.spark, numbered, f"configuration int, {_NAME}")
-    return (
-        by_topic.join(names, "configuration", "inner")
-        .select(
-            "policy",
-            "admission",
-            "capacity",
-            F.nullif("topic", F.lit(NO_TOPIC)).alias("topic"),
-            "requests",
-            "hits",
-            (F.col("hits") / F.col("requests")).alias("hit_rate"),
-            "repeated_misses",
-            F.try_divide("miss_distances", "repeated_misses").alias("average_miss_distance"),
-            "is_oracle",
-            F.lit(context.is_synthetic).alias("is_modelled"),
-        )
-        .coalesce(1)
-    )
+    names = frame_of(context.spark, numbered, f"configuration int, {CACHE}, is_oracle boolean")
+    derived = {
+        "topic": F.nullif("topic", F.lit(NO_TOPIC)),
+        "hit_rate": F.col("hits") / F.col("requests"),
+        "average_miss_distance": F.try_divide("miss_distances", "repeated_misses"),
+    }
+    named = by_topic.join(names, "configuration", "inner").withColumns(derived)
+    return named.drop("configuration", "miss_distances", "miss_us").coalesce(1)

@@ -8,10 +8,12 @@ from pyspark.sql import functions as F
 from cachecast.config.settings import Settings
 from cachecast.context import Context
 from cachecast.errors import InputError
+from cachecast.ingest.tables import EVENTS
 from cachecast.sim.policy import Policy
 from cachecast.storage.records import Summary
 from cachecast.studies.result.measuring import study_policies
 from cachecast.studies.result.policies import registry as result_registry
+from cachecast.studies.result.tables import RESULT_CACHE_METRICS
 from cachecast.studies.topics.gains import save_gains
 from cachecast.studies.topics.policies.admission import (
     CHARACTER_COUNT,
@@ -23,6 +25,7 @@ from cachecast.studies.topics.policies.admission import (
 from cachecast.studies.topics.policies.grouping import NO_TOPIC, TOPIC
 from cachecast.studies.topics.policies.registry import CONFIGURATIONS, topic_policies
 from cachecast.studies.topics.sweep import save_sweep, shuffle_deviations
+from cachecast.studies.topics.tables import QUERY_TOPICS
 
 
 def run(context: Context) -> Summary:
@@ -31,7 +34,7 @@ def run(context: Context) -> Summary:
     for_test.cache()
     try:
         study_policies(context, "topics", policies, for_tuning=for_tuning, for_test=for_test)
-        metrics = context.saved_rows("result_cache_metrics")
+        metrics = context.saved_rows(RESULT_CACHE_METRICS)
         everything = [*result_registry.POLICIES, *policies]
         save_sweep(
             context, for_test, [p for p in everything if context.settings.result_cache.includes(p.name)]
@@ -61,8 +64,8 @@ def policies_of(settings: Settings) -> list[Policy]:
 
 
 def _searches(context: Context, topic_column: str) -> DataFrame:
-    topics = context.tables.read("query_topics").select("query", topic_column)
-    searches = context.tables.read("events").join(topics, "query", "left")
+    topics = context.tables.read(QUERY_TOPICS).select("query", topic_column)
+    searches = context.tables.read(EVENTS).join(topics, "query", "left")
     return searches.select(
         "seq",
         "ts",

@@ -11,19 +11,16 @@ from cachecast.context import Context
 from cachecast.sim.policy import Params, Policy
 from cachecast.sim.shards import Configuration
 from cachecast.sim.tuning import total_hits
-from cachecast.storage.tables import Row
+from cachecast.storage.schema import Row
 from cachecast.studies.result.measuring import phase_trace
 from cachecast.studies.topics.policies import std
 from cachecast.studies.topics.policies.grouping import TOPIC, ShuffledTopics
 from cachecast.studies.topics.policies.registry import share_grid, with_topic_static_shares
+from cachecast.studies.topics.tables import TOPIC_CACHE_SWEEP
 
 SWEPT_PARTS = (0.8, 0.2)
 SWEPT_TOPIC_STATIC_SHARE = 0.4
 _SHUFFLES = 8
-_SCHEMA = (
-    "policy string, admission string, capacity bigint, static_share double, topic_part double, "
-    "requests bigint, hits bigint, hit_rate double, is_oracle boolean, is_modelled boolean"
-)
 
 
 def save_sweep(context: Context, searches: DataFrame, policies: Sequence[Policy]) -> None:
@@ -38,20 +35,17 @@ def save_sweep(context: Context, searches: DataFrame, policies: Sequence[Policy]
     counts = total_hits(test, [configuration for configuration, _ in points])
     rows = [
         {
-            "policy": configuration.policy.name,
-            "admission": configuration.policy.admission,
-            "capacity": configuration.capacity,
+            **configuration.names,
             "static_share": configuration.params["static_share"],
             "topic_part": part,
             "requests": len(test.measured),
             "hits": hits,
             "hit_rate": hits / len(test.measured),
             "is_oracle": configuration.policy.is_oracle,
-            "is_modelled": context.is_synthetic,
         }
         for (configuration, part), hits in zip(points, counts, strict=True)
     ]
-    context.save_rows("topic_cache_sweep", rows, _SCHEMA)
+    context.save(TOPIC_CACHE_SWEEP, rows)
 
 
 def _swept(policy: Policy) -> list[tuple[float, Params]]:

@@ -5,19 +5,17 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from cachecast.context import Context
+from cachecast.ingest.tables import EVENTS
 from cachecast.storage.records import Summary
-from cachecast.storage.tables import frame_of, rows_of
+from cachecast.storage.tables import rows_of
 from cachecast.studies.topics.modelling.assignment import Assignment, by_lda, from_table
 from cachecast.studies.topics.modelling.words import history_queries, top_words
-
-_POPULARITY_SCHEMA = (
-    "topic int, label string, queries bigint, test_searches bigint, top_words array<string>, source string"
-)
+from cachecast.studies.topics.tables import QUERY_TOPICS, TOPIC_POPULARITY
 
 
 def run(context: Context) -> Summary:
     settings, phases = context.settings.topics, context.phases
-    history = context.tables.read("events").where(F.col("seq") < phases.test)
+    history = context.tables.read(EVENTS).where(F.col("seq") < phases.test)
     # Checkpoints, as Spark would carry a cached frame's whole plan into each of the many later ones.
     queries = history_queries(history, phases.validation, settings)
     queries = queries.localCheckpoint(storageLevel=StorageLevel.DISK_ONLY)
@@ -25,9 +23,9 @@ def run(context: Context) -> Summary:
         assignment = by_lda(context, history, queries)
     else:
         assignment = from_table(context, settings.table, queries)
-    context.tables.replace("query_topics", _query_topics(assignment))
+    context.tables.replace(QUERY_TOPICS, _query_topics(assignment))
     rows = _popularity(context, assignment, queries)
-    context.tables.replace("topic_popularity", frame_of(context.spark, rows, _POPULARITY_SCHEMA))
+    context.tables.replace(TOPIC_POPULARITY, rows)
     return assignment.summary | {
         "topics": len(rows),
         "history_queries": queries.count(),
@@ -44,8 +42,8 @@ def _query_topics(assignment: Assignment) -> DataFrame:
 
 
 def _popularity(context: Context, assignment: Assignment, queries: DataFrame) -> list[Summary]:
-    test = context.tables.read("events").where(F.col("seq") >= context.phases.test)
-    searched = context.tables.read("query_topics").join(test.groupBy("query").count(), "query", "left")
+    test = context.tables.read(EVENTS).where(F.col("seq") >= context.phases.test)
+    searched = context.tables.read(QUERY_TOPICS).join(test.groupBy("query").count(), "query", "left")
     totals = searched.groupBy("topic").agg(F.count("*").alias("queries"), F.sum("count").alias("searches"))
     words = top_words(assignment.word_weights, queries, context.settings.topics.min_word_searches)
     found = {row["topic"]: row for row in rows_of(totals.join(words, "topic", "full"))}

@@ -4,9 +4,11 @@ from collections.abc import Iterable
 from xml.sax.saxutils import escape, quoteattr
 
 from cachecast.errors import InputError
-from cachecast.export.finished_run import FinishedRun, Row
+from cachecast.export.finished_run import FinishedRun
+from cachecast.storage.schema import Row
 from cachecast.studies.engines.exports.solr_requests import Parameters, core_of, key_fields, request_for
 from cachecast.studies.result.exports.static_set import ranked_entries
+from cachecast.studies.result.tables import RESULT_CACHE_METRICS
 
 _SPARE_ENTRIES = 10_000  # To make up for those of other cores, and those that cannot be written.
 _LARGEST_INITIAL_SIZE = 1 << 16
@@ -23,7 +25,7 @@ def solr_config(run: FinishedRun, capacity: int | None, queries: int, core: str 
     about = [f"A queryResultCache of {capacity:,} entries, and {len(requests):,} warming queries."]
     if len(entries) < len(frequent):
         about.append("The size is for all the log's cores together.")
-    for row in run.rows("result_cache_metrics", policy="wtinylfu", admission="none"):
+    for row in run.rows(RESULT_CACHE_METRICS, policy="wtinylfu", admission="none"):
         if row["capacity"] == capacity:
             about.append(
                 f"The policy closest to Solr's, wtinylfu, answered {row['hit_rate']:.1%} of the test phase."

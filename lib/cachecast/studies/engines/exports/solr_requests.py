@@ -3,7 +3,7 @@
 import json
 import re
 
-from cachecast.export.finished_run import Row
+from cachecast.storage.schema import Row
 
 Parameters = tuple[tuple[str, str], ...]
 

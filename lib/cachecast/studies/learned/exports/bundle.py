@@ -14,11 +14,15 @@ import xgboost
 from cachecast.errors import InputError
 from cachecast.export import output
 from cachecast.export.finished_run import FinishedRun
+from cachecast.features.tables import FEATURES
 from cachecast.ml import expected
 from cachecast.ml.hazard import HazardModel
 from cachecast.ml.model import Model
+from cachecast.storage.schema import TableSpec
 from cachecast.studies.learned.exports import score
 from cachecast.studies.learned.policies.scores import LOG_GAP, SINGLETON
+from cachecast.studies.learned.tables import LEARNED_SCORES
+from cachecast.studies.prefetch.tables import PREFETCH_TRACE
 
 _FORMAT = "cachecast-models-1"
 _MANIFEST = "manifest.json"
@@ -39,7 +43,7 @@ def write_bundle(run: FinishedRun, folder: Path) -> str:
     models = {name: Model.load(run.folder, name) for name in _trained(run)}
     described = {name: _describe(run, name, model) for name, model in models.items()}
     features = dict.fromkeys(feature for entry in described.values() for feature in entry["features"])
-    example = _last_searches(run, "features", list(features))
+    example = _last_searches(run, FEATURES, list(features))
     _check_against_stored(run, models, example)
     manifest = {
         "format": _FORMAT,
@@ -64,7 +68,7 @@ def write_bundle(run: FinishedRun, folder: Path) -> str:
 def _trained(run: FinishedRun) -> list[str]:
     names = ["singleton", "iat_next", "hazard"] if run.ran("train") else []
     if run.ran("predict_arrivals"):
-        run.shared("prefetch_trace")  # Its stage saves the models too.
+        run.shared(PREFETCH_TRACE)  # Its stage saves the models too.
         names += [f"prefetch_{name}" for name in run.summary("predict_arrivals", "prefetch")["models"]]
     if not names:
         run.summary("train", "learned")
@@ -82,7 +86,7 @@ def _describe(run: FinishedRun, name: str, model: Model) -> dict[str, Any]:
     return entry
 
 
-def _last_searches(run: FinishedRun, table: str, columns: list[str]) -> pa.Table:
+def _last_searches(run: FinishedRun, table: TableSpec, columns: list[str]) -> pa.Table:
     latest = pc.field("seq") >= run.row["searches"] - _EXAMPLES
     return run.shared(table).to_table(columns=["seq", *columns], filter=latest).sort_by("seq")
 
@@ -91,7 +95,7 @@ def _check_against_stored(run: FinishedRun, models: dict[str, Model], example: p
     """A model's file names no run, and a later run that stopped after training may have replaced it."""
     for name in models.keys() & {"singleton", "iat_next"}:
         column, _ = _MEANINGS[name]
-        stored = _last_searches(run, "learned_scores", [column])[column].to_numpy()
+        stored = _last_searches(run, LEARNED_SCORES, [column])[column].to_numpy()
         if not np.allclose(models[name].predict(example), stored, rtol=1e-5, atol=1e-6):
             raise run.superseded(f"the {name} model")
 

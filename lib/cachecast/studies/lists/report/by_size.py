@@ -4,8 +4,8 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 from cachecast.report.model import Series, Table
+from cachecast.storage.schema import Row
 
-Row = dict[str, Any]
 Curves = Mapping[str, Sequence[Row]]
 
 

@@ -6,9 +6,9 @@ from operator import itemgetter
 
 from cachecast.context import Context
 from cachecast.report.model import Chart, Section, Series, Table, percent
+from cachecast.storage.schema import Row
 from cachecast.studies.lists.report.by_size import (
     Curves,
-    Row,
     by_policy,
     byte_size,
     curves_of,
@@ -16,6 +16,7 @@ from cachecast.studies.lists.report.by_size import (
     size_series,
     size_table,
 )
+from cachecast.studies.lists.tables import LIST_CACHE_METRICS, QTCA_WINDOW_METRICS
 
 _ABOUT = "A list cache keeps the posting lists of terms in memory, so that a search reads less from disk."
 _RATES = {
@@ -26,7 +27,7 @@ _RATES = {
 
 
 def build(context: Context) -> Section:
-    curves = by_policy(context.saved_rows("list_cache_metrics"), context.settings.list_cache.policies)
+    curves = by_policy(context.saved_rows(LIST_CACHE_METRICS), context.settings.list_cache.policies)
     rows = [row for curve in curves.values() for row in curve]
     largest = min((curve[-1] for curve in curves.values()), key=itemgetter("validation_response_ms"))
     touched = context.summary("list_caches")["touched_bytes"]
@@ -62,7 +63,7 @@ def _rate_table(title: str, curves: Curves, column: str) -> Table:
 
 
 def _qtca(context: Context) -> Iterator[Table | Chart]:
-    rows = sorted(context.saved_rows("qtca_window_metrics"), key=itemgetter("window"))
+    rows = sorted(context.saved_rows(QTCA_WINDOW_METRICS), key=itemgetter("window"))
 
     def cell(row: Row) -> str:
         return f"{percent(row['term_hit_rate'])} ({byte_size(row['bytes_fetched_ahead'])})"

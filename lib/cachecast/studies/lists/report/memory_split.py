@@ -5,11 +5,13 @@ from operator import itemgetter
 
 from cachecast.context import Context
 from cachecast.report.model import Chart, Section, Series, Table
-from cachecast.studies.lists.report.by_size import Row, byte_size, number, result_cache_of
+from cachecast.storage.schema import Row
+from cachecast.studies.lists.report.by_size import byte_size, number, result_cache_of
+from cachecast.studies.lists.tables import MEMORY_SPLIT_METRICS
 
 
 def build(context: Context) -> Section:
-    rows = sorted(context.saved_rows("memory_split_metrics"), key=itemgetter("budget_bytes", "result_share"))
+    rows = sorted(context.saved_rows(MEMORY_SPLIT_METRICS), key=itemgetter("budget_bytes", "result_share"))
     budgets = [list(splits) for _, splits in groupby(rows, itemgetter("budget_bytes"))]
     lead = (
         f"Memory is divided between result pages of {byte_size(context.settings.memory_split.result_bytes)} "

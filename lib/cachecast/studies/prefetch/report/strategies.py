@@ -2,15 +2,15 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from statistics import fmean
-from typing import Any
 
 from cachecast.context import Context
 from cachecast.report.model import Chart, Section, Series, Table, percent
+from cachecast.storage.schema import Row
 from cachecast.studies.prefetch.policies.registry import STRATEGIES
 from cachecast.studies.prefetch.report.ttl import figure, middle, ttl_section
+from cachecast.studies.prefetch.tables import PREFETCH_HOURLY, PREFETCH_METRICS
 from cachecast.studies.result.report.hit_rates import policy_label
 
-Row = dict[str, Any]
 Format = Callable[[float | None], str]
 
 _BASELINE, _ORACLE = "age_temp", "oracle_agedg"
@@ -33,7 +33,7 @@ def build(context: Context) -> Iterator[Section]:
         return
     summary, settings = context.summary("simulate_prefetch"), context.settings.prefetch
     backends, shares = summary["backends"], settings.min_age_shares
-    rows = sorted(context.saved_rows("prefetch_metrics"), key=lambda row: _place(row, backends))
+    rows = sorted(context.saved_rows(PREFETCH_METRICS), key=lambda row: _place(row, backends))
     backend, share = middle(backends), middle(shares)
     typical = [row for row in rows if row["backend"] == backend and row["min_age_share"] in (None, share)]
     setting = f"{backend} backend, R = {_share_of_ttl(share)}"
@@ -155,7 +155,7 @@ def _hourly_charts(context: Context, typical: str, smallest: str, share: float) 
     wanted = [
         row
         for policy in (_BASELINE, *_DRAWN)
-        for row in context.saved_rows("prefetch_hourly", policy=policy)
+        for row in context.saved_rows(PREFETCH_HOURLY, policy=policy)
         if row["min_age_share"] in (None, share) and row["backend"] in (typical, smallest)
     ]
     hours = sorted(wanted, key=lambda row: row["hour"])

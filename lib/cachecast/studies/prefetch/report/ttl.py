@@ -1,12 +1,13 @@
 """The choice of a TTL: Figures 2 to 4 of the prefetching paper."""
 
 from collections.abc import Sequence
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from cachecast.context import Context
 from cachecast.report.model import Chart, Section, Series, Table, percent
+from cachecast.storage.schema import Row
+from cachecast.studies.prefetch.tables import PREFETCH_TRAFFIC, PREFETCH_TTL
 
-Row = dict[str, Any]
 Item = TypeVar("Item")
 
 _RATES = {
@@ -30,10 +31,10 @@ def figure(value: float | None) -> str:
 
 
 def ttl_section(context: Context, backends: list[str], modelled: str) -> Section:
-    rows = context.saved_rows("prefetch_ttl")
+    rows = context.saved_rows(PREFETCH_TTL)
     rows.sort(key=lambda row: (backends.index(row["backend"]), row["ttl_hours"]))
     typical = [row for row in rows if row["backend"] == middle(backends)]
-    hours = sorted(context.saved_rows("prefetch_traffic"), key=lambda row: (row["ttl_hours"], row["hour"]))
+    hours = sorted(context.saved_rows(PREFETCH_TRAFFIC), key=lambda row: (row["ttl_hours"], row["hour"]))
     ttl_hours = context.settings.prefetch.ttl_hours
     (chosen,) = (row for row in typical if row["ttl_hours"] == ttl_hours)
     lead = (

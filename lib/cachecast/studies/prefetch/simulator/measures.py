@@ -11,18 +11,6 @@ from cachecast.studies.prefetch.simulator.site import HOUR, Seconds, Site, Span,
 
 COUNTS = ("requests", "hits", "first_searches", "prefetches", "useful", "wasted")
 SUMS = ("response_seconds", "hit_age_seconds", "degradation_sum")
-METRICS = (
-    "hit_rate",
-    "response_ms",
-    "response_p95_ms",
-    "response_p99_ms",
-    "hit_age_min",
-    "degradation",
-    "backend_qps",
-    "miss_qps",
-    "useful_share",
-    "accuracy",
-)
 
 _BINS_PER_OCTAVE = 64
 _SHORTEST_SECONDS = 2.0**-20

@@ -6,9 +6,9 @@ from operator import itemgetter
 
 from cachecast.context import Context
 from cachecast.report.model import Chart, Section, Table
+from cachecast.storage.schema import Row
 from cachecast.studies.lists.report.by_size import (
     Curves,
-    Row,
     by_policy,
     byte_size,
     number,
@@ -16,6 +16,7 @@ from cachecast.studies.lists.report.by_size import (
     size_table,
     sized_result_cache,
 )
+from cachecast.studies.projections.tables import PROJECTION_METRICS, PROJECTION_QUERY_LENGTHS
 
 _ABOUT = (
     "A projection is the part of one term's list that shares documents with another's. It is kept on disk."
@@ -23,7 +24,7 @@ _ABOUT = (
 
 
 def build(context: Context) -> Section:
-    curves = by_policy(context.saved_rows("projection_metrics"), context.settings.projection_cache.policies)
+    curves = by_policy(context.saved_rows(PROJECTION_METRICS), context.settings.projection_cache.policies)
     rows = [row for curve in curves.values() for row in curve]
     best = min(
         (curve[-1] for curve in curves.values()), key=lambda row: row["validation_blocks_per_query"] or 0
@@ -65,7 +66,7 @@ def _comparison(curves: Curves) -> Iterator[Table | Chart]:
 
 
 def _lengths(context: Context, best: Row) -> Table:
-    rows = sorted(context.saved_rows("projection_query_lengths"), key=itemgetter("terms"))
+    rows = sorted(context.saved_rows(PROJECTION_QUERY_LENGTHS), key=itemgetter("terms"))
     rows = [row for row in rows if row["capacity_bytes"] == best["capacity_bytes"]]
     full = {row["terms"]: row["blocks_read_per_query"] for row in rows if row["policy"] == "none"}
     cells = [

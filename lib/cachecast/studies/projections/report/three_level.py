@@ -2,11 +2,13 @@
 
 from cachecast.context import Context
 from cachecast.report.model import Chart, Section, Series, Table
-from cachecast.studies.lists.report.by_size import Row, byte_size, number, sized_result_cache
+from cachecast.storage.schema import Row
+from cachecast.studies.lists.report.by_size import byte_size, number, sized_result_cache
+from cachecast.studies.projections.tables import THREE_LEVEL_METRICS
 
 
 def build(context: Context) -> Section:
-    rows = context.saved_rows("three_level_metrics")
+    rows = context.saved_rows(THREE_LEVEL_METRICS)
     rows.sort(key=lambda row: (row["list_capacity_bytes"], len(row["levels"])))
     full = rows[-1]
     lead = (

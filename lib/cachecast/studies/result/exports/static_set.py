@@ -9,14 +9,18 @@ import pyarrow as pa
 
 from cachecast.errors import InputError
 from cachecast.export import searches
-from cachecast.export.finished_run import FinishedRun, Row
+from cachecast.export.finished_run import FinishedRun
+from cachecast.report.tables import RECOMMENDATIONS
 from cachecast.sim.occurrences import history_counts
 from cachecast.sim.static import by_recency
 from cachecast.sim.trace import Keys, Trace
+from cachecast.storage.schema import Row
 from cachecast.studies.learned.policies.mlsc import by_prediction
 from cachecast.studies.learned.policies.scores import SCORES
+from cachecast.studies.learned.tables import LEARNED_SCORES
 from cachecast.studies.result.policies.mfu import by_frequency
 from cachecast.studies.result.policies.qdev import BySteadiness
+from cachecast.studies.result.tables import RESULT_CACHE_METRICS
 
 _BY_RECENCY = ("off_lru", "off_lru_mldc")
 _BY_PREDICTION = ("mlsc", "sml_lru", "mlsdc")
@@ -48,7 +52,7 @@ def static_set(
     else:
         about += " That cache was not replayed."
         about += f" Its parameters are those tuned at {row['capacity']:,} entries." if params else ""
-    for advised in run.rows("recommendations", choice="overall"):
+    for advised in run.rows(RECOMMENDATIONS, choice="overall"):
         if advised["policy"] != row["policy"]:
             about += f" The run recommends {advised['policy']}."
     return table, about
@@ -57,7 +61,7 @@ def static_set(
 def ranked_entries(run: FinishedRun, policy: str, params: Row, size: int, history_end: int) -> pa.Table:
     ids, keys = searches.numbered_keys(run)
     columns = {
-        name: searches.column(run, "learned_scores", name) for name in SCORES if policy in _BY_PREDICTION
+        name: searches.column(run, LEARNED_SCORES, name) for name in SCORES if policy in _BY_PREDICTION
     }
     seconds = searches.microseconds(run) / 1e6 if policy == "qdev" else np.empty(0)
     trace = Trace(ids, len(keys), history_end, np.empty(0, np.int64), seconds, columns)
@@ -77,7 +81,7 @@ def _tuned(run: FinishedRun, policy: str | None, capacity: int) -> Row:
     """The row of `result_cache_metrics` to go by: the nearest in size, and then the best on validation."""
     if policy not in (None, *POLICIES):
         raise InputError(f"{policy} has no static set to export. Give --policy one of {', '.join(POLICIES)}.")
-    metrics = run.rows("result_cache_metrics", admission="none")
+    metrics = run.rows(RESULT_CACHE_METRICS, admission="none")
     wanted = POLICIES if policy is None else (policy,)
     rows = [row for name in wanted for row in metrics if row["policy"] == name and row["capacity"] > 0]
     nearest = min((row["capacity"] for row in rows), key=lambda size: abs(log(size / capacity)), default=0)

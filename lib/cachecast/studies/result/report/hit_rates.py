@@ -10,7 +10,7 @@ from cachecast.report.advice.candidates import complexity, fell_back
 from cachecast.report.advice.choices import Advice
 from cachecast.report.advice.evidence import Cache, Evidence
 from cachecast.report.model import Chart, Section, Series, Table, percent
-from cachecast.storage.tables import Row
+from cachecast.storage.schema import Row
 from cachecast.studies.result.report.hourly import hourly_charts
 from cachecast.studies.topics.policies.registry import CONTROLS
 

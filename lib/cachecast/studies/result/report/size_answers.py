@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from cachecast.report.advice.lru_curve import LruCurve
-from cachecast.storage.tables import Row
+from cachecast.storage.schema import Row
 
 
 def for_target(target: float, best_by_size: Sequence[Row], curve: LruCurve) -> dict[str, Any]:

@@ -6,7 +6,8 @@ from cachecast.context import Context
 from cachecast.report.advice.choices import Advice
 from cachecast.report.advice.evidence import Cache, Evidence
 from cachecast.report.model import Section, Table, listed, percent
-from cachecast.studies.lists.report.by_size import Row, byte_size
+from cachecast.storage.schema import Row
+from cachecast.studies.lists.report.by_size import byte_size
 from cachecast.studies.result.report.size_answers import for_budget, for_target
 
 _BEST = "Best replayed cache"

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from statistics import fmean
 
 from cachecast.report.model import Table, percent, points
-from cachecast.storage.tables import Row
+from cachecast.storage.schema import Row
 from cachecast.studies.result.report.hit_rates import policy_label
 from cachecast.studies.topics.policies.registry import CONFIGURATIONS, CONTROLS
 

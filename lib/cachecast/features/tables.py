@@ -1,6 +1,7 @@
-"""The columns of the `features` table."""
+"""The `features` table, and which of its columns each paper uses."""
 
 from cachecast.features.recurrence import RECURRENCE_COLUMNS
+from cachecast.storage.schema import TableSpec
 
 WINDOW_SECONDS = {"minute": 60, "hour": 3_600, "day": 86_400}
 
@@ -58,4 +59,11 @@ FEATURE_TYPES = _RESULT_CACHE_TYPES | _PREFETCH_ONLY_TYPES | dict.fromkeys(RECUR
 MODEL_FEATURES = tuple(FEATURE_TYPES)
 """Every feature, under one name each."""
 
-LABELS = ("iat_next", "iat_next_seconds", "singleton")
+_TYPES = FEATURE_TYPES | {alias: FEATURE_TYPES[name] for alias, name in ALIASES.items()}
+FEATURES = TableSpec(
+    "features",
+    "Search",
+    f"seq bigint, ts timestamp, key bigint, {', '.join(map(' '.join, _TYPES.items()))}, "
+    "iat_next bigint, iat_next_seconds double, singleton boolean",
+    partitions=(),
+)

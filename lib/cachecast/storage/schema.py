@@ -1,0 +1,66 @@
+"""How a table is declared. Columns are written as in Spark's DDL: `"seq bigint, ts timestamp"`."""
+
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import pyarrow as pa
+
+Row = dict[str, Any]
+
+_ARROW_TYPES = {
+    "tinyint": pa.int8(),
+    "int": pa.int32(),
+    "bigint": pa.int64(),
+    "timestamp": pa.timestamp("us", "UTC"),
+    "boolean": pa.bool_(),
+}
+
+
+@dataclass(frozen=True)
+class TableSpec:
+    name: str
+    row: str
+    """What it has one row for."""
+    columns: str
+    partitions: tuple[str, ...] = ("run_id",)
+    """Text columns in front of the others. A write replaces one partition, or with none the table."""
+    optional: tuple[str, ...] = ()
+    """Columns that a run may leave out."""
+
+    @property
+    def types(self) -> dict[str, str]:
+        return types_of(self.columns)
+
+    def checked(self, given: Mapping[str, str] | Collection[str]) -> list[str]:
+        """The given columns in declared order, provided that their names, and any types, are as declared."""
+        types = self.types
+        faults = [f"{name} is missing" for name in types if name not in {*given, *self.optional}]
+        for name in given:
+            if name not in types:
+                faults.append(f"{name} is not declared")
+            elif isinstance(given, Mapping) and given[name] != types[name]:
+                faults.append(f"{name} is {given[name]}, not {types[name]}")
+        if faults:
+            raise TypeError(f"A write does not fit the {self.name} table: {'; '.join(faults)}.")
+        return [name for name in types if name in given]
+
+
+def types_of(columns: str) -> dict[str, str]:
+    return dict(column.split() for column in columns.split(", "))
+
+
+def typed(names: Iterable[str], kind: str) -> str:
+    """Columns that are all of one type."""
+    return ", ".join(f"{name} {kind}" for name in names)
+
+
+def arrow_schema(columns: str) -> pa.Schema:
+    return pa.schema({name: _arrow_type(kind) for name, kind in types_of(columns).items()})
+
+
+def _arrow_type(kind: str) -> pa.DataType:
+    outer, _, inner = kind.removesuffix(">").partition("<")
+    if inner:
+        return {"array": pa.list_, "map": pa.map_}[outer](*map(_arrow_type, inner.split(",")))
+    return _ARROW_TYPES[kind] if kind in _ARROW_TYPES else pa.type_for_alias(kind)
