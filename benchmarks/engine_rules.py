@@ -17,14 +17,15 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from cachecast.config.values import in_seconds
 from cachecast.ingest.normalize import normalizer
 from cachecast.sim.freshness import restart
-from cachecast.sim.freshness.rule import PeriodsOf, Rule
+from cachecast.sim.freshness.rule import Rule, periods_of
 from cachecast.sim.freshness.serving import serve
 from cachecast.sim.keys import numbered
 from cachecast.sim.trace import Trace
 from cachecast.studies.engines.query_sample import BUCKETS, buckets_of, choose_buckets
-from cachecast.studies.engines.settings import Engine, in_seconds
+from cachecast.studies.engines.settings import Engine
 from cachecast.studies.engines.sweep import TYPED, VARIANT, Point, measure, points
 from cachecast.studies.result.policies import wtinylfu
 
@@ -67,10 +68,10 @@ def print_model_error(trace: Trace, jar: str | None) -> None:
     real = caffeine_rates(trace, jar) if jar else [np.nan] * len(FLUSHES)
     for (interval, autowarm), oracle in zip(FLUSHES, real, strict=True):
         rule = Rule.of(Engine(flush_every=interval, autowarm=autowarm))
-        periods = trace.derive(PeriodsOf(in_seconds(interval)))
+        periods = trace.derive(periods_of, in_seconds(interval))
         ways = (
             serve(wtinylfu.POLICY, trace, SHOWN, {}, rule),
-            restart.replay(partial(wtinylfu.replay, capacity=SHOWN), trace, SHOWN, periods, rule.warming),
+            restart.restart(partial(wtinylfu.replay, capacity=SHOWN), trace, SHOWN, periods, rule.warming),
             serve(opaque, trace, SHOWN, {}, rule),
         )
         hit_rates = [oracle, *(way.hits[trace.history_end :].mean() for way in ways)]

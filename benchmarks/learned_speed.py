@@ -15,11 +15,12 @@ from pathlib import Path
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from cachecast.config.settings import Settings
 from cachecast.sim.shards import build_trace
 from cachecast.storage.folder import Folder
 from cachecast.storage.query import read_local
 from cachecast.studies.learned.models import ResultModels
-from cachecast.studies.learned.policies.registry import POLICIES
+from cachecast.studies.learned.policies import POLICIES
 from cachecast.studies.learned.score_stage import density_scorer
 from cachecast.studies.result.policies import sdc
 
@@ -48,7 +49,7 @@ def workloads(out: Path) -> dict[str, Callable[[], object]]:
     params = metrics[metrics["capacity"] == capacity].set_index("policy")["params"].to_dict()
     runs: dict[str, Callable[[], object]] = {
         f"replay {policy.name}": partial(policy.replay, trace, capacity, **json.loads(params[policy.name]))
-        for policy in (sdc.POLICY, *POLICIES)
+        for policy in (sdc.POLICY, *POLICIES.load(Settings()).values())
     }
     models = ResultModels.load(Folder.open(str(out)))
     return runs | {

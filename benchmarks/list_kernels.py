@@ -16,12 +16,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from cachecast.config.settings import Settings
+from cachecast.sim.trace import Counts, Trace, starts_of
 from cachecast.storage.query import read_local
 from cachecast.studies.lists.pair_counting import count_pairs
-from cachecast.studies.lists.policies import registry
-from cachecast.studies.lists.policies.trace import PAIR, Counts, History, ListTrace, starts_of
+from cachecast.studies.lists.policies import POLICIES as LISTS
+from cachecast.studies.lists.policies.trace import PAIR, History, ListTrace
 from cachecast.studies.lists.settings import Pairs
-from cachecast.studies.projections.policies import driver as policies
+from cachecast.studies.projections.policies import POLICIES as PROJECTIONS
 from cachecast.studies.projections.policies.trace import ItemFormat, ProjectionTrace, build_trace, pair_slots
 from cachecast.studies.projections.settings import Intersections
 
@@ -56,16 +58,17 @@ def make_trace(uses: pd.DataFrame, searches: int) -> ListTrace:
     sizes = np.zeros(len(distinct), np.int64)
     sizes[terms] = uses["length"].to_numpy(np.int64) * POSTING_BYTES
     starts = starts_of(np.bincount(uses["query"], minlength=searches))
-    trace = ListTrace(starts, terms.astype(np.int32), sizes, 12.67 + sizes / 1e5, searches * 7 // 10)
-    return replace(trace, history=learn(trace))
+    keys, costs = terms.astype(np.int32), 12.67 + sizes / 1e5
+    trace: ListTrace = Trace(keys, len(sizes), searches * 7 // 10, starts=starts, sizes=sizes, costs=costs)
+    return replace(trace, extra=learn(trace))
 
 
 def learn(trace: ListTrace) -> History:
     """Every pair with the default support is kept, whatever its confidence, to give QTCA work."""
-    end = trace.first_measured
+    end = trace.history_end
     seq = np.repeat(np.arange(end), np.diff(trace.starts[: end + 1]))
-    uses = np.bincount(trace.requests[: len(seq)])
-    named, (support,) = count_pairs(seq, trace.requests[: len(seq)], 0, [end], Pairs(windows=(1,)))
+    uses = np.bincount(trace.keys[: len(seq)])
+    named, (support,) = count_pairs(seq, trace.keys[: len(seq)], 0, [end], Pairs(windows=(1,)))
     kept = support >= min(Pairs().support_shares) * end
     columns = [np.ones(len(support)), *named, support, support / uses[named[0]]]
     return History(end, uses, np.rec.fromarrays([column[kept] for column in columns], dtype=PAIR))
@@ -74,9 +77,9 @@ def learn(trace: ListTrace) -> History:
 def project(trace: ListTrace) -> Callable[[], ProjectionTrace]:
     counts = np.minimum(np.diff(trace.starts), Intersections().max_terms)
     pair_starts, lengths = starts_of(counts * (counts - 1) // 2), trace.sizes // POSTING_BYTES
-    shorter, longer = np.sort(lengths[trace.requests[pair_slots(trace.starts, pair_starts)]]).T
+    shorter, longer = np.sort(lengths[trace.keys[pair_slots(trace.starts, pair_starts)]]).T
     shared: Counts = (shorter * (longer / DOCUMENTS) ** Intersections().exponent).astype(np.int64)
-    searches = (np.arange(len(counts)), trace.first_measured, trace.starts, trace.requests, lengths)
+    searches = (np.arange(len(counts)), trace.history_end, trace.starts, trace.keys, lengths)
     return partial(build_trace, *searches, pair_starts, shared, ItemFormat(POSTING_BYTES, 4096))
 
 
@@ -95,16 +98,16 @@ def time_lists(trace: ListTrace, capacity: int) -> Iterator[Timing]:
         "qtca": {"support_share": 0, "confidence": 0},
         "landlord": {"alpha": 0.5, "later_alpha": 0.25},
     }
-    for name, replay in registry.POLICIES.items():
-        spent = seconds(partial(replay, trace, capacity, **params.get(name, {})))
-        yield f"list {name}", len(trace.requests) / spent, LIST_TARGET
+    for name, policy in LISTS.load(Settings()).items():
+        spent = seconds(partial(policy.replay, trace, capacity, **params.get(name, {})))
+        yield f"list {name}", len(trace.keys) / spent, LIST_TARGET
 
 
 def time_projections(trace: ProjectionTrace, capacity: int) -> Iterator[Timing]:
     searches = len(trace.seq)
     renewal = {"alpha": 0.5, "later_alpha": 0.25}
     window = {"window": searches * 3 // 10}
-    periods = {"period": searches * 15 // 100, "origin": trace.first_measured}
+    periods = {"period": searches * 15 // 100, "origin": trace.history_end}
     admission = {"base": 1, "weight": 1}
     params: dict[str, dict[str, Any]] = {
         "greedy_preloaded": window | periods,
@@ -116,9 +119,11 @@ def time_projections(trace: ProjectionTrace, capacity: int) -> Iterator[Timing]:
         "hybrid": renewal | window | admission | periods | {"greedy_share": 0.5},
     }
 
+    policies = PROJECTIONS.load(Settings())
+
     def replay(name: str) -> None:
         """A fresh copy, so that window counts and greedy's choices are computed each time."""
-        policies.POLICIES[name](replace(trace), capacity, **params[name])
+        policies[name].replay(replace(trace), capacity, **params[name])
 
     for name in params:
         yield f"projection {name}", searches / seconds(partial(replay, name)), PROJECTION_TARGET
@@ -132,7 +137,7 @@ def main() -> int:
     arguments = parser.parse_args()
     trace = read_log(arguments.out) if arguments.out else draw_log(arguments.searches)
     capacity = int(trace.sizes.sum() * arguments.capacity_share)
-    print(f"{len(trace.requests):,} requests for {len(trace.sizes):,} lists, {capacity:,} bytes of cache")
+    print(f"{len(trace.keys):,} requests for {trace.key_count:,} lists, {capacity:,} bytes of cache")
     build, start = project(trace), time.process_time()
     projected = build()
     print(f"Building the projection trace, once for all policies: {time.process_time() - start:.2f} s")

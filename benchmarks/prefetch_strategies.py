@@ -16,10 +16,14 @@ import numpy as np
 import pyarrow as pa
 
 from cachecast.config.load import load_settings
+from cachecast.config.settings import Settings
+from cachecast.sim.policy import Policy
 from cachecast.storage.folder import Folder
 from cachecast.storage.query import read_local
 from cachecast.storage.records import StageRecord
-from cachecast.studies.prefetch.policies.registry import STRATEGIES, Strategy, chosen_strategies
+from cachecast.studies.prefetch.arrivals_stage import chosen_strategies
+from cachecast.studies.prefetch.policies import POLICIES
+from cachecast.studies.prefetch.policies.bounds import system_for
 from cachecast.studies.prefetch.simulator.simulation import Simulation
 from cachecast.studies.prefetch.simulator.site import Site
 from cachecast.studies.prefetch.sites import Sites
@@ -37,16 +41,16 @@ def sites_of(out: Path, overrides: list[str], count: int) -> Sites:
     return Sites(settings, timeline, trace["phases"]["test"], count, arrivals.get("hazard_edges", ()))
 
 
-def simulate(sites: Sites, site: Site, strategy: Strategy) -> tuple[Simulation, float, float]:
+def simulate(sites: Sites, site: Site, strategy: Policy) -> tuple[Simulation, float, float]:
     """Returns the processor seconds of the warm-up and of the rest too."""
     started = time.process_time()
-    warmed = Simulation(site, strategy.system(sites.systems(site)[sites.backends[-1]]))
+    warmed = Simulation(site, system_for(strategy, sites.systems(site)[sites.backends[-1]]))
     activated = time.process_time()
-    simulation = strategy.run(warmed, sites.rules(sites.settings.min_age_shares[0]))
+    simulation = warmed.under(strategy, sites.rules(sites.settings.min_age_shares[0]))
     return simulation, activated - started, time.process_time() - activated
 
 
-def time_strategies(sites: Sites, rows: pa.Table, strategies: list[Strategy]) -> bool:
+def time_strategies(sites: Sites, rows: pa.Table, strategies: list[Policy]) -> bool:
     site, sample = sites.site(rows), sites.site(rows.take(np.arange(0, len(rows), 1_000)))
     later = np.count_nonzero(site.seconds >= 0)
     print(f"{len(rows):,} searches, {later:,} of them after the warm-up. Millions of searches a second:")
@@ -62,14 +66,14 @@ def time_strategies(sites: Sites, rows: pa.Table, strategies: list[Strategy]) ->
     return min(rates) >= LEAST_SEARCHES_A_SECOND
 
 
-def hit_rate_and_response(sites: Sites, rows: pa.Table, strategy: Strategy) -> tuple[float, float]:
+def hit_rate_and_response(sites: Sites, rows: pa.Table, strategy: Policy) -> tuple[float, float]:
     numbers = rows["key"].to_numpy() % sites.count
     parts = (sites.site(rows.filter(numbers == number)) for number in range(sites.count))
     answers = np.concatenate([simulate(sites, site, strategy)[0].state.answers for site in parts])
     return answers["is_hit"].mean(), answers["response"].mean(dtype=np.float64)
 
 
-def compare_sites(whole: Sites, cut: Sites, rows: pa.Table, strategies: list[Strategy]) -> None:
+def compare_sites(whole: Sites, cut: Sites, rows: pa.Table, strategies: list[Policy]) -> None:
     print(f"{cut.count} sites against one:\n{'strategy':14}{'hit rate, points':>18}{'response time':>15}")
     for strategy in strategies:
         one, many = (hit_rate_and_response(sites, rows, strategy) for sites in (whole, cut))
@@ -81,12 +85,14 @@ def main() -> int:
     parser.add_argument("out", type=Path)
     parser.add_argument("--set", action="append", default=[])
     parser.add_argument("--sites", type=int, default=1)
-    parser.add_argument("--strategies", nargs="+", choices=list(STRATEGIES))
+    parser.add_argument("--strategies", nargs="+", choices=POLICIES.names)
     arguments = parser.parse_args()
 
     rows = read_local(str(arguments.out / "tables" / "prefetch_trace")).sort_by("seq")
     whole, cut = (sites_of(arguments.out, arguments.set, count) for count in (1, arguments.sites))
-    strategies = chosen_strategies(arguments.strategies)
+    strategies = chosen_strategies(
+        Settings.model_validate({"prefetch": {"strategies": arguments.strategies}})
+    )
     is_fast = time_strategies(whole, rows, strategies)
     if cut.count > 1:
         compare_sites(whole, cut, rows, strategies)

@@ -21,12 +21,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from cachecast.config.settings import Settings
 from cachecast.sim.occurrences import NEVER, next_use
 from cachecast.sim.policy import Policy
 from cachecast.sim.trace import Trace
-from cachecast.studies.result.policies.registry import POLICIES
+from cachecast.studies.result.policies import POLICIES
 from cachecast.studies.result.policies.slru import LIBCACHESIM
-from cachecast.studies.result.policies.stack_distances import stack_distances
+from cachecast.studies.result.stack_distances import stack_distances
 
 LEAST_SPEEDUP = 3
 LEAST_MEAN_SPEEDUP = 6
@@ -98,7 +99,7 @@ def time_theirs(name: str, path: Path, capacity: int) -> tuple[float, int]:
 def compare(trace: Trace, path: Path, capacity: int) -> bool:
     print("| Policy | cachecast, s | libCacheSim, s | Speed-up | Hits |\n|---|---|---|---|---|")
     speedups, all_agree = [], True
-    for policy in POLICIES:
+    for policy in POLICIES.load(Settings()).values():
         ours, hits = time_ours(policy, trace, capacity)
         if policy.name not in THEIRS:
             print(f"| `{policy.name}` | {ours:.3f} | | | |", flush=True)

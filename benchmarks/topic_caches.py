@@ -16,12 +16,13 @@ import numpy as np
 import pandas as pd
 import pyarrow.parquet as pq
 
+from cachecast.config.settings import Settings
 from cachecast.ingest.synthetic import write_log
 from cachecast.sim.policy import Policy
 from cachecast.sim.trace import Trace
 from cachecast.studies.result.policies import lru
+from cachecast.studies.topics.policies import POLICIES
 from cachecast.studies.topics.policies.grouping import NO_TOPIC, TOPIC
-from cachecast.studies.topics.policies.registry import POLICIES
 
 LEAST_RATE = 10_000_000
 
@@ -58,13 +59,19 @@ def main() -> int:
 
     trace = synthetic_trace(options.searches, options.topics)
     capacity = int(options.capacity_share * len(np.unique(trace.keys[trace.history_end :])))
-    for policy in (lru.POLICY, POLICIES[0]):  # Compile, on a copy that keeps nothing it derives.
+    for policy in (
+        lru.POLICY,
+        POLICIES.load(Settings())["std_lru_fixed"],
+    ):  # Compile, on a copy that keeps nothing it derives.
         policy.replay(replace(trace), capacity, **policy.grid[0])
 
     lru_rate = 5 * options.searches / grid_seconds(replace(lru.POLICY, grid=[{}] * 5), trace, capacity)
     print(f"{options.searches:,} searches, {options.topics} topics, {capacity:,} entries")
     print(f"{'policy':20} {'points':>6} {'M requests/s':>13} {'of lru':>7}")
-    timings = {policy.name: (len(policy.grid), grid_seconds(policy, trace, capacity)) for policy in POLICIES}
+    timings = {
+        policy.name: (len(policy.grid), grid_seconds(policy, trace, capacity))
+        for policy in POLICIES.load(Settings()).values()
+    }
     timings["whole grid"] = (sum(n for n, _ in timings.values()), sum(spent for _, spent in timings.values()))
     rates = {name: points * options.searches / seconds for name, (points, seconds) in timings.items()}
     for name, rate in rates.items():

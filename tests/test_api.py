@@ -11,8 +11,8 @@ import pytest
 
 import cachecast
 from cachecast import InputError, Policy, replay_keys
-from cachecast.studies.result.own.loading import BUILT_IN
 from tests.sim.traces import skewed_keys
+from tests.studies.policies import BUILT_IN
 from tests.studies.result import references
 
 KEYS = skewed_keys(0, 600, 200)

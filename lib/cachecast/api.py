@@ -1,11 +1,10 @@
 """Replay an array of keys in this process. `cachecast` exports what is public here."""
 
-import difflib
 import inspect
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import replace
 from datetime import datetime
-from functools import partial
+from functools import cache, partial
 from numbers import Integral
 from typing import Any
 
@@ -14,7 +13,8 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 from pydantic import ValidationError
 
-from cachecast.errors import InputError
+from cachecast.config.settings import Settings
+from cachecast.errors import InputError, nearest
 from cachecast.sim.freshness.rule import UNLIMITED, Rule
 from cachecast.sim.freshness.serving import serve
 from cachecast.sim.keys import numbered
@@ -23,11 +23,10 @@ from cachecast.sim.trace import Hits, Trace
 from cachecast.studies.engines.settings import Engine
 from cachecast.studies.learned.policies.hazard import HIT_DENSITY
 from cachecast.studies.learned.policies.hit_density import STEP_AGES
+from cachecast.studies.registry import result_policies
 from cachecast.studies.result.own.checks import checked_replay
-from cachecast.studies.result.own.loading import BUILT_IN
 from cachecast.studies.topics.policies.grouping import NO_TOPIC, TOPIC
 
-_WITHOUT_HISTORY = ("belady", "belady_bypass", "infinite", "oracle_theoretical", "mldc", "mldc_admission")
 _MOST_TOPICS = np.iinfo(np.int16).max
 
 
@@ -66,7 +65,7 @@ def replay_keys(
         raise InputError("A TTL or a flush needs the time of each request. Pass seconds.")
     seq = np.arange(len(ids), dtype=np.int64)
     times = _times(seq if seconds is None else seconds, len(ids))
-    trace = Trace(ids, key_count, history, seq, times, _columns(chosen, columns or {}, len(ids)))
+    trace: Trace = Trace(ids, key_count, history, seq, times, _columns(chosen, columns or {}, len(ids)))
     if history == len(ids):
         return np.zeros(0, np.bool_)
     if isinstance(policy, str):
@@ -79,12 +78,17 @@ def _policy(policy: str | Policy) -> Policy:
         return replace(policy, replay=partial(checked_replay, policy))
     if not isinstance(policy, str):
         raise InputError('policy must be a name, or cachecast.Policy("mine", "dynamic", your_function).')
-    if policy not in BUILT_IN:
-        nearest = difflib.get_close_matches(policy.lower(), BUILT_IN, n=1, cutoff=0)[0]
+    if policy not in (known := _built_in()):
         raise InputError(
-            f"There is no policy {policy}. Did you mean {nearest}? The policies are {', '.join(BUILT_IN)}."
+            f"There is no policy {policy}. Did you mean {nearest(policy, known)}? "
+            f"The policies are {', '.join(known)}."
         )
-    return BUILT_IN[policy]
+    return known[policy]
+
+
+@cache
+def _built_in() -> dict[str, Policy]:
+    return result_policies(Settings())
 
 
 def _rule(engine: Mapping[str, str | int]) -> Rule:
@@ -143,7 +147,7 @@ def _columns(policy: Policy, given: Mapping[str, ArrayLike], requests: int) -> d
 
 def _check_built_in(policy: Policy, trace: Trace, params: Params) -> None:
     """Kernels check no bounds, and a static set with no history would be empty without a word."""
-    if trace.history_end == 0 and policy.kind != "dynamic" and policy.name not in _WITHOUT_HISTORY:
+    if trace.history_end == 0 and policy.kind != "dynamic" and policy.needs_history:
         raise InputError(
             f"{policy.name} chooses entries from earlier requests. Pass history, the number of those in keys."
         )

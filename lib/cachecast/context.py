@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
@@ -11,9 +12,12 @@ from cachecast.config.values import in_entries
 from cachecast.phases import Phases
 from cachecast.storage.files import File
 from cachecast.storage.folder import Folder
-from cachecast.storage.records import StageRecord, Summary
+from cachecast.storage.records import StageRecord
 from cachecast.storage.schema import Row, TableSpec
 from cachecast.storage.tables import Tables
+
+Summary = dict[str, Any]
+"""The few JSON values that a stage returns."""
 
 
 class Skip(Exception):

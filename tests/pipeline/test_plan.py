@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 from cachecast.config.load import load_settings
-from cachecast.config.settings import STUDIES
+from cachecast.config.settings import STUDY_NAMES
 from cachecast.errors import InputError
 from cachecast.pipeline.graph import STAGES
 from cachecast.pipeline.inputs import Inputs
@@ -22,11 +22,11 @@ def test_stages_come_after_what_they_wait_for():
     names = list(STAGES)
     for position, stage in enumerate(STAGES.values()):
         assert {*stage.needs, *stage.follows} <= set(names[:position])
-        assert find_spec(f"cachecast.{stage.module}")
+        assert find_spec(stage.module)
 
 
 def test_every_study_has_a_stage():
-    assert {stage.study for stage in STAGES.values()} - {None} == set(STUDIES)
+    assert {stage.study for stage in STAGES.values()} - {None} == set(STUDY_NAMES)
 
 
 def test_each_stage_has_a_script_that_runs_it():

@@ -11,8 +11,9 @@ from cachecast.config.load import load_settings
 from cachecast.context import Context
 from cachecast.ingest.checks import Profile, check
 from cachecast.ingest.tables import PHASES
-from cachecast.report.advice.evidence import Cache, Evidence, Hourly
+from cachecast.report.advice.evidence import Evidence, Hourly
 from cachecast.report.advice.lru_curve import LruCurve
+from cachecast.sim.policy import Cache
 from cachecast.storage.folder import Folder
 from cachecast.storage.records import StageRecord
 from cachecast.storage.tables import Tables

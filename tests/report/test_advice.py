@@ -2,9 +2,9 @@ from dataclasses import replace
 
 import pytest
 
+from cachecast.report.advice import words
 from cachecast.report.advice.choices import Today, advise
-from cachecast.report.advice.evidence import Cache
-from cachecast.report.sections import recommendation_words as words
+from cachecast.sim.policy import Cache
 from tests.report.runs import CACHES, CURVE, SEARCHES, cache, evidence
 
 LRU = cache("lru", 100, 0.3, 0.3)

@@ -2,6 +2,7 @@
 
 import json
 from enum import StrEnum
+from importlib import import_module
 from pathlib import Path
 from typing import Annotated
 
@@ -9,13 +10,22 @@ import typer
 
 from cachecast import __version__
 from cachecast.config.load import load_settings
-from cachecast.config.settings import STUDIES, Settings
-from cachecast.export import commands as exporting
+from cachecast.config.settings import STUDY_NAMES, Settings
+from cachecast.studies.registry import STUDIES
 
 app = typer.Typer(
     add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
 )
-app.add_typer(exporting.app, name="export")
+_export = typer.Typer(
+    help="Write what a run found as files for other tools. Needs no Java.",
+    no_args_is_help=True,
+    rich_markup_mode=None,
+    subcommand_metavar="KIND",
+)
+app.add_typer(_export, name="export")
+for _module in filter(None, (study.exports for study in STUDIES)):
+    for _command in import_module(_module).COMMANDS:
+        _export.command()(_command)
 
 _LOGS = typer.Option(metavar="PATH...", help="Log files, folders, globs or Delta tables.")
 Out = Annotated[str, typer.Option(metavar="DIR", help="The output folder.")]
@@ -27,7 +37,7 @@ Overrides = Annotated[
 ]
 Studies = Annotated[
     str | None,
-    typer.Option(metavar="LIST", help=f"Any of {', '.join(STUDIES)}, between commas. All by default."),
+    typer.Option(metavar="LIST", help=f"Any of {', '.join(STUDY_NAMES)}, between commas. All by default."),
 ]
 
 

@@ -4,7 +4,7 @@ import tempfile
 import time
 import traceback
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from pathlib import Path
 
 import typer
@@ -20,7 +20,7 @@ from cachecast.pipeline.executors import check_executors
 from cachecast.pipeline.graph import REPORT, STAGES, with_needs
 from cachecast.pipeline.inputs import Inputs
 from cachecast.pipeline.plan import plan
-from cachecast.pipeline.runner import Runner
+from cachecast.pipeline.runner import Runner, is_stale
 from cachecast.report.terminal import plain
 from cachecast.storage import files
 from cachecast.storage.folder import Folder
@@ -53,7 +53,7 @@ def run_one(name: str, settings: Settings, logs: Sequence[str], out: str) -> Non
         return
     earlier = [before.name for before in with_needs(*stage.needs, *stage.follows)]
     with _session(settings, logs, out, writes=[name], reads=earlier) as (runner, console):
-        runner.load_earlier(stage)
+        runner.load_earlier(stage, lambda stale: _run_stage(runner, stale, console))
         _run_stage(runner, stage, console)
     if stage is REPORT:
         _print_summary(runner, out)
@@ -70,23 +70,28 @@ def _run_upkeep(settings: Settings, out: str) -> None:
 
 @contextmanager
 def _session(
-    settings: Settings, logs: Sequence[str], out: str, *, writes: Iterable[str], reads: Iterable[str] = ()
+    settings: Settings, logs: Sequence[str], out: str, *, writes: Iterable[str], reads: Sequence[str] = ()
 ) -> Iterator[tuple[Runner, Console]]:
     """Start Spark, and hold the folder's lease on the stages named."""
     small = _check_local_inputs(settings, logs, out)
     with ExitStack() as stack:
         if not files.is_uri(out):  # A refusal need not wait for the JVM.
-            stack.enter_context(lease(Folder.create(out), writes, reads))
+            stack.enter_context(_lease(Folder.create(out), writes, reads))
         console = stack.enter_context(_console(out))
         started = time.monotonic()
         with console.status("Start Spark"):
             spark = start_spark(settings.spark, small=small)
         _report(console, "Start Spark", f"{time.monotonic() - started:.0f} s")
         if files.is_uri(out):
-            stack.enter_context(lease(Folder.create(out), writes, reads))
+            stack.enter_context(_lease(Folder.create(out), writes, reads))
         runner = Runner(spark, Folder.open(out), Inputs.find(settings, logs))
         check_executors(spark, [runner.folder.path("leases"), *(file.path for file in runner.inputs.logs)])
         yield runner, console
+
+
+def _lease(folder: Folder, writes: Iterable[str], reads: Sequence[str]) -> AbstractContextManager[None]:
+    """A job writes the earlier stages too if it must recompute them."""
+    return lease(folder, {*writes, *(name for name in reads if is_stale(folder, name))}, reads)
 
 
 @contextmanager

@@ -21,18 +21,19 @@ from cachecast.studies.projections.settings import Intersections, ProjectionCach
 from cachecast.studies.result.settings import ResultCache
 from cachecast.studies.topics.settings import Admission, TopicCache, Topics
 
-Study = Literal["result", "learned", "topics", "prefetch", "lists", "projections"]
-STUDIES: tuple[Study, ...] = get_args(Study)
+StudyName = Literal["result", "learned", "topics", "prefetch", "lists", "projections"]
+STUDY_NAMES: tuple[StudyName, ...] = get_args(StudyName)
+"""In the order of the report. It is part of a run's id, so add a study without moving the others."""
 
 
-def _in_order(studies: tuple[Study, ...]) -> tuple[Study, ...]:
-    return tuple(study for study in STUDIES if study in studies)
+def _in_order(studies: tuple[StudyName, ...]) -> tuple[StudyName, ...]:
+    return tuple(study for study in STUDY_NAMES if study in studies)
 
 
 class Settings(SettingsGroup):
     studies: Annotated[
-        tuple[Study, ...], BeforeValidator(as_list), Field(min_length=1), AfterValidator(_in_order)
-    ] = STUDIES
+        tuple[StudyName, ...], BeforeValidator(as_list), Field(min_length=1), AfterValidator(_in_order)
+    ] = STUDY_NAMES
     """The studies to run; --studies sets this too."""
     logs: Logs = Logs()
     query: Query = Query()

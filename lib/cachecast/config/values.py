@@ -4,9 +4,9 @@ import datetime as dt
 import re
 from collections.abc import Iterable
 from fractions import Fraction
-from typing import Annotated, TypeVar
+from typing import Annotated, Literal, TypeVar
 
-from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator
+from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, TypeAdapter
 
 _UNITS = {
     "": 1,
@@ -86,3 +86,35 @@ def in_entries(capacity: int | str, distinct_queries: int) -> int:
         return capacity
     share = Fraction(capacity.removesuffix("%")) / 100
     return max(1, int(share * distinct_queries)) if share else 0
+
+
+_MILLISECONDS = {"d": 86_400_000, "h": 3_600_000, "m": 60_000, "s": 1000, "ms": 1}
+
+
+def _milliseconds(duration: object) -> int:
+    """A bare number is refused: Solr counts commit intervals in milliseconds, most TTLs are in seconds."""
+    given = re.fullmatch(r"([0-9]{1,13}(?:\.[0-9]+)?) ?(ms|[dhms])", str(duration).strip())
+    length = int(Fraction(given[1]) * _MILLISECONDS[given[2]]) if given else 0
+    if length == 0:
+        raise ValueError("give a time above zero with its unit, such as 500ms, 15s, 10m, 6h or 1d")
+    if length > 36_500 * _MILLISECONDS["d"]:
+        raise ValueError("give at most 36500d, or null for never")
+    return length
+
+
+def in_seconds(duration: str) -> float:
+    return _milliseconds(duration) / 1000
+
+
+def _duration(value: object) -> str:
+    """In the largest unit that fits, so that 60m and 1h name the same run."""
+    length = _milliseconds(value)
+    return next(f"{length // size}{unit}" for unit, size in _MILLISECONDS.items() if length % size == 0)
+
+
+Duration = Annotated[str, PlainValidator(_duration)]
+
+
+def one_of(names: tuple[str, ...]) -> BeforeValidator:
+    """Like `Literal`, for names that a registry lists."""
+    return BeforeValidator(TypeAdapter(Literal[names]).validate_python)  # type: ignore[arg-type]

@@ -1,6 +1,6 @@
 """Read a run's searches as arrays. Text is read only for the keys that are exported."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,8 @@ from pyarrow import acero
 
 from cachecast.export.finished_run import FinishedRun
 from cachecast.ingest.tables import EVENTS
-from cachecast.sim.trace import Keys
+from cachecast.sim.occurrences import history_counts
+from cachecast.sim.trace import Keys, Trace
 from cachecast.storage.schema import TableSpec
 
 # By default Arrow holds whole files, several at a time.
@@ -74,3 +75,13 @@ def commonest_spellings(run: FinishedRun, by: str, values: pa.Array, also: Seque
     spellings = acero.Declaration.from_sequence(steps).to_table()
     ranked = spellings.sort_by([("times", "descending"), ("first", "ascending")])
     return ranked.take(pc.index_in(values, value_set=ranked[by]))
+
+
+def ranked_entries(
+    run: FinishedRun, rank: Callable[[Trace], Keys], size: int, history_end: int, **known: Any
+) -> pa.Table:
+    """The start of a ranking of history. `known` has the fields of the trace that it reads besides keys."""
+    ids, keys = numbered_keys(run)
+    trace: Trace = Trace(ids, len(keys), history_end, **known)
+    best = rank(trace)[:size]
+    return entries(run, keys[best], trace.derive(history_counts)[best])

@@ -2,7 +2,7 @@
 
 from pyspark.sql import functions as F
 
-from cachecast.context import Context
+from cachecast.context import Context, Summary
 from cachecast.features.blocks import Partitioning
 from cachecast.features.build import Recipe, build_features
 from cachecast.features.tables import ALIASES, FEATURES
@@ -10,7 +10,6 @@ from cachecast.index.tables import LIST_LENGTHS
 from cachecast.ingest.spelling import Speller
 from cachecast.ingest.tables import EVENTS
 from cachecast.storage.properties import using_properties
-from cachecast.storage.records import Summary
 
 WIDE_TABLE_PROPERTIES = {
     "parquet.enable.dictionary": "false",

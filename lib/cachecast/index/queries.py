@@ -52,3 +52,9 @@ def attach_lengths(queries: DataFrame, list_lengths: DataFrame) -> DataFrame:
     return queries.join(lengths, "first_seq", "left").select(
         "query", "terms", F.coalesce("lengths", F.array().cast("array<bigint>")).alias("lengths")
     )
+
+
+def lists_of(query_terms: DataFrame) -> DataFrame:
+    """`query` and its `lists`: an array of `term` and `length`, in the order of the query."""
+    zipped = F.arrays_zip(F.col("terms").alias("term"), F.col("lengths").alias("length"))
+    return query_terms.select("query", F.filter(zipped, lambda each: each["length"] > 0).alias("lists"))

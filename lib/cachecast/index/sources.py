@@ -1,19 +1,27 @@
-"""What the readers of documents and of term counts share."""
+"""What the readers of documents, term counts and topics share."""
 
 import gzip
 import io
-from collections.abc import Sequence
-from typing import BinaryIO, cast
+import re
+import zlib
+from collections.abc import Callable, Iterable, Sequence
+from itertools import chain, islice
+from typing import Any, BinaryIO, cast
 
+import pyarrow as pa
 from py4j.protocol import Py4JJavaError
 from pyspark.errors import PySparkException
 from pyspark.sql import Column, DataFrame, SparkSession
 from pyspark.sql import functions as F
 
 from cachecast.errors import InputError
+from cachecast.ingest.readers.sniffing import Head
+from cachecast.ingest.readers.streams import Lines
 from cachecast.storage import files
+from cachecast.storage.schema import arrow_schema
 
 _PARQUET_MARK = b"PAR1"
+_HEAD_LINES = 50
 
 
 def find_paths(location: str, setting: str) -> list[str]:
@@ -48,12 +56,39 @@ def column(name: str) -> Column:
     return F.col("`" + name.replace("`", "``") + "`")
 
 
-def decode(stream: BinaryIO) -> io.TextIOWrapper:
+def read_text(
+    path: str, setting: str, parse: Callable[[Head, Lines, str], Iterable[Any]], columns: str
+) -> pa.Table:
+    """Read two columns of a delimited file, on the driver. `parse(head, all_lines, path)` yields rows."""
+    schema, firsts, seconds = arrow_schema(columns), [], []
+    try:
+        with files.open_binary(path) as stream:
+            lines = ((number, line.rstrip("\n\x1a")) for number, line in enumerate(_decode(stream), 1))
+            filled = ((number, line) for number, line in lines if line.strip('\t,;| "'))
+            head = list(islice(filled, _HEAD_LINES))
+            for first, second in parse(head, chain(head, filled), path):
+                firsts.append(first)
+                seconds.append(second)
+    except UnicodeError:
+        raise InputError(f"{path} ({setting}) is not UTF-8 or UTF-16 text. Save it as UTF-8.") from None
+    except (EOFError, zlib.error, gzip.BadGzipFile) as error:
+        raise InputError(f"{path} ({setting}) is damaged: {error}. Export it again.") from None
+    return pa.table([firsts, seconds], schema=schema)
+
+
+def places_of(names: Sequence[str], *usual: Sequence[str]) -> list[int] | None:
+    """Where each column stands, given its usual names, if all are there."""
+    folded = [re.sub(r"[\W_]", "", name.lower()) for name in names]
+    found = [[folded.index(name) for name in candidates if name in folded] for candidates in usual]
+    return [places[0] for places in found] if all(found) else None
+
+
+def _decode(stream: BinaryIO) -> io.TextIOWrapper:
     """Read UTF-8 or UTF-16, gzipped or not. Reading raises `UnicodeError` on anything else."""
     start = stream.read(2)
     stream.seek(0)
     if start == b"\x1f\x8b":
-        return decode(cast(BinaryIO, gzip.GzipFile(fileobj=stream)))
+        return _decode(cast(BinaryIO, gzip.GzipFile(fileobj=stream)))
     if start in (b"\xff\xfe", b"\xfe\xff"):
         encoding = "utf-16"
     elif b"\0" in start:

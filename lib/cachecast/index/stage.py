@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from cachecast.context import Context
+from cachecast.context import Context, Summary
 from cachecast.index import lengths, queries
 from cachecast.index.documents import read_documents
 from cachecast.index.lengths import Vocabulary
@@ -14,7 +14,6 @@ from cachecast.index.tables import LIST_LENGTHS, QUERY_TERMS
 from cachecast.index.term_df import read_term_df
 from cachecast.ingest.tables import EVENTS
 from cachecast.storage.properties import using_properties
-from cachecast.storage.records import Summary
 from cachecast.storage.tables import rows_of
 
 _FEW_FOUND = 0.75

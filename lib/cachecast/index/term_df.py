@@ -1,12 +1,9 @@
 """Read `index.term_df`: a term and its number of documents on each row."""
 
-import csv
-import gzip
 import re
-import zlib
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from decimal import Decimal
-from itertools import chain, islice
+from itertools import dropwhile
 
 import pyarrow as pa
 from pyspark.sql import DataFrame, SparkSession
@@ -15,15 +12,14 @@ from pyspark.sql.types import NumericType, StringType
 
 from cachecast.errors import InputError
 from cachecast.index import sources
-from cachecast.storage import files
+from cachecast.ingest.readers.sniffing import DELIMITERS, Head, find_header, first_row, split_quoted
+from cachecast.ingest.readers.streams import Lines
 from cachecast.storage.properties import using_properties
 
 _SETTING = "index.term_df"
 _LAYOUT = "Give a term and its number of documents on each row, under the header term, df."
 _TERM_NAMES = ("term", "word", "token")
 _COUNT_NAMES = ("df", "docfreq", "documentfrequency", "doccount", "documents", "length", "count")
-_DELIMITERS = ("\t", ",", ";", "|", " ")
-_HEAD_LINES = 50
 # 1,234 and 1.234 are both read as 1234: a count of documents has no fraction.
 _GROUPED = re.compile(r"[1-9]\d{0,2}([,.'’ \u00a0\u202f])\d{3}(\1\d{3})*", re.ASCII)
 _SCIENTIFIC = re.compile(r"\d(\.\d+)?[eE]\+?(0?\d|1[0-4])", re.ASCII)
@@ -44,20 +40,10 @@ def read_term_df(spark: SparkSession, location: str) -> DataFrame:
 
 
 def read_text(path: str) -> pa.Table:
-    """Parse one delimited file, on the driver."""
-    terms, lengths = [], []
-    try:
-        with files.open_binary(path) as stream:
-            for term, length in _parse(sources.decode(stream), path):
-                terms.append(term)
-                lengths.append(length)
-    except UnicodeError:
-        raise InputError(f"{path} ({_SETTING}) is not UTF-8 or UTF-16 text. Save it as UTF-8.") from None
-    except (EOFError, zlib.error, gzip.BadGzipFile, csv.Error) as error:
-        raise InputError(f"{path} ({_SETTING}) is damaged: {error}. Export it again.") from None
-    if not terms:
+    table = sources.read_text(path, _SETTING, _parse, "term string, length bigint")
+    if not table:
         raise InputError(f"{path} ({_SETTING}) has no terms. {_LAYOUT}")
-    return pa.table({"term": pa.array(terms, pa.string()), "length": pa.array(lengths, pa.int64())})
+    return table
 
 
 def _from_table(table: DataFrame, location: str) -> DataFrame:
@@ -75,13 +61,15 @@ def _from_table(table: DataFrame, location: str) -> DataFrame:
     return table.where(term.isNotNull()).select(term.alias("term"), length.alias("length"))
 
 
-def _parse(lines: Iterable[str], path: str) -> Iterator[tuple[str, int]]:
-    numbered = ((number, line) for number, line in enumerate(lines, 1) if line.strip('\t,;| \n"\x1a'))
-    head = list(islice(numbered, _HEAD_LINES))
-    delimiter = max(_DELIMITERS, key=lambda mark: sum(_has_count(_cells(line, mark)) for _, line in head))
-    header, (term_at, count_at) = _layout([_cells(line, delimiter) for _, line in head], path)
-    width = len(_cells(head[header - 1][1], delimiter)) if header else 2
-    for number, line in chain(head[header:], numbered):
+def _parse(head: Head, lines: Lines, path: str) -> Iterator[tuple[str, int]]:
+    first = first_row(head, _has_count, f"{DELIMITERS} ")
+    delimiter = first.delimiter if first else "\t"
+    if header := find_header(head, _named_places, delimiter):
+        start, width = header.number + 1, len(_cells(dict(head)[header.number], delimiter))
+        term_at, count_at = _named_places(header.cells) or []
+    else:
+        start, width, (term_at, count_at) = _unnamed_layout(head, delimiter, path)
+    for number, line in dropwhile(lambda numbered: numbered[0] < start, lines):
         cells = _cells(line, delimiter)
         length = _count(cells[count_at]) if max(term_at, count_at) < len(cells) <= width else None
         if length is None or not cells[term_at]:
@@ -89,38 +77,34 @@ def _parse(lines: Iterable[str], path: str) -> Iterator[tuple[str, int]]:
         yield cells[term_at], length
 
 
-def _layout(rows: Sequence[list[str]], path: str) -> tuple[int, tuple[int, int]]:
-    """How many rows come before the data, and where the term and the count stand in a row."""
-    for position, row in enumerate(rows):
-        if places := _named_places(row):
-            return position + 1, places
+def _unnamed_layout(head: Head, delimiter: str, path: str) -> tuple[int, int, tuple[int, int]]:
+    """The first line of the data, its width, and where the term and the count stand in it."""
+    rows = [_cells(line, delimiter) for _, line in head]
     first = next((position for position, row in enumerate(rows) if _has_count(row)), None)
     if first is None or first > 1 or len(rows[first]) != 2:
         raise InputError(f"Cannot tell which column is which in {path} ({_SETTING}). {_LAYOUT}")
     is_count_second = all(len(row) == 2 and _count(row[1]) is not None for row in rows[first:])
     is_count_first = all(_count(row[0]) is not None for row in rows[first:])
-    return first, (1, 0) if is_count_first and not is_count_second else (0, 1)
+    width = len(rows[0]) if first else 2
+    return head[first][0], width, (1, 0) if is_count_first and not is_count_second else (0, 1)
 
 
-def _named_places(names: Sequence[str]) -> tuple[int, int] | None:
-    folded = [re.sub(r"[\W_]", "", name.lower()) for name in names]
-    term = next((folded.index(name) for name in _TERM_NAMES if name in folded), None)
-    count = next((folded.index(name) for name in _COUNT_NAMES if name in folded), None)
-    return None if term is None or count is None else (term, count)
+def _named_places(names: Sequence[str]) -> list[int] | None:
+    return sources.places_of(names, _TERM_NAMES, _COUNT_NAMES)
 
 
 def _cells(line: str, delimiter: str) -> list[str]:
     if delimiter == " ":
         return line.split()
-    line = line.rstrip(f"{delimiter} \n")
+    line = line.rstrip(f"{delimiter} ")
     # A quote that is never closed belongs to the term.
     is_quoted = '"' in line and line.count('"') % 2 == 0
-    cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True)) if is_quoted else None
+    cells = split_quoted(line, delimiter, strict=False) if is_quoted else None
     return [cell.strip() for cell in cells or line.split(delimiter)]
 
 
 def _has_count(cells: Sequence[str]) -> bool:
-    return len(cells) > 1 and any(_count(cell) is not None for cell in cells)
+    return len(cells) > 1 and any(_count(cell.strip()) is not None for cell in cells)
 
 
 def _count(cell: str) -> int | None:

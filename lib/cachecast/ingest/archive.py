@@ -47,11 +47,11 @@ class LogFile(FileCount):
 
 def update_archive(context: Context) -> list[LogFile]:
     """Read the files that are new or changed, and return all that the folder holds."""
-    if not context.logs:
-        raise InputError("The ingest stage needs a log. Give --logs.")
     tables, settings = context.tables, context.settings.logs
     intact = tables.exists(LOG_FILES) and tables.exists(LOG_ROWS)
     known = {row["file"]: from_stored(LogFile, row) for row in tables.rows(LOG_FILES)} if intact else {}
+    if not context.logs:  # A later job is bringing the folder up to this release.
+        return [known[path] for path in sorted(known)]
     fresh = [
         file
         for file in context.logs

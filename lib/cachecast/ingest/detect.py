@@ -8,13 +8,10 @@ from typing import BinaryIO
 
 from cachecast.errors import InputError
 from cachecast.ingest import reasons
-from cachecast.ingest.formats import access_log, solr
-from cachecast.ingest.formats import jsonl as json_lines
-from cachecast.ingest.formats import parquet as columnar
-from cachecast.ingest.formats import xlsx as excel
+from cachecast.ingest.format import LogFormat, Sample
+from cachecast.ingest.formats.parquet import parquet_batches
+from cachecast.ingest.formats.registry import FORMATS
 from cachecast.ingest.layout import Batch, Layout, Piece
-from cachecast.ingest.readers import header as tables
-from cachecast.ingest.readers import slow_log
 from cachecast.ingest.readers.encodings import guess_encoding, marked_encoding
 from cachecast.ingest.readers.records import read_batches
 from cachecast.ingest.readers.streams import Fault, Lines, Text, content
@@ -32,20 +29,16 @@ def detect(stream: BinaryIO, file: str, settings: Logs) -> Layout | None:
     magic = stream.read(4)
     if magic == _OLD_EXCEL:
         raise InputError(f"{file} is an old or encrypted Excel workbook. Save it as xlsx or CSV.")
-    if magic == columnar.MAGIC:
-        layout: Layout | None = columnar.parquet_layout(stream, file, settings.columns)
-    elif magic == excel.MAGIC:
-        layout = excel.excel_layout(stream, file, settings.columns)
-    else:
-        layout = _text_layout(stream, file, settings)
+    binary = [each for each in FORMATS if magic and each.magic == magic]
+    layout = (
+        _recognise(Sample(stream, file, settings), binary) if binary else _text_layout(stream, file, settings)
+    )
     return layout and settle(layout, batches_of(layout, stream, Piece(file)), file, settings)
 
 
 def batches_of(layout: Layout, stream: BinaryIO, piece: Piece) -> Iterator[Batch]:
     return (
-        read_batches(layout, stream, piece)
-        if layout.reader
-        else columnar.parquet_batches(layout, stream, piece.file)
+        read_batches(layout, stream, piece) if layout.reader else parquet_batches(layout, stream, piece.file)
     )
 
 
@@ -71,20 +64,23 @@ def settle(layout: Layout, batches: Iterable[Batch], file: str, settings: Logs) 
 def _text_layout(stream: BinaryIO, file: str, settings: Logs) -> Layout | None:
     with content(stream, Piece(file)) as raw:
         start = raw.read(_HEAD_BYTES)
-    stated = marked_encoding(start) or settings.encoding
-    encoding = codecs.lookup(stated or _guess(start, file)).name
+    usual = (each.encoding(start[:65_536]) for each in FORMATS if each.encoding)
+    known = marked_encoding(start) or settings.encoding or next(filter(None, usual), None)
+    encoding = codecs.lookup(known or guess_encoding(start, file)).name
     sample = start[:65_536].decode(encoding, "replace")
     if sample.count("\0") * 20 > len(sample):
         raise InputError(
             f"{file} is binary, but neither Parquet nor xlsx. Give a text, Parquet or Delta log."
         )
-    text = Text(
-        encoding,
-        "\r" if sample.count("\r") > 2 * sample.count("\n") else "\n",
-        settings.limits.line_characters,
+    newline = "\r" if sample.count("\r") > 2 * sample.count("\n") else "\n"
+    text = Text(encoding, newline, settings.limits.line_characters)
+    lines = text.lines(stream, Piece(file))
+    if not (head := _head(lines, file)):
+        return None
+    layout = _recognise(
+        Sample(stream, file, settings, text, head, lines), [f for f in FORMATS if not f.magic]
     )
-    layout = _recognise(text.lines(stream, Piece(file)), text, file, settings)
-    if layout and not stated and encoding != "utf-8" and layout.format != "sogou":
+    if layout and not known and encoding != "utf-8":
         note = (
             f"A log is not UTF-8, and was read as {encoding}. If its queries look garbled, set logs.encoding."
         )
@@ -92,37 +88,9 @@ def _text_layout(stream: BinaryIO, file: str, settings: Logs) -> Layout | None:
     return layout
 
 
-def _guess(start: bytes, file: str) -> str:
-    lines = start[:65_536].decode("latin-1").replace("\r", "").split("\n")[:-1]
-    if lines and tables.is_sogou(lines):
-        return (
-            "utf-8" if start[:65_536].decode(errors="replace").count("\ufffd") < len(lines) / 4 else "gb18030"
-        )
-    return guess_encoding(start, file)
-
-
-def _recognise(numbered: Lines, text: Text, file: str, settings: Logs) -> Layout | None:
-    head = _head(numbered, file)
-    lines = [line for _, line in head]
-    if not lines:
-        return None
-    if sum(line.lstrip().startswith("{") for line in lines) * 2 >= len(lines) or lines[0].strip()[:2] in (
-        "{",
-        "[",
-        "[{",
-    ):
-        objects = json_lines.sample_objects(lines, settings.limits.json_depth)
-        return slow_log.json_slow_log_layout(objects, text, settings) or json_lines.json_layout(
-            objects, text, file, settings
-        )
-    if access_log.is_access_log(lines):
-        further = (line for _, line in islice(numbered, 200_000))
-        return access_log.access_log_layout(chain(lines, further), text, file, settings.columns)
-    return (
-        slow_log.text_slow_log_layout(lines, text, settings)
-        or solr.solr_layout(lines, text, settings)
-        or tables.table_layout(head, text, file, settings.columns)
-    )
+def _recognise(sample: Sample, formats: Iterable[LogFormat]) -> Layout | None:
+    found = (replace(layout, format=each.name) for each in formats if (layout := each.recognise(sample)))
+    return next(found, None)
 
 
 def _head(numbered: Lines, file: str) -> list[tuple[int, str]]:

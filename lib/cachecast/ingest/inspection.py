@@ -15,7 +15,7 @@ from cachecast.config.settings import Settings
 from cachecast.errors import InputError
 from cachecast.ingest import reasons
 from cachecast.ingest.detect import batches_of, detect, settle
-from cachecast.ingest.formats.parquet import columnar_layout, to_batch
+from cachecast.ingest.formats.parquet import DELTA, columnar_layout, to_batch
 from cachecast.ingest.layout import ROW, Batch, Layout, Piece
 from cachecast.ingest.normalize import query_form
 from cachecast.ingest.rows import ROWS_SCHEMA, to_rows
@@ -125,7 +125,7 @@ def _delta(path: str, settings: Logs) -> tuple[Layout, Iterator[Batch]]:
         raise InputError(
             f"Cannot read the Delta table {path} without Spark: {error}. Use cachecast run."
         ) from None
-    layout = columnar_layout("delta", pa.schema(table.schema().to_arrow()), path, settings.columns)
+    layout = columnar_layout(DELTA.name, pa.schema(table.schema().to_arrow()), path, settings.columns)
 
     def batches() -> Iterator[Batch]:
         first_row = 1

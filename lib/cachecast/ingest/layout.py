@@ -48,7 +48,6 @@ class Reader(Protocol):
 
 @dataclass(frozen=True)
 class Layout:
-    format: str
     columns: ColumnMap
     reader: Reader | None = None
     """The parser, unless Spark reads the format itself."""
@@ -61,3 +60,5 @@ class Layout:
     """What was assumed, or what makes the log a poor sample."""
     times: TimeStyle = field(default_factory=TimeStyle)
     longest_query: int = 2**31 - 1
+    format: str = ""
+    """The name of the `LogFormat` that gave it."""

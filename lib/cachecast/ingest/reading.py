@@ -14,7 +14,7 @@ from pyspark.sql.pandas.types import from_arrow_schema, to_arrow_schema
 
 from cachecast.errors import InputError
 from cachecast.ingest.detect import detect, settle
-from cachecast.ingest.formats.parquet import columnar_layout, to_batch
+from cachecast.ingest.formats.parquet import DELTA, columnar_layout, to_batch
 from cachecast.ingest.layout import ROW, Layout, Piece
 from cachecast.ingest.readers.pieces import count_lines, cut
 from cachecast.ingest.readers.records import read_batches
@@ -36,7 +36,9 @@ def layout_of(spark: SparkSession, file: str, settings: Logs) -> Layout | None:
         with files.open_binary(file) as stream:
             return detect(stream, file, settings)
     table = _delta(spark, file)
-    layout = columnar_layout("delta", to_arrow_schema(table.schema, timezone="UTC"), file, settings.columns)
+    layout = columnar_layout(
+        DELTA.name, to_arrow_schema(table.schema, timezone="UTC"), file, settings.columns
+    )
     sample = table.select(*_columns(layout)).limit(100_000).toArrow().to_batches()
     return settle(layout, (to_batch(layout, batch, pa.nulls(len(batch))) for batch in sample), file, settings)
 
@@ -48,7 +50,7 @@ def read_rows(spark: SparkSession, layouts: Mapping[File, Layout]) -> DataFrame:
     remote: dict[File, Layout] = {}
     frames = []
     for file, layout in layouts.items():
-        if layout.format == "delta":
+        if layout.format == DELTA.name:
             frames.append(_read_delta(spark, file.path, layout))
         elif layout.reader is None and not _is_hidden(file.path):
             parquet.setdefault(layout, []).append(file.path)

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from cachecast.context import Context
+from cachecast.context import Context, Summary
 from cachecast.digest import digest
 from cachecast.errors import InputError
 from cachecast.ingest.archive import LogFile, update_archive
@@ -17,7 +17,6 @@ from cachecast.ingest.searches import collapse, in_window, with_drop_reason
 from cachecast.ingest.settings import Drop
 from cachecast.ingest.tables import EVENTS, LOG_ROWS, REJECTED_ROWS
 from cachecast.storage.properties import using_properties
-from cachecast.storage.records import Summary
 from cachecast.storage.session import scaled_to_log
 from cachecast.storage.tables import rows_of
 
@@ -94,7 +93,7 @@ def _notes(context: Context, log_files: Sequence[LogFile]) -> list[str]:
     if any(file.synthetic for file in log_files):
         notes.append("The log is synthetic, so every figure is modelled.")
     given = {file.path for file in context.logs}
-    if earlier := [file for file in log_files if file.file not in given and file.usable]:
+    if earlier := [file for file in log_files if given and file.file not in given and file.usable]:
         more = f" and {len(earlier) - 1:,} more files" if len(earlier) > 1 else ""
         notes.append(
             f"The figures include {sum(file.usable for file in earlier):,} rows that earlier runs added to "

@@ -8,10 +8,9 @@ from typing import Any
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from cachecast.context import Context
+from cachecast.context import Context, Summary
 from cachecast.ingest.tables import EVENTS, PHASES
 from cachecast.phases import Phases, split_phases
-from cachecast.storage.records import Summary
 from cachecast.storage.tables import rows_of
 
 _TOP_QUERIES = 20

@@ -1,108 +1,33 @@
-"""The stage graph, in an order in which it can run."""
+"""The stage graph, assembled from what the studies declare, in an order in which it can run."""
 
+from cachecast.studies.registry import STUDIES
 from cachecast.study import Stage
 
-_RESULT_STUDIES = ("learned", "replay_topics")  # Their policies can sit on top of the other levels.
+_LOG = (
+    Stage("ingest", "Read the logs", "cachecast.ingest.stage", settings=("logs", "query", "spelling")),
+    Stage("trace", "Split into phases", "cachecast.ingest.trace_stage", ("ingest",), settings=("split",)),
+)
+_SHARED = {
+    "index": Stage("index", "Find list lengths", "cachecast.index.stage", ("trace",), settings=("index",)),
+    "features": Stage(
+        "features", "Compute features", "cachecast.features.stage", ("index",), settings=("spelling",)
+    ),
+}
 
-_WORK = (
-    Stage("ingest", "Read the logs", "ingest.stage", settings=("logs", "query", "spelling")),
-    Stage("trace", "Split into phases", "ingest.trace_stage", needs=("ingest",), settings=("split",)),
-    Stage(
-        "replay",
-        "Replay result caches",
-        "studies.result.stage",
-        needs=("trace",),
-        study="result",
-        policies="studies.result.policies.registry",
-    ),
-    Stage(
-        "engine",
-        "Vary commits, TTLs and query forms",
-        "studies.engines.stage",
-        needs=("replay",),
-        study="result",
-    ),
-    Stage("index", "Find list lengths", "index.stage", needs=("trace",), settings=("index",)),
-    Stage("features", "Compute features", "features.stage", needs=("index",), settings=("spelling",)),
-    Stage(
-        "topics", "Find topics", "studies.topics.topics_stage", needs=("trace",), settings=("topics", "index")
-    ),
-    Stage(
-        "replay_topics",
-        "Replay topic caches",
-        "studies.topics.replay_stage",
-        needs=("replay", "index", "topics"),
-        study="topics",
-        policies="studies.topics.policies.registry",
-    ),
-    Stage(
-        "train", "Train the models", "studies.learned.train_stage", needs=("features",), settings=("models",)
-    ),
-    Stage("score", "Score the searches", "studies.learned.score_stage", needs=("train",)),
-    Stage(
-        "learned",
-        "Replay learned caches",
-        "studies.learned.replay_stage",
-        needs=("replay", "score"),
-        study="learned",
-        policies="studies.learned.policies.registry",
-    ),
-    Stage(
-        "response_time",
-        "Model response times",
-        "studies.learned.response_time_stage",
-        needs=("trace", "index"),
-        follows=("replay", "replay_topics", "learned"),
-        study="learned",
-    ),
-    Stage("pairs", "Mine term pairs", "studies.lists.pairs_stage", needs=("index",), settings=("pairs",)),
-    Stage("list_caches", "Replay list caches", "studies.lists.replay_stage", needs=("pairs",), study="lists"),
-    Stage(
-        "memory_split",
-        "Divide memory between caches",
-        "studies.lists.split_stage",
-        needs=("pairs",),
-        follows=_RESULT_STUDIES,
-        study="lists",
-    ),
-    Stage(
-        "intersections",
-        "Size list intersections",
-        "studies.projections.intersections_stage",
-        needs=("index",),
-        settings=("intersections",),
-    ),
-    Stage(
-        "projection_caches",
-        "Replay projection caches",
-        "studies.projections.replay_stage",
-        needs=("intersections",),
-        follows=_RESULT_STUDIES,
-        study="projections",
-    ),
-    Stage(
-        "predict_arrivals",
-        "Predict next arrivals",
-        "studies.prefetch.arrivals_stage",
-        needs=("features",),
-        settings=("prefetch", "models"),
-    ),
-    Stage(
-        "simulate_prefetch",
-        "Simulate prefetching",
-        "studies.prefetch.simulate_stage",
-        needs=("predict_arrivals",),
-        study="prefetch",
-    ),
-)
-REPORT = Stage(
-    "report",
-    "Write the report",
-    "report.stage",
-    needs=("trace",),
-    follows=tuple(stage.name for stage in _WORK),
-)
-STAGES = {stage.name: stage for stage in (*_WORK, REPORT)}
+
+def _work() -> dict[str, Stage]:
+    """The shared stages wait for the first study that needs one."""
+    stages = {stage.name: stage for stage in _LOG}
+    for study in STUDIES:
+        if any(need in _SHARED for stage in study.stages for need in stage.needs):
+            stages |= _SHARED
+        stages |= {stage.name: stage for stage in study.stages}
+    return stages
+
+
+REPORT = Stage("report", "Write the report", "cachecast.report.stage", ("trace",), follows=tuple(_work()))
+STAGES = _work() | {REPORT.name: REPORT}
+"""Released Airflow DAGs import this."""
 
 
 def with_needs(*names: str) -> list[Stage]:

@@ -1,12 +1,11 @@
 """Choose the stages that the settings ask for."""
 
-import difflib
-from importlib import import_module
 from typing import TYPE_CHECKING
 
 from cachecast.config.settings import Settings
-from cachecast.errors import InputError
+from cachecast.errors import InputError, nearest
 from cachecast.pipeline.graph import REPORT, STAGES, with_needs
+from cachecast.studies.registry import RESULT_STAGES, policies_of
 from cachecast.study import Stage
 
 if TYPE_CHECKING:
@@ -35,23 +34,19 @@ def plan(settings: Settings) -> list[Stage]:
 
 
 def _policies(stage: Stage, settings: Settings) -> dict[str, "Policy"]:
-    if stage.policies is None:
-        return {}
-    policies = list(import_module(f"cachecast.{stage.policies}").POLICIES)
-    if stage.study == "result" and settings.result_cache.policy_file:
-        from cachecast.studies.result.own.loading import own_policies
+    if stage.policies and stage.study == "result" and settings.result_cache.policy_file:
+        from cachecast.studies.result.own.loading import with_own_policies
 
-        policies += own_policies(settings.result_cache)
-    return {policy.name: policy for policy in policies}
+        return with_own_policies(settings)
+    return policies_of(stage, settings)
 
 
 def _stage_of(policy: str, setting: str, settings: Settings) -> Stage:
-    stages = {name: stage for stage in STAGES.values() for name in _policies(stage, settings)}
+    stages = {name: stage for stage in RESULT_STAGES for name in _policies(stage, settings)}
     if policy in stages:
         return stages[policy]
-    nearest = difflib.get_close_matches(policy.lower(), stages, n=1, cutoff=0)[0]
     raise InputError(
-        f"{setting} names an unknown policy, {policy}. Did you mean {nearest}? "
+        f"{setting} names an unknown policy, {policy}. Did you mean {nearest(policy, stages)}? "
         f"The policies are {', '.join(stages)}."
     )
 

@@ -3,13 +3,14 @@
 import re
 import time
 import uuid
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from importlib import import_module
 
 from pyspark.errors import PySparkException
 from pyspark.sql import SparkSession
 
-from cachecast.context import Context, Skip
+from cachecast.context import Context, Skip, Summary
 from cachecast.digest import code_version
 from cachecast.errors import InputError
 from cachecast.pipeline.graph import REPORT, with_needs
@@ -17,7 +18,7 @@ from cachecast.pipeline.inputs import Inputs, belongs_to_one_run
 from cachecast.pipeline.plan import plan
 from cachecast.storage.folder import Folder
 from cachecast.storage.properties import using_properties
-from cachecast.storage.records import StageRecord, Summary, forget
+from cachecast.storage.records import StageRecord, forget
 from cachecast.storage.session import scaled_to_log
 from cachecast.storage.tables import Tables
 from cachecast.study import Stage
@@ -36,6 +37,9 @@ class Runner:
         if earlier is not None and earlier.code == code_version() and stage is not REPORT:
             self.records[stage.name] = earlier
             return False
+        # With no logs given, ingest builds on the stored rows, which other settings may have read otherwise.
+        if earlier is None and not (stage.needs or self.inputs.logs):
+            raise InputError("The ingest stage needs a log. Give --logs.")
         # Forget first: a stage that dies half way must not pass for finished.
         forget(self.folder, stage.name)
         self.records[stage.name] = self._execute(stage)
@@ -43,18 +47,24 @@ class Runner:
         self.records[stage.name].save(self.folder, stage.name)
         return True
 
-    def load_earlier(self, stage: Stage) -> None:
-        """Take the stages before one from the folder, for a job that runs that one alone."""
+    def load_earlier(self, stage: Stage, recompute: Callable[[Stage], object]) -> None:
+        """Take the stages before one from the folder, for a job that runs that one alone.
+
+        Those that another release ran are handed to `recompute`, as their tables may have changed since.
+        """
         planned = {earlier.name for earlier in plan(self.inputs.settings)}
         for earlier in with_needs(*stage.needs, *(planned & set(stage.follows))):
             record = self._current(earlier)
-            if record is None:
+            if is_stale(self.folder, earlier.name) and (record or earlier.needs or self.inputs.logs):
+                recompute(earlier)
+            elif record:
+                self.records[earlier.name] = record
+            else:
                 raise InputError(
                     f"The {stage.name} stage needs the {earlier.name} stage, which has not run in "
                     f"{self.folder.root} with these logs and settings. Run jobs/{earlier.name}.py first, "
                     "with the same arguments."
                 )
-            self.records[earlier.name] = record
 
     def _check_undisturbed(self, stage: Stage) -> None:
         """A process that was suspended loses its lease, and another run may have changed what it read."""
@@ -113,8 +123,14 @@ class Runner:
         searches = context.summary("ingest")["searches"] if stage.needs else 0
         try:
             with using_properties(self.spark, scaled_to_log(self.spark, searches)):
-                return import_module(f"cachecast.{stage.module}").run(context)
+                return import_module(stage.module).run(context)
         except PySparkException as error:
             if raised_in_task := re.search(r"^cachecast\.errors\.InputError: (.*)", str(error), re.MULTILINE):
                 raise InputError(raised_in_task[1]) from error
             raise
+
+
+def is_stale(folder: Folder, stage: str) -> bool:
+    """Whether other code than this last ran a stage."""
+    record = StageRecord.load(folder, stage)
+    return record is not None and record.code != code_version()

@@ -1,23 +1,19 @@
 """Everything that the report says about a run, in reading order. A local folder is read with no Spark."""
 
 from dataclasses import dataclass
+from importlib import import_module
 from typing import Any
 
+from cachecast.config.settings import STUDY_NAMES
 from cachecast.context import Context
+from cachecast.report.advice import section as recommendation
 from cachecast.report.advice.choices import advise
 from cachecast.report.advice.gathering import engine_rules, evidence_of, today_of
 from cachecast.report.advice.recommendations import recommendation_rows
 from cachecast.report.model import Section
-from cachecast.report.sections import checks, features, history, lists, recommendation, traffic
+from cachecast.report.sections import checks, features, history, traffic
 from cachecast.storage.folder import FORMAT_VERSION
-from cachecast.studies.engines import report as engine
-from cachecast.studies.learned import report as learned
-from cachecast.studies.prefetch.report import strategies as prefetch
-from cachecast.studies.result.report import hit_rates as result
-from cachecast.studies.result.report import sizing
-from cachecast.studies.topics.report import section as topics
-
-_STUDIES = (engine, traffic, learned, topics, prefetch, lists, features, checks)
+from cachecast.studies.registry import STUDIES
 
 
 @dataclass(frozen=True)
@@ -47,10 +43,13 @@ def contents_of(context: Context) -> Contents:
     advice = advise(evidence, today_of(context)) if evidence else None
     rows = recommendation_rows(advice, bool(engine_rules(context))) if advice else []
     sections = [recommendation.build(context, evidence, advice)]
-    if evidence:
-        sections += [*result.build(context, evidence, advice), *sizing.build(context, evidence, advice)]
-    sections += [section for module in _STUDIES for section in module.build(context)]
-    sections += history.build(context, rows)
+    studies = sorted(STUDIES, key=lambda study: STUDY_NAMES.index(study.name))
+    for name in (name for study in studies for name in study.advice_sections if evidence):
+        sections += import_module(name).build(context, evidence, advice)
+    modules = [import_module(name) for study in studies for name in study.sections]
+    for module in (traffic, *modules, features, checks):
+        sections += module.build(context)
+    sections += history.build(context, evidence, rows)
     return Contents(context.run_id, sections, _notes(context), rows)
 
 

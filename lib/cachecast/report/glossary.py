@@ -1,38 +1,34 @@
-"""The result policies in plain words."""
+"""Policies in plain words, from what each declares."""
 
-POLICIES = {
-    "lru": "evicts the entry that was used longest ago",
-    "fifo": "evicts the entry that came in first",
-    "lfu": "evicts the entry that was used least often",
-    "slru": "is LRU with a protected part for entries that were hit",
-    "sieve": "is a queue that spares entries hit since its last sweep",
-    "s3fifo": "tries new entries in a small queue before it keeps them",
-    "arc": "balances recent against frequent entries by itself",
-    "wtinylfu": "admits an entry that is more frequent than the one it would replace, as Solr does",
-    "off_lru": "holds a fixed set, the latest queries of the past",
-    "mfu": "holds a fixed set, the most frequent queries of the past",
-    "qdev": "holds a fixed set, the steadiest queries of the past",
-    "sdc": "pins the most frequent queries of the past, and runs LRU in the rest",
-    "mlsc": "holds a fixed set, the queries that a model expects back soonest",
-    "mldc": "evicts the entry that a model expects back last",
-    "mldc_admission": "is mldc, but refuses queries that a model does not expect back",
-    "sml_lru": "pins the queries that a model expects back soonest, and runs LRU in the rest",
-    "off_lru_mldc": "pins the latest queries of the past, and lets a model evict from the rest",
-    "mlsdc": "lets a model choose what to pin and what to evict",
-    "hazard": "keeps the entries from which a model expects most hits for the time they stay",
-    "std_lru_fixed": "is sdc with an equal LRU section for each topic",
-    "std_lru_variable": "is sdc with an LRU section for each topic, sized by its popularity",
-    "std_sdc_c1": "is sdc with a small sdc for each topic, which pins that topic's frequent queries",
-    "std_sdc_c2": "is sdc with a small sdc for each topic",
-    "topic_sdc": "runs a separate sdc for each topic",
-    "std_one_topic": "is std_sdc_c2 with all topics merged into one",
-    "std_shuffled_topics": "is std_sdc_c2 with topics assigned at random",
-    "belady": "evicts the entry needed furthest in the future",
-    "belady_bypass": "is belady, but may refuse a new entry",
-    "infinite": "starts empty and never evicts",
-    "oracle_theoretical": "holds the queries that will be most frequent",
-    "oracle_practical": "holds the past queries that will be most frequent",
-    "sdc_belady": "is sdc with belady in place of LRU",
-    "sdc_practical_oracle": "is sdc that pins the set of oracle_practical",
-}
-"""Each completes a sentence that starts with the name."""
+from collections.abc import Iterable, Mapping
+from functools import cache
+
+from cachecast.config.settings import Settings
+from cachecast.report.model import Table
+from cachecast.sim.policy import Policy
+from cachecast.storage.schema import Row
+from cachecast.studies.registry import result_policies
+
+
+@cache
+def described() -> dict[str, Policy]:
+    """The result policies of every study."""
+    return result_policies(Settings())
+
+
+def is_control(name: str) -> bool:
+    return name in described() and described()[name].is_control
+
+
+def policy_label(row: Row) -> str:
+    return row["policy"] + (" (oracle)" if row["is_oracle"] else " (control)" * is_control(row["policy"]))
+
+
+def glossary(policies: Mapping[str, Policy], rows: Iterable[Row]) -> Table:
+    """What the policies that these rows name do, the oracles last."""
+    named = {row["policy"] for row in rows}
+    shown = sorted(
+        (each for name, each in policies.items() if name in named), key=lambda each: each.is_oracle
+    )
+    cells = [[each.name, each.description[0].upper() + each.description[1:]] for each in shown]
+    return Table("What the names mean", ["Policy", "What it does"], cells, text_columns=2)

@@ -6,13 +6,12 @@ from datetime import UTC, datetime
 
 from rich.console import Console
 
-from cachecast.context import Context
+from cachecast.context import Context, Summary
 from cachecast.digest import code_version
 from cachecast.report.contents import contents_of
 from cachecast.report.page import render_page
 from cachecast.report.tables import RECOMMENDATIONS, RUNS
 from cachecast.report.terminal import print_summary
-from cachecast.storage.records import Summary
 
 
 def run(context: Context) -> Summary:

@@ -30,8 +30,9 @@ class Heap(NamedTuple):
     """One cell: the number of keys."""
 
 
-def new_heap(key_count: int) -> Heap:
-    nodes = np.zeros(_TOP + key_count + 4, _NODE)
+def new_heap(key_count: int, most: int = _LAST) -> Heap:
+    """For keys below `key_count`, of which it never holds more than `most`."""
+    nodes = np.zeros(_TOP + min(key_count, most) + 4, _NODE)
     nodes["rank"], nodes["key"][_TOP] = _LAST, _VACANT
     return Heap(nodes, np.zeros(key_count, _ENTRY), np.zeros(1, np.int64))
 

@@ -39,3 +39,18 @@ def next_use_of(keys: Keys, key_count: int) -> NDArray[np.int32]:
         following[now] = upcoming[keys[now]]
         upcoming[keys[now]] = now
     return following
+
+
+def previous_use(trace: Trace) -> NDArray[np.int32]:
+    """Return, per request, the index of the previous request for its key, or -1."""
+    return _previous_use_of(trace.keys, trace.key_count)
+
+
+@kernel
+def _previous_use_of(keys: Keys, key_count: int) -> NDArray[np.int32]:
+    previous = np.empty(len(keys), np.int32)
+    latest = np.full(key_count, -1, np.int32)
+    for now, key in enumerate(keys):
+        previous[now] = latest[key]
+        latest[key] = now
+    return previous

@@ -54,6 +54,13 @@ def drop(queues: Queues, key: int) -> None:
 
 
 @step
+def discard(queues: Queues, key: int) -> None:
+    """Like `drop`, for a key that may be in no queue."""
+    if queues[key, QUEUE] != NOWHERE:
+        drop(queues, key)
+
+
+@step
 def move(queues: Queues, queue: int, key: int) -> None:
     """Make a queued key the newest of a queue, which may be its own."""
     drop(queues, key)

@@ -1,9 +1,7 @@
 """Replay result caches on a trace that is sharded by cache key."""
 
-import json
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,25 +11,9 @@ from pyspark.sql import functions as F
 
 from cachecast.sim.freshness.rule import Rule, Served
 from cachecast.sim.freshness.serving import serve
-from cachecast.sim.policy import Params, Policy
+from cachecast.sim.policy import Configuration
 from cachecast.sim.tasks import Counters, Job, run_on_partitions, to_numpy
 from cachecast.sim.trace import Hits, Trace
-
-
-@dataclass(frozen=True)
-class Configuration:
-    policy: Policy
-    capacity: int
-    params: Params = field(default_factory=dict)
-
-    @property
-    def names(self) -> dict[str, Any]:
-        """The columns that name a result cache in a table."""
-        return {"policy": self.policy.name, "admission": self.policy.admission, "capacity": self.capacity}
-
-    @property
-    def params_json(self) -> str:
-        return json.dumps(dict(self.params), sort_keys=True)
 
 
 @dataclass(frozen=True)

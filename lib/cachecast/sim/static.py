@@ -10,15 +10,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cachecast.errors import InputError
-from cachecast.sim.occurrences import history_latest
-from cachecast.sim.policy import Params
+from cachecast.sim.lru import lru_hits
+from cachecast.sim.occurrences import history_counts, history_latest
+from cachecast.sim.policy import grid
 from cachecast.sim.trace import Hits, Keys, Trace
-from cachecast.studies.result.policies.lru import lru_hits
 
 Dynamic = Callable[[Trace, NDArray[np.intp], int], Hits]
 """`dynamic(trace, requests, capacity)` replays only the requests at these indices: one answer each."""
 
-STATIC_SHARES: tuple[Params, ...] = tuple({"static_share": tenths / 10} for tenths in range(11))
+TENTHS = [tenths / 10 for tenths in range(11)]
+STATIC_SHARES = grid(static_share=TENTHS)
 
 
 def by_recency(trace: Trace) -> Keys:
@@ -31,6 +32,10 @@ def rank_history(trace: Trace, scores: NDArray[Any]) -> Keys:
     """Rank the keys of history by a signed score per key, highest first; the more recent wins a tie."""
     seen = trace.derive(by_recency)
     return seen[np.argsort(-scores[seen], kind="stable")]
+
+
+def by_frequency(trace: Trace) -> Keys:
+    return rank_history(trace, trace.derive(history_counts))
 
 
 def static_hits(trace: Trace, ranking: Keys, capacity: int) -> Hits:

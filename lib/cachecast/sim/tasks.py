@@ -5,10 +5,12 @@ from typing import Any, TypeVar
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 from numpy.typing import NDArray
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
+from cachecast.sim.trace import Counts, starts_of
 from cachecast.storage.schema import arrow_schema
 
 Job = TypeVar("Job")
@@ -63,6 +65,12 @@ def to_numpy(column: pa.ChunkedArray) -> NDArray[Any]:
         return values.reshape(len(column), -1)
     # Numba compiles a second version of each kernel for read-only arrays, such as Arrow's.
     return np.require(column.to_numpy(), requirements="W")
+
+
+def ragged(column: pa.ChunkedArray) -> tuple[Counts, NDArray[np.int64]]:
+    """A column of integer arrays, as where each row starts and all the values."""
+    counts = pc.list_value_length(column).to_numpy()
+    return starts_of(counts), np.array(pc.list_flatten(column).to_numpy(), np.int64)
 
 
 def _pack(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:

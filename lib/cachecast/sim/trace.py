@@ -1,19 +1,25 @@
-"""The requests that one result cache receives."""
+"""The requests that one cache receives, for every family of policies."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
-from typing import Any, TypeVar
+from collections.abc import Callable, Hashable, Mapping
+from dataclasses import KW_ONLY, dataclass, field
+from functools import partial
+from typing import Any, Generic, TypeVar, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
 Keys = NDArray[np.int32]
 Hits = NDArray[np.bool_]
+Flags = Hits
+Counts = NDArray[np.int64]
+Floats = NDArray[np.float64]
 Derived = TypeVar("Derived")
+Extra = TypeVar("Extra")
+_nothing: Callable[[], NDArray[Any]] = partial(np.empty, 0)
 
 
 @dataclass(frozen=True, eq=False)
-class Trace:
+class Trace(Generic[Extra]):
     """Requests in arrival order, split into history and a measured part.
 
     Only an oracle may look at a request from `history_end` on before it arrives. For tuning, the
@@ -25,16 +31,33 @@ class Trace:
     key_count: int
     history_end: int
     """Index of the first request whose hit is counted."""
-    seq: NDArray[np.int64]
+    seq: Counts = field(default_factory=_nothing)
     """Position of each request in the whole log; it has gaps when the trace is one shard."""
-    seconds: NDArray[np.float64]
+    seconds: Floats = field(default_factory=_nothing)
     """Arrival time of each request, in seconds since 1970."""
     columns: Mapping[str, NDArray[Any]] = field(default_factory=dict)
     """What policies name in `Policy.needs`: one value, or one row of values, per request."""
-    _derived: dict[Callable[["Trace"], Any], Any] = field(default_factory=dict, init=False, repr=False)
 
-    def derive(self, compute: Callable[["Trace"], Derived]) -> Derived:
-        """Return `compute(self)`, computed once for all configurations that replay this trace."""
-        if compute not in self._derived:
-            self._derived[compute] = compute(self)
-        return self._derived[compute]
+    _: KW_ONLY  # The fields below are private, and empty for a result cache.
+    starts: Counts = field(default_factory=_nothing)
+    """Where a search asks for several keys: search s has `keys[starts[s] : starts[s + 1]]`. Then
+    `history_end` and `seq` count searches."""
+    sizes: Counts = field(default_factory=_nothing)
+    """The bytes of each key's entry."""
+    costs: NDArray[Any] = field(default_factory=_nothing)
+    """The time that a miss of each key takes."""
+    extra: Extra = field(default=cast(Any, None))
+    """What only one family of policies reads."""
+    _derived: dict[Any, Any] = field(default_factory=dict, init=False, repr=False)
+
+    def derive(self, compute: Callable[..., Derived], *arguments: Hashable) -> Derived:
+        """Return `compute(self, *arguments)`, computed once for all configurations that replay this trace."""
+        if (compute, arguments) not in self._derived:
+            self._derived[compute, arguments] = compute(self, *arguments)
+        return self._derived[compute, arguments]
+
+
+def starts_of(counts: NDArray[np.integer] | Flags) -> Counts:
+    starts = np.zeros(len(counts) + 1, np.int64)
+    np.cumsum(counts, out=starts[1:])
+    return starts

@@ -7,9 +7,6 @@ from typing import Any, TypeVar
 
 from cachecast.storage.folder import Folder
 
-Summary = dict[str, Any]
-"""The few JSON values that a stage returns."""
-
 Stored = TypeVar("Stored")
 
 
@@ -26,7 +23,7 @@ class StageRecord:
     stamp: str = ""
     """New each time the stage runs, so that later stages know to run again."""
     seconds: float = 0.0
-    summary: Summary = field(default_factory=dict)
+    summary: dict[str, Any] = field(default_factory=dict)
     """Format 1 stores it as `facts`."""
     notes: list[str] = field(default_factory=list)
     tables: list[str] = field(default_factory=list)

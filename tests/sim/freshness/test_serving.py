@@ -9,11 +9,11 @@ from cachecast.sim.freshness.rule import Rule
 from cachecast.sim.freshness.serving import serve
 from cachecast.studies.engines.settings import Engine
 from cachecast.studies.result.policies import belady, infinite, lru, mfu, sdc, wtinylfu
-from cachecast.studies.result.policies.registry import POLICIES
 from tests.sim.freshness import references
 from tests.sim.traces import HUGE, capacities, make_trace, skewed_keys, traces
+from tests.studies.policies import RESULT
 
-DYNAMIC = [policy for policy in POLICIES if policy.kind == "dynamic"]
+DYNAMIC = [policy for policy in RESULT.values() if policy.kind == "dynamic"]
 AUTOWARM = st.sampled_from([0, "100%", "50%", "90%"]) | st.integers(1, 12)
 
 

@@ -5,13 +5,15 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from cachecast.studies.learned.policies import hazard, hybrids, mldc, mlsc
-from cachecast.studies.learned.policies.overhead import scored_requests
-from cachecast.studies.learned.policies.registry import POLICIES, policies
+from cachecast.config.settings import Settings
+from cachecast.studies.learned.policies import hazard, mldc, mlsc
+from cachecast.studies.learned.policies.hybrids import mlsdc as hybrids
 from cachecast.studies.learned.settings import Learned
 from cachecast.studies.result.policies import lru, sdc
+from cachecast.studies.result.saved_hits import scored_requests
 from tests.sim.traces import capacities, make_trace, skewed_keys, traces
 from tests.studies.learned import references
+from tests.studies.policies import BUILT_IN, LEARNED
 
 few = settings(max_examples=50)
 segment_sizes = st.sampled_from([0.01, 0.5, 1.0, 4.0, 1e6])
@@ -100,15 +102,15 @@ def test_hazard_equals_the_reference(trace, capacity):
 
 def test_the_guard_offers_hazard_every_tuning_of_sdc_and_can_be_turned_off():
     trace = with_scores(make_trace(skewed_keys(1, 400, 80), 200), 1)
-    model, *guards = POLICIES[-1].grid
+    model, *guards = LEARNED["hazard"].grid
     assert model == {}
     assert [hazard.replay(trace, 10, **params).tolist() for params in guards] == [
         sdc.replay(trace, 10, **params).tolist() for params in sdc.POLICY.grid
     ]
-    assert policies(Learned(hazard_guard=False))[-1].grid == ({},)
+    assert hazard.POLICY.under(Settings(learned=Learned(hazard_guard=False))).grid == ({},)
 
 
-@pytest.mark.parametrize("policy", POLICIES, ids=lambda policy: policy.name)
+@pytest.mark.parametrize("policy", LEARNED.values(), ids=lambda policy: policy.name)
 def test_no_hit_depends_on_later_requests_or_their_scores(policy):
     keys, cut = skewed_keys(2, 400, 60), 300
     first = with_scores(make_trace(keys, 200), 1)
@@ -138,4 +140,7 @@ def test_no_hit_depends_on_later_requests_or_their_scores(policy):
 )
 def test_only_requests_that_reach_a_learned_dynamic_part_are_scored(policy, params, expected):
     columns = {"log_iat_next": np.arange(7.0), "singleton_probability": np.zeros(7)}
-    assert scored_requests(policy, make_trace("ab" + "abbcd", 2, columns=columns), 2, params) == expected
+    assert (
+        scored_requests(BUILT_IN[policy], make_trace("ab" + "abbcd", 2, columns=columns), 2, params)
+        == expected
+    )

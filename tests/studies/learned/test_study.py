@@ -17,10 +17,9 @@ from cachecast.phases import Phases
 from cachecast.storage.folder import Folder
 from cachecast.storage.tables import Tables
 from cachecast.studies.learned import models as result_models
-from cachecast.studies.learned.policies.registry import POLICIES as LEARNED
-from cachecast.studies.result.policies.registry import POLICIES as CLASSIC
 from tests.running import read_table, run_stages
 from tests.sim.traces import skewed_keys
+from tests.studies.policies import LEARNED, RESULT
 
 SEARCHES, CUT = 2000, 1500
 PHASES = Phases(training=200, cooldown=900, validation=1100, test=1400, end=SEARCHES)
@@ -80,7 +79,11 @@ def changes(first, second):
 def test_rewriting_the_future_changes_nothing_earlier_but_the_hits_of_oracles(outs):
     known = past(outs[0])
     assert {"model singleton", "model iat_next", "model hazard_tuning", "model hazard"} <= set(known)
-    assert all(sum(known[f"hits {policy.name}"]) > 0 for policy in CLASSIC + LEARNED if not policy.is_oracle)
+    assert all(
+        sum(known[f"hits {policy.name}"]) > 0
+        for policy in RESULT.values() + LEARNED.values()
+        if not policy.is_oracle
+    )
     assert {name.split()[0] for name in changes(*outs)} == {"oracle"}
 
 
@@ -147,7 +150,7 @@ def test_importance_and_quality_are_recorded_and_reported(outs):
 
 def test_every_policy_has_a_response_time_that_follows_table_6(outs):
     rows = read_table(outs[0], "response_time_metrics")
-    assert len(rows) == 3 * len(CLASSIC + LEARNED)
+    assert len(rows) == 3 * len(RESULT.values() + LEARNED.values())
     no_list_cache = {row["policy"]: row for row in rows if row["list_cache_share"] == 0}
     for policy, overhead_ns in {
         "sdc": 40,

@@ -3,9 +3,9 @@ import pytest
 from cachecast.config.load import load_settings
 from cachecast.config.values import all_in_bytes
 from cachecast.errors import InputError
-from cachecast.studies.lists import replay as list_replay
 from cachecast.studies.lists.slices import Slices
 from cachecast.studies.projections.replay import candidates, layout_of
+from tests.studies.policies import LISTS, PROJECTIONS
 
 
 def settings(*overrides):
@@ -48,11 +48,13 @@ def test_auto_slices_only_a_log_too_large_for_one_task():
 @pytest.mark.parametrize(("warmup", "window", "period"), [(900, 300, 150), (500, 300, 150), (90, 60, 30)])
 def test_a_warm_up_holds_greedys_window_and_period(warmup, window, period):
     test = Slices(range(700, 1000), 100, warmup)
-    assert candidates("greedy_online", settings(), test) == [{"window": window, "period": period}]
+    assert candidates(PROJECTIONS["greedy_online"], settings(), test) == [
+        {"window": window, "period": period}
+    ]
 
 
 def test_the_presets_follow_their_papers():
-    qtca = list_replay.candidates("qtca", load_settings("term-correlation-list-caching"))
+    qtca = LISTS["qtca"].under(load_settings("term-correlation-list-caching")).grid
     assert {(each["support_share"], each["confidence"], each["renews"]) for each in qtca} == {
         (0.001, 0.5, False)
     }

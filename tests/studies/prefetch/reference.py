@@ -33,9 +33,9 @@ class Reference:
     def run(self, select):
         site, interval = self.site, self.system.window / 12
         events = [(time, ARRIVAL, search) for search, time in enumerate(site.seconds)]
-        ticks = range(math.ceil(site.span.end / self.system.period))
+        ticks = range(math.ceil(site.extra.end / self.system.period))
         events += [(tick * self.system.period, SELECTION, select) for tick in ticks]
-        events.append((site.span.end, SELECTION, lambda *_: []))
+        events.append((site.extra.end, SELECTION, lambda *_: []))
         events.sort(key=lambda event: event[:2], reverse=True)
         reading = math.floor(min(site.seconds[0], 0) / interval) + 1
         while events or self.running:
@@ -105,7 +105,7 @@ class Reference:
 
     def start(self, job, now, share):
         job.start, job.degradation = now, 1 - share
-        job.finish = now + share * float(self.site.work[job.key]) / self.system.nodes
+        job.finish = now + share * float(self.site.costs[job.key]) / self.system.nodes
         self.running.append(job)
 
     def prefetches(self):

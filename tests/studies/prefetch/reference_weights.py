@@ -4,7 +4,7 @@ import math
 from collections import Counter
 from functools import partial
 
-from cachecast.studies.prefetch.simulator.site import DAY
+from cachecast.studies.prefetch.simulator.site import CHANCES, DAY, GAP
 
 
 def old_enough(state, now):
@@ -40,7 +40,7 @@ def offline(weigh, state, now, rules):
 def predicted_miss(state, key, now):
     times = state.site.seconds[state.searches[key]]
     if times[-1] >= 0:
-        gap = float(state.site.forecasts.gaps[state.searches[key][-1]])
+        gap = float(state.site.columns[GAP][state.searches[key][-1]])
     else:
         gap = (times[-1] - times[0]) / (len(times) - 1) if len(times) > 1 else math.inf
     expected = times[-1] + max(gap, 1.0)
@@ -63,7 +63,7 @@ def by_degradation(state, key, now, expected):
 
 
 def by_load(state, key, now, expected):
-    return state.site.work[key] * load_at(state, expected - load_lag(state.system))
+    return state.site.costs[key] * load_at(state, expected - load_lag(state.system))
 
 
 def online(expect, weigh, state, now, rules):
@@ -75,12 +75,10 @@ def online(expect, weigh, state, now, rules):
     }
 
 
-def expected_searches(forecasts, search, age):
+def expected_searches(chances, edges, age):
     """The integral of the rate up to an age."""
     total, rate = 0.0, math.inf
-    for chance, start, end in zip(
-        forecasts.chances[search], forecasts.edges, forecasts.edges[1:], strict=False
-    ):
+    for chance, start, end in zip(chances, edges, edges[1:], strict=False):
         rate = min(rate, -math.log(1 - chance) / (end - start))
         total += rate * max(0, min(age, end) - start)
     return total + rate * end * math.log(max(1, age / end))
@@ -93,7 +91,7 @@ def plan_periods(system, rules):
 def hazard(state, now, rules):
     site, system = state.site, state.system
     periods = int(system.ttl // system.period) + 1
-    warm = site.work[sorted(set(site.keys[site.seconds < 0]))]
+    warm = site.costs[sorted(set(site.keys[site.seconds < 0]))]
     service = warm.mean() / system.nodes if len(warm) else 0.0
 
     def spare(ahead):
@@ -106,9 +104,10 @@ def hazard(state, now, rules):
         search, expiry = state.searches[key][-1], max(now, state.computed(key) + system.ttl)
         age = expiry - site.seconds[search]
         left = max(0, int((expiry - now) // system.period) - (plan_periods(system, rules) - 1))
-        before, after = (expected_searches(site.forecasts, search, end) for end in (age, age + system.ttl))
+        model = site.columns[CHANCES][search], rules.bucket_edges
+        before, after = (expected_searches(*model, end) for end in (age, age + system.ttl))
         share = (1 - left / periods) * math.exp(-rules.patience * sum(spares[:left]) / periods)
-        weights[key] = (1 - math.exp(before - after)) / site.work[key] * share
+        weights[key] = (1 - math.exp(before - after)) / site.costs[key] * share
     return weights
 
 

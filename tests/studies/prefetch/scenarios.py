@@ -6,25 +6,28 @@ import numpy as np
 import pandas as pd
 from hypothesis import strategies as st
 
-from cachecast.studies.prefetch.simulator.site import DAY, HOUR, Forecasts, PrefetchRules, Site, Span, System
+from cachecast.sim.trace import Trace
+from cachecast.studies.prefetch.simulator.site import DAY, HOUR, PrefetchRules, Span, System
 
+EDGES = np.array([0, HOUR, 6 * HOUR, DAY])
 SYSTEM = System(
     ttl=100.0, nodes=1.0, processors=1, target_use=1.0, degrade_above=math.inf, window=12.0, period=50.0
 )
-RULES = PrefetchRules(min_age=10.0, max_unused=2, candidates=30_000, patience=25.0)
+RULES = PrefetchRules(min_age=10.0, max_unused=2, candidates=30_000, patience=25.0, bucket_edges=EDGES)
 
 
 def make_site(searches, work, end, measured_from=0.0, **forecasts):
     """`searches` are pairs of a time and a name, and `work` gives the seconds that each name takes."""
     seconds = np.array([time for time, _ in searches], np.float64)
     keys, names = pd.factorize(np.array([name for _, name in searches]))
-    return Site(
+    return Trace(
         keys.astype(np.int32),
-        seconds,
-        np.array([work[name] for name in names], np.float32),
+        len(names),
         int(np.searchsorted(seconds, measured_from)),
-        Span(measured_from, float(end), measured_from // HOUR * HOUR),
-        Forecasts(**forecasts),
+        seconds=seconds,
+        columns=forecasts,
+        costs=np.array([work[name] for name in names], np.float32),
+        extra=Span(measured_from, float(end), measured_from // HOUR * HOUR),
     )
 
 
@@ -39,9 +42,8 @@ def random_site(seed, searches, names):
         random.uniform(300, 3_000, names),
         end=2 * DAY,
         measured_from=DAY / 2,
-        gaps=np.exp(random.uniform(6, 12, searches)).astype(np.float32),
-        chances=random.uniform(0.01, 0.9, (searches, 3)).astype(np.float32),
-        edges=np.array([0, HOUR, 6 * HOUR, DAY]),
+        gap_seconds=np.exp(random.uniform(6, 12, searches)).astype(np.float32),
+        return_chances=random.uniform(0.01, 0.9, (searches, 3)).astype(np.float32),
     )
 
 
@@ -69,4 +71,5 @@ def rules():
         max_unused=st.integers(1, 3),
         candidates=st.sampled_from([30_000, 6]),
         patience=st.sampled_from([25.0, 0.0]),
+        bucket_edges=st.just(EDGES),
     )

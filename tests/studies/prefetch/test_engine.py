@@ -5,9 +5,10 @@ import math
 import numpy as np
 import pytest
 
-from cachecast.studies.prefetch.policies.registry import STRATEGIES
+from cachecast.sim.trace import Trace
 from cachecast.studies.prefetch.simulator.simulation import Simulation
-from cachecast.studies.prefetch.simulator.site import Site, Span
+from cachecast.studies.prefetch.simulator.site import Span
+from tests.studies.policies import STRATEGIES
 from tests.studies.prefetch.scenarios import RULES, SYSTEM, make_site
 
 
@@ -22,7 +23,7 @@ class Scripted:
 def play(site, queues=None, strategy=None, **changes):
     """Returns (response, age, degradation, is a hit) for each search, and (key, start) for each prefetch."""
     simulation = Simulation(site, SYSTEM._replace(**changes))
-    selector = STRATEGIES[strategy].selector(simulation, RULES) if strategy else Scripted(queues or {})
+    selector = STRATEGIES[strategy].replay(simulation, RULES) if strategy else Scripted(queues or {})
     periods = list(simulation.periods(selector, RULES.min_age))
     simulation.finish()
     pairs = (pair for period in periods for pair in zip(*period, strict=True))
@@ -88,7 +89,7 @@ def test_a_prefetch_is_dropped_if_a_miss_renewed_the_entry_or_its_period_ended()
 
 
 def test_on_age_refreshes_ahead_of_the_expected_miss_and_gives_up_after_two_tries():
-    site = make_site([(1, "a"), (420, "a")], {"a": 1}, end=450, gaps=np.array([70, 70], np.float32))
+    site = make_site([(1, "a"), (420, "a")], {"a": 1}, end=450, gap_seconds=np.array([70, 70], np.float32))
     answers, prefetches = play(site, strategy="on_age")
     # e is 141, which is within T of 50. After that refresh it is 211, within T of 150.
     assert prefetches == [(0, 50), (0, 150)]
@@ -115,7 +116,8 @@ def test_waiting_time_matches_the_m_m_c_formula(processors, use):
     rate = use * processors / service
     seconds = np.cumsum(random.exponential(1 / rate, searches))
     work = random.exponential(service, searches).astype(np.float32)
-    site = Site(np.arange(searches, dtype=np.int32), seconds, work, 0, Span(0.0, seconds[-1], 0.0))
+    span = Span(0.0, seconds[-1], 0.0)
+    site = Trace(np.arange(searches, dtype=np.int32), searches, 0, seconds=seconds, costs=work, extra=span)
     simulation = Simulation(site, SYSTEM._replace(processors=processors, window=60.0))
     simulation.finish()
     waited = np.mean(simulation.state.answers["response"] - work, dtype=np.float64)

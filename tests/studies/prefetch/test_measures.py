@@ -2,14 +2,14 @@ import numpy as np
 import pytest
 from hypothesis import assume, given, settings
 
-from cachecast.studies.prefetch.policies.registry import STRATEGIES
 from cachecast.studies.prefetch.simulator.measures import COUNTS, SUMS, count_hours, metrics
 from cachecast.studies.prefetch.simulator.simulation import Simulation
+from tests.studies.policies import STRATEGIES
 from tests.studies.prefetch.scenarios import RULES, SYSTEM, make_site, rules, sites, systems
 
 
 def overall(simulation):
-    hours, span = count_hours(simulation), simulation.site.span
+    hours, span = count_hours(simulation), simulation.site.extra
     totals = {name: hours[name].sum() for name in (*COUNTS, *SUMS)}
     histogram = (np.concatenate(hours[name]) for name in ("response_bins", "response_counts"))
     return metrics(totals, span.end - span.start, *histogram)
@@ -18,9 +18,9 @@ def overall(simulation):
 def test_the_metrics_of_a_worked_scenario():
     searches = [(1, "a"), (5, "b"), (120, "a"), (3_700, "b"), (3_710, "b")]
     site = make_site(
-        searches, {"a": 1, "b": 2}, end=4_000, gaps=np.array([110, 110, 1e9, 1e9, 1e9], np.float32)
+        searches, {"a": 1, "b": 2}, end=4_000, gap_seconds=np.array([110, 110, 1e9, 1e9, 1e9], np.float32)
     )
-    simulation = STRATEGIES["on_age"].run(Simulation(site, SYSTEM), RULES)
+    simulation = Simulation(site, SYSTEM).under(STRATEGIES["on_age"], RULES)
     # a is prefetched at 50 and served at 120. b is prefetched at 51 and 150, and neither is served.
     assert overall(simulation) == {
         "hit_rate": 2 / 5,
@@ -41,7 +41,7 @@ def test_the_metrics_of_a_worked_scenario():
 @settings(max_examples=20)
 @given(site=sites(), system=systems(), limits=rules())
 def test_percentiles_are_within_a_bin_of_the_exact_ones(site, system, limits):
-    simulation = STRATEGIES["age_temp"].run(Simulation(site, system), limits)
+    simulation = Simulation(site, system).under(STRATEGIES["age_temp"], limits)
     responses, found = 1_000 * simulation.state.answers["response"], overall(simulation)
     assume(len(responses))
     for percent in (95, 99):

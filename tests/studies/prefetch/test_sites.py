@@ -26,9 +26,9 @@ def sites_of(count=1, **settings):
 
 def test_a_key_keeps_the_service_time_of_its_first_search():
     site = sites_of().site(ROWS)
-    assert (site.keys.tolist(), site.first_measured) == ([0, 1, 0, 2], 3)
+    assert (site.keys.tolist(), site.history_end) == ([0, 1, 0, 2], 3)
     assert (site.seconds / HOUR).tolist() == [-48, 12, 18, 36]
-    assert site.work[:2].tolist() == pytest.approx([0.04, 0.456])
+    assert site.costs[:2].tolist() == pytest.approx([0.04, 0.456])
 
 
 def test_medium_just_carries_the_peak_before_the_test_phase():

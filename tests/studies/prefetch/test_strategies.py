@@ -1,29 +1,29 @@
 """Every strategy against the reference, and the bounds that hold for all of them."""
 
 import math
-from typing import get_args
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from hypothesis import given, settings
 
-from cachecast.studies.prefetch.policies.registry import STRATEGIES
-from cachecast.studies.prefetch.settings import StrategyName
+from cachecast.studies.prefetch.policies.bounds import system_for
 from cachecast.studies.prefetch.simulator.simulation import Simulation
+from tests.studies.policies import STRATEGIES
 from tests.studies.prefetch.reference import Reference
 from tests.studies.prefetch.reference_weights import WEIGHTS, age_temperature, plan_periods
 from tests.studies.prefetch.scenarios import rules, sites, systems
 
-PREFETCHING = [name for name, strategy in STRATEGIES.items() if strategy.selector]
+PREFETCHING = [name for name, strategy in STRATEGIES.items() if strategy.grid_from]
 
 
 def answers_of(name, site, system, limits):
     strategy = STRATEGIES[name]
-    return strategy.run(Simulation(site, strategy.system(system)), limits).state.answers
+    return Simulation(site, system_for(strategy, system)).under(strategy, limits).state.answers
 
 
 def fills_a_period(queue, site, system):
-    return site.work[queue].sum() >= system.processors * system.nodes * system.period
+    return site.costs[queue].sum() >= system.processors * system.nodes * system.period
 
 
 def check_weights(name, queue, state, now, limits):
@@ -48,7 +48,7 @@ def check_age_temp(queue, state, now, limits):
 @given(site=sites(), system=systems(), limits=rules())
 def test_each_queue_prefetch_and_answer_matches_the_reference(name, site, system, limits):
     simulation = Simulation(site, system)
-    periods = list(simulation.periods(STRATEGIES[name].selector(simulation, limits), limits.min_age))
+    periods = list(simulation.periods(STRATEGIES[name].replay(simulation, limits), limits.min_age))
     simulation.finish()
 
     def select(state, now):
@@ -66,13 +66,13 @@ def test_each_queue_prefetch_and_answer_matches_the_reference(name, site, system
     reference = Reference(site, system, limits.min_age, select)
     started = [pair for period in periods for pair in zip(*period, strict=True) if not math.isnan(pair[1])]
     np.testing.assert_allclose(started, reference.prefetches(), rtol=1e-12)
-    expected = [reference.answers[search] for search in range(site.first_measured, len(site.keys))]
+    expected = [reference.answers[search] for search in range(site.history_end, len(site.keys))]
     np.testing.assert_allclose(simulation.state.answers.tolist(), expected, rtol=1e-6)
 
-    fates = [served for served, time in reference.fates() if site.span.start <= time <= site.span.end]
+    fates = [served for served, time in reference.fates() if site.extra.start <= time <= site.extra.end]
     counts = simulation.state.counts[:-1]
     assert (counts["useful"].sum(), counts["wasted"].sum()) == (fates.count(True), fates.count(False))
-    assert counts["prefetches"].sum() == sum(time >= site.span.start for _, time in started)
+    assert counts["prefetches"].sum() == sum(time >= site.extra.start for _, time in started)
 
 
 @settings(max_examples=15)
@@ -101,16 +101,18 @@ def test_no_hit_is_older_than_the_ttl(site, system, limits):
 @settings(max_examples=15)
 @given(site=sites(), system=systems(), limits=rules())
 def test_only_an_oracle_depends_on_later_searches(site, system, limits):
-    kept = (site.first_measured + len(site.keys) + 1) // 2
-    gaps, chances, edges = site.forecasts
-    forecasts = type(site.forecasts)(gaps[:kept], chances[:kept], edges)
-    work = site.work[: site.keys[:kept].max() + 1]
-    cut = type(site)(site.keys[:kept], site.seconds[:kept], work, site.first_measured, site.span, forecasts)
+    kept = (site.history_end + len(site.keys) + 1) // 2
+    work = site.costs[: site.keys[:kept].max() + 1]
+    columns = {name: column[:kept] for name, column in site.columns.items()}
+    cut = replace(
+        site,
+        keys=site.keys[:kept],
+        key_count=len(work),
+        seconds=site.seconds[:kept],
+        columns=columns,
+        costs=work,
+    )
     for name, strategy in STRATEGIES.items():
         if not strategy.is_oracle:
             short, whole = (answers_of(name, log, system, limits)["is_hit"] for log in (cut, site))
             assert short.tolist() == whole[: len(short)].tolist(), name
-
-
-def test_the_settings_name_every_strategy():
-    assert list(get_args(StrategyName)) == list(STRATEGIES)

@@ -9,8 +9,8 @@ from pyspark.sql import functions as F
 from cachecast.config.load import load_settings
 from cachecast.ingest.synthetic import write_log
 from cachecast.studies.prefetch.models import fit_gap_model, fit_hazard_model
-from cachecast.studies.prefetch.policies.registry import STRATEGIES
 from tests.running import read_table, run_stages
+from tests.studies.policies import STRATEGIES
 
 SEARCHES, TEST_SEARCHES = 3_000, 900
 QUICK = (

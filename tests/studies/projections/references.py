@@ -7,7 +7,7 @@ from math import ceil
 
 import numpy as np
 
-from cachecast.studies.lists.policies.trace import starts_of
+from cachecast.sim.trace import starts_of
 from cachecast.studies.projections.policies.trace import ItemFormat, build_trace
 
 

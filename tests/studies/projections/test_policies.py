@@ -1,5 +1,4 @@
 from itertools import combinations, pairwise
-from typing import get_args
 
 import numpy as np
 import pytest
@@ -7,13 +6,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from cachecast.sim.costs import Costs
-from cachecast.studies.projections.policies.driver import POLICIES
 from cachecast.studies.projections.policies.greedy import select
 from cachecast.studies.projections.policies.store import COVERED
 from cachecast.studies.projections.policies.trace import ItemFormat
-from cachecast.studies.projections.settings import ProjectionPolicy
 from cachecast.studies.projections.tally import tally, tally_disk
 from tests.studies.lists.references import lru
+from tests.studies.policies import PROJECTIONS
 from tests.studies.projections import references
 from tests.studies.projections.references import World
 
@@ -39,16 +37,12 @@ def make_world(seed, layout, terms=7, queries=40):
 
 def costs(world, policy, capacity, **params):
     trace = world.trace()
-    outcome, rows = POLICIES[policy](trace, capacity, **params), []
-    for query, (start, end) in enumerate(pairwise(trace.queries.starts)):
+    outcome, rows = PROJECTIONS[policy].replay(trace, capacity, **params), []
+    for query, (start, end) in enumerate(pairwise(trace.starts)):
         read = [item for item in outcome.sources[start:end] if item != COVERED]
         made = [outcome.blocks_written[query], outcome.postings_encoded[query]]
-        rows.append([trace.items.blocks[read].sum(), trace.items.postings[read].sum(), *made])
+        rows.append([trace.extra.items.blocks[read].sum(), trace.extra.items.postings[read].sum(), *made])
     return rows
-
-
-def test_the_settings_name_every_policy():
-    assert tuple(POLICIES) == get_args(ProjectionPolicy)
 
 
 @settings(max_examples=25)
@@ -116,8 +110,8 @@ def test_greedy_against_exhaustive_search(seed, room):
     sets = combinations(items, min(room, len(items)))
     best = max(full - world.offline_cost(world.queries, cached) for cached in sets)
 
-    chosen, queries = select(trace, 0, 5, room), trace.queries
-    read = trace.items.blocks[queries.lists]
+    chosen, queries = select(trace, 0, 5, room), trace.extra.queries
+    read = trace.extra.items.blocks[queries.lists]
     read[queries.slots[np.isin(queries.items, chosen)]] = 1
     assert len(chosen) <= room
     assert (best if room == 1 else (1 - 1 / np.e) * best) <= full - read.sum() <= best
@@ -126,7 +120,7 @@ def test_greedy_against_exhaustive_search(seed, room):
 def test_the_tally_by_query_length_and_below_a_list_cache():
     shared = {frozenset(pair): 2 for pair in combinations(range(3), 2)}
     trace = World([0, 1, 2, 3], [[0, 1], [0, 1], [2], [0, 1, 2]], [10, 6, 4], shared, PLAIN).trace(1)
-    outcome = POLICIES["landlord"](trace, 99)
+    outcome = PROJECTIONS["landlord"].replay(trace, 99)
     totals = tally(trace, outcome)
     assert totals["queries"][:4].tolist() == [0, 1, 1, 1]
     assert totals["blocks_read"][:4].tolist() == totals["postings_decoded"][:4].tolist() == [0, 4, 4, 8]
@@ -139,9 +133,9 @@ def test_the_tally_by_query_length_and_below_a_list_cache():
     assert tally_disk(trace, outcome, 8, disk) == {"disk_blocks": 8, "disk_ms": 38}
 
 
-@pytest.mark.parametrize("policy", POLICIES)
+@pytest.mark.parametrize("policy", PROJECTIONS)
 def test_an_empty_trace(policy):
     trace = World([], [], [], {}, PLAIN).trace()
     params = {"window": 5, "period": 5, "origin": 0} if "greedy" in policy or policy == "hybrid" else {}
     params |= {"greedy_share": 0.5} if policy == "hybrid" else {}
-    assert tally(trace, POLICIES[policy](trace, 9, **params))["blocks_read"].sum() == 0
+    assert tally(trace, PROJECTIONS[policy].replay(trace, 9, **params))["blocks_read"].sum() == 0

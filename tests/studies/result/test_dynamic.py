@@ -5,11 +5,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from cachecast.studies.result.policies import belady, belady_bypass
-from cachecast.studies.result.policies.registry import POLICIES
 from tests.sim.traces import capacities, make_trace, traces
+from tests.studies.policies import RESULT
 from tests.studies.result import references
 
-WITH_REFERENCE = [policy for policy in POLICIES if hasattr(references, policy.name)]
+WITH_REFERENCE = [policy for policy in RESULT.values() if hasattr(references, policy.name)]
 
 
 @pytest.mark.parametrize("policy", WITH_REFERENCE, ids=lambda policy: policy.name)

@@ -3,11 +3,10 @@
 import libcachesim
 import pytest
 
-from cachecast.studies.result.policies.registry import POLICIES
 from cachecast.studies.result.policies.slru import LIBCACHESIM
 from tests.sim.traces import make_trace, skewed_keys
+from tests.studies.policies import RESULT
 
-POLICY = {policy.name: policy for policy in POLICIES}
 THEIRS = {
     "lru": libcachesim.LRU,
     "fifo": libcachesim.FIFO,
@@ -49,4 +48,4 @@ def test_every_hit_agrees(name, capacity):
     for seed, universe in enumerate([30, 1000, 100_000]):
         trace = make_trace(skewed_keys(seed, 4000, universe))
         expected = list(their_hits(name, trace.keys.tolist(), capacity))
-        assert POLICY[name].replay(trace, capacity, **params).tolist() == expected
+        assert RESULT[name].replay(trace, capacity, **params).tolist() == expected

@@ -51,7 +51,7 @@ def test_a_policy_travels_without_its_file_and_cannot_change_the_trace(tmp_path)
     source = (
         "def replay(trace, capacity):\n    trace.keys[0] = 1\nPOLICIES = [Policy('mine', 'dynamic', replay)]"
     )
-    sent = pickle.dumps(own_policies(settings_with(tmp_path, source).result_cache))
+    sent = pickle.dumps(own_policies(settings_with(tmp_path, source)))
     (tmp_path / "mine.py").unlink()
     with pytest.raises(InputError, match=r"Policy mine failed in .*mine.py, line 3: ValueError: .*read-only"):
         pickle.loads(sent)[0].replay(make_trace("ab"), 1)

@@ -4,9 +4,9 @@ import pyarrow.parquet as pq
 import pytest
 
 from cachecast.ingest.normalize import normalizer
-from cachecast.studies.result.policies.registry import POLICIES
-from cachecast.studies.result.policies.stack_distances import stack_distances
+from cachecast.studies.result.stack_distances import stack_distances
 from tests.sim.traces import make_trace
+from tests.studies.policies import RESULT
 
 MEASURED = 95_407
 CAPACITIES = (500, 2000, 8000)
@@ -31,7 +31,7 @@ def trace(shared_data):
 
 @pytest.mark.parametrize("name", HITS)
 def test_reference_hits(trace, name):
-    (policy,) = (policy for policy in POLICIES if policy.name == name)
+    (policy,) = (policy for policy in RESULT.values() if policy.name == name)
     assert [policy.replay(trace, capacity)[-MEASURED:].sum() for capacity in CAPACITIES] == HITS[name]
 
 

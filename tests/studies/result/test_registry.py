@@ -7,33 +7,13 @@ from hypothesis import strategies as st
 
 from cachecast.errors import InputError
 from cachecast.studies.result.policies import belady_bypass, infinite, oracle_practical
-from cachecast.studies.result.policies.registry import POLICIES
 from tests.sim.traces import HUGE, capacities, make_trace, skewed_keys, traces
+from tests.studies.policies import RESULT
 
 
 def each(*kinds):
-    chosen = [policy for policy in POLICIES if not kinds or policy.kind in kinds]
+    chosen = [policy for policy in RESULT.values() if not kinds or policy.kind in kinds]
     return pytest.mark.parametrize("policy", chosen, ids=lambda policy: policy.name)
-
-
-def test_names_and_kinds():
-    names = {}
-    for policy in POLICIES:
-        names.setdefault(policy.kind, []).append(policy.name)
-    assert names == {
-        "dynamic": ["lru", "fifo", "lfu", "slru", "sieve", "s3fifo", "arc", "wtinylfu"],
-        "static": ["off_lru", "mfu", "qdev"],
-        "static-dynamic": ["sdc"],
-        "oracle": [
-            "belady",
-            "belady_bypass",
-            "infinite",
-            "oracle_theoretical",
-            "oracle_practical",
-            "sdc_belady",
-            "sdc_practical_oracle",
-        ],
-    }
 
 
 @each()
@@ -64,7 +44,7 @@ def test_replays_of_one_trace_do_not_affect_each_other(policy):
     ],
 )
 def test_a_parameter_out_of_range_is_refused(name, parameter, value):
-    (policy,) = (policy for policy in POLICIES if policy.name == name)
+    (policy,) = (policy for policy in RESULT.values() if policy.name == name)
     with pytest.raises(InputError, match=f"{parameter} is {value}; use"):
         policy.replay(make_trace("abab", 2), 4, **{parameter: value})
 

@@ -5,11 +5,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from cachecast.studies.result.policies.registry import POLICIES
 from tests.sim.traces import capacities, make_trace, traces
+from tests.studies.policies import RESULT
 from tests.studies.result import references
-
-POLICY = {policy.name: policy for policy in POLICIES}
 
 
 def most_recent(history, future):
@@ -46,7 +44,7 @@ def ranked(rank, trace):
 @given(traces(), capacities())
 def test_a_static_policy_holds_the_start_of_its_ranking(name, rank, trace, capacity):
     static = ranked(rank, trace)[:capacity]
-    assert POLICY[name].replay(trace, capacity).tolist() == [key in static for key in trace.keys.tolist()]
+    assert RESULT[name].replay(trace, capacity).tolist() == [key in static for key in trace.keys.tolist()]
 
 
 @pytest.mark.parametrize(
@@ -60,12 +58,12 @@ def test_a_static_policy_holds_the_start_of_its_ranking(name, rank, trace, capac
 @settings(max_examples=50)
 @given(traces(), capacities(), st.data())
 def test_the_dynamic_part_gets_the_other_requests_and_room(name, rank, dynamic, trace, capacity, data):
-    params = data.draw(st.sampled_from(POLICY[name].grid))
+    params = data.draw(st.sampled_from(RESULT[name].grid))
     keys = trace.keys.tolist()
     static = ranked(rank, trace)[: round(capacity * params["static_share"])]
     answers = dynamic([key for key in keys if key not in static], capacity - len(static))
     expected = [key in static or next(answers) for key in keys]
-    assert POLICY[name].replay(trace, capacity, **params).tolist() == expected
+    assert RESULT[name].replay(trace, capacity, **params).tolist() == expected
 
 
 @settings(max_examples=40)
@@ -85,11 +83,11 @@ def test_qdev_ranks_by_deviation_over_mean(trace, capacity, frames, data):
         return pvariance(counts) / mean(counts) ** 2
 
     static = sorted(ranked(most_frequent, trace), key=squared_variation)[:capacity]
-    hits = POLICY["qdev"].replay(make_trace(keys, end, seconds), capacity, frames=frames)
+    hits = RESULT["qdev"].replay(make_trace(keys, end, seconds), capacity, frames=frames)
     assert hits.tolist() == [key in static for key in keys]
 
 
 def test_qdev_prefers_a_steady_key_to_a_burst_unless_there_is_one_frame():
     trace = make_trace("sbbbxyzs" + "sb", history_end=8)
-    assert POLICY["qdev"].replay(trace, 1, frames=2)[8:].tolist() == [True, False]
-    assert POLICY["qdev"].replay(trace, 1, frames=1)[8:].tolist() == [False, True]
+    assert RESULT["qdev"].replay(trace, 1, frames=2)[8:].tolist() == [True, False]
+    assert RESULT["qdev"].replay(trace, 1, frames=1)[8:].tolist() == [False, True]

@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 
 from cachecast.studies.result.policies import belady, belady_bypass, lru, sdc
 from cachecast.studies.topics.policies.admission import Polluting, SingletonOracle, with_admission
-from cachecast.studies.topics.policies.registry import POLICIES
 from tests.sim.traces import capacities, make_trace
+from tests.studies.policies import TOPICS
 from tests.studies.topics.references import Sdc, topic_traces
 
 POLLUTING = Polluting(min_requests=3, terms_below=5, characters_below=20)
@@ -41,7 +41,7 @@ def test_any_policy_behind_a_rule_sees_only_the_admitted_requests(rule, trace, c
     admitted = np.array(admitted_requests(rule, trace), bool)
     columns = {"topic": trace.columns["topic"][admitted]}
     shorter = make_trace(trace.keys[admitted], int(admitted[: trace.history_end].sum()), columns=columns)
-    for policy in (sdc.POLICY, belady.POLICY, *POLICIES):
+    for policy in (sdc.POLICY, belady.POLICY, *TOPICS.values()):
         params = data.draw(st.sampled_from(policy.grid))
         hits = with_admission(policy, rule).replay(trace, capacity, **params)
         assert hits[admitted].tolist() == policy.replay(shorter, capacity, **params).tolist()

@@ -15,16 +15,16 @@ from cachecast.ingest.synthetic import write_documents, write_log
 from cachecast.ingest.tables import EVENTS
 from cachecast.report.page import render_page
 from cachecast.storage.tables import frame_of
+from cachecast.studies.registry import policies_of
 from cachecast.studies.result.measuring import study_policies
-from cachecast.studies.result.policies.registry import POLICIES
 from cachecast.studies.topics import replay_stage as topic_stage
 from cachecast.studies.topics import topics_stage as stage
 from cachecast.studies.topics.costs import MISS_US, with_miss_times
 from cachecast.studies.topics.gains import gain_rows
-from cachecast.studies.topics.replay_stage import policies_of
 from cachecast.studies.topics.report import section as topics
 from tests.index.stages import run
 from tests.sim.traces import make_trace
+from tests.studies.policies import RESULT
 from tests.studies.topics import references
 from tests.studies.topics.logs import context_of
 
@@ -54,7 +54,7 @@ def context(spark, log, tmp_path_factory):
         topics={"count": 32, "lda": {"iterations": 10, "pairs_per_topic": 6}},
     )
     events = context.tables.read(EVENTS)
-    study_policies(context, "result", POLICIES, for_tuning=events, for_test=events)
+    study_policies(context, "result", list(RESULT.values()), for_tuning=events, for_test=events)
     run(context, "topics", stage)
     run(context, "replay_topics", topic_stage)
     return context

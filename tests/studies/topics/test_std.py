@@ -6,16 +6,15 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from cachecast.studies.result.policies import lru, sdc
-from cachecast.studies.topics.policies import std
-from cachecast.studies.topics.policies.grouping import ShuffledTopics, by_topic
-from cachecast.studies.topics.policies.misses import miss_distances
-from cachecast.studies.topics.policies.registry import CONFIGURATIONS, CONTROLS, POLICIES
+from cachecast.studies.topics.misses import miss_distances
+from cachecast.studies.topics.policies import CONFIGURATIONS, CONTROLS, std
+from cachecast.studies.topics.policies.controls import ShuffledTopics
+from cachecast.studies.topics.policies.grouping import by_topic
 from cachecast.studies.topics.policies.sections import section_sizes
 from tests.sim.traces import capacities, make_trace, skewed_keys
+from tests.studies.policies import TOPICS
 from tests.studies.topics import references
 from tests.studies.topics.references import topic_traces
-
-BY_NAME = {policy.name: policy for policy in POLICIES}
 
 
 def test_the_papers_stream_scores_nothing_under_lru_and_two_hits_under_std():
@@ -42,15 +41,15 @@ def test_sections_take_the_nearest_size_unless_that_overfills_the_cache(entries,
 @pytest.mark.parametrize("name", CONFIGURATIONS)
 @given(trace=topic_traces(), capacity=capacities(), data=st.data())
 def test_each_configuration_matches_its_reference(name, trace, capacity, data):
-    params = data.draw(st.sampled_from(BY_NAME[name].grid))
+    params = data.draw(st.sampled_from(TOPICS[name].grid))
     expected = references.std(name, trace, capacity, **params)
-    assert BY_NAME[name].replay(trace, capacity, **params).tolist() == expected
+    assert TOPICS[name].replay(trace, capacity, **params).tolist() == expected
 
 
 @given(trace=topic_traces(), capacity=capacities(), tenths=st.integers(0, 10))
 def test_with_no_topic_share_std_is_sdc(trace, capacity, tenths):
     expected = sdc.replay(trace, capacity, tenths / 10).tolist()
-    for policy in POLICIES:
+    for policy in TOPICS.values():
         if policy.name != "topic_sdc":
             params = {**policy.grid[1], "static_share": tenths / 10, "topic_share": 0}
             assert policy.replay(trace, capacity, **params).tolist() == expected
@@ -58,11 +57,11 @@ def test_with_no_topic_share_std_is_sdc(trace, capacity, tenths):
 
 @given(trace=topic_traces(), capacity=capacities(), data=st.data())
 def test_the_controls_are_c2_on_other_topics(trace, capacity, data):
-    params = data.draw(st.sampled_from(BY_NAME["std_sdc_c2"].grid))
+    params = data.draw(st.sampled_from(TOPICS["std_sdc_c2"].grid))
     topics = (np.minimum(trace.columns["topic"], 0), ShuffledTopics(0)(trace).of_request - 1)
     for name, column in zip(CONTROLS, topics, strict=True):
         expected = references.std("std_sdc_c2", replace(trace, columns={"topic": column}), capacity, **params)
-        assert BY_NAME[name].replay(trace, capacity, **params).tolist() == expected
+        assert TOPICS[name].replay(trace, capacity, **params).tolist() == expected
 
 
 def test_shuffling_moves_queries_but_keeps_popularity_and_who_has_a_topic():
@@ -80,7 +79,7 @@ def test_later_requests_change_no_earlier_hit(trace, capacity, data):
     cut = data.draw(st.integers(trace.history_end, len(trace.keys)))
     columns = {"topic": trace.columns["topic"][:cut]}
     start = make_trace(trace.keys[:cut].tolist(), trace.history_end, columns=columns)
-    for policy in POLICIES:
+    for policy in TOPICS.values():
         params = data.draw(st.sampled_from(policy.grid))
         whole = policy.replay(trace, capacity, **params)
         assert policy.replay(start, capacity, **params).tolist() == whole[:cut].tolist()

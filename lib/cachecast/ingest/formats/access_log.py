@@ -3,17 +3,17 @@
 import json
 import re
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import chain, islice
 from urllib.parse import parse_qsl
 
 from cachecast.errors import InputError
 from cachecast.ingest import reasons
 from cachecast.ingest.columns import ColumnMap, is_key_field
+from cachecast.ingest.format import LogFormat, Sample
 from cachecast.ingest.layout import KEY_FIELDS, Layout, Record
 from cachecast.ingest.readers.records import LineReader, rejected
-from cachecast.ingest.readers.streams import Text
-from cachecast.ingest.settings import Columns
 
 _TIME = r"\[(?P<time>\d\d/\w{3}/\d{4}:[\d:.]+(?: [+-]\d{4})?|\d{4}-\d\d-\d\dT[^\]]{1,30})\]"
 _LINE = re.compile(
@@ -70,18 +70,18 @@ def _target(request: str) -> tuple[str, dict[str, list[str]]]:
     return path, parameters
 
 
-def is_access_log(lines: Sequence[str]) -> bool:
-    return sum(bool(_LINE.match(line)) for line in lines) * 2 >= len(lines)
-
-
-def access_log_layout(lines: Iterable[str], text: Text, file: str, chosen: Columns) -> Layout:
-    """`lines` is read until enough searches show which parameter holds the query."""
+def _recognise(sample: Sample) -> Layout | None:
+    """Lines are read until enough searches show which parameter holds the query."""
+    if sum(bool(_LINE.match(line)) for line in sample.lines) * 2 < len(sample.lines):
+        return None
+    chosen = sample.settings.columns
+    lines = chain(sample.lines, (line for _, line in islice(sample.rest, 200_000)))
     roles = {"timestamp": _TIME_COLUMN, "user": _ADDRESS_COLUMN, "page": "page"}
     given = chosen.model_dump(exclude={"key_fields", "timestamp"}, exclude_none=True)
     roles = {role: name for role, name in (roles | given).items() if name}
-    roles["query"] = chosen.query or _query_parameter(lines, file)
-    reader = AccessLogReader(text, roles["query"], chosen.key_fields)
-    return Layout("access_log", ColumnMap.of(**roles), reader)
+    roles["query"] = chosen.query or _query_parameter(lines, sample.file)
+    reader = AccessLogReader(sample.text, roles["query"], chosen.key_fields)
+    return Layout(ColumnMap.of(**roles), reader)
 
 
 def _query_parameter(lines: Iterable[str], file: str) -> str:
@@ -98,3 +98,6 @@ def _query_parameter(lines: Iterable[str], file: str) -> str:
             "Name it with --set logs.columns.query=NAME."
         )
     return first
+
+
+FORMAT = LogFormat("access_log", "An access log of nginx or Apache", _recognise)

@@ -1,50 +1,17 @@
-"""JSON Lines, with nested fields named as `a.b`. User Behavior Insights exports are one case."""
+"""JSON Lines, with nested fields named as `a.b`."""
 
-import json
-import re
-from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import accumulate
 from typing import Any
 
 from cachecast.errors import InputError
 from cachecast.ingest import reasons
 from cachecast.ingest.columns import USUAL_KEY_FIELDS, find_columns, is_key_field
+from cachecast.ingest.format import LogFormat, Sample
 from cachecast.ingest.layout import Layout, Record
+from cachecast.ingest.readers.json_objects import flatten, load_object, to_text
 from cachecast.ingest.readers.records import LineReader, rejected
-from cachecast.ingest.readers.streams import Text
-from cachecast.ingest.settings import Logs
-from cachecast.storage.schema import Row
 
-_STRING = re.compile(r'"(?:[^"\\]++|\\.)*+"?')
-# Numbers keep their spelling: as a query, 1.50 is not 1.5.
-_DECODER = json.JSONDecoder(parse_int=str, parse_float=str, parse_constant=lambda _: None, strict=False)
 _BULK_ACTIONS = ({"index"}, {"create"})
-
-
-def load_object(text: str, deepest: int) -> dict[str, Any] | str:
-    """A JSON object, or the reason that the text is none."""
-    if text.count("{") + text.count("[") > deepest:
-        steps = (1 if bracket in "{[" else -1 for bracket in re.findall(r"[][{}]", _STRING.sub("", text)))
-        if max(accumulate(steps), default=0) > deepest:
-            return reasons.DEEP_JSON
-    try:
-        value = _DECODER.decode(text)
-    except ValueError:
-        return reasons.BAD_JSON
-    return value if isinstance(value, dict) else reasons.BAD_JSON
-
-
-def flatten(value: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    """Every field at every depth, objects included. An object of filters stays whole."""
-    for name, item in value.items():
-        yield prefix + name, item
-        if isinstance(item, dict) and not is_key_field(name):
-            yield from flatten(item, f"{prefix}{name}.")
-
-
-def to_text(value: Any) -> str | None:
-    return value if isinstance(value, str | None) else json.dumps(value, sort_keys=True, ensure_ascii=False)
 
 
 @dataclass(frozen=True)
@@ -67,13 +34,10 @@ class JsonReader(LineReader):
         return record
 
 
-def sample_objects(lines: Sequence[str], deepest: int) -> list[Row]:
-    """The flattened objects among these lines."""
-    values = (load_object(line, deepest) for line in lines)
-    return [dict(flatten(value)) for value in values if isinstance(value, dict)]
-
-
-def json_layout(objects: Sequence[dict[str, Any]], text: Text, file: str, settings: Logs) -> Layout:
+def json_layout(sample: Sample) -> Layout | None:
+    objects, file, settings = sample.objects, sample.file, sample.settings
+    if objects is None:
+        return None
     if not objects:
         raise InputError(
             f"{file} starts like JSON, but no line is an object within logs.limits.json_depth "
@@ -94,6 +58,8 @@ def json_layout(objects: Sequence[dict[str, Any]], text: Text, file: str, settin
         columns = find_columns(list(seen), chosen, file)  # Fails too, and lists only what the file has.
     clicks = tuple(filter(None, map(columns.get, ("clicked_url", "clicked_rank"))))
     has_lists = any(isinstance(fields.get(name), list) for fields in objects for name in clicks)
-    reader = JsonReader(text, settings.limits.json_depth, tuple(columns.names), clicks)
-    name = "ubi" if {"user_query", "query_id"} <= seen.keys() else "jsonl"
-    return Layout(name, columns, reader, click_rows=bool(clicks) and not has_lists)
+    reader = JsonReader(sample.text, settings.limits.json_depth, tuple(columns.names), clicks)
+    return Layout(columns, reader, click_rows=bool(clicks) and not has_lists)
+
+
+FORMAT = LogFormat("jsonl", "JSON Lines", json_layout)

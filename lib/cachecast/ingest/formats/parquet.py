@@ -8,17 +8,18 @@ import pyarrow.parquet as pq
 
 from cachecast.errors import InputError
 from cachecast.ingest.columns import find_columns, is_key_field
+from cachecast.ingest.format import LogFormat, Sample
 from cachecast.ingest.layout import ROW, SYNTHETIC_MARK, Batch, Layout
 from cachecast.ingest.settings import Columns
 from cachecast.ingest.values import is_list
 
-MAGIC = b"PAR1"
 _DAMAGE = (pa.ArrowException, OSError, UnicodeDecodeError)
 
 
-def parquet_layout(stream: BinaryIO, file: str, chosen: Columns) -> Layout:
+def _recognise(sample: Sample) -> Layout:
+    file, chosen = sample.file, sample.settings.columns
     try:
-        parquet = pq.ParquetFile(stream)
+        parquet = pq.ParquetFile(sample.stream)
         schema = parquet.schema_arrow
     except _DAMAGE:
         raise _damaged(file) from None
@@ -27,7 +28,7 @@ def parquet_layout(stream: BinaryIO, file: str, chosen: Columns) -> Layout:
     fields = [
         field.with_type(pa.timestamp("us", "UTC")) if field.name in instants else field for field in schema
     ]
-    return columnar_layout("parquet", pa.schema(fields, schema.metadata), file, chosen)
+    return columnar_layout(FORMAT.name, pa.schema(fields, schema.metadata), file, chosen)
 
 
 def columnar_layout(name: str, schema: pa.Schema, file: str, chosen: Columns) -> Layout:
@@ -89,3 +90,8 @@ def _leaves(path: str, values: pa.Array) -> Iterator[tuple[str, pa.Array]]:
 
 def _damaged(file: str) -> InputError:
     return InputError(f"{file} is a truncated or damaged Parquet file. Copy or write it again.")
+
+
+FORMAT = LogFormat("parquet", "Parquet", _recognise, magic=b"PAR1")
+DELTA = LogFormat("delta", "A Delta table", lambda _: None)
+"""A folder, so it is known before any file is opened."""

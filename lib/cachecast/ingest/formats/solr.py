@@ -1,18 +1,17 @@
 """Solr's request log."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 from urllib.parse import parse_qsl
 
 from cachecast.ingest import reasons
-from cachecast.ingest.formats.jsonl import load_object, to_text
+from cachecast.ingest.format import LogFormat, Sample
 from cachecast.ingest.layout import Layout, Record
 from cachecast.ingest.readers.engines import SLOW_LOG, engine_columns, engine_record, page_of
+from cachecast.ingest.readers.json_objects import load_object, to_text
 from cachecast.ingest.readers.records import LineReader, rejected
-from cachecast.ingest.readers.streams import Text
-from cachecast.ingest.settings import Logs
 
 _TIME = re.compile(r"\d{4}-\d\d-\d\d[ T]\d\d:\d\d:\d\d(?:[.,]\d+)?(?:Z|[+-]\d\d:?\d\d)?")
 _REQUEST = re.compile(r"\bpath=(\S{1,200}) params=\{")
@@ -111,12 +110,14 @@ def _key(parameters: Parameters) -> Parameters:
     return key | {name: parameters[name] for name in references if parameters.get(name, [query]) != [query]}
 
 
-def solr_layout(lines: Sequence[str], text: Text, settings: Logs) -> Layout | None:
+def _recognise(sample: Sample) -> Layout | None:
+    lines, settings = sample.lines, sample.settings
     requests = [line for line in lines if _REQUEST.search(line) and "QTime=" in line]
     if not requests and not any(re.search(r" o\.a\.s\.[\w.]+ |org\.apache\.solr\.", line) for line in lines):
         return None
     only_slow = bool(requests) and all("slow:" in line for line in requests)
-    reader = SolrReader(text, settings.limits.json_depth)
-    return Layout(
-        "solr", engine_columns(settings.columns, "result_count"), reader, notes=(SLOW_LOG,) * only_slow
-    )
+    reader = SolrReader(sample.text, settings.limits.json_depth)
+    return Layout(engine_columns(settings.columns, "result_count"), reader, notes=(SLOW_LOG,) * only_slow)
+
+
+FORMAT = LogFormat("solr", "Solr's request log", _recognise)

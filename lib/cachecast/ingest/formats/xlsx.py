@@ -12,12 +12,11 @@ from typing import Any, BinaryIO
 from cachecast.errors import InputError
 from cachecast.ingest import reasons
 from cachecast.ingest.columns import find_columns, required_among
+from cachecast.ingest.format import LogFormat, Sample
+from cachecast.ingest.formats.delimited_text import TITLE_ROWS, header_names
 from cachecast.ingest.layout import Layout, Piece, Record
-from cachecast.ingest.readers.header import TITLE_ROWS, header_names
 from cachecast.ingest.readers.records import rejected
-from cachecast.ingest.settings import Columns
 
-MAGIC = b"PK\x03\x04"
 _MOST_BYTES = 1 << 30  # Unpacked.
 _MOST_SHARED_BYTES = 128 << 20  # The workbook's strings, which are held in memory.
 # zipfile raises RuntimeError for an unknown version, method or cipher.
@@ -61,7 +60,8 @@ class ExcelReader:
                     yield number, rejected(reasons.NOT_A_SEARCH) if is_header else record
 
 
-def excel_layout(stream: BinaryIO, file: str, chosen: Columns) -> Layout | None:
+def _recognise(sample: Sample) -> Layout | None:
+    stream, file, chosen = sample.stream, sample.file, sample.settings.columns
     tops = [
         cells for sheet in _sheets(stream, file, True) for cells in islice(sheet, TITLE_ROWS) if any(cells)
     ]
@@ -71,7 +71,7 @@ def excel_layout(stream: BinaryIO, file: str, chosen: Columns) -> Layout | None:
     columns = find_columns(header_names(header), chosen, file)
     roles = dict(columns.roles)
     reader = ExcelReader(roles["query"], roles["timestamp"])
-    return Layout("xlsx", columns, reader, click_rows=bool({"clicked_url", "clicked_rank"} & roles.keys()))
+    return Layout(columns, reader, click_rows=bool({"clicked_url", "clicked_rank"} & roles.keys()))
 
 
 def _sheets(stream: BinaryIO, file: str, results: bool) -> Iterator[Iterator[Cells]]:
@@ -116,3 +116,6 @@ def _text(value: object) -> str | None:
     if isinstance(value, float) and value.is_integer():
         return str(int(value))
     return None if value is None else str(value)
+
+
+FORMAT = LogFormat("xlsx", "An Excel workbook", _recognise, magic=b"PK\x03\x04")

@@ -10,22 +10,13 @@ from typing import BinaryIO
 from cachecast.ingest import reasons
 from cachecast.ingest.layout import Piece, Record
 from cachecast.ingest.readers.records import rejected
+from cachecast.ingest.readers.sniffing import split_quoted
 from cachecast.ingest.readers.streams import Fault, Lines, Text
 
 MOST_LINES = 20
 """Lines that one quoted record may span."""
 
 csv.field_size_limit(2**31 - 1)  # Lines are bounded already.
-
-
-def split_quoted(line: str, delimiter: str, escape: str | None = None) -> list[str] | None:
-    """The fields of a record, if it is well quoted."""
-    try:
-        return next(
-            csv.reader([line], delimiter=delimiter, escapechar=escape, strict=True, skipinitialspace=True)
-        )
-    except csv.Error:
-        return None
 
 
 @dataclass(frozen=True)

@@ -4,8 +4,8 @@ import json
 from collections.abc import Iterable, Sequence
 from math import log2
 
+from cachecast.report.glossary import is_control
 from cachecast.storage.schema import Row
-from cachecast.studies.topics.policies.registry import CONTROLS
 
 _SIMPLEST_FIRST = ("dynamic", "static", "static-dynamic", "topic", "learned")
 _CLEARLY_LARGER = 1.5
@@ -18,7 +18,7 @@ def fell_back(row: Row) -> bool:
 
 def can_run(row: Row) -> bool:
     """A policy behind an oracle admission rule is marked as an oracle too."""
-    return row["capacity"] > 0 and not (row["is_oracle"] or row["policy"] in CONTROLS or fell_back(row))
+    return row["capacity"] > 0 and not (row["is_oracle"] or is_control(row["policy"]) or fell_back(row))
 
 
 def needs_model(row: Row) -> bool:

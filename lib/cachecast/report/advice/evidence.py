@@ -1,28 +1,14 @@
 """What the decision rests on."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 import numpy as np
 
 from cachecast.report.advice.bootstrap import Counts
 from cachecast.report.advice.lru_curve import LruCurve
+from cachecast.sim.policy import Cache
 from cachecast.storage.schema import Row
-
-
-class Cache(NamedTuple):
-    policy: str
-    admission: str
-    capacity: int
-
-    @classmethod
-    def of(cls, row: Row) -> "Cache":
-        return cls(row["policy"], row["admission"], row["capacity"])
-
-    @property
-    def name(self) -> str:
-        return self.policy if self.admission == "none" else f"{self.policy} behind {self.admission}"
 
 
 @dataclass(frozen=True)
@@ -57,3 +43,5 @@ class Evidence:
     response_ms: Mapping[Cache, float] = field(default_factory=dict)
     uncached_ms: float | None = None
     """With `response_ms`, from the response-time model."""
+    metrics_of: Callable[[str], Sequence[Row]] = lambda _: ()
+    """The `metrics` of another run."""

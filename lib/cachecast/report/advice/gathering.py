@@ -1,16 +1,12 @@
-"""Read what the decision needs from a run's tables."""
+"""Gather what the advice needs from the settings and the studies."""
 
-import numpy as np
-import pyarrow as pa
+from importlib import import_module
 
 from cachecast.context import Context
-from cachecast.ingest.tables import PHASES
 from cachecast.report.advice.choices import Today
-from cachecast.report.advice.evidence import Cache, Evidence, Hourly
-from cachecast.report.advice.lru_curve import LruCurve
+from cachecast.report.advice.evidence import Evidence
 from cachecast.report.model import listed
-from cachecast.studies.learned.tables import RESPONSE_TIME_METRICS
-from cachecast.studies.result.tables import LRU_CURVE, RESULT_CACHE_HOURLY, RESULT_CACHE_METRICS
+from cachecast.studies.registry import STUDIES
 
 
 def today_of(context: Context) -> Today:
@@ -31,38 +27,7 @@ def engine_rules(context: Context) -> str:
 
 
 def evidence_of(context: Context) -> Evidence | None:
-    metrics = context.saved_rows(RESULT_CACHE_METRICS)
-    if not metrics:
-        return None
-    (test,) = context.tables.rows(PHASES, phase="test")
-    times = context.saved_rows(RESPONSE_TIME_METRICS)
-    # The largest list cache leaves a result cache least to save.
-    share = max((row["list_cache_share"] for row in times), default=None)
-    times = [row for row in times if row["list_cache_share"] == share]
-    return Evidence(
-        metrics=metrics,
-        hourly=_hourly(context.tables.arrow(RESULT_CACHE_HOURLY, run_id=context.run_id)),
-        test_seconds=(test["last_ts"] - test["first_ts"]).total_seconds(),
-        lru_curve=_lru_curve(context),
-        latency_ms=context.summary("trace")["test_latency_ms"],
-        response_ms={Cache.of(row): row["response_ms"] for row in times},
-        uncached_ms=times[0]["uncached_ms"] if times else None,
-    )
-
-
-def _hourly(table: pa.Table) -> Hourly:
-    caches = list(map(Cache, *(table[name].to_pylist() for name in Cache._fields)))
-    seconds = table["hour"].to_numpy().astype("datetime64[s]").astype(np.int64)
-    return Hourly.of(caches, seconds, table["requests"].to_numpy(), table["hits"].to_numpy())
-
-
-def _lru_curve(context: Context) -> LruCurve:
-    steps = (
-        context.tables.arrow(LRU_CURVE, run_id=context.run_id)
-        .select(["capacity", "hits"])
-        .sort_by("capacity")
-    )
-    requests = context.summary("trace")["test_searches"]
-    return LruCurve(
-        steps["capacity"].to_numpy(), steps["hits"].to_numpy(), requests, not context.settings.engine.is_set
-    )
+    """What the studies offer, or None if the run replayed no result cache."""
+    modules = [import_module(study.evidence) for study in STUDIES if study.evidence]
+    offered = {name: value for module in modules for name, value in module.evidence(context).items()}
+    return Evidence(**offered) if "metrics" in offered else None

@@ -1,10 +1,13 @@
 """What became of the log's rows, and what in them could mislead."""
 
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterator, Sequence
 
-from cachecast.context import Context
+from cachecast.context import Context, Summary
+from cachecast.ingest.formats.registry import FORMATS
+from cachecast.ingest.tables import LOG_FILES
 from cachecast.report.model import Section, Table, percent
-from cachecast.storage.records import Summary
+from cachecast.storage.schema import Row
 
 _CHECKS = {
     "duplicates": "Searches logged twice",
@@ -48,7 +51,11 @@ def build(context: Context) -> Iterator[Section]:
         f"{log['rows_read']:,} rows read = {log['searches']:,} searches + {log['collapsed']:,} collapsed "
         f"+ {log['rejected']:,} rejected{outside}. {found}"
     )
-    blocks = [_outcomes(findings, "user" in log["columns"]), *_rejected(log)]
+    blocks = [
+        _outcomes(findings, "user" in log["columns"]),
+        *_rejected(log),
+        *_formats(context.tables.rows(LOG_FILES)),
+    ]
     summary = {name: log[name] for name in _OF_LOG} | {name: trace[name] for name in _OF_TRACE}
     collapsed = ["A collapsed row belongs to a search that another row gives, as a further click does."]
     yield Section(
@@ -73,6 +80,14 @@ def _outcomes(findings: list[Summary], has_users: bool) -> Table:
     outcomes |= {finding["check"]: finding["message"] for finding in findings}
     rows = [[_CHECKS.get(check, check), outcomes.get(check, "Not found.")] for check in _CHECKS | outcomes]
     return Table("What was checked", ["Check", "Outcome"], rows, text_columns=2, headline=bool(findings))
+
+
+def _formats(log_files: Sequence[Row]) -> Iterator[Table]:
+    files = Counter(file["format"] for file in log_files)
+    if rows := [
+        [each.name, each.description, f"{files[each.name]:,}"] for each in FORMATS if files[each.name]
+    ]:
+        yield Table("How the files were read", ["Format", "What it is", "Files"], rows, text_columns=2)
 
 
 def _rejected(log: Summary) -> Iterator[Table]:

@@ -2,10 +2,9 @@
 
 from collections.abc import Iterator
 
-from cachecast.context import Context
+from cachecast.context import Context, Summary
 from cachecast.features.tables import ALIASES, MODEL_FEATURES
 from cachecast.report.model import Section, Table
-from cachecast.storage.records import Summary
 
 _ORIGINS = {
     "documents": "counted in index.documents",

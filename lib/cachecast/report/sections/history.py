@@ -6,19 +6,19 @@ from datetime import UTC, datetime
 from typing import Any
 
 from cachecast.context import Context
-from cachecast.report.advice.evidence import Cache
+from cachecast.report.advice.evidence import Evidence
+from cachecast.report.glossary import policy_label
 from cachecast.report.model import Chart, Section, Series, Table, listed, percent, points
 from cachecast.report.tables import RECOMMENDATIONS, RUNS
+from cachecast.sim.policy import Cache
 from cachecast.storage.schema import Row
-from cachecast.studies.result.report.hit_rates import policy_label
-from cachecast.studies.result.tables import RESULT_CACHE_METRICS
 
 _MOST_RUNS = 30
 _NAMED_SETTINGS = 5
 _UNRELATED = ("spark", "report", "upkeep")
 
 
-def build(context: Context, recommendations: Sequence[Row]) -> Iterator[Section]:
+def build(context: Context, evidence: Evidence | None, recommendations: Sequence[Row]) -> Iterator[Section]:
     tables = context.tables
     runs = tables.rows(RUNS)
     earlier = sorted(
@@ -44,9 +44,8 @@ def build(context: Context, recommendations: Sequence[Row]) -> Iterator[Section]
         ),
     ]
     blocks: list[Table | Chart] = [*_chart(shown, advice), _runs(shown, advice, context.run_id)]
-    if tables.exists(RESULT_CACHE_METRICS):
-        before = tables.rows(RESULT_CACHE_METRICS, run_id=last["run_id"])
-        blocks += hit_rate_changes(before, context.saved_rows(RESULT_CACHE_METRICS))
+    if evidence:
+        blocks += hit_rate_changes(evidence.metrics_of(last["run_id"]), evidence.metrics)
     data = {"previous_run": {"run_id": last["run_id"], "changed_settings": changed}}
     yield Section("Since earlier runs", lead, blocks, data)
 

@@ -15,7 +15,7 @@ from cachecast.sim.occurrences import next_use
 from cachecast.sim.trace import Hits, Keys, Trace
 
 
-def replay(
+def restart(
     policy: Callable[[Trace], Hits], trace: Trace, capacity: int, periods: Periods, warming: Warming
 ) -> Served:
     hits, warming_queries, warmed_since, evicted = recency.replay(trace, capacity, periods, warming)
@@ -25,7 +25,7 @@ def replay(
         warmed = since + np.flatnonzero(following[since:first] >= first)
         requests = np.concatenate((warmed, np.arange(first, end)))
         keys, key_count = _renumbered(trace.keys[requests], new_ids)
-        alone = Trace(keys, key_count, len(warmed), trace.seq[requests], trace.seconds[requests])
+        alone: Trace = Trace(keys, key_count, len(warmed), trace.seq[requests], trace.seconds[requests])
         hits[first:end] = policy(alone)[len(warmed) :]
     return Served(hits, warming_queries)
 

@@ -7,8 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cachecast.compiled import step
+from cachecast.config.values import in_seconds
 from cachecast.sim.trace import Hits, Trace
-from cachecast.studies.engines.settings import Engine, in_seconds
+from cachecast.studies.engines.settings import Engine
 
 UNLIMITED = 2**53
 
@@ -59,20 +60,15 @@ class Periods(NamedTuple):
     """For each, the flushes since the request before it."""
 
 
-@dataclass(frozen=True)
-class PeriodsOf:
+def periods_of(trace: Trace, flush_every: float) -> Periods:
     """Flushes fall on whole multiples of the interval since 1970, so all shards agree on them.
 
-    A request at the very moment of a flush comes after it. Call this through `Trace.derive`.
+    A request at the very moment of a flush comes after it.
     """
-
-    flush_every: float
-
-    def __call__(self, trace: Trace) -> Periods:
-        numbers = microseconds(trace.seconds) // round(self.flush_every * 1e6)
-        flushes = np.diff(numbers, prepend=numbers[:1])
-        starts = np.flatnonzero(np.diff(numbers, prepend=numbers[:1] - 1))
-        return Periods(np.append(starts, len(numbers)), flushes[starts])
+    numbers = microseconds(trace.seconds) // round(flush_every * 1e6)
+    flushes = np.diff(numbers, prepend=numbers[:1])
+    starts = np.flatnonzero(np.diff(numbers, prepend=numbers[:1] - 1))
+    return Periods(np.append(starts, len(numbers)), flushes[starts])
 
 
 def microseconds(seconds: NDArray[np.float64]) -> NDArray[np.int64]:

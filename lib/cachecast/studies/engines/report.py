@@ -6,7 +6,7 @@ from cachecast.context import Context
 from cachecast.report.model import Chart, Section, Series, Table, percent, points
 from cachecast.storage.schema import Row
 from cachecast.studies.engines.tables import ENGINE_METRICS
-from cachecast.studies.result.tables import RESULT_CACHE_METRICS
+from cachecast.studies.result.shared import RESULT_CACHE_METRICS
 
 _POLICIES = ("lru", "wtinylfu")
 _FORMS = {

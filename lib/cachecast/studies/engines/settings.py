@@ -1,35 +1,12 @@
 """Settings for what the engine does to its result cache, besides evicting."""
 
 import re
-from fractions import Fraction
 from typing import Annotated, Self
 
 from pydantic import Field, PlainValidator, model_validator
 
 from cachecast.config.group import SettingsGroup
-
-_MILLISECONDS = {"d": 86_400_000, "h": 3_600_000, "m": 60_000, "s": 1000, "ms": 1}
-
-
-def _milliseconds(duration: object) -> int:
-    """A bare number is refused: Solr counts commit intervals in milliseconds, most TTLs are in seconds."""
-    given = re.fullmatch(r"([0-9]{1,13}(?:\.[0-9]+)?) ?(ms|[dhms])", str(duration).strip())
-    length = int(Fraction(given[1]) * _MILLISECONDS[given[2]]) if given else 0
-    if length == 0:
-        raise ValueError("give a time above zero with its unit, such as 500ms, 15s, 10m, 6h or 1d")
-    if length > 36_500 * _MILLISECONDS["d"]:
-        raise ValueError("give at most 36500d, or null for never")
-    return length
-
-
-def in_seconds(duration: str) -> float:
-    return _milliseconds(duration) / 1000
-
-
-def _duration(value: object) -> str:
-    """In the largest unit that fits, so that 60m and 1h name the same run."""
-    length = _milliseconds(value)
-    return next(f"{length // size}{unit}" for unit, size in _MILLISECONDS.items() if length % size == 0)
+from cachecast.config.values import Duration
 
 
 def _autowarm(value: object) -> int | str:
@@ -39,9 +16,6 @@ def _autowarm(value: object) -> int | str:
     if re.fullmatch(r"([1-9][0-9]?|100)%", text):
         return text
     raise ValueError('give a whole number of entries, or a whole percentage up to "100%"')
-
-
-Duration = Annotated[str, PlainValidator(_duration)]
 
 
 class Engine(SettingsGroup):

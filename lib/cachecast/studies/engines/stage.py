@@ -4,19 +4,18 @@ from collections.abc import Sequence
 
 from pyspark.sql import functions as F
 
-from cachecast.context import Context, Skip
+from cachecast.context import Context, Skip, Summary
 from cachecast.ingest.tables import EVENTS
 from cachecast.sim.freshness.rule import Rule
 from cachecast.sim.shards import ShardedTrace
 from cachecast.sim.tasks import Counters
 from cachecast.sim.trace import Trace
-from cachecast.storage.records import Summary
 from cachecast.storage.schema import Row
 from cachecast.storage.tables import rows_of
 from cachecast.studies.engines.query_sample import sample_by_query
 from cachecast.studies.engines.sweep import TYPED, VARIANT, Point, measure, points
 from cachecast.studies.engines.tables import ENGINE_METRICS
-from cachecast.studies.result.engine_rule import duration
+from cachecast.studies.result.shared import duration
 
 _COUNTERS = "number int, requests bigint, hits bigint, warming_queries bigint"
 _FEWEST_SAMPLED_ENTRIES = 50

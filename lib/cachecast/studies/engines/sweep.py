@@ -6,16 +6,16 @@ from typing import Any, get_args
 
 import numpy as np
 
+from cachecast.config.values import in_seconds
 from cachecast.ingest.normalize import Form, normalizer
 from cachecast.sim.freshness.rule import Rule
 from cachecast.sim.freshness.serving import serve
 from cachecast.sim.keys import numbered
 from cachecast.sim.policy import Policy
 from cachecast.sim.trace import Trace
-from cachecast.studies.engines.settings import Engine, in_seconds
-from cachecast.studies.result.policies import lru, wtinylfu
+from cachecast.studies.engines.settings import Engine
+from cachecast.studies.result.shared import lru, wtinylfu
 
-POLICIES = (lru.POLICY, wtinylfu.POLICY)
 TYPED, VARIANT = "typed_query", "variant"
 """The columns of the trace. The second is a hash of the page and the key fields."""
 
@@ -40,13 +40,13 @@ def points(
     capacities: Sequence[int], engine: Engine, searches: int, log_seconds: float, test_seconds: float
 ) -> Iterator[Point]:
     for capacity in capacities:
-        for policy in POLICIES:
+        for policy in (lru.POLICY, wtinylfu.POLICY):
             yield Point("nothing", policy, capacity, engine)
             yield from (Point("normalize", policy, capacity, engine, form) for form in get_args(Form))
             for varied, other in _rules(capacity, test_seconds):
                 # W-TinyLFU's replay runs each warming query, where LRU's only counts them.
                 work = Rule.of(other).most_warming_queries(capacity, searches, log_seconds)
-                if policy is lru.POLICY or work <= _MOST_WARMING_PER_SEARCH * searches:
+                if policy.name == "lru" or work <= _MOST_WARMING_PER_SEARCH * searches:
                     yield Point(varied, policy, capacity, other)
 
 
@@ -64,7 +64,7 @@ def measure(trace: Trace, point: Point, one_in: int = 1) -> dict[str, Any]:
     """Replay a point on a trace that holds one in so many of the log's queries, in a cache to scale."""
     rule = Rule.of(point.engine)
     rule = replace(rule, warming=rule.warming._replace(entries=round(rule.warming.entries / one_in)))
-    keyed = trace if point.form is None else trace.derive(_InForm(point.form))
+    keyed = trace if point.form is None else trace.derive(_in_form, point.form)
     served = serve(point.policy, keyed, round(point.capacity / one_in), {}, rule)
     return {
         "requests": len(trace.keys) - trace.history_end,
@@ -73,18 +73,13 @@ def measure(trace: Trace, point: Point, one_in: int = 1) -> dict[str, Any]:
     }
 
 
-@dataclass(frozen=True)
-class _InForm:
-    """The trace keyed by another form of its queries. Equal forms share it through `derive`."""
-
-    form: Form
-
-    def __call__(self, trace: Trace) -> Trace:
-        spellings, spelling_ids = trace.derive(_spellings)
-        form_ids, form_count = numbered(map(normalizer(self.form), spellings))
-        variant_ids, _ = numbered(trace.columns[VARIANT])
-        keys, key_count = numbered(variant_ids.astype(np.int64) * form_count + form_ids[spelling_ids])
-        return Trace(keys, key_count, trace.history_end, trace.seq, trace.seconds)
+def _in_form(trace: Trace, form: Form) -> Trace:
+    """The trace keyed by another form of its queries."""
+    spellings, spelling_ids = trace.derive(_spellings)
+    form_ids, form_count = numbered(map(normalizer(form), spellings))
+    variant_ids, _ = numbered(trace.columns[VARIANT])
+    keys, key_count = numbered(variant_ids.astype(np.int64) * form_count + form_ids[spelling_ids])
+    return Trace(keys, key_count, trace.history_end, trace.seq, trace.seconds)
 
 
 def _spellings(trace: Trace) -> tuple[Any, Any]:

@@ -5,14 +5,13 @@ from collections.abc import Sequence
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from cachecast.context import Context
+from cachecast.context import Context, Summary
 from cachecast.features.tables import FEATURES
 from cachecast.sim.policy import Policy
-from cachecast.storage.records import Summary
 from cachecast.studies.learned import assessment
 from cachecast.studies.learned.models import ResultModels
+from cachecast.studies.learned.policies import POLICIES
 from cachecast.studies.learned.policies.hazard import HIT_DENSITY
-from cachecast.studies.learned.policies.registry import policies
 from cachecast.studies.learned.score_stage import TUNING_HIT_DENSITY
 from cachecast.studies.learned.tables import (
     FEATURE_IMPORTANCE,
@@ -20,7 +19,7 @@ from cachecast.studies.learned.tables import (
     MODEL_CALIBRATION,
     MODEL_QUALITY,
 )
-from cachecast.studies.result.measuring import study_policies
+from cachecast.studies.result.shared import study_policies
 
 
 def run(context: Context) -> Summary:
@@ -42,7 +41,7 @@ def replayed(context: Context, phase: str = "test") -> tuple[Sequence[Policy], D
     scores = context.tables.read(LEARNED_SCORES)
     if phase == "validation":
         scores = scores.withColumn(HIT_DENSITY, F.col(TUNING_HIT_DENSITY))
-    return policies(context.settings.learned), scores
+    return list(POLICIES.load(context.settings).values()), scores
 
 
 def _record_models(context: Context) -> None:

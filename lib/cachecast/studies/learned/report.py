@@ -2,9 +2,12 @@
 
 from collections.abc import Iterator
 from operator import itemgetter
+from typing import Any
 
 from cachecast.context import Context
+from cachecast.report.glossary import policy_label
 from cachecast.report.model import Chart, Section, Series, Table, percent
+from cachecast.sim.policy import Cache
 from cachecast.storage.schema import Row
 from cachecast.studies.learned.tables import (
     FEATURE_IMPORTANCE,
@@ -12,8 +15,7 @@ from cachecast.studies.learned.tables import (
     MODEL_QUALITY,
     RESPONSE_TIME_METRICS,
 )
-from cachecast.studies.result.report.hit_rates import policy_label
-from cachecast.studies.result.tables import RESULT_CACHE_METRICS
+from cachecast.studies.result.shared import RESULT_CACHE_METRICS
 
 _ABOUT = "These policies ask a model trained on your log when each query will come back."
 _TOP_FEATURES = 10
@@ -36,6 +38,15 @@ def build(context: Context) -> Iterator[Section]:
         yield _models(context)
     if context.ran("response_time"):
         yield _response_time(context)
+
+
+def evidence(context: Context) -> dict[str, Any]:
+    """Response times with the largest list cache, which leaves a result cache least to save."""
+    times = context.saved_rows(RESPONSE_TIME_METRICS)
+    share = max((row["list_cache_share"] for row in times), default=None)
+    times = [row for row in times if row["list_cache_share"] == share]
+    response_ms = {Cache.of(row): row["response_ms"] for row in times}
+    return {"response_ms": response_ms, "uncached_ms": times[0]["uncached_ms"] if times else None}
 
 
 def _models(context: Context) -> Section:

@@ -6,18 +6,16 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from cachecast.config.settings import Settings
-from cachecast.context import Context, Skip
+from cachecast.context import Context, Skip, Summary
 from cachecast.index.tables import QUERY_TERMS
 from cachecast.ingest.tables import EVENTS
-from cachecast.report.advice.evidence import Cache
 from cachecast.sim.miss_costs import MS_PER_NS, miss_costs
+from cachecast.sim.policy import Cache
 from cachecast.sim.tasks import to_numpy
-from cachecast.storage.records import Summary
 from cachecast.storage.schema import Row, arrow_schema, types_of
 from cachecast.storage.tables import rows_of, summed
 from cachecast.studies.learned.tables import RESPONSE_TIME_METRICS
-from cachecast.studies.result import saved_hits
-from cachecast.studies.result.tables import CACHE, RESULT_CACHE_HITS, RESULT_CACHE_METRICS
+from cachecast.studies.result.shared import CACHE, RESULT_CACHE_HITS, RESULT_CACHE_METRICS, unpack_hits
 
 _COPIED = ("policy", "admission", "capacity", "requests", "hit_rate", "is_oracle")
 _SUMS = "requests bigint, hits bigint, scored bigint, missed_ms double, uncached_ms double"
@@ -69,7 +67,7 @@ def _add_up(costs: DataFrame, hits: DataFrame) -> list[Row]:
         miss_ms = np.ascontiguousarray(to_numpy(searches["miss_ms"])[np.argsort(to_numpy(searches["seq"]))].T)
         uncached_ms, rows = miss_ms.sum(axis=1), []
         for cache, bits in zip(caches.drop_columns("bits").to_pylist(), caches["bits"], strict=True):
-            answered = saved_hits.unpack(bits, len(searches))
+            answered = unpack_hits(bits, len(searches))
             counts = cache | {"requests": len(searches), "hits": np.count_nonzero(answered)}
             rows += [
                 counts | {"share": share, "missed_ms": missed_ms, "uncached_ms": uncached_ms[share]}

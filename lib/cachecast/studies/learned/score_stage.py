@@ -4,12 +4,11 @@ import numpy as np
 import pyarrow as pa
 from pyspark.sql import DataFrame
 
-from cachecast.context import Context
+from cachecast.context import Context, Summary
 from cachecast.features.tables import FEATURES
 from cachecast.ml.hazard import HazardModel
 from cachecast.ml.scoring import Scorer, score
 from cachecast.phases import Phases
-from cachecast.storage.records import Summary
 from cachecast.studies.learned.models import ResultModels
 from cachecast.studies.learned.policies.hazard import HIT_DENSITY
 from cachecast.studies.learned.policies.hit_density import BOTTOM_LEVEL, Levels, density_levels, step_count

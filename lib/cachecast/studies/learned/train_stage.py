@@ -1,8 +1,7 @@
 """The train stage: fit the models of the learned result caches, and save them under `models/`."""
 
-from cachecast.context import Context, Skip
+from cachecast.context import Context, Skip, Summary
 from cachecast.features.tables import FEATURES
-from cachecast.storage.records import Summary
 from cachecast.studies.learned.models import train_result_models
 
 

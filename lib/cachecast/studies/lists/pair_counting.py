@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cachecast.compiled import kernel
-from cachecast.studies.lists.policies.trace import Counts, starts_of
+from cachecast.sim.trace import Counts, starts_of
 from cachecast.studies.lists.settings import Pairs
 
 NO_PAIRS = np.zeros((2, 0), np.int64)

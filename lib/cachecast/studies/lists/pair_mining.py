@@ -19,10 +19,10 @@ from pyspark import Broadcast
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
+from cachecast.sim.trace import Counts
 from cachecast.storage.schema import typed
 from cachecast.storage.tables import summed
 from cachecast.studies.lists.pair_counting import NO_PAIRS, count_pairs
-from cachecast.studies.lists.policies.trace import Counts
 from cachecast.studies.lists.settings import Pairs
 
 _BLOCK_PAIRS = 200_000_000  # The most that one block could hold. Real queries give a twentieth of that.

@@ -6,11 +6,10 @@ import numpy as np
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from cachecast.context import Context
-from cachecast.index.lists import lists_of
+from cachecast.context import Context, Summary
+from cachecast.index.queries import lists_of
 from cachecast.index.tables import QUERY_TERMS
 from cachecast.ingest.tables import EVENTS
-from cachecast.storage.records import Summary
 from cachecast.storage.tables import rows_of
 from cachecast.studies.lists.pair_mining import mine
 from cachecast.studies.lists.tables import TERM_PAIRS

@@ -1,6 +1,6 @@
 """Turn a slice's rows into the trace of a list cache, and its counters into rates."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,12 +8,12 @@ import pandas as pd
 import pyarrow as pa
 from pyspark.sql import functions as F
 
-from cachecast.config.settings import Settings
-from cachecast.index.lists import ragged
 from cachecast.sim.costs import Costs
-from cachecast.sim.grids import Params, Setup, cross, grid, renewal_grid
-from cachecast.studies.lists.policies.registry import POLICIES
-from cachecast.studies.lists.policies.trace import PAIR, Counts, History, ListTrace, tally
+from cachecast.sim.policy import Configuration, Policy
+from cachecast.sim.tasks import ragged
+from cachecast.sim.trace import Counts, Trace
+from cachecast.storage.schema import Row
+from cachecast.studies.lists.policies.trace import PAIR, History, ListTrace, tally
 from cachecast.studies.lists.slices import Totals
 from cachecast.studies.lists.tables import TERM_PAIRS
 from cachecast.studies.lists.workload import Workload
@@ -28,12 +28,8 @@ class KnownLists:
     history: History
 
 
-def learn_from_history(policies: Sequence[str]) -> bool:
-    return not {"qtca", "qtfdf_static"}.isdisjoint(policies)
-
-
-def read_known_lists(workload: Workload, phase: str, policies: Sequence[str]) -> KnownLists:
-    if not learn_from_history(policies):
+def read_known_lists(workload: Workload, phase: str, policies: Iterable[Policy]) -> KnownLists:
+    if not any(policy.needs for policy in policies):
         return KnownLists(np.zeros(0, np.int64), np.zeros(0, np.int64), History())
     end = workload.context.phases.spans()[phase].start
     uses = workload.searches.where(F.col("seq") < end).select(F.inline(F.arrays_zip("terms", "lengths")))
@@ -62,30 +58,19 @@ def number_terms(rows: pa.Table, known: Counts, known_lengths: Counts) -> tuple[
 def list_trace(rows: pa.Table, first_measured: int, known: KnownLists, costs: Costs) -> ListTrace:
     starts, requests, lengths = number_terms(rows, known.hashes, known.lengths)
     sizes = lengths * costs.posting_bytes
-    return ListTrace(starts, requests, sizes, costs.read_ms(sizes), first_measured, known.history)
+    return Trace(
+        requests,
+        len(sizes),
+        first_measured,
+        starts=starts,
+        sizes=sizes,
+        costs=costs.read_ms(sizes),
+        extra=known.history,
+    )
 
 
-def replay(trace: ListTrace, setup: Setup) -> Totals:
-    return tally(trace, POLICIES[setup.policy](trace, setup.capacity, **setup.params))
-
-
-def candidates(policy: str, settings: Settings) -> list[Params]:
-    cache, pairs = settings.list_cache, settings.pairs
-    if policy in ("lfu", "qtfdf"):
-        return grid(remembers=(True, False), refuses=(False, True))
-    if policy == "landlord":
-        return cross(grid(benefit=("time", "bytes")), renewal_grid(cache.renewals))
-    if policy == "qtca":
-        return grid(
-            window=pairs.windows,
-            support_share=pairs.support_shares,
-            confidence=pairs.confidences,
-            renews=cache.qtca_renews,
-            fetch_after_hits=[cache.qtca_fetch_after_hits],
-            fetch_after_queries=[cache.qtca_fetch_after_queries],
-            fetches_mid_query=[cache.qtca_fetches_mid_query],
-        )
-    return [{}]
+def replay(trace: ListTrace, setup: Configuration) -> Totals:
+    return tally(trace, setup.policy.replay(trace, setup.capacity, **setup.params))
 
 
 def node_ms(totals: Totals, costs: Costs) -> float:
@@ -107,3 +92,7 @@ def rates(totals: Totals) -> dict[str, float | None]:
 
 def ratio(part: float, whole: float) -> float | None:
     return float(part / whole) if whole else None
+
+
+def describe(setup: Configuration) -> Row:
+    return {"policy": setup.policy.name, "capacity_bytes": setup.capacity, "params": setup.params_json}

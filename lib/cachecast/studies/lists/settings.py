@@ -1,13 +1,14 @@
 """Settings for list caches, the term pairs behind them, and their share of memory."""
 
-from typing import Annotated, Literal, Self, get_args
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
 from cachecast.config.group import SettingsGroup
-from cachecast.config.values import PositiveShare, Several, Share, Size
+from cachecast.config.values import PositiveShare, Several, Share, Size, one_of
+from cachecast.studies.lists.policies import POLICIES
 
-ListPolicy = Literal["lru", "lfu", "qtfdf", "qtfdf_static", "qtca", "landlord"]
+ListPolicy = Annotated[str, one_of(POLICIES.names)]
 MOST_SPLITS = 63  # Whether each result cache hit a search travels as one bit of a bigint.
 
 
@@ -16,7 +17,7 @@ class ListCache(SettingsGroup):
 
     capacities: Several[Size] = ("5%", "10%", "20%", "40%")
     """Sizes: in bytes, such as 64MB or 2GiB, or as a share of all the lists that the log asks for."""
-    policies: Several[ListPolicy] = get_args(ListPolicy)
+    policies: Several[ListPolicy] = POLICIES.names
     """The policies to replay."""
     objective: Literal["response_ms", "term_hit_rate", "byte_hit_rate", "query_hit_rate"] = "response_ms"
     """What every policy is tuned for, on validation."""

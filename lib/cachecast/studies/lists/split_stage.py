@@ -7,15 +7,17 @@ from functools import lru_cache
 import pyarrow as pa
 
 from cachecast.config.values import all_in_bytes
-from cachecast.context import Context
-from cachecast.sim.grids import Setup, cheapest
-from cachecast.storage.records import Summary
+from cachecast.context import Context, Summary
+from cachecast.sim.policy import Configuration, Policy
+from cachecast.sim.tuning import chosen, tune
 from cachecast.storage.schema import Row
 from cachecast.studies.lists import replay as list_replay
+from cachecast.studies.lists.policies import POLICIES
+from cachecast.studies.lists.policies.trace import only
 from cachecast.studies.lists.slices import Totals, Worker
 from cachecast.studies.lists.tables import MEMORY_SPLIT_METRICS
 from cachecast.studies.lists.workload import Workload, open_workload
-from cachecast.studies.result.top_level import ResultLevel, missed
+from cachecast.studies.result.shared import ResultLevel, missed
 
 
 @dataclass(frozen=True)
@@ -24,43 +26,42 @@ class _Division:
     share: float
     result_cache: int
     """A place in `ResultLevel.configurations`."""
-    list_cache: Setup
+    list_cache: Configuration
 
 
 def run(context: Context) -> Summary:
-    learns = list_replay.learn_from_history([context.settings.memory_split.list_policy])
-    with open_workload(context, with_history=learns) as workload:
-        rows = _study(workload)
+    policy = POLICIES.load(context.settings)[context.settings.memory_split.list_policy]
+    with open_workload(context, with_history=bool(policy.needs)) as workload:
+        rows = _study(workload, policy)
     context.save(MEMORY_SPLIT_METRICS, rows)
     return {}
 
 
-def _study(workload: Workload) -> list[Row]:
-    top, splits = _candidates(workload)
+def _study(workload: Workload, policy: Policy) -> list[Row]:
+    top, splits = _candidates(workload, policy)
 
     def response_ms(totals: Totals) -> float:
         return workload.costs.lookup_ms + list_replay.node_ms(totals, workload.costs) / totals["searches"]
 
-    trials = zip(splits, _measure(workload, top, "validation", splits), strict=True)
-    tuned = list(cheapest(trials, lambda split: (split.budget, split.share), response_ms).values())
-    best = cheapest(tuned, lambda split: split.budget, response_ms)
-    measured = _measure(workload, top, "test", [split for split, _ in tuned])
+    tried = _measure(workload, top, "validation", splits)
+    tuned, validation = chosen(tune(splits, tried, lambda split: (split.budget, split.share), response_ms))
+    trials = tune(tuned, validation, lambda split: split.budget, response_ms)
     marks = workload.marks(timed=True)
     return [
         {
-            "chosen": best[split.budget][0] is split,
+            "chosen": trial.rank == 0,
             "response_ms": response_ms(totals),
-            "validation_response_ms": response_ms(validation),
+            "validation_response_ms": response_ms(trial.totals),
             "result_hit_rate": 1 - totals["queries"] / totals["searches"],
             "term_hit_rate": list_replay.rates(totals)["term_hit_rate"],
-            **_describe(split, top),
+            **_describe(trial.candidate, top),
             **marks,
         }
-        for (split, validation), totals in zip(tuned, measured, strict=True)
+        for trial, totals in zip(trials, _measure(workload, top, "test", tuned), strict=True)
     ]
 
 
-def _candidates(workload: Workload) -> tuple[ResultLevel, list[_Division]]:
+def _candidates(workload: Workload, policy: Policy) -> tuple[ResultLevel, list[_Division]]:
     context, settings = workload.context, workload.context.settings.memory_split
     entries = {
         (budget, share): round(budget * share) // settings.result_bytes
@@ -73,14 +74,13 @@ def _candidates(workload: Workload) -> tuple[ResultLevel, list[_Division]]:
             budget,
             share,
             capacities.index(count),
-            Setup(settings.list_policy, budget - count * settings.result_bytes, params),
+            Configuration(policy, budget - count * settings.result_bytes, params),
         )
         for (budget, share), count in entries.items()
-        for params in list_replay.candidates(settings.list_policy, context.settings)
+        for params in policy.grid
     ]
-    return ResultLevel.tuned(
-        context, settings.result_policy, "memory_split.result_policy", capacities
-    ), splits
+    top = ResultLevel.tuned(context, settings.result_policy, "memory_split.result_policy", capacities)
+    return top, splits
 
 
 def _measure(workload: Workload, top: ResultLevel, phase: str, splits: Sequence[_Division]) -> list[Totals]:
@@ -89,7 +89,7 @@ def _measure(workload: Workload, top: ResultLevel, phase: str, splits: Sequence[
 
     def prepare(rows: pa.Table, first_measured: int) -> Worker[_Division]:
         whole = list_replay.list_trace(rows, first_measured, shipped.value, costs)
-        below = lru_cache(maxsize=1)(lambda result_cache: whole.only(missed(rows, result_cache)))
+        below = lru_cache(maxsize=1)(lambda result_cache: only(whole, missed(rows, result_cache)))
         searches = {"searches": len(rows) - first_measured}
         return lambda split: list_replay.replay(below(split.result_cache), split.list_cache) | searches
 
@@ -105,5 +105,5 @@ def _describe(split: _Division, top: ResultLevel) -> Row:
         "result_capacity": results.capacity,
         "result_params": results.params_json,
         "is_oracle": top.is_oracle,
-        **{f"list_{name}": value for name, value in split.list_cache.describe().items()},
+        **{f"list_{name}": value for name, value in list_replay.describe(split.list_cache).items()},
     }

@@ -1,6 +1,6 @@
 """What the list, projection and memory studies start from: searches with their lists, and the costs."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 
@@ -8,39 +8,34 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from cachecast.context import Context, Skip
-from cachecast.index.lists import lists_of
+from cachecast.index.queries import lists_of
 from cachecast.index.tables import LIST_LENGTHS, QUERY_TERMS
 from cachecast.ingest.tables import EVENTS
 from cachecast.sim.costs import Costs
 from cachecast.sim.settings import ResponseTime
 from cachecast.storage.schema import Row
 from cachecast.studies.lists.slices import Slices
-from cachecast.studies.projections.intersections import PAIR, pairs_in
-from cachecast.studies.projections.tables import PAIR_INTERSECTIONS
 
 
 @dataclass(frozen=True)
 class Workload:
     context: Context
     searches: DataFrame
-    """`seq`, and the `terms` that have lists, as hashes, with their `lengths`. Perhaps `intersections`,
-    if they were counted: estimates are quicker to make again than to join."""
+    """`seq`, and the `terms` that have lists, as hashes, with their `lengths`."""
     costs: Costs
     touched_bytes: int
     """The size of all the lists that the log asks for."""
-    has_pairs: bool
 
     def slices(self, phase: str) -> Slices:
         return _slices(self.context, phase)
 
-    def marks(self, *, timed: bool) -> Row:
+    def marks(self, *, timed: bool, estimated: bool = False) -> Row:
         """The columns that say what a row rests on."""
         context = self.context
         inputs = {
             "a synthetic log": context.is_synthetic,
             "modelled list lengths": context.summary("index")["source"] == "modelled",
-            "estimated intersections": self.has_pairs
-            and context.summary("intersections")["method"] != "counted",
+            "estimated intersections": estimated,
             "cost constants": timed,
         }
         modelled = ", ".join(name for name, applies in inputs.items() if applies)
@@ -48,8 +43,10 @@ class Workload:
 
 
 @contextmanager
-def open_workload(context: Context, *, with_history: bool, with_pairs: bool = False) -> Iterator[Workload]:
-    """Without history, the searches start with the first warm-up."""
+def open_workload(
+    context: Context, *, with_history: bool, extend: Callable[[DataFrame, DataFrame], DataFrame] | None = None
+) -> Iterator[Workload]:
+    """Without history, the searches start with the first warm-up. `extend(queries, lists)` adds columns."""
     tables, costs = context.tables, costs_of(context.settings.response_time)
     postings = tables.read(LIST_LENGTHS).agg(F.sum("length")).collect()[0][0]
     if not postings:
@@ -60,13 +57,12 @@ def open_workload(context: Context, *, with_history: bool, with_pairs: bool = Fa
         F.transform("lists.term", lambda term: F.xxhash64(term)).alias("terms"),
         F.col("lists.length").alias("lengths"),
     )
-    if with_pairs and context.summary("intersections")["method"] != "estimated":
-        queries = _add_intersections(context, queries, lists)
+    queries = extend(queries, lists) if extend else queries
     validation = _slices(context, "validation")
     first = 0 if with_history else validation.measured.start - validation.warmup
     events = tables.read(EVENTS).where(F.col("seq") >= first).select("seq", "query")
     searches = events.join(queries, "query", "inner").drop("query")
-    workload = Workload(context, searches.cache(), costs, postings * costs.posting_bytes, with_pairs)
+    workload = Workload(context, searches.cache(), costs, postings * costs.posting_bytes)
     if not (slices := workload.slices("test")).is_exact:
         context.notes.append(
             f"List and projection caches were replayed in time slices of {slices.length:,} searches, each "
@@ -96,12 +92,3 @@ def costs_of(settings: ResponseTime) -> Costs:
         snippet_ms=settings.snippet_ns / 1e6,
         lookup_ms=settings.lookup_ns / 1e6,
     )
-
-
-def _add_intersections(context: Context, queries: DataFrame, lists: DataFrame) -> DataFrame:
-    sizes = context.tables.read(PAIR_INTERSECTIONS).select(*PAIR, "intersection")
-    uses = pairs_in(lists, context.settings.intersections.max_terms).join(sizes, PAIR, "inner")
-    in_order = F.sort_array(F.collect_list(F.struct("place", "intersection")))["intersection"]
-    by_query = uses.groupBy("query").agg(in_order.alias("intersections"))
-    filled = F.coalesce("intersections", F.array().cast("array<bigint>"))
-    return queries.join(by_query, "query", "left").withColumn("intersections", filled)

@@ -3,18 +3,19 @@
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from cachecast.context import Context, Skip
+from cachecast.config.settings import Settings
+from cachecast.context import Context, Skip, Summary
 from cachecast.errors import InputError
 from cachecast.features.tables import FEATURES
 from cachecast.index.queries import with_terms
 from cachecast.index.tables import QUERY_TERMS
 from cachecast.ingest.tables import EVENTS
 from cachecast.ml.scoring import Scorer, score
-from cachecast.storage.records import Summary
+from cachecast.sim.policy import Policy
 from cachecast.storage.tables import rows_of
 from cachecast.studies.prefetch import models as arrivals
-from cachecast.studies.prefetch.policies.registry import chosen_strategies
-from cachecast.studies.prefetch.sites import CHANCES, GAP
+from cachecast.studies.prefetch.policies import POLICIES
+from cachecast.studies.prefetch.simulator.site import CHANCES, GAP
 from cachecast.studies.prefetch.tables import PREFETCH_TRACE
 from cachecast.studies.prefetch.timeline import Timeline, timeline_of
 
@@ -54,7 +55,7 @@ def _forecasts(context: Context, warm_up: range, timeline: Timeline, summary: Su
     """Train and save the models that the strategies need, and add to `summary` what became of them."""
     settings, features = context.settings.prefetch, context.tables.read(FEATURES)
     lesson = features, warm_up, timeline.activation, settings, context.settings.models
-    strategies = chosen_strategies(settings.strategies)
+    strategies = chosen_strategies(context.settings)
     scorers: dict[str, Scorer] = {}
     reads = ["iat_next"]
 
@@ -72,8 +73,8 @@ def _forecasts(context: Context, warm_up: range, timeline: Timeline, summary: Su
         reads.extend(hazard.reads)
         summary["hazard_edges"] = hazard.edges.tolist()
 
-    for name, add in (("gap", add_gap), ("hazard", add_hazard)):
-        users = [strategy.name for strategy in strategies if strategy.model == name]
+    for name, column, add in (("gap", GAP, add_gap), ("hazard", CHANCES, add_hazard)):
+        users = [strategy.name for strategy in strategies if column in strategy.needs]
         try:
             if users:
                 add()
@@ -81,3 +82,8 @@ def _forecasts(context: Context, warm_up: range, timeline: Timeline, summary: Su
         except Skip as reason:
             context.notes.append(f"Prefetching goes without {', '.join(users)}. {reason}")
     return score(features, ["seq", "ts", "key"], reads, scorers)
+
+
+def chosen_strategies(settings: Settings) -> list[Policy]:
+    names = settings.prefetch.strategies
+    return [policy for name, policy in POLICIES.load(settings).items() if names is None or name in names]

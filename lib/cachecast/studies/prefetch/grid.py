@@ -8,9 +8,10 @@ import numpy as np
 import pyarrow as pa
 from pyspark.sql import DataFrame
 
+from cachecast.sim.policy import Policy
 from cachecast.sim.tasks import Counters
 from cachecast.storage.schema import Row, arrow_schema, typed
-from cachecast.studies.prefetch.policies.registry import STRATEGIES, Strategy
+from cachecast.studies.prefetch.policies.bounds import system_for
 from cachecast.studies.prefetch.simulator.measures import COUNTS, SUMS, count_hours, metrics
 from cachecast.studies.prefetch.simulator.simulation import Simulation
 from cachecast.studies.prefetch.simulator.site import Site
@@ -26,21 +27,21 @@ _REPORTED_COUNTS = ("requests", "hits", "prefetches")
 
 class Cell(NamedTuple):
     backend: str
-    policy: str
+    policy: Policy
     min_age_share: float | None
     """None for a strategy that never prefetches."""
 
 
-def cells_of(sites: Sites, strategies: Sequence[Strategy]) -> list[Cell]:
+def cells_of(sites: Sites, strategies: Sequence[Policy]) -> list[Cell]:
     return [
-        Cell(backend, strategy.name, share)
+        Cell(backend, strategy, params.get("min_age_share"))
         for backend in sites.backends
         for strategy in strategies
-        for share in (sites.settings.min_age_shares if strategy.selector else [None])
+        for params in strategy.grid
     ]
 
 
-def simulate_grid(sites: Sites, trace: DataFrame, strategies: Sequence[Strategy], labels: Row) -> DataFrame:
+def simulate_grid(sites: Sites, trace: DataFrame, strategies: Sequence[Policy], labels: Row) -> DataFrame:
     """A row for each cell and measured hour, and for each cell one more in all, whose `hour` is null."""
     cells, output = cells_of(sites, strategies), arrow_schema(PREFETCH_HOURLY.columns)
 
@@ -61,22 +62,23 @@ def simulate_grid(sites: Sites, trace: DataFrame, strategies: Sequence[Strategy]
 def simulate_cells(sites: Sites, site: Site, cells: Sequence[Cell]) -> Iterator[Simulation]:
     """Neighbours with one backend and TTL share their warm-up."""
     systems = sites.systems(site)
-    for system, group in groupby(cells, lambda cell: STRATEGIES[cell.policy].system(systems[cell.backend])):
+    for system, group in groupby(cells, lambda cell: system_for(cell.policy, systems[cell.backend])):
         warmed = Simulation(site, system)
         for cell in group:
-            yield STRATEGIES[cell.policy].run(warmed, sites.rules(cell.min_age_share or 0.0))
+            yield warmed.under(cell.policy, sites.rules(cell.min_age_share or 0.0))
 
 
 def _rows(sites: Sites, cell: Cell, counters: pa.Table) -> Iterator[Row]:
     # Floating-point sums depend on their order, and sites arrive in any.
     counters = counters.sort_by([(name, "ascending") for name in ("hour", "nodes", *SUMS)])
-    span, strategy = sites.timeline.span, STRATEGIES[cell.policy]
+    span, strategy = sites.timeline.span, cell.policy
     per_hour = counters.num_rows // span.hours
     columns = {name: counters[name].to_numpy() for name in ("nodes", *COUNTS, *SUMS)}
     bins, sizes = (counters[name].combine_chunks() for name in ("response_bins", "response_counts"))
     labels = cell._asdict() | {
+        "policy": strategy.name,
         "nodes": float(np.sum(columns.pop("nodes")[:per_hour])),
-        "ttl_hours": sites.settings.ttl_hours if strategy.expires else None,
+        "ttl_hours": None if strategy.name == "no_ttl" else sites.settings.ttl_hours,
         "is_oracle": strategy.is_oracle,
     }
 

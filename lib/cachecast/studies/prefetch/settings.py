@@ -5,23 +5,10 @@ from typing import Annotated, Literal
 from pydantic import AfterValidator, BeforeValidator, Field
 
 from cachecast.config.group import SettingsGroup
-from cachecast.config.values import PositiveShare, as_list
+from cachecast.config.values import PositiveShare, as_list, one_of
+from cachecast.studies.prefetch.policies import POLICIES
 
-StrategyName = Literal[
-    "no_ttl",
-    "no_prefetch",
-    "age_temp",
-    "off_freq",
-    "off_vol",
-    "off_time",
-    "on_age",
-    "on_agedg",
-    "on_load",
-    "on_hazard",
-    "oracle_age",
-    "oracle_agedg",
-    "oracle_load",
-]
+StrategyName = Annotated[str, one_of(POLICIES.names)]
 Hours = Annotated[float, Field(ge=0.01, le=8_760)]
 Nodes = Annotated[float, Field(ge=1e-6, le=1e9)]
 

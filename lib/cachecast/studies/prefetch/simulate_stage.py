@@ -5,12 +5,11 @@ from dataclasses import asdict
 
 from pyspark.sql import functions as F
 
-from cachecast.context import Context, Skip
-from cachecast.storage.records import Summary
+from cachecast.context import Context, Skip, Summary
 from cachecast.storage.schema import Row
 from cachecast.studies.prefetch import ttl
+from cachecast.studies.prefetch.arrivals_stage import chosen_strategies
 from cachecast.studies.prefetch.grid import simulate_grid
-from cachecast.studies.prefetch.policies.registry import chosen_strategies
 from cachecast.studies.prefetch.simulator.site import HOUR
 from cachecast.studies.prefetch.sites import Sites
 from cachecast.studies.prefetch.tables import (
@@ -29,14 +28,14 @@ _NEARLY_A_DAY = 23 * HOUR
 
 def run(context: Context) -> Summary:
     settings, arrivals = context.settings.prefetch, context.summary("predict_arrivals")
-    strategies = [s for s in chosen_strategies(settings.strategies) if s.model in (None, *arrivals["models"])]
+    trace = context.tables.read(PREFETCH_TRACE)
+    strategies = [each for each in chosen_strategies(context.settings) if {*each.needs} <= {*trace.columns}]
     if not strategies:
         raise Skip("The prefetching study was skipped: no model could be trained for the chosen strategies.")
     count = context.settings.replay.partition_count(context.phases.end)
     sites = Sites(
         settings, timeline_of(context), context.phases.test, count, arrivals.get("hazard_edges", ())
     )
-    trace = context.tables.read(PREFETCH_TRACE)
 
     load = ttl.count_load(sites, trace)
     compared = list(ttl.ttl_rows(sites, load))

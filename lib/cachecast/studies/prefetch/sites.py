@@ -11,10 +11,12 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from cachecast.sim.tasks import Counters, Job, run_on_partitions, to_numpy
+from cachecast.sim.trace import Trace
 from cachecast.studies.prefetch.settings import Prefetch
 from cachecast.studies.prefetch.simulator.site import (
+    CHANCES,
+    GAP,
     HOUR,
-    Forecasts,
     PrefetchRules,
     Site,
     System,
@@ -22,9 +24,6 @@ from cachecast.studies.prefetch.simulator.site import (
 )
 from cachecast.studies.prefetch.simulator.sizing import peak_work
 from cachecast.studies.prefetch.timeline import Timeline
-
-GAP = "gap_seconds"
-CHANCES = "return_chances"
 
 _LEAST_SERVICE_MS = 0.001
 
@@ -55,7 +54,7 @@ class Sites:
         def on_site(_: int, rows: pa.Table, share: Sequence[Job]) -> Iterator[Counters]:
             site = self.site(rows)
             del rows
-            yield from ({"hour": np.arange(site.span.hours), **counters} for counters in work(site, share))
+            yield from ({"hour": np.arange(site.extra.hours), **counters} for counters in work(site, share))
 
         site_number = F.pmod("key", F.lit(self.count))
         return run_on_partitions(trace, site_number, self.count, jobs, on_site, f"hour int, {schema}")
@@ -69,15 +68,14 @@ class Sites:
         keys = pd.factorize(to_numpy(rows["key"]))[0].astype(np.int32)
         micros = to_numpy(rows["ts"].cast(pa.int64())) - round(self.timeline.activation * 1e6)
         service_ms = np.maximum(to_numpy(rows["service_ms"])[first_searches(keys)], _LEAST_SERVICE_MS)
-        columns = {"gaps": GAP, "chances": CHANCES}
-        given = {field: to_numpy(rows[name]) for field, name in columns.items() if name in rows.column_names}
-        return Site(
+        return Trace(
             keys,
-            micros / 1e6,
-            (service_ms / 1e3).astype(np.float32),
+            len(service_ms),
             int(np.searchsorted(to_numpy(rows["seq"]), self.test_seq)),
-            self.timeline.span,
-            Forecasts(**given, edges=np.array(self.hazard_edges, np.float64)),
+            seconds=micros / 1e6,
+            columns={name: to_numpy(rows[name]) for name in (GAP, CHANCES) if name in rows.column_names},
+            costs=(service_ms / 1e3).astype(np.float32),
+            extra=self.timeline.span,
         )
 
     def systems(self, site: Site) -> dict[str, System]:
@@ -101,6 +99,7 @@ class Sites:
             max_unused=settings.max_unused_prefetches,
             candidates=-(-settings.age_temp_candidates // self.count),
             patience=float(settings.hazard_patience),
+            bucket_edges=np.array(self.hazard_edges, np.float64),
         )
 
     def _nodes(self, site: Site) -> list[float]:

@@ -15,10 +15,10 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from cachecast.compiled import kernel
-from cachecast.index.lists import ragged
 from cachecast.index.terms import tokenizer
+from cachecast.sim.tasks import ragged
+from cachecast.sim.trace import Counts, starts_of
 from cachecast.storage.arrow import by_batch
-from cachecast.studies.lists.policies.trace import Counts, starts_of
 from cachecast.studies.projections.policies.trace import pair_slots
 
 PAIR = ["term", "other_term"]

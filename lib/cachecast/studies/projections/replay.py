@@ -8,23 +8,22 @@ import pyarrow as pa
 
 from cachecast.config.settings import Settings
 from cachecast.errors import InputError
-from cachecast.index.lists import ragged
 from cachecast.sim.costs import Costs
-from cachecast.sim.grids import Params, Setup, cross, grid, renewal_grid
-from cachecast.studies.lists.replay import number_terms
-from cachecast.studies.lists.slices import Slices, Totals, Worker
-from cachecast.studies.projections.policies.driver import POLICIES
+from cachecast.sim.policy import Cache, Configuration, Params, Policy
+from cachecast.sim.tasks import ragged
+from cachecast.studies.lists.shared import Slices, Totals, Worker, number_terms
+from cachecast.studies.projections.policies import none
 from cachecast.studies.projections.policies.store import ProjectionReads, full_lists
 from cachecast.studies.projections.policies.trace import ItemFormat, ProjectionTrace, build_trace
 from cachecast.studies.projections.tally import tally, tally_disk
-from cachecast.studies.result.top_level import missed
+from cachecast.studies.result.shared import missed
 
-NO_PROJECTIONS = Setup("none", 0, {})
+NO_PROJECTIONS = Configuration(none.POLICY, 0)
 
 
 @dataclass(frozen=True)
 class Stack:
-    projections: Setup
+    projections: Configuration
     has_result_cache: bool = True
     """False only with `NO_PROJECTIONS`."""
     list_capacity: int | None = None
@@ -48,24 +47,18 @@ def layout_of(settings: Settings) -> ItemFormat:
     )
 
 
-def candidates(policy: str, settings: Settings, test: Slices) -> list[Params]:
-    """Windows and periods are shares of the log, shrunk until a slice's warm-up holds one of each."""
+def candidates(policy: Policy, settings: Settings, test: Slices) -> list[Params]:
+    """Its grid with windows and periods in searches, shrunk until a slice's warm-up holds one of each."""
     store = settings.projection_cache
     reach = max(store.window_shares) + store.period_share
     searches = test.measured.stop if test.is_exact else min(test.measured.stop, test.warmup / reach)
-    renewals = renewal_grid(store.renewals)
-    windows = grid(window=[max(1, round(share * searches)) for share in store.window_shares])
-    periods = grid(period=[max(1, round(store.period_share * searches))])
-    admissions = [{"base": base, "weight": weight} for base, weight in store.admissions]
-    parts = {
-        "greedy_preloaded": (windows, periods),
-        "greedy_online": (windows, periods),
-        "landlord_alpha": (renewals,),
-        "landlord_second_encounter": (windows, renewals),
-        "landlord_admission": (windows, admissions, renewals),
-        "hybrid": (windows, periods, grid(greedy_share=store.greedy_shares), admissions, renewals),
-    }
-    return cross(*parts.get(policy, ()))
+    return [
+        {
+            **point,
+            **{name: max(1, round(point[name] * searches)) for name in {"window", "period"} & point.keys()},
+        }
+        for point in policy.grid
+    ]
 
 
 def projection_trace(
@@ -93,19 +86,23 @@ def prepare(
     sizes = misses["intersections"] if "intersections" in rows.column_names else estimate(misses["lengths"])
     below = projection_trace(misses, int(np.count_nonzero(kept[:first_measured])), layout, sizes)
     alone = projection_trace(rows, first_measured, layout)
-    latest: dict[str, ProjectionReads] = {}
+    latest: dict[tuple[Cache, str], ProjectionReads] = {}
 
-    def outcome_of(setup: Setup) -> ProjectionReads:
+    def outcome_of(setup: Configuration) -> ProjectionReads:
         """Stacks that differ only in their list cache follow each other."""
-        if repr(setup) not in latest:
+        if (name := (setup.cache, setup.params_json)) not in latest:
             latest.clear()
             params = {**setup.params, "origin": origin} if "period" in setup.params else setup.params
-            latest[repr(setup)] = POLICIES[setup.policy](below, setup.capacity, **params)
-        return latest[repr(setup)]
+            latest[name] = setup.policy.replay(below, setup.capacity, **params)
+        return latest[name]
 
     def replay(stack: Stack) -> Totals:
         trace = below if stack.has_result_cache else alone
-        outcome = full_lists(trace) if stack.projections == NO_PROJECTIONS else outcome_of(stack.projections)
+        outcome = (
+            full_lists(trace)
+            if stack.projections.cache == NO_PROJECTIONS.cache
+            else outcome_of(stack.projections)
+        )
         if stack.list_capacity is None:
             return tally(trace, outcome)
         return tally(trace, outcome) | tally_disk(trace, outcome, stack.list_capacity, costs)

@@ -3,30 +3,36 @@
 from collections.abc import Iterator, Sequence
 from functools import partial
 
+from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
+
 from cachecast.config.values import all_in_bytes, in_bytes
-from cachecast.context import Context
-from cachecast.sim.grids import Setup, cheapest
-from cachecast.storage.records import Summary
+from cachecast.context import Context, Summary
+from cachecast.sim.policy import Configuration
+from cachecast.sim.tuning import chosen, tune
 from cachecast.storage.schema import Row
-from cachecast.studies.lists.replay import ratio
-from cachecast.studies.lists.slices import Totals
-from cachecast.studies.lists.workload import Workload, open_workload
+from cachecast.studies.lists.shared import Totals, Workload, describe, open_workload, ratio
 from cachecast.studies.projections import replay as projection_replay
+from cachecast.studies.projections.intersections import PAIR, pairs_in
 from cachecast.studies.projections.intersections_stage import estimator_of
+from cachecast.studies.projections.policies import POLICIES
 from cachecast.studies.projections.replay import NO_PROJECTIONS, Stack
 from cachecast.studies.projections.tables import (
+    PAIR_INTERSECTIONS,
     PROJECTION_METRICS,
     PROJECTION_QUERY_LENGTHS,
     THREE_LEVEL_METRICS,
 )
-from cachecast.studies.result.top_level import ResultLevel
+from cachecast.studies.result.shared import ResultLevel
 
 
 def run(context: Context) -> Summary:
     levels = context.settings.three_level
     entries = [context.entries(levels.result_capacity)]
     top = ResultLevel.tuned(context, levels.result_policy, "three_level.result_policy", entries)
-    with open_workload(context, with_history=False, with_pairs=True) as workload:
+    method = context.summary("intersections")["method"]
+    extend = None if method == "estimated" else partial(_add_intersections, context)
+    with open_workload(context, with_history=False, extend=extend) as workload:
         studied, middle, validation = _tune(workload, top)
         stacks = _stacks(workload, middle)
         measured = _measure(workload, top, "test", [*map(Stack, studied), *stacks.values()])
@@ -40,14 +46,16 @@ def run(context: Context) -> Summary:
         _levels_row(name, stack, totals, uncached, workload)
         for ((name, _), stack), totals in zip(stacks.items(), stacked, strict=True)
     ]
-    untimed, timed = (above | workload.marks(timed=timed) for timed in (False, True))
+    untimed, timed = (
+        above | workload.marks(timed=timed, estimated=method != "counted") for timed in (False, True)
+    )
     context.save(PROJECTION_METRICS, [row | untimed for row in metrics])
     context.save(PROJECTION_QUERY_LENGTHS, [row | untimed for row in lengths])
     context.save(THREE_LEVEL_METRICS, [row | timed for row in together])
     return {"touched_bytes": workload.touched_bytes}
 
 
-def _tune(workload: Workload, top: ResultLevel) -> tuple[list[Setup], Setup, list[Totals]]:
+def _tune(workload: Workload, top: ResultLevel) -> tuple[list[Configuration], Configuration, list[Totals]]:
     """The tuned caches of the study, the middle one of the stack, and the study's validation totals."""
     settings, touched = workload.context.settings, workload.touched_bytes
     capacities = all_in_bytes(settings.projection_cache.capacities, touched)
@@ -56,21 +64,22 @@ def _tune(workload: Workload, top: ResultLevel) -> tuple[list[Setup], Setup, lis
         settings.three_level.projection_policy,
         in_bytes(settings.three_level.projection_capacity, touched),
     )
+    policies, names = POLICIES.load(settings), list(dict.fromkeys([*studied, middle]))
     setups = [
-        Setup(policy, capacity, params)
-        for policy, capacity in dict.fromkeys([*studied, middle])
-        for params in projection_replay.candidates(policy, settings, workload.slices("test"))
+        Configuration(policies[policy], capacity, params)
+        for policy, capacity in names
+        for params in projection_replay.candidates(policies[policy], settings, workload.slices("test"))
     ]
-    trials = zip(setups, _measure(workload, top, "validation", list(map(Stack, setups))), strict=True)
-    best = cheapest(trials, lambda setup: (setup.policy, setup.capacity), _blocks)
-    return [best[name][0] for name in studied], best[middle][0], [best[name][1] for name in studied]
+    tried = _measure(workload, top, "validation", list(map(Stack, setups)))
+    best, validation = chosen(tune(setups, tried, lambda setup: setup.cache, _blocks))
+    return best[: len(studied)], best[names.index(middle)], validation[: len(studied)]
 
 
 def _blocks(totals: Totals) -> float:
     return totals["blocks_read"].sum() + totals["blocks_written"]
 
 
-def _stacks(workload: Workload, middle: Setup) -> dict[tuple[str, int], Stack]:
+def _stacks(workload: Workload, middle: Configuration) -> dict[tuple[str, int], Stack]:
     """The first has no cache at all."""
     stacks = {
         ("none", 0): Stack(NO_PROJECTIONS, has_result_cache=False, list_capacity=0),
@@ -97,9 +106,9 @@ def _measure(workload: Workload, top: ResultLevel, phase: str, stacks: Sequence[
     return slices.add_up(top.mark(workload.searches, phase), stacks, prepare)
 
 
-def _metrics_row(setup: Setup, totals: Totals, validation: Totals, workload: Workload) -> Row:
+def _metrics_row(setup: Configuration, totals: Totals, validation: Totals, workload: Workload) -> Row:
     queries = totals["queries"].sum()
-    return setup.describe() | {
+    return describe(setup) | {
         "capacity_share": setup.capacity / workload.touched_bytes,
         "queries": int(queries),
         "blocks_read_per_query": ratio(totals["blocks_read"].sum(), queries),
@@ -110,11 +119,11 @@ def _metrics_row(setup: Setup, totals: Totals, validation: Totals, workload: Wor
     }
 
 
-def _length_rows(setup: Setup, totals: Totals, uncached: Totals) -> Iterator[Row]:
+def _length_rows(setup: Configuration, totals: Totals, uncached: Totals) -> Iterator[Row]:
     for terms, queries in enumerate(totals["queries"]):
         if uncached["queries"][terms]:
             yield {
-                "policy": setup.policy,
+                "policy": setup.policy.name,
                 "capacity_bytes": setup.capacity,
                 "terms": terms,
                 "searches": int(uncached["queries"][terms]),
@@ -131,7 +140,7 @@ def _levels_row(name: str, stack: Stack, totals: Totals, uncached: Totals, workl
     lookup_ms = costs.lookup_ms if stack.has_result_cache else 0.0
     return {
         "levels": name,
-        "projection_policy": stack.projections.policy,
+        "projection_policy": stack.projections.policy.name,
         "projection_capacity_bytes": stack.projections.capacity,
         "list_capacity_bytes": stack.list_capacity,
         "searches": int(searches),
@@ -142,3 +151,13 @@ def _levels_row(name: str, stack: Stack, totals: Totals, uncached: Totals, workl
         "postings_encoded_per_search": totals["postings_encoded"] / searches,
         "response_ms": lookup_ms + (totals["disk_ms"] + costs.work_ms(queries, decoded)) / searches,
     }
+
+
+def _add_intersections(context: Context, queries: DataFrame, lists: DataFrame) -> DataFrame:
+    """Only if they were counted: estimates are quicker to make again than to join."""
+    sizes = context.tables.read(PAIR_INTERSECTIONS).select(*PAIR, "intersection")
+    uses = pairs_in(lists, context.settings.intersections.max_terms).join(sizes, PAIR, "inner")
+    in_order = F.sort_array(F.collect_list(F.struct("place", "intersection")))["intersection"]
+    by_query = uses.groupBy("query").agg(in_order.alias("intersections"))
+    filled = F.coalesce("intersections", F.array().cast("array<bigint>"))
+    return queries.join(by_query, "query", "left").withColumn("intersections", filled)

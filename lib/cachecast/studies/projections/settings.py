@@ -1,11 +1,12 @@
 """Settings for intersections, projection caches, and the levels together."""
 
-from typing import Annotated, Literal, get_args
+from typing import Annotated, Literal
 
 from pydantic import Field
 
 from cachecast.config.group import SettingsGroup
-from cachecast.config.values import Capacity, PositiveShare, Several, Share, Size
+from cachecast.config.values import Capacity, PositiveShare, Several, Share, Size, one_of
+from cachecast.studies.projections.policies import POLICIES
 
 
 class Intersections(SettingsGroup):
@@ -20,16 +21,7 @@ class Intersections(SettingsGroup):
     to be independent, and 0 takes the shorter list to lie inside the longer."""
 
 
-ProjectionPolicy = Literal[
-    "none",
-    "greedy_preloaded",
-    "greedy_online",
-    "landlord",
-    "landlord_alpha",
-    "landlord_second_encounter",
-    "landlord_admission",
-    "hybrid",
-]
+ProjectionPolicy = Annotated[str, one_of(POLICIES.names)]
 
 
 Weight = Annotated[float, Field(ge=0)]
@@ -40,7 +32,7 @@ class ProjectionCache(SettingsGroup):
 
     capacities: Several[Size] = ("2.5%", "10%", "40%")
     """Sizes, given as for list_cache."""
-    policies: Several[ProjectionPolicy] = get_args(ProjectionPolicy)
+    policies: Several[ProjectionPolicy] = POLICIES.names
     """The policies to replay."""
     stores: Literal["projections", "intersections"] = "projections"
     """A projection for each term of a pair, or one intersection for both."""

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from cachecast.sim.costs import Costs
-from cachecast.studies.lists.policies import lru
-from cachecast.studies.lists.policies.trace import Counts, ListTrace, starts_of
+from cachecast.sim.trace import Counts, Trace, starts_of
+from cachecast.studies.lists.shared import lru
 from cachecast.studies.projections.policies.store import COVERED, ProjectionReads
 from cachecast.studies.projections.policies.trace import ProjectionTrace
 
@@ -21,7 +21,7 @@ def by_length(starts: Counts, values: Counts | None = None) -> Any:
 
 def tally(trace: ProjectionTrace, outcome: ProjectionReads) -> dict[str, Any]:
     """The additive counters of the measured queries; the first three are by query length."""
-    starts = trace.queries.starts[trace.first_measured :]
+    starts = trace.starts[trace.history_end :]
     sources = outcome.sources[starts[0] :]
 
     def read(per_item: Counts) -> Any:
@@ -30,10 +30,10 @@ def tally(trace: ProjectionTrace, outcome: ProjectionReads) -> dict[str, Any]:
 
     return {
         "queries": by_length(starts),
-        "blocks_read": read(trace.items.blocks),
-        "postings_decoded": read(trace.items.postings),
-        "blocks_written": outcome.blocks_written[trace.first_measured :].sum(),
-        "postings_encoded": outcome.postings_encoded[trace.first_measured :].sum(),
+        "blocks_read": read(trace.extra.items.blocks),
+        "postings_decoded": read(trace.extra.items.postings),
+        "blocks_written": outcome.blocks_written[trace.history_end :].sum(),
+        "postings_encoded": outcome.postings_encoded[trace.history_end :].sum(),
     }
 
 
@@ -41,9 +41,12 @@ def tally_disk(
     trace: ProjectionTrace, outcome: ProjectionReads, list_capacity: int, costs: Costs
 ) -> dict[str, Any]:
     """What is still read from disk below an LRU list cache, which holds projections like any list."""
-    is_read, sizes = outcome.sources != COVERED, trace.items.sizes
-    starts = starts_of(is_read)[trace.queries.starts]
-    reads = ListTrace(starts, outcome.sources[is_read], sizes, costs.read_ms(sizes), trace.first_measured)
-    measured = slice(starts[trace.first_measured], None)
-    missed = reads.requests[measured][~lru.replay(reads, list_capacity).hits[measured]]
-    return {"disk_blocks": trace.items.blocks[missed].sum(), "disk_ms": reads.read_ms[missed].sum()}
+    is_read, sizes = outcome.sources != COVERED, trace.extra.items.sizes
+    starts = starts_of(is_read)[trace.starts]
+    reads: Trace = Trace(outcome.sources[is_read], len(sizes), trace.history_end, starts=starts, sizes=sizes)
+    measured = slice(starts[trace.history_end], None)
+    missed = reads.keys[measured][~lru.replay(reads, list_capacity).hits[measured]]
+    return {
+        "disk_blocks": trace.extra.items.blocks[missed].sum(),
+        "disk_ms": costs.read_ms(sizes)[missed].sum(),
+    }

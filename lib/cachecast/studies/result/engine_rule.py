@@ -3,11 +3,11 @@
 from collections.abc import Iterator
 from datetime import datetime
 
+from cachecast.config.values import in_seconds
 from cachecast.context import Context
 from cachecast.errors import InputError
 from cachecast.ingest.tables import LOG_FILES, PHASES
 from cachecast.sim.freshness.rule import Rule
-from cachecast.studies.engines.settings import in_seconds
 
 _MOST_WARMING_QUERIES = 200_000_000
 _MOST_WARMING_PER_SEARCH = 20

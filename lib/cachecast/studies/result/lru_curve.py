@@ -10,14 +10,15 @@ import numpy as np
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from cachecast.sim.shards import Configuration, ShardedTrace
+from cachecast.sim.policy import Configuration
+from cachecast.sim.shards import ShardedTrace
 from cachecast.sim.tasks import Counters
 from cachecast.sim.trace import Trace
 from cachecast.sim.tuning import total_hits
 from cachecast.storage.ordering import with_running_total
 from cachecast.storage.tables import frame_of
 from cachecast.studies.result.policies import infinite, lru
-from cachecast.studies.result.policies.stack_distances import stack_distances
+from cachecast.studies.result.stack_distances import stack_distances
 
 _STEPS = "capacity bigint, gained bigint"
 _RUNGS_PER_DOUBLING = 8

@@ -12,11 +12,11 @@ from pyspark.sql import functions as F
 
 from cachecast.context import Context
 from cachecast.sim.freshness.rule import Served
-from cachecast.sim.policy import Policy
-from cachecast.sim.shards import Configuration, ShardedTrace, needed_columns, shard_capacity
+from cachecast.sim.policy import Configuration, Policy
+from cachecast.sim.shards import ShardedTrace, needed_columns, shard_capacity
 from cachecast.sim.tasks import Counters
 from cachecast.sim.trace import Trace
-from cachecast.sim.tuning import tune
+from cachecast.sim.tuning import chosen, tune_for_hits
 from cachecast.storage.schema import Row, typed
 from cachecast.storage.tables import rows_of, summed
 from cachecast.studies.result import saved_hits
@@ -44,17 +44,16 @@ def study_policies(
     if not wanted:
         return []
     validation, test = phase_trace(context, for_tuning, "validation"), phase_trace(context, for_test, "test")
-    trials = tune(validation, wanted, context.capacities, context.settings.replay.tuning_searches)
-    chosen = [trial for trial in trials if trial.chosen]
-    tuned = [trial.configuration for trial in chosen]
+    trials = tune_for_hits(validation, wanted, context.capacities, context.settings.replay.tuning_searches)
+    tuned, validation_hits = chosen(trials)
     hours = _measure(context, study, test, tuned)
 
     requests, hits, warming = (_total(hours, column) for column in _COUNTERS)
     if set(requests.values()) != {len(test.measured)}:
         raise RuntimeError(f"The {study} replay did not see each search of the test phase exactly once.")
     tuning = [
-        _row(trial.configuration, trial.hits, len(validation.measured))
-        | {"params": trial.configuration.params_json, "chosen": trial.chosen}
+        _row(trial.candidate, trial.totals, len(validation.measured))
+        | {"params": trial.candidate.params_json, "chosen": trial.rank == 0}
         for trial in trials
     ]
     hourly = [
@@ -67,7 +66,7 @@ def study_policies(
             "is_oracle": each.policy.is_oracle,
             "params": each.params_json,
             "kind": each.policy.kind,
-            "validation_hit_rate": chosen[number].hits / len(validation.measured),
+            "validation_hit_rate": validation_hits[number] / len(validation.measured),
             "partitions": test.shards,
             "engine_rule": context.settings.engine.rule,
             "warming_queries": warming[number],
@@ -104,7 +103,9 @@ def _measure(
     counters = test.map(list(enumerate(configurations)), work, schema, needed_columns(configurations))
     try:
         if "learned" in context.settings.studies:
-            saved_hits.save(context, study, counters.cache(), [each.names for each in configurations])
+            saved_hits.save(
+                context, study, counters.cache(), [each.cache._asdict() for each in configurations]
+            )
         return rows_of(
             summed(counters, ["configuration", F.timestamp_seconds("hour").alias("hour")], _COUNTERS)
         )
@@ -134,4 +135,4 @@ def _total(hours: Sequence[Row], column: str) -> Mapping[int, int]:
 
 
 def _row(configuration: Configuration, hits: int, requests: int) -> Row:
-    return configuration.names | {"requests": requests, "hits": hits, "hit_rate": hits / requests}
+    return configuration.cache._asdict() | {"requests": requests, "hits": hits, "hit_rate": hits / requests}

@@ -11,12 +11,12 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from cachecast.context import Context
-from cachecast.sim.shards import Configuration
+from cachecast.sim.policy import Configuration, Params, Policy
+from cachecast.sim.static import static_hits
 from cachecast.sim.tasks import Counters
 from cachecast.sim.trace import Hits, Trace
 from cachecast.storage.schema import Row
 from cachecast.storage.tables import frame_of
-from cachecast.studies.learned.policies.overhead import scored_requests
 from cachecast.studies.result.tables import CACHE, RESULT_CACHE_HITS
 
 SCHEMA = "shard int, scored bigint, bits binary"
@@ -28,12 +28,22 @@ def pack(
     """`SCHEMA` for so many rows, of which the first has the bits. `capacity` is the shard's."""
     return {
         "shard": shard,
-        "scored": scored_requests(configuration.policy.name, trace, capacity, configuration.params),
+        "scored": scored_requests(configuration.policy, trace, capacity, configuration.params),
         "bits": [np.packbits(hits[trace.history_end :]).tobytes(), *[None] * (rows - 1)],
     }
 
 
-def unpack(bits: pa.BinaryScalar, searches: int) -> Hits:
+def scored_requests(policy: Policy, trace: Trace, capacity: int, params: Params) -> int:
+    """The measured requests that cost a prediction. A static set is scored ahead of time."""
+    if not policy.predicts or "fallback" in params or params.get("static_share") == 1:
+        return 0
+    if policy.ranking is None:
+        return len(trace.keys) - trace.history_end
+    is_static = static_hits(trace, policy.ranked(trace, params), round(capacity * params["static_share"]))
+    return int(np.count_nonzero(~is_static[trace.history_end :]))
+
+
+def unpack_hits(bits: pa.BinaryScalar, searches: int) -> Hits:
     return np.unpackbits(np.frombuffer(bits.as_buffer(), np.uint8), count=searches).view(np.bool_)
 
 

@@ -1,18 +1,21 @@
 """The replay stage: the result caches that need no model, and the LRU curve."""
 
-from cachecast.context import Context
+from collections.abc import Sequence
+
+from pyspark.sql import DataFrame
+
+from cachecast.context import Context, Summary
 from cachecast.ingest.tables import EVENTS
-from cachecast.storage.records import Summary
+from cachecast.sim.policy import Policy
 from cachecast.studies.result.engine_rule import rule_notes
 from cachecast.studies.result.lru_curve import ladder_steps, lru_curve, lru_steps
 from cachecast.studies.result.measuring import phase_trace, study_policies
-from cachecast.studies.result.own.loading import result_policies
+from cachecast.studies.result.own.loading import with_own_policies
 from cachecast.studies.result.tables import LRU_CURVE
 
 
 def run(context: Context) -> Summary:
-    events = context.tables.read(EVENTS)
-    policies = result_policies(context.settings.result_cache)
+    policies, events = replayed(context)
     study_policies(context, "result", policies, for_tuning=events, for_test=events)
 
     test, counts = phase_trace(context, events, "test"), context.summary("trace")
@@ -30,3 +33,7 @@ def run(context: Context) -> Summary:
             "capacity. One undivided cache scores slightly differently."
         )
     return {"partitions": test.shards, "infinite_hits": ceiling}
+
+
+def replayed(context: Context, phase: str = "test") -> tuple[Sequence[Policy], DataFrame]:
+    return list(with_own_policies(context.settings).values()), context.tables.read(EVENTS)

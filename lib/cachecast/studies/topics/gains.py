@@ -6,20 +6,17 @@ import numpy as np
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from cachecast.context import Context
-from cachecast.report.advice.evidence import Cache
-from cachecast.sim.policy import Policy
+from cachecast.context import Context, Summary
+from cachecast.sim.policy import Cache, Policy
 from cachecast.sim.tasks import Counters
 from cachecast.sim.trace import Hits, Trace
-from cachecast.storage.records import Summary
 from cachecast.storage.schema import Row, typed
 from cachecast.storage.tables import frame_of, rows_of, summed
-from cachecast.studies.result.measuring import phase_trace, saved_configuration
-from cachecast.studies.result.tables import CACHE
+from cachecast.studies.result.shared import CACHE, phase_trace, saved_configuration
 from cachecast.studies.topics.costs import MISS_US, with_miss_times
+from cachecast.studies.topics.misses import miss_distances
+from cachecast.studies.topics.policies import CONFIGURATIONS, CONTROLS
 from cachecast.studies.topics.policies.grouping import NO_TOPIC, TOPIC
-from cachecast.studies.topics.policies.misses import miss_distances
-from cachecast.studies.topics.policies.registry import CONFIGURATIONS, CONTROLS
 from cachecast.studies.topics.tables import TOPIC_CACHE_GAINS, TOPIC_CACHE_METRICS
 
 _COMPARED = ("sdc", *CONFIGURATIONS, *CONTROLS)

@@ -6,15 +6,13 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from cachecast.config.settings import Settings
-from cachecast.context import Context
+from cachecast.context import Context, Summary
 from cachecast.errors import InputError
 from cachecast.ingest.tables import EVENTS
 from cachecast.sim.policy import Policy
-from cachecast.storage.records import Summary
-from cachecast.studies.result.measuring import study_policies
-from cachecast.studies.result.policies import registry as result_registry
-from cachecast.studies.result.tables import RESULT_CACHE_METRICS
+from cachecast.studies.result.shared import RESULT_CACHE_METRICS, RESULT_POLICIES, study_policies
 from cachecast.studies.topics.gains import save_gains
+from cachecast.studies.topics.policies import CONFIGURATIONS, POLICIES
 from cachecast.studies.topics.policies.admission import (
     CHARACTER_COUNT,
     TERM_COUNT,
@@ -22,8 +20,8 @@ from cachecast.studies.topics.policies.admission import (
     SingletonOracle,
     with_admission,
 )
+from cachecast.studies.topics.policies.controls import with_seed
 from cachecast.studies.topics.policies.grouping import NO_TOPIC, TOPIC
-from cachecast.studies.topics.policies.registry import CONFIGURATIONS, topic_policies
 from cachecast.studies.topics.sweep import save_sweep, shuffle_deviations
 from cachecast.studies.topics.tables import QUERY_TOPICS
 
@@ -35,7 +33,7 @@ def run(context: Context) -> Summary:
     try:
         study_policies(context, "topics", policies, for_tuning=for_tuning, for_test=for_test)
         metrics = context.saved_rows(RESULT_CACHE_METRICS)
-        everything = [*result_registry.POLICIES, *policies]
+        everything = [*RESULT_POLICIES.load(context.settings).values(), *policies]
         save_sweep(
             context, for_test, [p for p in everything if context.settings.result_cache.includes(p.name)]
         )
@@ -49,18 +47,19 @@ def run(context: Context) -> Summary:
 def replayed(context: Context, phase: str = "test") -> tuple[Sequence[Policy], DataFrame]:
     """The study's policies, and the searches with the columns that they may use when `phase` is measured."""
     topic_column = "tuning_topic" if phase == "validation" else "topic"
-    return policies_of(context.settings), _searches(context, topic_column)
+    return _policies(context.settings), _searches(context, topic_column)
 
 
-def policies_of(settings: Settings) -> list[Policy]:
-    own, admission = topic_policies(settings.topic_cache), settings.admission
-    by_name = {policy.name: policy for policy in (*result_registry.POLICIES, *own)}
+def _policies(settings: Settings) -> list[Policy]:
+    shuffled = with_seed(settings.topic_cache.shuffle_seed).under(settings)
+    own, admission = POLICIES.load(settings) | {shuffled.name: shuffled}, settings.admission
+    by_name = RESULT_POLICIES.load(settings) | own
     names = dict.fromkeys(admission.policies or ("sdc", "belady", *CONFIGURATIONS))
     if unknown := [name for name in names if name not in by_name]:
         raise InputError(f"admission.policies cannot name {unknown[0]}. Choose from {', '.join(by_name)}.")
     polluting = Polluting(admission.min_requests, admission.terms_below, admission.characters_below)
     rules = [rule for rule in (polluting, SingletonOracle()) if rule.name in admission.rules]
-    return [*own, *(with_admission(by_name[name], rule) for rule in rules for name in names)]
+    return [*own.values(), *(with_admission(by_name[name], rule) for rule in rules for name in names)]
 
 
 def _searches(context: Context, topic_column: str) -> DataFrame:

@@ -3,19 +3,16 @@
 import json
 import statistics
 from collections.abc import Sequence
-from functools import partial
 
 from pyspark.sql import DataFrame
 
 from cachecast.context import Context
-from cachecast.sim.policy import Params, Policy
-from cachecast.sim.shards import Configuration
+from cachecast.sim.policy import Configuration, Params, Policy
 from cachecast.sim.tuning import total_hits
 from cachecast.storage.schema import Row
-from cachecast.studies.result.measuring import phase_trace
-from cachecast.studies.topics.policies import std
-from cachecast.studies.topics.policies.grouping import TOPIC, ShuffledTopics
-from cachecast.studies.topics.policies.registry import share_grid, with_topic_static_shares
+from cachecast.studies.result.shared import phase_trace
+from cachecast.studies.topics.policies.controls import with_seed
+from cachecast.studies.topics.policies.std import share_grid, with_topic_static_shares
 from cachecast.studies.topics.tables import TOPIC_CACHE_SWEEP
 
 SWEPT_PARTS = (0.8, 0.2)
@@ -35,7 +32,7 @@ def save_sweep(context: Context, searches: DataFrame, policies: Sequence[Policy]
     counts = total_hits(test, [configuration for configuration, _ in points])
     rows = [
         {
-            **configuration.names,
+            **configuration.cache._asdict(),
             "static_share": configuration.params["static_share"],
             "topic_part": part,
             "requests": len(test.measured),
@@ -69,8 +66,7 @@ def shuffle_deviations(context: Context, searches: DataFrame, metrics: Sequence[
     if not tuned:
         return {}
     seeds = [context.settings.topic_cache.shuffle_seed + number for number in range(_SHUFFLES)]
-    replays = [partial(std.sdc_c2, grouper=ShuffledTopics(seed)) for seed in seeds]
-    shuffles = [Policy("std_shuffled_topics", "topic", replay, needs=(TOPIC,)) for replay in replays]
+    shuffles = list(map(with_seed, seeds))
     configurations = [
         Configuration(policy, row["capacity"], json.loads(row["params"]))
         for row in tuned

@@ -4,9 +4,8 @@ from pyspark import StorageLevel
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from cachecast.context import Context
+from cachecast.context import Context, Summary
 from cachecast.ingest.tables import EVENTS
-from cachecast.storage.records import Summary
 from cachecast.storage.tables import rows_of
 from cachecast.studies.topics.modelling.assignment import Assignment, by_lda, from_table
 from cachecast.studies.topics.modelling.words import history_queries, top_words

@@ -5,10 +5,11 @@ from xml.sax.saxutils import escape, quoteattr
 
 from cachecast.errors import InputError
 from cachecast.export.finished_run import FinishedRun
+from cachecast.export.searches import ranked_entries
+from cachecast.sim.static import by_frequency
 from cachecast.storage.schema import Row
 from cachecast.studies.engines.exports.solr_requests import Parameters, core_of, key_fields, request_for
-from cachecast.studies.result.exports.static_set import ranked_entries
-from cachecast.studies.result.tables import RESULT_CACHE_METRICS
+from cachecast.studies.result.shared import RESULT_CACHE_METRICS
 
 _SPARE_ENTRIES = 10_000  # To make up for those of other cores, and those that cannot be written.
 _LARGEST_INITIAL_SIZE = 1 << 16
@@ -18,7 +19,7 @@ def solr_config(run: FinishedRun, capacity: int | None, queries: int, core: str 
     """The XML, and a few sentences on what it holds."""
     capacity = capacity or run.recommended_capacity()
     queries = min(queries, capacity)
-    frequent = ranked_entries(run, "mfu", {}, queries + _SPARE_ENTRIES, run.row["searches"]).to_pylist()
+    frequent = ranked_entries(run, by_frequency, queries + _SPARE_ENTRIES, run.row["searches"]).to_pylist()
     entries = _of_core(frequent, core)
     requests, notes = _requests(entries, queries)
 

@@ -22,7 +22,7 @@ from cachecast.storage.schema import TableSpec
 from cachecast.studies.learned.exports import score
 from cachecast.studies.learned.policies.scores import LOG_GAP, SINGLETON
 from cachecast.studies.learned.tables import LEARNED_SCORES
-from cachecast.studies.prefetch.tables import PREFETCH_TRACE
+from cachecast.studies.prefetch.shared import PREFETCH_TRACE
 
 _FORMAT = "cachecast-models-1"
 _MANIFEST = "manifest.json"

@@ -11,32 +11,30 @@ follows the trace, and revises the entries that have just reached that age.
 import numpy as np
 from numpy.typing import NDArray
 
-from cachecast.compiled import kernel, step
-from cachecast.sim.binary_heap import Heap, holds, new_heap, put, remove
+from cachecast.compiled import kernel
+from cachecast.config.settings import Settings
+from cachecast.sim.heap import Heap, holds, new_heap, pop, put
 from cachecast.sim.occurrences import history_latest
-from cachecast.sim.policy import Policy
+from cachecast.sim.policy import Params, Policy, cross, grid
+from cachecast.sim.static import STATIC_SHARES, by_frequency, static_dynamic_hits
 from cachecast.sim.trace import Hits, Keys, Trace
 from cachecast.studies.learned.policies.hit_density import STEP_AGES, Levels
-from cachecast.studies.result.policies import sdc
 
 HIT_DENSITY = "hazard_worth"
 """A row of `density_levels` for each measured request, and for each key's latest in history."""
-GUARD = tuple({"fallback": "sdc", **params} for params in sdc.POLICY.grid)
-"""Further candidates, so that a model which loses to SDC on validation is not used."""
-
-_REQUESTS_PER_LEVEL = 2.0**32
 
 
-def replay(trace: Trace, capacity: int, fallback: str = "", **sdc_params: float) -> Hits:
+def replay(trace: Trace, capacity: int, fallback: str = "", static_share: float = 0.5) -> Hits:
     if fallback:
-        return sdc.replay(trace, capacity, **sdc_params)
+        return static_dynamic_hits(trace, trace.derive(by_frequency), capacity, static_share)
     if trace.history_end == len(trace.keys):
         return np.zeros(len(trace.keys), np.bool_)
     levels = trace.columns[HIT_DENSITY]
     requests, steps = trace.derive(_best_of_history)
     ages = STEP_AGES[: levels.shape[1]]
     loaded = requests[:capacity], steps[:capacity]
-    return _replay(trace.keys, trace.key_count, trace.seq, levels, ages, trace.history_end, loaded, capacity)
+    heap = new_heap(trace.key_count, capacity + 1)
+    return _replay(trace.keys, heap, trace.seq, levels, ages, trace.history_end, loaded, capacity)
 
 
 def _best_of_history(trace: Trace) -> tuple[NDArray[np.int32], NDArray[np.intp]]:
@@ -45,14 +43,14 @@ def _best_of_history(trace: Trace) -> tuple[NDArray[np.int32], NDArray[np.intp]]
     requests = latest[latest >= 0]
     ages = trace.seq[trace.history_end] - trace.seq[requests]
     steps = np.searchsorted(STEP_AGES[: levels.shape[1]], ages, side="right") - 1
-    order = np.argsort(-(levels[requests, steps] * _REQUESTS_PER_LEVEL + requests))
+    order = np.lexsort((requests, levels[requests, steps]))[::-1]
     return requests[order], steps[order]
 
 
 @kernel
 def _replay(
     keys: Keys,
-    key_count: int,
+    heap: Heap,
     seq: NDArray[np.int64],
     levels: Levels,
     ages: NDArray[np.int64],
@@ -61,11 +59,10 @@ def _replay(
     capacity: int,
 ) -> Hits:
     hits = np.zeros(len(keys), np.bool_)
-    heap = new_heap(key_count)
-    latest = np.zeros(key_count, np.int32)
+    latest = np.zeros(len(heap.entries), np.int32)
     is_cached = np.zeros(len(keys), np.bool_)  # By request, so that the cursors read it in order.
     for request, age in zip(loaded[0], loaded[1]):  # noqa: B905  Numba's zip has no `strict`.
-        _value(heap, keys, levels, request, age)
+        put(heap, keys[request], float(levels[request, age]), int(request))
         latest[keys[request]], is_cached[request] = request, True
     cursors = np.searchsorted(seq, seq[start] - ages, side="right")
 
@@ -74,23 +71,30 @@ def _replay(
             while seq[cursors[age]] + ages[age] <= seq[now]:
                 request = cursors[age]
                 if is_cached[request] and levels[request, age] != levels[request, age - 1]:
-                    _value(heap, keys, levels, request, age)
+                    put(heap, keys[request], float(levels[request, age]), int(request))
                 cursors[age] += 1
         key = keys[now]
         if holds(heap, key):
             hits[now], is_cached[latest[key]] = True, False
-        _value(heap, keys, levels, now, 0)
+        put(heap, key, float(levels[now, 0]), now)
         latest[key], is_cached[now] = now, True
         if heap.size[0] > capacity:
-            is_cached[latest[heap.keys[0]]] = False
-            remove(heap, heap.keys[0])
+            is_cached[latest[pop(heap)]] = False
     assert np.count_nonzero(is_cached) == heap.size[0] <= capacity
     return hits
 
 
-@step
-def _value(heap: Heap, keys: Keys, levels: Levels, request: int, age: int) -> None:
-    put(heap, keys[request], levels[request, age] * _REQUESTS_PER_LEVEL + request)
+def _grid(settings: Settings) -> list[Params]:
+    """SDC's points too, so that a model which loses to SDC on validation is not used."""
+    return [{}, *cross(grid(fallback=["sdc"] * settings.learned.hazard_guard), STATIC_SHARES)]
 
 
-POLICY = Policy("hazard", "learned", replay, needs=(HIT_DENSITY,))
+POLICY = Policy(
+    "hazard",
+    "learned",
+    replay,
+    needs=(HIT_DENSITY,),
+    description="keeps the entries from which a model expects most hits for the time they stay",
+    grid_from=_grid,
+    predicts=True,
+)

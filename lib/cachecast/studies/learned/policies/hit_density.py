@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cachecast.compiled import kernel, step
+from cachecast.sim.trace import Floats
 
 Levels = NDArray[np.int8]
-Floats = NDArray[np.float64]
 
 STEP_AGES = np.array([0, *(round(4 * 1.5**power) for power in range(64))], np.int64)
 """The ages, in searches of the whole log, at which an entry's hit density is revised."""

@@ -5,32 +5,40 @@ A predicted gap of g searches stands for a frequency of 1 / g. The paper does no
 many predictions become one: `latest` takes that of its latest search, and `mean` their geometric mean.
 """
 
-from collections.abc import Callable
-from functools import cache
-
 import numpy as np
 
+from cachecast.config.settings import Settings
 from cachecast.sim.occurrences import history_counts, history_latest
-from cachecast.sim.policy import Policy
+from cachecast.sim.policy import Params, Policy, grid
 from cachecast.sim.static import rank_history, static_hits
 from cachecast.sim.trace import Hits, Keys, Trace
 from cachecast.studies.learned.policies.scores import SCORES, combined_log_gaps
 
 
 def replay(trace: Trace, capacity: int, estimate: str, singleton_weight: float) -> Hits:
-    return static_hits(trace, trace.derive(by_prediction(estimate, singleton_weight)), capacity)
+    return static_hits(trace, trace.derive(by_prediction, estimate, singleton_weight), capacity)
 
 
-@cache  # `Trace.derive` knows a computation by its function, so equal arguments must give the same one.
-def by_prediction(estimate: str, singleton_weight: float) -> Callable[[Trace], Keys]:
-    def rank(trace: Trace) -> Keys:
-        log_gaps = combined_log_gaps(trace, singleton_weight)
-        if estimate == "latest":
-            return rank_history(trace, -log_gaps[trace.derive(history_latest)])
-        totals = np.bincount(trace.keys[: trace.history_end], log_gaps[: trace.history_end], trace.key_count)
-        return rank_history(trace, -totals / np.maximum(trace.derive(history_counts), 1))
-
-    return rank
+def by_prediction(trace: Trace, estimate: str, singleton_weight: float) -> Keys:
+    log_gaps = combined_log_gaps(trace, singleton_weight)
+    if estimate == "latest":
+        return rank_history(trace, -log_gaps[trace.derive(history_latest)])
+    totals = np.bincount(trace.keys[: trace.history_end], log_gaps[: trace.history_end], trace.key_count)
+    return rank_history(trace, -totals / np.maximum(trace.derive(history_counts), 1))
 
 
-POLICY = Policy("mlsc", "learned", replay, needs=SCORES)
+def static_grid(settings: Settings) -> list[Params]:
+    return grid(
+        estimate=[settings.learned.static_estimate], singleton_weight=settings.learned.singleton_weights
+    )
+
+
+POLICY = Policy(
+    "mlsc",
+    "learned",
+    replay,
+    needs=SCORES,
+    description="holds a fixed set, the queries that a model expects back soonest",
+    grid_from=static_grid,
+    ranking=by_prediction,
+)

@@ -1,1 +1,8 @@
-"""Private. Caches of posting lists, whose capacity is in bytes."""
+"""Private. List policies. Each is `replay(trace, capacity, **params) -> ListHits`, in bytes.
+
+None admits a list that is larger than the whole cache.
+"""
+
+from cachecast.study import PolicyRegistry
+
+POLICIES = PolicyRegistry(__name__, "lru", "lfu", "lfu.qtfdf", "qtfdf_static", "qtca", "landlord")

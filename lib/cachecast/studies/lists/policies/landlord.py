@@ -9,24 +9,25 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cachecast.compiled import kernel
+from cachecast.config.settings import Settings
 from cachecast.sim.heap import Heap, holds, new_heap, pop, priority_of, put
-from cachecast.studies.lists.policies.trace import Counts, Flags, Ids, ListHits, ListTrace
+from cachecast.sim.policy import Params, Policy, cross, grid, renewal_grid
+from cachecast.sim.trace import Counts, Flags, Keys
+from cachecast.studies.lists.policies.trace import ListHits, ListTrace
 
 
 def replay(
     trace: ListTrace, capacity: int, benefit: str = "time", alpha: float = 0.0, later_alpha: float = 0.0
 ) -> ListHits:
     """`benefit` is what a hit saves: the `time` of a read, or its `bytes`."""
-    leases = {"time": trace.read_ms / trace.sizes, "bytes": np.ones(len(trace.sizes))}[benefit]
-    heap = new_heap(len(trace.sizes))
-    return ListHits(
-        _hits(trace.requests, trace.sizes, leases, heap, capacity, float(alpha), float(later_alpha))
-    )
+    leases = {"time": trace.costs / trace.sizes, "bytes": np.ones(trace.key_count)}[benefit]
+    heap = new_heap(trace.key_count)
+    return ListHits(_hits(trace.keys, trace.sizes, leases, heap, capacity, float(alpha), float(later_alpha)))
 
 
 @kernel
 def _hits(
-    requests: Ids,
+    requests: Keys,
     sizes: Counts,
     leases: NDArray[np.float64],
     heap: Heap,
@@ -53,3 +54,16 @@ def _hits(
         renewed[term] = hits[now]
         put(heap, term, floor + leases[term] + bonus, now)
     return hits
+
+
+def _grid(settings: Settings) -> list[Params]:
+    return cross(grid(benefit=("time", "bytes")), renewal_grid(settings.list_cache.renewals))
+
+
+POLICY = Policy(
+    "landlord",
+    "dynamic",
+    replay,
+    grid_from=_grid,
+    description="leases each list by what it saves for its size, and evicts the shortest lease",
+)

@@ -3,15 +3,17 @@
 import numpy as np
 
 from cachecast.compiled import kernel
-from cachecast.studies.lists.policies.trace import Counts, Flags, Ids, ListHits, ListTrace
+from cachecast.sim.policy import Policy
+from cachecast.sim.trace import Counts, Flags, Keys
+from cachecast.studies.lists.policies.trace import ListHits, ListTrace
 
 
 def replay(trace: ListTrace, capacity: int) -> ListHits:
-    return ListHits(_hits(trace.requests, trace.sizes, capacity))
+    return ListHits(_hits(trace.keys, trace.sizes, capacity))
 
 
 @kernel
-def _hits(requests: Ids, sizes: Counts, capacity: int) -> Flags:
+def _hits(requests: Keys, sizes: Counts, capacity: int) -> Flags:
     """The cache holds the lists whose latest request is at or after `oldest`."""
     hits = np.zeros(len(requests), np.bool_)
     latest = np.full(len(sizes), -1, np.int64)
@@ -28,3 +30,6 @@ def _hits(requests: Ids, sizes: Counts, capacity: int) -> Flags:
                 used -= sizes[requests[oldest]]
             oldest += 1
     return hits
+
+
+POLICY = Policy("lru", "dynamic", replay, description="evicts the list that was used longest ago")

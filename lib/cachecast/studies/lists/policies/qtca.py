@@ -13,8 +13,11 @@ from typing import NamedTuple
 import numpy as np
 
 from cachecast.compiled import helper, kernel
+from cachecast.config.settings import Settings
+from cachecast.sim.policy import Params, Policy, grid
 from cachecast.sim.queues import COUNT, NEWER, NOWHERE, QUEUE, Queues, drop, move, new_queues, oldest, push
-from cachecast.studies.lists.policies.trace import Counts, Flags, Ids, ListHits, ListTrace, starts_of
+from cachecast.sim.trace import Counts, Flags, Keys, starts_of
+from cachecast.studies.lists.policies.trace import HISTORY, ListHits, ListTrace
 
 _CACHE = -1
 _SPARED = COUNT
@@ -23,7 +26,7 @@ _SPARED = COUNT
 class _Lists(NamedTuple):
     sizes: Counts
     starts: Counts
-    associates: Ids
+    associates: Keys
     """Those of term t are `associates[starts[t] : starts[t + 1]]`, the most confident first."""
 
 
@@ -46,20 +49,20 @@ def replay(
     fetch_after_queries: int = 0,
     fetches_mid_query: bool = False,
 ) -> ListHits:
-    pairs = trace.history.pairs
-    is_frequent = pairs["support"] / max(1, trace.history.searches) >= support_share
+    pairs = trace.extra.pairs
+    is_frequent = pairs["support"] / max(1, trace.extra.searches) >= support_share
     pairs = pairs[(pairs["window"] == window) & is_frequent & (pairs["confidence"] >= confidence)]
     order = np.lexsort((pairs["associate"], -pairs["confidence"], pairs["term"]))
-    starts = starts_of(np.bincount(pairs["term"], minlength=len(trace.sizes)))
+    starts = starts_of(np.bincount(pairs["term"], minlength=trace.key_count))
     lists = _Lists(trace.sizes, starts, pairs["associate"][order])
     rules = _QtcaRules(capacity, renews, fetch_after_hits, fetch_after_queries, fetches_mid_query)
-    queues = new_queues(len(trace.sizes), 1)
-    return ListHits(*_replay(trace.starts, trace.requests, trace.first_measured, lists, queues, rules))
+    queues = new_queues(trace.key_count, 1)
+    return ListHits(*_replay(trace.starts, trace.keys, trace.history_end, lists, queues, rules))
 
 
 @kernel
 def _replay(
-    starts: Counts, requests: Ids, first_measured: int, lists: _Lists, queues: Queues, rules: _QtcaRules
+    starts: Counts, requests: Keys, first_measured: int, lists: _Lists, queues: Queues, rules: _QtcaRules
 ) -> tuple[Flags, int]:
     hits = np.zeros(len(requests), np.bool_)
     tenure = np.zeros((len(lists.sizes), 2), np.int64)  # The query that admitted a list, and its hits since.
@@ -87,7 +90,7 @@ def _replay(
 
 @helper
 def _fetch_ahead(
-    lists: _Lists, queues: Queues, tenure: Counts, terms: Ids, query: int, room: int, rules: _QtcaRules
+    lists: _Lists, queues: Queues, tenure: Counts, terms: Keys, query: int, room: int, rules: _QtcaRules
 ) -> tuple[int, int]:
     fetched = 0
     for term in terms:
@@ -131,3 +134,26 @@ def _has_cached_associate(lists: _Lists, queues: Queues, term: int) -> bool:
     while place < end and not _is_cached(queues, lists.associates[place]):
         place += 1
     return place < end
+
+
+def _grid(settings: Settings) -> list[Params]:
+    cache, pairs = settings.list_cache, settings.pairs
+    return grid(
+        window=pairs.windows,
+        support_share=pairs.support_shares,
+        confidence=pairs.confidences,
+        renews=cache.qtca_renews,
+        fetch_after_hits=[cache.qtca_fetch_after_hits],
+        fetch_after_queries=[cache.qtca_fetch_after_queries],
+        fetches_mid_query=[cache.qtca_fetches_mid_query],
+    )
+
+
+POLICY = Policy(
+    "qtca",
+    "dynamic",
+    replay,
+    needs=(HISTORY,),
+    grid_from=_grid,
+    description="is LRU that fetches ahead, and spares, the lists of terms that go together",
+)

@@ -6,13 +6,15 @@ A list that does not fit is passed over, and the smaller ones after it still get
 import numpy as np
 
 from cachecast.compiled import kernel
-from cachecast.studies.lists.policies.trace import Counts, Flags, ListHits, ListTrace
+from cachecast.sim.policy import Policy
+from cachecast.sim.trace import Counts, Flags
+from cachecast.studies.lists.policies.trace import HISTORY, ListHits, ListTrace
 
 
 def replay(trace: ListTrace, capacity: int) -> ListHits:
-    uses = trace.history.uses
+    uses = trace.extra.uses
     ranking = np.argsort(-uses / trace.sizes[: len(uses)], kind="stable")
-    return ListHits(_fill(ranking, trace.sizes, capacity)[trace.requests])
+    return ListHits(_fill(ranking, trace.sizes, capacity)[trace.keys])
 
 
 @kernel
@@ -23,3 +25,12 @@ def _fill(ranking: Counts, sizes: Counts, room: int) -> Flags:
             loaded[term] = True
             room -= sizes[term]
     return loaded
+
+
+POLICY = Policy(
+    "qtfdf_static",
+    "static",
+    replay,
+    needs=(HISTORY,),
+    description="holds a fixed set, the lists that the past used most for their size",
+)

@@ -1,4 +1,4 @@
-"""The requests that one list cache receives, and what a replay of them gives."""
+"""What a list policy is given besides the requests, and what its replay gives."""
 
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
@@ -6,9 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-Ids = NDArray[np.int32]
-Counts = NDArray[np.int64]
-Flags = NDArray[np.bool_]
+from cachecast.sim.trace import Counts, Flags, Trace, starts_of
 
 PAIR = np.dtype(
     [("window", "i4"), ("term", "i4"), ("associate", "i4"), ("support", "i8"), ("confidence", "f8")]
@@ -25,28 +23,17 @@ class History:
     pairs: NDArray[np.void] = field(default_factory=lambda: np.zeros(0, PAIR))
 
 
-@dataclass(frozen=True)
-class ListTrace:
-    starts: Counts
-    """Query q asks for `requests[starts[q] : starts[q + 1]]`, in that order."""
-    requests: Ids
-    sizes: Counts
-    """The bytes of each list, above 0."""
-    read_ms: NDArray[np.float64]
-    """The time that each list takes to read from disk."""
-    first_measured: int
-    """The first query that counts."""
-    history: History = field(default_factory=History)
+ListTrace = Trace[History]
+"""A key is a list. Its size is above 0, and its cost is the milliseconds of a read from disk."""
+HISTORY = "history"
+"""In `Policy.needs`, for a policy that reads the `History`."""
 
-    def only(self, kept: Flags) -> "ListTrace":
-        """The trace of some of the queries, such as those that a result cache misses."""
-        counts = np.diff(self.starts)
-        return replace(
-            self,
-            starts=starts_of(counts[kept]),
-            requests=self.requests[np.repeat(kept, counts)],
-            first_measured=int(np.count_nonzero(kept[: self.first_measured])),
-        )
+
+def only(trace: ListTrace, kept: Flags) -> ListTrace:
+    """The trace of some of the queries, such as those that a result cache misses."""
+    counts, history_end = np.diff(trace.starts), int(np.count_nonzero(kept[: trace.history_end]))
+    keys = trace.keys[np.repeat(kept, counts)]
+    return replace(trace, keys=keys, starts=starts_of(counts[kept]), history_end=history_end)
 
 
 class ListHits(NamedTuple):
@@ -56,17 +43,11 @@ class ListHits(NamedTuple):
     """Read during the measured queries before anything asked for them."""
 
 
-def starts_of(counts: NDArray[np.integer] | Flags) -> Counts:
-    starts = np.zeros(len(counts) + 1, np.int64)
-    np.cumsum(counts, out=starts[1:])
-    return starts
-
-
 def tally(trace: ListTrace, outcome: ListHits) -> dict[str, float]:
     """The additive counters of the measured queries."""
-    first = trace.starts[trace.first_measured]
-    starts = trace.starts[trace.first_measured :] - first
-    requests, missed = trace.requests[first:], ~outcome.hits[first:]
+    first = trace.starts[trace.history_end]
+    starts = trace.starts[trace.history_end :] - first
+    requests, missed = trace.keys[first:], ~outcome.hits[first:]
     has_lists = np.diff(starts) > 0
     has_miss = np.logical_or.reduceat(missed, starts[:-1][has_lists])
     read = requests[missed]
@@ -79,5 +60,5 @@ def tally(trace: ListTrace, outcome: ListHits) -> dict[str, float]:
         "bytes": trace.sizes[requests].sum(dtype=float),
         "bytes_read": trace.sizes[read].sum(dtype=float),
         "bytes_ahead": outcome.bytes_ahead,
-        "disk_ms": trace.read_ms[read].sum(),
+        "disk_ms": trace.costs[read].sum(),
     }

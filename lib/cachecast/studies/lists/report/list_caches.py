@@ -5,17 +5,11 @@ from collections.abc import Iterator
 from operator import itemgetter
 
 from cachecast.context import Context
+from cachecast.report.by_size import Curves, by_policy, byte_size, curves_of, number, size_series, size_table
+from cachecast.report.glossary import glossary
 from cachecast.report.model import Chart, Section, Series, Table, percent
 from cachecast.storage.schema import Row
-from cachecast.studies.lists.report.by_size import (
-    Curves,
-    by_policy,
-    byte_size,
-    curves_of,
-    number,
-    size_series,
-    size_table,
-)
+from cachecast.studies.lists.policies import POLICIES
 from cachecast.studies.lists.tables import LIST_CACHE_METRICS, QTCA_WINDOW_METRICS
 
 _ABOUT = "A list cache keeps the posting lists of terms in memory, so that a search reads less from disk."
@@ -26,7 +20,9 @@ _RATES = {
 }
 
 
-def build(context: Context) -> Section:
+def build(context: Context) -> Iterator[Section]:
+    if not context.ran("list_caches"):
+        return
     curves = by_policy(context.saved_rows(LIST_CACHE_METRICS), context.settings.list_cache.policies)
     rows = [row for curve in curves.values() for row in curve]
     largest = min((curve[-1] for curve in curves.values()), key=itemgetter("validation_response_ms"))
@@ -38,8 +34,12 @@ def build(context: Context) -> Section:
         f"answers in {number(largest['response_ms'])} ms."
     )
     data = {"list_cache_metrics": [row | {"params": json.loads(row["params"])} for row in rows]}
-    blocks = [*_comparison(curves), *(_qtca(context) if "qtca" in curves else ())]
-    return Section("List caches", [lead], blocks, data, modelled=rows[0]["modelled"])
+    blocks = [
+        *_comparison(curves),
+        *(_qtca(context) if "qtca" in curves else ()),
+        glossary(POLICIES.load(context.settings), rows),
+    ]
+    yield Section("List caches", [lead], blocks, data, modelled=rows[0]["modelled"])
 
 
 def _comparison(curves: Curves) -> Iterator[Table | Chart]:

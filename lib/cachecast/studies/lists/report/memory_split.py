@@ -1,16 +1,19 @@
 """The best division of memory between a result cache and a list cache."""
 
+from collections.abc import Iterator
 from itertools import groupby
 from operator import itemgetter
 
 from cachecast.context import Context
+from cachecast.report.by_size import byte_size, number, result_cache_of
 from cachecast.report.model import Chart, Section, Series, Table
 from cachecast.storage.schema import Row
-from cachecast.studies.lists.report.by_size import byte_size, number, result_cache_of
 from cachecast.studies.lists.tables import MEMORY_SPLIT_METRICS
 
 
-def build(context: Context) -> Section:
+def build(context: Context) -> Iterator[Section]:
+    if not context.ran("memory_split"):
+        return
     rows = sorted(context.saved_rows(MEMORY_SPLIT_METRICS), key=itemgetter("budget_bytes", "result_share"))
     budgets = [list(splits) for _, splits in groupby(rows, itemgetter("budget_bytes"))]
     lead = (
@@ -36,7 +39,7 @@ def build(context: Context) -> Section:
         "Response time by division", "Memory for results (%)", "Mean response time (ms)", series, folded=True
     )
     data = {"memory_split": [row for row in rows if row["chosen"]]}
-    return Section(
+    yield Section(
         "Dividing memory", [lead], [table, chart], data, modelled=rows[0]["modelled"], terminal_lines=0
     )
 

@@ -1,6 +1,7 @@
 """The baseline: refresh by age × temperature, as section 5 reads Cambazoglu and others (2010).
 
-Entries sit in buckets by temperature, ⌊log2 f⌋, and by the period in which they were computed.
+Entries sit in buckets by temperature, ⌊log2 f⌋, and by the period in which they were computed. Bucket
+b is queue `~b`.
 """
 
 import math
@@ -8,12 +9,14 @@ import math
 import numpy as np
 
 from cachecast.compiled import kernel, step
-from cachecast.studies.prefetch.simulator.buckets import Links, empty_buckets, following, join, leave
+from cachecast.sim.policy import Policy
+from cachecast.sim.queues import NEWER, Queues, discard, length, new_queues, push
+from cachecast.sim.trace import Keys
 from cachecast.studies.prefetch.simulator.engine import is_idle
 from cachecast.studies.prefetch.simulator.memory import AHEAD, preload, upcoming
 from cachecast.studies.prefetch.simulator.shortlist import period_work
-from cachecast.studies.prefetch.simulator.simulation import Simulation
-from cachecast.studies.prefetch.simulator.site import Keys, PrefetchRules, System
+from cachecast.studies.prefetch.simulator.simulation import Simulation, min_ages
+from cachecast.studies.prefetch.simulator.site import PrefetchRules, System
 
 _MOST_PERIODS_BACK = 100_000
 """Older entries share a bucket, so that a stray date in the log costs no memory."""
@@ -24,38 +27,44 @@ class AgeTemperature:
         self._simulation, self._rules = simulation, rules
         site, system = simulation.site, simulation.system
         self._back = min(math.ceil(-site.seconds[:1].min(initial=0.0) / system.period), _MOST_PERIODS_BACK)
-        self._ages = self._back + system.periods(site.span)
+        self._ages = self._back + system.periods(site.extra)
         temperatures = len(site.keys).bit_length()
-        self._links = empty_buckets(len(site.work), temperatures * self._ages)
+        self._buckets = new_queues(site.key_count, temperatures * self._ages)
         self._oldest = np.full(temperatures, self._ages)
         """For each temperature, a column before which its buckets are empty."""
 
     def select(self, tick: int, changed: Keys) -> Keys:
         simulation = self._simulation
-        grid = simulation.state.entries, self._links, self._oldest, self._ages, self._back
+        grid = simulation.state.entries, self._buckets, self._oldest, self._ages, self._back
         _move(changed, *grid, simulation.system.period)
         return _select(*grid, simulation.system, self._rules, tick, period_work(simulation))
 
 
 @kernel
 def _move(
-    changed: Keys, entries: np.ndarray, links: Links, oldest: np.ndarray, ages: int, back: int, period: float
+    changed: Keys,
+    entries: np.ndarray,
+    buckets: Queues,
+    oldest: np.ndarray,
+    ages: int,
+    back: int,
+    period: float,
 ) -> None:
     for place, key in enumerate(changed):
         preload(entries, upcoming(changed, place, AHEAD))
-        preload(links, upcoming(changed, place, AHEAD))
-        leave(links, key)
+        preload(buckets, upcoming(changed, place, AHEAD))
+        discard(buckets, key)
         if is_idle(entries[key]):
             temperature = int(math.log2(entries[key]["searches"]))
             column = max(0, math.floor(entries[key]["computed"] / period) + back)
-            join(links, key, len(entries) + temperature * ages + column)
+            push(buckets, ~(temperature * ages + column), key)
             oldest[temperature] = min(oldest[temperature], column)
 
 
 @kernel
 def _select(
     entries: np.ndarray,
-    links: Links,
+    buckets: Queues,
     oldest: np.ndarray,
     ages: int,
     back: int,
@@ -71,16 +80,16 @@ def _select(
     expired_count, fresh_count, spare = 0, 0, system.processors
     columns = np.empty_like(oldest)
     for temperature in range(len(oldest)):
-        row = len(entries) + temperature * ages
-        columns[temperature] = oldest[temperature] = _next_filled(links, row, oldest[temperature], end)
+        row = temperature * ages
+        columns[temperature] = oldest[temperature] = _next_filled(buckets, row, oldest[temperature], end)
 
     while expired_count + fresh_count < limit and spare > 0:
         temperature = _weightiest(columns, end, tick + back)
         if temperature < 0:
             break
-        row = len(entries) + temperature * ages
-        key = following(links, row + columns[temperature])
-        while key < len(entries) and expired_count + fresh_count < limit and spare > 0:
+        row = temperature * ages
+        key = buckets[~(row + columns[temperature]), NEWER]
+        while key >= 0 and expired_count + fresh_count < limit and spare > 0:
             age = now - entries[key]["computed"]
             if age >= rules.min_age and age > system.ttl:
                 queue[expired_count] = key
@@ -90,8 +99,8 @@ def _select(
             elif age >= rules.min_age:
                 fresh[fresh_count] = key
                 fresh_count += 1
-            key = following(links, key)
-        columns[temperature] = _next_filled(links, row, columns[temperature] + 1, end)
+            key = buckets[key, NEWER]
+        columns[temperature] = _next_filled(buckets, row, columns[temperature] + 1, end)
 
     for place in range(fresh_count):
         queue[expired_count + place] = fresh[place]
@@ -99,8 +108,8 @@ def _select(
 
 
 @step
-def _next_filled(links: Links, row: int, column: int, end: int) -> int:
-    while column < end and following(links, row + column) == row + column:
+def _next_filled(buckets: Queues, row: int, column: int, end: int) -> int:
+    while column < end and length(buckets, ~(row + column)) == 0:
         column += 1
     return column
 
@@ -114,3 +123,12 @@ def _weightiest(columns: np.ndarray, end: int, present: int) -> int:
         if columns[temperature] < end and weight >= most:
             best, most = temperature, weight
     return best
+
+
+POLICY = Policy(
+    "age_temp",
+    "dynamic",
+    AgeTemperature,
+    grid_from=min_ages,
+    description="refreshes the oldest and most frequent results first",
+)

@@ -15,13 +15,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cachecast.compiled import kernel, step
+from cachecast.sim.policy import Policy
+from cachecast.sim.trace import Floats, Keys
 from cachecast.studies.prefetch.simulator.engine import is_idle, load_lag, load_slot
 from cachecast.studies.prefetch.simulator.memory import AHEAD, preload, upcoming
 from cachecast.studies.prefetch.simulator.shortlist import Ranks, Shortlist, rank_of
-from cachecast.studies.prefetch.simulator.simulation import NO_KEYS, Simulation
-from cachecast.studies.prefetch.simulator.site import HOUR, Keys, PrefetchRules, Seconds, Site, System
-
-Floats = NDArray[np.float32]
+from cachecast.studies.prefetch.simulator.simulation import NO_KEYS, Simulation, min_ages
+from cachecast.studies.prefetch.simulator.site import CHANCES, HOUR, PrefetchRules, Site, System
 
 _BOUND = np.dtype([("benefit", "f4"), ("last_fresh", "i4")])
 """With the last tick at which the entry is fresh, if it still is."""
@@ -39,19 +39,16 @@ class Hazard:
     def __init__(self, simulation: Simulation, rules: PrefetchRules) -> None:
         self._simulation, self._rules = simulation, rules
         self._periods = max(1, int(min(HOUR, rules.min_age) / simulation.system.period))
-        self._bounds = np.empty(len(simulation.site.work), _BOUND)
+        self._bounds = np.empty(simulation.site.key_count, _BOUND)
         self._shortlist = Shortlist(simulation, self._periods)
         self._seen, self._queue = 0, NO_KEYS
 
     def select(self, tick: int, changed: Keys) -> Keys:
         site, system = self._simulation.site, self._simulation.system
         self._seen = max(self._seen, changed.max(initial=-1) + 1)
-        entries, bounds, now = (
-            self._simulation.state.entries,
-            self._bounds[: self._seen],
-            tick * system.period,
-        )
-        model = site.seconds, site.derive(_rates), site.forecasts.edges
+        entries, bounds = self._simulation.state.entries, self._bounds[: self._seen]
+        now, edges = tick * system.period, self._rules.bucket_edges
+        model = site.seconds, site.derive(_rates, *edges), edges
         known = entries, *model, bounds, system, self._rules.max_unused, now
         _weigh(changed, *known)
         if tick % self._periods == 0:
@@ -66,7 +63,7 @@ class Hazard:
             self._queue = self._shortlist.best(gather)
         return self._queue
 
-    def _shares(self, now: float) -> Seconds:
+    def _shares(self, now: float) -> Floats:
         """The share of its benefit that an entry counts for, by the whole periods left of its life."""
         system, load = self._simulation.system, self._simulation.state.load
         mean_work = self._simulation.site.derive(_mean_work)
@@ -82,13 +79,13 @@ class Hazard:
 def _mean_work(site: Site) -> float:
     """Of the keys of the warm-up."""
     seen = site.keys[: np.searchsorted(site.seconds, 0.0)].max(initial=-1) + 1
-    return float(site.work[:seen].mean(dtype=np.float64)) if seen else 0.0
+    return float(site.costs[:seen].mean(dtype=np.float64)) if seen else 0.0
 
 
-def _rates(site: Site) -> Floats:
+def _rates(site: Site, *edges: float) -> NDArray[np.float32]:
     """Searches per second in each bucket of age, made never to rise with age."""
-    widths = np.diff(site.forecasts.edges).astype(np.float32)
-    rates = -np.log1p(-np.minimum(site.forecasts.chances, _SUREST)) / widths
+    widths = np.diff(edges).astype(np.float32)
+    rates = -np.log1p(-np.minimum(site.columns[CHANCES], _SUREST)) / widths
     for bucket in range(1, len(widths)):
         np.minimum(rates[:, bucket - 1], rates[:, bucket], out=rates[:, bucket])
     return rates.astype(np.float32, copy=False)
@@ -98,9 +95,9 @@ def _rates(site: Site) -> Floats:
 def _weigh(
     keys: Keys,
     entries: np.ndarray,
-    seconds: Seconds,
-    rates: Floats,
-    edges: Seconds,
+    seconds: Floats,
+    rates: NDArray[np.float32],
+    edges: Floats,
     bounds: np.ndarray,
     system: System,
     max_unused: int,
@@ -134,7 +131,7 @@ def _periods_left(bound: np.void, tick: int, most: int) -> np.uint32:
 
 
 @kernel
-def _reaching(bounds: np.ndarray, shares: Seconds, tick: int, floor: int) -> Keys:
+def _reaching(bounds: np.ndarray, shares: Floats, tick: int, floor: int) -> Keys:
     """The keys whose bounds reach the floor. A barred key's is negative, and so is its rank."""
     keys, count = np.empty(len(bounds), np.int32), 0
     for key in range(len(bounds)):
@@ -149,7 +146,7 @@ def _rank(
     keys: Keys,
     entries: np.ndarray,
     bounds: np.ndarray,
-    shares: Seconds,
+    shares: Floats,
     tick: int,
     computed_by: float,
     floor: int,
@@ -164,3 +161,13 @@ def _rank(
         ranks[count] = rank_of(bounds[key]["benefit"] * share, key)
         count += (ranks[count] >= floor) & (entries[key]["computed"] <= computed_by)
     return count
+
+
+POLICY = Policy(
+    "on_hazard",
+    "learned",
+    Hazard,
+    needs=(CHANCES,),
+    grid_from=min_ages,
+    description="refreshes by a model's chance of saving a miss, for the work that takes",
+)

@@ -4,12 +4,12 @@ from collections.abc import Callable, Iterator, Sequence
 from statistics import fmean
 
 from cachecast.context import Context
+from cachecast.report.glossary import glossary, policy_label
 from cachecast.report.model import Chart, Section, Series, Table, percent
 from cachecast.storage.schema import Row
-from cachecast.studies.prefetch.policies.registry import STRATEGIES
+from cachecast.studies.prefetch.policies import POLICIES
 from cachecast.studies.prefetch.report.ttl import figure, middle, ttl_section
 from cachecast.studies.prefetch.tables import PREFETCH_HOURLY, PREFETCH_METRICS
-from cachecast.studies.result.report.hit_rates import policy_label
 
 Format = Callable[[float | None], str]
 
@@ -45,6 +45,7 @@ def build(context: Context) -> Iterator[Section]:
         *(_grid(rows, metric, backends, shares, f"Nodes: {sizes}.") for metric in _METRICS),
         *_hourly_charts(context, backend, backends[0], share),
         *_importance(context.summary("predict_arrivals").get("gap_gains", {})),
+        glossary(POLICIES.load(context.settings), rows),
     ]
     data = {"prefetch_metrics": rows, "prefetch_gap_closed": closed}
     modelled = _modelled(context)
@@ -56,6 +57,7 @@ def gaps_closed(rows: Sequence[Row]) -> dict[str, float]:
     """The paper's measure: each real strategy's share of the hit rate from `age_temp` up to `oracle_agedg`,
     averaged over the grid. It is left out if the oracle is not ahead everywhere."""
     rates: dict[str, dict[tuple[str, float], float]] = {}
+    oracles = {row["policy"] for row in rows if row["is_oracle"]}
     for row in rows:
         if row["min_age_share"] is not None:
             rates.setdefault(row["policy"], {})[row["backend"], row["min_age_share"]] = row["hit_rate"]
@@ -65,12 +67,12 @@ def gaps_closed(rows: Sequence[Row]) -> dict[str, float]:
     return {
         policy: fmean((rate[cell] - low[cell]) / (high[cell] - low[cell]) for cell in low)
         for policy, rate in rates.items()
-        if not STRATEGIES[policy].is_oracle
+        if policy not in oracles
     }
 
 
 def _place(row: Row, backends: list[str]) -> tuple[int, int, float]:
-    return list(STRATEGIES).index(row["policy"]), backends.index(row["backend"]), row["min_age_share"] or 0
+    return POLICIES.names.index(row["policy"]), backends.index(row["backend"]), row["min_age_share"] or 0
 
 
 def _share_of_ttl(share: float) -> str:
@@ -113,7 +115,7 @@ def _trade_off(typical: Sequence[Row], setting: str) -> Chart:
             policy_label(row),
             [row["backend_qps"]],
             [row["hit_rate"]],
-            dashed=row["is_oracle"] or not STRATEGIES[row["policy"]].expires,
+            dashed=row["is_oracle"] or row["ttl_hours"] is None,
             hidden=row["policy"] not in shown,
         )
         for row in typical
@@ -163,11 +165,10 @@ def _hourly_charts(context: Context, typical: str, smallest: str, share: float) 
     for metric in ("hit_rate", "response_ms", "response_p99_ms", "miss_qps", "degradation", "hit_age_min"):
         backend = smallest if metric == "degradation" else typical
         series = []
-        for policy, strategy in STRATEGIES.items():
-            line = [row for row in hours if (row["policy"], row["backend"]) == (policy, backend)]
-            is_bound = strategy.is_oracle or not strategy.expires
-            is_hidden = metric == "hit_age_min" and not strategy.expires
-            if line:
+        for policy in POLICIES.names:
+            if line := [row for row in hours if (row["policy"], row["backend"]) == (policy, backend)]:
+                is_bound = line[0]["is_oracle"] or policy == "no_ttl"
+                is_hidden = metric == "hit_age_min" and policy == "no_ttl"
                 points = [row["hour"] for row in line], [row[metric] for row in line]
                 series.append(Series(policy_label(line[0]), *points, dashed=is_bound, hidden=is_hidden))
         if series:

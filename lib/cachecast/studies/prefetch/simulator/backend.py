@@ -15,7 +15,8 @@ PREFETCH = -1
 _ROUNDING = 1e-9
 """Keeps a load that is exactly at a threshold from crossing it by the error of a sum."""
 
-JOB = np.dtype([("finish", "f8"), ("degradation", "f8"), ("key", "i4"), ("search", "i4")], align=True)
+JOB = np.dtype([("degradation", "f8"), ("key", "i4"), ("search", "i4"), ("free", "i4")], align=True)
+"""One for each processor. From place `busy` on, `free` lists the idle ones."""
 BACKEND = np.dtype(
     [
         ("clock", "f8"),
@@ -89,29 +90,3 @@ def computed_share(backend: np.void, system: System) -> float:
     """How much of the first waiting search to compute: P/Q under overload."""
     present = backend["busy"] + backend["waiting"]
     return system.processors / present if backend["is_overloaded"] and present > system.processors else 1.0
-
-
-@step
-def add_job(backend: np.void, jobs: np.ndarray, finish: float) -> np.void:
-    """Make room in the heap of running jobs, and return the record to fill."""
-    place = backend["busy"]
-    backend["busy"] += 1
-    while place > 0 and jobs[(place - 1) >> 1]["finish"] > finish:
-        jobs[place] = jobs[(place - 1) >> 1]
-        place = (place - 1) >> 1
-    jobs[place]["finish"] = finish
-    return jobs[place]
-
-
-@step
-def remove_first_job(backend: np.void, jobs: np.ndarray) -> None:
-    last = backend["busy"] = backend["busy"] - 1
-    place, child = 0, 1
-    while child < last:
-        if child + 1 < last and jobs[child + 1]["finish"] < jobs[child]["finish"]:
-            child += 1
-        if jobs[child]["finish"] >= jobs[last]["finish"]:
-            break
-        jobs[place] = jobs[child]
-        place, child = child, 2 * child + 1
-    jobs[place] = jobs[last]

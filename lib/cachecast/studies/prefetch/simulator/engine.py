@@ -5,22 +5,23 @@ queue is selected, searches arrive. After each, free processors take waiting sea
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
 from cachecast.compiled import kernel, step
+from cachecast.sim.heap import lowest, pop, priority_of, put
+from cachecast.sim.trace import Floats, Keys
 from cachecast.studies.prefetch.simulator.backend import (
     PREFETCH,
     READINGS,
-    add_job,
     computed_share,
     pass_time,
     read_monitors,
-    remove_first_job,
     skip_calm,
 )
 from cachecast.studies.prefetch.simulator.memory import AHEAD, preload, upcoming
-from cachecast.studies.prefetch.simulator.site import DAY, HOUR, Keys, Seconds, Span, System
+from cachecast.studies.prefetch.simulator.site import DAY, HOUR, Span, System
 
 ENTRY = np.dtype(
     [
@@ -45,17 +46,17 @@ _MOST_UNUSED = 2**16 - 1
 @kernel
 def advance(
     keys: Keys,
-    seconds: Seconds,
+    seconds: Floats,
     span: Span,
     system: System,
-    state: tuple[np.ndarray, ...],
+    state: tuple[Any, ...],
     queue: Keys,
-    started: Seconds,
+    started: Floats,
     min_age: float,
     until: float,
 ) -> None:
     """Run up to the selection at `until`, and note in `started` when each prefetch of `queue` began."""
-    backends, jobs, waiting, entries, changed, load, answers, counts = state
+    backends, jobs, waiting, entries, changed, load, answers, counts, running = state
     backend, first_measured = backends[0], len(keys) - len(answers)
     backend["calm_readings"] = 0
     taken = 0
@@ -79,13 +80,15 @@ def advance(
                 _note_change(backend, entries[key], changed, key)
             else:
                 break
-            job = add_job(backend, jobs, now + share * entries[key]["work"] / system.nodes)
+            processor = jobs[backend["busy"]]["free"]
+            put(running, processor, now + share * entries[key]["work"] / system.nodes, 0)
+            job, backend["busy"] = jobs[processor], backend["busy"] + 1
             job["key"], job["search"], job["degradation"] = key, search, 1.0 - share
             backend["calm_readings"] = 0
 
         search = backend["next_search"]
         arrival = seconds[search] if search < len(keys) else math.inf
-        finish = jobs[0]["finish"] if backend["busy"] else math.inf
+        finish = priority_of(running, lowest(running)) if backend["busy"] else math.inf
         others = min(arrival, finish, until)
         if others == math.inf:
             return
@@ -95,15 +98,16 @@ def advance(
         pass_time(backend, now)
 
         if finish == now:
-            key, search = jobs[0]["key"], jobs[0]["search"]
+            backend["busy"] -= 1
+            processor = jobs[backend["busy"]]["free"] = pop(running)
+            key, search = jobs[processor]["key"], jobs[processor]["search"]
             if entries[key]["awaits_hit"]:
                 counts[_hour(span, min(now, entries[key]["computed"] + system.ttl))]["wasted"] += 1
-            _store(entries[key], jobs[0])
+            _store(entries[key], jobs[processor], now)
             if search == PREFETCH:
                 backend["prefetching"] -= 1
             elif search >= first_measured:
                 _answer(answers[search - first_measured], entries[key], now - seconds[search], now, False)
-            remove_first_job(backend, jobs)
             backend["calm_readings"] = 0
         elif reading == now:
             read_monitors(backend, system)
@@ -190,8 +194,8 @@ def _note_change(backend: np.void, entry: np.void, changed: Keys, key: int) -> N
 
 
 @step
-def _store(entry: np.void, job: np.void) -> None:
-    entry["computed"], entry["degradation"] = job["finish"], job["degradation"]
+def _store(entry: np.void, job: np.void, now: float) -> None:
+    entry["computed"], entry["degradation"] = now, job["degradation"]
     entry["awaits_hit"] = job["search"] == PREFETCH
     entry["computing"] -= 1
 

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from cachecast.sim.trace import Floats
 from cachecast.studies.prefetch.simulator.simulation import Simulation
-from cachecast.studies.prefetch.simulator.site import HOUR, Seconds, Site, Span, first_searches
+from cachecast.studies.prefetch.simulator.site import HOUR, Site, Span, first_searches
 
 COUNTS = ("requests", "hits", "first_searches", "prefetches", "useful", "wasted")
 SUMS = ("response_seconds", "hit_age_seconds", "degradation_sum")
@@ -16,7 +17,7 @@ _BINS_PER_OCTAVE = 64
 _SHORTEST_SECONDS = 2.0**-20
 
 
-def by_hour(span: Span, seconds: Seconds, weights: NDArray[Any] | None = None) -> NDArray[Any]:
+def by_hour(span: Span, seconds: Floats, weights: NDArray[Any] | None = None) -> NDArray[Any]:
     return np.bincount(_hours(span, seconds), weights, span.hours)
 
 
@@ -26,9 +27,9 @@ def count_hours(simulation: Simulation) -> dict[str, Any]:
     hours, is_hit = site.derive(_measured_hours), answers["is_hit"].copy()
 
     def total(values: NDArray[Any] | None) -> NDArray[Any]:
-        return np.bincount(hours, values, site.span.hours)
+        return np.bincount(hours, values, site.extra.hours)
 
-    ends = np.searchsorted(hours[~is_hit], np.arange(1, site.span.hours))
+    ends = np.searchsorted(hours[~is_hit], np.arange(1, site.extra.hours))
     histograms = [
         np.unique(bins, return_counts=True) for bins in np.split(_bins(answers["response"][~is_hit]), ends)
     ]
@@ -85,14 +86,14 @@ def _bins(seconds: NDArray[np.float32]) -> NDArray[np.int32]:
     return np.rint(octaves * _BINS_PER_OCTAVE).astype(np.int32)
 
 
-def _hours(span: Span, seconds: Seconds) -> NDArray[np.intp]:
+def _hours(span: Span, seconds: Floats) -> NDArray[np.intp]:
     return ((seconds - span.first_hour) // HOUR).astype(np.intp)
 
 
 def _measured_hours(site: Site) -> NDArray[np.intp]:
-    return _hours(site.span, site.seconds[site.first_measured :])
+    return _hours(site.extra, site.seconds[site.history_end :])
 
 
 def _first_searches_by_hour(site: Site) -> NDArray[np.int64]:
     firsts = first_searches(site.keys)
-    return by_hour(site.span, site.seconds[firsts[firsts >= site.first_measured]])
+    return by_hour(site.extra, site.seconds[firsts[firsts >= site.history_end]])

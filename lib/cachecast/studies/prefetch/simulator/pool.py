@@ -9,10 +9,10 @@ import math
 import numpy as np
 
 from cachecast.compiled import kernel, step
+from cachecast.sim.trace import Keys
 from cachecast.studies.prefetch.simulator.memory import AHEAD, preload, upcoming
 from cachecast.studies.prefetch.simulator.shortlist import Ranks, Shortlist, rank_of
 from cachecast.studies.prefetch.simulator.simulation import Simulation
-from cachecast.studies.prefetch.simulator.site import Keys
 
 CANDIDATE = np.dtype([("base", "f8"), ("slope", "f4"), ("key", "i4"), ("opens", "i4"), ("closes", "i4")])
 NEVER = 2**31 - 1
@@ -23,7 +23,7 @@ _SWEEP_TICKS = 16
 
 class Pool:
     def __init__(self, simulation: Simulation) -> None:
-        keys = len(simulation.site.work)
+        keys = simulation.site.key_count
         self.candidates = np.empty(keys, CANDIDATE)
         self.places = np.full(keys + 1, ABSENT, np.int32)
         """Where each key is in `candidates`; last of all, how many there are."""

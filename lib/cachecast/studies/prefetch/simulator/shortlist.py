@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cachecast.compiled import kernel, step
+from cachecast.sim.trace import Keys
 from cachecast.studies.prefetch.simulator.simulation import Simulation
-from cachecast.studies.prefetch.simulator.site import Keys
 
 Ranks = NDArray[np.int64]
 Gather = Callable[[int, Ranks], int]
@@ -37,7 +37,7 @@ class Shortlist:
     """Remembers how high the last queue reached down, and looks lower only if too few candidates do."""
 
     def __init__(self, simulation: Simulation, periods: int = 1) -> None:
-        self._work = simulation.site.work
+        self._work = simulation.site.costs
         self._room = periods * period_work(simulation), simulation.system.processors
         self._ranks = np.empty(len(self._work), np.int64)
         self._floor = 0

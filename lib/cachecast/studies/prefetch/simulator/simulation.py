@@ -7,9 +7,13 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from cachecast.config.settings import Settings
+from cachecast.sim.heap import Heap, new_heap
+from cachecast.sim.policy import Params, Policy, grid
+from cachecast.sim.trace import Floats, Keys
 from cachecast.studies.prefetch.simulator import engine
 from cachecast.studies.prefetch.simulator.backend import JOB, idle_backend
-from cachecast.studies.prefetch.simulator.site import Keys, Seconds, Site, System
+from cachecast.studies.prefetch.simulator.site import PrefetchRules, Site, System
 
 NO_KEYS = np.empty(0, np.int32)
 
@@ -41,45 +45,67 @@ class Simulation:
 
     def __init__(self, site: Site, system: System) -> None:
         self.site, self.system = site, system
-        entries = np.zeros(len(site.work), engine.ENTRY)
-        entries["computed"], entries["work"] = -math.inf, site.work
+        entries = np.zeros(site.key_count, engine.ENTRY)
+        entries["computed"], entries["work"] = -math.inf, site.costs
         self.state = State(
             idle_backend(system, site.seconds[:1].min(initial=0.0)),
-            np.zeros(system.processors, JOB),
+            np.array([(0, 0, 0, place) for place in range(system.processors)], JOB),
             np.zeros(len(site.keys), np.int32),
             entries,
-            np.zeros(len(site.work), np.int32),
-            np.zeros(engine.load_slot(system, site.span.end) + 1, np.int64),
-            np.zeros(len(site.keys) - site.first_measured, engine.ANSWER),
-            np.zeros(site.span.hours + 1, engine.PREFETCH_COUNTS),
+            np.zeros(site.key_count, np.int32),
+            np.zeros(engine.load_slot(system, site.extra.end) + 1, np.int64),
+            np.zeros(len(site.keys) - site.history_end, engine.ANSWER),
+            np.zeros(site.extra.hours + 1, engine.PREFETCH_COUNTS),
         )
+        self._running = new_heap(system.processors)
+        """The busy processors, by when they finish."""
         self._advance(0.0)
 
     def fork(self) -> "Simulation":
         twin = copy.copy(self)
-        # NumPy copies bytes many times faster than it copies records.
-        twin.state = State(*(array.view(np.uint8).copy().view(array.dtype) for array in self.state))
+        twin.state, twin._running = State(*map(_copied, self.state)), Heap(*map(_copied, self._running))
         return twin
 
-    def periods(self, selector: Selector, min_age: float) -> Iterator[tuple[Keys, Seconds]]:
+    def under(self, policy: Policy, rules: PrefetchRules) -> "Simulation":
+        """A copy, run to the end."""
+        simulation = self.fork()
+        if selector := policy.replay(simulation, rules):
+            for _ in simulation.periods(selector, rules.min_age):
+                pass
+        simulation.finish()
+        return simulation
+
+    def periods(self, selector: Selector, min_age: float) -> Iterator[tuple[Keys, Floats]]:
         """Prefetch to the end of the log. Yields each queue, and when each key of it was started or NaN."""
         backend = self.state.backend[0]
-        for tick in range(self.system.periods(self.site.span)):
+        for tick in range(self.system.periods(self.site.extra)):
             changed = self.state.changed[: backend["changes"]]
             changed.sort()  # Memory is faster in order.
             queue = selector.select(tick, changed)
             engine.forget_changes(self.state.entries, changed)
             backend["changes"] = 0
-            until = min((tick + 1) * self.system.period, self.site.span.end)
+            until = min((tick + 1) * self.system.period, self.site.extra.end)
             yield queue, self._advance(until, queue, min_age)
 
     def finish(self) -> None:
         """Answer every search that is left, with no more prefetching."""
         self._advance(math.inf)
-        engine.settle(self.state.entries, self.state.counts, self.site.span, self.system.ttl)
+        engine.settle(self.state.entries, self.state.counts, self.site.extra, self.system.ttl)
 
-    def _advance(self, until: float, queue: Keys = NO_KEYS, min_age: float = 0.0) -> Seconds:
+    def _advance(self, until: float, queue: Keys = NO_KEYS, min_age: float = 0.0) -> Floats:
         site, started = self.site, np.full(len(queue), np.nan)
-        state = tuple(self.state)
-        engine.advance(site.keys, site.seconds, site.span, self.system, state, queue, started, min_age, until)
+        state = (*self.state, self._running)
+        engine.advance(
+            site.keys, site.seconds, site.extra, self.system, state, queue, started, min_age, until
+        )
         return started
+
+
+def _copied(array: np.ndarray) -> np.ndarray:
+    """NumPy copies bytes many times faster than it copies records."""
+    return array.view(np.uint8).copy().view(array.dtype)
+
+
+def min_ages(settings: Settings) -> list[Params]:
+    """The grid of a strategy that prefetches. Each point is reported, and none is chosen."""
+    return grid(min_age_share=settings.prefetch.min_age_shares)

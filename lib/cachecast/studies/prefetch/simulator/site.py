@@ -1,16 +1,12 @@
 """What a simulation is given: the traffic of one site, and the system that serves it."""
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass, field
-from typing import Any, NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-Keys = NDArray[np.int32]
-Seconds = NDArray[np.float64]
-Derived = TypeVar("Derived")
+from cachecast.sim.trace import Floats, Keys, Trace
 
 HOUR = 3_600.0
 DAY = 86_400.0
@@ -28,38 +24,16 @@ class Span(NamedTuple):
     def hours(self) -> int:
         return int((self.end - self.first_hour) // HOUR) + 1
 
-    def seconds_by_hour(self) -> Seconds:
+    def seconds_by_hour(self) -> Floats:
         return np.diff(np.clip(self.first_hour + HOUR * np.arange(self.hours + 1), self.start, self.end))
 
 
-class Forecasts(NamedTuple):
-    """What the models said at each search. A strategy reads only those of a key's latest search."""
-
-    gaps: NDArray[np.float32] = np.empty(0, np.float32)
-    """Seconds to the next search for the key."""
-    chances: NDArray[np.float32] = np.empty((0, 0), np.float32)
-    """For each bucket of age, the chance of a return in it if there was none before."""
-    edges: Seconds = np.empty(0)
-    """Of those buckets."""
-
-
-@dataclass(frozen=True)
-class Site:
-    keys: Keys
-    """One for each search, numbered from 0 in order of first appearance."""
-    seconds: Seconds
-    work: NDArray[np.float32]
-    """For each key, the seconds that a backend of one node takes to compute its results."""
-    first_measured: int
-    span: Span
-    forecasts: Forecasts = field(default_factory=Forecasts)
-    _derived: dict[Callable[..., Any], Any] = field(default_factory=dict, init=False, repr=False)
-
-    def derive(self, function: Callable[["Site"], Derived]) -> Derived:
-        """Compute `function(self)` once for all the simulations of this site."""
-        if function not in self._derived:
-            self._derived[function] = function(self)
-        return self._derived[function]
+Site = Trace[Span]
+"""A key's cost is the seconds that a backend of one node takes to compute its results."""
+GAP = "gap_seconds"
+"""The column of what the model said at each search: the time to its key's next."""
+CHANCES = "return_chances"
+"""Likewise: for each bucket of age, the chance of a return in it if there was none before."""
 
 
 def first_searches(keys: Keys) -> NDArray[np.intp]:
@@ -100,3 +74,5 @@ class PrefetchRules(NamedTuple):
     """The most entries that `age_temp` selects."""
     patience: float
     """How strongly `on_hazard` puts off a refresh that the backend will have time for later."""
+    bucket_edges: Floats
+    """The ages between the buckets of `CHANCES`."""

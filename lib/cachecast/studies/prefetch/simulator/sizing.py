@@ -10,8 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cachecast.compiled import kernel
+from cachecast.sim.trace import Floats, Keys
 from cachecast.studies.prefetch.simulator.measures import by_hour
-from cachecast.studies.prefetch.simulator.site import DAY, Keys, Seconds, Site, System, first_searches
+from cachecast.studies.prefetch.simulator.site import DAY, Site, System, first_searches
 
 _PEAK_SHARE_OF_HISTORY = 0.25
 _PEAK_DAYS = (1, 7)
@@ -23,11 +24,11 @@ def peak_work(site: Site, history_seconds: float, window: float) -> float:
     It looks at the last days before the measured period: earlier, the cache was still filling.
     """
     days = np.clip(_PEAK_SHARE_OF_HISTORY * history_seconds / DAY, *_PEAK_DAYS)
-    arrivals = site.seconds[first_searches(site.keys[: site.first_measured])]
-    work = site.work[: len(arrivals)].astype(np.float64)
-    first = np.searchsorted(arrivals, site.span.start - days * DAY)
+    arrivals = site.seconds[first_searches(site.keys[: site.history_end])]
+    work = site.costs[: len(arrivals)].astype(np.float64)
+    first = np.searchsorted(arrivals, site.extra.start - days * DAY)
     if first == len(arrivals):  # No new query came, so size for a single one.
-        return float(work.mean() if len(work) else site.work[0]) / window
+        return float(work.mean() if len(work) else site.costs[0]) / window
     arrivals, done = arrivals[first:], np.concatenate([[0.0], np.cumsum(work[first:])])
     return float((done[np.searchsorted(arrivals, arrivals + window)] - done[:-1]).max()) / window
 
@@ -35,27 +36,27 @@ def peak_work(site: Site, history_seconds: float, window: float) -> float:
 class Traffic(NamedTuple):
     """The measured searches that reach the backend under one TTL."""
 
-    seconds: Seconds
+    seconds: Floats
     work: NDArray[np.float32]
     is_expired: NDArray[np.bool_]
     """Otherwise it is the first search for its key."""
 
 
 def backend_traffic(site: Site, ttl: float) -> Traffic:
-    misses = _misses(site.keys, site.seconds, len(site.work), ttl)
+    misses = _misses(site.keys, site.seconds, site.key_count, ttl)
     is_expired = misses.copy()
     is_expired[first_searches(site.keys)] = False
-    misses[: site.first_measured] = False
-    return Traffic(site.seconds[misses], site.work[site.keys[misses]], is_expired[misses])
+    misses[: site.history_end] = False
+    return Traffic(site.seconds[misses], site.costs[site.keys[misses]], is_expired[misses])
 
 
 def load_by_hour(site: Site, traffic: Traffic, system: System, window: float) -> dict[str, NDArray[Any]]:
     """Additive counters. Overflow is the service time that arrives in a `window` with no room for it."""
-    span, service = site.span, traffic.work.astype(np.float64) / system.nodes
+    span, service = site.extra, traffic.work.astype(np.float64) / system.nodes
     windows, places = np.unique((traffic.seconds - span.start) // window, return_inverse=True)
     overflow = np.maximum(np.bincount(places, service, len(windows)) - system.processors * window, 0)
     return {
-        "requests": by_hour(span, site.seconds[site.first_measured :]),
+        "requests": by_hour(span, site.seconds[site.history_end :]),
         "misses": by_hour(span, traffic.seconds),
         "expired": by_hour(span, traffic.seconds[traffic.is_expired]),
         "service_seconds": by_hour(span, traffic.seconds, service),
@@ -65,7 +66,7 @@ def load_by_hour(site: Site, traffic: Traffic, system: System, window: float) ->
 
 
 @kernel
-def _misses(keys: Keys, seconds: Seconds, key_count: int, ttl: float) -> NDArray[np.bool_]:
+def _misses(keys: Keys, seconds: Floats, key_count: int, ttl: float) -> NDArray[np.bool_]:
     computed = np.full(key_count, -math.inf)
     misses = np.zeros(len(keys), np.bool_)
     for search, key in enumerate(keys):

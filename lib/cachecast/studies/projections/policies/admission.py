@@ -7,20 +7,20 @@ window, this query included, exceeds `base + weight × size / benefit`.
 import numpy as np
 
 from cachecast.compiled import kernel
-from cachecast.studies.lists.policies.trace import Counts, Flags, Ids
+from cachecast.sim.trace import Counts, Flags, Keys
 from cachecast.studies.projections.policies.trace import Items, ProjectionTrace
 
 
 def admitted(trace: ProjectionTrace, window: int, base: float, weight: float) -> Flags:
     """Decide for each option. `window` is in searches of the log."""
-    items, options = trace.items, trace.queries.items
+    items, options = trace.extra.items, trace.extra.queries.items
     if not base and not weight:
         return np.ones(len(options), np.bool_)
     return _exceed(trace.derive(_recent_options, window), options, items, float(base), float(weight))
 
 
 @kernel
-def _exceed(counts: Ids, options: Ids, items: Items, base: float, weight: float) -> Flags:
+def _exceed(counts: Keys, options: Keys, items: Items, base: float, weight: float) -> Flags:
     exceeds = np.empty(len(options), np.bool_)
     for option, item in enumerate(options):
         threshold = base + weight * items.blocks[item] / max(items.benefits[item], 1)
@@ -29,13 +29,13 @@ def _exceed(counts: Ids, options: Ids, items: Items, base: float, weight: float)
     return exceeds
 
 
-def _recent_options(trace: ProjectionTrace, window: int) -> Ids:
-    queries = trace.queries
-    return _count(trace.seq, queries.option_starts, queries.items, len(trace.items.blocks), window)
+def _recent_options(trace: ProjectionTrace, window: int) -> Keys:
+    queries = trace.extra.queries
+    return _count(trace.seq, queries.option_starts, queries.items, len(trace.extra.items.blocks), window)
 
 
 @kernel
-def _count(seq: Counts, starts: Counts, items: Ids, item_count: int, window: int) -> Ids:
+def _count(seq: Counts, starts: Counts, items: Keys, item_count: int, window: int) -> Keys:
     recent, counts = np.empty(len(items), np.int32), np.zeros(item_count, np.int32)
     oldest = 0
     for query in range(len(seq)):

@@ -1,23 +1,34 @@
-"""The paper's offline algorithm: keep adding the projection that saves most for its size.
+"""Greedy (Long and Suel, 2005): keep adding the projection that saves most for its size.
 
 Adding one can only lower what another saves, so a saving is recomputed only when it comes to the top.
 An intersection that serves both its terms is charged half to each.
+
+Greedy runs every `period` searches, counted from the position `origin` in both directions, on the
+`window` searches before. So no policy sees a query before it arrives.
 """
+
+from collections.abc import Iterator
+from functools import partial
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
 
 from cachecast.compiled import helper, kernel
+from cachecast.config.settings import Settings
 from cachecast.sim.heap import Heap, lowest, new_heap, pop, priority_of, put
-from cachecast.studies.lists.policies.trace import Counts, Ids, starts_of
+from cachecast.sim.policy import Params, Policy, grid
+from cachecast.sim.trace import Counts, Keys, starts_of
+from cachecast.studies.projections.policies.driver import StoreDriver
+from cachecast.studies.projections.policies.store import ProjectionReads
 from cachecast.studies.projections.policies.trace import ProjectionTrace
 
 Blocks = NDArray[np.float64]
 
 
-def select(trace: ProjectionTrace, first: int, end: int, capacity_blocks: int) -> Ids:
+def select(trace: ProjectionTrace, first: int, end: int, capacity_blocks: int) -> Keys:
     """The items for the queries from `first` up to `end`, in the order chosen. The older pair wins a tie."""
-    queries, items = trace.queries, trace.items
+    queries, items = trace.extra.queries, trace.extra.items
     options = slice(queries.option_starts[first], queries.option_starts[end])
     counts = np.bincount(queries.items[options], minlength=len(items.blocks))
     candidates = np.flatnonzero(counts > 0)
@@ -32,7 +43,7 @@ def select(trace: ProjectionTrace, first: int, end: int, capacity_blocks: int) -
 
 
 @kernel
-def _group(items: Ids, slots: Counts, places: Counts) -> Counts:
+def _group(items: Keys, slots: Counts, places: Counts) -> Counts:
     """Sort the slots by item, given where each item's go."""
     grouped = np.empty_like(slots)
     for option, item in enumerate(items):
@@ -72,3 +83,45 @@ def _saving(slots: Counts, start: int, end: int, costs: Blocks, charge: float) -
     for place in range(start, end):
         saving += max(0.0, costs[slots[place]] - charge)
     return saving
+
+
+def selections(
+    trace: ProjectionTrace, blocks: int, window: int, period: int, origin: int
+) -> Iterator[tuple[tuple[int, int], Keys]]:
+    """The queries of each period, and greedy's choice for them."""
+    begins = trace.seq - (trace.seq - origin) % period
+    firsts = np.flatnonzero(np.diff(begins, prepend=begins[:1] - 1)).tolist()
+    for first, end in pairwise([*firsts, len(begins)]):
+        oldest = int(np.searchsorted(trace.seq, begins[first] - window))
+        yield (first, end), trace.derive(select, oldest, first, blocks)
+
+
+def greedy_grid(settings: Settings) -> list[Params]:
+    return grid(
+        window=settings.projection_cache.window_shares, period=[settings.projection_cache.period_share]
+    )
+
+
+def replay(
+    trace: ProjectionTrace, capacity: int, window: int, period: int, origin: int, *, preloads: bool
+) -> ProjectionReads:
+    """Cache only greedy's choice: made in bulk at once, or each item when a query next has its pair."""
+    store = StoreDriver(trace, capacity)
+    nothing = np.zeros(len(trace.extra.queries.items), np.bool_)
+    for span, chosen in selections(trace, store.blocks, window, period, origin):
+        store.protect(chosen, drops_others=True)
+        if preloads:
+            store.preload(chosen, span[0])
+        store.serve(span, nothing)
+    return store.outcome
+
+
+def _greedy(name: str, preloads: bool, made: str) -> Policy:
+    words = f"holds the projections that saved most in the recent past, {made}"
+    return Policy(
+        name, "static", partial(replay, preloads=preloads), grid_from=greedy_grid, description=words
+    )
+
+
+GREEDY_PRELOADED = _greedy("greedy_preloaded", True, "made in bulk")
+GREEDY_ONLINE = _greedy("greedy_online", False, "each made when it is next asked for")

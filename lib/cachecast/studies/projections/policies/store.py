@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from cachecast.compiled import helper, kernel
 from cachecast.sim.heap import Heap, new_heap, pop, priority_of, put
-from cachecast.studies.lists.policies.trace import Counts, Flags, Ids
+from cachecast.sim.trace import Counts, Flags, Keys
 from cachecast.studies.projections.policies.trace import ProjectionTrace, Queries
 
 COVERED = -1
@@ -21,7 +21,7 @@ _LEDGER = np.dtype([("room", "i8"), ("unprotected", "i8"), ("tick", "i8"), ("flo
 
 
 class ProjectionReads(NamedTuple):
-    sources: Ids
+    sources: Keys
     """The item read for each slot, or COVERED."""
     blocks_written: Counts
     """For each query."""
@@ -44,14 +44,14 @@ class Store(NamedTuple):
     """The heap knows this too, but a byte for each item stays in the processor's cache."""
     protected: Flags
     renewed: Flags
-    best: Ids
+    best: Keys
     """For each slot, its shortest option that was cached when its query came."""
     ledger: NDArray[np.void]
     """One cell: the free blocks, those that no protected item fills, a clock, and Landlord's floor."""
 
 
 def new_store(trace: ProjectionTrace, capacity_blocks: int) -> Store:
-    items, count = trace.items, len(trace.items.blocks)
+    items, count = trace.extra.items, len(trace.extra.items.blocks)
     return Store(
         heap=new_heap(count),
         blocks=items.blocks,
@@ -60,7 +60,7 @@ def new_store(trace: ProjectionTrace, capacity_blocks: int) -> Store:
         cached=np.zeros(count, np.bool_),
         protected=np.zeros(count, np.bool_),
         renewed=np.zeros(count, np.bool_),
-        best=np.full_like(trace.queries.lists, _NO_OPTION),
+        best=np.full_like(trace.keys, _NO_OPTION),
         ledger=np.array([(capacity_blocks, capacity_blocks, 0, 0.0)], _LEDGER),
     )
 
@@ -68,7 +68,7 @@ def new_store(trace: ProjectionTrace, capacity_blocks: int) -> Store:
 def full_lists(trace: ProjectionTrace) -> ProjectionReads:
     """The outcome with no cache."""
     written, encoded = np.zeros_like(trace.seq), np.zeros_like(trace.seq)
-    return ProjectionReads(trace.queries.lists.copy(), written, encoded)
+    return ProjectionReads(trace.keys.copy(), written, encoded)
 
 
 @kernel
@@ -87,7 +87,7 @@ def serve(
 
 
 @helper
-def _read(store: Store, queries: Queries, query: int, rules: StoreRules, sources: Ids) -> None:
+def _read(store: Store, queries: Queries, query: int, rules: StoreRules, sources: Keys) -> None:
     items, best = queries.items, store.best
     for option in range(queries.option_starts[query], queries.option_starts[query + 1]):
         if store.cached[items[option]]:
@@ -122,7 +122,7 @@ def _make(
 
 
 @kernel
-def protect(store: Store, changed: Ids, drops_others: bool) -> None:
+def protect(store: Store, changed: Keys, drops_others: bool) -> None:
     """Flip the protection of some items. One that loses it is dropped, or starts a new lease."""
     ledger = store.ledger[0]
     for item in changed:
@@ -139,7 +139,7 @@ def protect(store: Store, changed: Ids, drops_others: bool) -> None:
 
 
 @kernel
-def preload(store: Store, items: Ids) -> Flags:
+def preload(store: Store, items: Keys) -> Flags:
     """Make the items that are not cached, and say which those were."""
     made = np.zeros(len(items), np.bool_)
     for place, item in enumerate(items):

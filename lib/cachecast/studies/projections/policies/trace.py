@@ -5,18 +5,15 @@ An option says that an item can stand in for the list of a slot. Items take whol
 a projection that saves no block is no option.
 """
 
-from collections.abc import Callable
-from dataclasses import dataclass, field
-from typing import Any, NamedTuple, TypeVar
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from cachecast.sim.costs import blocks_of
-from cachecast.studies.lists.policies.trace import Counts, Ids, starts_of
-
-Derived = TypeVar("Derived")
+from cachecast.sim.trace import Counts, Keys, Trace, starts_of
 
 
 @dataclass(frozen=True)
@@ -36,14 +33,14 @@ class ItemFormat:
 class Queries(NamedTuple):
     starts: Counts
     """The first slot of each query, and the end of the last."""
-    lists: Ids
+    lists: Keys
     """For each slot."""
     option_starts: Counts
     """The first option of each query, and the end of the last."""
-    items: Ids
+    items: Keys
     """For each option. The two options of an intersection are adjacent."""
-    slots: Ids
-    partners: Ids
+    slots: Keys
+    partners: Keys
     """The slot of the pair's other term."""
 
 
@@ -57,28 +54,21 @@ class Items(NamedTuple):
     """How many of its two terms it can stand in for."""
 
 
-@dataclass(frozen=True, eq=False)
-class ProjectionTrace:
-    seq: Counts
-    """The position of each query in the log. Windows and periods are measured in it."""
-    first_measured: int
+class Projections(NamedTuple):
     queries: Queries
     items: Items
     layout: ItemFormat
-    _derived: dict[Any, Any] = field(default_factory=dict, init=False, repr=False)
 
-    def derive(self, compute: Callable[..., Derived], *arguments: int) -> Derived:
-        """Return `compute(self, *arguments)`, computed once for all configurations."""
-        if (compute, arguments) not in self._derived:
-            self._derived[compute, arguments] = compute(self, *arguments)
-        return self._derived[compute, arguments]
+
+ProjectionTrace = Trace[Projections]
+"""A key is a full list. Windows and periods are measured in `seq`."""
 
 
 def build_trace(
     seq: Counts,
     first_measured: int,
     starts: Counts,
-    lists: Ids,
+    lists: Keys,
     lengths: Counts,
     pair_starts: Counts,
     intersections: Counts,
@@ -112,7 +102,8 @@ def build_trace(
         slots.ravel()[useful],
         slots[:, ::-1].ravel()[useful],
     )
-    return ProjectionTrace(seq, first_measured, queries, Items(*(column[kept] for column in items)), layout)
+    extra = Projections(queries, Items(*(column[kept] for column in items)), layout)
+    return Trace(lists, len(lengths), first_measured, seq, starts=starts, extra=extra)
 
 
 def pair_slots(starts: Counts, pair_starts: Counts) -> Counts:

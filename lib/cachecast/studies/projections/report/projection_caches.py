@@ -5,9 +5,7 @@ from collections.abc import Iterator
 from operator import itemgetter
 
 from cachecast.context import Context
-from cachecast.report.model import Chart, Section, Table
-from cachecast.storage.schema import Row
-from cachecast.studies.lists.report.by_size import (
+from cachecast.report.by_size import (
     Curves,
     by_policy,
     byte_size,
@@ -16,6 +14,10 @@ from cachecast.studies.lists.report.by_size import (
     size_table,
     sized_result_cache,
 )
+from cachecast.report.glossary import glossary
+from cachecast.report.model import Chart, Section, Table
+from cachecast.storage.schema import Row
+from cachecast.studies.projections.policies import POLICIES
 from cachecast.studies.projections.tables import PROJECTION_METRICS, PROJECTION_QUERY_LENGTHS
 
 _ABOUT = (
@@ -23,7 +25,9 @@ _ABOUT = (
 )
 
 
-def build(context: Context) -> Section:
+def build(context: Context) -> Iterator[Section]:
+    if not context.ran("projection_caches"):
+        return
     curves = by_policy(context.saved_rows(PROJECTION_METRICS), context.settings.projection_cache.policies)
     rows = [row for curve in curves.values() for row in curve]
     best = min(
@@ -40,7 +44,8 @@ def build(context: Context) -> Section:
         lead += f" With no projections it would read {number(curves['none'][-1]['blocks_read_per_query'])}."
     data = {"projection_metrics": [row | {"params": json.loads(row["params"])} for row in rows]}
     blocks = [*_comparison(curves), _lengths(context, best)] if best["queries"] else []
-    return Section("Projection caches", [lead], blocks, data, modelled=best["modelled"])
+    blocks.append(glossary(POLICIES.load(context.settings), rows))
+    yield Section("Projection caches", [lead], blocks, data, modelled=best["modelled"])
 
 
 def _comparison(curves: Curves) -> Iterator[Table | Chart]:

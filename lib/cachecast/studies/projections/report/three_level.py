@@ -1,13 +1,17 @@
 """What each level of caching adds."""
 
+from collections.abc import Iterator
+
 from cachecast.context import Context
+from cachecast.report.by_size import byte_size, number, sized_result_cache
 from cachecast.report.model import Chart, Section, Series, Table
 from cachecast.storage.schema import Row
-from cachecast.studies.lists.report.by_size import byte_size, number, sized_result_cache
 from cachecast.studies.projections.tables import THREE_LEVEL_METRICS
 
 
-def build(context: Context) -> Section:
+def build(context: Context) -> Iterator[Section]:
+    if not context.ran("projection_caches"):
+        return
     rows = context.saved_rows(THREE_LEVEL_METRICS)
     rows.sort(key=lambda row: (row["list_capacity_bytes"], len(row["levels"])))
     full = rows[-1]
@@ -27,7 +31,7 @@ def build(context: Context) -> Section:
     bars = Series("Blocks", [row["blocks_read_per_search"] for row in rows], list(map(_label, rows)))
     chart = Chart("Disk reads per search, by levels of caching", "Blocks", "", [bars], style="bars")
     data = {"three_level_metrics": rows}
-    return Section("Three levels together", [lead], [table, chart], data, modelled=full["modelled"])
+    yield Section("Three levels together", [lead], [table, chart], data, modelled=full["modelled"])
 
 
 def _label(row: Row) -> str:

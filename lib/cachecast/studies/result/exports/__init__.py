@@ -1,1 +1,51 @@
 """Private. The result study's exports."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from cachecast.export.commands import (
+    CapacityFlag,
+    OutFlag,
+    RowFormatFlag,
+    RunFlag,
+    ToFlag,
+    open_run,
+    tell,
+    write_rows,
+)
+
+
+def static(
+    out: OutFlag,
+    to: ToFlag = None,
+    row_format: RowFormatFlag = None,
+    policy: Annotated[
+        str | None, typer.Option(metavar="NAME", help="By default, the best on validation that has one.")
+    ] = None,
+    capacity: CapacityFlag = None,
+    measured: Annotated[
+        bool, typer.Option("--measured", help="Leave out the test phase, as the replay did.")
+    ] = False,
+    run: RunFlag = None,
+) -> None:
+    """The static set of a result cache, as users typed it."""
+    from cachecast.studies.result.exports.static_set import static_set
+
+    finished = open_run(out, run)
+    write_rows(finished, *static_set(finished, policy, capacity, measured=measured), to, row_format)
+
+
+def trace(out: OutFlag, to: Annotated[Path, typer.Option(metavar="FILE")], run: RunFlag = None) -> None:
+    """The searches in libCacheSim's oracleGeneral format."""
+    from cachecast.export.output import write
+    from cachecast.studies.result.exports.oracle_general import records
+
+    finished = open_run(out, run)
+    write(records(finished), to)
+    total, tested = finished.row["searches"], finished.row["test_searches"]
+    tell(finished, f"{total:,} records, of which the last {tested:,} are the test phase.")
+
+
+COMMANDS = [static, trace]

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cachecast.errors import InputError
-from cachecast.sim.occurrences import NEVER, next_use
+from cachecast.sim.occurrences import previous_use
 from cachecast.sim.policy import Policy
 from cachecast.sim.trace import Hits, Trace
 
@@ -76,7 +76,7 @@ def _as_hits(name: str, answer: Any, requests: int) -> Hits:
 def _check_possible(name: str, trace: Trace, capacity: int, hits: Hits) -> None:
     """A measured hit needs an entry that was held since the key's previous request, or since history
     ended if that is later. Count the entries needed at each moment."""
-    start, previous = trace.history_end, trace.derive(_previous_use)
+    start, previous = trace.history_end, trace.derive(previous_use)
     answered = start + np.flatnonzero(hits[start:])
     if len(unseen := answered[previous[answered] < 0]):
         raise InputError(
@@ -90,11 +90,3 @@ def _check_possible(name: str, trace: Trace, capacity: int, hits: Hits) -> None:
             f"Policy {name} has hits that take {needed:,} entries at once, with a capacity of {capacity:,}. "
             "Evict an entry whenever the cache is over its capacity."
         )
-
-
-def _previous_use(trace: Trace) -> NDArray[np.int32]:
-    following = trace.derive(next_use)
-    repeated = np.flatnonzero(following != NEVER)
-    previous = np.full(len(following), -1, np.int32)
-    previous[following[repeated]] = repeated
-    return previous

@@ -2,30 +2,26 @@
 
 from pathlib import Path
 
+from cachecast.config.settings import Settings
 from cachecast.errors import InputError
 from cachecast.sim.policy import Policy
 from cachecast.storage import files
-from cachecast.studies.learned.policies import registry as learned_policies
+from cachecast.studies.registry import result_policies
 from cachecast.studies.result.own.source import policies_in
-from cachecast.studies.result.policies.registry import POLICIES
-from cachecast.studies.result.settings import ResultCache
-from cachecast.studies.topics.policies import registry as topic_registry
+from cachecast.studies.result.policies import POLICIES
 
-BUILT_IN = {
-    policy.name: policy for policy in (*POLICIES, *learned_policies.POLICIES, *topic_registry.POLICIES)
-}
 _COLUMNS = ("query", "typed_query", "user", "page", "key_fields", "clicks", "result_count", "latency_ms")
 """Those of `events` that a user's policy may read."""
 
 
-def result_policies(settings: ResultCache) -> list[Policy]:
-    return [*POLICIES, *own_policies(settings)]
+def with_own_policies(settings: Settings) -> dict[str, Policy]:
+    return POLICIES.load(settings) | {policy.name: policy for policy in own_policies(settings)}
 
 
-def own_policies(settings: ResultCache) -> list[Policy]:
-    if settings.policy_file is None:
+def own_policies(settings: Settings) -> list[Policy]:
+    if settings.result_cache.policy_file is None:
         return []
-    path = files.plain_path(settings.policy_file)
+    path = files.plain_path(settings.result_cache.policy_file)
     if files.is_uri(path):
         raise InputError(
             f"result_cache.policy_file is {path}, but it is read before Spark starts. Give a local file."
@@ -37,7 +33,7 @@ def own_policies(settings: ResultCache) -> list[Policy]:
         raise InputError(
             f"Cannot read {path} (result_cache.policy_file): {error.strerror}. Give the path of a .py file."
         ) from None
-    taken = set(BUILT_IN)
+    taken = set(result_policies(settings))
     for policy in policies:
         if policy.name in taken:
             raise InputError(f"{path} has a policy named {policy.name}, and that name is taken. Rename it.")

@@ -8,6 +8,7 @@ RECENT (p, a real number) in favour of the list that would have hit.
 import numpy as np
 
 from cachecast.compiled import kernel, step
+from cachecast.sim.freshness.restart import restart
 from cachecast.sim.policy import Policy
 from cachecast.sim.queues import NOWHERE, QUEUE, Queues, drop, length, move, new_queues, oldest, push
 from cachecast.sim.trace import Hits, Keys, Trace
@@ -69,4 +70,6 @@ def _replace(queues: Queues, target: float, recent_loses_tie: bool) -> None:
         move(queues, FREQUENT_GHOST, oldest(queues, FREQUENT))
 
 
-POLICY = Policy("arc", "dynamic", replay)
+POLICY = Policy(
+    "arc", "dynamic", replay, description="balances recent against frequent entries by itself", flush=restart
+)

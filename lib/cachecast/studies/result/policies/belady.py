@@ -8,10 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cachecast.compiled import kernel
+from cachecast.sim.freshness.restart import restart
 from cachecast.sim.occurrences import NEVER, next_use
 from cachecast.sim.policy import Policy
+from cachecast.sim.position_set import add, contains, new_position_set, pop_largest
 from cachecast.sim.trace import Hits, Trace
-from cachecast.studies.result.policies.position_set import add, contains, new_position_set, pop_largest
 
 
 def replay(trace: Trace, capacity: int) -> Hits:
@@ -44,4 +45,11 @@ def belady_hits(following: NDArray[np.int32], capacity: int, may_bypass: bool) -
     return hits
 
 
-POLICY = Policy("belady", "oracle", replay)
+POLICY = Policy(
+    "belady",
+    "oracle",
+    replay,
+    description="evicts the entry needed furthest in the future",
+    flush=restart,
+    needs_history=False,
+)

@@ -6,6 +6,7 @@ An entry leaves after exactly `capacity` further admissions, so no queue is need
 import numpy as np
 
 from cachecast.compiled import kernel
+from cachecast.sim.freshness.restart import restart
 from cachecast.sim.policy import Policy
 from cachecast.sim.trace import Hits, Keys, Trace
 
@@ -30,4 +31,4 @@ def _hits(keys: Keys, key_count: int, capacity: int) -> Hits:
     return hits
 
 
-POLICY = Policy("fifo", "dynamic", replay)
+POLICY = Policy("fifo", "dynamic", replay, description="evicts the entry that came in first", flush=restart)

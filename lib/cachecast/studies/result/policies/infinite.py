@@ -6,6 +6,8 @@ It is the ceiling for every cache that holds only what was requested before.
 import numpy as np
 
 from cachecast.compiled import kernel
+from cachecast.sim.freshness import recency
+from cachecast.sim.freshness.rule import UNLIMITED, Periods, Served, Warming
 from cachecast.sim.policy import Policy
 from cachecast.sim.trace import Hits, Keys, Trace
 
@@ -24,4 +26,15 @@ def _hits(keys: Keys, key_count: int) -> Hits:
     return hits
 
 
-POLICY = Policy("infinite", "oracle", replay)
+def _flush(_: object, trace: Trace, capacity: int, periods: Periods, warming: Warming) -> Served:
+    return Served(*recency.replay(trace, UNLIMITED, periods, warming)[:2])
+
+
+POLICY = Policy(
+    "infinite",
+    "oracle",
+    replay,
+    description="starts empty and never evicts",
+    flush=_flush,
+    needs_history=False,
+)

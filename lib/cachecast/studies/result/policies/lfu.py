@@ -7,6 +7,7 @@ when it is admitted, and the least recently used loses a tie. Queue -n holds the
 import numpy as np
 
 from cachecast.compiled import kernel
+from cachecast.sim.freshness.restart import restart
 from cachecast.sim.policy import Policy
 from cachecast.sim.queues import NOWHERE, QUEUE, Queues, drop, length, move, new_queues, oldest, push
 from cachecast.sim.trace import Hits, Keys, Trace
@@ -47,4 +48,6 @@ def _hits(keys: Keys, queues: Queues, capacity: int) -> Hits:
     return hits
 
 
-POLICY = Policy("lfu", "dynamic", replay)
+POLICY = Policy(
+    "lfu", "dynamic", replay, description="evicts the entry that was used least often", flush=restart
+)

@@ -1,40 +1,20 @@
-"""LRU: evict the entry whose last request is the oldest.
+"""LRU: evict the entry whose last request is the oldest."""
 
-The trace itself serves as the recency list: the cache holds the keys whose latest request is at or
-after a position that only moves forward.
-"""
-
-import numpy as np
-
-from cachecast.compiled import kernel
+from cachecast.sim.freshness import recency
+from cachecast.sim.freshness.rule import Periods, Served, Warming
+from cachecast.sim.lru import lru_hits
 from cachecast.sim.policy import Policy
-from cachecast.sim.trace import Hits, Keys, Trace
+from cachecast.sim.trace import Hits, Trace
 
 
 def replay(trace: Trace, capacity: int) -> Hits:
     return lru_hits(trace.keys, trace.key_count, capacity)
 
 
-@kernel
-def lru_hits(keys: Keys, key_count: int, capacity: int) -> Hits:
-    """Replay any sequence of ids below `key_count`, such as the requests that a static set misses."""
-    hits = np.zeros(len(keys), np.bool_)
-    latest = np.full(key_count, -1, np.int32)
-    superseded = np.zeros(len(keys), np.bool_)
-    oldest = size = 0
-    for now, key in enumerate(keys):
-        if latest[key] >= oldest:
-            hits[now] = True
-            superseded[latest[key]] = True
-        elif size < capacity:
-            size += 1
-        else:
-            while superseded[oldest]:
-                oldest += 1
-            oldest += 1
-        latest[key] = now
-    assert np.count_nonzero(latest >= oldest) == size <= capacity
-    return hits
+def _flush(_: object, trace: Trace, capacity: int, periods: Periods, warming: Warming) -> Served:
+    return Served(*recency.replay(trace, capacity, periods, warming)[:2])
 
 
-POLICY = Policy("lru", "dynamic", replay)
+POLICY = Policy(
+    "lru", "dynamic", replay, description="evicts the entry that was used longest ago", flush=_flush
+)

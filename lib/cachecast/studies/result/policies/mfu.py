@@ -4,18 +4,19 @@ The paper leaves ties open, and in a large cache most candidates tie at one or t
 more recently requested key wins, since it is the likelier to return.
 """
 
-from cachecast.sim.occurrences import history_counts
 from cachecast.sim.policy import Policy
-from cachecast.sim.static import rank_history, static_hits
-from cachecast.sim.trace import Hits, Keys, Trace
+from cachecast.sim.static import by_frequency, static_hits
+from cachecast.sim.trace import Hits, Trace
 
 
 def replay(trace: Trace, capacity: int) -> Hits:
     return static_hits(trace, trace.derive(by_frequency), capacity)
 
 
-def by_frequency(trace: Trace) -> Keys:
-    return rank_history(trace, trace.derive(history_counts))
-
-
-POLICY = Policy("mfu", "static", replay)
+POLICY = Policy(
+    "mfu",
+    "static",
+    replay,
+    description="holds a fixed set, the most frequent queries of the past",
+    ranking=by_frequency,
+)

@@ -13,4 +13,10 @@ def replay(trace: Trace, capacity: int) -> Hits:
     return static_hits(trace, trace.derive(by_recency), capacity)
 
 
-POLICY = Policy("off_lru", "static", replay)
+POLICY = Policy(
+    "off_lru",
+    "static",
+    replay,
+    description="holds a fixed set, the latest queries of the past",
+    ranking=by_recency,
+)

@@ -21,4 +21,6 @@ def known_by_future_frequency(trace: Trace) -> Keys:
     return ranking[trace.derive(history_counts)[ranking] > 0]
 
 
-POLICY = Policy("oracle_practical", "oracle", replay)
+POLICY = Policy(
+    "oracle_practical", "oracle", replay, description="holds the past queries that will be most frequent"
+)

@@ -24,4 +24,10 @@ def by_future_frequency(trace: Trace) -> Keys:
     return requested[np.argsort(-counts[requested], kind="stable")]
 
 
-POLICY = Policy("oracle_theoretical", "oracle", replay)
+POLICY = Policy(
+    "oracle_theoretical",
+    "oracle",
+    replay,
+    description="holds the queries that will be most frequent",
+    needs_history=False,
+)

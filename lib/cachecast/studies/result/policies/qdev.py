@@ -6,8 +6,6 @@ That ratio orders keys as the sum of squared counts over the squared total does,
 computed. Ties fall back on MFU's order. The number of frames is left open, and is tuned.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 from numpy.typing import NDArray
 
@@ -15,9 +13,8 @@ from cachecast.compiled import kernel
 from cachecast.errors import InputError
 from cachecast.sim.occurrences import history_counts
 from cachecast.sim.policy import Policy
-from cachecast.sim.static import static_hits
+from cachecast.sim.static import by_frequency, static_hits
 from cachecast.sim.trace import Hits, Keys, Trace
-from cachecast.studies.result.policies.mfu import by_frequency
 
 GRID = tuple({"frames": frames} for frames in (16, 4, 64, 256, 1024, 4096))
 
@@ -25,23 +22,17 @@ GRID = tuple({"frames": frames} for frames in (16, 4, 64, 256, 1024, 4096))
 def replay(trace: Trace, capacity: int, frames: int = 16) -> Hits:
     if frames < 1:
         raise InputError(f"qdev's frames is {frames}; use 1 or more.")
-    return static_hits(trace, trace.derive(BySteadiness(frames)), capacity)
+    return static_hits(trace, trace.derive(by_steadiness, frames), capacity)
 
 
-@dataclass(frozen=True)
-class BySteadiness:
-    """Equal for equal `frames`, so that `Trace.derive` ranks once for all capacities."""
-
-    frames: int
-
-    def __call__(self, trace: Trace) -> Keys:
-        seen = trace.derive(by_frequency)
-        if len(seen) == 0:
-            return seen
-        history = slice(trace.history_end)
-        squares = _squared_counts(trace.keys[history], trace.seconds[history], trace.key_count, self.frames)
-        unsteadiness = squares[seen] / trace.derive(history_counts)[seen] ** 2
-        return seen[np.argsort(unsteadiness, kind="stable")]
+def by_steadiness(trace: Trace, frames: int) -> Keys:
+    seen = trace.derive(by_frequency)
+    if len(seen) == 0:
+        return seen
+    history = slice(trace.history_end)
+    squares = _squared_counts(trace.keys[history], trace.seconds[history], trace.key_count, frames)
+    unsteadiness = squares[seen] / trace.derive(history_counts)[seen] ** 2
+    return seen[np.argsort(unsteadiness, kind="stable")]
 
 
 @kernel
@@ -63,4 +54,11 @@ def _squared_counts(
     return squares
 
 
-POLICY = Policy("qdev", "static", replay, GRID)
+POLICY = Policy(
+    "qdev",
+    "static",
+    replay,
+    GRID,
+    description="holds a fixed set, the steadiest queries of the past",
+    ranking=by_steadiness,
+)

@@ -11,6 +11,7 @@ first eviction. libCacheSim admits nothing below 20 entries; here the small queu
 import numpy as np
 
 from cachecast.compiled import kernel, step
+from cachecast.sim.freshness.restart import restart
 from cachecast.sim.policy import Policy
 from cachecast.sim.queues import COUNT, QUEUE, Queues, drop, length, move, new_queues, oldest, push
 from cachecast.sim.trace import Hits, Keys, Trace
@@ -82,4 +83,10 @@ def _evict_from_main(queues: Queues) -> None:
     drop(queues, oldest(queues, MAIN))
 
 
-POLICY = Policy("s3fifo", "dynamic", replay)
+POLICY = Policy(
+    "s3fifo",
+    "dynamic",
+    replay,
+    description="tries new entries in a small queue before it keeps them",
+    flush=restart,
+)

@@ -8,10 +8,9 @@ from numpy.typing import NDArray
 
 from cachecast.sim.occurrences import next_use_of
 from cachecast.sim.policy import Policy
-from cachecast.sim.static import STATIC_SHARES, static_dynamic_hits
+from cachecast.sim.static import STATIC_SHARES, by_frequency, static_dynamic_hits
 from cachecast.sim.trace import Hits, Trace
 from cachecast.studies.result.policies.belady import belady_hits
-from cachecast.studies.result.policies.mfu import by_frequency
 
 
 def replay(trace: Trace, capacity: int, static_share: float = 0.5) -> Hits:
@@ -22,4 +21,6 @@ def _dynamic_belady(trace: Trace, requests: NDArray[np.intp], capacity: int) -> 
     return belady_hits(next_use_of(trace.keys[requests], trace.key_count), capacity, False)
 
 
-POLICY = Policy("sdc_belady", "oracle", replay, STATIC_SHARES)
+POLICY = Policy(
+    "sdc_belady", "oracle", replay, STATIC_SHARES, description="is sdc with belady in place of LRU"
+)

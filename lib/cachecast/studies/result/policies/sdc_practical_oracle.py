@@ -15,4 +15,10 @@ def replay(trace: Trace, capacity: int, static_share: float = 0.5) -> Hits:
     return static_dynamic_hits(trace, trace.derive(known_by_future_frequency), capacity, static_share)
 
 
-POLICY = Policy("sdc_practical_oracle", "oracle", replay, STATIC_SHARES)
+POLICY = Policy(
+    "sdc_practical_oracle",
+    "oracle",
+    replay,
+    STATIC_SHARES,
+    description="is sdc that pins the set of oracle_practical",
+)

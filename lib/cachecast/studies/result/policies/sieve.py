@@ -8,6 +8,7 @@ clears marks as it goes and takes the first entry that has none. Spared entries 
 import numpy as np
 
 from cachecast.compiled import kernel, step
+from cachecast.sim.freshness.restart import restart
 from cachecast.sim.policy import Policy
 from cachecast.sim.queues import COUNT, NEWER, QUEUE, Queues, drop, length, new_queues, push
 from cachecast.sim.trace import Hits, Keys, Trace
@@ -48,4 +49,10 @@ def _evict(queues: Queues, hand: int) -> int:
     return queues[hand, NEWER]
 
 
-POLICY = Policy("sieve", "dynamic", replay)
+POLICY = Policy(
+    "sieve",
+    "dynamic",
+    replay,
+    description="is a queue that spares entries hit since its last sweep",
+    flush=restart,
+)

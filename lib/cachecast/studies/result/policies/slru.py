@@ -12,6 +12,7 @@ import numpy as np
 
 from cachecast.compiled import kernel, step
 from cachecast.errors import InputError
+from cachecast.sim.freshness.restart import restart
 from cachecast.sim.policy import Params, Policy
 from cachecast.sim.queues import NOWHERE, QUEUE, Queues, drop, length, move, new_queues, oldest, push
 from cachecast.sim.trace import Hits, Keys, Trace
@@ -71,4 +72,11 @@ def _promote(queues: Queues, key: int, top: int, segment_size: int) -> None:
         move(queues, segment + 1, oldest(queues, segment))
 
 
-POLICY = Policy("slru", "dynamic", replay, (*SHAPES, LIBCACHESIM))
+POLICY = Policy(
+    "slru",
+    "dynamic",
+    replay,
+    (*SHAPES, LIBCACHESIM),
+    description="is LRU with a protected part for entries that were hit",
+    flush=restart,
+)

@@ -12,10 +12,11 @@ hash function is our own, and every request takes effect at once instead of thro
 import numpy as np
 
 from cachecast.compiled import kernel, step
+from cachecast.sim.freshness.rule import Periods, Served, Warming, after_flushes
 from cachecast.sim.policy import Policy
-from cachecast.sim.queues import NOWHERE, QUEUE, Queues, drop, length, move, new_queues, oldest, push
+from cachecast.sim.queues import NOWHERE, OLDER, QUEUE, Queues, drop, length, move, new_queues, oldest, push
+from cachecast.sim.sketch import Sketch, estimate, halve, new_sketch, record, scramble
 from cachecast.sim.trace import Hits, Keys, Trace
-from cachecast.studies.result.policies.sketch import Sketch, estimate, halve, new_sketch, record, scramble
 
 WINDOW, PROBATION, PROTECTED = -1, -2, -3
 MAIN_SHARE = 0.99
@@ -30,11 +31,11 @@ RESTART_CHANGE = 0.05
 def replay(trace: Trace, capacity: int) -> Hits:
     # A cache with room for every key never evicts, so a larger sketch would change no hit.
     capacity = min(capacity, trace.key_count)
-    return run_from_empty(trace.keys, new_queues(trace.key_count, 3), new_sketch(capacity), capacity)
+    return _run_from_empty(trace.keys, new_queues(trace.key_count, 3), new_sketch(capacity), capacity)
 
 
 @kernel
-def run_from_empty(keys: Keys, queues: Queues, sketch: Sketch, capacity: int) -> Hits:
+def _run_from_empty(keys: Keys, queues: Queues, sketch: Sketch, capacity: int) -> Hits:
     hits = np.zeros(len(keys), np.bool_)
     if capacity == 0:
         return hits
@@ -114,4 +115,63 @@ def _resize_window(queues: Queues, wanted: int, window_size: int, protected_size
     return growth
 
 
-POLICY = Policy("wtinylfu", "dynamic", replay)
+def through_commits(_: object, trace: Trace, capacity: int, periods: Periods, warming: Warming) -> Served:
+    """As Solr's CaffeineCache goes through a commit.
+
+    Solr builds a new cache, so the sketch and the window's size are lost. It then inserts the old cache's
+    hottest entries, the hottest first. Caffeine lists as hottest the protected segment, newest first, and
+    then probation and the window, merged by the sketch's estimates.
+    """
+    # The sketch is not touched until the cache is half full.
+    sketch = new_sketch(capacity if capacity // 2 <= trace.key_count else 0)
+    queues = new_queues(trace.key_count, 3)
+    return Served(*_flushed(trace.keys, trace.history_end, periods, warming, queues, sketch, capacity))
+
+
+@kernel
+def _flushed(
+    keys: Keys, start: int, periods: Periods, warming: Warming, queues: Queues, sketch: Sketch, capacity: int
+) -> tuple[Hits, int]:
+    hits = np.zeros(len(keys), np.bool_)
+    warming_queries = 0
+    for period, flushes in enumerate(periods.flushes):
+        first, end = periods.edges[period], periods.edges[period + 1]
+        held = length(queues, WINDOW) + length(queues, PROBATION) + length(queues, PROTECTED)
+        kept, queries = after_flushes(held, flushes, warming)
+        if first >= start:
+            warming_queries += queries
+        requests = np.empty(kept + end - first, np.int32)
+        for now in range(first, end):  # Numba takes seconds to compile a copy of a slice.
+            requests[kept + now - first] = keys[now]
+        _take_hottest(queues, sketch, requests, kept)
+        if held >= capacity // 2:
+            sketch[:] = 0
+        answers = _run_from_empty(requests, queues, sketch, capacity)
+        for now in range(first, end):
+            hits[now] = answers[kept + now - first]
+    return hits, warming_queries
+
+
+@kernel
+def _take_hottest(queues: Queues, sketch: Sketch, hottest: Keys, count: int) -> None:
+    """Empty the cache, and write its `count` hottest keys at the start of `hottest`."""
+    for rank in range(count):
+        key, rival = queues[PROBATION, OLDER], queues[WINDOW, OLDER]
+        if length(queues, PROTECTED) > 0:
+            key = queues[PROTECTED, OLDER]
+        elif key == PROBATION or (rival != WINDOW and estimate(sketch, rival) > estimate(sketch, key)):
+            key = rival
+        hottest[rank] = key
+        drop(queues, key)
+    for queue in (WINDOW, PROBATION, PROTECTED):
+        while length(queues, queue) > 0:
+            drop(queues, oldest(queues, queue))
+
+
+POLICY = Policy(
+    "wtinylfu",
+    "dynamic",
+    replay,
+    description="admits an entry that is more frequent than the one it would replace, as Solr does",
+    flush=through_commits,
+)

@@ -5,14 +5,14 @@ from collections.abc import Collection, Iterator, Mapping
 from typing import Any
 
 from cachecast.context import Context
-from cachecast.report import glossary
 from cachecast.report.advice.candidates import complexity, fell_back
 from cachecast.report.advice.choices import Advice
-from cachecast.report.advice.evidence import Cache, Evidence
+from cachecast.report.advice.evidence import Evidence
+from cachecast.report.glossary import described, glossary, policy_label
 from cachecast.report.model import Chart, Section, Series, Table, percent
+from cachecast.sim.policy import Cache
 from cachecast.storage.schema import Row
 from cachecast.studies.result.report.hourly import hourly_charts
-from cachecast.studies.topics.policies.registry import CONTROLS
 
 Curves = Mapping[str, list[Row]]
 
@@ -46,7 +46,7 @@ def build(context: Context, evidence: Evidence, advice: Advice | None) -> Iterat
     ]
     if len(main) < len(curves):
         blocks.append(_table(f"Hit rate of all {len(curves)} policies", curves, capacities, ceiling))
-    blocks.append(_names({row["policy"] for row in rows}))
+    blocks.append(glossary(described(), rows))
     lead = (
         f"A result cache answers a repeated search without the backend. One that starts empty and never "
         f"evicts would answer {percent(ceiling)} of the test phase: that is the ceiling."
@@ -57,11 +57,6 @@ def build(context: Context, evidence: Evidence, advice: Advice | None) -> Iterat
 
 def _reading_order(row: Row) -> tuple[Any, ...]:
     return row["is_oracle"], complexity(row), *Cache.of(row)
-
-
-def policy_label(row: Row) -> str:
-    mark = " (oracle)" if row["is_oracle"] else " (control)" * (row["policy"] in CONTROLS)
-    return row["policy"] + mark
 
 
 def _label(row: Row) -> str:
@@ -107,10 +102,3 @@ def _size_chart(curves: Curves, drawn: Collection[str], capacities: list[int], c
         caption="Points were replayed; lines only join them. Dashed lines are bounds that no engine can run, "
         "though a preloaded cache may pass belady. Pick a grey name in the legend to draw it.",
     )
-
-
-def _names(policies: Collection[str]) -> Table:
-    rows = [
-        [name, words[0].upper() + words[1:]] for name, words in glossary.POLICIES.items() if name in policies
-    ]
-    return Table("What the names mean", ["Policy", "What it does"], rows, text_columns=2)

@@ -5,8 +5,9 @@ from datetime import UTC, datetime
 
 import numpy as np
 
-from cachecast.report.advice.evidence import Cache, Hourly
+from cachecast.report.advice.evidence import Hourly
 from cachecast.report.model import Chart, Series
+from cachecast.sim.policy import Cache
 
 _READABLE_HOURS = 7 * 24
 

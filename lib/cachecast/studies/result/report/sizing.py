@@ -4,10 +4,11 @@ from collections.abc import Iterator, Sequence
 
 from cachecast.context import Context
 from cachecast.report.advice.choices import Advice
-from cachecast.report.advice.evidence import Cache, Evidence
+from cachecast.report.advice.evidence import Evidence
+from cachecast.report.by_size import byte_size
 from cachecast.report.model import Section, Table, listed, percent
+from cachecast.sim.policy import Cache
 from cachecast.storage.schema import Row
-from cachecast.studies.lists.report.by_size import byte_size
 from cachecast.studies.result.report.size_answers import for_budget, for_target
 
 _BEST = "Best replayed cache"

@@ -15,8 +15,7 @@ from numpy.typing import NDArray
 from scipy import sparse, special
 
 from cachecast.compiled import helper, kernel, step
-
-Floats = NDArray[np.float64]
+from cachecast.sim.trace import Floats
 
 _MOST_ROUNDS = 200
 _SETTLED = 0.005  # The words that may still move between topics in the last round.

@@ -1,1 +1,18 @@
-"""Private. Result caches with a section for each topic, and admission rules for any result cache."""
+"""Private. Result policies with a section for each topic, their controls, and admission rules."""
+
+from cachecast.study import PolicyRegistry
+
+POLICIES = PolicyRegistry(
+    __name__,
+    "std.std_lru_fixed",
+    "std.std_lru_variable",
+    "std.std_sdc_c1",
+    "std.std_sdc_c2",
+    "std.topic_sdc",
+    "controls.std_one_topic",
+    "controls.std_shuffled_topics",
+)
+
+
+CONTROLS = ("std_one_topic", "std_shuffled_topics")
+CONFIGURATIONS = tuple(name for name in POLICIES.names if name not in CONTROLS)

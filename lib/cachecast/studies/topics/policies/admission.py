@@ -13,9 +13,7 @@ from numpy.typing import NDArray
 
 from cachecast.sim.occurrences import history_counts
 from cachecast.sim.policy import Policy
-from cachecast.sim.trace import Hits, Trace
-
-Mask = NDArray[np.bool_]
+from cachecast.sim.trace import Flags, Hits, Trace
 
 TERM_COUNT, CHARACTER_COUNT = "term_count", "character_count"
 
@@ -33,7 +31,7 @@ class Polluting:
     needs: ClassVar[tuple[str, ...]] = (TERM_COUNT, CHARACTER_COUNT)
     is_oracle: ClassVar[bool] = False
 
-    def admitted_keys(self, trace: Trace) -> Mask:
+    def admitted_keys(self, trace: Trace) -> Flags:
         has_few_terms = trace.columns[TERM_COUNT] < self.terms_below
         is_short = np.zeros(trace.key_count, np.bool_)
         is_short[trace.keys] = has_few_terms & (trace.columns[CHARACTER_COUNT] < self.characters_below)
@@ -48,7 +46,7 @@ class SingletonOracle:
     needs: ClassVar[tuple[str, ...]] = ()
     is_oracle: ClassVar[bool] = True
 
-    def admitted_keys(self, trace: Trace) -> Mask:
+    def admitted_keys(self, trace: Trace) -> Flags:
         return np.bincount(trace.keys, minlength=trace.key_count) > 1
 
 
@@ -62,32 +60,28 @@ def with_admission(policy: Policy, rule: AdmissionRule) -> Policy:
         replay=partial(_replay, policy, rule),
         needs=(*policy.needs, *rule.needs),
         admission=rule.name,
+        flush=None,
     )
 
 
 def _replay(policy: Policy, rule: AdmissionRule, trace: Trace, capacity: int, **params: object) -> Hits:
-    requests, admitted = trace.derive(_Admitted(rule))
+    requests, admitted = trace.derive(_admitted, rule)
     hits = np.zeros(len(trace.keys), np.bool_)
     if len(requests):
         hits[requests] = policy.replay(admitted, capacity, **params)
     return hits
 
 
-@dataclass(frozen=True)
-class _Admitted:
-    """The indices of the admitted requests, and their trace. Equal rules share it through `derive`."""
-
-    rule: AdmissionRule
-
-    def __call__(self, trace: Trace) -> tuple[NDArray[np.intp], Trace]:
-        is_admitted = self.rule.admitted_keys(trace)
-        requests = np.flatnonzero(is_admitted[trace.keys])
-        new_ids = np.cumsum(is_admitted, dtype=np.int32) - 1
-        return requests, Trace(
-            keys=new_ids[trace.keys[requests]],
-            key_count=int(np.count_nonzero(is_admitted)),
-            history_end=int(np.searchsorted(requests, trace.history_end)),
-            seq=trace.seq[requests],
-            seconds=trace.seconds[requests],
-            columns={name: column[requests] for name, column in trace.columns.items()},
-        )
+def _admitted(trace: Trace, rule: AdmissionRule) -> tuple[NDArray[np.intp], Trace]:
+    """The indices of the admitted requests, and their trace."""
+    is_admitted = rule.admitted_keys(trace)
+    requests = np.flatnonzero(is_admitted[trace.keys])
+    new_ids = np.cumsum(is_admitted, dtype=np.int32) - 1
+    return requests, Trace(
+        keys=new_ids[trace.keys[requests]],
+        key_count=int(np.count_nonzero(is_admitted)),
+        history_end=int(np.searchsorted(requests, trace.history_end)),
+        seq=trace.seq[requests],
+        seconds=trace.seconds[requests],
+        columns={name: column[requests] for name, column in trace.columns.items()},
+    )

@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cachecast.compiled import kernel
-from cachecast.sim.occurrences import NEVER
-from cachecast.sim.trace import Hits, Keys, Trace
-from cachecast.studies.result.policies.mfu import by_frequency
+from cachecast.sim.occurrences import NEVER, previous_use
+from cachecast.sim.static import by_frequency
+from cachecast.sim.trace import Hits, Trace
 from cachecast.studies.topics.policies.grouping import Grouping, Groups
 
 Sizes = NDArray[np.int64]
@@ -38,7 +38,7 @@ def sectioned_hits(trace: Trace, grouping: Grouping, sizes: Sizes, static: Sizes
     """
     section_of = np.where(sizes > 0, np.arange(len(sizes)), 0)
     cutoffs, loaded = _load_static(grouping.of_rank, section_of, static, shared)
-    ranks, previous = trace.derive(_frequency_ranks), trace.derive(_previous_use)
+    ranks, previous = trace.derive(_frequency_ranks), trace.derive(previous_use)
     return _hits(grouping.of_request, ranks, previous, section_of, cutoffs, sizes - loaded)
 
 
@@ -47,20 +47,6 @@ def _frequency_ranks(trace: Trace) -> Positions:
     ranks = np.full(trace.key_count, NEVER, np.int32)
     ranks[ranking] = np.arange(len(ranking))
     return ranks[trace.keys]
-
-
-def _previous_use(trace: Trace) -> Positions:
-    return _previous_use_of(trace.keys, trace.key_count)
-
-
-@kernel
-def _previous_use_of(keys: Keys, key_count: int) -> Positions:
-    previous = np.empty(len(keys), np.int32)
-    latest = np.full(key_count, -1, np.int32)
-    for now, key in enumerate(keys):
-        previous[now] = latest[key]
-        latest[key] = now
-    return previous
 
 
 @kernel

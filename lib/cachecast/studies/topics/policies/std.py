@@ -9,17 +9,22 @@ The paper divides a topic's popularity by all distinct queries, which would leav
 those that have no topic. Here it is divided by the queries that have one.
 """
 
+from collections.abc import Callable, Sequence
+
 import numpy as np
 
+from cachecast.config.settings import Settings
+from cachecast.sim.policy import Params, Policy, grid
+from cachecast.sim.static import TENTHS
 from cachecast.sim.trace import Hits, Trace
-from cachecast.studies.topics.policies.grouping import Grouper, Grouping, by_topic
+from cachecast.studies.topics.policies.grouping import TOPIC, Grouper, Grouping, by_topic
 from cachecast.studies.topics.policies.sections import Sizes, section_sizes, sectioned_hits
 
 
 def lru_fixed(trace: Trace, capacity: int, static_share: float, topic_share: float) -> Hits:
     """Equal LRU sections."""
     grouping = trace.derive(by_topic)
-    sizes = _split(capacity, static_share, topic_share, np.minimum(grouping.popularity, 1))
+    sizes = _divide(capacity, static_share, topic_share, np.minimum(grouping.popularity, 1))
     return _behind_shared_static(trace, grouping, sizes, round(capacity * static_share), 0)
 
 
@@ -33,7 +38,7 @@ def sdc_c1(
 ) -> Hits:
     """SDC sections, sized by popularity. The static part holds only queries that no section takes."""
     grouping = trace.derive(by_topic)
-    sizes = _split(capacity, static_share, topic_share, grouping.popularity)
+    sizes = _divide(capacity, static_share, topic_share, grouping.popularity)
     static = _share_of(sizes, topic_static_share)
     static[0] = round(capacity * static_share)
     return sectioned_hits(trace, grouping, sizes, static)
@@ -49,7 +54,7 @@ def sdc_c2(
 ) -> Hits:
     """SDC sections, sized by popularity. The static part holds the most frequent queries of all."""
     grouping = trace.derive(grouper)
-    sizes = _split(capacity, static_share, topic_share, grouping.popularity)
+    sizes = _divide(capacity, static_share, topic_share, grouping.popularity)
     return _behind_shared_static(trace, grouping, sizes, round(capacity * static_share), topic_static_share)
 
 
@@ -61,7 +66,7 @@ def topic_sdc(trace: Trace, capacity: int, topic_static_share: float) -> Hits:
     return sectioned_hits(trace, grouping, sizes, _share_of(sizes, topic_static_share))
 
 
-def _split(capacity: int, static_share: float, topic_share: float, weights: Sizes) -> Sizes:
+def _divide(capacity: int, static_share: float, topic_share: float, weights: Sizes) -> Sizes:
     """Size the topics' sections. Section 0 gets the rest: the static and the dynamic part."""
     entries = min(round(capacity * topic_share), capacity - round(capacity * static_share))
     topics = section_sizes(entries, weights[1:])
@@ -80,3 +85,50 @@ def _behind_shared_static(
 
 def _share_of(sizes: Sizes, share: float) -> Sizes:
     return np.rint(sizes * share).astype(np.int64)
+
+
+def share_grid(topic_parts: Sequence[float]) -> list[Params]:
+    """SDC's static shares, each with these parts of the remainder for topics."""
+    points = [(static, round((1 - static) * part, 6)) for static in TENTHS for part in topic_parts]
+    return [{"static_share": static, "topic_share": topic} for static, topic in dict.fromkeys(points)]
+
+
+def with_topic_static_shares(grid: Sequence[Params], shares: Sequence[float]) -> list[Params]:
+    return [
+        {**point, "topic_static_share": share}
+        for point in grid
+        for share in (shares if point["topic_share"] else (0.0,))
+    ]
+
+
+def _lru_grid(settings: Settings) -> list[Params]:
+    return share_grid(settings.topic_cache.topic_parts)
+
+
+def _sdc_grid(settings: Settings) -> list[Params]:
+    return with_topic_static_shares(_lru_grid(settings), settings.topic_cache.topic_static_shares)
+
+
+def _std(
+    name: str, replay: Callable[..., Hits], grid_from: Callable[..., list[Params]], words: str
+) -> Policy:
+    return Policy(name, "topic", replay, needs=(TOPIC,), grid_from=grid_from, description=words)
+
+
+STD_LRU_FIXED = _std("std_lru_fixed", lru_fixed, _lru_grid, "is sdc with an equal LRU section for each topic")
+STD_LRU_VARIABLE = _std(
+    "std_lru_variable",
+    lru_variable,
+    _lru_grid,
+    "is sdc with an LRU section for each topic, sized by its popularity",
+)
+STD_SDC_C1 = _std(
+    "std_sdc_c1",
+    sdc_c1,
+    _sdc_grid,
+    "is sdc with a small sdc for each topic, which pins that topic's frequent queries",
+)
+STD_SDC_C2 = _std("std_sdc_c2", sdc_c2, _sdc_grid, "is sdc with a small sdc for each topic")
+TOPIC_SDC = _std(
+    "topic_sdc", topic_sdc, lambda _: grid(topic_static_share=TENTHS), "runs a separate sdc for each topic"
+)

@@ -2,10 +2,9 @@
 
 from collections.abc import Iterator
 
-from cachecast.context import Context
+from cachecast.context import Context, Summary
 from cachecast.report.model import Section
-from cachecast.storage.records import Summary
-from cachecast.studies.result.tables import RESULT_CACHE_METRICS
+from cachecast.studies.result.shared import RESULT_CACHE_METRICS
 from cachecast.studies.topics.report import topic_charts, topic_tables
 from cachecast.studies.topics.tables import (
     TOPIC_CACHE_GAINS,

@@ -2,10 +2,10 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 
+from cachecast.report.glossary import policy_label
 from cachecast.report.model import Chart, Series
 from cachecast.storage.schema import Row
-from cachecast.studies.result.report.hit_rates import policy_label
-from cachecast.studies.topics.policies.registry import CONFIGURATIONS, CONTROLS
+from cachecast.studies.topics.policies import CONFIGURATIONS, CONTROLS
 from cachecast.studies.topics.sweep import SWEPT_PARTS, SWEPT_TOPIC_STATIC_SHARE
 
 _BY_SIZE = "Topics, highest first"

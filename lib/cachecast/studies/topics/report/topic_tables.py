@@ -5,10 +5,10 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from statistics import fmean
 
+from cachecast.report.glossary import policy_label
 from cachecast.report.model import Table, percent, points
 from cachecast.storage.schema import Row
-from cachecast.studies.result.report.hit_rates import policy_label
-from cachecast.studies.topics.policies.registry import CONFIGURATIONS, CONTROLS
+from cachecast.studies.topics.policies import CONFIGURATIONS, CONTROLS
 
 _ORDER = ("sdc", *CONFIGURATIONS, *CONTROLS, "belady", "belady_bypass")
 _STEPS = ("sdc", *CONTROLS, "std_sdc_c2")

@@ -4,13 +4,13 @@ import json
 from collections.abc import Iterator
 
 from cachecast.context import Context
+from cachecast.report.advice import words
 from cachecast.report.advice.choices import Advice, Choice
 from cachecast.report.advice.evidence import Evidence
 from cachecast.report.advice.gathering import engine_rules
 from cachecast.report.advice.recommendations import recommendation_rows
+from cachecast.report.by_size import byte_size
 from cachecast.report.model import Section, Table, Tile, percent
-from cachecast.report.sections import recommendation_words as words
-from cachecast.studies.lists.report.by_size import byte_size
 
 _TITLE = "Recommendation"
 _CHOICES = {"overall": "Best overall", "no_model": "Best with no model", "same_size": "Best at today's size"}

@@ -10,22 +10,19 @@ import numpy as np
 
 from cachecast.compiled import kernel
 from cachecast.sim.heap import Heap, holds, new_heap, pop, put
-from cachecast.studies.lists.policies.trace import Counts, Flags, Ids, ListHits, ListTrace
+from cachecast.sim.policy import Policy, grid
+from cachecast.sim.trace import Counts, Flags, Keys
+from cachecast.studies.lists.policies.trace import ListHits, ListTrace
 
 
-def lfu(trace: ListTrace, capacity: int, remembers: bool = True, refuses: bool = False) -> ListHits:
-    heap, ones = new_heap(len(trace.sizes)), np.ones_like(trace.sizes)
-    return ListHits(_hits(trace.requests, trace.sizes, ones, heap, capacity, remembers, refuses))
-
-
-def qtfdf(trace: ListTrace, capacity: int, remembers: bool = True, refuses: bool = False) -> ListHits:
-    heap = new_heap(len(trace.sizes))
-    return ListHits(_hits(trace.requests, trace.sizes, trace.sizes, heap, capacity, remembers, refuses))
+def replay(trace: ListTrace, capacity: int, remembers: bool = True, refuses: bool = False) -> ListHits:
+    heap, ones = new_heap(trace.key_count), np.ones_like(trace.sizes)
+    return ListHits(_hits(trace.keys, trace.sizes, ones, heap, capacity, remembers, refuses))
 
 
 @kernel
 def _hits(
-    requests: Ids, sizes: Counts, divisors: Counts, heap: Heap, capacity: int, remembers: bool, refuses: bool
+    requests: Keys, sizes: Counts, divisors: Counts, heap: Heap, capacity: int, remembers: bool, refuses: bool
 ) -> Flags:
     hits = np.zeros(len(requests), np.bool_)
     counts = np.zeros(len(sizes), np.int64)
@@ -44,3 +41,13 @@ def _hits(
         while used > capacity:
             used -= sizes[pop(heap)]
     return hits
+
+
+def qtfdf(trace: ListTrace, capacity: int, remembers: bool = True, refuses: bool = False) -> ListHits:
+    heap = new_heap(trace.key_count)
+    return ListHits(_hits(trace.keys, trace.sizes, trace.sizes, heap, capacity, remembers, refuses))
+
+
+_GRID = grid(remembers=(True, False), refuses=(False, True))
+POLICY = Policy("lfu", "dynamic", replay, _GRID, description="evicts the list that was used least often")
+QTFDF = Policy("qtfdf", "dynamic", qtfdf, _GRID, description="evicts the list least used for its size")

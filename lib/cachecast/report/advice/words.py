@@ -4,14 +4,14 @@ import json
 from collections.abc import Iterator
 from math import log2
 
-from cachecast.report import glossary
 from cachecast.report.advice.bootstrap import FEWEST_HOURS, Interval
 from cachecast.report.advice.candidates import needs_model
 from cachecast.report.advice.choices import Advice, Choice, Gain
-from cachecast.report.advice.evidence import Cache
 from cachecast.report.advice.lru_curve import LruCurve
+from cachecast.report.glossary import described
 from cachecast.report.model import listed, percent, points
 from cachecast.report.settings import Baseline
+from cachecast.sim.policy import Cache
 
 _NAMED_RIVALS = 3
 _ENOUGH_HOURS = 48
@@ -82,7 +82,9 @@ def alternatives(advice: Advice) -> Iterator[str]:
 
 def _described(choice: Choice) -> str:
     policy, share = choice.cache.policy, json.loads(choice.row["params"]).get("static_share")
-    text = f"{policy} {glossary.POLICIES.get(policy, 'is a policy of your own')}"
+    text = (
+        f"{policy} {described()[policy].description if policy in described() else 'is a policy of your own'}"
+    )
     if share is not None:
         text += f" ({share:.0%} of the entries pinned)"
     if choice.cache.admission == "polluting":

@@ -2,29 +2,26 @@
 
 Each entry waits in the bucket of e, the time at which a search is next expected to find it expired. A
 bucket is selected once it is within T of the present, and its entries stay selected until e has passed.
+The bucket of tick t is queue `~t`.
 """
 
 import math
 from enum import IntEnum
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
 
 from cachecast.compiled import kernel, step
 from cachecast.sim.occurrences import next_use_of
-from cachecast.studies.prefetch.simulator.buckets import Links, empty_buckets, following, join, leave
+from cachecast.sim.policy import Policy
+from cachecast.sim.queues import Queues, discard, drop, length, new_queues, oldest, push
+from cachecast.sim.trace import Floats, Keys
 from cachecast.studies.prefetch.simulator.engine import is_idle, load_lag, load_slot
 from cachecast.studies.prefetch.simulator.memory import AHEAD, preload, upcoming
 from cachecast.studies.prefetch.simulator.pool import Pool, admit, dismiss, preload_candidate, tick_at
-from cachecast.studies.prefetch.simulator.simulation import Simulation
-from cachecast.studies.prefetch.simulator.site import (
-    Keys,
-    PrefetchRules,
-    Seconds,
-    Site,
-    System,
-    first_searches,
-)
+from cachecast.studies.prefetch.simulator.simulation import Simulation, min_ages
+from cachecast.studies.prefetch.simulator.site import GAP, PrefetchRules, Site, System, first_searches
 
 _SHORTEST_GAP = 1.0
 
@@ -39,14 +36,14 @@ class Online:
     def __init__(self, simulation: Simulation, rules: PrefetchRules, order: Order) -> None:
         self._simulation, self._rules, self._order = simulation, rules, int(order)
         site = simulation.site
-        self._expected = np.empty(len(site.work))
-        self._links = empty_buckets(len(site.work), simulation.system.periods(site.span))
+        self._expected = np.empty(site.key_count)
+        self._buckets = new_queues(site.key_count, simulation.system.periods(site.extra))
         self._pool = Pool(simulation)
 
     def select(self, tick: int, changed: Keys) -> Keys:
         state, pool = self._simulation.state, self._pool
         self._expect(changed)
-        structures = self._expected, self._links, pool.candidates, pool.places
+        structures = self._expected, self._buckets, pool.candidates, pool.places
         _move(
             changed,
             state.entries,
@@ -71,7 +68,7 @@ class Oracle(Online):
 
     def __init__(self, simulation: Simulation, rules: PrefetchRules, order: Order) -> None:
         super().__init__(simulation, rules, order)
-        self._reached = np.zeros(len(simulation.site.work), np.int32)
+        self._reached = np.zeros(simulation.site.key_count, np.int32)
 
     def _expect(self, changed: Keys) -> None:
         site, entries = self._simulation.site, self._simulation.state.entries
@@ -84,23 +81,23 @@ def _gaps(site: Site) -> NDArray[np.float32]:
     keys = site.keys[: np.searchsorted(site.seconds, 0.0)]
     repeats = (np.bincount(keys) - 1)[keys]
     elapsed = site.seconds[: len(keys)] - site.seconds[first_searches(keys)][keys]
-    gaps = site.forecasts.gaps.copy()
+    gaps = site.columns[GAP].copy()
     gaps[: len(keys)] = np.where(repeats > 0, elapsed / np.maximum(repeats, 1), np.inf)
     return np.maximum(gaps, _SHORTEST_GAP)
 
 
 def _next_searches(site: Site) -> Keys:
-    return next_use_of(site.keys, len(site.work))
+    return next_use_of(site.keys, site.key_count)
 
 
 @kernel
 def _extrapolate(
     changed: Keys,
     entries: np.ndarray,
-    seconds: Seconds,
+    seconds: Floats,
     gaps: NDArray[np.float32],
     ttl: float,
-    expected: Seconds,
+    expected: Floats,
 ) -> None:
     """e = l + k × n, for the least k from 1 that puts it past the entry's expiry."""
     for place, key in enumerate(changed):
@@ -114,11 +111,11 @@ def _extrapolate(
 def _look_ahead(
     changed: Keys,
     entries: np.ndarray,
-    seconds: Seconds,
+    seconds: Floats,
     next_searches: Keys,
     reached: Keys,
     ttl: float,
-    expected: Seconds,
+    expected: Floats,
 ) -> None:
     """Expiry only moves forward, so each key's walk through its searches resumes where it stopped."""
     for place, key in enumerate(changed):
@@ -136,8 +133,8 @@ def _move(
     changed: Keys,
     entries: np.ndarray,
     load: np.ndarray,
-    expected: Seconds,
-    links: Links,
+    expected: Floats,
+    buckets: Queues,
     candidates: np.ndarray,
     places: Keys,
     system: System,
@@ -147,21 +144,19 @@ def _move(
 ) -> None:
     """Move each changed entry to its new bucket, then select the bucket that is now due."""
     for place, key in enumerate(changed):
-        preload(links, upcoming(changed, place, AHEAD))
+        preload(buckets, upcoming(changed, place, AHEAD))
         preload_candidate(candidates, places, changed, place)
-        leave(links, key)
+        discard(buckets, key)
         dismiss(candidates, places, key)
         entry = entries[key]
         if is_idle(entry) and entry["unused"] < rules.max_unused and expected[key] > tick * system.period:
             opens = max(expected[key] - system.ttl, entry["computed"] + rules.min_age)
-            head = len(entries) + max(tick, tick_at(opens, system.period))
-            if head < len(links):
-                join(links, key, head)
-
-    due = len(entries) + tick
-    while following(links, due) != due:
-        key = following(links, due)
-        leave(links, key)
+            bucket = max(tick, tick_at(opens, system.period))
+            if bucket < len(buckets) - len(entries):
+                push(buckets, ~bucket, key)
+    while length(buckets, ~tick):
+        key = oldest(buckets, ~tick)
+        drop(buckets, key)
         candidate = admit(candidates, places, key)
         candidate["opens"], candidate["closes"] = tick, tick_at(expected[key], system.period)
         if order == Order.LOAD:
@@ -176,3 +171,20 @@ def _weigh_by_age(candidate: np.void, entry: np.void, with_degradation: bool) ->
     """w = (time − u) × f, and × (1 + d) if asked."""
     candidate["slope"] = entry["searches"] * (1.0 + with_degradation * entry["degradation"])
     candidate["base"] = -entry["computed"] * candidate["slope"]
+
+
+def _with_oracle(name: str, order: Order, by: str) -> tuple[Policy, Policy]:
+    online, oracle = partial(Online, order=order), partial(Oracle, order=order)
+    words = (
+        f"refreshes ahead of the misses that a model expects, by {by}",
+        f"is on_{name} with the true misses",
+    )
+    return (
+        Policy(f"on_{name}", "learned", online, needs=(GAP,), grid_from=min_ages, description=words[0]),
+        Policy(f"oracle_{name}", "oracle", oracle, grid_from=min_ages, description=words[1]),
+    )
+
+
+ON_AGE, ORACLE_AGE = _with_oracle("age", Order.AGE, "age and frequency")
+ON_AGEDG, ORACLE_AGEDG = _with_oracle("agedg", Order.AGE_AND_DEGRADATION, "age, frequency and degradation")
+ON_LOAD, ORACLE_LOAD = _with_oracle("load", Order.LOAD, "the load that they would add")

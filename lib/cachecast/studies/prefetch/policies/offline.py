@@ -1,10 +1,13 @@
 """The offline strategies (section 3): prefetch what was searched for in the T after this time yesterday."""
 
 from enum import IntEnum
+from functools import partial
 
 import numpy as np
 
 from cachecast.compiled import kernel
+from cachecast.sim.policy import Policy
+from cachecast.sim.trace import Floats, Keys
 from cachecast.studies.prefetch.simulator.engine import is_idle, load_slot
 from cachecast.studies.prefetch.simulator.memory import AHEAD, preload, upcoming
 from cachecast.studies.prefetch.simulator.pool import (
@@ -16,8 +19,8 @@ from cachecast.studies.prefetch.simulator.pool import (
     preload_candidate,
     tick_at,
 )
-from cachecast.studies.prefetch.simulator.simulation import Simulation
-from cachecast.studies.prefetch.simulator.site import DAY, Keys, PrefetchRules, Seconds, System
+from cachecast.studies.prefetch.simulator.simulation import Simulation, min_ages
+from cachecast.studies.prefetch.simulator.site import DAY, PrefetchRules, System
 
 
 class Weight(IntEnum):
@@ -32,7 +35,7 @@ class Offline:
     def __init__(self, simulation: Simulation, rules: PrefetchRules, weight: Weight) -> None:
         self._simulation, self._min_age, self._weight = simulation, rules.min_age, int(weight)
         self._pool = Pool(simulation)
-        self._in_window = np.zeros(len(simulation.site.work), np.int32)
+        self._in_window = np.zeros(simulation.site.key_count, np.int32)
         self._start = self._end = int(simulation.site.seconds.searchsorted(-DAY))
 
     def select(self, tick: int, changed: Keys) -> Keys:
@@ -53,7 +56,7 @@ class Offline:
 @kernel
 def _count(
     keys: Keys,
-    seconds: Seconds,
+    seconds: Floats,
     sign: int,
     in_window: Keys,
     candidates: np.ndarray,
@@ -91,3 +94,13 @@ def _open(
             entry = entries[key]
             opens = tick_at(entry["computed"] + min_age, period) if is_idle(entry) else NEVER
             candidates[places[key]]["opens"] = opens
+
+
+def _offline(name: str, weight: Weight, first: str) -> Policy:
+    words = f"refreshes what followed this time yesterday, {first} first"
+    return Policy(name, "dynamic", partial(Offline, weight=weight), grid_from=min_ages, description=words)
+
+
+OFF_FREQ = _offline("off_freq", Weight.FREQUENCY, "the most frequent")
+OFF_VOL = _offline("off_vol", Weight.VOLUME, "that of the busiest periods")
+OFF_TIME = _offline("off_time", Weight.TIME, "the soonest")

@@ -1,17 +1,15 @@
 """The search slow logs of Elasticsearch and OpenSearch, as JSON or as text."""
 
 import re
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from cachecast.ingest import reasons
-from cachecast.ingest.formats.jsonl import flatten, load_object, to_text
+from cachecast.ingest.format import LogFormat, Sample
 from cachecast.ingest.layout import Layout, Record
 from cachecast.ingest.readers.engines import SLOW_LOG, engine_columns, engine_record, page_of
+from cachecast.ingest.readers.json_objects import flatten, load_object, to_text
 from cachecast.ingest.readers.records import LineReader, rejected
-from cachecast.ingest.readers.streams import Text
-from cachecast.ingest.settings import Logs
 
 _START = re.compile(r"\[(\d{4}-\d\d-\d\d[ T][^\]]{1,40})\]\[\s*[A-Z]+\s*\]\[([^\]\s]{1,200})\s*\]")
 _SHARD = re.compile(r"\[([^\[\]]{1,300})\]\[(\d+)\]")
@@ -99,7 +97,7 @@ def _take_text(clause: Any, typed: list[str]) -> Any:
 
 
 @dataclass(frozen=True)
-class _JsonReader(_SlowLogReader):
+class _JsonSlowLogReader(_SlowLogReader):
     def parse(self, line: str) -> Record:
         value = load_object(line, self.deepest)
         if isinstance(value, str):
@@ -121,7 +119,7 @@ class _JsonReader(_SlowLogReader):
 
 
 @dataclass(frozen=True)
-class _TextReader(_SlowLogReader):
+class _TextSlowLogReader(_SlowLogReader):
     def parse(self, line: str) -> Record:
         start, took = _START.match(line), _TOOK.search(line)
         if took is None and " took[" not in line:
@@ -141,18 +139,22 @@ def _is_slow_search(fields: dict[str, Any]) -> bool:
     return {"took_millis", "source"} <= fields.keys()
 
 
-def json_slow_log_layout(objects: Sequence[dict[str, Any]], text: Text, settings: Logs) -> Layout | None:
+def _recognise_json(sample: Sample) -> Layout | None:
     def is_slow_log(fields: dict[str, Any]) -> bool:
         return f"{_PREFIX}source" in fields or (_is_slow_search(fields) and "component" in fields)
 
-    if not any(map(is_slow_log, objects)):
-        return None
-    reader = _JsonReader(text, settings.limits.json_depth)
-    return Layout("elasticsearch", engine_columns(settings.columns), reader, notes=(SLOW_LOG,))
+    return _layout(_JsonSlowLogReader, sample) if any(map(is_slow_log, sample.objects or ())) else None
 
 
-def text_slow_log_layout(lines: Sequence[str], text: Text, settings: Logs) -> Layout | None:
-    if not any(_START.match(line) and _TOOK.search(line) for line in lines):
-        return None
-    reader = _TextReader(text, settings.limits.json_depth)
-    return Layout("opensearch", engine_columns(settings.columns), reader, notes=(SLOW_LOG,))
+def _recognise_text(sample: Sample) -> Layout | None:
+    is_slow_log = any(_START.match(line) and _TOOK.search(line) for line in sample.lines)
+    return _layout(_TextSlowLogReader, sample) if is_slow_log else None
+
+
+def _layout(kind: type[_SlowLogReader], sample: Sample) -> Layout:
+    reader = kind(sample.text, sample.settings.limits.json_depth)
+    return Layout(engine_columns(sample.settings.columns), reader, notes=(SLOW_LOG,))
+
+
+ELASTICSEARCH = LogFormat("elasticsearch", "A search slow log, as JSON", _recognise_json)
+OPENSEARCH = LogFormat("opensearch", "A search slow log, as text", _recognise_text)

@@ -1,0 +1,49 @@
+"""How a format of log is declared, and what it is shown of a file."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, BinaryIO
+
+from cachecast.ingest.layout import Layout
+from cachecast.ingest.readers.json_objects import flatten, load_object
+from cachecast.ingest.readers.sniffing import Head
+from cachecast.ingest.readers.streams import Text
+from cachecast.ingest.settings import Logs
+
+
+@dataclass(frozen=True)
+class Sample:
+    stream: BinaryIO
+    file: str
+    settings: Logs
+    text: Text = Text("utf-8", "\n", 0)  # noqa: RUF009  It is frozen.
+    head: Head = ()
+    """The first lines that are neither blank nor faulty. A format with a `magic` gets no text."""
+    rest: Iterable[tuple[int, str]] = ()
+
+    @cached_property
+    def lines(self) -> list[str]:
+        return [line for _, line in self.head]
+
+    @cached_property
+    def objects(self) -> list[dict[str, Any]] | None:
+        """The lines that are JSON objects, flattened. None if the file does not start like JSON."""
+        opening = sum(line.lstrip().startswith("{") for line in self.lines)
+        if opening * 2 < len(self.lines) and self.lines[0].strip()[:2] not in ("{", "[", "[{"):
+            return None
+        values = (load_object(line, self.settings.limits.json_depth) for line in self.lines)
+        return [dict(flatten(value)) for value in values if isinstance(value, dict)]
+
+
+@dataclass(frozen=True)
+class LogFormat:
+    name: str
+    description: str
+    """For the report."""
+    recognise: Callable[[Sample], Layout | None]
+    """How to read the file, or None if it is of another format."""
+    magic: bytes = b""
+    """The first four bytes of a binary format."""
+    encoding: Callable[[bytes], str | None] | None = None
+    """Tells the encoding from a file's start, for a format whose files are known to have a legacy one."""

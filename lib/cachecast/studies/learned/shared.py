@@ -1,0 +1,3 @@
+"""What other studies may use of this one."""
+
+from cachecast.studies.learned.tables import LEARNED_SCORES

@@ -1,0 +1,6 @@
+"""What other studies may use of this one."""
+
+from cachecast.studies.lists.policies import lru
+from cachecast.studies.lists.replay import describe, number_terms, ratio
+from cachecast.studies.lists.slices import Slices, Totals, Worker
+from cachecast.studies.lists.workload import Workload, open_workload

@@ -1,0 +1,44 @@
+"""Greedy protects up to a share of the cache, and Landlord uses all that is not filled that way
+(Long and Suel, 2005).
+"""
+
+from cachecast.sim.policy import Policy, cross, grid
+from cachecast.studies.projections.policies.admission import admitted
+from cachecast.studies.projections.policies.driver import StoreDriver
+from cachecast.studies.projections.policies.greedy import greedy_grid, selections
+from cachecast.studies.projections.policies.landlord import admission_grid
+from cachecast.studies.projections.policies.store import ProjectionReads
+from cachecast.studies.projections.policies.trace import ProjectionTrace
+
+
+def replay(
+    trace: ProjectionTrace,
+    capacity: int,
+    greedy_share: float,
+    window: int,
+    period: int,
+    origin: int,
+    alpha: float = 0,
+    later_alpha: float = 0,
+    base: float = 0,
+    weight: float = 0,
+) -> ProjectionReads:
+    store = StoreDriver(trace, capacity, alpha, later_alpha)
+    wanted = admitted(trace, window, base, weight)
+    for span, chosen in selections(trace, int(store.blocks * greedy_share), window, period, origin):
+        store.protect(chosen, drops_others=False)
+        store.serve(span, wanted)
+    return store.outcome
+
+
+POLICY = Policy(
+    "hybrid",
+    "static-dynamic",
+    replay,
+    grid_from=lambda settings: cross(
+        greedy_grid(settings),
+        grid(greedy_share=settings.projection_cache.greedy_shares),
+        admission_grid(settings),
+    ),
+    description="protects greedy's choice, and runs landlord_admission in the rest",
+)

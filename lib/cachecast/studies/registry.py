@@ -1,0 +1,32 @@
+"""The studies, in an order in which they can run. The graph, the report and the exports are made of these."""
+
+from typing import TYPE_CHECKING
+
+from cachecast.studies import engines, learned, lists, prefetch, projections, result, topics
+from cachecast.study import Stage
+
+if TYPE_CHECKING:
+    from cachecast.config.settings import Settings
+    from cachecast.sim.policy import Policy
+
+STUDIES = (
+    result.STUDY,
+    engines.STUDY,
+    topics.STUDY,
+    learned.STUDY,
+    lists.STUDY,
+    projections.STUDY,
+    prefetch.STUDY,
+)
+
+RESULT_STAGES = [stage for study in STUDIES for stage in study.stages if stage.policies]
+"""Those that replay result policies."""
+
+
+def policies_of(stage: Stage, settings: "Settings") -> dict[str, "Policy"]:
+    return stage.policies.load(settings) if stage.policies else {}
+
+
+def result_policies(settings: "Settings") -> dict[str, "Policy"]:
+    """Those of every study, but not the user's own."""
+    return {name: policy for stage in RESULT_STAGES for name, policy in policies_of(stage, settings).items()}

@@ -1,0 +1,45 @@
+"""What the advice rests on, from the tables of the result caches."""
+
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from cachecast.context import Context
+from cachecast.ingest.tables import PHASES
+from cachecast.report.advice.evidence import Hourly
+from cachecast.report.advice.lru_curve import LruCurve
+from cachecast.sim.policy import Cache
+from cachecast.studies.result.tables import LRU_CURVE, RESULT_CACHE_HOURLY, RESULT_CACHE_METRICS
+
+
+def evidence(context: Context) -> dict[str, Any]:
+    if not (metrics := context.saved_rows(RESULT_CACHE_METRICS)):
+        return {}
+    (test,) = context.tables.rows(PHASES, phase="test")
+    return {
+        "metrics": metrics,
+        "hourly": _hourly(context.tables.arrow(RESULT_CACHE_HOURLY, run_id=context.run_id)),
+        "test_seconds": (test["last_ts"] - test["first_ts"]).total_seconds(),
+        "lru_curve": _lru_curve(context),
+        "latency_ms": context.summary("trace")["test_latency_ms"],
+        "metrics_of": lambda run_id: context.tables.rows(RESULT_CACHE_METRICS, run_id=run_id),
+    }
+
+
+def _hourly(table: pa.Table) -> Hourly:
+    caches = list(map(Cache, *(table[name].to_pylist() for name in Cache._fields)))
+    seconds = table["hour"].to_numpy().astype("datetime64[s]").astype(np.int64)
+    return Hourly.of(caches, seconds, table["requests"].to_numpy(), table["hits"].to_numpy())
+
+
+def _lru_curve(context: Context) -> LruCurve:
+    steps = (
+        context.tables.arrow(LRU_CURVE, run_id=context.run_id)
+        .select(["capacity", "hits"])
+        .sort_by("capacity")
+    )
+    requests = context.summary("trace")["test_searches"]
+    return LruCurve(
+        steps["capacity"].to_numpy(), steps["hits"].to_numpy(), requests, not context.settings.engine.is_set
+    )
