@@ -17,7 +17,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from cachecast.config.values import in_seconds
+from cachecast.config.group import in_seconds
+from cachecast.config.settings import Settings
 from cachecast.ingest.normalize import normalizer
 from cachecast.sim.freshness import restart
 from cachecast.sim.freshness.rule import Rule, periods_of
@@ -27,8 +28,10 @@ from cachecast.sim.trace import Trace
 from cachecast.studies.engines.query_sample import BUCKETS, buckets_of, choose_buckets
 from cachecast.studies.engines.settings import Engine
 from cachecast.studies.engines.sweep import TYPED, VARIANT, Point, measure, points
+from cachecast.studies.registry import result_policies
 from cachecast.studies.result.policies import wtinylfu
 
+BUILT_IN = result_policies(Settings())
 CAPACITIES = (500, 2000, 8000)
 SHOWN = 2000
 FLUSHES = [*((time, warmed) for time in ("1d", "1h") for warmed in (0, 200, 2000)), ("10m", 200)]
@@ -64,13 +67,13 @@ def print_sampling_error(log: pa.Table, swept: Sequence[Point], exact: np.ndarra
 
 def print_model_error(trace: Trace, jar: str | None) -> None:
     """Treat W-TinyLFU, whose flushes are simulated in full, as each model treats other policies."""
-    opaque = replace(wtinylfu.POLICY, replay=partial(wtinylfu.replay))
+    opaque = replace(BUILT_IN["wtinylfu"], flush=None)
     real = caffeine_rates(trace, jar) if jar else [np.nan] * len(FLUSHES)
     for (interval, autowarm), oracle in zip(FLUSHES, real, strict=True):
         rule = Rule.of(Engine(flush_every=interval, autowarm=autowarm))
         periods = trace.derive(periods_of, in_seconds(interval))
         ways = (
-            serve(wtinylfu.POLICY, trace, SHOWN, {}, rule),
+            serve(BUILT_IN["wtinylfu"], trace, SHOWN, {}, rule),
             restart.restart(partial(wtinylfu.replay, capacity=SHOWN), trace, SHOWN, periods, rule.warming),
             serve(opaque, trace, SHOWN, {}, rule),
         )

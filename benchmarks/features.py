@@ -28,7 +28,7 @@ from cachecast.ingest.spelling import Speller
 from cachecast.ingest.synthetic import write_log
 from cachecast.ingest.tables import EVENTS
 from cachecast.storage.folder import Folder
-from cachecast.storage.properties import using_properties
+from cachecast.storage.frames import using_properties
 from cachecast.storage.schema import TableSpec
 from cachecast.storage.session import start_spark
 from cachecast.storage.settings import Spark

@@ -22,7 +22,9 @@ from cachecast.storage.query import read_local
 from cachecast.studies.learned.models import ResultModels
 from cachecast.studies.learned.policies import POLICIES
 from cachecast.studies.learned.score_stage import density_scorer
-from cachecast.studies.result.policies import sdc
+from cachecast.studies.registry import result_policies
+
+BUILT_IN = result_policies(Settings())
 
 
 def seconds(run: Callable[[], object]) -> float:
@@ -49,7 +51,7 @@ def workloads(out: Path) -> dict[str, Callable[[], object]]:
     params = metrics[metrics["capacity"] == capacity].set_index("policy")["params"].to_dict()
     runs: dict[str, Callable[[], object]] = {
         f"replay {policy.name}": partial(policy.replay, trace, capacity, **json.loads(params[policy.name]))
-        for policy in (sdc.POLICY, *POLICIES.load(Settings()).values())
+        for policy in (BUILT_IN["sdc"], *POLICIES.load(Settings()).values())
     }
     models = ResultModels.load(Folder.open(str(out)))
     return runs | {

@@ -20,10 +20,11 @@ from cachecast.config.settings import Settings
 from cachecast.ingest.synthetic import write_log
 from cachecast.sim.policy import Policy
 from cachecast.sim.trace import Trace
-from cachecast.studies.result.policies import lru
+from cachecast.studies.registry import result_policies
 from cachecast.studies.topics.policies import POLICIES
 from cachecast.studies.topics.policies.grouping import NO_TOPIC, TOPIC
 
+BUILT_IN = result_policies(Settings())
 LEAST_RATE = 10_000_000
 
 
@@ -60,12 +61,12 @@ def main() -> int:
     trace = synthetic_trace(options.searches, options.topics)
     capacity = int(options.capacity_share * len(np.unique(trace.keys[trace.history_end :])))
     for policy in (
-        lru.POLICY,
+        BUILT_IN["lru"],
         POLICIES.load(Settings())["std_lru_fixed"],
     ):  # Compile, on a copy that keeps nothing it derives.
         policy.replay(replace(trace), capacity, **policy.grid[0])
 
-    lru_rate = 5 * options.searches / grid_seconds(replace(lru.POLICY, grid=[{}] * 5), trace, capacity)
+    lru_rate = 5 * options.searches / grid_seconds(replace(BUILT_IN["lru"], grid=[{}] * 5), trace, capacity)
     print(f"{options.searches:,} searches, {options.topics} topics, {capacity:,} entries")
     print(f"{'policy':20} {'points':>6} {'M requests/s':>13} {'of lru':>7}")
     timings = {

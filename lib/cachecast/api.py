@@ -15,11 +15,10 @@ from pydantic import ValidationError
 
 from cachecast.config.settings import Settings
 from cachecast.errors import InputError, nearest
+from cachecast.sim import Hits, Params, Policy, Trace
 from cachecast.sim.freshness.rule import UNLIMITED, Rule
 from cachecast.sim.freshness.serving import serve
 from cachecast.sim.keys import numbered
-from cachecast.sim.policy import Params, Policy
-from cachecast.sim.trace import Hits, Trace
 from cachecast.studies.engines.settings import Engine
 from cachecast.studies.learned.policies.hazard import HIT_DENSITY
 from cachecast.studies.learned.policies.hit_density import STEP_AGES

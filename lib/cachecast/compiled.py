@@ -67,5 +67,6 @@ def _read(module: Path) -> tuple[bytes, list[Path]]:
     imports = re.findall(r"^from cachecast\.([\w.]+) import (.*)", source.decode(), re.MULTILINE)
     names = [home for home, _ in imports]
     names += [f"{home}.{name}" for home, taken in imports for name in taken.split(", ")]
-    files = (Path(__file__).parent / f"{name.replace('.', '/')}.py" for name in dict.fromkeys(names))
+    paths = (Path(__file__).parent.joinpath(*name.split(".")) for name in dict.fromkeys(names))
+    files = (path / "__init__.py" if path.is_dir() else path.with_suffix(".py") for path in paths)
     return source, [file for file in files if file.is_file()]

@@ -7,8 +7,8 @@ from typing import Any
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
+from cachecast.config.group import in_entries
 from cachecast.config.settings import Settings
-from cachecast.config.values import in_entries
 from cachecast.phases import Phases
 from cachecast.storage.files import File
 from cachecast.storage.folder import Folder

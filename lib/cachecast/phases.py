@@ -6,8 +6,7 @@ from itertools import accumulate, pairwise
 
 from pydantic import Field
 
-from cachecast.config.group import SettingsGroup
-from cachecast.config.values import Moment
+from cachecast.config.group import Moment, SettingsGroup
 from cachecast.errors import InputError
 
 PHASE_NAMES = ("warmup", "training", "cooldown", "validation", "test")

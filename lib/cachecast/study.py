@@ -1,7 +1,9 @@
 """How stages and studies are declared. This imports only Python's own library, for a scheduler's sake."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from importlib import import_module
+from types import ModuleType
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
@@ -9,24 +11,24 @@ if TYPE_CHECKING:
     from cachecast.sim.policy import Policy
 
 
+DECLARED: dict[tuple[str, str], "Policy"] = {}
+"""By module and name. `sim.declare` fills it as the modules are imported."""
+
+
 class PolicyRegistry:
     """A package's policies, in the order of reports. It knows their names without importing them.
 
-    An entry is `name` for the `POLICY` of the module `name`, or `module.name` for a variant of the
-    algorithm in that module, which is its `NAME`.
+    An entry is the name of a policy and of its module, or `module.name` where the two differ.
     """
 
     def __init__(self, package: str, *entries: str) -> None:
-        self._package, self._entries = package, [entry.partition(".")[::2] for entry in entries]
-        self.names = tuple(variant or module for module, variant in self._entries)
+        self._modules = {entry.split(".")[-1]: f"{package}.{entry.split('.')[0]}" for entry in entries}
+        self.names = tuple(self._modules)
 
     def load(self, settings: "Settings") -> dict[str, "Policy"]:
         """With the grids that these settings give them."""
-        declared = (
-            getattr(import_module(f"{self._package}.{module}"), variant.upper() or "POLICY")
-            for module, variant in self._entries
-        )
-        return {policy.name: policy.under(settings) for policy in declared}
+        modules = {name: import_module(module).__name__ for name, module in self._modules.items()}
+        return {name: DECLARED[module, name].under(settings) for name, module in modules.items()}
 
 
 @dataclass(frozen=True)
@@ -52,16 +54,24 @@ class Stage:
 
 @dataclass(frozen=True)
 class Study:
-    """Its parts are named by their modules, which are imported when needed."""
+    """It names its parts by their modules within its package, which are imported when needed."""
 
+    package: str
     name: str
     """What chooses it in `--studies`."""
-    stages: tuple[Stage, ...]
-    sections: tuple[str, ...] = ()
+    stages: Sequence[Stage]
+    sections: Sequence[str] = ()
     """Each defines `build(context)`, which yields sections of the report."""
-    evidence: str | None = None
-    """Defines `evidence(context)`: fields of the `Evidence` that the advice rests on."""
-    advice_sections: tuple[str, ...] = ()
+    advice_sections: Sequence[str] = ()
     """Each defines `build(context, evidence, advice)`, whose sections follow the recommendation."""
-    exports: str | None = None
-    """Defines `COMMANDS`, the functions that are its kinds of `cachecast export`."""
+    evidence: Sequence[str] = ()
+    """Each defines `evidence(context)`: fields of the `Evidence` that the advice rests on."""
+    exports: Sequence[str] = ()
+    """Each defines `COMMANDS`, the functions that are kinds of `cachecast export`."""
+
+    def load(self, modules: Sequence[str]) -> list[ModuleType]:
+        return [import_module(f"{self.package}.{module}") for module in modules]
+
+    @property
+    def qualified_stages(self) -> list[Stage]:
+        return [replace(stage, module=f"{self.package}.{stage.module}") for stage in self.stages]

@@ -3,9 +3,9 @@ import yaml
 
 from cachecast.config.defaults import default_yaml
 from cachecast.config.files import CONF
+from cachecast.config.group import in_entries
 from cachecast.config.load import load_settings
 from cachecast.config.settings import Settings
-from cachecast.config.values import in_entries
 from cachecast.errors import InputError
 
 

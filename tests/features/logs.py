@@ -7,7 +7,7 @@ from cachecast.features.blocks import Partitioning
 from cachecast.features.build import Recipe, build_features
 from cachecast.ingest.spelling import Speller
 from cachecast.ingest.tables import EVENTS
-from cachecast.storage.tables import frame_of, rows_of
+from cachecast.storage.frames import frame_of, rows_of
 
 ZONE = "America/New_York"
 START = datetime(2026, 3, 5, 22, tzinfo=UTC)  # The clocks change on the 8th.

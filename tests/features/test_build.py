@@ -8,7 +8,7 @@ from pyspark.sql import functions as F
 from cachecast.features.build import build_features
 from cachecast.features.labels import censor
 from cachecast.features.tables import MODEL_FEATURES, PREFETCH_FEATURES, RESULT_CACHE_FEATURES
-from cachecast.storage.tables import frame_of, rows_of
+from cachecast.storage.frames import frame_of, rows_of
 from tests.features.logs import built, random_log
 from tests.features.reference import WINDOWS, expected_labels, expected_row
 

@@ -9,8 +9,9 @@ from cachecast.config.settings import Settings
 from cachecast.context import Context
 from cachecast.ingest.tables import EVENTS
 from cachecast.phases import split_phases
+from cachecast.storage.frames import frame_of
 from cachecast.storage.records import StageRecord
-from cachecast.storage.tables import checked_frame, frame_of
+from cachecast.storage.tables import checked_frame
 
 
 class MemoryTables(dict):

@@ -9,7 +9,7 @@ from cachecast.index import lengths, queries, stage
 from cachecast.index.settings import Index
 from cachecast.index.tables import QUERY_TERMS
 from cachecast.ingest.tables import EVENTS
-from cachecast.storage.tables import frame_of, rows_of
+from cachecast.storage.frames import frame_of, rows_of
 from tests.index.stages import context_of, run
 
 # Of ten searches, the first five come before validation.

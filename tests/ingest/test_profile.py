@@ -1,5 +1,5 @@
 from cachecast.ingest import profile
-from cachecast.storage.tables import frame_of
+from cachecast.storage.frames import frame_of
 
 
 def test_the_leaders_of_a_large_log_have_exact_counts(spark, monkeypatch):

@@ -11,7 +11,7 @@ from cachecast.ml.model import Model
 from cachecast.ml.scoring import score
 from cachecast.ml.settings import Models
 from cachecast.storage.folder import Folder
-from cachecast.storage.tables import frame_of
+from cachecast.storage.frames import frame_of
 
 EDGES = np.array([0.0, 2, 8, 32])
 SEARCHES, MEAN_WAITS = 12_000, {None: 40.0, 1.0: 5.0}

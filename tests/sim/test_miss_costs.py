@@ -1,8 +1,8 @@
 import pytest
 
+from cachecast.config.replay import ResponseTime
 from cachecast.sim.miss_costs import miss_costs
-from cachecast.sim.settings import ResponseTime
-from cachecast.storage.tables import frame_of
+from cachecast.storage.frames import frame_of
 
 LENGTHS = {"rare": 64, "mid": 65, "long": 6400, "longest": 64000, "new": 1, "the": 0}
 HISTORY = ["rare", "mid the", "long", "long", "long longest"]

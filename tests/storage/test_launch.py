@@ -1,8 +1,7 @@
 import pytest
 
 from cachecast.errors import InputError
-from cachecast.storage.java import check_java
-from cachecast.storage.launch import launch_properties
+from cachecast.storage.launch import check_java, launch_properties
 from cachecast.storage.settings import Spark
 
 

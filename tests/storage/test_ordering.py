@@ -2,7 +2,7 @@ from itertools import accumulate
 
 from pyspark.sql import functions as F
 
-from cachecast.storage.ordering import with_running_total
+from cachecast.storage.frames import with_running_total
 
 
 def test_running_totals_cross_buckets_and_partitions(spark):

@@ -1,6 +1,7 @@
 from cachecast.storage.folder import Folder
+from cachecast.storage.frames import frame_of
 from cachecast.storage.schema import TableSpec
-from cachecast.storage.tables import Tables, frame_of
+from cachecast.storage.tables import Tables
 from cachecast.storage.upkeep import compact_and_vacuum
 from tests.running import read_table
 

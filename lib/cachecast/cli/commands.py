@@ -2,7 +2,6 @@
 
 import json
 from enum import StrEnum
-from importlib import import_module
 from pathlib import Path
 from typing import Annotated
 
@@ -23,8 +22,8 @@ _export = typer.Typer(
     subcommand_metavar="KIND",
 )
 app.add_typer(_export, name="export")
-for _module in filter(None, (study.exports for study in STUDIES)):
-    for _command in import_module(_module).COMMANDS:
+for _module in (module for study in STUDIES for module in study.load(study.exports)):
+    for _command in _module.COMMANDS:
         _export.command()(_command)
 
 _LOGS = typer.Option(metavar="PATH...", help="Log files, folders, globs or Delta tables.")

@@ -4,14 +4,13 @@ from typing import Annotated, Literal, get_args
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
-from cachecast.config.group import SettingsGroup
-from cachecast.config.values import as_list
+from cachecast.config.group import SettingsGroup, as_list
+from cachecast.config.replay import Replay, ResponseTime
 from cachecast.index.settings import Index
 from cachecast.ingest.settings import Logs, Query, Spelling
 from cachecast.ml.settings import Models
 from cachecast.phases import Split
 from cachecast.report.settings import Baseline, Report
-from cachecast.sim.settings import Replay, ResponseTime
 from cachecast.storage.settings import Spark, Upkeep
 from cachecast.studies.engines.settings import Engine
 from cachecast.studies.learned.settings import Learned

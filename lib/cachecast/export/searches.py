@@ -13,8 +13,7 @@ from pyarrow import acero
 
 from cachecast.export.finished_run import FinishedRun
 from cachecast.ingest.tables import EVENTS
-from cachecast.sim.occurrences import history_counts
-from cachecast.sim.trace import Keys, Trace
+from cachecast.sim import Keys, Trace, history_counts
 from cachecast.storage.schema import TableSpec
 
 # By default Arrow holds whole files, several at a time.

@@ -9,7 +9,7 @@ from cachecast.features.tables import ALIASES, FEATURES
 from cachecast.index.tables import LIST_LENGTHS
 from cachecast.ingest.spelling import Speller
 from cachecast.ingest.tables import EVENTS
-from cachecast.storage.properties import using_properties
+from cachecast.storage.frames import using_properties
 
 WIDE_TABLE_PROPERTIES = {
     "parquet.enable.dictionary": "false",

@@ -1,7 +1,7 @@
 """The `features` table, and which of its columns each paper uses."""
 
 from cachecast.features.recurrence import RECURRENCE_COLUMNS
-from cachecast.storage.schema import TableSpec
+from cachecast.storage.schema import log_table
 
 WINDOW_SECONDS = {"minute": 60, "hour": 3_600, "day": 86_400}
 
@@ -60,10 +60,9 @@ MODEL_FEATURES = tuple(FEATURE_TYPES)
 """Every feature, under one name each."""
 
 _TYPES = FEATURE_TYPES | {alias: FEATURE_TYPES[name] for alias, name in ALIASES.items()}
-FEATURES = TableSpec(
+FEATURES = log_table(
     "features",
     "Search",
     f"seq bigint, ts timestamp, key bigint, {', '.join(map(' '.join, _TYPES.items()))}, "
     "iat_next bigint, iat_next_seconds double, singleton boolean",
-    partitions=(),
 )

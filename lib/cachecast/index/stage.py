@@ -13,8 +13,7 @@ from cachecast.index.settings import Index
 from cachecast.index.tables import LIST_LENGTHS, QUERY_TERMS
 from cachecast.index.term_df import read_term_df
 from cachecast.ingest.tables import EVENTS
-from cachecast.storage.properties import using_properties
-from cachecast.storage.tables import rows_of
+from cachecast.storage.frames import rows_of, using_properties
 
 _FEW_FOUND = 0.75
 _EXAMPLES = 5

@@ -1,13 +1,12 @@
 """The tables of the index."""
 
-from cachecast.storage.schema import TableSpec
+from cachecast.storage.schema import log_table
 
-LIST_LENGTHS = TableSpec(
+LIST_LENGTHS = log_table(
     "list_lengths",
     "Term in the log",
     "term string, length bigint, is_found boolean, searches bigint, source string, document_count bigint",
-    partitions=(),
 )
-QUERY_TERMS = TableSpec(
-    "query_terms", "Distinct query", "query string, terms array<string>, lengths array<bigint>", partitions=()
+QUERY_TERMS = log_table(
+    "query_terms", "Distinct query", "query string, terms array<string>, lengths array<bigint>"
 )

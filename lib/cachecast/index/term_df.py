@@ -14,7 +14,7 @@ from cachecast.errors import InputError
 from cachecast.index import sources
 from cachecast.ingest.readers.sniffing import DELIMITERS, Head, find_header, first_row, split_quoted
 from cachecast.ingest.readers.streams import Lines
-from cachecast.storage.properties import using_properties
+from cachecast.storage.frames import using_properties
 
 _SETTING = "index.term_df"
 _LAYOUT = "Give a term and its number of documents on each row, under the header term, df."

@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 import Stemmer
 from pyspark.sql import Column
 
-from cachecast.storage.arrow import by_batch
+from cachecast.storage.frames import by_batch
 
 Tokenizer = Callable[[str], list[str]]
 

@@ -19,8 +19,8 @@ from cachecast.ingest.tables import LOG_FILES, LOG_ROWS, REJECTED_ROWS
 from cachecast.ingest.verdict import FileCount, require_days, require_searches
 from cachecast.storage import files
 from cachecast.storage.files import File
+from cachecast.storage.frames import rows_of
 from cachecast.storage.records import from_stored
-from cachecast.storage.tables import rows_of
 
 _SALT = "secrets/user_salt"
 

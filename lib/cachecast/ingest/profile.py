@@ -8,7 +8,7 @@ from pyspark.sql import functions as F
 from cachecast.digest import digest
 from cachecast.ingest.checks import Profile, check
 from cachecast.ingest.tables import SEARCH_COLUMNS
-from cachecast.storage.tables import rows_of
+from cachecast.storage.frames import rows_of
 
 _OPTIONAL = tuple(name for name in SEARCH_COLUMNS if name not in ("ts", "typed_query"))
 _SAMPLE_SEARCHES, _CANDIDATES = 250_000, 10

@@ -22,7 +22,7 @@ from cachecast.ingest.rows import ROWS_SCHEMA, to_rows
 from cachecast.ingest.settings import Logs
 from cachecast.storage import files
 from cachecast.storage.files import File
-from cachecast.storage.tables import frame_of, rows_of
+from cachecast.storage.frames import frame_of, rows_of
 
 _ROWS = from_arrow_schema(ROWS_SCHEMA)
 _LARGEST_REMOTE_TEXT = 2_000_000_000  # Spark hands such a file to a task as one value.

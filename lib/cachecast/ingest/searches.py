@@ -1,7 +1,9 @@
-"""From a log's usable rows to searches: keep the window, join the rows of one search, mark those to drop.
+"""From a log's usable rows to `events`: keep the window, join the rows of one search, drop, and number.
 
-`logs.inspection` does the same with no JVM, and the tests hold the two together.
+`inspection` does the same with no JVM, and the tests hold the two together.
 """
+
+from collections.abc import Callable
 
 import pyarrow as pa
 from pyspark.sql import Column, DataFrame, Window
@@ -9,8 +11,8 @@ from pyspark.sql import functions as F
 
 from cachecast.ingest import reasons
 from cachecast.ingest.settings import Drop, Logs
-from cachecast.ingest.tables import SEARCH_COLUMNS
-from cachecast.storage.arrow import by_batch
+from cachecast.ingest.tables import EVENTS, SEARCH_COLUMNS
+from cachecast.storage.frames import by_batch, with_running_total
 
 _ORDER = ("ts", "file", "row")
 _SAME_REQUEST = ("user", "typed_query", "page", "request")
@@ -74,3 +76,21 @@ def with_drop_reason(searches: DataFrame, drop: Drop) -> DataFrame:
 
 def _mark(searches: DataFrame, condition: Column, reason: str) -> DataFrame:
     return searches.withColumn("reason", F.coalesce("reason", F.when(condition, reason)))
+
+
+def to_events(searches: DataFrame, normalize: Callable[[str], str]) -> DataFrame:
+    def normalize_all(typed: pa.Array) -> pa.Array:
+        distinct = typed.dictionary_encode()
+        return pa.array(map(normalize, distinct.dictionary.to_pylist()), pa.string()).take(distinct.indices)
+
+    hour = F.floor(F.unix_seconds("ts") / 3600)
+    numbered = with_running_total(searches, "count", F.lit(1), bucket=hour, order=("ts", "file", "row"))
+    events = numbered.withColumns(
+        {"seq": F.col("count") - 1, "query": by_batch(normalize_all, "string", "typed_query")}
+    )
+    return events.withColumn("key", _cache_key()).select(*EVENTS.types)
+
+
+def _cache_key() -> Column:
+    """A search with no page asks for page 1, so logs with and without that column can be mixed."""
+    return F.xxhash64("query", F.coalesce("page", F.lit(1)), F.coalesce("key_fields", F.lit("")))

@@ -7,8 +7,7 @@ from zoneinfo import ZoneInfo
 
 from pydantic import ConfigDict, Field, field_validator, model_validator
 
-from cachecast.config.group import InputPath, SettingsGroup
-from cachecast.config.values import Moment
+from cachecast.config.group import InputPath, Moment, SettingsGroup
 
 
 class Columns(SettingsGroup):

@@ -11,14 +11,12 @@ from cachecast.digest import digest
 from cachecast.errors import InputError
 from cachecast.ingest.archive import LogFile, update_archive
 from cachecast.ingest.normalize import query_form
-from cachecast.ingest.numbering import to_events
 from cachecast.ingest.profile import describe
-from cachecast.ingest.searches import collapse, in_window, with_drop_reason
+from cachecast.ingest.searches import collapse, in_window, to_events, with_drop_reason
 from cachecast.ingest.settings import Drop
 from cachecast.ingest.tables import EVENTS, LOG_ROWS, REJECTED_ROWS
-from cachecast.storage.properties import using_properties
+from cachecast.storage.frames import rows_of, using_properties
 from cachecast.storage.session import scaled_to_log
-from cachecast.storage.tables import rows_of
 
 
 def run(context: Context) -> Summary:

@@ -11,7 +11,7 @@ from pyspark.sql import functions as F
 from cachecast.context import Context, Summary
 from cachecast.ingest.tables import EVENTS, PHASES
 from cachecast.phases import Phases, split_phases
-from cachecast.storage.tables import rows_of
+from cachecast.storage.frames import rows_of
 
 _TOP_QUERIES = 20
 _FEW_TEST_SEARCHES = 2_500  # Here, two standard errors of a hit rate near a half are two points.

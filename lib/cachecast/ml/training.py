@@ -11,8 +11,10 @@ from xgboost.spark.utils import _get_max_num_concurrent_tasks
 
 from cachecast.context import Skip
 from cachecast.errors import InputError
+from cachecast.features.labels import censor
 from cachecast.ml.model import Model
 from cachecast.ml.settings import Models
+from cachecast.storage.frames import cached
 
 Objective = Literal["binary:logistic", "reg:squarederror"]
 
@@ -29,20 +31,17 @@ def sample(searches: DataFrame, span: range, limit: int, seed: int) -> DataFrame
 
 
 def fit(
-    searches: DataFrame,
-    features: Sequence[str],
-    label: Column,
-    objective: Objective,
-    settings: Models,
-    **params: Any,
+    searches: DataFrame, features: Sequence[str], label: Column, objective: Objective, settings: Models
 ) -> Model:
-    """Train on the searches whose `label` is not null. `params` are XGBoost's, as scikit-learn names them."""
+    """Grow the papers' leaf-wise trees on the searches whose `label` is not null."""
+    size = {"n_estimators": settings.trees, "max_leaves": settings.leaves, "max_depth": 0}
+    growth = {"grow_policy": "lossguide", "learning_rate": settings.learning_rate}
     values = F.array(
         *(F.coalesce(F.col(name).cast("float"), F.lit("NaN").cast("float")) for name in features)
     )
     labelled = searches.select("seq", values.alias("values"), label.cast("float").alias("label"))
     rows = assign_to_workers(labelled.where(F.col("label").isNotNull()), settings)
-    return fit_rows(rows, features, objective, settings, **params)
+    return fit_rows(rows, features, objective, settings, **size, **growth)
 
 
 def assign_to_workers(searches: DataFrame, settings: Models) -> DataFrame:
@@ -57,8 +56,7 @@ def fit_rows(
 ) -> Model:
     """Train on `label` and `values` (floats, NaN if missing), as `assign_to_workers` laid them out."""
     logging.getLogger("XGBoost-PySpark").setLevel(logging.WARNING)
-    rows = rows.select("values", "label").cache()
-    try:
+    with cached(rows.select("values", "label")) as rows:
         # The regressor takes either objective, and spares the classifier's pass to count the classes.
         estimator = SparkXGBRegressor(
             features_col="values",
@@ -72,8 +70,6 @@ def fit_rows(
             **params,
         )
         booster = estimator.fit(rows).get_booster()
-    finally:
-        rows.unpersist()
     booster.feature_names = list(features)
     return Model(booster)
 
@@ -100,3 +96,8 @@ def _workers(spark: SparkSession, settings: Models) -> int:
             "Set spark.dynamicAllocation.enabled=false, or leave out the studies that train models."
         )
     return max(1, min(settings.workers, _get_max_num_concurrent_tasks(context)))
+
+
+def examples(features: DataFrame, span: range, label_end: int, settings: Models) -> DataFrame:
+    """A sample of `span`, with the labels that the searches before `label_end` show."""
+    return censor(sample(features, span, settings.max_training_searches, settings.seed), label_end)

@@ -21,7 +21,7 @@ def _work() -> dict[str, Stage]:
     for study in STUDIES:
         if any(need in _SHARED for stage in study.stages for need in stage.needs):
             stages |= _SHARED
-        stages |= {stage.name: stage for stage in study.stages}
+        stages |= {stage.name: stage for stage in study.qualified_stages}
     return stages
 
 

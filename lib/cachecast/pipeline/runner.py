@@ -17,7 +17,7 @@ from cachecast.pipeline.graph import REPORT, with_needs
 from cachecast.pipeline.inputs import Inputs, belongs_to_one_run
 from cachecast.pipeline.plan import plan
 from cachecast.storage.folder import Folder
-from cachecast.storage.properties import using_properties
+from cachecast.storage.frames import using_properties
 from cachecast.storage.records import StageRecord, forget
 from cachecast.storage.session import scaled_to_log
 from cachecast.storage.tables import Tables

@@ -1,9 +1,10 @@
 """Tables and charts of metric rows against a size in bytes."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from operator import itemgetter
 from typing import Any
 
-from cachecast.report.model import Series, Table
+from cachecast.report.model import Series, Table, grouped
 from cachecast.storage.schema import Row
 
 Curves = Mapping[str, Sequence[Row]]
@@ -23,10 +24,9 @@ def number(value: float | None) -> str:
 
 def curves_of(rows: Iterable[Row], name: Callable[[Row], str]) -> Curves:
     """Each curve runs from the smallest `capacity_bytes`. They come in the order of the rows."""
-    curves: dict[str, list[Row]] = {}
-    for row in rows:
-        curves.setdefault(name(row), []).append(row)
-    return {name: sorted(curve, key=lambda row: row["capacity_bytes"]) for name, curve in curves.items()}
+    return {
+        key: sorted(curve, key=itemgetter("capacity_bytes")) for key, curve in grouped(rows, name).items()
+    }
 
 
 def by_policy(rows: Iterable[Row], order: Sequence[str]) -> Curves:

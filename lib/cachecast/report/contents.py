@@ -1,7 +1,6 @@
 """Everything that the report says about a run, in reading order. A local folder is read with no Spark."""
 
 from dataclasses import dataclass
-from importlib import import_module
 from typing import Any
 
 from cachecast.config.settings import STUDY_NAMES
@@ -44,9 +43,9 @@ def contents_of(context: Context) -> Contents:
     rows = recommendation_rows(advice, bool(engine_rules(context))) if advice else []
     sections = [recommendation.build(context, evidence, advice)]
     studies = sorted(STUDIES, key=lambda study: STUDY_NAMES.index(study.name))
-    for name in (name for study in studies for name in study.advice_sections if evidence):
-        sections += import_module(name).build(context, evidence, advice)
-    modules = [import_module(name) for study in studies for name in study.sections]
+    for module in (module for study in studies if evidence for module in study.load(study.advice_sections)):
+        sections += module.build(context, evidence, advice)
+    modules = [module for study in studies for module in study.load(study.sections)]
     for module in (traffic, *modules, features, checks):
         sections += module.build(context)
     sections += history.build(context, evidence, rows)

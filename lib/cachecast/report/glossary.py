@@ -5,7 +5,7 @@ from functools import cache
 
 from cachecast.config.settings import Settings
 from cachecast.report.model import Table
-from cachecast.sim.policy import Policy
+from cachecast.sim import Policy
 from cachecast.storage.schema import Row
 from cachecast.studies.registry import result_policies
 

@@ -1,8 +1,10 @@
 """What a section of the report is made of. All text is plain; the renderers escape it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal
+
+from cachecast.storage.schema import Row
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,10 @@ class Series:
     """For oracles and bounds."""
     hidden: bool = False
     """Drawn only once the reader picks it in the legend."""
+
+    @classmethod
+    def of(cls, name: str, rows: Sequence[Row], x: str, y: str, **style: bool) -> "Series":
+        return cls(name, [row[x] for row in rows], [row[y] for row in rows], **style)
 
 
 @dataclass(frozen=True)
@@ -56,12 +62,13 @@ class Tile:
     detail: str
 
 
-@dataclass(frozen=True)
+@dataclass
 class Section:
     title: str
     lead: Sequence[str]
     """A few short paragraphs."""
     blocks: Sequence[Table | Chart] = ()
+    """A table with no rows, or a chart with no series, is left out."""
     data: Mapping[str, Any] = field(default_factory=dict)
     """Keys that this section adds to `summary.json`."""
     modelled: str = ""
@@ -70,6 +77,19 @@ class Section:
     """How many paragraphs of `lead` the terminal shows."""
     tiles: Sequence[Tile] = ()
     """They follow the first paragraph."""
+
+    def __post_init__(self) -> None:
+        self.blocks = [
+            block for block in self.blocks if (block.rows if isinstance(block, Table) else block.series)
+        ]
+
+
+def grouped(rows: Iterable[Row], key: Callable[[Row], Any]) -> dict[Any, list[Row]]:
+    """The groups come in the order of their first rows."""
+    groups: dict[Any, list[Row]] = {}
+    for row in rows:
+        groups.setdefault(key(row), []).append(row)
+    return groups
 
 
 def percent(fraction: float | None) -> str:
@@ -84,3 +104,7 @@ def points(difference: float) -> str:
 def listed(names: Sequence[str], most: int = 100) -> str:
     shown = list(names) if len(names) <= most + 1 else [*names[:most], f"{len(names) - most:,} others"]
     return " and ".join(filter(None, [", ".join(shown[:-1]), shown[-1]]))
+
+
+def middle(items: Sequence[Any]) -> Any:
+    return items[len(items) // 2]

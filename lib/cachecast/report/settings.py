@@ -4,8 +4,7 @@ from typing import Annotated
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
-from cachecast.config.group import SettingsGroup
-from cachecast.config.values import Capacity, Size, as_list
+from cachecast.config.group import Capacity, SettingsGroup, Size, as_list
 
 
 def _no_share(size: int | str) -> int | str:

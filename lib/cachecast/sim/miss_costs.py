@@ -5,8 +5,8 @@ Aykanat and Baeza-Yates (2017). One node reads its lists, ranks them, fetches do
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
-from cachecast.sim.settings import ResponseTime
-from cachecast.storage.ordering import with_running_total
+from cachecast.config.replay import ResponseTime
+from cachecast.storage.frames import with_running_total
 
 MS_PER_NS = 1e-6
 _MS_PER_US = 1e-3

@@ -4,12 +4,15 @@ import inspect
 import json
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
+from functools import partial
 from itertools import product
 from typing import Any, Literal, NamedTuple
 
+from cachecast.compiled import Function
 from cachecast.config.settings import Settings
 from cachecast.sim.trace import Keys, Trace
 from cachecast.storage.schema import Row
+from cachecast.study import DECLARED
 
 Params = Mapping[str, Any]
 Kind = Literal["dynamic", "static", "static-dynamic", "oracle", "learned", "topic"]
@@ -57,6 +60,20 @@ class Policy:
         assert self.ranking is not None
         _, *names = inspect.signature(self.ranking).parameters
         return trace.derive(self.ranking, *(params[name] for name in names))
+
+
+def declare(
+    name: str, description: str, kind: Kind, fixed: Params | None = None, **fields: Any
+) -> Callable[[Function], Function]:
+    """Make a function the `replay` of one of the package's policies. `fixed` are arguments that set this
+    policy apart from the function's others, and `fields` are those of `Policy`."""
+
+    def register(function: Function) -> Function:
+        replay = partial(function, **fixed) if fixed else function
+        DECLARED[function.__module__, name] = Policy(name, kind, replay, description=description, **fields)
+        return function
+
+    return register
 
 
 class Cache(NamedTuple):

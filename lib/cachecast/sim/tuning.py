@@ -13,7 +13,7 @@ from cachecast.sim.policy import Configuration, Policy, configurations
 from cachecast.sim.shards import ShardedTrace
 from cachecast.sim.tasks import Counters
 from cachecast.sim.trace import Hits, Trace
-from cachecast.storage.tables import rows_of
+from cachecast.storage.frames import rows_of
 
 Candidate = TypeVar("Candidate")
 

@@ -1,7 +1,9 @@
-"""The properties that a new JVM starts with: where it runs, its memory, and where Delta comes from."""
+"""What a new JVM starts with: its Java, where it runs, its memory, and where Delta comes from."""
 
 import os
 import re
+import shutil
+import subprocess
 from pathlib import Path
 
 from pyspark.find_spark_home import _find_spark_home
@@ -18,6 +20,11 @@ _BATCH_JVM = "-XX:+UseParallelGC -XX:ReservedCodeCacheSize=512m"
 # On little data, the optimising compiler takes more processor time than its code gives back.
 _QUICK_JVM = f"{_BATCH_JVM} -XX:TieredStopAtLevel=1"
 _CLASS_PATHS = ("spark.jars", "spark.jars.packages", "spark.driver.extraClassPath")
+_OLDEST_JAVA = 17
+_GET_JAVA = (
+    f"Install Java {_OLDEST_JAVA} or later (apt install openjdk-17-jre-headless, or brew install "
+    "openjdk@17), and put it on PATH or point JAVA_HOME at it."
+)
 
 
 def launch_properties(settings: Spark, *, small: bool = False) -> Properties:
@@ -79,3 +86,17 @@ def _jar(path: str) -> str:
 def _default_memory() -> str:
     machine = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") >> 20
     return f"{max(1024, min(2048 * (os.cpu_count() or 1), machine // 3))}m"
+
+
+def check_java() -> None:
+    home = os.environ.get("JAVA_HOME")
+    java = shutil.which("java", path=str(Path(home, "bin")) if home else None)
+    if java is None:
+        place = f"in JAVA_HOME ({home})" if home else "on PATH"
+        raise InputError(f"Spark needs Java, and there is none {place}. {_GET_JAVA}")
+    answer = subprocess.run([java, "-version"], capture_output=True, text=True, check=False)
+    version = re.search(r'version "(?:1\.)?(\d+)', answer.stderr + answer.stdout)
+    if version is None:
+        raise InputError(f"Spark needs Java, and {java} does not run. {_GET_JAVA}")
+    if int(version[1]) < _OLDEST_JAVA:
+        raise InputError(f"{java} is Java {version[1]}, which is too old for Spark. {_GET_JAVA}")

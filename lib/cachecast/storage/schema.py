@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import pyarrow as pa
@@ -44,6 +45,11 @@ class TableSpec:
         if faults:
             raise TypeError(f"A write does not fit the {self.name} table: {'; '.join(faults)}.")
         return [name for name in types if name in given]
+
+
+log_table = partial(TableSpec, partitions=())
+"""One that describes the log as the latest run saw it."""
+study_table = partial(TableSpec, partitions=("run_id", "study"))
 
 
 def types_of(columns: str) -> dict[str, str]:

@@ -9,8 +9,7 @@ from pyspark.sql import SparkSession
 
 from cachecast.errors import InputError
 from cachecast.storage import hadoop
-from cachecast.storage.java import check_java
-from cachecast.storage.launch import Properties, given_properties, launch_properties
+from cachecast.storage.launch import Properties, check_java, given_properties, launch_properties
 from cachecast.storage.settings import Spark
 from cachecast.storage.sockets import with_unix_sockets
 

@@ -4,8 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import BeforeValidator, Field
 
-from cachecast.config.group import SettingsGroup
-from cachecast.config.values import as_list
+from cachecast.config.group import SettingsGroup, as_list
 
 
 def _jars(value: object) -> object:

@@ -4,30 +4,16 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 import pyarrow as pa
-from pyspark.sql import Column, DataFrame, DataFrameWriter, SparkSession
+from pyspark.sql import DataFrame, DataFrameWriter, SparkSession
 from pyspark.sql import functions as F
 from pyspark.sql.types import StructType
 
 from cachecast.storage import files
 from cachecast.storage.folder import Folder
+from cachecast.storage.frames import frame_of
 from cachecast.storage.lease import lease
 from cachecast.storage.query import plain_parts, read_local
-from cachecast.storage.schema import Row, TableSpec, arrow_schema
-
-
-def frame_of(spark: SparkSession, rows: Iterable[Row], schema: str) -> DataFrame:
-    """A few rows from the driver, with no Python worker involved."""
-    return spark.createDataFrame(pa.Table.from_pylist(list(rows), arrow_schema(schema)), schema).coalesce(1)
-
-
-def rows_of(frame: DataFrame) -> list[Row]:
-    """Collect a small result. Unlike `collect`, this gives times in UTC whatever the machine's zone."""
-    return frame.toArrow().to_pylist(maps_as_pydicts="strict")
-
-
-def summed(frame: DataFrame, by: Iterable[Column | str], names: Iterable[str]) -> DataFrame:
-    """Add up columns within groups, under their own names."""
-    return frame.groupBy(*by).agg(*(F.sum(name).alias(name) for name in names))
+from cachecast.storage.schema import Row, TableSpec
 
 
 def read_frame(spark: SparkSession, location: str) -> DataFrame:

@@ -7,7 +7,7 @@ from pyspark.sql import SparkSession
 
 from cachecast.storage import files
 from cachecast.storage.folder import Folder
-from cachecast.storage.properties import using_properties
+from cachecast.storage.frames import using_properties
 from cachecast.storage.schema import TableSpec
 from cachecast.storage.tables import read_frame
 

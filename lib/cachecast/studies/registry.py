@@ -7,19 +7,11 @@ from cachecast.study import Stage
 
 if TYPE_CHECKING:
     from cachecast.config.settings import Settings
-    from cachecast.sim.policy import Policy
+    from cachecast.sim import Policy
 
-STUDIES = (
-    result.STUDY,
-    engines.STUDY,
-    topics.STUDY,
-    learned.STUDY,
-    lists.STUDY,
-    projections.STUDY,
-    prefetch.STUDY,
-)
+STUDIES = [each.STUDY for each in (result, engines, topics, learned, lists, projections, prefetch)]
 
-RESULT_STAGES = [stage for study in STUDIES for stage in study.stages if stage.policies]
+RESULT_STAGES = [stage for study in STUDIES for stage in study.qualified_stages if stage.policies]
 """Those that replay result policies."""
 
 

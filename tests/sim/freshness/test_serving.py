@@ -8,10 +8,10 @@ from hypothesis import strategies as st
 from cachecast.sim.freshness.rule import Rule
 from cachecast.sim.freshness.serving import serve
 from cachecast.studies.engines.settings import Engine
-from cachecast.studies.result.policies import belady, infinite, lru, mfu, sdc, wtinylfu
+from cachecast.studies.result.policies import mfu
 from tests.sim.freshness import references
 from tests.sim.traces import HUGE, capacities, make_trace, skewed_keys, traces
-from tests.studies.policies import RESULT
+from tests.studies.policies import BUILT_IN, RESULT
 
 DYNAMIC = [policy for policy in RESULT.values() if policy.kind == "dynamic"]
 AUTOWARM = st.sampled_from([0, "100%", "50%", "90%"]) | st.integers(1, 12)
@@ -40,10 +40,10 @@ def served(policy, trace, capacity, rule, params=None):
 
 @given(timed_traces(), capacities(), rules())
 def test_lru_and_the_ceiling_agree_with_the_reference(trace, capacity, rule):
-    assert served(lru.POLICY, trace, capacity, rule) == references.run(
+    assert served(BUILT_IN["lru"], trace, capacity, rule) == references.run(
         references.Lru(capacity), trace, **rule
     )
-    assert served(infinite.POLICY, trace, capacity, rule) == references.run(
+    assert served(BUILT_IN["infinite"], trace, capacity, rule) == references.run(
         references.Lru(HUGE), trace, **rule
     )
 
@@ -51,13 +51,13 @@ def test_lru_and_the_ceiling_agree_with_the_reference(trace, capacity, rule):
 @given(timed_traces(), st.integers(0, 40), rules())
 def test_wtinylfu_agrees_with_the_reference(trace, capacity, rule):
     expected = references.run(references.Caffeine(capacity), trace, **rule)
-    assert served(wtinylfu.POLICY, trace, capacity, rule) == expected
+    assert served(BUILT_IN["wtinylfu"], trace, capacity, rule) == expected
 
 
 def test_wtinylfu_agrees_where_the_window_has_several_entries():
     trace = make_trace(skewed_keys(0, 4000, 20_000), seconds=np.arange(4000) // 10)
     rule = {"flush_every": 70, "autowarm": 150}
-    assert served(wtinylfu.POLICY, trace, 210, rule) == references.run(
+    assert served(BUILT_IN["wtinylfu"], trace, 210, rule) == references.run(
         references.Caffeine(210), trace, **rule
     )
 
@@ -77,15 +77,15 @@ def test_other_dynamic_policies_start_anew_at_each_flush(policy, trace, capacity
 @given(timed_traces(), capacities(), st.sampled_from([7, 30, 100]))
 def test_belady_bounds_the_dynamic_policies_that_are_not_warmed(trace, capacity, flush_every):
     rule = {"flush_every": flush_every}
-    bound = sum(served(belady.POLICY, trace, capacity, rule)[0])
+    bound = sum(served(BUILT_IN["belady"], trace, capacity, rule)[0])
     assert all(sum(served(policy, trace, capacity, rule)[0]) <= bound for policy in DYNAMIC)
 
 
 @settings(max_examples=50)
 @given(timed_traces(), capacities(), rules())
 def test_a_policy_that_keeps_its_keys_loses_what_lru_would(trace, capacity, rule):
-    assert served(sdc.POLICY, trace, capacity, rule, {"static_share": 0}) == served(
-        lru.POLICY, trace, capacity, rule
+    assert served(BUILT_IN["sdc"], trace, capacity, rule, {"static_share": 0}) == served(
+        BUILT_IN["lru"], trace, capacity, rule
     )
 
 
@@ -93,14 +93,16 @@ def test_a_policy_that_keeps_its_keys_loses_what_lru_would(trace, capacity, rule
 def test_a_static_set_is_exact_with_no_warming_and_never_overstated_with_some(trace, capacity, rule):
     static = references.Static(set(mfu.by_frequency(trace)[:capacity].tolist()))
     expected = np.array(references.run(static, trace, **rule)[0][trace.history_end :], bool)
-    hits = np.array(served(mfu.POLICY, trace, capacity, rule)[0][trace.history_end :], bool)
+    hits = np.array(served(BUILT_IN["mfu"], trace, capacity, rule)[0][trace.history_end :], bool)
     assert (hits <= expected).all() if rule["autowarm"] else (hits == expected).all()
 
 
 def test_a_static_result_expires_and_is_computed_again():
     trace = make_trace("aaaaa", history_end=1, seconds=[0, 9, 10, 19, 25])
-    assert served(mfu.POLICY, trace, 1, {"ttl": 10})[0][1:] == [True, False, True, False]
-    assert served(mfu.POLICY, trace, 1, {"ttl": 10, "flush_every": 8, "autowarm": 1})[0][1:] == [True] * 4
+    assert served(BUILT_IN["mfu"], trace, 1, {"ttl": 10})[0][1:] == [True, False, True, False]
+    assert (
+        served(BUILT_IN["mfu"], trace, 1, {"ttl": 10, "flush_every": 8, "autowarm": 1})[0][1:] == [True] * 4
+    )
 
 
 @pytest.mark.parametrize("policy", DYNAMIC, ids=lambda policy: policy.name)

@@ -12,7 +12,8 @@ from cachecast.ingest.normalize import normalizer
 from cachecast.ingest.tables import EVENTS
 from cachecast.phases import split_phases
 from cachecast.storage.folder import Folder
-from cachecast.storage.tables import Tables, rows_of
+from cachecast.storage.frames import rows_of
+from cachecast.storage.tables import Tables
 from cachecast.studies.engines.query_sample import sample_by_query
 from cachecast.studies.engines.tables import ENGINE_METRICS
 from cachecast.studies.result.engine_rule import rule_in_force, rule_notes

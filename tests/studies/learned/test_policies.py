@@ -105,9 +105,9 @@ def test_the_guard_offers_hazard_every_tuning_of_sdc_and_can_be_turned_off():
     model, *guards = LEARNED["hazard"].grid
     assert model == {}
     assert [hazard.replay(trace, 10, **params).tolist() for params in guards] == [
-        sdc.replay(trace, 10, **params).tolist() for params in sdc.POLICY.grid
+        sdc.replay(trace, 10, **params).tolist() for params in BUILT_IN["sdc"].grid
     ]
-    assert hazard.POLICY.under(Settings(learned=Learned(hazard_guard=False))).grid == ({},)
+    assert BUILT_IN["hazard"].under(Settings(learned=Learned(hazard_guard=False))).grid == ({},)
 
 
 @pytest.mark.parametrize("policy", LEARNED.values(), ids=lambda policy: policy.name)

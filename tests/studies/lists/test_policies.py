@@ -6,7 +6,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from cachecast.sim.costs import Costs
+from cachecast.config.replay import ResponseTime
+from cachecast.sim.costs import read_ms, work_ms
 from cachecast.sim.trace import Trace, starts_of
 from cachecast.studies.lists.policies.trace import PAIR, History, ListHits, only, tally
 from tests.studies.lists import references
@@ -141,15 +142,7 @@ def test_a_trace_of_some_queries():
 
 
 def test_a_read_pays_one_access_and_whole_blocks():
-    costs = Costs(
-        8,
-        access_ms=10,
-        block_bytes=512,
-        block_ms=2,
-        posting_ms=3,
-        document_bytes=100,
-        snippet_ms=1,
-        lookup_ms=0,
-    )
-    assert costs.read_ms(np.array([1, 512, 513])).tolist() == [12, 12, 14]
-    assert costs.work_ms(queries=2, postings=5) == 2 * (12 + 100) + 5 * 3
+    disk = {"seek_ms": 6, "rotation_ms": 4, "block_bytes": 512, "block_read_us": 2e3}
+    costs = ResponseTime(**disk, scoring_ns=3e6, results=4, document_bytes=25, snippet_ns=1e6)
+    assert read_ms(np.array([1, 512, 513]), costs).tolist() == [12, 12, 14]
+    assert work_ms(2, 5, costs) == 2 * (12 + 100) + 5 * 3

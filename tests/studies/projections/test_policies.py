@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from cachecast.sim.costs import Costs
+from cachecast.config.replay import ResponseTime
 from cachecast.studies.projections.policies.greedy import select
 from cachecast.studies.projections.policies.store import COVERED
 from cachecast.studies.projections.policies.trace import ItemFormat
@@ -126,9 +126,7 @@ def test_the_tally_by_query_length_and_below_a_list_cache():
     assert totals["blocks_read"][:4].tolist() == totals["postings_decoded"][:4].tolist() == [0, 4, 4, 8]
     assert totals["blocks_written"] == 0
 
-    disk = Costs(
-        1, access_ms=10, block_bytes=1, block_ms=1, posting_ms=0, document_bytes=0, snippet_ms=0, lookup_ms=0
-    )
+    disk = ResponseTime(seek_ms=10, rotation_ms=0, block_bytes=1, block_read_us=1e3)
     assert tally_disk(trace, outcome, 0, disk) == {"disk_blocks": 16, "disk_ms": 76}
     assert tally_disk(trace, outcome, 8, disk) == {"disk_blocks": 8, "disk_ms": 38}
 

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from cachecast.report.advice.lru_curve import LruCurve
-from cachecast.studies.result.report.size_answers import for_budget, for_target
+from cachecast.studies.result.report.sizing import for_budget, for_target
 from tests.report.runs import CACHES, CURVE
 
 BEST = [row for row in CACHES if row["policy"] == "hazard"]

@@ -9,8 +9,8 @@ from cachecast.config.settings import Settings
 from cachecast.context import Context
 from cachecast.ingest.tables import EVENTS
 from cachecast.phases import split_phases
+from cachecast.storage.frames import frame_of
 from cachecast.storage.records import StageRecord
-from cachecast.storage.tables import frame_of
 from tests.index import stages
 
 START = datetime(2026, 1, 1, tzinfo=UTC)

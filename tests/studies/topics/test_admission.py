@@ -5,10 +5,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from cachecast.studies.result.policies import belady, belady_bypass, lru, sdc
+from cachecast.studies.result.policies import belady, belady_bypass
 from cachecast.studies.topics.policies.admission import Polluting, SingletonOracle, with_admission
 from tests.sim.traces import capacities, make_trace
-from tests.studies.policies import TOPICS
+from tests.studies.policies import BUILT_IN, TOPICS
 from tests.studies.topics.references import Sdc, topic_traces
 
 POLLUTING = Polluting(min_requests=3, terms_below=5, characters_below=20)
@@ -31,7 +31,7 @@ def test_a_refused_request_misses_and_evicts_nothing(rule, trace, capacity):
     cache = Sdc(capacity)
     requests = zip(trace.keys.tolist(), admitted_requests(rule, trace), strict=True)
     expected = [is_admitted and cache.request(key) for key, is_admitted in requests]
-    assert with_admission(lru.POLICY, rule).replay(trace, capacity).tolist() == expected
+    assert with_admission(BUILT_IN["lru"], rule).replay(trace, capacity).tolist() == expected
 
 
 @pytest.mark.parametrize("rule", RULES)
@@ -41,7 +41,7 @@ def test_any_policy_behind_a_rule_sees_only_the_admitted_requests(rule, trace, c
     admitted = np.array(admitted_requests(rule, trace), bool)
     columns = {"topic": trace.columns["topic"][admitted]}
     shorter = make_trace(trace.keys[admitted], int(admitted[: trace.history_end].sum()), columns=columns)
-    for policy in (sdc.POLICY, belady.POLICY, *TOPICS.values()):
+    for policy in (BUILT_IN["sdc"], BUILT_IN["belady"], *TOPICS.values()):
         params = data.draw(st.sampled_from(policy.grid))
         hits = with_admission(policy, rule).replay(trace, capacity, **params)
         assert hits[admitted].tolist() == policy.replay(shorter, capacity, **params).tolist()
@@ -50,14 +50,14 @@ def test_any_policy_behind_a_rule_sees_only_the_admitted_requests(rule, trace, c
 
 @given(trace=topic_traces(), capacity=capacities())
 def test_refusing_singletons_puts_belady_between_its_two_forms(trace, capacity):
-    hits = with_admission(belady.POLICY, SingletonOracle()).replay(trace, capacity).sum()
+    hits = with_admission(BUILT_IN["belady"], SingletonOracle()).replay(trace, capacity).sum()
     assert belady.replay(trace, capacity).sum() <= hits <= belady_bypass.replay(trace, capacity).sum()
 
 
 def test_only_the_singleton_rule_makes_a_policy_an_oracle():
-    behind = [with_admission(sdc.POLICY, rule) for rule in RULES]
+    behind = [with_admission(BUILT_IN["sdc"], rule) for rule in RULES]
     assert [(policy.name, policy.admission, policy.is_oracle) for policy in behind] == [
         ("sdc", "polluting", False),
         ("sdc", "singleton_oracle", True),
     ]
-    assert with_admission(belady.POLICY, POLLUTING).is_oracle
+    assert with_admission(BUILT_IN["belady"], POLLUTING).is_oracle

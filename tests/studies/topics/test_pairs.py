@@ -1,7 +1,7 @@
 import pytest
 
 from cachecast.errors import InputError
-from cachecast.storage.tables import frame_of, rows_of
+from cachecast.storage.frames import frame_of, rows_of
 from cachecast.studies.topics.modelling.pairs import Pairing, clicked_pages
 from cachecast.studies.topics.modelling.source import LinkCounts, choose_source, count_links
 from cachecast.studies.topics.modelling.vote import vote

@@ -14,7 +14,7 @@ from cachecast.index.tables import QUERY_TERMS
 from cachecast.ingest.synthetic import write_documents, write_log
 from cachecast.ingest.tables import EVENTS
 from cachecast.report.page import render_page
-from cachecast.storage.tables import frame_of
+from cachecast.storage.frames import frame_of
 from cachecast.studies.registry import policies_of
 from cachecast.studies.result.measuring import study_policies
 from cachecast.studies.topics import replay_stage as topic_stage

@@ -6,10 +6,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from cachecast.studies.result.policies import lru, sdc
-from cachecast.studies.topics.misses import miss_distances
+from cachecast.studies.topics.gains import miss_distances
 from cachecast.studies.topics.policies import CONFIGURATIONS, CONTROLS, std
-from cachecast.studies.topics.policies.controls import ShuffledTopics
-from cachecast.studies.topics.policies.grouping import by_topic
+from cachecast.studies.topics.policies.grouping import ShuffledTopics, by_topic
 from cachecast.studies.topics.policies.sections import section_sizes
 from tests.sim.traces import capacities, make_trace, skewed_keys
 from tests.studies.policies import TOPICS

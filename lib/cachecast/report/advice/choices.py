@@ -9,7 +9,7 @@ import numpy as np
 from cachecast.report.advice.bootstrap import Counts, Interval, interval
 from cachecast.report.advice.candidates import best_by_size, can_run, large_enough, needs_model
 from cachecast.report.advice.evidence import Evidence
-from cachecast.sim.policy import Cache
+from cachecast.sim import Cache
 from cachecast.storage.schema import Row
 
 ChoiceName = Literal["overall", "no_model", "same_size"]

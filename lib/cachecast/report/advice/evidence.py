@@ -7,7 +7,7 @@ import numpy as np
 
 from cachecast.report.advice.bootstrap import Counts
 from cachecast.report.advice.lru_curve import LruCurve
-from cachecast.sim.policy import Cache
+from cachecast.sim import Cache
 from cachecast.storage.schema import Row
 
 

@@ -1,7 +1,5 @@
 """Gather what the advice needs from the settings and the studies."""
 
-from importlib import import_module
-
 from cachecast.context import Context
 from cachecast.report.advice.choices import Today
 from cachecast.report.advice.evidence import Evidence
@@ -28,6 +26,6 @@ def engine_rules(context: Context) -> str:
 
 def evidence_of(context: Context) -> Evidence | None:
     """What the studies offer, or None if the run replayed no result cache."""
-    modules = [import_module(study.evidence) for study in STUDIES if study.evidence]
+    modules = [module for study in STUDIES for module in study.load(study.evidence)]
     offered = {name: value for module in modules for name, value in module.evidence(context).items()}
     return Evidence(**offered) if "metrics" in offered else None

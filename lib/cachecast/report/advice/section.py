@@ -42,7 +42,7 @@ def build(context: Context, evidence: Evidence | None, advice: Advice | None) ->
     return Section(
         _TITLE,
         [*urgent, *words.assumptions(best, settings.baseline)],
-        [_choices(advice), *_rivals(best)],
+        [_choices(advice), _rivals(best)],
         {"recommendation": {"headline": headline, "choices": rows}},
         modelled="the log, which is synthetic" * context.is_synthetic,
         terminal_lines=len(urgent),
@@ -115,13 +115,9 @@ def _choices(advice: Advice) -> Table:
     )
 
 
-def _rivals(best: Choice) -> Iterator[Table]:
+def _rivals(best: Choice) -> Table:
     leads = sorted(best.rivals.items(), key=lambda rival: (rival[1].hit_rate, rival[0]))
-    if leads:
-        yield Table(
-            f"The lead of {best.cache.name} over each other policy",
-            ["Policy", "Lead in the test phase"],
-            [[cache.name, words.gain(lead)] for cache, lead in leads],
-            text_columns=2,
-            caption=f"At {best.cache.capacity:,} entries. A lead whose 95% interval includes zero is a tie.",
-        )
+    rows = [[cache.name, words.gain(lead)] for cache, lead in leads]
+    title = f"The lead of {best.cache.name} over each other policy"
+    caption = f"At {best.cache.capacity:,} entries. A lead whose 95% interval includes zero is a tie."
+    return Table(title, ["Policy", "Lead in the test phase"], rows, text_columns=2, caption=caption)

@@ -11,7 +11,7 @@ from cachecast.report.advice.lru_curve import LruCurve
 from cachecast.report.glossary import described
 from cachecast.report.model import listed, percent, points
 from cachecast.report.settings import Baseline
-from cachecast.sim.policy import Cache
+from cachecast.sim import Cache
 
 _NAMED_RIVALS = 3
 _ENOUGH_HOURS = 48

@@ -53,8 +53,8 @@ def build(context: Context) -> Iterator[Section]:
     )
     blocks = [
         _outcomes(findings, "user" in log["columns"]),
-        *_rejected(log),
-        *_formats(context.tables.rows(LOG_FILES)),
+        _rejected(log),
+        _formats(context.tables.rows(LOG_FILES)),
     ]
     summary = {name: log[name] for name in _OF_LOG} | {name: trace[name] for name in _OF_TRACE}
     collapsed = ["A collapsed row belongs to a search that another row gives, as a further click does."]
@@ -82,20 +82,14 @@ def _outcomes(findings: list[Summary], has_users: bool) -> Table:
     return Table("What was checked", ["Check", "Outcome"], rows, text_columns=2, headline=bool(findings))
 
 
-def _formats(log_files: Sequence[Row]) -> Iterator[Table]:
+def _formats(log_files: Sequence[Row]) -> Table:
     files = Counter(file["format"] for file in log_files)
-    if rows := [
-        [each.name, each.description, f"{files[each.name]:,}"] for each in FORMATS if files[each.name]
-    ]:
-        yield Table("How the files were read", ["Format", "What it is", "Files"], rows, text_columns=2)
+    rows = [[each.name, each.description, f"{files[each.name]:,}"] for each in FORMATS if files[each.name]]
+    return Table("How the files were read", ["Format", "What it is", "Files"], rows, text_columns=2)
 
 
-def _rejected(log: Summary) -> Iterator[Table]:
-    if log["rejected"]:
-        reasons = [
-            [reason, f"{count:,}", percent(count / log["rows_read"])]
-            for reason, count in log["rejected_by_reason"].items()
-        ]
-        caption = "The rejected_rows table gives the file and row of each."
-        header = ["Reason", "Rows", "Share"]
-        yield Table("Rejected rows", header, reasons, caption=caption, headline=True, terminal=True)
+def _rejected(log: Summary) -> Table:
+    counts = log["rejected_by_reason"].items()
+    rows = [[reason, f"{count:,}", percent(count / log["rows_read"])] for reason, count in counts]
+    header, caption = ["Reason", "Rows", "Share"], "The rejected_rows table gives the file and row of each."
+    return Table("Rejected rows", header, rows, caption=caption, headline=True, terminal=True)

@@ -32,7 +32,7 @@ def _index(summary: Summary, context: Context) -> Section:
     modelled = "list lengths" if summary["source"] == "modelled" else ""
     absent = [pair for pair in summary["commonest_absent"] if pair[1] >= context.settings.report.min_count]
     rows = [[term, f"{searches:,}"] for term, searches in absent]
-    blocks = [Table("The commonest terms that were not found", ["Term", "Searches"], rows)] if rows else []
+    blocks = [Table("The commonest terms that were not found", ["Term", "Searches"], rows)]
     data = {"index": summary | {"commonest_absent": absent}}
     return Section("The index", [" ".join(lead)], blocks, data, modelled, terminal_lines=0)
 
@@ -43,5 +43,5 @@ def _features(causes: dict[str, str]) -> Section:
         f"This run has the inputs for {usable} of the {len(MODEL_FEATURES)} features that models can use."
     ]
     rows = [[name, cause] for name, cause in causes.items() if name not in ALIASES]
-    blocks = [Table("Null features", ["Feature", "Why it is null"], rows, text_columns=2)] if rows else []
+    blocks = [Table("Null features", ["Feature", "Why it is null"], rows, text_columns=2)]
     return Section("Features", lead, blocks, {"null_features": list(causes)}, terminal_lines=0)

@@ -10,7 +10,7 @@ from cachecast.report.advice.evidence import Evidence
 from cachecast.report.glossary import policy_label
 from cachecast.report.model import Chart, Section, Series, Table, listed, percent, points
 from cachecast.report.tables import RECOMMENDATIONS, RUNS
-from cachecast.sim.policy import Cache
+from cachecast.sim import Cache
 from cachecast.storage.schema import Row
 
 _MOST_RUNS = 30

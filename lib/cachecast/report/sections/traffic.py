@@ -29,17 +29,14 @@ def build(context: Context) -> Iterator[Section]:
         "caching them gains nothing.",
     ]
     shown = [(query, times) for query, times in trace["top_queries"] if times >= min_count]
-    blocks: list[Table | Chart] = [
+    rows = [[_shortened(query), f"{times:,}", percent(times / searches)] for query, times in shown]
+    caption = f"A query searched for fewer than {min_count:,} times is never shown (report.min_count)."
+    charts = [
         *_traffic_chart(trace["traffic"], trace["test_start"]),
         _popularity_chart(trace["popularity"], distinct),
     ]
-    if shown:
-        rows = [[_shortened(query), f"{times:,}", percent(times / searches)] for query, times in shown]
-        caption = f"A query searched for fewer than {min_count:,} times is never shown (report.min_count)."
-        blocks.append(
-            Table("The most frequent queries", ["Query", "Searches", "Share"], rows, caption=caption)
-        )
-    yield Section("Traffic and popularity", lead, [*blocks, _phases(context)])
+    frequent = Table("The most frequent queries", ["Query", "Searches", "Share"], rows, caption=caption)
+    yield Section("Traffic and popularity", lead, [*charts, frequent, _phases(context)])
 
 
 def covered(popularity: Sequence[Sequence[int]], ranks: Sequence[int]) -> list[float]:

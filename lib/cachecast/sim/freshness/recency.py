@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cachecast.compiled import kernel, step
-from cachecast.sim.freshness.rule import UNLIMITED, Periods, Warming, after_flushes
+from cachecast.sim.freshness.rule import UNLIMITED, Periods, Served, Warming, after_flushes
 from cachecast.sim.trace import Hits, Keys, Trace
 
 
@@ -61,3 +61,8 @@ def _drop(superseded: NDArray[np.bool_], oldest: int, entries: int) -> int:
         entries -= not superseded[oldest]
         oldest += 1
     return oldest
+
+
+def keep_recent(_: object, trace: Trace, capacity: int, periods: Periods, warming: Warming) -> Served:
+    """The `Policy.flush` of LRU."""
+    return Served(*replay(trace, capacity, periods, warming)[:2])

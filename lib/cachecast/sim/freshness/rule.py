@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cachecast.compiled import step
-from cachecast.config.values import in_seconds
+from cachecast.config.group import in_seconds
 from cachecast.sim.trace import Hits, Trace
 from cachecast.studies.engines.settings import Engine
 

@@ -2,13 +2,5 @@
 
 from cachecast.study import Stage, Study
 
-STUDY = Study(
-    "result",
-    (
-        Stage(
-            "engine", "Vary commits, TTLs and query forms", f"{__name__}.stage", ("replay",), study="result"
-        ),
-    ),
-    sections=(f"{__name__}.report",),
-    exports=f"{__name__}.exports",
-)
+_STAGES = [Stage("engine", "Vary commits, TTLs and query forms", "stage", ("replay",), study="result")]
+STUDY = Study(__name__, "result", _STAGES, sections=["report"], exports=["exports"])

@@ -15,8 +15,7 @@ from numpy.typing import NDArray
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from cachecast.storage.arrow import by_batch
-from cachecast.storage.tables import rows_of
+from cachecast.storage.frames import by_batch, rows_of
 
 BUCKETS = 1 << 16
 _PILOT_SEARCHES = 500_000

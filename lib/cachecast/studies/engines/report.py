@@ -1,9 +1,11 @@
 """What commits, TTLs and query normalisation do to the caches that engines run."""
 
 from collections.abc import Iterator, Sequence
+from itertools import product
+from operator import itemgetter
 
 from cachecast.context import Context
-from cachecast.report.model import Chart, Section, Series, Table, percent, points
+from cachecast.report.model import Chart, Section, Series, Table, grouped, percent, points
 from cachecast.storage.schema import Row
 from cachecast.studies.engines.tables import ENGINE_METRICS
 from cachecast.studies.result.shared import RESULT_CACHE_METRICS
@@ -105,13 +107,15 @@ def _warmings(rows: Sequence[Row]) -> dict[str, str]:
 
 
 def _flush_chart(rows: Sequence[Row], policy: str) -> Chart:
-    series = []
-    for name in _POLICIES:
-        for autowarm, label in _warmings(rows).items():
-            line = [row for row in rows if (row["policy"], row["autowarm"]) == (name, autowarm)]
-            line = sorted((row for row in line if row["flush_seconds"]), key=lambda row: row["flush_seconds"])
-            x, y = [row["flush_seconds"] for row in line], [row["hit_rate"] for row in line]
-            series += [Series(f"{name}, {label}", x, y, hidden=name != policy)] if line else []
+    flushed = sorted(filter(itemgetter("flush_seconds"), rows), key=itemgetter("flush_seconds"))
+    lines = grouped(flushed, itemgetter("policy", "autowarm"))
+    series = [
+        Series.of(
+            f"{name}, {label}", lines[name, autowarm], "flush_seconds", "hit_rate", hidden=name != policy
+        )
+        for name, (autowarm, label) in product(_POLICIES, _warmings(rows).items())
+        if (name, autowarm) in lines
+    ]
     return Chart(
         f"Hit rate against the time between commits, with {rows[0]['capacity']:,} entries",
         "Seconds between commits",

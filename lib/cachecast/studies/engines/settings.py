@@ -5,8 +5,7 @@ from typing import Annotated, Self
 
 from pydantic import Field, PlainValidator, model_validator
 
-from cachecast.config.group import SettingsGroup
-from cachecast.config.values import Duration
+from cachecast.config.group import Duration, SettingsGroup
 
 
 def _autowarm(value: object) -> int | str:

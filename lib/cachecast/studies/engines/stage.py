@@ -6,12 +6,12 @@ from pyspark.sql import functions as F
 
 from cachecast.context import Context, Skip, Summary
 from cachecast.ingest.tables import EVENTS
+from cachecast.sim import Trace
 from cachecast.sim.freshness.rule import Rule
 from cachecast.sim.shards import ShardedTrace
 from cachecast.sim.tasks import Counters
-from cachecast.sim.trace import Trace
+from cachecast.storage.frames import rows_of
 from cachecast.storage.schema import Row
-from cachecast.storage.tables import rows_of
 from cachecast.studies.engines.query_sample import sample_by_query
 from cachecast.studies.engines.sweep import TYPED, VARIANT, Point, measure, points
 from cachecast.studies.engines.tables import ENGINE_METRICS

@@ -6,15 +6,15 @@ from typing import Any, get_args
 
 import numpy as np
 
-from cachecast.config.values import in_seconds
+from cachecast.config.group import in_seconds
+from cachecast.config.settings import Settings
 from cachecast.ingest.normalize import Form, normalizer
+from cachecast.sim import Policy, Trace
 from cachecast.sim.freshness.rule import Rule
 from cachecast.sim.freshness.serving import serve
 from cachecast.sim.keys import numbered
-from cachecast.sim.policy import Policy
-from cachecast.sim.trace import Trace
 from cachecast.studies.engines.settings import Engine
-from cachecast.studies.result.shared import lru, wtinylfu
+from cachecast.studies.result.shared import RESULT_POLICIES
 
 TYPED, VARIANT = "typed_query", "variant"
 """The columns of the trace. The second is a hash of the page and the key fields."""
@@ -39,8 +39,9 @@ class Point:
 def points(
     capacities: Sequence[int], engine: Engine, searches: int, log_seconds: float, test_seconds: float
 ) -> Iterator[Point]:
+    policies = RESULT_POLICIES.load(Settings())
     for capacity in capacities:
-        for policy in (lru.POLICY, wtinylfu.POLICY):
+        for policy in (policies["lru"], policies["wtinylfu"]):
             yield Point("nothing", policy, capacity, engine)
             yield from (Point("normalize", policy, capacity, engine, form) for form in get_args(Form))
             for varied, other in _rules(capacity, test_seconds):

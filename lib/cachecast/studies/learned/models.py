@@ -1,11 +1,10 @@
 """The models behind the learned result caches, and the part of the log that each may learn from."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
-from pyspark.sql import Column, DataFrame
+from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from cachecast.features.labels import censor
 from cachecast.features.recurrence import RECURRENCE_COLUMNS
 from cachecast.features.tables import RESULT_CACHE_FEATURES
 from cachecast.ml import training
@@ -50,25 +49,21 @@ class ResultModels:
 
     @classmethod
     def load(cls, folder: Folder) -> "ResultModels":
-        papers = (Model.load(folder, name) for name in ("singleton", "iat_next"))
-        hazards = (HazardModel(Model.load(folder, name)) for name in ("hazard_tuning", "hazard"))
-        return cls(next(papers), next(papers), next(hazards), next(hazards))
+        singleton, iat_next, *hazards = (Model.load(folder, model.name) for model in fields(cls))
+        return cls(singleton, iat_next, *map(HazardModel, hazards))
 
     def by_name(self) -> dict[str, Model]:
-        return {
-            "singleton": self.singleton,
-            "iat_next": self.iat_next,
-            "hazard_tuning": self.hazard_tuning.model,
-            "hazard": self.hazard.model,
-        }
+        return {name: each if isinstance(each, Model) else each.model for name, each in vars(self).items()}
 
 
 def train_result_models(features: DataFrame, phases: Phases, settings: Models) -> ResultModels:
     """The paper's two learn from the training phase, with labels that reach to the end of cooldown."""
-    searches = _known_at(features, range(phases.training, phases.cooldown), phases.validation, settings)
+    searches = training.examples(
+        features, range(phases.training, phases.cooldown), phases.validation, settings
+    )
     # First, since it has the fewest labels: a log that is too small fails before any training.
     iat_next = _fit_iat_next(searches, phases.validation, settings)
-    singleton = _fit_as_paper(searches, F.col("singleton"), "binary:logistic", settings)
+    singleton = training.fit(searches, RESULT_CACHE_FEATURES, F.col("singleton"), "binary:logistic", settings)
     hazards = [
         _fit_hazard(features, range(phases.training, end), settings)
         for end in (phases.validation, phases.test)
@@ -76,27 +71,16 @@ def train_result_models(features: DataFrame, phases: Phases, settings: Models) -
     return ResultModels(singleton, iat_next, *hazards)
 
 
-def _known_at(features: DataFrame, span: range, label_end: int, settings: Models) -> DataFrame:
-    return censor(training.sample(features, span, settings.max_training_searches, settings.seed), label_end)
-
-
 def _fit_iat_next(searches: DataFrame, longest_gap: int, settings: Models) -> Model:
     gap = F.col("iat_next")
     if settings.last_searches == "longest_gap":
         gap = F.coalesce(gap, F.lit(longest_gap))
-    return _fit_as_paper(searches.where(~F.col("singleton")), F.log(gap), "reg:squarederror", settings)
-
-
-def _fit_as_paper(
-    searches: DataFrame, label: Column, objective: training.Objective, settings: Models
-) -> Model:
-    size = {"n_estimators": settings.trees, "max_leaves": settings.leaves, "max_depth": 0}
-    growth = {"grow_policy": "lossguide", "learning_rate": settings.learning_rate}
-    return training.fit(searches, RESULT_CACHE_FEATURES, label, objective, settings, **size, **growth)
+    repeated = searches.where(~F.col("singleton"))
+    return training.fit(repeated, RESULT_CACHE_FEATURES, F.log(gap), "reg:squarederror", settings)
 
 
 def _fit_hazard(features: DataFrame, span: range, settings: Models) -> HazardModel:
     edges = log_spaced_edges(_FIRST_BUCKET_END, _LAST_BUCKET_SHARE * len(span), settings.hazard_buckets)
-    searches = _known_at(features, span, span.stop, settings)
+    searches = training.examples(features, span, span.stop, settings)
     watched = span.stop - 1 - F.col("seq")
     return fit_hazard(searches, HAZARD_FEATURES, edges, settings, gap=F.col("iat_next"), watched=watched)

@@ -7,7 +7,7 @@ from pyspark.sql import functions as F
 
 from cachecast.context import Context, Summary
 from cachecast.features.tables import FEATURES
-from cachecast.sim.policy import Policy
+from cachecast.sim import Policy
 from cachecast.studies.learned import assessment
 from cachecast.studies.learned.models import ResultModels
 from cachecast.studies.learned.policies import POLICIES

@@ -6,8 +6,8 @@ from typing import Any
 
 from cachecast.context import Context
 from cachecast.report.glossary import policy_label
-from cachecast.report.model import Chart, Section, Series, Table, percent
-from cachecast.sim.policy import Cache
+from cachecast.report.model import Chart, Section, Series, Table, grouped, percent
+from cachecast.sim import Cache
 from cachecast.storage.schema import Row
 from cachecast.studies.learned.tables import (
     FEATURE_IMPORTANCE,
@@ -55,13 +55,12 @@ def _models(context: Context) -> Section:
     importance = context.saved_rows(FEATURE_IMPORTANCE)
     shares = gap_closed(context.saved_rows(RESULT_CACHE_METRICS))
     blocks: list[Table | Chart] = [
+        _gap_table(shares, context.capacities),
         _quality_table(quality),
         _calibration_chart(context.saved_rows(MODEL_CALIBRATION)),
         *_importance_chart(importance),
         _importance_table(importance),
     ]
-    if shares:
-        blocks.insert(0, _gap_table(shares, context.capacities))
     return Section("Learned result caches", [*_lead(shares), _ABOUT], blocks, {"model_quality": quality})
 
 
@@ -123,12 +122,8 @@ def _quality_table(quality: list[Row]) -> Table:
 
 
 def _calibration_chart(bins: list[Row]) -> Chart:
-    series = []
-    for model in sorted({row["model"] for row in bins}):
-        own = sorted((row for row in bins if row["model"] == model), key=lambda row: row["bin"])
-        series.append(
-            Series(_title(model), [row["predicted"] for row in own], [row["observed"] for row in own])
-        )
+    by_model = grouped(sorted(bins, key=itemgetter("model", "bin")), itemgetter("model"))
+    series = [Series.of(_title(model), own, "predicted", "observed") for model, own in by_model.items()]
     series.append(Series("Perfect", [0, 1], [0, 1], dashed=True))
     return Chart(
         "Calibration on validation",
@@ -143,7 +138,7 @@ def _calibration_chart(bins: list[Row]) -> Chart:
 def _importance_chart(importance: list[Row]) -> Iterator[Chart]:
     used = [row for row in importance if row["model"] == "hazard" and row["gain"] > 0]
     if top := sorted(used, key=itemgetter("rank"))[:_TOP_FEATURES]:
-        bars = Series("Importance", [row["importance"] for row in top], [row["feature"] for row in top])
+        bars = Series.of("Importance", top, "importance", "feature")
         caption = "Total gain in training, with the best feature at 100. The manual defines each."
         yield Chart(
             "What the hazard model relies on", "Importance", "", [bars], style="bars", caption=caption
@@ -177,8 +172,7 @@ def _response_time(context: Context) -> Section:
     rows = context.saved_rows(RESPONSE_TIME_METRICS)
     rows.sort(key=itemgetter("list_cache_share", "is_oracle", "policy", "admission", "capacity"))
     quoted = rows[-1]
-    shares = sorted({row["list_cache_share"] for row in rows})
-    by_share = [[row for row in rows if row["list_cache_share"] == share] for share in shares]
+    by_share = grouped(rows, itemgetter("list_cache_share")).values()
     return Section(
         "Response time of the result caches",
         [

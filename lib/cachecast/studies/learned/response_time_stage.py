@@ -9,11 +9,11 @@ from cachecast.config.settings import Settings
 from cachecast.context import Context, Skip, Summary
 from cachecast.index.tables import QUERY_TERMS
 from cachecast.ingest.tables import EVENTS
+from cachecast.sim import Cache
 from cachecast.sim.miss_costs import MS_PER_NS, miss_costs
-from cachecast.sim.policy import Cache
 from cachecast.sim.tasks import to_numpy
+from cachecast.storage.frames import rows_of, summed
 from cachecast.storage.schema import Row, arrow_schema, types_of
-from cachecast.storage.tables import rows_of, summed
 from cachecast.studies.learned.tables import RESPONSE_TIME_METRICS
 from cachecast.studies.result.shared import CACHE, RESULT_CACHE_HITS, RESULT_CACHE_METRICS, unpack_hits
 

@@ -1,31 +1,27 @@
 """The tables of the learned study."""
 
-from cachecast.storage.schema import TableSpec
+from cachecast.storage.schema import TableSpec, log_table, study_table
 
-LEARNED_SCORES = TableSpec(
+LEARNED_SCORES = log_table(
     "learned_scores",
     "Search",
     "seq bigint, ts timestamp, key bigint, singleton_probability float, log_iat_next float, "
     "hazard_tuning_worth array<tinyint>, hazard_worth array<tinyint>",
-    partitions=(),
 )
-FEATURE_IMPORTANCE = TableSpec(
+FEATURE_IMPORTANCE = study_table(
     "feature_importance",
     "Model and feature",
     "model string, feature string, rank int, gain double, importance double, is_modelled boolean",
-    partitions=("run_id", "study"),
 )
-MODEL_QUALITY = TableSpec(
+MODEL_QUALITY = study_table(
     "model_quality",
     "Model and metric",
     "model string, metric string, max_age bigint, value double, examples bigint, is_modelled boolean",
-    partitions=("run_id", "study"),
 )
-MODEL_CALIBRATION = TableSpec(
+MODEL_CALIBRATION = study_table(
     "model_calibration",
     "Classifier and tenth of its chances",
     "model string, bin int, predicted double, observed double, examples bigint, is_modelled boolean",
-    partitions=("run_id", "study"),
 )
 RESPONSE_TIME_METRICS = TableSpec(
     "response_time_metrics",

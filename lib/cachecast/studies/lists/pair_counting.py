@@ -10,8 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from cachecast.compiled import kernel
-from cachecast.sim.trace import Counts, starts_of
+from cachecast.sim import Counts, kernel, starts_of
 from cachecast.studies.lists.settings import Pairs
 
 NO_PAIRS = np.zeros((2, 0), np.int64)

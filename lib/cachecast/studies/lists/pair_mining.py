@@ -19,9 +19,9 @@ from pyspark import Broadcast
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from cachecast.sim.trace import Counts
+from cachecast.sim import Counts
+from cachecast.storage.frames import summed
 from cachecast.storage.schema import typed
-from cachecast.storage.tables import summed
 from cachecast.studies.lists.pair_counting import NO_PAIRS, count_pairs
 from cachecast.studies.lists.settings import Pairs
 

@@ -10,7 +10,7 @@ from cachecast.context import Context, Summary
 from cachecast.index.queries import lists_of
 from cachecast.index.tables import QUERY_TERMS
 from cachecast.ingest.tables import EVENTS
-from cachecast.storage.tables import rows_of
+from cachecast.storage.frames import cached, rows_of
 from cachecast.studies.lists.pair_mining import mine
 from cachecast.studies.lists.tables import TERM_PAIRS
 
@@ -21,16 +21,12 @@ def run(context: Context) -> Summary:
     settings, phases, tables = context.settings.pairs, context.phases, context.tables
     queries = lists_of(tables.read(QUERY_TERMS)).select("query", F.col("lists.term").alias("terms"))
     history = tables.read(EVENTS).where(F.col("seq") < phases.test)
-    searches = history.join(queries, "query", "inner").select("seq", "terms").cache()
-    mined = mine(searches, {"validation": phases.validation, "test": phases.test}, settings)
-    pairs = mined.pairs.cache()
-    try:
-        confident = pairs.where(F.col("confidence") >= min(settings.confidences))
-        tables.replace(TERM_PAIRS, confident.withColumn("is_modelled", F.lit(context.is_synthetic)))
-        curves = _pair_curves(pairs.where(F.col("phase") == "test"))
-    finally:
-        pairs.unpersist()
-        searches.unpersist()
+    with cached(history.join(queries, "query", "inner").select("seq", "terms")) as searches:
+        mined = mine(searches, {"validation": phases.validation, "test": phases.test}, settings)
+        with cached(mined.pairs) as pairs:
+            confident = pairs.where(F.col("confidence") >= min(settings.confidences))
+            tables.replace(TERM_PAIRS, confident.withColumn("is_modelled", F.lit(context.is_synthetic)))
+            curves = _pair_curves(pairs.where(F.col("phase") == "test"))
     counts, terms = np.unique(mined.terms["test"].to_numpy(), return_counts=True)
     curves = {"terms": dict(zip(counts.tolist(), terms.tolist(), strict=True)), **curves}
     return {"frequencies": [{"of": name, **rank_curve(curve)} for name, curve in curves.items() if curve]}

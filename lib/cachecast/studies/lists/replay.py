@@ -8,10 +8,10 @@ import pandas as pd
 import pyarrow as pa
 from pyspark.sql import functions as F
 
-from cachecast.sim.costs import Costs
-from cachecast.sim.policy import Configuration, Policy
+from cachecast.config.replay import ResponseTime
+from cachecast.sim import Configuration, Counts, Policy, Trace
+from cachecast.sim.costs import read_ms, work_ms
 from cachecast.sim.tasks import ragged
-from cachecast.sim.trace import Counts, Trace
 from cachecast.storage.schema import Row
 from cachecast.studies.lists.policies.trace import PAIR, History, ListTrace, tally
 from cachecast.studies.lists.slices import Totals
@@ -55,7 +55,7 @@ def number_terms(rows: pa.Table, known: Counts, known_lengths: Counts) -> tuple[
     return starts, ids[len(known) :].astype(np.int32), lengths
 
 
-def list_trace(rows: pa.Table, first_measured: int, known: KnownLists, costs: Costs) -> ListTrace:
+def list_trace(rows: pa.Table, first_measured: int, known: KnownLists, costs: ResponseTime) -> ListTrace:
     starts, requests, lengths = number_terms(rows, known.hashes, known.lengths)
     sizes = lengths * costs.posting_bytes
     return Trace(
@@ -64,7 +64,7 @@ def list_trace(rows: pa.Table, first_measured: int, known: KnownLists, costs: Co
         first_measured,
         starts=starts,
         sizes=sizes,
-        costs=costs.read_ms(sizes),
+        costs=read_ms(sizes, costs),
         extra=known.history,
     )
 
@@ -73,9 +73,9 @@ def replay(trace: ListTrace, setup: Configuration) -> Totals:
     return tally(trace, setup.policy.replay(trace, setup.capacity, **setup.params))
 
 
-def node_ms(totals: Totals, costs: Costs) -> float:
+def node_ms(totals: Totals, costs: ResponseTime) -> float:
     """The time for all the queries that reached the list cache."""
-    return totals["disk_ms"] + costs.work_ms(totals["queries"], totals["bytes"] / costs.posting_bytes)
+    return totals["disk_ms"] + work_ms(totals["queries"], totals["bytes"] / costs.posting_bytes, costs)
 
 
 def rates(totals: Totals) -> dict[str, float | None]:

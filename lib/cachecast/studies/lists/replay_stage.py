@@ -5,9 +5,9 @@ from functools import partial
 
 import pyarrow as pa
 
-from cachecast.config.values import all_in_bytes
+from cachecast.config.group import all_in_bytes
 from cachecast.context import Context, Summary
-from cachecast.sim.policy import Configuration, Policy, configurations
+from cachecast.sim import Configuration, Policy, configurations
 from cachecast.sim.tuning import chosen, tune
 from cachecast.storage.schema import Row
 from cachecast.studies.lists import replay as list_replay

@@ -4,8 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from cachecast.config.group import SettingsGroup
-from cachecast.config.values import PositiveShare, Several, Share, Size, one_of
+from cachecast.config.group import PositiveShare, SettingsGroup, Several, Share, Size, one_of
 from cachecast.studies.lists.policies import POLICIES
 
 ListPolicy = Annotated[str, one_of(POLICIES.names)]

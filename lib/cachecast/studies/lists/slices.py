@@ -12,7 +12,7 @@ from pyspark.sql import functions as F
 
 from cachecast.config.settings import Settings
 from cachecast.sim.tasks import Counters, run_on_partitions
-from cachecast.storage.tables import rows_of
+from cachecast.storage.frames import rows_of
 
 Job = TypeVar("Job")
 Totals = dict[str, Any]

@@ -6,9 +6,9 @@ from functools import lru_cache
 
 import pyarrow as pa
 
-from cachecast.config.values import all_in_bytes
+from cachecast.config.group import all_in_bytes
 from cachecast.context import Context, Summary
-from cachecast.sim.policy import Configuration, Policy
+from cachecast.sim import Configuration, Policy
 from cachecast.sim.tuning import chosen, tune
 from cachecast.storage.schema import Row
 from cachecast.studies.lists import replay as list_replay
@@ -41,7 +41,9 @@ def _study(workload: Workload, policy: Policy) -> list[Row]:
     top, splits = _candidates(workload, policy)
 
     def response_ms(totals: Totals) -> float:
-        return workload.costs.lookup_ms + list_replay.node_ms(totals, workload.costs) / totals["searches"]
+        return (
+            workload.costs.lookup_ns / 1e6 + list_replay.node_ms(totals, workload.costs) / totals["searches"]
+        )
 
     tried = _measure(workload, top, "validation", splits)
     tuned, validation = chosen(tune(splits, tried, lambda split: (split.budget, split.share), response_ms))

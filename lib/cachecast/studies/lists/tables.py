@@ -1,13 +1,12 @@
 """The tables of the lists study."""
 
-from cachecast.storage.schema import TableSpec
+from cachecast.storage.schema import TableSpec, log_table
 
-TERM_PAIRS = TableSpec(
+TERM_PAIRS = log_table(
     "term_pairs",
     "Phase, window and ordered pair",
     "phase string, window int, term string, associate string, support bigint, confidence double, "
     "is_modelled boolean",
-    partitions=(),
 )
 LIST_CACHE_METRICS = TableSpec(
     "list_cache_metrics",

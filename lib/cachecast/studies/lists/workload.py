@@ -7,12 +7,12 @@ from dataclasses import dataclass
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
+from cachecast.config.replay import ResponseTime
 from cachecast.context import Context, Skip
 from cachecast.index.queries import lists_of
 from cachecast.index.tables import LIST_LENGTHS, QUERY_TERMS
 from cachecast.ingest.tables import EVENTS
-from cachecast.sim.costs import Costs
-from cachecast.sim.settings import ResponseTime
+from cachecast.storage.frames import cached
 from cachecast.storage.schema import Row
 from cachecast.studies.lists.slices import Slices
 
@@ -22,7 +22,7 @@ class Workload:
     context: Context
     searches: DataFrame
     """`seq`, and the `terms` that have lists, as hashes, with their `lengths`."""
-    costs: Costs
+    costs: ResponseTime
     touched_bytes: int
     """The size of all the lists that the log asks for."""
 
@@ -47,7 +47,7 @@ def open_workload(
     context: Context, *, with_history: bool, extend: Callable[[DataFrame, DataFrame], DataFrame] | None = None
 ) -> Iterator[Workload]:
     """Without history, the searches start with the first warm-up. `extend(queries, lists)` adds columns."""
-    tables, costs = context.tables, costs_of(context.settings.response_time)
+    tables, costs = context.tables, context.settings.response_time
     postings = tables.read(LIST_LENGTHS).agg(F.sum("length")).collect()[0][0]
     if not postings:
         raise Skip("No term of the log has a posting list, so there are no lists to cache. Check index.*.")
@@ -62,16 +62,14 @@ def open_workload(
     first = 0 if with_history else validation.measured.start - validation.warmup
     events = tables.read(EVENTS).where(F.col("seq") >= first).select("seq", "query")
     searches = events.join(queries, "query", "inner").drop("query")
-    workload = Workload(context, searches.cache(), costs, postings * costs.posting_bytes)
+    workload = Workload(context, searches, costs, postings * costs.posting_bytes)
     if not (slices := workload.slices("test")).is_exact:
         context.notes.append(
             f"List and projection caches were replayed in time slices of {slices.length:,} searches, each "
             f"after a warm-up of {slices.warmup:,}. A cache that takes longer to warm up scores too low."
         )
-    try:
+    with cached(searches):
         yield workload
-    finally:
-        searches.unpersist()
 
 
 def _slices(context: Context, phase: str) -> Slices:
@@ -79,16 +77,3 @@ def _slices(context: Context, phase: str) -> Slices:
     slices = Slices.of(phases.spans()[phase], phases.end, settings)
     is_sampled = phase == "validation" and settings.time_slices.tunes_on == "last" and not slices.is_exact
     return slices.last() if is_sampled else slices
-
-
-def costs_of(settings: ResponseTime) -> Costs:
-    return Costs(
-        posting_bytes=settings.posting_bytes,
-        access_ms=settings.seek_ms + settings.rotation_ms,
-        block_bytes=settings.block_bytes,
-        block_ms=settings.block_read_us / 1e3,
-        posting_ms=settings.scoring_ns / 1e6,
-        document_bytes=settings.results * settings.document_bytes,
-        snippet_ms=settings.snippet_ns / 1e6,
-        lookup_ms=settings.lookup_ns / 1e6,
-    )

@@ -2,24 +2,16 @@
 
 from cachecast.study import Stage, Study
 
-STUDY = Study(
-    "prefetch",
-    (
-        Stage(
-            "predict_arrivals",
-            "Predict next arrivals",
-            f"{__name__}.arrivals_stage",
-            ("features",),
-            settings=("prefetch", "models"),
-        ),
-        Stage(
-            "simulate_prefetch",
-            "Simulate prefetching",
-            f"{__name__}.simulate_stage",
-            ("predict_arrivals",),
-            study="prefetch",
-        ),
+_STAGES = [
+    Stage(
+        "predict_arrivals",
+        "Predict next arrivals",
+        "arrivals_stage",
+        ("features",),
+        settings=("prefetch", "models"),
     ),
-    sections=(f"{__name__}.report.strategies",),
-    exports=f"{__name__}.exports",
-)
+    Stage(
+        "simulate_prefetch", "Simulate prefetching", "simulate_stage", ("predict_arrivals",), study="prefetch"
+    ),
+]
+STUDY = Study(__name__, "prefetch", _STAGES, sections=["report.strategies"], exports=["exports"])

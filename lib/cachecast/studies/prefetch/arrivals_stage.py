@@ -11,8 +11,8 @@ from cachecast.index.queries import with_terms
 from cachecast.index.tables import QUERY_TERMS
 from cachecast.ingest.tables import EVENTS
 from cachecast.ml.scoring import Scorer, score
-from cachecast.sim.policy import Policy
-from cachecast.storage.tables import rows_of
+from cachecast.sim import Policy
+from cachecast.storage.frames import rows_of
 from cachecast.studies.prefetch import models as arrivals
 from cachecast.studies.prefetch.policies import POLICIES
 from cachecast.studies.prefetch.simulator.site import CHANCES, GAP

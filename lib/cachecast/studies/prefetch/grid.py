@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 from pyspark.sql import DataFrame
 
-from cachecast.sim.policy import Policy
+from cachecast.sim import Policy
 from cachecast.sim.tasks import Counters
 from cachecast.storage.schema import Row, arrow_schema, typed
 from cachecast.studies.prefetch.policies.bounds import system_for

@@ -7,7 +7,6 @@ import pyarrow as pa
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from cachecast.features.labels import censor
 from cachecast.features.tables import PREFETCH_FEATURES
 from cachecast.ml import training
 from cachecast.ml.hazard import HazardModel, fit_hazard, log_spaced_edges
@@ -44,14 +43,12 @@ def fit_gap_model(
     """As in Figure 6: the first third only fills the counters, the second gives the examples, and their
     labels reach to the end of the third."""
     span = range(len(warm_up) // 3, 2 * len(warm_up) // 3)
-    searches = _examples(features, span, warm_up, settings)
+    searches = training.examples(features, span, warm_up.stop, settings)
     gap = F.col("iat_next_seconds")
     if prefetch.unreturned_searches == "longest_gap":
         gap = F.coalesce(gap, end_seconds - F.col("ts").cast("double"))
     label = F.log1p(gap) if prefetch.gap_scale == "log" else gap
-    size = {"n_estimators": settings.trees, "max_leaves": settings.leaves, "max_depth": 0}
-    growth = {"grow_policy": "lossguide", "learning_rate": settings.learning_rate}
-    return training.fit(searches, PREFETCH_FEATURES, label, "reg:squarederror", settings, **size, **growth)
+    return training.fit(searches, PREFETCH_FEATURES, label, "reg:squarederror", settings)
 
 
 def fit_hazard_model(
@@ -62,7 +59,7 @@ def fit_hazard_model(
     first = features.where(F.col("seq") == span.start).select(F.col("ts").cast("double")).collect()[0][0]
     longest = max(_LAST_BUCKET_SHARE * (end_seconds - first), 2 * _FIRST_BUCKET_SECONDS)
     return fit_hazard(
-        _examples(features, span, warm_up, settings),
+        training.examples(features, span, warm_up.stop, settings),
         HAZARD_FEATURES,
         log_spaced_edges(_FIRST_BUCKET_SECONDS, longest, prefetch.hazard_buckets),
         settings,
@@ -92,12 +89,6 @@ def hazard_scorer(model: HazardModel, warm_up: range) -> Scorer:
         return _predict_where(model, searches, ~(following < warm_up.stop), (len(model.edges) - 1,))
 
     return chances
-
-
-def _examples(features: DataFrame, span: range, warm_up: range, settings: Models) -> DataFrame:
-    return censor(
-        training.sample(features, span, settings.max_training_searches, settings.seed), warm_up.stop
-    )
 
 
 def _predict_where(

@@ -4,8 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
-from cachecast.config.group import SettingsGroup
-from cachecast.config.values import PositiveShare, as_list, one_of
+from cachecast.config.group import PositiveShare, SettingsGroup, as_list, one_of
 from cachecast.studies.prefetch.policies import POLICIES
 
 StrategyName = Annotated[str, one_of(POLICIES.names)]

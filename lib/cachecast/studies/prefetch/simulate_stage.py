@@ -6,6 +6,7 @@ from dataclasses import asdict
 from pyspark.sql import functions as F
 
 from cachecast.context import Context, Skip, Summary
+from cachecast.storage.frames import cached
 from cachecast.storage.schema import Row
 from cachecast.studies.prefetch import ttl
 from cachecast.studies.prefetch.arrivals_stage import chosen_strategies
@@ -47,12 +48,9 @@ def run(context: Context) -> Summary:
     context.save(PREFETCH_TRAFFIC, ttl.traffic_rows(sites, load))
     context.save(PREFETCH_TTL, [row | marks for row in compared])
     labels = marks | {"service_time": arrivals["service_time"], "partitions": count}
-    rows = simulate_grid(sites, trace, strategies, labels).repartition(1).cache()
-    try:
+    with cached(simulate_grid(sites, trace, strategies, labels).repartition(1)) as rows:
         context.save(PREFETCH_HOURLY, rows.where(F.col("hour").isNotNull()))
         context.save(PREFETCH_METRICS, rows.where(F.col("hour").isNull()).drop("hour"))
-    finally:
-        rows.unpersist()
     return {"backends": sites.backends, "timeline": asdict(sites.timeline), "thinness": thinness}
 
 

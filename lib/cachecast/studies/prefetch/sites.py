@@ -10,8 +10,8 @@ import pyarrow as pa
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
+from cachecast.sim import Trace
 from cachecast.sim.tasks import Counters, Job, run_on_partitions, to_numpy
-from cachecast.sim.trace import Trace
 from cachecast.studies.prefetch.settings import Prefetch
 from cachecast.studies.prefetch.simulator.site import (
     CHANCES,

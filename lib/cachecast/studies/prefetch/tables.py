@@ -1,6 +1,6 @@
 """The tables of the prefetch study."""
 
-from cachecast.storage.schema import TableSpec
+from cachecast.storage.schema import TableSpec, log_table
 
 _CELL = "policy string, backend string, nodes double, ttl_hours double, min_age_share double"
 _FIGURES = (
@@ -10,11 +10,10 @@ _FIGURES = (
     "service_time string, partitions int, is_thin boolean, is_modelled boolean"
 )
 
-PREFETCH_TRACE = TableSpec(
+PREFETCH_TRACE = log_table(
     "prefetch_trace",
     "Search",
     "seq bigint, ts timestamp, key bigint, gap_seconds float, return_chances array<float>, service_ms double",
-    partitions=(),
     optional=("gap_seconds", "return_chances"),
 )
 PREFETCH_METRICS = TableSpec("prefetch_metrics", "Strategy, backend and least age", f"{_CELL}, {_FIGURES}")

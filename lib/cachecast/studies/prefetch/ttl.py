@@ -6,8 +6,8 @@ import pandas as pd
 from pyspark.sql import DataFrame
 
 from cachecast.sim.tasks import Counters
+from cachecast.storage.frames import summed
 from cachecast.storage.schema import Row, typed
-from cachecast.storage.tables import summed
 from cachecast.studies.prefetch.simulator.site import HOUR, Site
 from cachecast.studies.prefetch.simulator.sizing import backend_traffic, load_by_hour
 from cachecast.studies.prefetch.sites import Sites

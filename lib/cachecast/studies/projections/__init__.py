@@ -2,24 +2,21 @@
 
 from cachecast.study import Stage, Study
 
-STUDY = Study(
-    "projections",
-    (
-        Stage(
-            "intersections",
-            "Size list intersections",
-            f"{__name__}.intersections_stage",
-            ("index",),
-            settings=("intersections",),
-        ),
-        Stage(
-            "projection_caches",
-            "Replay projection caches",
-            f"{__name__}.replay_stage",
-            ("intersections",),
-            follows=("learned", "replay_topics"),
-            study="projections",
-        ),
+_STAGES = [
+    Stage(
+        "intersections",
+        "Size list intersections",
+        "intersections_stage",
+        ("index",),
+        settings=("intersections",),
     ),
-    sections=(f"{__name__}.report.projection_caches", f"{__name__}.report.three_level"),
-)
+    Stage(
+        "projection_caches",
+        "Replay projection caches",
+        "replay_stage",
+        ("intersections",),
+        follows=("learned", "replay_topics"),
+        study="projections",
+    ),
+]
+STUDY = Study(__name__, "projections", _STAGES, sections=["report.projection_caches", "report.three_level"])

@@ -14,11 +14,10 @@ import pyarrow.compute as pc
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
-from cachecast.compiled import kernel
 from cachecast.index.terms import tokenizer
+from cachecast.sim import Counts, kernel, starts_of
 from cachecast.sim.tasks import ragged
-from cachecast.sim.trace import Counts, starts_of
-from cachecast.storage.arrow import by_batch
+from cachecast.storage.frames import by_batch
 from cachecast.studies.projections.policies.trace import pair_slots
 
 PAIR = ["term", "other_term"]

@@ -6,19 +6,19 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
+from cachecast.config.replay import ResponseTime
 from cachecast.config.settings import Settings
 from cachecast.errors import InputError
-from cachecast.sim.costs import Costs
-from cachecast.sim.policy import Cache, Configuration, Params, Policy
+from cachecast.sim import Cache, Configuration, Params, Policy
 from cachecast.sim.tasks import ragged
 from cachecast.studies.lists.shared import Slices, Totals, Worker, number_terms
-from cachecast.studies.projections.policies import none
+from cachecast.studies.projections.policies import POLICIES
 from cachecast.studies.projections.policies.store import ProjectionReads, full_lists
 from cachecast.studies.projections.policies.trace import ItemFormat, ProjectionTrace, build_trace
 from cachecast.studies.projections.tally import tally, tally_disk
 from cachecast.studies.result.shared import missed
 
-NO_PROJECTIONS = Configuration(none.POLICY, 0)
+NO_PROJECTIONS = Configuration(POLICIES.load(Settings())["none"], 0)
 
 
 @dataclass(frozen=True)
@@ -77,7 +77,7 @@ def prepare(
     *,
     origin: int,
     layout: ItemFormat,
-    costs: Costs,
+    costs: ResponseTime,
     estimate: Callable[[pa.ChunkedArray], pa.Array],
 ) -> Worker[Stack]:
     """`origin` is where the phase starts, so that greedy's periods are the same in every slice."""

@@ -6,9 +6,10 @@ from functools import partial
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from cachecast.config.values import all_in_bytes, in_bytes
+from cachecast.config.group import all_in_bytes, in_bytes
 from cachecast.context import Context, Summary
-from cachecast.sim.policy import Configuration
+from cachecast.sim import Configuration
+from cachecast.sim.costs import work_ms
 from cachecast.sim.tuning import chosen, tune
 from cachecast.storage.schema import Row
 from cachecast.studies.lists.shared import Totals, Workload, describe, open_workload, ratio
@@ -137,7 +138,7 @@ def _levels_row(name: str, stack: Stack, totals: Totals, uncached: Totals, workl
     """Projections are encoded and written off the response path."""
     searches, queries = uncached["queries"].sum(), totals["queries"].sum()
     costs, decoded = workload.costs, totals["postings_decoded"].sum()
-    lookup_ms = costs.lookup_ms if stack.has_result_cache else 0.0
+    lookup_ms = costs.lookup_ns / 1e6 if stack.has_result_cache else 0.0
     return {
         "levels": name,
         "projection_policy": stack.projections.policy.name,
@@ -149,7 +150,7 @@ def _levels_row(name: str, stack: Stack, totals: Totals, uncached: Totals, workl
         "blocks_written_per_search": totals["blocks_written"] / searches,
         "postings_decoded_per_search": decoded / searches,
         "postings_encoded_per_search": totals["postings_encoded"] / searches,
-        "response_ms": lookup_ms + (totals["disk_ms"] + costs.work_ms(queries, decoded)) / searches,
+        "response_ms": lookup_ms + (totals["disk_ms"] + work_ms(queries, decoded, costs)) / searches,
     }
 
 

@@ -4,8 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from cachecast.config.group import SettingsGroup
-from cachecast.config.values import Capacity, PositiveShare, Several, Share, Size, one_of
+from cachecast.config.group import Capacity, PositiveShare, SettingsGroup, Several, Share, Size, one_of
 from cachecast.studies.projections.policies import POLICIES
 
 

@@ -1,18 +1,17 @@
 """The tables of the projections study."""
 
-from cachecast.storage.schema import TableSpec
+from cachecast.storage.schema import TableSpec, log_table
 
 _TOP = (
     "result_policy string, result_capacity bigint, is_oracle boolean, partitions int, is_modelled boolean, "
     "modelled string"
 )
 
-PAIR_INTERSECTIONS = TableSpec(
+PAIR_INTERSECTIONS = log_table(
     "pair_intersections",
     "Pair of terms that share a query",
     "term string, other_term string, length bigint, other_length bigint, intersection bigint, "
     "method string, is_modelled boolean",
-    partitions=(),
 )
 PROJECTION_METRICS = TableSpec(
     "projection_metrics",

@@ -4,8 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from cachecast.sim.costs import Costs
-from cachecast.sim.trace import Counts, Trace, starts_of
+from cachecast.config.replay import ResponseTime
+from cachecast.sim import Counts, Trace, starts_of
+from cachecast.sim.costs import read_ms
 from cachecast.studies.lists.shared import lru
 from cachecast.studies.projections.policies.store import COVERED, ProjectionReads
 from cachecast.studies.projections.policies.trace import ProjectionTrace
@@ -38,7 +39,7 @@ def tally(trace: ProjectionTrace, outcome: ProjectionReads) -> dict[str, Any]:
 
 
 def tally_disk(
-    trace: ProjectionTrace, outcome: ProjectionReads, list_capacity: int, costs: Costs
+    trace: ProjectionTrace, outcome: ProjectionReads, list_capacity: int, costs: ResponseTime
 ) -> dict[str, Any]:
     """What is still read from disk below an LRU list cache, which holds projections like any list."""
     is_read, sizes = outcome.sources != COVERED, trace.extra.items.sizes
@@ -48,5 +49,5 @@ def tally_disk(
     missed = reads.keys[measured][~lru.replay(reads, list_capacity).hits[measured]]
     return {
         "disk_blocks": trace.extra.items.blocks[missed].sum(),
-        "disk_ms": costs.read_ms(sizes)[missed].sum(),
+        "disk_ms": read_ms(sizes, costs)[missed].sum(),
     }

@@ -3,19 +3,12 @@
 from cachecast.studies.result.policies import POLICIES
 from cachecast.study import Stage, Study
 
+_STAGES = [Stage("replay", "Replay result caches", "stage", ("trace",), study="result", policies=POLICIES)]
 STUDY = Study(
+    __name__,
     "result",
-    (
-        Stage(
-            "replay",
-            "Replay result caches",
-            f"{__name__}.stage",
-            ("trace",),
-            study="result",
-            policies=POLICIES,
-        ),
-    ),
-    evidence=f"{__name__}.report.evidence",
-    advice_sections=(f"{__name__}.report.hit_rates", f"{__name__}.report.sizing"),
-    exports=f"{__name__}.exports",
+    _STAGES,
+    evidence=["report.evidence"],
+    advice_sections=["report.hit_rates", "report.sizing"],
+    exports=["exports"],
 )

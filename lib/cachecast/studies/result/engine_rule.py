@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from datetime import datetime
 
-from cachecast.config.values import in_seconds
+from cachecast.config.group import in_seconds
 from cachecast.context import Context
 from cachecast.errors import InputError
 from cachecast.ingest.tables import LOG_FILES, PHASES

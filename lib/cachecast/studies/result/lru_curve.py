@@ -10,14 +10,13 @@ import numpy as np
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from cachecast.sim.policy import Configuration
+from cachecast.config.settings import Settings
+from cachecast.sim import Configuration, Trace, configurations
 from cachecast.sim.shards import ShardedTrace
 from cachecast.sim.tasks import Counters
-from cachecast.sim.trace import Trace
 from cachecast.sim.tuning import total_hits
-from cachecast.storage.ordering import with_running_total
-from cachecast.storage.tables import frame_of
-from cachecast.studies.result.policies import infinite, lru
+from cachecast.storage.frames import frame_of, with_running_total
+from cachecast.studies.result.policies import POLICIES
 from cachecast.studies.result.stack_distances import stack_distances
 
 _STEPS = "capacity bigint, gained bigint"
@@ -41,8 +40,9 @@ def ladder_steps(sharded: ShardedTrace, capacities: Sequence[int], keys: int) ->
     """Like `lru_steps`, at these capacities and at a ladder up to `keys`; and an infinite cache's hits."""
     rungs = range(keys.bit_length() * _RUNGS_PER_DOUBLING + 1)
     sizes = sorted({*capacities, *(min(round(2 ** (rung / _RUNGS_PER_DOUBLING)), keys) for rung in rungs)})
-    ladder = [Configuration(lru.POLICY, size) for size in sizes]
-    ceiling, *hits = total_hits(sharded, [Configuration(infinite.POLICY, keys), *ladder])
+    policies = POLICIES.load(Settings())
+    ladder = configurations([policies["lru"]], sizes)
+    ceiling, *hits = total_hits(sharded, [Configuration(policies["infinite"], keys), *ladder])
     gains = zip(sizes, np.diff([0, *hits]).tolist(), strict=True)
     rows = [{"capacity": size, "gained": gained} for size, gained in gains if gained]
     return frame_of(sharded.searches.sparkSession, rows, _STEPS), ceiling

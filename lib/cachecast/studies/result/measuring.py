@@ -11,14 +11,13 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from cachecast.context import Context
+from cachecast.sim import Configuration, Policy, Trace
 from cachecast.sim.freshness.rule import Served
-from cachecast.sim.policy import Configuration, Policy
 from cachecast.sim.shards import ShardedTrace, needed_columns, shard_capacity
 from cachecast.sim.tasks import Counters
-from cachecast.sim.trace import Trace
 from cachecast.sim.tuning import chosen, tune_for_hits
+from cachecast.storage.frames import rows_of, summed
 from cachecast.storage.schema import Row, typed
-from cachecast.storage.tables import rows_of, summed
 from cachecast.studies.result import saved_hits
 from cachecast.studies.result.engine_rule import rule_in_force
 from cachecast.studies.result.tables import RESULT_CACHE_HOURLY, RESULT_CACHE_METRICS, RESULT_CACHE_TUNING

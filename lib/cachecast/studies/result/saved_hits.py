@@ -11,12 +11,10 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from cachecast.context import Context
-from cachecast.sim.policy import Configuration, Params, Policy
-from cachecast.sim.static import static_hits
+from cachecast.sim import Configuration, Hits, Params, Policy, Trace, static_hits
 from cachecast.sim.tasks import Counters
-from cachecast.sim.trace import Hits, Trace
+from cachecast.storage.frames import frame_of
 from cachecast.storage.schema import Row
-from cachecast.storage.tables import frame_of
 from cachecast.studies.result.tables import CACHE, RESULT_CACHE_HITS
 
 SCHEMA = "shard int, scored bigint, bits binary"

@@ -4,8 +4,7 @@ from typing import Annotated
 
 from pydantic import BeforeValidator, Field
 
-from cachecast.config.group import InputPath, SettingsGroup
-from cachecast.config.values import Capacity, Names, as_list
+from cachecast.config.group import Capacity, InputPath, Names, SettingsGroup, as_list
 
 
 class ResultCache(SettingsGroup):

@@ -9,8 +9,7 @@ a Fenwick tree counts.
 import numpy as np
 from numpy.typing import NDArray
 
-from cachecast.compiled import kernel, step
-from cachecast.sim.trace import Keys, Trace
+from cachecast.sim import Keys, Trace, kernel, step
 
 
 def stack_distances(trace: Trace) -> NDArray[np.int32]:

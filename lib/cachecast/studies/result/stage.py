@@ -6,7 +6,7 @@ from pyspark.sql import DataFrame
 
 from cachecast.context import Context, Summary
 from cachecast.ingest.tables import EVENTS
-from cachecast.sim.policy import Policy
+from cachecast.sim import Policy
 from cachecast.studies.result.engine_rule import rule_notes
 from cachecast.studies.result.lru_curve import ladder_steps, lru_curve, lru_steps
 from cachecast.studies.result.measuring import phase_trace, study_policies

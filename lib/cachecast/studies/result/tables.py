@@ -1,28 +1,25 @@
 """The tables of the result study. Other studies of result caches add rows to those that have `study`."""
 
-from cachecast.storage.schema import TableSpec
+from cachecast.storage.schema import TableSpec, study_table
 
 CACHE = "policy string, admission string, capacity bigint"
 COUNTS = "requests bigint, hits bigint, hit_rate double"
 
-RESULT_CACHE_METRICS = TableSpec(
+RESULT_CACHE_METRICS = study_table(
     "result_cache_metrics",
     "Policy, admission rule and capacity, tuned",
     f"{CACHE}, {COUNTS}, is_oracle boolean, params string, kind string, validation_hit_rate double, "
     "partitions int, engine_rule string, warming_queries bigint, is_modelled boolean",
-    partitions=("run_id", "study"),
 )
-RESULT_CACHE_HOURLY = TableSpec(
+RESULT_CACHE_HOURLY = study_table(
     "result_cache_hourly",
     "Tuned cache and hour of the test phase",
     f"{CACHE}, hour timestamp, {COUNTS}, is_modelled boolean",
-    partitions=("run_id", "study"),
 )
-RESULT_CACHE_TUNING = TableSpec(
+RESULT_CACHE_TUNING = study_table(
     "result_cache_tuning",
     "Grid point replayed on all of validation",
     f"{CACHE}, params string, {COUNTS}, chosen boolean, is_modelled boolean",
-    partitions=("run_id", "study"),
 )
 RESULT_CACHE_HITS = TableSpec(
     "result_cache_hits",

@@ -15,9 +15,8 @@ from pyspark.sql import functions as F
 
 from cachecast.context import Context
 from cachecast.errors import InputError, nearest
-from cachecast.sim.policy import Configuration, Policy, configurations
+from cachecast.sim import Configuration, Flags, Policy, Trace, configurations
 from cachecast.sim.tasks import Counters
-from cachecast.sim.trace import Flags, Trace
 from cachecast.sim.tuning import chosen, tune_for_hits
 from cachecast.studies.registry import RESULT_STAGES
 from cachecast.studies.result.measuring import phase_trace

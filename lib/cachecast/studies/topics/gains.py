@@ -3,18 +3,17 @@
 from collections.abc import Mapping, Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from cachecast.context import Context, Summary
-from cachecast.sim.policy import Cache, Policy
+from cachecast.sim import Cache, Hits, Keys, Policy, Trace, kernel
 from cachecast.sim.tasks import Counters
-from cachecast.sim.trace import Hits, Trace
+from cachecast.storage.frames import cached, frame_of, rows_of, summed
 from cachecast.storage.schema import Row, typed
-from cachecast.storage.tables import frame_of, rows_of, summed
 from cachecast.studies.result.shared import CACHE, phase_trace, saved_configuration
 from cachecast.studies.topics.costs import MISS_US, with_miss_times
-from cachecast.studies.topics.misses import miss_distances
 from cachecast.studies.topics.policies import CONFIGURATIONS, CONTROLS
 from cachecast.studies.topics.policies.grouping import NO_TOPIC, TOPIC
 from cachecast.studies.topics.tables import TOPIC_CACHE_GAINS, TOPIC_CACHE_METRICS
@@ -36,12 +35,9 @@ def save_gains(
     timed, time_source = with_miss_times(context, searches)
     configurations = [saved_configuration(row, policies) for row in compared]
     shards = phase_trace(context, timed, "test").replay(configurations, _tally, _COUNTERS, [TOPIC, MISS_US])
-    by_topic = summed(shards, ["configuration", "topic"], _COUNTED).cache()
-    try:
+    with cached(summed(shards, ["configuration", "topic"], _COUNTED)) as by_topic:
         context.save(TOPIC_CACHE_METRICS, _topic_metrics(context, by_topic, compared))
         totals = rows_of(summed(by_topic, ["configuration"], ["miss_us"]))
-    finally:
-        by_topic.unpersist()
 
     seconds = {Cache.of(compared[row["configuration"]]): row["miss_us"] / 1e6 for row in totals}
     marks = {"time_source": time_source, "is_modelled": context.is_synthetic or time_source == "modelled"}
@@ -111,3 +107,24 @@ def _topic_metrics(context: Context, by_topic: DataFrame, compared: Sequence[Row
     }
     named = by_topic.join(names, "configuration", "inner").withColumns(derived)
     return named.drop("configuration", "miss_distances", "miss_us").coalesce(1)
+
+
+def miss_distances(trace: Trace, hits: Hits) -> NDArray[np.int64]:
+    """For each measured miss, the searches of the whole log since the key's last measured miss.
+
+    It is the paper's measure of a topic's locality. A hit, and a key's first measured miss, get -1.
+    """
+    start = trace.history_end
+    return _distances(trace.keys[start:], trace.key_count, trace.seq[start:], hits[start:])
+
+
+@kernel
+def _distances(keys: Keys, key_count: int, seq: NDArray[np.int64], hits: Hits) -> NDArray[np.int64]:
+    distances = np.full(len(keys), -1, np.int64)
+    last_miss = np.full(key_count, -1, np.int64)
+    for now, key in enumerate(keys):
+        if not hits[now]:
+            if last_miss[key] >= 0:
+                distances[now] = seq[now] - last_miss[key] - 1
+            last_miss[key] = seq[now]
+    return distances

@@ -9,7 +9,8 @@ from cachecast.config.settings import Settings
 from cachecast.context import Context, Summary
 from cachecast.errors import InputError
 from cachecast.ingest.tables import EVENTS
-from cachecast.sim.policy import Policy
+from cachecast.sim import Policy
+from cachecast.storage.frames import cached
 from cachecast.studies.result.shared import RESULT_CACHE_METRICS, RESULT_POLICIES, study_policies
 from cachecast.studies.topics.gains import save_gains
 from cachecast.studies.topics.policies import CONFIGURATIONS, POLICIES
@@ -20,8 +21,7 @@ from cachecast.studies.topics.policies.admission import (
     SingletonOracle,
     with_admission,
 )
-from cachecast.studies.topics.policies.controls import with_seed
-from cachecast.studies.topics.policies.grouping import NO_TOPIC, TOPIC
+from cachecast.studies.topics.policies.grouping import NO_TOPIC, TOPIC, reshuffled
 from cachecast.studies.topics.sweep import save_sweep, shuffle_deviations
 from cachecast.studies.topics.tables import QUERY_TOPICS
 
@@ -29,8 +29,7 @@ from cachecast.studies.topics.tables import QUERY_TOPICS
 def run(context: Context) -> Summary:
     policies, for_test = replayed(context)
     _, for_tuning = replayed(context, "validation")
-    for_test.cache()
-    try:
+    with cached(for_test):
         study_policies(context, "topics", policies, for_tuning=for_tuning, for_test=for_test)
         metrics = context.saved_rows(RESULT_CACHE_METRICS)
         everything = [*RESULT_POLICIES.load(context.settings).values(), *policies]
@@ -40,8 +39,6 @@ def run(context: Context) -> Summary:
         return save_gains(
             context, for_test, metrics, everything, shuffle_deviations(context, for_test, metrics)
         )
-    finally:
-        for_test.unpersist()
 
 
 def replayed(context: Context, phase: str = "test") -> tuple[Sequence[Policy], DataFrame]:
@@ -51,8 +48,8 @@ def replayed(context: Context, phase: str = "test") -> tuple[Sequence[Policy], D
 
 
 def _policies(settings: Settings) -> list[Policy]:
-    shuffled = with_seed(settings.topic_cache.shuffle_seed).under(settings)
-    own, admission = POLICIES.load(settings) | {shuffled.name: shuffled}, settings.admission
+    own, admission = POLICIES.load(settings), settings.admission
+    own["std_shuffled_topics"] = reshuffled(own["std_shuffled_topics"], settings.topic_cache.shuffle_seed)
     by_name = RESULT_POLICIES.load(settings) | own
     names = dict.fromkeys(admission.policies or ("sdc", "belady", *CONFIGURATIONS))
     if unknown := [name for name in names if name not in by_name]:

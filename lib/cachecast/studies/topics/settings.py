@@ -4,8 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import BeforeValidator, Field
 
-from cachecast.config.group import InputPath, SettingsGroup
-from cachecast.config.values import Names, Share, as_list
+from cachecast.config.group import InputPath, Names, SettingsGroup, Share, as_list
 from cachecast.index.settings import StemmerName
 
 MOST_TOPICS = 32_000  # Replays hold a topic in 16 bits.

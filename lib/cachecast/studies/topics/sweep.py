@@ -7,11 +7,12 @@ from collections.abc import Sequence
 from pyspark.sql import DataFrame
 
 from cachecast.context import Context
-from cachecast.sim.policy import Configuration, Params, Policy
+from cachecast.sim import Configuration, Params, Policy
 from cachecast.sim.tuning import total_hits
 from cachecast.storage.schema import Row
 from cachecast.studies.result.shared import phase_trace
-from cachecast.studies.topics.policies.controls import with_seed
+from cachecast.studies.topics.policies import POLICIES
+from cachecast.studies.topics.policies.grouping import reshuffled
 from cachecast.studies.topics.policies.std import share_grid, with_topic_static_shares
 from cachecast.studies.topics.tables import TOPIC_CACHE_SWEEP
 
@@ -66,7 +67,7 @@ def shuffle_deviations(context: Context, searches: DataFrame, metrics: Sequence[
     if not tuned:
         return {}
     seeds = [context.settings.topic_cache.shuffle_seed + number for number in range(_SHUFFLES)]
-    shuffles = list(map(with_seed, seeds))
+    shuffles = [reshuffled(POLICIES.load(context.settings)["std_shuffled_topics"], seed) for seed in seeds]
     configurations = [
         Configuration(policy, row["capacity"], json.loads(row["params"]))
         for row in tuned

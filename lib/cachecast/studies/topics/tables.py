@@ -1,18 +1,16 @@
 """The tables of the topics study."""
 
-from cachecast.storage.schema import TableSpec
+from cachecast.storage.schema import TableSpec, log_table
 
-QUERY_TOPICS = TableSpec(
+QUERY_TOPICS = log_table(
     "query_topics",
     "Query with a topic",
     "query string, topic int, confidence double, tuning_topic int",
-    partitions=(),
 )
-TOPIC_POPULARITY = TableSpec(
+TOPIC_POPULARITY = log_table(
     "topic_popularity",
     "Topic",
     "topic int, label string, queries bigint, test_searches bigint, top_words array<string>, source string",
-    partitions=(),
 )
 TOPIC_CACHE_METRICS = TableSpec(
     "topic_cache_metrics",

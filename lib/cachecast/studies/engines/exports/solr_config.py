@@ -6,7 +6,7 @@ from xml.sax.saxutils import escape, quoteattr
 from cachecast.errors import InputError
 from cachecast.export.finished_run import FinishedRun
 from cachecast.export.searches import ranked_entries
-from cachecast.sim.static import by_frequency
+from cachecast.sim import by_frequency
 from cachecast.storage.schema import Row
 from cachecast.studies.engines.exports.solr_requests import Parameters, core_of, key_fields, request_for
 from cachecast.studies.result.shared import RESULT_CACHE_METRICS

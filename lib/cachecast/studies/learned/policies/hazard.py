@@ -11,19 +11,41 @@ follows the trace, and revises the entries that have just reached that age.
 import numpy as np
 from numpy.typing import NDArray
 
-from cachecast.compiled import kernel
 from cachecast.config.settings import Settings
+from cachecast.sim import (
+    STATIC_SHARES,
+    Hits,
+    Keys,
+    Params,
+    Trace,
+    by_frequency,
+    cross,
+    declare,
+    grid,
+    history_latest,
+    kernel,
+    static_dynamic_hits,
+)
 from cachecast.sim.heap import Heap, holds, new_heap, pop, put
-from cachecast.sim.occurrences import history_latest
-from cachecast.sim.policy import Params, Policy, cross, grid
-from cachecast.sim.static import STATIC_SHARES, by_frequency, static_dynamic_hits
-from cachecast.sim.trace import Hits, Keys, Trace
 from cachecast.studies.learned.policies.hit_density import STEP_AGES, Levels
 
 HIT_DENSITY = "hazard_worth"
 """A row of `density_levels` for each measured request, and for each key's latest in history."""
 
 
+def _grid(settings: Settings) -> list[Params]:
+    """SDC's points too, so that a model which loses to SDC on validation is not used."""
+    return [{}, *cross(grid(fallback=["sdc"] * settings.learned.hazard_guard), STATIC_SHARES)]
+
+
+@declare(
+    "hazard",
+    "keeps the entries from which a model expects most hits for the time they stay",
+    "learned",
+    needs=(HIT_DENSITY,),
+    grid_from=_grid,
+    predicts=True,
+)
 def replay(trace: Trace, capacity: int, fallback: str = "", static_share: float = 0.5) -> Hits:
     if fallback:
         return static_dynamic_hits(trace, trace.derive(by_frequency), capacity, static_share)
@@ -82,19 +104,3 @@ def _replay(
             is_cached[latest[pop(heap)]] = False
     assert np.count_nonzero(is_cached) == heap.size[0] <= capacity
     return hits
-
-
-def _grid(settings: Settings) -> list[Params]:
-    """SDC's points too, so that a model which loses to SDC on validation is not used."""
-    return [{}, *cross(grid(fallback=["sdc"] * settings.learned.hazard_guard), STATIC_SHARES)]
-
-
-POLICY = Policy(
-    "hazard",
-    "learned",
-    replay,
-    needs=(HIT_DENSITY,),
-    description="keeps the entries from which a model expects most hits for the time they stay",
-    grid_from=_grid,
-    predicts=True,
-)

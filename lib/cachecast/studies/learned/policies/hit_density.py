@@ -8,8 +8,7 @@ Later hits do not count: the next request can put the entry back whether or not 
 import numpy as np
 from numpy.typing import NDArray
 
-from cachecast.compiled import kernel, step
-from cachecast.sim.trace import Floats
+from cachecast.sim import Floats, kernel, step
 
 Levels = NDArray[np.int8]
 

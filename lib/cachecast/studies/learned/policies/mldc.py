@@ -9,17 +9,30 @@ entries are in the active segment, the victim comes from that.
 import numpy as np
 from numpy.typing import NDArray
 
-from cachecast.compiled import kernel
 from cachecast.config.settings import Settings
+from cachecast.sim import Hits, Keys, Params, Trace, declare, grid, kernel
 from cachecast.sim.heap import Heap, holds, new_heap, pop, put
-from cachecast.sim.policy import Params, Policy, grid
 from cachecast.sim.static import Dynamic
-from cachecast.sim.trace import Hits, Keys, Trace
 from cachecast.studies.learned.policies.scores import LOG_GAP, SCORES, SINGLETON, combined_log_gaps
 
 _LONGEST_LOG_WAIT = 128.0
 
 
+def dynamic_grid(settings: Settings) -> list[Params]:
+    return grid(
+        segment_size=settings.learned.segment_sizes, singleton_weight=settings.learned.singleton_weights
+    )
+
+
+@declare(
+    "mldc",
+    "evicts the entry that a model expects back last",
+    "learned",
+    needs=SCORES,
+    grid_from=dynamic_grid,
+    needs_history=False,
+    predicts=True,
+)
 def replay(trace: Trace, capacity: int, segment_size: float, singleton_weight: float) -> Hits:
     return dynamic_part(capacity, segment_size, singleton_weight)(trace, np.arange(len(trace.keys)), capacity)
 
@@ -63,24 +76,20 @@ def _replay(
     return hits
 
 
-def dynamic_grid(settings: Settings) -> list[Params]:
-    return grid(
-        segment_size=settings.learned.segment_sizes, singleton_weight=settings.learned.singleton_weights
-    )
+def _admission_grid(settings: Settings) -> list[Params]:
+    learned = settings.learned
+    return grid(segment_size=learned.segment_sizes, singleton_threshold=learned.singleton_thresholds)
 
 
-POLICY = Policy(
-    "mldc",
+@declare(
+    "mldc_admission",
+    "is mldc, but refuses queries that a model does not expect back",
     "learned",
-    replay,
     needs=SCORES,
-    description="evicts the entry that a model expects back last",
-    grid_from=dynamic_grid,
+    grid_from=_admission_grid,
     needs_history=False,
     predicts=True,
 )
-
-
 def replay_with_admission(
     trace: Trace, capacity: int, segment_size: float, singleton_threshold: float
 ) -> Hits:
@@ -89,20 +98,3 @@ def replay_with_admission(
     priorities = _priorities(trace, np.arange(len(trace.keys)), log_gaps, capacity * segment_size)
     admitted = trace.columns[SINGLETON] <= singleton_threshold
     return _replay(trace.keys, new_heap(trace.key_count, capacity), priorities, admitted, capacity)
-
-
-def _admission_grid(settings: Settings) -> list[Params]:
-    learned = settings.learned
-    return grid(segment_size=learned.segment_sizes, singleton_threshold=learned.singleton_thresholds)
-
-
-MLDC_ADMISSION = Policy(
-    "mldc_admission",
-    "learned",
-    replay_with_admission,
-    needs=SCORES,
-    grid_from=_admission_grid,
-    needs_history=False,
-    predicts=True,
-    description="is mldc, but refuses queries that a model does not expect back",
-)

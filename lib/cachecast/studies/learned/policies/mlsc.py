@@ -8,15 +8,19 @@ many predictions become one: `latest` takes that of its latest search, and `mean
 import numpy as np
 
 from cachecast.config.settings import Settings
-from cachecast.sim.occurrences import history_counts, history_latest
-from cachecast.sim.policy import Params, Policy, grid
-from cachecast.sim.static import rank_history, static_hits
-from cachecast.sim.trace import Hits, Keys, Trace
+from cachecast.sim import (
+    Hits,
+    Keys,
+    Params,
+    Trace,
+    declare,
+    grid,
+    history_counts,
+    history_latest,
+    static_hits,
+)
+from cachecast.sim.static import rank_history
 from cachecast.studies.learned.policies.scores import SCORES, combined_log_gaps
-
-
-def replay(trace: Trace, capacity: int, estimate: str, singleton_weight: float) -> Hits:
-    return static_hits(trace, trace.derive(by_prediction, estimate, singleton_weight), capacity)
 
 
 def by_prediction(trace: Trace, estimate: str, singleton_weight: float) -> Keys:
@@ -33,12 +37,13 @@ def static_grid(settings: Settings) -> list[Params]:
     )
 
 
-POLICY = Policy(
+@declare(
     "mlsc",
+    "holds a fixed set, the queries that a model expects back soonest",
     "learned",
-    replay,
     needs=SCORES,
-    description="holds a fixed set, the queries that a model expects back soonest",
     grid_from=static_grid,
     ranking=by_prediction,
 )
+def replay(trace: Trace, capacity: int, estimate: str, singleton_weight: float) -> Hits:
+    return static_hits(trace, trace.derive(by_prediction, estimate, singleton_weight), capacity)

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from cachecast.sim.trace import Trace
+from cachecast.sim import Trace
 
 SINGLETON = "singleton_probability"
 LOG_GAP = "log_iat_next"

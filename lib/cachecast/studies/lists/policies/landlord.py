@@ -8,14 +8,23 @@ share of what was left: `alpha` the first time, `later_alpha` after that.
 import numpy as np
 from numpy.typing import NDArray
 
-from cachecast.compiled import kernel
 from cachecast.config.settings import Settings
+from cachecast.sim import Counts, Flags, Keys, Params, cross, declare, grid, kernel
 from cachecast.sim.heap import Heap, holds, new_heap, pop, priority_of, put
-from cachecast.sim.policy import Params, Policy, cross, grid, renewal_grid
-from cachecast.sim.trace import Counts, Flags, Keys
+from cachecast.sim.policy import renewal_grid
 from cachecast.studies.lists.policies.trace import ListHits, ListTrace
 
 
+def _grid(settings: Settings) -> list[Params]:
+    return cross(grid(benefit=("time", "bytes")), renewal_grid(settings.list_cache.renewals))
+
+
+@declare(
+    "landlord",
+    "leases each list by what it saves for its size, and evicts the shortest lease",
+    "dynamic",
+    grid_from=_grid,
+)
 def replay(
     trace: ListTrace, capacity: int, benefit: str = "time", alpha: float = 0.0, later_alpha: float = 0.0
 ) -> ListHits:
@@ -54,16 +63,3 @@ def _hits(
         renewed[term] = hits[now]
         put(heap, term, floor + leases[term] + bonus, now)
     return hits
-
-
-def _grid(settings: Settings) -> list[Params]:
-    return cross(grid(benefit=("time", "bytes")), renewal_grid(settings.list_cache.renewals))
-
-
-POLICY = Policy(
-    "landlord",
-    "dynamic",
-    replay,
-    grid_from=_grid,
-    description="leases each list by what it saves for its size, and evicts the shortest lease",
-)

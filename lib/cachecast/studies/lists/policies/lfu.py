@@ -8,13 +8,14 @@ outlives its eviction (`remembers`), and whether a new list is refused when it r
 
 import numpy as np
 
-from cachecast.compiled import kernel
+from cachecast.sim import Counts, Flags, Keys, declare, grid, kernel
 from cachecast.sim.heap import Heap, holds, new_heap, pop, put
-from cachecast.sim.policy import Policy, grid
-from cachecast.sim.trace import Counts, Flags, Keys
 from cachecast.studies.lists.policies.trace import ListHits, ListTrace
 
+_GRID = grid(remembers=(True, False), refuses=(False, True))
 
+
+@declare("lfu", "evicts the list that was used least often", "dynamic", grid=_GRID)
 def replay(trace: ListTrace, capacity: int, remembers: bool = True, refuses: bool = False) -> ListHits:
     heap, ones = new_heap(trace.key_count), np.ones_like(trace.sizes)
     return ListHits(_hits(trace.keys, trace.sizes, ones, heap, capacity, remembers, refuses))
@@ -43,11 +44,7 @@ def _hits(
     return hits
 
 
+@declare("qtfdf", "evicts the list least used for its size", "dynamic", grid=_GRID)
 def qtfdf(trace: ListTrace, capacity: int, remembers: bool = True, refuses: bool = False) -> ListHits:
     heap = new_heap(trace.key_count)
     return ListHits(_hits(trace.keys, trace.sizes, trace.sizes, heap, capacity, remembers, refuses))
-
-
-_GRID = grid(remembers=(True, False), refuses=(False, True))
-POLICY = Policy("lfu", "dynamic", replay, _GRID, description="evicts the list that was used least often")
-QTFDF = Policy("qtfdf", "dynamic", qtfdf, _GRID, description="evicts the list least used for its size")

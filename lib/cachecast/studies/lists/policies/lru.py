@@ -2,12 +2,11 @@
 
 import numpy as np
 
-from cachecast.compiled import kernel
-from cachecast.sim.policy import Policy
-from cachecast.sim.trace import Counts, Flags, Keys
+from cachecast.sim import Counts, Flags, Keys, declare, kernel
 from cachecast.studies.lists.policies.trace import ListHits, ListTrace
 
 
+@declare("lru", "evicts the list that was used longest ago", "dynamic")
 def replay(trace: ListTrace, capacity: int) -> ListHits:
     return ListHits(_hits(trace.keys, trace.sizes, capacity))
 
@@ -30,6 +29,3 @@ def _hits(requests: Keys, sizes: Counts, capacity: int) -> Flags:
                 used -= sizes[requests[oldest]]
             oldest += 1
     return hits
-
-
-POLICY = Policy("lru", "dynamic", replay, description="evicts the list that was used longest ago")

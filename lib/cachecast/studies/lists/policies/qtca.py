@@ -12,11 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cachecast.compiled import helper, kernel
 from cachecast.config.settings import Settings
-from cachecast.sim.policy import Params, Policy, grid
+from cachecast.sim import Counts, Flags, Keys, Params, declare, grid, helper, kernel, starts_of
 from cachecast.sim.queues import COUNT, NEWER, NOWHERE, QUEUE, Queues, drop, move, new_queues, oldest, push
-from cachecast.sim.trace import Counts, Flags, Keys, starts_of
 from cachecast.studies.lists.policies.trace import HISTORY, ListHits, ListTrace
 
 _CACHE = -1
@@ -38,6 +36,26 @@ class _QtcaRules(NamedTuple):
     fetches_mid_query: bool
 
 
+def _grid(settings: Settings) -> list[Params]:
+    cache, pairs = settings.list_cache, settings.pairs
+    return grid(
+        window=pairs.windows,
+        support_share=pairs.support_shares,
+        confidence=pairs.confidences,
+        renews=cache.qtca_renews,
+        fetch_after_hits=[cache.qtca_fetch_after_hits],
+        fetch_after_queries=[cache.qtca_fetch_after_queries],
+        fetches_mid_query=[cache.qtca_fetches_mid_query],
+    )
+
+
+@declare(
+    "qtca",
+    "is LRU that fetches ahead, and spares, the lists of terms that go together",
+    "dynamic",
+    needs=(HISTORY,),
+    grid_from=_grid,
+)
 def replay(
     trace: ListTrace,
     capacity: int,
@@ -134,26 +152,3 @@ def _has_cached_associate(lists: _Lists, queues: Queues, term: int) -> bool:
     while place < end and not _is_cached(queues, lists.associates[place]):
         place += 1
     return place < end
-
-
-def _grid(settings: Settings) -> list[Params]:
-    cache, pairs = settings.list_cache, settings.pairs
-    return grid(
-        window=pairs.windows,
-        support_share=pairs.support_shares,
-        confidence=pairs.confidences,
-        renews=cache.qtca_renews,
-        fetch_after_hits=[cache.qtca_fetch_after_hits],
-        fetch_after_queries=[cache.qtca_fetch_after_queries],
-        fetches_mid_query=[cache.qtca_fetches_mid_query],
-    )
-
-
-POLICY = Policy(
-    "qtca",
-    "dynamic",
-    replay,
-    needs=(HISTORY,),
-    grid_from=_grid,
-    description="is LRU that fetches ahead, and spares, the lists of terms that go together",
-)

@@ -5,12 +5,16 @@ A list that does not fit is passed over, and the smaller ones after it still get
 
 import numpy as np
 
-from cachecast.compiled import kernel
-from cachecast.sim.policy import Policy
-from cachecast.sim.trace import Counts, Flags
+from cachecast.sim import Counts, Flags, declare, kernel
 from cachecast.studies.lists.policies.trace import HISTORY, ListHits, ListTrace
 
 
+@declare(
+    "qtfdf_static",
+    "holds a fixed set, the lists that the past used most for their size",
+    "static",
+    needs=(HISTORY,),
+)
 def replay(trace: ListTrace, capacity: int) -> ListHits:
     uses = trace.extra.uses
     ranking = np.argsort(-uses / trace.sizes[: len(uses)], kind="stable")
@@ -25,12 +29,3 @@ def _fill(ranking: Counts, sizes: Counts, room: int) -> Flags:
             loaded[term] = True
             room -= sizes[term]
     return loaded
-
-
-POLICY = Policy(
-    "qtfdf_static",
-    "static",
-    replay,
-    needs=(HISTORY,),
-    description="holds a fixed set, the lists that the past used most for their size",
-)

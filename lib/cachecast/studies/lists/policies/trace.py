@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from cachecast.sim.trace import Counts, Flags, Trace, starts_of
+from cachecast.sim import Counts, Flags, Trace, starts_of
 
 PAIR = np.dtype(
     [("window", "i4"), ("term", "i4"), ("associate", "i4"), ("support", "i8"), ("confidence", "f8")]

@@ -78,6 +78,5 @@ def _qtca(context: Context) -> Iterator[Table | Chart]:
         Series(f"{curve['of']} (slope {number(curve['slope'])})", curve["ranks"], curve["counts"])
         for curve in context.summary("pairs")["frequencies"]
     ]
-    if series:
-        title = "Frequency of terms and of term pairs in history"
-        yield Chart(title, "Rank", "Count", series, log_x=True, log_y=True, folded=True)
+    title = "Frequency of terms and of term pairs in history"
+    yield Chart(title, "Rank", "Count", series, log_x=True, log_y=True, folded=True)

@@ -1,12 +1,11 @@
 """The best division of memory between a result cache and a list cache."""
 
 from collections.abc import Iterator
-from itertools import groupby
 from operator import itemgetter
 
 from cachecast.context import Context
 from cachecast.report.by_size import byte_size, number, result_cache_of
-from cachecast.report.model import Chart, Section, Series, Table
+from cachecast.report.model import Chart, Section, Series, Table, grouped
 from cachecast.storage.schema import Row
 from cachecast.studies.lists.tables import MEMORY_SPLIT_METRICS
 
@@ -15,7 +14,7 @@ def build(context: Context) -> Iterator[Section]:
     if not context.ran("memory_split"):
         return
     rows = sorted(context.saved_rows(MEMORY_SPLIT_METRICS), key=itemgetter("budget_bytes", "result_share"))
-    budgets = [list(splits) for _, splits in groupby(rows, itemgetter("budget_bytes"))]
+    budgets = grouped(rows, itemgetter("budget_bytes")).values()
     lead = (
         f"Memory is divided between result pages of {byte_size(context.settings.memory_split.result_bytes)} "
         f"under {result_cache_of(rows[0])} and lists under {rows[0]['list_policy']}. "

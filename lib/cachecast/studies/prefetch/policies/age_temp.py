@@ -8,20 +8,19 @@ import math
 
 import numpy as np
 
-from cachecast.compiled import kernel, step
-from cachecast.sim.policy import Policy
+from cachecast.sim import Keys, kernel, step
 from cachecast.sim.queues import NEWER, Queues, discard, length, new_queues, push
-from cachecast.sim.trace import Keys
 from cachecast.studies.prefetch.simulator.engine import is_idle
 from cachecast.studies.prefetch.simulator.memory import AHEAD, preload, upcoming
 from cachecast.studies.prefetch.simulator.shortlist import period_work
-from cachecast.studies.prefetch.simulator.simulation import Simulation, min_ages
+from cachecast.studies.prefetch.simulator.simulation import Simulation, strategy
 from cachecast.studies.prefetch.simulator.site import PrefetchRules, System
 
 _MOST_PERIODS_BACK = 100_000
 """Older entries share a bucket, so that a stray date in the log costs no memory."""
 
 
+@strategy("age_temp", "refreshes the oldest and most frequent results first", "dynamic")
 class AgeTemperature:
     def __init__(self, simulation: Simulation, rules: PrefetchRules) -> None:
         self._simulation, self._rules = simulation, rules
@@ -123,12 +122,3 @@ def _weightiest(columns: np.ndarray, end: int, present: int) -> int:
         if columns[temperature] < end and weight >= most:
             best, most = temperature, weight
     return best
-
-
-POLICY = Policy(
-    "age_temp",
-    "dynamic",
-    AgeTemperature,
-    grid_from=min_ages,
-    description="refreshes the oldest and most frequent results first",
-)

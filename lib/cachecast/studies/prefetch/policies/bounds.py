@@ -2,12 +2,16 @@
 
 import math
 
-from cachecast.sim.policy import Policy
-from cachecast.studies.prefetch.simulator.site import System
+from cachecast.sim import Policy, declare
+from cachecast.studies.prefetch.simulator.simulation import Simulation
+from cachecast.studies.prefetch.simulator.site import PrefetchRules, System
 
-NO_TTL = Policy("no_ttl", "dynamic", lambda *_: None, description="never lets a result expire")
-NO_PREFETCH = Policy("no_prefetch", "dynamic", lambda *_: None, description="refreshes nothing ahead")
+
+@declare("no_ttl", "never lets a result expire", "dynamic")
+@declare("no_prefetch", "lets results expire, and refreshes none ahead", "dynamic")
+def never(simulation: Simulation, rules: PrefetchRules) -> None:
+    return None
 
 
 def system_for(policy: Policy, system: System) -> System:
-    return system._replace(ttl=math.inf) if policy.name == NO_TTL.name else system
+    return system._replace(ttl=math.inf) if policy.name == "no_ttl" else system

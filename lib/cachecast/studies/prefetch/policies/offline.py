@@ -1,13 +1,10 @@
 """The offline strategies (section 3): prefetch what was searched for in the T after this time yesterday."""
 
 from enum import IntEnum
-from functools import partial
 
 import numpy as np
 
-from cachecast.compiled import kernel
-from cachecast.sim.policy import Policy
-from cachecast.sim.trace import Floats, Keys
+from cachecast.sim import Floats, Keys, kernel
 from cachecast.studies.prefetch.simulator.engine import is_idle, load_slot
 from cachecast.studies.prefetch.simulator.memory import AHEAD, preload, upcoming
 from cachecast.studies.prefetch.simulator.pool import (
@@ -19,7 +16,7 @@ from cachecast.studies.prefetch.simulator.pool import (
     preload_candidate,
     tick_at,
 )
-from cachecast.studies.prefetch.simulator.simulation import Simulation, min_ages
+from cachecast.studies.prefetch.simulator.simulation import Simulation, strategy
 from cachecast.studies.prefetch.simulator.site import DAY, PrefetchRules, System
 
 
@@ -29,6 +26,9 @@ class Weight(IntEnum):
     TIME = 2
 
 
+@strategy("off_freq", "repeats yesterday, the most frequent first", "dynamic", {"weight": Weight.FREQUENCY})
+@strategy("off_vol", "repeats yesterday, the busiest periods first", "dynamic", {"weight": Weight.VOLUME})
+@strategy("off_time", "repeats yesterday, the soonest searches first", "dynamic", {"weight": Weight.TIME})
 class Offline:
     """Slides a window over the log. A search adds to its key's weight as it enters, and takes that back."""
 
@@ -94,13 +94,3 @@ def _open(
             entry = entries[key]
             opens = tick_at(entry["computed"] + min_age, period) if is_idle(entry) else NEVER
             candidates[places[key]]["opens"] = opens
-
-
-def _offline(name: str, weight: Weight, first: str) -> Policy:
-    words = f"refreshes what followed this time yesterday, {first} first"
-    return Policy(name, "dynamic", partial(Offline, weight=weight), grid_from=min_ages, description=words)
-
-
-OFF_FREQ = _offline("off_freq", Weight.FREQUENCY, "the most frequent")
-OFF_VOL = _offline("off_vol", Weight.VOLUME, "that of the busiest periods")
-OFF_TIME = _offline("off_time", Weight.TIME, "the soonest")

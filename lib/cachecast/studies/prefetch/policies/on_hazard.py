@@ -14,13 +14,11 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from cachecast.compiled import kernel, step
-from cachecast.sim.policy import Policy
-from cachecast.sim.trace import Floats, Keys
+from cachecast.sim import Floats, Keys, kernel, step
 from cachecast.studies.prefetch.simulator.engine import is_idle, load_lag, load_slot
 from cachecast.studies.prefetch.simulator.memory import AHEAD, preload, upcoming
 from cachecast.studies.prefetch.simulator.shortlist import Ranks, Shortlist, rank_of
-from cachecast.studies.prefetch.simulator.simulation import NO_KEYS, Simulation, min_ages
+from cachecast.studies.prefetch.simulator.simulation import NO_KEYS, Simulation, strategy
 from cachecast.studies.prefetch.simulator.site import CHANCES, HOUR, PrefetchRules, Site, System
 
 _BOUND = np.dtype([("benefit", "f4"), ("last_fresh", "i4")])
@@ -29,6 +27,12 @@ _SUREST = 0.999
 _BARRED = -1.0
 
 
+@strategy(
+    "on_hazard",
+    "refreshes by a model's chance of saving a miss, for the work that takes",
+    "learned",
+    needs=(CHANCES,),
+)
 class Hazard:
     """Selects once an hour, or once in R if that is shorter, and keeps that queue meanwhile.
 
@@ -161,13 +165,3 @@ def _rank(
         ranks[count] = rank_of(bounds[key]["benefit"] * share, key)
         count += (ranks[count] >= floor) & (entries[key]["computed"] <= computed_by)
     return count
-
-
-POLICY = Policy(
-    "on_hazard",
-    "learned",
-    Hazard,
-    needs=(CHANCES,),
-    grid_from=min_ages,
-    description="refreshes by a model's chance of saving a miss, for the work that takes",
-)

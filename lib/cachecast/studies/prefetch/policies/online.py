@@ -12,15 +12,12 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
-from cachecast.compiled import kernel, step
-from cachecast.sim.occurrences import next_use_of
-from cachecast.sim.policy import Policy
+from cachecast.sim import Floats, Keys, kernel, next_use_of, step
 from cachecast.sim.queues import Queues, discard, drop, length, new_queues, oldest, push
-from cachecast.sim.trace import Floats, Keys
 from cachecast.studies.prefetch.simulator.engine import is_idle, load_lag, load_slot
 from cachecast.studies.prefetch.simulator.memory import AHEAD, preload, upcoming
 from cachecast.studies.prefetch.simulator.pool import Pool, admit, dismiss, preload_candidate, tick_at
-from cachecast.studies.prefetch.simulator.simulation import Simulation, min_ages
+from cachecast.studies.prefetch.simulator.simulation import Simulation, strategy
 from cachecast.studies.prefetch.simulator.site import GAP, PrefetchRules, Site, System, first_searches
 
 _SHORTEST_GAP = 1.0
@@ -28,10 +25,19 @@ _SHORTEST_GAP = 1.0
 
 class Order(IntEnum):
     AGE = 0
-    AGE_AND_DEGRADATION = 1
+    DEGRADATION = 1
+    """As well as age."""
     LOAD = 2
 
 
+_online = partial(strategy, kind="learned", needs=(GAP,))
+
+
+@_online(
+    "on_age", "forestalls the misses that a model expects, the stalest first", fixed={"order": Order.AGE}
+)
+@_online("on_agedg", "is on_age, but degraded results go sooner", fixed={"order": Order.DEGRADATION})
+@_online("on_load", "is on_age, but the misses of busy periods go first", fixed={"order": Order.LOAD})
 class Online:
     def __init__(self, simulation: Simulation, rules: PrefetchRules, order: Order) -> None:
         self._simulation, self._rules, self._order = simulation, rules, int(order)
@@ -63,6 +69,9 @@ class Online:
         )
 
 
+@strategy("oracle_age", "is on_age with the true misses", "oracle", {"order": Order.AGE})
+@strategy("oracle_agedg", "is on_agedg with the true misses", "oracle", {"order": Order.DEGRADATION})
+@strategy("oracle_load", "is on_load with the true misses", "oracle", {"order": Order.LOAD})
 class Oracle(Online):
     """Knows when a search will next find each entry expired, and nothing else."""
 
@@ -163,7 +172,7 @@ def _move(
             slot = load_slot(system, expected[key] - load_lag(system))
             candidate["base"] = np.float64(entries[key]["work"]) * load[slot]
         else:
-            _weigh_by_age(candidate, entries[key], order == Order.AGE_AND_DEGRADATION)
+            _weigh_by_age(candidate, entries[key], order == Order.DEGRADATION)
 
 
 @step
@@ -171,20 +180,3 @@ def _weigh_by_age(candidate: np.void, entry: np.void, with_degradation: bool) ->
     """w = (time − u) × f, and × (1 + d) if asked."""
     candidate["slope"] = entry["searches"] * (1.0 + with_degradation * entry["degradation"])
     candidate["base"] = -entry["computed"] * candidate["slope"]
-
-
-def _with_oracle(name: str, order: Order, by: str) -> tuple[Policy, Policy]:
-    online, oracle = partial(Online, order=order), partial(Oracle, order=order)
-    words = (
-        f"refreshes ahead of the misses that a model expects, by {by}",
-        f"is on_{name} with the true misses",
-    )
-    return (
-        Policy(f"on_{name}", "learned", online, needs=(GAP,), grid_from=min_ages, description=words[0]),
-        Policy(f"oracle_{name}", "oracle", oracle, grid_from=min_ages, description=words[1]),
-    )
-
-
-ON_AGE, ORACLE_AGE = _with_oracle("age", Order.AGE, "age and frequency")
-ON_AGEDG, ORACLE_AGEDG = _with_oracle("agedg", Order.AGE_AND_DEGRADATION, "age, frequency and degradation")
-ON_LOAD, ORACLE_LOAD = _with_oracle("load", Order.LOAD, "the load that they would add")

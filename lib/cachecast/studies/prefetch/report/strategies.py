@@ -5,10 +5,10 @@ from statistics import fmean
 
 from cachecast.context import Context
 from cachecast.report.glossary import glossary, policy_label
-from cachecast.report.model import Chart, Section, Series, Table, percent
+from cachecast.report.model import Chart, Section, Series, Table, middle, percent
 from cachecast.storage.schema import Row
 from cachecast.studies.prefetch.policies import POLICIES
-from cachecast.studies.prefetch.report.ttl import figure, middle, ttl_section
+from cachecast.studies.prefetch.report.ttl import figure, ttl_section
 from cachecast.studies.prefetch.tables import PREFETCH_HOURLY, PREFETCH_METRICS
 
 Format = Callable[[float | None], str]
@@ -169,18 +169,12 @@ def _hourly_charts(context: Context, typical: str, smallest: str, share: float) 
             if line := [row for row in hours if (row["policy"], row["backend"]) == (policy, backend)]:
                 is_bound = line[0]["is_oracle"] or policy == "no_ttl"
                 is_hidden = metric == "hit_age_min" and policy == "no_ttl"
-                points = [row["hour"] for row in line], [row[metric] for row in line]
-                series.append(Series(policy_label(line[0]), *points, dashed=is_bound, hidden=is_hidden))
-        if series:
-            title = f"{titles[metric]} by hour: {backend} backend, R = {_share_of_ttl(share)}"
-            yield Chart(
-                title,
-                "Hour (UTC)",
-                titles[metric],
-                series,
-                percent=metric in ("hit_rate", "degradation"),
-                folded=True,
-            )
+                series.append(
+                    Series.of(policy_label(line[0]), line, "hour", metric, dashed=is_bound, hidden=is_hidden)
+                )
+        title = f"{titles[metric]} by hour: {backend} backend, R = {_share_of_ttl(share)}"
+        is_share = metric in ("hit_rate", "degradation")
+        yield Chart(title, "Hour (UTC)", titles[metric], series, percent=is_share, folded=True)
 
 
 def _importance(gains: dict[str, float]) -> Iterator[Chart]:

@@ -1,14 +1,12 @@
 """The choice of a TTL: Figures 2 to 4 of the prefetching paper."""
 
 from collections.abc import Sequence
-from typing import TypeVar
+from operator import itemgetter
 
 from cachecast.context import Context
-from cachecast.report.model import Chart, Section, Series, Table, percent
+from cachecast.report.model import Chart, Section, Series, Table, grouped, middle, percent
 from cachecast.storage.schema import Row
 from cachecast.studies.prefetch.tables import PREFETCH_TRAFFIC, PREFETCH_TTL
-
-Item = TypeVar("Item")
 
 _RATES = {
     "sustainable_qps": "Sustainable",
@@ -17,10 +15,6 @@ _RATES = {
     "risk_qps": "Risk",
     "benefit_qps": "Benefit",
 }
-
-
-def middle(items: Sequence[Item]) -> Item:
-    return items[len(items) // 2]
 
 
 def figure(value: float | None) -> str:
@@ -42,18 +36,12 @@ def ttl_section(context: Context, backends: list[str], modelled: str) -> Section
         f"second reach the backend, {figure(chosen['benefit_qps'])} of them only because their result had "
         f"expired. The busiest hour asks for {chosen['peak_use']:.0%} of the {chosen['backend']} backend."
     )
-    blocks: list[Table | Chart] = [
-        _traffic_chart(hours, ttl_hours, chosen),
-        _trade_off(typical),
-        _table(rows),
-    ]
+    blocks = (_traffic_chart(hours, ttl_hours, chosen), _trade_off(typical), _table(rows))
     return Section("Choosing a TTL", [lead], blocks, {"prefetch_ttl": rows}, modelled, terminal_lines=0)
 
 
 def _traffic_chart(hours: Sequence[Row], ttl_hours: float, chosen: Row) -> Chart:
-    by_ttl: dict[float, list[Row]] = {}
-    for row in hours:
-        by_ttl.setdefault(row["ttl_hours"], []).append(row)
+    by_ttl = grouped(hours, itemgetter("ttl_hours"))
     own = by_ttl[ttl_hours]
     times, shown = [row["hour"] for row in own], (min(by_ttl), ttl_hours)
     series = [
@@ -74,11 +62,8 @@ def _traffic_chart(hours: Sequence[Row], ttl_hours: float, chosen: Row) -> Chart
 
 
 def _trade_off(typical: Sequence[Row]) -> Chart:
-    ttls = [row["ttl_hours"] for row in typical]
-    series = [
-        Series(_RATES[name], ttls, [row[name] for row in typical])
-        for name in ("opportunity_qps", "risk_qps", "benefit_qps")
-    ]
+    names = ("opportunity_qps", "risk_qps", "benefit_qps")
+    series = [Series.of(_RATES[name], typical, "ttl_hours", name) for name in names]
     title = f"Opportunity, risk and benefit on the {typical[0]['backend']} backend"
     caption = (
         "Pick the shortest TTL whose risk you can accept and whose opportunity well exceeds its benefit."

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from cachecast.compiled import step
+from cachecast.sim import step
 from cachecast.studies.prefetch.simulator.site import System
 
 READINGS = 12

@@ -9,9 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from cachecast.compiled import kernel, step
+from cachecast.sim import Floats, Keys, kernel, step
 from cachecast.sim.heap import lowest, pop, priority_of, put
-from cachecast.sim.trace import Floats, Keys
 from cachecast.studies.prefetch.simulator.backend import (
     PREFETCH,
     READINGS,

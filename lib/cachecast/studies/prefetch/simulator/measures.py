@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from cachecast.sim.trace import Floats
+from cachecast.sim import Floats
 from cachecast.studies.prefetch.simulator.simulation import Simulation
 from cachecast.studies.prefetch.simulator.site import HOUR, Site, Span, first_searches
 

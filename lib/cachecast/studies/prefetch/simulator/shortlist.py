@@ -5,8 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
-from cachecast.compiled import kernel, step
-from cachecast.sim.trace import Keys
+from cachecast.sim import Keys, kernel, step
 from cachecast.studies.prefetch.simulator.simulation import Simulation
 
 Ranks = NDArray[np.int64]

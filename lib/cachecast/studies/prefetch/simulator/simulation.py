@@ -3,14 +3,13 @@
 import copy
 import math
 from collections.abc import Iterator
+from functools import partial
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from cachecast.config.settings import Settings
+from cachecast.sim import Floats, Keys, Policy, declare, grid
 from cachecast.sim.heap import Heap, new_heap
-from cachecast.sim.policy import Params, Policy, grid
-from cachecast.sim.trace import Floats, Keys
 from cachecast.studies.prefetch.simulator import engine
 from cachecast.studies.prefetch.simulator.backend import JOB, idle_backend
 from cachecast.studies.prefetch.simulator.site import PrefetchRules, Site, System
@@ -106,6 +105,5 @@ def _copied(array: np.ndarray) -> np.ndarray:
     return array.view(np.uint8).copy().view(array.dtype)
 
 
-def min_ages(settings: Settings) -> list[Params]:
-    """The grid of a strategy that prefetches. Each point is reported, and none is chosen."""
-    return grid(min_age_share=settings.prefetch.min_age_shares)
+strategy = partial(declare, grid_from=lambda settings: grid(min_age_share=settings.prefetch.min_age_shares))
+"""Declares a policy that prefetches. Each point of its grid is reported, and none is chosen."""

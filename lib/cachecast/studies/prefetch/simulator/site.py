@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from cachecast.sim.trace import Floats, Keys, Trace
+from cachecast.sim import Floats, Keys, Trace
 
 HOUR = 3_600.0
 DAY = 86_400.0

@@ -9,8 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from cachecast.compiled import kernel
-from cachecast.sim.trace import Floats, Keys
+from cachecast.sim import Floats, Keys, kernel
 from cachecast.studies.prefetch.simulator.measures import by_hour
 from cachecast.studies.prefetch.simulator.site import DAY, Site, System, first_searches
 

@@ -6,8 +6,7 @@ window, this query included, exceeds `base + weight × size / benefit`.
 
 import numpy as np
 
-from cachecast.compiled import kernel
-from cachecast.sim.trace import Counts, Flags, Keys
+from cachecast.sim import Counts, Flags, Keys, kernel
 from cachecast.studies.projections.policies.trace import Items, ProjectionTrace
 
 

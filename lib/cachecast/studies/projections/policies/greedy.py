@@ -14,13 +14,10 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from cachecast.compiled import helper, kernel
 from cachecast.config.settings import Settings
+from cachecast.sim import Counts, Keys, Params, declare, grid, helper, kernel, starts_of
 from cachecast.sim.heap import Heap, lowest, new_heap, pop, priority_of, put
-from cachecast.sim.policy import Params, Policy, grid
-from cachecast.sim.trace import Counts, Keys, starts_of
-from cachecast.studies.projections.policies.driver import StoreDriver
-from cachecast.studies.projections.policies.store import ProjectionReads
+from cachecast.studies.projections.policies.store import ProjectionReads, StoreDriver
 from cachecast.studies.projections.policies.trace import ProjectionTrace
 
 Blocks = NDArray[np.float64]
@@ -102,8 +99,13 @@ def greedy_grid(settings: Settings) -> list[Params]:
     )
 
 
+_greedy = partial(declare, kind="static", grid_from=greedy_grid)
+
+
+@_greedy("greedy_preloaded", "holds what saved most of late, made in bulk", fixed={"preloads": True})
+@_greedy("greedy_online", "holds what saved most of late, each made when next asked for")
 def replay(
-    trace: ProjectionTrace, capacity: int, window: int, period: int, origin: int, *, preloads: bool
+    trace: ProjectionTrace, capacity: int, window: int, period: int, origin: int, preloads: bool = False
 ) -> ProjectionReads:
     """Cache only greedy's choice: made in bulk at once, or each item when a query next has its pair."""
     store = StoreDriver(trace, capacity)
@@ -114,14 +116,3 @@ def replay(
             store.preload(chosen, span[0])
         store.serve(span, nothing)
     return store.outcome
-
-
-def _greedy(name: str, preloads: bool, made: str) -> Policy:
-    words = f"holds the projections that saved most in the recent past, {made}"
-    return Policy(
-        name, "static", partial(replay, preloads=preloads), grid_from=greedy_grid, description=words
-    )
-
-
-GREEDY_PRELOADED = _greedy("greedy_preloaded", True, "made in bulk")
-GREEDY_ONLINE = _greedy("greedy_online", False, "each made when it is next asked for")

@@ -2,15 +2,31 @@
 (Long and Suel, 2005).
 """
 
-from cachecast.sim.policy import Policy, cross, grid
+from cachecast.config.settings import Settings
+from cachecast.sim import Params, cross, declare, grid
 from cachecast.studies.projections.policies.admission import admitted
-from cachecast.studies.projections.policies.driver import StoreDriver
 from cachecast.studies.projections.policies.greedy import greedy_grid, selections
 from cachecast.studies.projections.policies.landlord import admission_grid
-from cachecast.studies.projections.policies.store import ProjectionReads
+from cachecast.studies.projections.policies.store import ProjectionReads, StoreDriver
 from cachecast.studies.projections.policies.trace import ProjectionTrace
 
 
+def _grid(settings: Settings) -> list[Params]:
+    store = settings.projection_cache
+    return admission_grid(settings, grid(period=[store.period_share], greedy_share=store.greedy_shares))
+
+
+@declare("hybrid", "keeps greedy's choice beside landlord_admission", "static-dynamic", grid_from=_grid)
+@declare(
+    "hybrid",
+    "protects greedy's choice, and runs landlord_admission in the rest",
+    "static-dynamic",
+    grid_from=lambda settings: cross(
+        greedy_grid(settings),
+        grid(greedy_share=settings.projection_cache.greedy_shares),
+        admission_grid(settings),
+    ),
+)
 def replay(
     trace: ProjectionTrace,
     capacity: int,
@@ -29,16 +45,3 @@ def replay(
         store.protect(chosen, drops_others=False)
         store.serve(span, wanted)
     return store.outcome
-
-
-POLICY = Policy(
-    "hybrid",
-    "static-dynamic",
-    replay,
-    grid_from=lambda settings: cross(
-        greedy_grid(settings),
-        grid(greedy_share=settings.projection_cache.greedy_shares),
-        admission_grid(settings),
-    ),
-    description="protects greedy's choice, and runs landlord_admission in the rest",
-)

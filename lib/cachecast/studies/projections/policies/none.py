@@ -1,6 +1,10 @@
 """No projection cache: the baseline."""
 
-from cachecast.sim.policy import Policy
-from cachecast.studies.projections.policies.store import full_lists
+from cachecast.sim import declare
+from cachecast.studies.projections.policies.store import ProjectionReads, full_lists
+from cachecast.studies.projections.policies.trace import ProjectionTrace
 
-POLICY = Policy("none", "static", lambda trace, _: full_lists(trace), description="reads every list whole")
+
+@declare("none", "reads every list whole", "static")
+def replay(trace: ProjectionTrace, capacity: int) -> ProjectionReads:
+    return full_lists(trace)

@@ -9,9 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from cachecast.compiled import helper, kernel
+from cachecast.sim import Counts, Flags, Keys, helper, kernel
 from cachecast.sim.heap import Heap, new_heap, pop, priority_of, put
-from cachecast.sim.trace import Counts, Flags, Keys
 from cachecast.studies.projections.policies.trace import ProjectionTrace, Queries
 
 COVERED = -1
@@ -184,3 +183,30 @@ def _lease(store: Store, item: int, bonus: float) -> None:
     ledger["tick"] += 1
     deadline = np.inf if store.protected[item] else ledger["floor"] + store.leases[item] + bonus
     put(store.heap, item, deadline, ledger["tick"])
+
+
+class StoreDriver:
+    def __init__(
+        self, trace: ProjectionTrace, capacity: int, alpha: float = 0, later_alpha: float = 0
+    ) -> None:
+        layout = trace.extra.layout
+        self.trace = trace
+        self.blocks = capacity // layout.block_bytes
+        self.rules = StoreRules(
+            float(alpha), float(later_alpha), layout.stores_intersections, layout.needs_full_lists
+        )
+        self.store = new_store(trace, self.blocks)
+        self.outcome = full_lists(trace)
+
+    def serve(self, span: tuple[int, int], wanted: Flags) -> None:
+        serve(self.store, self.trace.extra.queries, wanted, self.rules, span, self.outcome)
+
+    def protect(self, items: Keys, *, drops_others: bool) -> None:
+        changed = self.store.protected.copy()
+        changed[items] ^= True
+        protect(self.store, np.flatnonzero(changed).astype(np.int32), drops_others)
+
+    def preload(self, items: Keys, query: int) -> None:
+        made = items[preload(self.store, items)]
+        self.outcome.blocks_written[query] += self.trace.extra.items.blocks[made].sum()
+        self.outcome.postings_encoded[query] += self.trace.extra.items.postings[made].sum()

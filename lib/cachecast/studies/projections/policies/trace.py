@@ -12,8 +12,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from cachecast.sim import Counts, Keys, Trace, starts_of
 from cachecast.sim.costs import blocks_of
-from cachecast.sim.trace import Counts, Keys, Trace, starts_of
 
 
 @dataclass(frozen=True)

@@ -13,8 +13,7 @@ from cachecast.errors import InputError
 from cachecast.export import searches
 from cachecast.export.finished_run import FinishedRun
 from cachecast.report.tables import RECOMMENDATIONS
-from cachecast.sim.policy import Policy
-from cachecast.sim.static import by_frequency, by_recency
+from cachecast.sim import Policy, by_frequency, by_recency
 from cachecast.storage.schema import Row
 from cachecast.studies.learned.shared import LEARNED_SCORES
 from cachecast.studies.registry import RESULT_STAGES, policies_of, result_policies

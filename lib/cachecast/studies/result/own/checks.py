@@ -9,9 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cachecast.errors import InputError
-from cachecast.sim.occurrences import previous_use
-from cachecast.sim.policy import Policy
-from cachecast.sim.trace import Hits, Trace
+from cachecast.sim import Hits, Policy, Trace, previous_use
 
 
 def checked_replay(policy: Policy, trace: Trace, capacity: int, /, **params: Any) -> Hits:

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from cachecast.config.settings import Settings
 from cachecast.errors import InputError
-from cachecast.sim.policy import Policy
+from cachecast.sim import Policy
 from cachecast.storage import files
 from cachecast.studies.registry import result_policies
 from cachecast.studies.result.own.source import policies_in

@@ -14,8 +14,8 @@ from types import ModuleType
 from typing import Any, get_args
 
 from cachecast.errors import InputError
-from cachecast.sim.policy import Kind, Policy
-from cachecast.sim.trace import Hits, Trace
+from cachecast.sim import Hits, Policy, Trace
+from cachecast.sim.policy import Kind
 from cachecast.studies.result.own.checks import blaming, checked_replay
 
 

@@ -7,15 +7,13 @@ RECENT (p, a real number) in favour of the list that would have hit.
 
 import numpy as np
 
-from cachecast.compiled import kernel, step
-from cachecast.sim.freshness.restart import restart
-from cachecast.sim.policy import Policy
+from cachecast.sim import Hits, Keys, Trace, declare, kernel, restart, step
 from cachecast.sim.queues import NOWHERE, QUEUE, Queues, drop, length, move, new_queues, oldest, push
-from cachecast.sim.trace import Hits, Keys, Trace
 
 RECENT, FREQUENT, RECENT_GHOST, FREQUENT_GHOST = -1, -2, -3, -4
 
 
+@declare("arc", "balances recent against frequent entries by itself", "dynamic", flush=restart)
 def replay(trace: Trace, capacity: int) -> Hits:
     return _hits(trace.keys, new_queues(trace.key_count, 4), capacity)
 
@@ -68,8 +66,3 @@ def _replace(queues: Queues, target: float, recent_loses_tie: bool) -> None:
         move(queues, RECENT_GHOST, oldest(queues, RECENT))
     else:
         move(queues, FREQUENT_GHOST, oldest(queues, FREQUENT))
-
-
-POLICY = Policy(
-    "arc", "dynamic", replay, description="balances recent against frequent entries by itself", flush=restart
-)

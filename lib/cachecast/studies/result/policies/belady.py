@@ -7,14 +7,13 @@ entry is known by the position of its next request; one that has none counts as 
 import numpy as np
 from numpy.typing import NDArray
 
-from cachecast.compiled import kernel
-from cachecast.sim.freshness.restart import restart
-from cachecast.sim.occurrences import NEVER, next_use
-from cachecast.sim.policy import Policy
+from cachecast.sim import NEVER, Hits, Trace, declare, kernel, next_use, restart
 from cachecast.sim.position_set import add, contains, new_position_set, pop_largest
-from cachecast.sim.trace import Hits, Trace
 
 
+@declare(
+    "belady", "evicts the entry needed furthest in the future", "oracle", flush=restart, needs_history=False
+)
 def replay(trace: Trace, capacity: int) -> Hits:
     return belady_hits(trace.derive(next_use), capacity, False)
 
@@ -43,13 +42,3 @@ def belady_hits(following: NDArray[np.int32], capacity: int, may_bypass: bool) -
             live -= 1
     assert live == 0
     return hits
-
-
-POLICY = Policy(
-    "belady",
-    "oracle",
-    replay,
-    description="evicts the entry needed furthest in the future",
-    flush=restart,
-    needs_history=False,
-)

@@ -4,22 +4,12 @@ It is the optimum among all caches that start empty, those with an admission rul
 set is loaded ahead of time, so it can still do better.
 """
 
-from cachecast.sim.freshness.restart import restart
-from cachecast.sim.occurrences import next_use
-from cachecast.sim.policy import Policy
-from cachecast.sim.trace import Hits, Trace
+from cachecast.sim import Hits, Trace, declare, next_use, restart
 from cachecast.studies.result.policies.belady import belady_hits
 
 
+@declare(
+    "belady_bypass", "is belady, but may refuse a new entry", "oracle", flush=restart, needs_history=False
+)
 def replay(trace: Trace, capacity: int) -> Hits:
     return belady_hits(trace.derive(next_use), capacity, True)
-
-
-POLICY = Policy(
-    "belady_bypass",
-    "oracle",
-    replay,
-    description="is belady, but may refuse a new entry",
-    flush=restart,
-    needs_history=False,
-)

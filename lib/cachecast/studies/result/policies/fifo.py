@@ -5,12 +5,10 @@ An entry leaves after exactly `capacity` further admissions, so no queue is need
 
 import numpy as np
 
-from cachecast.compiled import kernel
-from cachecast.sim.freshness.restart import restart
-from cachecast.sim.policy import Policy
-from cachecast.sim.trace import Hits, Keys, Trace
+from cachecast.sim import Hits, Keys, Trace, declare, kernel, restart
 
 
+@declare("fifo", "evicts the entry that came in first", "dynamic", flush=restart)
 def replay(trace: Trace, capacity: int) -> Hits:
     return _hits(trace.keys, trace.key_count, capacity)
 
@@ -29,6 +27,3 @@ def _hits(keys: Keys, key_count: int, capacity: int) -> Hits:
             evictions = max(0, admissions - capacity)
     assert np.count_nonzero(admitted_as > evictions) == min(admissions, capacity)
     return hits
-
-
-POLICY = Policy("fifo", "dynamic", replay, description="evicts the entry that came in first", flush=restart)

@@ -5,13 +5,18 @@ It is the ceiling for every cache that holds only what was requested before.
 
 import numpy as np
 
-from cachecast.compiled import kernel
-from cachecast.sim.freshness import recency
-from cachecast.sim.freshness.rule import UNLIMITED, Periods, Served, Warming
-from cachecast.sim.policy import Policy
-from cachecast.sim.trace import Hits, Keys, Trace
+from cachecast.sim import Hits, Keys, Trace, declare, kernel
+from cachecast.sim.freshness.recency import keep_recent
+from cachecast.sim.freshness.rule import UNLIMITED
 
 
+@declare(
+    "infinite",
+    "starts empty and never evicts",
+    "oracle",
+    flush=lambda alone, trace, _, *rule: keep_recent(alone, trace, UNLIMITED, *rule),
+    needs_history=False,
+)
 def replay(trace: Trace, capacity: int) -> Hits:
     return _hits(trace.keys, trace.key_count)
 
@@ -24,17 +29,3 @@ def _hits(keys: Keys, key_count: int) -> Hits:
         hits[now] = seen[key]
         seen[key] = True
     return hits
-
-
-def _flush(_: object, trace: Trace, capacity: int, periods: Periods, warming: Warming) -> Served:
-    return Served(*recency.replay(trace, UNLIMITED, periods, warming)[:2])
-
-
-POLICY = Policy(
-    "infinite",
-    "oracle",
-    replay,
-    description="starts empty and never evicts",
-    flush=_flush,
-    needs_history=False,
-)

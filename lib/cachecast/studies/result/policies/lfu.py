@@ -6,15 +6,13 @@ when it is admitted, and the least recently used loses a tie. Queue -n holds the
 
 import numpy as np
 
-from cachecast.compiled import kernel
-from cachecast.sim.freshness.restart import restart
-from cachecast.sim.policy import Policy
+from cachecast.sim import Hits, Keys, Trace, declare, kernel, restart
 from cachecast.sim.queues import NOWHERE, QUEUE, Queues, drop, length, move, new_queues, oldest, push
-from cachecast.sim.trace import Hits, Keys, Trace
 
 ONCE = -1
 
 
+@declare("lfu", "evicts the entry that was used least often", "dynamic", flush=restart)
 def replay(trace: Trace, capacity: int) -> Hits:
     return _hits(trace.keys, new_queues(trace.key_count, trace.derive(_highest_count)), capacity)
 
@@ -46,8 +44,3 @@ def _hits(keys: Keys, queues: Queues, capacity: int) -> Hits:
         rarest = ONCE
     assert np.count_nonzero(queues[:, QUEUE]) == size <= capacity
     return hits
-
-
-POLICY = Policy(
-    "lfu", "dynamic", replay, description="evicts the entry that was used least often", flush=restart
-)

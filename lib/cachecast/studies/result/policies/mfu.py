@@ -4,19 +4,9 @@ The paper leaves ties open, and in a large cache most candidates tie at one or t
 more recently requested key wins, since it is the likelier to return.
 """
 
-from cachecast.sim.policy import Policy
-from cachecast.sim.static import by_frequency, static_hits
-from cachecast.sim.trace import Hits, Trace
+from cachecast.sim import Hits, Trace, by_frequency, declare, static_hits
 
 
+@declare("mfu", "holds a fixed set, the most frequent queries of the past", "static", ranking=by_frequency)
 def replay(trace: Trace, capacity: int) -> Hits:
     return static_hits(trace, trace.derive(by_frequency), capacity)
-
-
-POLICY = Policy(
-    "mfu",
-    "static",
-    replay,
-    description="holds a fixed set, the most frequent queries of the past",
-    ranking=by_frequency,
-)

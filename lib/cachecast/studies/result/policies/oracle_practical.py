@@ -5,13 +5,11 @@ It is the best static set that could be built from history. The paper says "the 
 of history counts here, since that is what the other static policies choose from.
 """
 
-from cachecast.sim.occurrences import history_counts
-from cachecast.sim.policy import Policy
-from cachecast.sim.static import static_hits
-from cachecast.sim.trace import Hits, Keys, Trace
+from cachecast.sim import Hits, Keys, Trace, declare, history_counts, static_hits
 from cachecast.studies.result.policies.oracle_theoretical import by_future_frequency
 
 
+@declare("oracle_practical", "holds the past queries that will be most frequent", "oracle")
 def replay(trace: Trace, capacity: int) -> Hits:
     return static_hits(trace, trace.derive(known_by_future_frequency), capacity)
 
@@ -19,8 +17,3 @@ def replay(trace: Trace, capacity: int) -> Hits:
 def known_by_future_frequency(trace: Trace) -> Keys:
     ranking = trace.derive(by_future_frequency)
     return ranking[trace.derive(history_counts)[ranking] > 0]
-
-
-POLICY = Policy(
-    "oracle_practical", "oracle", replay, description="holds the past queries that will be most frequent"
-)

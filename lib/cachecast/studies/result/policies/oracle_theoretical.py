@@ -7,12 +7,11 @@ cache. The key that appeared first wins a tie.
 
 import numpy as np
 
+from cachecast.sim import Hits, Keys, Trace, declare, static_hits
 from cachecast.sim.occurrences import measured_counts
-from cachecast.sim.policy import Policy
-from cachecast.sim.static import static_hits
-from cachecast.sim.trace import Hits, Keys, Trace
 
 
+@declare("oracle_theoretical", "holds the queries that will be most frequent", "oracle", needs_history=False)
 def replay(trace: Trace, capacity: int) -> Hits:
     return static_hits(trace, trace.derive(by_future_frequency), capacity)
 
@@ -22,12 +21,3 @@ def by_future_frequency(trace: Trace) -> Keys:
     counts = measured_counts(trace)
     requested = np.flatnonzero(counts).astype(np.int32)
     return requested[np.argsort(-counts[requested], kind="stable")]
-
-
-POLICY = Policy(
-    "oracle_theoretical",
-    "oracle",
-    replay,
-    description="holds the queries that will be most frequent",
-    needs_history=False,
-)

@@ -9,20 +9,10 @@ computed. Ties fall back on MFU's order. The number of frames is left open, and 
 import numpy as np
 from numpy.typing import NDArray
 
-from cachecast.compiled import kernel
 from cachecast.errors import InputError
-from cachecast.sim.occurrences import history_counts
-from cachecast.sim.policy import Policy
-from cachecast.sim.static import by_frequency, static_hits
-from cachecast.sim.trace import Hits, Keys, Trace
+from cachecast.sim import Hits, Keys, Trace, by_frequency, declare, history_counts, kernel, static_hits
 
 GRID = tuple({"frames": frames} for frames in (16, 4, 64, 256, 1024, 4096))
-
-
-def replay(trace: Trace, capacity: int, frames: int = 16) -> Hits:
-    if frames < 1:
-        raise InputError(f"qdev's frames is {frames}; use 1 or more.")
-    return static_hits(trace, trace.derive(by_steadiness, frames), capacity)
 
 
 def by_steadiness(trace: Trace, frames: int) -> Keys:
@@ -33,6 +23,15 @@ def by_steadiness(trace: Trace, frames: int) -> Keys:
     squares = _squared_counts(trace.keys[history], trace.seconds[history], trace.key_count, frames)
     unsteadiness = squares[seen] / trace.derive(history_counts)[seen] ** 2
     return seen[np.argsort(unsteadiness, kind="stable")]
+
+
+@declare(
+    "qdev", "holds a fixed set, the steadiest queries of the past", "static", grid=GRID, ranking=by_steadiness
+)
+def replay(trace: Trace, capacity: int, frames: int = 16) -> Hits:
+    if frames < 1:
+        raise InputError(f"qdev's frames is {frames}; use 1 or more.")
+    return static_hits(trace, trace.derive(by_steadiness, frames), capacity)
 
 
 @kernel
@@ -52,13 +51,3 @@ def _squared_counts(
         squares[key] += 2 * in_frame[key] + 1
         in_frame[key] += 1
     return squares
-
-
-POLICY = Policy(
-    "qdev",
-    "static",
-    replay,
-    GRID,
-    description="holds a fixed set, the steadiest queries of the past",
-    ranking=by_steadiness,
-)

@@ -10,11 +10,8 @@ first eviction. libCacheSim admits nothing below 20 entries; here the small queu
 
 import numpy as np
 
-from cachecast.compiled import kernel, step
-from cachecast.sim.freshness.restart import restart
-from cachecast.sim.policy import Policy
+from cachecast.sim import Hits, Keys, Trace, declare, kernel, restart, step
 from cachecast.sim.queues import COUNT, QUEUE, Queues, drop, length, move, new_queues, oldest, push
-from cachecast.sim.trace import Hits, Keys, Trace
 
 SMALL, MAIN, GHOST = -1, -2, -3
 SMALL_SHARE = 0.1
@@ -23,6 +20,7 @@ HITS_TO_PROMOTE = 2
 MOST_HITS = 3
 
 
+@declare("s3fifo", "tries new entries in a small queue before it keeps them", "dynamic", flush=restart)
 def replay(trace: Trace, capacity: int) -> Hits:
     small_size = max(1, int(capacity * SMALL_SHARE))
     return _hits(
@@ -81,12 +79,3 @@ def _evict_from_main(queues: Queues) -> None:
         queues[oldest(queues, MAIN), COUNT] -= 1
         move(queues, MAIN, oldest(queues, MAIN))
     drop(queues, oldest(queues, MAIN))
-
-
-POLICY = Policy(
-    "s3fifo",
-    "dynamic",
-    replay,
-    description="tries new entries in a small queue before it keeps them",
-    flush=restart,
-)

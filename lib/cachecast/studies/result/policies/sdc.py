@@ -4,20 +4,15 @@ The static part answers the steadily popular queries, the dynamic part the burst
 the split by experiment; here it is tuned on validation.
 """
 
-from cachecast.sim.policy import Policy
-from cachecast.sim.static import STATIC_SHARES, by_frequency, static_dynamic_hits
-from cachecast.sim.trace import Hits, Trace
+from cachecast.sim import STATIC_SHARES, Hits, Trace, by_frequency, declare, static_dynamic_hits
 
 
-def replay(trace: Trace, capacity: int, static_share: float = 0.5) -> Hits:
-    return static_dynamic_hits(trace, trace.derive(by_frequency), capacity, static_share)
-
-
-POLICY = Policy(
+@declare(
     "sdc",
+    "pins the most frequent queries of the past, and runs LRU in the rest",
     "static-dynamic",
-    replay,
-    STATIC_SHARES,
-    description="pins the most frequent queries of the past, and runs LRU in the rest",
+    grid=STATIC_SHARES,
     ranking=by_frequency,
 )
+def replay(trace: Trace, capacity: int, static_share: float = 0.5) -> Hits:
+    return static_dynamic_hits(trace, trace.derive(by_frequency), capacity, static_share)

@@ -6,21 +6,14 @@ It shows how much a better eviction policy could add to SDC.
 import numpy as np
 from numpy.typing import NDArray
 
-from cachecast.sim.occurrences import next_use_of
-from cachecast.sim.policy import Policy
-from cachecast.sim.static import STATIC_SHARES, by_frequency, static_dynamic_hits
-from cachecast.sim.trace import Hits, Trace
+from cachecast.sim import STATIC_SHARES, Hits, Trace, by_frequency, declare, next_use_of, static_dynamic_hits
 from cachecast.studies.result.policies.belady import belady_hits
 
 
+@declare("sdc_belady", "is sdc with belady in place of LRU", "oracle", grid=STATIC_SHARES)
 def replay(trace: Trace, capacity: int, static_share: float = 0.5) -> Hits:
     return static_dynamic_hits(trace, trace.derive(by_frequency), capacity, static_share, _dynamic_belady)
 
 
 def _dynamic_belady(trace: Trace, requests: NDArray[np.intp], capacity: int) -> Hits:
     return belady_hits(next_use_of(trace.keys[requests], trace.key_count), capacity, False)
-
-
-POLICY = Policy(
-    "sdc_belady", "oracle", replay, STATIC_SHARES, description="is sdc with belady in place of LRU"
-)

@@ -5,20 +5,10 @@ It shows how much a better static set could add to SDC. Keys that never return a
 their room goes to the LRU part.
 """
 
-from cachecast.sim.policy import Policy
-from cachecast.sim.static import STATIC_SHARES, static_dynamic_hits
-from cachecast.sim.trace import Hits, Trace
+from cachecast.sim import STATIC_SHARES, Hits, Trace, declare, static_dynamic_hits
 from cachecast.studies.result.policies.oracle_practical import known_by_future_frequency
 
 
+@declare("sdc_practical_oracle", "is sdc that pins the set of oracle_practical", "oracle", grid=STATIC_SHARES)
 def replay(trace: Trace, capacity: int, static_share: float = 0.5) -> Hits:
     return static_dynamic_hits(trace, trace.derive(known_by_future_frequency), capacity, static_share)
-
-
-POLICY = Policy(
-    "sdc_practical_oracle",
-    "oracle",
-    replay,
-    STATIC_SHARES,
-    description="is sdc that pins the set of oracle_practical",
-)

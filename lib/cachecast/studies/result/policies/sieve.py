@@ -7,15 +7,13 @@ clears marks as it goes and takes the first entry that has none. Spared entries 
 
 import numpy as np
 
-from cachecast.compiled import kernel, step
-from cachecast.sim.freshness.restart import restart
-from cachecast.sim.policy import Policy
+from cachecast.sim import Hits, Keys, Trace, declare, kernel, restart, step
 from cachecast.sim.queues import COUNT, NEWER, QUEUE, Queues, drop, length, new_queues, push
-from cachecast.sim.trace import Hits, Keys, Trace
 
 CACHED = -1
 
 
+@declare("sieve", "is a queue that spares entries hit since its last sweep", "dynamic", flush=restart)
 def replay(trace: Trace, capacity: int) -> Hits:
     return _hits(trace.keys, new_queues(trace.key_count, 1), capacity)
 
@@ -47,12 +45,3 @@ def _evict(queues: Queues, hand: int) -> int:
         hand = queues[hand, NEWER]
     drop(queues, hand)
     return queues[hand, NEWER]
-
-
-POLICY = Policy(
-    "sieve",
-    "dynamic",
-    replay,
-    description="is a queue that spares entries hit since its last sweep",
-    flush=restart,
-)

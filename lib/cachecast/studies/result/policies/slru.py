@@ -10,12 +10,9 @@ puts a miss in the lowest that has room (`fill_upwards`). Tuning tries both, and
 
 import numpy as np
 
-from cachecast.compiled import kernel, step
 from cachecast.errors import InputError
-from cachecast.sim.freshness.restart import restart
-from cachecast.sim.policy import Params, Policy
+from cachecast.sim import Hits, Keys, Params, Trace, declare, kernel, restart, step
 from cachecast.sim.queues import NOWHERE, QUEUE, Queues, drop, length, move, new_queues, oldest, push
-from cachecast.sim.trace import Hits, Keys, Trace
 
 PROBATION = -1
 """The segments above it are queues -2, -3 and so on."""
@@ -24,6 +21,13 @@ LIBCACHESIM: Params = {"protected_share": 0.75, "segments": 4, "fill_upwards": T
 SHAPES = [{"protected_share": share, "segments": count} for count in (2, 4, 8) for share in (0.8, 0.65, 0.5)]
 
 
+@declare(
+    "slru",
+    "is LRU with a protected part for entries that were hit",
+    "dynamic",
+    grid=(*SHAPES, LIBCACHESIM),
+    flush=restart,
+)
 def replay(
     trace: Trace, capacity: int, protected_share: float = 0.8, segments: int = 2, fill_upwards: bool = False
 ) -> Hits:
@@ -70,13 +74,3 @@ def _promote(queues: Queues, key: int, top: int, segment_size: int) -> None:
     move(queues, segment, key)
     if length(queues, segment) > segment_size:
         move(queues, segment + 1, oldest(queues, segment))
-
-
-POLICY = Policy(
-    "slru",
-    "dynamic",
-    replay,
-    (*SHAPES, LIBCACHESIM),
-    description="is LRU with a protected part for entries that were hit",
-    flush=restart,
-)

@@ -11,12 +11,10 @@ hash function is our own, and every request takes effect at once instead of thro
 
 import numpy as np
 
-from cachecast.compiled import kernel, step
+from cachecast.sim import Hits, Keys, Trace, declare, kernel, step
 from cachecast.sim.freshness.rule import Periods, Served, Warming, after_flushes
-from cachecast.sim.policy import Policy
 from cachecast.sim.queues import NOWHERE, OLDER, QUEUE, Queues, drop, length, move, new_queues, oldest, push
 from cachecast.sim.sketch import Sketch, estimate, halve, new_sketch, record, scramble
-from cachecast.sim.trace import Hits, Keys, Trace
 
 WINDOW, PROBATION, PROTECTED = -1, -2, -3
 MAIN_SHARE = 0.99
@@ -28,6 +26,25 @@ STRIDE_DECAY = 0.98
 RESTART_CHANGE = 0.05
 
 
+def through_commits(_: object, trace: Trace, capacity: int, periods: Periods, warming: Warming) -> Served:
+    """As Solr's CaffeineCache goes through a commit.
+
+    Solr builds a new cache, so the sketch and the window's size are lost. It then inserts the old cache's
+    hottest entries, the hottest first. Caffeine lists as hottest the protected segment, newest first, and
+    then probation and the window, merged by the sketch's estimates.
+    """
+    # The sketch is not touched until the cache is half full.
+    sketch = new_sketch(capacity if capacity // 2 <= trace.key_count else 0)
+    queues = new_queues(trace.key_count, 3)
+    return Served(*_flushed(trace.keys, trace.history_end, periods, warming, queues, sketch, capacity))
+
+
+@declare(
+    "wtinylfu",
+    "admits an entry that is more frequent than the one it would replace, as Solr does",
+    "dynamic",
+    flush=through_commits,
+)
 def replay(trace: Trace, capacity: int) -> Hits:
     # A cache with room for every key never evicts, so a larger sketch would change no hit.
     capacity = min(capacity, trace.key_count)
@@ -115,19 +132,6 @@ def _resize_window(queues: Queues, wanted: int, window_size: int, protected_size
     return growth
 
 
-def through_commits(_: object, trace: Trace, capacity: int, periods: Periods, warming: Warming) -> Served:
-    """As Solr's CaffeineCache goes through a commit.
-
-    Solr builds a new cache, so the sketch and the window's size are lost. It then inserts the old cache's
-    hottest entries, the hottest first. Caffeine lists as hottest the protected segment, newest first, and
-    then probation and the window, merged by the sketch's estimates.
-    """
-    # The sketch is not touched until the cache is half full.
-    sketch = new_sketch(capacity if capacity // 2 <= trace.key_count else 0)
-    queues = new_queues(trace.key_count, 3)
-    return Served(*_flushed(trace.keys, trace.history_end, periods, warming, queues, sketch, capacity))
-
-
 @kernel
 def _flushed(
     keys: Keys, start: int, periods: Periods, warming: Warming, queues: Queues, sketch: Sketch, capacity: int
@@ -166,12 +170,3 @@ def _take_hottest(queues: Queues, sketch: Sketch, hottest: Keys, count: int) -> 
     for queue in (WINDOW, PROBATION, PROTECTED):
         while length(queues, queue) > 0:
             drop(queues, oldest(queues, queue))
-
-
-POLICY = Policy(
-    "wtinylfu",
-    "dynamic",
-    replay,
-    description="admits an entry that is more frequent than the one it would replace, as Solr does",
-    flush=through_commits,
-)

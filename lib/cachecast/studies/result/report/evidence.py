@@ -9,7 +9,7 @@ from cachecast.context import Context
 from cachecast.ingest.tables import PHASES
 from cachecast.report.advice.evidence import Hourly
 from cachecast.report.advice.lru_curve import LruCurve
-from cachecast.sim.policy import Cache
+from cachecast.sim import Cache
 from cachecast.studies.result.tables import LRU_CURVE, RESULT_CACHE_HOURLY, RESULT_CACHE_METRICS
 
 

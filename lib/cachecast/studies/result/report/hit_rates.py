@@ -9,8 +9,8 @@ from cachecast.report.advice.candidates import complexity, fell_back
 from cachecast.report.advice.choices import Advice
 from cachecast.report.advice.evidence import Evidence
 from cachecast.report.glossary import described, glossary, policy_label
-from cachecast.report.model import Chart, Section, Series, Table, percent
-from cachecast.sim.policy import Cache
+from cachecast.report.model import Chart, Section, Series, Table, grouped, percent
+from cachecast.sim import Cache
 from cachecast.storage.schema import Row
 from cachecast.studies.result.report.hourly import hourly_charts
 
@@ -25,10 +25,8 @@ def build(context: Context, evidence: Evidence, advice: Advice | None) -> Iterat
     rows = sorted(evidence.metrics, key=_reading_order)
     picks = [choice.cache for choice in advice.choices] if advice else []
     picked = {cache.name for cache in picks}
-    curves: dict[str, list[Row]] = {}
-    for row in rows:
-        if row["policy"] != _CEILING and (row["admission"] == "none" or Cache.of(row).name in picked):
-            curves.setdefault(Cache.of(row).name, []).append(row)
+    shown = (row for row in rows if row["admission"] == "none" or Cache.of(row).name in picked)
+    curves = grouped((row for row in shown if row["policy"] != _CEILING), lambda row: Cache.of(row).name)
     trace, capacities = context.summary("trace"), sorted({row["capacity"] for row in rows})
     unlimited = context.summary("replay") if context.settings.engine.is_set else trace
     ceiling = unlimited["infinite_hits"] / trace["test_searches"]

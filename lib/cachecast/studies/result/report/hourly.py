@@ -7,7 +7,7 @@ import numpy as np
 
 from cachecast.report.advice.evidence import Hourly
 from cachecast.report.model import Chart, Series
-from cachecast.sim.policy import Cache
+from cachecast.sim import Cache
 
 _READABLE_HOURS = 7 * 24
 

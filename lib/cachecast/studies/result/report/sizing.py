@@ -1,15 +1,16 @@
-"""Two questions of size, answered directly."""
+"""The smallest cache for a hit rate, and the hit rate for a memory budget. Nothing is interpolated."""
 
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 from cachecast.context import Context
 from cachecast.report.advice.choices import Advice
 from cachecast.report.advice.evidence import Evidence
+from cachecast.report.advice.lru_curve import LruCurve
 from cachecast.report.by_size import byte_size
 from cachecast.report.model import Section, Table, listed, percent
-from cachecast.sim.policy import Cache
+from cachecast.sim import Cache
 from cachecast.storage.schema import Row
-from cachecast.studies.result.report.size_answers import for_budget, for_target
 
 _BEST = "Best replayed cache"
 
@@ -27,9 +28,7 @@ def build(context: Context, evidence: Evidence, advice: Advice | None) -> Iterat
     ]
     if missed := [_target(answer) for answer in targets if not _is_reached(answer)]:
         lead.append(f"Out of reach of every replayed cache, and of LRU at any size: {listed(missed)}.")
-    tables = [
-        table for table in (_targets(targets, entry_bytes), _budgets(budgets, entry_bytes)) if table.rows
-    ]
+    tables = [_targets(targets, entry_bytes), _budgets(budgets, entry_bytes)]
     if targets or budgets:
         data = {"targets": targets, "memory_budgets": budgets}
         yield Section("How large a cache?", lead, tables, data, terminal_lines=0)
@@ -97,3 +96,30 @@ def _budgets(answers: Sequence[Row], entry_bytes: int) -> Table:
 
 def _replayed(row: Row) -> str:
     return f"{Cache.of(row).name} at {row['capacity']:,}: {percent(row['hit_rate'])}"
+
+
+def for_target(target: float, best_by_size: Sequence[Row], curve: LruCurve) -> dict[str, Any]:
+    """LRU's size, and the smallest replayed size whose best policy got there in the test phase."""
+    reaching = next((row for row in best_by_size if row["hit_rate"] >= target), None)
+    return {
+        "target_hit_rate": target,
+        "lru_capacity": curve.smallest_reaching(target),
+        "best_replayed": _named(reaching),
+    }
+
+
+def for_budget(budget: int, entry_bytes: int, best_by_size: Sequence[Row], curve: LruCurve) -> dict[str, Any]:
+    """The entries that fit, LRU's hit rate with them, and the best at the largest size that fits."""
+    entries = budget // entry_bytes
+    fitting = next((row for row in reversed(best_by_size) if row["capacity"] <= entries), None)
+    return {
+        "budget_bytes": budget,
+        "entries": entries,
+        "lru_capacity": curve.known_within(entries),
+        "lru_hit_rate": curve.hit_rate(entries),
+        "best_replayed": _named(fitting),
+    }
+
+
+def _named(row: Row | None) -> dict[str, Any] | None:
+    return {name: row[name] for name in ("policy", "admission", "capacity", "hit_rate")} if row else None

@@ -9,7 +9,7 @@ from pyspark.sql import functions as F
 from cachecast.context import Context, Summary
 from cachecast.errors import InputError
 from cachecast.index.documents import read_documents
-from cachecast.storage.tables import frame_of, rows_of
+from cachecast.storage.frames import frame_of, rows_of
 from cachecast.studies.topics.modelling.lda import fit_topics, suited_count, word_weights
 from cachecast.studies.topics.modelling.pairs import Pairing, clicked_pages
 from cachecast.studies.topics.modelling.source import choose_source, count_links

@@ -14,8 +14,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 from scipy import sparse, special
 
-from cachecast.compiled import helper, kernel, step
-from cachecast.sim.trace import Floats
+from cachecast.sim import Floats, helper, kernel, step
 
 _MOST_ROUNDS = 200
 _SETTLED = 0.005  # The words that may still move between topics in the last round.

@@ -6,7 +6,7 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from cachecast.errors import InputError
-from cachecast.storage.tables import rows_of
+from cachecast.storage.frames import rows_of
 from cachecast.studies.topics.modelling.pairs import click_links, host_of
 from cachecast.studies.topics.settings import Source
 

@@ -12,7 +12,7 @@ from cachecast.index import sources
 from cachecast.ingest.normalize import Form, normalizer
 from cachecast.ingest.readers.sniffing import Head, find_header, split_quoted
 from cachecast.ingest.readers.streams import Lines
-from cachecast.storage.arrow import by_batch
+from cachecast.storage.frames import by_batch
 
 SETTING = "topics.table"
 _LAYOUT = "Give a query and its topic on each row, under the header query, topic."

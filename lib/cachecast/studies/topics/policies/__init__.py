@@ -9,8 +9,8 @@ POLICIES = PolicyRegistry(
     "std.std_sdc_c1",
     "std.std_sdc_c2",
     "std.topic_sdc",
-    "controls.std_one_topic",
-    "controls.std_shuffled_topics",
+    "std.std_one_topic",
+    "std.std_shuffled_topics",
 )
 
 

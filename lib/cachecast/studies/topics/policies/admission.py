@@ -11,9 +11,7 @@ from typing import ClassVar
 import numpy as np
 from numpy.typing import NDArray
 
-from cachecast.sim.occurrences import history_counts
-from cachecast.sim.policy import Policy
-from cachecast.sim.trace import Flags, Hits, Trace
+from cachecast.sim import Flags, Hits, Policy, Trace, history_counts
 
 TERM_COUNT, CHARACTER_COUNT = "term_count", "character_count"
 

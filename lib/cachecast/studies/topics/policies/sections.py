@@ -9,10 +9,7 @@ configuration therefore needs no state per key.
 import numpy as np
 from numpy.typing import NDArray
 
-from cachecast.compiled import kernel
-from cachecast.sim.occurrences import NEVER, previous_use
-from cachecast.sim.static import by_frequency
-from cachecast.sim.trace import Hits, Trace
+from cachecast.sim import NEVER, Hits, Trace, by_frequency, kernel, previous_use
 from cachecast.studies.topics.policies.grouping import Grouping, Groups
 
 Sizes = NDArray[np.int64]

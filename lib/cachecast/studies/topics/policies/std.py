@@ -9,18 +9,52 @@ The paper divides a topic's popularity by all distinct queries, which would leav
 those that have no topic. Here it is divided by the queries that have one.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
 from cachecast.config.settings import Settings
-from cachecast.sim.policy import Params, Policy, grid
+from cachecast.sim import Hits, Params, Trace, declare, grid
 from cachecast.sim.static import TENTHS
-from cachecast.sim.trace import Hits, Trace
-from cachecast.studies.topics.policies.grouping import TOPIC, Grouper, Grouping, by_topic
+from cachecast.studies.topics.policies.grouping import (
+    TOPIC,
+    Grouper,
+    Grouping,
+    ShuffledTopics,
+    by_topic,
+    one_topic,
+)
 from cachecast.studies.topics.policies.sections import Sizes, section_sizes, sectioned_hits
 
 
+def share_grid(topic_parts: Sequence[float]) -> list[Params]:
+    """SDC's static shares, each with these parts of the remainder for topics."""
+    points = [(static, round((1 - static) * part, 6)) for static in TENTHS for part in topic_parts]
+    return [{"static_share": static, "topic_share": topic} for static, topic in dict.fromkeys(points)]
+
+
+def with_topic_static_shares(grid: Sequence[Params], shares: Sequence[float]) -> list[Params]:
+    return [
+        {**point, "topic_static_share": share}
+        for point in grid
+        for share in (shares if point["topic_share"] else (0.0,))
+    ]
+
+
+def _lru_grid(settings: Settings) -> list[Params]:
+    return share_grid(settings.topic_cache.topic_parts)
+
+
+def _sdc_grid(settings: Settings) -> list[Params]:
+    return with_topic_static_shares(_lru_grid(settings), settings.topic_cache.topic_static_shares)
+
+
+_std = partial(declare, kind="topic", needs=(TOPIC,), grid_from=_sdc_grid)
+_control = partial(_std, is_control=True)
+
+
+@_std("std_lru_fixed", "is sdc with an equal LRU section for each topic", grid_from=_lru_grid)
 def lru_fixed(trace: Trace, capacity: int, static_share: float, topic_share: float) -> Hits:
     """Equal LRU sections."""
     grouping = trace.derive(by_topic)
@@ -28,11 +62,17 @@ def lru_fixed(trace: Trace, capacity: int, static_share: float, topic_share: flo
     return _behind_shared_static(trace, grouping, sizes, round(capacity * static_share), 0)
 
 
+@_std(
+    "std_lru_variable",
+    "is sdc with an LRU section for each topic, sized by its popularity",
+    grid_from=_lru_grid,
+)
 def lru_variable(trace: Trace, capacity: int, static_share: float, topic_share: float) -> Hits:
     """LRU sections, sized by popularity."""
     return sdc_c2(trace, capacity, static_share, topic_share, topic_static_share=0)
 
 
+@_std("std_sdc_c1", "is sdc with a small sdc for each topic, which pins that topic's frequent queries")
 def sdc_c1(
     trace: Trace, capacity: int, static_share: float, topic_share: float, topic_static_share: float
 ) -> Hits:
@@ -44,6 +84,13 @@ def sdc_c1(
     return sectioned_hits(trace, grouping, sizes, static)
 
 
+@_std("std_sdc_c2", "is sdc with a small sdc for each topic")
+@_control("std_one_topic", "is std_sdc_c2 with all topics merged into one", fixed={"grouper": one_topic})
+@_control(
+    "std_shuffled_topics",
+    "is std_sdc_c2 with topics assigned at random",
+    fixed={"grouper": ShuffledTopics(0)},
+)
 def sdc_c2(
     trace: Trace,
     capacity: int,
@@ -58,6 +105,7 @@ def sdc_c2(
     return _behind_shared_static(trace, grouping, sizes, round(capacity * static_share), topic_static_share)
 
 
+@_std("topic_sdc", "runs a separate sdc for each topic", grid_from=lambda _: grid(topic_static_share=TENTHS))
 def topic_sdc(trace: Trace, capacity: int, topic_static_share: float) -> Hits:
     """Nothing but SDC sections, sized by popularity. The queries with no topic count as one more topic."""
     grouping = trace.derive(by_topic)
@@ -85,50 +133,3 @@ def _behind_shared_static(
 
 def _share_of(sizes: Sizes, share: float) -> Sizes:
     return np.rint(sizes * share).astype(np.int64)
-
-
-def share_grid(topic_parts: Sequence[float]) -> list[Params]:
-    """SDC's static shares, each with these parts of the remainder for topics."""
-    points = [(static, round((1 - static) * part, 6)) for static in TENTHS for part in topic_parts]
-    return [{"static_share": static, "topic_share": topic} for static, topic in dict.fromkeys(points)]
-
-
-def with_topic_static_shares(grid: Sequence[Params], shares: Sequence[float]) -> list[Params]:
-    return [
-        {**point, "topic_static_share": share}
-        for point in grid
-        for share in (shares if point["topic_share"] else (0.0,))
-    ]
-
-
-def _lru_grid(settings: Settings) -> list[Params]:
-    return share_grid(settings.topic_cache.topic_parts)
-
-
-def _sdc_grid(settings: Settings) -> list[Params]:
-    return with_topic_static_shares(_lru_grid(settings), settings.topic_cache.topic_static_shares)
-
-
-def _std(
-    name: str, replay: Callable[..., Hits], grid_from: Callable[..., list[Params]], words: str
-) -> Policy:
-    return Policy(name, "topic", replay, needs=(TOPIC,), grid_from=grid_from, description=words)
-
-
-STD_LRU_FIXED = _std("std_lru_fixed", lru_fixed, _lru_grid, "is sdc with an equal LRU section for each topic")
-STD_LRU_VARIABLE = _std(
-    "std_lru_variable",
-    lru_variable,
-    _lru_grid,
-    "is sdc with an LRU section for each topic, sized by its popularity",
-)
-STD_SDC_C1 = _std(
-    "std_sdc_c1",
-    sdc_c1,
-    _sdc_grid,
-    "is sdc with a small sdc for each topic, which pins that topic's frequent queries",
-)
-STD_SDC_C2 = _std("std_sdc_c2", sdc_c2, _sdc_grid, "is sdc with a small sdc for each topic")
-TOPIC_SDC = _std(
-    "topic_sdc", topic_sdc, lambda _: grid(topic_static_share=TENTHS), "runs a separate sdc for each topic"
-)

@@ -1,9 +1,10 @@
 """Topic caches: the topics, what the caches gain over SDC, and how much of that the topics explain."""
 
 from collections.abc import Iterator
+from operator import itemgetter
 
 from cachecast.context import Context, Summary
-from cachecast.report.model import Section
+from cachecast.report.model import Chart, Section, Table
 from cachecast.studies.result.shared import RESULT_CACHE_METRICS
 from cachecast.studies.topics.report import topic_charts, topic_tables
 from cachecast.studies.topics.tables import (
@@ -29,13 +30,13 @@ def build(context: Context) -> Iterator[Section]:
         return
     summary, capacities = context.summary("topics"), context.capacities
     metrics = [row for row in context.saved_rows(RESULT_CACHE_METRICS) if row["study"] in _SHOWN_STUDIES]
-    gains = sorted(context.saved_rows(TOPIC_CACHE_GAINS), key=_reading_order)
+    gains = sorted(context.saved_rows(TOPIC_CACHE_GAINS), key=itemgetter("admission", "capacity", "policy"))
     topics = context.tables.rows(TOPIC_POPULARITY)
     topics.sort(key=lambda row: (-row["queries"], row["topic"]))
     by_topic = context.saved_rows(TOPIC_CACHE_METRICS, admission="none")
     splits = topic_tables.split_gains(gains)
 
-    blocks = [
+    blocks: list[Table | Chart] = [
         topic_charts.gains(gains),
         topic_tables.hit_rates(metrics, capacities),
         topic_tables.gain_sources(splits),
@@ -55,13 +56,9 @@ def build(context: Context) -> Iterator[Section]:
     yield Section(
         "Topic caches",
         [*topic_tables.verdict(splits), _describe_topics(summary)],
-        [block for block in blocks if block is not None],
+        blocks,
         {"topics": summary, "topic_cache_gains": gains},
     )
-
-
-def _reading_order(row: Summary) -> tuple[str, int, str]:
-    return row["admission"], row["capacity"], row["policy"]
 
 
 def _describe_topics(summary: Summary) -> str:

@@ -1,9 +1,10 @@
-"""The charts of the report's section on topic caches. A chart with nothing to show is None."""
+"""The charts of the report's section on topic caches."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from operator import itemgetter
 
 from cachecast.report.glossary import policy_label
-from cachecast.report.model import Chart, Series
+from cachecast.report.model import Chart, Series, grouped, middle
 from cachecast.storage.schema import Row
 from cachecast.studies.topics.policies import CONFIGURATIONS, CONTROLS
 from cachecast.studies.topics.sweep import SWEPT_PARTS, SWEPT_TOPIC_STATIC_SHARE
@@ -11,7 +12,7 @@ from cachecast.studies.topics.sweep import SWEPT_PARTS, SWEPT_TOPIC_STATIC_SHARE
 _BY_SIZE = "Topics, highest first"
 
 
-def gains(rows: Sequence[Row]) -> Chart | None:
+def gains(rows: Sequence[Row]) -> Chart:
     plain = [row for row in rows if row["admission"] == "none" and row["sdc_hit_rate"] is not None]
     series = [
         Series(
@@ -24,32 +25,29 @@ def gains(rows: Sequence[Row]) -> Chart | None:
         for policy in (*CONFIGURATIONS, *CONTROLS)
         if (line := [row for row in plain if row["policy"] == policy])
     ]
-    if not series:
-        return None
     return Chart(
         "Hit rate gained over sdc",
         "Capacity (entries)",
         "Points of hit rate",
         series,
-        log_x=series[0].x[0] > 0,
+        log_x=all(row["capacity"] for row in plain),
         caption="The dashed controls are std_sdc_c2 with its topics merged into one, or assigned at random. "
         "Only a lead over them is due to topics.",
     )
 
 
 def sweeps(points: Sequence[Row], capacities: Sequence[int]) -> Iterator[Chart]:
+    in_order = sorted(points, key=itemgetter("static_share"))
+    lines = grouped(in_order, itemgetter("admission", "capacity", "topic_part"))
     for admission in sorted({row["admission"] for row in points}):
         series = []
         for capacity in capacities:
             for part in (0.0, *SWEPT_PARTS):
-                line = sorted(
-                    (row["static_share"], row["hit_rate"])
-                    for row in points
-                    if (row["admission"], row["capacity"], row["topic_part"]) == (admission, capacity, part)
-                )
+                line = lines.get((admission, capacity, part), [])
                 name = f"{capacity:,}: " + (f"STD, {part:.0%} to topics" if part else "SDC")
-                shares, rates = [share for share, _ in line], [rate for _, rate in line]
-                series.append(Series(name, shares, rates, hidden=capacity != _middle(capacities)))
+                series.append(
+                    Series.of(name, line, "static_share", "hit_rate", hidden=capacity != middle(capacities))
+                )
         yield Chart(
             "Hit rate against the static share" + ("" if admission == "none" else f", behind {admission}"),
             "Static share",
@@ -67,31 +65,26 @@ def popularity(topics: Sequence[Row]) -> Chart:
     return Chart("Topic popularity", _BY_SIZE, "Distinct queries in history", [series], folded=True)
 
 
-def hit_rates(by_topic: Sequence[Row], capacities: Sequence[int]) -> Chart | None:
+def hit_rates(by_topic: Sequence[Row], capacities: Sequence[int]) -> Chart:
     rows = [row for row in by_topic if row["policy"] == "topic_sdc" and row["topic"] is not None]
     series = [
         _descending(
             f"{capacity:,} entries",
             (row["hit_rate"] for row in rows if row["capacity"] == capacity),
-            hidden=capacity != _middle(capacities),
+            hidden=capacity != middle(capacities),
         )
         for capacity in capacities
-    ]
-    return (
-        Chart("Hit rate by topic in topic_sdc", _BY_SIZE, "Hit rate", series, percent=True, folded=True)
         if rows
-        else None
-    )
+    ]
+    return Chart("Hit rate by topic in topic_sdc", _BY_SIZE, "Hit rate", series, percent=True, folded=True)
 
 
-def miss_distances(by_topic: Sequence[Row], capacity: int) -> Chart | None:
+def miss_distances(by_topic: Sequence[Row], capacity: int) -> Chart:
     repeated = [row for row in by_topic if row["capacity"] == capacity and row["repeated_misses"]]
     std = [row for row in repeated if row["policy"] == "std_sdc_c2"]
     topics = _descending(
         "STD, by topic", (row["average_miss_distance"] for row in std if row["topic"] is not None)
     )
-    if not topics.x:
-        return None
     pooled = {
         "STD, queries with no topic": [row for row in std if row["topic"] is None],
         "SDC, all queries": [row for row in repeated if row["policy"] == "sdc"],
@@ -104,7 +97,7 @@ def miss_distances(by_topic: Sequence[Row], capacity: int) -> Chart | None:
         f"Average miss distance at {capacity:,} entries",
         _BY_SIZE,
         "Searches between two misses",
-        [topics, *levels],
+        [topics, *levels] if topics.x else [],
         caption="STD is std_sdc_c2. A topic in which no query missed twice is left out.",
         folded=True,
     )
@@ -118,7 +111,3 @@ def _mean_distance(rows: Sequence[Row]) -> float:
 def _descending(name: str, values: Iterable[float], hidden: bool = False) -> Series:
     ordered = sorted(values, reverse=True)
     return Series(name, list(range(1, len(ordered) + 1)), ordered, hidden=hidden)
-
-
-def _middle(capacities: Sequence[int]) -> int:
-    return capacities[len(capacities) // 2]

@@ -1,12 +1,13 @@
-"""The tables of the report's section on topic caches. A table with nothing to show is None."""
+"""The tables of the report's section on topic caches."""
 
 import json
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from operator import itemgetter
 from statistics import fmean
 
 from cachecast.report.glossary import policy_label
-from cachecast.report.model import Table, percent, points
+from cachecast.report.model import Table, grouped, percent, points
 from cachecast.storage.schema import Row
 from cachecast.studies.topics.policies import CONFIGURATIONS, CONTROLS
 
@@ -58,10 +59,10 @@ def verdict(splits: Sequence[GainParts]) -> Iterator[str]:
     )
 
 
-def hit_rates(metrics: Sequence[Row], capacities: Sequence[int]) -> Table | None:
+def hit_rates(metrics: Sequence[Row], capacities: Sequence[int]) -> Table:
     shown = [row for row in metrics if row["admission"] == "none" and row["policy"] in _ORDER]
     rows = [[policy_label(curve[0]), *_rates(curve)] for curve in _curves(shown)]
-    return _table(
+    return Table(
         "Hit rate by capacity in entries",
         ["Policy", *(f"{capacity:,}" for capacity in capacities)],
         rows,
@@ -69,9 +70,9 @@ def hit_rates(metrics: Sequence[Row], capacities: Sequence[int]) -> Table | None
     )
 
 
-def admission(metrics: Sequence[Row], capacities: Sequence[int]) -> Table | None:
+def admission(metrics: Sequence[Row], capacities: Sequence[int]) -> Table:
     curves = _curves([row for row in metrics if row["admission"] != "none"])
-    return _table(
+    return Table(
         "Hit rate behind an admission rule",
         ["Admission", "Policy", *(f"{capacity:,}" for capacity in capacities)],
         [[curve[0]["admission"], policy_label(curve[0]), *_rates(curve)] for curve in curves],
@@ -80,7 +81,7 @@ def admission(metrics: Sequence[Row], capacities: Sequence[int]) -> Table | None
     )
 
 
-def gain_sources(splits: Sequence[GainParts]) -> Table | None:
+def gain_sources(splits: Sequence[GainParts]) -> Table:
     rows = [
         [
             f"{split.capacity:,}",
@@ -89,7 +90,7 @@ def gain_sources(splits: Sequence[GainParts]) -> Table | None:
         ]
         for split in splits
     ]
-    return _table(
+    return Table(
         "Where the gain over SDC comes from, in points",
         ["Capacity", "std_sdc_c2 − sdc", "Seen before", "Sections", "Topics", "Luck"],
         rows,
@@ -98,41 +99,32 @@ def gain_sources(splits: Sequence[GainParts]) -> Table | None:
     )
 
 
-def gaps(gains: Sequence[Row]) -> Table | None:
+def gaps(gains: Sequence[Row]) -> Table:
     best = [row for row in gains if row["is_best"]]
+    rates = ("belady_hit_rate", "sdc_hit_rate", "hit_rate", "gap_reduction")
     rows = [
         [
             row["admission"],
             policy_label(row),
             f"{row['capacity']:,}",
-            *(
-                percent(row[name])
-                for name in ("belady_hit_rate", "sdc_hit_rate", "hit_rate", "gap_reduction")
-            ),
+            *(percent(row[name]) for name in rates),
             _duration(row["miss_seconds"]),
             _duration(row["saved_seconds"]),
         ]
         for row in best
     ]
     source = best[0]["time_source"] if best else ""
-    rates = ["Belady", "SDC", "Hit rate", "Gap closed"]
-    return _table(
+    times = [f"Misses take ({source})", f"Saved over SDC ({source})"]
+    return Table(
         "The gap to Belady, and the time saved",
-        [
-            "Admission",
-            "Best on validation",
-            "Capacity",
-            *rates,
-            f"Misses take ({source})",
-            f"Saved over SDC ({source})",
-        ],
+        ["Admission", "Best on validation", "Capacity", "Belady", "SDC", "Hit rate", "Gap closed", *times],
         rows,
         text_columns=2,
         caption="Belady and SDC are behind the same rule. Times are totals over the test phase.",
     )
 
 
-def parameters(metrics: Sequence[Row]) -> Table | None:
+def parameters(metrics: Sequence[Row]) -> Table:
     shown = [
         row for row in metrics if row["admission"] == "none" and row["policy"] in _STEPS + CONFIGURATIONS
     ]
@@ -140,10 +132,10 @@ def parameters(metrics: Sequence[Row]) -> Table | None:
         [row["policy"], f"{row['capacity']:,}", *_shares(row)] for curve in _curves(shown) for row in curve
     ]
     header = ["Policy", "Capacity", "Static", "Topic", "Dynamic", "Static within a topic"]
-    return _table("Shares of the capacity, as tuned on validation", header, rows)
+    return Table("Shares of the capacity, as tuned on validation", header, rows)
 
 
-def topics(popular_first: Sequence[Row], min_word_searches: int, min_count: int) -> Table | None:
+def topics(popular_first: Sequence[Row], min_word_searches: int, min_count: int) -> Table:
     """Words come without counts, so all are withheld if one may be rarer than `min_count`."""
     may_show = max(1, min_word_searches) >= min_count
     caption = f"Words in fewer than {min_word_searches:,} searches are left out."
@@ -158,7 +150,7 @@ def topics(popular_first: Sequence[Row], min_word_searches: int, min_count: int)
         ]
         for row in popular_first[:_MOST_TOPICS]
     ]
-    return _table(
+    return Table(
         "The topics" if len(rows) == len(popular_first) else f"The {len(rows)} most popular topics",
         ["Topic", "Top words", "Distinct queries", "Test searches"],
         rows,
@@ -167,15 +159,9 @@ def topics(popular_first: Sequence[Row], min_word_searches: int, min_count: int)
     )
 
 
-def likelihoods(by_count: Mapping[str, float]) -> Table | None:
+def likelihoods(by_count: Mapping[str, float]) -> Table:
     rows = [[count, f"{likelihood:.3f}"] for count, likelihood in by_count.items()]
-    return _table("Choosing the number of topics", ["Topics", "Held-out log-likelihood of a word"], rows)
-
-
-def _table(
-    title: str, header: Sequence[str], rows: Sequence[Sequence[str]], text_columns: int = 1, caption: str = ""
-) -> Table | None:
-    return Table(title, header, rows, text_columns, caption) if rows else None
+    return Table("Choosing the number of topics", ["Topics", "Held-out log-likelihood of a word"], rows)
 
 
 def _curves(rows: Sequence[Row]) -> list[list[Row]]:
@@ -185,10 +171,7 @@ def _curves(rows: Sequence[Row]) -> list[list[Row]]:
         place = _ORDER.index(row["policy"]) if row["policy"] in _ORDER else -1
         return row["admission"], place, row["policy"], row["capacity"]
 
-    curves: dict[tuple[str, str], list[Row]] = {}
-    for row in sorted(rows, key=order):
-        curves.setdefault((row["admission"], row["policy"]), []).append(row)
-    return list(curves.values())
+    return list(grouped(sorted(rows, key=order), itemgetter("admission", "policy")).values())
 
 
 def _rates(curve: Sequence[Row]) -> list[str]:

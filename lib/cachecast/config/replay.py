@@ -4,8 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import BeforeValidator, Field
 
-from cachecast.config.group import SettingsGroup
-from cachecast.config.values import Several, Share
+from cachecast.config.group import SettingsGroup, Several, Share
 
 
 def _partitions(value: object) -> object:

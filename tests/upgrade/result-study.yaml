@@ -1,0 +1,2 @@
+studies: [result]
+result_cache: {capacities: [20, 80], policies: [lru, s3fifo, sdc, belady]}
