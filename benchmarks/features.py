@@ -25,7 +25,7 @@ from cachecast.index.tables import LIST_LENGTHS
 from cachecast.index.terms import terms_column
 from cachecast.ingest.settings import Spelling
 from cachecast.ingest.spelling import Speller
-from cachecast.ingest.synthetic import write_log
+from cachecast.ingest.synthetic.log import write_log
 from cachecast.ingest.tables import EVENTS
 from cachecast.storage.folder import Folder
 from cachecast.storage.frames import using_properties

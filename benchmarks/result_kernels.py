@@ -25,9 +25,9 @@ from cachecast.config.settings import Settings
 from cachecast.sim.occurrences import NEVER, next_use
 from cachecast.sim.policy import Policy
 from cachecast.sim.trace import Trace
+from cachecast.studies.result.lru_curve import stack_distances
 from cachecast.studies.result.policies import POLICIES
 from cachecast.studies.result.policies.slru import LIBCACHESIM
-from cachecast.studies.result.stack_distances import stack_distances
 
 LEAST_SPEEDUP = 3
 LEAST_MEAN_SPEEDUP = 6

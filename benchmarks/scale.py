@@ -20,7 +20,7 @@ from pathlib import Path
 
 import psutil
 
-from cachecast.ingest.synthetic import write_log
+from cachecast.ingest.synthetic.log import write_log
 from cachecast.pipeline.graph import STAGES
 
 MOST_GROWTH = 1.2

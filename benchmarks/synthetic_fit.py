@@ -22,8 +22,8 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 from scipy.optimize import approx_fprime, least_squares
 
-from cachecast.ingest.synthetic import write_log
 from cachecast.ingest.synthetic.behaviour import FITTED, Behaviour, search_batches
+from cachecast.ingest.synthetic.log import write_log
 from cachecast.ingest.synthetic.queries import query_words
 
 AOL_SAMPLE = Path(__file__).resolve().parents[2] / "shared" / "data" / "aol-sample.parquet"

@@ -17,7 +17,7 @@ import pandas as pd
 import pyarrow.parquet as pq
 
 from cachecast.config.settings import Settings
-from cachecast.ingest.synthetic import write_log
+from cachecast.ingest.synthetic.log import write_log
 from cachecast.sim.policy import Policy
 from cachecast.sim.trace import Trace
 from cachecast.studies.registry import result_policies

@@ -4,7 +4,7 @@ import inspect
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import replace
 from datetime import datetime
-from functools import cache, partial
+from functools import partial
 from numbers import Integral
 from typing import Any
 
@@ -77,17 +77,12 @@ def _policy(policy: str | Policy) -> Policy:
         return replace(policy, replay=partial(checked_replay, policy))
     if not isinstance(policy, str):
         raise InputError('policy must be a name, or cachecast.Policy("mine", "dynamic", your_function).')
-    if policy not in (known := _built_in()):
+    if policy not in (known := result_policies(Settings())):
         raise InputError(
             f"There is no policy {policy}. Did you mean {nearest(policy, known)}? "
             f"The policies are {', '.join(known)}."
         )
     return known[policy]
-
-
-@cache
-def _built_in() -> dict[str, Policy]:
-    return result_policies(Settings())
 
 
 def _rule(engine: Mapping[str, str | int]) -> Rule:

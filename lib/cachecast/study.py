@@ -1,10 +1,10 @@
 """How stages and studies are declared. This imports only Python's own library, for a scheduler's sake."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from importlib import import_module
-from types import ModuleType
-from typing import TYPE_CHECKING
+from pkgutil import resolve_name
+from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from cachecast.config.settings import Settings
@@ -54,23 +54,23 @@ class Stage:
 
 @dataclass(frozen=True)
 class Study:
-    """It names its parts by their modules within its package, which are imported when needed."""
+    """It names its functions as `module:function` within its package. They are imported when needed."""
 
     package: str
     name: str
     """What chooses it in `--studies`."""
     stages: Sequence[Stage]
-    sections: Sequence[str] = ()
-    """Each defines `build(context)`, which yields sections of the report."""
+    sections: Mapping[str, str] = field(default_factory=dict)
+    """Each yields sections of the report from the context, if the stage given with it ran."""
     advice_sections: Sequence[str] = ()
-    """Each defines `build(context, evidence, advice)`, whose sections follow the recommendation."""
+    """Each takes `(context, evidence, advice)`, and yields sections that follow the recommendation."""
     evidence: Sequence[str] = ()
-    """Each defines `evidence(context)`: fields of the `Evidence` that the advice rests on."""
+    """Each takes the context, and gives fields of the `Evidence` that the advice rests on."""
     exports: Sequence[str] = ()
-    """Each defines `COMMANDS`, the functions that are kinds of `cachecast export`."""
+    """Each is a kind of `cachecast export`."""
 
-    def load(self, modules: Sequence[str]) -> list[ModuleType]:
-        return [import_module(f"{self.package}.{module}") for module in modules]
+    def load(self, functions: Iterable[str]) -> list[Callable[..., Any]]:
+        return [resolve_name(f"{self.package}.{function}") for function in functions]
 
     @property
     def qualified_stages(self) -> list[Stage]:

@@ -1,8 +1,8 @@
 import pytest
 import yaml
 
+from cachecast.config import CONF
 from cachecast.config.defaults import default_yaml
-from cachecast.config.files import CONF
 from cachecast.config.group import in_entries
 from cachecast.config.load import load_settings
 from cachecast.config.settings import Settings

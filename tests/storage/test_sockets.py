@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from cachecast.storage.sockets import with_unix_sockets
+from cachecast.storage.launch import with_unix_sockets
 
 ENABLED = "spark.python.unix.domain.socket.enabled"
 FOLDER = "spark.python.unix.domain.socket.dir"

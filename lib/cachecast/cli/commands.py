@@ -22,9 +22,8 @@ _export = typer.Typer(
     subcommand_metavar="KIND",
 )
 app.add_typer(_export, name="export")
-for _module in (module for study in STUDIES for module in study.load(study.exports)):
-    for _command in _module.COMMANDS:
-        _export.command()(_command)
+for _command in (command for study in STUDIES for command in study.load(study.exports)):
+    _export.command()(_command)
 
 _LOGS = typer.Option(metavar="PATH...", help="Log files, folders, globs or Delta tables.")
 Out = Annotated[str, typer.Option(metavar="DIR", help="The output folder.")]

@@ -5,7 +5,8 @@ from pathlib import Path
 import typer
 
 from cachecast.errors import InputError
-from cachecast.ingest.synthetic import write_documents, write_log
+from cachecast.ingest.synthetic.documents import write_documents
+from cachecast.ingest.synthetic.log import write_log
 from cachecast.storage import files
 
 _DEMO_SEARCHES = 100_000

@@ -1,12 +1,15 @@
-"""Send what Spark and its libraries print to a file."""
+"""Send what Spark and its libraries print to a file, and put their failures in one line."""
 
 import os
+import re
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 from rich.console import Console
+
+_JAVA_CAUSE = re.compile(r"^(?:Caused by)?: (?:\w+\.)+(.*\S)", re.MULTILINE)
 
 
 @contextmanager
@@ -34,3 +37,13 @@ def _point(targets: dict[int, int]) -> None:
     sys.stderr.flush()
     for descriptor, target in targets.items():
         os.dup2(target, descriptor)
+
+
+def describe(error: Exception, log: str) -> str:
+    """An error from the JVM opens with the name of a call. Its cause is the last of the chain below."""
+    text = f"{type(error).__name__}: {str(error).strip()}"
+    causes = _JAVA_CAUSE.findall(text) if text.startswith("Py4J") else []
+    cause = causes[-1] if causes else text.splitlines()[0]
+    return (
+        f"{cause.rstrip('.: ')}. The details are in {log}. Run the command again to resume from this stage."
+    )

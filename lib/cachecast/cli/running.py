@@ -11,8 +11,7 @@ import typer
 from rich.console import Console
 from rich.text import Text
 
-from cachecast.cli.failure import describe
-from cachecast.cli.noise import noise_to
+from cachecast.cli.noise import describe, noise_to
 from cachecast.config.settings import Settings
 from cachecast.errors import InputError
 from cachecast.ingest.tables import LOG_ROWS

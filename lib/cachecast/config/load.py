@@ -8,7 +8,7 @@ from typing import Any
 import yaml
 from pydantic import ValidationError
 
-from cachecast.config.files import CONF
+from cachecast.config import CONF
 from cachecast.config.group import SettingsGroup
 from cachecast.config.settings import Settings
 from cachecast.errors import InputError

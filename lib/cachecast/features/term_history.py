@@ -13,15 +13,8 @@ from numpy.typing import NDArray
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from cachecast.features.blocks import (
-    BEFORE_THE_LOG,
-    Batches,
-    Partitioning,
-    RecordKind,
-    Records,
-    read_chunks,
-    records_of,
-)
+from cachecast.features import blocks
+from cachecast.features.blocks import Batches, Partitioning, RecordKind, Records
 from cachecast.features.counters import WindowCounter
 from cachecast.features.tables import WINDOW_SECONDS
 from cachecast.features.words import Words
@@ -45,9 +38,10 @@ def select_inputs(events: DataFrame) -> DataFrame:
 def pack_lengths(batches: Batches, partitioning: Partitioning) -> Iterator[pa.RecordBatch]:
     """Send each term and its length ahead of the log. Every term of the log must be there."""
     for batch in batches:
-        seq, terms = np.full(len(batch), BEFORE_THE_LOG), _hash_terms(batch["term"].to_pylist())
+        seq, terms = np.full(len(batch), blocks.BEFORE_THE_LOG), _hash_terms(batch["term"].to_pylist())
         yield partitioning.by_term(
-            RecordKind.LIST_LENGTH, records_of(_LIST_LENGTH, seq=seq, term=terms, length=batch["length"])
+            RecordKind.LIST_LENGTH,
+            blocks.records_of(_LIST_LENGTH, seq=seq, term=terms, length=batch["length"]),
         )
 
 
@@ -56,12 +50,12 @@ def pack_uses(batches: Batches, partitioning: Partitioning, stemmer: str | None)
         rows, terms = _distinct_terms(batch["query"], stemmer)
         seq, micros = (batch[name].to_numpy()[rows] for name in ("seq", "micros"))
         yield partitioning.by_term(
-            RecordKind.TERM_USE, records_of(_TERM_USE, seq=seq, term=terms, micros=micros)
+            RecordKind.TERM_USE, blocks.records_of(_TERM_USE, seq=seq, term=terms, micros=micros)
         )
 
 
 def follow_terms(batches: Batches, partitioning: Partitioning) -> Iterator[pa.RecordBatch]:
-    chunks = read_chunks(batches)
+    chunks = blocks.read_chunks(batches)
     if (first := next(chunks, None)) is None:
         return
     lists = first.records(RecordKind.LIST_LENGTH, _LIST_LENGTH)
@@ -74,13 +68,13 @@ def follow_terms(batches: Batches, partitioning: Partitioning) -> Iterator[pa.Re
         terms, micros = positions.get_indexer(uses["term"]), uses["micros"].copy()
         _require(terms.min() >= 0)
         counts = {span: counter.count(terms, micros) for span, counter in counters.items()}
-        history = records_of(TERM_HISTORY, seq=uses["seq"], length=lengths[terms], **counts)
+        history = blocks.records_of(TERM_HISTORY, seq=uses["seq"], length=lengths[terms], **counts)
         yield partitioning.by_time(RecordKind.TERM_HISTORY, history)
 
 
 def summarize_terms(history: Records, seq: NDArray[np.int64]) -> dict[str, NDArray[np.float64]]:
     """The term features of the searches `seq`, from their records in order. NaN for one with no terms."""
-    starts = np.flatnonzero(np.diff(history["seq"], prepend=BEFORE_THE_LOG))
+    starts = np.flatnonzero(np.diff(history["seq"], prepend=blocks.BEFORE_THE_LOG))
     rows, sizes = np.searchsorted(seq, history["seq"][starts]), np.diff(starts, append=len(history))
     features = {}
     for field, name in _FEATURE_NAMES.items():

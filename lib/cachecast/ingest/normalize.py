@@ -21,10 +21,6 @@ class _WordCharacters(dict[int, int]):
 _WORD_CHARACTERS = _WordCharacters()
 
 
-def _exact(query: str) -> str:
-    return query
-
-
 def _basic(query: str) -> str:
     return " ".join(query.lower().split())
 
@@ -36,7 +32,7 @@ def _bag_of_words(query: str) -> str:
 
 
 def normalizer(form: Form) -> Callable[[str], str]:
-    return {"exact": _exact, "basic": _basic, "bag_of_words": _bag_of_words}[form]
+    return {"exact": str, "basic": _basic, "bag_of_words": _bag_of_words}[form]
 
 
 def query_form(settings: Settings) -> Callable[[str], str]:

@@ -6,9 +6,10 @@ from typing import Any
 from cachecast.config.settings import STUDY_NAMES
 from cachecast.context import Context
 from cachecast.report.advice import section as recommendation
-from cachecast.report.advice.choices import advise
-from cachecast.report.advice.gathering import engine_rules, evidence_of, today_of
+from cachecast.report.advice.choices import Today, advise
+from cachecast.report.advice.evidence import Evidence
 from cachecast.report.advice.recommendations import recommendation_rows
+from cachecast.report.advice.section import engine_rules
 from cachecast.report.model import Section
 from cachecast.report.sections import checks, features, history, traffic
 from cachecast.storage.folder import FORMAT_VERSION
@@ -38,16 +39,19 @@ class Contents:
 
 
 def contents_of(context: Context) -> Contents:
-    evidence = evidence_of(context)
-    advice = advise(evidence, today_of(context)) if evidence else None
+    evidence, settings = evidence_of(context), context.settings
+    today = Today(settings.baseline.policy, context.todays_capacity, settings.report.min_gain_per_doubling)
+    advice = advise(evidence, today) if evidence else None
     rows = recommendation_rows(advice, bool(engine_rules(context))) if advice else []
     sections = [recommendation.build(context, evidence, advice)]
     studies = sorted(STUDIES, key=lambda study: STUDY_NAMES.index(study.name))
-    for module in (module for study in studies if evidence for module in study.load(study.advice_sections)):
-        sections += module.build(context, evidence, advice)
-    modules = [module for study in studies for module in study.load(study.sections)]
-    for module in (traffic, *modules, features, checks):
-        sections += module.build(context)
+    for build in (build for study in studies if evidence for build in study.load(study.advice_sections)):
+        sections += build(context, evidence, advice)
+    sections += traffic.build(context)
+    for study in studies:
+        for build in study.load(name for name, stage in study.sections.items() if context.ran(stage)):
+            sections += build(context)
+    sections += [*features.build(context), *checks.build(context)]
     sections += history.build(context, evidence, rows)
     return Contents(context.run_id, sections, _notes(context), rows)
 
@@ -57,3 +61,10 @@ def _notes(context: Context) -> list[str]:
     notes = [note for record in records for note in (*record.notes, record.skipped) if note]
     public = {finding["message"]: checks.public_message(finding, context) for finding in findings}
     return list(dict.fromkeys(public.get(note, note) for note in (*notes, *context.notes)))
+
+
+def evidence_of(context: Context) -> Evidence | None:
+    """What the studies offer, or None if the run replayed no result cache."""
+    offers = [offer(context) for study in STUDIES for offer in study.load(study.evidence)]
+    offered = {name: value for offer in offers for name, value in offer.items()}
+    return Evidence(**offered) if "metrics" in offered else None

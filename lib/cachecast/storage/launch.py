@@ -1,14 +1,17 @@
 """What a new JVM starts with: its Java, where it runs, its memory, and where Delta comes from."""
 
+import atexit
 import os
 import re
 import shutil
+import socket
 import subprocess
+import tempfile
 from pathlib import Path
 
 from pyspark.find_spark_home import _find_spark_home
 
-from cachecast.config.files import CONF
+from cachecast.config import CONF
 from cachecast.errors import InputError
 from cachecast.storage.settings import Spark
 
@@ -25,6 +28,9 @@ _GET_JAVA = (
     f"Install Java {_OLDEST_JAVA} or later (apt install openjdk-17-jre-headless, or brew install "
     "openjdk@17), and put it on PATH or point JAVA_HOME at it."
 )
+_ENABLED = "spark.python.unix.domain.socket.enabled"
+_FOLDER = "spark.python.unix.domain.socket.dir"
+_LONG_NAME = "s" * 47  # Longer than Spark's own. A socket's whole path is limited to about 100 bytes.
 
 
 def launch_properties(settings: Spark, *, small: bool = False) -> Properties:
@@ -100,3 +106,19 @@ def check_java() -> None:
         raise InputError(f"Spark needs Java, and {java} does not run. {_GET_JAVA}")
     if int(version[1]) < _OLDEST_JAVA:
         raise InputError(f"{java} is Java {version[1]}, which is too old for Spark. {_GET_JAVA}")
+
+
+def with_unix_sockets(properties: dict[str, str]) -> dict[str, str]:
+    """Under long streams of Arrow batches, TCP over loopback can stall until the kernel aborts it, which ends
+    a local run. Nothing changes on a cluster, if the user has chosen, or if no socket can be made."""
+    if properties["spark.master"].partition("[")[0] != "local" or {_ENABLED, _FOLDER} & properties.keys():
+        return properties
+    # Spark asks for no secret on these sockets, so their folder is one that only this user can enter.
+    folder = tempfile.mkdtemp(prefix="cachecast-")
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    try:
+        with socket.socket(socket.AF_UNIX) as trial:
+            trial.bind(str(Path(folder, _LONG_NAME)))
+    except OSError:
+        return properties
+    return properties | {_ENABLED: "true", _FOLDER: folder}

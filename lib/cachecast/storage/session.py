@@ -9,9 +9,14 @@ from pyspark.sql import SparkSession
 
 from cachecast.errors import InputError
 from cachecast.storage import hadoop
-from cachecast.storage.launch import Properties, check_java, given_properties, launch_properties
+from cachecast.storage.launch import (
+    Properties,
+    check_java,
+    given_properties,
+    launch_properties,
+    with_unix_sockets,
+)
 from cachecast.storage.settings import Spark
-from cachecast.storage.sockets import with_unix_sockets
 
 _REQUIRED = {
     "spark.sql.session.timeZone": "UTC",

@@ -1,7 +1,8 @@
 import pandas as pd
 import pytest
 
-from cachecast.ingest.synthetic import write_documents, write_log
+from cachecast.ingest.synthetic.documents import write_documents
+from cachecast.ingest.synthetic.log import write_log
 
 SEARCHES = 100_000
 

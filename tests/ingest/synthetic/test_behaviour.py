@@ -7,7 +7,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from benchmarks.synthetic_fit import log_statistics, repeat_statistics
-from cachecast.ingest.synthetic import write_log
+from cachecast.ingest.synthetic.log import write_log
 from cachecast.ingest.synthetic.spelling import spell
 from cachecast.ingest.synthetic.vocabulary import TOPICS, collocate, implied, word_at
 

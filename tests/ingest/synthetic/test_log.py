@@ -6,7 +6,9 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from cachecast.ingest.synthetic import behaviour, write_documents, write_log
+from cachecast.ingest.synthetic import behaviour
+from cachecast.ingest.synthetic.documents import write_documents
+from cachecast.ingest.synthetic.log import write_log
 
 
 @pytest.mark.parametrize("searches", [1, 2, 31])

@@ -4,7 +4,8 @@ import pyarrow as pa
 import pytest
 
 from cachecast.errors import InputError
-from cachecast.ingest.synthetic import write_documents, write_log
+from cachecast.ingest.synthetic.documents import write_documents
+from cachecast.ingest.synthetic.log import write_log
 from cachecast.ingest.synthetic.output import write_parquet
 
 

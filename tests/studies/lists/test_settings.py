@@ -3,8 +3,9 @@ import pytest
 from cachecast.config.group import all_in_bytes
 from cachecast.config.load import load_settings
 from cachecast.errors import InputError
+from cachecast.ingest.reading import layout_of
 from cachecast.studies.lists.slices import Slices
-from cachecast.studies.projections.replay import candidates, layout_of
+from cachecast.studies.projections.replay import candidates
 from tests.studies.policies import LISTS, PROJECTIONS
 
 

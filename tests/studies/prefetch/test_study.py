@@ -7,7 +7,7 @@ import pytest
 from pyspark.sql import functions as F
 
 from cachecast.config.load import load_settings
-from cachecast.ingest.synthetic import write_log
+from cachecast.ingest.synthetic.log import write_log
 from cachecast.studies.prefetch.models import fit_gap_model, fit_hazard_model
 from tests.running import read_table, run_stages
 from tests.studies.policies import STRATEGIES

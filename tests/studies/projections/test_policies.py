@@ -9,7 +9,7 @@ from cachecast.config.replay import ResponseTime
 from cachecast.studies.projections.policies.greedy import select
 from cachecast.studies.projections.policies.store import COVERED
 from cachecast.studies.projections.policies.trace import ItemFormat
-from cachecast.studies.projections.tally import tally, tally_disk
+from cachecast.studies.projections.replay import tally, tally_disk
 from tests.studies.lists.references import lru
 from tests.studies.policies import PROJECTIONS
 from tests.studies.projections import references

@@ -1,7 +1,7 @@
 from hypothesis import given
 
+from cachecast.studies.result.lru_curve import stack_distances
 from cachecast.studies.result.policies import lru
-from cachecast.studies.result.stack_distances import stack_distances
 from tests.sim.traces import capacities, make_trace, traces
 
 

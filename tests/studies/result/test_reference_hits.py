@@ -4,7 +4,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from cachecast.ingest.normalize import normalizer
-from cachecast.studies.result.stack_distances import stack_distances
+from cachecast.studies.result.lru_curve import stack_distances
 from tests.sim.traces import make_trace
 from tests.studies.policies import RESULT
 

@@ -2,9 +2,9 @@ import pytest
 
 from cachecast.errors import InputError
 from cachecast.storage.frames import frame_of, rows_of
+from cachecast.studies.topics.modelling.assignment import vote
 from cachecast.studies.topics.modelling.pairs import Pairing, clicked_pages
 from cachecast.studies.topics.modelling.source import LinkCounts, choose_source, count_links
-from cachecast.studies.topics.modelling.vote import vote
 from cachecast.studies.topics.modelling.words import history_queries
 from cachecast.studies.topics.settings import Topics
 from tests.studies.topics.logs import events_of

@@ -11,7 +11,8 @@ from sklearn.metrics import normalized_mutual_info_score
 from cachecast.config.settings import Settings
 from cachecast.errors import InputError
 from cachecast.index.tables import QUERY_TERMS
-from cachecast.ingest.synthetic import write_documents, write_log
+from cachecast.ingest.synthetic.documents import write_documents
+from cachecast.ingest.synthetic.log import write_log
 from cachecast.ingest.tables import EVENTS
 from cachecast.report.page import render_page
 from cachecast.storage.frames import frame_of
@@ -19,8 +20,7 @@ from cachecast.studies.registry import policies_of
 from cachecast.studies.result.measuring import study_policies
 from cachecast.studies.topics import replay_stage as topic_stage
 from cachecast.studies.topics import topics_stage as stage
-from cachecast.studies.topics.costs import MISS_US, with_miss_times
-from cachecast.studies.topics.gains import gain_rows
+from cachecast.studies.topics.gains import MISS_US, gain_rows, with_miss_times
 from cachecast.studies.topics.report import section as topics
 from tests.index.stages import run
 from tests.sim.traces import make_trace

@@ -1,6 +1,6 @@
 import pytest
 
-from cachecast.config.files import CONF
+from cachecast.config import CONF
 from cachecast.config.load import load_settings
 from cachecast.errors import InputError
 from cachecast.pipeline.plan import plan

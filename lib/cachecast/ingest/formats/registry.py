@@ -1,32 +1,23 @@
-"""The formats of log, in the order in which they are tried."""
+"""The formats of log, as `module.constant`, in the order in which they are tried."""
 
-from cachecast.ingest.formats import (
-    access_log,
-    aol,
-    delimited_text,
-    excite,
-    jsonl,
-    parquet,
-    slow_log,
-    sogou,
-    solr,
-    ubi,
-    xlsx,
-)
+from pkgutil import resolve_name
 
-FORMATS = (
-    parquet.FORMAT,
-    parquet.DELTA,
-    xlsx.FORMAT,
-    slow_log.ELASTICSEARCH,
-    ubi.FORMAT,
-    jsonl.FORMAT,
-    access_log.FORMAT,
-    slow_log.OPENSEARCH,
-    solr.FORMAT,
-    sogou.FORMAT,
-    excite.FORMAT,
-    aol.FORMAT,
-    delimited_text.TSV,
-    delimited_text.CSV,
+from cachecast.ingest.format import LogFormat
+
+_NAMES = (
+    "parquet.FORMAT",
+    "parquet.DELTA",
+    "xlsx.FORMAT",
+    "slow_log.ELASTICSEARCH",
+    "ubi.FORMAT",
+    "jsonl.FORMAT",
+    "access_log.FORMAT",
+    "slow_log.OPENSEARCH",
+    "solr.FORMAT",
+    "sogou.FORMAT",
+    "excite.FORMAT",
+    "aol.FORMAT",
+    "delimited_text.TSV",  # These two take what no other format does, so they stay last.
+    "delimited_text.CSV",
 )
+FORMATS: list[LogFormat] = [resolve_name(f"cachecast.ingest.formats.{name}") for name in _NAMES]

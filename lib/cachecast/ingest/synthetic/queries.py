@@ -7,17 +7,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from cachecast.compiled import kernel
+from cachecast.ingest.synthetic import vocabulary
 from cachecast.ingest.synthetic.draws import derive, helper, power_rank, uniform
 from cachecast.ingest.synthetic.spelling import spell
-from cachecast.ingest.synthetic.vocabulary import (
-    GROUPS,
-    TOPICS,
-    group_of,
-    implied,
-    next_word,
-    topic_word,
-    word_at,
-)
 
 Query = tuple[int, int, int]
 
@@ -33,7 +25,7 @@ TOPIC_SALT, LEAD_SALT, LENGTH_SALT, WORDS_SALT, FOLLOW_UP_SALT = range(5)
 
 @helper
 def topic_of(key: int) -> int:
-    return power_rank(uniform(key, TOPIC_SALT), 0.5, 1.0, float(TOPICS))
+    return power_rank(uniform(key, TOPIC_SALT), 0.5, 1.0, float(vocabulary.TOPICS))
 
 
 @helper
@@ -42,8 +34,8 @@ def ranked_query(key: int, rank: int) -> Query:
     topic = topic_of(key)
     length = 1 + _extra_words(key, min(0.5 + 0.18 * math.log1p(rank), 3.1))
     if length == 1:
-        return key, word_at(topic, rank // 2 % NAMES), length
-    return key, topic_word(topic, uniform(key, LEAD_SALT)), length
+        return key, vocabulary.word_at(topic, rank // 2 % NAMES), length
+    return key, vocabulary.topic_word(topic, uniform(key, LEAD_SALT)), length
 
 
 @helper
@@ -57,7 +49,7 @@ def follow_up(parent_key: int, parent_lead: int, quantile: float) -> Query:
     """Keep a query's lead word or move to the word it implies. Some follow-ups are usual, most rare."""
     variant = power_rank(quantile, 1.1, 1.0, 1e6)
     key = derive(parent_key, FOLLOW_UP_SALT + variant)
-    lead = implied(parent_lead) if uniform(key, LEAD_SALT) < IMPLIED_SHARE else parent_lead
+    lead = vocabulary.implied(parent_lead) if uniform(key, LEAD_SALT) < IMPLIED_SHARE else parent_lead
     return key, lead, 2 + _extra_words(key, 2.2)
 
 
@@ -78,9 +70,11 @@ def query_words(keys: np.ndarray, leads: np.ndarray, offsets: np.ndarray) -> np.
         words[first] = leads[row]
         draws = derive(keys[row], WORDS_SALT)
         for index in range(first + 1, offsets[row + 1]):
-            word = next_word(derive(draws, index - first), group_of(leads[row]), words[index - 1])
+            word = vocabulary.next_word(
+                derive(draws, index - first), vocabulary.group_of(leads[row]), words[index - 1]
+            )
             while _holds(words, first, index, word):
-                word += 4 * GROUPS  # Four ranks on, past the words that it is paired with.
+                word += 4 * vocabulary.GROUPS  # Four ranks on, past the words that it is paired with.
             words[index] = word
     return words
 

@@ -7,10 +7,9 @@ from cachecast.context import Context
 from cachecast.report.advice import words
 from cachecast.report.advice.choices import Advice, Choice
 from cachecast.report.advice.evidence import Evidence
-from cachecast.report.advice.gathering import engine_rules
 from cachecast.report.advice.recommendations import recommendation_rows
 from cachecast.report.by_size import byte_size
-from cachecast.report.model import Section, Table, Tile, percent
+from cachecast.report.model import Section, Table, Tile, listed, percent
 
 _TITLE = "Recommendation"
 _CHOICES = {"overall": "Best overall", "no_model": "Best with no model", "same_size": "Best at today's size"}
@@ -121,3 +120,15 @@ def _rivals(best: Choice) -> Table:
     title = f"The lead of {best.cache.name} over each other policy"
     caption = f"At {best.cache.capacity:,} entries. A lead whose 95% interval includes zero is a tie."
     return Table(title, ["Policy", "Lead in the test phase"], rows, text_columns=2, caption=caption)
+
+
+def engine_rules(context: Context) -> str:
+    """The expiry and flushes that every result cache was replayed under, in words; empty if none."""
+    engine = context.settings.engine
+    warmed = f"{engine.autowarm} of the" if isinstance(engine.autowarm, str) else f"{engine.autowarm:,}"
+    rules = {
+        f"a TTL of {engine.ttl}": engine.ttl,
+        f"a flush every {engine.flush_every}": engine.flush_every,
+        f"warming {warmed} entries again after each, which counts as backend load": engine.autowarm,
+    }
+    return listed([words for words, value in rules.items() if value]) if engine.is_set else ""

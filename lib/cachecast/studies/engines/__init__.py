@@ -3,4 +3,4 @@
 from cachecast.study import Stage, Study
 
 _STAGES = [Stage("engine", "Vary commits, TTLs and query forms", "stage", ("replay",), study="result")]
-STUDY = Study(__name__, "result", _STAGES, sections=["report"], exports=["exports"])
+STUDY = Study(__name__, "result", _STAGES, {"report:build": "engine"}, exports=["exports:solr"])

@@ -22,8 +22,6 @@ _QUOTED_SECONDS = 600
 
 def build(context: Context) -> Iterator[Section]:
     rows = context.saved_rows(ENGINE_METRICS)
-    if not rows:
-        return
     capacity, policy = _shown_cache(context, rows)
     sampled = list(_sampling(context, rows))
     yield _freshness(context, [row for row in rows if row["capacity"] == capacity], policy, sampled)

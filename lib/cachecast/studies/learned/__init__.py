@@ -23,4 +23,7 @@ _STAGES = [
         study="learned",
     ),
 ]
-STUDY = Study(__name__, "learned", _STAGES, sections=["report"], evidence=["report"], exports=["exports"])
+_SECTIONS = {"report:models": "learned", "report:response_time": "response_time"}
+STUDY = Study(
+    __name__, "learned", _STAGES, _SECTIONS, evidence=["report:evidence"], exports=["exports:model"]
+)

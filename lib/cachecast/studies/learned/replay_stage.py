@@ -8,17 +8,11 @@ from pyspark.sql import functions as F
 from cachecast.context import Context, Summary
 from cachecast.features.tables import FEATURES
 from cachecast.sim import Policy
-from cachecast.studies.learned import assessment
+from cachecast.studies.learned import assessment, tables
 from cachecast.studies.learned.models import ResultModels
 from cachecast.studies.learned.policies import POLICIES
 from cachecast.studies.learned.policies.hazard import HIT_DENSITY
 from cachecast.studies.learned.score_stage import TUNING_HIT_DENSITY
-from cachecast.studies.learned.tables import (
-    FEATURE_IMPORTANCE,
-    LEARNED_SCORES,
-    MODEL_CALIBRATION,
-    MODEL_QUALITY,
-)
 from cachecast.studies.result.shared import study_policies
 
 
@@ -38,7 +32,7 @@ def run(context: Context) -> Summary:
 
 def replayed(context: Context, phase: str = "test") -> tuple[Sequence[Policy], DataFrame]:
     """The policies, and every search with the scores that they may use when `phase` is measured."""
-    scores = context.tables.read(LEARNED_SCORES)
+    scores = context.tables.read(tables.LEARNED_SCORES)
     if phase == "validation":
         scores = scores.withColumn(HIT_DENSITY, F.col(TUNING_HIT_DENSITY))
     return list(POLICIES.load(context.settings).values()), scores
@@ -49,6 +43,6 @@ def _record_models(context: Context) -> None:
     features, seed = context.tables.read(FEATURES), context.settings.models.seed
     searches = assessment.validation_sample(features, models, phases, seed)
     quality, calibration = assessment.assess(models, searches, phases.test)
-    context.save(FEATURE_IMPORTANCE, assessment.importance_rows(models), study="learned")
-    context.save(MODEL_QUALITY, quality, study="learned")
-    context.save(MODEL_CALIBRATION, calibration, study="learned")
+    context.save(tables.FEATURE_IMPORTANCE, assessment.importance_rows(models), study="learned")
+    context.save(tables.MODEL_QUALITY, quality, study="learned")
+    context.save(tables.MODEL_CALIBRATION, calibration, study="learned")

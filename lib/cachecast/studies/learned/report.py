@@ -9,12 +9,7 @@ from cachecast.report.glossary import policy_label
 from cachecast.report.model import Chart, Section, Series, Table, grouped, percent
 from cachecast.sim import Cache
 from cachecast.storage.schema import Row
-from cachecast.studies.learned.tables import (
-    FEATURE_IMPORTANCE,
-    MODEL_CALIBRATION,
-    MODEL_QUALITY,
-    RESPONSE_TIME_METRICS,
-)
+from cachecast.studies.learned import tables
 from cachecast.studies.result.shared import RESULT_CACHE_METRICS
 
 _ABOUT = "These policies ask a model trained on your log when each query will come back."
@@ -33,35 +28,28 @@ _LIST_LENGTHS = {
 }
 
 
-def build(context: Context) -> Iterator[Section]:
-    if context.ran("learned"):
-        yield _models(context)
-    if context.ran("response_time"):
-        yield _response_time(context)
-
-
 def evidence(context: Context) -> dict[str, Any]:
     """Response times with the largest list cache, which leaves a result cache least to save."""
-    times = context.saved_rows(RESPONSE_TIME_METRICS)
+    times = context.saved_rows(tables.RESPONSE_TIME_METRICS)
     share = max((row["list_cache_share"] for row in times), default=None)
     times = [row for row in times if row["list_cache_share"] == share]
     response_ms = {Cache.of(row): row["response_ms"] for row in times}
     return {"response_ms": response_ms, "uncached_ms": times[0]["uncached_ms"] if times else None}
 
 
-def _models(context: Context) -> Section:
-    quality = context.saved_rows(MODEL_QUALITY)
+def models(context: Context) -> Iterator[Section]:
+    quality = context.saved_rows(tables.MODEL_QUALITY)
     quality.sort(key=lambda row: (row["model"], row["max_age"] or 0, row["metric"]))
-    importance = context.saved_rows(FEATURE_IMPORTANCE)
+    importance = context.saved_rows(tables.FEATURE_IMPORTANCE)
     shares = gap_closed(context.saved_rows(RESULT_CACHE_METRICS))
     blocks: list[Table | Chart] = [
         _gap_table(shares, context.capacities),
         _quality_table(quality),
-        _calibration_chart(context.saved_rows(MODEL_CALIBRATION)),
+        _calibration_chart(context.saved_rows(tables.MODEL_CALIBRATION)),
         *_importance_chart(importance),
         _importance_table(importance),
     ]
-    return Section("Learned result caches", [*_lead(shares), _ABOUT], blocks, {"model_quality": quality})
+    yield Section("Learned result caches", [*_lead(shares), _ABOUT], blocks, {"model_quality": quality})
 
 
 def gap_closed(metrics: list[Row]) -> dict[str, list[float | None]]:
@@ -168,12 +156,12 @@ def _title(model: str) -> str:
     return _MODEL_TITLES[model.removesuffix("_tuning")]
 
 
-def _response_time(context: Context) -> Section:
-    rows = context.saved_rows(RESPONSE_TIME_METRICS)
+def response_time(context: Context) -> Iterator[Section]:
+    rows = context.saved_rows(tables.RESPONSE_TIME_METRICS)
     rows.sort(key=itemgetter("list_cache_share", "is_oracle", "policy", "admission", "capacity"))
     quoted = rows[-1]
     by_share = grouped(rows, itemgetter("list_cache_share")).values()
-    return Section(
+    yield Section(
         "Response time of the result caches",
         [
             f"With no result cache and {_list_cache(quoted)}, a search would take "

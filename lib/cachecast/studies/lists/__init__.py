@@ -14,4 +14,5 @@ _STAGES = [
         study="lists",
     ),
 ]
-STUDY = Study(__name__, "lists", _STAGES, sections=["report.list_caches", "report.memory_split"])
+_SECTIONS = {"report:list_caches": "list_caches", "report:memory_split": "memory_split"}
+STUDY = Study(__name__, "lists", _STAGES, _SECTIONS)

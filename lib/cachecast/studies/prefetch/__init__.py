@@ -14,4 +14,5 @@ _STAGES = [
         "simulate_prefetch", "Simulate prefetching", "simulate_stage", ("predict_arrivals",), study="prefetch"
     ),
 ]
-STUDY = Study(__name__, "prefetch", _STAGES, sections=["report.strategies"], exports=["exports"])
+_SECTIONS = {"report.strategies:build": "simulate_prefetch"}
+STUDY = Study(__name__, "prefetch", _STAGES, _SECTIONS, exports=["exports:prefetch"])

@@ -8,18 +8,11 @@ from pyspark.sql import functions as F
 from cachecast.context import Context, Skip, Summary
 from cachecast.storage.frames import cached
 from cachecast.storage.schema import Row
-from cachecast.studies.prefetch import ttl
+from cachecast.studies.prefetch import tables, ttl
 from cachecast.studies.prefetch.arrivals_stage import chosen_strategies
 from cachecast.studies.prefetch.grid import simulate_grid
 from cachecast.studies.prefetch.simulator.site import HOUR
 from cachecast.studies.prefetch.sites import Sites
-from cachecast.studies.prefetch.tables import (
-    PREFETCH_HOURLY,
-    PREFETCH_METRICS,
-    PREFETCH_TRACE,
-    PREFETCH_TRAFFIC,
-    PREFETCH_TTL,
-)
 from cachecast.studies.prefetch.timeline import timeline_of
 
 _SLOWEST_REAL_SERVICE_MS = 1_000
@@ -29,7 +22,7 @@ _NEARLY_A_DAY = 23 * HOUR
 
 def run(context: Context) -> Summary:
     settings, arrivals = context.settings.prefetch, context.summary("predict_arrivals")
-    trace = context.tables.read(PREFETCH_TRACE)
+    trace = context.tables.read(tables.PREFETCH_TRACE)
     strategies = [each for each in chosen_strategies(context.settings) if {*each.needs} <= {*trace.columns}]
     if not strategies:
         raise Skip("The prefetching study was skipped: no model could be trained for the chosen strategies.")
@@ -45,12 +38,12 @@ def run(context: Context) -> Summary:
 
     is_measured = arrivals["service_time"] == "latency" and settings.nodes is not None
     marks = {"is_thin": bool(thinness), "is_modelled": context.is_synthetic or not is_measured}
-    context.save(PREFETCH_TRAFFIC, ttl.traffic_rows(sites, load))
-    context.save(PREFETCH_TTL, [row | marks for row in compared])
+    context.save(tables.PREFETCH_TRAFFIC, ttl.traffic_rows(sites, load))
+    context.save(tables.PREFETCH_TTL, [row | marks for row in compared])
     labels = marks | {"service_time": arrivals["service_time"], "partitions": count}
     with cached(simulate_grid(sites, trace, strategies, labels).repartition(1)) as rows:
-        context.save(PREFETCH_HOURLY, rows.where(F.col("hour").isNotNull()))
-        context.save(PREFETCH_METRICS, rows.where(F.col("hour").isNull()).drop("hour"))
+        context.save(tables.PREFETCH_HOURLY, rows.where(F.col("hour").isNotNull()))
+        context.save(tables.PREFETCH_METRICS, rows.where(F.col("hour").isNull()).drop("hour"))
     return {"backends": sites.backends, "timeline": asdict(sites.timeline), "thinness": thinness}
 
 

@@ -19,4 +19,5 @@ _STAGES = [
         study="projections",
     ),
 ]
-STUDY = Study(__name__, "projections", _STAGES, sections=["report.projection_caches", "report.three_level"])
+_SECTIONS = {"report:projection_caches": "projection_caches", "report:three_level": "projection_caches"}
+STUDY = Study(__name__, "projections", _STAGES, _SECTIONS)

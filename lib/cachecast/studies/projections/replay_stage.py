@@ -14,16 +14,11 @@ from cachecast.sim.tuning import chosen, tune
 from cachecast.storage.schema import Row
 from cachecast.studies.lists.shared import Totals, Workload, describe, open_workload, ratio
 from cachecast.studies.projections import replay as projection_replay
+from cachecast.studies.projections import tables
 from cachecast.studies.projections.intersections import PAIR, pairs_in
 from cachecast.studies.projections.intersections_stage import estimator_of
 from cachecast.studies.projections.policies import POLICIES
 from cachecast.studies.projections.replay import NO_PROJECTIONS, Stack
-from cachecast.studies.projections.tables import (
-    PAIR_INTERSECTIONS,
-    PROJECTION_METRICS,
-    PROJECTION_QUERY_LENGTHS,
-    THREE_LEVEL_METRICS,
-)
 from cachecast.studies.result.shared import ResultLevel
 
 
@@ -50,9 +45,9 @@ def run(context: Context) -> Summary:
     untimed, timed = (
         above | workload.marks(timed=timed, estimated=method != "counted") for timed in (False, True)
     )
-    context.save(PROJECTION_METRICS, [row | untimed for row in metrics])
-    context.save(PROJECTION_QUERY_LENGTHS, [row | untimed for row in lengths])
-    context.save(THREE_LEVEL_METRICS, [row | timed for row in together])
+    context.save(tables.PROJECTION_METRICS, [row | untimed for row in metrics])
+    context.save(tables.PROJECTION_QUERY_LENGTHS, [row | untimed for row in lengths])
+    context.save(tables.THREE_LEVEL_METRICS, [row | timed for row in together])
     return {"touched_bytes": workload.touched_bytes}
 
 
@@ -98,7 +93,7 @@ def _measure(workload: Workload, top: ResultLevel, phase: str, stacks: Sequence[
     prepare = partial(
         projection_replay.prepare,
         origin=slices.measured.start,
-        layout=projection_replay.layout_of(settings),
+        item_format=projection_replay.item_format_of(settings),
         costs=workload.costs,
         estimate=partial(
             estimator_of(workload.context).of_searches, max_terms=settings.intersections.max_terms
@@ -156,7 +151,7 @@ def _levels_row(name: str, stack: Stack, totals: Totals, uncached: Totals, workl
 
 def _add_intersections(context: Context, queries: DataFrame, lists: DataFrame) -> DataFrame:
     """Only if they were counted: estimates are quicker to make again than to join."""
-    sizes = context.tables.read(PAIR_INTERSECTIONS).select(*PAIR, "intersection")
+    sizes = context.tables.read(tables.PAIR_INTERSECTIONS).select(*PAIR, "intersection")
     uses = pairs_in(lists, context.settings.intersections.max_terms).join(sizes, PAIR, "inner")
     in_order = F.sort_array(F.collect_list(F.struct("place", "intersection")))["intersection"]
     by_query = uses.groupBy("query").agg(in_order.alias("intersections"))

@@ -8,7 +8,7 @@ STUDY = Study(
     __name__,
     "result",
     _STAGES,
-    evidence=["report.evidence"],
-    advice_sections=["report.hit_rates", "report.sizing"],
-    exports=["exports"],
+    evidence=["report.evidence:evidence"],
+    advice_sections=["report.hit_rates:build", "report.sizing:build"],
+    exports=["exports:static", "exports:trace"],
 )

@@ -1,23 +1,25 @@
 """LRU's exact hits at every capacity, from one pass over each shard.
 
-Under a TTL or warming, whether a request hits depends on the capacity in more ways than its stack
-distance tells. LRU is then replayed at a ladder of capacities.
+A request hits when the cache holds the distinct keys requested since the key's previous request, itself
+included (Mattson, Gecsei, Slutz and Traiger, 1970). That is the length of the gap less the requests in it
+that were repeated since, which a Fenwick tree counts. Under a TTL or warming this does not hold, and LRU
+is replayed at a ladder of capacities.
 """
 
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from cachecast.config.settings import Settings
-from cachecast.sim import Configuration, Trace, configurations
+from cachecast.sim import Configuration, Trace, configurations, kernel, previous_use, step
 from cachecast.sim.shards import ShardedTrace
 from cachecast.sim.tasks import Counters
 from cachecast.sim.tuning import total_hits
 from cachecast.storage.frames import frame_of, with_running_total
 from cachecast.studies.result.policies import POLICIES
-from cachecast.studies.result.stack_distances import stack_distances
 
 _STEPS = "capacity bigint, gained bigint"
 _RUNGS_PER_DOUBLING = 8
@@ -54,3 +56,40 @@ def lru_curve(steps: DataFrame, requests: int) -> DataFrame:
     curve = with_running_total(steps, "hits", F.col("gained"), bucket=bucket, order=["capacity"])
     hit_rate = (F.col("hits") / requests).alias("hit_rate")
     return curve.select("capacity", F.lit(requests).cast("bigint").alias("requests"), "hits", hit_rate)
+
+
+def stack_distances(trace: Trace) -> NDArray[np.int32]:
+    """Return, per request, the smallest LRU capacity at which it hits; 0 for a key's first request."""
+    return _stack_distances(previous_use(trace))
+
+
+@kernel
+def _stack_distances(uses: NDArray[np.int32]) -> NDArray[np.int32]:
+    distances = np.zeros(len(uses), np.int32)
+    superseded = np.zeros(len(uses) + 1, np.int32)
+    repeats = 0
+    for now, previous in enumerate(uses):
+        if previous >= 0:
+            superseded_in_gap = repeats - _count_before(superseded, previous)
+            distances[now] = now - previous - superseded_in_gap
+            _mark(superseded, previous)
+            repeats += 1
+    return distances
+
+
+@step
+def _mark(tree: NDArray[np.int32], position: int) -> None:
+    node = position + 1
+    while node < len(tree):
+        tree[node] += 1
+        node += node & -node
+
+
+@step
+def _count_before(tree: NDArray[np.int32], position: int) -> int:
+    count = 0
+    node = position
+    while node > 0:
+        count += tree[node]
+        node &= node - 1
+    return count

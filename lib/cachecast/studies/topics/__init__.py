@@ -14,4 +14,6 @@ _STAGES = [
         policies=POLICIES,
     ),
 ]
-STUDY = Study(__name__, "topics", _STAGES, sections=["report.section"], exports=["exports"])
+STUDY = Study(
+    __name__, "topics", _STAGES, {"report.section:build": "replay_topics"}, exports=["exports:topics"]
+)

@@ -23,6 +23,3 @@ def solr(
     xml, about = solr_config(finished, capacity, queries, core)
     write([xml.encode()], to)
     tell(finished, about)
-
-
-COMMANDS = [solr]

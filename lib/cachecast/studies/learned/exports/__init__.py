@@ -18,6 +18,3 @@ def model(
 
     finished = open_run(out, run)
     tell(finished, write_bundle(finished, to))
-
-
-COMMANDS = [model]

@@ -12,21 +12,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cachecast.config.settings import Settings
-from cachecast.sim import (
-    STATIC_SHARES,
-    Hits,
-    Keys,
-    Params,
-    Trace,
-    by_frequency,
-    cross,
-    declare,
-    grid,
-    history_latest,
-    kernel,
-    static_dynamic_hits,
-)
+from cachecast.sim import Hits, Keys, Params, Trace, cross, declare, grid, history_latest, kernel
 from cachecast.sim.heap import Heap, holds, new_heap, pop, put
+from cachecast.sim.static import STATIC_SHARES, by_frequency, static_dynamic_hits
 from cachecast.studies.learned.policies.hit_density import STEP_AGES, Levels
 
 HIT_DENSITY = "hazard_worth"

@@ -8,18 +8,8 @@ many predictions become one: `latest` takes that of its latest search, and `mean
 import numpy as np
 
 from cachecast.config.settings import Settings
-from cachecast.sim import (
-    Hits,
-    Keys,
-    Params,
-    Trace,
-    declare,
-    grid,
-    history_counts,
-    history_latest,
-    static_hits,
-)
-from cachecast.sim.static import rank_history
+from cachecast.sim import Hits, Keys, Params, Trace, declare, grid, history_counts, history_latest
+from cachecast.sim.static import rank_history, static_hits
 from cachecast.studies.learned.policies.scores import SCORES, combined_log_gaps
 
 

@@ -21,6 +21,3 @@ def prefetch(
 
     finished = open_run(out, run)
     write_rows(finished, *prefetch_list(finished, at), to, row_format)
-
-
-COMMANDS = [prefetch]

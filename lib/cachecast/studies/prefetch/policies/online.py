@@ -12,7 +12,8 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
-from cachecast.sim import Floats, Keys, kernel, next_use_of, step
+from cachecast.sim import Floats, Keys, kernel, step
+from cachecast.sim.occurrences import next_use
 from cachecast.sim.queues import Queues, discard, drop, length, new_queues, oldest, push
 from cachecast.studies.prefetch.simulator.engine import is_idle, load_lag, load_slot
 from cachecast.studies.prefetch.simulator.memory import AHEAD, preload, upcoming
@@ -81,7 +82,7 @@ class Oracle(Online):
 
     def _expect(self, changed: Keys) -> None:
         site, entries = self._simulation.site, self._simulation.state.entries
-        future = site.seconds, site.derive(_next_searches), self._reached
+        future = site.seconds, site.derive(next_use), self._reached
         _look_ahead(changed, entries, *future, self._simulation.system.ttl, self._expected)
 
 
@@ -93,10 +94,6 @@ def _gaps(site: Site) -> NDArray[np.float32]:
     gaps = site.columns[GAP].copy()
     gaps[: len(keys)] = np.where(repeats > 0, elapsed / np.maximum(repeats, 1), np.inf)
     return np.maximum(gaps, _SHORTEST_GAP)
-
-
-def _next_searches(site: Site) -> Keys:
-    return next_use_of(site.keys, site.key_count)
 
 
 @kernel

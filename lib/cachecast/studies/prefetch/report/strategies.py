@@ -29,8 +29,6 @@ _METRICS: dict[str, tuple[str, str, Format]] = {
 
 
 def build(context: Context) -> Iterator[Section]:
-    if not context.ran("simulate_prefetch"):
-        return
     summary, settings = context.summary("simulate_prefetch"), context.settings.prefetch
     backends, shares = summary["backends"], settings.min_age_shares
     rows = sorted(context.saved_rows(PREFETCH_METRICS), key=lambda row: _place(row, backends))

@@ -3,9 +3,9 @@
 """
 
 from cachecast.config.settings import Settings
-from cachecast.sim import Params, cross, declare, grid
+from cachecast.sim import Params, declare, grid
 from cachecast.studies.projections.policies.admission import admitted
-from cachecast.studies.projections.policies.greedy import greedy_grid, selections
+from cachecast.studies.projections.policies.greedy import selections
 from cachecast.studies.projections.policies.landlord import admission_grid
 from cachecast.studies.projections.policies.store import ProjectionReads, StoreDriver
 from cachecast.studies.projections.policies.trace import ProjectionTrace
@@ -16,17 +16,7 @@ def _grid(settings: Settings) -> list[Params]:
     return admission_grid(settings, grid(period=[store.period_share], greedy_share=store.greedy_shares))
 
 
-@declare("hybrid", "keeps greedy's choice beside landlord_admission", "static-dynamic", grid_from=_grid)
-@declare(
-    "hybrid",
-    "protects greedy's choice, and runs landlord_admission in the rest",
-    "static-dynamic",
-    grid_from=lambda settings: cross(
-        greedy_grid(settings),
-        grid(greedy_share=settings.projection_cache.greedy_shares),
-        admission_grid(settings),
-    ),
-)
+@declare("hybrid", "protects greedy's choice beside landlord_admission", "static-dynamic", grid_from=_grid)
 def replay(
     trace: ProjectionTrace,
     capacity: int,

@@ -189,11 +189,11 @@ class StoreDriver:
     def __init__(
         self, trace: ProjectionTrace, capacity: int, alpha: float = 0, later_alpha: float = 0
     ) -> None:
-        layout = trace.extra.layout
+        item_format = trace.extra.item_format
         self.trace = trace
-        self.blocks = capacity // layout.block_bytes
+        self.blocks = capacity // item_format.block_bytes
         self.rules = StoreRules(
-            float(alpha), float(later_alpha), layout.stores_intersections, layout.needs_full_lists
+            float(alpha), float(later_alpha), item_format.stores_intersections, item_format.needs_full_lists
         )
         self.store = new_store(trace, self.blocks)
         self.outcome = full_lists(trace)

@@ -57,7 +57,7 @@ class Items(NamedTuple):
 class Projections(NamedTuple):
     queries: Queries
     items: Items
-    layout: ItemFormat
+    item_format: ItemFormat
 
 
 ProjectionTrace = Trace[Projections]
@@ -72,7 +72,7 @@ def build_trace(
     lengths: Counts,
     pair_starts: Counts,
     intersections: Counts,
-    layout: ItemFormat,
+    item_format: ItemFormat,
 ) -> ProjectionTrace:
     """`intersections` has the sizes for each query's terms (0, 1), (0, 2), (1, 2), (0, 3) and so on."""
     slots = pair_slots(starts, pair_starts).astype(np.int32)
@@ -84,9 +84,9 @@ def build_trace(
     shared = np.zeros(len(distinct), np.int64)
     shared[pairs] = intersections
 
-    items = _describe(lengths, np.stack(np.divmod(distinct, len(lengths)), axis=1), shared, layout)
+    items = _describe(lengths, np.stack(np.divmod(distinct, len(lengths)), axis=1), shared, item_format)
     del distinct, shared
-    if layout.stores_intersections:
+    if item_format.stores_intersections:
         options = len(lengths) + np.repeat(pairs, 2)
     else:
         options = len(lengths) + (2 * pairs[:, None] + (terms > terms[:, ::-1])).ravel()
@@ -102,7 +102,7 @@ def build_trace(
         slots.ravel()[useful],
         slots[:, ::-1].ravel()[useful],
     )
-    extra = Projections(queries, Items(*(column[kept] for column in items)), layout)
+    extra = Projections(queries, Items(*(column[kept] for column in items)), item_format)
     return Trace(lists, len(lengths), first_measured, seq, starts=starts, extra=extra)
 
 
@@ -114,17 +114,17 @@ def pair_slots(starts: Counts, pair_starts: Counts) -> Counts:
     return np.repeat(starts[:-1], counts)[:, None] + np.stack([earlier, later], axis=1)[places]
 
 
-def _describe(lengths: Counts, pair_terms: Counts, shared: Counts, layout: ItemFormat) -> Items:
-    list_sizes = lengths * layout.posting_bytes
-    list_blocks = blocks_of(list_sizes, layout.block_bytes)
+def _describe(lengths: Counts, pair_terms: Counts, shared: Counts, item_format: ItemFormat) -> Items:
+    list_sizes = lengths * item_format.posting_bytes
+    list_blocks = blocks_of(list_sizes, item_format.block_bytes)
     replaced: NDArray[np.int64] = list_blocks[pair_terms]
-    if layout.stores_intersections:
-        postings, entry_bytes = 2 * shared, 2 * layout.posting_bytes - layout.document_id_bytes
+    if item_format.stores_intersections:
+        postings, entry_bytes = 2 * shared, 2 * item_format.posting_bytes - item_format.document_id_bytes
     else:
         postings = shared = np.repeat(shared, 2)
-        replaced, entry_bytes = replaced.reshape(-1, 1), layout.posting_bytes
+        replaced, entry_bytes = replaced.reshape(-1, 1), item_format.posting_bytes
     sizes = np.maximum(shared, 1) * entry_bytes  # Even an empty one must be stored and read.
-    blocks = blocks_of(sizes, layout.block_bytes)
+    blocks = blocks_of(sizes, item_format.block_bytes)
     nothing = np.zeros_like(lengths)
     return Items(
         postings=np.concatenate([lengths, postings]),

@@ -5,16 +5,8 @@ from typing import Annotated
 
 import typer
 
-from cachecast.export.commands import (
-    CapacityFlag,
-    OutFlag,
-    RowFormatFlag,
-    RunFlag,
-    ToFlag,
-    open_run,
-    tell,
-    write_rows,
-)
+from cachecast.export import commands
+from cachecast.export.commands import CapacityFlag, OutFlag, RowFormatFlag, RunFlag, ToFlag
 
 
 def static(
@@ -33,8 +25,8 @@ def static(
     """The static set of a result cache, as users typed it."""
     from cachecast.studies.result.exports.static_set import static_set
 
-    finished = open_run(out, run)
-    write_rows(finished, *static_set(finished, policy, capacity, measured=measured), to, row_format)
+    finished = commands.open_run(out, run)
+    commands.write_rows(finished, *static_set(finished, policy, capacity, measured=measured), to, row_format)
 
 
 def trace(out: OutFlag, to: Annotated[Path, typer.Option(metavar="FILE")], run: RunFlag = None) -> None:
@@ -42,10 +34,7 @@ def trace(out: OutFlag, to: Annotated[Path, typer.Option(metavar="FILE")], run: 
     from cachecast.export.output import write
     from cachecast.studies.result.exports.oracle_general import records
 
-    finished = open_run(out, run)
+    finished = commands.open_run(out, run)
     write(records(finished), to)
     total, tested = finished.row["searches"], finished.row["test_searches"]
-    tell(finished, f"{total:,} records, of which the last {tested:,} are the test phase.")
-
-
-COMMANDS = [static, trace]
+    commands.tell(finished, f"{total:,} records, of which the last {tested:,} are the test phase.")

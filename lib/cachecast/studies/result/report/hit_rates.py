@@ -1,28 +1,30 @@
 """Hit rates of the result caches, from every study that replays them."""
 
 import json
-from collections.abc import Collection, Iterator, Mapping
-from typing import Any
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from datetime import UTC, datetime
+
+import numpy as np
 
 from cachecast.context import Context
 from cachecast.report.advice.candidates import complexity, fell_back
 from cachecast.report.advice.choices import Advice
-from cachecast.report.advice.evidence import Evidence
+from cachecast.report.advice.evidence import Evidence, Hourly
 from cachecast.report.glossary import described, glossary, policy_label
 from cachecast.report.model import Chart, Section, Series, Table, grouped, percent
 from cachecast.sim import Cache
 from cachecast.storage.schema import Row
-from cachecast.studies.result.report.hourly import hourly_charts
 
 Curves = Mapping[str, list[Row]]
 
 _CEILING = "infinite"
 _FEW_POLICIES = 12
 _LANDMARKS = ("lru", "wtinylfu", "sdc", "belady")
+_READABLE_HOURS = 7 * 24
 
 
 def build(context: Context, evidence: Evidence, advice: Advice | None) -> Iterator[Section]:
-    rows = sorted(evidence.metrics, key=_reading_order)
+    rows = sorted(evidence.metrics, key=lambda row: (row["is_oracle"], complexity(row), *Cache.of(row)))
     picks = [choice.cache for choice in advice.choices] if advice else []
     picked = {cache.name for cache in picks}
     shown = (row for row in rows if row["admission"] == "none" or Cache.of(row).name in picked)
@@ -51,10 +53,6 @@ def build(context: Context, evidence: Evidence, advice: Advice | None) -> Iterat
     )
     data = [{**row, "params": json.loads(row["params"])} for row in rows]
     yield Section("Result caches", [lead], blocks, {"result_cache_metrics": data}, terminal_lines=0)
-
-
-def _reading_order(row: Row) -> tuple[Any, ...]:
-    return row["is_oracle"], complexity(row), *Cache.of(row)
 
 
 def _label(row: Row) -> str:
@@ -100,3 +98,39 @@ def _size_chart(curves: Curves, drawn: Collection[str], capacities: list[int], c
         caption="Points were replayed; lines only join them. Dashed lines are bounds that no engine can run, "
         "though a preloaded cache may pass belady. Pick a grey name in the legend to draw it.",
     )
+
+
+def hourly_charts(hourly: Hourly, caches: Sequence[Cache]) -> Iterator[Chart]:
+    """A long test phase is shown by hour of the day, with its timeline behind the toggle."""
+    shown = {f"{cache.name}, {cache.capacity:,}": cache for cache in caches if cache in hourly.hits}
+    is_long = len(hourly.seconds) > _READABLE_HOURS
+    if is_long:
+        series = [_daily(name, hourly, cache) for name, cache in shown.items()]
+        caption = "The chosen caches and today's, with all days of the test phase taken together."
+        title = "Hit rate by hour of the day"
+        yield Chart(title, "Hour of the day (UTC)", "Hit rate", series, percent=True, caption=caption)
+    if len(hourly.seconds) > 1:
+        series = [_timeline(name, hourly, cache) for name, cache in shown.items()]
+        caption = "The chosen caches and today's. An hour with few searches swings widely."
+        yield Chart(
+            "Hit rate by hour",
+            "Hour (UTC)",
+            "Hit rate",
+            series,
+            percent=True,
+            caption=caption,
+            folded=is_long,
+        )
+
+
+def _daily(name: str, hourly: Hourly, cache: Cache) -> Series:
+    hours, places = np.unique(hourly.seconds // 3600 % 24, return_inverse=True)
+    rates = np.bincount(places, hourly.hits[cache]) / np.bincount(places, hourly.requests)
+    return Series(name, hours.tolist(), rates.tolist())
+
+
+def _timeline(name: str, hourly: Hourly, cache: Cache) -> Series:
+    """The line breaks where there is no search."""
+    rates = dict(zip(hourly.seconds.tolist(), (hourly.hits[cache] / hourly.requests).tolist(), strict=True))
+    hours = sorted({*rates, *(hour + 3600 for hour in rates)})[:-1]
+    return Series(name, [datetime.fromtimestamp(hour, UTC) for hour in hours], list(map(rates.get, hours)))

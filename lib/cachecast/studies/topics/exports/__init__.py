@@ -9,6 +9,3 @@ def topics(out: OutFlag, to: ToFlag = None, row_format: RowFormatFlag = None, ru
 
     finished = open_run(out, run)
     write_rows(finished, *topic_map(finished), to, row_format)
-
-
-COMMANDS = [topics]

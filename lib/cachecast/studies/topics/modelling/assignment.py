@@ -1,8 +1,10 @@
 """The two ways to give queries their topics. Each does it twice: for tuning, and for the test phase."""
 
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
-from pyspark import StorageLevel
+import pyarrow as pa
+from pyspark import Broadcast, StorageLevel
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
@@ -10,13 +12,15 @@ from cachecast.context import Context, Summary
 from cachecast.errors import InputError
 from cachecast.index.documents import read_documents
 from cachecast.storage.frames import frame_of, rows_of
+from cachecast.studies.topics.modelling.inference import TopicModel
 from cachecast.studies.topics.modelling.lda import fit_topics, suited_count, word_weights
 from cachecast.studies.topics.modelling.pairs import Pairing, clicked_pages
 from cachecast.studies.topics.modelling.source import choose_source, count_links
 from cachecast.studies.topics.modelling.table import SETTING, read_labels
-from cachecast.studies.topics.modelling.vote import classify, vote
 from cachecast.studies.topics.modelling.words import query_word_weights
 from cachecast.studies.topics.settings import MOST_TOPICS
+
+_MIXES_AT_ONCE = 4_000_000  # Pairs times topics.
 
 
 @dataclass(frozen=True)
@@ -112,3 +116,26 @@ def _check_matches(context: Context, assigned: DataFrame, location: str) -> None
             f"{SETTING} gives several topics to {disputed:,} of the log's queries. Each took the one with "
             "most rows, or the first in alphabetical order."
         )
+
+
+def classify(pairs: DataFrame, model: "Broadcast[TopicModel]") -> DataFrame:
+    """The `query`, `clicks`, `topic` and `confidence` of each pair: null if it has no known word."""
+
+    def classify_batches(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+        rows = _MIXES_AT_ONCE // model.value.topics
+        for batch in batches:
+            for start in range(0, len(batch), rows):
+                piece = batch.slice(start, rows)
+                topics, confidences = model.value.classify(piece["words"])
+                found = {"topic": topics, "confidence": pa.array(confidences, from_pandas=True)}
+                yield pa.record_batch({"query": piece["query"], "clicks": piece["clicks"], **found})
+
+    schema = "query string, clicks bigint, topic int, confidence double"
+    return pairs.select("query", "clicks", "words").mapInArrow(classify_batches, schema)
+
+
+def vote(classified: DataFrame, min_confidence: float) -> DataFrame:
+    """Each query takes the topic of its most clicked confident pair. The more confident wins a tie."""
+    ballots = classified.where(F.col("confidence") >= min_confidence)
+    winners = ballots.groupBy("query").agg(F.max(F.struct("clicks", "confidence", "topic")).alias("winner"))
+    return winners.select("query", "winner.topic", "winner.confidence")

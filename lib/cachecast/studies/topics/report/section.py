@@ -6,13 +6,8 @@ from operator import itemgetter
 from cachecast.context import Context, Summary
 from cachecast.report.model import Chart, Section, Table
 from cachecast.studies.result.shared import RESULT_CACHE_METRICS
+from cachecast.studies.topics import tables
 from cachecast.studies.topics.report import topic_charts, topic_tables
-from cachecast.studies.topics.tables import (
-    TOPIC_CACHE_GAINS,
-    TOPIC_CACHE_METRICS,
-    TOPIC_CACHE_SWEEP,
-    TOPIC_POPULARITY,
-)
 
 _SOURCES = {
     "pages": "LDA found {topics:,} topics in the queries and their clicked pages.",
@@ -26,14 +21,14 @@ _SHOWN_STUDIES = ("result", "topics")
 
 
 def build(context: Context) -> Iterator[Section]:
-    if not context.ran("replay_topics"):
-        return
     summary, capacities = context.summary("topics"), context.capacities
     metrics = [row for row in context.saved_rows(RESULT_CACHE_METRICS) if row["study"] in _SHOWN_STUDIES]
-    gains = sorted(context.saved_rows(TOPIC_CACHE_GAINS), key=itemgetter("admission", "capacity", "policy"))
-    topics = context.tables.rows(TOPIC_POPULARITY)
+    gains = sorted(
+        context.saved_rows(tables.TOPIC_CACHE_GAINS), key=itemgetter("admission", "capacity", "policy")
+    )
+    topics = context.tables.rows(tables.TOPIC_POPULARITY)
     topics.sort(key=lambda row: (-row["queries"], row["topic"]))
-    by_topic = context.saved_rows(TOPIC_CACHE_METRICS, admission="none")
+    by_topic = context.saved_rows(tables.TOPIC_CACHE_METRICS, admission="none")
     splits = topic_tables.split_gains(gains)
 
     blocks: list[Table | Chart] = [
@@ -43,7 +38,7 @@ def build(context: Context) -> Iterator[Section]:
         topic_tables.gaps(gains),
         topic_tables.admission(metrics, capacities),
         topic_tables.parameters(metrics),
-        *topic_charts.sweeps(context.saved_rows(TOPIC_CACHE_SWEEP), capacities),
+        *topic_charts.sweeps(context.saved_rows(tables.TOPIC_CACHE_SWEEP), capacities),
         topic_charts.popularity(topics),
         topic_charts.hit_rates(by_topic, capacities),
         topic_charts.miss_distances(by_topic, capacities[-1]),

@@ -1,34 +1,27 @@
-"""Disk blocks and postings for each projection policy."""
+"""Disk blocks and postings for each projection policy, and what each level of caching adds."""
 
 import json
 from collections.abc import Iterator
 from operator import itemgetter
 
 from cachecast.context import Context
-from cachecast.report.by_size import (
-    Curves,
-    by_policy,
-    byte_size,
-    number,
-    size_series,
-    size_table,
-    sized_result_cache,
-)
+from cachecast.report import by_size
+from cachecast.report.by_size import Curves, byte_size, number, sized_result_cache
 from cachecast.report.glossary import glossary
-from cachecast.report.model import Chart, Section, Table
+from cachecast.report.model import Chart, Section, Series, Table
 from cachecast.storage.schema import Row
+from cachecast.studies.projections import tables
 from cachecast.studies.projections.policies import POLICIES
-from cachecast.studies.projections.tables import PROJECTION_METRICS, PROJECTION_QUERY_LENGTHS
 
 _ABOUT = (
     "A projection is the part of one term's list that shares documents with another's. It is kept on disk."
 )
 
 
-def build(context: Context) -> Iterator[Section]:
-    if not context.ran("projection_caches"):
-        return
-    curves = by_policy(context.saved_rows(PROJECTION_METRICS), context.settings.projection_cache.policies)
+def projection_caches(context: Context) -> Iterator[Section]:
+    curves = by_size.by_policy(
+        context.saved_rows(tables.PROJECTION_METRICS), context.settings.projection_cache.policies
+    )
     rows = [row for curve in curves.values() for row in curve]
     best = min(
         (curve[-1] for curve in curves.values()), key=lambda row: row["validation_blocks_per_query"] or 0
@@ -55,7 +48,9 @@ def _comparison(curves: Curves) -> Iterator[Table | Chart]:
     def postings(row: Row) -> str:
         return f"{row['postings_decoded_per_query']:,.0f} + {row['postings_encoded_per_query']:,.0f}"
 
-    moved = size_series(curves, lambda row: row["blocks_read_per_query"] + row["blocks_written_per_query"])
+    moved = by_size.size_series(
+        curves, lambda row: row["blocks_read_per_query"] + row["blocks_written_per_query"]
+    )
     yield Chart(
         "Disk work against size",
         "Capacity (MB)",
@@ -64,14 +59,14 @@ def _comparison(curves: Curves) -> Iterator[Table | Chart]:
         log_x=all(moved[0].x),
         caption=_ABOUT,
     )
-    yield size_table("Blocks read + written per query", curves, blocks)
-    yield size_table(
+    yield by_size.size_table("Blocks read + written per query", curves, blocks)
+    yield by_size.size_table(
         "Postings decoded + encoded per query", curves, postings, caption="The measure of CPU work."
     )
 
 
 def _lengths(context: Context, best: Row) -> Table:
-    rows = sorted(context.saved_rows(PROJECTION_QUERY_LENGTHS), key=itemgetter("terms"))
+    rows = sorted(context.saved_rows(tables.PROJECTION_QUERY_LENGTHS), key=itemgetter("terms"))
     rows = [row for row in rows if row["capacity_bytes"] == best["capacity_bytes"]]
     full = {row["terms"]: row["blocks_read_per_query"] for row in rows if row["policy"] == "none"}
     cells = [
@@ -88,3 +83,41 @@ def _lengths(context: Context, best: Row) -> Table:
     header = ["Terms", "Searches", "Result misses", "No projections", best["policy"]]
     caption = "Only terms with a list count. The row for 8 includes longer queries."
     return Table("Blocks read per query, by its length", header, cells, caption=caption)
+
+
+def three_level(context: Context) -> Iterator[Section]:
+    rows = context.saved_rows(tables.THREE_LEVEL_METRICS)
+    rows.sort(key=lambda row: (row["list_capacity_bytes"], len(row["levels"])))
+    full = rows[-1]
+    lead = (
+        f"The stack is {sized_result_cache(full)}, "
+        f"{byte_size(full['projection_capacity_bytes'])} of projections on disk under "
+        f"{full['projection_policy']}, and {byte_size(full['list_capacity_bytes'])} of lists in memory "
+        f"under lru. A search reads {number(full['blocks_read_per_search'])} blocks, against "
+        f"{number(rows[0]['blocks_read_per_search'])} with no cache."
+    )
+    table = Table(
+        "Cost per search",
+        ["Caches", "Blocks read", "Blocks written", "Postings decoded", "ms"],
+        [_cells(row) for row in rows],
+        caption="Over all searches, those that the result cache answers included.",
+    )
+    bars = Series("Blocks", [row["blocks_read_per_search"] for row in rows], list(map(_label, rows)))
+    chart = Chart("Disk reads per search, by levels of caching", "Blocks", "", [bars], style="bars")
+    data = {"three_level_metrics": rows}
+    yield Section("Three levels together", [lead], [table, chart], data, modelled=full["modelled"])
+
+
+def _label(row: Row) -> str:
+    size = f" ({byte_size(row['list_capacity_bytes'])})" if row["levels"].endswith("list") else ""
+    return row["levels"].replace("+", " + ") + size
+
+
+def _cells(row: Row) -> list[str]:
+    return [
+        _label(row),
+        number(row["blocks_read_per_search"]),
+        number(row["blocks_written_per_search"]),
+        f"{row['postings_decoded_per_search']:,.0f}",
+        number(row["response_ms"]),
+    ]

@@ -1,16 +1,17 @@
-"""Hit rates and response times of the list caches, and the pairs behind QTCA."""
+"""The list caches' hit rates and response times, and the best division of memory with a result cache."""
 
 import json
 from collections.abc import Iterator
 from operator import itemgetter
 
 from cachecast.context import Context
-from cachecast.report.by_size import Curves, by_policy, byte_size, curves_of, number, size_series, size_table
+from cachecast.report import by_size
+from cachecast.report.by_size import Curves, byte_size, number, result_cache_of
 from cachecast.report.glossary import glossary
-from cachecast.report.model import Chart, Section, Series, Table, percent
+from cachecast.report.model import Chart, Section, Series, Table, grouped, percent
 from cachecast.storage.schema import Row
 from cachecast.studies.lists.policies import POLICIES
-from cachecast.studies.lists.tables import LIST_CACHE_METRICS, QTCA_WINDOW_METRICS
+from cachecast.studies.lists.tables import LIST_CACHE_METRICS, MEMORY_SPLIT_METRICS, QTCA_WINDOW_METRICS
 
 _ABOUT = "A list cache keeps the posting lists of terms in memory, so that a search reads less from disk."
 _RATES = {
@@ -20,10 +21,8 @@ _RATES = {
 }
 
 
-def build(context: Context) -> Iterator[Section]:
-    if not context.ran("list_caches"):
-        return
-    curves = by_policy(context.saved_rows(LIST_CACHE_METRICS), context.settings.list_cache.policies)
+def list_caches(context: Context) -> Iterator[Section]:
+    curves = by_size.by_policy(context.saved_rows(LIST_CACHE_METRICS), context.settings.list_cache.policies)
     rows = [row for curve in curves.values() for row in curve]
     largest = min((curve[-1] for curve in curves.values()), key=itemgetter("validation_response_ms"))
     touched = context.summary("list_caches")["touched_bytes"]
@@ -43,7 +42,7 @@ def build(context: Context) -> Iterator[Section]:
 
 
 def _comparison(curves: Curves) -> Iterator[Table | Chart]:
-    series = size_series(curves, itemgetter("response_ms"))
+    series = by_size.size_series(curves, itemgetter("response_ms"))
     yield Chart(
         "Response time against size",
         "Capacity (MB)",
@@ -52,14 +51,14 @@ def _comparison(curves: Curves) -> Iterator[Table | Chart]:
         log_x=all(series[0].x),
         caption=_ABOUT,
     )
-    yield size_table("Mean response time in ms", curves, lambda row: number(row["response_ms"]))
+    yield by_size.size_table("Mean response time in ms", curves, lambda row: number(row["response_ms"]))
     for column, title in _RATES.items():
         yield _rate_table(title, curves, column)
 
 
 def _rate_table(title: str, curves: Curves, column: str) -> Table:
     caption = "A query hits when all its lists are in memory." if column == "query_hit_rate" else ""
-    return size_table(title, curves, lambda row: percent(row[column]), caption=caption)
+    return by_size.size_table(title, curves, lambda row: percent(row[column]), caption=caption)
 
 
 def _qtca(context: Context) -> Iterator[Table | Chart]:
@@ -68,9 +67,9 @@ def _qtca(context: Context) -> Iterator[Table | Chart]:
     def cell(row: Row) -> str:
         return f"{percent(row['term_hit_rate'])} ({byte_size(row['bytes_fetched_ahead'])})"
 
-    yield size_table(
+    yield by_size.size_table(
         "QTCA by window: term hit rate (and bytes fetched ahead)",
-        curves_of(rows, lambda row: f"qtca, window {row['window']}"),
+        by_size.curves_of(rows, lambda row: f"qtca, window {row['window']}"),
         cell,
         caption="Fetching ahead loads the disk, but is not in the response time.",
     )
@@ -80,3 +79,46 @@ def _qtca(context: Context) -> Iterator[Table | Chart]:
     ]
     title = "Frequency of terms and of term pairs in history"
     yield Chart(title, "Rank", "Count", series, log_x=True, log_y=True, folded=True)
+
+
+def memory_split(context: Context) -> Iterator[Section]:
+    rows = sorted(context.saved_rows(MEMORY_SPLIT_METRICS), key=itemgetter("budget_bytes", "result_share"))
+    budgets = grouped(rows, itemgetter("budget_bytes")).values()
+    lead = (
+        f"Memory is divided between result pages of {byte_size(context.settings.memory_split.result_bytes)} "
+        f"under {result_cache_of(rows[0])} and lists under {rows[0]['list_policy']}. "
+        "The division is chosen on validation."
+    )
+    table = Table(
+        "The fastest division of each budget",
+        ["Budget", "Results", "Entries", "Lists", "ms", "Only lists, ms", "Only results, ms"],
+        [_cells(splits) for splits in budgets],
+        headline=True,
+    )
+    series = [
+        Series(
+            byte_size(splits[0]["budget_bytes"]),
+            [100 * row["result_share"] for row in splits],
+            [row["response_ms"] for row in splits],
+        )
+        for splits in budgets
+    ]
+    chart = Chart(
+        "Response time by division", "Memory for results (%)", "Mean response time (ms)", series, folded=True
+    )
+    data = {"memory_split": [row for row in rows if row["chosen"]]}
+    yield Section(
+        "Dividing memory", [lead], [table, chart], data, modelled=rows[0]["modelled"], terminal_lines=0
+    )
+
+
+def _cells(splits: list[Row]) -> list[str]:
+    (chosen,) = (row for row in splits if row["chosen"])
+    times = {row["result_share"]: row["response_ms"] for row in splits}
+    return [
+        byte_size(chosen["budget_bytes"]),
+        f"{100 * chosen['result_share']:g}%",
+        f"{chosen['result_capacity']:,}",
+        byte_size(chosen["list_capacity_bytes"]),
+        *map(number, (chosen["response_ms"], times.get(0), times.get(1))),
+    ]

@@ -1,6 +1,0 @@
-"""Where the files of `conf/` are: inside an installed wheel, or at the top of a checkout."""
-
-from pathlib import Path
-
-_PACKAGE = Path(__file__).resolve().parents[1]
-CONF = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parents[1] / "conf"

@@ -1,1 +1,0 @@
-"""Private. The lists study's sections of the report."""

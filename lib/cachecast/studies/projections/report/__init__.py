@@ -1,1 +1,0 @@
-"""Private. The projections study's sections of the report."""
