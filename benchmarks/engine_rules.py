@@ -1,6 +1,6 @@
 """The figures of docs/engines.md.
 
-    python benchmarks/engine_rules.py ../shared/data/aol-sample.parquet [caffeine-3.1.8.jar]
+    python benchmarks/engine_rules.py DATA/aol-sample.parquet [caffeine-3.1.8.jar]
 
 The log must be in time order, with the columns `timestamp` and `query`. Given Caffeine's
 jar and a JDK, it checks wtinylfu's flushes against the real library.

@@ -1,6 +1,6 @@
 """Compare hazard with tuned SDC on small logs cut from the AOL sample, through the real stages.
 
-    python benchmarks/hazard_small_logs.py --work DIR [--sample FILE]
+    python benchmarks/hazard_small_logs.py --data DATA --work DIR
 
 Exits with 1 if hazard has fewer hits than SDC on any log at any capacity.
 """
@@ -57,11 +57,11 @@ def compare(metrics: pd.DataFrame) -> pd.DataFrame:
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--work", type=Path, required=True)
-    parser.add_argument("--sample", type=Path, default=Path("../shared/data/aol-sample.parquet"))
+    parser.add_argument("--data", type=Path, required=True, help="The folder of docs/data.md.")
     arguments = parser.parse_args()
 
     losses = 0
-    for name, searches in small_logs(pd.read_parquet(arguments.sample)).items():
+    for name, searches in small_logs(pd.read_parquet(arguments.data / "aol-sample.parquet")).items():
         table = compare(replay(searches, arguments.work / name))
         print(f"{name}, {len(searches):,} searches\n{table}\n", flush=True)
         losses += int((table["hazard"] < table["sdc"]).sum())

@@ -1,9 +1,9 @@
 """Compare the synthetic log's repeat statistics with the AOL sample's, and time the generator.
 
-python benchmarks/synthetic_fit.py                       the sample's size, for three seeds
+python benchmarks/synthetic_fit.py --data DATA           the sample's size, for three seeds
 python benchmarks/synthetic_fit.py --searches 3600000    other sizes
 python benchmarks/synthetic_fit.py --cost 1000000        time and peak memory only
-python benchmarks/synthetic_fit.py --refit               fit the parameters again
+python benchmarks/synthetic_fit.py --data DATA --refit   fit the parameters again
 """
 
 import argparse
@@ -26,7 +26,6 @@ from cachecast.ingest.synthetic.behaviour import FITTED, Behaviour, search_batch
 from cachecast.ingest.synthetic.log import write_log
 from cachecast.ingest.synthetic.queries import query_words
 
-AOL_SAMPLE = Path(__file__).resolve().parents[2] / "shared" / "data" / "aol-sample.parquet"
 TEST_FRACTION = 0.3
 FITTING_SEED = 100  # Not one of those that the comparison prints.
 WORD = re.compile(r"[^\W_]+")
@@ -138,21 +137,22 @@ def refit(sample: Path) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("--sample", type=Path, default=AOL_SAMPLE)
+    parser.add_argument("--data", type=Path, default=Path(), help="The folder of docs/data.md.")
     parser.add_argument("--searches", type=int, nargs="+")
     parser.add_argument("--cost", type=int, nargs="+")
     parser.add_argument("--refit", action="store_true")
     arguments = parser.parse_args()
-    if not (arguments.cost or arguments.searches or arguments.sample.is_file()):
-        parser.error(f"The AOL sample is not at {arguments.sample}. Give its path with --sample.")
+    sample = arguments.data / "aol-sample.parquet"
+    if not (arguments.cost or arguments.searches or sample.is_file()):
+        parser.error(f"The AOL sample is not at {sample}. Give its folder with --data.")
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "log.parquet")
         if arguments.cost:
             print_cost(path, arguments.cost)
         elif arguments.refit:
-            refit(arguments.sample)
+            refit(sample)
         else:
-            print_fit(path, arguments.sample, arguments.searches)
+            print_fit(path, sample, arguments.searches)
 
 
 if __name__ == "__main__":

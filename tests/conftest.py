@@ -1,7 +1,10 @@
+import os
 from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
+
+from cachecast.cli import main
 
 settings.register_profile("seeded", derandomize=True, deadline=None, suppress_health_check=list(HealthCheck))
 settings.load_profile("seeded")
@@ -17,8 +20,42 @@ def spark():
 
 
 @pytest.fixture(scope="session")
-def shared_data():
-    folder = Path(__file__).resolve().parents[2] / "shared" / "data"
+def public_data(pytestconfig):
+    folder = Path(os.environ.get("CACHECAST_DATA") or pytestconfig.rootpath.parent / "shared" / "data")
     if not folder.is_dir():
-        pytest.skip("the evaluation data is not in ../shared/data")
+        pytest.skip("set CACHECAST_DATA to a folder of the public data; see docs/data.md")
     return folder
+
+
+@pytest.fixture
+def command(capfd):
+    """Run the command line in this process. Returns its status, output and errors."""
+
+    def run(*arguments):
+        with pytest.raises(SystemExit) as stop:
+            main([str(argument) for argument in arguments])
+        return stop.value.code, *capfd.readouterr()
+
+    return run
+
+
+@pytest.fixture
+def export(command):
+    """Run an export that must succeed. Returns its output, and what it says of that."""
+
+    def run(kind, out, *flags):
+        status, output, about = command("export", kind, "--out", out, *flags)
+        assert status == 0, about
+        return output, about
+
+    return run
+
+
+@pytest.fixture
+def refusal(command):
+    def run(kind, out, *flags):
+        status, output, message = command("export", kind, "--out", out, *flags)
+        assert (status, output, message.count("\n")) == (2, "", 1), message
+        return message
+
+    return run

@@ -1,3 +1,5 @@
+import subprocess
+import sys
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -6,6 +8,7 @@ import pytest
 from airflow.providers.apache.spark.operators.spark_submit import SparkSubmitOperator
 from airflow.timetables.base import TimeRestriction
 
+from cachecast_tasks import CHECKOUT
 from cachecast_tasks.jobs import STAGES
 
 BOTH = pytest.mark.parametrize("name", ["cachecast_daily", "cachecast_study"])
@@ -54,3 +57,13 @@ def test_a_scheduled_run_is_dated_the_day_that_has_ended(dags):
         last_automated_data_interval=None, restriction=TimeRestriction(day, None, catchup=True)
     )
     assert (run.logical_date, run.run_after) == (day, day.add(days=1))
+
+
+def test_a_copy_of_the_released_dags_has_every_stage(tmp_path):
+    subprocess.run(["tar", "-xf", CHECKOUT / "tests/upgrade/format-1.tar.xz", "-C", tmp_path], check=True)
+    (tmp_path / "lib").symlink_to(CHECKOUT / "lib")
+    show = "import cachecast_study as study; print(study.__file__, *study.dag.task_ids)"
+    shown = subprocess.check_output([sys.executable, "-c", show], cwd=tmp_path / "airflow_dags", text=True)
+    file, *tasks = shown.splitlines()[-1].split()
+    assert Path(file).is_relative_to(tmp_path)
+    assert set(tasks) == {"plan", *STAGES}

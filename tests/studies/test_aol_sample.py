@@ -46,9 +46,9 @@ def hits_of(rows):
 
 
 @pytest.fixture(scope="module")
-def runs(spark, shared_data, tmp_path_factory):
+def runs(spark, public_data, tmp_path_factory):
     """One folder, with a run on one partition and a run on eight."""
-    log, out = shared_data / "aol-sample.parquet", tmp_path_factory.mktemp("aol")
+    log, out = public_data / "aol-sample.parquet", tmp_path_factory.mktemp("aol")
     whole = run_stages(spark, log, out, *SETTINGS)
     eight = (
         "replay.partitions=8",
@@ -75,8 +75,8 @@ def test_parquet_gives_the_reference_hits(runs):
     )
 
 
-def test_text_files_give_the_reference_hits_but_for_ties(spark, shared_data, tmp_path):
-    outcomes = run_stages(spark, shared_data / "aol-sample", tmp_path, *SETTINGS, only=["replay"])
+def test_text_files_give_the_reference_hits_but_for_ties(spark, public_data, tmp_path):
+    outcomes = run_stages(spark, public_data / "aol-sample", tmp_path, *SETTINGS, only=["replay"])
     counts = [outcomes["ingest"].summary[name] for name in ("rows_read", "searches", "collapsed", "rejected")]
     assert counts == [407_929, 318_023, 89_906, 0]
     hits = hits_of(read_table(tmp_path, "result_cache_metrics"))

@@ -29,6 +29,7 @@ REQUEST = "\0request"
 """With `SHARD`: what all rows of the search agree on."""
 KEY_FIELDS = "\0key_fields"
 """The rest of the cache key, where the format itself knows it."""
+MARKS = (REASON, JOIN_MS, SHARD, REQUEST, KEY_FIELDS)
 
 
 @dataclass(frozen=True)

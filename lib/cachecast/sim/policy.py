@@ -11,7 +11,6 @@ from typing import Any, Literal, NamedTuple
 from cachecast.compiled import Function
 from cachecast.config.settings import Settings
 from cachecast.sim.trace import Keys, Trace
-from cachecast.storage.schema import Row
 from cachecast.study import DECLARED
 
 Params = Mapping[str, Any]
@@ -84,7 +83,7 @@ class Cache(NamedTuple):
     capacity: int
 
     @classmethod
-    def of(cls, row: Row) -> "Cache":
+    def of(cls, row: Mapping[str, Any]) -> "Cache":
         return cls(row["policy"], row["admission"], row["capacity"])
 
     @property

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -16,19 +17,10 @@ from cachecast.sim.tasks import Counters, Job, run_on_partitions, to_numpy
 from cachecast.sim.trace import Hits, Trace
 
 
-@dataclass(frozen=True)
-class Replayer:
-    """Replays one shard of a cache under the engine's rule. Unlike a frame, it can be sent to a task."""
-
-    shards: int
-    rule: Rule
-
-    def __call__(self, configuration: Configuration, shard: int, trace: Trace) -> Served:
-        warming = self.rule.warming
-        own_share = warming._replace(entries=shard_capacity(warming.entries, shard, self.shards))
-        capacity = shard_capacity(configuration.capacity, shard, self.shards)
-        rule = replace(self.rule, warming=own_share)
-        return serve(configuration.policy, trace, capacity, configuration.params, rule)
+def _serve_shard(shards: int, rule: Rule, configuration: Configuration, shard: int, trace: Trace) -> Served:
+    warming = rule.warming._replace(entries=shard_capacity(rule.warming.entries, shard, shards))
+    capacity = shard_capacity(configuration.capacity, shard, shards)
+    return serve(configuration.policy, trace, capacity, configuration.params, replace(rule, warming=warming))
 
 
 @dataclass(frozen=True)
@@ -44,8 +36,9 @@ class ShardedTrace:
     """Makes the trace a sample of the keys, with its share of each capacity."""
 
     @property
-    def replayer(self) -> Replayer:
-        return Replayer(self.shards, self.rule)
+    def replayer(self) -> Callable[[Configuration, int, Trace], Served]:
+        """Replays one shard of a cache under the engine's rule. Unlike a frame, it can be sent to a task."""
+        return partial(_serve_shard, self.shards, self.rule)
 
     def map(
         self,

@@ -34,8 +34,8 @@ def test_the_statistics_of_a_trace_worked_by_hand():
     assert figures["Gap between repeats, 50%"] == 2.5
 
 
-def test_repeat_statistics_stay_near_the_aol_samples(shared_data, tmp_path):
-    sample = shared_data / "aol-sample.parquet"
+def test_repeat_statistics_stay_near_the_aol_samples(public_data, tmp_path):
+    sample = public_data / "aol-sample.parquet"
     write_log(tmp_path / "log.parquet", pq.read_metadata(sample).num_rows)
     modelled = log_statistics(tmp_path / "log.parquet")
     for name, real in log_statistics(sample).items():

@@ -6,8 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from cachecast.config.settings import Settings
-from cachecast.studies.learned.policies import hazard, mldc, mlsc
-from cachecast.studies.learned.policies.hybrids import mlsdc as hybrids
+from cachecast.studies.learned.policies import hazard, hybrids, mldc, mlsc
 from cachecast.studies.learned.settings import Learned
 from cachecast.studies.result.policies import lru, sdc
 from cachecast.studies.result.saved_hits import scored_requests

@@ -81,7 +81,7 @@ def test_rewriting_the_future_changes_nothing_earlier_but_the_hits_of_oracles(ou
     assert {"model singleton", "model iat_next", "model hazard_tuning", "model hazard"} <= set(known)
     assert all(
         sum(known[f"hits {policy.name}"]) > 0
-        for policy in RESULT.values() + LEARNED.values()
+        for policy in (RESULT | LEARNED).values()
         if not policy.is_oracle
     )
     assert {name.split()[0] for name in changes(*outs)} == {"oracle"}
@@ -150,7 +150,7 @@ def test_importance_and_quality_are_recorded_and_reported(outs):
 
 def test_every_policy_has_a_response_time_that_follows_table_6(outs):
     rows = read_table(outs[0], "response_time_metrics")
-    assert len(rows) == 3 * len(RESULT.values() + LEARNED.values())
+    assert len(rows) == 3 * len((RESULT | LEARNED).values())
     no_list_cache = {row["policy"]: row for row in rows if row["list_cache_share"] == 0}
     for policy, overhead_ns in {
         "sdc": 40,

@@ -11,7 +11,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from cachecast.errors import InputError
-from cachecast.ingest.layout import Layout
+from cachecast.studies.projections.policies.trace import ItemFormat
 from tests.running import read_table, run_stages
 from tests.studies.lists import references as lists
 from tests.studies.lists.pair_references import brute_force
@@ -133,7 +133,7 @@ def test_projections_and_levels_equal_the_reference(folder):
     missed = result_misses(10)
     shared = {frozenset((u, v)): len(POSTINGS[u] & POSTINGS[v]) for u, v in combinations(range(26), 2)}
     queries = [QUERIES[seq] for seq in missed]
-    world = projections.World(missed, queries, list(map(len, POSTINGS)), shared, Layout(8, 32))
+    world = projections.World(missed, queries, list(map(len, POSTINGS)), shared, ItemFormat(8, 32))
     metrics, levels = (
         rows(folder, "projection_metrics", "policy"),
         rows(folder, "three_level_metrics", "levels"),

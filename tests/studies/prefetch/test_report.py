@@ -6,7 +6,13 @@ from cachecast.studies.prefetch.report.ttl import figure
 
 def rows_of(**rates):
     return [
-        {"policy": policy, "backend": backend, "min_age_share": 0.25, "hit_rate": rate}
+        {
+            "policy": policy,
+            "backend": backend,
+            "min_age_share": 0.25,
+            "hit_rate": rate,
+            "is_oracle": "oracle" in policy,
+        }
         for policy, pair in rates.items()
         for backend, rate in zip(("poor", "high"), pair, strict=True)
     ]

@@ -24,8 +24,8 @@ HITS = {
 
 
 @pytest.fixture(scope="module")
-def trace(shared_data):
-    queries = pq.read_table(shared_data / "aol-sample.parquet", columns=["query"])["query"].to_pylist()
+def trace(public_data):
+    queries = pq.read_table(public_data / "aol-sample.parquet", columns=["query"])["query"].to_pylist()
     return make_trace(map(normalizer("bag_of_words"), queries), history_end=len(queries) - MEASURED)
 
 

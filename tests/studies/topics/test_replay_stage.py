@@ -16,11 +16,11 @@ from cachecast.ingest.synthetic.log import write_log
 from cachecast.ingest.tables import EVENTS
 from cachecast.report.page import render_page
 from cachecast.storage.frames import frame_of
-from cachecast.studies.registry import policies_of
 from cachecast.studies.result.measuring import study_policies
 from cachecast.studies.topics import replay_stage as topic_stage
 from cachecast.studies.topics import topics_stage as stage
 from cachecast.studies.topics.gains import MISS_US, gain_rows, with_miss_times
+from cachecast.studies.topics.replay_stage import studied_policies
 from cachecast.studies.topics.report import section as topics
 from tests.index.stages import run
 from tests.sim.traces import make_trace
@@ -167,7 +167,7 @@ def test_times_are_modelled_where_most_latencies_are_missing(spark, latencies, s
 
 
 def test_admission_can_be_put_in_front_of_any_known_policy():
-    policies = policies_of(Settings(admission={"policies": "s3fifo", "rules": "polluting"}))
+    policies = studied_policies(Settings(admission={"policies": "s3fifo", "rules": "polluting"}))
     assert [(policy.name, policy.admission) for policy in policies[7:]] == [("s3fifo", "polluting")]
     with pytest.raises(InputError, match="cannot name lur"):
-        policies_of(Settings(admission={"policies": "lur"}))
+        studied_policies(Settings(admission={"policies": "lur"}))

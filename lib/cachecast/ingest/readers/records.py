@@ -7,18 +7,7 @@ from typing import Any, BinaryIO
 import pyarrow as pa
 
 from cachecast.ingest import reasons
-from cachecast.ingest.layout import (
-    JOIN_MS,
-    KEY_FIELDS,
-    REASON,
-    REQUEST,
-    ROW,
-    SHARD,
-    Batch,
-    Layout,
-    Piece,
-    Record,
-)
+from cachecast.ingest.layout import MARKS, REASON, ROW, Batch, Layout, Piece, Record
 from cachecast.ingest.readers.streams import Fault, Text
 
 _FIRST_ROWS, _MOST_ROWS = 2048, 65_536
@@ -49,7 +38,7 @@ class LineReader:
 def read_batches(layout: Layout, stream: BinaryIO, piece: Piece) -> Iterator[Batch]:
     """The first batch is small, for a caller that wants only a look."""
     assert layout.reader is not None
-    names = [*layout.columns.names, REASON, JOIN_MS, SHARD, REQUEST, KEY_FIELDS]
+    names = [*layout.columns.names, *MARKS]
     rows: list[tuple[Any, ...]] = []
     characters, most = 0, _FIRST_ROWS
     for number, record in layout.reader.records(stream, piece):

@@ -7,16 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from cachecast.compiled import kernel
+from cachecast.ingest.synthetic import draws
 from cachecast.ingest.synthetic.clock import DAY_SECONDS, arrival_seconds, searches_per_second
-from cachecast.ingest.synthetic.draws import (
-    SEARCHES,
-    derive,
-    helper,
-    log_normal,
-    power_rank,
-    root_key,
-    uniform,
-)
+from cachecast.ingest.synthetic.draws import derive, helper, log_normal, power_rank, uniform
 from cachecast.ingest.synthetic.queries import Query, follow_up, private_rank, ranked_query, topic_of
 
 SEARCH = np.dtype([(name, np.int64) for name in ("user", "key", "lead", "length", "page")])
@@ -62,7 +55,7 @@ def search_batches(
         rows = range(first, min(first + BATCH_ROWS, searches))
         seconds = arrival_seconds(random, rows, searches, days)
         rates = searches_per_second(seconds, searches, days)
-        _fill(recent, first, seconds, rates, root_key(seed, SEARCHES), searches, behaviour)
+        _fill(recent, first, seconds, rates, draws.root_key(seed, draws.SEARCHES), searches, behaviour)
         yield rows, seconds, recent[first % RECENT_ROWS :][: len(rows)]
 
 
@@ -118,10 +111,10 @@ def _opening_query(
             return _burst_query(derive(key, 3), derive(burst, 1))
     while True:
         key = derive(key, 4)
-        draws = derive(key, 0)
+        choice = derive(key, 0)
         if uniform(key, 1) < behaviour.habit_share:
-            draws = _habit(derive(derive(root, HABIT_SALT), user), uniform(key, 2), second, behaviour)
-        query_key, rank = _pick(draws, root, behaviour, searches)
+            choice = _habit(derive(derive(root, HABIT_SALT), user), uniform(key, 2), second, behaviour)
+        query_key, rank = _pick(choice, root, behaviour, searches)
         if uniform(key, 3) * (1 + HOUR_SWING) < _topic_weight(topic_of(query_key), second):
             return ranked_query(query_key, rank)
 
@@ -143,13 +136,13 @@ def _habit(user_key: int, quantile: float, second: float, behaviour: Behaviour) 
 
 
 @helper
-def _pick(draws: int, root: int, behaviour: Behaviour, searches: int) -> tuple[int, int]:
+def _pick(choice: int, root: int, behaviour: Behaviour, searches: int) -> tuple[int, int]:
     """Give the key and rank of a private query, or of one from the catalogue that all users share."""
-    if uniform(draws, 0) < behaviour.private_share:
-        key = derive(draws, 1)
+    if uniform(choice, 0) < behaviour.private_share:
+        key = derive(choice, 1)
         return key, private_rank(key)
     size = 1 + behaviour.catalogue_per_search * searches
-    rank = power_rank(uniform(draws, 1), behaviour.exponent, behaviour.offset, size)
+    rank = power_rank(uniform(choice, 1), behaviour.exponent, behaviour.offset, size)
     return derive(derive(root, CATALOGUE_SALT), rank), rank
 
 

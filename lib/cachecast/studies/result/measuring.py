@@ -88,13 +88,13 @@ def _measure(
     context: Context, study: str, test: ShardedTrace, configurations: Sequence[Configuration]
 ) -> list[Row]:
     """`_COUNTERS` for each configuration and hour. The hits are saved if response times will be modelled."""
-    replayer = test.replayer
+    replayer, shards = test.replayer, test.shards
 
     def work(shard: int, trace: Trace, job: tuple[int, Configuration]) -> Counters:
         number, configuration = job
         served = replayer(configuration, shard, trace)
         counters = _count_by_hour(trace, served)
-        capacity = shard_capacity(configuration.capacity, shard, replayer.shards)
+        capacity = shard_capacity(configuration.capacity, shard, shards)
         packed = saved_hits.pack(trace, served.hits, configuration, shard, capacity, len(counters["hour"]))
         return {"configuration": number, **counters, **packed}
 

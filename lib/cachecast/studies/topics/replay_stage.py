@@ -13,14 +13,7 @@ from cachecast.sim import Policy
 from cachecast.storage.frames import cached
 from cachecast.studies.result.shared import RESULT_CACHE_METRICS, RESULT_POLICIES, study_policies
 from cachecast.studies.topics.gains import save_gains
-from cachecast.studies.topics.policies import CONFIGURATIONS, POLICIES
-from cachecast.studies.topics.policies.admission import (
-    CHARACTER_COUNT,
-    TERM_COUNT,
-    Polluting,
-    SingletonOracle,
-    with_admission,
-)
+from cachecast.studies.topics.policies import CONFIGURATIONS, POLICIES, admission
 from cachecast.studies.topics.policies.grouping import NO_TOPIC, TOPIC, reshuffled
 from cachecast.studies.topics.sweep import save_sweep, shuffle_deviations
 from cachecast.studies.topics.tables import QUERY_TOPICS
@@ -44,19 +37,22 @@ def run(context: Context) -> Summary:
 def replayed(context: Context, phase: str = "test") -> tuple[Sequence[Policy], DataFrame]:
     """The study's policies, and the searches with the columns that they may use when `phase` is measured."""
     topic_column = "tuning_topic" if phase == "validation" else "topic"
-    return _policies(context.settings), _searches(context, topic_column)
+    return studied_policies(context.settings), _searches(context, topic_column)
 
 
-def _policies(settings: Settings) -> list[Policy]:
-    own, admission = POLICIES.load(settings), settings.admission
+def studied_policies(settings: Settings) -> list[Policy]:
+    own, asked = POLICIES.load(settings), settings.admission
     own["std_shuffled_topics"] = reshuffled(own["std_shuffled_topics"], settings.topic_cache.shuffle_seed)
     by_name = RESULT_POLICIES.load(settings) | own
-    names = dict.fromkeys(admission.policies or ("sdc", "belady", *CONFIGURATIONS))
+    names = dict.fromkeys(asked.policies or ("sdc", "belady", *CONFIGURATIONS))
     if unknown := [name for name in names if name not in by_name]:
         raise InputError(f"admission.policies cannot name {unknown[0]}. Choose from {', '.join(by_name)}.")
-    polluting = Polluting(admission.min_requests, admission.terms_below, admission.characters_below)
-    rules = [rule for rule in (polluting, SingletonOracle()) if rule.name in admission.rules]
-    return [*own.values(), *(with_admission(by_name[name], rule) for rule in rules for name in names)]
+    polluting = admission.Polluting(asked.min_requests, asked.terms_below, asked.characters_below)
+    rules = [rule for rule in (polluting, admission.SingletonOracle()) if rule.name in asked.rules]
+    return [
+        *own.values(),
+        *(admission.with_admission(by_name[name], rule) for rule in rules for name in names),
+    ]
 
 
 def _searches(context: Context, topic_column: str) -> DataFrame:
@@ -67,6 +63,6 @@ def _searches(context: Context, topic_column: str) -> DataFrame:
         "ts",
         "key",
         F.coalesce(topic_column, F.lit(NO_TOPIC)).cast("smallint").alias(TOPIC),
-        F.regexp_count("query", F.lit(r"(?U)\S+")).alias(TERM_COUNT),
-        F.length("query").alias(CHARACTER_COUNT),
+        F.regexp_count("query", F.lit(r"(?U)\S+")).alias(admission.TERM_COUNT),
+        F.length("query").alias(admission.CHARACTER_COUNT),
     )

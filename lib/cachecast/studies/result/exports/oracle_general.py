@@ -7,7 +7,8 @@ import numpy as np
 from cachecast.errors import InputError
 from cachecast.export import searches
 from cachecast.export.finished_run import FinishedRun
-from cachecast.sim import NEVER, next_use_of
+from cachecast.sim import NEVER
+from cachecast.sim.occurrences import next_use_of
 
 RECORD = np.dtype([("seconds", "<u4"), ("id", "<u8"), ("size", "<u4"), ("next", "<i8")])
 _RECORDS_AT_ONCE = 1 << 20

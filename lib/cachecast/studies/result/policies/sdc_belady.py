@@ -6,7 +6,8 @@ It shows how much a better eviction policy could add to SDC.
 import numpy as np
 from numpy.typing import NDArray
 
-from cachecast.sim import STATIC_SHARES, Hits, Trace, by_frequency, declare, next_use_of, static_dynamic_hits
+from cachecast.sim import STATIC_SHARES, Hits, Trace, by_frequency, declare, static_dynamic_hits
+from cachecast.sim.occurrences import next_use_of
 from cachecast.studies.result.policies.belady import belady_hits
 
 

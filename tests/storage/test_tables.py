@@ -1,0 +1,40 @@
+import pytest
+
+from cachecast.storage.folder import Folder
+from cachecast.storage.schema import TableSpec
+from cachecast.storage.tables import Tables
+
+SCORES = TableSpec("scores", "Policy", "policy string, hits bigint")
+GOOD = {"policy": "lru", "hits": 3}
+
+
+@pytest.fixture
+def tables(spark, tmp_path):
+    return Tables(spark, Folder.create(str(tmp_path)))
+
+
+def test_columns_are_written_in_declared_order_after_the_partition(spark, tables):
+    tables.replace(SCORES, spark.createDataFrame([(3, "lru")], "hits bigint, policy string"), run_id="a")
+    assert [list(row.items()) for row in tables.rows(SCORES)] == [[("run_id", "a"), *GOOD.items()]]
+
+
+@pytest.mark.parametrize(
+    ("rows", "fault"),
+    [
+        ([GOOD, {"policy": "arc"}], "hits is missing"),
+        ([GOOD | {"misses": 1}], "misses is not declared"),
+        ("policy string", "hits is missing"),
+        ("policy string, hits bigint, misses bigint", "misses is not declared"),
+        ("policy string, hits double", "hits is double, not bigint"),
+    ],
+)
+def test_a_write_that_does_not_fit_is_refused(spark, tables, rows, fault):
+    rows = spark.createDataFrame([], rows) if isinstance(rows, str) else rows
+    with pytest.raises(TypeError, match=f"scores table: {fault}"):
+        tables.replace(SCORES, rows, run_id="a")
+    assert not tables.exists(SCORES)
+
+
+def test_a_write_that_would_replace_every_run_is_refused(tables):
+    with pytest.raises(TypeError, match="must name its partitions"):
+        tables.replace(SCORES, [GOOD])

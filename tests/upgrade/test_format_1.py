@@ -1,0 +1,129 @@
+"""An output folder of format 1, and the files that users copied, as `make-format-1` packed them."""
+
+import ast
+import json
+import re
+import tarfile
+from collections import Counter
+from importlib import import_module
+from pathlib import Path
+
+import pytest
+
+from cachecast.config.load import load_settings
+from cachecast.config.settings import Settings
+from cachecast.pipeline.graph import STAGES
+from cachecast.pipeline.inputs import Inputs
+from cachecast.pipeline.runner import Runner
+from cachecast.storage.folder import Folder
+from cachecast.storage.query import read_local
+from cachecast.storage.schema import arrow_schema
+from tests.declarations import TABLES
+from tests.running import read_table, run_stages
+
+HERE = Path(__file__).parent
+
+
+@pytest.fixture
+def released(tmp_path):
+    with tarfile.open(HERE / "format-1.tar.xz") as archive:
+        archive.extraction_filter = getattr(tarfile, "data_filter", None)
+        archive.extractall(tmp_path)
+    return tmp_path
+
+
+def rows_by_run(out):
+    """Every row of every table that keeps its runs."""
+    names = [name for name, table in TABLES.items() if table.partitions]
+    return Counter((name, row["run_id"], repr(row)) for name in names for row in read_table(out, name))
+
+
+def edit_record(out, stage, change):
+    file = out / "stages" / f"{stage}.json"
+    record = json.loads(file.read_text())
+    change(record)
+    file.write_text(json.dumps(record))
+
+
+def test_every_table_reads_whole_and_is_as_declared(released, command):
+    counts = dict(line.split() for line in (released / "row-counts.txt").read_text().splitlines())
+    assert counts.keys() == {table.name for table in (released / "out/tables").iterdir()}
+    for name, count in counts.items():
+        table, declared = read_local(str(released / "out/tables" / name)), TABLES[name]
+        assert table.num_rows == int(count), name
+        stored = table.drop_columns(list(declared.partitions)).schema
+        columns = arrow_schema(declared.columns)
+        assert all(field.type == columns.field(field.name).type for field in stored), name
+
+    counted = " UNION ALL ".join(f"SELECT '{name}' AS name, count(*) AS n FROM {name}" for name in counts)
+    status, output, _ = command("sql", "--out", released / "out", "--format", "json", counted)
+    assert (status, {row["name"]: str(row["n"]) for row in json.loads(output)}) == (0, counts)
+
+
+@pytest.mark.parametrize("kind", ["static", "solr", "prefetch", "topics", "trace"])
+def test_an_export_is_what_the_release_wrote(released, export, kind):
+    export(kind, released / "out", "--to", released / "again")
+    assert (released / "again").read_bytes() == (released / "exports" / kind).read_bytes()
+
+
+def test_records_may_have_fields_that_are_unknown_or_missing(released, export):
+    def change(record):
+        del record["notes"], record["seconds"]
+        record["dropped_since"] = 1
+
+    for stage in STAGES:
+        edit_record(released / "out", stage, change)
+    export("model", released / "out", "--to", released / "bundle")
+    assert len(list((released / "bundle").rglob("*hazard.json"))) == 2
+
+
+def test_a_new_run_keeps_the_rows_of_earlier_ones(spark, released):
+    out = released / "out"
+    before = rows_by_run(out)
+    settings = ["studies=result", "result_cache.capacities=30", "result_cache.policies=lru,arc"]
+    new = run_stages(spark, released / "log.parquet", out, *settings)["report"].summary["run_id"]
+
+    after = rows_by_run(out)
+    assert not before - after
+    assert {run for _, run, _ in after - before} == {new}
+    assert (len(read_table(out, "runs")), len(read_table(out, "events"))) == (3, 4000)
+
+
+def test_a_job_recomputes_what_the_release_left_and_gets_its_figures(spark, released):
+    """The log is gone, and a later stage needs something that the older code did not leave."""
+    out, recomputed = released / "out", []
+    before = rows_by_run(out)
+    edit_record(out, "trace", lambda record: record["facts"].pop("test_distinct_queries"))
+    settings = load_settings(str(HERE / "every-study.yaml"), [])
+    runner = Runner(spark, Folder.open(str(out)), Inputs.find(settings, []))
+
+    runner.load_earlier(STAGES["replay"], lambda stale: recomputed.append((stale.name, runner.run(stale))))
+    assert recomputed == [("ingest", True), ("trace", True)]
+    assert runner.run(STAGES["replay"])
+    assert rows_by_run(out) == before
+
+
+def test_copies_of_the_settings_load(released):
+    assert load_settings(str(released / "conf/default.yaml"), []) == Settings()
+    presets = [file for file in (released / "conf").glob("*.yaml") if file.stem != "default"]
+    assert len(presets) == 8
+    assert all(load_settings(str(file), []) != Settings() for file in presets)
+
+
+def test_copies_of_the_jobs_name_stages_that_exist(released):
+    named = {re.search(r'run_stage\("(\w+)"\)', job.read_text())[1] for job in released.glob("jobs/*.py")}
+    assert len(named) == 21
+    assert named <= {*STAGES, "upkeep"}
+
+
+def test_what_copies_of_the_jobs_and_dags_import_exists(released):
+    files = [*released.glob("jobs/*.py"), *released.glob("airflow_dags/**/*.py")]
+    imported = {
+        (node.module, alias.name)
+        for file in files
+        for node in ast.walk(ast.parse(file.read_text()))
+        if isinstance(node, ast.ImportFrom) and node.module.partition(".")[0] == "cachecast"
+        for alias in node.names
+    }
+    assert {("cachecast.pipeline.graph", "STAGES"), ("cachecast.storage.query", "read_local")} <= imported
+    assert all(hasattr(import_module(module), name) for module, name in imported)
