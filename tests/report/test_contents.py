@@ -6,6 +6,7 @@ from rich.console import Console
 
 from cachecast.config.load import load_settings
 from cachecast.errors import InputError
+from cachecast.ingest.formats import excite
 from cachecast.report.contents import contents_of
 from cachecast.report.page import render_page
 from cachecast.report.sections.traffic import covered
@@ -13,6 +14,7 @@ from cachecast.report.tables import RECOMMENDATIONS
 from cachecast.report.terminal import print_summary
 from cachecast.studies.topics.report import topic_tables
 from tests.report.runs import CACHES, RARE_TERM, START, cache, context_of, write
+from tests.studies.policies import RESULT
 
 
 def outputs(context):
@@ -36,6 +38,14 @@ def test_every_output_opens_with_the_recommendation(tmp_path):
     assert "Expiry and flushes: not modelled" in terminal
     columns = set(RECOMMENDATIONS.types)
     assert [set(row) for row in contents_of(context).recommendations] == [columns] * 3
+
+
+def test_the_page_describes_each_format_and_policy_as_it_is_declared(tmp_path):
+    context = context_of(tmp_path)
+    write(context.folder, "log_files", [{"file": "day.log", "format": excite.FORMAT.name}])
+    page = outputs(context)[0]
+    assert excite.FORMAT.description in page
+    assert RESULT["lru"].description[1:] in page
 
 
 def test_the_engines_rules_are_named_and_lower_the_ceiling(tmp_path):

@@ -32,7 +32,7 @@ def _bag_of_words(query: str) -> str:
 
 
 def normalizer(form: Form) -> Callable[[str], str]:
-    return {"exact": str, "basic": _basic, "bag_of_words": _bag_of_words}[form]
+    return str if form == "exact" else {"basic": _basic, "bag_of_words": _bag_of_words}[form]
 
 
 def query_form(settings: Settings) -> Callable[[str], str]:

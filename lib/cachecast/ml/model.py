@@ -48,7 +48,7 @@ class Model:
     def predict_matrix(self, matrix: Matrix) -> Matrix:
         if len(matrix) == 0:
             return np.empty(0, np.float32)
-        return self.booster.inplace_predict(np.ascontiguousarray(matrix), validate_features=False)
+        return self.booster.inplace_predict(matrix, validate_features=False)
 
     def gains(self) -> dict[str, float]:
         """The loss that the splits on each feature removed in training."""

@@ -8,14 +8,8 @@ from pyspark.errors import PySparkException
 from pyspark.sql import SparkSession
 
 from cachecast.errors import InputError
-from cachecast.storage import hadoop
-from cachecast.storage.launch import (
-    Properties,
-    check_java,
-    given_properties,
-    launch_properties,
-    with_unix_sockets,
-)
+from cachecast.storage import hadoop, launch
+from cachecast.storage.launch import Properties
 from cachecast.storage.settings import Spark
 
 _REQUIRED = {
@@ -48,7 +42,7 @@ def start_spark(settings: Spark, *, small: bool = False) -> SparkSession:
     """`small` promises that the session will see no more than a few hundred thousand rows."""
     if (active := SparkSession.getActiveSession()) is not None:
         return active
-    spark = _connect(given_properties(settings)) if is_submitted() else _launch(settings, small)
+    spark = _connect(launch.given_properties(settings)) if is_submitted() else _launch(settings, small)
     _check_delta(spark)
     given = dict(spark.sparkContext.getConf().getAll())
     for key, value in (_scaled_to(spark.sparkContext.defaultParallelism) | _QUICK_WRITES).items():
@@ -83,8 +77,8 @@ def scaled_to_log(spark: SparkSession, searches: int) -> Properties:
 
 
 def _launch(settings: Spark, small: bool) -> SparkSession:
-    check_java()
-    properties = launch_properties(settings, small=small)
+    launch.check_java()
+    properties = launch.launch_properties(settings, small=small)
     master = properties["spark.master"]
     if not re.fullmatch(r"local(\[(\*|[1-9]\d*)(,\s*\d+)?\])?|local-cluster\[.+\]|yarn|\w+://.+", master):
         raise InputError(
@@ -94,7 +88,7 @@ def _launch(settings: Spark, small: bool) -> SparkSession:
         os.environ.setdefault("SPARK_LOCAL_IP", "127.0.0.1")
     os.environ.setdefault("PYSPARK_PYTHON", sys.executable)
     try:
-        return _connect(with_unix_sockets(properties))
+        return _connect(launch.with_unix_sockets(properties))
     except PySparkException as error:
         if error.getCondition() != "JAVA_GATEWAY_EXITED":
             raise

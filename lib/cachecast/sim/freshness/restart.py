@@ -9,7 +9,7 @@ from collections.abc import Callable
 import numpy as np
 
 from cachecast.compiled import kernel
-from cachecast.sim.freshness import recency
+from cachecast.sim import lru
 from cachecast.sim.freshness.rule import Periods, Served, Warming
 from cachecast.sim.occurrences import next_use
 from cachecast.sim.trace import Hits, Keys, Trace
@@ -18,7 +18,7 @@ from cachecast.sim.trace import Hits, Keys, Trace
 def restart(
     policy: Callable[[Trace], Hits], trace: Trace, capacity: int, periods: Periods, warming: Warming
 ) -> Served:
-    hits, warming_queries, warmed_since, evicted = recency.replay(trace, capacity, periods, warming)
+    hits, warming_queries, warmed_since, evicted = lru.replay(trace, capacity, periods, warming)
     following, new_ids = trace.derive(next_use), np.full(trace.key_count, -1, np.int32)
     for period in np.flatnonzero(evicted):
         since, first, end = warmed_since[period], periods.edges[period], periods.edges[period + 1]

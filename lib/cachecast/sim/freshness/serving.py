@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cachecast.compiled import kernel
-from cachecast.sim.freshness import recency
+from cachecast.sim import lru
 from cachecast.sim.freshness.rule import Rule, Served, Warming, microseconds, periods_of
 from cachecast.sim.policy import Params, Policy
 from cachecast.sim.trace import Hits, Keys, Trace
@@ -40,7 +40,7 @@ def _flushed(
     # loses their results. What it holds is unknown here: a key counts as warmed only if it is among
     # the most recent of all keys, which puts it among the most recent of those held.
     held = policy.replay(trace, capacity, **params)
-    computed = recency.replay(trace, capacity, periods, warming, evicts=False)
+    computed = lru.replay(trace, capacity, periods, warming, evicts=False)
     warms_all = warming.percent == 100 and warming.entries >= capacity
     return Served(held if warms_all else held & computed.hits, computed.warming_queries)
 

@@ -5,17 +5,10 @@ from enum import IntEnum
 import numpy as np
 
 from cachecast.sim import Floats, Keys, kernel
+from cachecast.studies.prefetch.simulator import pool
 from cachecast.studies.prefetch.simulator.engine import is_idle, load_slot
 from cachecast.studies.prefetch.simulator.memory import AHEAD, preload, upcoming
-from cachecast.studies.prefetch.simulator.pool import (
-    ABSENT,
-    NEVER,
-    Pool,
-    admit,
-    dismiss,
-    preload_candidate,
-    tick_at,
-)
+from cachecast.studies.prefetch.simulator.pool import Pool
 from cachecast.studies.prefetch.simulator.simulation import Simulation, strategy
 from cachecast.studies.prefetch.simulator.site import DAY, PrefetchRules, System
 
@@ -43,12 +36,12 @@ class Offline:
         now = tick * system.period
         yesterday = now - DAY
         start, end = site.seconds.searchsorted([yesterday, min(yesterday + system.ttl, now)])
-        pool = self._pool.candidates, self._pool.places
+        held = self._pool.candidates, self._pool.places
         for first, stop, sign in ((self._end, end, 1), (self._start, start, -1)):
             searches = site.keys[first:stop], site.seconds[first:stop]
-            _count(*searches, sign, self._in_window, *pool, state.load, system, self._weight)
+            _count(*searches, sign, self._in_window, *held, state.load, system, self._weight)
         for keys in (site.keys[self._end : end], changed):
-            _open(keys, state.entries, *pool, self._min_age, system.period)
+            _open(keys, state.entries, *held, self._min_age, system.period)
         self._start, self._end = start, end
         return self._pool.best(tick)
 
@@ -67,12 +60,12 @@ def _count(
 ) -> None:
     for search, key in enumerate(keys):
         preload(in_window, upcoming(keys, search, AHEAD))
-        preload_candidate(candidates, places, keys, search)
+        pool.preload_candidate(candidates, places, keys, search)
         in_window[key] += sign
         if in_window[key] == 0:
-            dismiss(candidates, places, key)
+            pool.dismiss(candidates, places, key)
             continue
-        candidate = admit(candidates, places, key)
+        candidate = pool.admit(candidates, places, key)
         if weight == Weight.FREQUENCY:
             candidate["base"] += sign
         elif weight == Weight.VOLUME:
@@ -89,8 +82,8 @@ def _open(
     """All that these strategies know of the cache is whether an entry is at least R old."""
     for place, key in enumerate(keys):
         preload(entries, upcoming(keys, place, AHEAD))
-        preload_candidate(candidates, places, keys, place)
-        if places[key] != ABSENT:
+        pool.preload_candidate(candidates, places, keys, place)
+        if places[key] != pool.ABSENT:
             entry = entries[key]
-            opens = tick_at(entry["computed"] + min_age, period) if is_idle(entry) else NEVER
+            opens = pool.tick_at(entry["computed"] + min_age, period) if is_idle(entry) else pool.NEVER
             candidates[places[key]]["opens"] = opens

@@ -4,8 +4,8 @@ It is the ceiling for every cache that holds only what was requested before.
 """
 
 from cachecast.sim import Hits, Trace, declare, previous_use
-from cachecast.sim.freshness.recency import keep_recent
 from cachecast.sim.freshness.rule import UNLIMITED
+from cachecast.sim.lru import keep_recent
 
 
 @declare(

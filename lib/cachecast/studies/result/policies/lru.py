@@ -1,8 +1,7 @@
 """LRU: evict the entry whose last request is the oldest."""
 
 from cachecast.sim import Hits, Trace, declare
-from cachecast.sim.freshness.recency import keep_recent
-from cachecast.sim.lru import lru_hits
+from cachecast.sim.lru import keep_recent, lru_hits
 
 
 @declare("lru", "evicts the entry that was used longest ago", "dynamic", flush=keep_recent)
