@@ -40,7 +40,9 @@ def test_every_sample_layout_gives_the_expected_events(spark, tmp_path, monkeypa
     assert_same_counts(outcome, inspected(logs))
 
     events = read_table(tmp_path, "events", "seq")
-    assert [event["seq"] for event in events] == list(range(200 * len(EXPECTED)))
+    assert [event["seq"] for event in events] == list(
+        range(sum(each["searches"] for each in EXPECTED.values()))
+    )
     assert events == sorted(events, key=lambda event: (event["ts"], event["file"], event["row"]))
     for name, expected in EXPECTED.items():
         own = [event for event in events if name in event["file"]]

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from cachecast.ingest import reasons
 from cachecast.ingest.columns import plain_name
 from cachecast.ingest.format import LogFormat, Sample
-from cachecast.ingest.formats.delimited_text import delimited_layout
+from cachecast.ingest.formats.delimited_text import TITLE_ROWS, delimited_layout
 from cachecast.ingest.layout import Layout, Record
 from cachecast.ingest.readers.delimited import DelimitedReader
 from cachecast.ingest.readers.records import rejected
@@ -21,6 +21,8 @@ class _AolReader(DelimitedReader):
 
 
 def _recognise(sample: Sample) -> Layout | None:
+    if not any(_NAMES[0] in plain_name(line) for line in sample.lines[:TITLE_ROWS]):
+        return None
     layout, reader = delimited_layout(sample)
     is_aol = reader.delimiter == "\t" and [plain_name(name) for name in reader.names] == _NAMES
     return replace(layout, reader=_AolReader(**vars(reader))) if is_aol else None

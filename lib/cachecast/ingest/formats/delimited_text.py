@@ -17,7 +17,7 @@ TITLE_ROWS = 50
 
 
 def delimited_layout(sample: Sample) -> tuple[Layout, DelimitedReader]:
-    """It refuses a file that has no columns, so formats that call it come last in the registry."""
+    """It refuses a file that has no columns, and no later format then sees that file."""
     (header_row, delimiter, _), names, columns = _header(sample)
     quoted = delimiter != "\t" or _is_quoted([line for number, line in sample.head if number >= header_row])
     places = {role: names.index(name) for role, name in columns.roles}
