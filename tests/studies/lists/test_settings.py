@@ -3,9 +3,8 @@ import pytest
 from cachecast.config.group import all_in_bytes
 from cachecast.config.load import load_settings
 from cachecast.errors import InputError
-from cachecast.ingest.reading import layout_of
 from cachecast.studies.lists.slices import Slices
-from cachecast.studies.projections.replay import candidates
+from cachecast.studies.projections.replay import candidates, item_format_of
 from tests.studies.policies import LISTS, PROJECTIONS
 
 
@@ -35,7 +34,7 @@ def test_bad_settings_name_the_fix(override, message):
 
 def test_a_document_id_cannot_exceed_its_posting():
     with pytest.raises(InputError, match="Lower the first"):
-        layout_of(settings("projection_cache.stores=intersections", "response_time.posting_bytes=2"))
+        item_format_of(settings("projection_cache.stores=intersections", "response_time.posting_bytes=2"))
 
 
 def test_auto_slices_only_a_log_too_large_for_one_task():

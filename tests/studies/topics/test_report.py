@@ -20,7 +20,7 @@ def test_the_gain_is_split_by_the_controls_and_set_against_luck():
 
 def test_nothing_is_said_of_a_gain_without_both_controls():
     splits = topic_tables.split_gains(gains(10, 0.001)[::2])
-    assert (list(topic_tables.verdict(splits)), topic_tables.gain_sources(splits)) == ([], None)
+    assert (list(topic_tables.verdict(splits)), topic_tables.gain_sources(splits).rows) == ([], [])
 
 
 def test_miss_distances_are_pooled_by_their_number():
