@@ -96,7 +96,7 @@ def test_eight_partitions_equal_eight_caches_and_stay_near_one(runs):
     rows = rows_with(out, "result_cache_metrics", sharded)
     assert len(rows) == 6
     for row in rows:
-        (policy,) = (policy for policy in RESULT.values() if policy.name == row["policy"])
+        policy = RESULT[row["policy"]]
         sizes = [1000] * 8 if row["capacity"] == 8000 else [1001] * 3 + [1000] * 5
         replays = [
             policy.replay(trace, size, **json.loads(row["params"]))[trace.history_end :]

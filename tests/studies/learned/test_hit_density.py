@@ -34,7 +34,7 @@ def test_density_is_the_best_ratio_over_all_horizons(chances):
     np.testing.assert_allclose(density_levels(chances, EDGES, STEPS)[0], expected, atol=0.501)
 
 
-def test_a_query_with_a_steady_rate_is_density_that_rate_until_the_buckets_end():
+def test_a_query_with_a_steady_rate_has_that_density_until_the_buckets_end():
     chances = -np.expm1(-np.diff(EDGES)[None] / 512).astype(np.float32)
     levels = density_levels(chances, EDGES, STEPS)[0]
     assert set(levels[STEP_AGES[1 : STEPS + 1] < 512]) == {level(1 / 512)}

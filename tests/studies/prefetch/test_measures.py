@@ -51,4 +51,6 @@ def test_percentiles_are_within_a_bin_of_the_exact_ones(site, system, limits):
 
 def test_an_hour_with_no_searches_has_no_rates():
     found = metrics(dict.fromkeys((*COUNTS, *SUMS), 0), 3_600, np.empty(0, int), np.empty(0, int))
-    assert found == dict.fromkeys(found) | {"backend_qps": 0, "miss_qps": 0}
+    rates = ("hit_rate", "degradation", "useful_share", "accuracy")
+    times = ("response_ms", "response_p95_ms", "response_p99_ms", "hit_age_min")
+    assert found == dict.fromkeys((*rates, *times)) | {"backend_qps": 0, "miss_qps": 0}

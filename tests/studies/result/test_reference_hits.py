@@ -31,7 +31,7 @@ def trace(public_data):
 
 @pytest.mark.parametrize("name", HITS)
 def test_reference_hits(trace, name):
-    (policy,) = (policy for policy in RESULT.values() if policy.name == name)
+    policy = RESULT[name]
     assert [policy.replay(trace, capacity)[-MEASURED:].sum() for capacity in CAPACITIES] == HITS[name]
 
 

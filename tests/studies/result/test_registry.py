@@ -16,6 +16,25 @@ def each(*kinds):
     return pytest.mark.parametrize("policy", chosen, ids=lambda policy: policy.name)
 
 
+def test_the_released_policies_keep_their_names_kinds_and_order():
+    released = {
+        "dynamic": ["lru", "fifo", "lfu", "slru", "sieve", "s3fifo", "arc", "wtinylfu"],
+        "static": ["off_lru", "mfu", "qdev"],
+        "static-dynamic": ["sdc"],
+        "oracle": [
+            "belady",
+            "belady_bypass",
+            "infinite",
+            "oracle_theoretical",
+            "oracle_practical",
+            "sdc_belady",
+            "sdc_practical_oracle",
+        ],
+    }
+    for kind, names in released.items():
+        assert [name for name in RESULT if name in names and RESULT[name].kind == kind] == names
+
+
 @each()
 def test_an_empty_shard_has_no_hits(policy):
     for params in policy.grid:
@@ -44,7 +63,7 @@ def test_replays_of_one_trace_do_not_affect_each_other(policy):
     ],
 )
 def test_a_parameter_out_of_range_is_refused(name, parameter, value):
-    (policy,) = (policy for policy in RESULT.values() if policy.name == name)
+    policy = RESULT[name]
     with pytest.raises(InputError, match=f"{parameter} is {value}; use"):
         policy.replay(make_trace("abab", 2), 4, **{parameter: value})
 
