@@ -25,8 +25,9 @@ def _work() -> dict[str, Stage]:
     return stages
 
 
-REPORT = Stage("report", "Write the report", "cachecast.report.stage", ("trace",), follows=tuple(_work()))
-STAGES = _work() | {REPORT.name: REPORT}
+_WORK = _work()
+REPORT = Stage("report", "Write the report", "cachecast.report.stage", ("trace",), follows=tuple(_WORK))
+STAGES = _WORK | {REPORT.name: REPORT}
 """Released Airflow DAGs import this."""
 
 

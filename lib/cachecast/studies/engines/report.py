@@ -5,7 +5,7 @@ from itertools import product
 from operator import itemgetter
 
 from cachecast.context import Context
-from cachecast.report.model import Chart, Section, Series, Table, grouped, percent, points
+from cachecast.report.model import Chart, Section, Series, Table, grouped, middle, percent, points
 from cachecast.storage.schema import Row
 from cachecast.studies.engines.tables import ENGINE_METRICS
 from cachecast.studies.result.shared import RESULT_CACHE_METRICS
@@ -32,7 +32,7 @@ def _shown_cache(context: Context, rows: Sequence[Row]) -> tuple[int, str]:
     """Today's cache if it is among the rows, and else LRU at the middle size."""
     capacity, policy = context.todays_capacity, context.settings.baseline.policy
     capacities = sorted({row["capacity"] for row in rows})
-    shown = capacities[len(capacities) // 2] if capacity is None or capacity not in capacities else capacity
+    shown = middle(capacities) if capacity is None or capacity not in capacities else capacity
     return shown, policy if policy in _POLICIES else _POLICIES[0]
 
 

@@ -53,7 +53,7 @@ class ResultModels:
         return cls(singleton, iat_next, *map(HazardModel, hazards))
 
     def by_name(self) -> dict[str, Model]:
-        return {name: getattr(each, "model", each) for name, each in vars(self).items()}
+        return vars(self) | {"hazard_tuning": self.hazard_tuning.model, "hazard": self.hazard.model}
 
 
 def train_result_models(features: DataFrame, phases: Phases, settings: Models) -> ResultModels:

@@ -18,7 +18,8 @@ from cachecast.studies.lists.workload import Workload, open_workload
 
 
 def run(context: Context) -> Summary:
-    policies = [POLICIES.load(context.settings)[name] for name in context.settings.list_cache.policies]
+    known = POLICIES.load(context.settings)
+    policies = [known[name] for name in context.settings.list_cache.policies]
     with open_workload(context, with_history=any(policy.needs for policy in policies)) as workload:
         rows, windows = _study(workload, policies)
     context.save(LIST_CACHE_METRICS, rows)
@@ -50,8 +51,10 @@ def _study(workload: Workload, policies: Sequence[Policy]) -> tuple[list[Row], l
             **_figures(totals, workload),
             **workload.marks(timed=True),
         }
-        rows += [row] * (trial.rank == 0)
-        windows += [row | {"window": setup.params["window"]}] if setup.policy.name == "qtca" else []
+        if trial.rank == 0:
+            rows.append(row)
+        if setup.policy.name == "qtca":
+            windows.append(row | {"window": setup.params["window"]})
     return rows, windows
 
 

@@ -11,7 +11,7 @@ from pyspark.sql import DataFrame
 from cachecast.sim import Policy
 from cachecast.sim.tasks import Counters
 from cachecast.storage.schema import Row, arrow_schema, typed
-from cachecast.studies.prefetch.policies.bounds import system_for
+from cachecast.studies.prefetch.policies.bounds import expires, system_for
 from cachecast.studies.prefetch.simulator.measures import COUNTS, SUMS, count_hours, metrics
 from cachecast.studies.prefetch.simulator.simulation import Simulation
 from cachecast.studies.prefetch.simulator.site import Site
@@ -78,7 +78,7 @@ def _rows(sites: Sites, cell: Cell, counters: pa.Table) -> Iterator[Row]:
     labels = cell._asdict() | {
         "policy": strategy.name,
         "nodes": float(np.sum(columns.pop("nodes")[:per_hour])),
-        "ttl_hours": None if strategy.name == "no_ttl" else sites.settings.ttl_hours,
+        "ttl_hours": sites.settings.ttl_hours if expires(strategy) else None,
         "is_oracle": strategy.is_oracle,
     }
 

@@ -67,7 +67,8 @@ def shuffle_deviations(context: Context, searches: DataFrame, metrics: Sequence[
     if not tuned:
         return {}
     seeds = [context.settings.topic_cache.shuffle_seed + number for number in range(_SHUFFLES)]
-    shuffles = [reshuffled(POLICIES.load(context.settings)["std_shuffled_topics"], seed) for seed in seeds]
+    control = POLICIES.load(context.settings)["std_shuffled_topics"]
+    shuffles = [reshuffled(control, seed) for seed in seeds]
     configurations = [
         Configuration(policy, row["capacity"], json.loads(row["params"]))
         for row in tuned

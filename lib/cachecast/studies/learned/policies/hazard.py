@@ -23,7 +23,7 @@ HIT_DENSITY = "hazard_worth"
 
 def _grid(settings: Settings) -> list[Params]:
     """SDC's points too, so that a model which loses to SDC on validation is not used."""
-    return [{}, *cross(grid(fallback=["sdc"] * settings.learned.hazard_guard), STATIC_SHARES)]
+    return [{}, *cross(grid(fallback=["sdc"]), STATIC_SHARES)] if settings.learned.hazard_guard else [{}]
 
 
 @declare(

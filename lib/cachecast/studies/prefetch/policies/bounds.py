@@ -13,5 +13,9 @@ def never(simulation: Simulation, rules: PrefetchRules) -> None:
     return None
 
 
+def expires(policy: Policy) -> bool:
+    return policy.name != "no_ttl"
+
+
 def system_for(policy: Policy, system: System) -> System:
-    return system._replace(ttl=math.inf) if policy.name == "no_ttl" else system
+    return system if expires(policy) else system._replace(ttl=math.inf)

@@ -165,8 +165,8 @@ def _hourly_charts(context: Context, typical: str, smallest: str, share: float) 
         series = []
         for policy in POLICIES.names:
             if line := [row for row in hours if (row["policy"], row["backend"]) == (policy, backend)]:
-                is_bound = line[0]["is_oracle"] or policy == "no_ttl"
-                is_hidden = metric == "hit_age_min" and policy == "no_ttl"
+                is_bound = line[0]["is_oracle"] or line[0]["ttl_hours"] is None
+                is_hidden = metric == "hit_age_min" and line[0]["ttl_hours"] is None
                 series.append(
                     Series.of(policy_label(line[0]), line, "hour", metric, dashed=is_bound, hidden=is_hidden)
                 )

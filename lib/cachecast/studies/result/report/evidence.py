@@ -6,21 +6,20 @@ import numpy as np
 import pyarrow as pa
 
 from cachecast.context import Context
-from cachecast.ingest.tables import PHASES
 from cachecast.report.advice.evidence import Hourly
 from cachecast.report.advice.lru_curve import LruCurve
 from cachecast.sim import Cache
+from cachecast.studies.result.engine_rule import duration
 from cachecast.studies.result.tables import LRU_CURVE, RESULT_CACHE_HOURLY, RESULT_CACHE_METRICS
 
 
 def evidence(context: Context) -> dict[str, Any]:
     if not (metrics := context.saved_rows(RESULT_CACHE_METRICS)):
         return {}
-    (test,) = context.tables.rows(PHASES, phase="test")
     return {
         "metrics": metrics,
         "hourly": _hourly(context.tables.arrow(RESULT_CACHE_HOURLY, run_id=context.run_id)),
-        "test_seconds": (test["last_ts"] - test["first_ts"]).total_seconds(),
+        "test_seconds": duration(context, "test"),
         "lru_curve": _lru_curve(context),
         "latency_ms": context.summary("trace")["test_latency_ms"],
         "metrics_of": lambda run_id: context.tables.rows(RESULT_CACHE_METRICS, run_id=run_id),
