@@ -100,12 +100,22 @@ result_cache:
   # code. docs/python-api.md has an example.
   policy_file: null
 
-# What the engine does to its result cache. These apply to every result policy of every study.
+# The engine that you run. ttl, flush_every and autowarm also apply to every study's result policies.
 engine:
+  # auto tells it from config, or else from the log's format. With none, a cache in front is advised.
+  name: "auto"
+  # Its own configuration: solrconfig.xml, opensearch.yml, elasticsearch.yml, redis.conf or nginx.conf.
+  # What that includes, and Solr's schema, are found beside it. Null assumes the shipped defaults.
+  config: null
+  # A saved copy of its cache statistics, to check the prediction against.
+  counters: null
+  # The most memory that the advice may spend, over all cores or nodes, such as 512MB. Null allows what
+  # is usual for the engine, or what it has today if that is more.
+  memory: null
   # How long a result may be served after it was computed, such as 10m or 6h. Null is for ever.
   ttl: null
   # The time between the Solr commits or Elasticsearch refreshes that empty the cache, such as 15s or
-  # 1h. Null never empties it.
+  # 1h. Null takes Solr's commits from its log, and never empties any other cache.
   flush_every: null
   # The top entries that are computed again at each flush, as Solr's autowarmCount: a number, or a share
   # of those in the cache such as "50%".

@@ -9,8 +9,11 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+as_int = cast(Callable[[Any], int], np.int64)
+"""Widens an argument of a routine, which would otherwise be compiled again for each type and each constant."""
 
 
 def kernel(function: Function) -> Function:
@@ -30,6 +33,12 @@ def helper(function: Function) -> Function:
     the work of a heap. This one counts none, and leaves the inlining to LLVM, which is quicker at it.
     """
     options = {"_nrt": False, "forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return cast(Function, numba.njit(error_model="numpy", **options)(function))
+
+
+def routine(function: Function) -> Function:
+    """Like `helper`, for one that is too long to copy into each of its callers."""
+    options = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
     return cast(Function, numba.njit(error_model="numpy", **options)(function))
 
 

@@ -62,6 +62,10 @@ class Study:
     stages: Sequence[Stage]
     sections: Mapping[str, str] = field(default_factory=dict)
     """Each yields sections of the report from the context, if the stage given with it ran."""
+    opening: Mapping[str, str] = field(default_factory=dict)
+    """Like `sections`, for the `Opening` of the report and of the terminal's summary."""
+    inputs: Sequence[str] = ()
+    """Each takes the settings, refuses a faulty file that they name, and gives digests of what it read."""
     advice_sections: Sequence[str] = ()
     """Each takes `(context, evidence, advice)`, and yields sections that follow the recommendation."""
     evidence: Sequence[str] = ()

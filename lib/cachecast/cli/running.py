@@ -17,7 +17,7 @@ from cachecast.errors import InputError
 from cachecast.ingest.tables import LOG_ROWS
 from cachecast.pipeline.executors import check_executors
 from cachecast.pipeline.graph import REPORT, STAGES, with_needs
-from cachecast.pipeline.inputs import Inputs
+from cachecast.pipeline.inputs import Inputs, read_by_studies
 from cachecast.pipeline.plan import plan
 from cachecast.pipeline.runner import Runner, is_stale
 from cachecast.report.terminal import plain
@@ -113,11 +113,12 @@ def _console(out: str) -> Iterator[Console]:
 
 
 def _check_local_inputs(settings: Settings, logs: Sequence[str], out: str) -> bool:
-    """Refuse a wrong path without waiting for the JVM, and say whether all the input is known to be small."""
+    """Refuse a wrong path or file without waiting for the JVM, and say whether the input is surely small."""
     inputs = [*(("--logs", path) for path in logs), *settings.input_paths()]
     found = [file for what, path in inputs if not files.is_uri(path) for file in files.find(path, what)]
     if any(map(files.is_uri, [out, *(path for _, path in inputs)])):
         return False
+    read_by_studies(settings)
     folders = [Path(out, "tables", "events"), *(Path(file.path) for file in found)]
     stored = sum(part.stat().st_size for folder in folders for part in folder.rglob("*.parquet"))
     return stored + sum(file.size for file in found) < _SMALL_BYTES

@@ -60,7 +60,14 @@ def _size(value: object) -> int | str:
     raise ValueError('give a whole number of bytes, a size such as 64MB or 2GiB, or a share such as "10%"')
 
 
+def _bytes(value: object) -> int:
+    if isinstance(size := _size(value), str):
+        raise ValueError("give bytes, or a size such as 64MB or 2GiB, not a share")
+    return size
+
+
 Size = Annotated[int | str, PlainValidator(_size)]
+Bytes = Annotated[int, PlainValidator(_bytes)]
 
 
 def in_bytes(size: int | str, touched_bytes: int) -> int:

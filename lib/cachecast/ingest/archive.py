@@ -7,7 +7,7 @@ from dataclasses import asdict, dataclass
 from datetime import datetime
 from typing import Any
 
-from pyspark.sql import DataFrame
+from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from cachecast.context import Context
@@ -136,7 +136,15 @@ def _hash_users(rows: DataFrame, context: Context) -> DataFrame:
         if not context.folder.has(_SALT):
             context.folder.write(_SALT, secrets.token_hex(16).encode())
         salt = context.folder.read(_SALT).decode()
-    return rows.withColumn("user", F.substring(F.sha2(F.concat(F.lit(salt), "user"), 256), 1, 16))
+
+    def hashed(text: Column | str) -> Column:
+        return F.substring(F.sha2(F.concat(F.lit(salt), text), 256), 1, 16)
+
+    def hidden(parameter: Column) -> Column:
+        return F.concat(F.regexp_extract(parameter, r"^([\w.-]{0,40})=", 1), F.lit("="), hashed(parameter))
+
+    private = F.array_join(F.transform(F.split("private", "&"), hidden), "&")
+    return rows.withColumns({"user": hashed("user"), "private": private})
 
 
 def _moved(context: Context, known: Iterable[LogFile], read: Sequence[LogFile]) -> list[str]:

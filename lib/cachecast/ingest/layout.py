@@ -29,7 +29,13 @@ REQUEST = "\0request"
 """With `SHARD`: what all rows of the search agree on."""
 KEY_FIELDS = "\0key_fields"
 """The rest of the cache key, where the format itself knows it."""
-MARKS = (REASON, JOIN_MS, SHARD, REQUEST, KEY_FIELDS)
+RECEIVED = "\0received"
+"""Set, as JSON, on a row that bears on the engine's own caches, be it a search or not."""
+PLACE = "\0place"
+"""With `RECEIVED`: the core or the node whose caches those are."""
+PRIVATE = "\0private"
+"""With `RECEIVED`: parameters as in a URL, which may name a user. Values are stored as salted hashes."""
+MARKS = (REASON, JOIN_MS, SHARD, REQUEST, KEY_FIELDS, RECEIVED, PLACE, PRIVATE)
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,19 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from cachecast.ingest import reasons, values
-from cachecast.ingest.layout import JOIN_MS, KEY_FIELDS, REASON, REQUEST, ROW, SHARD, Batch, Layout
+from cachecast.ingest.layout import (
+    JOIN_MS,
+    KEY_FIELDS,
+    PLACE,
+    PRIVATE,
+    REASON,
+    RECEIVED,
+    REQUEST,
+    ROW,
+    SHARD,
+    Batch,
+    Layout,
+)
 from cachecast.ingest.tables import LOG_ROWS
 from cachecast.ingest.times import read_times
 from cachecast.storage.schema import arrow_schema
@@ -16,7 +28,8 @@ _BLANK = r"^[\s\x{0b}\x{1c}-\x{1f}\x{85}\p{Z}]*$"
 
 def to_rows(batch: Batch, layout: Layout, file: pa.Array) -> pa.RecordBatch:
     """A rejected row keeps only its place and its reason: its fields may have slipped, and a user's
-    id must not be stored in the clear as a query or a time."""
+    id must not be stored in the clear as a query or a time. A sound row that is no search keeps what it
+    says of the engine's caches."""
     nothing = pa.nulls(len(file), pa.string())
 
     def column(role: str) -> pa.Array:
@@ -24,8 +37,9 @@ def to_rows(batch: Batch, layout: Layout, file: pa.Array) -> pa.RecordBatch:
 
     days = column("date") if layout.columns.get("date") else None
     fields = [(name, batch[name]) for name in layout.columns.key_fields]
+    times = read_times(column("timestamp"), layout.times, days)
     row = {
-        "ts": read_times(column("timestamp"), layout.times, days),
+        "ts": times,
         "typed_query": values.as_text(column("query")),
         "user": values.filled_text(column("user")),
         "page": values.as_count(column("page"), pa.int32()),
@@ -56,12 +70,22 @@ def to_rows(batch: Batch, layout: Layout, file: pa.Array) -> pa.RecordBatch:
     reason = pc.coalesce(
         batch.get(REASON, nothing), *(pc.if_else(fault, name, None) for name, fault in faults.items())
     )
-    if reason.null_count < len(reason):
-        usable = pc.if_else(reason.is_null(), pa.arange(0, len(reason)), None)
-        row = {name: array.take(usable) for name, array in row.items()}
+    row = _kept(row, reason.is_null())
+    if RECEIVED in batch and batch[RECEIVED].null_count < len(file):
+        is_sound = pc.invert(pc.or_(untimed, pc.is_in(reason, pa.array(reasons.UNPARSABLE))))
+        said = {"received": batch[RECEIVED], "place": batch[PLACE], "private": batch[PRIVATE], "ts": times}
+        row |= _kept(said, is_sound)
     row |= {"file": file, "row": batch[ROW], "reason": reason}
     arrays = [row.get(field.name, pa.nulls(len(file))).cast(field.type) for field in ROWS_SCHEMA]
     return pa.record_batch(arrays, schema=ROWS_SCHEMA)
+
+
+def _kept(columns: dict[str, pa.Array], is_kept: pa.Array) -> dict[str, pa.Array]:
+    """With nulls in the other rows."""
+    if not is_kept.false_count:
+        return columns
+    places = pc.if_else(is_kept, pa.arange(0, len(is_kept)), None)
+    return {name: array.take(places) for name, array in columns.items()}
 
 
 def _clicks(batch: Batch, layout: Layout, rows: int) -> dict[str, pa.Array]:

@@ -18,7 +18,7 @@ LOG_ROWS = log_table(
     "log_rows",
     "Row of a file, usable or not",
     f"file string, row bigint, reason string, ts timestamp, {_DETAILS}, join_ms bigint, shard string, "
-    "request string",
+    "request string, received string, place string, private string",
 )
 LOG_FILES = log_table(
     "log_files",

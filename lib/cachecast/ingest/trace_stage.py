@@ -14,7 +14,7 @@ from cachecast.phases import Phases, split_phases
 from cachecast.storage.frames import rows_of
 
 _TOP_QUERIES = 20
-_FEW_TEST_SEARCHES = 2_500  # Here, two standard errors of a hit rate near a half are two points.
+FEW_TEST_SEARCHES = 2_500  # Here, two standard errors of a hit rate near a half are two points.
 
 
 def run(context: Context) -> Summary:
@@ -41,7 +41,7 @@ def run(context: Context) -> Summary:
     ]
     context.tables.replace(PHASES, rows)
 
-    if len(spans["test"]) < _FEW_TEST_SEARCHES:
+    if len(spans["test"]) < FEW_TEST_SEARCHES:
         context.notes.append(
             f"The test phase has only {len(spans['test']):,} searches, so hit rates can be off by several "
             "points. Size nothing from them; give a longer log."
@@ -80,15 +80,21 @@ def count_keys(events: DataFrame, phases: Phases) -> Summary:
 
 
 def _traffic(events: DataFrame, phases: Phases) -> Summary:
-    """The searches of each hour, by its start in seconds, and the test phase's mean logged latency."""
+    """The searches of each hour, by its start in seconds, and the least and the test's mean latency."""
     latency = F.when(F.col("seq") >= phases.test, F.col("latency_ms"))
     by_hour = events.groupBy((F.floor(F.unix_seconds("ts") / 3600) * 3600).alias("hour"))
     hours = rows_of(
-        by_hour.agg(F.count("*").alias("all"), F.count(latency).alias("timed"), F.sum(latency).alias("ms"))
+        by_hour.agg(
+            F.count("*").alias("all"),
+            F.count(latency).alias("timed"),
+            F.sum(latency).alias("ms"),
+            F.min("latency_ms").alias("least"),
+        )
     )
     timed, spent = sum(hour["timed"] for hour in hours), math.fsum(hour["ms"] or 0 for hour in hours)
     return {
         "traffic": sorted([hour["hour"], hour["all"]] for hour in hours),
+        "least_latency_ms": min((hour["least"] for hour in hours if hour["least"] is not None), default=None),
         "test_latency_ms": spent / timed if 2 * timed >= phases.end - phases.test else None,
     }
 

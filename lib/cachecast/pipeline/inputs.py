@@ -9,6 +9,7 @@ from cachecast.pipeline.graph import REPORT, with_needs
 from cachecast.storage import files
 from cachecast.storage.files import File
 from cachecast.storage.records import StageRecord
+from cachecast.studies.registry import STUDIES
 from cachecast.study import Stage
 
 _NOT_MEASURED = {"spark", "upkeep", "report"}
@@ -26,7 +27,7 @@ class Inputs:
     def find(cls, settings: Settings, patterns: Sequence[str]) -> "Inputs":
         logs = {file.path: file for pattern in patterns for file in files.find(pattern, "--logs")}
         versions = {key: _version(files.find(path, key)) for key, path in settings.input_paths()}
-        return cls(settings, [logs[path] for path in sorted(logs)], versions)
+        return cls(settings, [logs[path] for path in sorted(logs)], versions | read_by_studies(settings))
 
     def run_id(self, records: Mapping[str, StageRecord]) -> str:
         """Defaults are left out, so that a release that adds a setting renames no run."""
@@ -54,6 +55,13 @@ class Inputs:
     @property
     def logs_version(self) -> str:
         return _version(self.logs)
+
+
+def read_by_studies(settings: Settings) -> dict[str, str]:
+    readers = [
+        read for study in STUDIES if study.name in settings.studies for read in study.load(study.inputs)
+    ]
+    return {key: version for read in readers for key, version in read(settings).items()}
 
 
 def belongs_to_one_run(stage: Stage) -> bool:

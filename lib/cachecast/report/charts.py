@@ -52,6 +52,8 @@ def figure(chart: Chart) -> dict[str, Any]:
 
 
 def _marker(series: Series, chart: Chart, colour: str) -> dict[str, Any]:
+    if series.marked:
+        return {"color": colour, "size": 15, "line": {"color": "#ffffff", "width": 2}}
     if chart.style != "points":
         return {"color": colour}
     return {"color": colour, "size": 12, "symbol": "diamond-open" if series.dashed else "circle"}
@@ -78,6 +80,14 @@ def _trace(series: Series, chart: Chart) -> dict[str, Any]:
         return trace | {"type": "bar", "orientation": "h"}
     has_few = len(series.x) <= (1 if series.dashed else 12)
     mode = "markers" if chart.style == "points" else "lines+markers" if has_few else "lines"
+    if series.marked:
+        return trace | {
+            "type": "scatter",
+            "mode": "markers+text",
+            "text": trace["name"],
+            "textposition": "top left",
+            "cliponaxis": False,
+        }
     return trace | {"type": "scatter", "mode": mode, "line": {"dash": "dash" if series.dashed else "solid"}}
 
 

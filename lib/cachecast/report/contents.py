@@ -1,16 +1,19 @@
 """Everything that the report says about a run, in reading order. A local folder is read with no Spark."""
 
+import json
 from dataclasses import dataclass
 from typing import Any
 
 from cachecast.config.settings import STUDY_NAMES
 from cachecast.context import Context
 from cachecast.report.advice import section as recommendation
+from cachecast.report.advice.believable import why_no_advice
 from cachecast.report.advice.choices import Today, advise
 from cachecast.report.advice.evidence import Evidence
 from cachecast.report.advice.recommendations import recommendation_rows
 from cachecast.report.advice.section import engine_rules
 from cachecast.report.model import Section
+from cachecast.report.opening import Opening
 from cachecast.report.sections import checks, features, history, traffic
 from cachecast.storage.folder import FORMAT_VERSION
 from cachecast.studies.registry import STUDIES
@@ -19,21 +22,22 @@ from cachecast.studies.registry import STUDIES
 @dataclass(frozen=True)
 class Contents:
     run_id: str
+    opening: Opening
     sections: list[Section]
-    """The recommendation comes first."""
     notes: list[str]
     recommendations: list[dict[str, Any]]
 
     @property
     def summary(self) -> dict[str, Any]:
-        opening, *others = self.sections
+        choices = [row | {"params": json.loads(row["params"])} for row in self.recommendations]
         summary = {
             "format_version": FORMAT_VERSION,
             "run_id": self.run_id,
-            **opening.data,
+            "recommendation": {"headline": self.opening.headline, "choices": choices},
+            **self.opening.data,
             "notes": self.notes,
         }
-        for section in others:
+        for section in self.sections:
             summary |= section.data
         return summary
 
@@ -43,7 +47,11 @@ def contents_of(context: Context) -> Contents:
     today = Today(settings.baseline.policy, context.todays_capacity, settings.report.min_gain_per_doubling)
     advice = advise(evidence, today) if evidence else None
     rows = recommendation_rows(advice, bool(engine_rules(context))) if advice else []
-    sections = [recommendation.build(context, evidence, advice)]
+    sections = [recommendation.build(context, evidence, advice)] if evidence and advice else []
+    if why_no_advice(context):
+        sections, rows = [], [row | {"worth_changing": False} for row in rows]
+    opening = _opening(context)
+    rows += [opening.recommendation] if opening.recommendation else []
     studies = sorted(STUDIES, key=lambda study: STUDY_NAMES.index(study.name))
     for build in (build for study in studies if evidence for build in study.load(study.advice_sections)):
         sections += build(context, evidence, advice)
@@ -53,7 +61,15 @@ def contents_of(context: Context) -> Contents:
             sections += build(context)
     sections += [*features.build(context), *checks.build(context)]
     sections += history.build(context, evidence, rows)
-    return Contents(context.run_id, sections, _notes(context), rows)
+    return Contents(context.run_id, opening, sections, _notes(context), rows)
+
+
+def _opening(context: Context) -> Opening:
+    for study in STUDIES:
+        for build in study.load(name for name, stage in study.opening.items() if context.ran(stage)):
+            return build(context)
+    reason = why_no_advice(context) or "this run did not replay your engine. Include result in --studies."
+    return Opening(f"No advice: {reason}")
 
 
 def _notes(context: Context) -> list[str]:

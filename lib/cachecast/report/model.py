@@ -6,6 +6,8 @@ from typing import Any, Literal
 
 from cachecast.storage.schema import Row
 
+_TIME_UNITS = ((86_400, "day"), (3600, "hour"), (60, "minute"), (1, "second"))
+
 
 @dataclass(frozen=True)
 class Table:
@@ -17,8 +19,6 @@ class Table:
     caption: str = ""
     headline: bool = False
     """Shown on the page at once, and not behind the section's toggle."""
-    terminal: bool = False
-    """Shown in the terminal too."""
 
 
 @dataclass(frozen=True)
@@ -30,6 +30,8 @@ class Series:
     """For oracles and bounds."""
     hidden: bool = False
     """Drawn only once the reader picks it in the legend."""
+    marked: bool = False
+    """A point to pick out."""
 
     @classmethod
     def of(cls, name: str, rows: Sequence[Row], x: str, y: str, **style: bool) -> "Series":
@@ -73,15 +75,17 @@ class Section:
     """Keys that this section adds to `summary.json`."""
     modelled: str = ""
     """What its figures rest on that was modelled and not measured, if anything."""
-    terminal_lines: int = 1
-    """How many paragraphs of `lead` the terminal shows."""
+    in_terminal: bool = True
+    """Whether the terminal shows the first paragraph, if it has room."""
     tiles: Sequence[Tile] = ()
     """They follow the first paragraph."""
 
     def __post_init__(self) -> None:
-        self.blocks = [
-            block for block in self.blocks if (block.rows if isinstance(block, Table) else block.series)
-        ]
+        self.blocks = not_empty(self.blocks)
+
+
+def not_empty(blocks: Iterable[Table | Chart]) -> list[Table | Chart]:
+    return [block for block in blocks if (block.rows if isinstance(block, Table) else block.series)]
 
 
 def grouped(rows: Iterable[Row], key: Callable[[Row], Any]) -> dict[Any, list[Row]]:
@@ -99,6 +103,13 @@ def percent(fraction: float | None) -> str:
 def points(difference: float) -> str:
     """A difference of two hit rates, in percentage points."""
     return f"{100 * difference:+z.2f}"
+
+
+def time_span(seconds: float) -> str:
+    """To two digits or so, in the largest unit that it has one of."""
+    size, unit = next((each for each in _TIME_UNITS if seconds >= each[0]), _TIME_UNITS[-1])
+    count = f"{seconds / size:,.0f}" if seconds >= 10 * size else f"{seconds / size:.2g}"
+    return f"{count} {unit}{'s' * (count != '1')}"
 
 
 def listed(names: Sequence[str], most: int = 100) -> str:

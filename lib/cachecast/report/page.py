@@ -8,10 +8,10 @@ from plotly.offline import get_plotlyjs
 
 from cachecast.report.charts import figure
 from cachecast.report.model import Chart, Section, Table
+from cachecast.report.opening import Opening
 
 
-def render_page(run_id: str, sections: Sequence[Section], notes: Sequence[str]) -> str:
-    """The first section opens the page, and the notes and the contents follow it."""
+def render_page(run_id: str, opening: Opening, sections: Sequence[Section], notes: Sequence[str]) -> str:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("cachecast.report"),
         autoescape=True,
@@ -25,7 +25,9 @@ def render_page(run_id: str, sections: Sequence[Section], notes: Sequence[str]) 
         "anchor": lambda title: "-".join(re.findall(r"\w+", title.lower())),
     }
     template = environment.get_template("report.html")
-    return template.render(run_id=run_id, sections=sections, notes=notes, plotly=get_plotlyjs())
+    return template.render(
+        run_id=run_id, opening=opening, sections=sections, notes=notes, plotly=get_plotlyjs()
+    )
 
 
 def _is_folded(block: Table | Chart) -> bool:

@@ -2,15 +2,9 @@
 
 from typing import Annotated
 
-from pydantic import AfterValidator, BeforeValidator, Field
+from pydantic import BeforeValidator, Field
 
-from cachecast.config.group import Capacity, SettingsGroup, Size, as_list
-
-
-def _no_share(size: int | str) -> int | str:
-    if isinstance(size, str):
-        raise ValueError("give bytes, or a size such as 64MB or 2GiB, not a share")
-    return size
+from cachecast.config.group import Bytes, Capacity, SettingsGroup, as_list
 
 
 class Baseline(SettingsGroup):
@@ -38,9 +32,7 @@ class Report(SettingsGroup):
         0.9,
     )
     """For each, the report names the smallest cache that reaches it."""
-    memory_budgets: Annotated[
-        tuple[Annotated[Size, AfterValidator(_no_share)], ...], BeforeValidator(as_list)
-    ] = (10**7, 10**8, 10**9, 10**10)
+    memory_budgets: Annotated[tuple[Bytes, ...], BeforeValidator(as_list)] = (10**7, 10**8, 10**9, 10**10)
     """For each, in bytes or such as 512MB, the report gives the entries that fit, at
     memory_split.result_bytes an entry, and their hit rate."""
     min_gain_per_doubling: float = Field(default=0.01, gt=0, lt=1)

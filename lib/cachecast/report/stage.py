@@ -16,15 +16,15 @@ from cachecast.report.terminal import print_summary
 
 def run(context: Context) -> Summary:
     contents = contents_of(context)
-    sections, notes = contents.sections, contents.notes
+    shown = contents.opening, contents.sections, contents.notes
     context.folder.write_json("summary.json", contents.summary)
-    context.folder.write("report.html", render_page(context.run_id, sections, notes).encode())
+    context.folder.write("report.html", render_page(context.run_id, *shown).encode())
     if contents.recommendations:
         context.save(RECOMMENDATIONS, contents.recommendations)
-    _record_run(context, notes)
+    _record_run(context, contents.notes)
 
     text = io.StringIO()
-    print_summary(Console(file=text, width=100, force_terminal=True), sections, notes)
+    print_summary(Console(file=text, width=80, force_terminal=True), *shown)
     return {"run_id": context.run_id, "summary": text.getvalue()}
 
 

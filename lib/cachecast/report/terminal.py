@@ -8,7 +8,10 @@ from rich.console import Console
 from rich.text import Text
 
 from cachecast.report.model import Section, Table, Tile
+from cachecast.report.opening import Opening, Remark
 
+_SCREEN_LINES = 19  # Of 24, which leaves the last lines and the prompt their room.
+_MARKS = {"@": "dim", "-": "red", "+": "green"}
 _VISIBLE_CONTROLS = {code: f"\\x{code:02x}" for code in (*range(32), *range(127, 160))}
 
 
@@ -17,31 +20,46 @@ def plain(text: str, style: str = "") -> Text:
     return Text(text.translate(_VISIBLE_CONTROLS), style)
 
 
-def print_summary(console: Console, sections: Sequence[Section], notes: Sequence[str]) -> None:
-    for section in sections:
-        lines = [plain(paragraph) for paragraph in section.lead[: section.terminal_lines]]
-        lines[1:1] = map(_tile, section.tiles)
-        tables = [block for block in section.blocks if isinstance(block, Table) and block.terminal]
-        if lines or tables:
-            console.print()
-        if lines:
-            lines[0] = Text.assemble(
-                plain(f"{section.title}{' (modelled)' * bool(section.modelled)}: ", "bold"), lines[0]
-            )
-        for line in lines:
-            console.print(line)
-        for table in tables:
-            print_table(console, table)
-    if notes:
-        console.print()
-    for note in notes:
-        console.print(Text.assemble(plain("Note: ", "yellow"), plain(note)))
+def print_summary(
+    console: Console, opening: Opening, sections: Sequence[Section], notes: Sequence[str]
+) -> None:
+    """One screen. What does not fit is left to the report, and warnings are the last to go."""
+
+    def height(text: Text) -> int:
+        return len(text.wrap(console, console.width))
+
+    always = [plain(opening.headline, "bold"), *map(_remark, opening.facts)]
+    always += [
+        plain(f"  {text}" if mark == "@" else f"{mark} {text}", _MARKS[mark]) for mark, text in opening.diff
+    ]
+    always += map(_tile, opening.tiles)
+    always += [_remark(remark) for remark in opening.remarks if remark.is_warning]
+    remarks = [remark for remark in opening.remarks if not remark.is_warning]
+    warnings = [Remark("Warning", note) for note in notes]
+    findings = [Remark(section.title, section.lead[0]) for section in sections if section.in_terminal]
+
+    room, fitting = _SCREEN_LINES - sum(map(height, always)), set()
+    for remark in [*remarks[:1], *warnings, *remarks[1:], *findings[: 1 if opening.facts else None]]:
+        if (lines := height(_remark(remark))) <= room:
+            room -= lines
+            fitting.add(remark)
+    console.print()
+    for text in always:  # A line of configuration is not broken, so that it can be copied.
+        console.print(text, soft_wrap=text.plain.startswith(("+", "-")))
+    for remark in filter(fitting.__contains__, [*remarks, *findings, *warnings]):
+        console.print(_remark(remark))
+    if left := len({*warnings} - fitting):
+        console.print(plain(f"The report has {left} more warning{'s' * (left > 1)}.", "yellow"))
+
+
+def _remark(remark: Remark) -> Text:
+    return Text.assemble(
+        plain(f"{remark.label}: ", "yellow" if remark.is_warning else "bold"), plain(remark.text)
+    )
 
 
 def _tile(tile: Tile) -> Text:
-    return Text.assemble(
-        plain(f"  {tile.label:<28}"), plain(f"{tile.value:>10}  ", "bold"), plain(tile.detail, "dim")
-    )
+    return Text.assemble(plain(f"{tile.label:<17}"), plain(f"{tile.value:>8} ", "bold"), plain(tile.detail))
 
 
 def print_table(console: Console, table: Table) -> None:

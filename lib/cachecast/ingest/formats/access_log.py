@@ -13,12 +13,13 @@ from cachecast.ingest import reasons
 from cachecast.ingest.columns import ColumnMap, is_key_field
 from cachecast.ingest.format import LogFormat, Sample
 from cachecast.ingest.layout import KEY_FIELDS, Layout, Record
+from cachecast.ingest.readers.engines import received
 from cachecast.ingest.readers.records import LineReader, rejected
 
 _TIME = r"\[(?P<time>\d\d/\w{3}/\d{4}:[\d:.]+(?: [+-]\d{4})?|\d{4}-\d\d-\d\dT[^\]]{1,30})\]"
 _LINE = re.compile(
-    rf"(?:[\w.-]+:\d+ )?(?P<address>[^\s\[]++) [^\[]{{1,300}}+{_TIME} "
-    r'"(?P<request>(?:[^"\\]++|\\.)*+)" (?P<status>\d{3})\b'
+    rf"(?:(?P<host>[\w.-]+):\d+ )?(?P<address>[^\s\[]++) [^\[]{{1,300}}+{_TIME} "
+    r'"(?P<request>(?:[^"\\]++|\\.)*+)" (?P<status>\d{3})\b(?: (?P<bytes>\d{1,12})\b)?'
 )
 _SPLICE = re.compile(rf'{_TIME} "')
 _ASSET = re.compile(
@@ -46,7 +47,10 @@ class AccessLogReader(LineReader):
         if not entry["status"].startswith("2") and entry["status"] != "304":
             return rejected(reasons.FAILED_REQUEST)
         key = {name: sorted(values) for name, values in parameters.items() if self._is_key(name, values)}
+        method, _, arguments = _parts(entry["request"])
+        answer = {"status": int(entry["status"]), "bytes": int(entry["bytes"] or 0)}
         return {name: values[0] for name, values in parameters.items() if "\0" not in name} | {
+            **received("", arguments, method=method, host=entry["host"], path=path, **answer),
             _TIME_COLUMN: entry["time"],
             _ADDRESS_COLUMN: entry["address"],
             KEY_FIELDS: json.dumps({"(path)": path} | key, sort_keys=True, ensure_ascii=False),
@@ -58,10 +62,15 @@ class AccessLogReader(LineReader):
         return any(values) and (is_key_field(name) or (name in _OFFSETS and values != ["0"]))
 
 
-def _target(request: str) -> tuple[str, dict[str, list[str]]]:
-    """The path and parameters of a request; an asset or a probe has none."""
+def _parts(request: str) -> tuple[str, str, str]:
     method, _, rest = request.partition(" ")
     path, _, query = re.sub(r" HTTP/[\d.]+$", "", rest).partition("?")
+    return method, path, query
+
+
+def _target(request: str) -> tuple[str, dict[str, list[str]]]:
+    """The path and parameters of a request; an asset or a probe has none."""
+    method, path, query = _parts(request)
     parameters: dict[str, list[str]] = {}
     if method in ("GET", "POST") and not _ASSET.search(path):
         unescaped = re.sub(r"\\x(?=[0-9A-Fa-f]{2})", "%", query).replace('\\"', '"')

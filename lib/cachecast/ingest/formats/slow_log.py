@@ -1,19 +1,21 @@
 """The search slow logs of Elasticsearch and OpenSearch, as JSON or as text."""
 
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 from cachecast.ingest import reasons
 from cachecast.ingest.format import LogFormat, Sample
 from cachecast.ingest.layout import Layout, Record
-from cachecast.ingest.readers.engines import SLOW_LOG, engine_columns, engine_record, page_of
+from cachecast.ingest.readers.engines import SLOW_LOG, engine_columns, engine_record, page_of, received
 from cachecast.ingest.readers.json_objects import flatten, load_object, to_text
 from cachecast.ingest.readers.records import LineReader, rejected
 
 _START = re.compile(r"\[(\d{4}-\d\d-\d\d[ T][^\]]{1,40})\]\[\s*[A-Z]+\s*\]\[([^\]\s]{1,200})\s*\]")
 _SHARD = re.compile(r"\[([^\[\]]{1,300})\]\[(\d+)\]")
 _TOOK = re.compile(r"\btook_millis\[(\d+)\]")
+_DETAIL = re.compile(r"\b(total_hits|search_type)\[([^\]]{0,40})\]")
 _SOURCE_END = re.compile(r"\](?:, (?:id|extra_source|request_id)\[[^\]]*\])*,?\s*$")
 _PREFIX = "elasticsearch.slowlog."
 
@@ -42,7 +44,10 @@ _NO_TEXT = "*"
 class _SlowLogReader(LineReader):
     deepest: int
 
-    def search(self, time: str | None, logger: str, place: str, took: str, source: str) -> Record:
+    def search(
+        self, time: str | None, logger: str, place: str, source: str, details: Mapping[str, str]
+    ) -> Record:
+        """`details` are the line's other fields, by the engine's names for them."""
         body = load_object(source or "{}", self.deepest)
         if body == reasons.BAD_JSON:  # Some releases of Elasticsearch 7 escape it twice.
             wrapped = load_object(f'{{"source":"{source}"}}', self.deepest)
@@ -58,15 +63,23 @@ class _SlowLogReader(LineReader):
         if "query" in key:
             key["query"] = _take_text(key["query"], typed)
         shard = _SHARD.search(place)
-        return engine_record(
+        record = engine_record(
             query=" ".join(typed) if typed else _NO_TEXT,
             timestamp=time,
             page=page_of(body.get("from", 0), body.get("size", 10)),
-            latency_ms=took,
+            latency_ms=details["took_millis"],
             key=key | ({"index": shard[1]} if shard else {}),
             request=key,
             shard=f"{shard[0] if shard else ''} {logger}",
         )
+        if logger.endswith("fetch"):  # Only the query phase meets the request cache.
+            return record
+        matches = re.match(r"\d{1,15}", details.get("total_hits", ""))
+        said: dict[str, Any] = {
+            "hits": matches and int(matches[0]),
+            "search_type": details.get("search_type", ""),
+        }
+        return {**record, **received(details["node"], shard=shard and shard[0], source=body, **said)}
 
 
 def _take_text(clause: Any, typed: list[str]) -> Any:
@@ -113,9 +126,9 @@ class _JsonSlowLogReader(_SlowLogReader):
         place = first("message")
         if not _SHARD.search(place) and "elasticsearch.index.name" in fields:
             place = f"[{first('elasticsearch.index.name')}][{first('elasticsearch.shard.id') or 0}]"
-        return self.search(
-            first("@timestamp", "timestamp"), logger, place, first("took_millis"), first("source")
-        )
+        details = {name: first(name) for name in ("took_millis", "total_hits", "search_type")}
+        details["node"] = first("elasticsearch.node.name", "node.name")
+        return self.search(first("@timestamp", "timestamp"), logger, place, first("source"), details)
 
 
 @dataclass(frozen=True)
@@ -130,9 +143,10 @@ class _TextSlowLogReader(_SlowLogReader):
             return rejected(reasons.BAD_LINE)
         if "indexing" in start[2] or start[2].endswith(".index"):
             return rejected(reasons.NOT_A_SEARCH)
-        return self.search(
-            start[1], start[2], head[start.end() : took.start()], took[1], source[: end.start()]
-        )
+        place = head[start.end() : took.start()]
+        details = dict(_DETAIL.findall(head, took.end()))
+        details |= {"took_millis": took[1], "node": _SHARD.split(place)[0].strip(" []")}
+        return self.search(start[1], start[2], place, source[: end.start()], details)
 
 
 def _is_slow_search(fields: dict[str, Any]) -> bool:

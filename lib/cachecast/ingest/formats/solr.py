@@ -1,15 +1,15 @@
 """Solr's request log."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
-from urllib.parse import parse_qsl
+from urllib.parse import parse_qsl, urlencode
 
 from cachecast.ingest import reasons
 from cachecast.ingest.format import LogFormat, Sample
 from cachecast.ingest.layout import Layout, Record
-from cachecast.ingest.readers.engines import SLOW_LOG, engine_columns, engine_record, page_of
+from cachecast.ingest.readers.engines import SLOW_LOG, engine_columns, engine_record, page_of, received
 from cachecast.ingest.readers.json_objects import load_object, to_text
 from cachecast.ingest.readers.records import LineReader, rejected
 
@@ -30,6 +30,15 @@ _NOT_SEARCHES = re.compile(
 _KEY_PARAMETER = re.compile(
     r"fq|sort|defType|df|q\.op|qf|mm|p[fs][23]?|qs|tie|b[qf]|boost|rq|qt|pt|d|sfield|cursorMark|collection"
 )
+# What else decides whether a request meets Solr's caches, and what it leaves there.
+_CACHE_PARAMETER = re.compile(
+    r"q|q\.alt|start|rows|fl|(f\..+\.)?facet(\..+)?|json\.facet|group|stats|expand|distrib|isShard|shards|NOW|TZ|event"
+    r"|useParams|minExactCount|sow|uf|lowercaseOperators|stopwords"
+)
+_IDLE_PARAMETER = re.compile(r"wt|version|rid|_|json|shards?\..+|omitHeader|fsv|indent|echoParams")
+_NO_CACHE_USE = re.compile(r"/(update|replication|get|export|stream|mlt)\b")
+_SEARCHER = re.compile(r"SolrCore\W+(?:[\w.-]+\][\s\]]*)?(?=(Registered new searcher)|Opening new SolrCore)")
+_ADDS = re.compile(r"\.\.\. \((\d{1,10}) adds\)\]")
 _JSON_NAMES = {"query": "q", "filter": "fq", "sort": "sort", "offset": "start", "limit": "rows"}
 
 Parameters = dict[str, list[str]]
@@ -41,37 +50,26 @@ class SolrReader(LineReader):
 
     def parse(self, line: str) -> Record:
         request = _REQUEST.search(line)
+        if request is None and (change := _SEARCHER.search(line)):
+            return _event(line[: change.end()], event="commit" if change[1] else "start")
         if request is None:
             is_cut_short = "S.Request" in line and "QTime=" not in line
             return rejected(reasons.BAD_LINE if is_cut_short else reasons.NOT_A_SEARCH)
         prefix, rest = line[: request.start()], line[request.end() :]
         result = _RESULT.match(rest, max(0, rest.rfind("}")))
-        if _NOT_SEARCHES.search(request[1]) and not _SPLICE.search(rest):
-            return rejected(reasons.NOT_A_SEARCH)
-        times = _TIME.findall(prefix)
-        if result is None or len(times) > 1 or _SPLICE.search(rest):
+        times, handler = _TIME.findall(prefix), request[1]
+        if _SPLICE.search(rest):
             return rejected(reasons.BAD_LINE)
+        if handler.startswith("/update") and (adds := _ADDS.search(rest)):
+            return _event(prefix, event="adds", hits=int(adds[1]))
+        if result is None or len(times) > 1:
+            return rejected(reasons.NOT_A_SEARCH if _NOT_SEARCHES.search(handler) else reasons.BAD_LINE)
         parameters = self._parameters(rest[: result.start()])
-        hits, status, took = result.groups()
-        if parameters.get("isShard") == ["true"]:
-            return rejected(reasons.SHARD_REQUEST)
-        if status != "0":
-            return rejected(reasons.FAILED_REQUEST)
-        query = _query(parameters)
-        if query is None and hits is None:
-            return rejected(reasons.NOT_A_SEARCH)
-
-        core = next((found[1] for pattern in _COLLECTION if (found := pattern.search(prefix[-500:]))), "")
-        return engine_record(
-            query=query,
-            timestamp=times[0] if times else None,
-            page=page_of(parameters.get("start", ["0"])[0], parameters.get("rows", ["10"])[0]),
-            result_count=hits,
-            latency_ms=took,
-            key={"core": core, "handler": request[1], **_key(parameters)},
-            request=(core, parameters, took),
-            shard="slow" if "slow:" in prefix else "request",  # A slow search is logged twice.
-        )
+        hits, status, _ = result.groups()
+        record = {**_search(prefix, handler, parameters, result), "timestamp": times[0] if times else None}
+        if hits is None or status != "0" or "slow:" in prefix or _NO_CACHE_USE.search(handler):
+            return record
+        return record | _received(prefix, handler, parameters, result)
 
     def _parameters(self, text: str) -> Parameters:
         parameters: Parameters = {}
@@ -83,10 +81,70 @@ class SolrReader(LineReader):
         return parameters
 
 
+def _search(prefix: str, handler: str, parameters: Parameters, result: re.Match[str]) -> Record:
+    hits, status, took = result.groups()
+    if _NOT_SEARCHES.search(handler):
+        return rejected(reasons.NOT_A_SEARCH)
+    if parameters.get("isShard") == ["true"]:
+        return rejected(reasons.SHARD_REQUEST)
+    if status != "0":
+        return rejected(reasons.FAILED_REQUEST)
+    query = _query(parameters)
+    if query is None and hits is None:
+        return rejected(reasons.NOT_A_SEARCH)
+    core = _named(prefix, _COLLECTION)
+    return engine_record(
+        query=query,
+        page=page_of(parameters.get("start", ["0"])[0], parameters.get("rows", ["10"])[0]),
+        result_count=hits,
+        latency_ms=took,
+        key={"core": core, "handler": handler, **_key(parameters)},
+        request=(core, parameters, took),
+        shard="slow" if "slow:" in prefix else "request",  # A slow search is logged twice.
+    )
+
+
+def _named(prefix: str, patterns: Sequence[re.Pattern[str]]) -> str:
+    return next((found[1] for pattern in patterns if (found := pattern.search(prefix[-500:]))), "")
+
+
+def _event(prefix: str, **details: Any) -> Record:
+    time = _TIME.search(prefix)
+    said = received(_named(prefix, _COLLECTION[1:]), **details)
+    return {**rejected(reasons.NOT_A_SEARCH), **said, "timestamp": time and time[0]}
+
+
+def _received(prefix: str, handler: str, parameters: Parameters, result: re.Match[str]) -> dict[str, Any]:
+    names = [
+        name for name in parameters if _KEY_PARAMETER.fullmatch(name) or _CACHE_PARAMETER.fullmatch(name)
+    ]
+    for name in names:  # It grows as references are followed.
+        names += sorted(references(parameters[name]) & parameters.keys() - {*names})
+    others = {
+        name: values
+        for name, values in parameters.items()
+        if not (name in names or _IDLE_PARAMETER.fullmatch(name))
+    }
+    return received(
+        _named(prefix, _COLLECTION[1:]),
+        urlencode(others, doseq=True, errors="backslashreplace"),
+        collection=_named(prefix, _COLLECTION),
+        handler=handler,
+        parameters={name: parameters[name] for name in names},
+        hits=int(result[1][:15]),
+    )
+
+
+def references(texts: Iterable[str]) -> set[str]:
+    """The parameters that `$name` or `${name}` bring in."""
+    return {name for text in texts if "$" in text for name in re.findall(r"\$\{?([\w.]+)", text)}
+
+
 def _from_json(body: dict[str, Any]) -> Iterator[tuple[str, str]]:
     """The parameters that a request to the JSON API stands for."""
     given = body["params"] if isinstance(body.get("params"), dict) else {}
     given |= {ours: body[theirs] for theirs, ours in _JSON_NAMES.items() if theirs in body}
+    given |= {"json.facet": "{}"} if "facet" in body else {}
     for name, values in given.items():
         for value in values if isinstance(values, list) else [values]:
             yield name, to_text(value) or ""
@@ -106,8 +164,8 @@ def _key(parameters: Parameters) -> Parameters:
     if parameters.get("q", [query]) != [query]:
         key["q"] = parameters["q"]
     texts = [*parameters.get("q", ()), *(value for values in key.values() for value in values)]
-    references = {name for text in texts for name in re.findall(r"\$\{?([\w.]+)", text)}
-    return key | {name: parameters[name] for name in references if parameters.get(name, [query]) != [query]}
+    brought_in = references(texts)
+    return key | {name: parameters[name] for name in brought_in if parameters.get(name, [query]) != [query]}
 
 
 def _recognise(sample: Sample) -> Layout | None:

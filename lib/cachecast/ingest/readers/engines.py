@@ -6,7 +6,7 @@ from typing import Any
 
 from cachecast.digest import digest
 from cachecast.ingest.columns import ColumnMap
-from cachecast.ingest.layout import JOIN_MS, KEY_FIELDS, REQUEST, SHARD, Record
+from cachecast.ingest.layout import JOIN_MS, KEY_FIELDS, PLACE, PRIVATE, RECEIVED, REQUEST, SHARD, Record
 from cachecast.ingest.settings import Columns
 
 SLOW_LOG = (
@@ -32,6 +32,11 @@ def engine_record(
         SHARD: shard,
         JOIN_MS: str(_SKEW_MS + (int(latency_ms) if latency_ms.isdecimal() and len(latency_ms) < 10 else 0)),
     }
+
+
+def received(place: str, private: str = "", **details: Any) -> dict[str, str | None]:
+    """What a line says of the engine's own caches."""
+    return {PLACE: place, PRIVATE: private or None, RECEIVED: json.dumps(details, separators=(",", ":"))}
 
 
 def page_of(start: Any, size: Any) -> str | None:

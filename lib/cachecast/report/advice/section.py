@@ -1,17 +1,15 @@
-"""The recommendation, which opens the report."""
+"""The best of all the policies that were replayed, whether or not an engine has it."""
 
-import json
 from collections.abc import Iterator
 
 from cachecast.context import Context
 from cachecast.report.advice import words
 from cachecast.report.advice.choices import Advice, Choice
 from cachecast.report.advice.evidence import Evidence
-from cachecast.report.advice.recommendations import recommendation_rows
 from cachecast.report.by_size import byte_size
 from cachecast.report.model import Section, Table, Tile, listed, percent
 
-_TITLE = "Recommendation"
+_TITLE = "What more could be had"
 _CHOICES = {"overall": "Best overall", "no_model": "Best with no model", "same_size": "Best at today's size"}
 _TIME_SOURCES = {
     "logged_latency": "estimated: extra hits at the mean logged latency",
@@ -20,31 +18,22 @@ _TIME_SOURCES = {
 }
 
 
-def build(context: Context, evidence: Evidence | None, advice: Advice | None) -> Section:
-    if evidence is None or advice is None:
-        headline = (
-            "This run replayed no result cache that an engine could run, so it recommends none. For a "
-            "recommendation, include the result study, a policy that is no oracle, and a capacity above 0."
-        )
-        return Section(_TITLE, [headline], data={"recommendation": {"headline": headline, "choices": []}})
-
-    settings, rules, best = context.settings, engine_rules(context), advice.choices[0]
-    headline = words.headline(best)
-    urgent = [
-        headline,
+def build(context: Context, evidence: Evidence, advice: Advice) -> Section:
+    settings, best = context.settings, advice.choices[0]
+    lead = [
+        words.headline(best),
+        words.how(best),
         *words.alternatives(advice),
         words.size(advice, evidence.lru_curve, settings.report.min_gain_per_doubling),
         *words.doubts(best, len(evidence.hourly.seconds)),
-        words.expiry(rules),
+        words.expiry(engine_rules(context)),
+        *words.assumptions(best, settings.baseline),
     ]
-    rows = [row | {"params": json.loads(row["params"])} for row in recommendation_rows(advice, bool(rules))]
     return Section(
         _TITLE,
-        [*urgent, *words.assumptions(best, settings.baseline)],
+        lead,
         [_choices(advice), _rivals(best)],
-        {"recommendation": {"headline": headline, "choices": rows}},
         modelled="the log, which is synthetic" * context.is_synthetic,
-        terminal_lines=len(urgent),
         tiles=list(_tiles(best, evidence, settings.memory_split.result_bytes)),
     )
 

@@ -1,4 +1,4 @@
-"""The paragraphs of the recommendation. Each after the headline opens with a label and a colon."""
+"""The paragraphs on the best policy. Each after the headline opens with a label and a colon."""
 
 import json
 from collections.abc import Iterator
@@ -36,10 +36,6 @@ def _sized(cache: Cache) -> str:
     return f"{cache.name} with {cache.capacity:,} {'entry' if cache.capacity == 1 else 'entries'}"
 
 
-def _policy_with_size(cache: Cache) -> str:
-    return f"the {_sized(cache).replace(cache.policy, f'{cache.policy} policy', 1)}"
-
-
 def _against_today(choice: Choice, lead: Gain) -> str:
     today = choice.baseline
     other = f"{today.name} of the same size" if today.capacity == choice.cache.capacity else _sized(today)
@@ -51,20 +47,27 @@ def _against_today(choice: Choice, lead: Gain) -> str:
 
 def headline(best: Choice) -> str:
     cache, today = best.cache, best.baseline
-    if best.gain is None:
-        return f"Of the caches replayed, use {_policy_with_size(cache)}."
     if cache == today:
-        return f"Keep {_sized(cache)}. No other policy replayed did better on validation."
+        return f"No policy replayed did better than {_sized(cache)} on validation."
+    start = f"In a cache of your own, the best policy is {_sized(cache)}."
+    if best.gain is None:
+        return start
     outcome = _against_today(best, best.gain)
     if not best.worth_changing:
-        keep = f"Keep {_sized(today)}." if today.capacity else "Add no cache."
-        return f"{keep} The best on validation, {_sized(cache)}, {outcome} in the test phase."
-    less = (
-        f", in {100 * cache.capacity / today.capacity:.3g}% of the memory"
-        if cache.capacity < today.capacity
-        else ""
+        return f"No policy is worth building. The best on validation, {_sized(cache)}, {outcome} in the test."
+    share = f", in {100 * cache.capacity / max(1, today.capacity):.3g}% of the memory"
+    return f"{start} It {outcome}{share * (cache.capacity < today.capacity)}."
+
+
+def how(best: Choice) -> str:
+    exports = {"learned": "model", "topic": "topics", "static": "static", "static-dynamic": "static"}
+    kind = exports.get(best.row["kind"])
+    return (
+        "How: no engine has a setting for this, so your search service would hold the cache"
+        f"{f', with what cachecast export {kind} writes' * bool(kind)}. These replays key on the query, its "
+        "page and its filters, and know nothing else of your engine: compare them with each other, and not "
+        "with the recommendation."
     )
-    return f"Use {_policy_with_size(cache)}. It {outcome}{less}."
 
 
 def alternatives(advice: Advice) -> Iterator[str]:
@@ -183,8 +186,8 @@ def expiry(rules: str) -> str:
     if rules:
         return f"Expiry and flushes: these figures allow for {rules}."
     return (
-        "Expiry and flushes: not modelled. If your engine has a TTL or empties its cache at each "
-        "commit, as Solr and Elasticsearch do, it will hit less often. Set engine.ttl or engine.flush_every."
+        "Expiry and flushes: not modelled here. A cache with a TTL, or one that is emptied at each commit, "
+        "will hit less often. Set engine.ttl or engine.flush_every."
     )
 
 

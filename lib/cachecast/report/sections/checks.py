@@ -92,4 +92,4 @@ def _rejected(log: Summary) -> Table:
     counts = log["rejected_by_reason"].items()
     rows = [[reason, f"{count:,}", percent(count / log["rows_read"])] for reason, count in counts]
     header, caption = ["Reason", "Rows", "Share"], "The rejected_rows table gives the file and row of each."
-    return Table("Rejected rows", header, rows, caption=caption, headline=True, terminal=True)
+    return Table("Rejected rows", header, rows, caption=caption, headline=True)

@@ -34,7 +34,7 @@ def _index(summary: Summary, context: Context) -> Section:
     rows = [[term, f"{searches:,}"] for term, searches in absent]
     blocks = [Table("The commonest terms that were not found", ["Term", "Searches"], rows)]
     data = {"index": summary | {"commonest_absent": absent}}
-    return Section("The index", [" ".join(lead)], blocks, data, modelled, terminal_lines=0)
+    return Section("The index", [" ".join(lead)], blocks, data, modelled, in_terminal=False)
 
 
 def _features(causes: dict[str, str]) -> Section:
@@ -44,4 +44,4 @@ def _features(causes: dict[str, str]) -> Section:
     ]
     rows = [[name, cause] for name, cause in causes.items() if name not in ALIASES]
     blocks = [Table("Null features", ["Feature", "Why it is null"], rows, text_columns=2)]
-    return Section("Features", lead, blocks, {"null_features": list(causes)}, terminal_lines=0)
+    return Section("Features", lead, blocks, {"null_features": list(causes)}, in_terminal=False)

@@ -26,10 +26,12 @@ def build(context: Context, evidence: Evidence | None, recommendations: Sequence
     )
     if not earlier:
         return
-    advised = tables.rows(RECOMMENDATIONS, choice="overall")
-    advice: dict[str, Row] = {row["run_id"]: row for row in advised if row["run_id"] != context.run_id}
-    if recommendations:
-        advice[context.run_id] = recommendations[0]
+    advised = [row for row in tables.rows(RECOMMENDATIONS) if row["run_id"] != context.run_id]
+    advised += [row | {"run_id": context.run_id} for row in recommendations]
+    # A run is shown by its headline: the setting to deploy, where it has one.
+    advice = {
+        row["run_id"]: row for choice in ("overall", "deploy") for row in advised if row["choice"] == choice
+    }
     this = {"run_id": context.run_id, "finished_at": datetime.now(UTC), "searches": context.phases.end}
     last, shown = earlier[-1], [*earlier[-_MOST_RUNS:], this]
 

@@ -35,3 +35,13 @@ document.querySelector("nav button").addEventListener("click", ({ target }) => {
   for (const details of document.querySelectorAll("details")) details.open = open;
   target.textContent = open ? "Fold everything" : "Unfold everything";
 });
+
+// A page that is served over plain HTTP has no clipboard API, so the text is handed over in a copy event.
+document.querySelector(".diff button")?.addEventListener("click", ({ target }) => {
+  const lines = [...document.querySelectorAll(".diff ins")].map((line) => `${line.textContent}\n`);
+  addEventListener("copy", (event) => {
+    event.clipboardData.setData("text/plain", lines.join(""));
+    event.preventDefault();
+  }, { once: true });
+  target.textContent = document.execCommand("copy") ? "Copied" : "Select the lines to copy them";
+});

@@ -1,6 +1,14 @@
-"""Private. What commits, TTLs and query forms do to the caches that engines run."""
+"""Private. The caches that real engines run, and what commits, TTLs and query forms do to them."""
 
 from cachecast.study import Stage, Study
 
-_STAGES = [Stage("engine", "Vary commits, TTLs and query forms", "stage", ("replay",), study="result")]
-STUDY = Study(__name__, "result", _STAGES, {"report:build": "engine"}, exports=["exports:solr"])
+_STAGES = [Stage("engine", "Replay your engine's caches", "stage", ("replay",), study="result")]
+STUDY = Study(
+    __name__,
+    "result",
+    _STAGES,
+    {"report.rules:build": "engine"},
+    opening={"report.opening:build": "engine"},
+    inputs=["inputs:versions"],
+    exports=[f"exports:{kind}" for kind in ("solr", "opensearch", "elasticsearch", "redis", "nginx")],
+)

@@ -1,11 +1,11 @@
-"""Settings for what the engine does to its result cache, besides evicting."""
+"""Settings for the engine that the user runs, and what it does to its result cache besides evicting."""
 
 import re
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, PlainValidator, model_validator
 
-from cachecast.config.group import Duration, SettingsGroup
+from cachecast.config.group import Bytes, Duration, InputPath, SettingsGroup
 
 
 def _autowarm(value: object) -> int | str:
@@ -18,13 +18,24 @@ def _autowarm(value: object) -> int | str:
 
 
 class Engine(SettingsGroup):
-    """What the engine does to its result cache. These apply to every result policy of every study."""
+    """The engine that you run. ttl, flush_every and autowarm also apply to every study's result policies."""
+
+    name: Literal["auto", "solr", "opensearch", "elasticsearch", "redis", "nginx", "none"] = "auto"
+    """auto tells it from config, or else from the log's format. With none, a cache in front is advised."""
+    config: InputPath | None = None
+    """Its own configuration: solrconfig.xml, opensearch.yml, elasticsearch.yml, redis.conf or nginx.conf.
+    What that includes, and Solr's schema, are found beside it. Null assumes the shipped defaults."""
+    counters: InputPath | None = None
+    """A saved copy of its cache statistics, to check the prediction against."""
+    memory: Bytes | None = None
+    """The most memory that the advice may spend, over all cores or nodes, such as 512MB. Null allows
+    what is usual for the engine, or what it has today if that is more."""
 
     ttl: Duration | None = None
     """How long a result may be served after it was computed, such as 10m or 6h. Null is for ever."""
     flush_every: Duration | None = None
     """The time between the Solr commits or Elasticsearch refreshes that empty the cache, such as 15s or
-    1h. Null never empties it."""
+    1h. Null takes Solr's commits from its log, and never empties any other cache."""
     autowarm: Annotated[int | str, PlainValidator(_autowarm)] = 0
     """The top entries that are computed again at each flush, as Solr's autowarmCount: a number, or a
     share of those in the cache such as "50%"."""

@@ -172,7 +172,7 @@ def response_time(context: Context) -> Iterator[Section]:
         {"response_time_metrics": rows},
         modelled="the disk and processor costs in the response_time settings, with list lengths "
         + _LIST_LENGTHS[rows[0]["list_lengths"]],
-        terminal_lines=0,
+        in_terminal=False,
     )
 
 

@@ -108,7 +108,7 @@ def memory_split(context: Context) -> Iterator[Section]:
     )
     data = {"memory_split": [row for row in rows if row["chosen"]]}
     yield Section(
-        "Dividing memory", [lead], [table, chart], data, modelled=rows[0]["modelled"], terminal_lines=0
+        "Dividing memory", [lead], [table, chart], data, modelled=rows[0]["modelled"], in_terminal=False
     )
 
 

@@ -1,5 +1,6 @@
 """Private. The engines study's exports."""
 
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -15,11 +16,41 @@ def solr(
     core: Annotated[str | None, typer.Option(metavar="NAME", help="If the log has several.")] = None,
     run: RunFlag = None,
 ) -> None:
-    """Solr's queryResultCache and a warming listener, as XML."""
+    """Solr's caches and a warming listener, as XML."""
     from cachecast.export.output import write
     from cachecast.studies.engines.exports.solr_config import solr_config
 
     finished = open_run(out, run)
     xml, about = solr_config(finished, capacity, queries, core)
     write([xml.encode()], to)
+    tell(finished, about)
+
+
+def opensearch(out: OutFlag, to: ToFlag = None, run: RunFlag = None) -> None:
+    """The request cache's lines of opensearch.yml."""
+    _write_lines("opensearch", out, to, run)
+
+
+def elasticsearch(out: OutFlag, to: ToFlag = None, run: RunFlag = None) -> None:
+    """The request cache's lines of elasticsearch.yml."""
+    _write_lines("elasticsearch", out, to, run)
+
+
+def redis(out: OutFlag, to: ToFlag = None, run: RunFlag = None) -> None:
+    """The lines of redis.conf that size the cache and choose its policy."""
+    _write_lines("redis", out, to, run)
+
+
+def nginx(out: OutFlag, to: ToFlag = None, run: RunFlag = None) -> None:
+    """The proxy_cache directives of nginx.conf."""
+    _write_lines("nginx", out, to, run)
+
+
+def _write_lines(engine: str, out: str, to: Path | None, run: str | None) -> None:
+    from cachecast.export.output import write
+    from cachecast.studies.engines.exports.advised import config_lines
+
+    finished = open_run(out, run)
+    text, about = config_lines(finished, engine)
+    write([text.encode()], to)
     tell(finished, about)

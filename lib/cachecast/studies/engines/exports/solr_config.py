@@ -1,4 +1,4 @@
-"""The elements of `solrconfig.xml` that size the result cache and warm it."""
+"""The elements of `solrconfig.xml` that size the caches and warm them."""
 
 from collections.abc import Iterable
 from xml.sax.saxutils import escape, quoteattr
@@ -8,8 +8,10 @@ from cachecast.export.finished_run import FinishedRun
 from cachecast.export.searches import ranked_entries
 from cachecast.sim import by_frequency
 from cachecast.storage.schema import Row
+from cachecast.studies.engines.exports.advised import Advised, advised
 from cachecast.studies.engines.exports.solr_requests import Parameters, core_of, key_fields, request_for
-from cachecast.studies.result.shared import RESULT_CACHE_METRICS
+from cachecast.studies.engines.model import changed
+from cachecast.studies.engines.paste import lines
 
 _SPARE_ENTRIES = 10_000  # To make up for those of other cores, and those that cannot be written.
 _LARGEST_INITIAL_SIZE = 1 << 16
@@ -17,27 +19,48 @@ _LARGEST_INITIAL_SIZE = 1 << 16
 
 def solr_config(run: FinishedRun, capacity: int | None, queries: int, core: str | None) -> tuple[str, str]:
     """The XML, and a few sentences on what it holds."""
-    capacity = capacity or run.recommended_capacity()
+    advice = advised(run, "solr")
+    if advice and capacity:
+        first, *others = advice.caches
+        sized = first | {"settings": changed(first["settings"], size=capacity, maxRamMB=None, enabled=None)}
+        advice = Advised(
+            [sized, *others], f"The size of {capacity:,} is yours, and no hit rate is promised for it."
+        )
+    capacity = (
+        advice.caches[0]["settings"].get("size", queries)
+        if advice
+        else capacity or run.recommended_capacity()
+    )
     queries = min(queries, capacity)
     frequent = ranked_entries(run, by_frequency, queries + _SPARE_ENTRIES, run.row["searches"]).to_pylist()
     entries = _of_core(frequent, core)
     requests, notes = _requests(entries, queries)
+    if advice is None:
+        cache, about = _unchecked_cache(run, capacity, queries)
+        about = f"A queryResultCache of {capacity:,} entries, and {len(requests):,} warming queries. {about}"
+        about += " The size is for all the log's cores together." * (len(entries) < len(frequent))
+        return _xml(
+            run.id, "Put both elements inside <query> in solrconfig.xml.", [cache], requests
+        ), " ".join([about, *notes])
+    elements = [
+        line for row in advice.caches for line in lines("solr", row["cache"], row["settings"]).values()
+    ]
+    where = "Inside <query> in solrconfig.xml, add the listener, and replace the other elements."
+    about = f"The caches' settings, and {len(requests):,} warming queries. {advice.about}"
+    return _xml(run.id, where, elements, requests), " ".join([about, *notes])
 
-    about = [f"A queryResultCache of {capacity:,} entries, and {len(requests):,} warming queries."]
-    if len(entries) < len(frequent):
-        about.append("The size is for all the log's cores together.")
-    for row in run.rows(RESULT_CACHE_METRICS, policy="wtinylfu", admission="none"):
-        if row["capacity"] == capacity:
-            about.append(
-                f"The policy closest to Solr's, wtinylfu, answered {row['hit_rate']:.1%} of the test phase."
-            )
+
+def _unchecked_cache(run: FinishedRun, capacity: int, queries: int) -> tuple[str, str]:
+    """For a run that did not replay Solr."""
     engine = run.settings.get("engine", {})
-    if engine.get("flush_every"):
-        autowarm = engine["autowarm"]
-    else:
-        autowarm = queries
-        about.append("The run modelled no commits, each of which empties this cache: set engine.flush_every.")
-    return _xml(run.id, capacity, autowarm, requests), " ".join([*about, *notes])
+    autowarm = engine["autowarm"] if engine.get("flush_every") else queries
+    sizes = (
+        f'size="{capacity}" initialSize="{min(capacity, _LARGEST_INITIAL_SIZE)}" autowarmCount="{autowarm}"'
+    )
+    return f'<queryResultCache class="solr.CaffeineCache" {sizes}/>', (
+        "The run did not replay Solr, which may hit less often with this size than with its present one. For "
+        "settings to rely on, run again with engine.config or engine.name=solr."
+    )
 
 
 def _of_core(entries: list[Row], core: str | None) -> list[Row]:
@@ -72,15 +95,12 @@ def _requests(entries: Iterable[Row], most: int) -> tuple[list[Parameters], list
     return list(requests), notes
 
 
-def _xml(run_id: str, capacity: int, autowarm: int | str, requests: Iterable[Parameters]) -> str:
-    sizes = (
-        f'size="{capacity}" initialSize="{min(capacity, _LARGEST_INITIAL_SIZE)}" autowarmCount="{autowarm}"'
-    )
-    lines = [
+def _xml(run_id: str, where: str, elements: Iterable[str], requests: Iterable[Parameters]) -> str:
+    text = [
         '<?xml version="1.0" encoding="UTF-8"?>',
-        f"<!-- From cachecast run {run_id}. Put both elements inside <query> in solrconfig.xml. -->",
+        f"<!-- From cachecast run {run_id}. {where} -->",
         "<query>",
-        f'  <queryResultCache class="solr.CaffeineCache" {sizes}/>',
+        *(f"  {element}" for element in elements),
         '  <listener event="firstSearcher" class="solr.QuerySenderListener">',
         '    <arr name="queries">',
         *(f"      <lst>{''.join(_parameter(*pair) for pair in request)}</lst>" for request in requests),
@@ -88,7 +108,7 @@ def _xml(run_id: str, capacity: int, autowarm: int | str, requests: Iterable[Par
         "  </listener>",
         "</query>",
     ]
-    return "\n".join(lines) + "\n"
+    return "\n".join(text) + "\n"
 
 
 def _parameter(name: str, value: str) -> str:

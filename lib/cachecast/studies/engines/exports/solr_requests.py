@@ -4,6 +4,7 @@ import json
 import re
 
 from cachecast.storage.schema import Row
+from cachecast.studies.engines.solr.requests import listed
 
 Parameters = tuple[tuple[str, str], ...]
 
@@ -64,15 +65,7 @@ def _from_columns(query: str, fields: Row) -> dict[str, list[str]]:
     """Other logs give filters in the application's terms. Only Solr's names and syntax carry over."""
     values = {"q": [query]}
     if isinstance(filters := fields.get("fq"), str):
-        values["fq"] = _listed(filters)
+        values["fq"] = listed(filters)
     if isinstance(sort := fields.get("sort"), str) and _SORT.fullmatch(sort):
         values["sort"] = [sort]
     return values
-
-
-def _listed(text: str) -> list[str]:
-    try:
-        items = json.loads(text) if text.startswith('["') else None
-    except ValueError:
-        items = None
-    return [str(item) for item in items] if items else [text]

@@ -37,7 +37,7 @@ def ttl_section(context: Context, backends: list[str], modelled: str) -> Section
         f"expired. The busiest hour asks for {chosen['peak_use']:.0%} of the {chosen['backend']} backend."
     )
     blocks = (_traffic_chart(hours, ttl_hours, chosen), _trade_off(typical), _table(rows))
-    return Section("Choosing a TTL", [lead], blocks, {"prefetch_ttl": rows}, modelled, terminal_lines=0)
+    return Section("Choosing a TTL", [lead], blocks, {"prefetch_ttl": rows}, modelled, in_terminal=False)
 
 
 def _traffic_chart(hours: Sequence[Row], ttl_hours: float, chosen: Row) -> Chart:

@@ -14,16 +14,18 @@ import numpy as np
 from cachecast.sim import Hits, Keys, Trace, declare, kernel, step
 from cachecast.sim.freshness.rule import Periods, Served, Warming, after_flushes
 from cachecast.sim.queues import NOWHERE, OLDER, QUEUE, Queues, drop, length, move, new_queues, oldest, push
+from cachecast.sim.segments import (
+    MAIN_SHARE,
+    PROBATION,
+    PROTECTED,
+    PROTECTED_SHARE,
+    SAMPLE_PER_ENTRY,
+    STRIDE_SHARE,
+    WARM,
+    WINDOW,
+    climb,
+)
 from cachecast.sim.sketch import Sketch, estimate, halve, new_sketch, record, scramble
-
-WINDOW, PROBATION, PROTECTED = -1, -2, -3
-MAIN_SHARE = 0.99
-PROTECTED_SHARE = 0.8
-SAMPLE_PER_ENTRY = 10
-WARM = 6
-STRIDE_SHARE = 0.0625
-STRIDE_DECAY = 0.98
-RESTART_CHANGE = 0.05
 
 
 def through_commits(_: object, trace: Trace, capacity: int, periods: Periods, warming: Warming) -> Served:
@@ -76,7 +78,7 @@ def _run_from_empty(keys: Keys, queues: Queues, sketch: Sketch, capacity: int) -
             _leave_window(queues, sketch, capacity, now)
         if sampled == sample_size:
             rate = np.count_nonzero(hits[now + 1 - sampled : now + 1]) / sampled
-            wanted, stride = _climb(stride, rate - previous_rate, capacity)
+            wanted, stride = climb(stride, rate - previous_rate, capacity)
             growth = _resize_window(queues, wanted, window_size, protected_size)
             window_size += growth
             protected_size -= growth
@@ -106,16 +108,6 @@ def _leave_window(queues: Queues, sketch: Sketch, capacity: int, now: int) -> No
         popularity = estimate(sketch, candidate)
         lucky = popularity >= WARM and scramble(now) % 128 == 0
         drop(queues, victim if lucky or popularity > estimate(sketch, victim) else candidate)
-
-
-@step
-def _climb(stride: float, rate_change: float, capacity: int) -> tuple[int, float]:
-    """Return the entries to add to the window now, and the next stride."""
-    if rate_change < 0:
-        stride = -stride
-    if abs(rate_change) >= RESTART_CHANGE:
-        return int(stride), np.copysign(STRIDE_SHARE * capacity, stride)
-    return int(stride), stride * STRIDE_DECAY
 
 
 @kernel

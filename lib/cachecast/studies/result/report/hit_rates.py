@@ -52,7 +52,7 @@ def build(context: Context, evidence: Evidence, advice: Advice | None) -> Iterat
         f"evicts would answer {percent(ceiling)} of the test phase: that is the ceiling."
     )
     data = [{**row, "params": json.loads(row["params"])} for row in rows]
-    yield Section("Result caches", [lead], blocks, {"result_cache_metrics": data}, terminal_lines=0)
+    yield Section("Result caches", [lead], blocks, {"result_cache_metrics": data}, in_terminal=False)
 
 
 def _label(row: Row) -> str:
@@ -73,7 +73,7 @@ def _table(
     if any(row["hit_rate"] > ceiling for curve in curves.values() for row in curve):
         caption += " A cache that is preloaded, or warmed with better entries, can pass the ceiling."
     header = ["Policy", *(f"{capacity:,}" for capacity in capacities)]
-    return Table(title, header, rows, caption=caption, headline=headline, terminal=headline)
+    return Table(title, header, rows, caption=caption, headline=headline)
 
 
 def _size_chart(curves: Curves, drawn: Collection[str], capacities: list[int], ceiling: float) -> Chart:

@@ -31,7 +31,7 @@ def build(context: Context, evidence: Evidence, advice: Advice | None) -> Iterat
     tables = [_targets(targets, entry_bytes), _budgets(budgets, entry_bytes)]
     if targets or budgets:
         data = {"targets": targets, "memory_budgets": budgets}
-        yield Section("How large a cache?", lead, tables, data, terminal_lines=0)
+        yield Section("How large a cache?", lead, tables, data, in_terminal=False)
 
 
 def _is_reached(answer: Row) -> bool:

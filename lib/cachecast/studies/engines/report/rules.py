@@ -5,7 +5,7 @@ from itertools import product
 from operator import itemgetter
 
 from cachecast.context import Context
-from cachecast.report.model import Chart, Section, Series, Table, grouped, middle, percent, points
+from cachecast.report.model import Chart, Section, Series, Table, grouped, middle, percent, points, time_span
 from cachecast.storage.schema import Row
 from cachecast.studies.engines.tables import ENGINE_METRICS
 from cachecast.studies.result.shared import RESULT_CACHE_METRICS
@@ -16,12 +16,12 @@ _FORMS = {
     "basic": "ignores case and spacing",
     "bag_of_words": "ignores case, punctuation and word order",
 }
-_UNITS = (("day", 86_400), ("hour", 3600), ("minute", 60), ("second", 1))
 _QUOTED_SECONDS = 600
 
 
 def build(context: Context) -> Iterator[Section]:
-    rows = context.saved_rows(ENGINE_METRICS)
+    if not (rows := context.saved_rows(ENGINE_METRICS)):
+        return
     capacity, policy = _shown_cache(context, rows)
     sampled = list(_sampling(context, rows))
     yield _freshness(context, [row for row in rows if row["capacity"] == capacity], policy, sampled)
@@ -71,7 +71,7 @@ def _freshness(context: Context, rows: Sequence[Row], policy: str, sampled: Sequ
     if any(row["ttl_seconds"] for row in ttls):
         blocks.append(_ttl_table(ttls))
     lead = [_cost_of_commits([row for row in flushes if row["policy"] == policy]), in_force, *sampled]
-    return Section("Commits and TTLs", lead, blocks, terminal_lines=len(lead) if sampled else 1)
+    return Section("Commits and TTLs", lead, blocks, in_terminal=False)
 
 
 def _cost_of_commits(rows: Sequence[Row]) -> str:
@@ -89,10 +89,7 @@ def _cost_of_commits(rows: Sequence[Row]) -> str:
 
 
 def _time(seconds: float | None) -> str:
-    if seconds is None:
-        return "Never"
-    count, unit = next((round(seconds / size), unit) for unit, size in _UNITS if seconds >= size)
-    return f"{count} {unit}{'s' * (count > 1)}"
+    return "Never" if seconds is None else time_span(seconds)
 
 
 def _longest_first(rows: Sequence[Row], column: str) -> list[float | None]:
@@ -205,4 +202,4 @@ def _normalisation(
         caption=caption,
         headline=True,
     )
-    return Section("Query normalisation", lead, [table], terminal_lines=0)
+    return Section("Query normalisation", lead, [table], in_terminal=False)

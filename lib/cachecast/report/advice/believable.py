@@ -1,0 +1,40 @@
+"""Whether a log can bear advice."""
+
+from cachecast.context import Context
+from cachecast.ingest.readers.engines import SLOW_LOG
+from cachecast.ingest.trace_stage import FEW_TEST_SEARCHES
+
+_ONE_KEY, _ONE_QUERY = 0.5, 0.25
+_TWICE, _FEW_SINGLETONS = 0.4, 0.02
+_SLOW_MS = 20
+
+
+def why_no_advice(context: Context) -> str | None:
+    log, trace = context.summary("ingest"), context.summary("trace")
+    found = {finding["check"]: finding["searches"] / log["searches"] for finding in log["checks"]}
+    top_share = max(times for times, _ in trace["popularity"]) / log["searches"]
+    if top_share >= (_ONE_QUERY if "dominant_query" in found else _ONE_KEY):
+        return (
+            f"{top_share:.0%} of the searches are one and the same, so the log may have been misread. Look "
+            "at cachecast inspect, and set logs.columns.query, or logs.drop.queries for a health check."
+        )
+    if "dates_only" in found:
+        return "the log has dates but no times, so the order of its searches is unknown. Give one with times."
+    if (
+        found.get("duplicates", 0) >= _TWICE
+        and trace["singletons"] < _FEW_SINGLETONS * trace["distinct_queries"]
+    ):
+        return (
+            "nearly every search is in the log twice. Give each file once, or set logs.drop.duplicates=true."
+        )
+    if SLOW_LOG in context.records["ingest"].notes and (trace.get("least_latency_ms") or 0) >= _SLOW_MS:
+        return (
+            f"this slow log has only searches of {trace['least_latency_ms']:,.0f} ms or more, and so none "
+            "that a cache answered. Log every search, with a threshold of 0."
+        )
+    if trace["test_searches"] < FEW_TEST_SEARCHES:
+        return (
+            f"the log is too short. Its test phase has {trace['test_searches']:,} searches, and needs "
+            f"{FEW_TEST_SEARCHES:,}. Give a longer one."
+        )
+    return None

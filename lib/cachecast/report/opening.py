@@ -1,0 +1,50 @@
+"""What the page and the terminal open with. All text is plain; the renderers escape it."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from cachecast.report.model import Chart, Table, Tile, not_empty
+from cachecast.storage.schema import Row
+
+
+class Remark(NamedTuple):
+    label: str
+    text: str
+
+    @property
+    def is_warning(self) -> bool:
+        return self.label == "Warning"
+
+
+class Edit(NamedTuple):
+    """One line of a configuration to replace, add or take out."""
+
+    place: str
+    old: str | None
+    new: str | None
+
+
+@dataclass
+class Opening:
+    headline: str
+    facts: Sequence[Remark] = ()
+    """They come before the edits, and are always shown."""
+    edits: Sequence[Edit] = ()
+    tiles: Sequence[Tile] = ()
+    remarks: Sequence[Remark] = ()
+    """The most pressing first, as the terminal shows those that fit."""
+    blocks: Sequence[Table | Chart] = ()
+    recommendation: Row | None = None
+    """Its row of `recommendations`."""
+    data: Mapping[str, Any] = field(default_factory=dict)
+    """Keys that it adds to `summary.json`."""
+
+    def __post_init__(self) -> None:
+        self.blocks = not_empty(self.blocks)
+
+    @property
+    def diff(self) -> list[tuple[str, str]]:
+        """Lines, each with its mark: @ for a place, - or +."""
+        marked = [(mark, text) for edit in self.edits for mark, text in zip("@-+", edit, strict=True) if text]
+        return [pair for number, pair in enumerate(marked) if pair[0] != "@" or pair not in marked[:number]]

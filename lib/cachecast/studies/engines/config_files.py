@@ -1,0 +1,66 @@
+"""Read an engine's configuration file, and those beside it."""
+
+import posixpath
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from cachecast.errors import InputError
+from cachecast.storage import files
+
+_LARGEST = 16 << 20
+
+
+class Written(NamedTuple):
+    """A directive as its file has it."""
+
+    file: str
+    line: int
+    text: str
+
+    def fault(self, cause: str) -> InputError:
+        return fault(self.file, self.line, cause)
+
+
+def fault(file: str, line: int, cause: str) -> InputError:
+    return InputError(f"{file}, line {line}: {cause}")
+
+
+@dataclass
+class ConfigFiles:
+    main: str
+    texts: dict[str, str] = field(default_factory=dict)
+    """Every file that was read, as a change to any makes a new run."""
+
+    def read(self, file: str) -> str:
+        if file not in self.texts:
+            self.texts[file] = read_text(file)
+        return self.texts[file]
+
+    def beside(self, name: str, of: str | None = None) -> list[str]:
+        """The files that a name or a glob stands for. A path on the engine's own machine, such as
+        /etc/nginx/conf.d/*.conf, is looked for by ever shorter tails."""
+        folder, parts = posixpath.dirname(of or self.main), name.strip("/").split("/")
+        tails = ["/".join(parts[start:]) for start in range(len(parts) if name.startswith("/") else 1)]
+        tails = [tail for tail in tails if tail == tails[0] or tail != parts[-1] or "*" not in tail]
+        found = (files.expand(f"{_literal(folder, tail)}/{tail}") for tail in tails)
+        return [file for file in next(filter(None, found), []) if not files.listing(file)]
+
+
+def _literal(folder: str, tail: str) -> str:
+    return folder.replace("[", "[[]") if "*" in tail else folder
+
+
+def read_text(file: str) -> str:
+    with files.open_binary(file) as stream:
+        content = stream.read(_LARGEST + 1)
+    if len(content) > _LARGEST:
+        raise InputError(
+            f"{file} is over 16 MiB, too large for an engine's settings or counters. Check the path."
+        )
+    encoding = "utf-16" if content.startswith((b"\xff\xfe", b"\xfe\xff")) else "utf-8-sig"
+    text = content.decode(encoding, "replace").replace("\r\n", "\n").replace("\r", "\n")
+    if "\0" in text:
+        raise fault(
+            file, text.count("\n", 0, text.index("\0")) + 1, "this is not text. Give the file itself."
+        )
+    return text

@@ -1,0 +1,123 @@
+"""The shape that each engine's model has: an installation, and the caches that it runs."""
+
+import hashlib
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from cachecast.config.group import in_seconds
+from cachecast.config.settings import Settings
+from cachecast.sim.freshness.rule import microseconds
+from cachecast.storage.schema import Row
+from cachecast.studies.engines.config_files import Written
+from cachecast.studies.engines.tally import Tally
+
+Setting = dict[str, Any]
+"""One way to set a cache, in the engine's own words. An empty one is no cache."""
+
+
+class Obstacle(NamedTuple):
+    """Something that defeats a cache, as two replays that differ in that alone."""
+
+    cause: str
+    remedy: str
+    hindered: tuple["CacheModel", Setting]
+    relieved: tuple["CacheModel", Setting]
+
+
+class CacheModel(ABC):
+    """One kind of cache, with the requests that reach it on each core or node."""
+
+    name: str
+    today: Setting
+    places: Sequence[Any]
+    usual_bytes: int
+    """The most to advise for each place, unless engine.memory is set."""
+    notes: Sequence[str]
+
+    @abstractmethod
+    def replay(self, place: Any, setting: Setting, seed: int) -> Tally:
+        """The seed draws what the log cannot tell, such as the engine's hashes and its clocks' phases."""
+
+    @abstractmethod
+    def options(self) -> list[Setting]:
+        """What to try at each size."""
+
+    @abstractmethod
+    def sized(self, setting: Setting, size: float) -> Setting:
+        """With a round limit of at most this many bytes in each place, if the engine can have so few."""
+
+    @abstractmethod
+    def limit(self, setting: Setting) -> float | None:
+        """The bytes in each place when it is full."""
+
+    def obstacles(self, advised: Setting) -> Iterator[Obstacle]:
+        return iter(())
+
+    def behind(self, setting: Setting) -> "CacheModel | None":
+        """A second cache, which gets the misses of this one when it is set so."""
+        return None
+
+
+@dataclass
+class Installation(ABC):
+    """An engine as it is configured."""
+
+    name: str
+    settings: Settings
+    written: dict[str, Written] = field(default_factory=dict)
+    """What the configuration says of the caches, by the names that `paste.lines` uses."""
+    notes: list[str] = field(default_factory=list)
+
+    formats: ClassVar[tuple[str, ...]] = ()
+    """The logs that say what reached its caches."""
+    logs_search_last: ClassVar[bool] = False
+    """Whether a search's line follows those of its shards."""
+    columns: ClassVar[str] = ""
+    """What `row` returns. With none, the model is given each search's `key`."""
+
+    def row(self, request: Row) -> Row | None:
+        """Reduce a row of `requests.frame` to numbers. None leaves it out."""
+        raise NotImplementedError
+
+    @abstractmethod
+    def model(self, places: Sequence[pa.Table]) -> CacheModel:
+        """Each table has `seconds`, `span` and the `columns`, in order of time."""
+
+    @property
+    def ttl(self) -> float | None:
+        return in_seconds(self.settings.engine.ttl) if self.settings.engine.ttl else None
+
+    def flush_periods(self, seconds: NDArray[np.float64]) -> NDArray[np.int64]:
+        """For each request, the multiples of engine.flush_every since 1970."""
+        every = self.settings.engine.flush_every
+        if every is None:
+            return np.zeros(len(seconds), np.int64)
+        return microseconds(seconds) // round(in_seconds(every) * 1e6)
+
+
+def hashed(*parts: object) -> int:
+    return int.from_bytes(hashlib.blake2b(ascii(parts).encode(), digest_size=8).digest(), signed=True)
+
+
+def rounded(count: float) -> int:
+    """Down to two digits, and at least 1."""
+    whole = max(1, int(count + 1e-6))
+    return whole - whole % 10 ** max(0, len(str(whole)) - 2)
+
+
+def spelled(count: float, units: Mapping[str, int]) -> str:
+    """A round size, in the largest of these units that it has ten of."""
+    unit = max((unit for unit in units if count >= 10 * units[unit]), key=units.__getitem__, default=None)
+    unit = unit or min(units, key=units.__getitem__)
+    return f"{rounded(count / units[unit])}{unit}"
+
+
+def changed(setting: Setting, **values: Any) -> Setting:
+    """None takes a value out."""
+    return {name: value for name, value in (setting | values).items() if value is not None}

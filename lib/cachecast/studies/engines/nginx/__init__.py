@@ -1,0 +1,1 @@
+"""Private. The proxy_cache of nginx."""

@@ -1,0 +1,1 @@
+"""Private. The shard request cache of OpenSearch and Elasticsearch."""

@@ -1,0 +1,98 @@
+"""Replay the user's engine as it is set today and as it could be, and write `engine_caches`."""
+
+import json
+import os
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+
+import pyarrow as pa
+from pyspark.sql import functions as F
+
+from cachecast.context import Context, Summary
+from cachecast.ingest.tables import LOG_FILES
+from cachecast.report.advice.believable import why_no_advice
+from cachecast.sim.tasks import Counters, run_on_partitions
+from cachecast.storage.frames import rows_of
+from cachecast.storage.schema import Row
+from cachecast.studies.engines import requests
+from cachecast.studies.engines.counters import compared, read_counters
+from cachecast.studies.engines.installations import config_files, installation_of
+from cachecast.studies.engines.model import Installation
+from cachecast.studies.engines.opensearch.installation import OpenSearch
+from cachecast.studies.engines.outcome import study
+from cachecast.studies.engines.redis.installation import Redis
+from cachecast.studies.engines.tables import ENGINE_CACHES
+
+_MOST_THREADS = 8
+
+
+def run(context: Context) -> Summary:
+    settings = context.settings
+    installation = installation_of(settings, config_files(settings), _formats(context))
+    caches, searches = _studied(context, installation)
+    front: list[Row] = []
+    if isinstance(installation, OpenSearch) and any(
+        2 * each["today"]["bypassed"] > each["today"]["requests"] for each in caches
+    ):
+        front, _ = _studied(context, Redis.read("none", settings, None))
+    if settings.engine.counters:
+        _check(caches, settings.engine.counters, context.notes)
+
+    advises = why_no_advice(context) is None
+    rows = [row for cache in caches for row in _rows(cache, advises)]
+    rows += [_row(cache, cache["advised"]) for cache in front if advises and cache["advised"]["settings"]]
+    context.save(ENGINE_CACHES, [row | {"searches": searches} for row in rows])
+    context.notes[:] = dict.fromkeys(
+        [*installation.notes, *(note for cache in caches for note in cache["notes"]), *context.notes]
+    )
+    return {
+        "engine": installation.name,
+        "is_known": not (isinstance(installation, Redis) and installation.is_added),
+        "written": {name: written._asdict() for name, written in installation.written.items()},
+        "caches": caches,
+        "front": front,
+    }
+
+
+def _formats(context: Context) -> list[str]:
+    searches = Counter[str]()
+    for file in context.tables.rows(LOG_FILES):
+        searches[file["format"]] += file["rows"] - sum(file["rejected"].values())
+    return [name for name, _ in searches.most_common()]
+
+
+def _studied(context: Context, installation: Installation) -> tuple[list[Row], int]:
+    """Each choice waits for the replays before it, so one task makes them all, on several threads."""
+    frame, stretch = requests.frame(context, installation)
+    threads = min(_MOST_THREADS, context.spark.sparkContext.defaultParallelism)
+
+    def work(_: int, rows: pa.Table, __: Sequence[None]) -> Iterator[Counters]:
+        with ThreadPoolExecutor(min(threads, os.cpu_count() or 1)) as pool:
+            yield {"caches": json.dumps(study(installation, rows, pool.map))}
+
+    found = rows_of(run_on_partitions(frame, F.lit(0), 1, [None], work, "caches string"))
+    return [cache for row in found for cache in json.loads(row["caches"])], stretch.end - stretch.test
+
+
+def _check(caches: Sequence[Row], file: str, notes: list[str]) -> None:
+    reported = read_counters(file)
+    for number, cache in enumerate(caches):
+        own = reported.get(cache["cache"]) or (reported.get("") if number == 0 else None)
+        if own and own.lookups:
+            cache["check"] = compared(cache["today"], own)
+    if not any("check" in cache for cache in caches):
+        notes.append("engine.counters is of another engine's caches, so the prediction was not checked.")
+
+
+def _rows(cache: Row, advises: bool) -> Iterator[Row]:
+    is_kept = cache["advised"]["settings"] == cache["today"]["settings"]
+    yield _row(cache, cache["today"]) | {"is_current": True, "is_recommended": advises and is_kept}
+    if not is_kept:
+        yield _row(cache, cache["advised"]) | {"is_recommended": advises}
+    yield from (_row(cache, other) for other in cache["others"])
+
+
+def _row(cache: Row, figures: Row) -> Row:
+    row = {name: value for name, value in (cache | figures).items() if name in ENGINE_CACHES.types}
+    return row | {"settings": json.dumps(figures["settings"]), "is_current": False, "is_recommended": False}

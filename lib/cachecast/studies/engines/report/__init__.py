@@ -1,0 +1,1 @@
+"""Private. What the report says of the engine."""

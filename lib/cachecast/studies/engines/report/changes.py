@@ -1,0 +1,31 @@
+"""The advice as a change to the user's configuration."""
+
+from collections.abc import Iterator, Mapping, Sequence
+
+from cachecast.report.opening import Edit
+from cachecast.storage.schema import Row
+from cachecast.studies.engines.nginx.config import PATH
+from cachecast.studies.engines.paste import FILES, lines
+
+_BLOCKS = {"solr": "in <query>", "nginx": "in the search's location"}
+
+
+def edits(caches: Sequence[Row], written: Mapping[str, Row]) -> Iterator[Edit]:
+    for cache in caches:
+        engine = cache["engine"]
+        today, advised = (
+            lines(engine, cache["cache"], cache[when]["settings"]) for when in ("today", "advised")
+        )
+        for name in advised | today:
+            if today.get(name) == advised.get(name):
+                continue
+            if source := written.get(name):
+                place = f"{source['file'].rpartition('/')[2]}, line {source['line']}"
+                yield Edit(place, " ".join(source["text"].split()), advised.get(name))
+            else:
+                within = "in http" if name == PATH else _BLOCKS.get(engine)
+                yield Edit(", ".join(filter(None, [FILES[engine], within])), None, advised.get(name))
+
+
+def is_changed(cache: Row) -> bool:
+    return any(edits([cache], {}))

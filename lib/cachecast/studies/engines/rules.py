@@ -1,0 +1,85 @@
+"""What TTLs, flushes and normal forms do to LRU and W-TinyLFU, whatever the engine."""
+
+from collections.abc import Sequence
+
+from pyspark.sql import functions as F
+
+from cachecast.context import Context, Skip, Summary
+from cachecast.ingest.tables import EVENTS
+from cachecast.sim import Trace
+from cachecast.sim.freshness.rule import Rule
+from cachecast.sim.shards import ShardedTrace
+from cachecast.sim.tasks import Counters
+from cachecast.storage.frames import rows_of
+from cachecast.storage.schema import Row
+from cachecast.studies.engines.query_sample import sample_by_query
+from cachecast.studies.engines.sweep import TYPED, VARIANT, Point, measure, points
+from cachecast.studies.engines.tables import ENGINE_METRICS
+from cachecast.studies.result.shared import duration
+
+_COUNTERS = "number int, requests bigint, hits bigint, warming_queries bigint"
+_FEWEST_SAMPLED_ENTRIES = 50
+_RAISE_IT = "Raise engine.sample_searches"
+
+
+def run(context: Context) -> None:
+    settings, searches = context.settings, context.phases.end
+    one_in = -(-searches // min(settings.engine.sample_searches, settings.replay.max_task_searches))
+    capacities = _capacities(context, one_in)
+    swept = list(points(capacities, settings.engine, searches, duration(context), duration(context, "test")))
+    counters = _replay(context, swept, one_in)
+    if not counters:
+        raise Skip(f"The sample for the TTL and commit figures has no search of the test phase. {_RAISE_IT}.")
+    rows = [
+        metrics_row(swept[row["number"]], row, settings.query.normalize, one_in)
+        for row in sorted(counters, key=lambda row: row["number"])
+    ]
+    context.save(ENGINE_METRICS, rows)
+
+
+def metrics_row(point: Point, counts: Row, form: str, one_in: int) -> Summary:
+    rule, requests, hits = Rule.of(point.engine), counts["requests"], counts["hits"]
+    return {
+        "varied": point.varied,
+        "policy": point.policy.name,
+        "capacity": point.capacity,
+        "normalize": point.form or form,
+        "ttl_seconds": rule.ttl,
+        "flush_seconds": rule.flush_every,
+        "autowarm": str(point.engine.autowarm),
+        "requests": requests,
+        "hits": hits,
+        "hit_rate": hits / requests,
+        "warming_queries": counts["warming_queries"],
+        "backend_load": (requests - hits + counts["warming_queries"]) / requests,
+        "sample_share": 1 / one_in,
+    }
+
+
+def _capacities(context: Context, one_in: int) -> list[int]:
+    least = 1 if one_in == 1 else _FEWEST_SAMPLED_ENTRIES * one_in
+    capacities = [capacity for capacity in context.capacities if capacity >= least]
+    too_small = (
+        f"The TTL, commit and normalisation figures come from one in {one_in:,} queries, which is too few "
+        f"for a cache of under {least:,} entries. {_RAISE_IT} to include those."
+    )
+    if not capacities:
+        raise Skip(
+            too_small if one_in > 1 else "With no entries in the cache, a TTL or a commit costs nothing."
+        )
+    if any(0 < capacity < least for capacity in context.capacities):
+        context.notes.append(too_small)
+    return capacities
+
+
+def _replay(context: Context, swept: Sequence[Point], one_in: int) -> Sequence[Row]:
+    # Spelling correction joins queries that have other letters.
+    text = "query" if context.settings.query.correct_spelling else TYPED
+    sample = sample_by_query(context.tables.read(EVENTS), text, context.phases.end, one_in)
+    variant = F.xxhash64(F.coalesce("page", F.lit(1)), F.coalesce("key_fields", F.lit("")))
+    test = ShardedTrace(sample.withColumn(VARIANT, variant), context.phases.spans()["test"], shards=1)
+
+    def work(_: int, trace: Trace, job: tuple[int, Point]) -> Counters:
+        return {"number": job[0], **measure(trace, job[1], one_in)}
+
+    return rows_of(test.map(list(enumerate(swept)), work, _COUNTERS, [TYPED, VARIANT]))

@@ -1,0 +1,1 @@
+"""Private. Solr's queryResultCache and filterCache."""

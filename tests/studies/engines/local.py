@@ -1,0 +1,51 @@
+"""Study an engine's own log in this process, with no Spark."""
+
+import pyarrow as pa
+
+from cachecast.config.load import load_settings
+from cachecast.ingest.detect import batches_of, detect
+from cachecast.ingest.layout import ROW, Piece
+from cachecast.ingest.rows import to_rows
+from cachecast.storage.schema import arrow_schema
+from cachecast.studies.engines.installations import config_files, installation_of
+from cachecast.studies.engines.model import hashed
+from cachecast.studies.engines.outcome import study
+from cachecast.studies.engines.requests import COMMON
+
+
+def configured(*overrides, formats=()):
+    settings = load_settings(None, overrides)
+    return installation_of(settings, config_files(settings), formats)
+
+
+def requests_of(log, *overrides):
+    """The installation and its requests. The last 30% of the log's rows are the test phase."""
+    with log.open("rb") as stream:
+        layout = detect(stream, str(log), load_settings(None, overrides).logs)
+        batches = batches_of(layout, stream, Piece(str(log)))
+        rows = [
+            row
+            for batch in batches
+            for row in to_rows(batch, layout, pa.repeat("", len(batch[ROW]))).to_pylist()
+        ]
+    installation = configured(*overrides, formats=[layout.format])
+    searches = {row["row"]: None for row in rows if row["reason"] is None}
+    validation, test = (list(searches)[len(searches) * share // 100] for share in (55, 70))
+    requests = []
+    for row in rows:
+        if row["received"] if layout.format in installation.formats else row["reason"] is None:
+            span = (row["row"] >= validation) + (row["row"] >= test)
+            row |= {
+                "seconds": row["ts"].timestamp(),
+                "order": row["row"],
+                "span": span,
+                "place": row["place"] or "",
+            }
+            own = installation.row(row) if installation.columns else {"key": hashed(row["typed_query"])}
+            requests += [row | own] if own else []
+    columns = f"{COMMON}, {installation.columns or 'key bigint'}"
+    return installation, pa.Table.from_pylist(requests, arrow_schema(columns))
+
+
+def studied(log, *overrides):
+    return study(*requests_of(log, *overrides))
