@@ -1,13 +1,21 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test operations lint setup defaults lock airflow-setup airflow-run airflow-check airflow-compare
+.PHONY: demo test test-engines operations lint setup defaults lock airflow-setup airflow-run airflow-check airflow-compare
 
 demo: setup
 	$(BIN)/cachecast demo --out demo
 
 test: setup
 	$(BIN)/pytest
+
+# SEED, SEARCHES, QUERIES and LOOPS choose what is tried. See docs/accuracy.md.
+test-engines: setup .servers/installed
+	$(BIN)/pytest -m engines tests/servers
+
+.servers/installed: tests/servers/install $(wildcard tests/servers/*/pom.xml tests/servers/*/Serve.java)
+	tests/servers/install
+	touch $@
 
 operations: setup
 	$(BIN)/pytest -m operations tests/operations

@@ -13,7 +13,7 @@ import numpy as np
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 as_int = cast(Callable[[Any], int], np.int64)
-"""Widens an argument of a routine, which would otherwise be compiled again for each type and each constant."""
+"""Widens an argument of a routine, which would otherwise be compiled for each type and each constant."""
 
 
 def kernel(function: Function) -> Function:

@@ -49,7 +49,9 @@ def test_a_run_then_a_job_under_spark_submit_give_the_same_rows(spark, command, 
     status, summary, _ = command("run", *arguments)
     metrics = read_table(out, "result_cache_metrics", "policy", "capacity")
     assert (status, len(metrics)) == (0, 15)
-    assert all(f"{row['hit_rate']:.2%}" in summary and row["is_modelled"] for row in metrics)
+    assert all(row["is_modelled"] for row in metrics)
+    assert summary.strip().startswith("No advice: the log is too short")
+    assert summary.endswith(f"Report: {out}/report.html\n")
     assert all(f"{row['hit_rate']:.2%}" in (out / "report.html").read_text() for row in metrics)
     in_json = json.loads((out / "summary.json").read_text())["result_cache_metrics"]
     assert sorted(row["hits"] for row in in_json) == sorted(row["hits"] for row in metrics)

@@ -29,14 +29,15 @@ def test_the_best_overall_with_no_model_and_at_todays_size():
     assert (best.gain.hit_rate, best.load_saved) == pytest.approx((0.2, 0.25))
     assert best.gain.interval.low < 0.2 < best.gain.interval.high
     assert words.headline(best) == (
-        "Use the hazard policy with 200 entries. It beats lru with 100 entries by 20.00 points of hit rate."
+        "In a cache of your own, the best policy is hazard with 200 entries. It beats lru with 100 entries "
+        "by 20.00 points of hit rate."
     )
 
 
 def test_the_test_phase_changes_no_choice_and_a_loss_there_is_admitted():
     best = best_of([LRU, cache("arc", 100, 0.35, 0.25), cache("sieve", 100, 0.34, 0.5)])
     assert (best.cache.policy, best.gain.verdict, best.worth_changing) == ("arc", "worse", False)
-    assert words.headline(best).startswith("Keep lru with 100 entries. The best on validation, arc")
+    assert words.headline(best).startswith("No policy is worth building. The best on validation, arc")
 
 
 @pytest.mark.parametrize(
@@ -101,8 +102,8 @@ def test_memory_pays_while_a_doubling_adds_a_point(rates, size, is_enough):
 def test_a_cache_larger_than_pays_is_cut():
     best = best_of([row for row in CACHES if row["policy"] == "lru"], capacity=400)
     assert words.headline(best) == (
-        "Use the lru policy with 200 entries. It trails lru with 400 entries by 0.50 points of hit rate, "
-        "in 50% of the memory."
+        "In a cache of your own, the best policy is lru with 200 entries. It trails lru with 400 entries by "
+        "0.50 points of hit rate, in 50% of the memory."
     )
 
 

@@ -1,7 +1,9 @@
 import pytest
+from selenium.webdriver import Keys
 
 from cachecast.report.contents import contents_of
 from cachecast.report.model import Chart, Section, Series
+from cachecast.report.opening import Edit, Opening
 from cachecast.report.page import render_page
 from tests.report.browser import open_page, requested, scroll_through, start
 from tests.report.runs import HOSTILE, context_of
@@ -32,7 +34,8 @@ def out(tmp_path_factory):
     contents = contents_of(context_of(out, "baseline.capacity=100"))
     bars = Series("", [1, 2, 3, 4], [*HOSTILE[:3], LINK])
     words = Section("Words", [], [Chart("Bars", "", "", [bars], style="bars", folded=True)] * 2)
-    page = render_page("run", [*contents.sections, words], contents.notes)
+    edits = [Edit(HOSTILE[0], "<old/>", '<new size="2"/>'), Edit("elsewhere", None, HOSTILE[0])]
+    page = render_page("run", Opening("Change it.", edits=edits), [*contents.sections, words], contents.notes)
     (out / "report.html").write_text(page, encoding="utf-8")
     return out
 
@@ -82,6 +85,15 @@ def test_queries_stay_text(browser, width):
         f"{text} " for text in (*HOSTILE[:3], LINK)
     ]
     assert browser.find_elements("css selector", "img, svg a") == []
+
+
+def test_the_copy_button_copies_the_new_lines_alone(browser, out):
+    open_page(browser, out / "report.html", 1280)
+    button = browser.find_element("css selector", ".diff button")
+    button.click()
+    field = browser.execute_script("return document.body.appendChild(document.createElement('textarea'))")
+    field.send_keys(Keys.CONTROL, "v")
+    assert (button.text, field.get_property("value")) == ("Copied", f'<new size="2"/>\n{HOSTILE[0]}\n')
 
 
 def test_printing_draws_the_charts_that_were_never_scrolled_to(browser, out):

@@ -7,7 +7,9 @@ from rich.console import Console
 from cachecast.config.load import load_settings
 from cachecast.errors import InputError
 from cachecast.ingest.formats import excite
+from cachecast.ingest.readers.engines import SLOW_LOG
 from cachecast.report.contents import contents_of
+from cachecast.report.opening import Edit, Opening, Remark
 from cachecast.report.page import render_page
 from cachecast.report.sections.traffic import covered
 from cachecast.report.tables import RECOMMENDATIONS
@@ -20,22 +22,22 @@ from tests.studies.policies import RESULT
 def outputs(context):
     """The page, summary.json and the terminal's text."""
     contents, terminal = contents_of(context), io.StringIO()
-    print_summary(Console(file=terminal, width=1000), contents.sections, contents.notes)
-    page = render_page("run", contents.sections, contents.notes).partition("</main>")[0]
+    print_summary(Console(file=terminal, width=1000), contents.opening, contents.sections, contents.notes)
+    page = render_page("run", contents.opening, contents.sections, contents.notes).partition("</main>")[0]
     return page, json.dumps(contents.summary, allow_nan=False), terminal.getvalue()
 
 
-def test_every_output_opens_with_the_recommendation(tmp_path):
+def test_policies_that_no_engine_has_come_after_the_headline(tmp_path):
     context = context_of(tmp_path, "baseline.capacity=0.5%")
     page, summary, terminal = outputs(context)
-    headline = (
-        "Use the hazard policy with 200 entries. It beats lru with 100 entries by 20.00 points of hit rate."
-    )
+    headline = "No advice: this run did not replay your engine. Include result in --studies."
     assert page.partition("<p>")[2].startswith(headline)
-    assert terminal.strip().startswith(f"Recommendation: {headline}")
+    assert terminal.strip().startswith(headline)
     assert json.loads(summary)["recommendation"]["headline"] == headline
-    assert "600 queries an hour, against 800 today" in terminal
-    assert "Expiry and flushes: not modelled" in terminal
+    assert "What more could be had: In a cache of your own, the best policy is hazard with 200" in terminal
+    assert "with what cachecast export model writes" in page
+    assert "600 queries an hour, against 800 today" in page
+    assert "Expiry and flushes:</strong> not modelled" in page
     columns = set(RECOMMENDATIONS.types)
     assert [set(row) for row in contents_of(context).recommendations] == [columns] * 3
 
@@ -49,20 +51,54 @@ def test_the_page_describes_each_format_and_policy_as_it_is_declared(tmp_path):
 
 
 def test_the_engines_rules_are_named_and_lower_the_ceiling(tmp_path):
-    _, summary, terminal = outputs(context_of(tmp_path, "engine.flush_every=10m", "engine.autowarm=128"))
-    assert "allow for a flush every 10m and warming 128 entries" in terminal
-    assert "45.83%" in terminal
+    page, summary, _ = outputs(context_of(tmp_path, "engine.flush_every=10m", "engine.autowarm=128"))
+    assert "allow for a flush every 10m and warming 128 entries" in page
+    assert "45.83%" in page
     assert json.loads(summary)["recommendation"]["choices"][0]["with_engine_rules"]
 
 
 @pytest.mark.parametrize("caches", [[], CACHES[-3:]], ids=["no result study", "only an oracle"])
 def test_a_run_with_nothing_to_recommend_says_so(tmp_path, caches):
-    assert all("it recommends none" in text for text in outputs(context_of(tmp_path, caches=caches)))
+    texts = outputs(context_of(tmp_path, caches=caches))
+    assert all("No advice" in text and "What more could be had" not in text for text in texts)
+
+
+@pytest.mark.parametrize(
+    ("trace", "check", "reason"),
+    [
+        ({"test_searches": 2499}, None, "too short"),
+        ({"popularity": [[1, 10], [80_000, 1]]}, None, "50% of the searches are one and the same"),
+        ({"popularity": [[40_000, 1]]}, "dominant_query", "25% of the searches are one and the same"),
+        ({}, "dates_only", "dates but no times"),
+        ({"singletons": 3}, "duplicates", "in the log twice"),
+        ({"least_latency_ms": 500}, None, "only searches of 500 ms or more"),
+    ],
+)
+def test_a_log_that_cannot_be_believed_gets_no_advice(tmp_path, trace, check, reason):
+    context = context_of(tmp_path)
+    context.records["ingest"].notes.append(SLOW_LOG)
+    context.summary("ingest")["checks"] = [{"check": check, "searches": 80_000, "message": ""}] * bool(check)
+    assert any(row["worth_changing"] for row in contents_of(context_of(tmp_path / "sound")).recommendations)
+    context.summary("trace").update(trace)
+    contents = contents_of(context)
+    assert reason in contents.opening.headline
+    assert not any(row["worth_changing"] for row in contents.recommendations)
+    assert "What more could be had" not in [section.title for section in contents.sections]
+
+
+def test_the_terminal_keeps_to_one_screen_and_counts_the_warnings_that_it_leaves_out():
+    notes, terminal = [f"Note {number}. " + "word " * 20 for number in range(30)], io.StringIO()
+    opening = Opening("Change it.", edits=[Edit("file", "old", "new " * 30)], remarks=[Remark("Last", "x")])
+    print_summary(Console(file=terminal, width=80), opening, [], notes)
+    lines = terminal.getvalue().splitlines()
+    assert len(lines) <= 21
+    assert f"+ {'new ' * 30}" in lines
+    assert lines[-1] == f"The report has {30 - terminal.getvalue().count('Warning')} more warnings."
 
 
 def test_a_fallback_is_marked_where_its_figure_stands(tmp_path):
     caches = [cache("lru", 100, 0.2, 0.2), cache("hazard", 100, 0.3, 0.3, params={"fallback": "sdc"})]
-    assert "*30.00%" in outputs(context_of(tmp_path, caches=caches))[2]
+    assert "*30.00%" in outputs(context_of(tmp_path, caches=caches))[0]
 
 
 def test_nothing_rarer_than_the_floor_is_shown(tmp_path):

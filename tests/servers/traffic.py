@@ -20,6 +20,10 @@ class Traffic:
         words = (re.findall(r"[a-z0-9]+", query.lower()) for query in typed[start : start + 2 * searches])
         return cls([" ".join(each) for each in words if each][:searches], seed)
 
+    @property
+    def test_searches(self):
+        return len(self.queries) - len(self.queries) * 7 // 10
+
     def requests(self, requests_for):
         """As many as there are queries, and the same each time."""
         chance = random.Random(self.seed)

@@ -73,7 +73,12 @@ def _opening(context: Context) -> Opening:
 
 
 def _notes(context: Context) -> list[str]:
-    records, findings = context.records.values(), context.summary("ingest")["checks"]
+    """Those on the opening's figures come first, as the terminal has room for few."""
+    opens = {stage for study in STUDIES for stage in study.opening.values()}
+    records = [
+        context.records[stage] for stage in sorted(context.records, key=lambda stage: stage not in opens)
+    ]
+    findings = context.summary("ingest")["checks"]
     notes = [note for record in records for note in (*record.notes, record.skipped) if note]
     public = {finding["message"]: checks.public_message(finding, context) for finding in findings}
     return list(dict.fromkeys(public.get(note, note) for note in (*notes, *context.notes)))

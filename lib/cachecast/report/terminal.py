@@ -11,7 +11,7 @@ from cachecast.report.model import Section, Table, Tile
 from cachecast.report.opening import Opening, Remark
 
 _SCREEN_LINES = 19  # Of 24, which leaves the last lines and the prompt their room.
-_MARKS = {"@": "dim", "-": "red", "+": "green"}
+_MARKS = {"-": "red", "+": "green"}
 _VISIBLE_CONTROLS = {code: f"\\x{code:02x}" for code in (*range(32), *range(127, 160))}
 
 
@@ -29,9 +29,9 @@ def print_summary(
         return len(text.wrap(console, console.width))
 
     always = [plain(opening.headline, "bold"), *map(_remark, opening.facts)]
-    always += [
-        plain(f"  {text}" if mark == "@" else f"{mark} {text}", _MARKS[mark]) for mark, text in opening.diff
-    ]
+    places = "; ".join(text for mark, text in opening.diff if mark == "@")
+    always += [plain(f"  {places}", "dim")] if places else []
+    always += [plain(f"{mark} {text}", _MARKS[mark]) for mark, text in opening.diff if mark != "@"]
     always += map(_tile, opening.tiles)
     always += [_remark(remark) for remark in opening.remarks if remark.is_warning]
     remarks = [remark for remark in opening.remarks if not remark.is_warning]
@@ -39,7 +39,7 @@ def print_summary(
     findings = [Remark(section.title, section.lead[0]) for section in sections if section.in_terminal]
 
     room, fitting = _SCREEN_LINES - sum(map(height, always)), set()
-    for remark in [*remarks[:1], *warnings, *remarks[1:], *findings[: 1 if opening.facts else None]]:
+    for remark in [*warnings, *remarks, *findings[: 1 if opening.facts else None]]:
         if (lines := height(_remark(remark))) <= room:
             room -= lines
             fitting.add(remark)

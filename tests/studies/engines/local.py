@@ -49,3 +49,11 @@ def requests_of(log, *overrides):
 
 def studied(log, *overrides):
     return study(*requests_of(log, *overrides))
+
+
+def written(folder, files):
+    """Write these texts, and return the setting that names the first."""
+    for name, text in files.items():
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_text(text, newline="")
+    return f"engine.config={folder / next(iter(files))}"

@@ -134,13 +134,6 @@ def context_with(tables, *overrides, searches=SEARCHES):
     return SimpleNamespace(settings=settings, tables=tables, phases=phases, capacities=[10**6])
 
 
-def test_a_solr_user_is_warned_until_a_rule_is_set(outcomes, tables):
-    (note,) = rule_notes(context_with(tables))
-    assert "overstated" in note
-    assert "engine.flush_every" in note
-    assert note not in outcomes["replay"].notes
-
-
 def test_a_rule_longer_than_the_test_phase_is_noted(tables):
     assert "shorter than engine.ttl" in " ".join(rule_notes(context_with(tables, "engine.ttl=2h")))
     assert "shorter" not in " ".join(rule_notes(context_with(tables, "engine.ttl=1h")))

@@ -12,6 +12,7 @@ from cachecast.studies.engines.model import CacheModel, Setting
 from cachecast.studies.engines.tally import (
     BYPASSED,
     COMPUTED,
+    HISTORY,
     HITS,
     LOOKUPS,
     PEAK,
@@ -19,6 +20,7 @@ from cachecast.studies.engines.tally import (
     TEST,
     UNLIMITED,
     VALIDATION,
+    WARMED,
     Tally,
 )
 
@@ -136,7 +138,11 @@ def decide(replay: Replayer, memory: int | None) -> Decision:
             each.setting.get(name) != today.setting.get(name) for name in each.setting | today.setting
         )
         spent = _PRICE_OF_A_DOUBLING * log2(1 + each.full_bytes / CHEAP_BYTES) + _PRICE_OF_A_LINE * lines
-        return float(each.load(VALIDATION).max() + spent)
+        # More warming just before validation would win hits there, and be paid for outside it.
+        unpaid = max(0, each.typical.counts[HISTORY, WARMED] - today.typical.counts[HISTORY, WARMED])
+        return float(
+            each.load(VALIDATION).max() + spent + unpaid / max(1, today.counts[0, VALIDATION, REQUESTS])
+        )
 
     def ranked(replayed: Iterable[Replayed]) -> list[Replayed]:
         fitting = (each for each in replayed if each.full_bytes <= budget)

@@ -30,7 +30,7 @@ def study(
     installation: Installation, requests: pa.Table, spread: Callable[..., Iterable[Tally]] = map
 ) -> list[Row]:
     """A row for each cache, the one of results first. `spread` is a `map`, which may use threads."""
-    memory, first = installation.settings.engine.memory, installation.model(_by_place(requests))
+    memory, first = installation.settings.engine.memory, model_of(installation, requests)
     replay = Replayer(first, seeds_for(len(requests)), spread)
     if not first.places:
         return []
@@ -50,11 +50,11 @@ def study(
     ]
 
 
-def _by_place(requests: pa.Table) -> list[pa.Table]:
+def model_of(installation: Installation, requests: pa.Table) -> CacheModel:
     ordered = requests.sort_by([(name, "ascending") for name in ("place", "seconds", "order")])
     places = ordered["place"].combine_chunks().dictionary_encode().indices.to_numpy()
     _, starts, counts = np.unique(places, return_index=True, return_counts=True)
-    return [ordered.slice(*piece) for piece in zip(starts, counts, strict=True)]
+    return installation.model([ordered.slice(*piece) for piece in zip(starts, counts, strict=True)])
 
 
 def _outcome(installation: Installation, replay: Replayer, decision: Decision) -> Row:

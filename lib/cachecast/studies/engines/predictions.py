@@ -28,7 +28,8 @@ _MOST_THREADS = 8
 
 
 def run(context: Context) -> Summary:
-    settings = context.settings
+    baseline = context.settings.baseline.model_copy(update={"capacity": context.todays_capacity})
+    settings = context.settings.model_copy(update={"baseline": baseline})
     installation = installation_of(settings, config_files(settings), _formats(context))
     caches, searches = _studied(context, installation)
     front: list[Row] = []
@@ -50,6 +51,7 @@ def run(context: Context) -> Summary:
         "engine": installation.name,
         "is_known": not (isinstance(installation, Redis) and installation.is_added),
         "written": {name: written._asdict() for name, written in installation.written.items()},
+        "searches": searches,
         "caches": caches,
         "front": front,
     }

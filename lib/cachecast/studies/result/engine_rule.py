@@ -6,20 +6,11 @@ from datetime import datetime
 from cachecast.config.group import in_seconds
 from cachecast.context import Context
 from cachecast.errors import InputError
-from cachecast.ingest.tables import LOG_FILES, PHASES
+from cachecast.ingest.tables import PHASES
 from cachecast.sim.freshness.rule import Rule
 
 _MOST_WARMING_QUERIES = 200_000_000
 _MOST_WARMING_PER_SEARCH = 20
-_FLUSHING_ENGINES = {
-    "solr": "Solr empties its caches at each commit that opens a searcher. Set engine.flush_every to the "
-    "time between those, and engine.autowarm to your autowarmCount.",
-    **{
-        name.lower(): f"{name} drops a shard's cached results at each refresh that changes it, and by "
-        "default caches only requests with size=0. Set engine.flush_every to the time between such refreshes."
-        for name in ("Elasticsearch", "OpenSearch")
-    },
-}
 
 
 def rule_in_force(context: Context) -> Rule:
@@ -46,10 +37,6 @@ def duration(context: Context, phase: str | None = None) -> float:
 def rule_notes(context: Context) -> Iterator[str]:
     engine = context.settings.engine
     if not engine.is_set:
-        for name in sorted(
-            {file["format"] for file in context.tables.rows(LOG_FILES)} & {*_FLUSHING_ENGINES}
-        ):
-            yield f"Hit rates are overstated unless the index never changes. {_FLUSHING_ENGINES[name]}"
         return
     modelled = (
         "Flushes are simulated for lru and wtinylfu as engines do them, and by a model for other policies. "

@@ -97,7 +97,7 @@ def _location(scopes: list[Directive], zones: dict[str, Directive]) -> Location:
     hosts = [name for each in scopes[1].children("server_name") for name in each.arguments]
     setting, written = Setting(), {}
     for cache in inherited("proxy_cache")[:1]:
-        if cache.arguments != ["off"]:
+        if cache.arguments != ["off"] and "$" not in cache.written.text:
             used = {"proxy_cache": cache, PATH: _zone(cache, zones)}
             used |= {name: each for name in (MIN_USES, KEY) for each in inherited(name)}
             if valid := next(filter(_covers_success, inherited(VALID)), None):
@@ -106,6 +106,7 @@ def _location(scopes: list[Directive], zones: dict[str, Directive]) -> Location:
     methods = ["GET", "HEAD", *(name for each in inherited("proxy_cache_methods") for name in each.arguments)]
     is_proxy = bool(scopes[-1].children("proxy_pass"))
     unmodelled = [name for name in _UNMODELLED if inherited(name)]
+    unmodelled += [each.written.text for each in inherited("proxy_cache") if "$" in each.written.text]
     return Location(
         modifier, pattern, scopes[1].written, hosts, setting, written, is_proxy, methods, unmodelled
     )

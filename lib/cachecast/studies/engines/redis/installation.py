@@ -44,6 +44,8 @@ class Redis(Installation):
             redis.notes.append("Cached results never expire. If they may go stale, set engine.ttl.")
         if name == "redis":
             redis.today = {MEMORY: "0", POLICY: "noeviction"} | given | redis.expiry
+            if not in_bytes(redis.today[MEMORY]):
+                redis.notes.append("Redis has no maxmemory, so it keeps every page until that expires.")
         if (
             files is None
             and name in ("redis", "none")

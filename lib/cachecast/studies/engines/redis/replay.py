@@ -1,7 +1,7 @@
 """Redis 7 under an application that asks with GET, and after a miss stores the page with SET.
 
-Redis keeps no order of use. To evict, it scores a few keys at random, keeps the best 16 scores so far in a pool,
-and takes the best of those. Expired keys go at once here; Redis sweeps them up ten times a second.
+Redis keeps no order of use. To evict, it scores a few keys at random, keeps the best 16 scores so far in a
+pool, and takes the best of those. Expired keys go at once here; Redis sweeps them up ten times a second.
 """
 
 from typing import NamedTuple

@@ -8,6 +8,7 @@ from cachecast.report.by_size import byte_size
 from cachecast.report.model import Chart, Series, Table, Tile, listed
 from cachecast.report.opening import Opening, Remark
 from cachecast.storage.schema import Row
+from cachecast.studies.engines.choosing import CLEAR_GAIN
 from cachecast.studies.engines.opensearch.config import LARGEST
 from cachecast.studies.engines.paste import NAMES, lines
 from cachecast.studies.engines.report.changes import edits, is_changed
@@ -34,7 +35,12 @@ def build(context: Context) -> Opening:
         facts=[*facts, *_out_of_reach(summary)],
         edits=list(edits(caches, summary["written"])),
         tiles=list(_tiles(caches)) if changed else [],
-        remarks=[*_needs(caches[0]), *_obstacles(caches), *_more_memory(caches), *_less_warming(caches[0])],
+        remarks=[
+            *_warnings(caches[0]),
+            *_obstacles(caches),
+            *_more_memory(caches),
+            *_less_warming(caches[0]),
+        ],
         blocks=[_chart(caches[0]), *(_table(cache) for cache in caches if cache["others"])],
         recommendation=deploy_row(context, caches),
         data=data,
@@ -54,18 +60,12 @@ def _headline(summary: Summary, changed: Sequence[Row]) -> str:
     if not first["today"]["settings"]:
         added = "Turn on nginx's proxy_cache" if summary["is_known"] else "Put Redis in front of your engine"
         return f"{added}: it would answer {after} of searches."
-    verb = (
-        "Shrink"
-        if changed[0]["advised"]["full_bytes"] < changed[0]["today"]["full_bytes"]
-        and (load_saved(changed[0]) or 0) < 0
-        else "Change"
-    )
-    what = (
-        f"{verb} {listed([_name(cache) for cache in changed])}{' to fit engine.memory' * (verb == 'Shrink')}"
-    )
-    if changed[0] is not first or before == after:
-        return f"{what}: it does {abs(load_saved(changed[0]) or 0):.0%} {'more' if verb == 'Shrink' else 'less'} work."
-    return f"{what}: hits go from {before} to {after}."
+    names, saved = listed([_name(cache) for cache in changed]), load_saved(changed[0]) or 0
+    if saved < 0:
+        return f"Shrink {names} to fit engine.memory: hits go from {before} to {after}."
+    if changed[0] is not first or rate(first["advised"]) < rate(first["today"]) + CLEAR_GAIN:
+        return f"Change {names}: it leaves the engine {saved:.0%} less to compute."
+    return f"Change {names}: hits go from {before} to {after}."
 
 
 def _range(figures: Row) -> str:
@@ -92,7 +92,7 @@ def _today(context: Context, summary: Summary) -> Remark:
     if not today["settings"]:
         return Remark("You run", f"{text}, with no cache for searches.")
     name = first["cache"] if others else "cache"
-    text += f". Its {name} hits {rate(today):.1%}{_range(today)} of searches"
+    text += f". Its {name} hits {rate(today):.1%}{_range(today)} of the last {summary['searches']:,} searches"
     text += "".join(
         f", and its {each['cache']} {_of_lookups(each['today'])} of lookups"
         for each in others
@@ -110,8 +110,8 @@ def _checked(caches: Sequence[Row]) -> Iterator[Remark]:
         f"{check['reported']:.1%}"
         for cache, check in zip(checked, checks, strict=True)
     ]
-    period = "" if checks[0]["period"] else " The counters cover another period than the log."
-    yield Remark("Predicted against reported", f"{', '.join(pairs)}.{period}")
+    period = checks[0]["period"] or "their own period"
+    yield Remark("Predicted against reported", f"{', '.join(pairs)}, of the lookups of {period}.")
     if not all(check["agrees"] for check in checks):
         text = (
             "they disagree, so do not rely on these figures. Check that the log has every request, and that "
@@ -150,7 +150,11 @@ def _tiles(caches: Sequence[Row]) -> Iterator[Tile]:
     yield Tile(label, byte_size(after), f"when full, against {byte_size(before) if before else 'none'} today")
 
 
-def _needs(cache: Row) -> Iterator[Remark]:
+def _warnings(cache: Row) -> Iterator[Remark]:
+    if (size := cache["advised"]["full_bytes"]) > cache["budget"]:
+        yield Remark(
+            "Warning", f"this cache can grow to {byte_size(size)}, more than engine.memory leaves for it."
+        )
     if LARGEST in cache["advised"]["settings"].keys() - cache["today"]["settings"].keys():
         yield Remark(
             "Warning",
@@ -160,11 +164,12 @@ def _needs(cache: Row) -> Iterator[Remark]:
 
 def _obstacles(caches: Sequence[Row]) -> Iterator[Remark]:
     for cache in caches:
+        name, unit = (
+            ("cache", "points") if cache is caches[0] else (cache["cache"], "misses per 100 searches")
+        )
         for found in cache["obstacles"]:
-            cost = f"{100 * found['cost']:.1f} " + (
-                "points" if cache is caches[0] else "more filters computed per 100 searches"
-            )
-            yield Remark("Defeats the cache", f"{found['cause']} costs {cost}. {found['remedy']}")
+            text = f"{found['cause']} costs {100 * found['cost']:.1f} {unit}. {found['remedy']}"
+            yield Remark(f"Defeats the {name}", text)
 
 
 def _more_memory(caches: Sequence[Row]) -> Iterator[Remark]:
@@ -182,7 +187,8 @@ def _less_warming(cache: Row) -> Iterator[Remark]:
     best = min(cooler, key=lambda each: each["backend_queries"], default=advised)
     if best["backend_queries"] < _MUCH_LESS_LOAD * advised["backend_queries"]:
         saved = 1 - best["backend_queries"] / advised["backend_queries"]
-        text = f"with autowarmCount={best['settings']['autowarmCount']}, Solr would compute {saved:.0%} fewer queries"
+        count = best["settings"].get("autowarmCount", 0)
+        text = f"with autowarmCount={count}, Solr would compute {saved:.0%} fewer queries"
         yield Remark("Warming costs more than it saves", f"{text}, but hit {rate(best):.1%}.")
 
 

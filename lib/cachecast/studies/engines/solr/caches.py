@@ -192,7 +192,7 @@ class QueryResultCache(_SolrCache):
             own = {name: self.today.get(name) for name in wider}
             cause = f"A window of {min(self.today.get(WINDOW, 1), self.today.get(MOST_DOCUMENTS, UNLIMITED))}"
             cause += " results, fewer than users page through,"
-            remedy = f"Solr counts those as hits, but searches again. Set {WINDOW} to {wider[WINDOW]}."
+            remedy = f"Solr counts a hit, but searches again. A window of {wider[WINDOW]} ends that."
             yield Obstacle(cause, remedy, (self, changed(advised, **own)), (self, advised | wider))
 
     def behind(self, setting: Setting) -> CacheModel:

@@ -107,8 +107,8 @@ class Received:
         return keys
 
     def _set_bytes(self, sets: pd.DataFrame, keys: NDArray[np.int32]) -> NDArray[np.int64]:
-        """A set is a list of ids, or past 1/64 of the index a bit for each document. The log does not give its
-        size, so that is judged by how far the filters on its field thin the matches out."""
+        """A set is a list of ids, or past 1/64 of the index a bit for each document. The log does not give
+        its size, so that is judged by how far the filters on its field thin the matches out."""
         flags, matches = (
             to_numpy(self.rows["flags"]),
             np.minimum(to_numpy(self.rows["matches"]), self.documents),

@@ -83,7 +83,7 @@ class Solr(Installation):
         if unmodelled := sorted(pc.unique(pc.list_flatten(rows["unmodelled"])).to_pylist()):
             notes.append(f"Not modelled, so Solr may count more hits or lookups: {'; '.join(unmodelled)}.")
         if not model.commits:
-            notes.append("The log shows no commit. If Solr opens new searchers, set engine.flush_every.")
+            notes.append("The log shows no commit. If Solr has any, set engine.flush_every.")
         if self.settings.index.document_count is None and any(len(core.core.sets) for core in model.places):
             notes.append(
                 f"The filterCache's memory assumes {max(core.documents for core in model.places):,} "

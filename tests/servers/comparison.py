@@ -1,0 +1,33 @@
+"""A row of the table in docs/accuracy.md."""
+
+from dataclasses import dataclass
+
+
+@dataclass
+class Comparison:
+    """Hits are in points: per 100 searches."""
+
+    reported: float
+    predicted: float
+    low: float
+    high: float
+    memory: float
+    """Predicted over reported."""
+    loop: str = ""
+
+    @property
+    def error(self):
+        return abs(self.predicted - self.reported)
+
+    @property
+    def width(self):
+        return self.high - self.low
+
+    @property
+    def outside(self):
+        return max(0, self.low - self.reported, self.reported - self.high)
+
+    def line(self, engine, scenario, cache):
+        figures = f"{self.reported:.1f} | {self.predicted:.1f} | {self.low:.1f} to {self.high:.1f}"
+        scenario += ", filterCache" * (cache == "filterCache")
+        return f"| {engine} | {scenario} | {figures} | {self.memory - 1:+z.0%} | {self.loop} |"
