@@ -36,7 +36,7 @@ def test_policies_that_no_engine_has_come_after_the_headline(tmp_path):
     assert json.loads(summary)["recommendation"]["headline"] == headline
     assert "What more could be had: In a cache of your own, the best policy is hazard with 200" in terminal
     assert "with what cachecast export model writes" in page
-    assert "600 queries an hour, against 800 today" in page
+    assert "600 queries an hour, against 800" in page
     assert "Expiry and flushes:</strong> not modelled" in page
     columns = set(RECOMMENDATIONS.types)
     assert [set(row) for row in contents_of(context).recommendations] == [columns] * 3

@@ -61,7 +61,7 @@ def contents_of(context: Context) -> Contents:
             sections += build(context)
     sections += [*features.build(context), *checks.build(context)]
     sections += history.build(context, evidence, rows)
-    return Contents(context.run_id, opening, sections, _notes(context), rows)
+    return Contents(context.run_id, opening, sections, _notes(context, opening), rows)
 
 
 def _opening(context: Context) -> Opening:
@@ -72,16 +72,13 @@ def _opening(context: Context) -> Opening:
     return Opening(f"No advice: {reason}")
 
 
-def _notes(context: Context) -> list[str]:
-    """Those on the opening's figures come first, as the terminal has room for few."""
-    opens = {stage for study in STUDIES for stage in study.opening.values()}
-    records = [
-        context.records[stage] for stage in sorted(context.records, key=lambda stage: stage not in opens)
-    ]
-    findings = context.summary("ingest")["checks"]
+def _notes(context: Context, opening: Opening) -> list[str]:
+    records, findings = context.records.values(), context.summary("ingest")["checks"]
     notes = [note for record in records for note in (*record.notes, record.skipped) if note]
     public = {finding["message"]: checks.public_message(finding, context) for finding in findings}
-    return list(dict.fromkeys(public.get(note, note) for note in (*notes, *context.notes)))
+    return list(
+        dict.fromkeys(public.get(note, note) for note in (*opening.assumptions, *notes, *context.notes))
+    )
 
 
 def evidence_of(context: Context) -> Evidence | None:

@@ -34,6 +34,8 @@ class Opening:
     tiles: Sequence[Tile] = ()
     remarks: Sequence[Remark] = ()
     """The most pressing first, as the terminal shows those that fit."""
+    assumptions: Sequence[str] = ()
+    """The run's notes that bear on these figures."""
     blocks: Sequence[Table | Chart] = ()
     recommendation: Row | None = None
     """Its row of `recommendations`."""

@@ -23,7 +23,7 @@ def plain(text: str, style: str = "") -> Text:
 def print_summary(
     console: Console, opening: Opening, sections: Sequence[Section], notes: Sequence[str]
 ) -> None:
-    """One screen. What does not fit is left to the report, and warnings are the last to go."""
+    """One screen. What does not fit is left to the report, and the warnings among that are counted."""
 
     def height(text: Text) -> int:
         return len(text.wrap(console, console.width))
@@ -39,7 +39,8 @@ def print_summary(
     findings = [Remark(section.title, section.lead[0]) for section in sections if section.in_terminal]
 
     room, fitting = _SCREEN_LINES - sum(map(height, always)), set()
-    for remark in [*warnings, *remarks, *findings[: 1 if opening.facts else None]]:
+    pressing = [*warnings[: len(opening.assumptions)], *remarks[:2], *warnings, *remarks]
+    for remark in dict.fromkeys([*pressing, *findings[: 1 if opening.facts else None]]):
         if (lines := height(_remark(remark))) <= room:
             room -= lines
             fitting.add(remark)

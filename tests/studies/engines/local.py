@@ -31,9 +31,10 @@ def requests_of(log, *overrides):
     installation = configured(*overrides, formats=[layout.format])
     searches = {row["row"]: None for row in rows if row["reason"] is None}
     validation, test = (list(searches)[len(searches) * share // 100] for share in (55, 70))
-    requests = []
+    requests, is_own = [], layout.format in installation.formats
     for row in rows:
-        if row["received"] if layout.format in installation.formats else row["reason"] is None:
+        row |= {} if is_own else dict.fromkeys(("received", "private", "place"))
+        if row["received"] if is_own else row["reason"] is None:
             span = (row["row"] >= validation) + (row["row"] >= test)
             row |= {
                 "seconds": row["ts"].timestamp(),

@@ -1,6 +1,8 @@
 """Which requests meet which caches, and when two are the same to an engine."""
 
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from cachecast.studies.engines.outcome import model_of
 from cachecast.studies.engines.requests import nodes_of
@@ -152,6 +154,48 @@ def test_each_core_has_its_own_caches_and_only_shard_requests_reach_them(solr):
     assert counts(
         solr(*lines, solr_line(2, "commit", "two"), solr_line(3, shard, "one"), solr_line(3, shard, "two"))
     ) == (6, 3, 3)
+
+
+PIECES = [
+    "{!",
+    "}",
+    "v=$a",
+    "$a",
+    "$b",
+    "NOW",
+    "/DAY",
+    "+99999YEARS",
+    "[",
+    " TO ",
+    "]",
+    '"',
+    "\\",
+    "-",
+    "x:",
+    "é",
+    " ",
+    "9" * 30,
+]
+NAMES = [
+    "q",
+    "fq",
+    "sort",
+    "a",
+    "b",
+    "rows",
+    "start",
+    "NOW",
+    "TZ",
+    "defType",
+    "qf",
+    "facet.query",
+    "facet.field",
+]
+
+
+@given(st.dictionaries(st.sampled_from(NAMES), st.lists(st.sampled_from(PIECES), min_size=1).map("".join)))
+def test_a_request_of_any_shape_is_one_lookup_or_computation(solr, parameters):
+    assert counts(solr(query("first"), {"facet": "on"} | parameters))[::2] == (2, 2)
 
 
 def test_what_is_not_modelled_is_named(solr):

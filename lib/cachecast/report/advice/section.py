@@ -10,7 +10,11 @@ from cachecast.report.by_size import byte_size
 from cachecast.report.model import Section, Table, Tile, listed, percent
 
 _TITLE = "What more could be had"
-_CHOICES = {"overall": "Best overall", "no_model": "Best with no model", "same_size": "Best at today's size"}
+_CHOICES = {
+    "overall": "Best overall",
+    "no_model": "Best with no model",
+    "same_size": "Best at the baseline's size",
+}
 _TIME_SOURCES = {
     "logged_latency": "estimated: extra hits at the mean logged latency",
     "modelled": "modelled from disk and processor costs",
@@ -41,7 +45,7 @@ def build(context: Context, evidence: Evidence, advice: Advice) -> Section:
 def _tiles(choice: Choice, evidence: Evidence, entry_bytes: int) -> Iterator[Tile]:
     details = [f"95% interval {words.rates(choice.interval)}"] if choice.interval else []
     if choice.baseline_hit_rate is not None and choice.cache != choice.baseline:
-        details.append(f"today {percent(choice.baseline_hit_rate)}")
+        details.append(f"baseline {percent(choice.baseline_hit_rate)}")
     yield Tile(f"Hit rate of {choice.cache.name}", percent(choice.row["hit_rate"]), "; ".join(details))
     if choice.cache != choice.baseline and choice.baseline_load is not None:
         yield _load(choice, choice.baseline_load, evidence)
@@ -60,9 +64,7 @@ def _load(choice: Choice, baseline_load: float, evidence: Evidence) -> Tile:
     before, after = scale * baseline_load, scale * choice.load
     change = "–" if choice.load_saved is None else f"{-choice.load_saved:+z.1%}"
     digits = int(unit == "an hour" and before < 500)
-    return Tile(
-        "Backend load", change, f"{after:,.{digits}f} queries {unit}, against {before:,.{digits}f} today"
-    )
+    return Tile("Backend load", change, f"{after:,.{digits}f} queries {unit}, against {before:,.{digits}f}")
 
 
 def _time(choice: Choice) -> Tile:
@@ -84,7 +86,7 @@ def _figures(choice: Choice) -> dict[str, str]:
         "Hit rate on validation": percent(choice.row["validation_hit_rate"]),
         "Hit rate in the test phase": percent(choice.row["hit_rate"]),
         "Its 95% interval": words.rates(choice.interval),
-        "Against today's": words.gain(choice.gain) if choice.gain else "–",
+        "Against the baseline": words.gain(choice.gain) if choice.gain else "–",
         "Backend load saved": percent(choice.load_saved),
         "Time saved per search": _ms(choice.saved_ms),
     }

@@ -99,7 +99,7 @@ def _without_model(best: Choice, plain: Choice) -> str:
     lead = best.rivals[plain.cache]
     start = f"With no model: {plain.cache.name} is best, at {percent(plain.row['hit_rate'])}"
     if plain.gain and plain.cache != plain.baseline:
-        start += f", {gain(plain.gain)} against today's"
+        start += f", {gain(plain.gain)} against the baseline"
     if lead.verdict == "tie":
         return f"{start}. That ties with {best.cache.name}, so the model is not worth its upkeep."
     if lead.hit_rate < 0:
@@ -108,10 +108,10 @@ def _without_model(best: Choice, plain: Choice) -> str:
 
 
 def _at_todays_size(choice: Choice) -> str:
-    start = f"At today's size: with {choice.cache.capacity:,} entries"
+    start = f"At the baseline's size: with {choice.cache.capacity:,} entries"
     if choice.cache == choice.baseline:
         return f"{start}, no other policy did better on validation."
-    outcome = f", {gain(choice.gain)} against today's" if choice.gain else ""
+    outcome = f", {gain(choice.gain)} against the baseline" if choice.gain else ""
     return f"{start}, {choice.cache.name} is best, at {percent(choice.row['hit_rate'])}{outcome}."
 
 
@@ -161,11 +161,13 @@ def doubts(best: Choice, test_hours: int) -> Iterator[str]:
         )
     if best.gain is None:
         sentences.append(
-            f"Today's cache, {_sized(best.baseline)}, was not replayed, so nothing is set against it. Add "
+            f"The baseline, {_sized(best.baseline)}, was not replayed, so nothing is set against it. Add "
             f"{best.baseline.policy} to result_cache.policies, and its study to --studies."
         )
     elif best.gain.interval is None and best.interval and best.cache != best.baseline:
-        sentences.append("Today's hit rate is read from LRU's exact curve, so the gain has no interval.")
+        sentences.append(
+            "The baseline's hit rate is read from LRU's exact curve, so the gain has no interval."
+        )
     if sentences:
         yield f"Take care: {sentences[0][0].lower()}{' '.join(sentences)[1:]}"
 
@@ -194,6 +196,6 @@ def expiry(rules: str) -> str:
 def assumptions(best: Choice, baseline: Baseline) -> Iterator[str]:
     if baseline.capacity is None:
         yield (
-            f"Today's cache: taken to be {best.baseline.policy} of the same size. To compare with what "
+            f"The baseline: taken to be {best.baseline.policy} of the same size. To compare with what "
             "you run, set baseline.policy and baseline.capacity."
         )

@@ -84,8 +84,8 @@ def _figures(file: str) -> Iterator[tuple[str, int]]:
         if isinstance(value, dict | list):
             items = value.items() if isinstance(value, dict) else enumerate(value)
             values += [(f"{path}.{name}", item) for name, item in items]
-        elif type(value) is int:
-            yield path, value
+        elif whole := re.fullmatch(r"(\d{1,18})(\.0*)?", str(value)):
+            yield path, int(whole[1])
 
 
 def compared(today: Row, reported: Reported) -> Row:

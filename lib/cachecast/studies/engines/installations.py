@@ -66,7 +66,10 @@ def installation_of(
         )
     if name == "auto":
         name = seen or _BY_FORMAT.get(next(iter(formats), ""), "none")
-    return _READERS[name](name, settings, config)
+    installation = _READERS[name](name, settings, config)
+    if config and not config.read(config.main).strip():
+        installation.notes.insert(0, "engine.config is an empty file, so the shipped defaults are assumed.")
+    return installation
 
 
 def _engine_of(config: ConfigFiles) -> str | None:

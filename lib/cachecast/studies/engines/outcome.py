@@ -68,7 +68,9 @@ def _outcome(installation: Installation, replay: Replayer, decision: Decision) -
         "advised": _figures(advised),
         "others": list(map(_figures, others)),
         "curve": [each.setting for each in decision.candidates if _differ_in_size(model, each, advised)],
-        "obstacles": sorted(_obstacles(replay, advised.setting), key=lambda found: -found["cost"]),
+        "obstacles": sorted(
+            _obstacles(replay, advised.setting), key=lambda each: (not each["stays"], -each["cost"])
+        ),
         "budget": decision.budget,
         "wants_more": decision.wants_more,
         "notes": list(model.notes),
@@ -115,4 +117,4 @@ def _obstacles(replay: Replayer, advised: Setting) -> Iterator[Row]:
 
     for cause, remedy, hindered, relieved in replay.model.obstacles(advised):
         if (cost := waited_for(*hindered) - waited_for(*relieved)) >= _WORTH_NAMING:
-            yield {"cause": cause, "remedy": remedy, "cost": cost}
+            yield {"cause": cause, "remedy": remedy, "cost": cost, "stays": hindered[1] == advised}

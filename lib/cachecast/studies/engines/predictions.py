@@ -44,13 +44,12 @@ def run(context: Context) -> Summary:
     rows = [row for cache in caches for row in _rows(cache, advises)]
     rows += [_row(cache, cache["advised"]) for cache in front if advises and cache["advised"]["settings"]]
     context.save(ENGINE_CACHES, [row | {"searches": searches} for row in rows])
-    context.notes[:] = dict.fromkeys(
-        [*installation.notes, *(note for cache in caches for note in cache["notes"]), *context.notes]
-    )
+    context.notes.extend([*installation.notes, *(note for cache in caches for note in cache["notes"])])
     return {
         "engine": installation.name,
         "is_known": not (isinstance(installation, Redis) and installation.is_added),
         "written": {name: written._asdict() for name, written in installation.written.items()},
+        "assumptions": list(dict.fromkeys(context.notes)),
         "searches": searches,
         "caches": caches,
         "front": front,

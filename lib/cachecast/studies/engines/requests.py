@@ -60,7 +60,9 @@ def frame(context: Context, installation: Installation) -> tuple[DataFrame, Stre
             rows = ((request, installation.row(request)) for request in batch.to_pylist())
             yield pa.RecordBatch.from_pylist([request | row for request, row in rows if row], schema)
 
-    return requests.select(*common, *GIVEN).mapInArrow(convert, f"{COMMON}, {installation.columns}"), stretch
+    # A log of one file would be converted on one core.
+    spread = requests.select(*common, *GIVEN).repartition(context.spark.sparkContext.defaultParallelism)
+    return spread.mapInArrow(convert, f"{COMMON}, {installation.columns}"), stretch
 
 
 def _stretch(context: Context, requests_per_search: float) -> Stretch:

@@ -208,9 +208,9 @@ class ProxyCache(CacheModel):
 
     def sized(self, setting: Setting, size: float) -> Setting:
         """keys_zone grows to hold a key for each file, and as many for those that min_uses keeps out."""
-        name, _, room = setting["keys_zone"].partition(":")
+        name, _, room = (self.today or _NEW_ZONE)["keys_zone"].partition(":")
         megabytes = int(size / _BLOCK * min(2, setting.get(MIN_USES, 1)) / _KEYS_PER_MIB) + 1
-        zone = f"{name}:{megabytes}m" if megabytes << 20 > in_bytes(room) else setting["keys_zone"]
+        zone = f"{name}:{megabytes}m" if megabytes << 20 > in_bytes(room) else f"{name}:{room}"
         return setting | {"max_size": spelled(size, BYTES), "keys_zone": zone}
 
     def options(self) -> list[Setting]:

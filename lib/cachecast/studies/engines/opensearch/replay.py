@@ -30,7 +30,8 @@ _CLEANUP_SECONDS = 60
 def replay_node(
     requests: NDArray[np.void], queues: Queues, limit: int, idle: float, largest_size: int, tally: Tally
 ) -> None:
-    """A refresh makes entries stale. They are the first to be evicted, or go at the next cleanup."""
+    """A refresh makes entries stale. They are the first to be evicted, or go at the next cleanup, or
+    sooner under a short `idle`."""
     sizes, used = np.zeros(len(queues), np.int64), np.zeros(len(queues))
     live = stale = 0
     period, cleanup = requests[0]["period"], requests[0]["seconds"]

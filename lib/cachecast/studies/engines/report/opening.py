@@ -41,6 +41,7 @@ def build(context: Context) -> Opening:
             *_more_memory(caches),
             *_less_warming(caches[0]),
         ],
+        assumptions=summary["assumptions"],
         blocks=[_chart(caches[0]), *(_table(cache) for cache in caches if cache["others"])],
         recommendation=deploy_row(context, caches),
         data=data,

@@ -106,12 +106,12 @@ def hourly_charts(hourly: Hourly, caches: Sequence[Cache]) -> Iterator[Chart]:
     is_long = len(hourly.seconds) > _READABLE_HOURS
     if is_long:
         series = [_daily(name, hourly, cache) for name, cache in shown.items()]
-        caption = "The chosen caches and today's, with all days of the test phase taken together."
+        caption = "The chosen caches and the baseline, with all days of the test phase taken together."
         title = "Hit rate by hour of the day"
         yield Chart(title, "Hour of the day (UTC)", "Hit rate", series, percent=True, caption=caption)
     if len(hourly.seconds) > 1:
         series = [_timeline(name, hourly, cache) for name, cache in shown.items()]
-        caption = "The chosen caches and today's. An hour with few searches swings widely."
+        caption = "The chosen caches and the baseline. An hour with few searches swings widely."
         yield Chart(
             "Hit rate by hour",
             "Hour (UTC)",
