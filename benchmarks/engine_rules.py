@@ -1,4 +1,4 @@
-"""The figures of docs/engines.md.
+"""The figures of docs/freshness.md.
 
     python benchmarks/engine_rules.py DATA/aol-sample.parquet [caffeine-3.1.8.jar]
 

@@ -86,6 +86,12 @@ def test_a_log_that_cannot_be_believed_gets_no_advice(tmp_path, trace, check, re
     assert "What more could be had" not in [section.title for section in contents.sections]
 
 
+def test_damaged_rows_are_a_warning_in_the_terminal(tmp_path):
+    context = context_of(tmp_path)
+    context.summary("ingest")["rejected_by_reason"] = {"unparsable line": 1200, "not a search": 5}
+    assert "Warning: 1,200 of the log's rows could not be parsed." in outputs(context)[2]
+
+
 def test_the_terminal_keeps_to_one_screen_and_counts_the_warnings_that_it_leaves_out():
     notes, terminal = [f"Note {number}. " + "word " * 20 for number in range(30)], io.StringIO()
     opening = Opening("Change it.", edits=[Edit("file", "old", "new " * 30)], remarks=[Remark("Last", "x")])

@@ -35,6 +35,7 @@ def released(tmp_path):
 def rows_by_run(out):
     """Every row of every table that keeps its runs."""
     names = [name for name, table in TABLES.items() if "run_id" in table.partitions]
+    names = [name for name in names if (out / "tables" / name).exists()]  # Some are newer than the folder.
     return Counter((name, row["run_id"], repr(row)) for name in names for row in read_table(out, name))
 
 

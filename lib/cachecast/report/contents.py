@@ -6,6 +6,7 @@ from typing import Any
 
 from cachecast.config.settings import STUDY_NAMES
 from cachecast.context import Context
+from cachecast.ingest.reasons import UNPARSABLE
 from cachecast.report.advice import section as recommendation
 from cachecast.report.advice.believable import why_no_advice
 from cachecast.report.advice.choices import Today, advise
@@ -75,6 +76,9 @@ def _opening(context: Context) -> Opening:
 def _notes(context: Context, opening: Opening) -> list[str]:
     records, findings = context.records.values(), context.summary("ingest")["checks"]
     notes = [note for record in records for note in (*record.notes, record.skipped) if note]
+    rejected = context.summary("ingest")["rejected_by_reason"]
+    if unparsable := sum(rows for reason, rows in rejected.items() if reason in UNPARSABLE):
+        notes.insert(0, f"{unparsable:,} of the log's rows could not be parsed. See the rejected_rows table.")
     public = {finding["message"]: checks.public_message(finding, context) for finding in findings}
     return list(
         dict.fromkeys(public.get(note, note) for note in (*opening.assumptions, *notes, *context.notes))

@@ -12,7 +12,7 @@ from cachecast.studies.engines.nginx import replay as nginx
 from cachecast.studies.engines.opensearch import replay as opensearch
 from cachecast.studies.engines.redis import replay as redis
 from cachecast.studies.engines.solr import searcher as solr
-from cachecast.studies.engines.solr.caffeine import Limits, new_caffeine
+from cachecast.studies.engines.solr.caffeine import Bounds, new_caffeine
 from cachecast.studies.engines.tally import COMPUTED, HELD, HITS, LOOKUPS, UNLIMITED, new_tally
 from tests.studies.engines import references
 
@@ -20,7 +20,7 @@ KEYS, FILTERS = 120, 25
 seeds = st.integers(0, 10_000)
 idle_times = st.sampled_from([inf, 4.0, 90.0])
 limits = st.builds(
-    Limits,
+    Bounds,
     st.integers(0, 70),
     st.just(False),
     st.integers(0, 80),
@@ -28,7 +28,7 @@ limits = st.builds(
     st.booleans(),
     st.sampled_from([False] * 5 + [True]),
 ) | st.builds(
-    Limits,
+    Bounds,
     st.integers(0, 30_000),
     st.just(True),
     st.integers(0, 80),

@@ -14,6 +14,7 @@ from cachecast.index.tables import QUERY_TERMS
 from cachecast.ingest.synthetic.documents import write_documents
 from cachecast.ingest.synthetic.log import write_log
 from cachecast.ingest.tables import EVENTS
+from cachecast.report.opening import Opening
 from cachecast.report.page import render_page
 from cachecast.storage.frames import frame_of
 from cachecast.studies.result.measuring import study_policies
@@ -129,7 +130,7 @@ def test_polluting_measures_the_text_of_a_query(context, log):
 
 def test_the_report_says_how_much_comes_from_topics(context):
     from_topics = tuned(context, "std_sdc_c2")["hit_rate"] - tuned(context, "std_shuffled_topics")["hit_rate"]
-    page = render_page("run", list(topics.build(context)), [])
+    page = render_page("run", Opening(""), list(topics.build(context)), [])
     assert f"{100 * from_topics:+z.2f} from the topics themselves" in page
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from cachecast.report.model import time_span
 from cachecast.sim.freshness.rule import Warming
 from cachecast.studies.engines.model import CacheModel, Obstacle, Setting, changed, rounded
-from cachecast.studies.engines.solr.caffeine import Limits, new_caffeine
+from cachecast.studies.engines.solr.caffeine import Bounds, new_caffeine
 from cachecast.studies.engines.solr.config import FILTERS, MOST_DOCUMENTS, RESULTS, WINDOW
 from cachecast.studies.engines.solr.cores import Received, Relief
 from cachecast.studies.engines.solr.searcher import (
@@ -30,14 +30,14 @@ _WARMING = (0, 16, 64, 256, 1024)
 _LARGEST_WINDOW = 200
 
 
-def limits_of(setting: Setting) -> Limits:
+def limits_of(setting: Setting) -> Bounds:
     """With maxRamMB, Solr ignores size."""
     size, megabytes, idle = (
         setting.get("size", 1024),
         setting.get("maxRamMB", -1),
         setting.get("maxIdleTime", 0),
     )
-    return Limits(
+    return Bounds(
         maximum=size if megabytes < 0 else megabytes * _MIB,
         in_bytes=megabytes >= 0,
         initial=min(setting.get("initialSize", 1024), size),

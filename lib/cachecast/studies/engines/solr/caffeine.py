@@ -36,7 +36,7 @@ _STATE = np.dtype(
 )
 
 
-class Limits(NamedTuple):
+class Bounds(NamedTuple):
     maximum: int
     """Entries, or bytes if `in_bytes`."""
     in_bytes: bool = False
@@ -55,7 +55,7 @@ class Caffeine(NamedTuple):
     state: NDArray[np.void]
 
 
-def new_caffeine(key_count: int, limits: Limits, seed: int) -> Caffeine:
+def new_caffeine(key_count: int, limits: Bounds, seed: int) -> Caffeine:
     state = np.zeros(1, _STATE)
     for name, value in limits._asdict().items():
         state[name] = value
