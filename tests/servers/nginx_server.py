@@ -66,9 +66,9 @@ class Scenario:
 
 SCENARIOS = {
     "max-size": Scenario("max_size=4m"),
-    "inactive": Scenario("inactive=6s", requests=tracked),
+    "inactive": Scenario("inactive=10s", requests=tracked),
     "valid": Scenario("", ("proxy_cache_valid 3s;", 'proxy_cache_key "$uri|$arg_q|$arg_page";'), tracked),
-    "min-uses": Scenario("inactive=12s", ("proxy_cache_valid any 1h;", "proxy_cache_min_uses 2;")),
+    "min-uses": Scenario("inactive=15s", ("proxy_cache_valid any 1h;", "proxy_cache_min_uses 2;")),
 }
 
 

@@ -133,7 +133,7 @@ SCENARIOS = {
     "commits-autowarm": Scenario(config=WARMED, commits=150),
     "analysed": Scenario(spelled, {"fields": "title_en", "results": 'maxRamMB="2"'}),
     "facets": Scenario(faceted, WARMED | {"filters": 'size="256" autowarmCount="25%"'}, commits=20),
-    "idle": Scenario(config={"results": 'size="4096" initialSize="64" maxIdleTime="1"'}, per_second=800),
+    "idle": Scenario(config={"results": 'size="4096" initialSize="64" maxIdleTime="3"'}, per_second=800),
     "two-shards": Scenario(browsed, WARMED, commits=20, shards=2),
 }
 

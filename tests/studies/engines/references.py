@@ -193,15 +193,19 @@ def solr(requests, limits, rules, key_counts, set_bytes, seed):
 
 
 def request_cache(requests, limit, idle, largest):
-    """The hits. A refresh changes every key, and the old entries stay until they are pushed out."""
-    held, hits = {}, 0
+    """The hits and the bytes held. A refresh changes every key, and a cleaner comes round each minute."""
+    held, hits, cleaned = {}, 0, -inf
     for now, period, key, size, asked in requests:
-        if asked <= largest:
-            hits += now - held.pop((period, key), (-inf, 0))[0] <= min(idle, 1e18)
-            held[period, key] = now, size
-            while sum(size for _, size in held.values()) > limit:
-                del held[next(iter(held))]
-    return hits
+        if asked > largest:
+            continue
+        hits += (period, key) in held and now - held.pop((period, key))[0] <= idle
+        held[period, key] = now, size
+        if now >= cleaned + 60:
+            held, cleaned = {name: entry for name, entry in held.items() if name[0] == period}, now
+        held = {name: entry for name, entry in held.items() if now - entry[0] <= idle}
+        while sum(size for _, size in held.values()) > limit:
+            del held[next(iter(held))]
+    return hits, sum(size for _, size in held.values())
 
 
 def redis(requests, policy, rule, seed):

@@ -6,6 +6,8 @@ from xml.etree import ElementTree
 import pytest
 from rich.text import Text
 
+from cachecast.studies.engines import paste
+from cachecast.studies.engines.counters import compared, read_counters
 from tests.running import read_table, run_stages
 from tests.sim.traces import skewed_keys
 from tests.studies.engines.local import studied, written
@@ -137,6 +139,15 @@ def test_a_misread_log_gets_no_advice(spark, tmp_path, export):
     assert (run.deploy, run.flagged("is_recommended")) == ([], {})
     xml, about = export("solr", run.out)
     assert ('<queryResultCache size="512"' in xml, "gave no advice" in about) == (True, True)
+
+
+def test_the_example_that_ships_agrees_with_its_counters_and_with_the_readme(pytestconfig):
+    example = pytestconfig.rootpath / "examples/solr"
+    caches = studied(example / "solr.log.gz", f"engine.config={example}/solrconfig.xml")
+    reported = read_counters(str(example / "counters.json"))
+    assert [compared(each["today"], reported[each["cache"]])["agrees"] for each in caches] == [True, True]
+    advised = paste.lines("solr", "queryResultCache", caches[0]["advised"]["settings"])["queryResultCache"]
+    assert f"+ {advised}" in (pytestconfig.rootpath / "README.md").read_text()
 
 
 def obstacles(folder, lines, *overrides):

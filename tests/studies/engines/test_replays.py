@@ -7,6 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from cachecast.sim.freshness.rule import Warming
+from cachecast.sim.keys import numbered
 from cachecast.sim.queues import new_queues
 from cachecast.studies.engines.nginx import replay as nginx
 from cachecast.studies.engines.opensearch import replay as opensearch
@@ -97,10 +98,12 @@ def test_the_request_cache(seed, limit, idle, largest, refresh):
         random.choice(values, KEYS)[requests["key"]] for values in ([700, 900, 5000], [0, 0, 10])
     )
     requests["period"] = requests["seconds"] // refresh
-    opensearch.replay_node(requests, new_queues(KEYS, 1), limit, idle, largest, tally := new_tally())
     plain = requests[["seconds", "period", "key", "bytes", "size"]].tolist()
-    assert tally.counts[0, HITS] == references.request_cache(plain, limit, idle, largest)
-    assert tally.memory[HELD] <= limit
+    requests["key"], key_count = numbered(request[1:3] for request in plain)
+    opensearch.replay_node(requests, new_queues(key_count, 1), limit, idle, largest, tally := new_tally())
+    assert (tally.counts[0, HITS], tally.memory[HELD]) == references.request_cache(
+        plain, limit, idle, largest
+    )
 
 
 POLICIES = {

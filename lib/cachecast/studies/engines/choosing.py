@@ -3,6 +3,7 @@
 import json
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
+from itertools import product, repeat
 from math import inf, log2
 
 import numpy as np
@@ -172,9 +173,11 @@ def decide(replay: Replayer, memory: int | None) -> Decision:
 def _search(replay: Replayer, budget: float, ranked: Callable[..., list[Replayed]]) -> list[Replayed]:
     """Every option at every third size, and then the best two options at every size."""
     model, options = replay.model, replay.model.options()
-    unlimited = replay([model.sized(option, UNLIMITED) for option in options], 1)
-    # The places are not equally busy, and a cache that is only just large enough would still evict.
-    top = min(budget, 1.5 * max(each.peak for each in unlimited) / len(model.places))
+    unlimited = [model.sized(option, UNLIMITED) for option in options]
+    places, settings = zip(*product(model.places, unlimited), strict=True)
+    tallies = replay.spread(model.replay, places, settings, repeat(0))
+    # A cache that is only just large enough for the busiest place would still evict.
+    top = min(budget, 1.5 * max(int(tally.memory[PEAK]) for tally in tallies))
     sizes = [top / 2 ** (rung / 2) for rung in range(_RUNGS)]
     if len(options) > 2:
         leaders = {
@@ -183,6 +186,6 @@ def _search(replay: Replayer, budget: float, ranked: Callable[..., list[Replayed
         }
         best = ranked(filter(None, leaders.values()))[:2]
         options = [options[n] for n, leader in leaders.items() if any(leader is each for each in best)]
-    settings = [model.sized(option, size) for option in options for size in sizes]
-    settings += [option for option in options if option and model.today and model.limit(option) is not None]
-    return replay(settings, replay.seeds // 8)
+    tried = [model.sized(option, size) for option in options for size in sizes]
+    tried += [option for option in options if option and model.today and model.limit(option) is not None]
+    return replay(tried, replay.seeds // 8)

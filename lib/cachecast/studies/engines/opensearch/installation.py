@@ -28,7 +28,7 @@ from cachecast.studies.engines.opensearch.config import (
 )
 from cachecast.studies.engines.opensearch.replay import REQUEST, replay_node
 from cachecast.studies.engines.opensearch.requests import COLUMNS, row_of
-from cachecast.studies.engines.tally import Tally, new_tally
+from cachecast.studies.engines.tally import ENTRIES, Tally, new_tally
 
 _SHIPPED_HEAP = 1 << 30
 _NEVER, _LARGEST_ADVISED = 2**31 - 1, 100
@@ -81,10 +81,8 @@ class OpenSearch(Installation):
         requests = np.zeros(len(rows), REQUEST)
         for name in ("seconds", "span", "bytes", "size"):
             requests[name] = to_numpy(rows[name])
-        requests["key"], requests["period"] = (
-            numbered(to_numpy(rows["key"]))[0],
-            self.flush_periods(requests["seconds"]) * refreshes,
-        )
+        requests["period"] = self.flush_periods(requests["seconds"]) * refreshes
+        requests["key"], _ = numbered(to_numpy(rows["key"]) + requests["period"])  # The keys are hashes.
         requests["size"][to_numpy(rows["is_refused"]) | (to_numpy(rows["uses_now"]) & (not caches_now))] = (
             _NEVER
         )
@@ -107,7 +105,7 @@ class RequestCache(CacheModel):
         largest = -1 if setting.get(ENABLE) == "false" else setting.get(LARGEST, 0)
         queues, tally = new_queues(int(place["key"].max()) + 1, 1), new_tally()
         replay_node(place, queues, int(self.limit(setting) * scale), idle_seconds(setting), largest, tally)
-        tally.memory[:2] = tally.memory[:2] / scale
+        tally.memory[:ENTRIES] = tally.memory[:ENTRIES] / scale
         return tally
 
     def limit(self, setting: Setting) -> float:

@@ -22,7 +22,7 @@ REQUEST = np.dtype(
     align=True,
 )
 """`period` counts refreshes. `size` is the hits asked for, or more than any limit if it is never cached."""
-_LIVE = -1
+_BY_USE = -1
 _CLEANUP_SECONDS = 60
 
 
@@ -30,34 +30,29 @@ _CLEANUP_SECONDS = 60
 def replay_node(
     requests: NDArray[np.void], queues: Queues, limit: int, idle: float, largest_size: int, tally: Tally
 ) -> None:
-    """A refresh makes entries stale. They are the first to be evicted, or go at the next cleanup, or
-    sooner under a short `idle`."""
-    sizes, used = np.zeros(len(queues), np.int64), np.zeros(len(queues))
-    live = stale = 0
-    period, cleanup = requests[0]["period"], requests[0]["seconds"]
-    for request in requests:
+    """Each refresh brings new keys. The old entries stay until they are pushed out or cleaned up."""
+    last = np.zeros(len(queues), np.int64)
+    held, cleanup = 0, requests[0]["seconds"]
+    for number, request in enumerate(requests):
         key, now, counts = request["key"], request["seconds"], tally.counts[request["span"]]
-        if now >= cleanup:
-            stale, cleanup = 0, now + _CLEANUP_SECONDS
-        if request["period"] != period:
-            period, stale, live = request["period"], stale + live * (idle > _CLEANUP_SECONDS), 0
-            while length(queues, _LIVE):
-                drop(queues, oldest(queues, _LIVE))
         counts[REQUESTS] += 1
         if request["size"] > largest_size:
             counts[BYPASSED] += 1
             counts[COMPUTED] += 1
             continue
-        is_held = queues[key, QUEUE] != NOWHERE
+        is_held, before = queues[key, QUEUE] != NOWHERE, requests[last[key]]
         counts[LOOKUPS] += 1
-        counts[HITS if is_held and now - used[key] <= idle else COMPUTED] += 1
-        live += request["bytes"] - sizes[key] * is_held
-        sizes[key], used[key] = request["bytes"], now
+        counts[HITS if is_held and now - before["seconds"] <= idle else COMPUTED] += 1
+        held, last[key] = held + request["bytes"] - before["bytes"] * is_held, number
         discard(queues, key)
-        push(queues, _LIVE, key)
-        while live > limit or (live and now - used[oldest(queues, _LIVE)] > idle):
-            live -= sizes[oldest(queues, _LIVE)]
-            drop(queues, oldest(queues, _LIVE))
-        stale = min(stale, limit - live)
-        tally.memory[PEAK] = max(tally.memory[PEAK], live + stale)
-    tally.memory[HELD], tally.memory[ENTRIES] = live + stale, length(queues, _LIVE)
+        push(queues, _BY_USE, key)
+        while length(queues, _BY_USE):
+            entry = requests[last[oldest(queues, _BY_USE)]]
+            is_cleaned_up = now >= cleanup and entry["period"] != request["period"]
+            if held <= limit and now - entry["seconds"] <= idle and not is_cleaned_up:
+                break
+            held -= entry["bytes"]
+            drop(queues, entry["key"])
+        cleanup = now + _CLEANUP_SECONDS if now >= cleanup else cleanup
+        tally.memory[PEAK] = max(tally.memory[PEAK], held)
+    tally.memory[HELD], tally.memory[ENTRIES] = held, length(queues, _BY_USE)
