@@ -14,7 +14,7 @@ from cachecast.ingest.settings import Drop, Logs
 from cachecast.ingest.tables import EVENTS, SEARCH_COLUMNS
 from cachecast.storage.frames import by_batch, with_running_total
 
-_ORDER = ("ts", "file", "row")
+ORDER = ("ts", "file", "row")
 _SAME_REQUEST = ("user", "typed_query", "page", "request")
 
 
@@ -30,10 +30,10 @@ def collapse(rows: DataFrame) -> DataFrame:
     is one search. In a burst of shard lines, the n-th line of each shard belongs to the n-th search.
     """
     may_join = F.col("join_ms").isNotNull()
-    request = Window.partitionBy(*_SAME_REQUEST).orderBy(*_ORDER)
+    request = Window.partitionBy(*_SAME_REQUEST).orderBy(*ORDER)
     gap = F.unix_micros("ts") - F.lag(F.unix_micros("ts")).over(request)
     so_far = request.rowsBetween(Window.unboundedPreceding, 0)
-    on_shard = Window.partitionBy(*_SAME_REQUEST, "burst", "shard").orderBy(*_ORDER)
+    on_shard = Window.partitionBy(*_SAME_REQUEST, "burst", "shard").orderBy(*ORDER)
     numbered = (
         rows.where(may_join)
         .withColumn("request", F.coalesce("request", "key_fields"))
@@ -42,10 +42,10 @@ def collapse(rows: DataFrame) -> DataFrame:
         .withColumn("nth", F.when(F.col("shard").isNotNull(), F.row_number().over(on_shard)))
     )
     searches = numbered.groupBy(*_SAME_REQUEST, "burst", "nth").agg(
-        F.min(F.struct(*_ORDER, "key_fields", "result_count", "logged_in")).alias("first"),
+        F.min(F.struct(*ORDER, "key_fields", "result_count", "logged_in")).alias("first"),
         F.max("latency_ms").alias("latency_ms"),
         F.sum("clicks").cast("int").alias("clicks"),
-        F.sort_array(F.collect_list(F.struct(*_ORDER, "clicked_urls", "clicked_ranks"))).alias("clicked"),
+        F.sort_array(F.collect_list(F.struct(*ORDER, "clicked_urls", "clicked_ranks"))).alias("clicked"),
     )
     lists = (F.flatten(f"clicked.{name}").alias(name) for name in ("clicked_urls", "clicked_ranks"))
     collapsed = searches.select("user", "typed_query", "page", "first.*", "latency_ms", "clicks", *lists)

@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import chain, islice
+from typing import NamedTuple
 from urllib.parse import parse_qsl
 
 from cachecast.errors import InputError
@@ -41,16 +42,21 @@ class AccessLogReader(LineReader):
         entry = _LINE.match(line)
         if entry is None or _SPLICE.search(line, entry.end()):
             return rejected(reasons.BAD_LINE)
-        path, parameters = _target(entry["request"])
+        target = _target(entry["request"])
+        path, parameters = target.path, target.parameters
         if self.query not in parameters:
             return rejected(reasons.NOT_A_SEARCH)
         if not entry["status"].startswith("2") and entry["status"] != "304":
             return rejected(reasons.FAILED_REQUEST)
         key = {name: sorted(values) for name, values in parameters.items() if self._is_key(name, values)}
-        method, _, arguments = _parts(entry["request"])
-        answer = {"status": int(entry["status"]), "bytes": int(entry["bytes"] or 0)}
+        said = {
+            "method": target.method,
+            "host": entry["host"],
+            "path": path,
+            "bytes": int(entry["bytes"] or 0),
+        }
         return {name: values[0] for name, values in parameters.items() if "\0" not in name} | {
-            **received("", arguments, method=method, host=entry["host"], path=path, **answer),
+            **received("", target.arguments, **said),
             _TIME_COLUMN: entry["time"],
             _ADDRESS_COLUMN: entry["address"],
             KEY_FIELDS: json.dumps({"(path)": path} | key, sort_keys=True, ensure_ascii=False),
@@ -62,21 +68,23 @@ class AccessLogReader(LineReader):
         return any(values) and (is_key_field(name) or (name in _OFFSETS and values != ["0"]))
 
 
-def _parts(request: str) -> tuple[str, str, str]:
+class _Target(NamedTuple):
+    method: str
+    path: str
+    arguments: str
+    parameters: dict[str, list[str]]
+    """An asset or a probe has none."""
+
+
+def _target(request: str) -> _Target:
     method, _, rest = request.partition(" ")
     path, _, query = re.sub(r" HTTP/[\d.]+$", "", rest).partition("?")
-    return method, path, query
-
-
-def _target(request: str) -> tuple[str, dict[str, list[str]]]:
-    """The path and parameters of a request; an asset or a probe has none."""
-    method, path, query = _parts(request)
     parameters: dict[str, list[str]] = {}
     if method in ("GET", "POST") and not _ASSET.search(path):
         unescaped = re.sub(r"\\x(?=[0-9A-Fa-f]{2})", "%", query).replace('\\"', '"')
         for name, value in parse_qsl(unescaped, keep_blank_values=True, errors="surrogateescape"):
             parameters.setdefault(name, []).append(value)
-    return path, parameters
+    return _Target(method, path, query, parameters)
 
 
 def _recognise(sample: Sample) -> Layout | None:
@@ -97,7 +105,7 @@ def _query_parameter(lines: Iterable[str], file: str) -> str:
     seen: Counter[str] = Counter()
     for line in lines:
         if "?" in line and (entry := _LINE.match(line)) and entry["status"].startswith("2"):
-            seen.update(name for name in _target(entry["request"])[1] if _QUERY_NAME.fullmatch(name))
+            seen.update(name for name in _target(entry["request"]).parameters if _QUERY_NAME.fullmatch(name))
         if seen.total() >= 1000:
             break
     (first, most), (second, next_most), *_ = [*seen.most_common(), ("q", 0), ("", 0)]

@@ -65,10 +65,14 @@ def periods_of(trace: Trace, flush_every: float) -> Periods:
 
     A request at the very moment of a flush comes after it.
     """
-    numbers = microseconds(trace.seconds) // round(flush_every * 1e6)
+    numbers = period_numbers(trace.seconds, flush_every)
     flushes = np.diff(numbers, prepend=numbers[:1])
     starts = np.flatnonzero(np.diff(numbers, prepend=numbers[:1] - 1))
     return Periods(np.append(starts, len(numbers)), flushes[starts])
+
+
+def period_numbers(seconds: NDArray[np.float64], flush_every: float) -> NDArray[np.int64]:
+    return microseconds(seconds) // round(flush_every * 1e6)
 
 
 def microseconds(seconds: NDArray[np.float64]) -> NDArray[np.int64]:

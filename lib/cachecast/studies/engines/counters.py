@@ -9,9 +9,9 @@ from typing import NamedTuple
 from cachecast.errors import InputError
 from cachecast.storage.schema import Row
 from cachecast.studies.engines.config_files import fault, read_text
+from cachecast.studies.engines.solr.config import FILTERS, RESULTS
 
 _TOLERANCE, _SAME_PERIOD = 0.015, 0.1
-_SOLR = ("queryResultCache", "filterCache")
 _NAMES = {
     "cumulative_lookups": "all lookups",
     "cumulative_hits": "all hits",
@@ -43,7 +43,7 @@ def read_counters(file: str) -> dict[str, Reported]:
     for path, count in _figures(file):
         *parents, name = path.split(".")
         if name in _NAMES and not _OTHERS.search(path):
-            cache = next((cache for cache in _SOLR if cache in parents), "")
+            cache = next((cache for cache in (RESULTS, FILTERS) if cache in parents), "")
             totals.setdefault(cache, Counter())[_NAMES[name]] += count
     reported = {
         cache: Reported(

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from cachecast.config.group import in_seconds
 from cachecast.config.settings import Settings
-from cachecast.sim.freshness.rule import microseconds
+from cachecast.sim.freshness.rule import period_numbers
 from cachecast.storage.schema import Row
 from cachecast.studies.engines.config_files import Written
 from cachecast.studies.engines.tally import Tally
@@ -98,7 +98,7 @@ class Installation(ABC):
         every = self.settings.engine.flush_every
         if every is None:
             return np.zeros(len(seconds), np.int64)
-        return microseconds(seconds) // round(in_seconds(every) * 1e6)
+        return period_numbers(seconds, in_seconds(every))
 
 
 def hashed(*parts: object) -> int:

@@ -11,9 +11,11 @@ from pyspark.sql import functions as F
 
 from cachecast.context import Context, Summary
 from cachecast.ingest.tables import LOG_FILES
+from cachecast.ingest.verdict import FileCount
 from cachecast.report.advice.believable import why_no_advice
 from cachecast.sim.tasks import Counters, run_on_partitions
 from cachecast.storage.frames import rows_of
+from cachecast.storage.records import from_stored
 from cachecast.storage.schema import Row
 from cachecast.studies.engines import requests
 from cachecast.studies.engines.counters import compared, read_counters
@@ -59,7 +61,7 @@ def run(context: Context) -> Summary:
 def _formats(context: Context) -> list[str]:
     searches = Counter[str]()
     for file in context.tables.rows(LOG_FILES):
-        searches[file["format"]] += file["rows"] - sum(file["rejected"].values())
+        searches[file["format"]] += from_stored(FileCount, file).usable
     return [name for name, _ in searches.most_common()]
 
 

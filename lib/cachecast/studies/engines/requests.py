@@ -9,7 +9,7 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from cachecast.context import Context
-from cachecast.ingest.searches import in_window
+from cachecast.ingest.searches import ORDER, in_window
 from cachecast.ingest.settings import Drop
 from cachecast.ingest.tables import EVENTS, LOG_FILES, LOG_ROWS, REJECTED_ROWS
 from cachecast.storage.frames import frame_of, rows_of
@@ -20,7 +20,6 @@ from cachecast.studies.engines.tally import HISTORY, TEST, VALIDATION
 COMMON = "seq bigint, seconds double, order bigint, span tinyint, place string"
 GIVEN = ("received", "private", "user", "typed_query", "page", "key_fields", "result_count")
 """What `Installation.row` is given, with `seconds`. `received` is null unless the engine wrote the log."""
-_ORDER = ("ts", "file", "row")
 
 
 @dataclass(frozen=True)
@@ -123,13 +122,13 @@ def nodes_of(files: Sequence[Row]) -> dict[str, int]:
 
 def _own_log(context: Context, files: Sequence[Row], stretch: Stretch, logs_search_last: bool) -> DataFrame:
     edges = [seq - logs_search_last for seq in astuple(stretch)]
-    found = rows_of(context.tables.read(EVENTS).where(F.col("seq").isin(*edges)).select("seq", *_ORDER))
-    starts = {row["seq"]: F.struct(*(F.lit(row[name]).alias(name) for name in _ORDER)) for row in found}
+    found = rows_of(context.tables.read(EVENTS).where(F.col("seq").isin(*edges)).select("seq", *ORDER))
+    starts = {row["seq"]: F.struct(*(F.lit(row[name]).alias(name) for name in ORDER)) for row in found}
 
     def is_from(seq: int) -> Column:
         if seq in (0, context.phases.end):
             return F.lit(seq == 0)
-        return F.struct(*_ORDER) > starts[seq - 1] if logs_search_last else F.struct(*_ORDER) >= starts[seq]
+        return F.struct(*ORDER) > starts[seq - 1] if logs_search_last else F.struct(*ORDER) >= starts[seq]
 
     rows = _received(context).where(is_from(stretch.first) & ~is_from(stretch.end))
     if context.settings.logs.drop != Drop():

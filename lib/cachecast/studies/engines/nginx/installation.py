@@ -36,19 +36,18 @@ from cachecast.studies.engines.nginx.replay import LONGEST_SLEEP, REQUEST, Zone,
 from cachecast.studies.engines.tally import HELD, UNLIMITED, Tally, new_tally, uncached
 
 _VARIABLE = re.compile(r"\$\{?(\w+)")
-_CONSTANTS = {"scheme", "proxy_host", "proxy_port", "server_port", "server_name", "is_args"}
-_KNOWN = {
-    *_CONSTANTS,
-    "request_uri",
-    "request",
-    "uri",
-    "document_uri",
-    "args",
-    "query_string",
-    "host",
-    "http_host",
+_CONSTANTS = ("scheme", "proxy_host", "proxy_port", "server_port", "server_name", "is_args")
+# The parts of a logged request that each variable of a key stands for.
+_PARTS: dict[str, tuple[str, ...]] = {
+    **dict.fromkeys(_CONSTANTS, ()),
+    **dict.fromkeys(("request_uri", "request"), ("path", "private")),
+    **dict.fromkeys(("uri", "document_uri"), ("path",)),
+    **dict.fromkeys(("args", "query_string"), ("private",)),
+    **dict.fromkeys(("host", "http_host"), ("host",)),
+    **dict.fromkeys(("remote_addr", "binary_remote_addr"), ("user",)),
+    "request_method": ("method",),
 }
-_KNOWN |= {"request_method", "remote_addr", "binary_remote_addr"}
+_SEARCH = ("typed_query", "page", "key_fields")
 _NEW_ZONE = {PATH: "/var/cache/nginx/search", "levels": "1:2", "keys_zone": "search:1m"}
 _BLOCK, _HEADER_BYTES = 4096, 620
 _KEYS_PER_MIB = 7900
@@ -73,14 +72,14 @@ class Nginx(Installation):
         if request["received"] is None:  # nginx did not write this log, so any location that caches will do.
             first = next((n for n, each in enumerate(self.locations) if each.setting), _NO_LOCATION)
             return {"key": search, "search_key": search, "bytes": 0, "location": first, "is_cached": True}
-        said = json.loads(request["received"])
+        said = request | json.loads(request["received"])
         if (address := (said["host"], said["path"])) not in self._chosen:
             self._chosen[address] = location_of(self.locations, *address)
         number = self._chosen[address]
         location = Location() if number is None else self.locations[number]
         variables = _VARIABLE.findall(location.setting.get(KEY, DEFAULT_KEY))
         return {
-            "key": hashed([_value(name, said, request) for name in variables]),
+            "key": hashed([_value(name, said) for name in variables]),
             "search_key": search,
             "bytes": said["bytes"],
             "location": _NO_LOCATION if number is None else number,
@@ -128,26 +127,19 @@ class Nginx(Installation):
         return requests
 
 
-def _value(variable: str, said: Row, request: Row) -> object:
-    arguments = request["private"] or ""
+def _value(variable: str, request: Row) -> object:
     if variable.startswith("arg_"):
+        arguments = request["private"] or ""
         return next(
             (each for each in arguments.split("&") if each.lower().startswith(f"{variable[4:].lower()}=")), ""
         )
-    values: Row = dict.fromkeys(("request_uri", "request"), (said["path"], arguments))
-    values |= dict.fromkeys(("uri", "document_uri"), said["path"]) | dict.fromkeys(
-        ("args", "query_string"), arguments
-    )
-    values |= dict.fromkeys(("host", "http_host"), said["host"]) | {"request_method": said["method"]}
-    values |= dict.fromkeys(("remote_addr", "binary_remote_addr"), request["user"])
     # A variable that the log lacks is often the arguments, tidied. Searches must not merge for want of it.
-    search = request["typed_query"], request["page"], request["key_fields"]
-    return values.get(variable, None if variable in _CONSTANTS else search)
+    return [request[part] for part in _PARTS.get(variable, _SEARCH)]
 
 
 def _doubts(location: Location) -> Iterator[str]:
     names = _VARIABLE.findall(location.setting.get(KEY, ""))
-    unknown = [f"${name} in {KEY}" for name in names if name not in _KNOWN and not name.startswith("arg_")]
+    unknown = [f"${name} in {KEY}" for name in names if name not in _PARTS and not name.startswith("arg_")]
     if unmodelled := [*unknown, *location.unmodelled]:
         yield f"The log cannot show the effect of {listed(unmodelled)}, so nginx may hit less often."
     if location.setting and VALID not in location.setting:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from itertools import product
 
 import numpy as np
@@ -119,7 +120,7 @@ class RequestCache(CacheModel):
         sizes = [{}, {LARGEST: self._page_size}] if self.engine.caches_hits and self._page_size else [{}]
         return [changed(self.today, **one, **other) for one, other in product(expiries, sizes)]
 
-    @property
+    @cached_property
     def _page_size(self) -> int | None:
         """What nearly all the requests ask for that are now too large to be cached."""
         sizes = np.concatenate([place["size"] for place in self.places])

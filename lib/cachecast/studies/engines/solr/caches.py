@@ -15,6 +15,7 @@ from cachecast.studies.engines.solr.config import FILTERS, MOST_DOCUMENTS, RESUL
 from cachecast.studies.engines.solr.cores import Received, Relief
 from cachecast.studies.engines.solr.searcher import (
     COMMIT,
+    LIST_BYTES,
     START,
     UNCACHED,
     Rules,
@@ -114,12 +115,9 @@ class _SolrCache(CacheModel):
         return [changed(self.today, **one, **other) for one, other in product(warmed, idle)]
 
     @cached_property
-    def _requests(self) -> np.ndarray:
-        return np.concatenate([place.core.requests for place in self.places])
-
-    @cached_property
     def searches(self) -> np.ndarray:
-        return self._requests[self._requests["flags"] & (COMMIT | START) == 0]
+        requests = np.concatenate([place.core.requests for place in self.places])
+        return requests[requests["flags"] & (COMMIT | START) == 0]
 
     @cached_property
     def commits(self) -> int:
@@ -165,7 +163,7 @@ class QueryResultCache(_SolrCache):
         return replay_core(place, setting, _OFF, seed).result_tally
 
     def entry_bytes(self, setting: Setting) -> float:
-        return self._key_bytes + 64 + 4 * min(_LARGEST_WINDOW, setting.get(WINDOW, 10))
+        return self._key_bytes + LIST_BYTES + 4 * min(_LARGEST_WINDOW, setting.get(WINDOW, 10))
 
     @cached_property
     def _key_bytes(self) -> float:

@@ -36,7 +36,7 @@ REQUEST = np.dtype(
 )
 """For a commit, `depth` is the number of commits in a row."""
 _ENTRY = np.dtype([("request", "i8"), ("documents", "i4"), ("has_scores", "?")], align=True)
-_LIST_BYTES = 64
+LIST_BYTES = 64
 
 
 class Core(NamedTuple):
@@ -134,7 +134,7 @@ def _compute(core: Core, rules: Rules, searcher: Searcher, number: int, depth: i
     if rules.has_results and not flags & UNCACHED and documents <= rules.most_documents:
         entry = searcher.entries[request["key"]]
         entry["request"], entry["documents"], entry["has_scores"] = number, documents, flags & SCORES != 0
-        size = request["key_bytes"] + _LIST_BYTES + documents * (8 if flags & SCORES else 4)
+        size = request["key_bytes"] + LIST_BYTES + documents * (8 if flags & SCORES else 4)
         put(searcher.results, as_int(request["key"]), size, is_computed=False)
 
 
