@@ -132,6 +132,13 @@ def test_with_no_known_engine_it_advises_a_cache_in_front(spark, tmp_path, expor
     assert "did not replay Solr" in export("solr", run.out)[1]
 
 
+def test_the_diff_of_nginx_names_the_lines_that_it_replaces(spark, tmp_path):
+    config = "proxy_cache_path /c keys_zone=s:1m max_size=16k;\nproxy_cache s;\nproxy_cache_valid 1d;"
+    lines = (access_line(now, f"q=w{key}") for now, key in enumerate(KEYS))
+    run = Run(spark, tmp_path, lines, written(tmp_path, {"nginx.conf": config}))
+    assert "nginx.conf, line 1 - proxy_cache_path /c keys_zone=s:1m max_size=16k; + proxy_cache" in run.said
+
+
 def test_a_misread_log_gets_no_advice(spark, tmp_path, export):
     requests = ({"q": "ping" if now % 20 else f"w{now}"} for now in range(SEARCHES))
     run = Run(spark, tmp_path, map(solr_line, range(SEARCHES), requests))

@@ -64,6 +64,7 @@ def _outcome(installation: Installation, replay: Replayer, decision: Decision) -
         "engine": installation.name,
         "cache": model.name,
         "places": len(model.places),
+        "written": {name: written._asdict() for name, written in installation.written.items()},
         "today": _figures(today),
         "advised": _figures(advised),
         "others": list(map(_figures, others)),

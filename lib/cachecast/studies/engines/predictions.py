@@ -50,7 +50,6 @@ def run(context: Context) -> Summary:
     return {
         "engine": installation.name,
         "is_known": not (isinstance(installation, Redis) and installation.is_added),
-        "written": {name: written._asdict() for name, written in installation.written.items()},
         "assumptions": list(dict.fromkeys(context.notes)),
         "searches": searches,
         "caches": caches,

@@ -1,6 +1,6 @@
 """The advice as a change to the user's configuration."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 
 from cachecast.report.opening import Edit
 from cachecast.storage.schema import Row
@@ -10,7 +10,7 @@ from cachecast.studies.engines.paste import FILES, lines
 _BLOCKS = {"solr": "in <query>", "nginx": "in the search's location"}
 
 
-def edits(caches: Sequence[Row], written: Mapping[str, Row]) -> Iterator[Edit]:
+def edits(caches: Sequence[Row]) -> Iterator[Edit]:
     for cache in caches:
         engine = cache["engine"]
         today, advised = (
@@ -19,7 +19,7 @@ def edits(caches: Sequence[Row], written: Mapping[str, Row]) -> Iterator[Edit]:
         for name in advised | today:
             if today.get(name) == advised.get(name):
                 continue
-            if source := written.get(name):
+            if source := cache["written"].get(name):
                 place = f"{source['file'].rpartition('/')[2]}, line {source['line']}"
                 yield Edit(place, " ".join(source["text"].split()), advised.get(name))
             else:
@@ -28,4 +28,4 @@ def edits(caches: Sequence[Row], written: Mapping[str, Row]) -> Iterator[Edit]:
 
 
 def is_changed(cache: Row) -> bool:
-    return any(edits([cache], {}))
+    return any(edits([cache]))

@@ -33,7 +33,7 @@ def build(context: Context) -> Opening:
     return Opening(
         headline=_headline(summary, changed),
         facts=[*facts, *_out_of_reach(summary)],
-        edits=list(edits(caches, summary["written"])),
+        edits=list(edits(caches)),
         tiles=list(_tiles(caches)) if changed else [],
         remarks=[
             *_warnings(caches[0]),
