@@ -100,14 +100,15 @@ def hazard(state, now, rules):
 
     spares = [spare(ahead) for ahead in range(periods)]
     weights = {}
-    for key in within_limit(state, now, rules):
+    for key in old_enough(state, now):
         search, expiry = state.searches[key][-1], max(now, state.computed(key) + system.ttl)
         age = expiry - site.seconds[search]
         left = max(0, int((expiry - now) // system.period) - (plan_periods(system, rules) - 1))
         model = site.columns[CHANCES][search], rules.bucket_edges
         before, after = (expected_searches(*model, end) for end in (age, age + system.ttl))
         share = (1 - left / periods) * math.exp(-rules.patience * sum(spares[:left]) / periods)
-        weights[key] = (1 - math.exp(before - after)) / site.costs[key] * share
+        if (chance := 1 - math.exp(before - after)) >= 0.002:
+            weights[key] = chance / site.costs[key] * share
     return weights
 
 

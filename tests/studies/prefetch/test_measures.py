@@ -23,6 +23,7 @@ def test_the_metrics_of_a_worked_scenario():
     simulation = Simulation(site, SYSTEM).under(STRATEGIES["on_age"], RULES)
     # a is prefetched at 50 and served at 120. b is prefetched at 51 and 150, and neither is served.
     assert overall(simulation) == {
+        "wasted_prefetches": 2,
         "hit_rate": 2 / 5,
         "response_ms": 5_000 / 5,
         "response_p95_ms": 2_000,
@@ -53,4 +54,8 @@ def test_an_hour_with_no_searches_has_no_rates():
     found = metrics(dict.fromkeys((*COUNTS, *SUMS), 0), 3_600, np.empty(0, int), np.empty(0, int))
     rates = ("hit_rate", "degradation", "useful_share", "accuracy")
     times = ("response_ms", "response_p95_ms", "response_p99_ms", "hit_age_min")
-    assert found == dict.fromkeys((*rates, *times)) | {"backend_qps": 0, "miss_qps": 0}
+    assert found == dict.fromkeys((*rates, *times)) | {
+        "wasted_prefetches": 0,
+        "backend_qps": 0,
+        "miss_qps": 0,
+    }

@@ -32,10 +32,18 @@ def test_a_key_keeps_the_service_time_of_its_first_search():
 
 
 def test_medium_just_carries_the_peak_before_the_test_phase():
-    sites = sites_of()
+    sites = sites_of(peak_seconds=60)
     nodes = {name: system.nodes for name, system in sites.systems(sites.site(ROWS)).items()}
     # 0.456 s of work in a minute fills 95% of 8 processors at 0.001 nodes.
     assert nodes == pytest.approx({"poor": 0.001 / 1.2, "medium": 0.001, "high": 0.0012})
+
+
+@pytest.mark.parametrize(
+    ("searches_a_day", "count", "seconds"),
+    [(3_500, 1, 3_600), (2_400_000, 1, 360), (2_400_000, 2, 720), (1e8, 1, 60)],
+)
+def test_the_thinner_the_log_the_longer_its_peak(searches_a_day, count, seconds):
+    assert Sites(Prefetch(), TIMELINE, int(4 * searches_a_day), count).peak_seconds == seconds
 
 
 def test_sites_share_given_nodes_and_candidates():

@@ -12,7 +12,7 @@ from cachecast.studies.prefetch.simulator.simulation import Simulation
 from tests.studies.policies import STRATEGIES
 from tests.studies.prefetch.reference import Reference
 from tests.studies.prefetch.reference_weights import WEIGHTS, age_temperature, plan_periods
-from tests.studies.prefetch.scenarios import rules, sites, systems
+from tests.studies.prefetch.scenarios import RULES, SYSTEM, make_site, rules, sites, systems
 
 PREFETCHING = [name for name, strategy in STRATEGIES.items() if strategy.grid_from]
 
@@ -116,3 +116,11 @@ def test_only_an_oracle_depends_on_later_searches(site, system, limits):
         if not strategy.is_oracle:
             short, whole = (answers_of(name, log, system, limits)["is_hit"] for log in (cut, site))
             assert short.tolist() == whole[: len(short)].tolist(), name
+
+
+@pytest.mark.parametrize(("chance", "is_kept_fresh"), [(0.5, True), (0.0001, False)])
+def test_on_hazard_refreshes_for_as_long_as_its_own_estimate_says_so(chance, is_kept_fresh):
+    chances = np.full((2, 3), chance, np.float32)
+    site = make_site([(1, "a"), (1_000, "a")], {"a": 1}, end=1_100, return_chances=chances)
+    # The wait is ten TTLs, and the paper's strategies stop after two prefetches.
+    assert answers_of("on_hazard", site, SYSTEM, RULES)["is_hit"].tolist() == [False, is_kept_fresh]

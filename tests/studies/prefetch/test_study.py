@@ -61,7 +61,9 @@ def test_strategies_lie_between_no_prefetch_and_no_ttl(out):
         assert row["hits"] <= ceiling["hits"]
         if row["policy"] in ("age_temp", "on_age", "on_hazard", "oracle_agedg"):
             assert row["hits"] > floor["hits"]
-            assert row["backend_qps"] > floor["backend_qps"]
+            # One prefetch of an oracle can spare several misses, if they would come before the first is done.
+            assert row["backend_qps"] > floor["backend_qps"] or row["is_oracle"]
+            assert 0 <= row["wasted_prefetches"] < row["prefetches"]
             assert 0 < row["accuracy"] < 1
 
 

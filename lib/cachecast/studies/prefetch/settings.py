@@ -39,8 +39,9 @@ class Prefetch(SettingsGroup):
     1 is the backend that wrote the log. Null calibrates a poor, a medium and a high one."""
     size_step: float = Field(default=1.2, gt=1, le=100)
     """The calibrated poor and high backends are this factor below and above medium."""
-    peak_seconds: float = Field(default=60.0, ge=1, le=86_400)
-    """The length of the peak that the medium backend just carries, and over which overflow is counted."""
+    peak_seconds: float | None = Field(default=None, ge=1, le=86_400)
+    """The length of the peak that the medium backend just carries, and over which overflow is counted.
+    Null takes the time in which 10,000 searches arrive on average, from a minute to an hour."""
     processors: int = Field(default=8, gt=0, le=1_000_000)
     """P: the searches that a backend computes at once."""
     target_use: float = Field(default=0.875, ge=0, le=1)
@@ -57,7 +58,8 @@ class Prefetch(SettingsGroup):
     """From list lengths: one node's time for each posting of a search's lists."""
 
     max_unused_prefetches: int = Field(default=2, gt=0, le=10_000)
-    """The most times that an online strategy or an oracle prefetches an entry between two searches."""
+    """The most times that the paper's online strategies and the oracles prefetch an entry between two
+    searches. It does not bind on_hazard."""
     age_temp_candidates: int = Field(default=30_000, gt=0, lt=2**31)
     """The most entries that age_temp selects for a period."""
     gap_scale: Literal["seconds", "log"] = "seconds"

@@ -44,7 +44,8 @@ def run(context: Context) -> Summary:
     with cached(simulate_grid(sites, trace, strategies, labels).repartition(1)) as rows:
         context.save(tables.PREFETCH_HOURLY, rows.where(F.col("hour").isNotNull()))
         context.save(tables.PREFETCH_METRICS, rows.where(F.col("hour").isNull()).drop("hour"))
-    return {"backends": sites.backends, "timeline": asdict(sites.timeline), "thinness": thinness}
+    summary = {"backends": sites.backends, "timeline": asdict(sites.timeline), "thinness": thinness}
+    return summary | {"peak_seconds": sites.peak_seconds}
 
 
 def thinness_note(sites: Sites, compared: Sequence[Row]) -> str | None:
@@ -65,9 +66,9 @@ def thinness_note(sites: Sites, compared: Sequence[Row]) -> str | None:
     return (
         "The log is too thin to load a real backend: the medium one, sized to its peak, takes "
         f"{service_ms / 1_000:,.1f} s for a search and is {rows['medium']['peak_use']:.0%} used in the "
-        "busiest hour. So prefetching's response times and degradation describe no real engine, repeats "
-        "that come before a result is ready lower every hit rate, and the idle time favours age_temp, which "
-        "refreshes an entry without limit. Give a busier log, or set prefetch.nodes to simulate your backend."
+        "busiest hour. So prefetching's response times and degradation describe no real engine, and "
+        "repeats that come before a result is ready lower every hit rate. Give a busier log, or set "
+        "prefetch.nodes to simulate your backend."
     )
 
 

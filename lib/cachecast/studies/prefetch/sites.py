@@ -26,6 +26,7 @@ from cachecast.studies.prefetch.simulator.sizing import peak_work
 from cachecast.studies.prefetch.timeline import Timeline
 
 _LEAST_SERVICE_MS = 0.001
+_PEAK_SEARCHES = 10_000
 
 
 @dataclass(frozen=True)
@@ -41,6 +42,14 @@ class Sites:
         """Their names, smallest first."""
         given = self.settings.nodes
         return [f"K={nodes:.15g}" for nodes in given] if given else ["poor", "medium", "high"]
+
+    @property
+    def peak_seconds(self) -> float:
+        """Long enough that the peak is the traffic's, and not a chance crowding of a few searches."""
+        if self.settings.peak_seconds:
+            return self.settings.peak_seconds
+        per_second = self.test_seq / self.count / (self.timeline.test - self.timeline.first)
+        return 60.0 * min(max(round(_PEAK_SEARCHES / per_second / 60), 1), 60)
 
     def map(
         self,
@@ -106,6 +115,6 @@ class Sites:
         settings = self.settings
         if settings.nodes:
             return [nodes / self.count for nodes in settings.nodes]
-        peak = peak_work(site, self.timeline.test - self.timeline.first, settings.peak_seconds)
+        peak = peak_work(site, self.timeline.test - self.timeline.first, self.peak_seconds)
         medium = peak / (settings.processors * (settings.degrade_above or 1.0))
         return [medium / settings.size_step, medium, medium * settings.size_step]

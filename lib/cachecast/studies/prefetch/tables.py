@@ -4,10 +4,10 @@ from cachecast.storage.schema import TableSpec, log_table
 
 _CELL = "policy string, backend string, nodes double, ttl_hours double, min_age_share double"
 _FIGURES = (
-    "requests bigint, hits bigint, prefetches bigint, hit_rate double, response_ms double, "
-    "response_p95_ms double, response_p99_ms double, hit_age_min double, degradation double, "
-    "backend_qps double, miss_qps double, useful_share double, accuracy double, is_oracle boolean, "
-    "service_time string, partitions int, is_thin boolean, is_modelled boolean"
+    "requests bigint, hits bigint, prefetches bigint, wasted_prefetches bigint, hit_rate double, "
+    "response_ms double, response_p95_ms double, response_p99_ms double, hit_age_min double, "
+    "degradation double, backend_qps double, miss_qps double, useful_share double, accuracy double, "
+    "is_oracle boolean, service_time string, partitions int, is_thin boolean, is_modelled boolean"
 )
 
 PREFETCH_TRACE = log_table(

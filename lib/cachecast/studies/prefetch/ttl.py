@@ -26,7 +26,7 @@ def count_load(sites: Sites, trace: DataFrame) -> pd.DataFrame:
         for ttl in ttls:
             traffic = backend_traffic(site, ttl * HOUR)
             for backend, system in systems.items():
-                counters = load_by_hour(site, traffic, system, settings.peak_seconds)
+                counters = load_by_hour(site, traffic, system, sites.peak_seconds)
                 yield {"ttl_hours": ttl, "backend": backend, **counters}
 
     ttls = sorted({settings.ttl_hours, *settings.compared_ttl_hours})

@@ -3,6 +3,8 @@
 The paper's online strategies turn one predicted gap into a yes or no, and then order by past frequency.
 This one takes the whole distribution of the gap. An entry's benefit is the chance of a search within T of
 its expiry, or of now if it has expired, given that none has come yet, over the work of computing it.
+That chance falls for as long as nobody searches, so it needs no cap on unused prefetches: an entry is
+refreshed until better ones fill the backend, or the chance is too small to be worth any work.
 
 Refreshing an entry that is still fresh throws away the rest of its life, so it counts only for the share
 of its life that is gone. It counts for less again if the backend, going by yesterday's load, will have
@@ -23,6 +25,8 @@ from cachecast.studies.prefetch.simulator.site import CHANCES, HOUR, PrefetchRul
 
 _BOUND = np.dtype([("benefit", "f4"), ("last_fresh", "i4")])
 """With the last tick at which the entry is fresh, if it still is."""
+LEAST_CHANCE = 0.002
+"""Of saving a miss. It binds only on a backend with far more time than use for it."""
 _SUREST = 0.999
 _BARRED = -1.0
 
@@ -53,7 +57,7 @@ class Hazard:
         entries, bounds = self._simulation.state.entries, self._bounds[: self._seen]
         now, edges = tick * system.period, self._rules.bucket_edges
         model = site.seconds, site.derive(_rates, *edges), edges
-        known = entries, *model, bounds, system, self._rules.max_unused, now
+        known = entries, *model, bounds, system, now
         _weigh(changed, *known)
         if tick % self._periods == 0:
             # What expires before the next selection counts as expired.
@@ -104,7 +108,6 @@ def _weigh(
     edges: Floats,
     bounds: np.ndarray,
     system: System,
-    max_unused: int,
     now: float,
 ) -> None:
     for place, key in enumerate(keys):
@@ -114,7 +117,7 @@ def _weigh(
         preload(seconds, entries[soon]["latest"])
         preload(rates, entries[soon]["latest"])
         entry, bound = entries[key], bounds[key]
-        if not is_idle(entry) or entry["unused"] >= max_unused:
+        if not is_idle(entry):
             bound["benefit"], bound["last_fresh"] = _BARRED, 0
             continue
         search, expiry = entry["latest"], max(now, entry["computed"] + system.ttl)
@@ -125,7 +128,8 @@ def _weigh(
             searches += rates[search, bucket] * max(0.0, overlap)
         if end > edges[-1]:  # Past the ages that the model has seen, the rate falls in inverse proportion.
             searches += rates[search, -1] * edges[-1] * math.log(end / max(start, edges[-1]))
-        bound["benefit"] = -math.expm1(-searches) / entry["work"]
+        chance = -math.expm1(-searches)
+        bound["benefit"] = chance / entry["work"] if chance >= LEAST_CHANCE else _BARRED
         bound["last_fresh"] = math.floor(expiry / system.period)
 
 

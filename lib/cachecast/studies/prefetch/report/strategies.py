@@ -5,7 +5,7 @@ from statistics import fmean
 
 from cachecast.context import Context
 from cachecast.report.glossary import glossary, policy_label
-from cachecast.report.model import Chart, Section, Series, Table, middle, percent
+from cachecast.report.model import Chart, Section, Series, Table, middle, percent, time_span
 from cachecast.storage.schema import Row
 from cachecast.studies.prefetch.policies import POLICIES
 from cachecast.studies.prefetch.report.ttl import figure, ttl_section
@@ -17,6 +17,8 @@ _BASELINE, _ORACLE = "age_temp", "oracle_agedg"
 _DRAWN = ("no_ttl", "no_prefetch", "on_age", "on_hazard", _ORACLE)
 _METRICS: dict[str, tuple[str, str, Format]] = {
     "hit_rate": ("Hit rate", "Hit rate", percent),
+    "prefetches": ("Prefetches", "Prefetches", "{:,}".format),
+    "wasted_prefetches": ("Prefetches that were never served", "Wasted", "{:,}".format),
     "response_ms": ("Mean response time (ms)", "Mean ms", figure),
     "response_p95_ms": ("95th percentile of response time (ms)", "p95 ms", figure),
     "response_p99_ms": ("99th percentile of response time (ms)", "p99 ms", figure),
@@ -37,6 +39,8 @@ def build(context: Context) -> Iterator[Section]:
     setting = f"{backend} backend, R = {_share_of_ttl(share)}"
     closed = gaps_closed(rows)
     sizes = ", ".join(dict.fromkeys(f"{row['backend']} {figure(row['nodes'])}" for row in rows))
+    if not settings.nodes:
+        sizes += f", calibrated on the busiest {time_span(summary['peak_seconds'])}"
     blocks: list[Table | Chart] = [
         _trade_off(typical, setting),
         _overview(typical, setting),
@@ -86,15 +90,15 @@ def _modelled(context: Context) -> str:
 
 
 def _lead(typical: Sequence[Row], ttl_hours: float, closed: dict[str, float]) -> list[str]:
-    rates = {row["policy"]: row["hit_rate"] for row in typical if not row["is_oracle"]}
-    rates.pop("no_ttl", None)
+    real = {row["policy"]: row for row in typical if not row["is_oracle"] and row["policy"] != "no_ttl"}
     lead = [f"Results in a cache of no limit expire after T = {ttl_hours:g} h, and idle time refreshes them."]
-    if "no_prefetch" in rates and len(rates) > 1:
-        without = rates.pop("no_prefetch")
-        best = max(rates, key=rates.__getitem__)
+    if "no_prefetch" in real and len(real) > 1:
+        without = real.pop("no_prefetch")["hit_rate"]
+        best = max(real.values(), key=lambda row: row["hit_rate"])
         lead[0] += (
             f" The hit rate is {percent(without)} with no prefetching. The highest in the test phase is "
-            f"{percent(rates[best])}, with {best}."
+            f"{percent(best['hit_rate'])}, with {best['policy']}. That takes {best['prefetches']:,} "
+            f"prefetches, and {best['wasted_prefetches']:,} prefetched results are never served."
         )
     if shown := [f"{policy} {closed[policy]:.0%}" for policy in ("on_age", "on_hazard") if policy in closed]:
         lead.append(

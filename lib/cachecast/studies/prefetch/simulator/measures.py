@@ -54,6 +54,7 @@ def metrics(
     useful = _ratio(totals["useful"], totals["useful"] + totals["wasted"])
     compulsory = _ratio(totals["first_searches"], requests - hits)
     return {
+        "wasted_prefetches": totals["wasted"],
         "hit_rate": _ratio(hits, requests),
         "response_ms": _ratio(1_000 * totals["response_seconds"], requests),
         "response_p95_ms": _percentile_ms(95, hits, bins, sizes),

@@ -69,7 +69,7 @@ class PrefetchRules(NamedTuple):
     min_age: float
     """R"""
     max_unused: int
-    """The most prefetches of an entry between two searches for it, for the online strategies."""
+    """The most prefetches of an entry between two searches for it, for the paper's online strategies."""
     candidates: int
     """The most entries that `age_temp` selects."""
     patience: float
