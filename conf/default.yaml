@@ -96,6 +96,9 @@ result_cache:
   capacities: ["1%", "2%", "4%", "8%", "16%"]
   # The policies to replay. Null replays every policy of the chosen studies.
   policies: null
+  # What result policies are tuned and recommended for: the most hits, or the least backend time,
+  # warming included.
+  objective: "hit_rate"
   # A Python file whose POLICIES lists policies of your own, to replay beside the others. It is run as
   # code. docs/python-api.md has an example.
   policy_file: null
@@ -175,7 +178,7 @@ models:
   max_training_searches: 400000
   # Seeds that sample, and XGBoost's own.
   seed: 0
-  # Trees in the singleton model and in the IAT-Next model. The paper has 40.
+  # Trees in each model but the hazard models. The paper has 40.
   trees: 60
   # Leaves in each of those trees. The paper has 20.
   leaves: 32
@@ -194,15 +197,16 @@ models:
 # What the learned result caches try on validation.
 learned:
   # Searches in a segment of mldc, as multiples of the cache's capacity.
-  segment_sizes: [0.5, 1.0, 2.0, 4.0]
+  segment_sizes: [0.25, 0.5, 1.0, 2.0, 4.0]
   # How much a sure singleton adds to the natural logarithm of its predicted IAT-Next.
   singleton_weights: [32.0]
   # mldc_admission refuses a query whose chance of being a singleton is above this.
   singleton_thresholds: [0.5, 0.7, 0.9]
-  # How a learned static set estimates a query's frequency: from the prediction at its latest search, or
-  # from the mean of those at all its searches.
-  static_estimate: "mean"
-  # Whether hazard gives way to sdc at a capacity where sdc beat it on validation.
+  # What ranks a learned static set: a predicted next arrival, as in the paper, or a predicted count.
+  # latest and mean take the scores of mldc instead, at a query's latest search or over all of them.
+  static_estimate: ["next_arrival", "count"]
+  # Whether hazard gives way to the best policy with no model, at a capacity where that beat it on
+  # validation.
   hazard_guard: true
 
 # The costs of one search node. The defaults are Table 5 of the learned result caching paper.
@@ -285,7 +289,7 @@ topics:
 # The values to tune topic caches on. The static share takes those of sdc: 0, 0.1 and so on to 1.
 topic_cache:
   # Parts of the entries outside the static cache that go to topics. The rest is the dynamic cache.
-  topic_parts: [0.2, 0.5, 0.8]
+  topic_parts: [0.0, 0.2, 0.5, 0.8, 0.95]
   # Static shares of a topic's section.
   topic_static_shares: [0.0, 0.4, 0.7, 0.9]
   # Fixes the random topics of std_shuffled_topics.
@@ -325,7 +329,8 @@ prefetch:
   # The calibrated poor and high backends are this factor below and above medium.
   size_step: 1.2
   # The length of the peak that the medium backend just carries, and over which overflow is counted.
-  peak_seconds: 60.0
+  # Null takes the time in which 10,000 searches arrive on average, from a minute to an hour.
+  peak_seconds: null
   # P: the searches that a backend computes at once.
   processors: 8
   # f: the share of the processors up to which prefetching fills the backend. 0 leaves no budget.
@@ -340,7 +345,8 @@ prefetch:
   overhead_ms: 5.0
   # From list lengths: one node's time for each posting of a search's lists.
   posting_ns: 200.0
-  # The most times that an online strategy or an oracle prefetches an entry between two searches.
+  # The most times that the paper's online strategies and the oracles prefetch an entry between two
+  # searches. It does not bind on_hazard.
   max_unused_prefetches: 2
   # The most entries that age_temp selects for a period.
   age_temp_candidates: 30000
@@ -430,10 +436,10 @@ projection_cache:
   # Make a projection only from lists that its query reads anyway. False makes any pair's for free.
   needs_full_lists: true
   # Candidates for the share of a lease that its first renewal keeps, and that later ones do.
-  renewals: [[0.0, 0.0], [0.5, 0.25], [0.9, 0.9]]
+  renewals: [[0.0, 0.0], [0.5, 0.25], [0.9, 0.9], [1.0, 1.0]]
   # Candidates for base and weight. A projection is admitted once its pair's count in the window exceeds
   # base + weight × size / benefit.
-  admissions: [[0.0, 4.0], [0.0, 32.0], [1.0, 1.0], [1.0, 8.0]]
+  admissions: [[0.0, 4.0], [0.0, 32.0], [0.0, 128.0], [1.0, 1.0], [1.0, 8.0], [1.0, 32.0], [1.0, 128.0], [2.0, 32.0]]
   # Candidates for the window that admission and greedy look back over, as a share of the log.
   window_shares: [0.3]
   # How often greedy chooses again, as a share of the log.

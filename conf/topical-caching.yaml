@@ -27,5 +27,5 @@ topics:
     iterations: 50
     pairs_per_topic: 20
 topic_cache:
-  topic_parts: [0.2, 0.5, 0.67, 0.8]
+  topic_parts: [0, 0.2, 0.5, 0.67, 0.8]
   topic_static_shares: [0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9]

@@ -61,11 +61,27 @@ def test_every_policy_runs_from_an_array(name):
         "topic": (keys % 4 - 1).astype(np.int16),
         "singleton_probability": keys / 200,
         "log_iat_next": np.log1p(keys),
+        "static_iat_next": keys,
+        "cost_ms": keys % 3 + 1,
         "hazard_worth": np.tile(-keys[:, None] // 2, 3).astype(np.int8),
     }
     hits = replay_keys(keys, name, 40, history=300, params=policy.grid[0], columns=columns)
     assert len(hits) == 300
     assert 0.3 < hits.mean() < 1
+
+
+def test_the_recorded_parameters_of_a_stand_in_for_hazard_replay_it():
+    for name, params in (("sdc", {"static_share": 0.7}), ("s3fifo", {})):
+        recorded = replay_keys(KEYS, "hazard", 20, history=300, params={"fallback": name, **params})
+        assert recorded.tolist() == replay_keys(KEYS, name, 20, history=300, params=params).tolist()
+
+
+def test_only_the_estimates_that_read_a_static_score_ask_for_it():
+    columns = {"singleton_probability": np.zeros(600), "log_iat_next": np.log1p(KEYS)}
+    given = {"history": 300, "columns": columns}
+    assert replay_keys(KEYS, "mlsc", 20, params={"estimate": "mean", "singleton_weight": 32}, **given).any()
+    with pytest.raises(InputError, match="count needs static_count"):
+        replay_keys(KEYS, "mlsc", 20, params={"estimate": "count", "singleton_weight": 32}, **given)
 
 
 def test_times_may_be_datetimes():

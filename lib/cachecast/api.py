@@ -16,6 +16,7 @@ from pydantic import ValidationError
 from cachecast.config.settings import Settings
 from cachecast.errors import InputError, nearest
 from cachecast.sim import Hits, Params, Policy, Trace
+from cachecast.sim.backend_time import COST
 from cachecast.sim.freshness.rule import UNLIMITED, Rule
 from cachecast.sim.freshness.serving import serve
 from cachecast.sim.keys import numbered
@@ -57,6 +58,9 @@ def replay_keys(
     Raises:
         InputError: An argument is unusable, or a policy of your own gave an impossible answer.
     """
+    params = dict(params or {})
+    if policy == "hazard" and "fallback" in params:  # As a run records a policy that stood in for it.
+        policy = params.pop("fallback") or policy
     chosen, rule = _policy(policy), _rule(engine or {})
     ids, key_count = _numbered(keys)
     capacity, history = _count("capacity", capacity, UNLIMITED), _count("history", history, len(ids))
@@ -68,8 +72,8 @@ def replay_keys(
     if history == len(ids):
         return np.zeros(0, np.bool_)
     if isinstance(policy, str):
-        _check_built_in(chosen, trace, params or {})
-    return serve(chosen, trace, capacity, params or {}, rule).hits[history:]
+        _check_built_in(chosen, trace, params)
+    return serve(chosen, trace, capacity, params, rule).hits[history:]
 
 
 def _policy(policy: str | Policy) -> Policy:
@@ -132,7 +136,7 @@ def _columns(policy: Policy, given: Mapping[str, ArrayLike], requests: int) -> d
             f"{policy.name} needs {' and '.join(missing)} for each request. Pass that in columns, or use "
             "cachecast run, which trains the models and finds the topics."
         )
-    columns = {name: np.array(given[name]) for name in policy.needs}
+    columns = {name: np.array(given[name]) for name in policy.reads if name in given}
     for name, column in columns.items():
         if column.shape[:1] != (requests,):
             raise InputError(f"The column {name} must have a value for each of the {requests:,} keys.")
@@ -146,7 +150,7 @@ def _check_built_in(policy: Policy, trace: Trace, params: Params) -> None:
             f"{policy.name} chooses entries from earlier requests. Pass history, the number of those in keys."
         )
     try:
-        inspect.signature(policy.replay).bind(trace, 0, **params)
+        inspect.signature(policy.reloading or policy.replay).bind(trace, 0, **params)
     except TypeError as error:
         example = dict(policy.grid[len(policy.grid) // 2])
         raise InputError(f"params do not suit {policy.name}: {error}. It takes such as {example}.") from None
@@ -158,6 +162,8 @@ def _check_built_in(policy: Policy, trace: Trace, params: Params) -> None:
         elif name == HIT_DENSITY:
             is_usable = is_numeric and 0 < column.shape[-1] <= len(STEP_AGES)
             wanted = "a row of the learned_scores table's levels"
+        elif name == COST:
+            is_usable, wanted = is_numeric and column.min() >= 0, "milliseconds from 0"
         else:
             is_usable, wanted = is_numeric, "a finite number"
         if not is_usable or column.ndim != 1 + (name == HIT_DENSITY):

@@ -21,13 +21,17 @@ from cachecast.storage.tables import Tables
 START = datetime(2026, 3, 9, tzinfo=UTC)
 HOURS, PER_HOUR = 48, 1000
 SEARCHES = HOURS * PER_HOUR
+SECONDS = 0.05
 HOSTILE = ["</script><img src=x onerror=alert(1)>", "=1+1", "]]>", "[bold]{{ 7*7 }}\x1b[2J"]
 RARE_QUERY, RARE_TERM = "jo bloggs 555-0100", "bloggs"
 KINDS = {"sdc": "static-dynamic", "hazard": "learned", "belady": "oracle", "std_one_topic": "topic"}
 
 
 def cache(policy, capacity, validation, test, swing=0, admission="none", params=None, **more):
-    """A row of result_cache_metrics. Its hits rise and fall by `swing` every four hours."""
+    """A row of result_cache_metrics. Its hits rise and fall by `swing` every four hours.
+
+    A search takes the backend 50 ms.
+    """
     hourly = [round(test * PER_HOUR) + swing * (-1) ** (hour // 4) for hour in range(HOURS)]
     return {
         "policy": policy,
@@ -41,6 +45,12 @@ def cache(policy, capacity, validation, test, swing=0, admission="none", params=
         "hits": sum(hourly),
         "hit_rate": sum(hourly) / SEARCHES,
         "is_modelled": False,
+        "warming_queries": 0,
+        "validation_backend_time_saved": validation,
+        "backend_time_saved": sum(hourly) / SEARCHES,
+        "miss_seconds": (SEARCHES - sum(hourly)) * SECONDS,
+        "uncached_seconds": SEARCHES * SECONDS,
+        "time_source": "logged_latency",
         "hourly": hourly,
     } | more
 
@@ -61,7 +71,14 @@ CURVE = LruCurve(np.array([1, 100, 150, 200, 400]), np.array([480, 9600, 12000, 
 def evidence(caches, hours=HOURS, **more):
     hits = {Cache.of(row): np.array(row["hourly"][:hours]) for row in caches}
     hourly = Hourly(3600 * np.arange(hours), np.full(hours, PER_HOUR), hits)
-    return Evidence(caches, hourly, **{"test_seconds": 3600 * hours, "lru_curve": CURVE} | more)
+    seconds = np.full(hours, PER_HOUR * SECONDS)
+    saved = {Cache.of(row): seconds * row["backend_time_saved"] for row in caches}
+    return Evidence(
+        caches,
+        hourly,
+        Hourly(hourly.seconds, seconds, saved),
+        **{"test_seconds": 3600 * hours, "lru_curve": CURVE} | more,
+    )
 
 
 def write(folder, table, rows, **constant):
@@ -116,7 +133,9 @@ def context_of(path, *overrides, caches=CACHES, run_id="this"):
 def _write_replay(folder, caches, run_id):
     metrics = [{name: value for name, value in row.items() if name != "hourly"} for row in caches]
     hourly = [
-        Cache.of(row)._asdict() | {"hour": START + timedelta(hours=hour), "requests": PER_HOUR, "hits": hits}
+        Cache.of(row)._asdict()
+        | {"hour": START + timedelta(hours=hour), "requests": PER_HOUR, "hits": hits}
+        | {"uncached_seconds": PER_HOUR * SECONDS, "backend_seconds": (PER_HOUR - hits) * SECONDS}
         for row in caches
         for hour, hits in enumerate(row["hourly"])
     ]

@@ -3,11 +3,13 @@ from dataclasses import replace
 import pytest
 
 from cachecast.report.advice import words
+from cachecast.report.advice.candidates import TIME
 from cachecast.report.advice.choices import Today, advise
 from cachecast.sim.policy import Cache
 from tests.report.runs import CACHES, CURVE, SEARCHES, cache, evidence
 
 LRU = cache("lru", 100, 0.3, 0.3)
+RESPONSE_MS = {("lru", "none", 200): 7, ("hazard", "none", 200): 6.5}
 
 
 def advice_on(caches, policy="lru", capacity=None, **more):
@@ -26,7 +28,7 @@ def test_the_best_overall_with_no_model_and_at_todays_size():
         ("same_size", "hazard", "none", 100),
     ]
     best = advice.choices[0]
-    assert (best.gain.hit_rate, best.load_saved) == pytest.approx((0.2, 0.25))
+    assert (best.gain.rate, best.load_saved) == pytest.approx((0.2, 0.25))
     assert best.gain.interval.low < 0.2 < best.gain.interval.high
     assert words.headline(best) == (
         "In a cache of your own, the best policy is hazard with 200 entries. It beats lru with 100 entries "
@@ -123,14 +125,24 @@ def test_warming_counts_as_backend_load():
 
 
 @pytest.mark.parametrize(
-    ("known", "saved"),
+    ("source", "capacity", "known", "saved"),
     [
-        ({}, (None, None)),
-        ({"latency_ms": 50, "uncached_ms": 9}, (5, "logged_latency")),
-        ({"response_ms": {("lru", "none", 200): 7, ("hazard", "none", 200): 6.5}}, (0.5, "modelled")),
-        ({"response_ms": {("hazard", "none", 200): 6.5}, "uncached_ms": 9}, (0.9, "modelled_mean")),
+        ("logged_latency", None, {"response_ms": RESPONSE_MS}, (5, "logged_latency")),
+        ("logged_latency", 0, {}, (20, "logged_latency")),
+        ("modelled", None, {"response_ms": RESPONSE_MS}, (0.5, "modelled")),
+        ("modelled", None, {}, (5, "modelled")),
+        ("modelled", 150, {"response_ms": RESPONSE_MS}, (7.5, "modelled_mean")),
     ],
 )
-def test_time_saved_names_its_source(known, saved):
-    best = best_of(CACHES, **known)
+def test_time_saved_names_its_source(source, capacity, known, saved):
+    best = best_of([row | {"time_source": source} for row in CACHES], capacity=capacity, **known)
     assert (best.saved_ms, best.time_source) == pytest.approx(saved)
+
+
+def test_for_backend_time_a_cache_with_fewer_hits_can_be_the_one_to_build():
+    frugal = cache("gdsf", 100, 0.2, 0.2, validation_backend_time_saved=0.6, backend_time_saved=0.55)
+    caches = [LRU, cache("arc", 100, 0.4, 0.4), frugal]
+    assert best_of(caches).cache.policy == "arc"
+    best = advise(evidence(caches), Today("lru", None, 0.01), TIME).choices[0]
+    assert (best.cache.policy, best.gain.rate, best.worth_changing) == ("gdsf", pytest.approx(-0.1), True)
+    assert words.headline(best).endswith("beats lru of the same size by 25.00 points of backend time saved.")

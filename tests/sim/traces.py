@@ -1,20 +1,37 @@
 """Traces for tests of result caches."""
 
+from dataclasses import replace
+
 import numpy as np
 from hypothesis import strategies as st
 
 from cachecast.sim.trace import Trace
 
 HUGE = 10**12
+SPREAD = [0.1, 0.5, 0.35, 0.045, 0.005]
 
 
 def make_trace(keys, history_end=0, seconds=None, columns=None):
-    """Number any hashable keys by first appearance. Requests are a second apart unless told."""
+    """Number any hashable keys by first appearance. Unless told, requests are a second apart and a miss
+    takes 1 ms."""
     ids = {}
     dense = np.array([ids.setdefault(key, len(ids)) for key in keys], np.int32)
     seq = np.arange(len(dense), dtype=np.int64)
     seconds = np.asarray(seq if seconds is None else seconds, np.float64)
-    return Trace(dense, len(ids), history_end, seq, seconds, columns or {})
+    return Trace(
+        dense, len(ids), history_end, seq, seconds, {"cost_ms": np.ones(len(dense)), **(columns or {})}
+    )
+
+
+def over_days(trace, seed):
+    """Give a trace about twenty requests a day, some at the same moment, and a pause of several days."""
+    gaps = np.random.default_rng(seed).choice([0, 700, 4001, 30_011, 400_000], len(trace.keys), p=SPREAD)
+    return replace(trace, seconds=1_774_400_000.0 + np.cumsum(gaps))
+
+
+def with_costs(trace, seed):
+    costs = np.random.default_rng(seed).choice([0.0, 1.0, 3.0, 50.0], len(trace.keys))
+    return replace(trace, columns={**trace.columns, "cost_ms": costs})
 
 
 def skewed_keys(seed, length, universe):

@@ -9,12 +9,14 @@ from importlib import import_module
 from pathlib import Path
 
 import pytest
+from deltalake import DeltaTable
 
 from cachecast.config.load import load_settings
 from cachecast.config.settings import Settings
 from cachecast.pipeline.graph import STAGES
 from cachecast.pipeline.inputs import Inputs
 from cachecast.pipeline.runner import Runner
+from cachecast.report.sections.history import changed_settings
 from cachecast.storage.folder import Folder
 from cachecast.storage.query import read_local
 from cachecast.storage.schema import arrow_schema
@@ -22,6 +24,15 @@ from tests.declarations import TABLES
 from tests.running import read_table, run_stages
 
 HERE = Path(__file__).parent
+CORRECTED_DEFAULTS = [
+    "learned.segment_sizes",
+    "learned.static_estimate",
+    "prefetch.peak_seconds",
+    "projection_cache.admissions",
+    "projection_cache.renewals",
+    "topic_cache.topic_parts",
+]
+"""docs/operation.md lists them for users."""
 
 
 @pytest.fixture
@@ -33,10 +44,15 @@ def released(tmp_path):
 
 
 def rows_by_run(out):
-    """Every row of every table that keeps its runs."""
+    """Every row of every table that keeps its runs, less the columns that later releases added."""
     names = [name for name, table in TABLES.items() if "run_id" in table.partitions]
     names = [name for name in names if (out / "tables" / name).exists()]  # Some are newer than the folder.
-    return Counter((name, row["run_id"], repr(row)) for name in names for row in read_table(out, name))
+    rows = ((name, row) for name in names for row in read_table(out, name))
+    first = {name: DeltaTable(out / "tables" / name, version=0).schema().fields for name in names}
+    return Counter(
+        (name, row["run_id"], row.get("policy"), repr([row[field.name] for field in first[name]]))
+        for name, row in rows
+    )
 
 
 def edit_record(out, stage, change):
@@ -86,7 +102,7 @@ def test_a_new_run_keeps_the_rows_of_earlier_ones(spark, released):
 
     after = rows_by_run(out)
     assert not before - after
-    assert {run for _, run, _ in after - before} == {new}
+    assert {run for _, run, _, _ in after - before} == {new}
     assert (len(read_table(out, "runs")), len(read_table(out, "events"))) == (3, 4000)
 
 
@@ -101,11 +117,14 @@ def test_a_job_recomputes_what_the_release_left_and_gets_its_figures(spark, rele
     runner.load_earlier(STAGES["replay"], lambda stale: recomputed.append((stale.name, runner.run(stale))))
     assert recomputed == [("ingest", True), ("trace", True)]
     assert runner.run(STAGES["replay"])
-    assert rows_by_run(out) == before
+    after, corrected = rows_by_run(out), {"sdc_belady", "sdc_practical_oracle"}
+    assert {policy for _, _, policy, _ in before - after} <= corrected
+    assert {policy for _, _, policy, _ in after - before} - corrected == {"gdsf", "sdc_daily"}
 
 
 def test_copies_of_the_settings_load(released):
-    assert load_settings(str(released / "conf/default.yaml"), []) == Settings()
+    copied = load_settings(str(released / "conf/default.yaml"), [])
+    assert changed_settings(copied.model_dump(), Settings().model_dump()) == CORRECTED_DEFAULTS
     presets = [file for file in (released / "conf").glob("*.yaml") if file.stem != "default"]
     assert len(presets) == 8
     assert all(load_settings(str(file), []) != Settings() for file in presets)

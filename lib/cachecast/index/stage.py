@@ -1,6 +1,7 @@
 """The index stage: write `list_lengths` and `query_terms`."""
 
 from collections.abc import Iterator
+from contextlib import contextmanager
 
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
@@ -20,27 +21,38 @@ _EXAMPLES = 5
 
 
 def run(context: Context) -> Summary:
-    # Without this a cached frame keeps every shuffle partition, however small it is.
-    coalescing = {"spark.sql.optimizer.canChangeCachedPlanOutputPartitioning": "true"}
-    try:
-        with using_properties(context.spark, coalescing):
-            summary = _write_tables(context)
-    finally:
-        context.spark.catalog.clearCache()
+    with _looked_up(context) as (distinct, vocabulary, list_lengths):
+        context.tables.replace(LIST_LENGTHS, list_lengths)
+        list_lengths = context.tables.read(LIST_LENGTHS)
+        context.tables.replace(QUERY_TERMS, queries.attach_lengths(distinct, list_lengths))
+        summary = _describe(vocabulary, list_lengths, context.settings.index)
     context.notes.extend(_notes(summary, context.settings.index))
     return summary
 
 
-def _write_tables(context: Context) -> Summary:
-    index, tables = context.settings.index, context.tables
-    distinct = queries.tokenize_queries(tables.read(EVENTS), index.stemmer).cache()
-    # Modelled lengths decide hits in validation and in the test phase, so they may see neither.
-    terms = queries.count_terms(distinct, history_end=context.phases.validation)
-    vocabulary = _vocabulary(context, terms)
-    tables.replace(LIST_LENGTHS, queries.look_up(terms, vocabulary))
-    list_lengths = tables.read(LIST_LENGTHS)
-    tables.replace(QUERY_TERMS, queries.attach_lengths(distinct, list_lengths))
-    return _describe(vocabulary, list_lengths, index)
+def query_terms(context: Context) -> DataFrame:
+    """The `query_terms` table, also for a stage that does not wait for this one."""
+    if context.ran("index"):
+        return context.tables.read(QUERY_TERMS)
+    with _looked_up(context) as (distinct, _, list_lengths):
+        return queries.attach_lengths(distinct, list_lengths).localCheckpoint()
+
+
+@contextmanager
+def _looked_up(context: Context) -> Iterator[tuple[DataFrame, Vocabulary, DataFrame]]:
+    """The distinct queries, the index, and the rows of `list_lengths`."""
+    # Without this a cached frame keeps every shuffle partition, however small it is.
+    coalescing = {"spark.sql.optimizer.canChangeCachedPlanOutputPartitioning": "true"}
+    try:
+        with using_properties(context.spark, coalescing):
+            events = context.tables.read(EVENTS)
+            distinct = queries.tokenize_queries(events, context.settings.index.stemmer).cache()
+            # Modelled lengths decide hits in validation and in the test phase, so they may see neither.
+            terms = queries.count_terms(distinct, history_end=context.phases.validation)
+            vocabulary = _vocabulary(context, terms)
+            yield distinct, vocabulary, queries.look_up(terms, vocabulary)
+    finally:
+        context.spark.catalog.clearCache()
 
 
 def _vocabulary(context: Context, terms: DataFrame) -> Vocabulary:

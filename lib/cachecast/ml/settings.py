@@ -18,7 +18,7 @@ class Models(SettingsGroup):
     seed: int = Field(default=0, ge=0, lt=2**31)
     """Seeds that sample, and XGBoost's own."""
     trees: int = Field(default=60, gt=0)
-    """Trees in the singleton model and in the IAT-Next model. The paper has 40."""
+    """Trees in each model but the hazard models. The paper has 40."""
     leaves: int = Field(default=32, ge=2)
     """Leaves in each of those trees. The paper has 20."""
     learning_rate: float = Field(default=0.15, gt=0, le=1)

@@ -16,7 +16,7 @@ from cachecast.ml.model import Model
 from cachecast.ml.settings import Models
 from cachecast.storage.frames import cached
 
-Objective = Literal["binary:logistic", "reg:squarederror"]
+Objective = Literal["binary:logistic", "reg:squarederror", "count:poisson"]
 
 MIN_SEARCHES = 200
 _DRAWS = 2**30
@@ -57,7 +57,7 @@ def fit_rows(
     """Train on `label` and `values` (floats, NaN if missing), as `assign_to_workers` laid them out."""
     logging.getLogger("XGBoost-PySpark").setLevel(logging.WARNING)
     with cached(rows.select("values", "label")) as rows:
-        # The regressor takes either objective, and spares the classifier's pass to count the classes.
+        # The regressor takes any objective, and spares the classifier's pass to count the classes.
         estimator = SparkXGBRegressor(
             features_col="values",
             label_col="label",
@@ -83,7 +83,7 @@ def _starting_score(rows: DataFrame, objective: Objective) -> float:
             "Give a longer log, or one in which more queries repeat."
         )
     mean = round(mean, 4)  # The last bits of a sum depend on the order of its parts.
-    return min(max(mean, 0.001), 0.999) if objective == "binary:logistic" else mean
+    return min(max(mean, 0.001), 0.999) if objective == "binary:logistic" else max(mean, 0.001)
 
 
 def _workers(spark: SparkSession, settings: Models) -> int:

@@ -9,6 +9,7 @@ from cachecast.context import Context
 from cachecast.ingest.reasons import UNPARSABLE
 from cachecast.report.advice import section as recommendation
 from cachecast.report.advice.believable import why_no_advice
+from cachecast.report.advice.candidates import OBJECTIVES
 from cachecast.report.advice.choices import Today, advise
 from cachecast.report.advice.evidence import Evidence
 from cachecast.report.advice.recommendations import recommendation_rows
@@ -46,7 +47,7 @@ class Contents:
 def contents_of(context: Context) -> Contents:
     evidence, settings = evidence_of(context), context.settings
     today = Today(settings.baseline.policy, context.todays_capacity, settings.report.min_gain_per_doubling)
-    advice = advise(evidence, today) if evidence else None
+    advice = advise(evidence, today, OBJECTIVES[settings.result_cache.objective]) if evidence else None
     rows = recommendation_rows(advice, bool(engine_rules(context))) if advice else []
     sections = [recommendation.build(context, evidence, advice)] if evidence and advice else []
     if why_no_advice(context):

@@ -10,7 +10,8 @@ RECOMMENDATIONS = TableSpec(
     "baseline_policy string, baseline_capacity bigint, baseline_hit_rate double, gain double, "
     "gain_low double, gain_high double, verdict string, worth_changing boolean, backend_load_saved double, "
     "saved_ms double, time_source string, ties_with array<string>, size_is_enough boolean, "
-    "with_engine_rules boolean, is_modelled boolean",
+    "with_engine_rules boolean, is_modelled boolean, objective string, backend_time_saved double, "
+    "baseline_backend_time_saved double",
 )
 RUNS = TableSpec(
     "runs",

@@ -19,8 +19,7 @@ def miss_costs(events: DataFrame, query_terms: DataFrame, test_start: int, costs
 
     def list_ms(share: float) -> Column:
         in_memory = F.coalesce(F.col("place") <= share, F.lit(False))
-        disk = F.when(in_memory, 0.0).otherwise(_read_ms(F.col("length") * costs.posting_bytes, costs))
-        return F.sum(disk + F.col("length") * (costs.scoring_ns * MS_PER_NS))
+        return F.sum(_list_ms(F.col("length"), in_memory, costs))
 
     shares = costs.list_cache_shares
     by_query = (
@@ -29,11 +28,25 @@ def miss_costs(events: DataFrame, query_terms: DataFrame, test_start: int, costs
         .groupBy("query")
         .agg(F.array(*map(list_ms, shares)).alias("lists_ms"))
     )
-    page_bytes = F.lit(costs.results * costs.document_bytes)
-    page_ms = _read_ms(page_bytes, costs) + page_bytes * (costs.snippet_ns * MS_PER_NS)
     lists_ms = F.coalesce("lists_ms", F.array_repeat(F.lit(0.0), len(shares)))
-    miss_ms = F.transform(lists_ms, lambda ms: ms + page_ms).alias("miss_ms")
+    miss_ms = F.transform(lists_ms, lambda ms: ms + _page_ms(costs)).alias("miss_ms")
     return test.join(by_query, "query", "left").select(*events.columns, miss_ms)
+
+
+def uncached_ms(lengths: Column, costs: ResponseTime) -> Column:
+    """The time of a query with lists of these lengths, none of which is in memory."""
+    lists = F.filter(lengths, lambda length: length > 0)
+    return F.aggregate(lists, _page_ms(costs), lambda ms, length: ms + _list_ms(length, F.lit(False), costs))
+
+
+def _list_ms(length: Column, in_memory: Column, costs: ResponseTime) -> Column:
+    disk = F.when(in_memory, 0.0).otherwise(_read_ms(length * costs.posting_bytes, costs))
+    return disk + length * (costs.scoring_ns * MS_PER_NS)
+
+
+def _page_ms(costs: ResponseTime) -> Column:
+    page_bytes = F.lit(costs.results * costs.document_bytes)
+    return _read_ms(page_bytes, costs) + page_bytes * (costs.snippet_ns * MS_PER_NS)
 
 
 def _read_ms(size: Column, costs: ResponseTime) -> Column:

@@ -47,10 +47,22 @@ class Policy:
     """How it goes through an engine's flushes, as `freshness.restart` does. None keeps its keys."""
     predicts: bool = False
     """Whether each request that passes its static set costs a prediction."""
+    reloading: Callable[..., Any] | None = None
+    """For a policy with a nightly job: like `replay`, but it gives the job's `Loads` after the hits."""
+    may_read: tuple[str, ...] = ()
+    """Columns that only some of its parameters need."""
+    tuned_as: "Policy | None" = None
+    """The policy whose winning parameters it takes."""
+    stands_in: str = ""
+    """The policy that this really is, where it competes under the name of one that it may replace."""
 
     @property
     def is_oracle(self) -> bool:
         return self.kind == "oracle"
+
+    @property
+    def reads(self) -> tuple[str, ...]:
+        return *self.needs, *self.may_read
 
     def under(self, settings: Settings) -> "Policy":
         return replace(self, grid=tuple(self.grid_from(settings))) if self.grid_from else self
@@ -62,17 +74,27 @@ class Policy:
 
 
 def declare(
-    name: str, description: str, kind: Kind, fixed: Params | None = None, **fields: Any
+    name: str, description: str, kind: Kind, fixed: Params | None = None, reloads: bool = False, **fields: Any
 ) -> Callable[[Function], Function]:
     """Make a function the `replay` of one of the package's policies. `fixed` are arguments that set this
-    policy apart from the function's others, and `fields` are those of `Policy`."""
+    policy apart from the function's others, and `fields` are those of `Policy`. If it `reloads`, the
+    function is the policy's `reloading`."""
 
     def register(function: Function) -> Function:
         replay = partial(function, **fixed) if fixed else function
-        DECLARED[function.__module__, name] = Policy(name, kind, replay, description=description, **fields)
+        policy = Policy(name, kind, replay, description=description, **fields)
+        DECLARED[function.__module__, name] = with_reloading(policy, replay) if reloads else policy
         return function
 
     return register
+
+
+def with_reloading(policy: Policy, reloading: Callable[..., Any]) -> Policy:
+    return replace(policy, replay=partial(_hits_of, reloading), reloading=reloading)
+
+
+def _hits_of(reloading: Callable[..., Any], *arguments: Any, **params: Any) -> Any:
+    return reloading(*arguments, **params)[0]
 
 
 class Cache(NamedTuple):
@@ -103,7 +125,8 @@ class Configuration:
 
     @property
     def params_json(self) -> str:
-        return json.dumps(dict(self.params), sort_keys=True)
+        fallback = {"fallback": self.policy.stands_in} if self.policy.stands_in else {}
+        return json.dumps({**self.params, **fallback}, sort_keys=True)
 
 
 def configurations(policies: Iterable[Policy], capacities: Sequence[int]) -> list[Configuration]:

@@ -10,11 +10,12 @@ import pyarrow as pa
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
+from cachecast.sim.backend_time import COST, costs_of_misses
 from cachecast.sim.freshness.rule import Rule, Served
 from cachecast.sim.freshness.serving import serve
 from cachecast.sim.policy import Configuration
 from cachecast.sim.tasks import Counters, Job, run_on_partitions, to_numpy
-from cachecast.sim.trace import Hits, Trace
+from cachecast.sim.trace import Trace
 
 
 def _serve_shard(shards: int, rule: Rule, configuration: Configuration, shard: int, trace: Trace) -> Served:
@@ -67,27 +68,27 @@ class ShardedTrace:
     def replay(
         self,
         configurations: Sequence[Configuration],
-        tally: Callable[[Trace, Hits], Counters],
+        tally: Callable[[Trace, Served], Counters],
         schema: str,
         columns: Sequence[str] = (),
     ) -> DataFrame:
         """Replay each configuration, and return the additive counters of `tally` for each shard.
 
         The result has `configuration`, an index into `configurations`, and then `schema`. `columns`
-        are those that `tally` reads. It is given the hits of the whole trace, history included.
+        are those that `tally` reads. It is given what was served of the whole trace, history included.
         """
         replayer = self.replayer
 
         def work(shard: int, trace: Trace, job: tuple[int, Configuration]) -> Counters:
             number, configuration = job
-            return {"configuration": number, **tally(trace, replayer(configuration, shard, trace).hits)}
+            return {"configuration": number, **tally(trace, replayer(configuration, shard, trace))}
 
         jobs = list(enumerate(configurations))
         return self.map(jobs, work, f"configuration int, {schema}", needed_columns(configurations, columns))
 
 
 def needed_columns(configurations: Sequence[Configuration], more: Sequence[str] = ()) -> list[str]:
-    return sorted({*more, *(column for each in configurations for column in each.policy.needs)})
+    return sorted({*more, *(column for each in configurations for column in each.policy.reads)})
 
 
 def shard_capacity(capacity: int, shard: int, shards: int) -> int:
@@ -100,4 +101,7 @@ def build_trace(rows: pa.Table, first_measured_seq: int) -> Trace:
     ids, distinct = pd.factorize(columns.pop("key"))
     seq, seconds = columns.pop("seq"), columns.pop("seconds")
     history_end = int(np.searchsorted(seq, first_measured_seq))
-    return Trace(ids.astype(np.int32), len(distinct), history_end, seq, seconds, columns)
+    trace: Trace = Trace(ids.astype(np.int32), len(distinct), history_end, seq, seconds, columns)
+    if COST in columns:  # It arrives as the latencies were logged.
+        columns[COST] = costs_of_misses(trace, columns[COST])
+    return trace

@@ -48,14 +48,18 @@ def dynamic_lru(trace: Trace, requests: NDArray[np.intp], capacity: int) -> Hits
     return lru_hits(trace.keys[requests], trace.key_count, capacity)
 
 
+def static_size(capacity: int, static_share: float) -> int:
+    if not 0 <= static_share <= 1:
+        raise InputError(f"static_share is {static_share}; use a share from 0 to 1.")
+    return round(capacity * static_share)
+
+
 def static_dynamic_hits(
     trace: Trace, ranking: Keys, capacity: int, static_share: float, dynamic: Dynamic = dynamic_lru
 ) -> Hits:
     """Give a share of the capacity to the start of `ranking`, and all that is left to `dynamic`."""
-    if not 0 <= static_share <= 1:
-        raise InputError(f"static_share is {static_share}; use a share from 0 to 1.")
-    static_size = min(round(capacity * static_share), len(ranking))
-    hits = static_hits(trace, ranking, static_size)
+    size = min(static_size(capacity, static_share), len(ranking))
+    hits = static_hits(trace, ranking, size)
     missed = np.flatnonzero(~hits)
-    hits[missed] = dynamic(trace, missed, capacity - static_size)
+    hits[missed] = dynamic(trace, missed, capacity - size)
     return hits

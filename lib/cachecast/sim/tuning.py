@@ -4,16 +4,21 @@ from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import count
-from operator import attrgetter, neg
-from typing import Any, Generic, TypeVar
+from operator import attrgetter
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
+from pyspark.sql import DataFrame
 
+from cachecast.config.settings import Settings
+from cachecast.sim.backend_time import COST, measured_us, share_saved, warming_us
+from cachecast.sim.freshness.rule import Served
 from cachecast.sim.policy import Configuration, Policy, configurations
 from cachecast.sim.shards import ShardedTrace
 from cachecast.sim.tasks import Counters
-from cachecast.sim.trace import Hits, Trace
+from cachecast.sim.trace import Counts, Trace
 from cachecast.storage.frames import rows_of
+from cachecast.storage.schema import typed
 
 Candidate = TypeVar("Candidate")
 
@@ -26,6 +31,8 @@ class Trial(Generic[Candidate]):
     candidate: Candidate
     totals: Any
     """What it scored on validation."""
+    cost: float
+    """What it was ranked by."""
     rank: int
     """Among the candidates of its group. The one at 0 is chosen."""
 
@@ -37,10 +44,11 @@ def tune(
     cost: Callable[[Any], float],
 ) -> list[Trial[Candidate]]:
     """Rank each group's candidates, keeping their order. The first wins a tie, however sums were rounded."""
-    places = sorted(range(len(candidates)), key=lambda place: round(cost(totals[place]), 9))
+    costs = [round(cost(each), 9) for each in totals]
+    places = sorted(range(len(candidates)), key=costs.__getitem__)
     counters: dict[Hashable, Iterator[int]] = defaultdict(count)
     ranks = {place: next(counters[group(candidates[place])]) for place in places}
-    return [Trial(candidate, totals[place], ranks[place]) for place, candidate in enumerate(candidates)]
+    return [Trial(each, totals[place], costs[place], ranks[place]) for place, each in enumerate(candidates)]
 
 
 def chosen(trials: Iterable[Trial[Candidate]]) -> tuple[list[Candidate], list[Any]]:
@@ -49,34 +57,72 @@ def chosen(trials: Iterable[Trial[Candidate]]) -> tuple[list[Candidate], list[An
     return [trial.candidate for trial in winners], [trial.totals for trial in winners]
 
 
-def tune_for_hits(
-    validation: ShardedTrace, policies: Sequence[Policy], capacities: Sequence[int], sample_searches: int
+class Score(NamedTuple):
+    """What a result cache did in the measured part."""
+
+    hits: int
+    backend_us: int
+    uncached_us: int
+
+    @property
+    def time_saved(self) -> float:
+        return share_saved(self.backend_us, self.uncached_us)
+
+
+def tune_result_policies(
+    validation: ShardedTrace, policies: Sequence[Policy], capacities: Sequence[int], settings: Settings
 ) -> list[Trial[Configuration]]:
-    """Tune result policies at each capacity. A trace longer than `sample_searches` replays only the points
-    that did best on one shard of a cache that is cut to that size."""
-    points, one_in = configurations(policies, capacities), -(-validation.measured.stop // sample_searches)
+    """Tune at each capacity, on a trace that has `COST`. A long trace replays only the points that did best
+    on one shard of a cache that is cut to `replay.tuning_searches`."""
+    points = configurations(policies, capacities)
+    one_in = -(-validation.measured.stop // settings.replay.tuning_searches)
     sample = replace(validation, shards=max(one_in, validation.shards), first_shard_only=True)
-    least = _FEWEST_SAMPLED_ENTRIES * sample.shards
+    least, objective = _FEWEST_SAMPLED_ENTRIES * sample.shards, settings.result_cache.objective
     large = [point for point in points if len(point.policy.grid) > _FINALISTS and point.capacity >= least]
     if one_in > 1 and large:
-        trials = _by_hits(sample, large)
-        scored = {trial.candidate.cache for trial in trials if trial.totals}
+        trials = _ranked(sample, large, objective)
+        scored = {trial.candidate.cache for trial in trials if trial.totals.hits}
         beaten = {id(t.candidate) for t in trials if t.rank >= _FINALISTS and t.candidate.cache in scored}
         points = [point for point in points if id(point) not in beaten]
-    return _by_hits(validation, points)
+    return _ranked(validation, points, objective)
 
 
-def _by_hits(trace: ShardedTrace, points: Sequence[Configuration]) -> list[Trial[Configuration]]:
-    return tune(points, total_hits(trace, points), attrgetter("cache"), neg)
+def _ranked(
+    trace: ShardedTrace, points: Sequence[Configuration], objective: str
+) -> list[Trial[Configuration]]:
+    """A policy that is tuned as another is ranked by that one's scores."""
+    models = {
+        place: replace(point, policy=point.policy.tuned_as)
+        for place, point in enumerate(points)
+        if point.policy.tuned_as
+    }
+    replays = trace.replay([*points, *models.values()], _score, typed(Score._fields, "bigint"), [COST])
+    totals = _totals(replays, len(points) + len(models), Score._fields)
+    scores = [Score(*row) for row in totals.tolist()]
+    ranked_by = dict(enumerate(scores[: len(points)])) | dict(zip(models, scores[len(points) :], strict=True))
+    cost = attrgetter("backend_us") if objective == "backend_time" else lambda score: -score.hits
+    trials = tune(points, list(ranked_by.values()), attrgetter("cache"), cost)
+    return [replace(trial, totals=own) for trial, own in zip(trials, scores, strict=False)]
+
+
+def _score(trace: Trace, served: Served) -> Counters:
+    costs, hits = trace.derive(measured_us), served.hits[trace.history_end :]
+    backend_us = int(costs @ ~hits) + warming_us(trace, served)
+    return Score(int(np.count_nonzero(hits)), backend_us, int(costs.sum()))._asdict()
 
 
 def total_hits(trace: ShardedTrace, configurations: Sequence[Configuration]) -> list[int]:
     """The measured hits of each configuration, over all shards."""
-    totals = [0] * len(configurations)
-    for shard in rows_of(trace.replay(configurations, _count_hits, "hits bigint")):
-        totals[shard["configuration"]] += shard["hits"]
+    replays = trace.replay(configurations, _count_hits, "hits bigint")
+    return _totals(replays, len(configurations), ["hits"])[:, 0].tolist()
+
+
+def _count_hits(trace: Trace, served: Served) -> Counters:
+    return {"hits": int(np.count_nonzero(served.hits[trace.history_end :]))}
+
+
+def _totals(replays: DataFrame, configurations: int, names: Sequence[str]) -> Counts:
+    totals = np.zeros((configurations, len(names)), np.int64)
+    for shard in rows_of(replays):
+        totals[shard["configuration"]] += [shard[name] for name in names]
     return totals
-
-
-def _count_hits(trace: Trace, hits: Hits) -> Counters:
-    return {"hits": int(np.count_nonzero(hits[trace.history_end :]))}

@@ -34,7 +34,7 @@ def rules(draw, autowarm=AUTOWARM, ttl=st.none() | st.integers(1, 40)):  # noqa:
 
 def served(policy, trace, capacity, rule, params=None):
     given = {name: value if name == "autowarm" else f"{value}s" for name, value in rule.items() if value}
-    hits, warming_queries = serve(policy, trace, capacity, params or {}, Rule.of(Engine(**given)))
+    hits, warming_queries, _ = serve(policy, trace, capacity, params or {}, Rule.of(Engine(**given)))
     return hits.tolist(), warming_queries
 
 
@@ -77,8 +77,12 @@ def test_other_dynamic_policies_start_anew_at_each_flush(policy, trace, capacity
 @given(timed_traces(), capacities(), st.sampled_from([7, 30, 100]))
 def test_belady_bounds_the_dynamic_policies_that_are_not_warmed(trace, capacity, flush_every):
     rule = {"flush_every": flush_every}
-    bound = sum(served(BUILT_IN["belady"], trace, capacity, rule)[0])
-    assert all(sum(served(policy, trace, capacity, rule)[0]) <= bound for policy in DYNAMIC)
+    bound = sum(served(BUILT_IN["belady_bypass"], trace, capacity, rule)[0])
+    admitting = sum(served(BUILT_IN["belady"], trace, capacity, rule)[0])
+    for policy in DYNAMIC:
+        assert sum(served(policy, trace, capacity, rule)[0]) <= (
+            bound if policy.name == "gdsf" else admitting
+        )
 
 
 @settings(max_examples=50)

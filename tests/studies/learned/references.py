@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from cachecast.studies.learned.policies.hit_density import STEP_AGES
 
 
@@ -29,15 +31,21 @@ def mldc(trace, capacity, segment_length, gaps, static=(), refused=()):
 
 
 def mlsc_set(trace, size, estimate, gaps):
-    seen = {}
-    for now, key in enumerate(trace.keys[: trace.history_end]):
-        seen.setdefault(key, []).append(gaps[now])
-    expected = {key: own[-1] if estimate == "latest" else sum(own) / len(own) for key, own in seen.items()}
-    return set(sorted(expected, key=expected.get)[:size])
+    seen, end = {}, trace.history_end
+    for now, key in enumerate(trace.keys[:end]):
+        seen.setdefault(key, []).append(now)
+    wait = {
+        "next_arrival": lambda own: trace.columns["static_iat_next"][own[-1]],
+        "count": lambda own: -float(trace.columns["static_count"][own[-1]]) / (1 + 4 * (end - own[-1]) / end),
+        "latest": lambda own: gaps[own[-1]],
+        "mean": lambda own: sum(gaps[now] for now in own) / len(own),
+    }[estimate]
+    return set(sorted(seen, key=lambda key: wait(seen[key]))[:size])
 
 
-def off_lru_set(trace, size):
-    return set(list(dict.fromkeys(reversed(trace.keys[: trace.history_end].tolist())))[:size])
+def frequent_set(trace, size):
+    history = trace.keys[: trace.history_end].tolist()
+    return set(sorted(dict.fromkeys(reversed(history)), key=history.count, reverse=True)[:size])
 
 
 def lru_behind(trace, capacity, static):
@@ -49,24 +57,30 @@ def lru_behind(trace, capacity, static):
     return hits
 
 
-def hazard(trace, capacity):
-    levels = trace.columns["hazard_worth"]
+def hazard(trace, capacity, nightly=False, by_cost=False):
+    """Its hits, and the keys that it loads at night."""
+    levels, start, keys = trace.columns["hazard_worth"], trace.history_end, trace.keys.tolist()
     ages = STEP_AGES[: levels.shape[1]].tolist()
+    latest, took, held, hits, loaded = {}, {}, [], [], []
 
-    def best(requests, now):
-        def density(request):
-            step = sum(age <= trace.seq[now] - trace.seq[request] for age in ages) - 1
-            return levels[request, step], request
+    def density(key):
+        step = sum(age <= trace.seq[now] - trace.seq[latest[key]] for age in ages) - 1
+        weight = 8 * np.log2(max(sum(took[key]) / len(took[key]), 0.1)) if by_cost else 0
+        return float(levels[latest[key], step]) + weight, latest[key]
 
-        return {
-            trace.keys[request]: request for request in sorted(requests, key=density, reverse=True)[:capacity]
-        }
-
-    hits = [False] * trace.history_end
-    held = {key: request for request, key in enumerate(trace.keys[: trace.history_end])}
-    for now in range(trace.history_end, len(trace.keys)):
-        if now == trace.history_end:
-            held = best(held.values(), now)
-        hits.append(trace.keys[now] in held)
-        held = best((held | {trace.keys[now]: now}).values(), now)
-    return hits
+    for now, key in enumerate(keys):
+        if now == start:
+            held = sorted(latest, key=density, reverse=True)[:capacity]
+        if nightly and now > start and trace.seconds[now] // 86_400 != trace.seconds[now - 1] // 86_400:
+            for other in sorted(latest.keys() - held, key=density, reverse=True):
+                if held and density(other)[0] >= min(map(density, held))[0] + 2:
+                    held.remove(min(held, key=density))
+                    held.append(other)
+                    loaded.append(other)
+        hits.append(key in held)
+        latest[key] = now
+        if key not in held:
+            took.setdefault(key, []).append(trace.columns["cost_ms"][now])
+        if now >= start:
+            held = sorted({*held, key}, key=density, reverse=True)[:capacity]
+    return hits, loaded

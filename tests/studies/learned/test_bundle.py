@@ -20,6 +20,7 @@ SEARCHES = 300
 INPUTS = {
     "singleton": RESULT_CACHE_FEATURES,
     "iat_next": RESULT_CACHE_FEATURES,
+    "static_count": RESULT_CACHE_FEATURES,
     "hazard": (*result_models.HAZARD_FEATURES, "bucket"),
     "prefetch_gap": PREFETCH_FEATURES,
     "prefetch_hazard": (*arrivals.HAZARD_FEATURES, "bucket"),
@@ -54,11 +55,12 @@ def trained(tmp_path):
     stored = {
         "singleton_probability": models["singleton"].predict(features),
         "log_iat_next": models["iat_next"].predict(features),
+        "static_count": models["static_count"].predict(features),
     }
     write_table(out, "features", features)
     write_table(out, "learned_scores", pa.table({"seq": features["seq"], **stored}))
     write_table(out, "prefetch_trace", features.select(["seq"]))
-    write_stage(out, "train")
+    write_stage(out, "train", {"models": list(INPUTS)[:-2]})
     write_stage(out, "predict_arrivals", {"models": ["gap", "hazard"]})
     finish_run(out, SEARCHES, "prefetch.gap_scale=log", stages=["train", "predict_arrivals"])
     return out, stored | {

@@ -1,3 +1,4 @@
+import json
 from dataclasses import replace
 
 import numpy as np
@@ -6,11 +7,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from cachecast.config.settings import Settings
+from cachecast.sim import configurations
 from cachecast.studies.learned.policies import hazard, hybrids, mldc, mlsc
-from cachecast.studies.learned.settings import Learned
-from cachecast.studies.result.policies import lru, sdc
+from cachecast.studies.learned.replay_stage import stand_ins
+from cachecast.studies.result.policies import lru
 from cachecast.studies.result.saved_hits import scored_requests
-from tests.sim.traces import capacities, make_trace, skewed_keys, traces
+from tests.report.runs import cache
+from tests.sim.traces import capacities, make_trace, over_days, skewed_keys, traces, with_costs
 from tests.studies.learned import references
 from tests.studies.policies import BUILT_IN, LEARNED
 
@@ -18,7 +21,7 @@ few = settings(max_examples=50)
 segment_sizes = st.sampled_from([0.01, 0.5, 1.0, 4.0, 1e6])
 weights = st.sampled_from([0.0, 4.0])
 shares = st.sampled_from([0.0, 0.3, 0.8, 1.0])
-estimates = st.sampled_from(["latest", "mean"])
+estimates = st.sampled_from(["next_arrival", "count", "latest", "mean"])
 
 
 def with_scores(trace, seed):
@@ -28,8 +31,11 @@ def with_scores(trace, seed):
         "singleton_probability": random.random(length, np.float32),
         "log_iat_next": random.random(length, np.float32) * 6,
         "hazard_worth": random.choice(np.array([-128, -3, 0, 1, 127], np.int8), (length, 9)),
+        "static_iat_next": random.random(length, np.float32) * 900,
+        "static_count": random.random(length, np.float32) * 9,
     }
-    return replace(trace, seq=np.cumsum(random.geometric(0.4, length)), columns=columns)
+    scored = replace(trace, seq=np.cumsum(random.geometric(0.4, length)), columns=columns)
+    return with_costs(over_days(scored, seed), seed)
 
 
 scored_traces = st.builds(with_scores, traces(max_length=150), st.integers(0, 1000))
@@ -82,31 +88,65 @@ def test_mlsc_equals_the_reference(trace, capacity, estimate, weight):
 def test_hybrids_equal_the_reference(trace, capacity, share, size, estimate):
     gaps, length = references.log_gaps(trace, 4.0), segment_length(capacity, size)
     learned = references.mlsc_set(trace, round(capacity * share), estimate, gaps)
-    recent = references.off_lru_set(trace, round(capacity * share))
+    frequent = references.frequent_set(trace, round(capacity * share))
     rest = capacity - len(learned)
 
     expected = references.lru_behind(trace, rest, learned)
     assert hybrids.sml_lru(trace, capacity, share, estimate, 4.0).tolist() == expected
-    expected = references.mldc(trace, rest, length, gaps, recent)
+    expected = references.mldc(trace, rest, length, gaps, frequent)
     assert hybrids.off_lru_mldc(trace, capacity, share, size, 4.0).tolist() == expected
     expected = references.mldc(trace, rest, length, gaps, learned)
     assert hybrids.mlsdc(trace, capacity, share, size, estimate, 4.0).tolist() == expected
 
 
 @few
+@given(scored_traces, capacities(), st.booleans())
+def test_hazard_equals_the_reference(trace, capacity, nightly):
+    hits, loads = hazard.reloading(trace, capacity, nightly)
+    assert (hits.tolist(), loads.keys.tolist()) == references.hazard(trace, capacity, nightly)
+
+
+@few
 @given(scored_traces, capacities())
-def test_hazard_equals_the_reference(trace, capacity):
-    assert hazard.replay(trace, capacity).tolist() == references.hazard(trace, capacity)
+def test_hazard_cost_equals_the_reference(trace, capacity):
+    assert (
+        hazard.replay_by_cost(trace, capacity).tolist() == references.hazard(trace, capacity, by_cost=True)[0]
+    )
 
 
-def test_the_guard_offers_hazard_every_tuning_of_sdc_and_can_be_turned_off():
-    trace = with_scores(make_trace(skewed_keys(1, 400, 80), 200), 1)
-    model, *guards = LEARNED["hazard"].grid
-    assert model == {}
-    assert [hazard.replay(trace, 10, **params).tolist() for params in guards] == [
-        sdc.replay(trace, 10, **params).tolist() for params in BUILT_IN["sdc"].grid
+def test_the_nightly_job_puts_back_a_query_that_is_due_again():
+    levels = np.zeros((7, 3), np.int8)
+    levels[0] = [-9, 50, 50]
+    trace = make_trace("a" + "bbbb" + "ba", 1, [0, 1, 2, 3, 4, 86_400, 86_401], {"hazard_worth": levels})
+    assert [hazard.reloading(trace, 1, nightly)[0][-1] for nightly in (False, True)] == [False, True]
+
+
+def test_hazard_must_beat_the_best_policy_with_no_model_at_each_size_or_else_any_sdc():
+    daily = {"static_share": 0.5, "half_life_days": 4}
+    rows = [
+        cache("sdc", 100, 0.3, 0.9, params={"static_share": 0.5}),
+        cache("s3fifo", 100, 0.4, 0.1),
+        cache("belady", 100, 0.9, 0.9),
+        cache("mine", 200, 0.8, 0.8),
+        cache("sdc_daily", 200, 0.5, 0.5, params=daily),
     ]
-    assert BUILT_IN["hazard"].under(Settings(learned=Learned(hazard_guard=False))).grid == ({},)
+    recorded = [point.params_json for point in configurations(stand_ins(rows, Settings()), [1])]
+    assert list(map(json.loads, recorded)) == [{"fallback": "s3fifo"}, {"fallback": "sdc_daily", **daily}]
+    (alone,) = stand_ins([], Settings())
+    assert (alone.name, alone.stands_in, alone.grid) == ("hazard", "sdc", BUILT_IN["sdc"].grid)
+
+
+def test_the_default_static_sets_follow_their_predictions_and_not_past_frequency():
+    # The scores of mldc are constant, but for a first search being a likely singleton.
+    columns = {
+        "log_iat_next": np.ones(6),
+        "singleton_probability": np.array([0.9, 0, 0, 0.9, 0, 0]),
+        "static_iat_next": np.array([9.0, 9, 9, 2, 0, 0]),
+        "static_count": np.array([1.0, 1, 1, 5, 0, 0]),
+    }
+    trace = make_trace("aaab" + "ab", 4, columns=columns)
+    for params in LEARNED["mlsc"].grid:
+        assert mlsc.replay(trace, 1, **params)[4:].tolist() == [False, True]
 
 
 @pytest.mark.parametrize("policy", LEARNED.values(), ids=lambda policy: policy.name)
@@ -115,9 +155,9 @@ def test_no_hit_depends_on_later_requests_or_their_scores(policy):
     first = with_scores(make_trace(keys, 200), 1)
     other = with_scores(make_trace(keys[:cut] + skewed_keys(3, 100, 90), 200), 2)
     columns = {
-        name: np.concatenate([first.columns[name][:cut], other.columns[name][cut:]]) for name in policy.needs
+        name: np.concatenate([first.columns[name][:cut], other.columns[name][cut:]]) for name in policy.reads
     }
-    second = replace(other, seq=first.seq, columns=columns)
+    second = replace(other, seq=first.seq, seconds=first.seconds, columns=columns)
     for params in policy.grid:
         hits = policy.replay(first, 12, **params)[:cut]
         assert hits.tolist() == policy.replay(second, 12, **params)[:cut].tolist()
@@ -131,7 +171,6 @@ def test_no_hit_depends_on_later_requests_or_their_scores(policy):
         ("sml_lru", {"static_share": 0.5}, 0),
         ("mldc", {}, 5),
         ("hazard", {}, 5),
-        ("hazard", {"fallback": "sdc"}, 0),
         ("off_lru_mldc", {"static_share": 0.5}, 3),
         ("off_lru_mldc", {"static_share": 1.0}, 0),
         ("mlsdc", {"static_share": 0.5, "estimate": "latest", "singleton_weight": 0}, 4),

@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from dataclasses import fields, replace
 from datetime import UTC, datetime, timedelta
 
 import pyarrow as pa
@@ -9,14 +10,18 @@ import pyarrow.parquet as pq
 import pytest
 from pyspark.sql import functions as F
 
-from cachecast.config.load import load_settings
 from cachecast.features.tables import FEATURES, RESULT_CACHE_FEATURES
 from cachecast.ml import training
+from cachecast.ml.model import Model
 from cachecast.ml.settings import Models
 from cachecast.phases import Phases
 from cachecast.storage.folder import Folder
+from cachecast.storage.records import forget
 from cachecast.storage.tables import Tables
 from cachecast.studies.learned import models as result_models
+from cachecast.studies.learned import train_stage
+from cachecast.studies.result import measuring
+from cachecast.studies.result.measuring import phase_trace
 from tests.running import read_table, run_stages
 from tests.sim.traces import skewed_keys
 from tests.studies.policies import LEARNED, RESULT
@@ -76,26 +81,45 @@ def changes(first, second):
     return {name for name in one | other if one.get(name) != other.get(name)}
 
 
+def assert_no_leak(first, second):
+    leaked = sorted(name for name in changes(first, second) if not name.startswith("oracle"))
+    assert not leaked, f"the future changed {leaked}"
+
+
 def test_rewriting_the_future_changes_nothing_earlier_but_the_hits_of_oracles(outs):
     known = past(outs[0])
-    assert {"model singleton", "model iat_next", "model hazard_tuning", "model hazard"} <= set(known)
+    assert {f"model {model.name}" for model in fields(result_models.ResultModels)} <= set(known)
     assert all(
         sum(known[f"hits {policy.name}"]) > 0
         for policy in (RESULT | LEARNED).values()
         if not policy.is_oracle
     )
-    assert {name.split()[0] for name in changes(*outs)} == {"oracle"}
+    assert_no_leak(*outs)
+    assert changes(*outs)
 
 
-def test_a_planted_leak_is_caught(spark, outs, tmp_path):
-    settings = load_settings(None, SETTINGS).models
+def test_that_check_fails_when_leaks_are_planted(spark, outs, tmp_path, monkeypatch):
+    """Both runs get the same faulty stages, so only what those read of the future can set them apart."""
+    train = train_stage.train_result_models
+
+    def train_on_the_test_phase(features, phases, settings):
+        with monkeypatch.context() as patch:  # The other models are as they were, and take time.
+            patch.setattr(training, "fit", lambda *_: Model.load(folder, "singleton"))
+            return train(features, replace(phases, test=phases.end), settings)
+
+    def tune_on_the_test_phase(context, searches, phase):
+        return phase_trace(context, searches, "test")
+
+    monkeypatch.setattr(train_stage, "train_result_models", train_on_the_test_phase)
+    monkeypatch.setattr(measuring, "phase_trace", tune_on_the_test_phase)
     copies = [shutil.copytree(out, tmp_path / out.parent.name) for out in outs]
-    for copy in copies:
+    for out, copy in zip(outs, copies, strict=True):
         folder = Folder.open(str(copy))
-        features = Tables(spark, folder).read(FEATURES)
-        into_the_test_phase = range(PHASES.training, PHASES.end)
-        result_models._fit_hazard(features, into_the_test_phase, settings).model.save(folder, "hazard")
-    assert changes(*copies) - changes(*outs) == {"model hazard"}
+        for stage in ("train", "replay"):
+            forget(folder, stage)
+        run_stages(spark, out.parent / "log.parquet", copy, *SETTINGS, only=("train", "replay"))
+    with pytest.raises(AssertionError, match=r"'model hazard', .*'trial lru \{\}'"):
+        assert_no_leak(*copies)
 
 
 def test_only_the_final_hazard_model_learns_from_validation(spark, outs, monkeypatch):
@@ -117,6 +141,7 @@ def test_only_the_final_hazard_model_learns_from_validation(spark, outs, monkeyp
             "query_length": F.when(is_late, 99).otherwise(F.col("query_length")),
             "iat_next": F.when(returns_early, F.col("iat_next")).otherwise(PHASES.test - 1 - F.col("seq")),
             "singleton": F.lit(False),
+            "key": F.when(is_late, 0).otherwise(F.col("key")),
         }
     )
     one, other = (
@@ -141,7 +166,8 @@ def test_importance_and_quality_are_recorded_and_reported(outs):
 
     quality = read_table(outs[0], "model_quality")
     overall = {(row["model"], row["metric"]): row["value"] for row in quality if row["max_age"] is None}
-    assert overall["singleton", "auc"] > 0.8
+    # Nothing but its length tells one new query of this log from another.
+    assert 0.35 < overall["singleton", "auc"] < 0.75
     assert overall["hazard_tuning", "auc"] > 0.6
     assert overall["iat_next", "rank_correlation"] > 0
     assert len(json.loads((outs[0] / "summary.json").read_text())["model_quality"]) == len(quality)
@@ -157,6 +183,7 @@ def test_every_policy_has_a_response_time_that_follows_table_6(outs):
         "mlsc": 40,
         "mldc": 40 + 800 + 166,
         "hazard": 40 + 800 + 1660,
+        "hazard_cost": 40 + 800 + 1660,
     }.items():
         row = no_list_cache[policy]
         assert row["uncached_ms"] == pytest.approx(2)  # One seek for the list, and one for the documents.
@@ -179,3 +206,6 @@ def test_each_miss_is_charged_its_own_cost_in_every_shard(spark, tmp_path):
     expected = sum(key + 1 for key in new_keys) / (SEARCHES - PHASES.test) + 40e-6
     found = [row["response_ms"] for row in read_table(tmp_path / "out", "response_time_metrics")]
     assert found == pytest.approx([expected] * 3, rel=1e-9)
+    (row,) = read_table(tmp_path / "out", "result_cache_metrics")
+    saved = 1 - sum(key + 1 for key in new_keys) / sum(key + 1 for key in keys[PHASES.test :])
+    assert (row["backend_time_saved"], row["time_source"]) == (pytest.approx(saved), "modelled")

@@ -34,6 +34,16 @@ def lfu(keys, capacity):
         cache[key] = (count + 1, now)
 
 
+def gdsf(keys, capacity, costs=None):
+    cache, clock = {}, 0
+    for now, key in enumerate(keys):
+        yield key in cache
+        _, _, requests, cost = cache.get(key, (None, None, 0, costs[now] if costs else 1))
+        cache[key] = (clock + (requests + 1) * cost, now, requests + 1, cost)
+        if len(cache) > capacity:
+            clock, *_ = cache.pop(min(cache, key=cache.get))
+
+
 def slru(keys, capacity, protected_share=0.8, segments=2, fill_upwards=False):
     protected = int(capacity * protected_share) // (segments - 1)
     limits = [capacity - protected * (segments - 1)] + [protected] * (segments - 1)

@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from cachecast.studies.result.policies import belady, belady_bypass
-from tests.sim.traces import capacities, make_trace, traces
+from tests.sim.traces import capacities, make_trace, traces, with_costs
 from tests.studies.policies import RESULT
 from tests.studies.result import references
 
@@ -19,6 +19,13 @@ def test_every_hit_agrees_with_the_reference(policy, trace, capacity, data):
     params = data.draw(st.sampled_from(policy.grid))
     expected = getattr(references, policy.name)(trace.keys.tolist(), capacity, **params)
     assert policy.replay(trace, capacity, **params).tolist() == list(expected)
+
+
+@given(traces(), capacities(), st.integers(0, 99))
+def test_gdsf_agrees_with_the_reference_where_costs_differ(trace, capacity, seed):
+    trace = with_costs(trace, seed)
+    expected = references.gdsf(trace.keys.tolist(), capacity, trace.columns["cost_ms"].tolist())
+    assert RESULT["gdsf"].replay(trace, capacity).tolist() == list(expected)
 
 
 def most_hits_possible(keys, capacity, may_bypass):

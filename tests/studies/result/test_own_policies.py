@@ -5,7 +5,7 @@ import pytest
 from cachecast.config.load import load_settings
 from cachecast.errors import InputError
 from cachecast.pipeline.plan import plan
-from cachecast.studies.result.own.loading import own_policies
+from cachecast.studies.result.own.loading import own_policies, with_own_policies
 from tests.sim.traces import make_trace
 
 START = "from cachecast import Policy\n"
@@ -55,3 +55,8 @@ def test_a_policy_travels_without_its_file_and_cannot_change_the_trace(tmp_path)
     (tmp_path / "mine.py").unlink()
     with pytest.raises(InputError, match=r"Policy mine failed in .*mine.py, line 3: ValueError: .*read-only"):
         pickle.loads(sent)[0].replay(make_trace("ab"), 1)
+
+
+def test_a_policy_may_have_a_name_that_the_package_took_after_format_1(tmp_path):
+    settings = settings_with(tmp_path, "POLICIES = [Policy('gdsf', 'static', len, needs=['cost_ms'])]")
+    assert with_own_policies(settings)["gdsf"].kind == "static"

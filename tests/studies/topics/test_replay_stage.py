@@ -20,7 +20,7 @@ from cachecast.storage.frames import frame_of
 from cachecast.studies.result.measuring import study_policies
 from cachecast.studies.topics import replay_stage as topic_stage
 from cachecast.studies.topics import topics_stage as stage
-from cachecast.studies.topics.gains import MISS_US, gain_rows, with_miss_times
+from cachecast.studies.topics.gains import gain_rows, with_miss_times
 from cachecast.studies.topics.replay_stage import studied_policies
 from cachecast.studies.topics.report import section as topics
 from tests.index.stages import run
@@ -152,10 +152,13 @@ def test_gains_follow_the_papers_first_row_and_the_best_is_chosen_on_validation(
 
 
 @pytest.mark.parametrize(
-    ("latencies", "source", "microseconds"),
-    [([2.0, 4.0, None], "logged", [2000, 4000, 3000]), ([2.0, None, None], "modelled", [13_770] * 3)],
+    ("latencies", "source", "expected"),
+    [
+        ([2.0, 4.0, None], "logged", [2, 4, None]),
+        ([2.0, None, None], "modelled", [pytest.approx(13.77, abs=0.001)] * 3),
+    ],
 )
-def test_times_are_modelled_where_most_latencies_are_missing(spark, latencies, source, microseconds):
+def test_times_are_modelled_where_most_latencies_are_missing(spark, latencies, source, expected):
     context = context_of(spark, [{"query": "rain", "latency_ms": ms} for ms in [9.0] * 7 + latencies])
     lists = [{"query": "rain", "terms": ["rain"], "lengths": [5000]}]
     context.tables.replace(
@@ -163,8 +166,7 @@ def test_times_are_modelled_where_most_latencies_are_missing(spark, latencies, s
     )
     timed, found = with_miss_times(context, context.tables.read(EVENTS))
     # Modelled: 1 ms to rank the list, 12.67 to seek the documents, and 0.1 to read them and make snippets.
-    assert (found, [row[MISS_US] for row in timed.sort("seq").collect()][7:]) == (source, microseconds)
-    assert len(context.notes) == (source == "logged")
+    assert (found, [row["cost_ms"] for row in timed.sort("seq").collect()][7:]) == (source, expected)
 
 
 def test_admission_can_be_put_in_front_of_any_known_policy():

@@ -1,12 +1,12 @@
 """How far a rate of the test phase could be off, judged by how it varies from hour to hour."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.stats import t as student
 
-Counts = NDArray[np.int64]
+Amounts = NDArray[Any]
 
 FEWEST_HOURS = 6
 _CONFIDENCE = 0.95
@@ -21,7 +21,7 @@ class Interval(NamedTuple):
     high: float
 
 
-def interval(counts: Counts, requests: Counts) -> Interval | None:
+def interval(counts: Amounts, requests: Amounts) -> Interval | None:
     """A 95% interval of `counts.sum() / requests.sum()` from hourly totals, or None if hours are too few.
 
     Give one cache's hits, or for a paired comparison the difference of two. This is the circular block
@@ -43,7 +43,7 @@ def interval(counts: Counts, requests: Counts) -> Interval | None:
     return Interval(float(rate - margin), float(rate + margin))
 
 
-def _block_sums(series: Counts, length: int) -> Counts:
+def _block_sums(series: Amounts, length: int) -> Amounts:
     """The sum of the block that starts at each hour. The last blocks wrap around."""
     running = np.cumsum(np.concatenate([[0], series, series[: length - 1]]))
     return running[length:] - running[:-length]

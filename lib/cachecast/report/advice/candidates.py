@@ -3,6 +3,7 @@
 import json
 from collections.abc import Iterable, Sequence
 from math import log2
+from typing import NamedTuple
 
 from cachecast.report.glossary import is_control
 from cachecast.storage.schema import Row
@@ -11,8 +12,24 @@ _SIMPLEST_FIRST = ("dynamic", "static", "static-dynamic", "topic", "learned")
 _CLEARLY_LARGER = 1.5
 
 
+class Objective(NamedTuple):
+    """What caches are chosen for: a share, of which more is better."""
+
+    name: str
+    column: str
+    words: str
+
+    def on_validation(self, row: Row) -> float:
+        return row[f"validation_{self.column}"]
+
+
+HITS = Objective("hit_rate", "hit_rate", "hit rate")
+TIME = Objective("backend_time", "backend_time_saved", "backend time saved")
+OBJECTIVES = {objective.name: objective for objective in (HITS, TIME)}
+
+
 def fell_back(row: Row) -> bool:
-    """Whether the row's figures are another policy's, as when the hazard model loses to sdc."""
+    """Whether the row's figures are another policy's, as when the hazard model loses on validation."""
     return "fallback" in json.loads(row["params"])
 
 
@@ -30,14 +47,14 @@ def complexity(row: Row) -> int:
     return (*_SIMPLEST_FIRST, row["kind"]).index(row["kind"])
 
 
-def best_by_size(metrics: Iterable[Row], todays_policy: str) -> list[Row]:
+def best_by_size(metrics: Iterable[Row], todays_policy: str, objective: Objective) -> list[Row]:
     """The best on validation at each capacity, ascending. Today's policy wins a tie, then the simpler."""
 
     def rank(row: Row) -> tuple[float, bool, int, bool, str]:
         is_todays = (row["policy"], row["admission"]) == (todays_policy, "none")
 
         return (
-            -row["validation_hit_rate"],
+            -objective.on_validation(row),
             not is_todays,
             complexity(row),
             row["admission"] != "none",
@@ -50,10 +67,10 @@ def best_by_size(metrics: Iterable[Row], todays_policy: str) -> list[Row]:
     return [best[capacity] for capacity in sorted(best)]
 
 
-def large_enough(best: Sequence[Row], min_gain: float) -> Row | None:
+def large_enough(best: Sequence[Row], min_gain: float, objective: Objective) -> Row | None:
     """The smallest cache that no larger one beats by `min_gain` for each doubling between them.
 
     None if no clearly larger size was replayed to show that.
     """
-    row = max(best, key=lambda row: row["validation_hit_rate"] - min_gain * log2(row["capacity"]))
+    row = max(best, key=lambda row: objective.on_validation(row) - min_gain * log2(row["capacity"]))
     return row if best[-1]["capacity"] >= _CLEARLY_LARGER * row["capacity"] else None

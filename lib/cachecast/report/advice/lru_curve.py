@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from cachecast.report.advice.bootstrap import Counts
+from cachecast.sim import Counts
 
 _NEARLY_TWICE = 1.95  # Sampled capacities are rounded.
 

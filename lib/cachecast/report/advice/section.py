@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from cachecast.context import Context
 from cachecast.report.advice import words
+from cachecast.report.advice.candidates import TIME
 from cachecast.report.advice.choices import Advice, Choice
 from cachecast.report.advice.evidence import Evidence
 from cachecast.report.by_size import byte_size
@@ -16,7 +17,7 @@ _CHOICES = {
     "same_size": "Best at the baseline's size",
 }
 _TIME_SOURCES = {
-    "logged_latency": "estimated: extra hits at the mean logged latency",
+    "logged_latency": "estimated from logged latencies",
     "modelled": "modelled from disk and processor costs",
     "modelled_mean": "modelled: extra hits at the mean cost of a search",
 }
@@ -47,6 +48,10 @@ def _tiles(choice: Choice, evidence: Evidence, entry_bytes: int) -> Iterator[Til
     if choice.baseline_hit_rate is not None and choice.cache != choice.baseline:
         details.append(f"baseline {percent(choice.baseline_hit_rate)}")
     yield Tile(f"Hit rate of {choice.cache.name}", percent(choice.row["hit_rate"]), "; ".join(details))
+    if choice.objective == TIME:
+        yield Tile(
+            "Backend time saved", percent(choice.rate), f"baseline {percent(choice.baseline_time_saved)}"
+        )
     if choice.cache != choice.baseline and choice.baseline_load is not None:
         yield _load(choice, choice.baseline_load, evidence)
         yield _time(choice)
@@ -69,7 +74,7 @@ def _load(choice: Choice, baseline_load: float, evidence: Evidence) -> Tile:
 
 def _time(choice: Choice) -> Tile:
     if choice.saved_ms is None or choice.time_source is None:
-        return Tile("Time saved", "Unknown", "needs logged latency or the learned study")
+        return Tile("Time saved", "Unknown", "the baseline was not replayed")
     label = "Time saved" if choice.saved_ms >= 0 else "Time added"
     return Tile(f"{label} per search", _ms(abs(choice.saved_ms)), _TIME_SOURCES[choice.time_source])
 
@@ -87,6 +92,8 @@ def _figures(choice: Choice) -> dict[str, str]:
         "Hit rate in the test phase": percent(choice.row["hit_rate"]),
         "Its 95% interval": words.rates(choice.interval),
         "Against the baseline": words.gain(choice.gain) if choice.gain else "–",
+        "Backend time saved, of that with no cache": percent(choice.row["backend_time_saved"]),
+        "The baseline's": percent(choice.baseline_time_saved),
         "Backend load saved": percent(choice.load_saved),
         "Time saved per search": _ms(choice.saved_ms),
     }
@@ -106,10 +113,11 @@ def _choices(advice: Advice) -> Table:
 
 
 def _rivals(best: Choice) -> Table:
-    leads = sorted(best.rivals.items(), key=lambda rival: (rival[1].hit_rate, rival[0]))
+    leads = sorted(best.rivals.items(), key=lambda rival: (rival[1].rate, rival[0]))
     rows = [[cache.name, words.gain(lead)] for cache, lead in leads]
     title = f"The lead of {best.cache.name} over each other policy"
-    caption = f"At {best.cache.capacity:,} entries. A lead whose 95% interval includes zero is a tie."
+    caption = f"At {best.cache.capacity:,} entries, in {best.objective.words}. "
+    caption += "A lead whose 95% interval includes zero is a tie."
     return Table(title, ["Policy", "Lead in the test phase"], rows, text_columns=2, caption=caption)
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from math import log2
 
 from cachecast.report.advice.bootstrap import FEWEST_HOURS, Interval
-from cachecast.report.advice.candidates import needs_model
+from cachecast.report.advice.candidates import HITS, TIME, needs_model
 from cachecast.report.advice.choices import Advice, Choice, Gain
 from cachecast.report.advice.lru_curve import LruCurve
 from cachecast.report.glossary import described
@@ -23,7 +23,7 @@ def rates(interval: Interval | None) -> str:
 
 def gain(lead: Gain) -> str:
     spread = f" ({points(lead.interval.low)} to {points(lead.interval.high)})" if lead.interval else ""
-    return f"{points(lead.hit_rate)} points{spread}{', a tie' * (lead.verdict == 'tie')}"
+    return f"{points(lead.rate)} points{spread}{', a tie' * (lead.verdict == 'tie')}"
 
 
 def parameters(choice: Choice) -> str:
@@ -41,8 +41,8 @@ def _against_today(choice: Choice, lead: Gain) -> str:
     other = f"{today.name} of the same size" if today.capacity == choice.cache.capacity else _sized(today)
     if lead.verdict == "tie":
         return f"ties with {other}"
-    size = f"{100 * abs(lead.hit_rate):.2f} points"
-    return f"{'beats' if lead.hit_rate > 0 else 'trails'} {other} by {size} of hit rate"
+    size = f"{100 * abs(lead.rate):.2f} points"
+    return f"{'beats' if lead.rate > 0 else 'trails'} {other} by {size} of {choice.objective.words}"
 
 
 def headline(best: Choice) -> str:
@@ -50,9 +50,9 @@ def headline(best: Choice) -> str:
     if cache == today:
         return f"No policy replayed did better than {_sized(cache)} on validation."
     start = f"In a cache of your own, the best policy is {_sized(cache)}."
-    if best.gain is None:
+    if best.lead is None:
         return start
-    outcome = _against_today(best, best.gain)
+    outcome = _against_today(best, best.lead)
     if not best.worth_changing:
         return f"No policy is worth building. The best on validation, {_sized(cache)}, {outcome} in the test."
     share = f", in {100 * cache.capacity / max(1, today.capacity):.3g}% of the memory"
@@ -66,7 +66,8 @@ def how(best: Choice) -> str:
         "How: no engine has a setting for this, so your search service would hold the cache"
         f"{f', with what cachecast export {kind} writes' * bool(kind)}. These replays key on the query, its "
         "page and its filters, and know nothing else of your engine: compare them with each other, and not "
-        "with the recommendation."
+        "with the recommendation"
+        f"{', which no setting of an engine can make favour slow queries' * (best.objective == TIME)}."
     )
 
 
@@ -84,25 +85,32 @@ def alternatives(advice: Advice) -> Iterator[str]:
 
 
 def _described(choice: Choice) -> str:
-    policy, share = choice.cache.policy, json.loads(choice.row["params"]).get("static_share")
+    policy, params = choice.cache.policy, json.loads(choice.row["params"])
+    share = params.get("static_share")
     text = (
         f"{policy} {described()[policy].description if policy in described() else 'is a policy of your own'}"
     )
     if share is not None:
         text += f" ({share:.0%} of the entries pinned)"
+    if params.get("nightly"):
+        text += ", and loads the best of the others each night"
     if choice.cache.admission == "polluting":
         text += "; the polluting rule admits only short queries that were frequent before"
     return f"{text}."
 
 
+def _figure(choice: Choice) -> str:
+    return f"at {percent(choice.rate)}" + f" of {TIME.words}" * (choice.objective == TIME)
+
+
 def _without_model(best: Choice, plain: Choice) -> str:
     lead = best.rivals[plain.cache]
-    start = f"With no model: {plain.cache.name} is best, at {percent(plain.row['hit_rate'])}"
-    if plain.gain and plain.cache != plain.baseline:
-        start += f", {gain(plain.gain)} against the baseline"
+    start = f"With no model: {plain.cache.name} is best, {_figure(plain)}"
+    if plain.lead and plain.cache != plain.baseline:
+        start += f", {gain(plain.lead)} against the baseline"
     if lead.verdict == "tie":
         return f"{start}. That ties with {best.cache.name}, so the model is not worth its upkeep."
-    if lead.hit_rate < 0:
+    if lead.rate < 0:
         return f"{start}. It beat {best.cache.name} in the test phase, so the model is not worth its upkeep."
     return f"{start}. The model adds {gain(lead)} to that."
 
@@ -111,13 +119,14 @@ def _at_todays_size(choice: Choice) -> str:
     start = f"At the baseline's size: with {choice.cache.capacity:,} entries"
     if choice.cache == choice.baseline:
         return f"{start}, no other policy did better on validation."
-    outcome = f", {gain(choice.gain)} against the baseline" if choice.gain else ""
-    return f"{start}, {choice.cache.name} is best, at {percent(choice.row['hit_rate'])}{outcome}."
+    outcome = f", {gain(choice.lead)} against the baseline" if choice.lead else ""
+    return f"{start}, {choice.cache.name} is best, {_figure(choice)}{outcome}."
 
 
 def size(advice: Advice, curve: LruCurve, min_gain: float) -> str:
     best, chosen = advice.best_by_size, advice.choices[0].cache.capacity
-    price = f"{100 * min_gain:g} point{'s' * (min_gain != 0.01)} of hit rate"
+    objective = advice.choices[0].objective
+    price = f"{100 * min_gain:g} point{'s' * (min_gain != 0.01)} of {objective.words}"
     if advice.size_is_enough:
         text = (
             f"The size: more memory stops paying at {chosen:,} entries. From there to "
@@ -129,10 +138,10 @@ def size(advice: Advice, curve: LruCurve, min_gain: float) -> str:
             f"stops paying, which is when twice the entries add under {price}."
         )
         if smaller := [row for row in best if row["capacity"] * 1.5 <= chosen]:
-            step = best[-1]["validation_hit_rate"] - smaller[-1]["validation_hit_rate"]
+            step = objective.on_validation(best[-1]) - objective.on_validation(smaller[-1])
             gained = 100 * step / log2(chosen / smaller[-1]["capacity"])
             text += f" The last doubling added {gained:.1f} on validation."
-    level = curve.levels_off(min_gain)
+    level = curve.levels_off(min_gain) if objective == HITS else None
     if level and (level > best[-1]["capacity"] or not advice.size_is_enough):
         text += f" LRU reaches that point at {level:,} entries, with {percent(curve.hit_rate(level))}"
         text += (
@@ -155,16 +164,17 @@ def doubts(best: Choice, test_hours: int) -> Iterator[str]:
             f"The test phase has only {test_hours} hours, so the intervals miss most of how days differ and "
             "may be too narrow."
         )
-    if best.gain and best.gain.hit_rate > 0 > (best.load_saved or 0):
+    if best.gain and best.gain.rate > 0 > (best.load_saved or 0):
         sentences.append(
-            "Warming it costs the backend more queries than its extra hits spare. Lower engine.autowarm."
+            "Warming it costs the backend more queries than its extra hits spare. Lower engine.autowarm, or "
+            "set result_cache.objective=backend_time, which counts nightly loads too."
         )
-    if best.gain is None:
+    if best.lead is None:
         sentences.append(
             f"The baseline, {_sized(best.baseline)}, was not replayed, so nothing is set against it. Add "
             f"{best.baseline.policy} to result_cache.policies, and its study to --studies."
         )
-    elif best.gain.interval is None and best.interval and best.cache != best.baseline:
+    elif best.lead.interval is None and best.interval and best.cache != best.baseline:
         sentences.append(
             "The baseline's hit rate is read from LRU's exact curve, so the gain has no interval."
         )
@@ -176,7 +186,7 @@ def _close_rivals(best: Choice) -> Iterator[str]:
     clauses = []
     for verdict, opening in (("tie", "ties with"), ("worse", "trails")):
         leads = sorted(
-            (lead.hit_rate, cache.name) for cache, lead in best.rivals.items() if lead.verdict == verdict
+            (lead.rate, cache.name) for cache, lead in best.rivals.items() if lead.verdict == verdict
         )
         if leads:
             clauses.append(f"{opening} {listed([name for _, name in leads], _NAMED_RIVALS)}")

@@ -10,6 +10,7 @@ import numpy as np
 
 from cachecast.compiled import kernel
 from cachecast.sim import lru
+from cachecast.sim.backend_time import COST
 from cachecast.sim.freshness.rule import Periods, Served, Warming
 from cachecast.sim.occurrences import next_use
 from cachecast.sim.trace import Hits, Keys, Trace
@@ -25,7 +26,9 @@ def restart(
         warmed = since + np.flatnonzero(following[since:first] >= first)
         requests = np.concatenate((warmed, np.arange(first, end)))
         keys, key_count = _renumbered(trace.keys[requests], new_ids)
-        alone: Trace = Trace(keys, key_count, len(warmed), trace.seq[requests], trace.seconds[requests])
+        costs = {COST: trace.columns[COST][requests]} if COST in trace.columns else {}
+        when = trace.seq[requests], trace.seconds[requests]
+        alone: Trace = Trace(keys, key_count, len(warmed), *when, costs)
         hits[first:end] = policy(alone)[len(warmed) :]
     return Served(hits, warming_queries)
 

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from cachecast.compiled import step
 from cachecast.config.group import in_seconds
-from cachecast.sim.trace import Hits, Trace
+from cachecast.sim.trace import Hits, Keys, Trace
 from cachecast.studies.engines.settings import Engine
 
 UNLIMITED = 2**53
@@ -48,7 +48,9 @@ class Rule:
 class Served(NamedTuple):
     hits: Hits
     warming_queries: int = 0
-    """Sent to the backend by the flushes of the measured part."""
+    """Sent to the backend by the flushes and the nightly loads of the measured part."""
+    loaded: Keys = np.empty(0, np.int32)
+    """The keys of those loads."""
 
 
 class Periods(NamedTuple):

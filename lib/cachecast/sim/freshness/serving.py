@@ -7,62 +7,85 @@ requested, which is a miss. So a TTL changes no policy's choices, and applies ex
 from functools import partial
 
 import numpy as np
-from numpy.typing import NDArray
 
 from cachecast.compiled import kernel
 from cachecast.sim import lru
 from cachecast.sim.freshness.rule import Rule, Served, Warming, microseconds, periods_of
+from cachecast.sim.nightly import NO_LOADS, Loads
 from cachecast.sim.policy import Params, Policy
-from cachecast.sim.trace import Hits, Keys, Trace
+from cachecast.sim.trace import Counts, Hits, Keys, Trace
 
 _LONG_AGO = -(2**62)
 
 
 def serve(policy: Policy, trace: Trace, capacity: int, params: Params, rule: Rule) -> Served:
-    if rule.flush_every is None:
-        served = Served(policy.replay(trace, capacity, **params))
+    loads, warming_queries = NO_LOADS, 0
+    if rule.flush_every and policy.flush:
+        alone = partial(policy.replay, capacity=capacity, **params)
+        periods = trace.derive(periods_of, rule.flush_every)
+        hits, warming_queries, _ = policy.flush(alone, trace, capacity, periods, rule.warming)
+    elif policy.reloading:
+        hits, loads = policy.reloading(trace, capacity, **params)
     else:
-        served = _flushed(policy, trace, capacity, params, rule.flush_every, rule.warming)
-    if rule.ttl is None:
-        return served
-    return Served(unexpired(trace, served.hits, rule.ttl, rule.flush_every), served.warming_queries)
+        hits = policy.replay(trace, capacity, **params)
+    if rule.flush_every and not policy.flush:
+        hits, warming_queries = _keeping_keys(trace, capacity, hits, loads, rule.flush_every, rule.warming)
+    if rule.ttl is not None:
+        hits = unexpired(trace, hits, rule.ttl, rule.flush_every, loads)
+    return Served(hits, warming_queries + len(loads.keys), loads.keys)
 
 
-def _flushed(
-    policy: Policy, trace: Trace, capacity: int, params: Params, flush_every: float, warming: Warming
-) -> Served:
-    periods = trace.derive(periods_of, flush_every)
-    if policy.flush:
-        return policy.flush(
-            partial(policy.replay, capacity=capacity, **params), trace, capacity, periods, warming
-        )
-    # A static set, a model or an admission rule outlives a flush. So the policy keeps its keys, and
-    # loses their results. What it holds is unknown here: a key counts as warmed only if it is among
-    # the most recent of all keys, which puts it among the most recent of those held.
-    held = policy.replay(trace, capacity, **params)
-    computed = lru.replay(trace, capacity, periods, warming, evicts=False)
-    warms_all = warming.percent == 100 and warming.entries >= capacity
-    return Served(held if warms_all else held & computed.hits, computed.warming_queries)
+def _keeping_keys(
+    trace: Trace, capacity: int, held: Hits, loads: Loads, flush_every: float, warming: Warming
+) -> tuple[Hits, int]:
+    """A static set, a model or an admission rule outlives a flush. So the policy keeps its keys, and loses
+    their results. What it holds is unknown here: a key counts as warmed only if it is among the most recent
+    of all keys, which puts it among the most recent of those held.
+    """
+    computed = lru.replay(trace, capacity, trace.derive(periods_of, flush_every), warming, evicts=False)
+    if warming.percent == 100 and warming.entries >= capacity:
+        return held, computed.warming_queries
+    has_result = computed.hits
+    if len(loads.keys):
+        times = microseconds(trace.seconds)
+        has_result |= _last_loaded(trace, times, loads) >= times - times % round(flush_every * 1e6)
+    return held & has_result, computed.warming_queries
 
 
-def unexpired(trace: Trace, held: Hits, ttl: float, flush_every: float | None) -> Hits:
+def unexpired(
+    trace: Trace, held: Hits, ttl: float, flush_every: float | None, loads: Loads = NO_LOADS
+) -> Hits:
     """Of the requests that found their entry, those whose result is younger than the TTL."""
     times = microseconds(trace.seconds)
-    return _unexpired(
-        trace.keys, trace.key_count, times, held, round(ttl * 1e6), round((flush_every or 0) * 1e6)
-    )
+    # An entry that outlived the last flush was warmed by it.
+    renewed = times - times % round(flush_every * 1e6) if flush_every else np.full(len(times), _LONG_AGO)
+    if len(loads.keys):
+        renewed = np.maximum(renewed, _last_loaded(trace, times, loads))
+    return _unexpired(trace.keys, trace.key_count, times, held, renewed, round(ttl * 1e6))
 
 
 @kernel
-def _unexpired(
-    keys: Keys, key_count: int, times: NDArray[np.int64], held: Hits, ttl: int, flush_every: int
-) -> Hits:
+def _unexpired(keys: Keys, key_count: int, times: Counts, held: Hits, renewed: Counts, ttl: int) -> Hits:
     hits = np.zeros(len(keys), np.bool_)
     computed = np.full(key_count, _LONG_AGO, np.int64)
     for now, key in enumerate(keys):
-        # An entry that outlived the last flush was warmed by it.
-        flushed = times[now] - times[now] % flush_every if flush_every else _LONG_AGO
-        hits[now] = held[now] and times[now] - max(computed[key], flushed) < ttl
+        hits[now] = held[now] and times[now] - max(computed[key], renewed[now]) < ttl
         if not hits[now]:
             computed[key] = times[now]
     return hits
+
+
+def _last_loaded(trace: Trace, times: Counts, loads: Loads) -> Counts:
+    """For each request, when the nightly job last computed its key."""
+    return _follow_loads(trace.keys, trace.key_count, times, loads.keys, microseconds(loads.seconds))
+
+
+@kernel
+def _follow_loads(keys: Keys, key_count: int, times: Counts, loaded: Keys, load_times: Counts) -> Counts:
+    latest, found, done = np.full(key_count, _LONG_AGO, np.int64), np.empty(len(keys), np.int64), 0
+    for now, key in enumerate(keys):
+        while done < len(loaded) and load_times[done] <= times[now]:
+            latest[loaded[done]] = load_times[done]
+            done += 1
+        found[now] = latest[key]
+    return found

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 from pyspark.sql import DataFrame
 
 from cachecast.ml import quality, training
@@ -39,11 +40,12 @@ def validation_sample(features: DataFrame, models: ResultModels, phases: Phases,
 
 
 def assess(models: ResultModels, searches: pa.Table, label_end: int) -> tuple[list[Row], list[Row]]:
-    """Quality and calibration of the three models that have not seen these searches. `hazard` has."""
-    seq, gaps, is_singleton = (searches[name].to_numpy() for name in ("seq", "iat_next", "singleton"))
-    gaps = gaps.astype(np.float64)
+    """Quality and calibration of the dynamic caches' models that have not seen these searches."""
+    seq, gaps = searches["seq"].to_numpy(), searches["iat_next"].to_numpy().astype(np.float64)
 
-    singleton = models.singleton.predict(searches)
+    # A repeat is no singleton, and takes no model to tell.
+    firsts = searches.filter(pc.field("query_freq") == 0)
+    singleton, is_singleton = models.singleton.predict(firsts), firsts["singleton"].to_numpy()
     divergence = quality.kl_divergence((singleton > 0.5).astype(int), is_singleton.astype(int))
     measures = quality.classifier_measures(singleton, is_singleton) | {"kl_divergence": divergence}
     rows = _rows("singleton", measures, len(singleton))

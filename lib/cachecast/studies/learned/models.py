@@ -42,33 +42,39 @@ _LAST_BUCKET_SHARE = 0.7
 class ResultModels:
     singleton: Model
     iat_next: Model
+    static_iat_next: Model
+    static_count: Model
     hazard_tuning: HazardModel
-    """Like the two above, it has seen nothing from validation on."""
+    """Like those above, it has seen nothing from validation on."""
     hazard: HazardModel
     """Trained again on all that precedes the test phase."""
 
     @classmethod
     def load(cls, folder: Folder) -> "ResultModels":
-        singleton, iat_next, *hazards = (Model.load(folder, model.name) for model in fields(cls))
-        return cls(singleton, iat_next, *map(HazardModel, hazards))
+        singleton, gap, static_gap, count, *hazards = (Model.load(folder, each.name) for each in fields(cls))
+        return cls(singleton, gap, static_gap, count, *map(HazardModel, hazards))
 
     def by_name(self) -> dict[str, Model]:
         return vars(self) | {"hazard_tuning": self.hazard_tuning.model, "hazard": self.hazard.model}
 
 
 def train_result_models(features: DataFrame, phases: Phases, settings: Models) -> ResultModels:
-    """The paper's two learn from the training phase, with labels that reach to the end of cooldown."""
+    """All but the hazard models learn from the training phase, with labels up to the end of cooldown."""
     searches = training.examples(
         features, range(phases.training, phases.cooldown), phases.validation, settings
     )
     # First, since it has the fewest labels: a log that is too small fails before any training.
     iat_next = _fit_iat_next(searches, phases.validation, settings)
     singleton = training.fit(searches, RESULT_CACHE_FEATURES, F.col("singleton"), "binary:logistic", settings)
+    # In searches and not their logarithm, as in the paper: a gap within a visit must count for little.
+    gap = F.coalesce("iat_next", F.lit(phases.validation))
+    static_iat_next = training.fit(searches, RESULT_CACHE_FEATURES, gap, "reg:squarederror", settings)
+    static_count = _fit_count(searches, features, phases.spans()["cooldown"], settings)
     hazards = [
         _fit_hazard(features, range(phases.training, end), settings)
         for end in (phases.validation, phases.test)
     ]
-    return ResultModels(singleton, iat_next, *hazards)
+    return ResultModels(singleton, iat_next, static_iat_next, static_count, *hazards)
 
 
 def _fit_iat_next(searches: DataFrame, longest_gap: int, settings: Models) -> Model:
@@ -77,6 +83,14 @@ def _fit_iat_next(searches: DataFrame, longest_gap: int, settings: Models) -> Mo
         gap = F.coalesce(gap, F.lit(longest_gap))
     repeated = searches.where(~F.col("singleton"))
     return training.fit(repeated, RESULT_CACHE_FEATURES, F.log(gap), "reg:squarederror", settings)
+
+
+def _fit_count(searches: DataFrame, features: DataFrame, later: range, settings: Models) -> Model:
+    counts = features.where(F.col("seq").between(later[0], later[-1])).groupBy("key").count()
+    counted = searches.join(counts, "key", "left")
+    return training.fit(
+        counted, RESULT_CACHE_FEATURES, F.coalesce("count", F.lit(0)), "count:poisson", settings
+    )
 
 
 def _fit_hazard(features: DataFrame, span: range, settings: Models) -> HazardModel:

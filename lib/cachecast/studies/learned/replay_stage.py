@@ -1,30 +1,43 @@
 """The learned stage: tune and replay the learned result caches, and record how good their models are."""
 
+import json
 from collections.abc import Sequence
+from dataclasses import replace
+from operator import itemgetter
 
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
+from cachecast.config.settings import Settings
 from cachecast.context import Context, Summary
 from cachecast.features.tables import FEATURES
-from cachecast.sim import Policy
+from cachecast.report.advice.candidates import OBJECTIVES, best_by_size
+from cachecast.report.model import grouped, listed
+from cachecast.sim import Params, Policy
+from cachecast.storage.schema import Row
 from cachecast.studies.learned import assessment, tables
 from cachecast.studies.learned.models import ResultModels
 from cachecast.studies.learned.policies import POLICIES
 from cachecast.studies.learned.policies.hazard import HIT_DENSITY
 from cachecast.studies.learned.score_stage import TUNING_HIT_DENSITY
-from cachecast.studies.result.shared import study_policies
+from cachecast.studies.result.shared import RESULT_CACHE_METRICS, RESULT_POLICIES, study_policies
 
 
 def run(context: Context) -> Summary:
     candidates, for_test = replayed(context)
     _, for_tuning = replayed(context, "validation")
     tuned = study_policies(context, "learned", candidates, for_tuning=for_tuning, for_test=for_test)
-    guarded = [f"{each.capacity:,}" for each in tuned if "fallback" in each.params]
-    if guarded:
+    if guarded := [
+        f"{each.policy.stands_in} at {each.capacity:,}" for each in tuned if each.policy.stands_in
+    ]:
         context.notes.append(
-            f"With {', '.join(guarded)} entries, the hazard model lost to sdc on validation. "
-            "The figures given for hazard there are those of sdc."
+            "The hazard model lost on validation, so the figures given for hazard are those of "
+            f"{listed(guarded)} entries."
+        )
+    if not {"next_arrival", "count"} & set(context.settings.learned.static_estimate):
+        context.notes.append(
+            "learned.static_estimate ranks the learned static sets as the paper does not, and they do worse "
+            "for it. Leave that setting out."
         )
     _record_models(context)
     return {}
@@ -35,7 +48,29 @@ def replayed(context: Context, phase: str = "test") -> tuple[Sequence[Policy], D
     scores = context.tables.read(tables.LEARNED_SCORES)
     if phase == "validation":
         scores = scores.withColumn(HIT_DENSITY, F.col(TUNING_HIT_DENSITY))
-    return list(POLICIES.load(context.settings).values()), scores
+    earlier = context.saved_rows(RESULT_CACHE_METRICS, study="result")
+    taken = {row["policy"] for row in earlier}  # By a policy of the user's own.
+    policies = [policy for name, policy in POLICIES.load(context.settings).items() if name not in taken]
+    if context.settings.learned.hazard_guard:
+        policies += stand_ins(earlier, context.settings)
+    return policies, scores
+
+
+def stand_ins(metrics: Sequence[Row], settings: Settings) -> list[Policy]:
+    """What hazard must beat on validation: the result study's best at each size, or else any split of sdc."""
+    known, objective = RESULT_POLICIES.load(settings), OBJECTIVES[settings.result_cache.objective]
+    built_in = [row for row in metrics if row["policy"] in known]
+    best = best_by_size(
+        [row for row in built_in if json.loads(row["params"]) in known[row["policy"]].grid], "", objective
+    )
+    grids: dict[str, Sequence[Params]] = {
+        name: [json.loads(params) for params in dict.fromkeys(row["params"] for row in rows)]
+        for name, rows in grouped(best, itemgetter("policy")).items()
+    }
+    return [
+        replace(known[name], name="hazard", kind="learned", grid=grid, stands_in=name)
+        for name, grid in (grids or {"sdc": known["sdc"].grid}).items()
+    ]
 
 
 def _record_models(context: Context) -> None:

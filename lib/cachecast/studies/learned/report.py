@@ -7,6 +7,7 @@ from typing import Any
 from cachecast.context import Context
 from cachecast.report.glossary import policy_label
 from cachecast.report.model import Chart, Section, Series, Table, grouped, percent
+from cachecast.report.yardstick import best_without_model, gap_closed, verdict
 from cachecast.sim import Cache
 from cachecast.storage.schema import Row
 from cachecast.studies.learned import tables
@@ -41,49 +42,29 @@ def models(context: Context) -> Iterator[Section]:
     quality = context.saved_rows(tables.MODEL_QUALITY)
     quality.sort(key=lambda row: (row["model"], row["max_age"] or 0, row["metric"]))
     importance = context.saved_rows(tables.FEATURE_IMPORTANCE)
-    shares = gap_closed(context.saved_rows(RESULT_CACHE_METRICS))
+    metrics = context.saved_rows(RESULT_CACHE_METRICS)
     blocks: list[Table | Chart] = [
-        _gap_table(shares, context.capacities),
+        _gap_table(metrics, context.capacities),
         _quality_table(quality),
         _calibration_chart(context.saved_rows(tables.MODEL_CALIBRATION)),
         *_importance_chart(importance),
         _importance_table(importance),
     ]
-    yield Section("Learned result caches", [*_lead(shares), _ABOUT], blocks, {"model_quality": quality})
+    lead = [*verdict(metrics, "hazard"), _ABOUT]
+    yield Section("Learned result caches", lead, blocks, {"model_quality": quality})
 
 
-def gap_closed(metrics: list[Row]) -> dict[str, list[float | None]]:
-    """For each learned policy and capacity, its share of the way from sdc to belady, if there is a way."""
-    plain = sorted((row for row in metrics if row["admission"] == "none"), key=lambda row: row["capacity"])
-    sdc, belady = ([row["hits"] for row in plain if row["policy"] == name] for name in ("sdc", "belady"))
-    if not sdc or not belady:
-        return {}
-    shares = {}
-    for policy in sorted({row["policy"] for row in plain if row["kind"] == "learned"}):
-        own = [row["hits"] for row in plain if row["policy"] == policy]
-        shares[policy] = [
-            (hits - low) / (high - low) if high > low else None
-            for hits, low, high in zip(own, sdc, belady, strict=True)
-        ]
-    return shares
-
-
-def _lead(shares: dict[str, list[float | None]]) -> list[str]:
-    known = [share for share in shares.get("hazard", ()) if share is not None]
-    if not known:
-        return ["The hit rates of the learned caches stand with those of the other result caches."]
-    mean = sum(known) / len(known)
-    if mean < 0:
-        return [f"On average, hazard trails sdc by {-mean:.1%} of the gap from sdc to belady."]
-    return [f"On average, hazard closes {mean:.1%} of the gap from sdc to belady, which knows the future."]
-
-
-def _gap_table(shares: dict[str, list[float | None]], capacities: list[int]) -> Table:
+def _gap_table(metrics: list[Row], capacities: list[int]) -> Table:
+    learned = sorted({row["policy"] for row in metrics if row["kind"] == "learned"})
+    shares, best = {name: gap_closed(metrics, name) for name in learned}, best_without_model(metrics)
+    rows = [[name, *(percent(own.get(size)) for size in capacities)] for name, own in shares.items() if own]
+    rivals = ["Measured from", *(Cache.of(best[size]).name if size in best else "–" for size in capacities)]
     return Table(
-        "Share of the gap from sdc to belady that is closed, by capacity in entries",
+        "Share of the gap to belady that is closed, by capacity in entries",
         ["Policy", *(f"{capacity:,}" for capacity in capacities)],
-        [[policy, *map(percent, own)] for policy, own in shares.items()],
-        caption="Below zero, the policy lost to sdc. A dash means that belady did not beat sdc.",
+        [*rows, rivals] if rows else [],
+        caption="The gap starts at the best policy that needs no model. Below zero, a policy lost to that "
+        "one. A dash means that belady did not beat it.",
         headline=True,
     )
 
@@ -104,8 +85,9 @@ def _quality_table(quality: list[Row]) -> Table:
             [_title(model), *(cell(model, metric) for metric in _METRIC_TITLES), f"{count:,}"]
             for model, count in examples.items()
         ],
-        caption="Labels stop where the test phase starts, so a query that returns later counts as a "
-        "singleton, and only shorter gaps are seen. The hazard model's figures allow for that.",
+        caption="The singleton model is judged on first searches alone, since a repeat is never a singleton. "
+        "An AUC of 0.5 is a guess. Labels stop where the test phase starts, so a query that returns later "
+        "counts as a singleton, and only shorter gaps are seen. The hazard model's figures allow for that.",
     )
 
 

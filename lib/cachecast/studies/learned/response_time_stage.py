@@ -82,6 +82,6 @@ def _add_up(costs: DataFrame, hits: DataFrame) -> list[Row]:
 def _overhead_ms(policy: str, requests: int, scored: int, settings: Settings) -> float:
     """Table 6 of the paper: what the cache itself costs, hit or miss."""
     costs = settings.response_time
-    predictions = settings.models.hazard_buckets if policy == "hazard" else 1
+    predictions = settings.models.hazard_buckets if policy in ("hazard", "hazard_cost") else 1
     scoring_ns = costs.features_ns + predictions * costs.prediction_ns
     return (requests * costs.lookup_ns + scored * scoring_ns) * MS_PER_NS

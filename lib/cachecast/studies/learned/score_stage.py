@@ -12,7 +12,7 @@ from cachecast.phases import Phases
 from cachecast.studies.learned.models import ResultModels
 from cachecast.studies.learned.policies.hazard import HIT_DENSITY
 from cachecast.studies.learned.policies.hit_density import BOTTOM_LEVEL, Levels, density_levels, step_count
-from cachecast.studies.learned.policies.scores import LOG_GAP, SINGLETON
+from cachecast.studies.learned.policies.scores import LOG_GAP, SINGLETON, STATIC_COUNT, STATIC_GAP
 from cachecast.studies.learned.tables import LEARNED_SCORES
 
 TUNING_HIT_DENSITY = "hazard_tuning_worth"
@@ -29,6 +29,8 @@ def score_searches(features: DataFrame, models: ResultModels, phases: Phases) ->
     scorers = {
         f"{SINGLETON} float": models.singleton.predict,
         f"{LOG_GAP} float": models.iat_next.predict,
+        f"{STATIC_GAP} float": models.static_iat_next.predict,
+        f"{STATIC_COUNT} float": models.static_count.predict,
         f"{TUNING_HIT_DENSITY} array<tinyint>": density_scorer(models.hazard_tuning, spans["validation"]),
         f"{HIT_DENSITY} array<tinyint>": density_scorer(models.hazard, spans["test"]),
     }

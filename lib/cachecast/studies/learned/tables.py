@@ -6,7 +6,8 @@ LEARNED_SCORES = log_table(
     "learned_scores",
     "Search",
     "seq bigint, ts timestamp, key bigint, singleton_probability float, log_iat_next float, "
-    "hazard_tuning_worth array<tinyint>, hazard_worth array<tinyint>",
+    "hazard_tuning_worth array<tinyint>, hazard_worth array<tinyint>, static_iat_next float, "
+    "static_count float",
 )
 FEATURE_IMPORTANCE = study_table(
     "feature_importance",

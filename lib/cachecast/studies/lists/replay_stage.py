@@ -9,6 +9,7 @@ from cachecast.config.group import all_in_bytes
 from cachecast.context import Context, Summary
 from cachecast.sim import Configuration, Policy, configurations
 from cachecast.sim.tuning import chosen, tune
+from cachecast.sim.tuning_notes import tuning_notes
 from cachecast.storage.schema import Row
 from cachecast.studies.lists import replay as list_replay
 from cachecast.studies.lists.policies import POLICIES
@@ -38,6 +39,8 @@ def _study(workload: Workload, policies: Sequence[Policy]) -> tuple[list[Row], l
         return figure if settings.objective == "response_ms" else -figure
 
     tried = _measure(workload, "validation", setups)
+    ranked = tune(setups, tried, lambda each: each.cache, cost)
+    workload.context.notes.extend(tuning_notes(ranked, "bytes of lists"))
     finalists, validation = chosen(
         tune(setups, tried, lambda each: (each.cache, each.params.get("window")), cost)
     )

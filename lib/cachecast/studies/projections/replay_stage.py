@@ -1,6 +1,7 @@
 """The projection_caches stage: every projection policy below a result cache, then the levels together."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 
 from pyspark.sql import DataFrame
@@ -8,9 +9,10 @@ from pyspark.sql import functions as F
 
 from cachecast.config.group import all_in_bytes, in_bytes
 from cachecast.context import Context, Summary
-from cachecast.sim import Configuration
+from cachecast.sim import Configuration, configurations
 from cachecast.sim.costs import work_ms
 from cachecast.sim.tuning import chosen, tune
+from cachecast.sim.tuning_notes import tuning_notes
 from cachecast.storage.schema import Row
 from cachecast.studies.lists.shared import Totals, Workload, describe, open_workload, ratio
 from cachecast.studies.projections import replay as projection_replay
@@ -53,7 +55,7 @@ def run(context: Context) -> Summary:
 
 def _tune(workload: Workload, top: ResultLevel) -> tuple[list[Configuration], Configuration, list[Totals]]:
     """The tuned caches of the study, the middle one of the stack, and the study's validation totals."""
-    settings, touched = workload.context.settings, workload.touched_bytes
+    settings, touched, test = workload.context.settings, workload.touched_bytes, workload.slices("test")
     capacities = all_in_bytes(settings.projection_cache.capacities, touched)
     studied = [(policy, capacity) for policy in settings.projection_cache.policies for capacity in capacities]
     middle = (
@@ -61,13 +63,13 @@ def _tune(workload: Workload, top: ResultLevel) -> tuple[list[Configuration], Co
         in_bytes(settings.three_level.projection_capacity, touched),
     )
     policies, names = POLICIES.load(settings), list(dict.fromkeys([*studied, middle]))
-    setups = [
-        Configuration(policies[policy], capacity, params)
-        for policy, capacity in names
-        for params in projection_replay.candidates(policies[policy], settings, workload.slices("test"))
-    ]
+    for name, policy in policies.items():
+        policies[name] = replace(policy, grid=projection_replay.candidates(policy, settings, test))
+    setups = [each for name, capacity in names for each in configurations([policies[name]], [capacity])]
     tried = _measure(workload, top, "validation", list(map(Stack, setups)))
-    best, validation = chosen(tune(setups, tried, lambda setup: setup.cache, _blocks))
+    trials = tune(setups, tried, lambda setup: setup.cache, _blocks)
+    workload.context.notes.extend(tuning_notes(trials, "bytes of projections"))
+    best, validation = chosen(trials)
     return best[: len(studied)], best[names.index(middle)], validation[: len(studied)]
 
 

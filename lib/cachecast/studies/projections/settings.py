@@ -41,9 +41,18 @@ class ProjectionCache(SettingsGroup):
     """The part of response_time.posting_bytes that an intersection stores once for its two terms."""
     needs_full_lists: bool = True
     """Make a projection only from lists that its query reads anyway. False makes any pair's for free."""
-    renewals: Several[tuple[Share, Share]] = ((0.0, 0.0), (0.5, 0.25), (0.9, 0.9))
+    renewals: Several[tuple[Share, Share]] = ((0.0, 0.0), (0.5, 0.25), (0.9, 0.9), (1.0, 1.0))
     """Candidates for the share of a lease that its first renewal keeps, and that later ones do."""
-    admissions: Several[tuple[Weight, Weight]] = ((0.0, 4.0), (0.0, 32.0), (1.0, 1.0), (1.0, 8.0))
+    admissions: Several[tuple[Weight, Weight]] = (
+        (0.0, 4.0),
+        (0.0, 32.0),
+        (0.0, 128.0),
+        (1.0, 1.0),
+        (1.0, 8.0),
+        (1.0, 32.0),
+        (1.0, 128.0),
+        (2.0, 32.0),
+    )
     """Candidates for base and weight. A projection is admitted once its pair's count in the window
     exceeds base + weight × size / benefit."""
     window_shares: Several[PositiveShare] = (0.3,)

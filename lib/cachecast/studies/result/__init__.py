@@ -9,6 +9,6 @@ STUDY = Study(
     "result",
     _STAGES,
     evidence=["report.evidence:evidence"],
-    advice_sections=["report.hit_rates:build", "report.sizing:build"],
+    advice_sections=["report.hit_rates:build", "report.backend_time:build", "report.sizing:build"],
     exports=["exports:static", "exports:trace"],
 )

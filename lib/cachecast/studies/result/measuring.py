@@ -12,17 +12,20 @@ from pyspark.sql import functions as F
 
 from cachecast.context import Context
 from cachecast.sim import Configuration, Policy, Trace
+from cachecast.sim.backend_time import COST, measured_us, share_saved, warming_us
 from cachecast.sim.freshness.rule import Served
 from cachecast.sim.shards import ShardedTrace, needed_columns, shard_capacity
 from cachecast.sim.tasks import Counters
-from cachecast.sim.tuning import chosen, tune_for_hits
+from cachecast.sim.tuning import chosen, tune_result_policies
+from cachecast.sim.tuning_notes import tuning_notes
 from cachecast.storage.frames import rows_of, summed
 from cachecast.storage.schema import Row, typed
 from cachecast.studies.result import saved_hits
 from cachecast.studies.result.engine_rule import rule_in_force
+from cachecast.studies.result.pricing import pricer, time_source
 from cachecast.studies.result.tables import RESULT_CACHE_HOURLY, RESULT_CACHE_METRICS, RESULT_CACHE_TUNING
 
-_COUNTERS = ("requests", "hits", "warming_queries")
+_COUNTERS = ("requests", "hits", "warming_queries", "miss_us", "warming_us", "uncached_us")
 
 
 def phase_trace(context: Context, searches: DataFrame, phase: str) -> ShardedTrace:
@@ -42,40 +45,56 @@ def study_policies(
     wanted = [policy for policy in policies if context.settings.result_cache.includes(policy.name)]
     if not wanted:
         return []
-    validation, test = phase_trace(context, for_tuning, "validation"), phase_trace(context, for_test, "test")
-    trials = tune_for_hits(validation, wanted, context.capacities, context.settings.replay.tuning_searches)
-    tuned, validation_hits = chosen(trials)
+    price = pricer(context)
+    validation = phase_trace(context, price(for_tuning), "validation")
+    test = phase_trace(context, price(for_test), "test")
+    trials = tune_result_policies(validation, wanted, context.capacities, context.settings)
+    context.notes.extend(tuning_notes(trials))
+    tuned, scores = chosen(trials)
     hours = _measure(context, study, test, tuned)
 
-    requests, hits, warming = (_total(hours, column) for column in _COUNTERS)
-    if set(requests.values()) != {len(test.measured)}:
+    totals: list[Counter[str]] = [Counter() for _ in tuned]
+    for hour in hours:
+        totals[hour["configuration"]].update({name: hour[name] for name in _COUNTERS})
+    if {total["requests"] for total in totals} != {len(test.measured)}:
         raise RuntimeError(f"The {study} replay did not see each search of the test phase exactly once.")
     tuning = [
-        _row(trial.candidate, trial.totals, len(validation.measured))
+        _row(trial.candidate, trial.totals.hits, len(validation.measured))
         | {"params": trial.candidate.params_json, "chosen": trial.rank == 0}
+        | {"backend_time_saved": trial.totals.time_saved}
         for trial in trials
     ]
     hourly = [
-        _row(tuned[hour["configuration"]], hour["hits"], hour["requests"]) | {"hour": hour["hour"]}
+        _row(tuned[hour["configuration"]], hour["hits"], hour["requests"])
+        | {"hour": hour["hour"], "uncached_seconds": hour["uncached_us"] / 1e6}
+        | {"backend_seconds": (hour["miss_us"] + hour["warming_us"]) / 1e6}
         for hour in hours
     ]
     metrics = [
-        {
-            **_row(each, hits[number], requests[number]),
-            "is_oracle": each.policy.is_oracle,
-            "params": each.params_json,
-            "kind": each.policy.kind,
-            "validation_hit_rate": validation_hits[number] / len(validation.measured),
-            "partitions": test.shards,
-            "engine_rule": context.settings.engine.rule,
-            "warming_queries": warming[number],
-        }
-        for number, each in enumerate(tuned)
+        _metrics_row(context, each, total)
+        | {"validation_hit_rate": score.hits / len(validation.measured), "partitions": test.shards}
+        | {"validation_backend_time_saved": score.time_saved}
+        for each, total, score in zip(tuned, totals, scores, strict=True)
     ]
     context.save(RESULT_CACHE_TUNING, tuning, study=study)
     context.save(RESULT_CACHE_HOURLY, hourly, study=study)
     context.save(RESULT_CACHE_METRICS, metrics, study=study)
     return tuned
+
+
+def _metrics_row(context: Context, tuned: Configuration, total: Mapping[str, int]) -> Row:
+    source = time_source(context)
+    return _row(tuned, total["hits"], total["requests"]) | {
+        "is_oracle": tuned.policy.is_oracle,
+        "params": tuned.params_json,
+        "kind": tuned.policy.kind,
+        "engine_rule": context.settings.engine.rule,
+        "warming_queries": total["warming_queries"],
+        "backend_time_saved": share_saved(total["miss_us"] + total["warming_us"], total["uncached_us"]),
+        **{f"{name}_seconds": total[f"{name}_us"] / 1e6 for name in ("miss", "warming", "uncached")},
+        "time_source": source,
+        "is_modelled": context.is_synthetic or (COST in tuned.policy.needs and source == "modelled"),
+    }
 
 
 def saved_configuration(row: Row, policies: Sequence[Policy]) -> Configuration:
@@ -99,7 +118,7 @@ def _measure(
         return {"configuration": number, **counters, **packed}
 
     schema = f"configuration int, hour bigint, {typed(_COUNTERS, 'bigint')}, {saved_hits.SCHEMA}"
-    counters = test.map(list(enumerate(configurations)), work, schema, needed_columns(configurations))
+    counters = test.map(list(enumerate(configurations)), work, schema, needed_columns(configurations, [COST]))
     try:
         if "learned" in context.settings.studies:
             saved_hits.save(
@@ -120,17 +139,18 @@ def _hours(trace: Trace) -> tuple[NDArray[Any], ...]:
 
 def _count_by_hour(trace: Trace, served: Served) -> Counters:
     hours, starts, requests = trace.derive(_hours)
-    counts = np.add.reduceat(served.hits[trace.history_end :], starts, dtype=np.int64)
-    warming = np.zeros(len(hours), np.int64)
-    warming[0] = served.warming_queries  # Only their total is kept.
-    return {"hour": hours, "requests": requests, "hits": counts, "warming_queries": warming}
-
-
-def _total(hours: Sequence[Row], column: str) -> Mapping[int, int]:
-    totals: Counter[int] = Counter()
-    for hour in hours:
-        totals[hour["configuration"]] += hour[column]
-    return totals
+    hits, costs = served.hits[trace.history_end :], trace.derive(measured_us)
+    # Only the totals of warming are known, so they are spread as the requests are.
+    so_far = np.append(0, np.cumsum(requests)) / len(hits)
+    return {
+        "hour": hours,
+        "requests": requests,
+        "hits": np.add.reduceat(hits, starts, dtype=np.int64),
+        "miss_us": np.add.reduceat(costs * ~hits, starts),
+        "uncached_us": np.add.reduceat(costs, starts),
+        "warming_queries": np.diff(np.rint(served.warming_queries * so_far).astype(np.int64)),
+        "warming_us": np.diff(np.rint(warming_us(trace, served) * so_far).astype(np.int64)),
+    }
 
 
 def _row(configuration: Configuration, hits: int, requests: int) -> Row:

@@ -33,7 +33,7 @@ def pack(
 
 def scored_requests(policy: Policy, trace: Trace, capacity: int, params: Params) -> int:
     """The measured requests that cost a prediction. A static set is scored ahead of time."""
-    if not policy.predicts or "fallback" in params or params.get("static_share") == 1:
+    if not policy.predicts or params.get("static_share") == 1:
         return 0
     if policy.ranking is None:
         return len(trace.keys) - trace.history_end

@@ -9,17 +9,20 @@ RESULT_CACHE_METRICS = study_table(
     "result_cache_metrics",
     "Policy, admission rule and capacity, tuned",
     f"{CACHE}, {COUNTS}, is_oracle boolean, params string, kind string, validation_hit_rate double, "
-    "partitions int, engine_rule string, warming_queries bigint, is_modelled boolean",
+    "partitions int, engine_rule string, warming_queries bigint, is_modelled boolean, "
+    "backend_time_saved double, validation_backend_time_saved double, miss_seconds double, "
+    "warming_seconds double, uncached_seconds double, time_source string",
 )
 RESULT_CACHE_HOURLY = study_table(
     "result_cache_hourly",
     "Tuned cache and hour of the test phase",
-    f"{CACHE}, hour timestamp, {COUNTS}, is_modelled boolean",
+    f"{CACHE}, hour timestamp, {COUNTS}, is_modelled boolean, backend_seconds double, "
+    "uncached_seconds double",
 )
 RESULT_CACHE_TUNING = study_table(
     "result_cache_tuning",
     "Grid point replayed on all of validation",
-    f"{CACHE}, params string, {COUNTS}, chosen boolean, is_modelled boolean",
+    f"{CACHE}, params string, {COUNTS}, chosen boolean, is_modelled boolean, backend_time_saved double",
 )
 RESULT_CACHE_HITS = TableSpec(
     "result_cache_hits",

@@ -16,28 +16,37 @@ from pyspark.sql import functions as F
 from cachecast.context import Context
 from cachecast.errors import InputError, nearest
 from cachecast.sim import Configuration, Flags, Policy, Trace, configurations
+from cachecast.sim.backend_time import COST
+from cachecast.sim.shards import needed_columns
 from cachecast.sim.tasks import Counters
-from cachecast.sim.tuning import chosen, tune_for_hits
+from cachecast.sim.tuning import chosen, tune_result_policies
 from cachecast.studies.registry import RESULT_STAGES
 from cachecast.studies.result.measuring import phase_trace
+from cachecast.studies.result.pricing import pricer
 
 
 @dataclass(frozen=True)
 class ResultLevel:
     context: Context
     configurations: Sequence[Configuration]
-    """One for each capacity, tuned for hits on validation."""
+    """One for each capacity, tuned on validation."""
     frames: dict[str, DataFrame]
     """For each phase, the searches with the columns that the policy needs."""
 
     @classmethod
     def tuned(cls, context: Context, name: str, setting: str, capacities: Sequence[int]) -> "ResultLevel":
-        policy, frames = _find(context, name, setting)
-        if len(policy.grid) == 1:
-            return cls(context, configurations([policy], capacities), frames)
+        policies, frames = _find(context, name, setting)
+        points = configurations(policies, capacities)
+        if len(points) > len(capacities) or COST in needed_columns(points):
+            price = pricer(context)
+            frames = {phase: price(frame) for phase, frame in frames.items()}
+        if len(points) == len(capacities):
+            return cls(context, points, frames)
         validation = phase_trace(context, frames["validation"], "validation")
-        trials = tune_for_hits(validation, [policy], capacities, context.settings.replay.tuning_searches)
-        return cls(context, chosen(trials)[0], frames)
+        trials = tune_result_policies(validation, policies, capacities, context.settings)
+        return cls(
+            context, sorted(chosen(trials)[0], key=lambda each: capacities.index(each.capacity)), frames
+        )
 
     @property
     def is_oracle(self) -> bool:
@@ -54,7 +63,7 @@ class ResultLevel:
                 answered |= replayer(each, shard, trace).hits.astype(np.int64) << bit
             return {"seq": trace.seq[answered > 0], "answered": answered[answered > 0]}
 
-        hits = sharded.map([None], work, "seq bigint, answered bigint", caches[0].policy.needs)
+        hits = sharded.map([None], work, "seq bigint, answered bigint", needed_columns(caches))
         return searches.join(hits, "seq", "left").withColumn("answered", F.coalesce("answered", F.lit(0)))
 
 
@@ -62,14 +71,15 @@ def missed(rows: pa.Table, configuration: int) -> Flags:
     return (rows["answered"].to_numpy() >> configuration) & 1 == 0
 
 
-def _find(context: Context, name: str, setting: str) -> tuple[Policy, dict[str, DataFrame]]:
-    known: dict[str, Policy] = {}
+def _find(context: Context, name: str, setting: str) -> tuple[list[Policy], dict[str, DataFrame]]:
+    """The policy, with any that may stand in for it."""
+    known: set[str] = set()
     for stage in (stage for stage in RESULT_STAGES if stage.study == "result" or context.ran(stage.name)):
         replayed = import_module(stage.module).replayed
         policies, for_test = replayed(context, "test")
-        known |= {policy.name: policy for policy in policies if policy.admission == "none"}
-        if name in known:
-            return known[name], {"validation": replayed(context, "validation")[1], "test": for_test}
+        known |= {policy.name for policy in policies}
+        if named := [policy for policy in policies if (policy.name, policy.admission) == (name, "none")]:
+            return named, {"validation": replayed(context, "validation")[1], "test": for_test}
     raise InputError(
         f"{setting} is {name}, which is no result policy of this run. Did you mean {nearest(name, known)}? "
         "A learned or topic policy needs its study in --studies."

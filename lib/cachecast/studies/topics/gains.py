@@ -11,11 +11,13 @@ from cachecast.context import Context, Summary
 from cachecast.index.tables import QUERY_TERMS
 from cachecast.ingest.tables import EVENTS
 from cachecast.sim import Cache, Hits, Keys, Policy, Trace, kernel
+from cachecast.sim.backend_time import COST, measured_us
+from cachecast.sim.freshness.rule import Served
 from cachecast.sim.miss_costs import miss_costs
 from cachecast.sim.tasks import Counters
 from cachecast.storage.frames import cached, frame_of, rows_of, summed
 from cachecast.storage.schema import Row, typed
-from cachecast.studies.result.shared import CACHE, phase_trace, saved_configuration
+from cachecast.studies.result.shared import CACHE, phase_trace, pricer, saved_configuration, time_source
 from cachecast.studies.topics.policies import CONFIGURATIONS, CONTROLS
 from cachecast.studies.topics.policies.grouping import NO_TOPIC, TOPIC
 from cachecast.studies.topics.tables import TOPIC_CACHE_GAINS, TOPIC_CACHE_METRICS
@@ -23,9 +25,6 @@ from cachecast.studies.topics.tables import TOPIC_CACHE_GAINS, TOPIC_CACHE_METRI
 _COMPARED = ("sdc", *CONFIGURATIONS, *CONTROLS)
 _COUNTED = ("requests", "hits", "repeated_misses", "miss_distances", "miss_us")
 _COUNTERS = f"topic int, {typed(_COUNTED, 'bigint')}"
-MISS_US = "miss_us"
-"""Whole microseconds, so that sums do not depend on their order."""
-_LEAST_LOGGED_SHARE = 0.5
 
 
 def save_gains(
@@ -37,18 +36,18 @@ def save_gains(
 ) -> Summary:
     """Write `topic_cache_metrics` and `topic_cache_gains`."""
     compared = sorted((row for row in metrics if row["policy"] in _COMPARED), key=Cache.of)
-    timed, time_source = with_miss_times(context, searches)
+    timed, source = with_miss_times(context, searches)
     configurations = [saved_configuration(row, policies) for row in compared]
-    shards = phase_trace(context, timed, "test").replay(configurations, _tally, _COUNTERS, [TOPIC, MISS_US])
+    shards = phase_trace(context, timed, "test").replay(configurations, _tally, _COUNTERS, [TOPIC, COST])
     with cached(summed(shards, ["configuration", "topic"], _COUNTED)) as by_topic:
         context.save(TOPIC_CACHE_METRICS, _topic_metrics(context, by_topic, compared))
         totals = rows_of(summed(by_topic, ["configuration"], ["miss_us"]))
 
     seconds = {Cache.of(compared[row["configuration"]]): row["miss_us"] / 1e6 for row in totals}
-    marks = {"time_source": time_source, "is_modelled": context.is_synthetic or time_source == "modelled"}
+    marks = {"time_source": source, "is_modelled": context.is_synthetic or source == "modelled"}
     rows = [row | marks for row in gain_rows(metrics, seconds, shuffle_deviations)]
     context.save(TOPIC_CACHE_GAINS, rows)
-    return {"time_source": time_source}
+    return {"time_source": source}
 
 
 def gain_rows(
@@ -86,8 +85,8 @@ def _gap_reduction(own: float | None, sdc: float | None, belady: float | None) -
     return (own - sdc) / (belady - sdc)
 
 
-def _tally(trace: Trace, hits: Hits) -> Counters:
-    measured = slice(trace.history_end, None)
+def _tally(trace: Trace, served: Served) -> Counters:
+    hits, measured = served.hits, slice(trace.history_end, None)
     groups = trace.columns[TOPIC][measured].astype(np.intp) - NO_TOPIC
     distances = miss_distances(trace, hits)
     values = {
@@ -95,7 +94,7 @@ def _tally(trace: Trace, hits: Hits) -> Counters:
         "hits": hits[measured],
         "repeated_misses": distances >= 0,
         "miss_distances": np.maximum(distances, 0),
-        "miss_us": trace.columns[MISS_US][measured] * ~hits[measured],
+        "miss_us": trace.derive(measured_us) * ~hits[measured],
     }
     sums = {name: np.bincount(groups, weights).astype(np.int64) for name, weights in values.items()}
     present = np.flatnonzero(sums["requests"])
@@ -136,20 +135,10 @@ def _distances(keys: Keys, key_count: int, seq: NDArray[np.int64], hits: Hits) -
 
 
 def with_miss_times(context: Context, searches: DataFrame) -> tuple[DataFrame, str]:
-    """Add `MISS_US`, and say whether it is logged or modelled."""
-    test = context.tables.read(EVENTS).where(F.col("seq") >= context.phases.test)
-    total, logged, mean = test.agg(F.count("*"), F.count("latency_ms"), F.avg("latency_ms")).collect()[0]
-    if logged < total * _LEAST_LOGGED_SHARE:
-        times, source = _modelled_times(context), "modelled"
-    else:
-        times, source = test.select("seq", F.coalesce("latency_ms", F.lit(mean)).alias("ms")), "logged"
-    if source == "logged" and logged < total:
-        context.notes.append(
-            f"{total - logged:,} searches of the test phase have no latency. In the time that topic caches "
-            "save, each counts as the mean of the others."
-        )
-    microseconds = F.coalesce(F.round(F.col("ms") * 1000).cast("bigint"), F.lit(0))
-    return searches.join(times, "seq", "left").withColumn(MISS_US, microseconds), source
+    """Add `COST`, and say whether it is logged or modelled."""
+    if time_source(context) == "modelled":
+        return searches.join(_modelled_times(context), "seq", "left"), "modelled"
+    return pricer(context)(searches), "logged"
 
 
 def _modelled_times(context: Context) -> DataFrame:
@@ -157,4 +146,4 @@ def _modelled_times(context: Context) -> DataFrame:
     costs = context.settings.response_time.model_copy(update={"list_cache_shares": (1.0,)})
     events, query_terms = context.tables.read(EVENTS), context.tables.read(QUERY_TERMS)
     times = miss_costs(events, query_terms, context.phases.test, costs)
-    return times.select("seq", F.col("miss_ms")[0].alias("ms"))
+    return times.select("seq", F.col("miss_ms")[0].alias(COST))

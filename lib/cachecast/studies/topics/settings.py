@@ -85,7 +85,7 @@ class Topics(SettingsGroup):
 class TopicCache(SettingsGroup):
     """The values to tune topic caches on. The static share takes those of sdc: 0, 0.1 and so on to 1."""
 
-    topic_parts: Shares = (0.2, 0.5, 0.8)
+    topic_parts: Shares = (0.0, 0.2, 0.5, 0.8, 0.95)
     """Parts of the entries outside the static cache that go to topics. The rest is the dynamic cache."""
     topic_static_shares: Shares = (0.0, 0.4, 0.7, 0.9)
     """Static shares of a topic's section."""

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from cachecast.context import Context
 from cachecast.storage.schema import Row
 from cachecast.studies.engines.report.changes import is_changed
+from cachecast.studies.result.shared import logged_miss_ms
 
 
 def rate(figures: Row, count: str = "hits") -> float:
@@ -21,7 +22,7 @@ def load_saved(cache: Row) -> float | None:
 def deploy_row(context: Context, caches: Sequence[Row]) -> Row:
     first, *others = caches
     today, advised, changes = first["today"], first["advised"], any(map(is_changed, caches))
-    latency = context.summary("trace")["test_latency_ms"]
+    latency = logged_miss_ms(context)
     waits = [rate(each, "backend_queries") - rate(each, "warming_queries") for each in (today, advised)]
     behind = {cache["cache"]: cache["advised"]["settings"] for cache in others if is_changed(cache)}
     return {
@@ -44,6 +45,9 @@ def deploy_row(context: Context, caches: Sequence[Row]) -> Row:
         "verdict": "tie" if not changes else "worse" if (load_saved(first) or 0) < 0 else "better",
         "worth_changing": changes,
         "backend_load_saved": load_saved(first),
+        "objective": "hit_rate",
+        "backend_time_saved": None,
+        "baseline_backend_time_saved": None,
         "saved_ms": None if latency is None else latency * (waits[0] - waits[1]),
         "time_source": None if latency is None else "logged_latency",
         "ties_with": [],

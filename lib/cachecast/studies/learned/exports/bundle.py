@@ -20,7 +20,7 @@ from cachecast.ml.hazard import HazardModel
 from cachecast.ml.model import Model
 from cachecast.storage.schema import TableSpec
 from cachecast.studies.learned.exports import score
-from cachecast.studies.learned.policies.scores import LOG_GAP, SINGLETON
+from cachecast.studies.learned.policies.scores import LOG_GAP, SINGLETON, STATIC_COUNT, STATIC_GAP
 from cachecast.studies.learned.tables import LEARNED_SCORES
 from cachecast.studies.prefetch.shared import PREFETCH_TRACE
 
@@ -30,6 +30,8 @@ _EXAMPLES = 1_000
 _MEANINGS = {
     "singleton": (SINGLETON, "The chance that the query is searched for only once."),
     "iat_next": (LOG_GAP, "The natural logarithm of the number of searches until the query's next."),
+    "static_iat_next": (STATIC_GAP, "The number of searches until the query's next, which may never come."),
+    "static_count": (STATIC_COUNT, "The query's searches in a later stretch as long as the cooldown phase."),
     "hazard": (
         "hazard",
         "For each bucket of age in searches, the chance of a return in it if none came before.",
@@ -66,7 +68,8 @@ def write_bundle(run: FinishedRun, folder: Path) -> str:
 
 
 def _trained(run: FinishedRun) -> list[str]:
-    names = ["singleton", "iat_next", "hazard"] if run.ran("train") else []
+    trained = run.summary("train", "learned")["models"] if run.ran("train") else []
+    names = [name for name in _MEANINGS if name in trained]
     if run.ran("predict_arrivals"):
         run.shared(PREFETCH_TRACE)  # Its stage saves the models too.
         names += [f"prefetch_{name}" for name in run.summary("predict_arrivals", "prefetch")["models"]]
@@ -93,7 +96,7 @@ def _last_searches(run: FinishedRun, table: TableSpec, columns: list[str]) -> pa
 
 def _check_against_stored(run: FinishedRun, models: dict[str, Model], example: pa.Table) -> None:
     """A model's file names no run, and a later run that stopped after training may have replaced it."""
-    for name in models.keys() & {"singleton", "iat_next"}:
+    for name in models.keys() & {"singleton", "iat_next", "static_iat_next", "static_count"}:
         column, _ = _MEANINGS[name]
         stored = _last_searches(run, LEARNED_SCORES, [column])[column].to_numpy()
         if not np.allclose(models[name].predict(example), stored, rtol=1e-5, atol=1e-6):

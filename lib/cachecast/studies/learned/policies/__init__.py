@@ -11,4 +11,5 @@ POLICIES = PolicyRegistry(
     "hybrids.off_lru_mldc",
     "hybrids.mlsdc",
     "hazard",
+    "hazard.hazard_cost",
 )

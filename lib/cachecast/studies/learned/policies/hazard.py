@@ -2,28 +2,41 @@
 
 The cache is loaded when the measured part starts, like a static set, with the keys of history whose
 density is highest at that moment. It answers nothing before then. A new entry with a lower density
-than all others is not admitted. Of two entries of equal density, the older goes.
+than all others is not admitted. Of two entries of equal density, the older goes. A nightly job may
+put back the keys whose density is now well above that of the least cached one.
 
 An entry's density depends on its latest request and its age alone. So one cursor for each step of age
 follows the trace, and revises the entries that have just reached that age.
+
+`hazard_cost` multiplies the density by the mean time that the key took, in history and on its own misses.
+It has no nightly job: to load an entry takes all the time that its one expected hit could save.
 """
 
-import numpy as np
-from numpy.typing import NDArray
+from typing import NamedTuple
 
-from cachecast.config.settings import Settings
-from cachecast.sim import Hits, Keys, Params, Trace, cross, declare, grid, history_latest, kernel
-from cachecast.sim.heap import Heap, holds, new_heap, pop, put
-from cachecast.sim.static import STATIC_SHARES, by_frequency, static_dynamic_hits
-from cachecast.studies.learned.policies.hit_density import STEP_AGES, Levels
+import numpy as np
+
+from cachecast.sim import Counts, Floats, Hits, Keys, Trace, declare, helper, kernel
+from cachecast.sim.backend_time import COST
+from cachecast.sim.heap import Heap, holds, lowest, new_heap, pop, priority_of, put
+from cachecast.sim.nightly import NO_LOADS, NO_NIGHTS, Nights, Reloaded, loads_of, local_time, nights_of
+from cachecast.sim.occurrences import history_counts, history_latest
+from cachecast.studies.learned.policies.hit_density import LEVELS_PER_DOUBLING, STEP_AGES, Levels
 
 HIT_DENSITY = "hazard_worth"
 """A row of `density_levels` for each measured request, and for each key's latest in history."""
+RELOAD_MARGIN = 2
+"""In levels. It spares the backend the loads that would gain next to nothing."""
+LEAST_MS = 0.1
+"""A logged latency of 0 is a rounded one."""
+
+_KNOWN = np.dtype([("ms", "f8"), ("misses", "i8"), ("latest", "i8")])
 
 
-def _grid(settings: Settings) -> list[Params]:
-    """SDC's points too, so that a model which loses to SDC on validation is not used."""
-    return [{}, *cross(grid(fallback=["sdc"]), STATIC_SHARES)] if settings.learned.hazard_guard else [{}]
+class _Densities(NamedTuple):
+    levels: Levels
+    ages: Counts
+    seq: Counts
 
 
 @declare(
@@ -31,64 +44,120 @@ def _grid(settings: Settings) -> list[Params]:
     "keeps the entries from which a model expects most hits for the time they stay",
     "learned",
     needs=(HIT_DENSITY,),
-    grid_from=_grid,
+    grid_from=lambda settings: [{}, {"nightly": True, **local_time(settings)}],
+    predicts=True,
+    reloads=True,
+)
+def reloading(trace: Trace, capacity: int, nightly: bool = False, timezone: str = "UTC") -> Reloaded:
+    return _run(trace, capacity, trace.derive(nights_of, timezone) if nightly else NO_NIGHTS, by_cost=False)
+
+
+@declare(
+    "hazard_cost",
+    "keeps the entries from which a model expects most backend time saved for the time they stay",
+    "learned",
+    needs=(HIT_DENSITY, COST),
     predicts=True,
 )
-def replay(trace: Trace, capacity: int, fallback: str = "", static_share: float = 0.5) -> Hits:
-    if fallback:
-        return static_dynamic_hits(trace, trace.derive(by_frequency), capacity, static_share)
-    if trace.history_end == len(trace.keys):
-        return np.zeros(len(trace.keys), np.bool_)
-    levels = trace.columns[HIT_DENSITY]
-    requests, steps = trace.derive(_best_of_history)
-    ages = STEP_AGES[: levels.shape[1]]
-    loaded = requests[:capacity], steps[:capacity]
-    heap = new_heap(trace.key_count, capacity + 1)
-    return _replay(trace.keys, heap, trace.seq, levels, ages, trace.history_end, loaded, capacity)
+def replay_by_cost(trace: Trace, capacity: int) -> Hits:
+    return _run(trace, capacity, NO_NIGHTS, by_cost=True)[0]
 
 
-def _best_of_history(trace: Trace) -> tuple[NDArray[np.int32], NDArray[np.intp]]:
-    """Each key's latest request in history and its step of age, the most valuable first."""
-    levels, latest = trace.columns[HIT_DENSITY], trace.derive(history_latest)
-    requests = latest[latest >= 0]
-    ages = trace.seq[trace.history_end] - trace.seq[requests]
-    steps = np.searchsorted(STEP_AGES[: levels.shape[1]], ages, side="right") - 1
-    order = np.lexsort((requests, levels[requests, steps]))[::-1]
-    return requests[order], steps[order]
+def _run(trace: Trace, capacity: int, nights: Nights, by_cost: bool) -> Reloaded:
+    if trace.history_end == len(trace.keys) or capacity == 0:
+        return np.zeros(len(trace.keys), np.bool_), NO_LOADS
+    levels, history = trace.columns[HIT_DENSITY], slice(trace.history_end)
+    known, costs = np.zeros(trace.key_count, _KNOWN), np.empty(0)
+    known["latest"] = trace.derive(history_latest)
+    if by_cost:
+        costs = trace.columns[COST].astype(np.float64, copy=False)
+        known["ms"] = np.bincount(trace.keys[history], costs[history], trace.key_count)
+        known["misses"] = trace.derive(history_counts)
+    densities = _Densities(levels, STEP_AGES[: levels.shape[1]], trace.seq)
+    heap, days = new_heap(trace.key_count, capacity + 1), np.append(trace.history_end, nights.requests)
+    hits, loads = _replay(trace.keys, costs, densities, known, heap, days, capacity)
+    return hits, loads_of(loads, nights)
 
 
 @kernel
 def _replay(
-    keys: Keys,
-    heap: Heap,
-    seq: NDArray[np.int64],
-    levels: Levels,
-    ages: NDArray[np.int64],
-    start: int,
-    loaded: tuple[NDArray[np.int32], NDArray[np.intp]],
-    capacity: int,
-) -> Hits:
-    hits = np.zeros(len(keys), np.bool_)
-    latest = np.zeros(len(heap.entries), np.int32)
+    keys: Keys, costs: Floats, of: _Densities, known: np.ndarray, heap: Heap, days: Counts, capacity: int
+) -> tuple[Hits, list[tuple[int, int]]]:
+    """`days` are where the measured days start. With no `costs`, all keys cost the same."""
+    (levels, ages, seq), hits = of, np.zeros(len(keys), np.bool_)
     is_cached = np.zeros(len(keys), np.bool_)  # By request, so that the cursors read it in order.
-    for request, age in zip(loaded[0], loaded[1]):  # noqa: B905  Numba's zip has no `strict`.
-        put(heap, keys[request], float(levels[request, age]), int(request))
-        latest[keys[request]], is_cached[request] = request, True
-    cursors = np.searchsorted(seq, seq[start] - ages, side="right")
-
-    for now in range(start, len(keys)):
+    cursors = np.searchsorted(seq, seq[days[0]] - ages, side="right")
+    loads = []
+    day = 0
+    for now in range(days[0], len(keys)):
         for age in range(1, len(ages)):
             while seq[cursors[age]] + ages[age] <= seq[now]:
                 request = cursors[age]
                 if is_cached[request] and levels[request, age] != levels[request, age - 1]:
-                    put(heap, keys[request], float(levels[request, age]), int(request))
+                    put(heap, keys[request], _worth(levels[request, age], known[keys[request]]), int(request))
                 cursors[age] += 1
+        if day < len(days) and now == days[day]:
+            for loaded in _load(keys, of, known, heap, is_cached, now, capacity, RELOAD_MARGIN if day else 0):
+                if day:
+                    loads.append((loaded, day - 1))
+            day += 1
         key = keys[now]
         if holds(heap, key):
-            hits[now], is_cached[latest[key]] = True, False
-        put(heap, key, float(levels[now, 0]), now)
-        latest[key], is_cached[now] = now, True
+            hits[now], is_cached[known[key]["latest"]] = True, False
+        elif len(costs):
+            known[key]["ms"] += costs[now]
+            known[key]["misses"] += 1
+        put(heap, key, _worth(levels[now, 0], known[key]), now)
+        known[key]["latest"], is_cached[now] = now, True
         if heap.size[0] > capacity:
-            is_cached[latest[pop(heap)]] = False
+            is_cached[known[pop(heap)]["latest"]] = False
     assert np.count_nonzero(is_cached) == heap.size[0] <= capacity
-    return hits
+    return hits, loads
+
+
+@kernel
+def _load(
+    keys: Keys,
+    of: _Densities,
+    known: np.ndarray,
+    heap: Heap,
+    is_cached: Hits,
+    now: int,
+    capacity: int,
+    margin: int,
+) -> list[int]:
+    """Take in the best of the other keys, for as long as there is room or each leads the least cached one."""
+    floor = priority_of(heap, lowest(heap)) + margin if heap.size[0] == capacity else -np.inf
+    others = [
+        request
+        for request in known["latest"]
+        if request >= 0 and not is_cached[request] and _worth_now(keys, of, known, request, now) >= floor
+    ]
+    requests = np.sort(np.array(others))
+    worths = np.array([_worth_now(keys, of, known, request, now) for request in requests])
+    loaded = []
+    for place in np.argsort(worths, kind="mergesort")[::-1]:
+        if heap.size[0] == capacity:
+            if not margin or worths[place] < priority_of(heap, lowest(heap)) + margin:
+                break
+            is_cached[known[pop(heap)]["latest"]] = False
+        key = int(keys[requests[place]])
+        put(heap, key, worths[place], requests[place])
+        is_cached[requests[place]] = True
+        loaded.append(key)
+    return loaded
+
+
+@helper
+def _worth_now(keys: Keys, of: _Densities, known: np.ndarray, request: int, now: int) -> float:
+    age = len(of.ages) - 1
+    while of.ages[age] > of.seq[now] - of.seq[request]:
+        age -= 1
+    return _worth(of.levels[request, age], known[keys[request]])
+
+
+@helper
+def _worth(level: int, key: np.void) -> float:
+    if not key["misses"]:
+        return float(level)
+    return level + LEVELS_PER_DOUBLING * np.log2(max(key["ms"] / key["misses"], LEAST_MS))

@@ -1,12 +1,14 @@
 """SDC with a learned part, or two (Kucukyilmaz, Cambazoglu, Aykanat and Baeza-Yates, 2017, section 4.3.3).
 
-The paper trains MLSDC's dynamic models again for each capacity. Here one pair of models serves all.
+The paper trains MLSDC's dynamic models again for each capacity. Here one set of models serves all.
+Its Off-LRU "uses the training set frequencies" (section 4.1.3), and does as well as MFU. A set of the latest
+queries would hold what the dynamic part holds anyway.
 """
 
-from cachecast.sim import STATIC_SHARES, Hits, Trace, by_recency, cross, declare, grid, static_dynamic_hits
+from cachecast.sim import STATIC_SHARES, Hits, Trace, by_frequency, cross, declare, grid, static_dynamic_hits
 from cachecast.studies.learned.policies.mldc import dynamic_grid, dynamic_part
 from cachecast.studies.learned.policies.mlsc import by_prediction, static_grid
-from cachecast.studies.learned.policies.scores import SCORES
+from cachecast.studies.learned.policies.scores import SCORES, STATIC_SCORES
 
 
 @declare(
@@ -15,6 +17,7 @@ from cachecast.studies.learned.policies.scores import SCORES
     "learned",
     needs=SCORES,
     grid_from=lambda settings: cross(STATIC_SHARES, static_grid(settings)),
+    may_read=STATIC_SCORES,
     ranking=by_prediction,
 )
 def sml_lru(trace: Trace, capacity: int, static_share: float, estimate: str, singleton_weight: float) -> Hits:
@@ -24,18 +27,18 @@ def sml_lru(trace: Trace, capacity: int, static_share: float, estimate: str, sin
 
 @declare(
     "off_lru_mldc",
-    "pins the latest queries of the past, and lets a model evict from the rest",
+    "pins the most frequent queries of the past, and lets a model evict from the rest",
     "learned",
     needs=SCORES,
     grid_from=lambda settings: cross(STATIC_SHARES, dynamic_grid(settings)),
-    ranking=by_recency,
+    ranking=by_frequency,
     predicts=True,
 )
 def off_lru_mldc(
     trace: Trace, capacity: int, static_share: float, segment_size: float, singleton_weight: float
 ) -> Hits:
     dynamic = dynamic_part(capacity, segment_size, singleton_weight)
-    return static_dynamic_hits(trace, trace.derive(by_recency), capacity, static_share, dynamic)
+    return static_dynamic_hits(trace, trace.derive(by_frequency), capacity, static_share, dynamic)
 
 
 @declare(
@@ -46,6 +49,7 @@ def off_lru_mldc(
     grid_from=lambda settings: cross(
         STATIC_SHARES, grid(segment_size=settings.learned.segment_sizes), static_grid(settings)
     ),
+    may_read=STATIC_SCORES,
     ranking=by_prediction,
     predicts=True,
 )

@@ -1,4 +1,4 @@
-"""The scores of the paper's two models (Kucukyilmaz, Cambazoglu, Aykanat and Baeza-Yates, 2017)."""
+"""The scores of the paper's models (Kucukyilmaz, Cambazoglu, Aykanat and Baeza-Yates, 2017)."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,6 +9,11 @@ SINGLETON = "singleton_probability"
 LOG_GAP = "log_iat_next"
 """The natural logarithm of the predicted number of searches until the query's next."""
 SCORES = (SINGLETON, LOG_GAP)
+STATIC_GAP = "static_iat_next"
+"""The predicted number of searches until the query's next, from a model that has seen singletons too."""
+STATIC_COUNT = "static_count"
+"""The predicted number of the query's searches in a later stretch as long as the cooldown phase."""
+STATIC_SCORES = (STATIC_GAP, STATIC_COUNT)
 
 
 def combined_log_gaps(trace: Trace, singleton_weight: float) -> NDArray[np.float64]:

@@ -12,6 +12,7 @@ from cachecast.config.settings import Settings
 from cachecast.errors import InputError
 from cachecast.export import searches
 from cachecast.export.finished_run import FinishedRun
+from cachecast.report.advice.candidates import OBJECTIVES
 from cachecast.report.tables import RECOMMENDATIONS
 from cachecast.sim import Policy, by_frequency, by_recency
 from cachecast.storage.schema import Row
@@ -19,7 +20,7 @@ from cachecast.studies.learned.shared import LEARNED_SCORES
 from cachecast.studies.registry import RESULT_STAGES, policies_of, result_policies
 from cachecast.studies.result.tables import RESULT_CACHE_METRICS
 
-_PREFERRED = ("mfu", "sdc", "qdev", "off_lru", "off_lru_mldc")
+_PREFERRED = ("mfu", "sdc", "sdc_daily", "qdev", "off_lru", "off_lru_mldc")
 """Of equals on validation, the first is exported."""
 
 
@@ -49,6 +50,8 @@ def static_set(
     else:
         about += " That cache was not replayed."
         about += f" Its parameters are those tuned at {row['capacity']:,} entries." if params else ""
+    if exported.reloading:
+        about += " It is measured as reloaded at each midnight, so run and export again every night."
     for advised in run.rows(RECOMMENDATIONS, choice="overall"):
         if advised["policy"] != row["policy"]:
             about += f" The run recommends {advised['policy']}."
@@ -65,7 +68,8 @@ def _read_by(policy: Policy, run: FinishedRun) -> dict[str, Any]:
     if policy.ranking in (by_frequency, by_recency):
         return {}
     if policy.needs:
-        return {"columns": {name: searches.column(run, LEARNED_SCORES, name) for name in policy.needs}}
+        stored = set(policy.reads) & set(run.shared(LEARNED_SCORES).schema.names)
+        return {"columns": {name: searches.column(run, LEARNED_SCORES, name) for name in stored}}
     return {"seconds": searches.microseconds(run) / 1e6}
 
 
@@ -79,7 +83,9 @@ def _tuned(run: FinishedRun, policies: Mapping[str, Policy], policy: str | None,
     nearest = min((row["capacity"] for row in rows), key=lambda size: abs(log(size / capacity)), default=0)
     rows = [row for row in rows if row["capacity"] == nearest and (policy or _static_entries(row, capacity))]
     if rows:
-        return max(rows, key=lambda row: row["validation_hit_rate"])
+        return max(
+            rows, key=OBJECTIVES[run.settings["result_cache"].get("objective", "hit_rate")].on_validation
+        )
     if policy is None or policies[policy].grid == ({},):
         return {"policy": policy or "mfu", "capacity": None, "params": "{}"}
     study = next(stage.study for stage in RESULT_STAGES if policy in policies_of(stage, Settings()))

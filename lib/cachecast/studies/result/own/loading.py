@@ -5,13 +5,17 @@ from pathlib import Path
 from cachecast.config.settings import Settings
 from cachecast.errors import InputError
 from cachecast.sim import Policy
+from cachecast.sim.backend_time import COST
 from cachecast.storage import files
 from cachecast.studies.registry import result_policies
 from cachecast.studies.result.own.source import policies_in
 from cachecast.studies.result.policies import POLICIES
 
-_COLUMNS = ("query", "typed_query", "user", "page", "key_fields", "clicks", "result_count", "latency_ms")
-"""Those of `events` that a user's policy may read."""
+_LOGGED = ("query", "typed_query", "user", "page", "key_fields", "clicks", "result_count", "latency_ms")
+_COLUMNS = (*_LOGGED, COST)
+"""Those that a user's policy may read."""
+_YIELDED = {"gdsf", "sdc_daily", "hazard_cost"}
+"""Files written for format 1 were free to use these names, so a user's policy replaces the package's."""
 
 
 def with_own_policies(settings: Settings) -> dict[str, Policy]:
@@ -33,7 +37,7 @@ def own_policies(settings: Settings) -> list[Policy]:
         raise InputError(
             f"Cannot read {path} (result_cache.policy_file): {error.strerror}. Give the path of a .py file."
         ) from None
-    taken = set(result_policies(settings))
+    taken = set(result_policies(settings)) - _YIELDED
     for policy in policies:
         if policy.name in taken:
             raise InputError(f"{path} has a policy named {policy.name}, and that name is taken. Rename it.")

@@ -1,4 +1,4 @@
-"""Private. The result policies that need nothing but the trace."""
+"""Private. The result policies that need no model."""
 
 from cachecast.study import PolicyRegistry
 
@@ -12,10 +12,12 @@ POLICIES = PolicyRegistry(
     "s3fifo",
     "arc",
     "wtinylfu",
+    "gdsf",
     "off_lru",
     "mfu",
     "qdev",
     "sdc",
+    "sdc_daily",
     "belady",
     "belady_bypass",
     "infinite",

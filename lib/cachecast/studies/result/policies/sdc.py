@@ -5,6 +5,7 @@ the split by experiment; here it is tuned on validation.
 """
 
 from cachecast.sim import STATIC_SHARES, Hits, Trace, by_frequency, declare, static_dynamic_hits
+from cachecast.study import DECLARED
 
 
 @declare(
@@ -16,3 +17,6 @@ from cachecast.sim import STATIC_SHARES, Hits, Trace, by_frequency, declare, sta
 )
 def replay(trace: Trace, capacity: int, static_share: float = 0.5) -> Hits:
     return static_dynamic_hits(trace, trace.derive(by_frequency), capacity, static_share)
+
+
+SDC = DECLARED[__name__, "sdc"]

@@ -16,20 +16,26 @@ from cachecast.studies.result.tables import LRU_CURVE, RESULT_CACHE_HOURLY, RESU
 def evidence(context: Context) -> dict[str, Any]:
     if not (metrics := context.saved_rows(RESULT_CACHE_METRICS)):
         return {}
+    hourly, hourly_time = _hourly(context.tables.arrow(RESULT_CACHE_HOURLY, run_id=context.run_id))
     return {
         "metrics": metrics,
-        "hourly": _hourly(context.tables.arrow(RESULT_CACHE_HOURLY, run_id=context.run_id)),
+        "hourly": hourly,
+        "hourly_time": hourly_time,
         "test_seconds": duration(context, "test"),
         "lru_curve": _lru_curve(context),
-        "latency_ms": context.summary("trace")["test_latency_ms"],
         "metrics_of": lambda run_id: context.tables.rows(RESULT_CACHE_METRICS, run_id=run_id),
     }
 
 
-def _hourly(table: pa.Table) -> Hourly:
+def _hourly(table: pa.Table) -> tuple[Hourly, Hourly]:
     caches = list(map(Cache, *(table[name].to_pylist() for name in Cache._fields)))
     seconds = table["hour"].to_numpy().astype("datetime64[s]").astype(np.int64)
-    return Hourly.of(caches, seconds, table["requests"].to_numpy(), table["hits"].to_numpy())
+    requests, hits, uncached, backend = (
+        table[name].to_numpy() for name in ("requests", "hits", "uncached_seconds", "backend_seconds")
+    )
+    return Hourly.of(caches, seconds, requests, hits), Hourly.of(
+        caches, seconds, uncached, uncached - backend
+    )
 
 
 def _lru_curve(context: Context) -> LruCurve:

@@ -19,7 +19,7 @@ Curves = Mapping[str, list[Row]]
 
 _CEILING = "infinite"
 _FEW_POLICIES = 12
-_LANDMARKS = ("lru", "wtinylfu", "sdc", "belady")
+_LANDMARKS = ("lru", "wtinylfu", "sdc", "sdc_daily", "belady")
 _READABLE_HOURS = 7 * 24
 
 
@@ -69,7 +69,7 @@ def _table(
     rows.append([f"{_CEILING} (ceiling)", *[percent(ceiling)] * len(capacities)])
     caption = "An oracle knows the future, so no engine can run it."
     if any(fell_back(row) for curve in curves.values() for row in curve):
-        caption += " * The model lost on validation, so this is sdc's figure."
+        caption += " * The model lost on validation, so this is the figure of a policy with no model."
     if any(row["hit_rate"] > ceiling for curve in curves.values() for row in curve):
         caption += " A cache that is preloaded, or warmed with better entries, can pass the ceiling."
     header = ["Policy", *(f"{capacity:,}" for capacity in capacities)]

@@ -4,6 +4,7 @@ A rule judges keys, so the cache behind it is the same cache on a shorter trace.
 still counted, as a miss. Static sets and section sizes are built from admitted keys alone.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import ClassVar
@@ -11,7 +12,9 @@ from typing import ClassVar
 import numpy as np
 from numpy.typing import NDArray
 
-from cachecast.sim import Flags, Hits, Policy, Trace, history_counts
+from cachecast.sim import Flags, Hits, Keys, Policy, Trace, history_counts
+from cachecast.sim.nightly import NO_LOADS, Reloaded
+from cachecast.sim.policy import with_reloading
 
 TERM_COUNT, CHARACTER_COUNT = "term_count", "character_count"
 
@@ -52,34 +55,46 @@ AdmissionRule = Polluting | SingletonOracle
 
 
 def with_admission(policy: Policy, rule: AdmissionRule) -> Policy:
-    return replace(
+    reloading = policy.reloading or partial(_with_no_loads, policy.replay)
+    behind = replace(
         policy,
         kind="oracle" if rule.is_oracle else policy.kind,
-        replay=partial(_replay, policy, rule),
         needs=(*policy.needs, *rule.needs),
         admission=rule.name,
         flush=None,
+        tuned_as=policy.tuned_as and with_admission(policy.tuned_as, rule),
     )
+    return with_reloading(behind, partial(_replay, reloading, rule))
 
 
-def _replay(policy: Policy, rule: AdmissionRule, trace: Trace, capacity: int, **params: object) -> Hits:
-    requests, admitted = trace.derive(_admitted, rule)
-    hits = np.zeros(len(trace.keys), np.bool_)
+def _with_no_loads(replay: Callable[..., Hits], *arguments: object, **params: object) -> Reloaded:
+    return replay(*arguments, **params), NO_LOADS
+
+
+def _replay(
+    reloading: Callable[..., Reloaded], rule: AdmissionRule, trace: Trace, capacity: int, **params: object
+) -> Reloaded:
+    requests, old_ids, admitted = trace.derive(_admitted, rule)
+    hits, loads = np.zeros(len(trace.keys), np.bool_), NO_LOADS
     if len(requests):
-        hits[requests] = policy.replay(admitted, capacity, **params)
-    return hits
+        hits[requests], loads = reloading(admitted, capacity, **params)
+    return hits, loads._replace(keys=old_ids[loads.keys])
 
 
-def _admitted(trace: Trace, rule: AdmissionRule) -> tuple[NDArray[np.intp], Trace]:
-    """The indices of the admitted requests, and their trace."""
+def _admitted(trace: Trace, rule: AdmissionRule) -> tuple[NDArray[np.intp], Keys, Trace]:
+    """The indices of the admitted requests, the ids of their keys, and their trace."""
     is_admitted = rule.admitted_keys(trace)
     requests = np.flatnonzero(is_admitted[trace.keys])
     new_ids = np.cumsum(is_admitted, dtype=np.int32) - 1
-    return requests, Trace(
-        keys=new_ids[trace.keys[requests]],
-        key_count=int(np.count_nonzero(is_admitted)),
-        history_end=int(np.searchsorted(requests, trace.history_end)),
-        seq=trace.seq[requests],
-        seconds=trace.seconds[requests],
-        columns={name: column[requests] for name, column in trace.columns.items()},
+    return (
+        requests,
+        np.flatnonzero(is_admitted).astype(np.int32),
+        Trace(
+            keys=new_ids[trace.keys[requests]],
+            key_count=int(np.count_nonzero(is_admitted)),
+            history_end=int(np.searchsorted(requests, trace.history_end)),
+            seq=trace.seq[requests],
+            seconds=trace.seconds[requests],
+            columns={name: column[requests] for name, column in trace.columns.items()},
+        ),
     )

@@ -5,6 +5,7 @@ from operator import itemgetter
 
 from cachecast.context import Context, Summary
 from cachecast.report.model import Chart, Section, Table
+from cachecast.report.yardstick import verdict
 from cachecast.studies.result.shared import RESULT_CACHE_METRICS
 from cachecast.studies.topics import tables
 from cachecast.studies.topics.report import topic_charts, topic_tables
@@ -50,7 +51,7 @@ def build(context: Context) -> Iterator[Section]:
 
     yield Section(
         "Topic caches",
-        [*topic_tables.verdict(splits), _describe_topics(summary)],
+        [*verdict(metrics, "std_sdc_c2"), *topic_tables.verdict(splits), _describe_topics(summary)],
         blocks,
         {"topics": summary, "topic_cache_gains": gains},
     )

@@ -1,0 +1,70 @@
+"""What each request would take the backend, from latencies among which some are hits of the engine's cache.
+
+A key's first latency is taken to be that of a computation. A later one under a quarter of that was a hit,
+and costs what the first did. Any other costs its own latency, so that chance in one measurement is not
+charged to every search for its key.
+
+The engine's cache was warm when the log began, so a key's first latencies can be hits too. Where keys'
+second searches show a cache at work, a latency like theirs does not count as the key's first. A request's
+cost rests on nothing but history and its key's searches so far.
+"""
+
+import numpy as np
+
+from cachecast.compiled import kernel
+from cachecast.sim.freshness.rule import Served
+from cachecast.sim.occurrences import previous_use
+from cachecast.sim.trace import Floats, Keys, Trace
+
+COST = "cost_ms"
+"""The column of the time that each request takes if it misses."""
+
+_HIT_SHARE_OF_MISS = 0.25
+_LEAST_SHARE_OF_HITS = 0.25
+
+
+def costs_of_misses(trace: Trace, latencies: Floats) -> Floats:
+    """`latencies` are NaN where none was logged."""
+    history, previous = latencies[: trace.history_end], previous_use(trace)[: trace.history_end]
+    is_first = (previous < 0) & ~np.isnan(history)
+    again = np.flatnonzero((previous >= 0) & is_first[previous])
+    hits = history[again][history[again] < _HIT_SHARE_OF_MISS * history[previous[again]]]
+    slowest_hit = 2 * float(np.median(hits)) if len(hits) > _LEAST_SHARE_OF_HITS * len(again) else -1.0
+    unknown = float(history[is_first].mean()) if is_first.any() else 0.0
+    return _costs(trace.keys, trace.key_count, latencies, slowest_hit, unknown)
+
+
+@kernel
+def _costs(keys: Keys, key_count: int, latencies: Floats, slowest_hit: float, unknown: float) -> Floats:
+    costs, firsts = np.empty(len(keys)), np.full(key_count, np.nan)
+    for now, key in enumerate(keys):
+        own, first = latencies[now], firsts[key]
+        if np.isnan(first):
+            costs[now] = unknown if np.isnan(own) else own
+            if own > slowest_hit:
+                firsts[key] = own
+        else:
+            costs[now] = own if own >= _HIT_SHARE_OF_MISS * first and own > slowest_hit else first
+    return costs
+
+
+def measured_us(trace: Trace) -> np.ndarray:
+    """The measured requests' costs in whole microseconds, so that sums do not depend on their order."""
+    return np.rint(1000 * trace.columns[COST][trace.history_end :]).astype(np.int64)
+
+
+def warming_us(trace: Trace, served: Served) -> int:
+    """A nightly load takes its key's mean time. A flush does not say which keys it warms, so each takes the
+    mean of all requests."""
+    if not served.warming_queries:
+        return 0
+    flushed = (served.warming_queries - len(served.loaded)) * trace.derive(measured_us).mean()
+    return round(flushed + 1000 * trace.derive(_mean_by_key)[served.loaded].sum())
+
+
+def _mean_by_key(trace: Trace) -> Floats:
+    return np.bincount(trace.keys, trace.columns[COST]) / np.bincount(trace.keys)
+
+
+def share_saved(backend: float, uncached: float) -> float:
+    return 1 - backend / uncached if uncached else 0.0

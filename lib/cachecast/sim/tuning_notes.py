@@ -1,0 +1,68 @@
+"""What a reader should know of the parameters that tuning chose."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
+
+from cachecast.sim.policy import Configuration
+from cachecast.sim.tuning import Trial
+
+_MISSING_PARTS = {
+    ("static_share", 0): "no static part",
+    ("static_share", 1): "no dynamic part",
+    ("topic_share", 0): "no topic sections",
+    ("greedy_share", 0): "no greedy part",
+    ("greedy_share", 1): "no Landlord part",
+}
+_LEAST = {"segments": 2, "window": 1}
+_Finding = tuple[Configuration, str]
+
+
+def tuning_notes(trials: Sequence[Trial[Configuration]], unit: str = "entries") -> Iterator[str]:
+    """Controls, and caches whose parameters are another's, are passed over."""
+    groups = defaultdict(list)
+    for trial in trials:
+        policy = trial.candidate.policy
+        if policy.admission == "none" and not (policy.is_control or policy.tuned_as):
+            groups[trial.candidate.cache].append(trial)
+    winners = [
+        (best, group)
+        for group in groups.values()
+        if not (best := min(group, key=lambda trial: trial.rank)).candidate.policy.stands_in
+    ]
+    reduced = [
+        (best.candidate, f"has {part}")
+        for best, _ in winners
+        for (name, value), part in _MISSING_PARTS.items()
+        if best.candidate.params.get(name) == value
+    ]
+    if reduced:
+        yield f"Tuning reduced a hybrid cache to some of its parts: {_listed(reduced, unit)}."
+    if edges := [edge for best, group in winners for edge in _edges(best, group)]:
+        yield f"A winner lies on the edge of its grid, so a wider one may do better: {_listed(edges, unit)}."
+
+
+def _edges(best: Trial[Configuration], group: Sequence[Trial[Configuration]]) -> Iterator[_Finding]:
+    """A parameter's values may depend on those before it. One that changed nothing is on no edge."""
+    chosen = best.candidate.params
+    points = [point for point in best.candidate.policy.grid if point.keys() == chosen.keys()]
+    equals = [trial.candidate.params for trial in group if trial.cost == best.cost]
+    for name, value in chosen.items():
+        tried = {point[name] for point in points if type(point[name]) in (int, float)}
+        if _is_open_end(name, value, tried) and all(other.get(name) == value for other in equals):
+            yield best.candidate, f"took {name} {value:g}"
+        points = [point for point in points if point[name] == value]
+
+
+def _is_open_end(name: str, value: Any, tried: set[float]) -> bool:
+    """No parameter goes below 0, and no share above 1."""
+    if len(tried) < 2 or value == _LEAST.get(name, 0):
+        return False
+    return value == min(tried) or value == max(tried) != 1
+
+
+def _listed(findings: Iterable[_Finding], unit: str) -> str:
+    sizes = defaultdict(list)
+    for cache, finding in findings:
+        sizes[f"{cache.policy.name} {finding}"].append(f"{cache.capacity:,}")
+    return "; ".join(f"{finding} at {' and '.join(own)} {unit}" for finding, own in sizes.items())
