@@ -16,6 +16,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from cachecast.config.settings import Settings
+from cachecast.sim.backend_time import COST
 from cachecast.sim.shards import build_trace
 from cachecast.storage.folder import Folder
 from cachecast.storage.query import read_local
@@ -44,7 +45,9 @@ def workloads(out: Path) -> dict[str, Callable[[], object]]:
     features, scores = (read(out, table).sort_by("seq") for table in ("features", "learned_scores"))
     test_start = pc.max(read(out, "phases")["first_seq"]).as_py()
     times = pc.divide(scores["ts"].cast(pa.int64()).cast(pa.float64()), 1e6)
-    trace = build_trace(scores.drop_columns("ts").append_column("seconds", times), test_start)
+    costs = pa.array(1.0 + scores["key"].to_numpy() % 100)
+    rows = scores.drop_columns("ts").append_column("seconds", times).append_column(COST, costs)
+    trace = build_trace(rows, test_start)
 
     metrics = read(out, "result_cache_metrics").to_pandas().query("admission == 'none'")
     capacity = int(metrics["capacity"].quantile(0.5, interpolation="lower"))
@@ -52,6 +55,7 @@ def workloads(out: Path) -> dict[str, Callable[[], object]]:
     runs: dict[str, Callable[[], object]] = {
         f"replay {policy.name}": partial(policy.replay, trace, capacity, **json.loads(params[policy.name]))
         for policy in (BUILT_IN["sdc"], *POLICIES.load(Settings()).values())
+        if "fallback" not in params[policy.name]
     }
     models = ResultModels.load(Folder.open(str(out)))
     return runs | {

@@ -22,6 +22,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from cachecast.config.settings import Settings
+from cachecast.sim.backend_time import COST
 from cachecast.sim.occurrences import NEVER, next_use
 from cachecast.sim.policy import Policy
 from cachecast.sim.trace import Trace
@@ -64,9 +65,8 @@ def key_hashes(requests: int) -> NDArray[np.int64]:
 def dense_trace(hashes: NDArray[np.int64]) -> tuple[float, Trace]:
     seconds, (ids, distinct) = fastest(*[partial(pd.factorize, hashes)] * 2)
     seq = np.arange(len(ids), dtype=np.int64)
-    return seconds, Trace(
-        ids.astype(np.int32), len(distinct), len(ids) * 7 // 10, seq, seq.astype(np.float64)
-    )
+    costs = {COST: 1.0 + hashes % 100}
+    return seconds, Trace(ids.astype(np.int32), len(distinct), len(ids) * 7 // 10, seq, seq / 10, costs)
 
 
 def write_binary_trace(trace: Trace, hashes: NDArray[np.int64], path: Path) -> None:
