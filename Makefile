@@ -6,8 +6,9 @@ BIN := .venv/bin
 demo: setup
 	$(BIN)/cachecast demo --out demo
 
+# A Spark test mostly waits on one core, so two files run at once.
 test: setup
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses 2 --dist loadfile
 
 # SEED, SEARCHES, QUERIES and LOOPS choose what is tried. See docs/accuracy.md.
 test-engines: setup .servers/installed
