@@ -34,7 +34,7 @@ def main() -> int:
         rows = rows_after("simulate_prefetch", PREFETCH_METRICS, log, settings)
         gaps = gaps_closed(rows)
         print(f"\n{searches:,} searches in {days} days: the medium backend at R = T/4, and the mean gap")
-        for row in rows:
+        for row in sorted(rows, key=lambda row: row["hit_rate"]):
             if row["backend"] == "medium" and row["min_age_share"] in (None, 0.25):
                 figures = f"{row['policy']:14}{row['hit_rate']:8.2%}{row['response_ms']:12,.0f} ms"
                 counts = f"{row['prefetches']:12,} prefetches{row['wasted_prefetches']:12,} wasted"

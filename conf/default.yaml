@@ -387,7 +387,7 @@ list_cache:
   # What every policy is tuned for, on validation.
   objective: "response_ms"
   # Landlord's candidates for the share of a lease that its first renewal keeps, and that later ones do.
-  renewals: [[0.0, 0.0], [0.5, 0.25], [0.9, 0.9]]
+  renewals: [[0.0, 0.0], [0.5, 0.25], [0.9, 0.9], [1.0, 1.0]]
   # Candidates for whether a list that QTCA spares becomes the newest, or stays next in line.
   qtca_renews: [false, true]
   # A list has its associates fetched once it has had more hits than this since it was admitted.

@@ -27,7 +27,7 @@ def test_a_winner_inside_its_grid_needs_no_note():
 def test_a_winner_on_an_edge_is_noted(window):
     (note,) = notes(near(0.5, window))
     assert note.endswith(
-        f"edge of its grid, so a wider one may do better: mine took window {window} at 1,000 entries."
+        f"edge of a grid, so a wider one may do better: mine took window {window} at 1,000 entries."
     )
 
 

@@ -27,6 +27,7 @@ HERE = Path(__file__).parent
 CORRECTED_DEFAULTS = [
     "learned.segment_sizes",
     "learned.static_estimate",
+    "list_cache.renewals",
     "prefetch.peak_seconds",
     "projection_cache.admissions",
     "projection_cache.renewals",

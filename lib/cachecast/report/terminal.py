@@ -9,6 +9,7 @@ from rich.text import Text
 
 from cachecast.report.model import Section, Table, Tile
 from cachecast.report.opening import Opening, Remark
+from cachecast.sim.tuning_notes import TUNING
 
 _SCREEN_LINES = 19  # Of 24, which leaves the last lines and the prompt their room.
 _MARKS = {"-": "red", "+": "green"}
@@ -35,7 +36,7 @@ def print_summary(
     always += map(_tile, opening.tiles)
     always += [_remark(remark) for remark in opening.remarks if remark.is_warning]
     remarks = [remark for remark in opening.remarks if not remark.is_warning]
-    warnings = [Remark("Warning", note) for note in notes]
+    warnings = [Remark("Warning", note) for note in notes if not note.startswith(TUNING)]
     findings = [Remark(section.title, section.lead[0]) for section in sections if section.in_terminal]
 
     room, fitting = _SCREEN_LINES - sum(map(height, always)), set()

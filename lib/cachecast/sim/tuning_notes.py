@@ -1,12 +1,14 @@
 """What a reader should know of the parameters that tuning chose."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
 from cachecast.sim.policy import Configuration
 from cachecast.sim.tuning import Trial
 
+TUNING = "Tuning "
+"""Starts each of these notes. They are for the page, and would crowd warnings out of the terminal."""
 _MISSING_PARTS = {
     ("static_share", 0): "no static part",
     ("static_share", 1): "no dynamic part",
@@ -18,7 +20,9 @@ _LEAST = {"segments": 2, "window": 1}
 _Finding = tuple[Configuration, str]
 
 
-def tuning_notes(trials: Sequence[Trial[Configuration]], unit: str = "entries") -> Iterator[str]:
+def tuning_notes(
+    trials: Sequence[Trial[Configuration]], size: Callable[[int], str] = "{:,} entries".format
+) -> Iterator[str]:
     """Controls, and caches whose parameters are another's, are passed over."""
     groups = defaultdict(list)
     for trial in trials:
@@ -37,9 +41,9 @@ def tuning_notes(trials: Sequence[Trial[Configuration]], unit: str = "entries") 
         if best.candidate.params.get(name) == value
     ]
     if reduced:
-        yield f"Tuning reduced a hybrid cache to some of its parts: {_listed(reduced, unit)}."
+        yield f"{TUNING}reduced a hybrid cache to some of its parts: {_listed(reduced, size)}."
     if edges := [edge for best, group in winners for edge in _edges(best, group)]:
-        yield f"A winner lies on the edge of its grid, so a wider one may do better: {_listed(edges, unit)}."
+        yield f"{TUNING}ended on the edge of a grid, so a wider one may do better: {_listed(edges, size)}."
 
 
 def _edges(best: Trial[Configuration], group: Sequence[Trial[Configuration]]) -> Iterator[_Finding]:
@@ -61,8 +65,8 @@ def _is_open_end(name: str, value: Any, tried: set[float]) -> bool:
     return value == min(tried) or value == max(tried) != 1
 
 
-def _listed(findings: Iterable[_Finding], unit: str) -> str:
+def _listed(findings: Iterable[_Finding], size: Callable[[int], str]) -> str:
     sizes = defaultdict(list)
     for cache, finding in findings:
-        sizes[f"{cache.policy.name} {finding}"].append(f"{cache.capacity:,}")
-    return "; ".join(f"{finding} at {' and '.join(own)} {unit}" for finding, own in sizes.items())
+        sizes[f"{cache.policy.name} {finding}"].append(cache.capacity)
+    return "; ".join(f"{finding} at {', '.join(map(size, sorted(own)))}" for finding, own in sizes.items())

@@ -7,6 +7,7 @@ import pyarrow as pa
 
 from cachecast.config.group import all_in_bytes
 from cachecast.context import Context, Summary
+from cachecast.report.by_size import byte_size
 from cachecast.sim import Configuration, Policy, configurations
 from cachecast.sim.tuning import chosen, tune
 from cachecast.sim.tuning_notes import tuning_notes
@@ -40,7 +41,7 @@ def _study(workload: Workload, policies: Sequence[Policy]) -> tuple[list[Row], l
 
     tried = _measure(workload, "validation", setups)
     ranked = tune(setups, tried, lambda each: each.cache, cost)
-    workload.context.notes.extend(tuning_notes(ranked, "bytes of lists"))
+    workload.context.notes.extend(tuning_notes(ranked, byte_size))
     finalists, validation = chosen(
         tune(setups, tried, lambda each: (each.cache, each.params.get("window")), cost)
     )

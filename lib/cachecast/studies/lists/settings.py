@@ -20,7 +20,7 @@ class ListCache(SettingsGroup):
     """The policies to replay."""
     objective: Literal["response_ms", "term_hit_rate", "byte_hit_rate", "query_hit_rate"] = "response_ms"
     """What every policy is tuned for, on validation."""
-    renewals: Several[tuple[Share, Share]] = ((0.0, 0.0), (0.5, 0.25), (0.9, 0.9))
+    renewals: Several[tuple[Share, Share]] = ((0.0, 0.0), (0.5, 0.25), (0.9, 0.9), (1.0, 1.0))
     """Landlord's candidates for the share of a lease that its first renewal keeps, and that later ones do."""
     qtca_renews: Several[bool] = (False, True)
     """Candidates for whether a list that QTCA spares becomes the newest, or stays next in line."""

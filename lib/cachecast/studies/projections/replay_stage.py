@@ -9,6 +9,7 @@ from pyspark.sql import functions as F
 
 from cachecast.config.group import all_in_bytes, in_bytes
 from cachecast.context import Context, Summary
+from cachecast.report.by_size import byte_size
 from cachecast.sim import Configuration, configurations
 from cachecast.sim.costs import work_ms
 from cachecast.sim.tuning import chosen, tune
@@ -68,7 +69,7 @@ def _tune(workload: Workload, top: ResultLevel) -> tuple[list[Configuration], Co
     setups = [each for name, capacity in names for each in configurations([policies[name]], [capacity])]
     tried = _measure(workload, top, "validation", list(map(Stack, setups)))
     trials = tune(setups, tried, lambda setup: setup.cache, _blocks)
-    workload.context.notes.extend(tuning_notes(trials, "bytes of projections"))
+    workload.context.notes.extend(tuning_notes(trials, byte_size))
     best, validation = chosen(trials)
     return best[: len(studied)], best[names.index(middle)], validation[: len(studied)]
 
