@@ -71,6 +71,15 @@ def test_a_model_that_ties_is_said_not_to_be_worth_it():
     assert "ties with hazard, so the model is not worth" in list(words.alternatives(advice))[1]
 
 
+def test_a_models_gain_is_quoted_over_the_best_with_no_model_in_the_test_phase():
+    advice = advice_on(
+        [cache("sdc", 100, 0.4, 0.3), cache("arc", 100, 0.3, 0.4), cache("hazard", 100, 0.5, 0.41)]
+    )
+    assert (
+        "though arc did better in the test phase. The model adds +1.00" in list(words.alternatives(advice))[1]
+    )
+
+
 def test_equal_validation_goes_to_todays_policy_and_then_to_the_simpler():
     equal = [cache(policy, 100, 0.3, 0.3) for policy in ("hazard", "sdc", "wtinylfu")]
     assert [best_of(equal, today).cache.policy for today in ("sdc", "lru")] == ["sdc", "wtinylfu"]

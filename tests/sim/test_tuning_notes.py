@@ -27,7 +27,7 @@ def test_a_winner_inside_its_grid_needs_no_note():
 def test_a_winner_on_an_edge_is_noted(window):
     (note,) = notes(near(0.5, window))
     assert note.endswith(
-        f"edge of a grid, so a wider one may do better: mine took window {window} at 1,000 entries."
+        f"edge of a grid, so a wider one may do better: mine took window {window} at size 1,000."
     )
 
 
@@ -38,7 +38,7 @@ def test_a_parameter_that_changes_nothing_is_on_no_edge():
 @pytest.mark.parametrize(("share", "part"), [(0, "static"), (1, "dynamic")])
 def test_a_hybrid_that_lost_a_part_is_noted_and_is_on_no_edge(share, part):
     assert notes(near(share, 8)) == [
-        f"Tuning reduced a hybrid cache to some of its parts: mine has no {part} part at 1,000 entries."
+        f"Tuning reduced a hybrid cache to some of its parts: mine has no {part} part at size 1,000."
     ]
     assert notes(near(share, 8), stands_in="sdc") == []
 

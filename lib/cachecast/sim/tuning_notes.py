@@ -21,7 +21,7 @@ _Finding = tuple[Configuration, str]
 
 
 def tuning_notes(
-    trials: Sequence[Trial[Configuration]], size: Callable[[int], str] = "{:,} entries".format
+    trials: Sequence[Trial[Configuration]], size: Callable[[int], str] = "{:,}".format
 ) -> Iterator[str]:
     """Controls, and caches whose parameters are another's, are passed over."""
     groups = defaultdict(list)
@@ -69,4 +69,4 @@ def _listed(findings: Iterable[_Finding], size: Callable[[int], str]) -> str:
     sizes = defaultdict(list)
     for cache, finding in findings:
         sizes[f"{cache.policy.name} {finding}"].append(cache.capacity)
-    return "; ".join(f"{finding} at {', '.join(map(size, sorted(own)))}" for finding, own in sizes.items())
+    return "; ".join(f"{what} at size {' / '.join(map(size, sorted(own)))}" for what, own in sizes.items())

@@ -61,13 +61,13 @@ def headline(best: Choice) -> str:
 
 def how(best: Choice) -> str:
     exports = {"learned": "model", "topic": "topics", "static": "static", "static-dynamic": "static"}
-    kind = exports.get(best.row["kind"])
+    kind, by_time = exports.get(best.row["kind"]), best.objective == TIME
     return (
         "How: no engine has a setting for this, so your search service would hold the cache"
         f"{f', with what cachecast export {kind} writes' * bool(kind)}. These replays key on the query, its "
         "page and its filters, and know nothing else of your engine: compare them with each other, and not "
-        "with the recommendation"
-        f"{', which no setting of an engine can make favour slow queries' * (best.objective == TIME)}."
+        "with the recommendation."
+        f"{' That still counts queries, as no engine can be set to favour slow ones.' * by_time}"
     )
 
 
@@ -104,10 +104,14 @@ def _figure(choice: Choice) -> str:
 
 
 def _without_model(best: Choice, plain: Choice) -> str:
-    lead = best.rivals[plain.cache]
+    """The model is held against whichever of them did best in the test phase."""
+    rival = min([plain.cache, *plain.rivals], key=lambda cache: best.rivals[cache].rate)
+    lead = best.rivals[rival]
     start = f"With no model: {plain.cache.name} is best, {_figure(plain)}"
     if plain.lead and plain.cache != plain.baseline:
         start += f", {gain(plain.lead)} against the baseline"
+    if rival != plain.cache:
+        start += f", though {rival.name} did better in the test phase"
     if lead.verdict == "tie":
         return f"{start}. That ties with {best.cache.name}, so the model is not worth its upkeep."
     if lead.rate < 0:
