@@ -26,8 +26,8 @@ def tuning_notes(
     """Controls, and caches whose parameters are another's, are passed over."""
     groups = defaultdict(list)
     for trial in trials:
-        policy = trial.candidate.policy
-        if policy.admission == "none" and not (policy.is_control or policy.tuned_as):
+        policy, capacity = trial.candidate.policy, trial.candidate.capacity
+        if capacity and policy.admission == "none" and not (policy.is_control or policy.tuned_as):
             groups[trial.candidate.cache].append(trial)
     winners = [
         (best, group)

@@ -12,7 +12,7 @@ from cachecast import replay_keys
 from tests.running import read_table, run_stages
 from tests.sim.traces import skewed_keys
 
-KEYS, HISTORY, CAPACITY = np.array(skewed_keys(6, 3000, 300)), 2100, 12
+KEYS, HISTORY, CAPACITY = np.array(skewed_keys(5, 9000, 300)), 6300, 12
 TRUE_MS = np.where(KEYS % 7 == 6, 900.0, 20.0)
 PAUSE = timedelta(minutes=10)
 
@@ -60,10 +60,8 @@ def test_tuning_and_the_advice_go_by_time(out, metrics):
     assert chosen["backend_time_saved"] == max(row["backend_time_saved"] for row in trials)
     assert chosen["hits"] < max(row["hits"] for row in trials)
 
-    choices = json.loads((out / "summary.json").read_text())["recommendation"]["choices"]
-    overall, deploy = (
-        next(row for row in choices if row["choice"] == name) for name in ("overall", "deploy")
-    )
+    choices = {row["choice"]: row for row in read_table(out, "recommendations")}
+    overall, deploy = choices["overall"], choices["deploy"]
     assert (overall["policy"], overall["objective"], overall["gain"] < 0) == ("gdsf", "backend_time", True)
     assert deploy["saved_ms"] == pytest.approx(deploy["hit_rate"] * TRUE_MS[HISTORY:].mean())
     assert "Share of backend time saved" in (out / "report.html").read_text()

@@ -36,8 +36,8 @@ def run(context: Context) -> Summary:
         )
     if not {"next_arrival", "count"} & set(context.settings.learned.static_estimate):
         context.notes.append(
-            "learned.static_estimate ranks the learned static sets as the paper does not, and they do worse "
-            "for it. Leave that setting out."
+            "learned.static_estimate ranks the learned static sets by a formula that the paper does not "
+            "have. Leave that setting out to try the paper's."
         )
     _record_models(context)
     return {}

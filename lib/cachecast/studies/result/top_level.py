@@ -44,9 +44,8 @@ class ResultLevel:
             return cls(context, points, frames)
         validation = phase_trace(context, frames["validation"], "validation")
         trials = tune_result_policies(validation, policies, capacities, context.settings)
-        return cls(
-            context, sorted(chosen(trials)[0], key=lambda each: capacities.index(each.capacity)), frames
-        )
+        winners = {each.capacity: each for each in chosen(trials)[0]}
+        return cls(context, [winners[capacity] for capacity in capacities], frames)
 
     @property
     def is_oracle(self) -> bool:
