@@ -25,7 +25,7 @@ _LEAST_SHARE_OF_HITS = 0.25
 
 def costs_of_misses(trace: Trace, latencies: Floats) -> Floats:
     """`latencies` are NaN where none was logged."""
-    history, previous = latencies[: trace.history_end], previous_use(trace)[: trace.history_end]
+    history, previous = latencies[: trace.history_end], trace.derive(previous_use)[: trace.history_end]
     is_first = (previous < 0) & ~np.isnan(history)
     again = np.flatnonzero((previous >= 0) & is_first[previous])
     hits = history[again][history[again] < _HIT_SHARE_OF_MISS * history[previous[again]]]

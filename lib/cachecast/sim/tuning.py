@@ -91,18 +91,15 @@ def _ranked(
     trace: ShardedTrace, points: Sequence[Configuration], objective: str
 ) -> list[Trial[Configuration]]:
     """A policy that is tuned as another is ranked by that one's scores."""
-    models = {
-        place: replace(point, policy=point.policy.tuned_as)
-        for place, point in enumerate(points)
-        if point.policy.tuned_as
-    }
-    replays = trace.replay([*points, *models.values()], _score, typed(Score._fields, "bigint"), [COST])
-    totals = _totals(replays, len(points) + len(models), Score._fields)
-    scores = [Score(*row) for row in totals.tolist()]
-    ranked_by = dict(enumerate(scores[: len(points)])) | dict(zip(models, scores[len(points) :], strict=True))
+    judges = [replace(point, policy=point.policy.tuned_as or point.policy) for point in points]
+    name = attrgetter("cache", "params_json")
+    distinct = {name(each): each for each in (*points, *judges)}
+    replays = trace.replay(list(distinct.values()), _score, typed(Score._fields, "bigint"), [COST])
+    totals = _totals(replays, len(distinct), Score._fields).tolist()
+    scores = {each: Score(*row) for each, row in zip(distinct, totals, strict=True)}
     cost = attrgetter("backend_us") if objective == "backend_time" else lambda score: -score.hits
-    trials = tune(points, list(ranked_by.values()), attrgetter("cache"), cost)
-    return [replace(trial, totals=own) for trial, own in zip(trials, scores, strict=False)]
+    trials = tune(points, [scores[name(judge)] for judge in judges], attrgetter("cache"), cost)
+    return [replace(trial, totals=scores[name(trial.candidate)]) for trial in trials]
 
 
 def _score(trace: Trace, served: Served) -> Counters:

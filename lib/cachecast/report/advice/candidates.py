@@ -6,6 +6,7 @@ from math import log2
 from typing import NamedTuple
 
 from cachecast.report.glossary import is_control
+from cachecast.sim import Cache
 from cachecast.storage.schema import Row
 
 _SIMPLEST_FIRST = ("dynamic", "static", "static-dynamic", "topic", "learned")
@@ -45,6 +46,11 @@ def needs_model(row: Row) -> bool:
 def complexity(row: Row) -> int:
     """A user's own policy may be of any kind."""
     return (*_SIMPLEST_FIRST, row["kind"]).index(row["kind"])
+
+
+def simplest_first(metrics: Iterable[Row]) -> list[Row]:
+    """The order of the report's tables, in which the oracles come last."""
+    return sorted(metrics, key=lambda row: (row["is_oracle"], complexity(row), *Cache.of(row)))
 
 
 def best_by_size(metrics: Iterable[Row], todays_policy: str, objective: Objective) -> list[Row]:

@@ -121,10 +121,11 @@ def _choose(
     baseline = Cache(today.policy, "none", row["capacity"] if today.capacity is None else today.capacity)
     before = next((each for each in evidence.metrics if Cache.of(each) == baseline), None)
     hits, time = (_measure(baseline, evidence, each) for each in (HITS, TIME))
-    gain, lead = (_gain(cache, baseline, evidence, each) for each in (HITS, objective))
+    gain = _gain(cache, baseline, evidence, HITS)
+    lead = gain if objective == HITS else _gain(cache, baseline, evidence, objective)
     saved_ms, time_source = _time_saved(row, baseline, before, gain, evidence) if gain else (None, None)
     spread = interval(evidence.hourly.hits[cache], evidence.hourly.requests)
-    rivals = {Cache.of(other): _gain(cache, Cache.of(other), evidence, objective) for other in field}
+    others = [Cache.of(other) for other in field if other is not row]
     return Choice(
         name=name,
         objective=objective,
@@ -140,7 +141,7 @@ def _choose(
         saved_ms=saved_ms,
         time_source=time_source,
         worth_changing=_worth_changing(cache, baseline, lead, today.min_gain) if lead else None,
-        rivals={other: over for other, over in rivals.items() if over and other != cache},
+        rivals={other: over for other in others if (over := _gain(cache, other, evidence, objective))},
     )
 
 

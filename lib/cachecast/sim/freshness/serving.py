@@ -48,7 +48,7 @@ def _keeping_keys(
     has_result = computed.hits
     if len(loads.keys):
         times = microseconds(trace.seconds)
-        has_result |= _last_loaded(trace, times, loads) >= times - times % round(flush_every * 1e6)
+        has_result |= _last_loaded(trace, times, loads) >= _last_flush(times, flush_every)
     return held & has_result, computed.warming_queries
 
 
@@ -58,7 +58,7 @@ def unexpired(
     """Of the requests that found their entry, those whose result is younger than the TTL."""
     times = microseconds(trace.seconds)
     # An entry that outlived the last flush was warmed by it.
-    renewed = times - times % round(flush_every * 1e6) if flush_every else np.full(len(times), _LONG_AGO)
+    renewed = _last_flush(times, flush_every) if flush_every else np.full(len(times), _LONG_AGO)
     if len(loads.keys):
         renewed = np.maximum(renewed, _last_loaded(trace, times, loads))
     return _unexpired(trace.keys, trace.key_count, times, held, renewed, round(ttl * 1e6))
@@ -73,6 +73,10 @@ def _unexpired(keys: Keys, key_count: int, times: Counts, held: Hits, renewed: C
         if not hits[now]:
             computed[key] = times[now]
     return hits
+
+
+def _last_flush(times: Counts, flush_every: float) -> Counts:
+    return times - times % round(flush_every * 1e6)
 
 
 def _last_loaded(trace: Trace, times: Counts, loads: Loads) -> Counts:

@@ -36,7 +36,6 @@ def pricer(context: Context) -> Callable[[DataFrame], DataFrame]:
 
 def logged_miss_ms(context: Context) -> float | None:
     """The mean time of a search of the test phase that no cache answers, if the log has latencies."""
-    rows = context.saved_rows(RESULT_CACHE_METRICS)
-    if not rows or time_source(context) == "modelled":
+    if time_source(context) == "modelled" or not (rows := context.saved_rows(RESULT_CACHE_METRICS)):
         return None
     return 1000 * rows[0]["uncached_seconds"] / rows[0]["requests"]

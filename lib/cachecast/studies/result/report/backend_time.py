@@ -5,7 +5,7 @@ from operator import itemgetter
 from statistics import fmean
 
 from cachecast.context import Context
-from cachecast.report.advice.candidates import HITS, TIME, can_run, complexity
+from cachecast.report.advice.candidates import HITS, TIME, can_run, simplest_first
 from cachecast.report.advice.choices import Advice
 from cachecast.report.advice.evidence import Evidence
 from cachecast.report.glossary import described, policy_label
@@ -18,7 +18,7 @@ _MODELLED = "list lengths and the response_time settings, with no list cache, as
 
 
 def build(context: Context, evidence: Evidence, advice: Advice | None) -> Iterator[Section]:
-    rows = sorted(evidence.metrics, key=lambda row: (row["is_oracle"], complexity(row), *Cache.of(row)))
+    rows = simplest_first(evidence.metrics)
     curves = grouped((row for row in rows if row["admission"] == "none"), policy_label)
     header = ["Policy", *(f"{capacity:,}" for capacity in sorted({row["capacity"] for row in rows}))]
     saved = Table(

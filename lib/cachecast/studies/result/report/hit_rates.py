@@ -7,7 +7,7 @@ from datetime import UTC, datetime
 import numpy as np
 
 from cachecast.context import Context
-from cachecast.report.advice.candidates import complexity, fell_back
+from cachecast.report.advice.candidates import fell_back, simplest_first
 from cachecast.report.advice.choices import Advice
 from cachecast.report.advice.evidence import Evidence, Hourly
 from cachecast.report.glossary import described, glossary, policy_label
@@ -24,7 +24,7 @@ _READABLE_HOURS = 7 * 24
 
 
 def build(context: Context, evidence: Evidence, advice: Advice | None) -> Iterator[Section]:
-    rows = sorted(evidence.metrics, key=lambda row: (row["is_oracle"], complexity(row), *Cache.of(row)))
+    rows = simplest_first(evidence.metrics)
     picks = [choice.cache for choice in advice.choices] if advice else []
     picked = {cache.name for cache in picks}
     shown = (row for row in rows if row["admission"] == "none" or Cache.of(row).name in picked)
