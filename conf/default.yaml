@@ -9,7 +9,8 @@ logs:
   # Which column holds what. Null finds a column by its usual names; false ignores an optional one.
   # Write a nested field as a.b, and a column of a file with no header as its number, from 1.
   columns:
-    # The query text. Required in the log.
+    # The query text. Required in the log. In a log of web requests, or Solr's, name a parameter, or a
+    # path such as /search/*.
     query: null
     # When the search arrived. Required in the log.
     timestamp: null
@@ -17,6 +18,10 @@ logs:
     date: null
     # A user, session or address. Stored only as a salted hash.
     user: null
+    # The type of each row, where the log has clicks or other events beside its searches.
+    event: null
+    # What the rows of one search share, where it has several.
+    search_id: null
     # The result page. Part of the cache key.
     page: null
     # A list of clicked URLs, or one URL where the log has a row per click.
@@ -33,9 +38,12 @@ logs:
     logged_in: null
     # Further columns of the cache key. Null takes those named like filters or a sort; [] takes none.
     key_fields: null
+  # Read only the rows in which each of these columns has one of its values, in any letter case, as in
+  # {action: search, site: [de, at]}.
+  where: {}
   # The zone of times that name none, and of hour-of-day features, such as Europe/Berlin.
   timezone: "UTC"
-  # The encoding of text logs, such as cp1251 or shift_jis. Null detects it.
+  # The encoding of text logs and of escapes in URLs, such as cp1251 or shift_jis. Null detects it.
   encoding: null
   # How to read a date such as 01/02/26. Null looks for a day above 12, and stops if there is none.
   date_order: null
@@ -61,6 +69,8 @@ logs:
     query_characters: 4096
     # The deepest nesting in a line of JSON.
     json_depth: 64
+    # The most that a zip or tar archive may unpack to, such as 20GB. Past it, the run stops.
+    archive_bytes: 4294967296
     # Stop if more than this share of a file's rows, and more than three, cannot be parsed. Empty queries
     # and lines that are not searches do not count.
     unparsable_share: 0.1

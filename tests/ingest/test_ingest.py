@@ -8,7 +8,8 @@ import pytest
 from deltalake import DeltaTable, write_deltalake
 
 from cachecast.errors import InputError
-from tests.ingest.reading import EXPECTED, SAMPLES, inspected, minutes
+from tests.ingest import made_up
+from tests.ingest.reading import CASES, EXPECTED, EXPECTED_OF_CASES, SAMPLES, inspected, minutes
 from tests.running import read_table, run_stages
 from tests.sim.traces import skewed_keys
 
@@ -32,7 +33,55 @@ def assert_same_counts(outcome, found):
     assert {name: outcome.summary[name] for name in COUNTS} == {name: found[name] for name in COUNTS}
 
 
-def test_every_sample_layout_gives_the_expected_events(spark, tmp_path, monkeypatch):
+@pytest.fixture
+def no_copies(monkeypatch):
+    """The samples hold the same searches. So that one run can read them all, none is taken for a copy."""
+    monkeypatch.setattr("cachecast.ingest.rules.copies.pairs_of", lambda _: [])
+
+
+def assert_events(events, expected):
+    first, last = (f"{events[end]['ts']:%Y-%m-%dT%H:%M:%SZ}" for end in (0, -1))
+    distinct = len({event["key"] for event in events})
+    found = {"searches": len(events), "distinct_queries": distinct, "first": first, "last": last}
+    assert found.items() <= expected.items()
+
+
+def test_every_case_gives_the_expected_events(spark, tmp_path, monkeypatch, no_copies):
+    monkeypatch.setattr("cachecast.ingest.reading.PIECE_BYTES", 6000)
+    monkeypatch.setattr("cachecast.ingest.searches.TASK_ROWS", 800)
+    names = sorted(EXPECTED_OF_CASES.keys() - {"two-logs"})
+    logs = [f"{'file://' * name.endswith(('.orc', '.avro', '.json'))}{CASES / name}" for name in names]
+    outcome, found = ingest(spark, logs, tmp_path), inspected(logs)
+    assert_same_counts(outcome, found)
+    assert outcome.summary["checks"][: len(found["checks"])] == found["checks"] != []
+    assert outcome.notes[0] == found["notes"][0]
+
+    events = read_table(tmp_path, "events", "seq")
+    for name in {*names} - {"daily-totals.csv", "tab-in-query.tsv"}:
+        assert_events(
+            [event for event in events if f"cases/{name}" in event["file"]], EXPECTED_OF_CASES[name]
+        )
+    assert sum(event["clicks"] for event in events if event["file"].endswith("events.csv")) == 59
+
+
+def test_an_archive_with_copies_agrees_with_inspect_and_can_be_replaced(spark, tmp_path, monkeypatch):
+    monkeypatch.setattr("cachecast.ingest.searches.TASK_ROWS", 1000)
+    searches = made_up.searches(1500, gap=5, queries=[f"query {n}" for n in range(400)])
+    files = {"solr.log": made_up.lines(made_up.solr, of=searches), "gc.log": "Pause Young\n"}
+    (packed := tmp_path / "logs.tgz").write_bytes(
+        made_up.tarred(files | {"request.log": made_up.lines(made_up.jetty, of=searches)})
+    )
+    outcome, found = ingest(spark, packed, tmp_path / "out"), inspected(packed)
+    assert_same_counts(outcome, found)
+    assert (outcome.notes, outcome.summary["searches"]) == (found["notes"], 1500)
+    assert outcome.summary["copies"] == [f"{packed}/request.log"]
+
+    packed.write_bytes(made_up.zipped({"other.log": made_up.lines(made_up.solr)}))
+    assert ingest(spark, packed, tmp_path / "out").summary["rows_read"] == 60
+    assert {row["file"] for row in read_table(tmp_path / "out", "log_rows")} == {f"{packed}/other.log"}
+
+
+def test_every_sample_layout_gives_the_expected_events(spark, tmp_path, monkeypatch, no_copies):
     monkeypatch.setattr("cachecast.ingest.reading.PIECE_BYTES", 30_000)
     by_uri = ("aol.txt.gz", "report.xlsx", "partitioned-epoch-millis")
     logs = [f"{'file://' * (name in by_uri)}{SAMPLES / name}" for name in EXPECTED]
@@ -45,10 +94,7 @@ def test_every_sample_layout_gives_the_expected_events(spark, tmp_path, monkeypa
     )
     assert events == sorted(events, key=lambda event: (event["ts"], event["file"], event["row"]))
     for name, expected in EXPECTED.items():
-        own = [event for event in events if name in event["file"]]
-        first, last = (f"{own[end]['ts']:%Y-%m-%dT%H:%M:%SZ}" for end in (0, -1))
-        distinct = len({event["key"] for event in own})
-        assert {"searches": len(own), "distinct_queries": distinct, "first": first, "last": last} == expected
+        assert_events([event for event in events if name in event["file"]], expected)
 
     solr_rows = [event["row"] for event in events if event["file"].endswith("solr.log")]
     assert solr_rows == list(range(2, 600, 3)), "pieces must number rows as the whole file does"

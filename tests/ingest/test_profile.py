@@ -1,10 +1,17 @@
-from cachecast.ingest import profile
+from datetime import UTC, datetime, timedelta
+
+from cachecast.ingest import doubts, profile
+from cachecast.ingest.tables import EVENTS
 from cachecast.storage.frames import frame_of
 
 
 def test_the_leaders_of_a_large_log_have_exact_counts(spark, monkeypatch):
-    monkeypatch.setattr(profile, "_SAMPLE_SEARCHES", 500)
-    queries = ["ping" if seq % 8 == 0 else "news" if seq % 20 == 1 else f"q{seq}" for seq in range(4000)]
-    rows = [{"seq": seq, "query": query} for seq, query in enumerate(queries)]
-    events = frame_of(spark, rows, "seq bigint, query string")
-    assert profile._commonest(events, "query", len(rows)) == [("ping", 500), ("news", 200)]
+    monkeypatch.setattr(doubts, "_STRETCH", 10)
+    queries = ["ping" if seq % 8 == 0 else "news" if seq % 40 == 1 else f"q{seq}" for seq in range(4000)]
+    start = datetime(2026, 3, 13, tzinfo=UTC)
+    rows = [
+        {"seq": seq, "ts": start + timedelta(minutes=seq), "query": query, "key": hash(query)}
+        for seq, query in enumerate(queries)
+    ]
+    found = profile.describe(frame_of(spark, rows, EVENTS.columns), len(rows), "UTC")["checks"]
+    assert [(finding["check"], finding["searches"]) for finding in found] == [("dominant_query", 500)]

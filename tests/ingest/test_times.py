@@ -17,6 +17,7 @@ NAIVE = [
     "13.3.26 18:05",
     "3/13/26 6:05 PM",
     "03-13-2026 06:05:00 p.m.",
+    "3/13/2026, 6:05:00\u202fPM",
     "13-Mar-26 18:05",
     "March 13, 2026 at 6:05pm",
     "Mar 13, 2026 @ 18:05:00.000",
@@ -34,6 +35,12 @@ ZONED = [
     "13/Mar/2026:13:05:00 -0500",
     "Fri, 13 Mar 2026 18:05:00 GMT",
     "2026-03-13 19:05:00 CET",
+    "2026-03-13 19:05:00 +0100 CET",
+    "2026-03-13 23:35:00.000000412 +0530 +0530 m=+0.000123",
+    "Fri Mar 13 14:05:00 EDT 2026",
+    "2026-03-13T19:05+01:00[Europe/Berlin]",
+    "2026-03-13T18:05:00Z[UTC]",
+    "Fri Mar 13 2026 11:05:00 GMT-0700 (Nordamerikanische Westküsten-Sommerzeit)",
     "1773425100",
     "1773425100000",
     "1773425100.0",
@@ -58,6 +65,10 @@ def test_spellings_and_the_zone_of_those_that_name_none(text):
 )
 def test_what_is_no_time_is_not_guessed(text):
     assert times(["2026-03-13 18:05:00"] * 2 + [text]) == [MOMENT, MOMENT, None]
+
+
+def test_an_abbreviation_that_zones_share_is_that_of_the_setting():
+    assert times(["Fri Mar 13 23:35:00 IST 2026"], "logs.timezone=Asia/Kolkata") == [MOMENT]
 
 
 def test_day_and_month_are_settled_by_any_row_however_late():

@@ -27,6 +27,29 @@ def outputs(context):
     return page, json.dumps(contents.summary, allow_nan=False), terminal.getvalue()
 
 
+@pytest.mark.parametrize(
+    ("check", "share", "format", "start"),
+    [
+        ("one_key", 0.6, "solr", "No advice: Misread?"),
+        ("quick_repeats", 0.5, "csv", "No advice: Misread?"),
+        ("quick_repeats", 0.5, "solr", "Misread? No advice: this run did not"),
+        ("no_repeats", 1, "csv", "Misread? No advice: this run did not"),
+    ],
+)
+def test_a_doubt_about_the_log_is_said_first_and_once(tmp_path, check, share, format, start):
+    context = context_of(tmp_path)
+    write(context.folder, "log_files", [{"file": "day.log", "format": format}])
+    context.summary("ingest")["checks"] = [
+        {"check": check, "searches": 160_000 * share, "message": "Misread?"}
+    ]
+    context.records["ingest"].notes.append("Misread?")
+    page, summary, terminal = outputs(context)
+    assert page.partition("<p>")[2].startswith(start)
+    assert json.loads(summary)["recommendation"]["headline"].startswith(start)
+    assert terminal.strip().startswith(start)
+    assert terminal.count("Misread?") == 1
+
+
 def test_policies_that_no_engine_has_come_after_the_headline(tmp_path):
     context = context_of(tmp_path, "baseline.capacity=0.5%")
     page, summary, terminal = outputs(context)

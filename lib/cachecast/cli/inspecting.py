@@ -14,7 +14,9 @@ def print_inspection(found: Mapping[str, Any]) -> None:
     counts += [f"{found['outside_window']:,} outside the window"] * bool(found["outside_window"])
     lines = {
         "Format": [found["format"] + (f" ({found['encoding']})" if found["encoding"] else "")],
+        "Unwrapped from": [found["wrapper"]],
         "Files": [f"{found['files']:,}"],
+        "Passed over": [each["file"] for each in found["passed_over"]],
         "Columns": [f"{role}: {name}" for role, name in found["columns"].items()],
         "Key fields": [", ".join(found["key_fields"])],
         "Rows": [f"{found['rows_read']:,} read = {' + '.join(counts)}"],
@@ -27,11 +29,14 @@ def print_inspection(found: Mapping[str, Any]) -> None:
         ],
     }
     console = Console(soft_wrap=True)
+    doubts = [doubt["message"] for doubt in found["checks"]]
+    for doubt in doubts:
+        console.print(plain("Warning: ", "bold yellow") + plain(doubt))
     for label, values in lines.items():
         for place, value in enumerate(filter(None, values)):
             console.print(plain(f"{'' if place else label:<18}", "bold") + plain(value))
     sample = (
         "Only the start of this large log was read, and the counts are for that part. --all reads it whole."
     )
-    for note in [sample] * found["sampled"] + found["notes"]:
+    for note in [sample] * found["sampled"] + found["notes"][len(doubts) :]:
         console.print(plain("Note: ", "yellow") + plain(note))

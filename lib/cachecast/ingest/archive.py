@@ -1,11 +1,9 @@
 """Keep `log_rows` and `log_files` in step with the files that a folder has been given."""
 
 import secrets
-from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import asdict, dataclass
-from datetime import datetime
-from typing import Any
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import asdict
 
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
@@ -14,35 +12,16 @@ from cachecast.context import Context
 from cachecast.digest import code_version, digest
 from cachecast.errors import InputError
 from cachecast.ingest.layout import Layout
-from cachecast.ingest.reading import layout_of, read_rows
+from cachecast.ingest.log_file import LogFile
+from cachecast.ingest.reading import layouts_of, read_rows
 from cachecast.ingest.tables import LOG_FILES, LOG_ROWS, REJECTED_ROWS
-from cachecast.ingest.verdict import FileCount, require_days, require_searches
+from cachecast.ingest.verdict import require_days, require_logs, require_searches
 from cachecast.storage import files
 from cachecast.storage.files import File
 from cachecast.storage.frames import rows_of
 from cachecast.storage.records import from_stored
 
 _SALT = "secrets/user_salt"
-
-
-@dataclass(frozen=True)
-class LogFile(FileCount):
-    """A row of `log_files`. Only the rows of files listed there are part of the log."""
-
-    version: str
-    """A digest of the file's size and time, and of the settings and code that it was read with."""
-    format: str
-    columns: dict[str, str]
-    first_ts: datetime | None
-    last_ts: datetime | None
-    collapses: bool
-    synthetic: bool
-    notes: list[str]
-
-    def overlaps(self, other: "LogFile") -> bool:
-        if not (self.first_ts and self.last_ts and other.first_ts and other.last_ts):
-            return False
-        return self.first_ts <= other.last_ts and other.first_ts <= self.last_ts
 
 
 def update_archive(context: Context) -> list[LogFile]:
@@ -52,15 +31,16 @@ def update_archive(context: Context) -> list[LogFile]:
     known = {row["file"]: from_stored(LogFile, row) for row in tables.rows(LOG_FILES)} if intact else {}
     if not context.logs:  # A later job is bringing the folder up to this release.
         return [known[path] for path in sorted(known)]
-    fresh = [
-        file
-        for file in context.logs
-        if file.path not in known or known[file.path].version != _version(file, context)
-    ]
-    read = _read(context, fresh) if fresh else {}
-    kept = {path: file for path, file in known.items() if path not in read}
+    versions, given = (
+        {file.given: file.version for file in known.values()},
+        {file.path for file in context.logs},
+    )
+    fresh = {file.path: file for file in context.logs if versions.get(file.path) != _version(file, context)}
+    kept = {path: file for path, file in known.items() if file.given not in fresh}
+    unchanged = [file for file in kept.values() if file.given in given]
+    read = _read(context, [*fresh.values()], known.keys() - kept.keys(), unchanged) if fresh else {}
     try:
-        require_searches([(kept | read)[file.path] for file in context.logs], settings)
+        require_searches([*unchanged, *read.values()], settings)
     except InputError:
         # The folder's log stays as it was without these files, and the table shows what is wrong.
         rejected = _rows(context, read).where(F.col("reason").isNotNull())
@@ -85,49 +65,41 @@ def _rows(context: Context, paths: Iterable[str]) -> DataFrame:
     return context.tables.read(LOG_ROWS).where(F.col("file").isin(list(paths)))
 
 
-def _read(context: Context, fresh: Sequence[File]) -> dict[str, LogFile]:
-    layouts = {file: layout_of(context.spark, file.path, context.settings.logs) for file in fresh}
-    readable = {file: layout for file, layout in layouts.items() if layout}
-    require_days({file.path: layout for file, layout in readable.items()})
-    paths = [file.path for file in fresh]
-    context.tables.replace_where(
-        LOG_ROWS, _hash_users(read_rows(context.spark, readable), context), "file", paths
-    )
+def _read(
+    context: Context, fresh: Sequence[File], outdated: set[str], unchanged: Sequence[LogFile]
+) -> dict[str, LogFile]:
+    """`outdated` are the names under which the folder holds what these files had before."""
+    settings = context.settings.logs
+    inside = {file: layouts_of(context.spark, file.path, settings) for file in fresh}
+    found = {name: layout for layouts in inside.values() for name, layout in layouts.items()}
+    require_logs(found, [file.file for file in unchanged if file.usable])
+    require_days(found)
+    readable = {
+        file: {name: layout for name, layout in layouts.items() if isinstance(layout, Layout)}
+        for file, layouts in inside.items()
+    }
+    rows = _hash_users(read_rows(context.spark, readable, settings.limits.archive_bytes), context)
+    context.tables.replace_where(LOG_ROWS, rows, "file", sorted({*found, *outdated}))
 
-    groups: dict[str, dict[str | None, Any]] = {path: {} for path in paths}
     counts = (
-        _rows(context, paths)
-        .groupBy("file", "reason")
+        _rows(context, found)
+        .groupBy("file", "reason", "event")
         .agg(
             F.count("*").alias("rows"),
             F.min("ts").alias("first"),
             F.max("ts").alias("last"),
             F.count("join_ms").alias("joining"),
+            *(F.count_if(F.col("page") == page).alias(f"page_{page}") for page in (0, 1)),
         )
     )
+    groups = defaultdict(list)
     for group in rows_of(counts):
-        groups[group["file"]][group["reason"]] = group
+        groups[group["file"]].append(group)
     return {
-        file.path: _entry(file.path, _version(file, context), layout, groups[file.path])
-        for file, layout in layouts.items()
+        name: LogFile.of(name, layout, groups[name], file.path, _version(file, context))
+        for file, layouts in inside.items()
+        for name, layout in layouts.items()
     }
-
-
-def _entry(path: str, version: str, layout: Layout | None, by_reason: Mapping[str | None, Any]) -> LogFile:
-    usable = by_reason.get(None, {})
-    return LogFile(
-        file=path,
-        rows=sum(group["rows"] for group in by_reason.values()),
-        rejected={reason: group["rows"] for reason, group in by_reason.items() if reason},
-        version=version,
-        format=layout.format if layout else "empty",
-        columns=dict(layout.columns.roles) if layout else {},
-        first_ts=usable.get("first"),
-        last_ts=usable.get("last"),
-        collapses=bool(usable.get("joining")),
-        synthetic=bool(layout and layout.synthetic),
-        notes=list(layout.notes) if layout else [],
-    )
 
 
 def _hash_users(rows: DataFrame, context: Context) -> DataFrame:
@@ -152,7 +124,7 @@ def _moved(context: Context, known: Iterable[LogFile], read: Sequence[LogFile]) 
 
     That is what rotation, compression or a rewritten table leaves. A file that was merely deleted stays.
     """
-    gone = [file.file for file in known if any(map(file.overlaps, read)) and not files.exists(file.file)]
+    gone = [file.file for file in known if any(map(file.overlaps, read)) and not files.exists(file.given)]
     if not gone:
         return []
     again = _rows(context, [file.file for file in read]).select("ts", "typed_query")

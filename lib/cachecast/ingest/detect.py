@@ -1,85 +1,71 @@
 """Recognise a log file from its content."""
 
 import codecs
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from dataclasses import replace
-from itertools import chain, islice
+from functools import partial
 from typing import BinaryIO
 
 from cachecast.errors import InputError
-from cachecast.ingest import reasons
-from cachecast.ingest.format import LogFormat, Sample
-from cachecast.ingest.formats.parquet import parquet_batches
+from cachecast.ingest.format import LogFormat, Sample, sample_of
+from cachecast.ingest.formats.columnar import numbered_batches
 from cachecast.ingest.formats.registry import FORMATS
 from cachecast.ingest.layout import Batch, Layout, Piece
 from cachecast.ingest.readers.encodings import guess_encoding, marked_encoding
 from cachecast.ingest.readers.records import read_batches
-from cachecast.ingest.readers.streams import Fault, Lines, Text, content
+from cachecast.ingest.readers.streams import Text, content
+from cachecast.ingest.refusals import NotALog
 from cachecast.ingest.settings import Logs
 from cachecast.ingest.time_style import with_time_style
-from cachecast.ingest.values import as_amount, filled_text
+from cachecast.ingest.urls.survey import with_url_rule
+from cachecast.ingest.wrappers.envelopes import envelopes
+from cachecast.ingest.wrappers.json_documents import json_documents
+from cachecast.ingest.wrappers.prefixes import prefixes
+from cachecast.ingest.wrappers.two_lines import two_lines
 
-_HEAD_BYTES = 4 << 20
-_HEAD_LINES = 1000
+_START_BYTES = 4 << 20
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
+_MOST_WRAPPERS = 4
 
 
 def detect(stream: BinaryIO, file: str, settings: Logs) -> Layout | None:
     """The layout of a file, or None if it is empty."""
-    magic = stream.read(4)
-    if magic == _OLD_EXCEL:
+    stream.seek(0)
+    magic = stream.read(8)
+    if magic.startswith(_OLD_EXCEL):
         raise InputError(f"{file} is an old or encrypted Excel workbook. Save it as xlsx or CSV.")
-    binary = [each for each in FORMATS if magic and each.magic == magic]
-    layout = (
+    binary = [each for each in FORMATS if each.magic and each.magic.match(magic)]
+    return (
         _recognise(Sample(stream, file, settings), binary) if binary else _text_layout(stream, file, settings)
     )
-    return layout and settle(layout, batches_of(layout, stream, Piece(file)), file, settings)
 
 
 def batches_of(layout: Layout, stream: BinaryIO, piece: Piece) -> Iterator[Batch]:
-    return (
-        read_batches(layout, stream, piece) if layout.reader else parquet_batches(layout, stream, piece.file)
-    )
+    if layout.scan is None or layout.schema is None:
+        return read_batches(layout, stream, piece)
+    return numbered_batches(layout, layout.scan(stream, piece.file, layout.schema.names))
 
 
-def settle(layout: Layout, batches: Iterable[Batch], file: str, settings: Logs) -> Layout:
-    """Decide what the names of the columns cannot, from their values."""
-    rest = iter(batches)
-    first = list(islice(rest, 1))
-    page = layout.columns.get("page")
-    if first and page and settings.columns.page is None:
-        values = filled_text(first[0][page]).drop_null()
-        if as_amount(values).null_count * 2 > len(values):  # In analytics exports, a page is a URL.
-            layout = replace(layout, columns=layout.columns.without("page"))
-    if layout.click_rows and not layout.columns.get("user"):
-        note = (
-            "The log has a click column but no user column, so each row counts as a search. If a search "
-            "has a row for each click, hit rates are too high: set logs.columns.user."
-        )
-        layout = replace(layout, notes=(*layout.notes, note))
+def settle(layout: Layout, batches: Callable[[Layout], Iterable[Batch]], file: str, settings: Logs) -> Layout:
+    """Decide what may take more than the first rows: where URLs keep the query, and how times are spelled."""
+    if layout.columns.get("url") or layout.columns.get("arguments"):
+        layout = with_url_rule(layout, batches(layout), file, settings)
     layout = replace(layout, longest_query=settings.limits.query_characters)
-    return with_time_style(layout, chain(first, rest), file, settings)
+    return with_time_style(layout, batches(layout), file, settings)
 
 
 def _text_layout(stream: BinaryIO, file: str, settings: Logs) -> Layout | None:
     with content(stream, Piece(file)) as raw:
-        start = raw.read(_HEAD_BYTES)
+        start = raw.read(_START_BYTES)
     usual = (each.encoding(start[:65_536]) for each in FORMATS if each.encoding)
     known = marked_encoding(start) or settings.encoding or next(filter(None, usual), None)
-    encoding = codecs.lookup(known or guess_encoding(start, file)).name
-    sample = start[:65_536].decode(encoding, "replace")
-    if sample.count("\0") * 20 > len(sample):
-        raise InputError(
-            f"{file} is binary, but neither Parquet nor xlsx. Give a text, Parquet or Delta log."
-        )
-    newline = "\r" if sample.count("\r") > 2 * sample.count("\n") else "\n"
-    text = Text(encoding, newline, settings.limits.line_characters)
-    lines = text.lines(stream, Piece(file))
-    if not (head := _head(lines, file)):
-        return None
-    layout = _recognise(
-        Sample(stream, file, settings, text, head, lines), [f for f in FORMATS if not f.magic]
-    )
+    try:
+        encoding = codecs.lookup(known or guess_encoding(start, file)).name
+    except InputError:
+        _decoded_layout(stream, file, settings, start, "latin-1")  # If it is no log, that comes first.
+        raise
+    layout = _decoded_layout(stream, file, settings, start, encoding)
     if layout and not known and encoding != "utf-8":
         note = (
             f"A log is not UTF-8, and was read as {encoding}. If its queries look garbled, set logs.encoding."
@@ -88,24 +74,48 @@ def _text_layout(stream: BinaryIO, file: str, settings: Logs) -> Layout | None:
     return layout
 
 
+def _decoded_layout(
+    stream: BinaryIO, file: str, settings: Logs, start: bytes, encoding: str
+) -> Layout | None:
+    """Wrappers come off as far as they hold a log. Of the refusals, the most telling is raised."""
+    decoded = start.decode(encoding, "replace")
+    top = decoded[:65_536]
+    if top.count("\0") * 20 > len(top):
+        raise NotALog(f"{file} is binary, but not Parquet, ORC, Avro or xlsx. Give a log in a known format.")
+    text = Text(
+        encoding, "\r" if top.count("\r") > 2 * top.count("\n") else "\n", settings.limits.line_characters
+    )
+    refusals: list[InputError] = []
+    for outer in [*map(text.within, json_documents(decoded, text, settings)), text]:
+        try:
+            if (sample := sample_of(stream, file, settings, outer)) is None:
+                return None
+        except InputError as refusal:
+            refusals.append(refusal)
+            continue
+        earlier = len(refusals)
+        for inner in _unwrapped(sample):
+            try:
+                return _recognise(inner, [each for each in FORMATS if not each.magic])
+            except InputError as refusal:
+                refusals.insert(earlier, refusal)
+    raise min(refusals, key=lambda refusal: isinstance(refusal, NotALog))
+
+
+def _unwrapped(sample: Sample) -> Iterator[Sample]:
+    """The lines inside each wrapper that the sample may have, the innermost first, and then its own."""
+    kinds = (prefixes, envelopes, two_lines) if len(sample.text.wrappers) < _MOST_WRAPPERS else ()
+    for wrapper in (wrapper for kind in kinds for wrapper in kind(sample)):
+        with suppress(InputError):
+            if inner := sample_of(sample.stream, sample.file, sample.settings, sample.text.within(wrapper)):
+                yield from _unwrapped(inner)
+    yield sample
+
+
 def _recognise(sample: Sample, formats: Iterable[LogFormat]) -> Layout | None:
-    found = (replace(layout, format=each.name) for each in formats if (layout := each.recognise(sample)))
-    return next(found, None)
-
-
-def _head(numbered: Lines, file: str) -> list[tuple[int, str]]:
-    """The first lines that are neither blank nor faulty."""
-    head, characters, faults = [], 0, []
-    for number, line in numbered:
-        if isinstance(line, Fault):
-            faults.append(str(line))
-        elif line.strip():
-            head.append((number, line))
-            characters += len(line)
-        if len(head) + len(faults) >= _HEAD_LINES or characters > _HEAD_BYTES:
-            break
-    if faults and not head:
-        raise InputError(
-            f"{file} has no line that can be read: {faults[0]}. {reasons.UNPARSABLE[faults[0]]}."
-        )
-    return head
+    for each in formats:
+        if layout := each.recognise(sample):
+            layout = replace(layout, format=each.name, text=None if each.magic else sample.text)
+            batches = partial(batches_of, stream=sample.stream, piece=Piece(sample.file))
+            return settle(layout, batches, sample.file, sample.settings)
+    return None

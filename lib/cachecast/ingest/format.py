@@ -1,15 +1,21 @@
 """How a format of log is declared, and what it is shown of a file."""
 
-from collections.abc import Callable, Iterable
+import re
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, BinaryIO
 
-from cachecast.ingest.layout import Layout
+from cachecast.errors import InputError
+from cachecast.ingest import reasons
+from cachecast.ingest.layout import Layout, Piece
 from cachecast.ingest.readers.json_objects import flatten, load_object
 from cachecast.ingest.readers.sniffing import Head
-from cachecast.ingest.readers.streams import Text
+from cachecast.ingest.readers.streams import Fault, Text
 from cachecast.ingest.settings import Logs
+from cachecast.ingest.tabular.looks import FIRST_ROWS
+
+_HEAD_CHARACTERS = 4 << 20
 
 
 @dataclass(frozen=True)
@@ -20,7 +26,6 @@ class Sample:
     text: Text = Text("utf-8", "\n", 0)  # noqa: RUF009  It is frozen.
     head: Head = ()
     """The first lines that are neither blank nor faulty. A format with a `magic` gets no text."""
-    rest: Iterable[tuple[int, str]] = ()
 
     @cached_property
     def lines(self) -> list[str]:
@@ -36,6 +41,23 @@ class Sample:
         return [dict(flatten(value)) for value in values if isinstance(value, dict)]
 
 
+def sample_of(stream: BinaryIO, file: str, settings: Logs, text: Text) -> Sample | None:
+    """None if there are only blank lines."""
+    head, characters, faults = [], 0, []
+    for number, line in text.lines(stream, Piece(file)):
+        if isinstance(line, Fault):
+            faults.append(str(line))
+        elif line.strip():
+            head.append((number, line))
+            characters += len(line)
+        if len(head) + len(faults) >= FIRST_ROWS or characters > _HEAD_CHARACTERS:
+            break
+    if faults and not head:
+        fix = reasons.UNPARSABLE.get(faults[0], "Give a log of searches")
+        raise InputError(f"{file} has no line that can be read: {faults[0]}. {fix}.")
+    return Sample(stream, file, settings, text, head) if head else None
+
+
 @dataclass(frozen=True)
 class LogFormat:
     name: str
@@ -43,7 +65,7 @@ class LogFormat:
     """For the report."""
     recognise: Callable[[Sample], Layout | None]
     """How to read the file, or None if it is of another format."""
-    magic: bytes = b""
-    """The first four bytes of a binary format."""
+    magic: re.Pattern[bytes] | None = None
+    """Matches the first eight bytes of a binary format."""
     encoding: Callable[[bytes], str | None] | None = None
     """Tells the encoding from a file's start, for a format whose files are known to have a legacy one."""

@@ -4,24 +4,29 @@ import json
 import time
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
-import pandas as pd
+import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from cachecast.config.settings import Settings
 from cachecast.errors import InputError
 from cachecast.ingest import reasons
-from cachecast.ingest.detect import batches_of, detect, settle
-from cachecast.ingest.formats.parquet import DELTA, columnar_layout, to_batch
+from cachecast.ingest.detect import batches_of, settle
+from cachecast.ingest.doubts import doubts_about, is_sampled
+from cachecast.ingest.formats.columnar import columnar_layout, numbered_batches
+from cachecast.ingest.formats.parquet import DELTA
 from cachecast.ingest.layout import ROW, Batch, Layout, Piece
-from cachecast.ingest.normalize import query_form
-from cachecast.ingest.rows import ROWS_SCHEMA, to_rows
+from cachecast.ingest.log_file import Found, LogFile, logs_in
+from cachecast.ingest.normalize import KEY_DEFAULTS, normalized, query_form
+from cachecast.ingest.notes import notes_on, passed_over, why_passed_over
+from cachecast.ingest.rows import to_rows
+from cachecast.ingest.rules.plan import rules_for
+from cachecast.ingest.rules.rule import COLUMNS, SCHEMA, group_numbers, in_order
 from cachecast.ingest.settings import Logs
-from cachecast.ingest.tables import SEARCH_COLUMNS
-from cachecast.ingest.verdict import FileCount, require_days, require_searches
+from cachecast.ingest.verdict import require_days, require_logs, require_searches, require_some_left
 from cachecast.storage import files
 from cachecast.storage.schema import Row
 
@@ -32,87 +37,106 @@ _SHOWN = 5
 
 @dataclass
 class _Reading:
-    layouts: dict[str, Layout] = field(default_factory=dict)
+    found: dict[str, Found] = field(default_factory=dict)
+    given: dict[str, str] = field(default_factory=dict)
     batches: list[pa.RecordBatch] = field(default_factory=list)
     sampled: bool = False
 
 
 def inspect(patterns: Sequence[str], chosen: Settings, *, whole: bool = False) -> dict[str, Any]:
     """Describe a log. Unless `whole`, a large one is read only from its start, and marked `sampled`."""
-    settings, normalize = chosen.logs, query_form(chosen)
+    settings = chosen.logs
     paths = sorted(
         {file.path for pattern in patterns for file in files.find(files.plain_path(pattern), "the log")}
     )
     reading = _read(paths, settings, whole)
-    require_days(reading.layouts)
-    rows = pa.Table.from_batches(reading.batches, ROWS_SCHEMA).to_pandas(types_mapper=pd.ArrowDtype)
-    require_searches([_count(path, rows) for path in reading.layouts or paths], settings)
+    require_logs(reading.found)
+    require_days(reading.found)
+    rows = pa.Table.from_batches(reading.batches, SCHEMA)
+    groups = _counted(rows)
+    log_files = [
+        LogFile.of(file, found, [group for group in groups if group["file"] == file], reading.given[file])
+        for file, found in reading.found.items()
+    ]
+    require_searches(log_files, settings)
 
-    usable = rows[rows["reason"].isna()].sort_values(["ts", "file", "row"])
-    inside = _in_window(usable, settings)
-    marked = _with_drop_reason(_collapse(inside), settings)
-    searches = marked[marked["reason"].isna()]
-    rejected = pd.concat(
-        [frame.loc[frame["reason"].notna(), ["file", "row", "reason"]] for frame in (rows, marked)]
+    usable = rows.filter(pc.field("reason").is_null())
+    ruled = inside = _in_window(usable, settings)
+    for rule in rules_for(log_files, settings.drop):
+        ruled = rule.on(ruled)
+    searches = in_order(ruled.filter(pc.field("reason").is_null()))
+    left_out = ruled.filter(pc.field("reason").is_valid())
+    counts = _grouped(left_out, ["reason", "file", "place"], count=([], "count_all"))
+    require_some_left(len(inside), len(searches), counts, log_files)
+    rejected = pa.concat_tables([rows.filter(pc.field("reason").is_valid()), left_out])
+
+    queries = normalized(searches["typed_query"].combine_chunks(), query_form(chosen))
+    keys = group_numbers(
+        [queries, *(searches[name].fill_null(value) for name, value in KEY_DEFAULTS.items())]
     )
-    typed = (
-        searches[["typed_query", "page", "key_fields"]]
-        .fillna({"page": 1, "key_fields": ""})
-        .drop_duplicates()
-    )
-    first_layout = next(iter(reading.layouts.values()))
+    keyed = pa.table({"ts": searches["ts"], "user": searches["user"], "query": queries, "key": keys})
+    doubts = list(doubts_about(keyed.filter(is_sampled(np.arange(len(keys)), len(keys))), len(keys)))
+    with_searches = {*pc.unique(searches["file"]).to_pylist()}
+    used = [file for file in log_files if file.file in with_searches]
+    layout = reading.found[used[0].file]
+    key_texts = pc.unique(searches["key_fields"].drop_null())[:1000].to_pylist()
     return {
-        "format": ", ".join(sorted({layout.format for layout in reading.layouts.values()})),
-        "files": len(paths),
-        "encoding": getattr(getattr(first_layout.reader, "text", None), "encoding", None),
-        "columns": dict(first_layout.columns.roles),
-        "key_fields": sorted(
-            {name for text in typed["key_fields"].unique()[:1000] if text for name in json.loads(text)}
-        ),
+        "checks": [doubt._asdict() for doubt in doubts],
+        "format": ", ".join(sorted({file.format for file in used})),
+        "wrapper": used[0].wrapper,
+        "files": len(paths) + len(log_files) - len({file.given for file in log_files}),
+        "passed_over": [
+            {"file": file.file, "reason": why_passed_over(file)} for file in passed_over(log_files)
+        ],
+        "encoding": layout.text.encoding if isinstance(layout, Layout) and layout.text else None,
+        "columns": used[0].columns,
+        "key_fields": sorted({name for text in key_texts for name in json.loads(text)}),
         "sampled": reading.sampled,
         "rows_read": len(rows),
         "searches": len(searches),
-        "collapsed": len(inside) - len(marked),
+        "collapsed": len(inside) - len(ruled),
         "rejected": len(rejected),
         "outside_window": len(usable) - len(inside),
-        "distinct_queries": len(
-            {
-                (normalize(query), *rest)
-                for query, *rest in zip(*(typed[name].tolist() for name in typed), strict=True)
-            }
-        ),
-        "first": f"{searches['ts'].min():%Y-%m-%dT%H:%M:%SZ}" if len(searches) else None,
-        "last": f"{searches['ts'].max():%Y-%m-%dT%H:%M:%SZ}" if len(searches) else None,
-        "first_queries": searches["typed_query"].head(_SHOWN).tolist(),
-        "rejected_by_reason": dict(Counter(rejected["reason"].tolist()).most_common()),
+        "distinct_queries": int(keys.max()) + 1,
+        "first": f"{searches['ts'][0].as_py():%Y-%m-%dT%H:%M:%SZ}",
+        "last": f"{searches['ts'][-1].as_py():%Y-%m-%dT%H:%M:%SZ}",
+        "first_queries": searches["typed_query"][:_SHOWN].to_pylist(),
+        "rejected_by_reason": dict(Counter(rejected["reason"].to_pylist()).most_common()),
         "first_rejects": _first_rejects(rejected),
-        "notes": list(dict.fromkeys(note for layout in reading.layouts.values() for note in layout.notes)),
+        "notes": [*(doubt.message for doubt in doubts), *notes_on(log_files, counts)],
     }
 
 
 def _read(paths: Sequence[str], settings: Logs, whole: bool) -> _Reading:
-    reading, rows, deadline = _Reading(), 0, time.monotonic() + _SAMPLE_SECONDS
+    """A sample does not end before it has a usable row."""
+    reading, rows, usable, deadline = _Reading(), 0, 0, time.monotonic() + _SAMPLE_SECONDS
     for path in paths:
-        with _opened(path, settings) as (layout, batches):
+        for name, found, batches in _opened(path, settings):
             for batch in batches:
-                assert layout is not None
-                if not whole and rows and (rows >= SAMPLE_ROWS or time.monotonic() > deadline):
+                assert isinstance(found, Layout)
+                if not whole and usable and (rows >= SAMPLE_ROWS or time.monotonic() > deadline):
                     reading.sampled = True
                     return reading
-                reading.layouts[path] = layout
-                reading.batches.append(to_rows(batch, layout, pa.repeat(path, len(batch[ROW]))))
-                rows += len(batch[ROW])
+                reading.found[name], reading.given[name] = found, path
+                reading.batches.append(
+                    to_rows(batch, found, pa.repeat(name, len(batch[ROW]))).select(COLUMNS)
+                )
+                rows, usable = rows + len(batch[ROW]), usable + reading.batches[-1]["reason"].null_count
+            reading.found[name], reading.given[name] = found, path
     return reading
 
 
-@contextmanager
-def _opened(path: str, settings: Logs) -> Iterator[tuple[Layout | None, Iterator[Batch]]]:
+def _opened(path: str, settings: Logs) -> Iterator[tuple[str, Found, Iterator[Batch]]]:
     if files.is_delta(path):
-        yield _delta(path, settings)
+        yield path, *_delta(path, settings)
         return
     with files.open_binary(path) as stream:
-        layout = detect(stream, path, settings)
-        yield layout, batches_of(layout, stream, Piece(path)) if layout else iter(())
+        for name, member, found in logs_in(stream, path, settings):
+            yield (
+                name,
+                found,
+                batches_of(found, member, Piece(name)) if isinstance(found, Layout) else iter(()),
+            )
 
 
 def _delta(path: str, settings: Logs) -> tuple[Layout, Iterator[Batch]]:
@@ -125,76 +149,44 @@ def _delta(path: str, settings: Logs) -> tuple[Layout, Iterator[Batch]]:
         raise InputError(
             f"Cannot read the Delta table {path} without Spark: {error}. Use cachecast run."
         ) from None
-    layout = columnar_layout(DELTA.name, pa.schema(table.schema().to_arrow()), path, settings.columns)
 
-    def batches() -> Iterator[Batch]:
-        first_row = 1
-        for batch in pa.RecordBatchReader.from_stream(
-            QueryBuilder().register("log", table).execute("SELECT * FROM log")
-        ):
-            yield to_batch(layout, batch, pa.arange(first_row, first_row + len(batch)))
-            first_row += len(batch)
+    def scan() -> Iterator[pa.RecordBatch]:
+        selected = QueryBuilder().register("log", table).execute("SELECT * FROM log")
+        return iter(pa.RecordBatchReader.from_stream(selected))
 
-    return settle(layout, batches(), path, settings), batches()
+    schema = pa.schema(table.schema().to_arrow())
+    layout = columnar_layout(DELTA.name, schema, next(scan(), None), path, settings)
+    layout = settle(layout, lambda each: numbered_batches(each, scan()), path, settings)
+    return layout, numbered_batches(layout, scan())
 
 
-def _count(path: str, rows: pd.DataFrame) -> FileCount:
-    causes = rows.loc[rows["file"] == path, "reason"]
-    return FileCount(path, len(causes), dict(Counter(causes.dropna().tolist())))
+def _grouped(rows: pa.Table, by: list[str], /, **named: tuple[Any, str]) -> list[Row]:
+    return rows.group_by(by).aggregate([*named.values()]).rename_columns([*by, *named]).to_pylist()
 
 
-def _in_window(rows: pd.DataFrame, settings: Logs) -> pd.DataFrame:
+def _counted(rows: pa.Table) -> list[Row]:
+    for page in (0, 1):
+        rows = rows.append_column(f"page_{page}", pc.equal(rows["page"], page).fill_null(False))
+    return _grouped(
+        rows,
+        ["file", "reason", "event"],
+        rows=([], "count_all"),
+        first=("ts", "min"),
+        last=("ts", "max"),
+        joining=("join_ms", "count"),
+        page_0=("page_0", "sum"),
+        page_1=("page_1", "sum"),
+    )
+
+
+def _in_window(rows: pa.Table, settings: Logs) -> pa.Table:
     if settings.since:
-        rows = rows[rows["ts"] >= settings.instant(settings.since)]
-    return rows[rows["ts"] < settings.instant(settings.until)] if settings.until else rows
+        rows = rows.filter(pc.field("ts") >= settings.instant(settings.since))
+    return rows.filter(pc.field("ts") < settings.instant(settings.until)) if settings.until else rows
 
 
-def _collapse(rows: pd.DataFrame) -> pd.DataFrame:
-    """Keep the first row of each search, by the rule of `searches.collapse`."""
-    joining = rows[rows["join_ms"].notna()]
-    if joining.empty:
-        return rows
-    same = joining[["user", "typed_query", "page"]].assign(
-        request=joining["request"].fillna(joining["key_fields"])
-    )
-    request = same.groupby(list(same), dropna=False, sort=False).ngroup()
-    micros = joining["ts"].astype("int64[pyarrow]").astype("int64")
-    burst = (
-        (micros.groupby(request).diff() > joining["join_ms"].astype("int64") * 1000).groupby(request).cumsum()
-    )
-    nth = (
-        joining.groupby([request, burst, joining["shard"].fillna("")], sort=False)
-        .cumcount()
-        .where(joining["shard"].notna(), 0)
-    )
-    return rows.drop(joining.index[pd.concat([request, burst, nth], axis=1).duplicated()])
-
-
-def _with_drop_reason(searches: pd.DataFrame, settings: Logs) -> pd.DataFrame:
-    drop, reason = settings.drop, searches["reason"]
-    if drop.duplicates:
-        fields = {
-            name: searches[name].astype(object).map(str) if name.startswith("clicked_") else searches[name]
-            for name in SEARCH_COLUMNS
-        }
-        reason = reason.mask(pd.DataFrame(fields).duplicated(), reasons.DUPLICATE)
-    if drop.user_searches_per_hour is not None:
-        kept = searches[reason.isna()]
-        rates = kept.groupby(["user", kept["ts"].dt.floor("h")]).size()
-        fast = rates[rates > drop.user_searches_per_hour].index.get_level_values("user")
-        reason = reason.mask(reason.isna() & searches["user"].isin(fast), reasons.DROPPED_USER)
-    if drop.queries:
-        reason = reason.mask(
-            reason.isna() & searches["typed_query"].map(drop.drops_query), reasons.DROPPED_QUERY
-        )
-    return searches.assign(reason=reason)
-
-
-def _first_rejects(rejected: pd.DataFrame) -> list[Row]:
+def _first_rejects(rejected: pa.Table) -> list[Row]:
     """Damaged rows come before lines that are simply no searches."""
-    is_damaged = rejected["reason"].isin(list(reasons.UNPARSABLE))
-    return (
-        pd.concat([rejected[is_damaged].head(_SHOWN), rejected[~is_damaged].head(_SHOWN)])
-        .head(_SHOWN)
-        .to_dict("records")
-    )
+    is_damaged = pc.field("reason").isin([*reasons.UNPARSABLE, reasons.CUT_SHORT])
+    places = rejected.select(["file", "row", "reason"])
+    return pa.concat_tables([places.filter(is_damaged), places.filter(~is_damaged)])[:_SHOWN].to_pylist()

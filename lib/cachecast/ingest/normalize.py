@@ -4,10 +4,14 @@ import unicodedata
 from collections.abc import Callable
 from typing import Literal
 
+import pyarrow as pa
+
 from cachecast.config.settings import Settings
 from cachecast.ingest.spelling import Speller
 
 Form = Literal["exact", "basic", "bag_of_words"]
+KEY_DEFAULTS = {"page": 1, "key_fields": ""}
+"""The rest of the cache key, and what stands for a null, so that logs with and without a column mix."""
 
 
 class _WordCharacters(dict[int, int]):
@@ -33,6 +37,11 @@ def _bag_of_words(query: str) -> str:
 
 def normalizer(form: Form) -> Callable[[str], str]:
     return str if form == "exact" else {"basic": _basic, "bag_of_words": _bag_of_words}[form]
+
+
+def normalized(typed: pa.Array, normalize: Callable[[str], str]) -> pa.Array:
+    distinct = typed.dictionary_encode()
+    return pa.array(map(normalize, distinct.dictionary.to_pylist()), pa.string()).take(distinct.indices)
 
 
 def query_form(settings: Settings) -> Callable[[str], str]:

@@ -2,7 +2,7 @@
 
 import io
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import reduce
 from typing import BinaryIO
 from urllib.parse import unquote
@@ -13,13 +13,17 @@ from pyspark.sql import functions as F
 from pyspark.sql.pandas.types import from_arrow_schema, to_arrow_schema
 
 from cachecast.errors import InputError
-from cachecast.ingest.detect import detect, settle
-from cachecast.ingest.formats.parquet import DELTA, columnar_layout, to_batch
+from cachecast.ingest.detect import batches_of, settle
+from cachecast.ingest.formats.columnar import columnar_layout, numbered_batches, to_batch
+from cachecast.ingest.formats.parquet import DELTA
+from cachecast.ingest.formats.parquet import FORMAT as PARQUET
 from cachecast.ingest.layout import ROW, Layout, Piece
+from cachecast.ingest.log_file import Found, logs_in
+from cachecast.ingest.readers.archives import files_in
 from cachecast.ingest.readers.pieces import count_lines, cut
-from cachecast.ingest.readers.records import read_batches
 from cachecast.ingest.rows import ROWS_SCHEMA, to_rows
 from cachecast.ingest.settings import Logs
+from cachecast.ingest.tabular.looks import FIRST_ROWS
 from cachecast.storage import files
 from cachecast.storage.files import File
 from cachecast.storage.frames import frame_of, rows_of
@@ -29,40 +33,60 @@ _LARGEST_REMOTE_TEXT = 2_000_000_000  # Spark hands such a file to a task as one
 PIECE_BYTES = 64 << 20
 
 Batches = Iterable[pa.RecordBatch]
+_Layouts = Mapping[str, Layout]
+"""That of a file, or those of the logs in an archive."""
 
 
-def layout_of(spark: SparkSession, file: str, settings: Logs) -> Layout | None:
+@dataclass(frozen=True)
+class _Parser:
+    """For a file that Spark does not read itself."""
+
+    layouts: _Layouts
+    archive_bytes: int
+
+    def rows(self, stream: BinaryIO, piece: Piece) -> Iterator[pa.RecordBatch]:
+        for name, member in files_in(stream, piece.file, self.archive_bytes):
+            if layout := self.layouts.get(name):
+                for batch in batches_of(layout, member, replace(piece, file=name)):
+                    yield to_rows(batch, layout, pa.repeat(name, len(batch[ROW])))
+
+
+def layouts_of(spark: SparkSession, file: str, settings: Logs) -> dict[str, Found]:
+    """That of a file, or those of the files in an archive."""
     if not files.is_delta(file):
         with files.open_binary(file) as stream:
-            return detect(stream, file, settings)
+            return {name: found for name, _, found in logs_in(stream, file, settings)} or {file: None}
     table = _delta(spark, file)
+    schema, first = to_arrow_schema(table.schema, timezone="UTC"), table.limit(FIRST_ROWS).toArrow()
     layout = columnar_layout(
-        DELTA.name, to_arrow_schema(table.schema, timezone="UTC"), file, settings.columns
+        DELTA.name, schema, next(iter(first.combine_chunks().to_batches()), None), file, settings
     )
     sample = table.select(*_columns(layout)).limit(100_000).toArrow().to_batches()
-    return settle(layout, (to_batch(layout, batch, pa.nulls(len(batch))) for batch in sample), file, settings)
+    return {file: settle(layout, lambda each: numbered_batches(each, sample), file, settings)}
 
 
-def read_rows(spark: SparkSession, layouts: Mapping[File, Layout]) -> DataFrame:
+def read_rows(spark: SparkSession, layouts: Mapping[File, _Layouts], archive_bytes: int) -> DataFrame:
     """The rows of all these files, usable or not, in the schema of `log_rows`."""
     parquet: dict[Layout, list[str]] = {}
-    local: dict[File, Layout] = {}
-    remote: dict[File, Layout] = {}
+    local: dict[File, _Parser] = {}
+    remote: dict[File, _Parser] = {}
     frames = []
-    for file, layout in layouts.items():
-        if layout.format == DELTA.name:
-            frames.append(_read_delta(spark, file.path, layout))
-        elif layout.reader is None and not _is_hidden(file.path):
-            parquet.setdefault(layout, []).append(file.path)
-        elif layout.reader is None or (files.is_uri(file.path) and _is_hidden(file.path)):
+    for file, inside in layouts.items():
+        layout = inside.get(file.path)
+        is_parquet = layout is not None and layout.format == PARQUET.name
+        if inside and _is_hidden(file.path) and (is_parquet or files.is_uri(file.path)):
             raise InputError(
                 f"Spark passes over {file.path}, as its name starts with a dot or an underscore. Rename it."
             )
-        else:
-            (remote if files.is_uri(file.path) else local)[file] = layout
+        if layout and layout.format == DELTA.name:
+            frames.append(_read_delta(spark, file.path, layout))
+        elif layout and is_parquet:
+            parquet.setdefault(layout, []).append(file.path)
+        elif inside:
+            (remote if files.is_uri(file.path) else local)[file] = _Parser(inside, archive_bytes)
     frames += [_read_parquet(spark, paths, layout) for layout, paths in parquet.items()]
     frames += [
-        read(spark, text) for read, text in ((_read_local_text, local), (_read_remote_text, remote)) if text
+        read(spark, parsers) for read, parsers in ((_read_local, local), (_read_remote, remote)) if parsers
     ]
     return reduce(DataFrame.unionByName, frames) if frames else spark.createDataFrame([], _ROWS)
 
@@ -138,24 +162,20 @@ def _convert(frame: DataFrame, layout: Layout, file: Column, row: Column, paths:
     return frame.select(*plain).mapInArrow(convert, _ROWS)
 
 
-def _parse(stream: BinaryIO, piece: Piece, layout: Layout) -> Iterator[pa.RecordBatch]:
-    for batch in read_batches(layout, stream, piece):
-        yield to_rows(batch, layout, pa.repeat(piece.file, len(batch[ROW])))
-
-
-def _read_local_text(spark: SparkSession, layouts: Mapping[File, Layout]) -> DataFrame:
+def _read_local(spark: SparkSession, parsers: Mapping[File, _Parser]) -> DataFrame:
     pieces: list[Piece] = []
-    for file, layout in layouts.items():
+    for file, parser in parsers.items():
+        layout = parser.layouts.get(file.path)
         with files.open_binary(file.path) as stream:
-            pieces += cut(stream, file.path, file.size, layout, PIECE_BYTES)
-    pieces, by_path = _numbered(spark, pieces), {file.path: layout for file, layout in layouts.items()}
+            pieces += cut(stream, file.path, file.size, layout, PIECE_BYTES) if layout else [Piece(file.path)]
+    pieces, by_path = _numbered(spark, pieces), {file.path: parser for file, parser in parsers.items()}
 
     def parse(batches: Batches) -> Iterator[pa.RecordBatch]:
         for piece in (pieces[index] for batch in batches for index in batch["id"].to_pylist()):
             with files.open_binary(piece.file) as stream:
-                yield from _parse(stream, piece, by_path[piece.file])
+                yield from by_path[piece.file].rows(stream, piece)
 
-    tasks = max(2 * spark.sparkContext.defaultParallelism, sum(file.size for file in layouts) // PIECE_BYTES)
+    tasks = max(2 * spark.sparkContext.defaultParallelism, sum(file.size for file in parsers) // PIECE_BYTES)
     return spark.range(len(pieces), numPartitions=min(len(pieces), tasks)).mapInArrow(parse, _ROWS)
 
 
@@ -176,20 +196,20 @@ def _numbered(spark: SparkSession, pieces: Sequence[Piece]) -> list[Piece]:
     return numbered
 
 
-def _read_remote_text(spark: SparkSession, layouts: Mapping[File, Layout]) -> DataFrame:
-    for file in layouts:
+def _read_remote(spark: SparkSession, parsers: Mapping[File, _Parser]) -> DataFrame:
+    for file in parsers:
         if file.size > _LARGEST_REMOTE_TEXT:
             raise InputError(
-                f"{file.path} is over 2 GB, the limit for a text log given by URI. Compress or split it."
+                f"{file.path} is over 2 GB, the limit by URI for all but Parquet. Compress or split it."
             )
-    by_path = {file.path: layout for file, layout in layouts.items()}
+    by_path = {file.path: parser for file, parser in parsers.items()}
     known = _by_identity(list(by_path))
 
     def parse(batches: Batches) -> Iterator[pa.RecordBatch]:
         for batch in batches:
             for uri, content in zip(batch["path"].to_pylist(), batch["content"], strict=True):
                 file = _known(uri, known)
-                yield from _parse(io.BytesIO(content.as_py()), Piece(file), by_path[file])
+                yield from by_path[file].rows(io.BytesIO(content.as_py()), Piece(file))
 
     contents = spark.read.format("binaryFile").load(
         [*map(files.spark_pattern, by_path)], recursiveFileLookup=True

@@ -5,7 +5,11 @@ REMOVED_QUERY = "removed query"
 NOT_A_SEARCH = "not a search"
 SHARD_REQUEST = "shard request"
 FAILED_REQUEST = "failed request"
+FILTERED_OUT = "filtered out"
+LONE_EVENT = "event with no search"
+CUT_SHORT = "cut short when logged"
 
+COPY = "dropped: also in another file"
 DUPLICATE = "dropped: duplicate"
 DROPPED_QUERY = "dropped: query pattern"
 DROPPED_USER = "dropped: user rate"
@@ -33,7 +37,7 @@ UNPARSABLE = {
     FIELD_COUNT: _REPAIR,
     UNCLOSED_QUOTE: _REPAIR,
     NO_TIME: "Check logs.columns.timestamp",
-    BAD_TIME: "Check logs.columns.timestamp and logs.date_order",
+    BAD_TIME: "Check logs.columns.timestamp, logs.date_order and logs.timezone",
     BAD_PAGE: "Set logs.columns.page to another column or to false",
 }
 """The reasons that mean damage or a misreading, each with its fix."""

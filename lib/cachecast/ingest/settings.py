@@ -2,12 +2,21 @@
 
 import datetime as dt
 import re
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 from zoneinfo import ZoneInfo
 
-from pydantic import ConfigDict, Field, field_validator, model_validator
+from pydantic import BeforeValidator, ConfigDict, Field, field_validator, model_validator
 
-from cachecast.config.group import InputPath, Moment, SettingsGroup
+from cachecast.config.group import Bytes, InputPath, Moment, SettingsGroup, as_list
+
+
+def _as_texts(values: object) -> object:
+    """YAML has made numbers or flags of some."""
+    listed = as_list(values)
+    return [str(value) for value in listed] if isinstance(listed, list) and None not in listed else listed
+
+
+_Texts = Annotated[tuple[str, ...], BeforeValidator(_as_texts), Field(min_length=1)]
 
 
 class Columns(SettingsGroup):
@@ -17,13 +26,18 @@ class Columns(SettingsGroup):
     model_config = ConfigDict(coerce_numbers_to_str=True)
 
     query: str | None = None
-    """The query text. Required in the log."""
+    """The query text. Required in the log. In a log of web requests, or Solr's, name a parameter, or a
+    path such as /search/*."""
     timestamp: str | None = None
     """When the search arrived. Required in the log."""
     date: str | Literal[False] | None = None
     """The day, where the timestamp column holds only the time of day."""
     user: str | Literal[False] | None = None
     """A user, session or address. Stored only as a salted hash."""
+    event: str | Literal[False] | None = None
+    """The type of each row, where the log has clicks or other events beside its searches."""
+    search_id: str | Literal[False] | None = None
+    """What the rows of one search share, where it has several."""
     page: str | Literal[False] | None = None
     """The result page. Part of the cache key."""
     clicked_url: str | Literal[False] | None = None
@@ -41,6 +55,11 @@ class Columns(SettingsGroup):
     key_fields: tuple[str, ...] | None = None
     """Further columns of the cache key. Null takes those named like filters or a sort; [] takes none."""
 
+    @property
+    def named(self) -> list[tuple[str, str]]:
+        """The roles that are given a column, each with its name."""
+        return [(role, name) for role, name in self if isinstance(name, str) and name]
+
 
 class Limits(SettingsGroup):
     """A row past a limit is rejected."""
@@ -51,6 +70,8 @@ class Limits(SettingsGroup):
     """The longest query."""
     json_depth: int = Field(default=64, ge=1, le=200)
     """The deepest nesting in a line of JSON."""
+    archive_bytes: Bytes = 4 << 30
+    """The most that a zip or tar archive may unpack to, such as 20GB. Past it, the run stops."""
     unparsable_share: float = Field(default=0.1, ge=0, le=1)
     """Stop if more than this share of a file's rows, and more than three, cannot be parsed. Empty
     queries and lines that are not searches do not count."""
@@ -85,10 +106,13 @@ class Logs(SettingsGroup):
     """How logs are read."""
 
     columns: Columns = Columns()
+    where: dict[str, _Texts] = Field(default_factory=dict)
+    """Read only the rows in which each of these columns has one of its values, in any letter case, as in
+    {action: search, site: [de, at]}."""
     timezone: str = "UTC"
     """The zone of times that name none, and of hour-of-day features, such as Europe/Berlin."""
     encoding: str | None = None
-    """The encoding of text logs, such as cp1251 or shift_jis. Null detects it."""
+    """The encoding of text logs and of escapes in URLs, such as cp1251 or shift_jis. Null detects it."""
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
     """How to read a date such as 01/02/26. Null looks for a day above 12, and stops if there is none."""
     date: dt.date | None = None

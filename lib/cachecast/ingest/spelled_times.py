@@ -3,43 +3,44 @@
 import re
 from datetime import UTC, date, datetime, time, timedelta, timezone, tzinfo
 from functools import lru_cache
+from zoneinfo import ZoneInfo
 
 from dateutil import parser
 
 NUMERIC_DATE = re.compile(r"(?<![\d:])(\d{1,4})([./-]) ?(\d{1,2})\2 ?(\d{1,4})(?![\d:])")
 CLOCK_ONLY = r"^\d{1,2}:\d\d(:\d\d([.,]\d+)?)?\s*([AaPp][Mm])?\s*(Z|[+-]\d\d:?\d\d)?$"
 
-# Only abbreviations that name one zone.
+# Only abbreviations that name one zone, by their hours from UTC.
 _ZONES = {
-    "cet": 1,
-    "cest": 2,
-    "eet": 2,
-    "eest": 3,
-    "est": -5,
-    "edt": -4,
-    "mst": -7,
-    "mdt": -6,
-    "pst": -8,
-    "pdt": -7,
-    "jst": 9,
-}
+    name: hours
+    for hours, names in {
+        -10: "hst", -9: "akst", -8: "pst akdt", -7: "mst pdt", -6: "mdt", -5: "est cdt", -4: "edt", -3: "brt",
+        0: "z utc gmt wet", 1: "cet bst west", 2: "cest eet sast", 3: "eest msk", 8: "hkt sgt awst",
+        9: "jst kst", 10: "aest", 11: "aedt", 12: "nzst", 13: "nzdt",
+    }.items()
+    for name in names.split()
+}  # fmt: skip
 _CLOCK = re.compile(
     r"(?<!\d)(?P<hour>\d{1,2}):(?P<minute>\d\d)(?::(?P<second>\d\d)(?:[.,](?P<fraction>\d+))?)?(?!\d)"
-    r"\s*(?:(?P<half>[ap])\.?m\.?)?\s*"
-    rf"(?P<zone>z\b|utc|gmt|{'|'.join(_ZONES)})?\s*(?:(?P<sign>[+-])(?P<hours>\d\d?):?(?P<minutes>\d\d)?(?!\d))?"
+    r"\s*(?:(?P<half>[ap])\.?m\b\.?)?\s*"
+    rf"(?:(?P<zone>{'|'.join(_ZONES)})\b)?\s*"
+    r"(?:(?P<sign>[+-])(?P<hours>\d\d?):?(?P<minutes>\d\d)?(?!\d))?"
+    # After an offset, programs name the zone too: Go as a word, Java in brackets, JavaScript in parentheses.
+    r"(?(sign)(?:\s*(?:[a-z]{2,5}|[+-]\d{2,4}|\(.*\)|\[.*\])(?: m=[+-][\d.]+)?$)?|(?(zone)(?:\[.*\]$)?))"
 )
-_LONGEST = 80
+_LONGEST = 120
 
 
-def parse_time(text: str, order: str) -> datetime | None:
-    """`order` reads a date such as 01/02/26. The result has a zone only if the text names one."""
+def parse_time(text: str, order: str, zone: str = "UTC") -> datetime | None:
+    """`order` reads a date such as 01/02/26. The result has a zone only if the text names one. An
+    abbreviation that several zones share, such as IST, is understood only as that of `zone`."""
     if len(text) > _LONGEST:
         return None
     try:
         return datetime.fromisoformat(text)
     except ValueError:
         pass
-    text = " ".join(text.lower().split())
+    text = " ".join(word for word in text.lower().split() if word not in _shared_names(zone))
     clock = _CLOCK.search(text)
     rest = f"{text[: clock.start()].removesuffix('t')} {text[clock.end() :]}" if clock else text
     day = _parse_date(rest.strip(" ,:@[]-"), order)
@@ -47,6 +48,12 @@ def parse_time(text: str, order: str) -> datetime | None:
         return datetime.combine(day, _time_of(clock) if clock else time()) if day else None
     except ValueError:
         return None
+
+
+@lru_cache
+def _shared_names(zone: str) -> frozenset[str]:
+    names = (datetime(2025, month, 1, tzinfo=ZoneInfo(zone)).tzname() or "" for month in (1, 7))
+    return frozenset(name.lower() for name in names if name.isalpha()) - _ZONES.keys()
 
 
 def _time_of(clock: re.Match[str]) -> time:
@@ -61,9 +68,7 @@ def _zone_of(clock: re.Match[str]) -> tzinfo | None:
     if clock["sign"]:
         offset = timedelta(hours=int(clock["hours"]), minutes=int(clock["minutes"] or 0))
         return timezone(offset if clock["sign"] == "+" else -offset)
-    if clock["zone"] in _ZONES:
-        return timezone(timedelta(hours=_ZONES[clock["zone"]]))
-    return UTC if clock["zone"] else None
+    return timezone(timedelta(hours=_ZONES[clock["zone"]])) if clock["zone"] else None
 
 
 @lru_cache(maxsize=4096)

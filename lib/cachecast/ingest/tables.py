@@ -18,14 +18,15 @@ LOG_ROWS = log_table(
     "log_rows",
     "Row of a file, usable or not",
     f"file string, row bigint, reason string, ts timestamp, {_DETAILS}, join_ms bigint, shard string, "
-    "request string, received string, place string, private string",
+    "request string, received string, place string, private string, search_id string, event string",
 )
 LOG_FILES = log_table(
     "log_files",
     "File that the folder holds",
     "file string, version string, format string, columns map<string,string>, rows bigint, "
     "rejected map<string,bigint>, first_ts timestamp, last_ts timestamp, collapses boolean, "
-    "synthetic boolean, notes array<string>",
+    "synthetic boolean, notes array<string>, archive string, wrapper string, events map<string,bigint>, "
+    "first_pages array<bigint>",
 )
 REJECTED_ROWS = log_table(
     "rejected_rows", "Unusable or dropped row", "file string, row bigint, reason string"

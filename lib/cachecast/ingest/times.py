@@ -15,7 +15,8 @@ _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _MICROSECOND = timedelta(microseconds=1)
 _LATEST = (datetime(2200, 1, 1, tzinfo=UTC) - _EPOCH) // _MICROSECOND
 _PER_MICROSECOND = {"s": (1_000_000, 1), "ms": (1_000, 1), "us": (1, 1), "ns": (1, 1_000)}
-_SPREADSHEET_EPOCH = 25_569  # Days from a spreadsheet's day 0 to 1970.
+SPREADSHEET_EPOCH = 25_569  # Days from a spreadsheet's day 0 to 1970.
+SERIAL_DAYS = (32_874, 62_094)  # A spreadsheet's 1990 and 2070.
 
 DIGITS = {
     "YYYYMMDDhhmmss": r"(\d{4})(\d\d)(\d\d)(\d\d)(\d\d)(\d\d)",
@@ -70,7 +71,7 @@ def _from_text(texts: pa.Array, style: TimeStyle) -> pa.Array:
     numbers = as_amount(pc.replace_substring(pc.if_else(is_number, texts, None), ",", "."))
     if style.numbers == "epoch":
         return pc.coalesce(spelled, _in_range(_from_epoch(numbers)))
-    seconds = pc.round(pc.multiply(pc.subtract(numbers, _SPREADSHEET_EPOCH), 86_400.0))
+    seconds = pc.round(pc.multiply(pc.subtract(numbers, SPREADSHEET_EPOCH), 86_400.0))
     return pc.coalesce(spelled, _localize(_in_range(pc.multiply(seconds, 1e6)).cast(pa.int64()), style))
 
 
@@ -87,7 +88,7 @@ def _from_spelled(texts: pa.Array, style: TimeStyle) -> pa.Array:
             continue
     distinct = texts.dictionary_encode()
     order = "ymd" if style.numbers in DIGITS else style.order
-    moments = [parse_time(text, order) for text in distinct.dictionary.to_pylist()]
+    moments = [parse_time(text, order, style.timezone) for text in distinct.dictionary.to_pylist()]
     since = [
         None if at is None else (at.replace(tzinfo=at.tzinfo or UTC) - _EPOCH) // _MICROSECOND
         for at in moments

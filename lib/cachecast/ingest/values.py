@@ -57,6 +57,13 @@ def as_flag(values: pa.Array) -> pa.Array:
     return pc.if_else(pc.is_in(text, _TRUE), True, pc.if_else(pc.is_in(text, _FALSE), False, None))
 
 
+def as_clicks(values: pa.Array) -> pa.Array:
+    """A number, or a flag for one."""
+    counts = as_count(values, pa.int32())
+    is_flagged = counts.null_count > values.null_count and not pa.types.is_nested(values.type)
+    return pc.coalesce(counts, as_flag(values).cast(pa.int32())) if is_flagged else counts
+
+
 def split_lists(values: pa.Array) -> tuple[pa.Array, np.ndarray]:
     """The items of a column of lists, and the row of each. A plain column has one item a row."""
     if is_list(values.type):

@@ -1,14 +1,14 @@
 """Everything that the report says about a run, in reading order. A local folder is read with no Spark."""
 
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from cachecast.config.settings import STUDY_NAMES
 from cachecast.context import Context
 from cachecast.ingest.reasons import UNPARSABLE
 from cachecast.report.advice import section as recommendation
-from cachecast.report.advice.believable import why_no_advice
+from cachecast.report.advice.believable import doubt_about_log, why_no_advice
 from cachecast.report.advice.candidates import OBJECTIVES
 from cachecast.report.advice.choices import Today, advise
 from cachecast.report.advice.evidence import Evidence
@@ -53,6 +53,8 @@ def contents_of(context: Context) -> Contents:
     if why_no_advice(context):
         sections, rows = [], [row | {"worth_changing": False} for row in rows]
     opening = _opening(context)
+    if (doubt := doubt_about_log(context)) and doubt not in opening.headline:
+        opening = replace(opening, headline=f"{doubt} {opening.headline}")
     rows += [opening.recommendation] if opening.recommendation else []
     studies = sorted(STUDIES, key=lambda study: STUDY_NAMES.index(study.name))
     for build in (build for study in studies if evidence for build in study.load(study.advice_sections)):
@@ -81,9 +83,10 @@ def _notes(context: Context, opening: Opening) -> list[str]:
     if unparsable := sum(rows for reason, rows in rejected.items() if reason in UNPARSABLE):
         notes.insert(0, f"{unparsable:,} of the log's rows could not be parsed. See the rejected_rows table.")
     public = {finding["message"]: checks.public_message(finding, context) for finding in findings}
-    return list(
-        dict.fromkeys(public.get(note, note) for note in (*opening.assumptions, *notes, *context.notes))
-    )
+    notes = [
+        note for note in (*opening.assumptions, *notes, *context.notes) if note != doubt_about_log(context)
+    ]
+    return list(dict.fromkeys(public.get(note, note) for note in notes))
 
 
 def evidence_of(context: Context) -> Evidence | None:

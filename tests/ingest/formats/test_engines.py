@@ -3,6 +3,8 @@ import json
 import pytest
 
 from cachecast.errors import InputError
+from tests.ingest import made_up
+from tests.ingest.made_up import assert_as_made, lines, slow_json, slow_text, source
 
 SOLR = (
     "2026-03-13 06:00:0{0}.000 INFO  (qtp1-2) [c:shop s:shard1 r:core_node2 x:shop_1] o.a.s.c.S.Request "
@@ -108,7 +110,7 @@ def test_an_access_log_finds_its_parameter_and_counts_only_served_searches(look)
     assert found["first_queries"] == ["café", "café"]
     assert found["rejected_by_reason"] == {"failed request": 1, "not a search": 1, "invalid bytes": 1}
     with pytest.raises(InputError, match=r"parameters q and term.*logs\.columns\.query"):
-        look("\n".join(ACCESS.format(url, 200) for url in ("/search?q=a", "/suggest?term=a")))
+        look("\n".join(ACCESS.format(url, 200) for url in ("/search?q=a", "/find?term=a")))
 
 
 def test_json_fields_may_be_nested_and_numbers_keep_their_spelling(look):
@@ -122,3 +124,75 @@ def test_json_fields_may_be_nested_and_numbers_keep_their_spelling(look):
     found = look("\n".join(lines))
     assert (found["searches"], found["distinct_queries"], found["first"]) == (3, 2, "2026-03-13T06:00:00Z")
     assert found["rejected_by_reason"] == {"not a search": 1, "invalid bytes": 1}
+
+
+@pytest.mark.parametrize(
+    ("parameters", "overrides"),
+    [
+        ("q={!boost+b%3D$rank+v%3D$a}&rank=log(sold)&a={!bool+must%3D$b}&b={!dismax+v%3D$c}&c={}", []),
+        ("q={!bool+filter%3D$f+should%3D$a}&f=kind:map&a={!lucene+v%3D'$b'}&b={}", []),
+        ('q=_query_:"{!dismax+qf%3D$fields+v%3D$words}"&fields=title&words={}', []),
+        ("q=${words}&words={}", []),
+        ("q={!bool+must%3D$a}&a={!bool+must%3D$q+must%3D$b}&b={}", []),
+        ("qq={}&fq=kind:map", []),
+        ("was={}", ["logs.columns.query=was"]),
+    ],
+)
+def test_solr_finds_the_words_behind_any_references(look, parameters, overrides):
+    assert_as_made(look(lines(lambda s: made_up.solr(s, parameters)), *overrides))
+
+
+def test_a_filter_behind_two_references_is_part_of_the_key(look):
+    found = look(lines(lambda s: made_up.solr(s, f"fq={{!bool+must%3D$a}}&a={{!term+v%3D$b}}&b={s.n % 3}")))
+    assert (found["searches"], found["distinct_queries"], found["first_queries"][0]) == (60, 3, "*:*")
+
+
+def test_an_engines_log_can_be_filtered(look):
+    cores = lines(lambda s: [made_up.solr(s), made_up.solr(s, core="films")])
+    assert_as_made(look(cores, "logs.where.core=books"))
+    indices = lines(lambda s: [slow_text(s), slow_text(s, index="films")])
+    assert_as_made(look(indices, "logs.where.index=shop"))
+
+
+@pytest.mark.parametrize(
+    ("render", "cut"),
+    [
+        (made_up.solr, lambda s: made_up.solr(s).partition("} hits")[0] + "&fq=id:(1+2..."),
+        (slow_text, lambda s: slow_text(s).replace('"}}}', "")),
+        (slow_text, lambda s: slow_text(s).partition("}}}")[0]),
+        (slow_json, lambda s: slow_json(s) | {"source": source(s)[:-9]}),
+        (slow_json, lambda s: json.dumps(slow_json(s))[:-9]),
+    ],
+)
+def test_lines_that_were_cut_short_are_counted_and_stop_nothing(look, render, cut):
+    assert_as_made(found := look(lines(lambda s: [render(s), cut(s)])))
+    assert found["rejected_by_reason"] == {"cut short when logged": 60}
+    assert "60 lines were cut short" in found["notes"][0]
+
+
+def of_whole_request(s, indices):
+    """As OpenSearch logs a search once, on the node that received it."""
+    shards = "shards[{total:2, successful:2, skipped:0, failed:0}]"
+    details = f"took[4ms], took_millis[4], phase_took_millis[{{query=3}}], {shards}, indices[{indices}]"
+    return f"[{s.iso}][WARN ][c.s.r.slowlog] [node-1] {details}, source[{source(s)}], id[]"
+
+
+@pytest.mark.parametrize(
+    ("render", "count", "keys"),
+    [
+        (lambda s: [slow_text(s, index=name, shards=2) for name in ("ab", "ba")[s.n % 2]], 60, 1),
+        (lambda s: [slow_text(s, index=name, shards=2) for name in ("ab", "ac")[s.n % 2]], 60, 2),
+        (lambda s: [slow_json(s, index=name, shards=1 + s.n % 2) for name in "ab"[: 1 + s.n % 2]], 60, 2),
+        (lambda s: [slow_text(s, index=name, shard=n, shards=2) for name in "ab" for n in (0, 1)], 120, 2),
+        (lambda s: of_whole_request(s, ("a, b", "b, a", "a")[s.n % 3]), 60, 2),
+    ],
+    ids=["in any order", "other indices", "one or two", "at the same time", "of the whole request"],
+)
+def test_a_search_is_keyed_by_all_its_indices(look, render, count, keys):
+    found = look(lines(lambda s: render(s._replace(query="shoes"))))
+    assert (found["searches"], found["distinct_queries"]) == (count, keys)
+
+
+def test_slow_searches_may_follow_a_servers_own_messages(look):
+    start = lines(lambda s: {"component": "o.e.n.Node", "cluster.name": "a", "message": "up"}) * 20
+    assert_as_made(look(start + lines(slow_json)))

@@ -6,10 +6,14 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from cachecast.errors import InputError
-from tests.ingest.reading import SAMPLES, check_read_or_refused
+from tests.ingest.reading import CASES, SAMPLES, check_read_or_refused
 
 GOOD = '{"q": "a", "ts": 1773381600}\n'
-TEXT_SAMPLES = [path.name for path in SAMPLES.iterdir() if path.suffix in (".log", ".csv", ".txt", ".jsonl")]
+DAMAGED = sorted(
+    path
+    for path in (*SAMPLES.iterdir(), *CASES.iterdir())
+    if path.suffix not in ("", ".gz", ".xlsx", ".parquet")
+)
 
 
 @pytest.mark.parametrize(
@@ -47,10 +51,10 @@ EDITS = st.lists(
 )
 
 
-@settings(max_examples=200)
-@given(st.sampled_from(sorted([*TEXT_SAMPLES, "elasticsearch-slowlog.json"])), EDITS)
-def test_damaged_samples_are_read_or_refused_and_never_crash(name, edits):
-    content = bytearray((SAMPLES / name).read_bytes()[:3000])
+@settings(max_examples=600)
+@given(st.sampled_from(DAMAGED), EDITS)
+def test_damaged_samples_are_read_or_refused_and_never_crash(path, edits):
+    content = bytearray(path.read_bytes()[:3000])
     for start, length, replacement in edits:
         content[start : start + length] = replacement
     check_read_or_refused(content)

@@ -27,7 +27,7 @@ def test_each_layout_gives_the_expected_searches(name):
 
 @pytest.mark.parametrize("packer", PACKERS)
 def test_archives_are_known_by_content_and_read_to_their_last_member(look, packer):
-    content = (SAMPLES / "ubi-queries.jsonl").read_bytes()
+    content = (SAMPLES / "nginx-access.log").read_bytes()
     assert look(PACKERS[packer](content) * 2, name="log.txt")["searches"] == 400
 
 

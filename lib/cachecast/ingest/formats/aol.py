@@ -1,31 +1,28 @@
 """The AOL query log: tab-separated, with a row for each click, and `-` for a query that was removed."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+import re
+from dataclasses import replace
 
-from cachecast.ingest import reasons
-from cachecast.ingest.columns import plain_name
 from cachecast.ingest.format import LogFormat, Sample
-from cachecast.ingest.formats.delimited_text import TITLE_ROWS, delimited_layout
-from cachecast.ingest.layout import Layout, Record
-from cachecast.ingest.readers.delimited import DelimitedReader
-from cachecast.ingest.readers.records import rejected
+from cachecast.ingest.formats.delimited_text import TITLE_ROWS, delimited_layout, headerless_layout, mostly
+from cachecast.ingest.layout import Layout
+from cachecast.ingest.tabular.names import plain_name
 
 _NAMES = ["anonid", "query", "querytime", "itemrank", "clickurl"]
-
-
-@dataclass(frozen=True)
-class _AolReader(DelimitedReader):
-    def record(self, fields: Sequence[str]) -> Record:
-        return rejected(reasons.REMOVED_QUERY) if fields[1] == "-" else super().record(fields)
+_LINE = re.compile(r"\d+\t[^\t]*\t\d{4}-\d\d-\d\d \d\d:\d\d:\d\d(\t\d*(\t\S*)?)?")
+_CLICK = re.compile(r"\t\d+\thttps?://\S+$")
+_NUMBERS = {"user": "1", "query": "2", "timestamp": "3", "clicked_rank": "4", "clicked_url": "5"}
 
 
 def _recognise(sample: Sample) -> Layout | None:
+    if mostly(_LINE, sample.lines) and any(map(_CLICK.search, sample.lines)):  # A piece with no header.
+        return replace(headerless_layout(sample, "\t", [*_NUMBERS.values()], **_NUMBERS), removed_query="-")
     if not any(_NAMES[0] in plain_name(line) for line in sample.lines[:TITLE_ROWS]):
         return None
     layout, reader = delimited_layout(sample)
-    is_aol = reader.delimiter == "\t" and [plain_name(name) for name in reader.names] == _NAMES
-    return replace(layout, reader=_AolReader(**vars(reader))) if is_aol else None
+    return (
+        layout if reader.delimiter == "\t" and [plain_name(name) for name in reader.names] == _NAMES else None
+    )
 
 
 FORMAT = LogFormat("aol", "The layout of the AOL query log", _recognise)

@@ -1,55 +1,105 @@
 """CSV and TSV: the header if there is one, and the quoting."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
-from typing import Any
+from dataclasses import replace
 
-from cachecast.errors import InputError
-from cachecast.ingest.columns import ColumnMap, find_columns, required_among
 from cachecast.ingest.format import LogFormat, Sample
-from cachecast.ingest.layout import Layout
-from cachecast.ingest.readers.delimited import DelimitedReader
-from cachecast.ingest.readers.sniffing import SplitLine, find_header, first_row
+from cachecast.ingest.layout import REASON, Layout
+from cachecast.ingest.readers.delimited import DelimitedReader, header_names
+from cachecast.ingest.readers.sniffing import find_header, first_row, split_quoted
+from cachecast.ingest.refusals import NotALog
 from cachecast.ingest.settings import Columns
 from cachecast.ingest.spelled_times import CLOCK_ONLY, parse_time
+from cachecast.ingest.tabular import looks
+from cachecast.ingest.tabular.layout_of import by_column, table_layout
+from cachecast.ingest.tabular.names import required_among
 
 TITLE_ROWS = 50
 
 
 def delimited_layout(sample: Sample) -> tuple[Layout, DelimitedReader]:
-    """It refuses a file that has no columns, and no later format then sees that file."""
-    (header_row, delimiter, _), names, columns = _header(sample)
-    quoted = delimiter != "\t" or _is_quoted([line for number, line in sample.head if number >= header_row])
-    places = {role: names.index(name) for role, name in columns.roles}
-    fewest = max(places["query"], places["timestamp"]) + 1
-    reader = DelimitedReader(sample.text, delimiter, quoted, names, header_row, places["timestamp"], fewest)
-    return Layout(columns, reader, click_rows=bool({"clicked_url", "clicked_rank"} & places.keys())), reader
-
-
-def _header(sample: Sample) -> tuple[SplitLine, tuple[str, ...], ColumnMap]:
-    """With no usual header there is none, or the settings must name columns, as `find_columns` will say."""
-    head, file, chosen = sample.head[:TITLE_ROWS], sample.file, sample.settings.columns
+    """It refuses a file that has no columns, and no later format then sees that file. With no usual header
+    there is none, or the settings must name columns, as `table_layout` will say."""
+    head, chosen = sample.head[:TITLE_ROWS], sample.settings.columns
     header = find_header(head, lambda cells: required_among(header_names(cells), chosen) == 2)
     if (line := header or first_row(head)) is None:
-        raise InputError(
-            f"{file} is not a log in any layout that cachecast knows: no line near its top has columns. "
-            "If it is no log, leave it out with a glob such as 'logs/*.csv'."
+        raise _no_log(sample, "no line near its top has columns")
+    if header or not any(map(_is_time, line.cells)):
+        layout = _layout(
+            sample, _reader(sample, line.delimiter, header_names(line.cells), line.number), sample.file
         )
-    names = header_names(line.cells)
-    if header or not (times := [str(place) for place, cell in enumerate(names, 1) if _is_time(cell)]):
-        return line, names, find_columns(names, chosen, file)
-    names = header_names([""] * len(names))
+    else:
+        layout = _guessed_layout(sample, line.delimiter, line.cells)
+    assert isinstance(layout.reader, DelimitedReader)
+    return layout, layout.reader
+
+
+def headerless_layout(sample: Sample, delimiter: str, names: Sequence[str], **known: str) -> Layout:
+    return _layout(sample, _reader(sample, delimiter, names, 0), f"{sample.file} (no header)", **known)
+
+
+def _guessed_layout(sample: Sample, delimiter: str, cells: Sequence[str]) -> Layout:
+    """Columns go by their numbers. The query is the one beside the time, or the only one with phrases."""
+    rows = [_split(line, delimiter) for line in sample.lines]
+    names = header_names([""] * _width(rows, len(cells)))
+    table = by_column(names, [dict(zip(names, row, strict=False)) for row in rows if len(row) <= len(names)])
+    if any(map(looks.are_levels, table.values())):
+        raise _no_log(sample, "its lines are a program's messages")
+    times = [name for name, cell in zip(names, cells, strict=False) if _is_time(cell)]
+    others = [name for name in names if name not in times]
+    phrases = [name for name in others if looks.are_phrases(table[name])]
+    queries = others[:1] if len(cells) == 2 else phrases
     known = {"timestamp": times[0]} if len(times) == 1 else {}
-    if known and len(names) == 2:
-        (known["query"],) = set(names) - set(times)
-    return line._replace(number=0), names, find_columns(names, chosen, f"{file} (no header)", **known)
+    if not known or len(queries) != 1:
+        return headerless_layout(sample, delimiter, names, **known)
+    layout = headerless_layout(sample, delimiter, names, query=queries[0], **known)
+    note = (
+        f"The log has no header, so column {queries[0]} is taken for the query, and no other but the time is "
+        "read. Give their numbers in logs.columns."
+    )
+    return replace(
+        layout, notes=(*layout.notes, *[note] * (len(names) > 2 and not sample.settings.columns.query))
+    )
 
 
-def header_names(cells: Sequence[Any]) -> tuple[str, ...]:
-    """A column with no name goes by its number."""
-    names = [str(cell or "").strip() or str(place) for place, cell in enumerate(cells, 1)]
-    return tuple(
-        name if names.index(name) == place else f"{name} ({place + 1})" for place, name in enumerate(names)
+def _width(rows: Sequence[Sequence[str]], usual: int) -> int:
+    """Rows may leave off their last fields. But if a few wider ones end in words, a query was split."""
+    for width in sorted({len(row) for row in rows if usual < len(row) <= 100}, reverse=True):
+        ends = [row[width - 1] for row in rows if len(row) >= width]
+        if len(ends) * 5 >= len(rows) or (looks.filled(ends) and not looks.are_typed(ends)):
+            return width
+    return usual
+
+
+def _split(line: str, delimiter: str) -> list[str]:
+    return ('"' in line and delimiter != "\t" and split_quoted(line, delimiter)) or line.split(delimiter)
+
+
+def _reader(sample: Sample, delimiter: str, names: Sequence[str], header_row: int) -> DelimitedReader:
+    """One that knows no column's role yet."""
+    lines = [line for number, line in sample.head if number >= header_row]
+    widths = Counter(len(_split(line, delimiter)) for line in lines[1:200] or lines)
+    quoted = delimiter != "\t" or _is_quoted(lines)
+    return DelimitedReader(
+        sample.text, delimiter, quoted, (*names,), header_row, 0, 1, 0, widths.most_common()[0][0]
+    )
+
+
+def _layout(sample: Sample, reader: DelimitedReader, file: str, **known: str) -> Layout:
+    records = [record for _, record in reader.records_in(iter(sample.head)) if REASON not in record]
+    layout = table_layout(by_column(reader.names, records), sample.settings, file, **known)
+    places = {role: reader.names.index(name) for role, name in layout.columns.roles if name in reader.names}
+    time = places["timestamp"]
+    query = next((places[role] for role in ("query", "arguments", "url") if role in places), time)
+    reader = replace(reader, time_field=time, query_field=query, fewest_fields=max(query, time) + 1)
+    return replace(layout, reader=reader)
+
+
+def _no_log(sample: Sample, reason: str) -> NotALog:
+    return NotALog(
+        f"{sample.file} is not a log in any layout that cachecast knows: {reason}. Give a log of searches."
     )
 
 
@@ -76,6 +126,8 @@ def mostly(pattern: re.Pattern[str], lines: Sequence[str]) -> bool:
 
 
 def _recognise_tabs(sample: Sample) -> Layout | None:
+    if not any("\t" in line for line in sample.lines[:TITLE_ROWS]):
+        return None
     layout, reader = delimited_layout(sample)
     return layout if reader.delimiter == "\t" else None
 

@@ -1,17 +1,25 @@
 """JSON Lines, with nested fields named as `a.b`."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import islice
 from typing import Any
 
 from cachecast.errors import InputError
 from cachecast.ingest import reasons
-from cachecast.ingest.columns import USUAL_KEY_FIELDS, find_columns, is_key_field
 from cachecast.ingest.format import LogFormat, Sample
 from cachecast.ingest.layout import Layout, Record
 from cachecast.ingest.readers.json_objects import flatten, load_object, to_text
 from cachecast.ingest.readers.records import LineReader, rejected
+from cachecast.ingest.refusals import NotALog
+from cachecast.ingest.tabular.layout_of import table_layout
+from cachecast.ingest.tabular.looks import FirstRows
+from cachecast.ingest.tabular.names import USUAL_KEY_FIELDS, is_key_field
+from cachecast.ingest.wrappers.parts import time_of
 
-_BULK_ACTIONS = ({"index"}, {"create"})
+_BULK_ACTIONS = ({"index"}, {"create"}, {"update"}, {"delete"})
+_MOST_FIELDS = 2000
+_COLLECTED = "collected_at"
+"""The time that a wrapper gave the line, for records that have none of their own."""
 
 
 @dataclass(frozen=True)
@@ -22,11 +30,13 @@ class JsonReader(LineReader):
 
     def parse(self, line: str) -> Record:
         value = load_object(line, self.deepest)
-        if isinstance(value, str):
-            return rejected(value)
+        if isinstance(value, str):  # A collector's stream has other programs' lines too.
+            return rejected(reasons.NOT_A_SEARCH if self.text.wrappers and "{" not in line else value)
         if value.keys() in _BULK_ACTIONS:
             return rejected(reasons.NOT_A_SEARCH)
         fields = dict(flatten(value))
+        if self.text.wrappers:
+            fields.setdefault(_COLLECTED, time_of(line))
         record: dict[str, Any] = {name: to_text(fields.get(name)) for name in self.names}
         for name in self.lists:
             if isinstance(fields.get(name), list):
@@ -34,32 +44,46 @@ class JsonReader(LineReader):
         return record
 
 
-def json_layout(sample: Sample) -> Layout | None:
+def first_rows(sample: Sample) -> FirstRows:
+    records = [
+        fields
+        for fields in sample.objects or ()
+        if {name.partition(".")[0] for name in fields} not in _BULK_ACTIONS
+    ]
+    whole = sample.settings.columns.key_fields or ()
+    names = {
+        name: None
+        for fields in records
+        for name, value in fields.items()
+        if not isinstance(value, dict) or is_key_field(name) or name in whole
+    }
+    table = {name: [to_text(fields.get(name)) for fields in records] for name in islice(names, _MOST_FIELDS)}
+    times = [time_of(line) for line in sample.lines[: len(records)]]
+    return {_COLLECTED: times, **table} if any(times) else table
+
+
+def json_layout(sample: Sample, **known: str) -> Layout | None:
     objects, file, settings = sample.objects, sample.file, sample.settings
     if objects is None:
         return None
     if not objects:
-        raise InputError(
-            f"{file} starts like JSON, but no line is an object within logs.limits.json_depth "
-            f"({settings.limits.json_depth}). Write one object to a line, as `jq -c '.[]'` does."
+        raise NotALog(
+            f"{file} starts like JSON, but holds no object within logs.limits.json_depth "
+            f"({settings.limits.json_depth}). Give an array of objects, or one object to a line."
         )
-    chosen = settings.columns
-    seen = {
-        name: None
-        for fields in objects
-        for name, value in fields.items()
-        if not isinstance(value, dict) or is_key_field(name) or name in (chosen.key_fields or ())
-    }
+    seen = first_rows(sample)
+    lists = {name for fields in objects for name, value in fields.items() if isinstance(value, list)}
     # A filter or a sort may first appear far into the file.
-    unseen = [name for name in USUAL_KEY_FIELDS if name not in seen]
+    nothing = [None] * max(map(len, seen.values()), default=0)
+    unseen = {name: nothing for name in (*USUAL_KEY_FIELDS, *known.values()) if name not in seen}
     try:
-        columns = find_columns([*seen, *unseen], chosen, file)
+        layout = table_layout({**seen, **unseen}, settings, file, lists, **known)
     except InputError:
-        columns = find_columns(list(seen), chosen, file)  # Fails too, and lists only what the file has.
-    clicks = tuple(filter(None, map(columns.get, ("clicked_url", "clicked_rank"))))
-    has_lists = any(isinstance(fields.get(name), list) for fields in objects for name in clicks)
-    reader = JsonReader(sample.text, settings.limits.json_depth, tuple(columns.names), clicks)
-    return Layout(columns, reader, click_rows=bool(clicks) and not has_lists)
+        table_layout(seen, settings, file, lists)  # Fails too, and lists only what the file has.
+        raise
+    clicks = tuple(filter(None, map(layout.columns.get, ("clicked_url", "clicked_rank"))))
+    reader = JsonReader(sample.text, settings.limits.json_depth, tuple(layout.columns.names), clicks)
+    return replace(layout, reader=reader)
 
 
 FORMAT = LogFormat("jsonl", "JSON Lines", json_layout)

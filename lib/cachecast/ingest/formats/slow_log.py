@@ -5,17 +5,22 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from cachecast.digest import digest
 from cachecast.ingest import reasons
 from cachecast.ingest.format import LogFormat, Sample
-from cachecast.ingest.layout import Layout, Record
+from cachecast.ingest.layout import PLACE, Layout, Record
 from cachecast.ingest.readers.engines import SLOW_LOG, engine_columns, engine_record, page_of, received
-from cachecast.ingest.readers.json_objects import flatten, load_object, to_text
+from cachecast.ingest.readers.json_objects import flatten, is_unfinished, load_object, to_text
 from cachecast.ingest.readers.records import LineReader, rejected
+from cachecast.ingest.wrappers.parts import time_of
 
 _START = re.compile(r"\[(\d{4}-\d\d-\d\d[ T][^\]]{1,40})\]\[\s*[A-Z]+\s*\]\[([^\]\s]{1,200})\s*\]")
 _SHARD = re.compile(r"\[([^\[\]]{1,300})\]\[(\d+)\]")
 _TOOK = re.compile(r"\btook_millis\[(\d+)\]")
-_DETAIL = re.compile(r"\b(total_hits|search_type)\[([^\]]{0,40})\]")
+_DETAILS = ("total_hits", "search_type", "total_shards", "shards", "indices")
+_DETAIL = re.compile(rf"\b({'|'.join(_DETAILS)})\[([^\]]{{0,4000}})\]")
+_ASKED = re.compile(r"(?:\{total: ?)?([0-9]{1,9})")
+_SERVER = re.compile(r"o\.[eo]\.")
 _SOURCE_END = re.compile(r"\](?:, (?:id|extra_source|request_id)\[[^\]]*\])*,?\s*$")
 _PREFIX = "elasticsearch.slowlog."
 
@@ -44,42 +49,67 @@ _NO_TEXT = "*"
 class _SlowLogReader(LineReader):
     deepest: int
 
-    def search(
-        self, time: str | None, logger: str, place: str, source: str, details: Mapping[str, str]
-    ) -> Record:
-        """`details` are the line's other fields, by the engine's names for them."""
+    def search(self, time: str | None, logger: str, source: str, details: Mapping[str, str]) -> Record:
+        """`details` are the line's other fields, by the engine's names for them, with `place` and `node`."""
         body = load_object(source or "{}", self.deepest)
         if body == reasons.BAD_JSON:  # Some releases of Elasticsearch 7 escape it twice.
             wrapped = load_object(f'{{"source":"{source}"}}', self.deepest)
-            body = (
-                body
-                if isinstance(wrapped, str)
-                else load_object(to_text(wrapped["source"]) or "", self.deepest)
-            )
+            source = source if isinstance(wrapped, str) else to_text(wrapped["source"]) or ""
+            body = load_object(source, self.deepest)
         if isinstance(body, str):
-            return rejected(body)
+            return rejected(_damage(source, body))
         typed: list[str] = []
         key = {part: body[part] for part in _KEY_PARTS if part in body}
         if "query" in key:
             key["query"] = _take_text(key["query"], typed)
-        shard = _SHARD.search(place)
+        shard, phase = _SHARD.search(details["place"]), logger.rpartition(".")[2]
+        index = (
+            shard[1] if shard else ",".join(sorted(re.findall(r"[^\s,\[\]\"]+", details.get("indices", ""))))
+        )
+        asked = _ASKED.match(details.get("total_shards") or details.get("shards", ""))
         record = engine_record(
             query=" ".join(typed) if typed else _NO_TEXT,
             timestamp=time,
             page=page_of(body.get("from", 0), body.get("size", 10)),
+            index=index,
             latency_ms=details["took_millis"],
-            key=key | ({"index": shard[1]} if shard else {}),
-            request=key,
-            shard=f"{shard[0] if shard else ''} {logger}",
+            key=key | ({"index": index} if index else {}),
+            request=digest(key) + (f"/{asked[1]}" if asked else ""),
+            shard=f"{shard[0] if shard else ''} {phase}",
         )
-        if logger.endswith("fetch"):  # Only the query phase meets the request cache.
-            return record
+        if phase == "fetch":  # Only the query phase meets the request cache.
+            return {**record, PLACE: details["node"]}
         matches = re.match(r"\d{1,15}", details.get("total_hits", ""))
         said: dict[str, Any] = {
             "hits": matches and int(matches[0]),
             "search_type": details.get("search_type", ""),
         }
-        return {**record, **received(details["node"], shard=shard and shard[0], source=body, **said)}
+        return {
+            **record,
+            **received(details["node"], shard=shard[0] if shard else index, source=body, **said),
+        }
+
+    def message(self, time: str | None, logger: str, message: str, node: str = "") -> Record:
+        """All that the text layout has after the logger. Early releases of Elasticsearch 7 put it in JSON."""
+        head, found, source = message.partition(" source[")
+        took, end = _TOOK.search(head), _SOURCE_END.search(source, max(0, len(source) - 2000))
+        if not (took and found) or _START.search(head) or (_START.search(source) and " took[" in source):
+            return rejected(reasons.BAD_LINE)
+        if not end:
+            return rejected(reasons.CUT_SHORT)
+        place = head[: took.start()].partition(" took[")[0]
+        details = dict(_DETAIL.findall(head, took.end())) | {"took_millis": took[1], "place": place}
+        details["node"] = node or _SHARD.split(place)[0].strip(" []")
+        return self.search(time, logger, source[: end.start()], details)
+
+
+def _damage(text: str, reason: str) -> str:
+    """The engine may be set to log only the start of a long request."""
+    return reasons.CUT_SHORT if reason == reasons.BAD_JSON and is_unfinished(text) else reason
+
+
+def _is_of_indexing(logger: str) -> bool:
+    return "indexing" in logger or logger.endswith(".index")
 
 
 def _take_text(clause: Any, typed: list[str]) -> Any:
@@ -114,39 +144,35 @@ class _JsonSlowLogReader(_SlowLogReader):
     def parse(self, line: str) -> Record:
         value = load_object(line, self.deepest)
         if isinstance(value, str):
-            return rejected(value)
+            is_other = "took" not in line  # The server's own messages may run over several lines.
+            return rejected(reasons.NOT_A_SEARCH if is_other else _damage(line, value))
         fields = {name.removeprefix(_PREFIX): item for name, item in flatten(value)}
 
         def first(*names: str) -> str:
             return next(filter(None, (to_text(fields.get(name)) for name in names)), "")
 
-        logger = first("log.logger", "component")
-        if not _is_slow_search(fields) or "indexing" in logger or logger.endswith(".index"):
+        logger, place = first("log.logger", "component"), first("message")
+        time, node = (
+            first("@timestamp", "timestamp") or time_of(line),
+            first("elasticsearch.node.name", "node.name"),
+        )
+        if _is_of_indexing(logger) or not (_is_slow_search(fields) or _TOOK.search(place)):
             return rejected(reasons.NOT_A_SEARCH)
-        place = first("message")
-        if not _SHARD.search(place) and "elasticsearch.index.name" in fields:
-            place = f"[{first('elasticsearch.index.name')}][{first('elasticsearch.shard.id') or 0}]"
-        details = {name: first(name) for name in ("took_millis", "total_hits", "search_type")}
-        details["node"] = first("elasticsearch.node.name", "node.name")
-        return self.search(first("@timestamp", "timestamp"), logger, place, first("source"), details)
+        if not _is_slow_search(fields):
+            return self.message(time, logger, place, node)
+        if not _SHARD.search(place) and (index := first("elasticsearch.index.name", "index.name", "index")):
+            place = f"[{index}][{first('elasticsearch.shard.id', 'shard') or 0}]"
+        details = {name: first(name) for name in ("took_millis", *_DETAILS)}
+        return self.search(time, logger, first("source"), details | {"place": place, "node": node})
 
 
 @dataclass(frozen=True)
 class _TextSlowLogReader(_SlowLogReader):
     def parse(self, line: str) -> Record:
-        start, took = _START.match(line), _TOOK.search(line)
-        if took is None and " took[" not in line:
+        start = _START.match(line)
+        if not (_TOOK.search(line) or " took[" in line) or (start and _is_of_indexing(start[2])):
             return rejected(reasons.NOT_A_SEARCH)
-        head, found, source = line.partition(" source[")
-        end = _SOURCE_END.search(source, max(0, len(source) - 2000))
-        if not (start and took and found and end) or _START.search(head, start.end()):
-            return rejected(reasons.BAD_LINE)
-        if "indexing" in start[2] or start[2].endswith(".index"):
-            return rejected(reasons.NOT_A_SEARCH)
-        place = head[start.end() : took.start()]
-        details = dict(_DETAIL.findall(head, took.end()))
-        details |= {"took_millis": took[1], "node": _SHARD.split(place)[0].strip(" []")}
-        return self.search(start[1], start[2], place, source[: end.start()], details)
+        return self.message(start[1], start[2], line[start.end() :]) if start else rejected(reasons.BAD_LINE)
 
 
 def _is_slow_search(fields: dict[str, Any]) -> bool:
@@ -154,20 +180,27 @@ def _is_slow_search(fields: dict[str, Any]) -> bool:
 
 
 def _recognise_json(sample: Sample) -> Layout | None:
+    """A server's own log counts too, since in a container the slow searches follow in the same stream."""
+
     def is_slow_log(fields: dict[str, Any]) -> bool:
-        return f"{_PREFIX}source" in fields or (_is_slow_search(fields) and "component" in fields)
+        has_search = _is_slow_search(fields) or _TOOK.search(to_text(fields.get("message")) or "")
+        is_of_server = {"component", "cluster.name"} <= fields.keys() or fields.get(
+            "service.name"
+        ) == "ES_ECS"
+        return bool(f"{_PREFIX}source" in fields or (has_search and "component" in fields) or is_of_server)
 
     return _layout(_JsonSlowLogReader, sample) if any(map(is_slow_log, sample.objects or ())) else None
 
 
 def _recognise_text(sample: Sample) -> Layout | None:
-    is_slow_log = any(_START.match(line) and _TOOK.search(line) for line in sample.lines)
+    starts = ((_START.match(line), line) for line in sample.lines)
+    is_slow_log = any(start and (_TOOK.search(line) or _SERVER.match(start[2])) for start, line in starts)
     return _layout(_TextSlowLogReader, sample) if is_slow_log else None
 
 
 def _layout(kind: type[_SlowLogReader], sample: Sample) -> Layout:
     reader = kind(sample.text, sample.settings.limits.json_depth)
-    return Layout(engine_columns(sample.settings.columns), reader, notes=(SLOW_LOG,))
+    return Layout(engine_columns(sample.settings, sample.file, ("index",)), reader, notes=(SLOW_LOG,))
 
 
 ELASTICSEARCH = LogFormat("elasticsearch", "A search slow log, as JSON", _recognise_json)

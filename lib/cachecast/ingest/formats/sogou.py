@@ -2,15 +2,15 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from cachecast.ingest import reasons
-from cachecast.ingest.columns import find_columns
 from cachecast.ingest.format import LogFormat, Sample
 from cachecast.ingest.formats.delimited_text import mostly
 from cachecast.ingest.layout import JOIN_MS, Layout, Record
 from cachecast.ingest.readers.delimited import DelimitedReader
 from cachecast.ingest.readers.records import rejected
+from cachecast.ingest.tabular.layout_of import table_layout
 
 _LINE = re.compile(r"(\d{14}|\d\d:\d\d:\d\d)\t\w+\t[^\t]*\t\d+[ \t]\d+\t[^\t]*")
 _NAMES = ("time", "user", "query", "click_rank", "click_order", "click_url")
@@ -36,8 +36,8 @@ class _SogouReader(DelimitedReader):
 def _recognise(sample: Sample) -> Layout | None:
     if not mostly(_LINE, sample.lines):
         return None
-    columns = find_columns(_NAMES, sample.settings.columns, sample.file)
-    return Layout(columns, _SogouReader(sample.text, "\t", False, _NAMES, 0, 0, 5), click_rows=True)
+    layout = table_layout(dict.fromkeys(_NAMES, ()), sample.settings, sample.file)
+    return replace(layout, reader=_SogouReader(sample.text, "\t", False, _NAMES, 0, 0, 5, 2, 7), join_ms=0)
 
 
 def _encoding(start: bytes) -> str | None:

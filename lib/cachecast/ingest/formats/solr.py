@@ -1,17 +1,21 @@
 """Solr's request log."""
 
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
-from urllib.parse import parse_qsl, urlencode
+from urllib.parse import urlencode
 
+from cachecast.digest import digest
 from cachecast.ingest import reasons
 from cachecast.ingest.format import LogFormat, Sample
 from cachecast.ingest.layout import Layout, Record
-from cachecast.ingest.readers.engines import SLOW_LOG, engine_columns, engine_record, page_of, received
+from cachecast.ingest.readers.engines import SLOW_LOG, engine_columns, engine_record, received
 from cachecast.ingest.readers.json_objects import load_object, to_text
 from cachecast.ingest.readers.records import LineReader, rejected
+from cachecast.ingest.readers.solr_requests import KEY_PARAMETER, search_of, why_no_search, with_references
+from cachecast.ingest.urls.decoding import Parameters, parameters_of
+from cachecast.ingest.wrappers.parts import source_of, time_of
 
 _TIME = re.compile(r"\d{4}-\d\d-\d\d[ T]\d\d:\d\d:\d\d(?:[.,]\d+)?(?:Z|[+-]\d\d:?\d\d)?")
 _REQUEST = re.compile(r"\bpath=(\S{1,200}) params=\{")
@@ -23,35 +27,30 @@ _COLLECTION = (
     re.compile(r"\bx:([^\s\]]+)"),
     re.compile(r"\[([^\s\]]+)\]\s+(?:webapp=\S*\s+)?$"),
 )
-_NOT_SEARCHES = re.compile(
-    r"^null$|/(admin|update|replication|get|schema|config|terms|suggest|spell|analysis|export|stream)\b"
-)
-# What shapes the parsed query, the filters or the sort, which are the key of Solr's queryResultCache.
-_KEY_PARAMETER = re.compile(
-    r"fq|sort|defType|df|q\.op|qf|mm|p[fs][23]?|qs|tie|b[qf]|boost|rq|qt|pt|d|sfield|cursorMark|collection"
-)
-# What else decides whether a request meets Solr's caches, and what it leaves there.
+_OWN_LINE = re.compile(r"\b(?:INFO|WARN|ERROR|DEBUG)\b.{0,400}?\s(?:o\.a\.s\.|org\.apache\.solr\.)")
+# What else than the key decides whether a request meets Solr's caches, and what it leaves there.
 _CACHE_PARAMETER = re.compile(
-    r"q|q\.alt|start|rows|fl|(f\..+\.)?facet(\..+)?|json\.facet|group|stats|expand|distrib|isShard|shards|NOW|TZ|event"
-    r"|useParams|minExactCount|sow|uf|lowercaseOperators|stopwords"
+    rf"{KEY_PARAMETER.pattern}|q|q\.alt|start|rows|fl|(f\..+\.)?facet(\..+)?|json\.facet|group|stats|expand"
+    r"|distrib|isShard|shards|NOW|TZ|event|useParams|minExactCount|sow|uf|lowercaseOperators|stopwords"
 )
 _IDLE_PARAMETER = re.compile(r"wt|version|rid|_|json|shards?\..+|omitHeader|fsv|indent|echoParams")
 _NO_CACHE_USE = re.compile(r"/(update|replication|get|export|stream|mlt)\b")
-_SEARCHER = re.compile(r"SolrCore\W+(?:[\w.-]+\][\s\]]*)?(?=(Registered new searcher)|Opening new SolrCore)")
+_SEARCHER = re.compile(
+    r"SolrCore\W+(?:INFO: \W*)?(?:[\w.-]+\][\s\]]*)?(?=(Registered new searcher)|Opening new SolrCore)"
+)
 _ADDS = re.compile(r"\.\.\. \((\d{1,10}) adds\)\]")
 _JSON_NAMES = {"query": "q", "filter": "fq", "sort": "sort", "offset": "start", "limit": "rows"}
-
-Parameters = dict[str, list[str]]
 
 
 @dataclass(frozen=True)
 class SolrReader(LineReader):
     deepest: int
+    words_in: str | None
 
     def parse(self, line: str) -> Record:
         request = _REQUEST.search(line)
         if request is None and (change := _SEARCHER.search(line)):
-            return _event(line[: change.end()], event="commit" if change[1] else "start")
+            return _event(line, line[: change.end()], event="commit" if change[1] else "start")
         if request is None:
             is_cut_short = "S.Request" in line and "QTime=" not in line
             return rejected(reasons.BAD_LINE if is_cut_short else reasons.NOT_A_SEARCH)
@@ -61,83 +60,87 @@ class SolrReader(LineReader):
         if _SPLICE.search(rest):
             return rejected(reasons.BAD_LINE)
         if handler.startswith("/update") and (adds := _ADDS.search(rest)):
-            return _event(prefix, event="adds", hits=int(adds[1]))
+            return _event(line, prefix, event="adds", hits=int(adds[1]))
         if result is None or len(times) > 1:
-            return rejected(reasons.NOT_A_SEARCH if _NOT_SEARCHES.search(handler) else reasons.BAD_LINE)
-        parameters = self._parameters(rest[: result.start()])
+            damage = (
+                reasons.BAD_LINE if len(times) > 1 or re.search(r" QTime=\d", rest) else reasons.CUT_SHORT
+            )
+            return rejected(why_no_search(handler, parameters_of(rest)) or damage)
+        parameters, collection = self._parameters(rest[: result.start()]), _named(prefix, _COLLECTION)
+        record = {
+            **self._search(collection, handler, parameters, result, "slow:" in prefix),
+            "timestamp": times[0] if times else time_of(line),
+            "core": collection,
+            "handler": handler,
+        }
         hits, status, _ = result.groups()
-        record = {**_search(prefix, handler, parameters, result), "timestamp": times[0] if times else None}
         if hits is None or status != "0" or "slow:" in prefix or _NO_CACHE_USE.search(handler):
             return record
-        return record | _received(prefix, handler, parameters, result)
+        return record | _received(_place(line, prefix), collection, handler, parameters, hits)
 
     def _parameters(self, text: str) -> Parameters:
-        parameters: Parameters = {}
-        for name, value in parse_qsl(text, errors="surrogateescape"):
-            parameters.setdefault(name, []).append(value)
+        """A blank value is as good as none."""
+        given = parameters_of(text, "utf-8").items()
+        parameters = {name: [*filter(None, values)] for name, values in given if any(values)}
         body = load_object(parameters["json"][0], self.deepest) if "json" in parameters else None
         for name, value in _from_json(body) if isinstance(body, dict) else ():
             parameters.setdefault(name, []).append(value)
         return parameters
 
-
-def _search(prefix: str, handler: str, parameters: Parameters, result: re.Match[str]) -> Record:
-    hits, status, took = result.groups()
-    if _NOT_SEARCHES.search(handler):
-        return rejected(reasons.NOT_A_SEARCH)
-    if parameters.get("isShard") == ["true"]:
-        return rejected(reasons.SHARD_REQUEST)
-    if status != "0":
-        return rejected(reasons.FAILED_REQUEST)
-    query = _query(parameters)
-    if query is None and hits is None:
-        return rejected(reasons.NOT_A_SEARCH)
-    core = _named(prefix, _COLLECTION)
-    return engine_record(
-        query=query,
-        page=page_of(parameters.get("start", ["0"])[0], parameters.get("rows", ["10"])[0]),
-        result_count=hits,
-        latency_ms=took,
-        key={"core": core, "handler": handler, **_key(parameters)},
-        request=(core, parameters, took),
-        shard="slow" if "slow:" in prefix else "request",  # A slow search is logged twice.
-    )
+    def _search(
+        self, core: str, handler: str, parameters: Parameters, result: re.Match[str], is_slow: bool
+    ) -> Record:
+        """A request with no q is a search if Solr counted hits for it."""
+        hits, status, took = result.groups()
+        if reason := why_no_search(handler, parameters):
+            return rejected(reason)
+        if status != "0":
+            return rejected(reasons.FAILED_REQUEST)
+        if hits is None and not parameters.keys() & {"q", "q.alt"}:
+            return rejected(reasons.NOT_A_SEARCH)
+        search = search_of(core, handler, parameters, self.words_in)
+        return engine_record(
+            query=search.query,
+            page=search.page,
+            result_count=hits,
+            latency_ms=took,
+            key=search.key,
+            request=digest(core, parameters, took),
+            shard="slow" if is_slow else "request",  # A slow search is logged twice.
+        )
 
 
 def _named(prefix: str, patterns: Sequence[re.Pattern[str]]) -> str:
     return next((found[1] for pattern in patterns if (found := pattern.search(prefix[-500:]))), "")
 
 
-def _event(prefix: str, **details: Any) -> Record:
+def _place(line: str, prefix: str) -> str:
+    """A collector may put the lines of several nodes in one file. A replica's name tells them apart."""
+    core = _named(prefix, _COLLECTION[1:])
+    return core if "_replica" in core else f"{source_of(line)} {core}".lstrip()
+
+
+def _event(line: str, prefix: str, **details: Any) -> Record:
     time = _TIME.search(prefix)
-    said = received(_named(prefix, _COLLECTION[1:]), **details)
-    return {**rejected(reasons.NOT_A_SEARCH), **said, "timestamp": time and time[0]}
+    said = {"timestamp": time[0] if time else time_of(line), "core": _named(prefix, _COLLECTION)}
+    return {**rejected(reasons.NOT_A_SEARCH), **received(_place(line, prefix), **details), **said}
 
 
-def _received(prefix: str, handler: str, parameters: Parameters, result: re.Match[str]) -> dict[str, Any]:
-    names = [
-        name for name in parameters if _KEY_PARAMETER.fullmatch(name) or _CACHE_PARAMETER.fullmatch(name)
-    ]
-    for name in names:  # It grows as references are followed.
-        names += sorted(references(parameters[name]) & parameters.keys() - {*names})
+def _received(place: str, collection: str, handler: str, parameters: Parameters, hits: str) -> dict[str, Any]:
+    names = with_references(filter(_CACHE_PARAMETER.fullmatch, parameters), parameters)
     others = {
         name: values
         for name, values in parameters.items()
         if not (name in names or _IDLE_PARAMETER.fullmatch(name))
     }
     return received(
-        _named(prefix, _COLLECTION[1:]),
+        place,
         urlencode(others, doseq=True, errors="backslashreplace"),
-        collection=_named(prefix, _COLLECTION),
+        collection=collection,
         handler=handler,
         parameters={name: parameters[name] for name in names},
-        hits=int(result[1][:15]),
+        hits=int(hits[:15]),
     )
-
-
-def references(texts: Iterable[str]) -> set[str]:
-    """The parameters that `$name` or `${name}` bring in."""
-    return {name for text in texts if "$" in text for name in re.findall(r"\$\{?([\w.]+)", text)}
 
 
 def _from_json(body: dict[str, Any]) -> Iterator[tuple[str, str]]:
@@ -150,32 +153,15 @@ def _from_json(body: dict[str, Any]) -> Iterator[tuple[str, str]]:
             yield name, to_text(value) or ""
 
 
-def _query(parameters: Parameters) -> str | None:
-    """`q={!edismax v=$text}` keeps the user's words in another parameter."""
-    query = (parameters.get("q") or parameters.get("q.alt") or [""])[0]
-    reference = re.fullmatch(r"\{![^}]*\bv=\$([\w.]+)[^}]*\}", query[:500])
-    return (parameters.get(reference[1], [query])[0] if reference else query) or None
-
-
-def _key(parameters: Parameters) -> Parameters:
-    """The order of filters does not matter to Solr, and a `$name` brings that parameter in."""
-    key = {name: sorted(values) for name, values in parameters.items() if _KEY_PARAMETER.fullmatch(name)}
-    query = _query(parameters)
-    if parameters.get("q", [query]) != [query]:
-        key["q"] = parameters["q"]
-    texts = [*parameters.get("q", ()), *(value for values in key.values() for value in values)]
-    brought_in = references(texts)
-    return key | {name: parameters[name] for name in brought_in if parameters.get(name, [query]) != [query]}
-
-
 def _recognise(sample: Sample) -> Layout | None:
     lines, settings = sample.lines, sample.settings
-    requests = [line for line in lines if _REQUEST.search(line) and "QTime=" in line]
-    if not requests and not any(re.search(r" o\.a\.s\.[\w.]+ |org\.apache\.solr\.", line) for line in lines):
+    requests = [line for line in lines if "QTime=" in line and _REQUEST.search(line)]
+    if not requests and not any(_OWN_LINE.search(line[:1000]) for line in lines):
         return None
     only_slow = bool(requests) and all("slow:" in line for line in requests)
-    reader = SolrReader(sample.text, settings.limits.json_depth)
-    return Layout(engine_columns(settings.columns, "result_count"), reader, notes=(SLOW_LOG,) * only_slow)
+    columns = engine_columns(settings, sample.file, ("core", "handler"), "result_count")
+    reader = SolrReader(sample.text, settings.limits.json_depth, settings.columns.query)
+    return Layout(columns, reader, notes=(SLOW_LOG,) * only_slow)
 
 
 FORMAT = LogFormat("solr", "Solr's request log", _recognise)

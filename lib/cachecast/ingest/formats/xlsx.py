@@ -1,35 +1,29 @@
 """Excel workbooks. Every sheet that has the header is read, and rows count on through them."""
 
+import re
 import zipfile
-import zlib
 from collections.abc import Iterator
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime, time, timedelta
 from itertools import islice
 from typing import Any, BinaryIO
 
 from cachecast.errors import InputError
 from cachecast.ingest import reasons
-from cachecast.ingest.columns import find_columns, required_among
 from cachecast.ingest.format import LogFormat, Sample
-from cachecast.ingest.formats.delimited_text import TITLE_ROWS, header_names
+from cachecast.ingest.formats.delimited_text import TITLE_ROWS
 from cachecast.ingest.layout import Layout, Piece, Record
+from cachecast.ingest.readers.archives import ZIP_DAMAGE
+from cachecast.ingest.readers.delimited import header_names
 from cachecast.ingest.readers.records import rejected
+from cachecast.ingest.tabular.layout_of import by_column, table_layout
+from cachecast.ingest.tabular.looks import FIRST_ROWS
+from cachecast.ingest.tabular.names import required_among
 
 _MOST_BYTES = 1 << 30  # Unpacked.
 _MOST_SHARED_BYTES = 128 << 20  # The workbook's strings, which are held in memory.
-# zipfile raises RuntimeError for an unknown version, method or cipher.
-_DAMAGE = (
-    zipfile.BadZipFile,
-    zlib.error,
-    LookupError,
-    ValueError,
-    SyntaxError,
-    EOFError,
-    OSError,
-    RuntimeError,
-)
+_DAMAGE = (*ZIP_DAMAGE, LookupError, SyntaxError)
 
 Cells = list[str | None]
 
@@ -62,16 +56,19 @@ class ExcelReader:
 
 def _recognise(sample: Sample) -> Layout | None:
     stream, file, chosen = sample.stream, sample.file, sample.settings.columns
-    tops = [
-        cells for sheet in _sheets(stream, file, True) for cells in islice(sheet, TITLE_ROWS) if any(cells)
-    ]
-    if not tops:
+    tops = [[*filter(any, islice(sheet, FIRST_ROWS))] for sheet in _sheets(stream, file, True)]
+    starts = [rows[place:] for rows in tops for place in range(min(len(rows), TITLE_ROWS))]
+    if not starts:
         return None
-    header = max(tops, key=lambda cells: (required_among(header_names(cells), chosen), sum(map(bool, cells))))
-    columns = find_columns(header_names(header), chosen, file)
-    roles = dict(columns.roles)
-    reader = ExcelReader(roles["query"], roles["timestamp"])
-    return Layout(columns, reader, click_rows=bool({"clicked_url", "clicked_rank"} & roles.keys()))
+    header, *rows = max(
+        starts, key=lambda rows: (required_among(header_names(rows[0]), chosen), sum(map(bool, rows[0])))
+    )
+    names = header_names(header)
+    table = by_column(names, [dict(zip(names, cells, strict=False)) for cells in rows])
+    layout = table_layout(table, sample.settings, file)
+    roles = dict(layout.columns.roles)
+    query = next((roles[role] for role in ("query", "arguments", "url") if role in roles), roles["timestamp"])
+    return replace(layout, reader=ExcelReader(query, roles["timestamp"]))
 
 
 def _sheets(stream: BinaryIO, file: str, results: bool) -> Iterator[Iterator[Cells]]:
@@ -96,10 +93,6 @@ def _rows(sheet: Any, file: str) -> Iterator[Cells]:
 
 def _check_archive(stream: BinaryIO, file: str) -> None:
     sizes = {member.filename: member.file_size for member in zipfile.ZipFile(stream).infolist()}
-    if "xl/workbook.xml" not in sizes:
-        raise InputError(
-            f"{file} is a zip archive but no xlsx workbook. Unpack it, or save it as xlsx or CSV."
-        )
     if sum(sizes.values()) > _MOST_BYTES or sizes.get("xl/sharedStrings.xml", 0) > _MOST_SHARED_BYTES:
         raise InputError(f"{file} is too large a workbook to read in bounded memory. Save it as CSV.")
 
@@ -118,4 +111,4 @@ def _text(value: object) -> str | None:
     return None if value is None else str(value)
 
 
-FORMAT = LogFormat("xlsx", "An Excel workbook", _recognise, magic=b"PK\x03\x04")
+FORMAT = LogFormat("xlsx", "An Excel workbook", _recognise, magic=re.compile(b"PK\x03\x04"))

@@ -5,7 +5,7 @@ from collections import deque
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 from cachecast.ingest import reasons
 from cachecast.ingest.layout import Piece, Record
@@ -19,6 +19,14 @@ MOST_LINES = 20
 csv.field_size_limit(2**31 - 1)  # Lines are bounded already.
 
 
+def header_names(cells: Sequence[Any]) -> tuple[str, ...]:
+    """A column with no name goes by its number."""
+    names = [str(cell or "").strip() or str(place) for place, cell in enumerate(cells, 1)]
+    return tuple(
+        name if names.index(name) == place else f"{name} ({place + 1})" for place, name in enumerate(names)
+    )
+
+
 @dataclass(frozen=True)
 class DelimitedReader:
     text: Text
@@ -30,13 +38,19 @@ class DelimitedReader:
     time_field: int
     fewest_fields: int
     """A row may stop early, once it has given the query and the time."""
+    query_field: int = 0
+    usual_fields: int = 0
+    """More than there are names, if the rows end with a delimiter."""
 
     def record(self, fields: Sequence[str]) -> Record:
         """What a row that has the right number of fields means."""
         return dict(zip(self.names, fields, strict=False))
 
     def records(self, stream: BinaryIO, piece: Piece) -> Iterator[tuple[int, Record]]:
-        lines, ahead = self.text.lines(stream, piece), deque[tuple[int, str]]()
+        return self.records_in(self.text.lines(stream, piece))
+
+    def records_in(self, lines: Lines) -> Iterator[tuple[int, Record]]:
+        ahead = deque[tuple[int, str]]()
         blank = f"{self.delimiter} \t"
         while entry := ahead.popleft() if ahead else next(lines, None):
             number, line = entry
@@ -58,8 +72,12 @@ class DelimitedReader:
         return self.record(fields)
 
     def _fits(self, fields: Sequence[str]) -> bool:
-        count = len(self.names)
-        return self.fewest_fields <= len(fields) <= count or (len(fields) > count and not any(fields[count:]))
+        """A row that is wider than the others may have a delimiter in its query, whatever it ends with."""
+        if len(fields) <= len(self.names):
+            return len(fields) >= self.fewest_fields
+        return not any(
+            fields[len(self.names) if len(fields) <= self.usual_fields else self.query_field + 1 :]
+        )
 
     def _quoted_fields(self, line: str, ahead: deque[tuple[int, str]], lines: Lines) -> list[str] | None:
         """Read quotes as the standard does, else as Spark writes them, else as part of the text."""

@@ -50,7 +50,7 @@ def guess_encoding(head: bytes, file: str) -> str:
     if len(invalid) * 2 <= len(foreign):
         return "utf-8"
     sample = b"\n".join(invalid)
-    if _is_western(sample):
+    if is_western(sample):
         return "cp1252"
     if len(invalid) <= max(2, len(lines) // 200):
         return "utf-8"  # A few damaged lines, which will be rejected.
@@ -73,7 +73,7 @@ def _decodes(content: bytes, encoding: str) -> bool:
     return True
 
 
-def _is_western(sample: bytes) -> bool:
+def is_western(sample: bytes) -> bool:
     """Western European text has its accents scattered among plain letters; other scripts come in runs."""
     text = sample.decode("cp1252", "replace")
     runs = re.findall(r"[^\x00-\x7f]+", text)

@@ -1,34 +1,55 @@
 """What the logs of search engines share."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
-from cachecast.digest import digest
-from cachecast.ingest.columns import ColumnMap
-from cachecast.ingest.layout import JOIN_MS, KEY_FIELDS, PLACE, PRIVATE, RECEIVED, REQUEST, SHARD, Record
-from cachecast.ingest.settings import Columns
+from cachecast.ingest.layout import (
+    JOIN_MS,
+    KEY_FIELDS,
+    PLACE,
+    PRIVATE,
+    RECEIVED,
+    REQUEST,
+    SHARD,
+    ColumnMap,
+    Record,
+)
+from cachecast.ingest.settings import Logs
+from cachecast.ingest.tabular.columns import named
 
+SLOW_FORMATS = ("elasticsearch", "opensearch")
+ENGINE_FORMATS = ("solr", *SLOW_FORMATS)
 SLOW_LOG = (
     "This is a slow log. Unless its threshold is 0, it holds only the slow searches, and few that a cache "
     "answered: it is a biased sample, and its hit rates will not hold for all traffic."
 )
+_KEY = json.JSONEncoder(sort_keys=True, ensure_ascii=False)
+_DETAILS = json.JSONEncoder(separators=(",", ":"))
 _SKEW_MS = 1000  # Between the lines that one search leaves on different shards, besides its own time.
 
 
-def engine_columns(chosen: Columns, *more: str) -> ColumnMap:
-    """An engine's log has fixed columns, which the settings can only switch off."""
+def engine_columns(settings: Logs, file: str, filters: Sequence[str], *more: str) -> ColumnMap:
+    """An engine's log has fixed columns, which the settings can only switch off. `logs.where` may name
+    any of `filters`."""
     roles = ("query", "timestamp", "page", "latency_ms", *more)
-    return ColumnMap.of(**{role: role for role in roles if getattr(chosen, role) is not False})
+    where = {named(name, "logs.where", filters, file): kept for name, kept in settings.where.items()}
+    return ColumnMap.of(
+        {role: role for role in roles if getattr(settings.columns, role) is not False}, (), where
+    )
+
+
+def key_text(key: Mapping[str, Any]) -> str:
+    return _KEY.encode(key)
 
 
 def engine_record(
-    *, key: Mapping[str, Any], request: Any, shard: str, latency_ms: str, **columns: str | None
+    *, key: Mapping[str, Any], request: str, shard: str, latency_ms: str, **columns: str | None
 ) -> Record:
     return columns | {
         "latency_ms": latency_ms,
-        KEY_FIELDS: json.dumps(key, sort_keys=True, ensure_ascii=False),
-        REQUEST: digest(request),
+        KEY_FIELDS: key_text(key),
+        REQUEST: request,
         SHARD: shard,
         JOIN_MS: str(_SKEW_MS + (int(latency_ms) if latency_ms.isdecimal() and len(latency_ms) < 10 else 0)),
     }
@@ -36,7 +57,7 @@ def engine_record(
 
 def received(place: str, private: str = "", **details: Any) -> dict[str, str | None]:
     """What a line says of the engine's own caches."""
-    return {PLACE: place, PRIVATE: private or None, RECEIVED: json.dumps(details, separators=(",", ":"))}
+    return {PLACE: place, PRIVATE: private or None, RECEIVED: _DETAILS.encode(details)}
 
 
 def page_of(start: Any, size: Any) -> str | None:

@@ -7,11 +7,11 @@ from itertools import accumulate
 from typing import Any
 
 from cachecast.ingest import reasons
-from cachecast.ingest.columns import is_key_field
+from cachecast.ingest.tabular.names import is_key_field
 
 _STRING = re.compile(r'"(?:[^"\\]++|\\.)*+"?')
 # Numbers keep their spelling: as a query, 1.50 is not 1.5.
-_DECODER = json.JSONDecoder(parse_int=str, parse_float=str, parse_constant=lambda _: None, strict=False)
+DECODER = json.JSONDecoder(parse_int=str, parse_float=str, parse_constant=lambda _: None, strict=False)
 
 
 def load_object(text: str, deepest: int) -> dict[str, Any] | str:
@@ -21,10 +21,16 @@ def load_object(text: str, deepest: int) -> dict[str, Any] | str:
         if max(accumulate(steps), default=0) > deepest:
             return reasons.DEEP_JSON
     try:
-        value = _DECODER.decode(text)
+        value = DECODER.decode(text)
     except ValueError:
         return reasons.BAD_JSON
     return value if isinstance(value, dict) else reasons.BAD_JSON
+
+
+def is_unfinished(text: str) -> bool:
+    """Whether JSON ends with a bracket still open."""
+    brackets = re.findall(r"[][{}]", _STRING.sub("", text))
+    return text.startswith("{") and 2 * sum(bracket in "{[" for bracket in brackets) > len(brackets)
 
 
 def flatten(value: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:

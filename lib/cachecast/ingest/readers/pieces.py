@@ -18,6 +18,8 @@ def cut(stream: BinaryIO, file: str, size: int, layout: Layout, piece_bytes: int
         return [Piece(file)]
     if reader.text.newline != "\n" or reader.text.encoding.startswith(("utf-16", "utf-32", "iso2022")):
         return [Piece(file)]
+    if any(wrapper.spans_lines for wrapper in reader.text.wrappers):
+        return [Piece(file)]
     calm_lines = MOST_LINES if isinstance(reader, DelimitedReader) and reader.quoted else 0
     cuts = {_next_cut(stream, offset, calm_lines) for offset in range(piece_bytes, size, piece_bytes)}
     return [Piece(file, start, end) for start, end in pairwise(sorted({0, size, *filter(None, cuts)}))]

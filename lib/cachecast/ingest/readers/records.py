@@ -46,19 +46,20 @@ def read_batches(layout: Layout, stream: BinaryIO, piece: Piece) -> Iterator[Bat
         rows.append((number, *values))
         characters += sum(map(len, filter(None, values)))
         if len(rows) == most or characters > _MOST_CHARACTERS:
-            yield _batch(rows, names)
+            yield batch_of(rows, names)
             rows, characters, most = [], 0, _MOST_ROWS
     if rows:
-        yield _batch(rows, names)
+        yield batch_of(rows, names)
 
 
-def _batch(rows: Sequence[tuple[Any, ...]], names: Sequence[str]) -> Batch:
+def batch_of(rows: Sequence[tuple[Any, ...]], names: Sequence[str]) -> Batch:
+    """Each row starts with its number."""
     numbers, *columns = zip(*rows, strict=True)
     try:
         return {ROW: pa.array(numbers, pa.int64())} | dict(zip(names, map(_array, columns), strict=True))
     except UnicodeEncodeError:  # An escape in JSON or in a URL can stand for half a character.
         blank = tuple(reasons.INVALID_BYTES if name == REASON else None for name in names)
-        return _batch([row if _is_text(row[1:]) else (row[0], *blank) for row in rows], names)
+        return batch_of([row if _is_text(row[1:]) else (row[0], *blank) for row in rows], names)
 
 
 def _array(values: Sequence[Any]) -> pa.Array:

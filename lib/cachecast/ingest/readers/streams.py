@@ -8,8 +8,8 @@ import lzma
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
-from typing import Any, BinaryIO, cast
+from dataclasses import dataclass, replace
+from typing import Any, BinaryIO, Protocol, cast
 
 import pyarrow as pa
 
@@ -25,6 +25,7 @@ _UNPACKERS: dict[bytes, Any] = {
     ),
     b"\xfd7zXZ\x00": lzma.open,
 }
+PACKING_DAMAGE = (EOFError, OSError, zlib.error, lzma.LZMAError)
 _NOT_A_LOG = 64_000_000  # Characters in one line.
 
 # A lone surrogate, which no valid text decodes to, stands in for bytes that do not decode.
@@ -56,11 +57,36 @@ def content(stream: BinaryIO, piece: Piece) -> Iterator[BinaryIO]:
         return
     try:
         yield unpack(stream)
-    except (EOFError, OSError, zlib.error, lzma.LZMAError):
-        raise InputError(
-            f"{piece.file} is a truncated or damaged archive, so rows would be lost. Copy it again, or "
-            "unpack what can be saved and give that."
-        ) from None
+    except PACKING_DAMAGE:
+        raise damaged_archive(piece.file) from None
+
+
+def damaged_archive(file: str) -> InputError:
+    return InputError(
+        f"{file} is a truncated or damaged archive, so rows would be lost. Copy it again, or unpack what "
+        "can be saved and give that."
+    )
+
+
+class Wrapped(str):
+    """A line with what its wrapper said of it."""
+
+    time: str | None = None
+    source: str = ""
+    """The host or the container that wrote it."""
+
+
+class Wrapper(Protocol):
+    """What stands between a file and the lines of its log."""
+
+    @property
+    def name(self) -> str: ...
+
+    @property
+    def spans_lines(self) -> bool:
+        """Whether a file cannot be cut at any end of a line."""
+
+    def lines(self, stream: BinaryIO, piece: Piece) -> Lines: ...
 
 
 @dataclass(frozen=True)
@@ -68,9 +94,17 @@ class Text:
     encoding: str
     newline: str
     longest_line: int
+    wrappers: tuple[Wrapper, ...] = ()
+    """The outermost first. Each reads through those before it."""
+
+    def within(self, wrapper: Wrapper) -> "Text":
+        return replace(self, wrappers=(*self.wrappers, wrapper))
 
     def lines(self, stream: BinaryIO, piece: Piece) -> Lines:
         """Yield every line with its number and without its ending."""
+        return self.wrappers[-1].lines(stream, piece) if self.wrappers else self._own_lines(stream, piece)
+
+    def _own_lines(self, stream: BinaryIO, piece: Piece) -> Lines:
         with content(stream, piece) as raw:
             text = io.TextIOWrapper(raw, self.encoding, "cachecast", self.newline)
             number = piece.first_row

@@ -1,7 +1,9 @@
 """Whether a log can bear advice."""
 
 from cachecast.context import Context
-from cachecast.ingest.readers.engines import SLOW_LOG
+from cachecast.ingest.doubts import DOUBTS
+from cachecast.ingest.readers.engines import ENGINE_FORMATS, SLOW_LOG
+from cachecast.ingest.tables import LOG_FILES
 from cachecast.ingest.trace_stage import FEW_TEST_SEARCHES
 
 _ONE_KEY, _ONE_QUERY = 0.5, 0.25
@@ -9,10 +11,19 @@ _TWICE, _FEW_SINGLETONS = 0.4, 0.02
 _SLOW_MS = 20
 
 
+def doubt_about_log(context: Context) -> str | None:
+    """Why the log may have been misread, with the likely cause and the fix."""
+    return next(
+        (each["message"] for each in context.summary("ingest")["checks"] if each["check"] in DOUBTS), None
+    )
+
+
 def why_no_advice(context: Context) -> str | None:
     log, trace = context.summary("ingest"), context.summary("trace")
     found = {finding["check"]: finding["searches"] / log["searches"] for finding in log["checks"]}
     top_share = max(times for times, _ in trace["popularity"]) / log["searches"]
+    if "one_key" in found:
+        return doubt_about_log(context)
     if top_share >= (_ONE_QUERY if "dominant_query" in found else _ONE_KEY):
         return (
             f"{top_share:.0%} of the searches are one and the same, so the log may have been misread. Look "
@@ -27,6 +38,8 @@ def why_no_advice(context: Context) -> str | None:
         return (
             "nearly every search is in the log twice. Give each file once, or set logs.drop.duplicates=true."
         )
+    if found.get("quick_repeats", 0) >= _TWICE and not _is_engines_own(context):
+        return doubt_about_log(context)
     if SLOW_LOG in context.records["ingest"].notes and (trace.get("least_latency_ms") or 0) >= _SLOW_MS:
         return (
             f"this slow log has only searches of {trace['least_latency_ms']:,.0f} ms or more, and so none "
@@ -38,3 +51,8 @@ def why_no_advice(context: Context) -> str | None:
             f"{FEW_TEST_SEARCHES:,}. Give a longer one."
         )
     return None
+
+
+def _is_engines_own(context: Context) -> bool:
+    """Then the engine did get each request, however oddly they repeat."""
+    return any(file["format"] in ENGINE_FORMATS for file in context.tables.rows(LOG_FILES))

@@ -10,6 +10,9 @@ from cachecast.report.model import Section, Table, percent
 from cachecast.storage.schema import Row
 
 _CHECKS = {
+    "one_key": "Most searches are one and the same",
+    "no_repeats": "Almost no search repeats",
+    "quick_repeats": "Searches repeat within seconds",
     "duplicates": "Searches logged twice",
     "dominant_query": "One query dominates",
     "dominant_user": "One user dominates",

@@ -10,8 +10,8 @@ import pyarrow as pa
 from pyspark.sql import functions as F
 
 from cachecast.context import Context, Summary
+from cachecast.ingest.log_file import FileCount
 from cachecast.ingest.tables import LOG_FILES
-from cachecast.ingest.verdict import FileCount
 from cachecast.report.advice.believable import why_no_advice
 from cachecast.sim.tasks import Counters, run_on_partitions
 from cachecast.storage.frames import rows_of

@@ -9,8 +9,8 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from cachecast.context import Context
-from cachecast.ingest.searches import ORDER, in_window
-from cachecast.ingest.settings import Drop
+from cachecast.ingest.rules.rule import ORDER
+from cachecast.ingest.searches import in_window
 from cachecast.ingest.tables import EVENTS, LOG_FILES, LOG_ROWS, REJECTED_ROWS
 from cachecast.storage.frames import frame_of, rows_of
 from cachecast.storage.schema import Row, arrow_schema
@@ -99,7 +99,8 @@ def _received(context: Context) -> DataFrame:
 
 def _received_by_file(context: Context, formats: Sequence[str]) -> list[Row]:
     """Rows that the first release stored, from files that are gone, have no such column."""
-    paths = [file["file"] for file in context.tables.rows(LOG_FILES) if file["format"] in formats]
+    own = {file["file"] for file in context.tables.rows(LOG_FILES) if file["format"] in formats}
+    paths = sorted(own - {*context.summary("ingest").get("copies", ())})
     if not paths or "received" not in context.tables.read(LOG_ROWS).columns:
         return []
     by_file = _received(context).where(F.col("file").isin(paths)).groupBy("file")
@@ -131,7 +132,7 @@ def _own_log(context: Context, files: Sequence[Row], stretch: Stretch, logs_sear
         return F.struct(*ORDER) > starts[seq - 1] if logs_search_last else F.struct(*ORDER) >= starts[seq]
 
     rows = _received(context).where(is_from(stretch.first) & ~is_from(stretch.end))
-    if context.settings.logs.drop != Drop():
+    if any(reason.startswith("dropped") for reason in context.summary("ingest")["rejected_by_reason"]):
         dropped = context.tables.read(REJECTED_ROWS).where(F.col("reason").startswith("dropped"))
         rows = rows.join(dropped, ["file", "row"], "left_anti")
     nodes = nodes_of(files)

@@ -60,7 +60,7 @@ class Nginx(Installation):
     locations: list[Location] = field(default_factory=list)
     _chosen: dict[tuple[str | None, str], int | None] = field(default_factory=dict)
 
-    formats = ("access_log",)
+    formats = ("access_log", "jsonl")
     columns = "key bigint, search_key bigint, bytes bigint, location int, is_cached boolean"
 
     @classmethod
@@ -68,7 +68,9 @@ class Nginx(Installation):
         return cls(name, settings, locations=read_locations(files) if files else [])
 
     def row(self, request: Row) -> Row:
-        search = hashed(request["typed_query"], request["page"] or 1, request["key_fields"])
+        search = hashed(
+            request["typed_query"], 1 if request["page"] is None else request["page"], request["key_fields"]
+        )
         if request["received"] is None:  # nginx did not write this log, so any location that caches will do.
             first = next((n for n, each in enumerate(self.locations) if each.setting), _NO_LOCATION)
             return {"key": search, "search_key": search, "bytes": 0, "location": first, "is_cached": True}

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from cachecast.ingest.formats.solr import Parameters
+from cachecast.ingest.urls.decoding import Parameters
 from cachecast.studies.engines.config_files import ConfigFiles, Written, fault
 from cachecast.studies.engines.model import Setting
 from cachecast.studies.engines.solr.xml_files import Element, read_xml, with_properties

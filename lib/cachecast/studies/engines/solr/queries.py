@@ -7,7 +7,8 @@ from datetime import UTC, tzinfo
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
-from cachecast.ingest.formats.solr import Parameters, references
+from cachecast.ingest.readers.solr_requests import references
+from cachecast.ingest.urls.decoding import Parameters
 from cachecast.studies.engines.model import hashed
 from cachecast.studies.engines.solr.date_math import resolved
 from cachecast.studies.engines.solr.schema import Schema

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator
 from urllib.parse import parse_qs
 
-from cachecast.ingest.formats.solr import Parameters
+from cachecast.ingest.urls.decoding import Parameters
 from cachecast.storage.schema import Row
 from cachecast.studies.engines.model import hashed
 from cachecast.studies.engines.solr.config import SolrConfig

@@ -1,0 +1,44 @@
+"""Avro container files. Their records are read as JSON's are."""
+
+import json
+import re
+from typing import Any, BinaryIO
+
+import fastavro
+
+from cachecast.ingest.format import LogFormat, Sample, sample_of
+from cachecast.ingest.formats.columnar import damaged
+from cachecast.ingest.formats.jsonl import json_layout
+from cachecast.ingest.layout import Layout, Piece
+from cachecast.ingest.readers.streams import Lines, Text
+
+
+class _Records:
+    name = ""
+    spans_lines = True
+
+    def lines(self, stream: BinaryIO, piece: Piece) -> Lines:
+        stream.seek(0)
+        try:
+            for number, record in enumerate(
+                fastavro.reader(stream, handle_unicode_errors="surrogateescape"), 1
+            ):
+                yield number, _ENCODER.encode(record)
+        except Exception:  # The library raises whatever a wrong length, codec or schema leads to.
+            raise damaged(piece.file, "Avro") from None
+
+
+def _as_text(value: Any) -> str:
+    return value.decode(errors="surrogateescape") if isinstance(value, bytes) else str(value)
+
+
+_ENCODER = json.JSONEncoder(default=_as_text)
+
+
+def _recognise(sample: Sample) -> Layout | None:
+    text = Text("utf-8", "\n", sample.settings.limits.line_characters, (_Records(),))
+    records = sample_of(sample.stream, sample.file, sample.settings, text)
+    return json_layout(records) if records else None
+
+
+FORMAT = LogFormat("avro", "Avro", _recognise, magic=re.compile(b"Obj\x01"))

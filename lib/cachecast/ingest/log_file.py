@@ -1,0 +1,108 @@
+"""What is known of each file of a log."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from typing import BinaryIO
+
+from cachecast.ingest.detect import detect
+from cachecast.ingest.layout import Layout
+from cachecast.ingest.readers.archives import files_in
+from cachecast.ingest.refusals import NotALog
+from cachecast.ingest.settings import Logs
+from cachecast.storage.schema import Row
+
+EMPTY, PASSED_OVER = "empty", "passed over"
+"""In place of a format."""
+
+Found = Layout | NotALog | None
+"""How a file is read, or why not. None if it is empty."""
+
+
+def logs_in(stream: BinaryIO, file: str, settings: Logs) -> Iterator[tuple[str, BinaryIO, Found]]:
+    """The file, or each file in it if it is an archive."""
+    for name, member in files_in(stream, file, settings.limits.archive_bytes):
+        found: Found
+        try:
+            found = detect(member, name, settings)
+        except NotALog as refusal:
+            found = refusal
+        yield name, member, found
+
+
+@dataclass(frozen=True)
+class FileCount:
+    file: str
+    rows: int
+    rejected: dict[str, int]
+
+    @property
+    def usable(self) -> int:
+        return self.rows - sum(self.rejected.values())
+
+
+@dataclass(frozen=True)
+class LogFile(FileCount):
+    """A row of `log_files`. Only the rows of files listed there are part of the log."""
+
+    version: str
+    """A digest of the file's size and time, and of the settings and code that it was read with."""
+    format: str
+    columns: dict[str, str]
+    first_ts: datetime | None
+    last_ts: datetime | None
+    collapses: bool
+    synthetic: bool
+    notes: list[str]
+    archive: str | None = None
+    wrapper: str | None = None
+    events: dict[str, int] | None = None
+    """The usable rows that are clicks or other events."""
+    first_pages: list[int] | None = None
+    """How many usable rows ask for page 0, and for page 1."""
+
+    @classmethod
+    def of(cls, file: str, found: Found, groups: Sequence[Row], given: str, version: str = "") -> "LogFile":
+        """`groups` count its rows by `reason` and `event`: `rows`, the `first` and `last` time, and how
+        many are `joining`, or ask for `page_0` or `page_1`. `given` is the file, or its archive."""
+        layout = found if isinstance(found, Layout) else None
+        usable = [group for group in groups if group["reason"] is None]
+        events = {group["event"]: group["rows"] for group in usable if group["event"]}
+        rejected = sum((Counter({group["reason"]: group["rows"]}) for group in groups), Counter[str]())
+        return cls(
+            file=file,
+            rows=rejected.total(),
+            rejected={reason: rows for reason, rows in rejected.items() if reason},
+            version=version,
+            format=layout.format if layout else PASSED_OVER if found else EMPTY,
+            columns=layout.columns.shown if layout else {},
+            first_ts=min((group["first"] for group in usable), default=None),
+            last_ts=max((group["last"] for group in usable), default=None),
+            collapses=bool(events) or any(group["joining"] for group in usable),
+            synthetic=bool(layout and layout.synthetic),
+            notes=list(layout.notes) if layout else [str(found)] * bool(found),
+            archive=None if given == file else given,
+            wrapper=layout.wrapper if layout else None,
+            events=events,
+            first_pages=[sum(group[name] for group in usable) for name in ("page_0", "page_1")],
+        )
+
+    @property
+    def given(self) -> str:
+        """The file that it was given as."""
+        return self.archive or self.file
+
+    @property
+    def name(self) -> str:
+        return self.file.rpartition("/")[2]
+
+    @property
+    def searches(self) -> int:
+        """The usable rows that are no events."""
+        return self.usable - sum((self.events or {}).values())
+
+    def overlaps(self, other: "LogFile", slack: timedelta = timedelta()) -> bool:
+        if not (self.first_ts and self.last_ts and other.first_ts and other.last_ts):
+            return False
+        return self.first_ts - slack <= other.last_ts and other.first_ts - slack <= self.last_ts

@@ -1,0 +1,55 @@
+"""What `inspect` and a run say of how a log was read."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+
+from cachecast.ingest import reasons
+from cachecast.ingest.log_file import EMPTY, PASSED_OVER, LogFile
+from cachecast.ingest.tabular.names import first_few
+from cachecast.storage.schema import Row
+
+_NAMED = 10
+
+
+def notes_on(log_files: Sequence[LogFile], left_out: Sequence[Row]) -> Iterator[str]:
+    """`left_out` counts the rows that rules left out, by `reason`, `file` and `place`."""
+    if passed := passed_over(log_files):
+        yield (
+            f"These files hold no searches that can be read, and were passed over: "
+            f"{first_few([file.name for file in passed], _NAMED)}. To see why, inspect one alone."
+        )
+    if copies := [group for group in left_out if group["reason"] == reasons.COPY]:
+        poorer, richer = (sorted({_short(group[side]) for group in copies}) for side in ("file", "place"))
+        yield (
+            f"{sum(group['count'] for group in copies):,} rows of {first_few(poorer, 3)} are searches that "
+            f"{first_few(richer, 3)} has too. Each counts once, as the richer log gives it."
+        )
+    if cut := sum(file.rejected.get(reasons.CUT_SHORT, 0) for file in log_files):
+        yield (
+            f"{cut:,} lines were cut short when they were logged, so their searches are missing. To keep "
+            "them, raise the limit on a line's length in the engine's logging."
+        )
+    if not any(file.searches for file in log_files):
+        yield (
+            "The log has events but no searches, so the events of one search id, or of one user and query, "
+            "stand in for a search. Give the log of searches too, or name their type in logs.where."
+        )
+    # Of notes that differ only in the examples after a colon, the first will do.
+    own = [note for file in log_files if file.usable for note in file.notes]
+    yield from reversed({note.partition(": ")[0]: note for note in reversed(own)}.values())
+
+
+def passed_over(log_files: Sequence[LogFile]) -> list[LogFile]:
+    return [file for file in log_files if not file.usable]
+
+
+def why_passed_over(file: LogFile) -> str:
+    if file.format == PASSED_OVER:
+        return file.notes[0]
+    if file.format == EMPTY or not file.rows:
+        return "It is empty."
+    return f"None of its rows is a search (most often: {Counter(file.rejected).most_common(1)[0][0]})."
+
+
+def _short(path: str) -> str:
+    return path.rpartition("/")[2]

@@ -1,0 +1,73 @@
+"""The shape of a rule, and what several rules need."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from cachecast.ingest.tables import LOG_ROWS
+from cachecast.storage.schema import arrow_schema
+
+ORDER = ("ts", "file", "row")
+COLUMNS = [name for name in LOG_ROWS.types if name not in ("received", "private")]
+"""Those that rules are given. A row that was found in another file has that file as its `place`."""
+SCHEMA = pa.schema([field for field in arrow_schema(LOG_ROWS.columns) if field.name in COLUMNS])
+
+Numbers = NDArray[np.int64]
+
+
+@dataclass(frozen=True)
+class Rule:
+    apply: Callable[[pa.Table], pa.Table]
+    """It may join rows, change them, or give them a reason to be left out."""
+    by: tuple[str, ...] = ()
+    """Rows must be given together if the first of these columns that they fill agrees, in any letter case.
+    With none, any rows will do, in any order; otherwise they come in order of time."""
+
+    def on(self, rows: pa.Table) -> pa.Table:
+        """Rows that an earlier rule left out stay as they are."""
+        rows = rows.cast(SCHEMA)
+        kept, left_out = rows.filter(pc.field("reason").is_null()), rows.filter(pc.field("reason").is_valid())
+        if not len(kept):
+            return rows
+        result = self.apply(in_order(kept) if self.by else kept)
+        return pa.concat_tables([result.cast(SCHEMA), left_out])
+
+
+def in_order(rows: pa.Table) -> pa.Table:
+    return rows.sort_by([(name, "ascending") for name in ORDER])
+
+
+def with_columns(rows: pa.Table, **columns: pa.Array) -> pa.Table:
+    return pa.table({name: columns.get(name, rows[name]) for name in rows.column_names})
+
+
+def left_out(rows: pa.Table, is_out: NDArray[np.bool_] | pa.Array, reason: str) -> pa.Table:
+    return with_columns(rows, reason=pc.if_else(is_out, reason, rows["reason"]))
+
+
+def group_numbers(columns: Iterable[pa.Array | pa.ChunkedArray | Numbers]) -> Numbers:
+    """The same number for rows that agree in all these columns, from 0. Nulls agree with each other."""
+    numbers: Numbers | int = 0
+    for column in columns:
+        whole = column.combine_chunks() if isinstance(column, pa.ChunkedArray) else pa.array(column)
+        encoded = whole.dictionary_encode(null_encoding="encode")
+        numbers = pd.factorize(numbers * np.int64(len(encoded.dictionary)) + encoded.indices.to_numpy())[0]
+    return np.asarray(numbers)
+
+
+def earlier_in_group(groups: Numbers) -> Numbers:
+    """How many rows of its group come before each row."""
+    return pd.Series(groups).groupby(groups, sort=False).cumcount().to_numpy()
+
+
+def microseconds(rows: pa.Table) -> Numbers:
+    return rows["ts"].cast(pa.int64()).to_numpy()
+
+
+def is_filled(rows: pa.Table, column: str) -> NDArray[np.bool_]:
+    return rows[column].is_valid().to_numpy()

@@ -1,0 +1,1 @@
+"""Private. What a table's columns and rows mean, from its first rows, whichever container holds it."""

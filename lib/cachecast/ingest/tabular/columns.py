@@ -1,0 +1,99 @@
+"""Find which column of a table holds what, by its name and its values."""
+
+import re
+from collections.abc import Callable, Collection, Mapping, Sequence
+
+from cachecast.errors import InputError
+from cachecast.ingest.refusals import MissingColumn
+from cachecast.ingest.settings import Columns
+from cachecast.ingest.tabular import looks
+from cachecast.ingest.tabular.looks import FirstRows, Values, filled, is_mostly
+from cachecast.ingest.tabular.names import (
+    OFFSETS,
+    USUAL_NAMES,
+    among,
+    first_few,
+    in_tiers,
+    is_key_field,
+    plain_name,
+)
+from cachecast.ingest.tabular.time_columns import usual_times
+
+_RANKS = re.compile(r"-?\d{1,6}(\.0+)?|\[.*\]", re.DOTALL)
+_FITS: Mapping[str, Callable[[Values], bool]] = {
+    "page": lambda values: is_mostly(looks.WHOLE, values),  # In analytics exports, a page is a URL.
+    "clicked_rank": lambda values: is_mostly(_RANKS, values),
+}
+
+
+def named(wanted: str, setting: str, names: Collection[str], file: str) -> str:
+    if match := spelled_as(wanted, names):
+        return match
+    problem = "more than one column" if plain_name(wanted) in map(plain_name, names) else "no column"
+    refusal = MissingColumn if setting.endswith(("query", "timestamp")) else InputError
+    raise refusal(f"{file} has {problem} named {wanted}. Set {setting} to one of {first_few(list(names))}.")
+
+
+def spelled_as(wanted: str, names: Collection[str]) -> str | None:
+    """The one column that a setting means, whatever its case and punctuation."""
+    matches = [name for name in names if name == wanted]
+    matches = matches or [name for name in names if plain_name(name) == plain_name(wanted)]
+    return matches[0] if len(matches) == 1 else None
+
+
+def required(role: str, table: FirstRows, taken: Collection[str], file: str) -> str:
+    free = {name: values for name, values in table.items() if name not in taken}
+    matches = usual_queries(free) if role == "query" else usual_times(free)
+    if len(matches) == 1:
+        return matches[0]
+    fix = f"Name it with --set logs.columns.{role}=NAME."
+    if matches:
+        raise InputError(f"In {file}, any of {first_few(matches)} could be the {role} column. {fix}")
+    problem = f"has no {role} column by a usual name"
+    if unfit := next(in_tiers(USUAL_NAMES[role], free), None):
+        held = "URLs with no search in them" if role == "query" else "durations or counts"
+        problem = f"has no {role} column, as {unfit[0]} holds {held}"
+    raise MissingColumn(f"{file} {problem}; its columns are {first_few(list(table))}. {fix}")
+
+
+def holds_urls(values: Values) -> bool:
+    """People paste addresses into a search box too, but few of those have parameters."""
+    addresses = [text for text in filled(values) if not text.startswith("http") or "?" in text]
+    is_address = is_mostly(looks.TARGET, addresses) and len(addresses) * 2 > len(filled(values))
+    return is_address or is_mostly(looks.ARGUMENTS, values)
+
+
+def usual_queries(table: FirstRows) -> list[str]:
+    """A column of numbers, or an empty one, is the query only if no other by a usual name has words."""
+    tiers = [
+        [name for name in tier if not holds_urls(table[name])]
+        for tier in in_tiers(USUAL_NAMES["query"], table)
+    ]
+    with_words = ([name for name in tier if looks.are_typed(table[name])] for tier in tiers)
+    return next(filter(None, [*with_words, *tiers]), [])
+
+
+def with_optional(roles: Mapping[str, str], table: FirstRows, chosen: Columns) -> dict[str, str]:
+    """A column that is empty in the first rows is taken if no other is filled."""
+    found = dict(roles)
+    for role in (role for role in USUAL_NAMES if role not in roles and getattr(chosen, role) is None):
+        tiers = in_tiers(USUAL_NAMES[role], [name for name in table if name not in found.values()])
+        names, fits = [name for tier in tiers for name in tier], _FITS.get(role, filled)
+        fitting = [name for name in names if fits(table[name])]
+        if fitting := fitting or [name for name in names if not filled(table[name])]:
+            found[role] = fitting[0]
+    return found
+
+
+def key_fields_of(table: FirstRows, taken: Collection[str], chosen: Columns, file: str) -> Sequence[str]:
+    if chosen.key_fields is not None:
+        names = [named(name, "logs.columns.key_fields", table, file) for name in chosen.key_fields]
+        return sorted(names, key=plain_name)
+    offsets = [name for name in among(" ".join(OFFSETS), table) if _are_offsets(filled(table[name]))]
+    names = [name for name in table if name not in taken and (is_key_field(name) or name in offsets)]
+    return sorted(names, key=plain_name)
+
+
+def _are_offsets(texts: Sequence[str]) -> bool:
+    """Many searches start at the first result. A place in a file or a queue is never 0 twice."""
+    return is_mostly(looks.WHOLE, texts) and texts.count("0") > max(1, len(texts) / 5)

@@ -1,0 +1,121 @@
+"""From a table's first rows to how it is read."""
+
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import replace
+from typing import Any
+
+from cachecast.ingest.layout import PARAMETER, ColumnMap, Layout
+from cachecast.ingest.settings import Logs
+from cachecast.ingest.tabular import click_rows, columns, event_types
+from cachecast.ingest.tabular.looks import FirstRows, filled
+from cachecast.ingest.tabular.names import USUAL_NAMES, in_tiers, plain_name
+from cachecast.ingest.tabular.time_columns import usual_times
+from cachecast.ingest.tabular.totals import refuse_totals
+from cachecast.ingest.urls.columns import request_columns
+
+_AOL = ({"anonid"}, {"itemrank", "clickurl"})
+
+
+def by_column(names: Iterable[str], records: Collection[Mapping[str, Any]]) -> FirstRows:
+    return {name: [record.get(name) for record in records] for name in names}
+
+
+def table_layout(
+    table: FirstRows, settings: Logs, file: str, lists: Collection[str] = (), **known: str
+) -> Layout:
+    """With no reader yet. `lists` are the columns that hold lists, and `known` gives the roles that the
+    format fixes, unless the settings say otherwise."""
+    chosen = settings.columns
+    if requests := known if "url" in known else request_columns(table, chosen):
+        return _of_requests(table, settings, file, requests)
+    roles = {role: name for role, name in known.items() if getattr(chosen, role) is None}
+    roles |= {role: columns.named(name, f"logs.columns.{role}", table, file) for role, name in chosen.named}
+    if "query" not in roles and (columns.usual_queries(table) or not _holds_events(table, roles)):
+        roles["query"] = columns.required("query", table, roles.values(), file)
+    if "timestamp" not in roles:
+        if "query" in roles and not usual_times(table):
+            refuse_totals(table, columns.with_optional(roles, table, chosen), [*dict(chosen.named)], file)
+        roles["timestamp"] = columns.required("timestamp", table, roles.values(), file)
+    roles = columns.with_optional(roles, table, chosen)
+    if chosen.event is None and "event" not in roles:
+        roles |= _role("event", event_types.event_column(table, roles.values()))
+    if chosen.search_id is None and "search_id" not in roles:
+        roles |= _role("search_id", click_rows.id_column(table, roles))
+    if "query" in roles:
+        refuse_totals(table, roles, [*dict(chosen.named)], file)
+
+    where = {columns.named(name, "logs.where", table, file): kept for name, kept in settings.where.items()}
+    key_fields = columns.key_fields_of(table, roles.values(), chosen, file)
+    names = {plain_name(name) for name in table}
+    layout = Layout(
+        ColumnMap.of(roles, key_fields, where),
+        removed_query="-" if any(each <= names for each in _AOL) else None,
+        notes=_on_time_column(roles["timestamp"], settings, known),
+    )
+    return _with_joining(layout, table, lists, is_ubi="event" in known)
+
+
+def _role(role: str, name: str | None) -> dict[str, str]:
+    return {role: name} if name else {}
+
+
+def _holds_events(table: FirstRows, roles: Mapping[str, str]) -> bool:
+    """Clicks need no query if they name their search, which another file may give."""
+    events = table.get(roles.get("event") or event_types.event_column(table, ()) or "", ())
+    has_clicks = event_types.CLICK in map(event_types.EventTypes().of, {*filled(events)})
+    return (has_clicks or "event" in roles) and bool(click_rows.id_column(table, {}))
+
+
+def _on_time_column(name: str, settings: Logs, known: Mapping[str, str]) -> tuple[str, ...]:
+    if settings.columns.timestamp or "timestamp" in known or any(in_tiers(USUAL_NAMES["timestamp"], [name])):
+        return ()
+    return (f"The column {name} is taken for the time of each search. If not, set logs.columns.timestamp.",)
+
+
+def _with_joining(layout: Layout, table: FirstRows, lists: Collection[str], is_ubi: bool) -> Layout:
+    roles = dict(layout.columns.roles)
+    ids = table.get(roles.get("search_id", ""), ())
+    if column := roles.get("event"):
+        values = {*filled(table[column])}
+        if column in dict(layout.columns.where):
+            types = event_types.EventTypes("any")
+        else:
+            types = event_types.EventTypes("none") if is_ubi else event_types.event_types(values)
+            layout = replace(layout, notes=layout.notes + event_types.note_on(column, values, types))
+        events = {value for value in values if types.of(value)}
+        layout = replace(layout, events=types)
+        if events:
+            ids = [each for each, value in zip(ids, table[column], strict=False) if value not in events]
+            return replace(layout, join_ms=0 if click_rows.repeats(ids) else None)
+    if click_rows.repeats(ids):
+        return replace(layout, join_ms=0)
+    join_ms, notes = click_rows.clicks_join(table, roles, lists)
+    return replace(layout, join_ms=join_ms, notes=layout.notes + notes)
+
+
+def _of_requests(table: FirstRows, settings: Logs, file: str, requests: Mapping[str, str]) -> Layout:
+    """A setting may name a column, or else a parameter of the URLs. The query is found in those later."""
+
+    def meant(name: str) -> str:
+        return columns.spelled_as(name, table) or PARAMETER + name
+
+    chosen = settings.columns
+    roles = {role: name for role, name in requests.items() if getattr(chosen, role, None) is None}
+    roles |= {role: meant(name) for role, name in chosen.named if role not in ("query", "timestamp")}
+    if "timestamp" in requests:
+        roles["timestamp"] = requests["timestamp"]
+    elif chosen.timestamp:
+        roles["timestamp"] = columns.named(chosen.timestamp, "logs.columns.timestamp", table, file)
+    elif times := usual_times(table):
+        roles["timestamp"] = times[0]
+    else:
+        roles["timestamp"] = columns.required("timestamp", table, (), file)
+    others = {name: values for name, values in table.items() if name not in roles.values()}
+    usual = columns.with_optional(roles | {"query": "", "page": ""}, others, chosen)
+    roles |= {role: usual[role] for role in usual.keys() & {"date", "user", "latency_ms", "result_count"}}
+    where = {
+        PARAMETER + name if name in ("path", "host") else meant(name): kept
+        for name, kept in settings.where.items()
+    }
+    key_fields = [name for name in map(meant, chosen.key_fields or ()) if name in table]
+    return Layout(ColumnMap.of(roles, key_fields, where))

@@ -1,0 +1,87 @@
+"""Tell a column of times from one of durations."""
+
+import re
+from collections.abc import Sequence
+from datetime import datetime
+from typing import Literal
+
+from cachecast.ingest.spelled_times import CLOCK_ONLY, parse_time
+from cachecast.ingest.tabular.looks import NUMBER, FirstRows, Values, filled, is_mostly
+from cachecast.ingest.tabular.names import USUAL_NAMES, in_tiers
+from cachecast.ingest.times import DIGITS, SERIAL_DAYS, SPREADSHEET_EPOCH, looks_like_digits
+
+_DAY = 86_400
+_SINCE_1990 = (631_152_000, 4_102_444_800)
+_DURATION = re.compile(r"[\d.,]+ ?([mnuµ]?s|secs?|seconds|millis|micros|min)|PT[\d.HMS]+", re.IGNORECASE)
+_CLOCK = re.compile(CLOCK_ONLY)
+_LOOKED_AT = 30
+
+_Kind = Literal["moment", "day", "clock", "counter", "duration", "empty", "unknown"]
+
+
+def rough_seconds(value: str | None) -> float | None:
+    """Good for comparing the values of one column: the zone, or the order of day and month, may be wrong."""
+    text = (value or "").strip()
+    if not re.fullmatch(r"\d{1,19}([.,]\d+)?", text):
+        text = f"2000-01-01 {text}" if _CLOCK.match(text) else text
+        moment = parse_time(text, "dmy") or parse_time(text, "mdy")
+        is_time = moment and 1970 <= moment.year < 2200
+        return _DAY * moment.toordinal() + _seconds_of_day(moment) if moment and is_time else None
+    if digits := next((digits for digits in DIGITS if looks_like_digits(text, digits)), None):
+        parts = [part or "00" for part in re.findall(DIGITS[digits], text)[0]]
+        return rough_seconds("{:0>4}-{}-{} {}:{}:{}".format(("20" + parts[0])[-4:], *parts[1:]))
+    number = float(text.replace(",", "."))
+    if SERIAL_DAYS[0] <= number < SERIAL_DAYS[1]:
+        return round((number - SPREADSHEET_EPOCH) * _DAY)
+    in_units = (number / 1000**power for power in range(4))
+    return next((seconds for seconds in in_units if _SINCE_1990[0] <= seconds < _SINCE_1990[1]), None)
+
+
+def _seconds_of_day(moment: datetime) -> float:
+    return 3600 * moment.hour + 60 * moment.minute + moment.second + moment.microsecond / 1e6
+
+
+def usual_times(table: FirstRows) -> list[str]:
+    """The columns that could be the time. One whose values cannot be read stays among them, so that the
+    run says so, and does not fall back on a poorer one."""
+    tiers = list(in_tiers(USUAL_NAMES["timestamp"], table))
+    kinds = {name: _kind(table[name]) for tier in tiers for name in tier}
+    is_dated = "day" in kinds.values() or "moment" not in kinds.values()
+    fitting = {"moment", "day", "unknown", *["clock"] * is_dated}
+    for wanted in (fitting, {"counter", "empty"}):
+        for tier in tiers:
+            if matches := [name for name in tier if kinds[name] in wanted]:
+                return matches[:1] if _agree([table[name] for name in matches]) else matches
+        if len(unnamed := moments_in(table)) == 1:
+            return unnamed
+    return []
+
+
+def moments_in(table: FirstRows) -> list[str]:
+    """Numbers are left out: an id may look like any of them."""
+    return [
+        name for name, values in table.items() if not is_mostly(NUMBER, values) and _kind(values) == "moment"
+    ]
+
+
+def _kind(values: Values) -> _Kind:
+    texts = list(dict.fromkeys(filled(values)))[:_LOOKED_AT]
+    if not texts:
+        return "empty"
+    if is_mostly(_CLOCK, texts):
+        return "clock"
+    seconds = [each for each in map(rough_seconds, texts) if each is not None]
+    if len(seconds) * 2 >= len(texts):
+        return "moment" if any(each % _DAY for each in seconds) else "day"
+    if is_mostly(NUMBER, texts):
+        numbers = [float(text) for text in filled(values) if re.fullmatch(r"\d+(\.\d+)?", text)]
+        return "counter" if numbers == sorted(numbers) else "duration"
+    return "duration" if is_mostly(_DURATION, texts) else "unknown"
+
+
+def _agree(columns: Sequence[Values]) -> bool:
+    """Servers often log one time in two spellings."""
+    rows = zip(*(map(rough_seconds, values[:_LOOKED_AT]) for values in columns), strict=True)
+    known = [[each for each in row if each is not None] for row in rows]
+    whole = [row for row in known if len(row) == len(columns)]
+    return bool(whole) and all(max(row) - min(row) < 1 for row in whole)

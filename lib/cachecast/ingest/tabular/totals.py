@@ -1,0 +1,49 @@
+"""Recognise a report of totals, which has lost what a cache depends on."""
+
+from collections.abc import Mapping
+
+from cachecast.ingest.refusals import NotALog
+from cachecast.ingest.tabular.looks import WHOLE, FirstRows, filled, is_mostly
+from cachecast.ingest.tabular.names import among
+from cachecast.ingest.tabular.time_columns import rough_seconds
+
+_SEARCH_COUNTS = (
+    "searches searchcount searchescount numsearches nsearches numberofsearches totalsearches uniquesearches "
+    "totaluniquesearches timessearched querycount numqueries totalqueries searchvolume frequency freq "
+    "popularity occurrences impressions nbhits nbvisits eventcount suchanfragen"
+)
+_VAGUE_COUNTS = "count cnt total volume n num doccount requests sessions visits users anzahl"
+_ENOUGH_ROWS = 20
+
+
+def refuse_totals(table: FirstRows, roles: Mapping[str, str], set_aside: list[str], file: str) -> None:
+    """`set_aside` are the columns that the settings give another meaning."""
+    if column := _column_of_counts(table, roles, set_aside):
+        raise NotALog(
+            f"{file} holds totals, not searches: its column {column} counts them. Whether a cache hits "
+            "depends on the order in which searches arrive, and totals have lost it. Give a log with a row "
+            f"and a time for each search. If {column} counts results, set logs.columns.result_count to it."
+        )
+
+
+def _column_of_counts(table: FirstRows, roles: Mapping[str, str], set_aside: list[str]) -> str | None:
+    """The vaguer the column's name, the more the rows must look like totals."""
+    if {"user", "search_id"} & roles.keys() or "result_count" in set_aside:
+        return None
+    meant = [roles.get(role) for role in ("query", "timestamp", "page", "clicked_rank", *set_aside)]
+    numbers = [name for name, values in table.items() if name not in meant and is_mostly(WHOLE, values)]
+    counts = [name for name in numbers if set(filled(table[name])) - {"0", "1"}]
+    if not counts:
+        return None
+    queries = table[roles["query"]]
+    times = table.get(roles.get("timestamp", ""), [None] * len(queries))
+    seconds = [each for each in map(rough_seconds, {*times}) if each is not None]
+    by_minute, by_hour = (not any(each % period for each in seconds) for period in (60, 3600))
+    is_long, distinct = len(queries) >= _ENOUGH_ROWS, len({*queries})
+    once_a_period = distinct * 2 <= len({*zip(times, queries, strict=True)}) == len(queries)
+    candidates = [
+        *among(_SEARCH_COUNTS, counts) * (by_minute or (is_long and distinct == len(queries))),
+        *among(_VAGUE_COUNTS, counts) * by_hour,
+        *counts * (by_hour and is_long and once_a_period and len({*times}) * 3 <= len(queries)),
+    ]
+    return next(iter(candidates), None)

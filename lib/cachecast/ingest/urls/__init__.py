@@ -1,0 +1,1 @@
+"""Private. Searches in the URLs of web requests, whichever server or table gave them."""

@@ -1,0 +1,192 @@
+"""Which web requests are searches, and what their cache keys are."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import lru_cache
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from cachecast.ingest import reasons
+from cachecast.ingest.layout import (
+    KEY_FIELDS,
+    PARAMETER,
+    PLACE,
+    PRIVATE,
+    REASON,
+    RECEIVED,
+    Batch,
+    ColumnMap,
+    Record,
+)
+from cachecast.ingest.readers import solr_requests
+from cachecast.ingest.readers.engines import key_text, received
+from cachecast.ingest.readers.records import batch_of, rejected
+from cachecast.ingest.tabular.looks import is_typed
+from cachecast.ingest.tabular.names import OFFSETS, is_key_field, plain_name
+from cachecast.ingest.urls import paths
+from cachecast.ingest.urls.decoding import Parameters, Target, as_sent, parameters_of, target_of, unescaped
+from cachecast.ingest.values import as_count, filled_text
+
+METHODS = ("GET", "POST")
+
+_PAGE_NAME = re.compile(r"page(d|no|num|number|index)?|p|pg|pn|currentpage|seite|pagina")
+_NARROWING = re.compile(
+    r"(filter|facet|refine).*|f\d*|cat(egory|egories)?(id)?|brand|lang(uage)?|locale|(post)?type|order|dir|"
+    r"limit|rows|size|(per|hitsper)page|pagesize|(min|max)?price(min|max)?|colou?r|tags?|productlistorder"
+)
+_QUERY, _PAGE = "query", "page"
+_NOT_A_SEARCH = rejected(reasons.NOT_A_SEARCH)
+
+
+@dataclass(frozen=True)
+class UrlRule:
+    parameter: str | None = None
+    """The one that holds the query."""
+    prefixes: tuple[str, ...] = ()
+    """Starts of paths that go on with the query."""
+    searched: frozenset[str] = frozenset()
+    passed_over: frozenset[str] = frozenset()
+    """The patterns of paths on which the parameter is known to be a query, and known not to be."""
+    on_any_path: bool = False
+    key_fields: tuple[str, ...] | None = None
+    finds_page: bool = True
+    usual_host: str = ""
+    """That of a request that names none."""
+    legacy: str | None = None
+    """The encoding of escapes that are not UTF-8."""
+
+    @property
+    def shown(self) -> str:
+        """Where the query is, as `logs.columns.query` would say it."""
+        return " or ".join(filter(None, [self.parameter, *(f"{prefix}*" for prefix in self.prefixes)]))
+
+    def searches_in(self, batch: Batch, columns: ColumnMap) -> Batch:
+        """Add the columns and the marks that come from the URLs. Equal requests are parsed once."""
+        targets, places = distinct_targets(batch, columns, may_hold=("?", *self.prefixes))
+        own = {role: dict(columns.roles)[role] for role in (_QUERY, *[_PAGE] * self.finds_page)}
+        wanted = [name for name in columns.used if name.startswith(PARAMETER) and name not in own.values()]
+        names = [*wanted, *own, REASON, KEY_FIELDS, RECEIVED, PLACE, PRIVATE]
+        records = [*(self._record(target, wanted) for target in targets), _NOT_A_SEARCH]
+        parsed = batch_of([(0, *map(record.get, names)) for record in records], names)
+        found = {own.get(name, name): parsed[name].take(places.fill_null(len(targets))) for name in names}
+        if name := columns.get("status"):
+            failed = pc.if_else(has_failed(batch[name]), reasons.FAILED_REQUEST, None)
+            found[REASON] = pc.coalesce(found[REASON], failed)
+        if REASON in batch:
+            found[REASON] = pc.coalesce(batch[REASON], found[REASON])
+        sizes = as_count(batch.get(columns.get("bytes") or "", pa.nulls(len(places))), pa.int64())
+        opened = pc.utf8_rtrim(pc.if_else(found[REASON].is_null(), found[RECEIVED], None), "}")
+        found[RECEIVED] = pc.binary_join_element_wise(
+            opened, ',"bytes":', sizes.fill_null(0).cast(pa.string()), "}", ""
+        )
+        if (name := columns.get("user")) and name in batch:  # An address may come with its port.
+            found[name] = pc.replace_substring_regex(
+                filled_text(batch[name]), r"^([\d.]+|\[.+\]):\d+$", r"\1"
+            )
+        return {**batch, **found}
+
+    def _record(self, target: Target, wanted: list[str]) -> Record:
+        if target.method not in METHODS:
+            return _NOT_A_SEARCH
+        parameters = parameters_of(as_sent(target.arguments), self.legacy)
+        host = target.host or self.usual_host
+        if (solr := paths.SOLR.fullmatch(target.path)) and self.parameter == "q" and self.key_fields is None:
+            search = _solr_search(solr[1], solr[2], parameters)
+        else:
+            search = self._search(host, target.path, parameters)
+        if REASON in search:
+            return search
+        parts = {"path": [target.path], "host": [host]}
+        named = {name: (parameters | parts).get(name.removeprefix(PARAMETER), [None])[0] for name in wanted}
+        said = received("", target.arguments, method=target.method, host=host or None, path=target.path)
+        return {**named, **search, **said}
+
+    def _search(self, host: str, whole_path: str, parameters: Parameters) -> Record:
+        path, page = paths.without_page(whole_path) if self.finds_page else (whole_path, None)
+        prefix = next((prefix for prefix in self.prefixes if path.startswith(prefix)), None)
+        if self.parameter in parameters and self._is_searched(path, parameters[self.parameter][0]):
+            query = parameters.pop(self.parameter)[0]
+        elif prefix and (self.on_any_path or not paths.is_asset(path)):
+            term, _, rest = path.removeprefix(prefix).partition("/")
+            query, path = term_in_path(term, self.legacy), prefix + rest
+        else:
+            return _NOT_A_SEARCH
+        key: dict[str, object] = {"(path)": path} | ({"(host)": host} if host else {})
+        for name, values in parameters.items():
+            kind = kind_of_parameter(name)
+            if kind == "page" and self.finds_page and page is None and re.fullmatch("[0-9]{1,6}", values[0]):
+                page = values[0]
+            elif self._is_key(name, kind, values):
+                key[name] = sorted(values)
+        return {_QUERY: query, _PAGE: page, KEY_FIELDS: key_text(key)}
+
+    def _is_searched(self, path: str, query: str) -> bool:
+        if self.on_any_path or paths.is_asset(path):
+            return self.on_any_path
+        if (pattern := paths.pattern_of(path)) in self.searched or pattern in self.passed_over:
+            return pattern in self.searched
+        return paths.is_of_search(path) or (is_typed(query) and not paths.is_of_service(path))
+
+    def _is_key(self, name: str, kind: str | None, values: list[str]) -> bool:
+        if self.key_fields is not None:
+            return name in self.key_fields
+        is_key = kind == "key" or (kind == "page" and self.finds_page)
+        return any(values) and (is_key or (kind == "offset" and values != ["0"]))
+
+
+@lru_cache(maxsize=4096)
+def kind_of_parameter(name: str) -> str | None:
+    plain = plain_name(name.partition("[")[0])
+    if _PAGE_NAME.fullmatch(plain):
+        return "page"
+    if plain in OFFSETS:
+        return "offset"
+    return "key" if is_key_field(name) or _NARROWING.fullmatch(plain) else None
+
+
+def term_in_path(segment: str, legacy: str | None) -> str:
+    """Many sites write a space as a plus there too."""
+    return unescaped(as_sent(segment if "%20" in segment else segment.replace("+", " ")), legacy)
+
+
+def _solr_search(core: str, handler: str, parameters: Parameters) -> Record:
+    """With the key that Solr's own log gives. A request that has its parameters in its body shows none."""
+    if reason := solr_requests.why_no_search(handler, parameters):
+        return rejected(reason)
+    if not parameters.keys() & {"q", "q.alt", "fq"}:
+        return _NOT_A_SEARCH
+    search = solr_requests.search_of(core, handler, parameters)
+    return {_QUERY: search.query, _PAGE: search.page, KEY_FIELDS: key_text(search.key)}
+
+
+def has_failed(statuses: pa.Array) -> pa.Array:
+    return pc.invert(pc.match_substring_regex(filled_text(statuses), "^(2|304)")).fill_null(False)
+
+
+def distinct_targets(
+    batch: Batch, columns: ColumnMap, may_hold: tuple[str, ...] = ()
+) -> tuple[list[Target], pa.Array]:
+    """The requests, and each row's place among them. That is null if it has none of `may_hold`."""
+
+    def texts() -> Iterator[pa.Array]:
+        for role in ("method", "host", "url", "arguments"):
+            text = filled_text(batch[name]) if (name := columns.get(role)) else pa.nulls(rows, pa.string())
+            yield pc.if_else(pc.equal(text, "-"), None, text)
+
+    rows = len(next(iter(batch.values())))
+    method, host, url, arguments = texts()
+    if columns.get("arguments"):
+        path = pc.replace_substring_regex(url, r"\?.*| HTTP/[\d.]+$", "").fill_null("")
+        url = pc.coalesce(pc.binary_join_element_wise(path, pc.utf8_ltrim(arguments, "?"), "?"), url)
+    if may_hold:
+        url = pc.if_else(pc.match_substring_regex(url, "|".join(map(_literal, may_hold))), url, None)
+    joined = pc.binary_join_element_wise(method.fill_null(""), host.fill_null(""), url, "\n")
+    distinct = joined.dictionary_encode()
+    parts = (text.split("\n", 2) for text in distinct.dictionary.to_pylist())
+    return [target_of(url, method, host) for method, host, url in parts], distinct.indices
+
+
+def _literal(text: str) -> str:
+    return "".join(rf"\x{{{ord(character):x}}}" for character in text)

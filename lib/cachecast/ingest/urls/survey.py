@@ -1,0 +1,244 @@
+"""Find where a site's URLs keep the query, from the first requests of its log."""
+
+import re
+import shlex
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from itertools import chain
+
+import pyarrow.compute as pc
+
+from cachecast.errors import InputError
+from cachecast.ingest.layout import PARAMETER, ROW, Batch, ColumnMap, Layout
+from cachecast.ingest.refusals import MissingColumn, NotALog
+from cachecast.ingest.settings import Logs
+from cachecast.ingest.tabular.looks import are_phrases, are_typed, filled
+from cachecast.ingest.tabular.names import first_few, plain_name
+from cachecast.ingest.urls import paths
+from cachecast.ingest.urls.decoding import Target, as_sent, legacy_encoding, parameters_of
+from cachecast.ingest.urls.rule import (
+    METHODS,
+    UrlRule,
+    distinct_targets,
+    has_failed,
+    kind_of_parameter,
+    term_in_path,
+)
+
+_PLAIN = re.compile(r"q|query|search(query|terms?|text)?|keywords?")
+_LIKELY = re.compile(r".*(search|query|keyword|such).*|qs|terms?|text|s|k|wd|kw|keys|words?|ntt|phrase|find")
+_IDLE = re.compile(r"utm.*|[a-z]*clid|ref\w*|redirect.*|return.*|callback|submit|sid|.*sess.*|[tvxy]?|ts|ie")
+_MOST_ROWS, _ENOUGH_SEARCHES = 200_000, 1000
+
+_ByPath = dict[str, list[str]]
+"""A parameter's values, by the pattern of the path."""
+
+
+@dataclass
+class _Seen:
+    """What the first requests that were served show."""
+
+    parameters: dict[str, _ByPath] = field(default_factory=lambda: defaultdict(lambda: defaultdict(list)))
+    terms: _ByPath = field(default_factory=lambda: defaultdict(list))
+    """The parts of paths that could be queries, by what comes before them."""
+    hosts: Counter[str] = field(default_factory=Counter)
+    likely: int = 0
+
+    def add(self, target: Target, times: int) -> None:
+        self.hosts[target.host] += times
+        pattern, parameters = (
+            paths.pattern_of(target.path),
+            parameters_of(as_sent(target.arguments), "utf-8"),
+        )
+        for name, values in parameters.items():
+            if name.isprintable():
+                self.parameters[name][pattern] += values[:1] * times
+        path = paths.without_page(target.path)[0].rstrip("/")
+        if (prefix := paths.before_term(path)) or "%20" in path or "+" in path:
+            prefix = prefix or path[: path.rfind("/") + 1]
+            self.terms[prefix] += [term_in_path(path.removeprefix(prefix).partition("/")[0], "utf-8")] * times
+        is_likely = paths.is_of_search(target.path) and (prefix or any(map(_certainty, parameters)))
+        self.likely += times * bool(is_likely)
+
+
+def with_url_rule(layout: Layout, batches: Iterable[Batch], file: str, settings: Logs) -> Layout:
+    chosen, seen = settings.columns, _survey(layout.columns, batches)
+    given = None if chosen.query in layout.columns.names else chosen.query
+    on_any_path = "path" in settings.where
+    if given and given.startswith("/"):
+        parameter, prefixes = None, [given.rstrip("*/") + "/"]
+    else:
+        parameter = given or _query_parameter(seen, file)
+        prefixes = [] if given else _query_prefixes(seen, parameter)
+    if not (parameter or prefixes):
+        _refuse_guess(seen, layout.columns, file)
+        doubtful = (
+            name for name, by_path in seen.parameters.items() if _certainty(name) and _searched(name, by_path)
+        )
+        parameter = next(doubtful, "q")
+    by_path = seen.parameters.get(parameter or "", {})
+    searched = _searched(parameter or "", by_path) or {path for path in by_path if given}
+    queries = [*(by_path[path] for path in searched), *(seen.terms[prefix] for prefix in prefixes)]
+    is_legacy = settings.encoding and not settings.encoding.lower().startswith("utf")
+    rule = UrlRule(
+        parameter,
+        tuple(prefixes),
+        frozenset(searched),
+        frozenset(by_path.keys() - searched),
+        on_any_path,
+        chosen.key_fields,
+        finds_page=chosen.page is None,
+        usual_host=next((host for host, _ in seen.hosts.most_common() if host), ""),
+        legacy=settings.encoding if is_legacy else legacy_encoding([*chain(*queries)], file),
+    )
+    roles = {"page": f"{PARAMETER}(page)"} if rule.finds_page else {}
+    roles |= dict(layout.columns.roles) | {"query": PARAMETER + rule.shown}
+    columns = replace(layout.columns, roles=tuple(sorted(roles.items())))
+    return replace(layout, columns=columns, urls=rule, notes=(*layout.notes, *_notes(rule, seen, settings)))
+
+
+def _survey(columns: ColumnMap, batches: Iterable[Batch]) -> _Seen:
+    seen, rows = _Seen(), 0
+    for batch in batches:
+        targets, places = distinct_targets(batch, columns)
+        if name := columns.get("status"):
+            places = places.filter(pc.invert(has_failed(batch[name])))
+        for place, times in Counter(places.drop_null().to_pylist()).items():
+            if targets[place].method in METHODS and not paths.is_asset(targets[place].path):
+                seen.add(targets[place], times)
+        rows += len(batch[ROW])
+        if rows >= _MOST_ROWS or seen.likely >= _ENOUGH_SEARCHES:
+            break
+    return seen
+
+
+def _certainty(name: str) -> int:
+    plain = plain_name(name.rpartition("[")[2])
+    return (
+        2 if _PLAIN.fullmatch(plain) else int(bool(_LIKELY.fullmatch(plain)) and not name.startswith("utm"))
+    )
+
+
+def _searched(name: str, by_path: _ByPath) -> set[str]:
+    """The paths on which a parameter holds queries. Under a plain name, on a search page, anything is one."""
+    typed = {path for path, values in by_path.items() if are_typed(values) and not paths.is_of_service(path)}
+    pages = {
+        path for path in by_path if paths.is_of_search(path) and (path in typed or _certainty(name) == 2)
+    }
+    known = {value for path in pages for value in by_path[path]}
+    return pages | {
+        path
+        for path in typed
+        if not pages or any(" " in value or value in known for value in filled(by_path[path]))
+    }
+
+
+def _query_parameter(seen: _Seen, file: str) -> str | None:
+    """Each path has one at most, so that `s` for a sort is no rival of `q`."""
+    best: dict[str, tuple[tuple[bool, int, int], str]] = {}
+    for name, by_path in seen.parameters.items():
+        for path in _searched(name, by_path) if _certainty(name) else ():
+            values = by_path[path]
+            if _certainty(name) == 2 or len({*values}) > 1 or len(values) < 10:  # Not a switch.
+                merit = (are_phrases(values), _certainty(name), len({*values}))
+                best[path] = max(best.get(path, (merit, name)), (merit, name))
+    on_pages = [path for path in best if paths.is_of_search(path) or best[path][0][0]]
+    searches = Counter[str]()
+    for path in on_pages or best:
+        searches[best[path][1]] += len(seen.parameters[best[path][1]][path])
+    (first, most), (second, next_most), *_ = [*searches.most_common(), ("", 0), ("", 0)]
+    if next_most * 10 > most:
+        raise InputError(
+            f"In {file}, either of the URL parameters {first} and {second} could be the query. "
+            "Name it with --set logs.columns.query=NAME."
+        )
+    unusual = _with_phrases(seen, on_search_pages=True)
+    if len(unusual) == 1 and unusual.total() > 10 * most:
+        return next(iter(unusual))
+    return first or None
+
+
+def _with_phrases(seen: _Seen, on_search_pages: bool = False) -> Counter[str]:
+    """How often each parameter with no usual name has values like queries."""
+    found = Counter[str]()
+    for name, by_path in seen.parameters.items():
+        if _certainty(name) or name.startswith("utm") or kind_of_parameter(name) == "key":
+            continue
+        for path, values in by_path.items():
+            is_page = paths.is_of_search(path) and path != "/"
+            if (is_page if on_search_pages else not paths.is_of_service(path)) and are_phrases(values):
+                found[name] += len(values)
+    return found
+
+
+def _query_prefixes(seen: _Seen, parameter: str | None) -> list[str]:
+    """Pages such as /search/help are few, and have no spaces."""
+    return sorted(
+        prefix
+        for prefix, terms in seen.terms.items()
+        if paths.before_term(f"{prefix}x") == prefix
+        and not paths.is_of_service(prefix)
+        and (are_phrases(terms) or (not parameter and are_typed(terms) and len({*terms}) >= 5))
+    )
+
+
+def _refuse_guess(seen: _Seen, columns: ColumnMap, file: str) -> None:
+    """Name the likeliest place of the query, if there is one. A day with no search is no fault."""
+    likely = _with_phrases(seen)
+    likely.update({f"{prefix}*": len(terms) for prefix, terms in seen.terms.items() if are_phrases(terms)})
+    if not likely:
+        typed = ((name, [*chain(*by_path.values())]) for name, by_path in seen.parameters.items())
+        likely.update(
+            {
+                name: len({*values})
+                for name, values in typed
+                if are_typed(values) and not _IDLE.fullmatch(name)
+            }
+        )
+        likely = Counter({name: distinct for name, distinct in likely.items() if distinct >= 5})
+    for name, _ in likely.most_common(1):
+        raise NotALog(
+            f"{file} has no usual parameter for the query in its URLs. The likeliest place is {name[:80]}. "
+            f"If so, give --set logs.columns.query={shlex.quote(name[:80])}."
+        )
+    if not columns.get("status"):
+        raise MissingColumn(
+            f"{file} has no query column by a usual name, and no search in the URLs of its column "
+            f"{columns.get('url') or columns.get('arguments')}. Name the column or the parameter with "
+            "--set logs.columns.query=NAME."
+        )
+
+
+def _notes(rule: UrlRule, seen: _Seen, settings: Logs) -> Iterable[str]:
+    if not settings.columns.query and (rule.prefixes or not _certainty(rule.parameter or "")):
+        yield f"The query is taken from the URLs: {rule.shown}. If it is elsewhere, set logs.columns.query."
+    if rule.passed_over and not rule.on_any_path:
+        yield (
+            f"Some requests with the parameter {rule.parameter} do not look like searches, and are passed "
+            f"over: those for {first_few(sorted(rule.passed_over), 3)}. To choose, set logs.where.path."
+        )
+    if rule.legacy and not settings.encoding:
+        yield f"URLs are escaped in {rule.legacy}. If the queries look garbled, set logs.encoding."
+    if rule.key_fields is None and (left_out := _left_out(rule, seen.parameters)):
+        yield (
+            f"The cache key leaves out some parameters of the URLs: {first_few(left_out, 5)}. If they "
+            "change the results, hit rates are too high, so list the whole key in logs.columns.key_fields."
+        )
+
+
+def _left_out(rule: UrlRule, parameters: Mapping[str, _ByPath]) -> list[str]:
+    """Those that vary among the searches as a filter does, with values that recur."""
+    searched = [path for path in rule.searched if not paths.SOLR.fullmatch(path)]
+    values = {
+        name: [value for path in searched for value in by_path.get(path, ())]
+        for name, by_path in parameters.items()
+    }
+    return sorted(
+        name
+        for name, given in values.items()
+        if name != rule.parameter
+        and not (kind_of_parameter(name) or _IDLE.fullmatch(name.lower()))
+        and 1 < len({*given}) <= len(given) / 3
+        and len(given) * 20 >= len(values.get(rule.parameter or "", ()))
+    )

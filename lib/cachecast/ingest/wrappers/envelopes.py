@@ -1,0 +1,117 @@
+"""Collectors, cloud exports and JSON layouts that keep each line in a field of a record."""
+
+import json
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, BinaryIO
+
+from cachecast.ingest import reasons
+from cachecast.ingest.format import Sample
+from cachecast.ingest.layout import REASON, Piece, Record
+from cachecast.ingest.readers.delimited import DelimitedReader, header_names
+from cachecast.ingest.readers.json_objects import flatten, load_object, to_text
+from cachecast.ingest.readers.records import LineReader, rejected
+from cachecast.ingest.readers.sniffing import find_header
+from cachecast.ingest.readers.streams import Fault, Lines
+from cachecast.ingest.settings import Columns
+from cachecast.ingest.tabular.names import among, required_among
+from cachecast.ingest.wrappers.parts import Part, source_of, time_of, whole_lines
+
+_LINES = "log textpayload message raw line logline logentry logmessage body content msg jsonpayload"
+_MOST_TRIED = 3
+# Of each kind of detail, the first field that a record has is taken.
+_DETAILS = {
+    "time": "timestamp time timemillis epochsecond realtimetimestamp timegenerated date ts",
+    "nanoseconds": "nanoofsecond",
+    "source": "podname logstreamname logstream hostname host containername",
+    "channel": "stream",
+    "logger": "logger loggername",
+    "collection": "collection",
+    "core": "core",
+}
+_SOLR_LOGGER = re.compile(r"org\.apache\.solr\.|o\.a\.s\.")
+
+
+@dataclass(frozen=True)
+class _Objects(LineReader):
+    deepest: int
+
+    def parse(self, line: str) -> Record:
+        value = load_object(line, self.deepest)
+        if isinstance(value, str):
+            return rejected(value if line.lstrip().startswith("{") else reasons.NOT_A_SEARCH)
+        return {"\0time": time_of(line), "\0source": source_of(line), **dict(flatten(value))}
+
+
+@dataclass(frozen=True)
+class _Envelope:
+    reader: _Objects | DelimitedReader
+    field: str
+    details: tuple[tuple[str, tuple[str, ...]], ...]
+    marks_ends: bool
+    """Whether only the last part of a line has its ending, as Docker writes it."""
+
+    @property
+    def name(self) -> str:
+        return f"the field {self.field}"
+
+    @property
+    def spans_lines(self) -> bool:
+        return self.marks_ends or isinstance(self.reader, DelimitedReader)
+
+    def lines(self, stream: BinaryIO, piece: Piece) -> Lines:
+        parts = ((number, self._part(record)) for number, record in self.reader.records(stream, piece))
+        return whole_lines(parts, self.reader.text.longest_line)
+
+    def _part(self, record: Record) -> Part:
+        held = record.get(self.field)
+        if not isinstance(held, str | dict):
+            return Part(Fault(record.get(REASON, reasons.BAD_LINE if held else reasons.NOT_A_SEARCH)))
+        said = {kind: _first_text(record, names) for kind, names in self.details}
+        text = held if isinstance(held, str) else json.dumps(held)
+        if _SOLR_LOGGER.match(said.get("logger", "")):  # What Solr's usual layout has before the message.
+            collection, core = (said.get(kind, "").rpartition(":")[2] for kind in ("collection", "core"))
+            text = f"INFO [c:{collection} x:{core}] {said['logger']} {text}"
+        time = said.get("time") or record.get("\0time")
+        if time and said.get("nanoseconds"):
+            time = f"{time}.{said['nanoseconds']:0>9}"
+        source = record.get("\0source") or said.get("source", "")
+        goes_on = self.marks_ends and not text.endswith("\n")
+        return Part(text if goes_on else text.rstrip("\r\n"), time, source, said.get("channel", ""), goes_on)
+
+
+def _first_text(record: Mapping[str, Any], names: Sequence[str]) -> str:
+    return next((text for name in names if isinstance(text := record.get(name), str) and text), "")
+
+
+def envelopes(sample: Sample) -> Iterator[_Envelope]:
+    """A record that has a query and a time of its own is no envelope."""
+    chosen = sample.settings.columns
+    reader: _Objects | DelimitedReader
+    if sample.objects:
+        reader = _Objects(sample.text, sample.settings.limits.json_depth)
+        names = list({name: None for fields in sample.objects for name in fields})
+    elif header := find_header(sample.head[:1], lambda cells: _is_header(cells, chosen), "\t,;"):
+        names = list(header_names(header.cells))
+        place = names.index(among(_LINES, names)[0])
+        reader = DelimitedReader(
+            sample.text, header.delimiter, True, (*names,), header.number, place, place + 1
+        )
+    else:
+        return
+    fields = among(_LINES, names)
+    if required_among([name for name in names if not name.startswith("jsonPayload.")], chosen) == 2:
+        return
+    for field in fields[:_MOST_TRIED]:
+        others = [name for name in names if not name.startswith(f"{field}.")]
+        details = tuple(
+            (kind, (*found,)) for kind, usual in _DETAILS.items() if (found := among(usual, others))
+        )
+        texts = [to_text(each.get(field)) or "" for each in sample.objects or ()]
+        marks_ends = field == "log" and sum(text.endswith("\n") for text in texts) * 10 > len(texts)
+        yield _Envelope(reader, field, details, marks_ends)
+
+
+def _is_header(cells: Sequence[str], chosen: Columns) -> bool:
+    return bool(among(_LINES, cells)) and required_among(cells, chosen) < 2
