@@ -53,6 +53,8 @@ def test_addresses_that_people_type_are_queries(look):
         ("minute,time,query,searches", "1,2026-04-17 06:{day}:00,{query},{count}", "searches"),
         ("date,query,clicks,impressions,position", "2026-04-{day},{query},3,{count},2.4", "impressions"),
         ("date,query,wieviele", "2026-04-{day},{query},{count}", "wieviele"),
+        ("user,date,query,count", "7,2026-04-{day},{query},{count}", "count"),
+        ("month,query,count", "2026-04,{query} {day},{count}", "count"),
         ("query,frequency", "{query} {day},{count}", "frequency"),
         ("query,popularity,updated", "{query} {day},{count},2026-04-{day} 06:11:{day}", "popularity"),
     ],

@@ -48,9 +48,14 @@ def test_other_events_are_no_searches_and_clicks_join_theirs(look, words):
     ]
 
 
-def test_a_type_that_is_no_type_of_event_leaves_every_row_a_search(look):
-    log = lines(lambda s: f"{s.iso},{('web', 'image', 'reviews')[s.n % 3]},{s.query}", "time,type,query")
-    assert_as_made(look(log))
+@pytest.mark.parametrize(
+    ("column", "values"),
+    [("type", ["web", "research", "reviews"]), ("origin", ["search_box", "related_click"])],
+)
+def test_a_type_that_is_no_type_of_event_leaves_every_row_a_search(look, column, values):
+    assert_as_made(
+        look(lines(lambda s: f"{s.iso},{values[s.n % len(values)]},{s.query}", f"time,{column},query"))
+    )
 
 
 def test_rows_are_filtered_by_any_value_and_that_decides_what_a_search_is(look):

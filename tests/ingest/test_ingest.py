@@ -50,7 +50,7 @@ def test_every_case_gives_the_expected_events(spark, tmp_path, monkeypatch, no_c
     monkeypatch.setattr("cachecast.ingest.reading.PIECE_BYTES", 6000)
     monkeypatch.setattr("cachecast.ingest.searches.TASK_ROWS", 800)
     names = sorted(EXPECTED_OF_CASES.keys() - {"two-logs"})
-    logs = [f"{'file://' * name.endswith(('.orc', '.avro', '.json'))}{CASES / name}" for name in names]
+    logs = [CASES / name for name in names]
     outcome, found = ingest(spark, logs, tmp_path), inspected(logs)
     assert_same_counts(outcome, found)
     assert outcome.summary["checks"][: len(found["checks"])] == found["checks"] != []
@@ -74,7 +74,7 @@ def test_an_archive_with_copies_agrees_with_inspect_and_can_be_replaced(spark, t
     outcome, found = ingest(spark, packed, tmp_path / "out"), inspected(packed)
     assert_same_counts(outcome, found)
     assert (outcome.notes, outcome.summary["searches"]) == (found["notes"], 1500)
-    assert outcome.summary["copies"] == [f"{packed}/request.log"]
+    assert outcome.summary["copies"] == {f"{packed}/request.log": 1500}
 
     packed.write_bytes(made_up.zipped({"other.log": made_up.lines(made_up.solr)}))
     assert ingest(spark, packed, tmp_path / "out").summary["rows_read"] == 60

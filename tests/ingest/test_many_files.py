@@ -41,6 +41,7 @@ OTHER_FILES = {
     "error.log": lines(
         lambda s: f'{s.at:%Y/%m/%d %T} [error] 7#7: open() failed, request: "GET /?q=a HTTP/1.1"'
     ),
+    "solr-console.log": lines(lambda s: f"{s.iso} INFO  (main) [] o.a.s.c.Core up").encode() + b"\xff\xfe\n",
     "heap.hprof": b"JAVA PROFILE" + bytes(5000),
     "logo.png": random.Random(0).randbytes(5000),
     "solr.pid": "4711\n",

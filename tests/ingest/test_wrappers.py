@@ -98,6 +98,8 @@ def log4j(s):
             ],
             8,
         ),
+        (lambda s: f"{s.at:%a %F %T} UTC web-1 solr[812]: {solr(s)}", 8),
+        (lambda s: f"{s.iso} ecs/search/4f2a {slow_text(s)}", 8),
         (lambda s: f"{s.iso} stdout F INFO [books] {solr_message(s)}", 8),
         (lambda s: f"{s.iso} stdout F {json.dumps({'query': s.query})}", 8),
         (lambda s: {"jsonPayload": slow_json(s), "timestamp": s.iso}, 8),
@@ -105,7 +107,6 @@ def log4j(s):
         (lambda s: [f"web-1  | {access(s)}", "db-1   | checkpoint complete"], 8),
         (lambda s: [f"web-1  | {access(s)}"] * 2 + [f"solr-1 | {solr(s)}"], 8),
     ],
-    ids=["log4j", "two lines", "no time", "json with no time", "payload", "no wrapper", "services", "both"],
 )
 def test_a_wrapper_adds_only_what_the_line_lacks(look, render, distinct):
     assert_as_made(look(lines(render)), distinct)

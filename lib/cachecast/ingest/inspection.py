@@ -2,7 +2,7 @@
 
 import json
 import time
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -53,10 +53,11 @@ def inspect(patterns: Sequence[str], chosen: Settings, *, whole: bool = False) -
     require_logs(reading.found)
     require_days(reading.found)
     rows = pa.Table.from_batches(reading.batches, SCHEMA)
-    groups = _counted(rows)
+    groups = defaultdict(list)
+    for group in _counted(rows):
+        groups[group["file"]].append(group)
     log_files = [
-        LogFile.of(file, found, [group for group in groups if group["file"] == file], reading.given[file])
-        for file, found in reading.found.items()
+        LogFile.of(file, found, groups[file], reading.given[file]) for file, found in reading.found.items()
     ]
     require_searches(log_files, settings)
 

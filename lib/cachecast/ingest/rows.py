@@ -65,6 +65,9 @@ def to_rows(batch: Batch, layout: Layout, file: pa.Array) -> pa.RecordBatch:
     query, untimed, is_event = row["typed_query"], row["ts"].is_null(), row["event"].is_valid()
     time = values.filled_text(column("timestamp")) if row["ts"].null_count else nothing
     is_blank = pc.match_substring_regex(query, _BLANK).fill_null(True)
+    is_removed = pc.equal(
+        values.filled_text(query) if layout.removed_query else nothing, layout.removed_query or ""
+    )
     is_wanted = _is_wanted(batch, layout)
     faults = {
         reasons.FILTERED_OUT: pc.invert(is_wanted.fill_null(False)),
@@ -72,7 +75,7 @@ def to_rows(batch: Batch, layout: Layout, file: pa.Array) -> pa.RecordBatch:
         reasons.NOT_A_SEARCH: pc.and_not(pc.and_(is_event, is_blank), _is_traceable_click(row)),
         reasons.BAD_TIME: pc.and_(untimed, time.is_valid()),
         reasons.EMPTY_QUERY: pc.and_not(is_blank, is_event),
-        reasons.REMOVED_QUERY: pc.equal(query, pa.scalar(layout.removed_query, pa.string())),
+        reasons.REMOVED_QUERY: is_removed,
         reasons.LONG_QUERY: pc.greater(pc.utf8_length(query), layout.longest_query),
         reasons.NO_TIME: untimed,
         reasons.BAD_PAGE: pc.and_(values.filled_text(column("page")).is_valid(), row["page"].is_null()),

@@ -156,6 +156,14 @@ class Logs(SettingsGroup):
             exclude={"since": True, "until": True, "drop": True, "limits": {"unparsable_share"}}
         )
 
+    def as_recorded(self) -> dict[str, object]:
+        """Settings that format 1 lacked are left out unless changed, so that its stored rows stay good."""
+        values, changed = self.model_dump(mode="json"), self.model_dump(exclude_defaults=True)
+        for group, name in (("columns", "event"), ("columns", "search_id"), ("limits", "archive_bytes")):
+            if name not in changed.get(group, ()):
+                del values[group][name]
+        return {name: value for name, value in values.items() if name != "where" or value}
+
     def instant(self, moment: dt.datetime) -> dt.datetime:
         """Read a time from the settings, which is in `timezone` unless it names a zone."""
         return moment if moment.tzinfo else moment.replace(tzinfo=ZoneInfo(self.timezone))

@@ -77,7 +77,7 @@ def _write_events(context: Context, log_files: Sequence[LogFile]) -> Summary:
         "rejected": rejected.total(),
         "outside_window": outside,
         "rejected_by_reason": dict(sorted(rejected.items(), key=lambda item: (-item[1], item[0]))),
-        "copies": [file.file for file in log_files if 0 < file.usable == copies[file.file]],
+        "copies": dict(+copies),
         "synthetic": any(file.synthetic for file in log_files),
         "files_version": digest([(file.file, file.version) for file in log_files]),
     }

@@ -76,7 +76,8 @@ def require_some_left(
 def _require_parsable(count: FileCount, limit: float) -> None:
     faults = {reason: rows for reason, rows in sorted(count.rejected.items()) if reason in UNPARSABLE}
     unparsable = sum(faults.values())
-    if unparsable <= limit * (count.usable + unparsable) or (
+    # A file with no search, such as a console log, is judged by all its lines.
+    if unparsable <= limit * (count.usable + unparsable if count.usable else count.rows) or (
         count.usable and limit and unparsable <= _FORGIVEN
     ):
         return

@@ -46,8 +46,11 @@ class Inputs:
     def digest_of(self, stage: Stage, records: Mapping[str, StageRecord]) -> str:
         """Equal digests mean that a stage would write the same again."""
         sections = _sections(stage)
+        values = self.settings.model_dump(mode="json", include=sections)
+        if "logs" in sections:
+            values["logs"] = self.settings.logs.as_recorded()
         return digest(
-            self.settings.model_dump(mode="json", include=sections),
+            values,
             {key: version for key, version in self.versions.items() if key.partition(".")[0] in sections},
             {name: records[name].stamp for name in (*stage.needs, *stage.follows) if name in records},
         )

@@ -46,7 +46,8 @@ def haproxy(s, url, status):
     time = f"{s.at:%d/%b/%Y:%H:%M:%S}.655"
     target = f"https://shop.example{url}" if s.n % 2 else url  # As it logs HTTP/2.
     start = f"{s.at:%b %e %T} lb haproxy[14]: 203.0.113.{s.user}:3331{s.n % 9} [{time}] www~ app/s1"
-    request = f'{start} 10/0/30/69/109 {status} 2750 - - ---- 1/1/1/1/0 0/0 "GET {target} HTTP/1.1"'
+    captured = "{shop.example|Mozilla/5.0 (X11)} {} " * (s.n % 3 == 1)
+    request = f'{start} 10/0/30/69/109 {status} 2750 - - ---- 1/1/1/1/0 0/0 {captured}"GET {target} HTTP/1.1"'
     return f"{request}\n{start.partition(' app')[0]} SSL handshake failure"
 
 
@@ -143,6 +144,7 @@ def test_searches_are_found_far_into_a_json_log(look):
         lambda s: f"/suggest?s={s.query[:3]}",
         lambda s: f"/autocomplete?term={s.query[:3]}",
         lambda s: f"/products?k={s.n}",
+        lambda s: f"/?q=node/{s.n}",
     ],
 )
 def test_a_parameter_on_a_path_that_is_no_search_is_passed_over(look, other):
@@ -152,7 +154,8 @@ def test_a_parameter_on_a_path_that_is_no_search_is_passed_over(look, other):
 
 
 def test_numbers_are_queries_on_a_search_page_and_any_path_can_be_chosen(look):
-    assert look(lines(lambda s: access(s, f"/search?q={s.n % 9}")))["distinct_queries"] == 9
+    for path in ("/search", "/api/articles"):
+        assert look(lines(lambda s, path=path: access(s, f"{path}?q={s.n % 9}")))["distinct_queries"] == 9
     log = lines(lambda s: [access(s, "/?s={}"), access(s, f"/track?s={s.n % 3}")])
     assert "those for /track" in look(log)["notes"][0]
     assert look(log, "logs.where.path=/track")["distinct_queries"] == 3
@@ -182,7 +185,8 @@ def test_the_key_has_what_changes_the_results(look, urls, keys):
     assert (found["searches"], found["distinct_queries"]) == (60, keys)
 
 
-def test_a_virtual_host_needs_no_port(look):
+def test_a_virtual_host_needs_no_port_and_a_client_with_one_is_no_host(look):
+    assert_as_made(look(lines(lambda s: access(s).replace(" - -", f":4{s.n} - -"))))
     assert look(lines(lambda s: f"{'ab'[s.n % 2]}.example {access(s, '/?s=a')}"))["distinct_queries"] == 2
 
 

@@ -6,7 +6,7 @@ from cachecast.ingest.format import LogFormat
 from cachecast.ingest.readers.requests import BRACKETED_TIME, REQUEST, by_pattern
 
 _ADDRESS = r"\d+\.\d+\.\d+\.\d+|[0-9A-Fa-f]*:[0-9A-Fa-f:.]+"
-_HOST = rf"(?P<host>[\w.-]+:\d+(?= )|[\w.-]*[A-Za-z][\w.-]*(?= (?:{_ADDRESS}) ))"
+_HOST = rf"(?P<host>[\w.-]+:\d+(?= [^-])|(?:[\w-]++\.)++[A-Za-z]++(?= (?:{_ADDRESS}) ))"
 _LINE = re.compile(
     rf"(?:{_HOST} )?(?P<user>[^\s\[]++) [^\[]{{1,300}}+{BRACKETED_TIME} "
     rf"{REQUEST} (?P<status>\d{{3}})\b(?: (?P<bytes>\d{{1,12}})\b)?"

@@ -3,7 +3,8 @@
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from functools import lru_cache
+from typing import Any, NamedTuple
 
 from cachecast.digest import digest
 from cachecast.ingest import reasons
@@ -45,36 +46,35 @@ _KEY_PARTS = (
 _NO_TEXT = "*"
 
 
+class _Request(NamedTuple):
+    body: dict[str, Any]
+    query: str
+    page: str | None
+    key: dict[str, Any]
+    name: str
+
+
 @dataclass(frozen=True)
 class _SlowLogReader(LineReader):
     deepest: int
 
     def search(self, time: str | None, logger: str, source: str, details: Mapping[str, str]) -> Record:
         """`details` are the line's other fields, by the engine's names for them, with `place` and `node`."""
-        body = load_object(source or "{}", self.deepest)
-        if body == reasons.BAD_JSON:  # Some releases of Elasticsearch 7 escape it twice.
-            wrapped = load_object(f'{{"source":"{source}"}}', self.deepest)
-            source = source if isinstance(wrapped, str) else to_text(wrapped["source"]) or ""
-            body = load_object(source, self.deepest)
-        if isinstance(body, str):
-            return rejected(_damage(source, body))
-        typed: list[str] = []
-        key = {part: body[part] for part in _KEY_PARTS if part in body}
-        if "query" in key:
-            key["query"] = _take_text(key["query"], typed)
+        if isinstance(request := _request_of(source, self.deepest), str):
+            return rejected(request)
         shard, phase = _SHARD.search(details["place"]), logger.rpartition(".")[2]
         index = (
             shard[1] if shard else ",".join(sorted(re.findall(r"[^\s,\[\]\"]+", details.get("indices", ""))))
         )
         asked = _ASKED.match(details.get("total_shards") or details.get("shards", ""))
         record = engine_record(
-            query=" ".join(typed) if typed else _NO_TEXT,
+            query=request.query,
             timestamp=time,
-            page=page_of(body.get("from", 0), body.get("size", 10)),
+            page=request.page,
             index=index,
             latency_ms=details["took_millis"],
-            key=key | ({"index": index} if index else {}),
-            request=digest(key) + (f"/{asked[1]}" if asked else ""),
+            key=request.key | ({"index": index} if index else {}),
+            request=request.name + (f"/{asked[1]}" if asked else ""),
             shard=f"{shard[0] if shard else ''} {phase}",
         )
         if phase == "fetch":  # Only the query phase meets the request cache.
@@ -86,7 +86,7 @@ class _SlowLogReader(LineReader):
         }
         return {
             **record,
-            **received(details["node"], shard=shard[0] if shard else index, source=body, **said),
+            **received(details["node"], shard=shard[0] if shard else index, source=request.body, **said),
         }
 
     def message(self, time: str | None, logger: str, message: str, node: str = "") -> Record:
@@ -101,6 +101,24 @@ class _SlowLogReader(LineReader):
         details = dict(_DETAIL.findall(head, took.end())) | {"took_millis": took[1], "place": place}
         details["node"] = node or _SHARD.split(place)[0].strip(" []")
         return self.search(time, logger, source[: end.start()], details)
+
+
+@lru_cache(maxsize=256)  # Each shard logs the same request.
+def _request_of(source: str, deepest: int) -> _Request | str:
+    """Or the reason that the source is none."""
+    body = load_object(source or "{}", deepest)
+    if body == reasons.BAD_JSON:  # Some releases of Elasticsearch 7 escape it twice.
+        wrapped = load_object(f'{{"source":"{source}"}}', deepest)
+        source = source if isinstance(wrapped, str) else to_text(wrapped["source"]) or ""
+        body = load_object(source, deepest)
+    if isinstance(body, str):
+        return _damage(source, body)
+    typed: list[str] = []
+    key = {part: body[part] for part in _KEY_PARTS if part in body}
+    if "query" in key:
+        key["query"] = _take_text(key["query"], typed)
+    page = page_of(body.get("from", 0), body.get("size", 10))
+    return _Request(body, " ".join(typed) if typed else _NO_TEXT, page, key, digest(key))
 
 
 def _damage(text: str, reason: str) -> str:

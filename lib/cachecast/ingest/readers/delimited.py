@@ -65,7 +65,7 @@ class DelimitedReader:
                 yield number, self._checked(line.split(self.delimiter))
 
     def _checked(self, fields: Sequence[str]) -> Record:
-        if not self._fits(fields):
+        if len(fields) != len(self.names) and not self._fits(fields):
             return rejected(reasons.FIELD_COUNT)
         if self.header_row and fields[self.time_field] == self.names[self.time_field]:
             return rejected(reasons.NOT_A_SEARCH)  # The header again, in files that were joined.

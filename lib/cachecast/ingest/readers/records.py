@@ -10,7 +10,7 @@ from cachecast.ingest import reasons
 from cachecast.ingest.layout import MARKS, REASON, ROW, Batch, Layout, Piece, Record
 from cachecast.ingest.readers.streams import Fault, Text
 
-_FIRST_ROWS, _MOST_ROWS = 2048, 65_536
+_FIRST_ROWS, _MOST_ROWS = 2048, 16_384
 _MOST_CHARACTERS = 32_000_000
 
 
@@ -39,27 +39,29 @@ def read_batches(layout: Layout, stream: BinaryIO, piece: Piece) -> Iterator[Bat
     """The first batch is small, for a caller that wants only a look."""
     assert layout.reader is not None
     names = [*layout.columns.names, *MARKS]
-    rows: list[tuple[Any, ...]] = []
+    numbers, records = list[int](), list[Record]()
     characters, most = 0, _FIRST_ROWS
     for number, record in layout.reader.records(stream, piece):
-        values = tuple(map(record.get, names))
-        rows.append((number, *values))
-        characters += sum(map(len, filter(None, values)))
-        if len(rows) == most or characters > _MOST_CHARACTERS:
-            yield batch_of(rows, names)
-            rows, characters, most = [], 0, _MOST_ROWS
-    if rows:
-        yield batch_of(rows, names)
+        numbers.append(number)
+        records.append(record)
+        characters += sum(map(len, filter(None, record.values())))
+        if len(records) == most or characters > _MOST_CHARACTERS:
+            yield {ROW: pa.array(numbers, pa.int64()), **batch_of(records, names)}
+            numbers, records, characters, most = [], [], 0, _MOST_ROWS
+    if records:
+        yield {ROW: pa.array(numbers, pa.int64()), **batch_of(records, names)}
 
 
-def batch_of(rows: Sequence[tuple[Any, ...]], names: Sequence[str]) -> Batch:
-    """Each row starts with its number."""
-    numbers, *columns = zip(*rows, strict=True)
+def batch_of(records: Sequence[Record], names: Sequence[str]) -> Batch:
+    filled, nothing = set[str]().union(*records), pa.nulls(len(records), pa.string())
     try:
-        return {ROW: pa.array(numbers, pa.int64())} | dict(zip(names, map(_array, columns), strict=True))
+        return {
+            name: _array([each.get(name) for each in records]) if name in filled else nothing
+            for name in names
+        }
     except UnicodeEncodeError:  # An escape in JSON or in a URL can stand for half a character.
-        blank = tuple(reasons.INVALID_BYTES if name == REASON else None for name in names)
-        return batch_of([row if _is_text(row[1:]) else (row[0], *blank) for row in rows], names)
+        invalid = rejected(reasons.INVALID_BYTES)
+        return batch_of([each if _is_text(map(each.get, names)) else invalid for each in records], names)
 
 
 def _array(values: Sequence[Any]) -> pa.Array:

@@ -21,7 +21,7 @@ from cachecast.ingest.tabular.time_columns import usual_times
 
 _RANKS = re.compile(r"-?\d{1,6}(\.0+)?|\[.*\]", re.DOTALL)
 _FITS: Mapping[str, Callable[[Values], bool]] = {
-    "page": lambda values: is_mostly(looks.WHOLE, values),  # In analytics exports, a page is a URL.
+    "page": lambda values: is_mostly(looks.NUMBER, values),  # In analytics exports, a page is a URL.
     "clicked_rank": lambda values: is_mostly(_RANKS, values),
 }
 

@@ -1,6 +1,7 @@
 """A column that says whether a row is a search, a click, or some other event."""
 
 import re
+import unicodedata
 from collections.abc import Collection
 from dataclasses import dataclass
 
@@ -16,8 +17,8 @@ CLICK, OTHER = "click", "other"
 _NAMES = (
     "actionname action actiontype eventtype eventname eventaction event activity activitytype interaction"
 )
-_VAGUE_NAMES = "type kind category name logtype recordtype rowtype interactiontype"
-_SEARCH = re.compile(r"search|\bquer(y|ied)|\bserp\b|\bsuche|recherche|b[uú]squeda")
+_VAGUE_NAMES = "type kind name logtype recordtype rowtype interactiontype"
+_SEARCH = re.compile(r"(?<!\bre)search|\bquer(y|ied)|\bserp\b|\bsuche|recherche|b[uú]squeda")
 _CLICK = re.compile(
     r"click|klick|\bclic\b|\bclk\b|\btap(ped)?\b|\bvisit page\b|\bselect (item|content|result)"
 )
@@ -49,7 +50,7 @@ class EventTypes:
 
 
 def _words(value: str) -> str:
-    return re.sub(r"(?<=[a-z])(?=[A-Z])|[\W_]+", " ", value[:200]).lower()
+    return re.sub(r"(?<=[a-z])(?=[A-Z])|[\W_]+", " ", unicodedata.normalize("NFKC", value[:200])).lower()
 
 
 def event_column(table: FirstRows, taken: Collection[str]) -> str | None:
@@ -62,14 +63,17 @@ def event_column(table: FirstRows, taken: Collection[str]) -> str | None:
         short = [value for value in types if len(value) < 60 and "/" not in value]
         has_search = any(EventTypes().of(value) is None for value in short)
         has_click = any(EventTypes().of(value) == CLICK for value in short)
-        has_other = any(_OTHER.search(words) or "view" in words for words in map(_words, short))
+        has_other = any(
+            _OTHER.search(words) or re.search(r"\b(page)?view", words) for words in map(_words, short)
+        )
         is_mixed = has_search and (has_click or has_other)
         if name in plain:
             signs = 2 * is_mixed + (has_search or has_click or has_other)
         elif name in vague:
             signs = 2 * is_mixed + (has_click and has_other)
         else:
-            signs = 2 * (has_search and has_click and len(types) * 4 <= len(table[name]))
+            words = {*map(_words, short)}  # Not search_box and related_click, which tell how a search began.
+            signs = 2 * bool(words & {"search", "query"} and "click" in words)
         if signs > most:
             best, most = name, signs
     return best

@@ -16,7 +16,7 @@ ARGUMENTS = re.compile(r"\??[\w.%\[\]-]+=[^&\s]*+(&[^&\s]*+)*+")
 _LEVEL = re.compile(r"\W*(\d{3}\W+)?(TRACE|DEBUG|INFO|WARN|WARNING|ERROR|SEVERE|FATAL)\b.*|info|debug|warn")
 _NO_LETTERS = r"(?:[\d_]|[^\w\udc80-\udcff])*+"  # A byte that is still to be decoded may be a letter.
 _TOKEN = re.compile(
-    rf"{_NO_LETTERS}|[0-9a-f-]{{16,}}|\d+(px|x\d+)|true|false|null|(https?:)?/\S+", re.IGNORECASE
+    rf"{_NO_LETTERS}|[0-9a-f-]{{16,}}|\d+(px|x\d+)|true|false|null|(https?:|\w*)/\S+", re.IGNORECASE
 )
 
 

@@ -84,4 +84,4 @@ def _agree(columns: Sequence[Values]) -> bool:
     rows = zip(*(map(rough_seconds, values[:_LOOKED_AT]) for values in columns), strict=True)
     known = [[each for each in row if each is not None] for row in rows]
     whole = [row for row in known if len(row) == len(columns)]
-    return bool(whole) and all(max(row) - min(row) < 1 for row in whole)
+    return (bool(whole) or not any(columns)) and all(max(row) - min(row) < 1 for row in whole)

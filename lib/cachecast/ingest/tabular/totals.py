@@ -28,9 +28,9 @@ def refuse_totals(table: FirstRows, roles: Mapping[str, str], set_aside: list[st
 
 def _column_of_counts(table: FirstRows, roles: Mapping[str, str], set_aside: list[str]) -> str | None:
     """The vaguer the column's name, the more the rows must look like totals."""
-    if {"user", "search_id"} & roles.keys() or "result_count" in set_aside:
+    if "search_id" in roles or "result_count" in set_aside:
         return None
-    meant = [roles.get(role) for role in ("query", "timestamp", "page", "clicked_rank", *set_aside)]
+    meant = [roles.get(role) for role in ("query", "timestamp", "user", "page", "clicked_rank", *set_aside)]
     numbers = [name for name, values in table.items() if name not in meant and is_mostly(WHOLE, values)]
     counts = [name for name in numbers if set(filled(table[name])) - {"0", "1"}]
     if not counts:
@@ -38,9 +38,12 @@ def _column_of_counts(table: FirstRows, roles: Mapping[str, str], set_aside: lis
     queries = table[roles["query"]]
     times = table.get(roles.get("timestamp", ""), [None] * len(queries))
     seconds = [each for each in map(rough_seconds, {*times}) if each is not None]
-    by_minute, by_hour = (not any(each % period for each in seconds) for period in (60, 3600))
+    has_periods = bool(seconds) or len({*times}) * 3 <= max(3, len(queries))
+    by_minute, by_hour = (has_periods and not any(each % period for each in seconds) for period in (60, 3600))
     is_long, distinct = len(queries) >= _ENOUGH_ROWS, len({*queries})
     once_a_period = distinct * 2 <= len({*zip(times, queries, strict=True)}) == len(queries)
+    if "user" in roles:
+        return next(iter(among(f"{_SEARCH_COUNTS} count", counts) * by_hour), None)
     candidates = [
         *among(_SEARCH_COUNTS, counts) * (by_minute or (is_long and distinct == len(queries))),
         *among(_VAGUE_COUNTS, counts) * by_hour,

@@ -6,6 +6,8 @@ from cachecast.ingest.settings import Columns
 from cachecast.ingest.tabular.columns import holds_urls, spelled_as, usual_queries
 from cachecast.ingest.tabular.looks import ARGUMENTS, TARGET, WHOLE, FirstRows, filled, is_mostly
 from cachecast.ingest.tabular.names import among, leaf_name
+from cachecast.ingest.urls.decoding import target_of
+from cachecast.ingest.urls.paths import before_term
 
 URL_NAMES = (
     "request requestline requesturi requesturl clientrequesturi uri url fullurl original requestpath csuri "
@@ -21,7 +23,7 @@ _DETAILS = {
     ),
     "host": (
         "xhostheader httphost requesthost clientrequesthost cshost vhost domain host servername",
-        re.compile(r"[\w.-]+(:\d+)?"),
+        re.compile(r"[\w-]+\.[\w.-]+(:\d+)?"),
     ),
     "bytes": ("bodybytessent bytessent downstreamcontentsize responsesize scbytes size bytes", WHOLE),
 }
@@ -46,4 +48,9 @@ def request_columns(table: FirstRows, chosen: Columns) -> dict[str, str]:
     for role, (usual, pattern) in _DETAILS.items() if roles else ():
         if names := [name for name in among(usual, table) if is_mostly(pattern, table[name])]:
             roles[role] = names[0]
-    return roles
+    has_terms = bool(urls) and any(before_term(target_of(text).path) for text in filled(table[urls[0]]))
+    return (
+        roles
+        if whole or arguments or has_terms or len(roles) > 1 or (chosen.query or "").startswith("/")
+        else {}
+    )

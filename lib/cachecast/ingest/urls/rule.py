@@ -69,7 +69,7 @@ class UrlRule:
         wanted = [name for name in columns.used if name.startswith(PARAMETER) and name not in own.values()]
         names = [*wanted, *own, REASON, KEY_FIELDS, RECEIVED, PLACE, PRIVATE]
         records = [*(self._record(target, wanted) for target in targets), _NOT_A_SEARCH]
-        parsed = batch_of([(0, *map(record.get, names)) for record in records], names)
+        parsed = batch_of(records, names)
         found = {own.get(name, name): parsed[name].take(places.fill_null(len(targets))) for name in names}
         if name := columns.get("status"):
             failed = pc.if_else(has_failed(batch[name]), reasons.FAILED_REQUEST, None)

@@ -13,7 +13,7 @@ from cachecast.errors import InputError
 from cachecast.ingest.layout import PARAMETER, ROW, Batch, ColumnMap, Layout
 from cachecast.ingest.refusals import MissingColumn, NotALog
 from cachecast.ingest.settings import Logs
-from cachecast.ingest.tabular.looks import are_phrases, are_typed, filled
+from cachecast.ingest.tabular.looks import WHOLE, are_phrases, are_typed, filled, is_mostly
 from cachecast.ingest.tabular.names import first_few, plain_name
 from cachecast.ingest.urls import paths
 from cachecast.ingest.urls.decoding import Target, as_sent, legacy_encoding, parameters_of
@@ -121,11 +121,17 @@ def _certainty(name: str) -> int:
 
 
 def _searched(name: str, by_path: _ByPath) -> set[str]:
-    """The paths on which a parameter holds queries. Under a plain name, on a search page, anything is one."""
-    typed = {path for path, values in by_path.items() if are_typed(values) and not paths.is_of_service(path)}
-    pages = {
-        path for path in by_path if paths.is_of_search(path) and (path in typed or _certainty(name) == 2)
-    }
+    """The paths on which a parameter holds queries. Under a plain name, article numbers count too."""
+
+    def holds_queries(path: str) -> bool:
+        values = by_path[path]
+        may_be_numbers = (paths.is_of_search(path) and path != "/") or (
+            is_mostly(WHOLE, values) and len({*values}) > 5
+        )
+        return are_typed(values) or (may_be_numbers and _certainty(name) == 2)
+
+    typed = {path for path in by_path if holds_queries(path) and not paths.is_of_service(path)}
+    pages = set(filter(paths.is_of_search, typed))
     known = {value for path in pages for value in by_path[path]}
     return pages | {
         path

@@ -70,9 +70,10 @@ class _Envelope:
             return Part(Fault(record.get(REASON, reasons.BAD_LINE if held else reasons.NOT_A_SEARCH)))
         said = {kind: _first_text(record, names) for kind, names in self.details}
         text = held if isinstance(held, str) else json.dumps(held)
-        if _SOLR_LOGGER.match(said.get("logger", "")):  # What Solr's usual layout has before the message.
+        logger = said.get("logger", "")
+        if _SOLR_LOGGER.match(logger) or text.startswith("webapp="):  # As Solr's usual layout would start.
             collection, core = (said.get(kind, "").rpartition(":")[2] for kind in ("collection", "core"))
-            text = f"INFO [c:{collection} x:{core}] {said['logger']} {text}"
+            text = f"INFO [c:{collection} x:{core}] {logger} {text}"
         time = said.get("time") or record.get("\0time")
         if time and said.get("nanoseconds"):
             time = f"{time}.{said['nanoseconds']:0>9}"

@@ -12,6 +12,7 @@ from cachecast.ingest.tabular.names import required_among
 from cachecast.ingest.wrappers.parts import Part, source_of, time_of, whole_lines
 
 _ISO = r"(?P<time>\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d(?:\.\d+)?(?:Z|[+-]\d\d:?\d\d))"
+_DAY_AND_HOUR = r"\d{4}-\d\d-\d\d[ T]\d\d:\d\d"
 _NO_YEAR = r"[A-Z][a-z]{2} [ \d]?\d \d\d:\d\d:\d\d(?:\.\d+)?"
 _COLOUR = r"(?:\x1b\[[\d;]*m)?"
 _PROGRAM = r"(?:(?P<source>[\w.:-]++) )?[\w./@-]++(?:\[[\w.]+\])?: "
@@ -21,6 +22,7 @@ _PATTERNS = {
     "kubectl": r"\[(?P<source>pod/[^\]\s]+)\] ",
     "syslog": rf"(?:<\d+>)?(?:{_ISO}|{_NO_YEAR}) {_PROGRAM}",
     "syslog 5424": rf"<\d+>1 {_ISO} (?P<source>\S++)(?: \S++){{3}} (?:-|(?:\[(?:[^\]\\]|\\.)*+\])++) \ufeff?",
+    "times, names": rf"(?:\w{{3}} )?{_DAY_AND_HOUR}[\w:.+-]*+ (?:[\w:./@\[\]-]++ ){{0,4}}?(?=\[?{_DAY_AND_HOUR})",
     "times": rf"{_ISO} ",
 }
 

@@ -51,7 +51,7 @@ def config_files(settings: Settings) -> ConfigFiles | None:
 def installation_of(
     settings: Settings, config: ConfigFiles | None, formats: Collection[str] = ()
 ) -> Installation:
-    """`formats` are those of the log's files, the one with the most searches first."""
+    """`formats` are those of the log's files, the one that says most of the engine first."""
     name: str = settings.engine.name
     seen = config and _engine_of(config)
     if config and name == "auto" and not seen:

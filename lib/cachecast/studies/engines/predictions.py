@@ -2,7 +2,6 @@
 
 import json
 import os
-from collections import Counter
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 
@@ -10,12 +9,10 @@ import pyarrow as pa
 from pyspark.sql import functions as F
 
 from cachecast.context import Context, Summary
-from cachecast.ingest.log_file import FileCount
-from cachecast.ingest.tables import LOG_FILES
+from cachecast.ingest.readers.engines import ENGINE_FORMATS
 from cachecast.report.advice.believable import why_no_advice
 from cachecast.sim.tasks import Counters, run_on_partitions
 from cachecast.storage.frames import rows_of
-from cachecast.storage.records import from_stored
 from cachecast.storage.schema import Row
 from cachecast.studies.engines import requests
 from cachecast.studies.engines.counters import compared, read_counters
@@ -58,10 +55,9 @@ def run(context: Context) -> Summary:
 
 
 def _formats(context: Context) -> list[str]:
-    searches = Counter[str]()
-    for file in context.tables.rows(LOG_FILES):
-        searches[file["format"]] += from_stored(FileCount, file).usable
-    return [name for name, _ in searches.most_common()]
+    """An engine's own log tells which engine it is, even if a proxy's beside it is longer."""
+    counts = +requests.rows_by_format(context)
+    return sorted(counts, key=lambda name: (name not in ENGINE_FORMATS, -counts[name]))
 
 
 def _studied(context: Context, installation: Installation) -> tuple[list[Row], int]:

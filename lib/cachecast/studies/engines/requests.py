@@ -1,5 +1,6 @@
 """The requests that reached an engine's caches, from its own log or else from the searches."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import astuple, dataclass
 from difflib import SequenceMatcher
@@ -9,14 +10,17 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from cachecast.context import Context
+from cachecast.ingest.log_file import FileCount
 from cachecast.ingest.rules.rule import ORDER
 from cachecast.ingest.searches import in_window
 from cachecast.ingest.tables import EVENTS, LOG_FILES, LOG_ROWS, REJECTED_ROWS
 from cachecast.storage.frames import frame_of, rows_of
+from cachecast.storage.records import from_stored
 from cachecast.storage.schema import Row, arrow_schema
 from cachecast.studies.engines.model import Installation
 from cachecast.studies.engines.tally import HISTORY, TEST, VALIDATION
 
+_NEARLY_ALL = 0.9
 COMMON = "seq bigint, seconds double, order bigint, span tinyint, place string"
 GIVEN = ("received", "private", "user", "typed_query", "page", "key_fields", "result_count")
 """What `Installation.row` is given, with `seconds`. `received` is null unless the engine wrote the log."""
@@ -34,9 +38,11 @@ class Stretch:
 
 def frame(context: Context, installation: Installation) -> tuple[DataFrame, Stretch]:
     """With the `COMMON` columns, and the installation's own."""
-    files = _received_by_file(context, installation.formats)
+    files, by_format = _received_by_file(context, installation.formats), rows_by_format(context)
     lines = sum(file["count"] for file in files)
-    is_own = 3 * lines >= context.phases.end  # Solr's slow log, for one, adds nothing to its request log.
+    # The engine's log may cover only some of the days, or be Solr's slow log, which says nothing of caches.
+    is_whole = sum(by_format[name] for name in installation.formats) >= _NEARLY_ALL * by_format.total()
+    is_own = is_whole and 3 * lines >= context.phases.end
     stretch = _stretch(context, max(1, lines / context.phases.end))
     requests = (
         _own_log(context, files, stretch, installation.logs_search_last)
@@ -97,10 +103,26 @@ def _received(context: Context) -> DataFrame:
     )
 
 
+def _counted_files(context: Context) -> dict[str, tuple[str, int]]:
+    """Each file's format and usable rows, less those that another has too. Mere copies are left out."""
+    copies, found = context.summary("ingest").get("copies", {}), {}
+    for row in context.tables.rows(LOG_FILES):
+        usable, copied = from_stored(FileCount, row).usable, copies.get(row["file"], 0)
+        if not copied or copied < usable:
+            found[row["file"]] = row["format"], usable - copied
+    return found
+
+
+def rows_by_format(context: Context) -> Counter[str]:
+    counts = Counter[str]()
+    for format, rows in _counted_files(context).values():
+        counts[format] += rows
+    return counts
+
+
 def _received_by_file(context: Context, formats: Sequence[str]) -> list[Row]:
     """Rows that the first release stored, from files that are gone, have no such column."""
-    own = {file["file"] for file in context.tables.rows(LOG_FILES) if file["format"] in formats}
-    paths = sorted(own - {*context.summary("ingest").get("copies", ())})
+    paths = [path for path, (format, _) in _counted_files(context).items() if format in formats]
     if not paths or "received" not in context.tables.read(LOG_ROWS).columns:
         return []
     by_file = _received(context).where(F.col("file").isin(paths)).groupBy("file")
