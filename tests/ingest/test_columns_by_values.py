@@ -55,6 +55,7 @@ def test_addresses_that_people_type_are_queries(look):
         ("date,query,wieviele", "2026-04-{day},{query},{count}", "wieviele"),
         ("user,date,query,count", "7,2026-04-{day},{query},{count}", "count"),
         ("month,query,count", "2026-04,{query} {day},{count}", "count"),
+        ("date,page,pageviews", "2026-04-{day},/search?q={count},{count}", "pageviews"),
         ("query,frequency", "{query} {day},{count}", "frequency"),
         ("query,popularity,updated", "{query} {day},{count},2026-04-{day} 06:11:{day}", "popularity"),
     ],

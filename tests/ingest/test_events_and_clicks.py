@@ -163,6 +163,14 @@ def test_searches_and_their_clicks_may_be_two_tables(look_in_folder):
     assert_as_made(found)
 
 
+def test_events_may_have_their_query_in_a_url(look):
+    names = ("page_view", "view_search_results", "scroll")
+    log = lines(
+        lambda s: [f"{s.iso},{s.user},{name},/?q={s.escaped}" for name in names], "ts,uid,event_name,url"
+    )
+    assert_as_made(look(log))
+
+
 def test_events_in_parquet_are_read_as_in_text(look):
     rows = [
         {"ts": s.later(n).at, "user": s.user, "event": {"type": kind}, "query": s.query}

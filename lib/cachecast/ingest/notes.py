@@ -13,16 +13,16 @@ _NAMED = 10
 
 def notes_on(log_files: Sequence[LogFile], left_out: Sequence[Row]) -> Iterator[str]:
     """`left_out` counts the rows that rules left out, by `reason`, `file` and `place`."""
-    if passed := passed_over(log_files):
-        yield (
-            f"These files hold no searches that can be read, and were passed over: "
-            f"{first_few([file.name for file in passed], _NAMED)}. To see why, inspect one alone."
-        )
     if copies := [group for group in left_out if group["reason"] == reasons.COPY]:
         poorer, richer = (sorted({_short(group[side]) for group in copies}) for side in ("file", "place"))
         yield (
             f"{sum(group['count'] for group in copies):,} rows of {first_few(poorer, 3)} are searches that "
             f"{first_few(richer, 3)} has too. Each counts once, as the richer log gives it."
+        )
+    if passed := passed_over(log_files):
+        yield (
+            f"These files hold no searches that can be read, and were passed over: "
+            f"{first_few([file.name for file in passed], _NAMED)}. To see why, inspect one alone."
         )
     if cut := sum(file.rejected.get(reasons.CUT_SHORT, 0) for file in log_files):
         yield (

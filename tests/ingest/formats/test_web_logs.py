@@ -190,6 +190,12 @@ def test_a_virtual_host_needs_no_port_and_a_client_with_one_is_no_host(look):
     assert look(lines(lambda s: f"{'ab'[s.n % 2]}.example {access(s, '/?s=a')}"))["distinct_queries"] == 2
 
 
+def test_a_setting_may_name_a_parameter_for_any_role():
+    log = lines(lambda s: access(s, "/?q={}&user=anna&n=3"))
+    rows = rows_in(io.BytesIO(log.encode()), "logs.columns.user=user", "logs.columns.page=n")
+    assert {(row["user"], row["page"]) for row in rows} == {("anna", 3)}
+
+
 def test_a_parameter_that_the_key_leaves_out_is_named_and_can_be_added(look):
     log = lines(lambda s: access(s, f"/search?q=a&shelf={s.n % 2}"))
     assert "leaves out some parameters of the URLs: shelf" in look(log)["notes"][-1]

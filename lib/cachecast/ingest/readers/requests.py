@@ -13,18 +13,26 @@ from cachecast.ingest.tabular.layout_of import table_layout
 _TIME = r"\d\d/\w{3}/\d{4}:[\d:.]+(?: [+-]\d{4})?|\d{4}-\d\d-\d\dT[^\]]{1,30}"
 BRACKETED_TIME = rf"\[(?P<timestamp>{_TIME})\]"
 REQUEST = r'"(?P<url>(?:[^"\\]++|\\.)*+)"'
+# Columns are named in brackets, so that none is taken for a parameter of the URLs.
+_SHOWN = {"timestamp": "time", "user": "address"}
 _SPLICE = re.compile(rf'\[(?:{_TIME})\] "')
 
 
 @dataclass(frozen=True)
 class _PatternReader(LineReader):
     pattern: re.Pattern[str]
+    names: tuple[str, ...]
     other: re.Pattern[str] | None
     cut_short: re.Pattern[str] | None
 
     def parse(self, line: str) -> Record:
         if entry := self.pattern.match(line):
-            return rejected(reasons.BAD_LINE) if _SPLICE.search(line, entry.end()) else entry.groupdict()
+            is_spliced = _SPLICE.search(line, entry.end())
+            return (
+                rejected(reasons.BAD_LINE)
+                if is_spliced
+                else dict(zip(self.names, entry.groups(), strict=True))
+            )
         if self.cut_short and self.cut_short.match(line):
             return rejected(reasons.CUT_SHORT)
         # A collector's stream has other programs' lines too.
@@ -38,14 +46,14 @@ def by_pattern(
     """The pattern's groups are named for their roles. `other` matches sound lines that are no requests."""
 
     def recognise(sample: Sample) -> Layout | None:
-        reader = _PatternReader(sample.text, pattern, other, cut_short)
+        roles = {role: f"({_SHOWN.get(role, role)})" for role in pattern.groupindex}
+        reader = _PatternReader(sample.text, pattern, (*roles.values(),), other, cut_short)
         requests = sum(bool(pattern.match(line)) for line in sample.lines)
         if not requests or requests < sum(
             reader.parse(line) == rejected(reasons.BAD_LINE) for line in sample.lines
         ):
             return None
-        roles = {role: role for role in pattern.groupindex}
-        layout = table_layout(dict.fromkeys(roles, ()), sample.settings, sample.file, **roles)
+        layout = table_layout(dict.fromkeys(reader.names, ()), sample.settings, sample.file, **roles)
         return replace(layout, reader=reader)
 
     return recognise

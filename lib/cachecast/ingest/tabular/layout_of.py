@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from cachecast.ingest.layout import PARAMETER, ColumnMap, Layout
-from cachecast.ingest.settings import Logs
+from cachecast.ingest.settings import Columns, Logs
 from cachecast.ingest.tabular import click_rows, columns, event_types
 from cachecast.ingest.tabular.looks import FirstRows, filled
 from cachecast.ingest.tabular.names import USUAL_NAMES, in_tiers, plain_name
@@ -37,8 +37,7 @@ def table_layout(
             refuse_totals(table, columns.with_optional(roles, table, chosen), [*dict(chosen.named)], file)
         roles["timestamp"] = columns.required("timestamp", table, roles.values(), file)
     roles = columns.with_optional(roles, table, chosen)
-    if chosen.event is None and "event" not in roles:
-        roles |= _role("event", event_types.event_column(table, roles.values()))
+    roles |= _event_role(table, roles, chosen)
     if chosen.search_id is None and "search_id" not in roles:
         roles |= _role("search_id", click_rows.id_column(table, roles))
     if "query" in roles:
@@ -52,11 +51,16 @@ def table_layout(
         removed_query="-" if any(each <= names for each in _AOL) else None,
         notes=_on_time_column(roles["timestamp"], settings, known),
     )
-    return _with_joining(layout, table, lists, is_ubi="event" in known)
+    return _with_joining(layout, table, lists, is_ubi="event" in known and chosen.event is None)
 
 
 def _role(role: str, name: str | None) -> dict[str, str]:
     return {role: name} if name else {}
+
+
+def _event_role(table: FirstRows, roles: Mapping[str, str], chosen: Columns) -> dict[str, str]:
+    is_open = chosen.event is None and "event" not in roles
+    return _role("event", event_types.event_column(table, roles.values())) if is_open else {}
 
 
 def _holds_events(table: FirstRows, roles: Mapping[str, str]) -> bool:
@@ -113,9 +117,14 @@ def _of_requests(table: FirstRows, settings: Logs, file: str, requests: Mapping[
     others = {name: values for name, values in table.items() if name not in roles.values()}
     usual = columns.with_optional(roles | {"query": "", "page": ""}, others, chosen)
     roles |= {role: usual[role] for role in usual.keys() & {"date", "user", "latency_ms", "result_count"}}
+    roles |= _event_role(table, roles, chosen)
+    refuse_totals(
+        table, roles | {"query": roles.get("url") or roles["arguments"]}, [*dict(chosen.named)], file
+    )
     where = {
         PARAMETER + name if name in ("path", "host") else meant(name): kept
         for name, kept in settings.where.items()
     }
     key_fields = [name for name in map(meant, chosen.key_fields or ()) if name in table]
-    return Layout(ColumnMap.of(roles, key_fields, where))
+    layout = Layout(ColumnMap.of(roles, key_fields, where))
+    return _with_joining(layout, table, (), is_ubi=False) if roles.get("event") in table else layout

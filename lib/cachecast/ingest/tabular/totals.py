@@ -10,7 +10,7 @@ from cachecast.ingest.tabular.time_columns import rough_seconds
 _SEARCH_COUNTS = (
     "searches searchcount searchescount numsearches nsearches numberofsearches totalsearches uniquesearches "
     "totaluniquesearches timessearched querycount numqueries totalqueries searchvolume frequency freq "
-    "popularity occurrences impressions nbhits nbvisits eventcount suchanfragen"
+    "popularity occurrences impressions nbhits nbvisits eventcount suchanfragen pageviews"
 )
 _VAGUE_COUNTS = "count cnt total volume n num doccount requests sessions visits users anzahl"
 _ENOUGH_ROWS = 20
@@ -30,7 +30,10 @@ def _column_of_counts(table: FirstRows, roles: Mapping[str, str], set_aside: lis
     """The vaguer the column's name, the more the rows must look like totals."""
     if "search_id" in roles or "result_count" in set_aside:
         return None
-    meant = [roles.get(role) for role in ("query", "timestamp", "user", "page", "clicked_rank", *set_aside)]
+    meant = [
+        roles.get(role)
+        for role in ("query", "timestamp", "user", "status", "bytes", "page", "clicked_rank", *set_aside)
+    ]
     numbers = [name for name, values in table.items() if name not in meant and is_mostly(WHOLE, values)]
     counts = [name for name in numbers if set(filled(table[name])) - {"0", "1"}]
     if not counts:

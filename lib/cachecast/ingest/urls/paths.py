@@ -33,6 +33,10 @@ def is_of_search(path: str) -> bool:
     return bool(_SEARCH.search(path)) and not is_of_service(path)
 
 
+def is_search_page(path: str) -> bool:
+    return is_of_search(path) and path != "/"
+
+
 @lru_cache(maxsize=4096)
 def is_of_service(path: str) -> bool:
     """A tracker, an image or a list of suggestions."""

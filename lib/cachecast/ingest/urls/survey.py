@@ -13,6 +13,7 @@ from cachecast.errors import InputError
 from cachecast.ingest.layout import PARAMETER, ROW, Batch, ColumnMap, Layout
 from cachecast.ingest.refusals import MissingColumn, NotALog
 from cachecast.ingest.settings import Logs
+from cachecast.ingest.tabular.columns import spelled_as
 from cachecast.ingest.tabular.looks import WHOLE, are_phrases, are_typed, filled, is_mostly
 from cachecast.ingest.tabular.names import first_few, plain_name
 from cachecast.ingest.urls import paths
@@ -30,6 +31,7 @@ _PLAIN = re.compile(r"q|query|search(query|terms?|text)?|keywords?")
 _LIKELY = re.compile(r".*(search|query|keyword|such).*|qs|terms?|text|s|k|wd|kw|keys|words?|ntt|phrase|find")
 _IDLE = re.compile(r"utm.*|[a-z]*clid|ref\w*|redirect.*|return.*|callback|submit|sid|.*sess.*|[tvxy]?|ts|ie")
 _MOST_ROWS, _ENOUGH_SEARCHES = 200_000, 1000
+_VARIED = 5  # Distinct values.
 
 _ByPath = dict[str, list[str]]
 """A parameter's values, by the pattern of the path."""
@@ -47,10 +49,8 @@ class _Seen:
 
     def add(self, target: Target, times: int) -> None:
         self.hosts[target.host] += times
-        pattern, parameters = (
-            paths.pattern_of(target.path),
-            parameters_of(as_sent(target.arguments), "utf-8"),
-        )
+        pattern = paths.pattern_of(target.path)
+        parameters = parameters_of(as_sent(target.arguments), "utf-8")
         for name, values in parameters.items():
             if name.isprintable():
                 self.parameters[name][pattern] += values[:1] * times
@@ -58,13 +58,13 @@ class _Seen:
         if (prefix := paths.before_term(path)) or "%20" in path or "+" in path:
             prefix = prefix or path[: path.rfind("/") + 1]
             self.terms[prefix] += [term_in_path(path.removeprefix(prefix).partition("/")[0], "utf-8")] * times
-        is_likely = paths.is_of_search(target.path) and (prefix or any(map(_certainty, parameters)))
+        is_likely = paths.is_of_search(target.path) and (prefix or any(map(_is_likely, parameters)))
         self.likely += times * bool(is_likely)
 
 
 def with_url_rule(layout: Layout, batches: Iterable[Batch], file: str, settings: Logs) -> Layout:
     chosen, seen = settings.columns, _survey(layout.columns, batches)
-    given = None if chosen.query in layout.columns.names else chosen.query
+    given = None if chosen.query and spelled_as(chosen.query, layout.columns.names) else chosen.query
     on_any_path = "path" in settings.where
     if given and given.startswith("/"):
         parameter, prefixes = None, [given.rstrip("*/") + "/"]
@@ -74,7 +74,7 @@ def with_url_rule(layout: Layout, batches: Iterable[Batch], file: str, settings:
     if not (parameter or prefixes):
         _refuse_guess(seen, layout.columns, file)
         doubtful = (
-            name for name, by_path in seen.parameters.items() if _certainty(name) and _searched(name, by_path)
+            name for name, by_path in seen.parameters.items() if _is_likely(name) and _searched(name, by_path)
         )
         parameter = next(doubtful, "q")
     by_path = seen.parameters.get(parameter or "", {})
@@ -113,11 +113,14 @@ def _survey(columns: ColumnMap, batches: Iterable[Batch]) -> _Seen:
     return seen
 
 
-def _certainty(name: str) -> int:
-    plain = plain_name(name.rpartition("[")[2])
-    return (
-        2 if _PLAIN.fullmatch(plain) else int(bool(_LIKELY.fullmatch(plain)) and not name.startswith("utm"))
-    )
+def _is_plain(name: str) -> bool:
+    """Whether a parameter's name means the query on any site."""
+    return bool(_PLAIN.fullmatch(plain_name(name.rpartition("[")[2])))
+
+
+def _is_likely(name: str) -> bool:
+    is_usual = _is_plain(name) or bool(_LIKELY.fullmatch(plain_name(name.rpartition("[")[2])))
+    return is_usual and not name.startswith("utm")
 
 
 def _searched(name: str, by_path: _ByPath) -> set[str]:
@@ -125,10 +128,8 @@ def _searched(name: str, by_path: _ByPath) -> set[str]:
 
     def holds_queries(path: str) -> bool:
         values = by_path[path]
-        may_be_numbers = (paths.is_of_search(path) and path != "/") or (
-            is_mostly(WHOLE, values) and len({*values}) > 5
-        )
-        return are_typed(values) or (may_be_numbers and _certainty(name) == 2)
+        are_articles = is_mostly(WHOLE, values) and len({*values}) >= _VARIED
+        return are_typed(values) or (_is_plain(name) and (are_articles or paths.is_search_page(path)))
 
     typed = {path for path in by_path if holds_queries(path) and not paths.is_of_service(path)}
     pages = set(filter(paths.is_of_search, typed))
@@ -142,17 +143,18 @@ def _searched(name: str, by_path: _ByPath) -> set[str]:
 
 def _query_parameter(seen: _Seen, file: str) -> str | None:
     """Each path has one at most, so that `s` for a sort is no rival of `q`."""
-    best: dict[str, tuple[tuple[bool, int, int], str]] = {}
+    best: dict[str, tuple[tuple[bool, bool, int], str]] = {}
     for name, by_path in seen.parameters.items():
-        for path in _searched(name, by_path) if _certainty(name) else ():
+        for path in _searched(name, by_path) if _is_likely(name) else ():
             values = by_path[path]
-            if _certainty(name) == 2 or len({*values}) > 1 or len(values) < 10:  # Not a switch.
-                merit = (are_phrases(values), _certainty(name), len({*values}))
+            if _is_plain(name) or len({*values}) > 1 or len(values) < 10:  # Not a switch.
+                merit = (_is_plain(name), are_phrases(values), len({*values}))
                 best[path] = max(best.get(path, (merit, name)), (merit, name))
-    on_pages = [path for path in best if paths.is_of_search(path) or best[path][0][0]]
+    found = {path: (name, seen.parameters[name][path]) for path, (_, name) in best.items()}
+    surest = [each for path, each in found.items() if paths.is_of_search(path) or are_phrases(each[1])]
     searches = Counter[str]()
-    for path in on_pages or best:
-        searches[best[path][1]] += len(seen.parameters[best[path][1]][path])
+    for name, values in surest or found.values():
+        searches[name] += len(values)
     (first, most), (second, next_most), *_ = [*searches.most_common(), ("", 0), ("", 0)]
     if next_most * 10 > most:
         raise InputError(
@@ -169,11 +171,11 @@ def _with_phrases(seen: _Seen, on_search_pages: bool = False) -> Counter[str]:
     """How often each parameter with no usual name has values like queries."""
     found = Counter[str]()
     for name, by_path in seen.parameters.items():
-        if _certainty(name) or name.startswith("utm") or kind_of_parameter(name) == "key":
+        if _is_likely(name) or name.startswith("utm") or kind_of_parameter(name) == "key":
             continue
         for path, values in by_path.items():
-            is_page = paths.is_of_search(path) and path != "/"
-            if (is_page if on_search_pages else not paths.is_of_service(path)) and are_phrases(values):
+            may_hold = paths.is_search_page(path) if on_search_pages else not paths.is_of_service(path)
+            if may_hold and are_phrases(values):
                 found[name] += len(values)
     return found
 
@@ -185,7 +187,7 @@ def _query_prefixes(seen: _Seen, parameter: str | None) -> list[str]:
         for prefix, terms in seen.terms.items()
         if paths.before_term(f"{prefix}x") == prefix
         and not paths.is_of_service(prefix)
-        and (are_phrases(terms) or (not parameter and are_typed(terms) and len({*terms}) >= 5))
+        and (are_phrases(terms) or (not parameter and are_typed(terms) and len({*terms}) >= _VARIED))
     )
 
 
@@ -193,16 +195,10 @@ def _refuse_guess(seen: _Seen, columns: ColumnMap, file: str) -> None:
     """Name the likeliest place of the query, if there is one. A day with no search is no fault."""
     likely = _with_phrases(seen)
     likely.update({f"{prefix}*": len(terms) for prefix, terms in seen.terms.items() if are_phrases(terms)})
-    if not likely:
-        typed = ((name, [*chain(*by_path.values())]) for name, by_path in seen.parameters.items())
-        likely.update(
-            {
-                name: len({*values})
-                for name, values in typed
-                if are_typed(values) and not _IDLE.fullmatch(name)
-            }
-        )
-        likely = Counter({name: distinct for name, distinct in likely.items() if distinct >= 5})
+    for name, by_path in () if likely else seen.parameters.items():
+        values = list({*chain(*by_path.values())})
+        if are_typed(values) and len(values) >= _VARIED and not _IDLE.fullmatch(name):
+            likely[name] = len(values)
     for name, _ in likely.most_common(1):
         raise NotALog(
             f"{file} has no usual parameter for the query in its URLs. The likeliest place is {name[:80]}. "
@@ -217,7 +213,7 @@ def _refuse_guess(seen: _Seen, columns: ColumnMap, file: str) -> None:
 
 
 def _notes(rule: UrlRule, seen: _Seen, settings: Logs) -> Iterable[str]:
-    if not settings.columns.query and (rule.prefixes or not _certainty(rule.parameter or "")):
+    if not settings.columns.query and (rule.prefixes or not _is_likely(rule.parameter or "")):
         yield f"The query is taken from the URLs: {rule.shown}. If it is elsewhere, set logs.columns.query."
     if rule.passed_over and not rule.on_any_path:
         yield (

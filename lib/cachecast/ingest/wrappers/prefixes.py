@@ -13,6 +13,7 @@ from cachecast.ingest.wrappers.parts import Part, source_of, time_of, whole_line
 
 _ISO = r"(?P<time>\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d(?:\.\d+)?(?:Z|[+-]\d\d:?\d\d))"
 _DAY_AND_HOUR = r"\d{4}-\d\d-\d\d[ T]\d\d:\d\d"
+_NAMES = r"(?:[\w:./@\[\]-]++ ){0,4}?"
 _NO_YEAR = r"[A-Z][a-z]{2} [ \d]?\d \d\d:\d\d:\d\d(?:\.\d+)?"
 _COLOUR = r"(?:\x1b\[[\d;]*m)?"
 _PROGRAM = r"(?:(?P<source>[\w.:-]++) )?[\w./@-]++(?:\[[\w.]+\])?: "
@@ -22,7 +23,7 @@ _PATTERNS = {
     "kubectl": r"\[(?P<source>pod/[^\]\s]+)\] ",
     "syslog": rf"(?:<\d+>)?(?:{_ISO}|{_NO_YEAR}) {_PROGRAM}",
     "syslog 5424": rf"<\d+>1 {_ISO} (?P<source>\S++)(?: \S++){{3}} (?:-|(?:\[(?:[^\]\\]|\\.)*+\])++) \ufeff?",
-    "times, names": rf"(?:\w{{3}} )?{_DAY_AND_HOUR}[\w:.+-]*+ (?:[\w:./@\[\]-]++ ){{0,4}}?(?=\[?{_DAY_AND_HOUR})",
+    "times, names": rf"(?:\w{{3}} )?{_DAY_AND_HOUR}[\w:.+-]*+ {_NAMES}(?=\[?{_DAY_AND_HOUR})",
     "times": rf"{_ISO} ",
 }
 
