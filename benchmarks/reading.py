@@ -1,6 +1,6 @@
 """How long clean logs take to read, as a ratio to another commit in the same run.
 
-    python -m benchmarks.reading COMMIT [--searches N] [--rounds N] [--no-spark]
+    python -m benchmarks.reading COMMIT [--searches N] [--rounds N] [--only FORMAT ...] [--no-spark]
 
 The same synthetic searches are written in each format. `inspect --all` and the ingest stage are timed as
 whole commands, the two commits in turn, and the quickest round counts. It exits with 1 if one is slower
@@ -14,7 +14,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 from urllib.parse import quote_plus
@@ -71,7 +71,7 @@ def _seconds(library: Path, *arguments: object) -> float:
     return time.perf_counter() - started
 
 
-def _write_logs(folder: Path, count: int) -> Sequence[Path]:
+def _write_logs(folder: Path, count: int) -> None:
     _seconds(ROOT / "lib", "generate", "--searches", count, "--out", folder / "parquet")
     rows = pq.read_table(folder / "parquet", columns=["timestamp", "user_id", "query"]).to_pylist()
     searches = [
@@ -81,14 +81,14 @@ def _write_logs(folder: Path, count: int) -> Sequence[Path]:
     ]
     for name, (header, render) in FORMATS.items():
         (folder / name).write_text(header + "\n".join(map(render, searches)))
-    return [folder / name for name in ("parquet", *FORMATS)]
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("commit")
-    parser.add_argument("--searches", type=int, default=300_000)
+    parser.add_argument("--searches", type=int, default=200_000)
     parser.add_argument("--rounds", type=int, default=2)
+    parser.add_argument("--only", nargs="+", default=["parquet", *FORMATS], choices=["parquet", *FORMATS])
     parser.add_argument("--no-spark", action="store_true")
     options, ratios = parser.parse_args(), []
     with tempfile.TemporaryDirectory() as scratch:
@@ -101,7 +101,8 @@ def main() -> int:
                 return _seconds(library, "inspect", "--all", log)
             return _seconds(library, "stage", "ingest", "--logs", log, "--out", tempfile.mkdtemp(dir=folder))
 
-        for log in _write_logs(folder, options.searches):
+        _write_logs(folder, options.searches)
+        for log in (folder / name for name in options.only):
             for command in ["inspect"] if options.no_spark else ["inspect", "ingest"]:
                 libraries = (folder / "lib", ROOT / "lib")
                 rounds = [[timed(command, log, each) for each in libraries] for _ in range(options.rounds)]

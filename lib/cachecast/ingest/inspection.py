@@ -68,7 +68,8 @@ def inspect(patterns: Sequence[str], chosen: Settings, *, whole: bool = False) -
     searches = in_order(ruled.filter(pc.field("reason").is_null()))
     left_out = ruled.filter(pc.field("reason").is_valid())
     counts = _grouped(left_out, ["reason", "file", "place"], count=([], "count_all"))
-    require_some_left(len(inside), len(searches), counts, log_files)
+    if not reading.sampled:  # The rest of the log may lie in the window, or have the searches.
+        require_some_left(len(inside), len(searches), counts, log_files)
     rejected = pa.concat_tables([rows.filter(pc.field("reason").is_valid()), left_out])
 
     queries = normalized(searches["typed_query"].combine_chunks(), query_form(chosen))
@@ -78,9 +79,12 @@ def inspect(patterns: Sequence[str], chosen: Settings, *, whole: bool = False) -
     keyed = pa.table({"ts": searches["ts"], "user": searches["user"], "query": queries, "key": keys})
     doubts = list(doubts_about(keyed.filter(is_sampled(np.arange(len(keys)), len(keys))), len(keys)))
     with_searches = {*pc.unique(searches["file"]).to_pylist()}
-    used = [file for file in log_files if file.file in with_searches]
+    used = [file for file in log_files if file.file in with_searches] or log_files[-1:]
     layout = reading.found[used[0].file]
     key_texts = pc.unique(searches["key_fields"].drop_null())[:1000].to_pylist()
+    first, last = (
+        time and f"{time:%Y-%m-%dT%H:%M:%SZ}" for time in pc.min_max(searches["ts"]).as_py().values()
+    )
     return {
         "checks": [doubt._asdict() for doubt in doubts],
         "format": ", ".join(sorted({file.format for file in used})),
@@ -98,9 +102,9 @@ def inspect(patterns: Sequence[str], chosen: Settings, *, whole: bool = False) -
         "collapsed": len(inside) - len(ruled),
         "rejected": len(rejected),
         "outside_window": len(usable) - len(inside),
-        "distinct_queries": int(keys.max()) + 1,
-        "first": f"{searches['ts'][0].as_py():%Y-%m-%dT%H:%M:%SZ}",
-        "last": f"{searches['ts'][-1].as_py():%Y-%m-%dT%H:%M:%SZ}",
+        "distinct_queries": int(keys.max(initial=-1)) + 1,
+        "first": first,
+        "last": last,
         "first_queries": searches["typed_query"][:_SHOWN].to_pylist(),
         "rejected_by_reason": dict(Counter(rejected["reason"].to_pylist()).most_common()),
         "first_rejects": _first_rejects(rejected),

@@ -24,9 +24,11 @@ def with_rules(rows: DataFrame, rules: Iterable[Rule], count: int) -> DataFrame:
     """`count` is about that of the rows. Those that an earlier release stored lack some columns."""
     absent = {name: F.lit(None).cast(LOG_ROWS.types[name]) for name in COLUMNS if name not in rows.columns}
     rows = rows.withColumns(absent).select(*COLUMNS)
+    # A small log stays in one task, where the rule on copies has all its evidence.
+    cores = min(rows.sparkSession.sparkContext.defaultParallelism, 5 * count // TASK_ROWS)
     for rule in rules:
         if rule.by:
-            rows = rows.repartition(count // TASK_ROWS + 1, F.lower(F.coalesce(*rule.by)))
+            rows = rows.repartition(max(cores, count // TASK_ROWS + 1), F.lower(F.coalesce(*rule.by)))
         rows = rows.mapInArrow(_in_task(rule), rows.schema)
     return rows
 

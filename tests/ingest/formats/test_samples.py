@@ -58,6 +58,8 @@ def test_a_spliced_line_is_rejected_and_costs_no_neighbour(look, name):
 
 def test_a_large_log_is_sampled_and_says_so(look, monkeypatch):
     monkeypatch.setattr("cachecast.ingest.inspection.SAMPLE_ROWS", 2000)
-    found = look("".join(json.dumps({"q": "a", "ts": 1_773_209_351 + n}) + "\n" for n in range(5000)))
+    log = "".join(json.dumps({"q": "a", "ts": 1_773_209_351 + n}) + "\n" for n in range(5000))
+    found = look(log)
     assert found["sampled"]
     assert found["searches"] < 5000
+    assert look(log, "logs.since=2026-03-11T07:20:00Z")["first"] is None, "the window lies past the sample"

@@ -10,7 +10,14 @@ from cachecast.digest import digest
 from cachecast.ingest import reasons
 from cachecast.ingest.format import LogFormat, Sample
 from cachecast.ingest.layout import PLACE, Layout, Record
-from cachecast.ingest.readers.engines import SLOW_LOG, engine_columns, engine_record, page_of, received
+from cachecast.ingest.readers.engines import (
+    SLOW_LOG,
+    engine_columns,
+    engine_record,
+    one_of_several,
+    page_of,
+    received,
+)
 from cachecast.ingest.readers.json_objects import flatten, is_unfinished, load_object, to_text
 from cachecast.ingest.readers.records import LineReader, rejected
 from cachecast.ingest.wrappers.parts import time_of
@@ -77,6 +84,7 @@ class _SlowLogReader(LineReader):
             request=request.name + (f"/{asked[1]}" if asked else ""),
             shard=f"{shard[0] if shard else ''} {phase}",
         )
+        record = {**record, **one_of_several(details["took_millis"])}
         if phase == "fetch":  # Only the query phase meets the request cache.
             return {**record, PLACE: details["node"]}
         matches = re.match(r"\d{1,15}", details.get("total_hits", ""))

@@ -10,7 +10,7 @@ from cachecast.digest import digest
 from cachecast.ingest import reasons
 from cachecast.ingest.format import LogFormat, Sample
 from cachecast.ingest.layout import Layout, Record
-from cachecast.ingest.readers.engines import SLOW_LOG, engine_columns, engine_record, received
+from cachecast.ingest.readers.engines import SLOW_LOG, engine_columns, engine_record, one_of_several, received
 from cachecast.ingest.readers.json_objects import load_object, to_text
 from cachecast.ingest.readers.records import LineReader, rejected
 from cachecast.ingest.readers.solr_requests import KEY_PARAMETER, search_of, why_no_search, with_references
@@ -99,15 +99,16 @@ class SolrReader(LineReader):
         if hits is None and not parameters.keys() & {"q", "q.alt"}:
             return rejected(reasons.NOT_A_SEARCH)
         search = search_of(core, handler, parameters, self.words_in)
-        return engine_record(
+        record = engine_record(
             query=search.query,
             page=search.page,
             result_count=hits,
             latency_ms=took,
             key=search.key,
             request=digest(core, parameters, took),
-            shard="slow" if is_slow else "request",  # A slow search is logged twice.
+            shard="slow" if is_slow else "request",
         )
+        return {**record, **one_of_several(took)} if is_slow else record  # A slow search is logged twice.
 
 
 def _named(prefix: str, patterns: Sequence[re.Pattern[str]]) -> str:

@@ -26,7 +26,8 @@ SLOW_LOG = (
 )
 _KEY = json.JSONEncoder(sort_keys=True, ensure_ascii=False)
 _DETAILS = json.JSONEncoder(separators=(",", ":"))
-_SKEW_MS = 1000  # Between the lines that one search leaves on different shards, besides its own time.
+SKEW_MS = 1000
+"""Between the lines that one search leaves, besides its own time."""
 
 
 def engine_columns(settings: Logs, file: str, filters: Sequence[str], *more: str) -> ColumnMap:
@@ -43,15 +44,14 @@ def key_text(key: Mapping[str, Any]) -> str:
     return _KEY.encode(key)
 
 
-def engine_record(
-    *, key: Mapping[str, Any], request: str, shard: str, latency_ms: str, **columns: str | None
-) -> Record:
-    return columns | {
-        "latency_ms": latency_ms,
-        KEY_FIELDS: key_text(key),
-        REQUEST: request,
-        SHARD: shard,
-        JOIN_MS: str(_SKEW_MS + (int(latency_ms) if latency_ms.isdecimal() and len(latency_ms) < 10 else 0)),
+def engine_record(*, key: Mapping[str, Any], request: str, shard: str, **columns: str | None) -> Record:
+    return columns | {KEY_FIELDS: key_text(key), REQUEST: request, SHARD: shard}
+
+
+def one_of_several(latency_ms: str) -> Record:
+    """Marks a line whose search may have left other lines."""
+    return {
+        JOIN_MS: str(SKEW_MS + (int(latency_ms) if latency_ms.isdecimal() and len(latency_ms) < 10 else 0))
     }
 
 

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from cachecast.ingest import reasons
 from cachecast.ingest.layout import LATE_CLICK_MS
-from cachecast.ingest.readers.engines import key_text
+from cachecast.ingest.readers.engines import SKEW_MS, key_text
 from cachecast.ingest.rules.rule import (
     Numbers,
     earlier_in_group,
@@ -32,6 +32,7 @@ def join(rows: pa.Table, *, has_searches: bool, has_click_events: bool) -> pa.Ta
     """Each search keeps its first row. In a log of events alone, those that have a query stand in."""
     is_event = is_filled(rows, "event")
     gap_ms = pc.if_else(rows["search_id"].is_valid(), _SAME_ID_MS, rows["join_ms"])
+    gap_ms = pc.coalesce(gap_ms, pc.if_else(rows["request"].is_valid(), SKEW_MS, None))
     if not has_searches:
         gap_ms = pc.coalesce(gap_ms, pc.if_else(rows["user"].is_valid(), LATE_CLICK_MS, 0))
         is_event = ~is_filled(rows, "typed_query")
