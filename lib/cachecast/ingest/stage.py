@@ -22,11 +22,14 @@ from cachecast.storage.frames import rows_of, using_properties
 from cachecast.storage.schema import Row
 from cachecast.storage.session import scaled_to_log
 
+# Otherwise Spark measures a batch for Python after every row, in a time that grows with its null lists.
+_BATCHES_BY_ROWS = {"spark.sql.execution.arrow.maxBytesPerBatch": str(2**31 - 1)}
+
 
 def run(context: Context) -> Summary:
     log_files = update_archive(context)
     rows = sum(file.rows for file in log_files)
-    with using_properties(context.spark, scaled_to_log(context.spark, rows)):
+    with using_properties(context.spark, scaled_to_log(context.spark, rows) | _BATCHES_BY_ROWS):
         return _write_events(context, log_files)
 
 
