@@ -14,7 +14,7 @@ from cachecast.ingest.layout import ROW, Layout, Piece
 from cachecast.ingest.log_file import logs_in
 from cachecast.ingest.rows import ROWS_SCHEMA, to_rows
 from cachecast.ingest.rules.joining import join
-from cachecast.ingest.rules.rule import COLUMNS, Rule
+from cachecast.ingest.rules.rule import COLUMNS, RowRule
 
 SAMPLES = Path(__file__).parents[1] / "logs" / "samples"
 EXPECTED = json.loads((SAMPLES / "expected.json").read_text())
@@ -47,7 +47,7 @@ def joined(rows):
         "has_searches": usable["event"].null_count > 0,
         "has_click_events": "click" in usable["event"].to_pylist(),
     }
-    return Rule(lambda rows: join(rows, **has), ("user",)).on(usable).to_pylist()
+    return RowRule(lambda rows: join(rows, **has), ("user",)).on(usable).to_pylist()
 
 
 def searches_in(content, *overrides):

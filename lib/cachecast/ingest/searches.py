@@ -7,7 +7,7 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from cachecast.ingest.normalize import KEY_DEFAULTS, normalized
-from cachecast.ingest.rules.rule import COLUMNS, ORDER, Rule
+from cachecast.ingest.rules.rule import COLUMNS, ORDER, RowRule
 from cachecast.ingest.settings import Logs
 from cachecast.ingest.tables import EVENTS, LOG_ROWS
 from cachecast.storage.frames import by_batch, with_running_total
@@ -20,7 +20,7 @@ def in_window(settings: Logs) -> Column:
     return since if settings.until is None else since & (F.col("ts") < settings.instant(settings.until))
 
 
-def with_rules(rows: DataFrame, rules: Iterable[Rule], count: int) -> DataFrame:
+def with_rules(rows: DataFrame, rules: Iterable[RowRule], count: int) -> DataFrame:
     """`count` is about that of the rows. Those that an earlier release stored lack some columns."""
     absent = {name: F.lit(None).cast(LOG_ROWS.types[name]) for name in COLUMNS if name not in rows.columns}
     rows = rows.withColumns(absent).select(*COLUMNS)
@@ -33,7 +33,7 @@ def with_rules(rows: DataFrame, rules: Iterable[Rule], count: int) -> DataFrame:
     return rows
 
 
-def _in_task(rule: Rule) -> Callable[[Iterable[pa.RecordBatch]], Iterator[pa.RecordBatch]]:
+def _in_task(rule: RowRule) -> Callable[[Iterable[pa.RecordBatch]], Iterator[pa.RecordBatch]]:
     def apply(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
         for together in filter(None, [list(batches)] if rule.by else ([batch] for batch in batches)):
             yield from rule.on(pa.Table.from_batches(together)).to_batches(65_536)

@@ -9,19 +9,19 @@ import pyarrow.compute as pc
 
 from cachecast.ingest.log_file import LogFile
 from cachecast.ingest.rules import copies, dropping, joining
-from cachecast.ingest.rules.rule import Rule, with_columns
+from cachecast.ingest.rules.rule import RowRule, with_columns
 from cachecast.ingest.settings import Drop
 from cachecast.ingest.tabular.event_types import CLICK
 
 _QUERY = ("typed_query",)
 
 
-def rules_for(log_files: Sequence[LogFile], drop: Drop) -> list[Rule]:
+def rules_for(log_files: Sequence[LogFile], drop: Drop) -> list[RowRule]:
     rules = []
     if files := _counting_from_zero(log_files):
-        rules.append(Rule(partial(_count_pages_from_one, files=files)))
+        rules.append(RowRule(partial(_count_pages_from_one, files=files)))
     if pairs := copies.pairs_of(log_files):
-        rules.append(Rule(partial(copies.drop_copies, pairs=pairs), _QUERY))
+        rules.append(RowRule(partial(copies.drop_copies, pairs=pairs), _QUERY))
     kinds_with_ids = sum("search_id" in kind[0].columns for kind in copies.kinds_of(log_files))
     if any(file.collapses for file in log_files) or kinds_with_ids > 1:
         join = partial(
@@ -29,13 +29,13 @@ def rules_for(log_files: Sequence[LogFile], drop: Drop) -> list[Rule]:
             has_searches=any(file.searches for file in log_files),
             has_click_events=any(CLICK in (file.events or ()) for file in log_files),
         )
-        rules.append(Rule(join, joining.TOGETHER))
+        rules.append(RowRule(join, joining.TOGETHER))
     if drop.duplicates:
-        rules.append(Rule(dropping.drop_duplicates, _QUERY))
+        rules.append(RowRule(dropping.drop_duplicates, _QUERY))
     if most := drop.user_searches_per_hour:
-        rules.append(Rule(partial(dropping.drop_fast_users, most_per_hour=most), ("user", *_QUERY)))
+        rules.append(RowRule(partial(dropping.drop_fast_users, most_per_hour=most), ("user", *_QUERY)))
     if drop.queries:
-        rules.append(Rule(partial(dropping.drop_queries, drop=drop)))
+        rules.append(RowRule(partial(dropping.drop_queries, drop=drop)))
     return rules
 
 

@@ -21,7 +21,7 @@ Numbers = NDArray[np.int64]
 
 
 @dataclass(frozen=True)
-class Rule:
+class RowRule:
     apply: Callable[[pa.Table], pa.Table]
     """It may join rows, change them, or give them a reason to be left out."""
     by: tuple[str, ...] = ()
