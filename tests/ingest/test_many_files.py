@@ -67,6 +67,13 @@ def test_a_day_whose_columns_were_renamed_is_not_passed_over(look_in_folder):
         look_in_folder({"day-17.csv": TABLE, "day-18.csv": TABLE.replace("query", "typed")})
 
 
+def test_a_day_whose_few_searches_are_all_damaged_is_not_passed_over(look_in_folder):
+    chatter = lines(lambda s: 200 * [f"{s.iso} INFO  (main) [] o.a.s.c.Core up"])
+    damaged = lines(lambda s: solr(s).partition(" ")[2])
+    with pytest.raises(InputError, match=r"solr\.log\.1: 60 of 60 rows cannot be parsed"):
+        look_in_folder({"solr.log": lines(solr), "solr.log.1": chatter + damaged})
+
+
 def log_folder():
     pq.write_table(
         pa.Table.from_pylist([{"ts": s.at, "query": "a"} for s in SEARCHES[9:12]]), table := io.BytesIO()

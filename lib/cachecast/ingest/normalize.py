@@ -8,6 +8,7 @@ import pyarrow as pa
 
 from cachecast.config.settings import Settings
 from cachecast.ingest.spelling import Speller
+from cachecast.ingest.values import mapped
 
 Form = Literal["exact", "basic", "bag_of_words"]
 KEY_DEFAULTS = {"page": 1, "key_fields": ""}
@@ -40,8 +41,7 @@ def normalizer(form: Form) -> Callable[[str], str]:
 
 
 def normalized(typed: pa.Array, normalize: Callable[[str], str]) -> pa.Array:
-    distinct = typed.dictionary_encode()
-    return pa.array(map(normalize, distinct.dictionary.to_pylist()), pa.string()).take(distinct.indices)
+    return mapped(typed, normalize, pa.string())
 
 
 def query_form(settings: Settings) -> Callable[[str], str]:

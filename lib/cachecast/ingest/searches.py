@@ -51,5 +51,8 @@ def to_events(searches: DataFrame, normalize: Callable[[str], str]) -> DataFrame
     events = numbered.withColumns(
         {"seq": F.col("count") - 1, "query": by_batch(normalize_all, "string", "typed_query")}
     )
-    key = F.xxhash64("query", *(F.coalesce(name, F.lit(value)) for name, value in KEY_DEFAULTS.items()))
-    return events.withColumn("key", key).select(*EVENTS.types)
+    return events.withColumn("key", F.xxhash64("query", *rest_of_key())).select(*EVENTS.types)
+
+
+def rest_of_key() -> list[Column]:
+    return [F.coalesce(name, F.lit(value)) for name, value in KEY_DEFAULTS.items()]

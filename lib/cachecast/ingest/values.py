@@ -1,7 +1,8 @@
 """Read a log's optional columns, whatever their type. A value that does not fit becomes null."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -32,6 +33,12 @@ def filled_text(values: pa.Array) -> pa.Array:
     """Trimmed text, and null for none."""
     text = pc.utf8_trim_whitespace(as_text(values))
     return pc.if_else(pc.equal(text, ""), None, text)
+
+
+def mapped(values: pa.Array, function: Callable[[Any], Any], kind: pa.DataType) -> pa.Array:
+    """Calls the function once for each distinct value. Nulls stay."""
+    distinct = values.dictionary_encode()
+    return pa.array(map(function, distinct.dictionary.to_pylist()), kind).take(distinct.indices)
 
 
 def as_amount(values: pa.Array) -> pa.Array:

@@ -7,13 +7,14 @@ from collections.abc import Collection, Mapping, Sequence
 from cachecast.errors import InputError
 from cachecast.ingest.layout import Layout
 from cachecast.ingest.log_file import FileCount, Found, LogFile
-from cachecast.ingest.reasons import FILTERED_OUT, LONE_EVENT, UNPARSABLE
+from cachecast.ingest.reasons import FILTERED_OUT, INVALID_BYTES, LONE_EVENT, LONG_LINE, UNPARSABLE
 from cachecast.ingest.refusals import MissingColumn, NotALog
 from cachecast.ingest.settings import Logs
 from cachecast.ingest.time_style import ASSUMED_DAY
 from cachecast.storage.schema import Row
 
 _FORGIVEN = 3  # A footer or a last half line should not stop a small file.
+_OF_ANY_LINE = {INVALID_BYTES, LONG_LINE}
 
 
 def require_logs(found: Mapping[str, Found], earlier: Collection[str] = ()) -> None:
@@ -76,8 +77,9 @@ def require_some_left(
 def _require_parsable(count: FileCount, limit: float) -> None:
     faults = {reason: rows for reason, rows in sorted(count.rejected.items()) if reason in UNPARSABLE}
     unparsable = sum(faults.values())
-    # A file with no search, such as a console log, is judged by all its lines.
-    if unparsable <= limit * (count.usable + unparsable if count.usable else count.rows) or (
+    # A file with no sign of a search, such as a console log, is judged by all its lines.
+    has_searches = count.usable or sum(faults[reason] for reason in faults.keys() - _OF_ANY_LINE) > _FORGIVEN
+    if unparsable <= limit * (count.usable + unparsable if has_searches else count.rows) or (
         count.usable and limit and unparsable <= _FORGIVEN
     ):
         return

@@ -83,9 +83,8 @@ def _notes(context: Context, opening: Opening) -> list[str]:
     if unparsable := sum(rows for reason, rows in rejected.items() if reason in UNPARSABLE):
         notes.insert(0, f"{unparsable:,} of the log's rows could not be parsed. See the rejected_rows table.")
     public = {finding["message"]: checks.public_message(finding, context) for finding in findings}
-    notes = [
-        note for note in (*opening.assumptions, *notes, *context.notes) if note != doubt_about_log(context)
-    ]
+    doubt = doubt_about_log(context)
+    notes = [note for note in (*opening.assumptions, *notes, *context.notes) if note != doubt]
     return list(dict.fromkeys(public.get(note, note) for note in notes))
 
 

@@ -162,6 +162,7 @@ def test_an_engines_log_can_be_filtered(look):
         (slow_text, lambda s: slow_text(s).partition("}}}")[0]),
         (slow_json, lambda s: slow_json(s) | {"source": source(s)[:-9]}),
         (slow_json, lambda s: json.dumps(slow_json(s))[:-9]),
+        (slow_json, lambda s: json.dumps(slow_json(s))[:60]),
     ],
 )
 def test_lines_that_were_cut_short_are_counted_and_stop_nothing(look, render, cut):

@@ -28,7 +28,7 @@ _TOOK = re.compile(r"\btook_millis\[(\d+)\]")
 _DETAILS = ("total_hits", "search_type", "total_shards", "shards", "indices")
 _DETAIL = re.compile(rf"\b({'|'.join(_DETAILS)})\[([^\]]{{0,4000}})\]")
 _ASKED = re.compile(r"(?:\{total: ?)?([0-9]{1,9})")
-_SERVER = re.compile(r"o\.[eo]\.")
+_SERVER = re.compile(r"\bo\.[eo]\.|\borg\.(elastic|open)search\.")
 _SOURCE_END = re.compile(r"\](?:, (?:id|extra_source|request_id)\[[^\]]*\])*,?\s*$")
 _PREFIX = "elasticsearch.slowlog."
 
@@ -170,7 +170,8 @@ class _JsonSlowLogReader(_SlowLogReader):
     def parse(self, line: str) -> Record:
         value = load_object(line, self.deepest)
         if isinstance(value, str):
-            is_other = "took" not in line  # The server's own messages may run over several lines.
+            # The server's own messages may run over several lines.
+            is_other = "took" not in line and (_SERVER.search(line) or not line.startswith("{"))
             return rejected(reasons.NOT_A_SEARCH if is_other else _damage(line, value))
         fields = {name.removeprefix(_PREFIX): item for name, item in flatten(value)}
 

@@ -16,10 +16,8 @@ DECODER = json.JSONDecoder(parse_int=str, parse_float=str, parse_constant=lambda
 
 def load_object(text: str, deepest: int) -> dict[str, Any] | str:
     """A JSON object, or the reason that the text is none."""
-    if text.count("{") + text.count("[") > deepest:
-        steps = (1 if bracket in "{[" else -1 for bracket in re.findall(r"[][{}]", _STRING.sub("", text)))
-        if max(accumulate(steps), default=0) > deepest:
-            return reasons.DEEP_JSON
+    if text.count("{") + text.count("[") > deepest and max(accumulate(_steps(text)), default=0) > deepest:
+        return reasons.DEEP_JSON
     try:
         value = DECODER.decode(text)
     except ValueError:
@@ -29,8 +27,12 @@ def load_object(text: str, deepest: int) -> dict[str, Any] | str:
 
 def is_unfinished(text: str) -> bool:
     """Whether JSON ends with a bracket still open."""
-    brackets = re.findall(r"[][{}]", _STRING.sub("", text))
-    return text.startswith("{") and 2 * sum(bracket in "{[" for bracket in brackets) > len(brackets)
+    return text.startswith("{") and sum(_steps(text)) > 0
+
+
+def _steps(text: str) -> Iterator[int]:
+    """The change of depth at each bracket."""
+    return (1 if bracket in "{[" else -1 for bracket in re.findall(r"[][{}]", _STRING.sub("", text)))
 
 
 def flatten(value: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:

@@ -7,7 +7,7 @@ from cachecast.ingest import reasons
 from cachecast.ingest.rules.rule import earlier_in_group, group_numbers, is_filled, left_out, microseconds
 from cachecast.ingest.settings import Drop
 from cachecast.ingest.tables import SEARCH_COLUMNS
-from cachecast.ingest.values import as_text
+from cachecast.ingest.values import as_text, mapped
 
 _HOUR = 3_600_000_000
 
@@ -25,6 +25,5 @@ def drop_fast_users(rows: pa.Table, *, most_per_hour: int) -> pa.Table:
 
 
 def drop_queries(rows: pa.Table, *, drop: Drop) -> pa.Table:
-    distinct = rows["typed_query"].combine_chunks().dictionary_encode()
-    matches = pa.array(map(drop.drops_query, distinct.dictionary.to_pylist()), pa.bool_())
-    return left_out(rows, matches.take(distinct.indices), reasons.DROPPED_QUERY)
+    matches = mapped(rows["typed_query"].combine_chunks(), drop.drops_query, pa.bool_())
+    return left_out(rows, matches, reasons.DROPPED_QUERY)

@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from cachecast.ingest.tabular.looks import FirstRows, filled
 from cachecast.ingest.tabular.names import among, first_few
-from cachecast.ingest.values import filled_text
+from cachecast.ingest.values import filled_text, mapped
 
 CLICK, OTHER = "click", "other"
 """The values of `log_rows.event`, which is null for a search."""
@@ -45,8 +45,7 @@ class EventTypes:
         return None if by_rule.get(self.searches, True) else OTHER
 
     def of_column(self, values: pa.Array) -> pa.Array:
-        distinct = filled_text(values).dictionary_encode()
-        return pa.array(map(self.of, distinct.dictionary.to_pylist()), pa.string()).take(distinct.indices)
+        return mapped(filled_text(values), self.of, pa.string())
 
 
 def _words(value: str) -> str:

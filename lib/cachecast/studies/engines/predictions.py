@@ -56,7 +56,7 @@ def run(context: Context) -> Summary:
 
 def _formats(context: Context) -> list[str]:
     """An engine's own log tells which engine it is, even if a proxy's beside it is longer."""
-    counts = +requests.rows_by_format(context)
+    counts = +requests.rows_by_format(requests.counted_files(context))
     return sorted(counts, key=lambda name: (name not in ENGINE_FORMATS, -counts[name]))
 
 

@@ -20,6 +20,8 @@ from cachecast.storage.schema import Row, arrow_schema
 from cachecast.studies.engines.model import Installation
 from cachecast.studies.engines.tally import HISTORY, TEST, VALIDATION
 
+Counted = dict[str, tuple[str, int]]
+
 _NEARLY_ALL = 0.9
 COMMON = "seq bigint, seconds double, order bigint, span tinyint, place string"
 GIVEN = ("received", "private", "user", "typed_query", "page", "key_fields", "result_count")
@@ -38,7 +40,8 @@ class Stretch:
 
 def frame(context: Context, installation: Installation) -> tuple[DataFrame, Stretch]:
     """With the `COMMON` columns, and the installation's own."""
-    files, by_format = _received_by_file(context, installation.formats), rows_by_format(context)
+    counted = counted_files(context)
+    files, by_format = _received_by_file(context, counted, installation.formats), rows_by_format(counted)
     lines = sum(file["count"] for file in files)
     # The engine's log may cover only some of the days, or be Solr's slow log, which says nothing of caches.
     is_whole = sum(by_format[name] for name in installation.formats) >= _NEARLY_ALL * by_format.total()
@@ -103,7 +106,7 @@ def _received(context: Context) -> DataFrame:
     )
 
 
-def _counted_files(context: Context) -> dict[str, tuple[str, int]]:
+def counted_files(context: Context) -> Counted:
     """Each file's format and usable rows, less those that another has too. Mere copies are left out."""
     copies, found = context.summary("ingest").get("copies", {}), {}
     for row in context.tables.rows(LOG_FILES):
@@ -113,16 +116,16 @@ def _counted_files(context: Context) -> dict[str, tuple[str, int]]:
     return found
 
 
-def rows_by_format(context: Context) -> Counter[str]:
+def rows_by_format(counted: Counted) -> Counter[str]:
     counts = Counter[str]()
-    for format, rows in _counted_files(context).values():
+    for format, rows in counted.values():
         counts[format] += rows
     return counts
 
 
-def _received_by_file(context: Context, formats: Sequence[str]) -> list[Row]:
+def _received_by_file(context: Context, counted: Counted, formats: Sequence[str]) -> list[Row]:
     """Rows that the first release stored, from files that are gone, have no such column."""
-    paths = [path for path, (format, _) in _counted_files(context).items() if format in formats]
+    paths = [path for path, (format, _) in counted.items() if format in formats]
     if not paths or "received" not in context.tables.read(LOG_ROWS).columns:
         return []
     by_file = _received(context).where(F.col("file").isin(paths)).groupBy("file")

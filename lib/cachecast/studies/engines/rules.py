@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from pyspark.sql import functions as F
 
 from cachecast.context import Context, Skip, Summary
+from cachecast.ingest.searches import rest_of_key
 from cachecast.ingest.tables import EVENTS
 from cachecast.sim import Trace
 from cachecast.sim.freshness.rule import Rule
@@ -76,7 +77,7 @@ def _replay(context: Context, swept: Sequence[Point], one_in: int) -> Sequence[R
     # Spelling correction joins queries that have other letters.
     text = "query" if context.settings.query.correct_spelling else TYPED
     sample = sample_by_query(context.tables.read(EVENTS), text, context.phases.end, one_in)
-    variant = F.xxhash64(F.coalesce("page", F.lit(1)), F.coalesce("key_fields", F.lit("")))
+    variant = F.xxhash64(*rest_of_key())
     test = ShardedTrace(sample.withColumn(VARIANT, variant), context.phases.spans()["test"], shards=1)
 
     def work(_: int, trace: Trace, job: tuple[int, Point]) -> Counters:
