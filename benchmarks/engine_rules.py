@@ -19,7 +19,6 @@ import pyarrow.parquet as pq
 
 from cachecast.config.group import in_seconds
 from cachecast.config.settings import Settings
-from cachecast.ingest.normalize import normalizer
 from cachecast.sim.freshness import restart
 from cachecast.sim.freshness.rule import Rule, periods_of
 from cachecast.sim.freshness.serving import serve
@@ -30,6 +29,7 @@ from cachecast.studies.engines.settings import Engine
 from cachecast.studies.engines.sweep import TYPED, VARIANT, Point, measure, points
 from cachecast.studies.registry import result_policies
 from cachecast.studies.result.policies import wtinylfu
+from cachecast_live.forms import normalizer
 
 BUILT_IN = result_policies(Settings())
 CAPACITIES = (500, 2000, 8000)

@@ -24,7 +24,7 @@ from cachecast.features.tables import WINDOW_SECONDS
 from cachecast.index.tables import LIST_LENGTHS
 from cachecast.index.terms import terms_column
 from cachecast.ingest.settings import Spelling
-from cachecast.ingest.spelling import Speller
+from cachecast.ingest.spelling import load_speller
 from cachecast.ingest.synthetic.log import write_log
 from cachecast.ingest.tables import EVENTS
 from cachecast.storage.folder import Folder
@@ -76,7 +76,7 @@ class Bench:
         return self.tables.read(EVENTS).where(F.col("seq") < searches)
 
     def stage(self, name: str, events: DataFrame, searches: int) -> float:
-        recipe = Recipe("UTC", None, Speller.load(Spelling()), test_start=searches)
+        recipe = Recipe("UTC", None, load_speller(Spelling()), test_start=searches)
         layout = Partitioning.fitting(searches, self.tables.spark.sparkContext.defaultParallelism)
         features = build_features(events, self.tables.read(LIST_LENGTHS), recipe, layout)
         return self.timed(name, features, searches)

@@ -22,10 +22,10 @@ from cachecast.sim.freshness.serving import serve
 from cachecast.sim.keys import numbered
 from cachecast.studies.engines.settings import Engine
 from cachecast.studies.learned.policies.hazard import HIT_DENSITY
-from cachecast.studies.learned.policies.hit_density import STEP_AGES
 from cachecast.studies.registry import result_policies
 from cachecast.studies.result.own.checks import checked_replay
 from cachecast.studies.topics.policies.grouping import NO_TOPIC, TOPIC
+from cachecast_live.learned.hit_density import STEP_AGES
 
 _MOST_TOPICS = np.iinfo(np.int16).max
 

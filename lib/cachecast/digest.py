@@ -14,5 +14,9 @@ def digest(*values: object) -> str:
 
 @cache
 def code_version() -> str:
-    sources = sorted(Path(__file__).parent.rglob("*.py"))
+    sources = [
+        source
+        for package in ("cachecast", "cachecast_live")
+        for source in sorted((Path(__file__).parents[1] / package).rglob("*.py"))
+    ]
     return f"{__version__}+{digest([source.read_text(encoding='utf-8') for source in sources])[:8]}"

@@ -5,9 +5,9 @@ from datetime import UTC, datetime, timedelta
 
 from cachecast.features.blocks import Partitioning
 from cachecast.features.build import Recipe, build_features
-from cachecast.ingest.spelling import Speller
 from cachecast.ingest.tables import EVENTS
 from cachecast.storage.frames import frame_of, rows_of
+from cachecast_live.spelling import Speller
 
 ZONE = "America/New_York"
 START = datetime(2026, 3, 5, 22, tzinfo=UTC)  # The clocks change on the 8th.

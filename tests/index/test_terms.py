@@ -2,7 +2,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from cachecast.index.terms import split_terms, stop_words, tokenizer
+from cachecast.index.terms import stop_words, tokenizer
+from cachecast_live.terms import split_terms
 
 
 @pytest.mark.parametrize(

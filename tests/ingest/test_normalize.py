@@ -1,6 +1,6 @@
 import pytest
 
-from cachecast.ingest.normalize import normalizer
+from cachecast_live.forms import normalizer
 
 
 @pytest.mark.parametrize(

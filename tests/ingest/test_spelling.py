@@ -4,9 +4,9 @@ import pytest
 
 from cachecast.errors import InputError
 from cachecast.ingest.settings import Spelling
-from cachecast.ingest.spelling import Speller
+from cachecast.ingest.spelling import load_speller
 
-ENGLISH = Speller.load(Spelling())
+ENGLISH = load_speller(Spelling())
 
 
 @pytest.mark.parametrize(
@@ -28,7 +28,7 @@ def test_only_plain_misspelled_words_are_corrected_and_flagged(typed, corrected)
 def test_a_dictionary_of_the_users_travels_with_the_speller(tmp_path):
     path = tmp_path / "words.txt"
     path.write_text("\ufeffFrühstück\t10\r\n\r\nhaus 4\r\n", encoding="utf-8")
-    sent = pickle.dumps(Speller.load(Spelling(dictionary=str(path), max_edits=2, min_letters=3)))
+    sent = pickle.dumps(load_speller(Spelling(dictionary=str(path), max_edits=2, min_letters=3)))
     path.unlink()
     assert pickle.loads(sent).correct("fruhstuck hau forcast") == "frühstück haus forcast"
 
@@ -39,4 +39,4 @@ def test_a_dictionary_of_the_users_travels_with_the_speller(tmp_path):
 def test_a_bad_dictionary_is_refused(tmp_path, content, message):
     (tmp_path / "words.txt").write_bytes(content)
     with pytest.raises(InputError, match=message):
-        Speller.load(Spelling(dictionary=str(tmp_path / "words.txt")))
+        load_speller(Spelling(dictionary=str(tmp_path / "words.txt")))

@@ -142,8 +142,8 @@ class Solr:
     def __init__(self, home, port):
         self.home, self.port, self.recordings = home, port, 0
 
-    def record(self, folder, scenario, traffic, pasted=None):
-        """Each recording has a core or a collection of its own, so that one JVM serves them all."""
+    def filled_core(self, folder, scenario, traffic, pasted=None):
+        """Each use has a core or a collection of its own, so that one JVM serves them all."""
         self.recordings += 1
         self.client, name = Client(self.port), f"shop{self.recordings}"
         config = CONFIG.format(**USUAL | scenario.config)
@@ -151,10 +151,13 @@ class Solr:
         (conf / "solrconfig.xml").write_text(_with_pasted(config, pasted) if pasted else config)
         for file in ("schema.xml", "stopwords.txt"):
             shutil.copy(HERE / "solr" / file, conf)
-
-        logged = (self.home / "solr.log").stat().st_size
         self._create(name, conf, scenario.shards)
         self.client.call(f"/solr/{name}/update?commit=true", traffic.documents())
+        return name
+
+    def record(self, folder, scenario, traffic, pasted=None):
+        logged = (self.home / "solr.log").stat().st_size
+        name = self.filled_core(folder, scenario, traffic, pasted)
         requests = traffic.requests(scenario.requests)
         commits = _commits(len(requests), scenario.commits, random.Random(traffic.seed))
 
@@ -168,7 +171,7 @@ class Solr:
         with (self.home / "solr.log").open("rb") as log:
             log.seek(logged)
             (folder / "solr.log").write_bytes(log.read())
-        settings = [f"engine.config={conf}/solrconfig.xml", f"engine.counters={folder}/counters.json"]
+        settings = [f"engine.config={folder}/conf/solrconfig.xml", f"engine.counters={folder}/counters.json"]
         return Recording(folder / "solr.log", settings, counted)
 
     def _create(self, name, conf, shards):

@@ -2,8 +2,8 @@ import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from cachecast.compiled import kernel
 from cachecast.sim.heap import new_heap, pop, put
+from cachecast_live.compiled import kernel
 
 KEYS = 20
 

@@ -29,6 +29,9 @@ CapacityFlag = Annotated[
     int | None,
     typer.Option(min=1, max=2**31 - 1, metavar="N", help="The cache's entries. By default, as recommended."),
 ]
+MeasuredFlag = Annotated[
+    bool, typer.Option("--measured", help="Leave out the test phase, as the replay did.")
+]
 
 
 def open_run(out: str, run: str | None) -> "FinishedRun":

@@ -1,9 +1,10 @@
 """A finished run, and the tables that still describe it."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from math import log
 
 import pyarrow.dataset as ds
 from deltalake import DeltaTable
@@ -11,6 +12,7 @@ from pyarrow.fs import LocalFileSystem, SubTreeFileSystem
 
 from cachecast.errors import InputError
 from cachecast.ingest.tables import EVENTS
+from cachecast.report.advice.candidates import OBJECTIVES, Objective
 from cachecast.report.tables import RECOMMENDATIONS, RUNS
 from cachecast.storage import files
 from cachecast.storage.folder import Folder
@@ -55,6 +57,10 @@ class FinishedRun:
         """This run's rows of a metric table."""
         return _rows(self.folder, table, run_id=self.id, **equal)
 
+    @property
+    def objective(self) -> Objective:
+        return OBJECTIVES[self.settings["result_cache"].get("objective", "hit_rate")]
+
     def recommended_capacity(self) -> int:
         advised = self.rows(RECOMMENDATIONS, choice="overall")
         if not advised:
@@ -98,6 +104,12 @@ class FinishedRun:
         first, last = min(times).date(), max(times).date()
         return f"Run {self.id}, on the {'synthetic ' * self.row['is_modelled']}log of {first} to {last}."
 
+    def did_not_replay(self, policy: str, study: str | None) -> InputError:
+        return InputError(
+            f"Run {self.id} did not replay {policy}. Run again with {study} among --studies, and with "
+            f"{policy} in result_cache.policies if that is set."
+        )
+
     def superseded(self, what: str) -> InputError:
         return InputError(
             f"A later run has replaced {what} of run {self.id}. Let that one finish and export it, "
@@ -108,6 +120,11 @@ class FinishedRun:
         if (record := StageRecord.load(self.folder, stage)) is None:
             raise self.superseded(f"the {stage} stage")
         return record
+
+
+def nearest_in_size(metrics: Sequence[Row], capacity: int) -> list[Row]:
+    nearest = min((row["capacity"] for row in metrics), key=lambda size: abs(log(size / capacity)), default=0)
+    return [row for row in metrics if row["capacity"] == nearest]
 
 
 def _rows(folder: Folder, table: TableSpec, **equal: str) -> list[Row]:

@@ -47,6 +47,15 @@ def writing_to(target: Path) -> Iterator[None]:
         raise InputError(f"Cannot write {target}: {error.strerror}. Give --to another path.") from None
 
 
+def make_room(folder: Path, manifest: str, mark: str) -> None:
+    """For a bundle, which may replace an earlier one whose manifest holds the mark."""
+    with writing_to(folder):
+        folder.mkdir(parents=True, exist_ok=True)
+        is_bundle = (folder / manifest).is_file() and mark.encode() in (folder / manifest).read_bytes()
+        if not is_bundle and any(folder.iterdir()):
+            raise InputError(f"{folder} holds other files. Give --to a new folder, or an earlier bundle.")
+
+
 def _fill(file: Path, parts: Iterable[bytes]) -> None:
     with file.open("wb") as stream:
         stream.writelines(parts)

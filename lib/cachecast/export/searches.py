@@ -8,7 +8,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.dataset as ds
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 from pyarrow import acero
 
 from cachecast.export.finished_run import FinishedRun
@@ -24,14 +24,30 @@ _STREAMING = {
 }
 
 
-def column(run: FinishedRun, table: TableSpec, name: str) -> NDArray[Any]:
-    """One value for each search, in the log's order."""
+def column(run: FinishedRun, table: TableSpec, name: str, kind: DTypeLike = None) -> NDArray[Any]:
+    """One value for each search, in the log's order. For a column with nulls, give a `kind` that has NaN."""
     dataset = run.shared(table)
-    kind = pa.array([], dataset.schema.field(name).type).to_numpy().dtype
+    kind = kind or pa.array([], dataset.schema.field(name).type).to_numpy().dtype
     values = np.empty(run.row["searches"], kind)
     for batch in dataset.to_batches(columns=["seq", name], **_STREAMING):
         values[batch["seq"].to_numpy()] = batch[name].to_numpy(zero_copy_only=False)
     return values
+
+
+def rows_at(run: FinishedRun, table: TableSpec, names: Sequence[str], positions: NDArray[Any]) -> pa.Table:
+    """The rows of these searches, in the order given."""
+    wanted = np.zeros(run.row["searches"], np.bool_)
+    wanted[positions] = True
+    scanner = run.shared(table).scanner(columns=["seq", *names], **_STREAMING)
+    batches = (batch.filter(wanted[batch["seq"].to_numpy()]) for batch in scanner.to_batches())
+    rows = pa.Table.from_batches(batches, scanner.projected_schema)
+    return rows.take(pc.index_in(pa.array(positions, pa.int64()), value_set=rows["seq"]))
+
+
+def distinct(run: FinishedRun, name: str) -> list[Any]:
+    """The values of a column of `events`."""
+    batches = run.shared(EVENTS).to_batches(columns=[name], **_STREAMING)
+    return list({value: None for batch in batches for value in batch[name].unique().to_pylist()})
 
 
 def microseconds(run: FinishedRun) -> NDArray[np.int64]:

@@ -19,8 +19,8 @@ from cachecast.features.blocks import BLOCK_SCHEMA, Batches, Partitioning, Recor
 from cachecast.features.labels import censor
 from cachecast.features.recurrence import RECURRENCE_COLUMNS
 from cachecast.features.tables import ALIASES, FEATURES
-from cachecast.ingest.spelling import Speller
 from cachecast.storage.schema import arrow_schema
+from cachecast_live.spelling import Speller
 
 _TYPES = {name: kind for name, kind in FEATURES.types.items() if name not in (*ALIASES, "singleton")}
 _ASSEMBLED = ", ".join(map(" ".join, (_TYPES | {"ts": "bigint"}).items()))

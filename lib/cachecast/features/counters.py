@@ -5,7 +5,7 @@ from collections import deque
 import numpy as np
 from numpy.typing import NDArray
 
-from cachecast.compiled import kernel
+from cachecast_live.compiled import kernel
 
 Integers = NDArray[np.int64]
 MICROSECONDS = 1_000_000

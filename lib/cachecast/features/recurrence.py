@@ -9,7 +9,7 @@ which says less about next week than the same number of searches spread over day
 import numpy as np
 from numpy.typing import NDArray
 
-from cachecast.compiled import kernel, step
+from cachecast_live.compiled import kernel, step
 
 VISIT_PAUSE_SECONDS = 1800.0
 _SEARCH_LAGS = (1, 2, 3, 4, 8, 16)

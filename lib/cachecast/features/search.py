@@ -1,20 +1,18 @@
 """Features that need nothing but the search itself."""
 
-import re
 from collections.abc import Iterator
-from functools import cache, lru_cache
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
-from publicsuffixlist import PublicSuffixList
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from cachecast.features.blocks import Batches, Partitioning, RecordKind, Records, records_of
 from cachecast.features.words import Words
-from cachecast.ingest.spelling import Speller
+from cachecast_live.spelling import Speller
+from cachecast_live.terms import is_address
 
 SEARCH = np.dtype(
     [
@@ -26,7 +24,6 @@ SEARCH = np.dtype(
     ]
 )
 
-_DOTTED_ENDING = re.compile(r"(?<=\w)\.(\w+)")
 # Most top-level domains are also words, so only these count where a log has lost its dots.
 _BARE_DOMAIN = r"(^|[^\pL\pN])(com|net|org|edu|gov)($|[^\pL\pN])"
 
@@ -80,19 +77,5 @@ def _describe(batch: pa.RecordBatch, speller: Speller) -> Records:
 
 def _has_domain(typed: pa.Array, words: Words) -> NDArray[np.bool_]:
     dotted = words.where(pc.match_substring(words.words, "."))
-    after_a_dot = dotted.total(dotted.map(lambda distinct: list(map(_is_address, distinct)))) > 0
+    after_a_dot = dotted.total(dotted.map(lambda distinct: list(map(is_address, distinct)))) > 0
     return after_a_dot | np.asarray(pc.match_substring_regex(typed, _BARE_DOMAIN))
-
-
-def _is_address(word: str) -> bool:
-    return any(map(_is_top_level_domain, _DOTTED_ENDING.findall(word)))
-
-
-@lru_cache(maxsize=1 << 16)
-def _is_top_level_domain(label: str) -> bool:
-    return _suffixes().publicsuffix(f"name.{label}") is not None
-
-
-@cache
-def _suffixes() -> PublicSuffixList:
-    return PublicSuffixList(accept_unknown=False, only_icann=True)

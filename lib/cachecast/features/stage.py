@@ -7,7 +7,7 @@ from cachecast.features.blocks import Partitioning
 from cachecast.features.build import Recipe, build_features
 from cachecast.features.tables import ALIASES, FEATURES
 from cachecast.index.tables import LIST_LENGTHS
-from cachecast.ingest.spelling import Speller
+from cachecast.ingest.spelling import load_speller
 from cachecast.ingest.tables import EVENTS
 from cachecast.storage.frames import using_properties
 
@@ -41,7 +41,7 @@ def run(context: Context) -> Summary:
         causes |= dict.fromkeys(_INDEX_FEATURES, "list lengths are modelled")
 
     recipe = Recipe(
-        settings.logs.timezone, settings.index.stemmer, Speller.load(settings.spelling), phases.test
+        settings.logs.timezone, settings.index.stemmer, load_speller(settings.spelling), phases.test
     )
     partitioning = Partitioning.fitting(phases.end, context.spark.sparkContext.defaultParallelism)
     with using_properties(context.spark, WIDE_TABLE_PROPERTIES):

@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import ArrayLike, NDArray
 
-from cachecast.index.terms import split_terms
+from cachecast_live.terms import split_terms
 
 # What the tokenizer does to ASCII. Other bytes are parts of terms that it has already found.
 _ASCII_FOLDING = b"".join((split_terms(chr(code)) or [" "])[0].encode() for code in range(128))

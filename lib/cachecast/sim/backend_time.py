@@ -11,10 +11,10 @@ cost rests on nothing but history and its key's searches so far.
 
 import numpy as np
 
-from cachecast.compiled import kernel
 from cachecast.sim.freshness.rule import Served
 from cachecast.sim.occurrences import previous_use
 from cachecast.sim.trace import Floats, Keys, Trace
+from cachecast_live.compiled import kernel
 
 COST = "cost_ms"
 """The column of the time that each request takes if it misses."""

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from cachecast.compiled import helper, step
+from cachecast_live.compiled import helper, step
 
 _NODE = np.dtype([("rank", "i8"), ("tick", "i8"), ("key", "u4")], align=True)
 _ENTRY = np.dtype([("rank", "i8"), ("tick", "i8"), ("priority", "f8"), ("slot", "u4")], align=True)
@@ -35,6 +35,10 @@ def new_heap(key_count: int, most: int = _LAST) -> Heap:
     nodes = np.zeros(_TOP + min(key_count, most) + 4, _NODE)
     nodes["rank"], nodes["key"][_TOP] = _LAST, _VACANT
     return Heap(nodes, np.zeros(key_count, _ENTRY), np.zeros(1, np.int64))
+
+
+def held_keys(heap: Heap) -> NDArray[np.intp]:
+    return np.flatnonzero(heap.entries["slot"] != _ABSENT)
 
 
 @helper

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from cachecast.compiled import kernel, step
 from cachecast.sim.freshness.rule import UNLIMITED, Periods, Served, Warming, after_flushes
 from cachecast.sim.trace import Hits, Keys, Trace
+from cachecast_live.compiled import kernel, step
 
 
 class Recency(NamedTuple):

@@ -2,10 +2,15 @@
 Aykanat and Baeza-Yates (2017). One node reads its lists, ranks them, fetches documents and makes snippets.
 """
 
+from math import ceil
+from typing import Any
+
+import numpy as np
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from cachecast.config.replay import ResponseTime
+from cachecast.sim.trace import Counts, Floats
 from cachecast.storage.frames import with_running_total
 
 MS_PER_NS = 1e-6
@@ -29,28 +34,39 @@ def miss_costs(events: DataFrame, query_terms: DataFrame, test_start: int, costs
         .agg(F.array(*map(list_ms, shares)).alias("lists_ms"))
     )
     lists_ms = F.coalesce("lists_ms", F.array_repeat(F.lit(0.0), len(shares)))
-    miss_ms = F.transform(lists_ms, lambda ms: ms + _page_ms(costs)).alias("miss_ms")
+    miss_ms = F.transform(lists_ms, lambda ms: ms + page_ms(costs)).alias("miss_ms")
     return test.join(by_query, "query", "left").select(*events.columns, miss_ms)
 
 
 def uncached_ms(lengths: Column, costs: ResponseTime) -> Column:
     """The time of a query with lists of these lengths, none of which is in memory."""
     lists = F.filter(lengths, lambda length: length > 0)
-    return F.aggregate(lists, _page_ms(costs), lambda ms, length: ms + _list_ms(length, F.lit(False), costs))
+    return F.aggregate(
+        lists, F.lit(page_ms(costs)), lambda ms, length: ms + _list_ms(length, F.lit(False), costs)
+    )
+
+
+def lists_from_disk_ms(lengths: Counts, costs: ResponseTime) -> Floats:
+    """Each list's part of `uncached_ms`, with no Spark."""
+    read = _blocks_ms(np.ceil(lengths * costs.posting_bytes / costs.block_bytes), costs)
+    return np.where(lengths > 0, read + lengths * (costs.scoring_ns * MS_PER_NS), 0)
+
+
+def page_ms(costs: ResponseTime) -> float:
+    page_bytes = costs.results * costs.document_bytes
+    return _blocks_ms(ceil(page_bytes / costs.block_bytes), costs) + page_bytes * (
+        costs.snippet_ns * MS_PER_NS
+    )
 
 
 def _list_ms(length: Column, in_memory: Column, costs: ResponseTime) -> Column:
-    disk = F.when(in_memory, 0.0).otherwise(_read_ms(length * costs.posting_bytes, costs))
+    disk = F.when(in_memory, 0.0).otherwise(
+        _blocks_ms(F.ceil(length * costs.posting_bytes / costs.block_bytes), costs)
+    )
     return disk + length * (costs.scoring_ns * MS_PER_NS)
 
 
-def _page_ms(costs: ResponseTime) -> Column:
-    page_bytes = F.lit(costs.results * costs.document_bytes)
-    return _read_ms(page_bytes, costs) + page_bytes * (costs.snippet_ns * MS_PER_NS)
-
-
-def _read_ms(size: Column, costs: ResponseTime) -> Column:
-    blocks = F.ceil(size / costs.block_bytes)
+def _blocks_ms(blocks: Any, costs: ResponseTime) -> Any:
     return blocks * (costs.block_read_us * _MS_PER_US) + (costs.seek_ms + costs.rotation_ms)
 
 

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from cachecast.compiled import kernel
 from cachecast.sim.trace import Keys, Trace
+from cachecast_live.compiled import kernel
 
 NEVER = np.iinfo(np.int32).max
 

@@ -8,10 +8,10 @@ from functools import partial
 from itertools import product
 from typing import Any, Literal, NamedTuple
 
-from cachecast.compiled import Function
 from cachecast.config.settings import Settings
 from cachecast.sim.trace import Keys, Trace
 from cachecast.study import DECLARED
+from cachecast_live.compiled import Function
 
 Params = Mapping[str, Any]
 Kind = Literal["dynamic", "static", "static-dynamic", "oracle", "learned", "topic"]

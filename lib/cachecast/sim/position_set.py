@@ -9,7 +9,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from cachecast.compiled import step
+from cachecast_live.compiled import step
 
 Words = NDArray[np.uint32]
 SHIFT = 5

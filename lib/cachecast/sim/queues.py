@@ -7,7 +7,7 @@ therefore named -1, -2 and so on, and a key's whole state shares a processor cac
 import numpy as np
 from numpy.typing import NDArray
 
-from cachecast.compiled import step
+from cachecast_live.compiled import step
 
 Queues = NDArray[np.int32]
 NOWHERE = 0

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cachecast.compiled import helper
+from cachecast_live.compiled import helper
 
 WINDOW, PROBATION, PROTECTED = -1, -2, -3
 MAIN_SHARE = 0.99

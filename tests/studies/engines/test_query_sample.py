@@ -3,8 +3,8 @@ import pyarrow as pa
 from hypothesis import given
 from hypothesis import strategies as st
 
-from cachecast.ingest.normalize import normalizer
 from cachecast.studies.engines.query_sample import buckets_of, choose_buckets
+from cachecast_live.forms import normalizer
 
 
 @given(st.lists(st.text() | st.text("aB ,İΣßﬁ™Ｚ한é\u0301\0"), min_size=1))

@@ -8,7 +8,6 @@ import pytest
 
 from cachecast.config.load import load_settings
 from cachecast.errors import InputError
-from cachecast.ingest.normalize import normalizer
 from cachecast.ingest.tables import EVENTS
 from cachecast.phases import split_phases
 from cachecast.storage.folder import Folder
@@ -18,6 +17,7 @@ from cachecast.studies.engines.query_sample import sample_by_query
 from cachecast.studies.engines.tables import ENGINE_METRICS
 from cachecast.studies.result.engine_rule import rule_in_force, rule_notes
 from cachecast.studies.result.tables import LRU_CURVE, RESULT_CACHE_METRICS
+from cachecast_live.forms import normalizer
 from tests.running import run_stages
 from tests.sim.freshness import references
 from tests.sim.traces import make_trace, skewed_keys

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from cachecast.studies.learned.policies.hit_density import STEP_AGES
+from cachecast_live.learned.hit_density import STEP_AGES
 
 
 def log_gaps(trace, weight):

@@ -3,8 +3,8 @@
 import pyarrow.parquet as pq
 import pytest
 
-from cachecast.ingest.normalize import normalizer
 from cachecast.studies.result.lru_curve import stack_distances
+from cachecast_live.forms import normalizer
 from tests.sim.traces import make_trace
 from tests.studies.policies import RESULT
 

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cachecast.compiled import kernel
 from cachecast.ingest.synthetic import draws
 from cachecast.ingest.synthetic.clock import DAY_SECONDS, arrival_seconds, searches_per_second
 from cachecast.ingest.synthetic.draws import derive, helper, log_normal, power_rank, uniform
 from cachecast.ingest.synthetic.queries import Query, follow_up, private_rank, ranked_query, topic_of
+from cachecast_live.compiled import kernel
 
 SEARCH = np.dtype([(name, np.int64) for name in ("user", "key", "lead", "length", "page")])
 BATCH_ROWS = 2**18

@@ -7,11 +7,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from cachecast.compiled import kernel
 from cachecast.ingest.synthetic.draws import DOCUMENTS, derive, root_key, uniform
 from cachecast.ingest.synthetic.output import marked, require_at_least, write_parquet
 from cachecast.ingest.synthetic.spelling import spell
 from cachecast.ingest.synthetic.vocabulary import TOPICS, next_word, word_at
+from cachecast_live.compiled import kernel
 
 SCHEMA = pa.schema([("url", pa.string()), ("text", pa.string())])
 BATCH_DOCUMENTS = 20_000

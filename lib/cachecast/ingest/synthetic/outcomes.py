@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from cachecast.compiled import kernel
 from cachecast.ingest.synthetic.draws import derive, helper, log_normal, uniform
 from cachecast.ingest.synthetic.vocabulary import TOPICS, commonness, group_of, rank_of
+from cachecast_live.compiled import kernel
 
 PAGE_SIZE = 10
 MAX_CLICKS = 4

@@ -6,10 +6,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from cachecast.compiled import kernel
 from cachecast.ingest.synthetic import vocabulary
 from cachecast.ingest.synthetic.draws import derive, helper, power_rank, uniform
 from cachecast.ingest.synthetic.spelling import spell
+from cachecast_live.compiled import kernel
 
 Query = tuple[int, int, int]
 

@@ -3,8 +3,8 @@
 import numpy as np
 import pyarrow as pa
 
-from cachecast.compiled import kernel
 from cachecast.ingest.synthetic.draws import helper
+from cachecast_live.compiled import kernel
 
 ONSETS = ("b", "d", "f", "j", "k", "l", "m", "n", "r", "s", "t", "v", "br", "fl", "st", "tr")
 ENDINGS = ("a", "o", "u", "an", "ar", "el", "ik", "ix", "ol", "um")  # No English stemmer strips these.

@@ -8,12 +8,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from cachecast.compiled import kernel
 from cachecast.sim import lru
 from cachecast.sim.backend_time import COST
 from cachecast.sim.freshness.rule import Periods, Served, Warming
 from cachecast.sim.occurrences import next_use
 from cachecast.sim.trace import Hits, Keys, Trace
+from cachecast_live.compiled import kernel
 
 
 def restart(

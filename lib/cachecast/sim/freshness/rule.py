@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from cachecast.compiled import step
 from cachecast.config.group import in_seconds
 from cachecast.sim.trace import Hits, Keys, Trace
 from cachecast.studies.engines.settings import Engine
+from cachecast_live.compiled import step
 
 UNLIMITED = 2**53
 

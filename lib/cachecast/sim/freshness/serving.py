@@ -8,12 +8,12 @@ from functools import partial
 
 import numpy as np
 
-from cachecast.compiled import kernel
 from cachecast.sim import lru
 from cachecast.sim.freshness.rule import Rule, Served, Warming, microseconds, periods_of
 from cachecast.sim.nightly import NO_LOADS, Loads
 from cachecast.sim.policy import Params, Policy
 from cachecast.sim.trace import Counts, Hits, Keys, Trace
+from cachecast_live.compiled import kernel
 
 _LONG_AGO = -(2**62)
 

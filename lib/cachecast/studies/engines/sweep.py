@@ -8,13 +8,13 @@ import numpy as np
 
 from cachecast.config.group import in_seconds
 from cachecast.config.settings import Settings
-from cachecast.ingest.normalize import Form, normalizer
 from cachecast.sim import Policy, Trace
 from cachecast.sim.freshness.rule import Rule
 from cachecast.sim.freshness.serving import serve
 from cachecast.sim.keys import numbered
 from cachecast.studies.engines.settings import Engine
 from cachecast.studies.result.shared import RESULT_POLICIES
+from cachecast_live.forms import Form, normalizer
 
 TYPED, VARIANT = "typed_query", "variant"
 """The columns of the trace. The second is a hash of the page and the key fields."""

@@ -11,9 +11,9 @@ from cachecast.ml.scoring import Scorer, score
 from cachecast.phases import Phases
 from cachecast.studies.learned.models import ResultModels
 from cachecast.studies.learned.policies.hazard import HIT_DENSITY
-from cachecast.studies.learned.policies.hit_density import BOTTOM_LEVEL, Levels, density_levels, step_count
 from cachecast.studies.learned.policies.scores import LOG_GAP, SINGLETON, STATIC_COUNT, STATIC_GAP
 from cachecast.studies.learned.tables import LEARNED_SCORES
+from cachecast_live.learned.hit_density import BOTTOM_LEVEL, Levels, age_scale, density_levels, step_count
 
 TUNING_HIT_DENSITY = "hazard_tuning_worth"
 
@@ -41,13 +41,14 @@ def score_searches(features: DataFrame, models: ResultModels, phases: Phases) ->
 def density_scorer(model: HazardModel, measured: range) -> Scorer:
     """Scores the measured searches and each query's last one before them. The cache reads no others."""
     steps = step_count(measured.start)
+    scale = age_scale(model.edges, steps)
 
     def density(searches: pa.RecordBatch) -> Levels:
         seq = searches["seq"].to_numpy()
         is_superseded = seq + searches["iat_next"].to_numpy(zero_copy_only=False) < measured.start
         wanted = ~is_superseded & (seq < measured.stop)
         levels = np.full((len(seq), steps), BOTTOM_LEVEL, np.int8)
-        levels[wanted] = density_levels(model.predict(searches.filter(wanted)), model.edges, steps)
+        levels[wanted] = density_levels(model.predict(searches.filter(wanted)), scale)
         return levels
 
     return density

@@ -3,6 +3,7 @@
 from cachecast.studies.result.engine_rule import duration
 from cachecast.studies.result.measuring import phase_trace, saved_configuration, study_policies
 from cachecast.studies.result.policies import POLICIES as RESULT_POLICIES
+from cachecast.studies.result.policies.sdc_daily import history_scores
 from cachecast.studies.result.pricing import logged_miss_ms, pricer, time_source
 from cachecast.studies.result.saved_hits import unpack_hits
 from cachecast.studies.result.tables import CACHE, RESULT_CACHE_HITS, RESULT_CACHE_METRICS

@@ -9,7 +9,6 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from cachecast.compiled import helper, kernel
 from cachecast.sim.queues import NOWHERE, QUEUE, Queues, discard, drop, length, oldest, push
 from cachecast.studies.engines.tally import (
     BYPASSED,
@@ -22,6 +21,7 @@ from cachecast.studies.engines.tally import (
     REQUESTS,
     Tally,
 )
+from cachecast_live.compiled import helper, kernel
 
 REQUEST = np.dtype(
     [("seconds", "f8"), ("bytes", "i8"), ("key", "i4"), ("is_cached", "?"), ("span", "i1")], align=True

@@ -3,7 +3,6 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from cachecast.compiled import kernel
 from cachecast.sim.queues import NOWHERE, QUEUE, Queues, discard, drop, length, oldest, push
 from cachecast.studies.engines.tally import (
     BYPASSED,
@@ -16,6 +15,7 @@ from cachecast.studies.engines.tally import (
     REQUESTS,
     Tally,
 )
+from cachecast_live.compiled import kernel
 
 REQUEST = np.dtype(
     [("seconds", "f8"), ("period", "i8"), ("key", "i4"), ("bytes", "i4"), ("size", "i4"), ("span", "i1")],

@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from cachecast.compiled import helper, kernel
 from cachecast.sim.queues import NOWHERE, QUEUE, Queues, drop, length, oldest, push
 from cachecast.sim.sketch import scramble
 from cachecast.studies.engines.tally import COMPUTED, ENTRIES, HELD, HITS, LOOKUPS, PEAK, REQUESTS, Tally
+from cachecast_live.compiled import helper, kernel
 
 LRU, LFU, SOONEST_EXPIRY, RANDOM, NO_EVICTION = range(5)
 REQUEST = np.dtype([("seconds", "f8"), ("period", "i8"), ("key", "i4"), ("span", "i1")], align=True)

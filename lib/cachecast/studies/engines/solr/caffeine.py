@@ -10,7 +10,6 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from cachecast.compiled import as_int, helper, routine
 from cachecast.sim.queues import NEWER, NOWHERE, OLDER, QUEUE, Queues, drop, move, new_queues, oldest, push
 from cachecast.sim.segments import (
     MAIN_SHARE,
@@ -24,6 +23,7 @@ from cachecast.sim.segments import (
     climb,
 )
 from cachecast.sim.sketch import Sketch, estimate, halve, new_sketch, record, scramble
+from cachecast_live.compiled import as_int, helper, routine
 
 _READ_BUFFER = 16
 _WHOLE = "maximum initial salt draws window_limit protected_limit window protected weight bytes entries"

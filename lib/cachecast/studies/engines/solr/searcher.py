@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from cachecast.compiled import as_int, helper, kernel, routine
 from cachecast.sim.freshness.rule import Warming, after_flushes
 from cachecast.studies.engines.solr.caffeine import Caffeine, get, put, start_anew
 from cachecast.studies.engines.tally import (
@@ -20,6 +19,7 @@ from cachecast.studies.engines.tally import (
     WARMED,
     Tally,
 )
+from cachecast_live.compiled import as_int, helper, kernel, routine
 
 COMMIT, START, LISTENER, UNCACHED, SCORES, NEEDS_SET, FROM_SET, UNSORTED = (1 << bit for bit in range(8))
 """A request's flags. LISTENER: sent to a new searcher by its listener. NEEDS_SET: facets need all its

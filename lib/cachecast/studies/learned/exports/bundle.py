@@ -2,6 +2,7 @@
 
 import inspect
 import json
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,6 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 import xgboost
 
-from cachecast.errors import InputError
 from cachecast.export import output
 from cachecast.export.finished_run import FinishedRun
 from cachecast.features.tables import FEATURES
@@ -42,11 +42,10 @@ _MEANINGS = {
 
 
 def write_bundle(run: FinishedRun, folder: Path) -> str:
-    models = {name: Model.load(run.folder, name) for name in _trained(run)}
+    models = checked_models(run, _trained(run))
     described = {name: _describe(run, name, model) for name, model in models.items()}
     features = dict.fromkeys(feature for entry in described.values() for feature in entry["features"])
     example = _last_searches(run, FEATURES, list(features))
-    _check_against_stored(run, models, example)
     manifest = {
         "format": _FORMAT,
         "run_id": run.id,
@@ -59,7 +58,7 @@ def write_bundle(run: FinishedRun, folder: Path) -> str:
     contents = {f"{name}.json": bytes(model.booster.save_raw("json")) for name, model in models.items()}
     contents |= _scripts() | {"example.parquet": _parquet(example)}
 
-    _make_room(folder)
+    output.make_room(folder, _MANIFEST, _FORMAT)
     for name, content in (contents | {_MANIFEST: f"{json.dumps(manifest, indent=2)}\n".encode()}).items():
         output.write([content], folder / name)
     for name in _MEANINGS.keys() - models.keys():
@@ -94,13 +93,16 @@ def _last_searches(run: FinishedRun, table: TableSpec, columns: list[str]) -> pa
     return run.shared(table).to_table(columns=["seq", *columns], filter=latest).sort_by("seq")
 
 
-def _check_against_stored(run: FinishedRun, models: dict[str, Model], example: pa.Table) -> None:
+def checked_models(run: FinishedRun, names: Iterable[str]) -> dict[str, Model]:
     """A model's file names no run, and a later run that stopped after training may have replaced it."""
+    models = {name: Model.load(run.folder, name) for name in names}
     for name in models.keys() & {"singleton", "iat_next", "static_iat_next", "static_count"}:
         column, _ = _MEANINGS[name]
         stored = _last_searches(run, LEARNED_SCORES, [column])[column].to_numpy()
+        example = _last_searches(run, FEATURES, models[name].features)
         if not np.allclose(models[name].predict(example), stored, rtol=1e-5, atol=1e-6):
             raise run.superseded(f"the {name} model")
+    return models
 
 
 def _scripts() -> dict[str, bytes]:
@@ -114,11 +116,3 @@ def _parquet(table: pa.Table) -> bytes:
     sink = pa.BufferOutputStream()
     pq.write_table(table, sink)
     return sink.getvalue().to_pybytes()
-
-
-def _make_room(folder: Path) -> None:
-    with output.writing_to(folder):
-        folder.mkdir(parents=True, exist_ok=True)
-        is_bundle = (folder / _MANIFEST).is_file() and _FORMAT.encode() in (folder / _MANIFEST).read_bytes()
-        if not is_bundle and any(folder.iterdir()):
-            raise InputError(f"{folder} holds other files. Give --to a new folder, or an earlier bundle.")

@@ -21,14 +21,10 @@ from cachecast.sim.backend_time import COST
 from cachecast.sim.heap import Heap, holds, lowest, new_heap, pop, priority_of, put
 from cachecast.sim.nightly import NO_LOADS, NO_NIGHTS, Nights, Reloaded, loads_of, local_time, nights_of
 from cachecast.sim.occurrences import history_counts, history_latest
-from cachecast.studies.learned.policies.hit_density import LEVELS_PER_DOUBLING, STEP_AGES, Levels
+from cachecast_live.learned.hit_density import LEAST_MS, LEVELS_PER_DOUBLING, RELOAD_MARGIN, STEP_AGES, Levels
 
 HIT_DENSITY = "hazard_worth"
 """A row of `density_levels` for each measured request, and for each key's latest in history."""
-RELOAD_MARGIN = 2
-"""In levels. It spares the backend the loads that would gain next to nothing."""
-LEAST_MS = 0.1
-"""A logged latency of 0 is a rounded one."""
 
 _KNOWN = np.dtype([("ms", "f8"), ("misses", "i8"), ("latest", "i8")])
 

@@ -14,8 +14,7 @@ from cachecast.sim import Hits, Keys, Params, Trace, declare, grid, kernel
 from cachecast.sim.heap import Heap, holds, new_heap, pop, put
 from cachecast.sim.static import Dynamic
 from cachecast.studies.learned.policies.scores import LOG_GAP, SCORES, SINGLETON, combined_log_gaps
-
-_LONGEST_LOG_WAIT = 128.0
+from cachecast_live.policies.mlsdc import LONGEST_LOG_WAIT
 
 
 def dynamic_grid(settings: Settings) -> list[Params]:
@@ -41,12 +40,19 @@ def dynamic_part(whole_capacity: int, segment_size: float, singleton_weight: flo
     """MLDC behind a static set. Segments count every request, and scale with the whole cache."""
 
     def dynamic(trace: Trace, requests: NDArray[np.intp], capacity: int) -> Hits:
-        log_gaps = combined_log_gaps(trace, singleton_weight)[requests]
-        priorities = _priorities(trace, requests, log_gaps, whole_capacity * segment_size)
-        heap = new_heap(trace.key_count, capacity)
-        return _replay(trace.keys[requests], heap, priorities, np.ones(len(requests), bool), capacity)
+        return segmented(trace, requests, capacity, whole_capacity * segment_size, singleton_weight)[0]
 
     return dynamic
+
+
+def segmented(
+    trace: Trace, requests: NDArray[np.intp], capacity: int, segment_length: float, singleton_weight: float
+) -> tuple[Hits, Heap]:
+    """The hits, and what the cache holds at the end."""
+    log_gaps = combined_log_gaps(trace, singleton_weight)[requests]
+    priorities = _priorities(trace, requests, log_gaps, segment_length)
+    heap = new_heap(trace.key_count, capacity)
+    return _replay(trace.keys[requests], heap, priorities, np.ones(len(requests), bool), capacity), heap
 
 
 def _priorities(
@@ -56,7 +62,7 @@ def _priorities(
     length = max(1, round(min(segment_length, len(trace.keys))))
     segments = requests // length
     waits = trace.seq[requests] - trace.seq[segments * length] + np.exp(log_gaps)
-    return segments - np.log1p(waits) / _LONGEST_LOG_WAIT
+    return segments - np.log1p(waits) / LONGEST_LOG_WAIT
 
 
 @kernel

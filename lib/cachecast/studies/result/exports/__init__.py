@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from cachecast.export import commands
-from cachecast.export.commands import CapacityFlag, OutFlag, RowFormatFlag, RunFlag, ToFlag
+from cachecast.export.commands import CapacityFlag, MeasuredFlag, OutFlag, RowFormatFlag, RunFlag, ToFlag
 
 
 def static(
@@ -17,9 +17,7 @@ def static(
         str | None, typer.Option(metavar="NAME", help="By default, the best on validation that has one.")
     ] = None,
     capacity: CapacityFlag = None,
-    measured: Annotated[
-        bool, typer.Option("--measured", help="Leave out the test phase, as the replay did.")
-    ] = False,
+    measured: MeasuredFlag = False,
     run: RunFlag = None,
 ) -> None:
     """The static set of a result cache, as users typed it."""

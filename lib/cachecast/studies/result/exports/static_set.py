@@ -3,7 +3,6 @@
 import json
 from collections.abc import Mapping
 from functools import partial
-from math import log
 from typing import Any
 
 import pyarrow as pa
@@ -11,13 +10,12 @@ import pyarrow as pa
 from cachecast.config.settings import Settings
 from cachecast.errors import InputError
 from cachecast.export import searches
-from cachecast.export.finished_run import FinishedRun
-from cachecast.report.advice.candidates import OBJECTIVES
+from cachecast.export.finished_run import FinishedRun, nearest_in_size
 from cachecast.report.tables import RECOMMENDATIONS
 from cachecast.sim import Policy, by_frequency, by_recency
 from cachecast.storage.schema import Row
 from cachecast.studies.learned.shared import LEARNED_SCORES
-from cachecast.studies.registry import RESULT_STAGES, policies_of, result_policies
+from cachecast.studies.registry import result_policies, study_of
 from cachecast.studies.result.tables import RESULT_CACHE_METRICS
 
 _PREFERRED = ("mfu", "sdc", "sdc_daily", "qdev", "off_lru", "off_lru_mldc")
@@ -80,19 +78,12 @@ def _tuned(run: FinishedRun, policies: Mapping[str, Policy], policy: str | None,
     metrics = run.rows(RESULT_CACHE_METRICS, admission="none")
     wanted = policies if policy is None else (policy,)
     rows = [row for name in wanted for row in metrics if row["policy"] == name and row["capacity"] > 0]
-    nearest = min((row["capacity"] for row in rows), key=lambda size: abs(log(size / capacity)), default=0)
-    rows = [row for row in rows if row["capacity"] == nearest and (policy or _static_entries(row, capacity))]
+    rows = [row for row in nearest_in_size(rows, capacity) if policy or _static_entries(row, capacity)]
     if rows:
-        return max(
-            rows, key=OBJECTIVES[run.settings["result_cache"].get("objective", "hit_rate")].on_validation
-        )
+        return max(rows, key=run.objective.on_validation)
     if policy is None or policies[policy].grid == ({},):
         return {"policy": policy or "mfu", "capacity": None, "params": "{}"}
-    study = next(stage.study for stage in RESULT_STAGES if policy in policies_of(stage, Settings()))
-    raise InputError(
-        f"Run {run.id} did not replay {policy}. Run again with {study} among --studies, and with "
-        f"{policy} in result_cache.policies if that is set."
-    )
+    raise run.did_not_replay(policy, study_of(policy))
 
 
 def _static_entries(row: Row, capacity: int) -> int:

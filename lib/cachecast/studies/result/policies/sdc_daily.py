@@ -9,7 +9,6 @@ earlier. So scores only rise, and a heap of the best is kept up with the day's r
 
 import numpy as np
 
-from cachecast.compiled import kernel, step
 from cachecast.config.settings import Settings
 from cachecast.errors import InputError
 from cachecast.sim import STATIC_SHARES, Counts, Floats, Hits, Keys, Params, Trace, cross, declare, grid
@@ -28,13 +27,14 @@ from cachecast.sim.queues import (
     push,
 )
 from cachecast.sim.static import rank_history, static_size
+from cachecast_live.compiled import kernel, step
 
 STATIC, DYNAMIC = -1, -2
 _HALF_LIVES = grid(half_life_days=(16, 0.25, 0.5, 1, 2, 4, 8, 32, 64, 256))
 
 
 def by_faded_count(trace: Trace, half_life_days: float) -> Keys:
-    return rank_history(trace, trace.derive(_history_scores, half_life_days))
+    return rank_history(trace, trace.derive(history_scores, half_life_days))
 
 
 def _grid(settings: Settings) -> list[Params]:
@@ -60,7 +60,7 @@ def reloading(
         trace.keys,
         trace.seconds,
         86_400.0 * half_life_days,
-        trace.derive(_history_scores, half_life_days).copy(),
+        trace.derive(history_scores, half_life_days).copy(),
         trace.derive(by_faded_count, half_life_days)[:size],
         np.append(trace.history_end, nights.requests),
         new_heap(trace.key_count, size + 1),
@@ -70,7 +70,7 @@ def reloading(
     return hits, loads_of(loads, nights)
 
 
-def _history_scores(trace: Trace, half_life_days: float) -> Floats:
+def history_scores(trace: Trace, half_life_days: float) -> Floats:
     history = slice(trace.history_end)
     return _scores(trace.keys[history], trace.seconds, 86_400.0 * half_life_days, trace.key_count)
 

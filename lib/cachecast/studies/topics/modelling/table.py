@@ -9,10 +9,10 @@ from pyspark.sql.types import AtomicType
 
 from cachecast.errors import InputError
 from cachecast.index import sources
-from cachecast.ingest.normalize import Form, normalizer
 from cachecast.ingest.readers.sniffing import Head, find_header, split_quoted
 from cachecast.ingest.readers.streams import Lines
 from cachecast.storage.frames import by_batch
+from cachecast_live.forms import Form, normalizer
 
 SETTING = "topics.table"
 _LAYOUT = "Give a query and its topic on each row, under the header query, topic."

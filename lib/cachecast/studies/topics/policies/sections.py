@@ -6,6 +6,8 @@ always the most frequent keys of its section, so one comparison of ranks tests m
 configuration therefore needs no state per key.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -28,15 +30,25 @@ def section_sizes(entries: int, weights: Sizes) -> Sizes:
     return sizes
 
 
-def sectioned_hits(trace: Trace, grouping: Grouping, sizes: Sizes, static: Sizes, shared: int = 0) -> Hits:
-    """Replay sections of `sizes` entries, of which up to `static` are static.
+class Sections(NamedTuple):
+    of_group: Sizes
+    cutoffs: Sizes
+    """For each section, the rank below which its keys are static."""
+    lru_entries: Sizes
+
+
+def sections_of(grouping: Grouping, sizes: Sizes, static: Sizes, shared: int = 0) -> Sections:
+    """Sections of `sizes` entries, of which up to `static` are static.
 
     The `shared` most frequent keys are held apart, whatever their topic.
     """
     section_of = np.where(sizes > 0, np.arange(len(sizes)), 0)
     cutoffs, loaded = _load_static(grouping.of_rank, section_of, static, shared)
-    ranks, previous = trace.derive(_frequency_ranks), trace.derive(previous_use)
-    return _hits(grouping.of_request, ranks, previous, section_of, cutoffs, sizes - loaded)
+    return Sections(section_of, cutoffs, sizes - loaded)
+
+
+def sectioned_hits(trace: Trace, grouping: Grouping, sections: Sections) -> Hits:
+    return _hits(grouping.of_request, trace.derive(_frequency_ranks), trace.derive(previous_use), *sections)
 
 
 def _frequency_ranks(trace: Trace) -> Positions:

@@ -25,7 +25,13 @@ from cachecast.studies.topics.policies.grouping import (
     by_topic,
     one_topic,
 )
-from cachecast.studies.topics.policies.sections import Sizes, section_sizes, sectioned_hits
+from cachecast.studies.topics.policies.sections import (
+    Sections,
+    Sizes,
+    section_sizes,
+    sectioned_hits,
+    sections_of,
+)
 
 
 def share_grid(topic_parts: Sequence[float]) -> list[Params]:
@@ -59,7 +65,9 @@ def lru_fixed(trace: Trace, capacity: int, static_share: float, topic_share: flo
     """Equal LRU sections."""
     grouping = trace.derive(by_topic)
     sizes = _divide(capacity, static_share, topic_share, np.minimum(grouping.popularity, 1))
-    return _behind_shared_static(trace, grouping, sizes, round(capacity * static_share), 0)
+    return sectioned_hits(
+        trace, grouping, _behind_shared_static(grouping, sizes, round(capacity * static_share), 0)
+    )
 
 
 @_std(
@@ -81,7 +89,7 @@ def sdc_c1(
     sizes = _divide(capacity, static_share, topic_share, grouping.popularity)
     static = _share_of(sizes, topic_static_share)
     static[0] = round(capacity * static_share)
-    return sectioned_hits(trace, grouping, sizes, static)
+    return sectioned_hits(trace, grouping, sections_of(grouping, sizes, static))
 
 
 @_std("std_sdc_c2", "is sdc with a small sdc for each topic")
@@ -101,8 +109,16 @@ def sdc_c2(
 ) -> Hits:
     """SDC sections, sized by popularity. The static part holds the most frequent queries of all."""
     grouping = trace.derive(grouper)
+    return sectioned_hits(
+        trace, grouping, c2_sections(grouping, capacity, static_share, topic_share, topic_static_share)
+    )
+
+
+def c2_sections(
+    grouping: Grouping, capacity: int, static_share: float, topic_share: float, topic_static_share: float
+) -> Sections:
     sizes = _divide(capacity, static_share, topic_share, grouping.popularity)
-    return _behind_shared_static(trace, grouping, sizes, round(capacity * static_share), topic_static_share)
+    return _behind_shared_static(grouping, sizes, round(capacity * static_share), topic_static_share)
 
 
 @_std("topic_sdc", "runs a separate sdc for each topic", grid_from=lambda _: grid(topic_static_share=TENTHS))
@@ -111,7 +127,7 @@ def topic_sdc(trace: Trace, capacity: int, topic_static_share: float) -> Hits:
     grouping = trace.derive(by_topic)
     sizes = section_sizes(capacity, grouping.popularity)
     sizes[0] += capacity - sizes.sum()
-    return sectioned_hits(trace, grouping, sizes, _share_of(sizes, topic_static_share))
+    return sectioned_hits(trace, grouping, sections_of(grouping, sizes, _share_of(sizes, topic_static_share)))
 
 
 def _divide(capacity: int, static_share: float, topic_share: float, weights: Sizes) -> Sizes:
@@ -122,13 +138,13 @@ def _divide(capacity: int, static_share: float, topic_share: float, weights: Siz
 
 
 def _behind_shared_static(
-    trace: Trace, grouping: Grouping, sizes: Sizes, static_entries: int, topic_static_share: float
-) -> Hits:
+    grouping: Grouping, sizes: Sizes, static_entries: int, topic_static_share: float
+) -> Sections:
     shared = min(static_entries, len(grouping.of_rank))
     static = _share_of(sizes, topic_static_share)
     static[0] = 0
     sizes[0] -= shared
-    return sectioned_hits(trace, grouping, sizes, static, shared)
+    return sections_of(grouping, sizes, static, shared)
 
 
 def _share_of(sizes: Sizes, share: float) -> Sizes:

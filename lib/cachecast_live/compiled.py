@@ -71,11 +71,11 @@ def _cache_folder(module: Path) -> str:
 
 @cache
 def _read(module: Path) -> tuple[bytes, list[Path]]:
-    """A module's source, and the modules of this package that it imports."""
+    """A module's source, and the modules of cachecast and of this package that it imports."""
     source = module.read_bytes()
-    imports = re.findall(r"^from cachecast\.([\w.]+) import (.*)", source.decode(), re.MULTILINE)
+    imports = re.findall(r"^from (cachecast\w*\.[\w.]+) import (.*)", source.decode(), re.MULTILINE)
     names = [home for home, _ in imports]
     names += [f"{home}.{name}" for home, taken in imports for name in taken.split(", ")]
-    paths = (Path(__file__).parent.joinpath(*name.split(".")) for name in dict.fromkeys(names))
+    paths = (Path(__file__).parents[1].joinpath(*name.split(".")) for name in dict.fromkeys(names))
     files = (path / "__init__.py" if path.is_dir() else path.with_suffix(".py") for path in paths)
     return source, [file for file in files if file.is_file()]

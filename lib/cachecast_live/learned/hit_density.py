@@ -5,11 +5,14 @@ horizon. Its hit density is the best ratio, over horizons, of expected hits to e
 Later hits do not count: the next request can put the entry back whether or not it was kept.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
 
-from cachecast.sim import Floats, kernel, step
+from cachecast_live.compiled import kernel, step
 
+Floats = NDArray[np.float64]
 Levels = NDArray[np.int8]
 
 STEP_AGES = np.array([0, *(round(4 * 1.5**power) for power in range(64))], np.int64)
@@ -18,6 +21,10 @@ LEVELS_PER_DOUBLING = 8
 TOP_LEVEL = 127
 """The level of one hit for each search held. A level fits a byte, so that a large trace fits a task."""
 BOTTOM_LEVEL = -128
+RELOAD_MARGIN = 2
+"""The levels by which a nightly load must lead. It spares the backend those that would gain next to nothing."""
+LEAST_MS = 0.1
+"""A logged latency of 0 is a rounded one."""
 
 
 def step_count(history: int) -> int:
@@ -25,24 +32,45 @@ def step_count(history: int) -> int:
     return int(np.searchsorted(STEP_AGES, 4 * history))
 
 
-def density_levels(chances: NDArray[np.float32], edges: Floats, steps: int) -> Levels:
-    """For each search, its entry's hit density at the first `steps` of `STEP_AGES`, on a log scale."""
-    widths = np.diff(STEP_AGES[: steps + 1]).astype(np.float64)
-    return _levels(step_rates(chances, edges, steps), widths)
+class AgeScale(NamedTuple):
+    """How the first steps of `STEP_AGES` lie among a model's buckets.
 
-
-def step_rates(chances: NDArray[np.float32], edges: Floats, steps: int) -> Floats:
-    """Turn the chance of a return in each bucket into a rate of return, per search, in each step.
-
-    The rate follows straight lines, on logarithmic axes, between the middles of the buckets. Past the
-    last it falls as 1 / age.
+    A rate of return follows straight lines, on logarithmic axes, between the middles of the buckets. Past
+    the last it falls as 1 / age.
     """
-    rates = -np.log1p(-np.clip(chances.astype(np.float64), 1e-7, 1 - 1e-6)) / np.diff(edges)
+
+    bucket_widths: Floats
+    step_widths: Floats
+    weights: Floats
+    fall: Floats
+
+
+def age_scale(edges: Floats, steps: int) -> AgeScale:
     starts = np.array([edges[1] ** 2 / edges[2], *edges[1:-1]])
     bucket_middles = np.log(starts * edges[1:]) / 2
     step_middles = np.log((STEP_AGES[:steps] + STEP_AGES[1 : steps + 1]) / 2)
     weights = np.array([np.interp(step_middles, bucket_middles, unit) for unit in np.eye(len(starts))])
-    return np.exp(np.log(rates) @ weights - np.maximum(step_middles - bucket_middles[-1], 0))
+    step_widths = np.diff(STEP_AGES[: steps + 1]).astype(np.float64)
+    return AgeScale(np.diff(edges), step_widths, weights, np.maximum(step_middles - bucket_middles[-1], 0))
+
+
+@kernel
+def density_levels(chances: NDArray[np.float32], scale: AgeScale) -> Levels:
+    """For each search, its entry's hit density at each step of age, on a log scale."""
+    return _levels(step_rates(chances, scale), scale.step_widths)
+
+
+@kernel
+def step_rates(chances: NDArray[np.float32], scale: AgeScale) -> Floats:
+    """Turn the chance of a return in each bucket into a rate of return, per search, in each step."""
+    logs = np.zeros((len(chances), len(scale.fall)))
+    for search in range(len(chances)):
+        for bucket, width in enumerate(scale.bucket_widths):
+            chance = min(max(np.float64(chances[search, bucket]), 1e-7), 1 - 1e-6)
+            log_rate = np.log(-np.log1p(-chance) / width)
+            for age in range(len(scale.fall)):
+                logs[search, age] += log_rate * scale.weights[bucket, age]
+    return np.exp(logs - scale.fall)
 
 
 @kernel

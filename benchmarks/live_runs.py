@@ -1,0 +1,30 @@
+"""Bundles and searches of a finished run, for the benchmarks of the live cache."""
+
+from pathlib import Path
+
+import pyarrow.compute as pc
+
+from cachecast.export.finished_run import FinishedRun
+from cachecast.ingest.tables import EVENTS
+from cachecast.storage.schema import Row
+from cachecast.studies.live.bundle import write_bundle
+from cachecast.studies.result.shared import RESULT_CACHE_METRICS
+from cachecast_live.policies import NAMES
+
+
+def searches_of_test_phase(run: FinishedRun) -> list[Row]:
+    columns = ["seq", "ts", "typed_query", "page", "key_fields"]
+    rows = run.shared(EVENTS).to_table(columns=columns, filter=pc.field("seq") >= run.test_start())
+    return rows.sort_by("seq").to_pylist()
+
+
+def servable(run: FinishedRun, capacity: int | None = None) -> list[Row]:
+    rows = run.rows(RESULT_CACHE_METRICS, admission="none")
+    rows = [row for row in rows if row["policy"] in NAMES and capacity in (None, row["capacity"])]
+    return sorted(rows, key=lambda row: (NAMES.index(row["policy"]), row["capacity"]))
+
+
+def measured_bundle(run: FinishedRun, row: Row, folder: str) -> Path:
+    bundle = Path(folder, row["policy"])
+    write_bundle(run, bundle, row["policy"], row["capacity"], measured=True)
+    return bundle

@@ -1,0 +1,63 @@
+"""Which cache to export, and what the run measured of it."""
+
+import json
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from cachecast.errors import InputError
+from cachecast.export.finished_run import FinishedRun, nearest_in_size
+from cachecast.report.advice.candidates import fell_back
+from cachecast.report.tables import RECOMMENDATIONS
+from cachecast.sim import Params
+from cachecast.storage.schema import Row
+from cachecast.studies.registry import study_of
+from cachecast.studies.result.shared import RESULT_CACHE_METRICS
+from cachecast_live.policies import NAMES
+
+_AS_SDC = {"lru": 0.0, "mfu": 1.0}
+"""They are sdc with these static shares."""
+
+
+@dataclass(frozen=True)
+class Shipped:
+    policy: str
+    capacity: int
+    params: Params
+    row: Row
+    """Of `result_cache_metrics`: the nearest in size."""
+
+    def sentences(self) -> Iterator[str]:
+        fallback = json.loads(self.row["params"]).get("fallback")
+        if fallback and self.policy == "hazard":
+            yield (
+                f"It lost on validation to {fallback}, which cannot be served, so its hit rate was not "
+                "measured. Leave out --policy for the best that can."
+            )
+            return
+        if fallback:
+            yield f"hazard lost on validation to {fallback}, which takes its place, as in the replay."
+        if self.row["capacity"] != self.capacity:
+            yield f"That size was not replayed. Its parameters are those tuned at {self.row['capacity']:,} entries."
+        else:
+            yield f"In the replay it answered {self.row['hit_rate']:.1%} of the test phase."
+
+
+def choose(run: FinishedRun, policy: str | None, capacity: int | None) -> Shipped:
+    if policy not in (None, *NAMES):
+        raise InputError(f"{policy} cannot be served. Give --policy one of {', '.join(NAMES)}.")
+    if not (policy or capacity) and (advised := run.rows(RECOMMENDATIONS, choice="live")):
+        policy, capacity = advised[0]["policy"], advised[0]["capacity"]
+    metrics = [row for row in run.rows(RESULT_CACHE_METRICS, admission="none") if row["capacity"] > 0]
+    wanted = [policy] if policy else NAMES
+    rows = [
+        row for name in wanted for row in metrics if row["policy"] == name and (policy or not fell_back(row))
+    ]
+    if not rows:
+        raise run.did_not_replay(wanted[0], study_of(wanted[0]))
+    capacity = capacity or run.recommended_capacity()
+    row = max(nearest_in_size(rows, capacity), key=run.objective.on_validation)
+    params = json.loads(row["params"])
+    name = params.pop("fallback", row["policy"])
+    if name in _AS_SDC:
+        return Shipped("sdc", capacity, {"static_share": _AS_SDC[name]}, row)
+    return Shipped(name, capacity, params, row) if name in NAMES else Shipped("hazard", capacity, {}, row)

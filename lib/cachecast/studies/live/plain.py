@@ -1,0 +1,80 @@
+"""How the policies with no model start: as their replays stand at the end of the past."""
+
+from collections.abc import Iterable
+
+import numpy as np
+import pyarrow.compute as pc
+
+from cachecast.sim import Keys, by_frequency, by_recency
+from cachecast.sim.static import rank_history, static_size
+from cachecast.storage.schema import Row
+from cachecast.studies.live.past import Past, Shard, Start, Stock
+from cachecast.studies.result.shared import history_scores
+from cachecast.studies.topics.shared import NO_TOPIC, QUERY_TOPICS, TOPIC, by_topic, c2_sections
+from cachecast_live.keys import TextTable
+
+
+def sdc(past: Past) -> Stock:
+    def start(shard: Shard) -> Start:
+        size = static_size(shard.capacity, past.shipped.params["static_share"])
+        static = shard.trace.derive(by_frequency)[:size]
+        recent = _recent(shard, static)[: shard.capacity - len(static)]
+        fields = {"lru_entries": [shard.capacity - len(static)], "section_of_topic": [0]}
+        return Start(shard, fields, [*_rows(static), *_rows(recent, section=0)])
+
+    return Stock(list(map(start, past.shards())))
+
+
+def sdc_daily(past: Past) -> Stock:
+    params, starts = past.shipped.params, []
+    scores = np.empty(len(past.latest))
+    for shard in past.shards():
+        own = scores[shard.ids] = history_scores(shard.trace, params["half_life_days"])
+        size = static_size(shard.capacity, params["static_share"])
+        static = rank_history(shard.trace, own)[:size]
+        origin = shard.trace.seconds[0] if len(own) else past.times[-1] / 1e6
+        entries = [{"key": key, "score": own[key]} for key in static]
+        entries += _rows(_recent(shard, static)[: shard.capacity - len(static)])
+        starts.append(
+            Start(shard, {"capacity": shard.capacity, "static_entries": size, "origin": origin}, entries)
+        )
+    kept = np.argsort(-scores, kind="stable")[: past.history_keys]
+    return Stock(
+        starts, {}, {"scores.keys": past.hashes[kept].tobytes(), "scores.values": scores[kept].tobytes()}
+    )
+
+
+def std_sdc_c2(past: Past) -> Stock:
+    assigned = past.run.shared(QUERY_TOPICS).to_table(filter=pc.field("topic").is_valid())
+    groups = dict(zip(assigned["query"].to_pylist(), assigned["topic"].to_numpy() - NO_TOPIC, strict=True))
+    topics = (
+        assigned["topic"].take(pc.index_in(past.queries, value_set=assigned["query"])).fill_null(NO_TOPIC)
+    )
+
+    def start(shard: Shard) -> Start:
+        grouping, ranking = by_topic(shard.trace), shard.trace.derive(by_frequency)
+        sections = c2_sections(grouping, shard.capacity, **past.shipped.params)
+        section_of = np.zeros(shard.trace.key_count, np.int64)
+        section_of[ranking] = sections.of_group[grouping.of_rank]
+        static = ranking[np.arange(len(ranking)) < sections.cutoffs[section_of[ranking]]]
+        entries, recent = _rows(static), _recent(shard, static)
+        for section, size in enumerate(sections.lru_entries):
+            entries += _rows(recent[section_of[recent] == section][:size], section=section)
+        unseen = [0] * (max(groups.values(), default=0) + 1 - len(sections.of_group))
+        fields = {
+            "lru_entries": sections.lru_entries.tolist(),
+            "section_of_topic": sections.of_group.tolist() + unseen,
+        }
+        return Start(shard, fields, entries)
+
+    starts = list(map(start, past.shards({TOPIC: topics.to_numpy().astype(np.int16)[past.ids]})))
+    return Stock(starts, {"absent": {"topics": 0}}, TextTable.contents("topics", groups))
+
+
+def _recent(shard: Shard, static: Keys) -> Keys:
+    recent = shard.trace.derive(by_recency)
+    return recent[~np.isin(recent, static)]
+
+
+def _rows(keys: Iterable[int], **fields: int) -> list[Row]:
+    return [{"key": key, **fields} for key in keys]

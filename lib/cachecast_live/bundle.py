@@ -1,0 +1,103 @@
+"""A bundle: a folder with `manifest.json`, and the files that it names.
+
+A file's name holds the digest of its content, and the manifest holds its own. So damage is seen, and a new
+bundle can be put over an old one while services read it: first its files, and then its manifest.
+"""
+
+import hashlib
+import json
+import re
+from array import array
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+FORMAT = "cachecast-live"
+FORMAT_VERSION = 1
+MANIFEST = "manifest.json"
+FILE_NAME = re.compile(r"[0-9a-f]{16}\.[\w.]+")
+
+Fields = dict[str, Any]
+
+
+class BundleError(ValueError):
+    """The bundle is missing, damaged, or of a later release."""
+
+
+@dataclass(frozen=True)
+class Bundle:
+    manifest: Fields
+    contents: Mapping[str, bytes]
+    """By name. What is not JSON is an array of little-endian numbers."""
+
+    def numbers(self, name: str, kind: str) -> "array[Any]":
+        return array(kind, self.contents[name])
+
+    def entries(self) -> list[list[Fields]]:
+        """Those that each shard starts with."""
+        shards: list[list[Fields]] = [[] for _ in self.manifest["shards"]]
+        for row in map(json.loads, self.contents["entries.jsonl"].splitlines()):
+            shards[row["shard"]].append(row)
+        return shards
+
+    def files(self) -> dict[str, bytes]:
+        """In the order in which to write them."""
+        files = {f"{_digest(content)}.{name}": content for name, content in self.contents.items()}
+        manifest = {"format": FORMAT, "format_version": FORMAT_VERSION, **self.manifest, "files": list(files)}
+        manifest["checksum"] = _checksum(manifest)
+        return files | {MANIFEST: f"{json.dumps(manifest, indent=2)}\n".encode()}
+
+
+def read_bundle(folder: Path) -> Bundle:
+    while True:
+        manifest = _read_manifest(folder)
+        try:
+            return Bundle(
+                manifest, {file.partition(".")[2]: _read(folder, file) for file in manifest["files"]}
+            )
+        except OSError as error:
+            if _read_manifest(folder) == manifest:  # Or else a newer bundle has just taken its place.
+                raise damaged(folder, f"{Path(error.filename).name}: {error.strerror}") from None
+
+
+def damaged(folder: Path, cause: str) -> BundleError:
+    return BundleError(f"The bundle {folder} is damaged ({cause}). Copy it again, or export it again.")
+
+
+def _read_manifest(folder: Path) -> Fields:
+    try:
+        manifest = json.loads((folder / MANIFEST).read_bytes())
+    except OSError as error:
+        raise BundleError(
+            f"Cannot read {folder / MANIFEST}: {error.strerror}. Give a folder that cachecast export live wrote."
+        ) from None
+    except (ValueError, RecursionError):
+        raise damaged(folder, f"{MANIFEST} is not JSON") from None
+    if not isinstance(manifest, dict) or manifest.get("format") != FORMAT:
+        raise BundleError(
+            f"{folder} is no bundle of a cache. Give a folder that cachecast export live wrote."
+        )
+    version = manifest.get("format_version")
+    if isinstance(version, int) and version > FORMAT_VERSION:
+        raise BundleError(
+            f"The bundle {folder} has format version {version}, which is newer than this release's "
+            f"{FORMAT_VERSION}. Upgrade cachecast_live."
+        )
+    if manifest.pop("checksum", None) != _checksum(manifest):
+        raise damaged(folder, f"{MANIFEST} has changed")
+    return manifest
+
+
+def _read(folder: Path, file: str) -> bytes:
+    if not FILE_NAME.fullmatch(file) or not file.startswith(_digest(content := (folder / file).read_bytes())):
+        raise damaged(folder, f"{file} has changed")
+    return content
+
+
+def _checksum(manifest: Fields) -> str:
+    return _digest(json.dumps(manifest, sort_keys=True).encode())
+
+
+def _digest(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()[:16]

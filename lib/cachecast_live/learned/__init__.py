@@ -1,0 +1,1 @@
+"""Private. What the policies with a model compute for each search."""

@@ -1,0 +1,40 @@
+"""What a key's miss takes the backend, for hazard_cost, in the unit that the run had."""
+
+from math import exp, isnan, log
+
+from cachecast_live.bundle import Bundle
+from cachecast_live.keys import TextTable
+from cachecast_live.learned.features import Features
+from cachecast_live.learned.hit_density import LEAST_MS
+
+_MISSES_AVERAGED = 10_000
+
+
+class Costs:
+    """A key's mean time, in history and on its misses. With none, it is estimated from the key's terms.
+
+    `compute` is timed only if the run had logged latencies. Its time holds the network and the service's
+    own work, which the log's may not. So it is scaled, to agree with the log on average.
+    """
+
+    def __init__(self, bundle: Bundle, features: Features) -> None:
+        self._features, self._is_timed = features, bundle.manifest["has_latency"]
+        self._page_ms, self._term_ms = bundle.manifest["page_ms"], TextTable(bundle, "term_ms")
+        self._misses, self._means = (features.history.records[name] for name in ("misses", "mean_ms"))
+        self._timed, self._log_scale = 0, 0.0
+
+    def of_latest(self, took_ms: float) -> float:
+        """`took_ms` is NaN unless the search was a miss, and was timed."""
+        record, terms = self._features.record, self._features.terms
+        misses, mean = int(self._misses[record]), float(self._means[record])
+        if not misses:
+            mean = max(LEAST_MS, self._page_ms + sum(self._term_ms[term] for term in terms))
+        if self._is_timed and not isnan(took_ms):
+            mean += (self._scaled(max(took_ms, 1e-6), max(mean, LEAST_MS)) - mean) / (misses + 1)
+            self._misses[record], self._means[record] = misses + 1, mean
+        return mean
+
+    def _scaled(self, took_ms: float, expected_ms: float) -> float:
+        self._timed = min(self._timed + 1, _MISSES_AVERAGED)
+        self._log_scale += (log(expected_ms / took_ms) - self._log_scale) / self._timed
+        return took_ms * exp(self._log_scale)

@@ -1,0 +1,153 @@
+"""What the models say of a search. If one fails, the search gets an answer that orders entries as LRU does."""
+
+from collections.abc import Callable, Sequence
+from math import isfinite
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cachecast_live.bundle import Bundle
+from cachecast_live.compiled import kernel
+from cachecast_live.keys import Key
+from cachecast_live.learned import history
+from cachecast_live.learned.costs import Costs
+from cachecast_live.learned.features import COLUMNS, Features
+from cachecast_live.learned.hit_density import (
+    BOTTOM_LEVEL,
+    LEVELS_PER_DOUBLING,
+    STEP_AGES,
+    TOP_LEVEL,
+    AgeScale,
+    Floats,
+    Levels,
+    age_scale,
+    density_levels,
+)
+from cachecast_live.learned.trees import Trees, columns_used, predict, read_trees
+
+_POWERS = (11, 14, 17)
+_BY_BUCKET = (
+    *(f"expected_by_decay_{power}" for power in _POWERS),
+    *("expected_by_lifetime", "expected_by_rate", "age_over_visit_gap", "bucket"),
+)
+_VISITS = tuple(COLUMNS.index(f"decayed_visits_{power}") for power in _POWERS)
+_LIFETIME_VISITS, _FIRST_GAP, _VISIT_GAP, _VISIT_RATE, _VISIT_LENGTH, _SEARCHES, _OUTCOMES = map(
+    COLUMNS.index,
+    (
+        "decayed_visits_23",
+        "gap_first",
+        "visit_gap_1",
+        "visit_rate",
+        "visit_length",
+        "query_freq",
+        history.OUTCOMES[0],
+    ),
+)
+_LONGEST_LOG_GAP = 700.0
+
+
+def features_used(models: Sequence[bytes]) -> set[str]:
+    names = (*COLUMNS, *_BY_BUCKET)
+    return {names[column] for model in models for column in columns_used(read_trees(model, names))}
+
+
+class _Model:
+    def __init__(self, bundle: Bundle, on_error: Callable[[], None]) -> None:
+        self.features, self._on_error = Features(bundle, bundle.manifest["features"]), on_error
+        self._usual = np.array(bundle.manifest["usual_outcomes"], np.float32)
+
+    @property
+    def searches(self) -> int:
+        return self.features.searches
+
+
+class GapModel(_Model):
+    def __init__(self, bundle: Bundle, on_error: Callable[[], None]) -> None:
+        super().__init__(bundle, on_error)
+        self._trees = [
+            read_trees(bundle.contents[f"{name}.json"], COLUMNS) for name in ("iat_next", "singleton")
+        ]
+        self._singleton_weight: float = bundle.manifest["params"]["singleton_weight"]
+        self._predict()
+
+    def log_gap(self, key: Key, typed: str, now: int, *, is_wanted: bool) -> float:
+        """The logarithm of the searches until the key's next. One that is not wanted only adds to history."""
+        try:
+            self.features.observe(key, typed, now)
+            return self._predict() if is_wanted else 0.0
+        except Exception:
+            self._on_error()
+            return 0.0
+
+    def _predict(self) -> float:
+        gap, singleton = _gap_and_singleton(*self._trees, self.features.row, self._usual)
+        if not isfinite(log_gap := gap + self._singleton_weight * singleton):
+            raise ArithmeticError("the model gave no number")
+        return min(log_gap, _LONGEST_LOG_GAP)
+
+
+class DensityModel(_Model):
+    def __init__(self, bundle: Bundle, on_error: Callable[[], None]) -> None:
+        super().__init__(bundle, on_error)
+        self.steps: int = bundle.manifest["age_steps"]
+        self._trees = read_trees(bundle.contents["hazard.json"], (*COLUMNS, *_BY_BUCKET))
+        self._edges = np.array(bundle.manifest["bucket_edges"], np.float64)
+        self._scale = age_scale(self._edges, self.steps)
+        self._costs = Costs(bundle, self.features) if bundle.manifest["policy"] == "hazard_cost" else None
+        by_age = TOP_LEVEL - LEVELS_PER_DOUBLING * np.log2(STEP_AGES[1 : self.steps + 1])
+        self._like_lru = np.maximum(by_age, BOTTOM_LEVEL).astype(np.int8)
+        self._predict()
+
+    def levels(self, key: Key, typed: str, now: int, took_ms: float) -> tuple[Levels, float | None]:
+        """The hit density at each step of age, and for hazard_cost the key's cost."""
+        try:
+            self.features.observe(key, typed, now)
+            return self._predict(), self._costs and self._costs.of_latest(took_ms)
+        except Exception:
+            self._on_error()
+            return self._like_lru, None
+
+    def _predict(self) -> Levels:
+        return _levels(self._trees, self.features.row, self._usual, self._edges, self._scale)
+
+
+@kernel
+def _filled(
+    row: NDArray[np.float32], usual: NDArray[np.float32], copies: int, more: int
+) -> NDArray[np.float32]:
+    """In training, outcomes were known. So one that is not takes the usual value, of a first search or a later."""
+    rows = np.empty((copies, len(row) + more), np.float32)
+    rows[0, : len(row)] = row
+    for index, value in enumerate(usual[int(row[_SEARCHES] > 0)]):
+        if np.isnan(row[_OUTCOMES + index]):
+            rows[0, _OUTCOMES + index] = value
+    for copy in range(1, copies):
+        for column in range(len(row)):
+            rows[copy, column] = rows[0, column]
+    return rows
+
+
+@kernel
+def _gap_and_singleton(
+    gap: Trees, singleton: Trees, row: NDArray[np.float32], usual: NDArray[np.float32]
+) -> tuple[float, float]:
+    rows = _filled(row, usual, 1, 0)
+    return predict(gap, rows)[0], predict(singleton, rows)[0]
+
+
+@kernel
+def _levels(
+    trees: Trees, row: NDArray[np.float32], usual: NDArray[np.float32], edges: Floats, scale: AgeScale
+) -> Levels:
+    rows = _filled(row, usual, len(edges) - 1, len(_BY_BUCKET))
+    for bucket, own in enumerate(rows[:, len(row) :]):
+        width, age = edges[bucket + 1] - edges[bucket], (edges[bucket] + edges[bucket + 1]) / 2
+        for index, power in enumerate(_POWERS):
+            visits = row[_VISITS[index]] + (row[_VISIT_LENGTH] == 0)
+            own[index] = visits * 0.5 ** (age / 2**power) * width / 2**power
+        own[-4] = row[_LIFETIME_VISITS] * width / (row[_FIRST_GAP] + age)
+        own[-3], own[-2], own[-1] = row[_VISIT_RATE] * width, age / row[_VISIT_GAP], bucket
+    chances = predict(trees, rows)
+    if np.isnan(chances).any():
+        raise ArithmeticError("the model gave no number")
+    return density_levels(chances.reshape(1, -1), scale)[0]

@@ -1,0 +1,40 @@
+"""sdc and std_sdc_c2: a static set, and LRU sections. sdc has one, and std_sdc_c2 one more for each topic."""
+
+from collections import OrderedDict
+from collections.abc import Callable
+
+from cachecast_live.bundle import Bundle, Fields
+from cachecast_live.keys import TextTable, text_hash
+from cachecast_live.policies.shape import Entry, Held, Policy, hold
+
+_STATIC = -1
+
+
+def start(bundle: Bundle, held: Held, _: Callable[[], None]) -> list[Policy]:
+    groups = TextTable(bundle, "topics") if "topics.keys" in bundle.contents else None
+    return [
+        _Sections(held, groups, *each)
+        for each in zip(bundle.manifest["shards"], bundle.entries(), strict=True)
+    ]
+
+
+class _Sections(Policy):
+    def __init__(self, held: Held, groups: TextTable | None, shard: Fields, rows: list[Fields]) -> None:
+        self._held, self._groups = held, groups
+        self._limits: list[int] = shard["lru_entries"]
+        self._section_of: list[int] = shard["section_of_topic"]
+        self._sections = [OrderedDict[Entry, None]() for _ in self._limits]
+        for row in reversed(rows):
+            entry = hold(held, Entry.of(row), row.get("section", _STATIC))
+            if entry.place != _STATIC:
+                self._sections[entry.place][entry] = None
+
+    def request(self, entry: Entry, query: str, now: int, took_ms: float) -> None:
+        if entry.place is None:
+            entry.place = self._section_of[int(self._groups[text_hash(entry.key[0])])] if self._groups else 0
+            section = self._sections[entry.place]
+            section[entry] = None
+            if len(section) > self._limits[entry.place]:
+                del self._held[section.popitem(last=False)[0].key]
+        elif entry.place != _STATIC:
+            self._sections[entry.place].move_to_end(entry)

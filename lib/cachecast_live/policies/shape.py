@@ -1,0 +1,54 @@
+"""What every policy has. Times are in microseconds since 1970.
+
+A policy's module has `start(bundle, held, on_model_error)`, which fills `held` with the entries that the
+bundle starts with, and gives a policy for each shard.
+"""
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+from cachecast_live.bundle import Fields
+from cachecast_live.keys import Key
+
+LONG_AGO = -(2**62)
+
+
+class Entry:
+    """A key that a policy holds. Its result may be yet to compute."""
+
+    __slots__ = ("computed", "key", "place", "query", "value")
+
+    def __init__(self, key: Key, query: str) -> None:
+        self.key, self.query = key, query
+        self.value: Any = None
+        self.computed = LONG_AGO
+        self.place: Any = None
+        """The policy's own. None until it has seen the entry."""
+
+    @classmethod
+    def of(cls, row: Fields) -> "Entry":
+        return cls((row["normalized_query"], row["page"], row["key_fields"]), row["query"])
+
+    def clear(self) -> None:
+        self.value, self.computed = None, LONG_AGO
+
+
+Held = dict[Key, Entry]
+
+
+class Policy(ABC):
+    """It is called under the cache's lock."""
+
+    @abstractmethod
+    def request(self, entry: Entry, query: str, now: int, took_ms: float) -> None:
+        """Take in an answered search, whose entry is in `held`, and delete from there what must go.
+        `query` is as typed, and `took_ms` is NaN unless this search computed the result, and was timed."""
+
+    def start_day(self) -> list[Entry]:
+        """Do the nightly job, and give the entries that it added."""
+        return []
+
+
+def hold(held: Held, entry: Entry, place: object) -> Entry:
+    held[entry.key], entry.place = entry, place
+    return entry

@@ -1,0 +1,76 @@
+"""All that comes of one bundle. A search that began before a reload ends with the state that it began with."""
+
+from collections.abc import Callable
+from concurrent.futures import Future
+from datetime import datetime, time, timedelta
+from pathlib import Path
+from typing import Any
+from zoneinfo import ZoneInfo
+
+from cachecast_live.bundle import damaged, read_bundle
+from cachecast_live.keys import Key, Keying
+from cachecast_live.policies import start_policy
+from cachecast_live.policies.shape import LONG_AGO, Entry, Held
+
+FOR_EVER = 2**61
+
+
+class Flight:
+    """A result that is being computed."""
+
+    __slots__ = ("future", "thread")
+
+    def __init__(self, thread: int) -> None:
+        self.thread = thread
+        """The one that computes it, and so must not wait for it."""
+        self.future: Future[Any] | None = None
+
+    def joined(self) -> Future[Any]:
+        if self.future is None:
+            self.future = Future()
+            self.future.set_running_or_notify_cancel()  # One waiter cannot cancel it for the others.
+        return self.future
+
+
+class State:
+    def __init__(self, folder: Path, ttl: float | None, on_model_error: Callable[[], None]) -> None:
+        bundle = read_bundle(folder)
+        self.manifest, self.held = bundle.manifest, Held()
+        self.flights: dict[Key, Flight] = {}
+        try:
+            self.keying = Keying(bundle)
+            self.policy = start_policy(bundle, self.held, on_model_error)
+            self._zone = ZoneInfo(self.manifest["timezone"])
+            seconds = self.manifest["ttl_seconds"] if ttl is None else ttl
+            self.midnight = LONG_AGO if self.manifest["is_nightly"] else FOR_EVER
+            self.computed_in_replay = {
+                Entry.of(row).key: row["computed"]
+                for rows in bundle.entries()
+                for row in rows
+                if "computed" in row
+            }
+            """A measured bundle's results are as old as they were in the replay."""
+        except (LookupError, TypeError, ValueError) as error:
+            raise damaged(folder, repr(error)) from error
+        self.ttl = FOR_EVER if seconds is None else round(min(seconds * 1e6, FOR_EVER))
+
+    def start_day(self, now: int) -> tuple[list[Entry], int]:
+        """The entries that the nightly job added, and the day's start. The bundle serves the first day."""
+        today = datetime.combine(datetime.fromtimestamp(now // 1_000_000, self._zone), time(), self._zone)
+        has_ended = LONG_AGO < self.midnight <= now
+        self.midnight = max(self.midnight, now + 1, microseconds(today + timedelta(1)))
+        return self.policy.start_day() if has_ended else [], microseconds(today)
+
+    def take_results(self, other: "State") -> None:
+        if self.keying.name == other.keying.name:
+            for key in self.held.keys() & other.held.keys():
+                self.held[key].value, self.held[key].computed = (
+                    other.held[key].value,
+                    other.held[key].computed,
+                )
+
+
+def microseconds(moment: datetime) -> int:
+    if moment.tzinfo is None:
+        raise ValueError(f"at={moment} has no time zone. Give an aware datetime, as datetime.now(UTC) is.")
+    return round(moment.timestamp() * 1e6)
