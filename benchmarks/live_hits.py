@@ -26,7 +26,13 @@ def main(outs: list[str]) -> bool:
                     cache = Cache.load(measured_bundle(run, row, folder))
                 cache.warm(str)
                 for each in searches:
-                    cache.get(each["typed_query"], str, page=each["page"], key_fields=each["key_fields"], at=each["ts"])
+                    cache.get(
+                        each["typed_query"],
+                        str,
+                        page=each["page"],
+                        key_fields=each["key_fields"],
+                        at=each["ts"],
+                    )
                 points.append(100 * (cache.stats()["hits"] - row["hits"]) / len(searches))
             print(f"  {policy:<12}", *(f"{point:+.3f}" for point in points), flush=True)
             is_kept &= max(map(abs, points)) <= (0.3 if rows[0]["kind"] == "learned" else 0)

@@ -20,7 +20,7 @@ from typing import Any
 from urllib.parse import urlencode
 
 import numpy as np
-from cachetools import LRUCache, cached
+from cachetools import LRUCache
 
 from benchmarks.live_runs import measured_bundle, searches_of_test_phase, servable
 from cachecast.export.finished_run import FinishedRun
@@ -35,22 +35,31 @@ Feed = Callable[[Sequence[str]], None]
 
 
 def _lru(capacity: int) -> Feed:
-    get = cached(LRUCache[Any, int](capacity), lock=Lock())(lambda query: 0)
+    cache, lock = LRUCache[str, int](capacity), Lock()
+
+    def get(query: str, compute: Callable[[str], int]) -> int:
+        with lock:
+            value = cache.get(query)
+        if value is None:
+            value = compute(query)
+            with lock:
+                cache[query] = value
+        return value
 
     def feed(queries: Sequence[str]) -> None:
         for query in queries:
-            get(query)
+            get(query, len)
 
     return feed
 
 
 def _live(bundle: Path) -> Feed:
     cache = Cache.load(bundle)
-    cache.warm(compute := lambda search: 0)
+    cache.warm(len)
 
     def feed(queries: Sequence[str]) -> None:
         for query in queries:
-            cache.get(query, compute)
+            cache.get(query, len)
 
     return feed
 

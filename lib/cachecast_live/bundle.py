@@ -10,6 +10,7 @@ import re
 from array import array
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -34,11 +35,15 @@ class Bundle:
     def numbers(self, name: str, kind: str) -> "array[Any]":
         return array(kind, self.contents[name])
 
-    def entries(self) -> list[list[Fields]]:
-        """Those that each shard starts with."""
-        shards: list[list[Fields]] = [[] for _ in self.manifest["shards"]]
-        for row in map(json.loads, self.contents["entries.jsonl"].splitlines()):
-            shards[row["shard"]].append(row)
+    @cached_property
+    def entries(self) -> list[Fields]:
+        return list(map(json.loads, self.contents["entries.jsonl"].splitlines()))
+
+    def shards(self) -> list[tuple[Fields, list[Fields]]]:
+        """Each with the entries that it starts with."""
+        shards: list[tuple[Fields, list[Fields]]] = [(shard, []) for shard in self.manifest["shards"]]
+        for row in self.entries:
+            shards[row["shard"]][1].append(row)
         return shards
 
     def files(self) -> dict[str, bytes]:

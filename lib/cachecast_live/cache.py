@@ -73,7 +73,9 @@ class Cache:
         except BaseException as error:
             self._failed(state, key, flight, error)
             raise
-        return self._computed(state, key, query, now, flight, value, nan if at else 1000 * (perf_counter() - started))
+        return self._computed(
+            state, key, query, now, flight, value, nan if at else 1000 * (perf_counter() - started)
+        )
 
     async def aget(
         self,
@@ -99,7 +101,9 @@ class Cache:
         async def fly() -> Value:
             started = perf_counter()
             value = await _awaited(compute, search_of(query, key))
-            return self._computed(state, key, query, now, flight, value, nan if at else 1000 * (perf_counter() - started))
+            return self._computed(
+                state, key, query, now, flight, value, nan if at else 1000 * (perf_counter() - started)
+            )
 
         def land(task: asyncio.Future[Value]) -> None:
             self._tasks.discard(task)

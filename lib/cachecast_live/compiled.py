@@ -21,6 +21,18 @@ def kernel(function: Function) -> Function:
     return _compile(function)
 
 
+def brief(function: Function) -> Function:
+    """Like `kernel`, for one that takes microseconds. To give up the interpreter's lock for so little would
+    mean waiting for it again."""
+    return _compile(function, nogil=False, error_model="numpy")
+
+
+def bound(function: Function, *arguments: Any) -> Function:
+    """A kernel that is compiled now, for arguments of exactly these types. It skips Numba's look at them,
+    which for a named tuple takes longer than a brief kernel's work."""
+    return cast(Any, function).compile(tuple(map(numba.typeof, arguments)))
+
+
 def step(function: Function) -> Function:
     """Compile a small helper into the kernels that call it."""
     return _compile(function, inline="always")
@@ -42,13 +54,13 @@ def routine(function: Function) -> Function:
     return cast(Function, numba.njit(error_model="numpy", **options)(function))
 
 
-def _compile(function: Function, **options: str) -> Function:
+def _compile(function: Function, nogil: bool = True, **options: str) -> Function:
     users_folder = numba.config.CACHE_DIR
     try:
         numba.config.CACHE_DIR = _cache_folder(Path(function.__code__.co_filename))
-        return cast(Function, numba.njit(cache=True, nogil=True, **options)(function))
+        return cast(Function, numba.njit(cache=True, nogil=nogil, **options)(function))
     except (RuntimeError, OSError):  # Imported from a zip, or no folder is writable.
-        return cast(Function, numba.njit(nogil=True, **options)(function))
+        return cast(Function, numba.njit(nogil=nogil, **options)(function))
     finally:
         numba.config.CACHE_DIR = users_folder
 

@@ -7,17 +7,20 @@ from collections.abc import Mapping
 from operator import index
 from typing import Any, NamedTuple
 
-from xxhash import xxh64_intdigest
+from xxhash import xxh64_digest, xxh64_intdigest
 
 from cachecast_live.bundle import Bundle, Fields
 from cachecast_live.forms import normalizer
 from cachecast_live.spelling import Speller
 
-Key = tuple[str, int, str]
-"""The query in the run's form, the page, and the key fields as the `events` table has them."""
+Key = str
+"""The query in the run's form, the page, and the key fields as the `events` table has them, joined by NULs.
+Only the first can hold one. Unlike a tuple, a string is hashed once however often it is looked up."""
 KeyFields = Mapping[str, Any] | str | None
 
 _SPARK_SEED = 42
+_HALF = 2**63
+_FIRST_PAGE_ALONE = "\x001\x00"
 _REMEMBERED_WORDS = 4096
 _JSON = json.JSONEncoder(ensure_ascii=False, sort_keys=True, default=str)
 
@@ -32,8 +35,20 @@ class Search(NamedTuple):
     key_fields: dict[str, Any]
 
 
+def key_of(query: str, page: int, fields: str) -> Key:
+    return f"{query}\0{page:d}\0{fields}"
+
+
+def parts_of(key: Key) -> tuple[str, int, str]:
+    query, page, fields = key.rsplit("\0", 2)
+    return query, int(page), fields
+
+
 def search_of(query: str, key: Key) -> Search:
-    return Search(query, key[1], json.loads(key[2]) if key[2] else {})
+    if key.endswith(_FIRST_PAGE_ALONE):
+        return tuple.__new__(Search, (query, 1, {}))  # In half the time of Search().
+    _, page, fields = parts_of(key)
+    return Search(query, page, json.loads(fields or "{}"))
 
 
 class Keying:
@@ -45,11 +60,12 @@ class Keying:
         """Results can be kept across a reload if this is the same."""
         self._fields: dict[str, Fields] = {field["name"]: field for field in manifest["key_fields"]}
         self._fixed = {name: field["always"] for name, field in self._fields.items() if "always" in field}
-        self._no_fields = self._text({})
+        self._usual_ending = key_of("", 1, self._text({}))
 
     def key(self, query: str, page: int | None, key_fields: KeyFields) -> Key:
-        fields = self._text(key_fields) if key_fields else self._no_fields
-        return self.form(query), 1 if page is None else index(page), fields
+        if page == 1 and not key_fields:
+            return self.form(query) + self._usual_ending
+        return key_of(self.form(query), 1 if page is None else index(page), self._text(key_fields or {}))
 
     def _text(self, key_fields: Mapping[str, Any] | str) -> str:
         """The log's fields come first, in its order and its spelling."""
@@ -71,16 +87,19 @@ def speller_of(bundle: Bundle) -> Speller:
     return Speller(**bundle.manifest["spelling"], dictionary=dictionary, remembered_words=_REMEMBERED_WORDS)
 
 
-def key_hash(key: Key) -> int:
+def key_hash(query: str, page: int, fields: str) -> int:
     """`events.key`. It names a key's history and its shard, but never its result."""
-    hashed = xxh64_intdigest(key[0].encode(errors="surrogatepass"), _SPARK_SEED)
-    hashed = xxh64_intdigest((key[1] & 0xFFFFFFFF).to_bytes(4, "little"), hashed)
-    hashed = xxh64_intdigest(key[2].encode(errors="surrogatepass"), hashed)
-    return hashed - (hashed >> 63 << 64)
+    hashed = xxh64_intdigest(query.encode("utf-8", "surrogatepass"), _SPARK_SEED)
+    hashed = xxh64_intdigest((page & 0xFFFFFFFF).to_bytes(4, "little"), hashed)
+    return int.from_bytes(xxh64_digest(fields.encode("utf-8", "surrogatepass"), hashed), signed=True)
+
+
+def text_digest(text: str) -> bytes:
+    return xxh64_digest(text.encode("utf-8", "surrogatepass"))
 
 
 def text_hash(text: str) -> int:
-    return xxh64_intdigest(text.encode(errors="surrogatepass")) >> 1
+    return int.from_bytes(text_digest(text), "little", signed=True)
 
 
 class TextTable:
@@ -92,6 +111,10 @@ class TextTable:
             bundle.numbers(f"{name}.values", "d"),
         )
         self._absent: float = bundle.manifest["absent"][name]
+        self._shift = 64 - (len(self._hashes) // 16).bit_length()
+        self._starts = array(
+            "q", (bisect_left(self._hashes, edge) for edge in range(-_HALF, _HALF + 1, 1 << self._shift))
+        )
 
     @staticmethod
     def contents(name: str, values: Mapping[str, float]) -> dict[str, bytes]:
@@ -102,7 +125,8 @@ class TextTable:
         }
 
     def __getitem__(self, hashed: int) -> float:
-        place = bisect_left(self._hashes, hashed)
+        stretch = (hashed + _HALF) >> self._shift
+        place = bisect_left(self._hashes, hashed, self._starts[stretch], self._starts[stretch + 1])
         return (
             self._values[place]
             if place < len(self._hashes) and self._hashes[place] == hashed

@@ -44,10 +44,7 @@ class State:
             seconds = self.manifest["ttl_seconds"] if ttl is None else ttl
             self.midnight = LONG_AGO if self.manifest["is_nightly"] else FOR_EVER
             self.computed_in_replay = {
-                Entry.of(row).key: row["computed"]
-                for rows in bundle.entries()
-                for row in rows
-                if "computed" in row
+                Entry.of(row).key: row["computed"] for row in bundle.entries if "computed" in row
             }
             """A measured bundle's results are as old as they were in the replay."""
         except (LookupError, TypeError, ValueError) as error:

@@ -2,6 +2,8 @@
 
 RESERVE_SHARE = 2
 """The evicted keys that hazard's nightly job chooses from, as a multiple of the capacity."""
+DAY_HEADROOM = 1.5
+"""The windows of the features have room for this many times the searches of the log's busiest day."""
 
 _BYTES_OF_A_KEY = {"sdc_daily": 24, "mlsdc": 208, "hazard": 208, "hazard_cost": 208}
 _MOST_HISTORY_BYTES = 256_000_000

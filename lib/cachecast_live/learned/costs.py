@@ -25,9 +25,10 @@ class Costs:
 
     def of_latest(self, took_ms: float) -> float:
         """`took_ms` is NaN unless the search was a miss, and was timed."""
-        record, terms = self._features.record, self._features.terms
+        record = self._features.record
         misses, mean = int(self._misses[record]), float(self._means[record])
         if not misses:
+            terms = memoryview(self._features.terms).cast("q")
             mean = max(LEAST_MS, self._page_ms + sum(self._term_ms[term] for term in terms))
         if self._is_timed and not isnan(took_ms):
             mean += (self._scaled(max(took_ms, 1e-6), max(mean, LEAST_MS)) - mean) / (misses + 1)

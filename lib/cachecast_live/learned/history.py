@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from cachecast_live.compiled import kernel, step
+from cachecast_live.compiled import brief, step
 
 Counts = NDArray[np.int64]
 
@@ -58,7 +58,7 @@ def new_history(limit: int, stored: bytes = b"") -> History:
     return history
 
 
-@kernel
+@brief
 def follow(history: History, keys: Counts, times: Counts, by_day: NDArray[np.bool_]) -> None:
     """Take in a log from its start."""
     row = np.empty(len(COLUMNS), np.float32)
@@ -66,7 +66,7 @@ def follow(history: History, keys: Counts, times: Counts, by_day: NDArray[np.boo
         observe(history, keys[seq], seq, times[seq], by_day[seq], row)
 
 
-@kernel
+@brief
 def observe(history: History, key: int, seq: int, time: int, by_day: bool, row: NDArray[np.float32]) -> int:
     """Write the search's `COLUMNS` at the start of the row, remember it, and give its record's number."""
     number = _find(history, key, seq, time)
@@ -130,7 +130,7 @@ def _push(values: NDArray[np.float32], first: float) -> None:
     values[0] = first
 
 
-@kernel
+@brief
 def _find(history: History, key: int, seq: int, time: int) -> int:
     """A key that has no record is given one."""
     records, links, taken = history
@@ -167,7 +167,7 @@ def _forget(history: History, seq: int) -> int:
     return weakest
 
 
-@kernel
+@brief
 def _link_all(history: History) -> None:
     for number in range(history.taken[0]):
         _link(history, number)

@@ -1,13 +1,13 @@
 """What the models say of a search. If one fails, the search gets an answer that orders entries as LRU does."""
 
 from collections.abc import Callable, Sequence
-from math import isfinite
+from functools import partial
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from cachecast_live.bundle import Bundle
-from cachecast_live.compiled import kernel
+from cachecast_live.compiled import bound, brief
 from cachecast_live.keys import Key
 from cachecast_live.learned import history
 from cachecast_live.learned.costs import Costs
@@ -23,7 +23,7 @@ from cachecast_live.learned.hit_density import (
     age_scale,
     density_levels,
 )
-from cachecast_live.learned.trees import Trees, columns_used, predict, read_trees
+from cachecast_live.learned.trees import Rows, Trees, columns_used, predict, read_trees
 
 _POWERS = (11, 14, 17)
 _BY_BUCKET = (
@@ -44,6 +44,7 @@ _LIFETIME_VISITS, _FIRST_GAP, _VISIT_GAP, _VISIT_RATE, _VISIT_LENGTH, _SEARCHES,
     ),
 )
 _LONGEST_LOG_GAP = 700.0
+_NO_NUMBER = "the model gave no number"
 
 
 def features_used(models: Sequence[bytes]) -> set[str]:
@@ -52,23 +53,20 @@ def features_used(models: Sequence[bytes]) -> set[str]:
 
 
 class _Model:
-    def __init__(self, bundle: Bundle, on_error: Callable[[], None]) -> None:
-        self.features, self._on_error = Features(bundle, bundle.manifest["features"]), on_error
-        self._usual = np.array(bundle.manifest["usual_outcomes"], np.float32)
-
-    @property
-    def searches(self) -> int:
-        return self.features.searches
+    def __init__(
+        self, bundle: Bundle, on_error: Callable[[], None], score: Callable[..., Any], *more: Any
+    ) -> None:
+        self.features, self._on_error = Features(bundle), on_error
+        arguments = self.features.row, np.array(bundle.manifest["usual_outcomes"], np.float32), *more
+        self._predict = partial(bound(score, *arguments), *arguments)
 
 
 class GapModel(_Model):
     def __init__(self, bundle: Bundle, on_error: Callable[[], None]) -> None:
-        super().__init__(bundle, on_error)
-        self._trees = [
-            read_trees(bundle.contents[f"{name}.json"], COLUMNS) for name in ("iat_next", "singleton")
-        ]
-        self._singleton_weight: float = bundle.manifest["params"]["singleton_weight"]
-        self._predict()
+        trees = (read_trees(bundle.contents[f"{name}.json"], COLUMNS) for name in ("iat_next", "singleton"))
+        super().__init__(
+            bundle, on_error, _log_gap, *trees, float(bundle.manifest["params"]["singleton_weight"])
+        )
 
     def log_gap(self, key: Key, typed: str, now: int, *, is_wanted: bool) -> float:
         """The logarithm of the searches until the key's next. One that is not wanted only adds to history."""
@@ -79,24 +77,16 @@ class GapModel(_Model):
             self._on_error()
             return 0.0
 
-    def _predict(self) -> float:
-        gap, singleton = _gap_and_singleton(*self._trees, self.features.row, self._usual)
-        if not isfinite(log_gap := gap + self._singleton_weight * singleton):
-            raise ArithmeticError("the model gave no number")
-        return min(log_gap, _LONGEST_LOG_GAP)
-
 
 class DensityModel(_Model):
     def __init__(self, bundle: Bundle, on_error: Callable[[], None]) -> None:
-        super().__init__(bundle, on_error)
         self.steps: int = bundle.manifest["age_steps"]
-        self._trees = read_trees(bundle.contents["hazard.json"], (*COLUMNS, *_BY_BUCKET))
-        self._edges = np.array(bundle.manifest["bucket_edges"], np.float64)
-        self._scale = age_scale(self._edges, self.steps)
+        trees = read_trees(bundle.contents["hazard.json"], (*COLUMNS, *_BY_BUCKET))
+        edges = np.array(bundle.manifest["bucket_edges"], np.float64)
+        super().__init__(bundle, on_error, _levels, trees, edges, age_scale(edges, self.steps))
         self._costs = Costs(bundle, self.features) if bundle.manifest["policy"] == "hazard_cost" else None
         by_age = TOP_LEVEL - LEVELS_PER_DOUBLING * np.log2(STEP_AGES[1 : self.steps + 1])
         self._like_lru = np.maximum(by_age, BOTTOM_LEVEL).astype(np.int8)
-        self._predict()
 
     def levels(self, key: Key, typed: str, now: int, took_ms: float) -> tuple[Levels, float | None]:
         """The hit density at each step of age, and for hazard_cost the key's cost."""
@@ -107,14 +97,9 @@ class DensityModel(_Model):
             self._on_error()
             return self._like_lru, None
 
-    def _predict(self) -> Levels:
-        return _levels(self._trees, self.features.row, self._usual, self._edges, self._scale)
 
-
-@kernel
-def _filled(
-    row: NDArray[np.float32], usual: NDArray[np.float32], copies: int, more: int
-) -> NDArray[np.float32]:
+@brief
+def _filled(row: Rows, usual: Rows, copies: int, more: int) -> Rows:
     """In training, outcomes were known. So one that is not takes the usual value, of a first search or a later."""
     rows = np.empty((copies, len(row) + more), np.float32)
     rows[0, : len(row)] = row
@@ -127,18 +112,17 @@ def _filled(
     return rows
 
 
-@kernel
-def _gap_and_singleton(
-    gap: Trees, singleton: Trees, row: NDArray[np.float32], usual: NDArray[np.float32]
-) -> tuple[float, float]:
+@brief
+def _log_gap(row: Rows, usual: Rows, gap: Trees, singleton: Trees, singleton_weight: float) -> float:
     rows = _filled(row, usual, 1, 0)
-    return predict(gap, rows)[0], predict(singleton, rows)[0]
+    log_gap = predict(gap, rows)[0] + singleton_weight * predict(singleton, rows)[0]
+    if np.isnan(log_gap):
+        raise ArithmeticError(_NO_NUMBER)
+    return min(log_gap, _LONGEST_LOG_GAP)
 
 
-@kernel
-def _levels(
-    trees: Trees, row: NDArray[np.float32], usual: NDArray[np.float32], edges: Floats, scale: AgeScale
-) -> Levels:
+@brief
+def _levels(row: Rows, usual: Rows, trees: Trees, edges: Floats, scale: AgeScale) -> Levels:
     rows = _filled(row, usual, len(edges) - 1, len(_BY_BUCKET))
     for bucket, own in enumerate(rows[:, len(row) :]):
         width, age = edges[bucket + 1] - edges[bucket], (edges[bucket] + edges[bucket + 1]) / 2
@@ -149,5 +133,5 @@ def _levels(
         own[-3], own[-2], own[-1] = row[_VISIT_RATE] * width, age / row[_VISIT_GAP], bucket
     chances = predict(trees, rows)
     if np.isnan(chances).any():
-        raise ArithmeticError("the model gave no number")
+        raise ArithmeticError(_NO_NUMBER)
     return density_levels(chances.reshape(1, -1), scale)[0]

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from cachecast_live.compiled import kernel
+from cachecast_live.compiled import brief
 
 Ranking = NDArray[np.float64]
 """A row for each node: the value, tick and slot of the lowest below it. Node n has the children 2n and
@@ -21,7 +21,7 @@ def lowest(ranking: Ranking) -> int:
     return int(ranking[1, SLOT])
 
 
-@kernel
+@brief
 def rank(ranking: Ranking, slot: int, value: float, tick: int) -> None:
     node = len(ranking) // 2 + slot
     ranking[node, VALUE], ranking[node, TICK], ranking[node, SLOT] = value, tick, slot

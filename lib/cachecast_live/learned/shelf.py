@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from cachecast_live.compiled import kernel
+from cachecast_live.compiled import brief
 from cachecast_live.learned.hit_density import STEP_AGES, Floats, Levels
 from cachecast_live.learned.ranking import SLOT, TICK, VALUE, Ranking, lowest, new_ranking, rank
 from cachecast_live.policies.shape import Entry, Held, hold
@@ -50,7 +50,7 @@ class Shelf:
         return [(slots[slot, VALUE], self._entries[slot]) for slot in order[::-1].tolist()]
 
 
-@kernel
+@brief
 def _put(
     worths: Ranking,
     due: Ranking,
@@ -67,14 +67,14 @@ def _put(
     _revise(worths, due, levels, bonuses, now)
 
 
-@kernel
+@brief
 def _revise(worths: Ranking, due: Ranking, levels: Levels, bonuses: Floats, now: int) -> None:
     while due[1, VALUE] <= now:
         slot = int(due[1, SLOT])
         _settle(worths, due, levels[slot], bonuses[slot], slot, int(due[1, TICK]), now)
 
 
-@kernel
+@brief
 def _settle(worths: Ranking, due: Ranking, own: Levels, bonus: float, slot: int, seq: int, now: int) -> None:
     age = np.searchsorted(STEP_AGES[: len(own)], now - seq, side="right") - 1
     later = age + 1
@@ -84,7 +84,7 @@ def _settle(worths: Ranking, due: Ranking, own: Levels, bonus: float, slot: int,
     rank(due, slot, seq + STEP_AGES[later] if later < len(own) else np.inf, seq)
 
 
-@kernel
+@brief
 def _taken(worths: Ranking, due: Ranking, bonuses: Floats, slot: int) -> tuple[float, int]:
     seq = int(worths[len(bonuses) + slot, TICK])
     rank(worths, slot, np.inf, seq)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from cachecast_live.compiled import kernel
+from cachecast_live.compiled import brief
 
 Rows = NDArray[np.float32]
 _NODE = np.dtype([("threshold", "f4"), ("column", "u4"), ("next", "u4", 2)])
@@ -60,21 +60,22 @@ def _depth(children: NDArray[np.int64]) -> int:
     raise ValueError("a tree has a cycle")
 
 
-@kernel
+@brief
 def predict(trees: Trees, rows: Rows) -> Rows:
     """The rows go down each tree side by side and with no branch, which keeps the processor busy."""
-    paired = np.empty((len(rows), 2 * rows.shape[1]), np.float32)
-    for row in range(len(rows)):
-        for column, value in enumerate(rows[row]):
-            paired[row, 2 * column] = -np.inf if np.isnan(value) else value
-            paired[row, 2 * column + 1] = np.inf if np.isnan(value) else value
-    sums, at = np.full(len(rows), trees.base, np.float32), np.empty(len(rows), np.uint32)
-    for root, depth in zip(trees.roots, trees.depths):  # noqa: B905 (Numba has no strict)
-        at[:] = root
-        for _ in range(depth):
-            for row in range(len(rows)):
-                node = trees.nodes[at[row]]
-                at[row] = node["next"][np.uint32(paired[row, node["column"]] >= node["threshold"])]
-        for row in range(len(rows)):
-            sums[row] += trees.nodes[at[row]]["threshold"]
+    count, width = np.uint32(len(rows)), np.uint32(2 * rows.shape[1])  # Unsigned indices need no test.
+    paired = np.empty(2 * rows.size, np.float32)
+    for place, value in enumerate(rows.ravel()):
+        paired[2 * place] = -np.inf if np.isnan(value) else value
+        paired[2 * place + 1] = np.inf if np.isnan(value) else value
+    nodes, sums, at = trees.nodes, np.full(count, trees.base, np.float32), np.empty(count, np.uint32)
+    for tree, root in enumerate(trees.roots):
+        for row in range(count):
+            at[row] = root
+        for _ in range(trees.depths[tree]):
+            for row in range(count):
+                node = nodes[at[row]]
+                at[row] = node["next"][np.uint32(paired[row * width + node["column"]] >= node["threshold"])]
+        for row in range(count):
+            sums[row] += nodes[at[row]]["threshold"]
     return (1 / (1 + np.exp(-sums))).astype(np.float32) if trees.is_chance else sums

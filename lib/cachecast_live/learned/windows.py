@@ -1,41 +1,75 @@
-"""How often each term or key was searched for in the last minute, hour or day."""
+"""How often each term or key was searched for in the last minute, hour and day, both edges included.
 
-from array import array
-from bisect import bisect_left
-from collections import Counter
-from collections.abc import Sequence
+Uses are numbered, and lie in a ring. When it is full the oldest go early, so a flood takes no more memory.
+An item's latest use holds its counts, and is found through a chain of those with a like hash.
+"""
 
-WIDTHS = {"minute": 60_000_000, "hour": 3_600_000_000, "day": 86_400_000_000}
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cachecast_live.compiled import brief, helper
+
+Counts = NDArray[np.int64]
+
+SPANS = ("minute", "hour", "day")
+WIDTHS = (60_000_000, 3_600_000_000, 86_400_000_000)
+USE = np.dtype([("item", "i8"), ("time", "i8"), ("earlier", "i8"), ("counts", "i4", len(SPANS))])
+_OLDEST, _NEXT = len(SPANS) - 1, len(SPANS)
 
 
-class Window:
-    """Both edges count. Past `limit` uses the oldest go early, so that a flood takes no more memory."""
+class Windows(NamedTuple):
+    uses: NDArray[np.void]
+    chains: Counts
+    edges: Counts
+    """The first use inside each window, and then the next use."""
 
-    def __init__(self, width: int, limit: int, items: "array[int]", times: "array[int]") -> None:
-        self._width, self._limit = width, limit
-        first = bisect_left(times, times[-1] - width) if times else 0
-        self._items, self._times, self._first = items[first:], times[first:], 0
-        self._counts = dict(Counter(self._items))
 
-    def count(self, items: Sequence[int], now: int) -> list[int]:
-        """The earlier uses of each item. `now` never falls."""
-        if self._times and (self._times[self._first] < now - self._width or len(self._times) > self._limit):
-            self._expire(now)
-        counts, found = self._counts, []
-        for item in items:
-            found.append(earlier := counts.get(item, 0))
-            counts[item] = earlier + 1
-            self._items.append(item)
-            self._times.append(now)
-        return found
+def new_windows(limit: int, items: Counts, times: Counts) -> Windows:
+    windows = Windows(np.zeros(limit, USE), np.full(limit // 4 + 1, -1), np.zeros(len(SPANS) + 1, np.int64))
+    _fill(windows, items, times)
+    return windows
 
-    def _expire(self, now: int) -> None:
-        counts = self._counts
-        first = max(bisect_left(self._times, now - self._width, self._first), len(self._times) - self._limit)
-        for item in self._items[self._first : first]:
-            if left := counts.pop(item) - 1:
-                counts[item] = left
-        if 8 * first >= len(self._times):
-            del self._items[:first], self._times[:first]
-            first = 0
-        self._first = first
+
+@brief
+def _fill(windows: Windows, items: Counts, times: Counts) -> None:
+    for index in range(len(items)):
+        use(windows, items[index], times[index])
+
+
+@helper
+def use(windows: Windows, item: int, time: int) -> np.void:
+    """Its `counts` include itself. Times never fall."""
+    uses, chains, edges = windows
+    number = edges[_NEXT]
+    for span, width in enumerate(WIDTHS):
+        while edges[span] < number:
+            leaving = uses[edges[span] % len(uses)]
+            if leaving["time"] >= time - width and number - edges[span] < len(uses):
+                break
+            uses[_find(windows, leaving["item"])[0] % len(uses)]["counts"][span] -= 1
+            edges[span] += 1
+    latest, later = _find(windows, item)
+    own, earlier = uses[number % len(uses)], uses[latest % len(uses)]
+    for span in range(len(SPANS)):
+        own["counts"][span] = 1 + (earlier["counts"][span] if latest >= 0 else 0)
+    if latest >= 0 and later >= 0:
+        uses[later % len(uses)]["earlier"] = earlier["earlier"]
+    elif latest >= 0:
+        chains[item % len(chains)] = earlier["earlier"]
+    own["item"], own["time"], own["earlier"] = item, time, chains[item % len(chains)]
+    chains[item % len(chains)], edges[_NEXT] = number, number + 1
+    return own
+
+
+@helper
+def _find(windows: Windows, item: int) -> tuple[int, int]:
+    """The item's latest use, and the one that leads to it in its chain. Either is -1 for none."""
+    uses, chains, edges = windows
+    number, later = chains[item % len(chains)], -1
+    while number >= edges[_OLDEST]:
+        if uses[number % len(uses)]["item"] == item:
+            return number, later
+        number, later = uses[number % len(uses)]["earlier"], number
+    return -1, -1

@@ -7,28 +7,28 @@ from array import array
 from collections import OrderedDict
 from collections.abc import Callable
 from math import e, exp2, inf, log1p, log2
+from zlib import crc32
 
 from cachecast_live.bundle import Bundle, Fields
-from cachecast_live.keys import Key, key_hash
-from cachecast_live.policies.shape import Entry, Held, Policy, hold
+from cachecast_live.keys import Key, text_digest
+from cachecast_live.policies.shape import Entry, Held, Policy, hold, sharded
 
 _STATIC, _DYNAMIC = "static", "dynamic"
-_BUCKET_KEYS = 32
+_BUCKET_KEYS, _SEARCHES_AT_ONCE = 32, 128
 _LOG2_E = log2(e)
 
-Standing = tuple[float, int, str]
-"""A key's score, the number of its latest search, which breaks a tie, and that search's query."""
+Standing = tuple[float, int, str, bool]
+"""A key's score, the number of its latest search, which breaks a tie, that search's query, and whether the
+score has risen above the one that is kept by hash."""
 
 
-def start(bundle: Bundle, held: Held, _: Callable[[], None]) -> list[Policy]:
+def start(bundle: Bundle, held: Held, _: Callable[[], None]) -> Policy:
     scores = _Scores(bundle.manifest["history_keys"])
-    for hashed, score in zip(
-        bundle.numbers("scores.keys", "q"), bundle.numbers("scores.values", "d"), strict=True
-    ):
-        scores.add(hashed, score)
+    keys = bundle.contents["scores.keys"]
+    for number, score in enumerate(bundle.numbers("scores.values", "d")):
+        scores.add(keys[8 * number : 8 * number + 8], score)
     half_life = 86_400.0 * bundle.manifest["params"]["half_life_days"]
-    shards = zip(bundle.manifest["shards"], bundle.entries(), strict=True)
-    return [_Daily(held, scores, half_life, *each) for each in shards]
+    return sharded([_Daily(held, scores, half_life, *shard) for shard in bundle.shards()])
 
 
 def _sum(one: float, other: float) -> float:
@@ -45,9 +45,8 @@ class _Scores:
         self._room = limit
         self._buckets = [(bytearray(), array("d")) for _ in range(limit // _BUCKET_KEYS | 1)]
 
-    def add(self, hashed: int, score: float, *, replace: bool = False) -> float:
-        keys, scores = self._buckets[hashed % len(self._buckets)]
-        key = hashed.to_bytes(8, signed=True)
+    def add(self, key: bytes, score: float, replace: bool = False) -> float:
+        keys, scores = self._buckets[crc32(key) % len(self._buckets)]
         if (at := keys.find(key)) % 8 == 0:
             score = scores[at // 8] = score if replace else _sum(scores[at // 8], score)
         elif self._room > 0 or not scores:
@@ -71,47 +70,61 @@ class _Daily(Policy):
         self._static = [entry for entry, _ in static]
         self._dynamic = OrderedDict.fromkeys(reversed(recent))
         self._leaders: dict[Key, Standing] = {
-            entry.key: (score, -rank, entry.query) for rank, (entry, score) in enumerate(static)
+            entry.key: (score, -rank, entry.query, False) for rank, (entry, score) in enumerate(static)
         }
-        self._searches = 0
+        self._waiting: list[tuple[Key, str, int]] = []
+        self._room, self._searches = self._capacity - len(static), 0
         self._keep_best()
 
     def request(self, entry: Entry, query: str, now: int, took_ms: float) -> None:
         if entry.place is None:
             entry.place, self._dynamic[entry] = _DYNAMIC, None
-            self._trim()
+            if len(self._dynamic) > self._room:
+                del self._held[self._dynamic.popitem(False)[0].key]
         elif entry.place is _DYNAMIC:
             self._dynamic.move_to_end(entry)
-        self._searches += 1
-        weight = (now / 1e6 - self._origin) / self._half_life
-        if standing := self._leaders.get(entry.key):
-            self._leaders[entry.key] = _sum(standing[0], weight), self._searches, standing[2]
-        elif self._size and (score := self._scores.add(key_hash(entry.key), weight)) >= self._floor:
-            self._leaders[entry.key] = score, self._searches, query
-            if len(self._leaders) > 2 * self._size:
-                self._keep_best()
+        self._waiting.append((entry.key, query, now))
+        if len(self._waiting) == _SEARCHES_AT_ONCE:
+            self._count()
+
+    def _count(self) -> None:
+        """Scores matter only at night, and one loop is quicker than a call for each search."""
+        waiting, self._waiting = self._waiting, []
+        leaders, add, origin, half_life = self._leaders, self._scores.add, self._origin, self._half_life
+        for number, (key, query, now) in enumerate(waiting if self._size else (), self._searches + 1):
+            weight = (now / 1e6 - origin) / half_life
+            if standing := leaders.get(key):
+                leaders[key] = _sum(standing[0], weight), number, query, True
+            elif (score := add(text_digest(key), weight)) >= self._floor:
+                leaders[key] = score, number, query, False
+        self._searches += len(waiting)
+        if len(leaders) > 2 * self._size:
+            self._keep_best()
 
     def start_day(self) -> list[Entry]:
+        self._count()
         self._keep_best()
         for entry in self._static:
             if entry.key not in self._leaders:
                 del self._held[entry.key]
-        added = [Entry(key, query) for key, (_, _, query) in self._leaders.items() if key not in self._held]
+        added = [
+            Entry(key, query) for key, (_, _, query, _) in self._leaders.items() if key not in self._held
+        ]
         self._held.update((entry.key, entry) for entry in added)
         self._static = [self._held[key] for key in self._leaders]
         for entry in self._static:
             self._dynamic.pop(entry, None)
             entry.place = _STATIC
-        self._trim()
+        self._room = self._capacity - len(self._static)
+        while len(self._dynamic) > self._room:
+            del self._held[self._dynamic.popitem(last=False)[0].key]
         return added
 
     def _keep_best(self) -> None:
-        ranked = sorted(self._leaders, key=self._leaders.__getitem__, reverse=True)
+        leaders = self._leaders
+        ranked = sorted(leaders, key=leaders.__getitem__, reverse=True)
         for key in ranked[self._size :]:
-            self._scores.add(key_hash(key), self._leaders[key][0], replace=True)
-        self._leaders = {key: self._leaders[key] for key in ranked[: self._size]}
+            score, _, _, has_risen = leaders.pop(key)
+            if has_risen:
+                self._scores.add(text_digest(key), score, replace=True)
         self._floor = self._leaders[ranked[self._size - 1]][0] if 0 < self._size <= len(ranked) else -inf
-
-    def _trim(self) -> None:
-        while len(self._static) + len(self._dynamic) > self._capacity:
-            del self._held[self._dynamic.popitem(last=False)[0].key]

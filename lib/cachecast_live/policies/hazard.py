@@ -12,14 +12,41 @@ from cachecast_live.bundle import Bundle, Fields
 from cachecast_live.learned.hit_density import LEAST_MS, LEVELS_PER_DOUBLING, RELOAD_MARGIN
 from cachecast_live.learned.models import DensityModel
 from cachecast_live.learned.shelf import Shelf
-from cachecast_live.policies.shape import Entry, Held, Policy
+from cachecast_live.policies.shape import Entry, Held, Policy, sharded
+
+_MOST_WAITING, _ENTRIES_FOR_EACH = 15, 128
 
 
-def start(bundle: Bundle, held: Held, on_model_error: Callable[[], None]) -> list[Policy]:
-    model = DensityModel(bundle, on_model_error)
-    return [
-        _Hazard(held, model, *each) for each in zip(bundle.manifest["shards"], bundle.entries(), strict=True)
-    ]
+def start(bundle: Bundle, held: Held, on_model_error: Callable[[], None]) -> Policy:
+    model, capacity = DensityModel(bundle, on_model_error), bundle.manifest["capacity"]
+    shards = bundle.shards()
+    waiting = min(_MOST_WAITING, capacity // len(shards) // _ENTRIES_FOR_EACH)
+    first, rows = shards[0]
+    shards[0] = first | {"capacity": first["capacity"] - waiting}, rows
+    return _Batched(sharded([_Hazard(held, model, *shard) for shard in shards]), waiting)
+
+
+class _Batched(Policy):
+    """While the engine computes a miss, the model drops out of the processor's caches. Searches that are
+    taken in several at a time share the cost of fetching it. Those that wait have entries set aside."""
+
+    def __init__(self, policy: Policy, most_waiting: int) -> None:
+        self._policy, self._most_waiting = policy, most_waiting
+        self._waiting: list[tuple[Entry, str, int, float]] = []
+
+    def request(self, entry: Entry, query: str, now: int, took_ms: float) -> None:
+        self._waiting.append((entry, query, now, took_ms))
+        if len(self._waiting) > self._most_waiting:
+            self._catch_up()
+
+    def start_day(self) -> list[Entry]:
+        self._catch_up()
+        return self._policy.start_day()
+
+    def _catch_up(self) -> None:
+        waiting, self._waiting = self._waiting, []
+        for search in waiting:
+            self._policy.request(*search)
 
 
 def _bonus(ms: float | None) -> float:
@@ -34,12 +61,14 @@ class _Hazard(Policy):
         self._reserve = Shelf(self._reserved, shard["reserve_entries"], model.steps)
         for row in rows:
             shelf = self._reserve if "is_reserve" in row else self._cached
-            shelf.put(
-                Entry.of(row), np.array(row["levels"], np.int8), _bonus(row["ms"]), row["seq"], model.searches
-            )
+            levels = np.array(row["levels"], np.int8)
+            if extra := shelf.put(
+                Entry.of(row), levels, _bonus(row["ms"]), row["seq"], model.features.searches
+            ):
+                shelf.take(extra)
 
     def request(self, entry: Entry, query: str, now: int, took_ms: float) -> None:
-        seq = self._model.searches
+        seq = self._model.features.searches
         levels, ms = self._model.levels(entry.key, query, now, took_ms if entry.place is None else nan)
         if entry.key in self._reserved:
             self._reserve.take(self._reserved[entry.key])
@@ -47,7 +76,7 @@ class _Hazard(Policy):
             self._evict(evicted, seq)
 
     def start_day(self) -> list[Entry]:
-        now, added = self._model.searches, []
+        now, added = self._model.features.searches, []
         for worth, entry in self._reserve.best_first(now):
             if worth < self._cached.least_worth(now) + RELOAD_MARGIN:
                 break

@@ -6,17 +6,15 @@ from math import exp, log1p
 from cachecast_live.bundle import Bundle, Fields
 from cachecast_live.learned.models import GapModel
 from cachecast_live.learned.ranking import lowest, new_ranking, rank
-from cachecast_live.policies.shape import Entry, Held, Policy, hold
+from cachecast_live.policies.shape import Entry, Held, Policy, hold, sharded
 
 LONGEST_LOG_WAIT = 128.0
 _STATIC = -1
 
 
-def start(bundle: Bundle, held: Held, on_model_error: Callable[[], None]) -> list[Policy]:
+def start(bundle: Bundle, held: Held, on_model_error: Callable[[], None]) -> Policy:
     model = GapModel(bundle, on_model_error)
-    return [
-        _Mlsdc(held, model, *each) for each in zip(bundle.manifest["shards"], bundle.entries(), strict=True)
-    ]
+    return sharded([_Mlsdc(held, model, *shard) for shard in bundle.shards()])
 
 
 class _Mlsdc(Policy):
@@ -34,7 +32,7 @@ class _Mlsdc(Policy):
 
     def request(self, entry: Entry, query: str, now: int, took_ms: float) -> None:
         is_dynamic = entry.place != _STATIC and self._limit > 0
-        seq = self._model.searches
+        seq = self._model.features.searches
         log_gap = self._model.log_gap(entry.key, query, now, is_wanted=is_dynamic)
         segment, into_segment = divmod(self._searches, self._segment_length)
         self._searches += 1

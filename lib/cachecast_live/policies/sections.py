@@ -5,17 +5,14 @@ from collections.abc import Callable
 
 from cachecast_live.bundle import Bundle, Fields
 from cachecast_live.keys import TextTable, text_hash
-from cachecast_live.policies.shape import Entry, Held, Policy, hold
+from cachecast_live.policies.shape import Entry, Held, Policy, hold, sharded
 
 _STATIC = -1
 
 
-def start(bundle: Bundle, held: Held, _: Callable[[], None]) -> list[Policy]:
+def start(bundle: Bundle, held: Held, _: Callable[[], None]) -> Policy:
     groups = TextTable(bundle, "topics") if "topics.keys" in bundle.contents else None
-    return [
-        _Sections(held, groups, *each)
-        for each in zip(bundle.manifest["shards"], bundle.entries(), strict=True)
-    ]
+    return sharded([_Sections(held, groups, *shard) for shard in bundle.shards()])
 
 
 class _Sections(Policy):
@@ -31,10 +28,14 @@ class _Sections(Policy):
 
     def request(self, entry: Entry, query: str, now: int, took_ms: float) -> None:
         if entry.place is None:
-            entry.place = self._section_of[int(self._groups[text_hash(entry.key[0])])] if self._groups else 0
+            entry.place = (
+                self._section_of[int(self._groups[text_hash(entry.key.rsplit("\0", 2)[0])])]
+                if self._groups
+                else 0
+            )
             section = self._sections[entry.place]
             section[entry] = None
             if len(section) > self._limits[entry.place]:
-                del self._held[section.popitem(last=False)[0].key]
+                del self._held[section.popitem(False)[0].key]
         elif entry.place != _STATIC:
             self._sections[entry.place].move_to_end(entry)

@@ -1,14 +1,15 @@
 """What every policy has. Times are in microseconds since 1970.
 
 A policy's module has `start(bundle, held, on_model_error)`, which fills `held` with the entries that the
-bundle starts with, and gives a policy for each shard.
+bundle starts with, and gives the policy.
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from typing import Any
 
 from cachecast_live.bundle import Fields
-from cachecast_live.keys import Key
+from cachecast_live.keys import Key, key_hash, key_of, parts_of
 
 LONG_AGO = -(2**62)
 
@@ -27,7 +28,7 @@ class Entry:
 
     @classmethod
     def of(cls, row: Fields) -> "Entry":
-        return cls((row["normalized_query"], row["page"], row["key_fields"]), row["query"])
+        return cls(key_of(row["normalized_query"], row["page"], row["key_fields"]), row["query"])
 
     def clear(self) -> None:
         self.value, self.computed = None, LONG_AGO
@@ -47,6 +48,23 @@ class Policy(ABC):
     def start_day(self) -> list[Entry]:
         """Do the nightly job, and give the entries that it added."""
         return []
+
+
+class _Sharded(Policy):
+    """A run in several partitions measured a cache that is cut by key."""
+
+    def __init__(self, shards: Sequence[Policy]) -> None:
+        self._shards = shards
+
+    def request(self, entry: Entry, query: str, now: int, took_ms: float) -> None:
+        self._shards[key_hash(*parts_of(entry.key)) % len(self._shards)].request(entry, query, now, took_ms)
+
+    def start_day(self) -> list[Entry]:
+        return [entry for shard in self._shards for entry in shard.start_day()]
+
+
+def sharded(shards: Sequence[Policy]) -> Policy:
+    return shards[0] if len(shards) == 1 else _Sharded(shards)
 
 
 def hold(held: Held, entry: Entry, place: object) -> Entry:

@@ -22,7 +22,7 @@ from cachecast.studies.live.keying import add_keying
 from cachecast.studies.live.past import Past, Shard, Stock
 from cachecast.studies.registry import result_policies
 from cachecast_live.bundle import FILE_NAME, FORMAT, MANIFEST, Bundle
-from cachecast_live.keys import Keying, key_hash
+from cachecast_live.keys import Keying, key_hash, parts_of
 from cachecast_live.policies.shape import LONG_AGO
 
 _STOCKS = {
@@ -115,12 +115,12 @@ def _entries(past: Past, stock: Stock, keying: Keying, measured: bool) -> list[R
     texts = searches.entries(past.run, hashes, hashes).to_pylist()
     entries = []
     for row, hashed, text in zip(rows, hashes, texts, strict=True):
-        query, page, fields = key = keying.key(text["query"], text["page"], text["key_fields"])
+        query, page, fields = parts_of(keying.key(text["query"], text["page"], text["key_fields"]))
         if query != text["normalized_query"]:
             raise InputError(
                 f"spelling.dictionary has changed since run {past.run.id}. Put it back, or run again."
             )
-        if key_hash(key) == hashed:
+        if key_hash(query, page, fields) == hashed:
             entries.append(
                 {"query": text["query"], "normalized_query": query, "page": page, "key_fields": fields} | row
             )

@@ -1,10 +1,8 @@
 """What the live cache needs to go on computing features where the past ends."""
 
 from collections.abc import Mapping
-from itertools import chain
 
 import numpy as np
-import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
@@ -14,16 +12,14 @@ from cachecast.index.tables import LIST_LENGTHS
 from cachecast.ingest.tables import EVENTS
 from cachecast.ml.model import Model, feature_matrix
 from cachecast.sim import Counts
+from cachecast.sim.live import DAY_HEADROOM
 from cachecast.studies.live.past import Past, Stock
 from cachecast_live.keys import TextTable
-from cachecast_live.learned.features import DAYTIME, term_hashes, windows_read
+from cachecast_live.learned.features import FIRST_HOUR, LAST_HOUR, term_hashes
 from cachecast_live.learned.history import OUTCOMES, follow, new_history
 from cachecast_live.learned.models import features_used
 from cachecast_live.learned.windows import WIDTHS
 from cachecast_live.terms import split_terms, stemming
-
-_HEADROOM = 2
-"""The windows have room for this many times the searches of the log's busiest day."""
 
 
 def learning_stock(past: Past, models: Mapping[str, Model]) -> tuple[Stock, NDArray[np.void]]:
@@ -38,7 +34,7 @@ def learning_stock(past: Past, models: Mapping[str, Model]) -> tuple[Stock, NDAr
         "absent": {},
     }
     stock = Stock([], manifest, files)
-    _add_windows(past, stock, windows_read(used))
+    _add_uses(past, stock)
     if any(name.endswith("_posting_count") for name in used):
         lengths, stock.manifest["absent"]["lengths"] = list_lengths(past)
         stock.contents |= TextTable.contents("lengths", lengths)
@@ -59,7 +55,7 @@ def ids_of(past: Past, records: NDArray[np.void]) -> Counts:
 
 def _records(past: Past, stock: Stock) -> NDArray[np.void]:
     history = new_history(past.history_keys)
-    by_day = np.isin(past.column(FEATURES, "query_time"), DAYTIME)
+    by_day = np.isin(past.column(FEATURES, "query_time"), range(FIRST_HOUR, LAST_HOUR + 1))
     follow(history, past.hashes[past.ids], past.times, by_day)
     records = history.records[: history.taken[0]]
     known = past.at_latest(FEATURES, "query_freq", *OUTCOMES)
@@ -72,25 +68,21 @@ def _records(past: Past, stock: Stock) -> NDArray[np.void]:
     return records
 
 
-def _add_windows(past: Past, stock: Stock, spans: Mapping[str, list[str]]) -> None:
-    day = WIDTHS["day"]
-    busiest = (
-        int((np.arange(len(past.all_times)) - np.searchsorted(past.all_times, past.all_times - day)).max())
-        + 1
-    )
+def _add_uses(past: Past, stock: Stock) -> None:
+    """Those of the last day: for each search, its key and then its terms."""
+    day, times = WIDTHS[-1], past.all_times
     seq = np.arange(np.searchsorted(past.times, past.times[-1] - day), past.end)
-    queries: pa.ChunkedArray = searches.rows_at(past.run, EVENTS, ["query"], seq)["query"]
     stem = stemming(stemmer) if (stemmer := stock.manifest["stemmer"]) else None
-    terms = [term_hashes(split_terms(query), stem) for query in queries.to_pylist()]
-    sizes = np.array(list(map(len, terms)))
-    uses = {
-        "term_uses": (np.fromiter(chain.from_iterable(terms), np.int64), np.repeat(past.times[seq], sizes)),
-        "key_uses": (past.hashes[past.ids[seq]], past.times[seq]),
+    queries = searches.rows_at(past.run, EVENTS, ["query"], seq)["query"].to_pylist()
+    keys = past.hashes[past.ids[seq]]
+    items = [
+        key.tobytes() + term_hashes(split_terms(query), stem)
+        for key, query in zip(keys, queries, strict=True)
+    ]
+    uses = np.array([len(own) // keys.itemsize for own in items])
+    stock.contents |= {
+        "uses.items": b"".join(items),
+        "uses.times": np.repeat(past.times[seq], uses).tobytes(),
     }
-    stock.manifest["most_uses"] = {
-        "term_uses": round(_HEADROOM * busiest * max(1, sizes.mean())),
-        "key_uses": _HEADROOM * busiest,
-    }
-    for name, (items, times) in uses.items():
-        kept = slice(None if spans[name] else 0)
-        stock.contents |= {f"{name}.items": items[kept].tobytes(), f"{name}.times": times[kept].tobytes()}
+    busiest_day = (np.arange(len(times)) - np.searchsorted(times, times - day)).max() + 1
+    stock.manifest["most_uses"] = round(DAY_HEADROOM * busiest_day * uses.mean())

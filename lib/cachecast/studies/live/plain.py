@@ -5,13 +5,16 @@ from collections.abc import Iterable
 import numpy as np
 import pyarrow.compute as pc
 
+from cachecast.export import searches
+from cachecast.ingest.normalize import KEY_DEFAULTS
+from cachecast.ingest.tables import EVENTS
 from cachecast.sim import Keys, by_frequency, by_recency
 from cachecast.sim.static import rank_history, static_size
 from cachecast.storage.schema import Row
 from cachecast.studies.live.past import Past, Shard, Start, Stock
 from cachecast.studies.result.shared import history_scores
 from cachecast.studies.topics.shared import NO_TOPIC, QUERY_TOPICS, TOPIC, by_topic, c2_sections
-from cachecast_live.keys import TextTable
+from cachecast_live.keys import TextTable, key_of, text_digest
 
 
 def sdc(past: Past) -> Stock:
@@ -39,9 +42,10 @@ def sdc_daily(past: Past) -> Stock:
             Start(shard, {"capacity": shard.capacity, "static_entries": size, "origin": origin}, entries)
         )
     kept = np.argsort(-scores, kind="stable")[: past.history_keys]
-    return Stock(
-        starts, {}, {"scores.keys": past.hashes[kept].tobytes(), "scores.values": scores[kept].tobytes()}
-    )
+    texts = searches.rows_at(past.run, EVENTS, ["query", *KEY_DEFAULTS], past.latest[kept])
+    parts = [texts["query"], *(texts[name].fill_null(value) for name, value in KEY_DEFAULTS.items())]
+    digests = b"".join(map(text_digest, map(key_of, *(part.to_pylist() for part in parts))))
+    return Stock(starts, {}, {"scores.keys": digests, "scores.values": scores[kept].tobytes()})
 
 
 def std_sdc_c2(past: Past) -> Stock:
