@@ -3,13 +3,14 @@
 The Airflow variables `cachecast_logs` and `cachecast_out` must be set. `docs/airflow.md` lists the others.
 """
 
-from datetime import date, timedelta
+from datetime import date, datetime, time, timedelta
 
 import pendulum
 from airflow.sdk import (
     DAG,
     CronDataIntervalTimetable,
     PokeReturnValue,
+    TriggerRule,
     Variable,
     conf,
     get_current_context,
@@ -18,6 +19,7 @@ from airflow.sdk import (
 
 from cachecast_tasks.jobs import DAG_OPTIONS, job, stage_jobs
 from cachecast_tasks.planning import Plan, make_plan, required_variable
+from cachecast_tasks.publishing import publish_bundle
 from cachecast_tasks.waiting import folder_is_free, has_log
 from cachecast_tasks.window import Window, day_of_run
 
@@ -48,6 +50,11 @@ def wait_for_folder() -> bool:
     return folder_is_free(get_current_context()["ti"])
 
 
+@task(trigger_rule=TriggerRule.NONE_FAILED)
+def publish(day: str) -> None:
+    publish_bundle(datetime.combine(date.fromisoformat(day) + timedelta(1), time(), ZONE))
+
+
 with DAG(
     "cachecast_daily",
     # Under this timetable a run's logical date is the day that has just ended.
@@ -57,5 +64,6 @@ with DAG(
     **DAG_OPTIONS,
 ) as dag:
     stages = stage_jobs()
-    plan(wait_for_logs()) >> wait_for_folder() >> stages["ingest"]
-    stages["report"] >> job("upkeep")
+    day = wait_for_logs()
+    plan(day) >> wait_for_folder() >> stages["ingest"]
+    stages["report"] >> publish(day) >> job("upkeep")

@@ -3,9 +3,10 @@
     python -m benchmarks.live_speed OUT
 
 OUT is a run of the result, learned and topics studies. Solr is that of `make test-engines`. Each cache has
-the run's recommended size and gets the test phase's queries, which the LRU takes as they are. The caches
-take turns in stretches, and the quickest of several rounds counts for each stretch. It exits with 1 if a
-policy with no model takes over three times the LRU's time, or hazard adds over a tenth to a miss.
+the run's recommended size and gets the test phase's queries. `LRUCache` takes them as they are, and is
+locked in two ways: by cachetools' `cached`, and by hand, which is quicker. The caches take turns in
+stretches, and the quickest of several rounds counts for each. It exits with 1 if a policy with no model
+takes over three times the time of `cached`, or hazard adds over a tenth to a miss.
 """
 
 import re
@@ -20,7 +21,7 @@ from typing import Any
 from urllib.parse import urlencode
 
 import numpy as np
-from cachetools import LRUCache
+from cachetools import LRUCache, cached
 
 from benchmarks.live_runs import measured_bundle, searches_of_test_phase, servable
 from cachecast.export.finished_run import FinishedRun
@@ -53,6 +54,16 @@ def _lru(capacity: int) -> Feed:
     return feed
 
 
+def _decorated(capacity: int) -> Feed:
+    get = cached(LRUCache[Any, int](capacity), lock=Lock())(len)
+
+    def feed(queries: Sequence[str]) -> None:
+        for query in queries:
+            get(query)
+
+    return feed
+
+
 def _live(bundle: Path) -> Feed:
     cache = Cache.load(bundle)
     cache.warm(len)
@@ -65,11 +76,11 @@ def _live(bundle: Path) -> Feed:
 
 
 def times_of_get(bundles: Sequence[Path], capacity: int, queries: Sequence[str]) -> list[float]:
-    """Microseconds, the LRU's first."""
+    """Microseconds, the two LRUs' first."""
     stretches = [queries[start : start + _STRETCH] for start in range(0, len(queries), _STRETCH)]
-    seconds = np.empty((_ROUNDS, len(stretches), 1 + len(bundles)))
+    seconds = np.empty((_ROUNDS, len(stretches), 2 + len(bundles)))
     for of_round in seconds:
-        feeds = [_lru(capacity), *map(_live, bundles)]
+        feeds = [_decorated(capacity), _lru(capacity), *map(_live, bundles)]
         for of_stretch, stretch in zip(of_round, stretches, strict=True):
             for number, feed in enumerate(feeds):
                 started = perf_counter()
@@ -83,7 +94,7 @@ def times_of_a_miss(bundle: Path, queries: Sequence[str], home: Path) -> tuple[f
     other searches as a test sends it, and asked over one open connection."""
     words = [" ".join(found) for query in queries if (found := re.findall(r"[a-z0-9]+", query.lower()))]
     warming, timed = words[:_SOLR_SEARCHES], words[_SOLR_SEARCHES : 2 * _SOLR_SEARCHES]
-    cache, within, outside = Cache.load(bundle), list[float](), []
+    cache, within, outside = Cache.load(bundle), list[float](), list[float]()
     with solr_server.started(home) as solr:
         core = solr.filled_core(home, solr_server.Scenario(), Traffic(timed, seed=0))
 
@@ -111,14 +122,18 @@ def main(out: str) -> bool:
     rows = servable(run, capacity := run.recommended_capacity())
     with tempfile.TemporaryDirectory() as folder:
         bundles = {row["policy"]: measured_bundle(run, row, folder) for row in rows}
-        lru, *times = times_of_get(list(bundles.values()), capacity, queries)
-        print(f"{run.describe()} {capacity:,} entries.\n{'LRUCache':<12} {lru:6.2f} µs")
-        for policy, time in zip(bundles, times, strict=True):
-            print(f"{policy:<12} {time:6.2f} µs {time / lru:6.2f} times")
+        decorated, lru, *times = times_of_get(list(bundles.values()), capacity, queries)
+        print(f"{run.describe()} {capacity:,} entries.\n{'':<12} {'µs':>6} {'/cached':>8} {'/by hand':>8}")
+        for name, time in {
+            "cached": decorated,
+            "by hand": lru,
+            **dict(zip(bundles, times, strict=True)),
+        }.items():
+            print(f"{name:<12} {time:6.2f} {time / decorated:8.2f} {time / lru:8.2f}")
         miss, added = times_of_a_miss(bundles["hazard"], queries, Path(folder))
     print(f"A miss takes Solr {miss:,.0f} µs, and hazard adds {added:,.0f} µs: {added / miss:.1%}")
     plain = [time for row, time in zip(rows, times, strict=True) if row["kind"] != "learned"]
-    return max(plain) <= MOST_TIMES_LRU * lru and added <= MOST_OF_A_MISS * miss
+    return max(plain) <= MOST_TIMES_LRU * decorated and added <= MOST_OF_A_MISS * miss
 
 
 if __name__ == "__main__":

@@ -26,7 +26,7 @@ def make_plan(logs: Sequence[str], out: str, config: str | None, settings: Seque
     flags = [*([f"--config={config}"] if config else []), *(f"--set={setting}" for setting in settings)]
     properties = Variable.get("cachecast_spark_properties", default=None)
     return {
-        "stages": _stages(flags),
+        "stages": ask_cachecast("plan", *flags).split(),  # It checks the settings before any JVM starts.
         "arguments": [f"--out={out}", *flags],
         "log_arguments": [f"--logs={log}" for log in logs],
         "properties_file": properties or str(CHECKOUT / "conf" / "spark.conf"),
@@ -40,10 +40,10 @@ def required_variable(name: str) -> str:
     raise AirflowFailException(f"The Airflow variable {name} is not set. docs/airflow.md says what it holds.")
 
 
-def _stages(flags: Sequence[str]) -> list[str]:
-    """Ask cachecast, which also checks the settings before any JVM starts."""
+def ask_cachecast(*arguments: str) -> str:
+    """Gives its output. A mistake in the input fails the task with no retry."""
     try:
-        answer = subprocess.run(["cachecast", "plan", *flags], capture_output=True, text=True, check=False)
+        answer = subprocess.run(["cachecast", *arguments], capture_output=True, text=True, check=False)
     except FileNotFoundError:
         raise AirflowFailException(
             "This worker cannot find cachecast. Put the bin folder of cachecast's environment first on PATH."
@@ -51,4 +51,5 @@ def _stages(flags: Sequence[str]) -> list[str]:
     if answer.returncode:
         failure = AirflowFailException if answer.returncode == _BAD_INPUT else RuntimeError
         raise failure(answer.stderr.strip())
-    return answer.stdout.split()
+    print(answer.stderr, end="")
+    return answer.stdout

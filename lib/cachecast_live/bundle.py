@@ -8,9 +8,9 @@ import hashlib
 import json
 import re
 from array import array
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from io import BytesIO
 from pathlib import Path
 from typing import Any
 
@@ -35,16 +35,12 @@ class Bundle:
     def numbers(self, name: str, kind: str) -> "array[Any]":
         return array(kind, self.contents[name])
 
-    @cached_property
-    def entries(self) -> list[Fields]:
-        return list(map(json.loads, self.contents["entries.jsonl"].splitlines()))
-
-    def shards(self) -> list[tuple[Fields, list[Fields]]]:
-        """Each with the entries that it starts with."""
-        shards: list[tuple[Fields, list[Fields]]] = [(shard, []) for shard in self.manifest["shards"]]
-        for row in self.entries:
-            shards[row["shard"]][1].append(row)
-        return shards
+    def shards(self) -> list[tuple[Fields, Iterator[Fields]]]:
+        """Each with the entries that it starts with. Read all at once, those would leave the heap in holes."""
+        return [
+            (shard, map(json.loads, BytesIO(self.contents[f"entries{number}.jsonl"])))
+            for number, shard in enumerate(self.manifest["shards"])
+        ]
 
     def files(self) -> dict[str, bytes]:
         """In the order in which to write them."""

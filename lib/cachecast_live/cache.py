@@ -3,6 +3,7 @@
 import asyncio
 import logging
 from collections.abc import Awaitable, Callable, Iterable
+from concurrent.futures import Future
 from datetime import datetime
 from inspect import isawaitable
 from math import nan
@@ -16,12 +17,13 @@ from typing import Any, NamedTuple, Self, TypeVar
 from cachecast_live.counters import COUNTERS, Counters, prometheus_text
 from cachecast_live.keys import Key, KeyFields, Search, search_of
 from cachecast_live.policies.shape import Entry
-from cachecast_live.state import Flight, State, microseconds
+from cachecast_live.state import State, microseconds
 
 Value = TypeVar("Value")
 
 _LOG = logging.getLogger("cachecast_live")
 _FAILURES_IN_A_ROW = 10
+_IS_ASYNC = "compute is async. Give it to aget or awarm."
 
 
 class _Loader(NamedTuple):
@@ -62,20 +64,22 @@ class Cache:
         now = time_ns() // 1000 if at is None else microseconds(at)
         if now >= state.midnight and (job := self._start_day(state, now, at, get_ident())):
             job.join()
-        flight, found = self._look_up(state, key, query, now, get_ident())
-        if flight is None:
-            return found
-        if found:
-            return self._waited(state, key, query, now, found.result())
+        with self._lock:
+            entry = state.held.get(key)
+            if entry is not None and now < entry.expires:
+                return self._hit(state, entry, query, now)
+            flight, future = self._miss(state, key, query, True)
+        if future:
+            return self._waited(state, key, query, now, future.result())
+        started = perf_counter() if state.is_timed and not at else nan
         try:
-            started = perf_counter()
-            value = _not_a_coroutine(compute(search_of(query, key)))
+            value = compute(search_of(query, key))
+            if type(value) is CoroutineType:
+                raise TypeError(_IS_ASYNC)
         except BaseException as error:
-            self._failed(state, key, flight, error)
+            self._failed(state, flight, error)
             raise
-        return self._computed(
-            state, key, query, now, flight, value, nan if at else 1000 * (perf_counter() - started)
-        )
+        return self._computed(state, flight, now, value, started)
 
     async def aget(
         self,
@@ -92,23 +96,22 @@ class Cache:
         now = time_ns() // 1000 if at is None else microseconds(at)
         if now >= state.midnight and (job := self._start_day(state, now, at, None)):
             await asyncio.to_thread(job.join)
-        flight, found = self._look_up(state, key, query, now, None)
-        if flight is None:
-            return found
-        if found:
-            return self._waited(state, key, query, now, await asyncio.wrap_future(found))
+        with self._lock:
+            entry = state.held.get(key)
+            if entry is not None and now < entry.expires:
+                return self._hit(state, entry, query, now)
+            flight, future = self._miss(state, key, query, False)
+        if future:
+            return self._waited(state, key, query, now, await asyncio.wrap_future(future))
 
         async def fly() -> Value:
-            started = perf_counter()
-            value = await _awaited(compute, search_of(query, key))
-            return self._computed(
-                state, key, query, now, flight, value, nan if at else 1000 * (perf_counter() - started)
-            )
+            started = perf_counter() if state.is_timed and not at else nan
+            return self._computed(state, flight, now, await _awaited(compute, search_of(query, key)), started)
 
         def land(task: asyncio.Future[Value]) -> None:
             self._tasks.discard(task)
             if error := asyncio.CancelledError() if task.cancelled() else task.exception():
-                self._failed(state, key, flight, error)
+                self._failed(state, flight, error)
 
         task = asyncio.ensure_future(fly())
         self._tasks.add(task)  # A loop holds its tasks only weakly.
@@ -160,56 +163,43 @@ class Cache:
         """`stats` as the body of a /metrics page."""
         return prometheus_text(self.stats())
 
-    def _look_up(
-        self, state: State, key: Key, query: str, now: int, blocked: int | None
-    ) -> tuple[Flight | None, Any]:
-        """No flight and the result; a flight and its future, to wait for; or a flight alone, to compute.
-        `blocked` is the thread that waiting would stop."""
-        with self._lock:
-            entry = state.held.get(key)
-            if entry is not None and now - entry.computed < state.ttl:
-                self._counters.hits += 1
-                state.policy.request(entry, query, now, nan)
-                return None, entry.value
-            flight = state.flights.get(key)
-            if flight is not None and flight.thread != blocked:
-                self._counters.joined += 1
-                return flight, flight.joined()
-            self._counters.misses += 1
-            flight = state.flights[key] = Flight(blocked or get_ident())
-            return flight, None
+    def _hit(self, state: State, entry: Entry, query: str, now: int) -> Any:
+        self._counters.hits += 1
+        state.policy.request(entry, query, now, nan)
+        return entry.value
 
-    def _computed(
-        self,
-        state: State,
-        key: Key,
-        query: str,
-        now: int,
-        flight: Flight,
-        value: Value,
-        took_ms: float | None,
-    ) -> Value:
-        """The policy hears of a miss only now, so that a backend that is down evicts nothing. A warming
-        query is no search, and has None for `took_ms`."""
+    def _miss(self, state: State, key: Key, query: str, blocks: bool) -> tuple[Entry, Future[Any] | None]:
+        """The flight, with a future to wait for unless the caller is to compute it. A caller that `blocks`
+        its thread cannot wait for that thread's own work."""
+        flight = state.flights.get(key)
+        if flight is not None and not (blocks and flight.thread == get_ident()):
+            self._counters.joined += 1
+            return flight, flight.joined()
+        self._counters.misses += 1
+        flight = state.flights[key] = Entry(key, query, get_ident())
+        return flight, None
+
+    def _computed(self, state: State, flight: Entry, now: int, value: Value, started: float | None) -> Value:
+        """The policy hears of a miss only now, so that a backend that is down evicts nothing. `started` is
+        NaN if it was not timed, and None for a warming query, which is no search."""
+        key = flight.key
         with self._lock:
-            entry = state.held.get(key)
-            if entry is None and took_ms is not None:
-                entry = state.held[key] = Entry(key, query)
+            entry = state.held.get(key, flight) if started is None else state.held.setdefault(key, flight)
             if state.flights.get(key) is flight:
                 del state.flights[key]
-                if entry is not None:
-                    entry.value, entry.computed = value, now
+                entry.value, entry.expires = value, now + state.ttl
             if flight.future:
                 flight.future.set_result(value)
-            if entry is not None and took_ms is not None:
-                state.policy.request(entry, query, now, took_ms)
+                flight.future = None
+            if started is not None:
+                state.policy.request(entry, flight.query, now, 1000 * (perf_counter() - started))
         return value
 
-    def _failed(self, state: State, key: Key, flight: Flight, error: BaseException) -> None:
+    def _failed(self, state: State, flight: Entry, error: BaseException) -> None:
         with self._lock:
             self._counters.compute_errors += 1
-            if state.flights.get(key) is flight:
-                del state.flights[key]
+            if state.flights.get(flight.key) is flight:
+                del state.flights[flight.key]
         if flight.future:
             flight.future.set_exception(error)
 
@@ -242,17 +232,19 @@ class Cache:
     def _load_one(self, state: State, entry: Entry, loader: _Loader, now: int) -> bool:
         key = entry.key
         with self._lock:
-            if state.held.get(key) is not entry or key in state.flights or now - entry.computed < state.ttl:
+            if state.held.get(key) is not entry or key in state.flights or now < entry.expires:
                 return False
-            flight = state.flights[key] = Flight(loader.loop_thread or get_ident())
+            flight = state.flights[key] = Entry(key, entry.query, loader.loop_thread or get_ident())
             self._counters.warming_queries += 1
             now = state.computed_in_replay.pop(key, now)
         try:
-            value = _not_a_coroutine(loader.compute(search_of(entry.query, key)))
+            value = loader.compute(search_of(entry.query, key))
+            if type(value) is CoroutineType:
+                raise TypeError(_IS_ASYNC)
         except BaseException as error:
-            self._failed(state, key, flight, error)
+            self._failed(state, flight, error)
             raise
-        self._computed(state, key, entry.query, now, flight, value, None)
+        self._computed(state, flight, now, value, None)
         return True
 
     def _start_day(self, state: State, now: int, at: datetime | None, blocked: int | None) -> Thread | None:
@@ -277,13 +269,6 @@ class Cache:
         self._counters.model_errors += 1
         if self._counters.model_errors == 1:
             _LOG.exception("The model failed, so entries are ranked by age. Later failures are only counted.")
-
-
-def _not_a_coroutine(value: Value) -> Value:
-    if type(value) is CoroutineType:
-        value.close()
-        raise TypeError("compute is async. Give it to aget or awarm.")
-    return value
 
 
 async def _awaited(compute: Callable[[Search], Any], search: Search) -> Any:

@@ -1,50 +1,34 @@
 """All that comes of one bundle. A search that began before a reload ends with the state that it began with."""
 
 from collections.abc import Callable
-from concurrent.futures import Future
 from datetime import datetime, time, timedelta
 from pathlib import Path
-from typing import Any
 from zoneinfo import ZoneInfo
 
 from cachecast_live.bundle import damaged, read_bundle
-from cachecast_live.keys import Key, Keying
+from cachecast_live.keys import Keying
 from cachecast_live.policies import start_policy
 from cachecast_live.policies.shape import LONG_AGO, Entry, Held
 
 FOR_EVER = 2**61
 
 
-class Flight:
-    """A result that is being computed."""
-
-    __slots__ = ("future", "thread")
-
-    def __init__(self, thread: int) -> None:
-        self.thread = thread
-        """The one that computes it, and so must not wait for it."""
-        self.future: Future[Any] | None = None
-
-    def joined(self) -> Future[Any]:
-        if self.future is None:
-            self.future = Future()
-            self.future.set_running_or_notify_cancel()  # One waiter cannot cancel it for the others.
-        return self.future
-
-
 class State:
     def __init__(self, folder: Path, ttl: float | None, on_model_error: Callable[[], None]) -> None:
         bundle = read_bundle(folder)
         self.manifest, self.held = bundle.manifest, Held()
-        self.flights: dict[Key, Flight] = {}
+        self.flights = Held()
+        """The entries whose results are being computed."""
         try:
             self.keying = Keying(bundle)
             self.policy = start_policy(bundle, self.held, on_model_error)
             self._zone = ZoneInfo(self.manifest["timezone"])
+            self.is_timed: bool = self.manifest.get("has_latency", False)
             seconds = self.manifest["ttl_seconds"] if ttl is None else ttl
             self.midnight = LONG_AGO if self.manifest["is_nightly"] else FOR_EVER
+            measured = bundle.shards() if self.manifest["is_measured"] else ()
             self.computed_in_replay = {
-                Entry.of(row).key: row["computed"] for row in bundle.entries if "computed" in row
+                Entry.of(row).key: row["computed"] for _, rows in measured for row in rows
             }
             """A measured bundle's results are as old as they were in the replay."""
         except (LookupError, TypeError, ValueError) as error:
@@ -61,10 +45,8 @@ class State:
     def take_results(self, other: "State") -> None:
         if self.keying.name == other.keying.name:
             for key in self.held.keys() & other.held.keys():
-                self.held[key].value, self.held[key].computed = (
-                    other.held[key].value,
-                    other.held[key].computed,
-                )
+                own, earlier = self.held[key], other.held[key]
+                own.value, own.expires = earlier.value, earlier.expires - other.ttl + self.ttl
 
 
 def microseconds(moment: datetime) -> int:

@@ -8,7 +8,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.dataset as ds
-from numpy.typing import DTypeLike, NDArray
+from numpy.typing import NDArray
 from pyarrow import acero
 
 from cachecast.export.finished_run import FinishedRun
@@ -24,7 +24,7 @@ _STREAMING = {
 }
 
 
-def column(run: FinishedRun, table: TableSpec, name: str, kind: DTypeLike = None) -> NDArray[Any]:
+def column(run: FinishedRun, table: TableSpec, name: str, kind: type | None = None) -> NDArray[Any]:
     """One value for each search, in the log's order. For a column with nulls, give a `kind` that has NaN."""
     dataset = run.shared(table)
     kind = kind or pa.array([], dataset.schema.field(name).type).to_numpy().dtype

@@ -15,7 +15,7 @@ from cachecast.report.advice.evidence import Evidence
 from cachecast.report.advice.recommendations import recommendation_rows
 from cachecast.report.advice.section import engine_rules
 from cachecast.report.model import Section
-from cachecast.report.opening import Opening
+from cachecast.report.opening import Opening, Remark
 from cachecast.report.sections import checks, features, history, traffic
 from cachecast.storage.folder import FORMAT_VERSION
 from cachecast.studies.registry import STUDIES
@@ -59,6 +59,11 @@ def contents_of(context: Context) -> Contents:
     studies = sorted(STUDIES, key=lambda study: STUDY_NAMES.index(study.name))
     for build in (build for study in studies if evidence for build in study.load(study.advice_sections)):
         sections += build(context, evidence, advice)
+    for section in sections:
+        if section.recommendation:
+            rows.append(section.recommendation)
+            remark = [Remark(section.title, section.lead[0])] * section.recommendation["worth_changing"]
+            opening = replace(opening, remarks=[*opening.remarks, *remark])
     sections += traffic.build(context)
     for study in studies:
         for build in study.load(name for name, stage in study.sections.items() if context.ran(stage)):

@@ -79,6 +79,8 @@ class Section:
     """Whether the terminal shows the first paragraph, if it has room."""
     tiles: Sequence[Tile] = ()
     """They follow the first paragraph."""
+    recommendation: Row | None = None
+    """Its row of `recommendations`. If that is worth the change, the opening repeats the first paragraph."""
 
     def __post_init__(self) -> None:
         self.blocks = not_empty(self.blocks)

@@ -1,16 +1,77 @@
-"""How much the live cache remembers, and the memory that it takes."""
+"""How much the live cache remembers, and the memory that it takes. `benchmarks/live_memory.py` checks the sum."""
+
+from collections import Counter
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from cachecast.storage.schema import Row
 
 RESERVE_SHARE = 2
 """The evicted keys that hazard's nightly job chooses from, as a multiple of the capacity."""
 DAY_HEADROOM = 1.5
 """The windows of the features have room for this many times the searches of the log's busiest day."""
 
-_BYTES_OF_A_KEY = {"sdc_daily": 24, "mlsdc": 208, "hazard": 208, "hazard_cost": 208}
 _MOST_HISTORY_BYTES = 256_000_000
+_CODE, _NUMBA, _SPELLER = 3_500_000, 147_000_000, 70_000_000
+_WINDOW_BYTES = 4 * 38  # A search uses its key and about three terms.
+
+
+class _Needs(NamedTuple):
+    """In bytes."""
+
+    fixed: int
+    """The models, and the libraries that run them."""
+    entry: int
+    """Besides the page."""
+    remembered_key: int = 0
+    tables: int = 0
+    """Topics, list lengths or costs, for each distinct key of the log."""
+
+
+_NEEDS = {
+    "sdc": _Needs(0, 600),
+    "sdc_daily": _Needs(0, 900, 30),
+    "std_sdc_c2": _Needs(0, 600, tables=12),
+    "mlsdc": _Needs(_NUMBA + _SPELLER, 600, 208, 12),
+    "hazard": _Needs(_NUMBA, 800, 208),
+    "hazard_cost": _Needs(_NUMBA, 800, 208, 12),
+}
 
 
 def history_keys(policy: str, capacity: int, distinct_keys: int) -> int:
     """As many as the log has, which is what the replay remembered, unless that is out of all proportion."""
-    if policy not in _BYTES_OF_A_KEY:
-        return 0
-    return min(distinct_keys, max(20 * capacity, _MOST_HISTORY_BYTES // _BYTES_OF_A_KEY[policy]))
+    each = _NEEDS[policy].remembered_key
+    return each and min(distinct_keys, max(20 * capacity, _MOST_HISTORY_BYTES // each))
+
+
+@dataclass(frozen=True)
+class Footprint:
+    page_bytes: int
+    distinct_keys: int
+    busiest_day: int
+    """Its searches."""
+
+    def of(self, policy: str, capacity: int) -> int:
+        """When the cache and its history are full."""
+        return capacity * self.page_bytes + self.besides_pages(policy, capacity)
+
+    def besides_pages(self, policy: str, capacity: int) -> int:
+        needs = _NEEDS[policy]
+        history = needs.remembered_key * history_keys(policy, capacity, self.distinct_keys)
+        windows = round(DAY_HEADROOM * self.busiest_day * _WINDOW_BYTES) if needs.fixed else 0
+        return (
+            _CODE
+            + needs.fixed
+            + capacity * needs.entry
+            + history
+            + windows
+            + needs.tables * self.distinct_keys
+        )
+
+
+def footprint_of(page_bytes: int, trace: Row) -> Footprint:
+    """From the trace stage's summary."""
+    days = Counter[int]()
+    for hour, searches in trace["traffic"]:
+        days[hour // 86_400] += searches
+    return Footprint(page_bytes, trace["distinct_queries"], max(days.values()))

@@ -18,7 +18,7 @@ class Costs:
     """
 
     def __init__(self, bundle: Bundle, features: Features) -> None:
-        self._features, self._is_timed = features, bundle.manifest["has_latency"]
+        self._features = features
         self._page_ms, self._term_ms = bundle.manifest["page_ms"], TextTable(bundle, "term_ms")
         self._misses, self._means = (features.history.records[name] for name in ("misses", "mean_ms"))
         self._timed, self._log_scale = 0, 0.0
@@ -30,7 +30,7 @@ class Costs:
         if not misses:
             terms = memoryview(self._features.terms).cast("q")
             mean = max(LEAST_MS, self._page_ms + sum(self._term_ms[term] for term in terms))
-        if self._is_timed and not isnan(took_ms):
+        if not isnan(took_ms):
             mean += (self._scaled(max(took_ms, 1e-6), max(mean, LEAST_MS)) - mean) / (misses + 1)
             self._misses[record], self._means[record] = misses + 1, mean
         return mean

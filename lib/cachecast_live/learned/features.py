@@ -21,8 +21,16 @@ from cachecast_live.terms import is_address, split_terms, stemming
 FIRST_HOUR, LAST_HOUR = 7, 18
 """Of daytime."""
 _BARE_DOMAIN = re.compile(r"(?<![^\W_])(?:com|net|org|edu|gov)(?![^\W_])")
-_OF_TEXT = ("query_length", "term_count", "avg_term_length", "protocol_present", "domain_present")
-_OF_TEXT += ("misspelled", "page_number", "query_time")
+_OF_TEXT = (
+    "query_length",
+    "term_count",
+    "avg_term_length",
+    "protocol_present",
+    "domain_present",
+    "misspelled",
+    "page_number",
+    "query_time",
+)
 _OF_TERMS = (*(f"term_freq_{span}" for span in SPANS), "posting_count")
 COLUMNS = (
     *history.COLUMNS,

@@ -92,7 +92,7 @@ class DensityModel(_Model):
         """The hit density at each step of age, and for hazard_cost the key's cost."""
         try:
             self.features.observe(key, typed, now)
-            return self._predict(), self._costs and self._costs.of_latest(took_ms)
+            return self._predict(), self._costs.of_latest(took_ms) if self._costs else None
         except Exception:
             self._on_error()
             return self._like_lru, None

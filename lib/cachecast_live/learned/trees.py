@@ -43,7 +43,9 @@ def read_trees(content: bytes, columns: Sequence[str]) -> Trees:
     base = float(learner["learner_model_param"]["base_score"].strip("[]"))
     is_chance = learner["objective"]["name"] == "binary:logistic"
     margin = log(base / (1 - base)) if is_chance else base
-    return Trees(np.concatenate(parts), np.uint32(roots[:-1]), np.uint32(depths), margin, is_chance)
+    return Trees(
+        np.concatenate(parts), np.array(roots[:-1], np.uint32), np.array(depths, np.uint32), margin, is_chance
+    )
 
 
 def columns_used(trees: Trees) -> set[int]:

@@ -5,7 +5,7 @@ Scores only rise. So only the keys that reach the least static score are kept by
 
 from array import array
 from collections import OrderedDict
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from math import e, exp2, inf, log1p, log2
 from zlib import crc32
 
@@ -61,19 +61,21 @@ class _Scores:
 
 class _Daily(Policy):
     def __init__(
-        self, held: Held, scores: _Scores, half_life: float, shard: Fields, rows: list[Fields]
+        self, held: Held, scores: _Scores, half_life: float, shard: Fields, rows: Iterable[Fields]
     ) -> None:
         self._held, self._scores, self._half_life = held, scores, half_life
         self._capacity, self._size, self._origin = shard["capacity"], shard["static_entries"], shard["origin"]
-        static = [(hold(held, Entry.of(row), _STATIC), row["score"]) for row in rows if "score" in row]
-        recent = [hold(held, Entry.of(row), _DYNAMIC) for row in rows if "score" not in row]
-        self._static = [entry for entry, _ in static]
-        self._dynamic = OrderedDict.fromkeys(reversed(recent))
-        self._leaders: dict[Key, Standing] = {
-            entry.key: (score, -rank, entry.query, False) for rank, (entry, score) in enumerate(static)
-        }
+        self._dynamic, self._leaders = OrderedDict[Entry, None](), dict[Key, Standing]()
+        for rank, row in enumerate(rows):
+            entry = hold(held, Entry.of(row), _STATIC if "score" in row else _DYNAMIC)
+            if entry.place is _STATIC:
+                self._leaders[entry.key] = row["score"], -rank, entry.query, False
+            else:
+                self._dynamic[entry] = None
+                self._dynamic.move_to_end(entry, last=False)
+        self._static = [held[key] for key in self._leaders]
         self._waiting: list[tuple[Key, str, int]] = []
-        self._room, self._searches = self._capacity - len(static), 0
+        self._room, self._searches = self._capacity - len(self._static), 0
         self._keep_best()
 
     def request(self, entry: Entry, query: str, now: int, took_ms: float) -> None:

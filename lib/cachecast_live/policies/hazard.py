@@ -3,7 +3,7 @@
 The nightly job can load only what it knows the text of. So the best of the evicted keys wait in a reserve.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from math import log2, nan
 
 import numpy as np
@@ -55,7 +55,7 @@ def _bonus(ms: float | None) -> float:
 
 
 class _Hazard(Policy):
-    def __init__(self, held: Held, model: DensityModel, shard: Fields, rows: list[Fields]) -> None:
+    def __init__(self, held: Held, model: DensityModel, shard: Fields, rows: Iterable[Fields]) -> None:
         self._model, self._reserved = model, Held()
         self._cached = Shelf(held, shard["capacity"], model.steps)
         self._reserve = Shelf(self._reserved, shard["reserve_entries"], model.steps)

@@ -1,6 +1,6 @@
 """mlsdc: a static set that a model chose, and behind it the entries that a model expects back soonest."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from math import exp, log1p
 
 from cachecast_live.bundle import Bundle, Fields
@@ -18,7 +18,7 @@ def start(bundle: Bundle, held: Held, on_model_error: Callable[[], None]) -> Pol
 
 
 class _Mlsdc(Policy):
-    def __init__(self, held: Held, model: GapModel, shard: Fields, rows: list[Fields]) -> None:
+    def __init__(self, held: Held, model: GapModel, shard: Fields, rows: Iterable[Fields]) -> None:
         self._held, self._model, self._limit = held, model, shard["dynamic_entries"]
         self._searches, self._segment_length = shard["searches"], shard["segment_length"]
         self._segment_start = shard["segment_start"]

@@ -1,7 +1,7 @@
 """sdc and std_sdc_c2: a static set, and LRU sections. sdc has one, and std_sdc_c2 one more for each topic."""
 
 from collections import OrderedDict
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 from cachecast_live.bundle import Bundle, Fields
 from cachecast_live.keys import TextTable, text_hash
@@ -16,15 +16,16 @@ def start(bundle: Bundle, held: Held, _: Callable[[], None]) -> Policy:
 
 
 class _Sections(Policy):
-    def __init__(self, held: Held, groups: TextTable | None, shard: Fields, rows: list[Fields]) -> None:
+    def __init__(self, held: Held, groups: TextTable | None, shard: Fields, rows: Iterable[Fields]) -> None:
         self._held, self._groups = held, groups
         self._limits: list[int] = shard["lru_entries"]
         self._section_of: list[int] = shard["section_of_topic"]
         self._sections = [OrderedDict[Entry, None]() for _ in self._limits]
-        for row in reversed(rows):
+        for row in rows:
             entry = hold(held, Entry.of(row), row.get("section", _STATIC))
             if entry.place != _STATIC:
                 self._sections[entry.place][entry] = None
+                self._sections[entry.place].move_to_end(entry, last=False)
 
     def request(self, entry: Entry, query: str, now: int, took_ms: float) -> None:
         if entry.place is None:

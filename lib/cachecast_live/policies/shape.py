@@ -6,6 +6,7 @@ bundle starts with, and gives the policy.
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from concurrent.futures import Future
 from typing import Any
 
 from cachecast_live.bundle import Fields
@@ -15,14 +16,18 @@ LONG_AGO = -(2**62)
 
 
 class Entry:
-    """A key that a policy holds. Its result may be yet to compute."""
+    """A key that a policy holds, or whose result is being computed, or both."""
 
-    __slots__ = ("computed", "key", "place", "query", "value")
+    __slots__ = ("expires", "future", "key", "place", "query", "thread", "value")
 
-    def __init__(self, key: Key, query: str) -> None:
-        self.key, self.query = key, query
+    def __init__(self, key: Key, query: str, thread: int = 0) -> None:
+        self.key = key
+        self.query = query
+        self.thread = thread
+        """The one that computes it."""
+        self.future: Future[Any] | None = None
         self.value: Any = None
-        self.computed = LONG_AGO
+        self.expires = LONG_AGO
         self.place: Any = None
         """The policy's own. None until it has seen the entry."""
 
@@ -31,7 +36,13 @@ class Entry:
         return cls(key_of(row["normalized_query"], row["page"], row["key_fields"]), row["query"])
 
     def clear(self) -> None:
-        self.value, self.computed = None, LONG_AGO
+        self.value, self.expires = None, LONG_AGO
+
+    def joined(self) -> Future[Any]:
+        if self.future is None:
+            self.future = Future()
+            self.future.set_running_or_notify_cancel()  # One waiter cannot cancel it for the others.
+        return self.future
 
 
 Held = dict[Key, Entry]

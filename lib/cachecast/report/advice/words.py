@@ -12,6 +12,7 @@ from cachecast.report.glossary import described
 from cachecast.report.model import listed, percent, points
 from cachecast.report.settings import Baseline
 from cachecast.sim import Cache
+from cachecast_live.policies import NAMES
 
 _NAMED_RIVALS = 3
 _ENOUGH_HOURS = 48
@@ -61,7 +62,8 @@ def headline(best: Choice) -> str:
 
 def how(best: Choice) -> str:
     exports = {"learned": "model", "topic": "topics", "static": "static", "static-dynamic": "static"}
-    kind, by_time = exports.get(best.row["kind"]), best.objective == TIME
+    is_shipped = best.cache.name in NAMES
+    kind, by_time = "live" if is_shipped else exports.get(best.row["kind"]), best.objective == TIME
     return (
         "How: no engine has a setting for this, so your search service would hold the cache"
         f"{f', with what cachecast export {kind} writes' * bool(kind)}. These replays key on the query, its "

@@ -9,6 +9,7 @@ STUDY = Study(
     _STAGES,
     {"report.rules:build": "engine"},
     opening={"report.opening:build": "engine"},
+    advice_sections=["report.live:build"],
     inputs=["inputs:versions"],
     exports=[f"exports:{kind}" for kind in ("solr", "opensearch", "elasticsearch", "redis", "nginx")],
 )

@@ -56,6 +56,10 @@ class CacheModel(ABC):
     def limit(self, setting: Setting) -> float | None:
         """The bytes in each place when it is full."""
 
+    def filling(self, setting: Setting, size: float) -> Setting:
+        """Like `sized`, but as near the size as the model can come."""
+        return self.sized(setting, size)
+
     def obstacles(self, advised: Setting) -> Iterator[Obstacle]:
         return iter(())
 

@@ -1,6 +1,6 @@
 """Study each cache of an engine on its requests, and give the figures as plain values."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -8,6 +8,7 @@ import pyarrow as pa
 
 from cachecast.storage.schema import Row
 from cachecast.studies.engines.choosing import Decision, Replayed, Replayer, decide, seeds_for
+from cachecast.studies.engines.equal_memory import at_sizes
 from cachecast.studies.engines.model import CacheModel, Installation, Setting
 from cachecast.studies.engines.tally import (
     BYPASSED,
@@ -27,7 +28,10 @@ _WORTH_NAMING = 0.002
 
 
 def study(
-    installation: Installation, requests: pa.Table, spread: Callable[..., Iterable[Tally]] = map
+    installation: Installation,
+    requests: pa.Table,
+    spread: Callable[..., Iterable[Tally]] = map,
+    live_sizes: Sequence[int] = (),
 ) -> list[Row]:
     """A row for each cache, the one of results first. `spread` is a `map`, which may use threads."""
     memory, first = installation.settings.engine.memory, model_of(installation, requests)
@@ -35,7 +39,7 @@ def study(
     if not first.places:
         return []
     if (second := first.behind(first.today)) is None:
-        return [_outcome(installation, replay, decide(replay, memory))]
+        return [_outcome(installation, replay, decide(replay, memory), live_sizes)]
 
     replay_second = replace(replay, model=second, done={})
     (second_today,) = replay_second([second.today])
@@ -45,9 +49,19 @@ def study(
     spent = decision.today.peak if decision.advised is decision.today else decision.advised.full_bytes
     after = decide(replay_second, memory and max(0, memory - spent))
     return [
-        _outcome(installation, replay, decision),
+        _outcome(installation, replay, decision, live_sizes),
         _outcome(installation, replay_second, replace(after, today=second_today)),
     ]
+
+
+def study_at_sizes(
+    installation: Installation,
+    requests: pa.Table,
+    spread: Callable[..., Iterable[Tally]],
+    sizes: Sequence[int],
+) -> Row:
+    model = model_of(installation, requests)
+    return at_sizes(Replayer(model, 1, spread), model.options(), sizes)
 
 
 def model_of(installation: Installation, requests: pa.Table) -> CacheModel:
@@ -57,9 +71,12 @@ def model_of(installation: Installation, requests: pa.Table) -> CacheModel:
     return installation.model([ordered.slice(*piece) for piece in zip(starts, counts, strict=True)])
 
 
-def _outcome(installation: Installation, replay: Replayer, decision: Decision) -> Row:
+def _outcome(
+    installation: Installation, replay: Replayer, decision: Decision, live_sizes: Sequence[int] = ()
+) -> Row:
     model, today, advised = replay.model, decision.today, decision.advised
     others = (each for each in decision.candidates if each.setting not in (today.setting, advised.setting))
+    options = [advised.setting] if advised.setting and installation.name != "redis" else model.options()
     return {
         "engine": installation.name,
         "cache": model.name,
@@ -72,6 +89,7 @@ def _outcome(installation: Installation, replay: Replayer, decision: Decision) -
         "obstacles": sorted(
             _obstacles(replay, advised.setting), key=lambda each: (not each["stays"], -each["cost"])
         ),
+        "equal_memory": at_sizes(replay, options, live_sizes),
         "budget": decision.budget,
         "wants_more": decision.wants_more,
         "notes": list(model.notes),

@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable
 from xml.sax.saxutils import quoteattr
 
+from cachecast.storage.schema import Row
 from cachecast.studies.engines.model import Setting
 from cachecast.studies.engines.nginx.config import KEY, MIN_USES, PATH, VALID
 from cachecast.studies.engines.opensearch.config import ENABLE
@@ -24,6 +25,10 @@ FILES = {
     "redis": "redis.conf",
     "nginx": "nginx.conf",
 }
+
+
+def cache_name(cache: Row) -> str:
+    return cache["cache"] if cache["engine"] == "solr" else f"{NAMES[cache['engine']]}'s cache"
 
 
 def lines(engine: str, cache: str, setting: Setting) -> dict[str, str]:

@@ -2,12 +2,15 @@
 
 import json
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from typing import Any
 
 import pyarrow as pa
 from pyspark.sql import functions as F
 
+from cachecast.config.settings import Settings
 from cachecast.context import Context, Summary
 from cachecast.ingest.readers.engines import ENGINE_FORMATS
 from cachecast.report.advice.believable import why_no_advice
@@ -16,10 +19,12 @@ from cachecast.storage.frames import rows_of
 from cachecast.storage.schema import Row
 from cachecast.studies.engines import requests
 from cachecast.studies.engines.counters import compared, read_counters
+from cachecast.studies.engines.equal_memory import live_sizes
 from cachecast.studies.engines.installations import config_files, installation_of
 from cachecast.studies.engines.model import Installation
 from cachecast.studies.engines.opensearch.installation import OpenSearch
-from cachecast.studies.engines.outcome import study
+from cachecast.studies.engines.outcome import study, study_at_sizes
+from cachecast.studies.engines.paste import cache_name
 from cachecast.studies.engines.redis.installation import Redis
 from cachecast.studies.engines.tables import ENGINE_CACHES
 
@@ -36,6 +41,7 @@ def run(context: Context) -> Summary:
         2 * each["today"]["bypassed"] > each["today"]["requests"] for each in caches
     ):
         front, _ = _studied(context, Redis.read("none", settings, None))
+    equal_memory = _equal_memory(context, settings, caches, front)
     if settings.engine.counters:
         _check(caches, settings.engine.counters, context.notes)
 
@@ -51,6 +57,7 @@ def run(context: Context) -> Summary:
         "searches": searches,
         "caches": caches,
         "front": front,
+        "equal_memory": equal_memory,
     }
 
 
@@ -61,16 +68,37 @@ def _formats(context: Context) -> list[str]:
 
 
 def _studied(context: Context, installation: Installation) -> tuple[list[Row], int]:
+    return _in_task(context, installation, partial(study, live_sizes=live_sizes(context)))
+
+
+def _equal_memory(
+    context: Context, settings: Settings, caches: list[Row], front: list[Row]
+) -> dict[str, Row]:
+    """The engine's cache of results, and Redis, with the memory of each live cache."""
+    if not (sizes := live_sizes(context)) or why_no_advice(context):
+        return {}
+    found = {_rivals_name(cache): cache.pop("equal_memory") for cache in (*caches[:1], *front)}
+    if "Redis" not in found:
+        redis = Redis.read("none", settings, None)
+        found["Redis"], _ = _in_task(context, redis, partial(study_at_sizes, sizes=sizes))
+    return found
+
+
+def _rivals_name(cache: Row) -> str:
+    return "Redis" if cache["engine"] == "redis" else cache_name(cache)
+
+
+def _in_task(context: Context, installation: Installation, work: Callable[..., Any]) -> tuple[Any, int]:
     """Each choice waits for the replays before it, so one task makes them all, on several threads."""
     frame, stretch = requests.frame(context, installation)
     threads = min(_MOST_THREADS, context.spark.sparkContext.defaultParallelism)
 
-    def work(_: int, rows: pa.Table, __: Sequence[None]) -> Iterator[Counters]:
+    def task(_: int, rows: pa.Table, __: Sequence[None]) -> Iterator[Counters]:
         with ThreadPoolExecutor(min(threads, os.cpu_count() or 1)) as pool:
-            yield {"caches": json.dumps(study(installation, rows, pool.map))}
+            yield {"found": json.dumps(work(installation, rows, pool.map))}
 
-    found = rows_of(run_on_partitions(frame, F.lit(0), 1, [None], work, "caches string"))
-    return [cache for row in found for cache in json.loads(row["caches"])], stretch.end - stretch.test
+    found = rows_of(run_on_partitions(frame, F.lit(0), 1, [None], task, "found string"))
+    return json.loads(found[0]["found"]) if found else [], stretch.end - stretch.test
 
 
 def _check(caches: Sequence[Row], file: str, notes: list[str]) -> None:

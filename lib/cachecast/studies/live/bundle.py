@@ -1,11 +1,11 @@
 """Put a policy's stock, its entries' text and the run's rules together, and write them."""
 
 import json
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 
 from cachecast.config.group import in_seconds
 from cachecast.config.settings import Settings
@@ -25,6 +25,7 @@ from cachecast_live.bundle import FILE_NAME, FORMAT, MANIFEST, Bundle
 from cachecast_live.keys import Keying, key_hash, parts_of
 from cachecast_live.policies.shape import LONG_AGO
 
+_KEY = ("query", "page", "key_fields")
 _STOCKS = {
     "sdc": plain.sdc,
     "sdc_daily": plain.sdc_daily,
@@ -42,18 +43,14 @@ def write_bundle(
     past = Past(run, shipped, measured=measured)
     stock = _STOCKS[shipped.policy](past)
     add_keying(run, stock)
-    bundle = Bundle(
-        json.loads(
-            _as_json(
-                _manifest(past, measured)
-                | stock.manifest
-                | {"shards": [start.fields for start in stock.starts]}
-            )
-        ),
-        stock.contents,
+    manifest = (
+        _manifest(past, measured) | stock.manifest | {"shards": [start.fields for start in stock.starts]}
     )
+    bundle = Bundle(json.loads(_as_json(manifest)), stock.contents)
     entries = _entries(past, stock, Keying(bundle), measured)
-    stock.contents["entries.jsonl"] = "".join(f"{_as_json(entry)}\n" for entry in entries).encode()
+    for number in range(len(stock.starts)):
+        lines = (f"{_as_json(entry)}\n" for shard, entry in entries if shard == number)
+        stock.contents[f"entries{number}.jsonl"] = "".join(lines).encode()
     publish(bundle, folder)
 
     source = "at the start of the test phase" if measured else "at the end of the log"
@@ -105,34 +102,35 @@ def _manifest(past: Past, measured: bool) -> dict[str, Any]:
 
 
 def _rule(run: FinishedRun) -> Rule:
-    times = (run.settings["engine"][name] for name in ("ttl", "flush_every"))
-    return Rule(*(time and in_seconds(time) for time in times))
+    ttl, flush_every = (run.settings["engine"][name] for name in ("ttl", "flush_every"))
+    return Rule(ttl and in_seconds(ttl), flush_every and in_seconds(flush_every))
 
 
-def _entries(past: Past, stock: Stock, keying: Keying, measured: bool) -> list[Row]:
-    rows = list(_numbered(past, stock, measured))
-    hashes = past.hashes[[row.pop("key") for row in rows]]
-    texts = searches.entries(past.run, hashes, hashes).to_pylist()
-    entries = []
-    for row, hashed, text in zip(rows, hashes, texts, strict=True):
-        query, page, fields = parts_of(keying.key(text["query"], text["page"], text["key_fields"]))
-        if query != text["normalized_query"]:
-            raise InputError(
-                f"spelling.dictionary has changed since run {past.run.id}. Put it back, or run again."
-            )
-        if key_hash(query, page, fields) == hashed:
-            entries.append(
-                {"query": text["query"], "normalized_query": query, "page": page, "key_fields": fields} | row
-            )
-    return entries
-
-
-def _numbered(past: Past, stock: Stock, measured: bool) -> Iterator[dict[str, Any]]:
+def _entries(past: Past, stock: Stock, keying: Keying, measured: bool) -> list[tuple[int, Row]]:
+    """Each with its shard's number, and with its text in place of its id."""
+    hashes = past.hashes[[shard.ids[entry["key"]] for shard, _, entries in stock.starts for entry in entries]]
+    texts = iter(searches.commonest_spellings(past.run, "key", pa.array(hashes), _KEY).to_pylist())
+    found = []
     for number, (shard, _, entries) in enumerate(stock.starts):
         computed = _computed_in_replay(past, shard) if measured else None
-        for entry in entries:
-            age = {} if computed is None else {"computed": computed[entry["key"]]}
-            yield {**entry, **age, "key": shard.ids[entry["key"]], "shard": number}
+        for entry, text in zip(entries, texts, strict=False):
+            query, page, fields = parts_of(keying.key(text["typed_query"], text["page"], text["key_fields"]))
+            if query != text["query"]:
+                raise InputError(
+                    f"spelling.dictionary has changed since run {past.run.id}. Put it back, or run again."
+                )
+            row = {
+                "query": text["typed_query"],
+                "normalized_query": query,
+                "page": page,
+                "key_fields": fields,
+            }
+            row |= {name: value for name, value in entry.items() if name != "key"}
+            if computed is not None:
+                row["computed"] = computed[entry["key"]]
+            if key_hash(query, page, fields) == text["key"]:
+                found.append((number, row))
+    return found
 
 
 def _computed_in_replay(past: Past, shard: Shard) -> Counts:

@@ -116,6 +116,9 @@ class RedisCache(CacheModel):
     def sized(self, setting: Setting, size: float) -> Setting:
         return setting | {MEMORY: spelled(size, BYTES)}
 
+    def filling(self, setting: Setting, size: float) -> Setting:
+        return setting | {MEMORY: str(int(size))}
+
     def options(self) -> list[Setting]:
         """LFU forgets a count in minutes, so it is also tried with a memory of hours."""
         base = self.today or {MEMORY: "0"} | self.engine.expiry

@@ -10,7 +10,7 @@ from cachecast.report.opening import Opening, Remark
 from cachecast.storage.schema import Row
 from cachecast.studies.engines.choosing import CLEAR_GAIN
 from cachecast.studies.engines.opensearch.config import LARGEST
-from cachecast.studies.engines.paste import NAMES, lines
+from cachecast.studies.engines.paste import NAMES, cache_name, lines
 from cachecast.studies.engines.report.changes import edits, is_changed
 from cachecast.studies.engines.report.figures import deploy_row, load_saved, rate
 
@@ -48,10 +48,6 @@ def build(context: Context) -> Opening:
     )
 
 
-def _name(cache: Row) -> str:
-    return cache["cache"] if cache["engine"] == "solr" else f"{NAMES[cache['engine']]}'s cache"
-
-
 def _headline(summary: Summary, changed: Sequence[Row]) -> str:
     first = summary["caches"][0]
     before, after = (f"{rate(first[when]):.1%}" for when in ("today", "advised"))
@@ -61,7 +57,7 @@ def _headline(summary: Summary, changed: Sequence[Row]) -> str:
     if not first["today"]["settings"]:
         added = "Turn on nginx's proxy_cache" if summary["is_known"] else "Put Redis in front of your engine"
         return f"{added}: it would answer {after} of searches."
-    names, saved = listed([_name(cache) for cache in changed]), load_saved(changed[0]) or 0
+    names, saved = listed([cache_name(cache) for cache in changed]), load_saved(changed[0]) or 0
     if saved < 0:
         return f"Shrink {names} to fit engine.memory: hits go from {before} to {after}."
     if changed[0] is not first or rate(first["advised"]) < rate(first["today"]) + CLEAR_GAIN:
@@ -240,4 +236,4 @@ def _table(cache: Row) -> Table:
     caption = (
         "The engine_caches table holds these rows. Settings that lost early were replayed under fewer seeds."
     )
-    return Table(f"Settings tried for {_name(cache)}", header, rows, text_columns=2, caption=caption)
+    return Table(f"Settings tried for {cache_name(cache)}", header, rows, text_columns=2, caption=caption)

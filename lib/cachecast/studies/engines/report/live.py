@@ -1,0 +1,174 @@
+"""Whether the live cache is worth its memory: each policy against plain caches that are given as much."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from operator import attrgetter
+
+from cachecast.context import Context
+from cachecast.report.advice.believable import why_no_advice
+from cachecast.report.advice.candidates import HITS, can_run, needs_model
+from cachecast.report.advice.choices import Advice
+from cachecast.report.advice.evidence import Evidence
+from cachecast.report.by_size import byte_size
+from cachecast.report.model import Section, Table, listed, percent, points
+from cachecast.report.tables import RECOMMENDATIONS
+from cachecast.storage.schema import Row
+from cachecast.studies.engines.choosing import CLEAR_GAIN
+from cachecast.studies.engines.equal_memory import live_footprint
+from cachecast_live.policies import NAMES
+
+_TITLE = "A cache in your search service"
+
+
+@dataclass(frozen=True)
+class _Match:
+    row: Row
+    """The live policy's, of `result_cache_metrics`."""
+    memory: int
+    besides_pages: int
+    rivals: dict[str, Row]
+    """By name, with that memory."""
+    lru_entries: int | None
+    """The fewest with which LRU hits as often."""
+    lru_memory: int | None
+
+    def strongest(self, column: str = "hit_rate") -> str:
+        return max(self.rivals, key=lambda name: self.rivals[name][column])
+
+    def lead(self, column: str = "hit_rate") -> float:
+        return self.row[column] - self.rivals[self.strongest(column)][column]
+
+    @property
+    def lru_is_cheaper(self) -> bool:
+        return self.lru_memory is not None and self.lru_memory <= self.memory
+
+    @property
+    def pays(self) -> bool:
+        return self.lead("validation_hit_rate") > 0 and self.lead() >= CLEAR_GAIN and not self.lru_is_cheaper
+
+    def __str__(self) -> str:
+        return (
+            f"{self.row['policy']} answers {self.row['hit_rate']:.1%} with {self.row['capacity']:,} entries in "
+            f"{byte_size(self.memory)}"
+        )
+
+
+def build(context: Context, evidence: Evidence, advice: Advice | None) -> Iterator[Section]:
+    if not (advice and context.ran("engine")) or why_no_advice(context):
+        return
+    matches, best = _matches(context, evidence), advice.choices[0]
+    if not (sized := [match for match in matches if match.row["capacity"] == best.cache.capacity]):
+        return
+    top = max(sized, key=lambda match: best.objective.on_validation(match.row))
+    chosen = (
+        max(sized, key=lambda match: match.lead("validation_hit_rate")) if best.objective == HITS else top
+    )
+    lead = [_verdict(chosen)]
+    if top is not chosen:
+        lead.append(f"The most hits for each entry: {_verdict(top)[0].lower()}{_verdict(top)[1:]}")
+    yield Section(
+        _TITLE,
+        [*lead, *_limits(context, by_hits=best.objective == HITS)],
+        [_table(matches)],
+        {"live_caches": list(map(_summary, matches))},
+        modelled="the memory",
+        in_terminal=False,
+        recommendation=_recommendation(chosen, context, best.objective.name),
+    )
+
+
+def _matches(context: Context, evidence: Evidence) -> list[_Match]:
+    footprint, replayed = live_footprint(context), context.summary("engine").get("equal_memory", {})
+
+    def match(row: Row) -> _Match:
+        cache = row["policy"], row["capacity"]
+        memory, entries = footprint.of(*cache), evidence.lru_curve.smallest_reaching(row["hit_rate"])
+        rivals = {name: sizes[str(memory)] for name, sizes in replayed.items()}
+        lru_memory = entries and footprint.of("sdc", entries)  # Which with no static set is LRU.
+        return _Match(row, memory, footprint.besides_pages(*cache), rivals, entries, lru_memory)
+
+    rows = [
+        row
+        for row in evidence.metrics
+        if row["policy"] in NAMES and row["admission"] == "none" and can_run(row)
+    ]
+    return sorted(map(match, rows), key=attrgetter("memory")) if replayed else []
+
+
+def _verdict(match: _Match) -> str:
+    rivals = listed([f"{name} {rival['hit_rate']:.1%}" for name, rival in match.rivals.items()])
+    compared = f"{match}. With as much, these answer: {rivals}."
+    if match.pays:
+        return f"It pays: {compared} cachecast export live writes it."
+    if match.lru_is_cheaper and match.lru_memory:
+        return (
+            f"A larger plain cache is the cheaper way: {compared} LRU reaches that hit rate with "
+            f"{match.lru_entries:,} entries, in {byte_size(match.lru_memory)}."
+        )
+    if match.lead() <= 0:
+        return f"A plain cache is the cheaper way: {compared}"
+    return f"It gains too little to be worth the change: {compared}"
+
+
+def _limits(context: Context, by_hits: bool) -> Iterator[str]:
+    yield (
+        f"The memory: pages of {context.settings.memory_split.result_bytes:,} bytes (memory_split.result_bytes), "
+        "the history of uncached queries, the models and the libraries that run them. It is for one process "
+        "that sees every search. Several processes each need their own, and can share one Redis."
+    )
+    if not context.settings.engine.is_set:
+        yield (
+            "Commits: the live cache and Redis are taken to keep a result for ever, whatever empties the "
+            "engine's own cache. If results go stale, set engine.flush_every or engine.ttl."
+        )
+    if not by_hits:
+        yield "The objective: the policy is chosen for backend time, but this comparison counts hits."
+
+
+def _table(matches: Sequence[_Match]) -> Table:
+    rows = [
+        [
+            match.row["policy"],
+            f"{match.row['capacity']:,}",
+            byte_size(match.memory),
+            byte_size(match.besides_pages),
+            percent(match.row["hit_rate"]),
+            *(percent(rival["hit_rate"]) for rival in match.rivals.values()),
+            points(match.lead()),
+            byte_size(match.lru_memory) if match.lru_memory else "–",
+        ]
+        for match in matches
+    ]
+    header = ["Policy", "Entries", "Memory", "Not pages", "Hit rate", *matches[0].rivals, "Lead", "LRU needs"]
+    caption = (
+        "Each plain cache is replayed with the row's memory: Redis to the byte, and the engine's rounded down to "
+        "two digits. The lead is in points, over the best of them. The last column is the memory in which LRU "
+        "reaches the row's hit rate."
+    )
+    return Table("The live cache against plain ones, at equal memory", header, rows, caption=caption)
+
+
+def _summary(match: _Match) -> Row:
+    own = {name: match.row[name] for name in ("policy", "capacity", "hit_rate")}
+    return own | {
+        "memory_bytes": match.memory,
+        "at_equal_memory": match.rivals,
+        "lru_bytes": match.lru_memory,
+        "pays": match.pays,
+    }
+
+
+def _recommendation(match: _Match, context: Context, objective: str) -> Row:
+    rival, lead = match.strongest(), match.lead()
+    return {name: match.row.get(name) for name in RECOMMENDATIONS.types} | {
+        "choice": "live",
+        "needs_model": needs_model(match.row),
+        "baseline_policy": rival,
+        "baseline_hit_rate": match.rivals[rival]["hit_rate"],
+        "gain": lead,
+        "verdict": "better" if match.pays else "worse" if lead <= -CLEAR_GAIN else "tie",
+        "worth_changing": match.pays,
+        "ties_with": [],
+        "with_engine_rules": context.settings.engine.is_set,
+        "objective": objective,
+    }
