@@ -1,6 +1,7 @@
 """Whole DAG runs under real Airflow."""
 
 import json
+import shutil
 from pathlib import Path
 
 import pendulum
@@ -95,3 +96,29 @@ def test_a_day_waits_while_another_has_the_folder(dags, submissions, logs):
     assert states(run(9))["wait_for_folder"] == "failed"
     leave(other, "failed")
     assert states(run(12))["wait_for_folder"] == "success"
+
+
+def test_a_day_publishes_its_bundle_and_a_backfill_leaves_it(dags, submissions, logs, monkeypatch):
+    stand_in = submissions.folder / "cachecast"
+    stand_in.write_text(
+        f'#!/bin/sh\n[ "$1" = export ] || exec "{shutil.which("cachecast")}" "$@"\n'
+        f'printf "%s\\0" "$@" > "{logs}/exported"\n'
+    )
+    stand_in.chmod(0o755)
+    (bundle := logs / HOSTILE).mkdir()
+    last_search = pendulum.datetime(2026, 3, 11, 23).int_timestamp * 10**6
+    (bundle / "manifest.json").write_text(json.dumps({"last_search": last_search}))
+    monkeypatch.setenv("AIRFLOW_VAR_CACHECAST_BUNDLE", str(bundle))
+    monkeypatch.setenv("AIRFLOW_VAR_CACHECAST_BUNDLE_POLICY", "hazard")
+
+    def published(day):
+        others = "(?!wait_for_logs|publish).*"
+        run = dags["cachecast_daily"].test(
+            logical_date=pendulum.datetime(2026, 3, day), mark_success_pattern=others
+        )
+        return states(run)["publish"], (logs / "exported").exists()
+
+    assert published(9) == ("skipped", False)
+    assert published(12) == ("success", True)
+    flags = [f"--out={logs}/daily", f"--to={bundle}", "--policy=hazard"]
+    assert (logs / "exported").read_text().split("\0") == ["export", "live", *flags, ""]

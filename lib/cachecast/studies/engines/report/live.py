@@ -46,12 +46,6 @@ class _Match:
     def pays(self) -> bool:
         return self.lead("validation_hit_rate") > 0 and self.lead() >= CLEAR_GAIN and not self.lru_is_cheaper
 
-    def __str__(self) -> str:
-        return (
-            f"{self.row['policy']} answers {self.row['hit_rate']:.1%} with {self.row['capacity']:,} entries in "
-            f"{byte_size(self.memory)}"
-        )
-
 
 def build(context: Context, evidence: Evidence, advice: Advice | None) -> Iterator[Section]:
     if not (advice and context.ran("engine")) or why_no_advice(context):
@@ -65,7 +59,7 @@ def build(context: Context, evidence: Evidence, advice: Advice | None) -> Iterat
     )
     lead = [_verdict(chosen)]
     if top is not chosen:
-        lead.append(f"The most hits for each entry: {_verdict(top)[0].lower()}{_verdict(top)[1:]}")
+        lead.append(f"The most hits for each entry: {_verdict(top)}")
     yield Section(
         _TITLE,
         [*lead, *_limits(context, by_hits=best.objective == HITS)],
@@ -97,17 +91,20 @@ def _matches(context: Context, evidence: Evidence) -> list[_Match]:
 
 def _verdict(match: _Match) -> str:
     rivals = listed([f"{name} {rival['hit_rate']:.1%}" for name, rival in match.rivals.items()])
-    compared = f"{match}. With as much, these answer: {rivals}."
+    compared = (
+        f"{match.row['policy']} answers {match.row['hit_rate']:.1%} with {match.row['capacity']:,} entries. That "
+        f"takes {byte_size(match.memory)}, which would give {rivals}."
+    )
     if match.pays:
-        return f"It pays: {compared} cachecast export live writes it."
+        return f"{compared} To run it, see cachecast export live."
     if match.lru_is_cheaper and match.lru_memory:
         return (
-            f"A larger plain cache is the cheaper way: {compared} LRU reaches that hit rate with "
+            f"{compared} A larger plain cache is the cheaper way: LRU reaches that hit rate with "
             f"{match.lru_entries:,} entries, in {byte_size(match.lru_memory)}."
         )
     if match.lead() <= 0:
-        return f"A plain cache is the cheaper way: {compared}"
-    return f"It gains too little to be worth the change: {compared}"
+        return f"{compared} So a plain cache is the cheaper way."
+    return f"{compared} The lead is too small, or too unsteady, to be worth the change."
 
 
 def _limits(context: Context, by_hits: bool) -> Iterator[str]:
@@ -142,7 +139,7 @@ def _table(matches: Sequence[_Match]) -> Table:
     header = ["Policy", "Entries", "Memory", "Not pages", "Hit rate", *matches[0].rivals, "Lead", "LRU needs"]
     caption = (
         "Each plain cache is replayed with the row's memory: Redis to the byte, and the engine's rounded down to "
-        "two digits. The lead is in points, over the best of them. The last column is the memory in which LRU "
+        "two digits. An engine's entry may be smaller than a page and serve several, and its hit may spare less work. The lead is in points, over the best of them. The last column is the memory in which LRU "
         "reaches the row's hit rate."
     )
     return Table("The live cache against plain ones, at equal memory", header, rows, caption=caption)

@@ -1,0 +1,112 @@
+"""The command, on folders made by hand."""
+
+import json
+
+import pytest
+
+from cachecast_live import Cache, Search
+from cachecast_live.bundle import read_bundle
+from tests.export.folders import HOSTILE, metric, write_table
+from tests.live.bundles import made_run, sdc_bundle
+
+QUERIES = ["a", "b", "a", "c", "a", "b", "d", "e"]
+
+
+@pytest.fixture
+def run(tmp_path):
+    def make(*rows, advised=()):
+        made_run(tmp_path / "out", QUERIES, range(8), 2, rows[0])
+        write_table(tmp_path / "out", "result_cache_metrics", [{"partitions": 1} | row for row in rows])
+        choices = [("overall", "arc", 4), *advised]
+        names = ("choice", "policy", "capacity")
+        write_table(
+            tmp_path / "out",
+            "recommendations",
+            [{"run_id": "one", **dict(zip(names, each, strict=True))} for each in choices],
+        )
+        return tmp_path / "out", "--to", tmp_path / "bundle"
+
+    return make
+
+
+def held(bundle):
+    found = []
+    Cache.load(bundle).warm(found.append)
+    return found
+
+
+def test_the_default_is_the_advised_cache_as_it_stands_at_the_end(run, export, tmp_path):
+    rows = [metric("sdc", size, static_share=0.5) for size in (2, 4)]
+    flags = run(
+        *rows, metric("sdc_daily", 4, 0.9, static_share=0.5, half_life_days=1), advised=[("live", "sdc", 2)]
+    )
+    about = export("live", *flags)[1]
+    assert "sdc with 2 entries, as it stands at the end of the log. In the replay it answered 25.0%" in about
+    assert held(tmp_path / "bundle") == [Search("A", 1, {}), Search("E", 1, {})]
+    export("live", *flags, "--measured")
+    assert [search.query for search in held(tmp_path / "bundle")] == ["A", "B"]
+    about = export("live", *flags, "--capacity", "5")[1]
+    assert "sdc_daily with 5 entries" in about
+    assert "not replayed" in about
+
+
+@pytest.mark.parametrize(
+    ("fallback", "params", "share"), [("sdc", {"static_share": 0.5}, 0.5), ("lru", {}, 0), ("mfu", {}, 1)]
+)
+def test_where_hazard_lost_the_winner_is_shipped_as_it_was_measured(
+    run, export, tmp_path, fallback, params, share
+):
+    about = export("live", *run(metric("hazard", 4, fallback=fallback, **params)), "--policy", "hazard")[1]
+    assert f"lost on validation to {fallback}" in about
+    manifest = read_bundle(tmp_path / "bundle").manifest
+    assert (manifest["policy"], manifest["params"]) == ("sdc", {"static_share": share})
+
+
+def test_what_cannot_be_exported_is_refused_and_nothing_is_lost(run, refusal, tmp_path):
+    flags = run(metric("sdc", 4, static_share=0.5))
+    assert "one of sdc, sdc_daily, std_sdc_c2, mlsdc, hazard, hazard_cost" in refusal(
+        "live", *flags, "--policy", "arc"
+    )
+    assert "learned among --studies" in refusal("live", *flags, "--policy", "hazard")
+    assert not (tmp_path / "bundle").exists()
+    (tmp_path / "bundle").mkdir()
+    (tmp_path / "bundle" / "notes.txt").write_text("mine")
+    assert "holds other files" in refusal("live", *flags)
+    assert [file.name for file in (tmp_path / "bundle").iterdir()] == ["notes.txt"]
+
+
+def test_users_text_comes_back_as_it_was_typed(tmp_path):
+    queries = [" ".join(query.lower().split()) for query in HOSTILE]
+    assert {search.query for search in held(sdc_bundle(tmp_path, queries, 20))} == set(
+        map(str.upper, queries)
+    )
+
+
+def test_key_fields_are_matched_however_they_are_given(tmp_path):
+    fields = [{"sort": "price", "brand": "é", "page_size": "10"}, {"brand": "é"}, {}]
+    texts = [json.dumps(each, ensure_ascii=False) if each else None for each in fields]
+    cache = Cache.load(sdc_bundle(tmp_path, ["a"] * 3, 6, fields=texts))
+    assert cache.warm(lambda search: search.key_fields) == 3
+    spellings = [
+        {"page_size": 10, "Brand": " é", "sort": "price"},
+        texts[0],
+        {"brand": "é", "sort": None},
+        {"sort": ""},
+    ]
+    assert [cache.get("a", str, key_fields=each) for each in spellings] == [fields[0], *fields]
+    assert cache.get("a", lambda search: search.key_fields, key_fields={"user": 7}) == {"user": 7}
+
+
+def test_what_every_search_of_an_engines_log_has_need_not_be_given(tmp_path):
+    fields = [
+        {"core": "shop", "handler": "/select"},
+        {"core": "shop", "fq": ["a:1", "b:2"], "handler": "/select"},
+    ]
+    cache = Cache.load(sdc_bundle(tmp_path, ["a"] * 2, 4, fields=list(map(json.dumps, fields))))
+    cache.warm(lambda search: search.key_fields)
+    assert [cache.get("a", str), cache.get("a", str, key_fields={"fq": ("a:1", "b:2")})] == fields
+
+
+def test_fields_that_the_log_has_in_two_orders_are_one_entry(tmp_path):
+    bundle = sdc_bundle(tmp_path, ["a"] * 2, 4, fields=['{"x": "1", "y": "2"}', '{"y": "2", "x": "1"}'])
+    assert held(bundle) == [Search("A", 1, {"x": "1", "y": "2"})]
