@@ -2,7 +2,7 @@
 
 import asyncio
 import logging
-from collections.abc import Awaitable, Callable, Iterable
+from collections.abc import Awaitable, Callable, Coroutine, Iterable
 from concurrent.futures import Future
 from datetime import datetime
 from inspect import isawaitable
@@ -23,7 +23,6 @@ Value = TypeVar("Value")
 
 _LOG = logging.getLogger("cachecast_live")
 _FAILURES_IN_A_ROW = 10
-_IS_ASYNC = "compute is async. Give it to aget or awarm."
 
 
 class _Loader(NamedTuple):
@@ -75,7 +74,7 @@ class Cache:
         try:
             value = compute(search_of(query, key))
             if type(value) is CoroutineType:
-                raise TypeError(_IS_ASYNC)
+                raise _refusal(value)
         except BaseException as error:
             self._failed(state, flight, error)
             raise
@@ -240,7 +239,7 @@ class Cache:
         try:
             value = loader.compute(search_of(entry.query, key))
             if type(value) is CoroutineType:
-                raise TypeError(_IS_ASYNC)
+                raise _refusal(value)
         except BaseException as error:
             self._failed(state, flight, error)
             raise
@@ -269,6 +268,11 @@ class Cache:
         self._counters.model_errors += 1
         if self._counters.model_errors == 1:
             _LOG.exception("The model failed, so entries are ranked by age. Later failures are only counted.")
+
+
+def _refusal(coroutine: Coroutine[Any, Any, Any]) -> TypeError:
+    coroutine.close()
+    return TypeError("compute is async. Give it to aget or awarm.")
 
 
 async def _awaited(compute: Callable[[Search], Any], search: Search) -> Any:

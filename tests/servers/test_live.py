@@ -88,9 +88,7 @@ def test_the_requests_that_reach_solr_are_the_predicted_misses(python, spark, tr
             [*python, CHECKOUT / "examples/service/service.py", tmp_path / "bundle", url, port], home, port
         ):
             service = Client(port)
-            for query in queries[start:]:
-                page = service.call(f"/search?{urlencode({'q': query.title()})}")
-                assert page["responseHeader"]["params"]["q"].lower() == query
+            pages = [service.call(f"/search?{urlencode({'q': query.title()})}") for query in queries[start:]]
             assert received(CAPACITY + len(predicted))[CAPACITY:] == list(map(str.title, predicted))
             assert f"cachecast_hits_total {replay['hits']}\n" in service.send("/metrics")[1].decode()
 
@@ -100,3 +98,6 @@ def test_the_requests_that_reach_solr_are_the_predicted_misses(python, spark, tr
             export("live", out, "--to", tmp_path / "bundle")
             assert service.send("/reload", method="POST")[0].status == 200
             assert len(received(2 * CAPACITY + len(predicted))) == 2 * CAPACITY + len(predicted)
+        for query, page in zip(queries[start::20], pages[::20], strict=True):
+            direct = Client(solr.port).call(f"/solr/{core}/select?{urlencode({'q': query})}")
+            assert page["response"] == direct["response"]

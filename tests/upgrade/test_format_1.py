@@ -13,6 +13,7 @@ from deltalake import DeltaTable
 
 from cachecast.config.load import load_settings
 from cachecast.config.settings import Settings
+from cachecast.export.finished_run import FinishedRun
 from cachecast.pipeline.graph import STAGES
 from cachecast.pipeline.inputs import Inputs
 from cachecast.pipeline.runner import Runner
@@ -20,6 +21,7 @@ from cachecast.report.sections.history import changed_settings
 from cachecast.storage.folder import Folder
 from cachecast.storage.query import read_local
 from cachecast.storage.schema import arrow_schema
+from cachecast_live import Cache
 from tests.declarations import TABLES
 from tests.running import read_table, run_stages
 
@@ -82,6 +84,18 @@ def test_every_table_reads_whole_and_is_as_declared(released, command):
 def test_an_export_is_what_the_release_wrote(released, export, kind):
     export(kind, released / "out", "--to", released / "again")
     assert (released / "again").read_bytes() == (released / "exports" / kind).read_bytes()
+
+
+@pytest.mark.parametrize("policy", ["sdc", "std_sdc_c2", "mlsdc", "hazard"])
+def test_a_live_cache_can_be_exported_and_has_the_hits_that_the_release_measured(released, export, policy):
+    run = FinishedRun.open(str(released / "out"))
+    export("live", released / "out", "--to", released / "bundle", "--policy", policy, "--measured")
+    cache = Cache.load(released / "bundle")
+    cache.warm(str)
+    for search in read_table(released / "out", "events", "seq")[run.test_start() :]:
+        cache.get(search["typed_query"], str, page=search["page"], at=search["ts"])
+    (row,) = run.rows(TABLES["result_cache_metrics"], policy=policy, admission="none")
+    assert cache.stats()["hits"] / row["requests"] == pytest.approx(row["hit_rate"], abs=0.003)
 
 
 def test_records_may_have_fields_that_are_unknown_or_missing(released, export):

@@ -43,6 +43,7 @@ _LIFETIME_VISITS, _FIRST_GAP, _VISIT_GAP, _VISIT_RATE, _VISIT_LENGTH, _SEARCHES,
         history.OUTCOMES[0],
     ),
 )
+_TERMS, _CLICKS = COLUMNS.index("term_count"), (COLUMNS.index("ctr"), COLUMNS.index("ctr_top_one"))
 _LONGEST_LOG_GAP = 700.0
 _NO_NUMBER = "the model gave no number"
 
@@ -100,12 +101,14 @@ class DensityModel(_Model):
 
 @brief
 def _filled(row: Rows, usual: Rows, copies: int, more: int) -> Rows:
-    """In training, outcomes were known. So one that is not takes the usual value, of a first search or a later."""
+    """In training, outcomes were known, but for the clicks of a first search. So one that is not known takes
+    the usual value for the number of terms."""
     rows = np.empty((copies, len(row) + more), np.float32)
     rows[0, : len(row)] = row
-    for index, value in enumerate(usual[int(row[_SEARCHES] > 0)]):
-        if np.isnan(row[_OUTCOMES + index]):
-            rows[0, _OUTCOMES + index] = value
+    for index, value in enumerate(usual[min(int(row[_TERMS]), len(usual) - 1)]):
+        column = _OUTCOMES + index
+        if np.isnan(row[column]) and (row[_SEARCHES] > 0 or column not in _CLICKS):
+            rows[0, column] = value
     for copy in range(1, copies):
         for column in range(len(row)):
             rows[copy, column] = rows[0, column]

@@ -90,7 +90,7 @@ def test_it_has_the_hits_of_the_replay(out, measured, policy):
 
 
 def test_hazard_cost_learns_from_the_time_of_compute_in_whatever_unit(out, measured, monkeypatch):
-    def missed_ms(slowness):
+    def misses(slowness):
         cache, clock, missed = Cache.load(measured(out, "hazard_cost")), [0.0], []
         cache.warm(str)
         monkeypatch.setattr("cachecast_live.cache.perf_counter", lambda: clock[0])
@@ -109,9 +109,10 @@ def test_hazard_cost_learns_from_the_time_of_compute_in_whatever_unit(out, measu
     def is_odd(search):
         return search["key"] % 2
 
-    usual, replay = missed_ms(lambda _: 7), replays(out)["hazard_cost"]
+    usual, replay = misses(lambda _: 7), replays(out)["hazard_cost"]
     assert 1 - len(usual) / replay["requests"] == pytest.approx(replay["hit_rate"], abs=0.003)
-    assert sum(map(is_odd, missed_ms(lambda search: 1 + 99 * is_odd(search)))) < sum(map(is_odd, usual)) - 20
+    slowed = misses(lambda search: 1 + 99 * is_odd(search))
+    assert np.mean(list(map(is_odd, slowed))) < np.mean(list(map(is_odd, usual))) - 0.01
 
 
 def test_the_online_features_are_sparks_search_by_search(out, measured, monkeypatch):

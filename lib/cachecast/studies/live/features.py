@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 
 import numpy as np
+import pandas as pd
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
@@ -10,7 +11,7 @@ from cachecast.export import searches
 from cachecast.features.tables import FEATURES
 from cachecast.index.tables import LIST_LENGTHS
 from cachecast.ingest.tables import EVENTS
-from cachecast.ml.model import Model, feature_matrix
+from cachecast.ml.model import Matrix, Model, feature_matrix
 from cachecast.sim import Counts
 from cachecast.sim.live import DAY_HEADROOM
 from cachecast.studies.live.past import Past, Stock
@@ -20,6 +21,8 @@ from cachecast_live.learned.history import OUTCOMES, follow, new_history
 from cachecast_live.learned.models import features_used
 from cachecast_live.learned.windows import WIDTHS
 from cachecast_live.terms import split_terms, stemming
+
+_MOST_TERMS = 5
 
 
 def learning_stock(past: Past, models: Mapping[str, Model]) -> tuple[Stock, NDArray[np.void]]:
@@ -58,14 +61,17 @@ def _records(past: Past, stock: Stock) -> NDArray[np.void]:
     by_day = np.isin(past.column(FEATURES, "query_time"), range(FIRST_HOUR, LAST_HOUR + 1))
     follow(history, past.hashes[past.ids], past.times, by_day)
     records = history.records[: history.taken[0]]
-    known = past.at_latest(FEATURES, "query_freq", *OUTCOMES)
-    records["outcomes"] = feature_matrix(known, OUTCOMES)[ids_of(past, records)]
-    is_first = pc.equal(known["query_freq"], 0)
-    stock.manifest["usual_outcomes"] = [
-        [pc.quantile(known[name].filter(rows))[0].as_py() for name in OUTCOMES]
-        for rows in (is_first, pc.invert(is_first))
-    ]
+    known = feature_matrix(past.at_latest(FEATURES, *OUTCOMES, "term_count"), (*OUTCOMES, "term_count"))
+    records["outcomes"] = known[ids_of(past, records), :-1]
+    stock.manifest["usual_outcomes"] = _usual(known[:, :-1], np.minimum(known[:, -1], _MOST_TERMS))
     return records
+
+
+def _usual(outcomes: Matrix, terms: Matrix) -> list[list[float | None]]:
+    """For each number of terms, the medians. Longer queries match fewer documents."""
+    frame = pd.DataFrame(outcomes)
+    medians = frame.groupby(terms).median().reindex(range(_MOST_TERMS + 1)).fillna(frame.median())
+    return [[None if np.isnan(value) else value for value in row] for row in medians.to_numpy().tolist()]
 
 
 def _add_uses(past: Past, stock: Stock) -> None:
