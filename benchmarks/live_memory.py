@@ -1,4 +1,4 @@
-"""The live cache's memory under ten times a log's traffic, for as long as the log, beside the report's figure.
+"""The live cache's memory under ten times a log's traffic, beside the report's figure.
 
     python -m benchmarks.live_memory OUT
 

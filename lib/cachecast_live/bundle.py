@@ -36,7 +36,7 @@ class Bundle:
         return array(kind, self.contents[name])
 
     def shards(self) -> list[tuple[Fields, Iterator[Fields]]]:
-        """Each with the entries that it starts with. Read all at once, those would leave the heap in holes."""
+        """Each with its first entries. Read all at once, those would leave the heap in holes."""
         return [
             (shard, map(json.loads, BytesIO(self.contents[f"entries{number}.jsonl"])))
             for number, shard in enumerate(self.manifest["shards"])
@@ -71,7 +71,8 @@ def _read_manifest(folder: Path) -> Fields:
         manifest = json.loads((folder / MANIFEST).read_bytes())
     except OSError as error:
         raise BundleError(
-            f"Cannot read {folder / MANIFEST}: {error.strerror}. Give a folder that cachecast export live wrote."
+            f"Cannot read {folder / MANIFEST}: {error.strerror}. "
+            "Give a folder that cachecast export live wrote."
         ) from None
     except (ValueError, RecursionError):
         raise damaged(folder, f"{MANIFEST} is not JSON") from None

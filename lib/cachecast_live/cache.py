@@ -26,7 +26,7 @@ _FAILURES_IN_A_ROW = 10
 
 
 class _Loader(NamedTuple):
-    """What `warm` was given. The `compute` of a `get` may be made for that one search, so it loads no other."""
+    """What `warm` was given. A `get`'s `compute` may be made for that one search, so it loads no other."""
 
     compute: Callable[[Search], Any]
     loop_thread: int | None = None
@@ -73,7 +73,7 @@ class Cache:
         started = perf_counter() if state.is_timed and not at else nan
         try:
             value = compute(search_of(query, key))
-            if type(value) is CoroutineType:
+            if isinstance(value, CoroutineType):
                 raise _refusal(value)
         except BaseException as error:
             self._failed(state, flight, error)
@@ -238,7 +238,7 @@ class Cache:
             now = state.computed_in_replay.pop(key, now)
         try:
             value = loader.compute(search_of(entry.query, key))
-            if type(value) is CoroutineType:
+            if isinstance(value, CoroutineType):
                 raise _refusal(value)
         except BaseException as error:
             self._failed(state, flight, error)

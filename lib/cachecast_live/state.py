@@ -1,4 +1,4 @@
-"""All that comes of one bundle. A search that began before a reload ends with the state that it began with."""
+"""All that comes of one bundle. A search that began before a reload ends with the old state."""
 
 from collections.abc import Callable
 from datetime import datetime, time, timedelta

@@ -345,12 +345,13 @@ def test_memory_stops_growing_under_a_flood_of_new_queries(bundle):
 
 
 def test_a_cache_with_no_model_imports_no_heavy_library(stored):
-    script = "import sys, cachecast_live; [cachecast_live.Cache.load(path).get('a', str) for path in sys.argv[1:]]; print(*sys.modules)"
+    script = """
+import sys, cachecast_live
+for path in sys.argv[1:]:
+    cachecast_live.Cache.load(path).get("a", str)
+print(*sys.modules)
+"""
     bundles = [stored / name for name in ("sdc", "sdc_daily", "std_sdc_c2")]
     modules = subprocess.check_output([sys.executable, "-c", script, *bundles], text=True).split()
-    assert {"cachecast_live.policies.daily"} == {
-        "cachecast_live.policies.daily",
-        "numpy",
-        "numba",
-        "cachecast",
-    } & set(modules)
+    assert "cachecast_live.policies.daily" in modules
+    assert not {"numpy", "numba", "cachecast"} & set(modules)

@@ -1,4 +1,4 @@
-"""How much the live cache remembers, and the memory that it takes. `benchmarks/live_memory.py` checks the sum."""
+"""What the live cache remembers, and the memory that it takes. `benchmarks/live_memory.py` checks the sum."""
 
 from collections import Counter
 from dataclasses import dataclass

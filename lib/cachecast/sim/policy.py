@@ -37,6 +37,8 @@ class Policy:
     """Completes a sentence that starts with the name, for the report."""
     grid_from: Callable[[Settings], Sequence[Params]] | None = None
     """In place of `grid`, where that comes from the settings."""
+    is_own: bool = False
+    """Whether it comes from `result_cache.policy_file`."""
     is_control: bool = False
     """Replayed only to explain another policy's gain, and never recommended."""
     needs_history: bool = True

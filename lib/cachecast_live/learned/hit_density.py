@@ -22,7 +22,7 @@ TOP_LEVEL = 127
 """The level of one hit for each search held. A level fits a byte, so that a large trace fits a task."""
 BOTTOM_LEVEL = -128
 RELOAD_MARGIN = 2
-"""The levels by which a nightly load must lead. It spares the backend those that would gain next to nothing."""
+"""The levels by which a nightly load must lead. It spares the backend those that gain next to nothing."""
 LEAST_MS = 0.1
 """A logged latency of 0 is a rounded one."""
 

@@ -1,4 +1,4 @@
-"""What the models say of a search. If one fails, the search gets an answer that orders entries as LRU does."""
+"""What the models say of a search. If one fails, the answer orders entries as LRU does."""
 
 from collections.abc import Callable, Sequence
 from functools import partial

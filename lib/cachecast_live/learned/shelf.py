@@ -1,4 +1,4 @@
-"""Entries whose worth follows their age. Each is revised when it reaches a step at which its level changes."""
+"""Entries whose worth follows their age. Each is revised at the steps at which its level changes."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,7 +10,7 @@ from cachecast_live.policies.shape import Entry, Held, hold
 
 
 class Shelf:
-    """It keeps `held` up. `seq` is the number of an entry's latest search, and `now` that of the present one."""
+    """It keeps `held` up. `seq` numbers an entry's latest search, and `now` the present one."""
 
     def __init__(self, held: Held, capacity: int, steps: int) -> None:
         self.capacity, self._held = capacity, held

@@ -11,10 +11,10 @@ from cachecast.storage.records import StageRecord
 from cachecast.studies.engines.equal_memory import live_sizes
 from cachecast.studies.engines.report.live import build
 from cachecast_live.learned.history import RECORD
-from tests.report.runs import CACHES, CURVE, SEARCHES, context_of, evidence
+from tests.report.runs import CACHES, CURVE, SEARCHES, cache, context_of, evidence
 
 
-def section(tmp_path, redis, solr=0.1, on_validation=None, curve=CURVE):
+def section(tmp_path, redis, solr=0.1, on_validation=None, curve=CURVE, caches=CACHES):
     """With 200 entries, sdc has 34% and hazard 40%. Plain caches have 60% with hazard's memory."""
     context = context_of(tmp_path, "result_cache.capacities=[100, 200, 400]")
 
@@ -27,7 +27,7 @@ def section(tmp_path, redis, solr=0.1, on_validation=None, curve=CURVE):
         name: {str(size): rates(rate, size) for size in live_sizes(context)} for name, rate in rivals.items()
     }
     record = StageRecord("", "", "", 0, {"equal_memory": found}, [], [])
-    shown = evidence(CACHES, lru_curve=curve)
+    shown = evidence(caches, lru_curve=curve)
     (built,) = build(
         replace(context, records={**context.records, "engine": record}),
         shown,
@@ -61,6 +61,13 @@ def test_it_names_the_larger_lru_that_is_cheaper_than_the_model(tmp_path):
         "A larger plain cache is the cheaper way: LRU reaches that hit rate with 2,000 entries, in 12.9 MB"
         in words
     )
+
+
+@pytest.mark.parametrize("name", ["sdc_daily", "hazard_cost"])
+def test_a_users_own_policy_is_not_offered_as_the_one_of_its_name(tmp_path, name):
+    built = section(tmp_path, 0.3, caches=[*CACHES, cache(name, 200, 0.5, 0.5, is_own=True)])
+    assert built.recommendation["policy"] == "sdc"
+    assert name not in {row[0] for row in built.blocks[0].rows}
 
 
 def test_history_is_bounded_for_any_log_and_is_counted():

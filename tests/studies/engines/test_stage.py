@@ -149,6 +149,7 @@ def test_warming_that_would_take_hours_is_refused(tables):
 def test_a_users_policy_is_tuned_and_measured_under_the_rule(tables):
     metrics = {row["policy"]: row for row in tables.rows(RESULT_CACHE_METRICS)}
     assert (metrics["mine"]["params"], metrics["mine"]["hits"]) == ('{"share": 1}', metrics["lru"]["hits"])
+    assert (metrics["mine"]["is_own"], metrics["lru"]["is_own"]) == (True, False)
 
 
 def test_an_edited_policy_is_replayed_again_and_its_fault_comes_back_from_the_task(spark, folder, outcomes):

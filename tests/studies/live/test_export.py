@@ -14,8 +14,8 @@ QUERIES = ["a", "b", "a", "c", "a", "b", "d", "e"]
 
 @pytest.fixture
 def run(tmp_path):
-    def make(*rows, advised=()):
-        made_run(tmp_path / "out", QUERIES, range(8), 2, rows[0])
+    def make(*rows, advised=(), settings=()):
+        made_run(tmp_path / "out", QUERIES, range(8), 2, rows[0], *settings)
         write_table(tmp_path / "out", "result_cache_metrics", [{"partitions": 1} | row for row in rows])
         choices = [("overall", "arc", 4), *advised]
         names = ("choice", "policy", "capacity")
@@ -73,6 +73,14 @@ def test_what_cannot_be_exported_is_refused_and_nothing_is_lost(run, refusal, tm
     (tmp_path / "bundle" / "notes.txt").write_text("mine")
     assert "holds other files" in refusal("live", *flags)
     assert [file.name for file in (tmp_path / "bundle").iterdir()] == ["notes.txt"]
+
+
+@pytest.mark.parametrize("marks", [({"is_own": False}, {"is_own": True}), ({}, {})], ids=["new", "format 1"])
+def test_a_users_own_policy_is_not_taken_for_the_one_of_its_name(run, export, refusal, tmp_path, marks):
+    rows = metric("sdc", 4, static_share=0.5) | marks[0], metric("sdc_daily", 4, 0.9) | marks[1]
+    flags = run(*rows, settings=["result_cache.policy_file=mine.py"])
+    assert "is your own policy" in refusal("live", *flags, "--policy", "sdc_daily")
+    assert "sdc with 4 entries" in export("live", *flags)[1]
 
 
 def test_users_text_comes_back_as_it_was_typed(tmp_path):

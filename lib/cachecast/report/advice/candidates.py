@@ -8,6 +8,7 @@ from typing import NamedTuple
 from cachecast.report.glossary import is_control
 from cachecast.sim import Cache
 from cachecast.storage.schema import Row
+from cachecast_live.policies import NAMES
 
 _SIMPLEST_FIRST = ("dynamic", "static", "static-dynamic", "topic", "learned")
 _CLEARLY_LARGER = 1.5
@@ -37,6 +38,12 @@ def fell_back(row: Row) -> bool:
 def can_run(row: Row) -> bool:
     """A policy behind an oracle admission rule is marked as an oracle too."""
     return row["capacity"] > 0 and not (row["is_oracle"] or is_control(row["policy"]) or fell_back(row))
+
+
+def can_serve(row: Row) -> bool:
+    """Whether the live cache has the policy. A user's own may bear the name of one that it has."""
+    is_shipped = row["policy"] in NAMES and not row.get("is_own")
+    return is_shipped and row["admission"] == "none" and row["capacity"] > 0
 
 
 def needs_model(row: Row) -> bool:

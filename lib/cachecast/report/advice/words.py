@@ -5,14 +5,13 @@ from collections.abc import Iterator
 from math import log2
 
 from cachecast.report.advice.bootstrap import FEWEST_HOURS, Interval
-from cachecast.report.advice.candidates import HITS, TIME, needs_model
+from cachecast.report.advice.candidates import HITS, TIME, can_serve, needs_model
 from cachecast.report.advice.choices import Advice, Choice, Gain
 from cachecast.report.advice.lru_curve import LruCurve
 from cachecast.report.glossary import described
 from cachecast.report.model import listed, percent, points
 from cachecast.report.settings import Baseline
 from cachecast.sim import Cache
-from cachecast_live.policies import NAMES
 
 _NAMED_RIVALS = 3
 _ENOUGH_HOURS = 48
@@ -62,8 +61,7 @@ def headline(best: Choice) -> str:
 
 def how(best: Choice) -> str:
     exports = {"learned": "model", "topic": "topics", "static": "static", "static-dynamic": "static"}
-    is_shipped = best.cache.name in NAMES
-    kind, by_time = "live" if is_shipped else exports.get(best.row["kind"]), best.objective == TIME
+    kind, by_time = "live" if can_serve(best.row) else exports.get(best.row["kind"]), best.objective == TIME
     return (
         "How: no engine has a setting for this, so your search service would hold the cache"
         f"{f', with what cachecast export {kind} writes' * bool(kind)}. These replays key on the query, its "

@@ -134,7 +134,7 @@ def _entries(past: Past, stock: Stock, keying: Keying, measured: bool) -> list[t
 
 
 def _computed_in_replay(past: Past, shard: Shard) -> Counts:
-    """When each key's result was last computed before the test phase. It is no older, unless results expire."""
+    """When each key's result was last computed before the test phase. If none expires, all count as new."""
     rule, trace, now = _rule(past.run), shard.trace, past.all_times[past.end]
     computed = np.full(trace.key_count, now)
     if rule.ttl or rule.flush_every:

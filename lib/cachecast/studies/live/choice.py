@@ -6,12 +6,12 @@ from dataclasses import dataclass
 
 from cachecast.errors import InputError
 from cachecast.export.finished_run import FinishedRun, nearest_in_size
-from cachecast.report.advice.candidates import fell_back
+from cachecast.report.advice.candidates import can_serve, fell_back
 from cachecast.report.tables import RECOMMENDATIONS
 from cachecast.sim import Params
 from cachecast.storage.schema import Row
 from cachecast.studies.registry import study_of
-from cachecast.studies.result.shared import RESULT_CACHE_METRICS
+from cachecast.studies.result.shared import RESULT_CACHE_METRICS, YIELDED
 from cachecast_live.policies import NAMES
 
 _AS_SDC = {"lru": 0.0, "mfu": 1.0}
@@ -37,7 +37,8 @@ class Shipped:
         if fallback:
             yield f"hazard lost on validation to {fallback}, which takes its place, as in the replay."
         if self.row["capacity"] != self.capacity:
-            yield f"That size was not replayed. Its parameters are those tuned at {self.row['capacity']:,} entries."
+            yield "That size was not replayed."
+            yield f"Its parameters are those tuned at {self.row['capacity']:,} entries."
         else:
             yield f"In the replay it answered {self.row['hit_rate']:.1%} of the test phase."
 
@@ -47,11 +48,17 @@ def choose(run: FinishedRun, policy: str | None, capacity: int | None) -> Shippe
         raise InputError(f"{policy} cannot be served. Give --policy one of {', '.join(NAMES)}.")
     if not (policy or capacity) and (advised := run.rows(RECOMMENDATIONS, choice="live")):
         policy, capacity = advised[0]["policy"], advised[0]["capacity"]
-    metrics = [row for row in run.rows(RESULT_CACHE_METRICS, admission="none") if row["capacity"] > 0]
+    every = [_marked(row, run) for row in run.rows(RESULT_CACHE_METRICS)]
+    metrics = list(filter(can_serve, every))
     wanted = [policy] if policy else NAMES
     rows = [
         row for name in wanted for row in metrics if row["policy"] == name and (policy or not fell_back(row))
     ]
+    if not rows and any(row["policy"] == policy and row["is_own"] for row in every):
+        raise InputError(
+            f"In run {run.id}, {policy} is your own policy, which cannot be served. To measure the "
+            "package's, rename yours in result_cache.policy_file and run again."
+        )
     if not rows:
         raise run.did_not_replay(wanted[0], study_of(wanted[0]))
     capacity = capacity or run.recommended_capacity()
@@ -61,3 +68,9 @@ def choose(run: FinishedRun, policy: str | None, capacity: int | None) -> Shippe
     if name in _AS_SDC:
         return Shipped("sdc", capacity, {"static_share": _AS_SDC[name]}, row)
     return Shipped(name, capacity, params, row) if name in NAMES else Shipped("hazard", capacity, {}, row)
+
+
+def _marked(row: Row, run: FinishedRun) -> Row:
+    """Older runs did not record `is_own`."""
+    may_be_own = row["policy"] in YIELDED and bool(run.settings["result_cache"]["policy_file"])
+    return row | {"is_own": may_be_own} if row.get("is_own") is None else row

@@ -28,7 +28,7 @@ def add_keying(run: FinishedRun, stock: Stock) -> None:
 
 
 def _key_fields(distinct: list[dict[str, Any]]) -> list[Row]:
-    """In the log's order. A field that is the same in all searches, as Solr's core may be, need not be given."""
+    """In the log's order. One that is the same in all searches, as Solr's core may be, need not be given."""
     order = TopologicalSorter[str]({name: () for fields in distinct for name in fields})
     for before, after in dict.fromkeys(pair for fields in distinct for pair in pairwise(fields)):
         order.add(after, before)

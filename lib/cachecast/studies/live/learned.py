@@ -45,9 +45,8 @@ def mlsdc(past: Past) -> Stock:
 
 
 def hazard(past: Past) -> Stock:
-    model = checked_models(past.run, ["singleton", "hazard"])[
-        "hazard"
-    ]  # The first shows if they are this run's.
+    # The singleton model shows whether the models are this run's.
+    model = checked_models(past.run, ["singleton", "hazard"])["hazard"]
     stock, records = learning_stock(past, {"hazard": model})
     costs = add_costs(past, stock, records) if past.shipped.policy == "hazard_cost" else None
     stored = past.at_latest(LEARNED_SCORES, HIT_DENSITY)[HIT_DENSITY]

@@ -86,6 +86,7 @@ def _metrics_row(context: Context, tuned: Configuration, total: Mapping[str, int
     source = time_source(context)
     return _row(tuned, total["hits"], total["requests"]) | {
         "is_oracle": tuned.policy.is_oracle,
+        "is_own": tuned.policy.is_own,
         "params": tuned.params_json,
         "kind": tuned.policy.kind,
         "engine_rule": context.settings.engine.rule,

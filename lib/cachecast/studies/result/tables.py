@@ -11,7 +11,7 @@ RESULT_CACHE_METRICS = study_table(
     f"{CACHE}, {COUNTS}, is_oracle boolean, params string, kind string, validation_hit_rate double, "
     "partitions int, engine_rule string, warming_queries bigint, is_modelled boolean, "
     "backend_time_saved double, validation_backend_time_saved double, miss_seconds double, "
-    "warming_seconds double, uncached_seconds double, time_source string",
+    "warming_seconds double, uncached_seconds double, time_source string, is_own boolean",
 )
 RESULT_CACHE_HOURLY = study_table(
     "result_cache_hourly",

@@ -6,7 +6,7 @@ from operator import attrgetter
 
 from cachecast.context import Context
 from cachecast.report.advice.believable import why_no_advice
-from cachecast.report.advice.candidates import HITS, can_run, needs_model
+from cachecast.report.advice.candidates import HITS, can_run, can_serve, needs_model
 from cachecast.report.advice.choices import Advice
 from cachecast.report.advice.evidence import Evidence
 from cachecast.report.by_size import byte_size
@@ -15,7 +15,6 @@ from cachecast.report.tables import RECOMMENDATIONS
 from cachecast.storage.schema import Row
 from cachecast.studies.engines.choosing import CLEAR_GAIN
 from cachecast.studies.engines.equal_memory import live_footprint
-from cachecast_live.policies import NAMES
 
 _TITLE = "A cache in your search service"
 
@@ -81,19 +80,15 @@ def _matches(context: Context, evidence: Evidence) -> list[_Match]:
         lru_memory = entries and footprint.of("sdc", entries)  # Which with no static set is LRU.
         return _Match(row, memory, footprint.besides_pages(*cache), rivals, entries, lru_memory)
 
-    rows = [
-        row
-        for row in evidence.metrics
-        if row["policy"] in NAMES and row["admission"] == "none" and can_run(row)
-    ]
+    rows = [row for row in evidence.metrics if can_serve(row) and can_run(row)]
     return sorted(map(match, rows), key=attrgetter("memory")) if replayed else []
 
 
 def _verdict(match: _Match) -> str:
     rivals = listed([f"{name} {rival['hit_rate']:.1%}" for name, rival in match.rivals.items()])
     compared = (
-        f"{match.row['policy']} answers {match.row['hit_rate']:.1%} with {match.row['capacity']:,} entries. That "
-        f"takes {byte_size(match.memory)}, which would give {rivals}."
+        f"{match.row['policy']} answers {match.row['hit_rate']:.1%} with {match.row['capacity']:,} entries. "
+        f"That takes {byte_size(match.memory)}, which would give {rivals}."
     )
     if match.pays:
         return f"{compared} To run it, see cachecast export live."
@@ -109,9 +104,10 @@ def _verdict(match: _Match) -> str:
 
 def _limits(context: Context, by_hits: bool) -> Iterator[str]:
     yield (
-        f"The memory: pages of {context.settings.memory_split.result_bytes:,} bytes (memory_split.result_bytes), "
-        "the history of uncached queries, the models and the libraries that run them. It is for one process "
-        "that sees every search. Several processes each need their own, and can share one Redis."
+        f"The memory: pages of {context.settings.memory_split.result_bytes:,} bytes "
+        "(memory_split.result_bytes), the history of uncached queries, the models and the libraries that run "
+        "them. It is for one process that sees every search. Several processes would each need a live cache, "
+        "but could share one Redis."
     )
     if not context.settings.engine.is_set:
         yield (
@@ -138,9 +134,10 @@ def _table(matches: Sequence[_Match]) -> Table:
     ]
     header = ["Policy", "Entries", "Memory", "Not pages", "Hit rate", *matches[0].rivals, "Lead", "LRU needs"]
     caption = (
-        "Each plain cache is replayed with the row's memory: Redis to the byte, and the engine's rounded down to "
-        "two digits. An engine's entry may be smaller than a page and serve several, and its hit may spare less work. The lead is in points, over the best of them. The last column is the memory in which LRU "
-        "reaches the row's hit rate."
+        "Each plain cache is replayed with the row's memory: Redis to the byte, and the engine's rounded "
+        "down to two digits. An engine's entry may be smaller than a page and serve several, and its hit may "
+        "spare less work. The lead is in points, over the best of them. The last column is the memory in "
+        "which LRU reaches the row's hit rate."
     )
     return Table("The live cache against plain ones, at equal memory", header, rows, caption=caption)
 

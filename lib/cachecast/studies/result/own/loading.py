@@ -14,7 +14,7 @@ from cachecast.studies.result.policies import POLICIES
 _LOGGED = ("query", "typed_query", "user", "page", "key_fields", "clicks", "result_count", "latency_ms")
 _COLUMNS = (*_LOGGED, COST)
 """Those that a user's policy may read."""
-_YIELDED = {"gdsf", "sdc_daily", "hazard_cost"}
+YIELDED = {"gdsf", "sdc_daily", "hazard_cost"}
 """Files written for format 1 were free to use these names, so a user's policy replaces the package's."""
 
 
@@ -37,7 +37,7 @@ def own_policies(settings: Settings) -> list[Policy]:
         raise InputError(
             f"Cannot read {path} (result_cache.policy_file): {error.strerror}. Give the path of a .py file."
         ) from None
-    taken = set(result_policies(settings)) - _YIELDED
+    taken = set(result_policies(settings)) - YIELDED
     for policy in policies:
         if policy.name in taken:
             raise InputError(f"{path} has a policy named {policy.name}, and that name is taken. Rename it.")

@@ -21,7 +21,7 @@ from cachecast.studies.result.own.checks import blaming, checked_replay
 
 def policies_in(source: bytes, path: str) -> list[Policy]:
     return [
-        replace(policy, replay=partial(_replay, source, path, number))
+        replace(policy, replay=partial(_replay, source, path, number), is_own=True)
         for number, policy in enumerate(_load(source, path))
     ]
 
