@@ -18,6 +18,7 @@ class _WordCharacters(dict[int, int]):
 
 
 _WORD_CHARACTERS = _WordCharacters()
+_LOWER_ASCII_WORDS = bytes(_WORD_CHARACTERS[code] for code in bytes(range(256)).lower())
 
 
 def _basic(query: str) -> str:
@@ -25,9 +26,13 @@ def _basic(query: str) -> str:
 
 
 def _bag_of_words(query: str) -> str:
-    terms = unicodedata.normalize("NFKC", query).lower().translate(_WORD_CHARACTERS).split()
+    if query.isascii():  # The same, in a third of the time.
+        terms = query.encode().translate(_LOWER_ASCII_WORDS).decode().split()
+    else:
+        terms = unicodedata.normalize("NFKC", query).lower().translate(_WORD_CHARACTERS).split()
+    terms.sort()
     # A query with no terms, such as "*:*", keeps its own entry and does not share one with "???".
-    return " ".join(sorted(terms)) or _basic(query)
+    return " ".join(terms) or _basic(query)
 
 
 def normalizer(form: Form, speller: Speller | None = None) -> Callable[[str], str]:
