@@ -18,6 +18,13 @@ def test_normal_forms(form, typed, normal):
     assert normalizer(form)(typed) == normal
 
 
+def test_an_ascii_query_has_the_bag_of_words_that_it_has_beside_other_text():
+    bag = normalizer("bag_of_words")
+    for code in range(128):
+        query = f"b{chr(code)}A"
+        assert bag(query) == bag(f"{query}\u00a0"), code
+
+
 def test_spelling_correction_joins_keys_only_when_asked(look):
     content = "time,query\n2026-03-13,Weather\n2026-03-13,weathr"
     assert look(content)["distinct_queries"] == 2

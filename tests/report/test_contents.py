@@ -58,7 +58,7 @@ def test_policies_that_no_engine_has_come_after_the_headline(tmp_path):
     assert terminal.strip().startswith(headline)
     assert json.loads(summary)["recommendation"]["headline"] == headline
     assert "What more could be had: In a cache of your own, the best policy is hazard with 200" in terminal
-    assert "with what cachecast export model writes" in page
+    assert "with what cachecast export live --policy hazard writes" in page
     assert "600 queries an hour, against 800" in page
     assert "Expiry and flushes:</strong> not modelled" in page
     columns = set(RECOMMENDATIONS.types)

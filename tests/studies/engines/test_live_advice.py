@@ -14,7 +14,7 @@ from cachecast_live.learned.history import RECORD
 from tests.report.runs import CACHES, CURVE, SEARCHES, cache, context_of, evidence
 
 
-def section(tmp_path, redis, solr=0.1, on_validation=None, curve=CURVE, caches=CACHES):
+def section(tmp_path, redis, solr=0.1, on_validation=None, curve=CURVE, caches=CACHES, searches=SEARCHES):
     """With 200 entries, sdc has 34% and hazard 40%. Plain caches have 60% with hazard's memory."""
     context = context_of(tmp_path, "result_cache.capacities=[100, 200, 400]")
 
@@ -26,7 +26,7 @@ def section(tmp_path, redis, solr=0.1, on_validation=None, curve=CURVE, caches=C
     found = {
         name: {str(size): rates(rate, size) for size in live_sizes(context)} for name, rate in rivals.items()
     }
-    record = StageRecord("", "", "", 0, {"equal_memory": found}, [], [])
+    record = StageRecord("", "", "", 0, {"equal_memory": found, "searches": searches}, [], [])
     shown = evidence(caches, lru_curve=curve)
     (built,) = build(
         replace(context, records={**context.records, "engine": record}),
@@ -42,6 +42,7 @@ def section(tmp_path, redis, solr=0.1, on_validation=None, curve=CURVE, caches=C
         ({"redis": 0.3}, "better", "Redis", "cachecast export live"),
         ({"redis": 0.338}, "tie", "Redis", "too small"),
         ({"redis": 0.3, "on_validation": 0.35}, "tie", "Redis", "too unsteady"),
+        ({"redis": 0.3, "searches": SEARCHES // 2}, "untested", "Redis", "only a stretch of the log"),
         ({"redis": 0.36}, "worse", "Redis", "a plain cache is the cheaper way"),
         ({"redis": 0.3, "solr": 0.4}, "worse", "queryResultCache", "a plain cache is the cheaper way"),
     ],

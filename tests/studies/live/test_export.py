@@ -17,8 +17,8 @@ def run(tmp_path):
     def make(*rows, advised=(), settings=()):
         made_run(tmp_path / "out", QUERIES, range(8), 2, rows[0], *settings)
         write_table(tmp_path / "out", "result_cache_metrics", [{"partitions": 1} | row for row in rows])
-        choices = [("overall", "arc", 4), *advised]
-        names = ("choice", "policy", "capacity")
+        choices = [("overall", "arc", 4, True, "lru", 0.1), *advised]
+        names = ("choice", "policy", "capacity", "worth_changing", "baseline_policy", "baseline_hit_rate")
         write_table(
             tmp_path / "out",
             "recommendations",
@@ -38,16 +38,20 @@ def held(bundle):
 def test_the_default_is_the_advised_cache_as_it_stands_at_the_end(run, export, tmp_path):
     rows = [metric("sdc", size, static_share=0.5) for size in (2, 4)]
     flags = run(
-        *rows, metric("sdc_daily", 4, 0.9, static_share=0.5, half_life_days=1), advised=[("live", "sdc", 2)]
+        *rows,
+        metric("sdc_daily", 4, 0.9, static_share=0.5, half_life_days=1),
+        advised=[("live", "sdc", 2, False, "Redis", 0.3)],
     )
     about = export("live", *flags)[1]
     assert "sdc with 2 entries, as it stands at the end of the log. In the replay it answered 25.0%" in about
+    assert "does not advise it: with as much memory, Redis answered 30.0%" in about
     assert held(tmp_path / "bundle") == [Search("A", 1, {}), Search("E", 1, {})]
     export("live", *flags, "--measured")
     assert [search.query for search in held(tmp_path / "bundle")] == ["A", "B"]
     about = export("live", *flags, "--capacity", "5")[1]
     assert "sdc_daily with 5 entries" in about
     assert "not replayed" in about
+    assert "advise" not in about
 
 
 @pytest.mark.parametrize(

@@ -61,7 +61,9 @@ def headline(best: Choice) -> str:
 
 def how(best: Choice) -> str:
     exports = {"learned": "model", "topic": "topics", "static": "static", "static-dynamic": "static"}
-    kind, by_time = "live" if can_serve(best.row) else exports.get(best.row["kind"]), best.objective == TIME
+    kind, by_time = exports.get(best.row["kind"]), best.objective == TIME
+    if can_serve(best.row):
+        kind = f"live --policy {best.cache.policy}"
     return (
         "How: no engine has a setting for this, so your search service would hold the cache"
         f"{f', with what cachecast export {kind} writes' * bool(kind)}. These replays key on the query, its "

@@ -25,6 +25,8 @@ class Shipped:
     params: Params
     row: Row
     """Of `result_cache_metrics`: the nearest in size."""
+    advised: Row | None = None
+    """Its row of `recommendations`, if it has one."""
 
     def sentences(self) -> Iterator[str]:
         fallback = json.loads(self.row["params"]).get("fallback")
@@ -41,13 +43,17 @@ class Shipped:
             yield f"Its parameters are those tuned at {self.row['capacity']:,} entries."
         else:
             yield f"In the replay it answered {self.row['hit_rate']:.1%} of the test phase."
+        if self.advised and not self.advised["worth_changing"]:
+            rival, rate = self.advised["baseline_policy"], self.advised["baseline_hit_rate"]
+            yield f"The report does not advise it: with as much memory, {rival} answered {rate:.1%}."
 
 
 def choose(run: FinishedRun, policy: str | None, capacity: int | None) -> Shipped:
     if policy not in (None, *NAMES):
         raise InputError(f"{policy} cannot be served. Give --policy one of {', '.join(NAMES)}.")
-    if not (policy or capacity) and (advised := run.rows(RECOMMENDATIONS, choice="live")):
-        policy, capacity = advised[0]["policy"], advised[0]["capacity"]
+    advised = {(row["policy"], row["capacity"]): row for row in run.rows(RECOMMENDATIONS, choice="live")}
+    if advised and not (policy or capacity):
+        ((policy, capacity),) = advised
     every = [_marked(row, run) for row in run.rows(RESULT_CACHE_METRICS)]
     metrics = list(filter(can_serve, every))
     wanted = [policy] if policy else NAMES
@@ -67,7 +73,9 @@ def choose(run: FinishedRun, policy: str | None, capacity: int | None) -> Shippe
     name = params.pop("fallback", row["policy"])
     if name in _AS_SDC:
         return Shipped("sdc", capacity, {"static_share": _AS_SDC[name]}, row)
-    return Shipped(name, capacity, params, row) if name in NAMES else Shipped("hazard", capacity, {}, row)
+    if name not in NAMES:
+        return Shipped("hazard", capacity, {}, row)
+    return Shipped(name, capacity, params, row, advised.get((name, capacity)))
 
 
 def _marked(row: Row, run: FinishedRun) -> Row:

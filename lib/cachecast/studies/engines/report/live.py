@@ -30,6 +30,8 @@ class _Match:
     lru_entries: int | None
     """The fewest with which LRU hits as often."""
     lru_memory: int | None
+    is_whole: bool
+    """Whether the rivals too were replayed on all of the log."""
 
     def strongest(self, column: str = "hit_rate") -> str:
         return max(self.rivals, key=lambda name: self.rivals[name][column])
@@ -42,8 +44,18 @@ class _Match:
         return self.lru_memory is not None and self.lru_memory <= self.memory
 
     @property
+    def verdict(self) -> str:
+        if self.lru_is_cheaper:
+            return "worse"
+        if not self.is_whole:
+            return "untested"
+        if self.lead() <= -CLEAR_GAIN:
+            return "worse"
+        return "better" if self.lead("validation_hit_rate") > 0 and self.lead() >= CLEAR_GAIN else "tie"
+
+    @property
     def pays(self) -> bool:
-        return self.lead("validation_hit_rate") > 0 and self.lead() >= CLEAR_GAIN and not self.lru_is_cheaper
+        return self.verdict == "better"
 
 
 def build(context: Context, evidence: Evidence, advice: Advice | None) -> Iterator[Section]:
@@ -56,9 +68,9 @@ def build(context: Context, evidence: Evidence, advice: Advice | None) -> Iterat
     chosen = (
         max(sized, key=lambda match: match.lead("validation_hit_rate")) if best.objective == HITS else top
     )
-    lead = [_verdict(chosen)]
+    lead = [_in_words(chosen)]
     if top is not chosen:
-        lead.append(f"The most hits for each entry: {_verdict(top)}")
+        lead.append(f"The most hits for each entry: {_in_words(top)}")
     yield Section(
         _TITLE,
         [*lead, *_limits(context, by_hits=best.objective == HITS)],
@@ -66,29 +78,32 @@ def build(context: Context, evidence: Evidence, advice: Advice | None) -> Iterat
         {"live_caches": list(map(_summary, matches))},
         modelled="the memory",
         in_terminal=False,
-        recommendation=_recommendation(chosen, context, best.objective.name),
+        recommendation=_recommendation(chosen, context),
     )
 
 
 def _matches(context: Context, evidence: Evidence) -> list[_Match]:
-    footprint, replayed = live_footprint(context), context.summary("engine").get("equal_memory", {})
+    footprint, engine = live_footprint(context), context.summary("engine")
+    if not (replayed := engine.get("equal_memory")):
+        return []
 
     def match(row: Row) -> _Match:
         cache = row["policy"], row["capacity"]
         memory, entries = footprint.of(*cache), evidence.lru_curve.smallest_reaching(row["hit_rate"])
         rivals = {name: sizes[str(memory)] for name, sizes in replayed.items()}
         lru_memory = entries and footprint.of("sdc", entries)  # Which with no static set is LRU.
-        return _Match(row, memory, footprint.besides_pages(*cache), rivals, entries, lru_memory)
+        is_whole = engine["searches"] == row["requests"]
+        return _Match(row, memory, footprint.besides_pages(*cache), rivals, entries, lru_memory, is_whole)
 
     rows = [row for row in evidence.metrics if can_serve(row) and can_run(row)]
-    return sorted(map(match, rows), key=attrgetter("memory")) if replayed else []
+    return sorted(map(match, rows), key=attrgetter("memory"))
 
 
-def _verdict(match: _Match) -> str:
-    rivals = listed([f"{name} {rival['hit_rate']:.1%}" for name, rival in match.rivals.items()])
+def _in_words(match: _Match) -> str:
+    rivals = listed([f"{name} answers {rival['hit_rate']:.1%}" for name, rival in match.rivals.items()])
     compared = (
-        f"{match.row['policy']} answers {match.row['hit_rate']:.1%} with {match.row['capacity']:,} entries. "
-        f"That takes {byte_size(match.memory)}, which would give {rivals}."
+        f"{match.row['policy']} answers {match.row['hit_rate']:.1%} with {match.row['capacity']:,} entries, "
+        f"in {byte_size(match.memory)}. With as much memory, {rivals}."
     )
     if match.pays:
         return f"{compared} To run it, see cachecast export live."
@@ -96,6 +111,11 @@ def _verdict(match: _Match) -> str:
         return (
             f"{compared} A larger plain cache is the cheaper way: LRU reaches that hit rate with "
             f"{match.lru_entries:,} entries, in {byte_size(match.lru_memory)}."
+        )
+    if not match.is_whole:
+        return (
+            f"{compared} But plain caches were replayed on only a stretch of the log, so the figures cannot "
+            "be compared. Raise replay.max_task_searches to replay all."
         )
     if match.lead() <= 0:
         return f"{compared} So a plain cache is the cheaper way."
@@ -152,17 +172,17 @@ def _summary(match: _Match) -> Row:
     }
 
 
-def _recommendation(match: _Match, context: Context, objective: str) -> Row:
-    rival, lead = match.strongest(), match.lead()
+def _recommendation(match: _Match, context: Context) -> Row:
+    rival = match.strongest()
     return {name: match.row.get(name) for name in RECOMMENDATIONS.types} | {
         "choice": "live",
         "needs_model": needs_model(match.row),
         "baseline_policy": rival,
         "baseline_hit_rate": match.rivals[rival]["hit_rate"],
-        "gain": lead,
-        "verdict": "better" if match.pays else "worse" if lead <= -CLEAR_GAIN else "tie",
+        "gain": match.lead(),
+        "verdict": match.verdict,
         "worth_changing": match.pays,
         "ties_with": [],
         "with_engine_rules": context.settings.engine.is_set,
-        "objective": objective,
+        "objective": HITS.name,
     }
