@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 
 from cachecast.pipeline.graph import STAGES
+from cachecast_live.counters import COUNTERS, GAUGES
 from tests.declarations import TABLES
 
 ROOT = Path(__file__).parents[1]
@@ -47,6 +48,11 @@ def test_each_table_is_listed_once_with_its_declared_row_and_columns():
 
 def test_every_stage_is_listed_in_running_order():
     assert [name for cells in rows_under("Stage | Needs") for name in names_in(cells[0])] == list(STAGES)
+
+
+def test_the_live_caches_counters_are_listed():
+    listed = [name for cells in rows_under("Counter | Counts") for name in names_in(cells[0])]
+    assert listed == [*COUNTERS, *GAUGES]
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

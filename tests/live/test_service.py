@@ -344,6 +344,12 @@ def test_memory_stops_growing_under_a_flood_of_new_queries(bundle):
     assert sizes[2] - sizes[1] < 8 * 6000, sizes
 
 
+def test_the_manuals_example_runs(stored, pytestconfig):
+    example = (pytestconfig.rootpath / "docs/live.md").read_text().split("```python")[1].split("```")[0]
+    exec(example.replace('"bundle"', repr(str(stored / "sdc"))), names := {})
+    assert names["page"] == names["cache"].get("Red Shoes", never) == "Page 1 for red shoes"
+
+
 def test_a_cache_with_no_model_imports_no_heavy_library(stored):
     script = """
 import sys, cachecast_live

@@ -87,6 +87,12 @@ def test_a_users_own_policy_is_not_taken_for_the_one_of_its_name(run, export, re
     assert "sdc with 4 entries" in export("live", *flags)[1]
 
 
+def test_it_says_what_the_replay_did_at_commits(run, export):
+    flags = run(metric("sdc", 4, static_share=0.5), settings=["engine={flush_every: 10m, autowarm: 50%}"])
+    about = export("live", *flags)[1]
+    assert "every 10m: call invalidate() at each commit. It then warmed 50% of the entries" in about
+
+
 def test_users_text_comes_back_as_it_was_typed(tmp_path):
     queries = [" ".join(query.lower().split()) for query in HOSTILE]
     assert {search.query for search in held(sdc_bundle(tmp_path, queries, 20))} == set(

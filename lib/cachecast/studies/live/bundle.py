@@ -64,6 +64,8 @@ def write_bundle(
         )
     if every := run.settings["engine"]["flush_every"]:
         said.append(f"The replay emptied it every {every}: call invalidate() at each commit.")
+        if warmed := run.settings["engine"]["autowarm"]:
+            said.append(f"It then warmed {warmed} of the entries. warm() computes all, so hits will differ.")
     elif not run.settings["engine"]["ttl"]:
         said.append("Its results never expire: call invalidate() at each commit, or load it with a ttl.")
     return " ".join(said)
