@@ -18,7 +18,7 @@ EXPECTED = {"term": ["2016", "café", "null", "term"], "length": [12345, 7, 3, 2
         PLAIN.replace("12345", "1.2345e+04").encode(),
         PLAIN.removeprefix("term\tdf\n").encode(),
         PLAIN.replace("\n", "\r\n").encode("utf-16"),
-        gzip.compress(PLAIN.encode("utf-8-sig")),
+        gzip.compress(PLAIN.encode("utf-8-sig"), mtime=0),
         'Export\n\n"Term";"Doc. freq";ttf\n"2016";12.345;9\n;;\ncafé;7,0;9\nnull;3;9\nterm;2;9'.encode(),
         'w,n\n2016,"12,345"\ncafé,7\nnull,3\nterm,2\n'.encode(),
         "  12345 2016\n      7 café\n      3 null\n      2 term\n".encode(),
@@ -39,7 +39,7 @@ def test_a_table_reads_the_same_however_it_was_saved(tmp_path, content):
         (b"a\t3\t4\nb\t5\t6\n", "which column"),
         (b"term\tdf\n", "no terms"),
         (PLAIN.encode("cp1252"), "Save it as UTF-8"),
-        (gzip.compress(PLAIN.encode())[:-9], "damaged"),
+        (gzip.compress(PLAIN.encode(), mtime=0)[:-9], "damaged"),
     ],
 )
 def test_a_bad_table_is_refused(tmp_path, content, message):
