@@ -26,7 +26,7 @@ def _basic(query: str) -> str:
 
 
 def _bag_of_words(query: str) -> str:
-    if query.isascii():  # The same, in a third of the time.
+    if query.isascii():  # The same, in about half the time.
         terms = query.encode().translate(_LOWER_ASCII_WORDS).decode().split()
     else:
         terms = unicodedata.normalize("NFKC", query).lower().translate(_WORD_CHARACTERS).split()

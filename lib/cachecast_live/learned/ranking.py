@@ -9,6 +9,8 @@ Ranking = NDArray[np.float64]
 """A row for each node: the value, tick and slot of the lowest below it. Node n has the children 2n and
 2n + 1, and the second half are the slots. An empty slot's value is infinite."""
 VALUE, TICK, SLOT = range(3)
+LONGEST_LOG_WAIT = 128.0
+"""mldc's value is a segment's number, less the logarithm of a predicted wait over this."""
 
 
 def new_ranking(slots: int) -> Ranking:

@@ -5,10 +5,9 @@ from math import exp, log1p
 
 from cachecast_live.bundle import Bundle, Fields
 from cachecast_live.learned.models import GapModel
-from cachecast_live.learned.ranking import lowest, new_ranking, rank
+from cachecast_live.learned.ranking import LONGEST_LOG_WAIT, lowest, new_ranking, rank
 from cachecast_live.policies.shape import Entry, Held, Policy, hold, sharded
 
-LONGEST_LOG_WAIT = 128.0
 _STATIC = -1
 
 

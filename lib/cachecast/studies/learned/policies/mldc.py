@@ -14,7 +14,7 @@ from cachecast.sim import Hits, Keys, Params, Trace, declare, grid, kernel
 from cachecast.sim.heap import Heap, holds, new_heap, pop, put
 from cachecast.sim.static import Dynamic
 from cachecast.studies.learned.policies.scores import LOG_GAP, SCORES, SINGLETON, combined_log_gaps
-from cachecast_live.policies.mlsdc import LONGEST_LOG_WAIT
+from cachecast_live.learned.ranking import LONGEST_LOG_WAIT
 
 
 def dynamic_grid(settings: Settings) -> list[Params]:
