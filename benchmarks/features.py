@@ -11,28 +11,31 @@ import argparse
 import sys
 import tempfile
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
+import pyarrow as pa
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
+from cachecast.compute.dataset import Batches
+from cachecast.compute.on_spark import OnSpark
 from cachecast.features.blocks import Partitioning
 from cachecast.features.build import Recipe, build_features
-from cachecast.features.stage import WIDE_TABLE_PROPERTIES
-from cachecast.features.tables import WINDOW_SECONDS
+from cachecast.features.tables import FEATURES, WINDOW_SECONDS
+from cachecast.index.queries import distinct_terms
 from cachecast.index.tables import LIST_LENGTHS
-from cachecast.index.terms import terms_column
 from cachecast.ingest.settings import Spelling
 from cachecast.ingest.spelling import load_speller
 from cachecast.ingest.synthetic.log import write_log
 from cachecast.ingest.tables import EVENTS
 from cachecast.storage.folder import Folder
-from cachecast.storage.frames import using_properties
+from cachecast.storage.frames import by_batch
 from cachecast.storage.schema import TableSpec
 from cachecast.storage.session import start_spark
 from cachecast.storage.settings import Spark
-from cachecast.storage.tables import Tables, read_frame
+from cachecast.storage.tables import Tables
+from cachecast.storage.through_spark import read_frame
 
 MOST_SKEW_COST = 1.5
 LEAST_SPEEDUP = 3.0
@@ -50,7 +53,7 @@ class Bench:
         self.tables.replace(TableSpec(name, "Search", columns, partitions=()), frame)
 
     def read(self, name: str) -> DataFrame:
-        return read_frame(self.tables.spark, self.tables.folder.table_path(name))
+        return read_frame(self.tables.workers.spark, self.tables.folder.table_path(name))
 
     def prepare(self, searches: int) -> None:
         """Write the inputs of the stage, unless an earlier run left them."""
@@ -58,7 +61,7 @@ class Bench:
             return
         path = Path(self.tables.folder.path("log.parquet"))
         write_log(path, searches)
-        events = self.tables.spark.read.parquet(str(path)).select(
+        events = self.tables.workers.spark.read.parquet(str(path)).select(
             F.col("_metadata.row_index").alias("seq"),
             F.col("timestamp").alias("ts"),
             F.xxhash64("query", "page").alias("key"),
@@ -68,8 +71,8 @@ class Bench:
         )
         self.write(EVENTS.name, events)
         words = self.tables.read(EVENTS).select(F.explode(F.split("query", " ")).alias("word")).distinct()
-        words = words.union(self.tables.spark.range(1).select(F.lit(HOT_QUERY)))
-        terms = words.select(F.explode(terms_column("word", None)).alias("term")).distinct()
+        words = words.union(self.tables.workers.spark.range(1).select(F.lit(HOT_QUERY)))
+        terms = words.select(F.explode(by_batch(terms_of, "array<string>", "word")).alias("term")).distinct()
         self.write(LIST_LENGTHS.name, terms.withColumn("length", F.length("term").cast("bigint")))
 
     def events(self, searches: int) -> DataFrame:
@@ -77,17 +80,23 @@ class Bench:
 
     def stage(self, name: str, events: DataFrame, searches: int) -> float:
         recipe = Recipe("UTC", None, load_speller(Spelling()), test_start=searches)
-        layout = Partitioning.fitting(searches, self.tables.spark.sparkContext.defaultParallelism)
-        features = build_features(events, self.tables.read(LIST_LENGTHS), recipe, layout)
+        layout = Partitioning.fitting(searches, self.tables.workers.spark.sparkContext.defaultParallelism)
+        features = build_features(self.tables.workers, events, self.tables.read(LIST_LENGTHS), recipe, layout)
         return self.timed(name, features, searches)
 
-    def timed(self, name: str, frame: DataFrame, searches: int) -> float:
+    def timed(self, name: str, frame: DataFrame | Batches, searches: int) -> float:
         start = time.perf_counter()
-        with using_properties(self.tables.spark, WIDE_TABLE_PROPERTIES):
+        if isinstance(frame, DataFrame):
             self.write(name, frame)
+        else:
+            self.tables.replace(replace(FEATURES, name=name), frame)
         seconds = time.perf_counter() - start
         print(f"{name:<12}{searches:>12,} searches {seconds:8.1f} s", flush=True)
         return seconds
+
+
+def terms_of(words: pa.Array) -> pa.Array:
+    return distinct_terms(words, None)
 
 
 def skewed(events: DataFrame) -> DataFrame:
@@ -166,7 +175,7 @@ def main() -> int:
 
     with tempfile.TemporaryDirectory() as scratch:
         folder = Folder.create(f"{options.work or scratch}/{options.searches}")
-        bench = Bench(Tables(start_spark(Spark()), folder))
+        bench = Bench(Tables(OnSpark(start_spark(Spark())), folder))
         bench.prepare(options.searches)
         warm_up = min(WARM_UP_SEARCHES, options.searches)
         bench.stage("warm_up", bench.events(warm_up), warm_up)

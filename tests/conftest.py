@@ -19,6 +19,16 @@ def spark():
     return start_spark(settings, small=True)
 
 
+@pytest.fixture(params=["in process", "on Spark"])
+def workers(request):
+    from cachecast.compute.in_process import InProcess
+    from cachecast.compute.on_spark import OnSpark
+
+    chosen = OnSpark(request.getfixturevalue("spark")) if request.param == "on Spark" else InProcess()
+    yield chosen
+    chosen.release()
+
+
 @pytest.fixture(scope="session")
 def public_data(pytestconfig):
     folder = Path(os.environ.get("CACHECAST_DATA") or pytestconfig.rootpath.parent / "shared" / "data")

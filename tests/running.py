@@ -1,20 +1,27 @@
-"""Run stages in the tests' own Spark session, and read tables as a user would."""
+"""Run stages in the tests' own Spark session or in this process, and read tables as a user would."""
 
 from deltalake import DeltaTable
 
+from cachecast.compute.on_spark import OnSpark
 from cachecast.config.load import load_settings
 from cachecast.pipeline.graph import with_needs
 from cachecast.pipeline.inputs import Inputs
 from cachecast.pipeline.plan import plan
 from cachecast.pipeline.runner import Runner
+from cachecast.pipeline.ways import Ways
 from cachecast.storage.folder import Folder
+
+
+def ways_of(spark):
+    """Every stage on this session, or with None in this process."""
+    return Ways(lambda: OnSpark(spark), "the test asks" if spark else None, is_forbidden=not spark)
 
 
 def run_stages(spark, logs, out, *overrides, only=()):
     """Run the whole plan, or `only` these stages and what they need. Returns the stages' records."""
     settings = load_settings(None, overrides)
     paths = [str(log) for log in (logs if isinstance(logs, list) else [logs])]
-    runner = Runner(spark, Folder.create(str(out)), Inputs.find(settings, paths))
+    runner = Runner(ways_of(spark), Folder.create(str(out)), Inputs.find(settings, paths))
     for stage in with_needs(*only) if only else plan(settings):
         runner.run(stage)
     return runner.records

@@ -2,11 +2,11 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from pyspark.sql import DataFrame, SparkSession
-from pyspark.sql import functions as F
+import pyarrow as pa
 
+from cachecast.compute.dataset import Batches, Dataset, Workers
 from cachecast.config.group import in_entries
 from cachecast.config.settings import Settings
 from cachecast.phases import Phases
@@ -15,6 +15,9 @@ from cachecast.storage.folder import Folder
 from cachecast.storage.records import StageRecord
 from cachecast.storage.schema import Row, TableSpec
 from cachecast.storage.tables import Tables
+
+if TYPE_CHECKING:
+    from pyspark.sql import SparkSession
 
 Summary = dict[str, Any]
 """The few JSON values that a stage returns."""
@@ -26,7 +29,7 @@ class Skip(Exception):
 
 @dataclass(frozen=True)
 class Context:
-    spark: SparkSession
+    workers: Workers
     settings: Settings
     folder: Folder
     tables: Tables
@@ -38,6 +41,10 @@ class Context:
     """Empty for a stage that serves many runs."""
     notes: list[str] = field(default_factory=list)
     """Append what the reader of the figures should know; the summary and the report show it."""
+
+    @property
+    def spark(self) -> "SparkSession":
+        return self.workers.spark
 
     def ran(self, stage: str) -> bool:
         return stage in self.records and self.records[stage].skipped is None
@@ -68,13 +75,14 @@ class Context:
         chosen = map(self.entries, self.settings.result_cache.capacities)
         return sorted({*chosen, *filter(None, [self.todays_capacity])})
 
-    def save(self, table: TableSpec, rows: DataFrame | Iterable[Row], **partition: str) -> None:
+    def save(self, table: TableSpec, rows: Batches | Iterable[Row], **partition: str) -> None:
         """Replace this run's rows of a metric table. `is_modelled` defaults to that of the log."""
         assert self.run_id, "only a stage of a study may write metrics"
-        if not isinstance(rows, DataFrame):
-            rows = [{"is_modelled": self.is_synthetic, **row} for row in rows]
-        elif "is_modelled" not in rows.columns:
-            rows = rows.withColumn("is_modelled", F.lit(self.is_synthetic))
+        mark = self.is_synthetic
+        if isinstance(rows, Dataset):
+            rows = rows.map(lambda batch: batch.append_column("is_modelled", pa.repeat(mark, len(batch))))
+        else:
+            rows = [{"is_modelled": mark, **row} for row in rows]
         self.tables.replace(table, rows, run_id=self.run_id, **partition)
 
     def saved_rows(self, table: TableSpec, **equal: str | int) -> list[Row]:

@@ -14,6 +14,12 @@ if TYPE_CHECKING:
 DECLARED: dict[tuple[str, str], "Policy"] = {}
 """By module and name. `sim.declare` fills it as the modules are imported."""
 
+ADVICE_SETTINGS = (
+    "baseline.policy",
+    *(f"engine.{name}" for name in ("name", "config", "counters", "memory", "sample_searches")),
+)
+"""They change the advice and the engine's own figures, but no other replay."""
+
 
 class PolicyRegistry:
     """A package's policies, in the order of reports. It knows their names without importing them.
@@ -47,8 +53,12 @@ class Stage:
     output serves every run that agrees on these."""
     study: str | None = None
     """The study whose metrics it writes. Such a stage belongs to one run, and sees all settings."""
+    ignores: tuple[str, ...] = ADVICE_SETTINGS
+    """For such a stage, the sections or settings that it cannot see after all. If only these change, the new
+    run is given the rows of the last."""
+    needs_spark: bool = True
     policies: PolicyRegistry | None = None
-    """The result policies that it replays, in which case its module also defines `replayed(context, phase)`.
+    """The result policies that it replays, in which case its module also defines `replayed(context)`.
     The stage is left out when `result_cache.policies` names none of them."""
 
 

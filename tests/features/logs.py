@@ -3,10 +3,12 @@
 import random
 from datetime import UTC, datetime, timedelta
 
+from cachecast.compute.on_spark import OnSpark
 from cachecast.features.blocks import Partitioning
 from cachecast.features.build import Recipe, build_features
 from cachecast.ingest.tables import EVENTS
-from cachecast.storage.frames import frame_of, rows_of
+from cachecast.sim.tasks import in_order
+from cachecast.storage.frames import frame_of
 from cachecast_live.spelling import Speller
 
 ZONE = "America/New_York"
@@ -72,4 +74,4 @@ def built(spark, log, test_start, partitions, chunk_searches, build=build_featur
         Recipe(ZONE, "porter", SPELLER, test_start),
         Partitioning(len(log), partitions, chunk_searches),
     )
-    return rows_of(build(events, list_lengths, recipe, partitioning))
+    return in_order(build(OnSpark(spark), events, list_lengths, recipe, partitioning).collect()).to_pylist()

@@ -7,8 +7,7 @@ from pyspark.sql import functions as F
 
 from cachecast.features.build import build_features
 from cachecast.features.labels import censor
-from cachecast.features.tables import MODEL_FEATURES, PREFETCH_FEATURES, RESULT_CACHE_FEATURES
-from cachecast.storage.frames import frame_of, rows_of
+from cachecast.features.tables import FEATURES, MODEL_FEATURES, PREFETCH_FEATURES, RESULT_CACHE_FEATURES
 from tests.features.logs import built, random_log
 from tests.features.reference import WINDOWS, expected_labels, expected_row
 
@@ -66,10 +65,9 @@ def test_every_column_equals_brute_force_in_three_partitions(spark, log):
     assert_is_brute_force(built(spark, log, TEST_START, partitions=3, chunk_searches=5), log)
 
 
-def test_labels_can_be_cut_again_at_an_earlier_point(spark, original):
-    schema = "seq bigint, query_freq bigint, iat_next bigint, iat_next_seconds double, singleton boolean"
-    recut = censor(frame_of(spark, original, schema), REWRITE_START).select(*LABELS)
-    assert rows_of(recut) == [expected_labels(LOGS[0], search, REWRITE_START) for search in LOGS[0]]
+def test_labels_can_be_cut_again_at_an_earlier_point(original):
+    recut = censor(FEATURES.of_rows(original), REWRITE_START).select(LABELS)
+    assert recut.to_pylist() == [expected_labels(LOGS[0], search, REWRITE_START) for search in LOGS[0]]
 
 
 def rewritten(log, start):
@@ -97,12 +95,14 @@ def test_rewriting_from_inside_history_changes_only_labels(spark, original):
     assert changed_columns(original, after, REWRITE_START) == set(LABELS)
 
 
-def with_leaks(events, list_lengths, recipe, partitioning):
+def with_leaks(workers, events, list_lengths, recipe, partitioning):
     """Count a key over the whole log, and use the search's own clicks."""
     frequency = F.count("*").over(Window.partitionBy("key"))
     leaks = events.select("seq", frequency.alias("query_freq"), F.col("clicks").alias("ctr"))
-    honest = build_features(events, list_lengths, recipe, partitioning).drop("query_freq", "ctr")
-    return honest.join(F.broadcast(leaks), "seq", "inner")
+    honest = workers.frame(
+        build_features(workers, events, list_lengths, recipe, partitioning), FEATURES.columns
+    )
+    return workers.adopt(honest.drop("query_freq", "ctr").join(F.broadcast(leaks), "seq", "inner"))
 
 
 def test_rewriting_the_future_finds_planted_leaks(spark):

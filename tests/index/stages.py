@@ -1,36 +1,38 @@
-"""Run the index and features stages on tables held in memory."""
+"""Run the index and features stages on tables that a test makes."""
 
-from dataclasses import asdict
+from dataclasses import asdict, dataclass
 from datetime import UTC, datetime, timedelta
+from tempfile import TemporaryDirectory
 
-import pyarrow as pa
-
+from cachecast.compute.in_process import InProcess
+from cachecast.compute.on_spark import OnSpark
 from cachecast.config.settings import Settings
 from cachecast.context import Context
 from cachecast.ingest.tables import EVENTS
 from cachecast.phases import split_phases
-from cachecast.storage.frames import frame_of
+from cachecast.storage.folder import Folder
+from cachecast.storage.query import read_local
 from cachecast.storage.records import StageRecord
-from cachecast.storage.tables import checked_frame
+from cachecast.storage.tables import Tables
 
 
-class MemoryTables(dict):
-    """Arrow tables by name. Writes are checked as they are on disk."""
+@dataclass(frozen=True)
+class ScratchTables(Tables):
+    """In a folder that goes when they do. Indexing by a name gives that table."""
 
-    def __init__(self, spark):
-        self.spark = spark
+    scratch: TemporaryDirectory | None = None
 
-    def replace(self, table, rows, **partition):
-        labelled = checked_frame(self.spark, table, rows, partition).toArrow()
-        is_added = partition and table.name in self
-        self[table.name] = pa.concat_tables([self[table.name], labelled]) if is_added else labelled
+    @classmethod
+    def on(cls, spark):
+        scratch = TemporaryDirectory()
+        return cls(OnSpark(spark) if spark else InProcess(), Folder.create(scratch.name), scratch=scratch)
 
-    def read(self, table):
-        return self.spark.createDataFrame(self[table.name]).coalesce(1)
+    def __getitem__(self, name):
+        return read_local(self.folder.table_path(name))
 
-    def rows(self, table, **equal):
-        rows = self[table.name].to_pylist() if table.name in self else []
-        return [row for row in rows if equal.items() <= row.items()]
+
+def as_event(search):
+    return {name: search.get(name) for name in EVENTS.types}
 
 
 def context_of(spark, queries, **index):
@@ -40,10 +42,12 @@ def context_of(spark, queries, **index):
         {"seq": seq, "ts": start + timedelta(seconds=seq), "key": queries.index(query), "query": query}
         for seq, query in enumerate(queries)
     ]
-    settings, tables = Settings(index=index), MemoryTables(spark)
-    tables.replace(EVENTS, frame_of(spark, events, EVENTS.columns))
+    settings, tables = Settings(index=index), ScratchTables.on(spark)
+    tables.replace(EVENTS, map(as_event, events))
     trace = _outcome({"phases": asdict(split_phases(len(queries), settings.split))})
-    return Context(spark, settings, None, tables, {"ingest": _outcome({"columns": []}), "trace": trace})
+    return Context(
+        tables.workers, settings, tables.folder, tables, {"ingest": _outcome({"columns": []}), "trace": trace}
+    )
 
 
 def run(context, name, stage):

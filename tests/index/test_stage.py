@@ -2,14 +2,10 @@ import json
 import math
 
 import pytest
-from pyspark.sql import functions as F
 
 from cachecast.errors import InputError
-from cachecast.index import lengths, queries, stage
-from cachecast.index.settings import Index
+from cachecast.index import stage
 from cachecast.index.tables import QUERY_TERMS
-from cachecast.ingest.tables import EVENTS
-from cachecast.storage.frames import frame_of, rows_of
 from tests.index.stages import context_of, run
 
 # Of ten searches, the first five come before validation.
@@ -36,19 +32,17 @@ def test_documents_are_counted_and_each_search_gets_its_lengths(spark, tmp_path)
         "commonest_absent": [["zebra", 1]],
     }
     assert context.notes == []
-    searches = queries.with_terms(context.tables.read(EVENTS), context.tables.read(QUERY_TERMS))
-    assert [
-        (row["terms"], row["lengths"]) for row in rows_of(searches.where(F.col("seq") < 3).sort("seq"))
-    ] == [
+    by_query = {row["query"]: (row["terms"], row["lengths"]) for row in context.tables.rows(QUERY_TERMS)}
+    assert [by_query[query] for query in LOG[:3]] == [
         (["the", "hotel"], [1, 2]),
         (["pari", "hotel"], [1, 2]),
         ([], []),
     ]
 
 
-def test_absent_terms_follow_the_rule_and_a_wrong_stemmer_is_pointed_out(spark, tmp_path):
+def test_absent_terms_follow_the_rule_and_a_wrong_stemmer_is_pointed_out(tmp_path):
     (tmp_path / "df.tsv").write_text("term\tdf\nHotel\t400\nhotel\t300\npari\t9\nzebra\t0\n")
-    context = context_of(spark, LOG, term_df=str(tmp_path / "df.tsv"))
+    context = context_of(None, LOG, term_df=str(tmp_path / "df.tsv"))
     summary = run(context, "index", stage)
 
     assert lengths_of(context) == {"the": 0, "hotels": 5, "paris": 5, "hotel": 400, "zebra": 0, "oslo": 5}
@@ -58,8 +52,8 @@ def test_absent_terms_follow_the_rule_and_a_wrong_stemmer_is_pointed_out(spark, 
     assert "Check that index.stemmer (now null)" in context.notes[1]
 
 
-def test_modelled_lengths_see_only_what_precedes_validation(spark):
-    context = context_of(spark, LOG, document_count=1000, modelled_document_terms=3)
+def test_modelled_lengths_see_only_what_precedes_validation():
+    context = context_of(None, LOG, document_count=1000, modelled_document_terms=3)
     summary = run(context, "index", stage)
 
     uses = {"the": 1, "hotels": 1, "paris": 1, "hotel": 2, "zebra": 1, "oslo": 0.5}
@@ -68,7 +62,7 @@ def test_modelled_lengths_see_only_what_precedes_validation(spark):
     assert "modelled from the log" in context.notes[0]
 
 
-def test_a_collection_smaller_than_a_list_is_refused(spark):
-    term_df = frame_of(spark, [{"term": "a", "length": 11}], "term string, length bigint")
+def test_a_collection_smaller_than_a_list_is_refused(tmp_path):
+    (tmp_path / "df.tsv").write_text("term\tdf\na\t11\n")
     with pytest.raises(InputError, match="document_count is 10, but"):
-        lengths.given(term_df, Index(document_count=10))
+        run(context_of(None, LOG, term_df=str(tmp_path / "df.tsv"), document_count=10), "index", stage)

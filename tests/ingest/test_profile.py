@@ -2,10 +2,10 @@ from datetime import UTC, datetime, timedelta
 
 from cachecast.ingest import doubts, profile
 from cachecast.ingest.tables import EVENTS
-from cachecast.storage.frames import frame_of
+from tests.index.stages import ScratchTables, as_event
 
 
-def test_the_leaders_of_a_large_log_have_exact_counts(spark, monkeypatch):
+def test_the_leaders_of_a_large_log_have_exact_counts(monkeypatch):
     monkeypatch.setattr(doubts, "_STRETCH", 10)
     queries = ["ping" if seq % 8 == 0 else "news" if seq % 40 == 1 else f"q{seq}" for seq in range(4000)]
     start = datetime(2026, 3, 13, tzinfo=UTC)
@@ -13,5 +13,6 @@ def test_the_leaders_of_a_large_log_have_exact_counts(spark, monkeypatch):
         {"seq": seq, "ts": start + timedelta(minutes=seq), "query": query, "key": hash(query)}
         for seq, query in enumerate(queries)
     ]
-    found = profile.describe(frame_of(spark, rows, EVENTS.columns), len(rows), "UTC")["checks"]
+    (tables := ScratchTables.on(None)).replace(EVENTS, map(as_event, rows))
+    found = profile.describe(tables, len(rows), "UTC")["checks"]
     assert [(finding["check"], finding["searches"]) for finding in found] == [("dominant_query", 500)]

@@ -1,17 +1,22 @@
+from functools import partial
+
 import numpy as np
+import pyarrow as pa
 import pytest
 import xgboost
-from pyspark.sql import functions as F
 
+from cachecast.compute.on_spark import OnSpark
 from cachecast.context import Skip
 from cachecast.errors import InputError
+from cachecast.features.tables import FEATURES
 from cachecast.ml import training
+from cachecast.ml.examples import numbers, sample
 from cachecast.ml.hazard import HazardModel, fit_hazard, log_spaced_edges, outcomes
 from cachecast.ml.model import Model
 from cachecast.ml.scoring import score
 from cachecast.ml.settings import Models
 from cachecast.storage.folder import Folder
-from cachecast.storage.frames import frame_of
+from tests.index.stages import ScratchTables
 
 EDGES = np.array([0.0, 2, 8, 32])
 SEARCHES, MEAN_WAITS = 12_000, {None: 40.0, 1.0: 5.0}
@@ -42,7 +47,7 @@ def test_edges_are_whole_and_distinct():
 
 
 @pytest.fixture(scope="module")
-def waits(spark):
+def waits():
     """Exponential waits with a known mean, most of them cut short by the end of the labels."""
     random = np.random.default_rng(0)
     rows = []
@@ -50,46 +55,56 @@ def waits(spark):
         kind, watched = (None, 1.0)[seq % 2], random.uniform(0, 60)
         gap = random.exponential(MEAN_WAITS[kind])
         rows.append({"seq": seq, "kind": kind, "gap": gap if gap <= watched else None, "watched": watched})
-    return frame_of(spark, rows, "seq bigint, kind double, gap double, watched double")
+    return pa.Table.from_pylist(rows)
 
 
-def fitted(searches):
-    settings = Models(hazard_trees=15)
-    labels = {"gap": F.col("gap"), "watched": F.col("watched")}
-    return fit_hazard(searches, ["kind"], EDGES, settings, **labels, learning_rate=0.7, colsample_bynode=1)
+def fitted(spark, *pieces):
+    workers, settings = OnSpark(spark), Models(hazard_trees=15)
+    params = {name: partial(numbers, column=name) for name in ("gap", "watched")}
+    params |= {"learning_rate": 0.7, "colsample_bynode": 1}
+    return fit_hazard(workers, workers.spread(pieces), ["kind"], EDGES, settings, **params)
 
 
 @pytest.fixture(scope="module")
-def hazard(waits):
-    return fitted(waits)
+def hazard(spark, waits):
+    return fitted(spark, waits)
 
 
-def test_censored_waits_give_the_true_chances_after_saving_and_scoring_on_executors(waits, hazard, tmp_path):
+def test_censored_waits_give_the_true_chances_after_saving_and_scoring_on_executors(
+    spark, waits, hazard, tmp_path
+):
     folder = Folder.create(str(tmp_path))
     hazard.model.save(folder, "waits")
     assert xgboost.Booster(model_file=tmp_path / "models/waits.json").feature_names == ["kind", "bucket"]
 
     loaded = HazardModel(Model.load(folder, "waits"))
-    scored = score(waits.where("seq < 2"), ["kind"], loaded.reads, {"chances array<float>": loaded.predict})
-    chances = {row["kind"]: row["chances"] for row in scored.collect()}
+    scored = score(OnSpark(spark).spread([waits[:2]]), ["kind"], {"chances": loaded.predict})
+    chances = {row["kind"]: row["chances"] for row in scored.collect()[0].to_pylist()}
     for kind, mean in MEAN_WAITS.items():
         np.testing.assert_allclose(chances[kind], -np.expm1(-np.diff(EDGES) / mean), atol=0.04)
 
 
-def test_the_model_does_not_depend_on_partitioning(waits, hazard):
-    again = fitted(waits.repartition(5, "watched"))
+def test_the_model_does_not_depend_on_partitioning(spark, waits, hazard):
+    again = fitted(
+        spark, *(waits.sort_by("watched").slice(start, 2500) for start in range(0, SEARCHES, 2500))
+    )
     assert again.model.booster.save_raw("json") == hazard.model.booster.save_raw("json")
 
 
 def test_a_sample_has_about_the_size_asked_for_and_stays_in_its_span(waits):
-    seq = [row["seq"] for row in training.sample(waits, range(1000, 5000), 1000, seed=0).collect()]
+    (tables := ScratchTables.on(None)).replace(FEATURES.only(["seq"]), waits.select(["seq"]).to_pylist())
+    seq = pa.concat_tables(sample(tables, [], range(1000, 5000), 1000, seed=0).collect())["seq"].to_pylist()
     assert 900 < len(seq) < 1100
     assert 1000 <= min(seq) < 1050 < 4950 < max(seq) < 5000
 
 
-def test_too_few_labels_skip_the_stage(waits):
+def test_too_few_labels_skip_the_stage(spark, waits):
+    def label(rows):
+        return np.where(numbers(rows, "seq") < 50, 1, np.nan)
+
+    workers = OnSpark(spark)
     with pytest.raises(Skip, match="only 50 labelled searches"):
-        training.fit(waits, ["kind"], F.when(F.col("seq") < 50, 1), "binary:logistic", Models())
+        training.fit(workers, workers.spread([waits]), ["kind"], label, "binary:logistic", Models())
 
 
 @pytest.mark.parametrize("content", [b"", b'{"learner": '])

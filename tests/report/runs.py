@@ -7,6 +7,7 @@ import numpy as np
 import pyarrow as pa
 from deltalake import write_deltalake
 
+from cachecast.compute.in_process import InProcess
 from cachecast.config.load import load_settings
 from cachecast.context import Context
 from cachecast.ingest.checks import Profile, check
@@ -89,7 +90,7 @@ def write(folder, table, rows, **constant):
 
 def context_of(path, *overrides, caches=CACHES, run_id="this"):
     folder = Folder.create(str(path))
-    if not Tables(None, folder).exists(PHASES):
+    if not Tables(InProcess(), folder).exists(PHASES):
         span = {"first_ts": START, "last_ts": START + timedelta(hours=HOURS)}
         write(folder, "phases", [{"phase": "test", "first_seq": 0, "searches": SEARCHES} | span])
     if caches:
@@ -127,7 +128,14 @@ def context_of(path, *overrides, caches=CACHES, run_id="this"):
     records = {
         name: StageRecord("", "", "", 0, own, notes.get(name, []), []) for name, own in summary.items()
     }
-    return Context(None, load_settings(None, overrides), folder, Tables(None, folder), records, run_id=run_id)
+    return Context(
+        InProcess(),
+        load_settings(None, overrides),
+        folder,
+        Tables(InProcess(), folder),
+        records,
+        run_id=run_id,
+    )
 
 
 def _write_replay(folder, caches, run_id):

@@ -1,8 +1,9 @@
 import pytest
 
 from cachecast.config.replay import ResponseTime
+from cachecast.index.tables import QUERY_TERMS
 from cachecast.sim.miss_costs import miss_costs
-from cachecast.storage.frames import frame_of
+from tests.index.stages import context_of
 
 LENGTHS = {"rare": 64, "mid": 65, "long": 6400, "longest": 64000, "new": 1, "the": 0}
 HISTORY = ["rare", "mid the", "long", "long", "long longest"]
@@ -26,19 +27,16 @@ def expected_ms(query, in_memory):
         ("frequency", ["long", "longest", "mid", "rare"]),
     ],
 )
-def test_a_miss_costs_what_table_5_says(spark, ranking, order):
-    searches = [{"seq": seq, "query": query} for seq, query in enumerate(HISTORY + TEST)]
+def test_a_miss_costs_what_table_5_says(ranking, order):
     terms = [
         {"query": query, "terms": query.split(), "lengths": [LENGTHS[term] for term in query.split()]}
         for query in {*HISTORY, *TEST}
     ]
-    costs = miss_costs(
-        frame_of(spark, searches, "seq bigint, query string"),
-        frame_of(spark, terms, "query string, terms array<string>, lengths array<bigint>"),
-        len(HISTORY),
-        ResponseTime(list_cache_shares=(0, 0.25, 0.5, 1), list_cache_ranking=ranking),
-    )
-    assert {row["seq"]: row["miss_ms"] for row in costs.collect()} == {
+    context = context_of(None, HISTORY + TEST)
+    context.summary("trace")["phases"]["test"] = len(HISTORY)
+    context.tables.replace(QUERY_TERMS, terms)
+    costs = miss_costs(context, ResponseTime(list_cache_shares=(0, 0.25, 0.5, 1), list_cache_ranking=ranking))
+    assert {row["seq"]: row["miss_ms"] for rows in costs.collect() for row in rows.to_pylist()} == {
         seq: pytest.approx([expected_ms(query, order[:held]) for held in (0, 1, 2, 4)])
         for seq, query in enumerate(TEST, len(HISTORY))
     }

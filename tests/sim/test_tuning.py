@@ -1,9 +1,12 @@
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pytest
 
 from cachecast import replay_keys
+from cachecast.compute.in_process import InProcess
 from cachecast.config.settings import Settings
+from cachecast.sim.searches import Searches, Source
 from cachecast.sim.shards import ShardedTrace
 from cachecast.sim.tuning import chosen, tune, tune_result_policies
 from tests.studies.policies import BUILT_IN
@@ -13,11 +16,13 @@ KEYS = (20_000 ** np.random.default_rng(0).random(SEARCHES)).astype(np.int64)
 
 
 @pytest.fixture(scope="module")
-def validation(spark):
+def validation():
     seq = np.arange(SEARCHES)
     searches = pd.DataFrame({"seq": seq, "key": KEYS, "ts": pd.to_datetime(seq, unit="s", utc=True)})
     searches["cost_ms"] = 1.0
-    return ShardedTrace(spark.createDataFrame(searches), range(HISTORY, SEARCHES), shards=1)
+    rows = pa.table(searches.astype({"ts": "datetime64[us, UTC]"}))
+    source = Source.computed(InProcess().spread([rows]), rows.column_names)
+    return ShardedTrace(Searches.of(source), range(HISTORY, SEARCHES), shards=1)
 
 
 def tuned(validation, names, capacity, sample_searches=SEARCHES):

@@ -56,4 +56,4 @@ def test_unusable_java_gets_the_fix(tmp_path, monkeypatch, answer, message):
         (tmp_path / "bin/java").write_text(f"#!/bin/sh\necho '{answer}' >&2\n")
         (tmp_path / "bin/java").chmod(0o755)
     with pytest.raises(InputError, match=f"{message}.*Install Java 17"):
-        check_java()
+        check_java("This run needs Spark.")

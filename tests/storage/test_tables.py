@@ -1,5 +1,6 @@
 import pytest
 
+from cachecast.compute.on_spark import OnSpark
 from cachecast.storage.folder import Folder
 from cachecast.storage.schema import TableSpec
 from cachecast.storage.tables import Tables
@@ -10,7 +11,7 @@ GOOD = {"policy": "lru", "hits": 3}
 
 @pytest.fixture
 def tables(spark, tmp_path):
-    return Tables(spark, Folder.create(str(tmp_path)))
+    return Tables(OnSpark(spark), Folder.create(str(tmp_path)))
 
 
 def test_columns_are_written_in_declared_order_after_the_partition(spark, tables):

@@ -1,5 +1,6 @@
+from cachecast.compute.in_process import InProcess
 from cachecast.storage.folder import Folder
-from cachecast.storage.frames import frame_of
+from cachecast.storage.parts import Among
 from cachecast.storage.schema import TableSpec
 from cachecast.storage.tables import Tables
 from cachecast.storage.upkeep import compact_and_vacuum
@@ -9,9 +10,11 @@ GROWING = TableSpec("log_rows", "File", "file string", partitions=())
 
 
 def test_upkeep_merges_small_files_and_deletes_only_those_past_retention(spark, tmp_path):
-    tables, rows = Tables(spark, Folder.create(str(tmp_path))), [{"file": "a"}, {"file": "b"}]
+    tables, rows = Tables(InProcess(), Folder.create(str(tmp_path))), [{"file": "a"}, {"file": "b"}]
     for row in rows:
-        tables.replace_where(GROWING, frame_of(spark, [row], "file string"), "file", [row["file"]])
+        tables.replace_where(
+            GROWING, tables.workers.spread([GROWING.of_rows([row])]), Among("file", [row["file"]])
+        )
 
     assert compact_and_vacuum(spark, tables.folder, GROWING, 168) == (2, 0)
     assert compact_and_vacuum(spark, tables.folder, GROWING, 0) == (0, 2)

@@ -23,7 +23,7 @@ from cachecast.storage.query import read_local
 from cachecast.storage.schema import arrow_schema
 from cachecast_live import Cache
 from tests.declarations import TABLES
-from tests.running import read_table, run_stages
+from tests.running import read_table, run_stages, ways_of
 
 HERE = Path(__file__).parent
 CORRECTED_DEFAULTS = [
@@ -127,7 +127,7 @@ def test_a_job_recomputes_what_the_release_left_and_gets_its_figures(spark, rele
     before = rows_by_run(out)
     edit_record(out, "trace", lambda record: record["facts"].pop("test_distinct_queries"))
     settings = load_settings(str(HERE / "every-study.yaml"), [])
-    runner = Runner(spark, Folder.open(str(out)), Inputs.find(settings, []))
+    runner = Runner(ways_of(spark), Folder.open(str(out)), Inputs.find(settings, []))
 
     runner.load_earlier(STAGES["replay"], lambda stale: recomputed.append((stale.name, runner.run(stale))))
     assert recomputed == [("ingest", True), ("trace", True)]

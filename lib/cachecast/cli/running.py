@@ -1,42 +1,48 @@
 """Run stages from the command line, showing their progress and the summary."""
 
 import tempfile
-import time
 import traceback
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, ExitStack, contextmanager
+from functools import partial
 from pathlib import Path
 
 import typer
 from rich.console import Console
 from rich.text import Text
 
+from cachecast.cli.display import Display
 from cachecast.cli.noise import describe, noise_to
+from cachecast.compute.dataset import Workers
 from cachecast.config.settings import Settings
 from cachecast.errors import InputError
 from cachecast.ingest.tables import LOG_ROWS
-from cachecast.pipeline.executors import check_executors
 from cachecast.pipeline.graph import REPORT, STAGES, with_needs
-from cachecast.pipeline.inputs import Inputs, read_by_studies
+from cachecast.pipeline.inputs import Inputs
 from cachecast.pipeline.plan import plan
 from cachecast.pipeline.runner import Runner, is_stale
+from cachecast.pipeline.ways import Ways, why_spark
 from cachecast.report.terminal import plain
 from cachecast.storage import files
+from cachecast.storage.files import File
 from cachecast.storage.folder import Folder
+from cachecast.storage.launch import is_submitted
 from cachecast.storage.lease import lease
-from cachecast.storage.session import is_submitted, start_spark
-from cachecast.storage.upkeep import compact_and_vacuum
-from cachecast.study import Stage
 
 _UPKEEP = "upkeep"
+_WITHOUT_SPARK = "Or give --studies result, which needs neither Spark nor Java."
 _SMALL_BYTES = 32 << 20
 
 
 def run_all(settings: Settings, logs: Sequence[str], out: str) -> None:
     stages = plan(settings)
-    with _session(settings, logs, out, writes=STAGES) as (runner, console):
+    with _session(settings, logs, out, writes=STAGES) as (runner, display):
+        due = runner.outdated(stages)
+        if first := next((stage for stage in due if stage.needs_spark), None):
+            runner.ways.require_spark(f"the {first.name} stage needs it", _WITHOUT_SPARK)
+        display.expect(due)
         for stage in stages:
-            _run_stage(runner, stage, console)
+            display.run(runner, stage)
     _print_summary(runner, out)
 
 
@@ -51,41 +57,74 @@ def run_one(name: str, settings: Settings, logs: Sequence[str], out: str) -> Non
         typer.echo(f"The chosen studies and policies do not need the {name} stage.", err=True)
         return
     earlier = [before.name for before in with_needs(*stage.needs, *stage.follows)]
-    with _session(settings, logs, out, writes=[name], reads=earlier) as (runner, console):
-        runner.load_earlier(stage, lambda stale: _run_stage(runner, stale, console))
-        _run_stage(runner, stage, console)
+    with _session(settings, logs, out, writes=[name], reads=earlier, is_job=True) as (runner, display):
+        runner.load_earlier(stage, partial(display.run, runner))
+        display.run(runner, stage)
     if stage is REPORT:
         _print_summary(runner, out)
 
 
 def _run_upkeep(settings: Settings, out: str) -> None:
+    from cachecast.storage.upkeep import compact_and_vacuum
+
     if not files.is_uri(out):
         Folder.open(out)
-    with _session(settings, [], out, writes=STAGES) as (runner, console):
-        hours = settings.upkeep.retain_hours
-        compacted, deleted = compact_and_vacuum(runner.spark, runner.folder, LOG_ROWS, hours)
-        console.print(f"Compacted {compacted:,} files, and deleted {deleted:,}.")
+    with _session(settings, [], out, writes=STAGES, is_job=True) as (runner, display):
+        spark = runner.ways.spark_because("upkeep needs it").spark
+        compacted, deleted = compact_and_vacuum(spark, runner.folder, LOG_ROWS, settings.upkeep.retain_hours)
+        display.say(f"Compacted {compacted:,} files, and deleted {deleted:,}.")
 
 
 @contextmanager
 def _session(
-    settings: Settings, logs: Sequence[str], out: str, *, writes: Iterable[str], reads: Sequence[str] = ()
-) -> Iterator[tuple[Runner, Console]]:
-    """Start Spark, and hold the folder's lease on the stages named."""
-    small = _check_local_inputs(settings, logs, out)
+    settings: Settings,
+    logs: Sequence[str],
+    out: str,
+    *,
+    writes: Iterable[str],
+    reads: Sequence[str] = (),
+    is_job: bool = False,
+) -> Iterator[tuple[Runner, Display]]:
+    """Hold the folder's lease on the stages named. What can be refused without Spark is refused first."""
+    inputs = [*(("--logs", path) for path in logs), *settings.input_paths()]
+    found = {(what, path): files.find(path, what) for what, path in inputs if not files.is_uri(path)}
+    locations = [out, *(path for _, path in inputs)]
+    is_local = not any(map(files.is_uri, locations))
+    runner: Runner | None = None
+
+    def start() -> Workers:
+        from cachecast.compute.on_spark import OnSpark
+        from cachecast.storage.session import start_spark
+
+        is_small = is_local and _is_small(out, [file for own in found.values() for file in own])
+        with display.step("Start Spark"):
+            workers = OnSpark(start_spark(settings.spark, small=is_small))
+        if runner:
+            _check_executors(workers, runner)
+        return workers
+
+    known = Inputs.find(settings, logs) if is_local else None
+    reason = why_spark(settings, locations, known.logs if known else [], is_job)
     with ExitStack() as stack:
-        if not files.is_uri(out):  # A refusal need not wait for the JVM.
+        if not files.is_uri(out):
             stack.enter_context(_lease(Folder.create(out), writes, reads))
-        console = stack.enter_context(_console(out))
-        started = time.monotonic()
-        with console.status("Start Spark"):
-            spark = start_spark(settings.spark, small=small)
-        _report(console, "Start Spark", f"{time.monotonic() - started:.0f} s")
+        display = Display(stack.enter_context(_console(out)))
+        ways = Ways(start, reason, settings.spark.use == "never", display.say)
+        early = ways.spark_because(reason) if reason and not is_local else None  # Only it can list a URI.
         if files.is_uri(out):
             stack.enter_context(_lease(Folder.create(out), writes, reads))
-        runner = Runner(spark, Folder.open(out), Inputs.find(settings, logs))
-        check_executors(spark, [runner.folder.path("leases"), *(file.path for file in runner.inputs.logs)])
-        yield runner, console
+        runner = Runner(ways, Folder.open(out), known or Inputs.find(settings, logs))
+        if early:
+            _check_executors(early, runner)
+        yield runner, display
+
+
+def _check_executors(workers: Workers, runner: Runner) -> None:
+    from cachecast.pipeline.executors import check_executors
+
+    check_executors(
+        workers.spark, [runner.folder.path("leases"), *(file.path for file in runner.inputs.logs)]
+    )
 
 
 def _lease(folder: Folder, writes: Iterable[str], reads: Sequence[str]) -> AbstractContextManager[None]:
@@ -112,28 +151,10 @@ def _console(out: str) -> Iterator[Console]:
             raise typer.Exit(1) from error
 
 
-def _check_local_inputs(settings: Settings, logs: Sequence[str], out: str) -> bool:
-    """Refuse a wrong path or file without waiting for the JVM, and say whether the input is surely small."""
-    inputs = [*(("--logs", path) for path in logs), *settings.input_paths()]
-    found = [file for what, path in inputs if not files.is_uri(path) for file in files.find(path, what)]
-    if any(map(files.is_uri, [out, *(path for _, path in inputs)])):
-        return False
-    read_by_studies(settings)
+def _is_small(out: str, found: Sequence[File]) -> bool:
     folders = [Path(out, "tables", "events"), *(Path(file.path) for file in found)]
     stored = sum(part.stat().st_size for folder in folders for part in folder.rglob("*.parquet"))
     return stored + sum(file.size for file in found) < _SMALL_BYTES
-
-
-def _run_stage(runner: Runner, stage: Stage, console: Console) -> None:
-    with console.status(stage.title):
-        worked = runner.run(stage)
-    record = runner.records[stage.name]
-    result = f"{record.seconds:.0f} s" if worked else "unchanged"
-    _report(console, stage.title, "skipped" if record.skipped else result)
-
-
-def _report(console: Console, title: str, result: str) -> None:
-    console.print(plain(f"{title:<44}") + plain(f"{result:>9}", "dim"))
 
 
 def _print_summary(runner: Runner, out: str) -> None:

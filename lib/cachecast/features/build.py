@@ -5,17 +5,18 @@ key. They meet chunk by chunk. Only the key stream makes Spark sort a row for ea
 is seven numbers wide.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 import pyarrow as pa
 from pyspark.sql import DataFrame
-from pyspark.sql import functions as F
 
+from cachecast.compute.dataset import Batches, Workers
+from cachecast.compute.grouping import with_columns
 from cachecast.features import key_history, search, term_history
-from cachecast.features.blocks import BLOCK_SCHEMA, Batches, Partitioning, RecordKind, Records, read_chunks
+from cachecast.features.blocks import BLOCK_SCHEMA, Partitioning, RecordKind, Records, read_chunks
 from cachecast.features.labels import censor
 from cachecast.features.recurrence import RECURRENCE_COLUMNS
 from cachecast.features.tables import ALIASES, FEATURES
@@ -23,7 +24,7 @@ from cachecast.storage.schema import arrow_schema
 from cachecast_live.spelling import Speller
 
 _TYPES = {name: kind for name, kind in FEATURES.types.items() if name not in (*ALIASES, "singleton")}
-_ASSEMBLED = ", ".join(map(" ".join, (_TYPES | {"ts": "bigint"}).items()))
+_ASSEMBLED = arrow_schema(FEATURES.only(_TYPES).columns)
 
 
 @dataclass(frozen=True)
@@ -37,16 +38,14 @@ class Recipe:
 
 
 def build_features(
-    events: DataFrame, list_lengths: DataFrame, recipe: Recipe, partitioning: Partitioning
-) -> DataFrame:
+    workers: Workers, events: DataFrame, list_lengths: DataFrame, recipe: Recipe, partitioning: Partitioning
+) -> Batches:
     """One row for each search, in `seq` order. `list_lengths` may have nulls, but must have every term."""
     describe = partial(search.describe_searches, partitioning=partitioning, speller=recipe.speller)
     searches = search.select_inputs(events, recipe.timezone).mapInArrow(describe, BLOCK_SCHEMA)
     blocks = searches.union(_term_blocks(events, list_lengths, recipe, partitioning))
     blocks = blocks.union(_key_blocks(events, recipe, partitioning))
-    rows = partitioning.shuffle(blocks).mapInArrow(assemble, _ASSEMBLED)
-    derived = {"ts": F.timestamp_micros("ts"), **{alias: F.col(name) for alias, name in ALIASES.items()}}
-    return censor(rows, recipe.test_start).withColumns(derived)
+    return workers.adopt(partitioning.shuffle(blocks)).pipe(partial(assemble, test_start=recipe.test_start))
 
 
 def _term_blocks(
@@ -66,7 +65,7 @@ def _key_blocks(events: DataFrame, recipe: Recipe, partitioning: Partitioning) -
     return by_key.sortWithinPartitions("key", "seq").mapInArrow(follow, BLOCK_SCHEMA)
 
 
-def assemble(batches: Batches) -> Iterator[pa.RecordBatch]:
+def assemble(batches: Iterable[pa.Table], test_start: int) -> Iterator[pa.Table]:
     for chunk in read_chunks(batches):
         searches = chunk.records(RecordKind.SEARCH, search.SEARCH)
         keys = chunk.records(RecordKind.KEY_HISTORY, key_history.KEY_HISTORY)
@@ -76,7 +75,8 @@ def assemble(batches: Batches) -> Iterator[pa.RecordBatch]:
         columns |= term_history.summarize_terms(terms, searches["seq"])
         # NaN becomes null.
         arrays = (pa.array(np.ascontiguousarray(columns[name]), from_pandas=True) for name in _TYPES)
-        yield pa.record_batch(list(arrays), list(_TYPES)).cast(arrow_schema(_ASSEMBLED), safe=False)
+        rows = pa.table(list(arrays), list(_TYPES)).cast(_ASSEMBLED, safe=False)
+        yield with_columns(censor(rows, test_start), **{alias: rows[name] for alias, name in ALIASES.items()})
 
 
 def _columns(records: Records) -> dict[str, np.ndarray]:

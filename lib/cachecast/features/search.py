@@ -10,7 +10,7 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from cachecast.features.blocks import Batches, Partitioning, RecordKind, Records, records_of
-from cachecast.features.words import Words
+from cachecast.index.words import Words
 from cachecast_live.spelling import Speller
 from cachecast_live.terms import is_address
 

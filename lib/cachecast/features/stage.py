@@ -9,14 +9,6 @@ from cachecast.features.tables import ALIASES, FEATURES
 from cachecast.index.tables import LIST_LENGTHS
 from cachecast.ingest.spelling import load_speller
 from cachecast.ingest.tables import EVENTS
-from cachecast.storage.frames import using_properties
-
-WIDE_TABLE_PROPERTIES = {
-    "parquet.enable.dictionary": "false",
-    "spark.databricks.delta.properties.defaults.dataSkippingNumIndexedCols": "2",
-}
-"""Writing the table is most of the stage. Dictionaries save a tenth of its bytes, and readers skip files
-by `seq` and `ts` only."""
 
 _FEATURE_OF_COLUMN = {
     "page": "page_number",
@@ -43,9 +35,8 @@ def run(context: Context) -> Summary:
     recipe = Recipe(
         settings.logs.timezone, settings.index.stemmer, load_speller(settings.spelling), phases.test
     )
-    partitioning = Partitioning.fitting(phases.end, context.spark.sparkContext.defaultParallelism)
-    with using_properties(context.spark, WIDE_TABLE_PROPERTIES):
-        context.tables.replace(FEATURES, build_features(events, lengths, recipe, partitioning))
+    partitioning = Partitioning.fitting(phases.end, context.workers.cores)
+    context.tables.replace(FEATURES, build_features(context.workers, events, lengths, recipe, partitioning))
 
     causes |= {alias: causes[name] for alias, name in ALIASES.items() if name in causes}
     if causes:

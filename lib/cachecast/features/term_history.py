@@ -17,8 +17,8 @@ from cachecast.features import blocks
 from cachecast.features.blocks import Batches, Partitioning, RecordKind, Records
 from cachecast.features.counters import WindowCounter
 from cachecast.features.tables import WINDOW_SECONDS
-from cachecast.features.words import Words
 from cachecast.index.terms import stem_all
+from cachecast.index.words import Words
 
 _SPANS = {**WINDOW_SECONDS, "ever": None}
 _FEATURE_NAMES = {

@@ -23,8 +23,9 @@ def read_documents(spark: SparkSession, index: Index) -> DataFrame:
     """One row for each document: `url` (null where there is none) and `text`."""
     assert index.documents is not None
     paths = sources.find_paths(index.documents, _SETTING)
-    table = sources.read_table(spark, paths, _SETTING)
-    if table is None:
+    if sources.is_table(paths):
+        table = sources.read_table(spark, paths, _SETTING)
+    else:
         table = _read_json_lines(spark, paths, index)
     text = _choose(table.columns, index.text_column, _TEXT_NAMES, "index.text_column")
     url = _choose(table.columns, index.url_column, _URL_NAMES, "index.url_column")

@@ -1,60 +1,115 @@
-"""The terms of each query, with the lengths of their lists."""
+"""The terms of each query, with the lengths of their lists.
 
-from pyspark.sql import DataFrame
-from pyspark.sql import functions as F
+Queries are grouped by their text, and terms by theirs. Each group of queries asks once for each of its
+terms, so what passes between them grows with the vocabulary and not with the log.
+"""
 
-from cachecast.index.lengths import Vocabulary
-from cachecast.index.terms import terms_column
+from collections.abc import Iterator
+from dataclasses import dataclass
 
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
-def with_terms(searches: DataFrame, query_terms: DataFrame) -> DataFrame:
-    """Add `terms` and `lengths` from the `query_terms` table to any frame that has a `query`.
+from cachecast.compute.dataset import Batches, Dataset
+from cachecast.compute.grouping import aggregated, apart, hash_of, numbered, split, tagged, with_columns
+from cachecast.index.terms import stem_all
+from cachecast.index.words import Words
+from cachecast.ingest.values import join_lists
+from cachecast.storage.schema import arrow_schema
 
-    The two arrays are parallel: distinct terms in the order of the query, both empty if it has none.
-    A length of 0 means that the index holds no list for the term.
-    """
-    return searches.join(query_terms.select("query", "terms", "lengths"), "query", "left")
+Queries = Dataset[tuple[int, pa.Table]]
+"""By group, each distinct `query` with its `first_seq`, its `searches` and its distinct `terms`."""
 
-
-def tokenize_queries(events: DataFrame, stemmer: str | None) -> DataFrame:
-    """One row for each distinct query: `query`, `first_seq`, `searches` and its distinct `terms`."""
-    queries = events.groupBy("query").agg(F.min("seq").alias("first_seq"), F.count("*").alias("searches"))
-    return queries.withColumn("terms", terms_column("query", stemmer, distinct=True))
-
-
-def count_terms(queries: DataFrame, history_end: int) -> DataFrame:
-    """For each `term`, its `searches`, and the number of distinct `queries` before `history_end`."""
-    uses = queries.select(F.explode("terms").alias("term"), "first_seq", "searches")
-    return uses.groupBy("term").agg(
-        F.sum("searches").alias("searches"), F.count_if(F.col("first_seq") < history_end).alias("queries")
-    )
+_USES = arrow_schema("term string, searches bigint, queries bigint, group bigint")
+LISTS = arrow_schema("term string, length bigint")
 
 
-def look_up(terms: DataFrame, vocabulary: Vocabulary) -> DataFrame:
-    """The `list_lengths` table, from `count_terms`."""
-    return terms.join(vocabulary.lengths, "term", "left").select(
-        "term",
-        F.coalesce("length", vocabulary.absent_length).cast("bigint").alias("length"),
-        F.col("length").isNotNull().alias("is_found"),
-        "searches",
-        F.lit(vocabulary.source).alias("source"),
-        F.lit(vocabulary.document_count).cast("bigint").alias("document_count"),
-    )
+@dataclass(frozen=True)
+class Terms:
+    """One group of them."""
+
+    asked: pa.Table
+    """Each `term` of the log, its `searches`, the distinct `queries` of history that hold it, and its
+    `length` if the index gives one."""
+    askers: pa.Table
+    """A `place` in `asked`, and a `group` of queries that holds that term."""
+    known: pa.Table
+    """The index's own `term` and `length`."""
 
 
-def attach_lengths(queries: DataFrame, list_lengths: DataFrame) -> DataFrame:
-    """The `query_terms` table, from `tokenize_queries`."""
-    # A number stands in for the query, whose text would otherwise be shuffled once for each term.
-    uses = queries.select("first_seq", F.posexplode("terms").alias("position", "term"))
-    placed = uses.join(list_lengths.select("term", "length"), "term", "inner")
-    in_order = F.sort_array(F.collect_list(F.struct("position", "length")))["length"]
-    lengths = placed.groupBy("first_seq").agg(in_order.alias("lengths"))
-    return queries.join(lengths, "first_seq", "left").select(
-        "query", "terms", F.coalesce("lengths", F.array().cast("array<bigint>")).alias("lengths")
-    )
+def distinct_queries(events: Batches, stemmer: str | None, groups: int) -> Queries:
+    def count(rows: pa.Table) -> pa.Table:
+        return aggregated(rows, ["query"], first_seq=("seq", "min"), searches=([], "count_all"))
+
+    def merge(group: tuple[int, list[pa.Table]]) -> tuple[int, pa.Table]:
+        totals = {"first_seq": ("first_seq", "min"), "searches": ("searches", "sum")}
+        queries = aggregated(pa.concat_tables(group[1]), ["query"], **totals).sort_by("first_seq")
+        return group[0], with_columns(
+            queries, terms=distinct_terms(queries["query"].combine_chunks(), stemmer)
+        )
+
+    return numbered(events.map(count), hash_of("query"), groups).shuffled(groups).map(merge)
 
 
-def lists_of(query_terms: DataFrame) -> DataFrame:
-    """`query` and its `lists`: an array of `term` and `length`, in the order of the query."""
-    zipped = F.arrays_zip(F.col("terms").alias("term"), F.col("lengths").alias("length"))
-    return query_terms.select("query", F.filter(zipped, lambda each: each["length"] > 0).alias("lists"))
+def distinct_terms(texts: pa.Array, stemmer: str | None) -> pa.Array:
+    """For each text, in its order."""
+    words = Words.as_terms(texts)
+    terms = words.words.dictionary_encode()
+    if stemmer:
+        stems = pa.array(stem_all(terms.dictionary.to_pylist(), stemmer), pa.string()).dictionary_encode()
+        terms = stems.take(terms.indices)
+    uses = pd.unique(words.rows << 32 | terms.indices.to_numpy())
+    return join_lists(terms.dictionary.take(uses & 0xFFFFFFFF), uses >> 32, len(texts))
+
+
+def count_terms(
+    queries: Queries, known: Batches, combine: str, history_end: int, groups: int
+) -> Dataset[Terms]:
+    """`known` has the index's `LISTS`. Arrow's function `combine` makes one length of a term's several."""
+
+    def uses_of(group: tuple[int, pa.Table]) -> pa.Table:
+        number, rows = group
+        counts = {"searches": rows["searches"], "queries": pc.less(rows["first_seq"], history_end)}
+        uses = pa.table(counts).take(pc.list_parent_indices(rows["terms"]))
+        uses = uses.append_column("term", pc.list_flatten(rows["terms"]))
+        totals = aggregated(uses, ["term"], **{name: (name, "sum") for name in counts})
+        return totals.append_column("group", pa.repeat(number, len(totals))).cast(_USES)
+
+    def merge(group: tuple[int, list[tuple[int, pa.Table]]]) -> Terms:
+        uses, lists = (
+            pa.concat_tables([schema.empty_table(), *side])
+            for schema, side in zip((_USES, LISTS), apart(group[1], 2), strict=True)
+        )
+        lists = aggregated(lists, ["term"], length=("length", combine))
+        asked = aggregated(uses, ["term"], searches=("searches", "sum"), queries=("queries", "sum")).sort_by(
+            "term"
+        )
+        asked = asked.append_column("length", lists["length"].take(_places(asked["term"], lists)))
+        return Terms(asked, pa.table({"place": _places(uses["term"], asked), "group": uses["group"]}), lists)
+
+    sides = [numbered(side, hash_of("term"), groups) for side in (queries.map(uses_of), known)]
+    return tagged(sides).shuffled(groups).map(merge)
+
+
+def attach_lengths(queries: Queries, terms: Dataset[tuple[Terms, pa.Table]], groups: int) -> Batches:
+    """The `query_terms` table. Each group of terms comes with its rows of `list_lengths`."""
+
+    def answer(terms: Terms, lengths: pa.Table) -> Iterator[tuple[int, pa.Table]]:
+        return split(
+            lengths.select(LISTS.names).take(terms.askers["place"]), terms.askers["group"].to_numpy()
+        )
+
+    def attach(group: tuple[int, list[tuple[int, pa.Table]]]) -> pa.Table:
+        (rows,), answers = apart(group[1], 2)
+        lists, asked = pa.concat_tables([LISTS.empty_table(), *answers]), rows["terms"].combine_chunks()
+        lengths = lists["length"].combine_chunks().take(_places(asked.values, lists))
+        return with_columns(
+            rows.select(["query", "terms"]), lengths=pa.ListArray.from_arrays(asked.offsets, lengths)
+        )
+
+    return tagged([queries, terms.flat_map(lambda each: answer(*each))]).shuffled(groups).map(attach)
+
+
+def _places(terms: pa.Array | pa.ChunkedArray, table: pa.Table) -> pa.Array | pa.ChunkedArray:
+    return pc.index_in(terms, table["term"].combine_chunks())

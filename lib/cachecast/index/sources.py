@@ -31,15 +31,17 @@ def find_paths(location: str, setting: str) -> list[str]:
     return paths
 
 
-def read_table(spark: SparkSession, paths: Sequence[str], setting: str) -> DataFrame | None:
-    """Read a Delta table or Parquet files, known by their content. Give None for anything else."""
+def is_table(paths: Sequence[str]) -> bool:
+    """Whether these are a Delta table or Parquet files, by their content."""
+    return files.is_delta(paths[0]) or _is_parquet(paths[0])
+
+
+def read_table(spark: SparkSession, paths: Sequence[str], setting: str) -> DataFrame:
     try:
         if files.is_delta(paths[0]):
             if len(paths) > 1:
                 raise InputError(f"{setting} names more than the Delta table {paths[0]}. Name it alone.")
             return spark.read.format("delta").load(files.spark_path(paths[0]))
-        if not _is_parquet(paths[0]):
-            return None
         # Merging opens every file's footer, so a damaged or foreign file is found here.
         reader = spark.read.option("mergeSchema", "true")
         return reader.parquet(*map(files.spark_pattern, paths))

@@ -6,15 +6,16 @@ from decimal import Decimal
 from itertools import dropwhile
 
 import pyarrow as pa
-from pyspark.sql import DataFrame, SparkSession
-from pyspark.sql import functions as F
+from pyspark.sql import DataFrame
 from pyspark.sql.types import NumericType, StringType
 
+from cachecast.compute.dataset import Batches, Workers
+from cachecast.compute.grouping import with_columns
 from cachecast.errors import InputError
 from cachecast.index import sources
 from cachecast.ingest.readers.sniffing import DELIMITERS, Head, find_header, first_row, split_quoted
 from cachecast.ingest.readers.streams import Lines
-from cachecast.storage.frames import using_properties
+from cachecast.ingest.values import mapped
 
 _SETTING = "index.term_df"
 _LAYOUT = "Give a term and its number of documents on each row, under the header term, df."
@@ -26,17 +27,17 @@ _SCIENTIFIC = re.compile(r"\d(\.\d+)?[eE]\+?(0?\d|1[0-4])", re.ASCII)
 _PLAIN = re.compile(r"(\d{1,15})([.,]0{1,2})?", re.ASCII)
 
 
-def read_term_df(spark: SparkSession, location: str) -> DataFrame:
-    """`term` and `length`. Terms are put in lower case, and a repeated one keeps its largest count."""
+def read_term_df(workers: Workers, location: str) -> Batches:
+    """`term`, in lower case, and `length`. A term may come several times."""
     paths = sources.find_paths(location, _SETTING)
-    table = sources.read_table(spark, paths, _SETTING)
-    if table is None:
-        # By default the rows would become part of the query plan, and be copied with it many times over.
-        with using_properties(spark, {"spark.sql.execution.arrow.localRelationThreshold": "0"}):
-            counts = spark.createDataFrame(pa.concat_tables(map(read_text, paths)))
+    if sources.is_table(paths):
+        workers.require_spark(f"only Spark reads {_SETTING} from Parquet or Delta")
+        counts = workers.adopt(_from_table(sources.read_table(workers.spark, paths, _SETTING), location))
     else:
-        counts = _from_table(table, location)
-    return counts.groupBy(F.lower("term").alias("term")).agg(F.max("length").alias("length"))
+        counts = workers.spread([pa.concat_tables(map(read_text, paths))])
+    return counts.map(
+        lambda rows: with_columns(rows, term=mapped(rows["term"].combine_chunks(), str.lower, pa.string()))
+    )
 
 
 def read_text(path: str) -> pa.Table:

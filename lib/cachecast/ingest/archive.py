@@ -1,24 +1,29 @@
 """Keep `log_rows` and `log_files` in step with the files that a folder has been given."""
 
 import secrets
-from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict
+from functools import partial
 
-from pyspark.sql import Column, DataFrame
-from pyspark.sql import functions as F
+import pyarrow as pa
 
+from cachecast.compute.dataset import Batches
+from cachecast.compute.grouping import apart, groups_for, numbered, tagged, value_of
+from cachecast.compute.hashing import xxhash64
 from cachecast.context import Context
 from cachecast.digest import code_version, digest
 from cachecast.errors import InputError
+from cachecast.ingest.counting import COUNTED, count_rows, groups_by_file
 from cachecast.ingest.layout import Layout
 from cachecast.ingest.log_file import LogFile
 from cachecast.ingest.reading import layouts_of, read_rows
+from cachecast.ingest.searches import unusable, usable
 from cachecast.ingest.tables import LOG_FILES, LOG_ROWS, REJECTED_ROWS
+from cachecast.ingest.users import with_hashed_users
 from cachecast.ingest.verdict import require_days, require_logs, require_searches
 from cachecast.storage import files
 from cachecast.storage.files import File
-from cachecast.storage.frames import rows_of
+from cachecast.storage.parts import Among
 from cachecast.storage.records import from_stored
 
 _SALT = "secrets/user_salt"
@@ -43,8 +48,7 @@ def update_archive(context: Context) -> list[LogFile]:
         require_searches([*unchanged, *read.values()], settings)
     except InputError:
         # The folder's log stays as it was without these files, and the table shows what is wrong.
-        rejected = _rows(context, read).where(F.col("reason").isNotNull())
-        tables.replace(REJECTED_ROWS, rejected.select("file", "row", "reason"))
+        tables.replace(REJECTED_ROWS, _rows(context, read, REJECTED_ROWS.types).map(unusable))
         if kept != known:
             tables.replace(LOG_FILES, map(asdict, kept.values()))
         raise
@@ -53,7 +57,7 @@ def update_archive(context: Context) -> list[LogFile]:
         kept = {path: file for path, file in kept.items() if path not in moved} | read
         tables.replace(LOG_FILES, map(asdict, kept.values()))
         if moved:
-            tables.replace_where(LOG_ROWS, _rows(context, moved).limit(0), "file", moved)
+            tables.replace_where(LOG_ROWS, context.workers.spread([]), Among("file", moved))
     return [kept[path] for path in sorted(kept)]
 
 
@@ -61,8 +65,8 @@ def _version(file: File, context: Context) -> str:
     return digest(file.size, file.modified, context.settings.logs.for_parsing(), code_version())
 
 
-def _rows(context: Context, paths: Iterable[str]) -> DataFrame:
-    return context.tables.read(LOG_ROWS).where(F.col("file").isin(list(paths)))
+def _rows(context: Context, paths: Iterable[str], columns: Iterable[str]) -> Batches:
+    return context.tables.scan(LOG_ROWS, columns, Among("file", list(paths)))
 
 
 def _read(
@@ -70,7 +74,7 @@ def _read(
 ) -> dict[str, LogFile]:
     """`outdated` are the names under which the folder holds what these files had before."""
     settings = context.settings.logs
-    inside = {file: layouts_of(context.spark, file.path, settings) for file in fresh}
+    inside = {file: layouts_of(context.workers, file.path, settings) for file in fresh}
     found = {name: layout for layouts in inside.values() for name, layout in layouts.items()}
     require_logs(found, [file.file for file in unchanged if file.usable])
     require_days(found)
@@ -78,45 +82,23 @@ def _read(
         file: {name: layout for name, layout in layouts.items() if isinstance(layout, Layout)}
         for file, layouts in inside.items()
     }
-    rows = _hash_users(read_rows(context.spark, readable, settings.limits.archive_bytes), context)
-    context.tables.replace_where(LOG_ROWS, rows, "file", sorted({*found, *outdated}))
-
-    counts = (
-        _rows(context, found)
-        .groupBy("file", "reason", "event")
-        .agg(
-            F.count("*").alias("rows"),
-            F.min("ts").alias("first"),
-            F.max("ts").alias("last"),
-            F.count("join_ms").alias("joining"),
-            *(F.count_if(F.col("page") == page).alias(f"page_{page}") for page in (0, 1)),
-        )
-    )
-    groups = defaultdict(list)
-    for group in rows_of(counts):
-        groups[group["file"]].append(group)
+    rows = read_rows(context.workers, readable, settings.limits.archive_bytes)
+    hashed = rows.map(partial(with_hashed_users, salt=_salt(context)))
+    context.tables.replace_where(LOG_ROWS, hashed, Among("file", sorted({*found, *outdated})))
+    groups = groups_by_file(_rows(context, found, COUNTED).map(count_rows).collect())
     return {
-        name: LogFile.of(name, layout, groups[name], file.path, _version(file, context))
+        name: LogFile.of(name, layout, groups.get(name, []), file.path, _version(file, context))
         for file, layouts in inside.items()
         for name, layout in layouts.items()
     }
 
 
-def _hash_users(rows: DataFrame, context: Context) -> DataFrame:
-    salt = context.settings.logs.user_salt
-    if salt is None:
-        if not context.folder.has(_SALT):
-            context.folder.write(_SALT, secrets.token_hex(16).encode())
-        salt = context.folder.read(_SALT).decode()
-
-    def hashed(text: Column | str) -> Column:
-        return F.substring(F.sha2(F.concat(F.lit(salt), text), 256), 1, 16)
-
-    def hidden(parameter: Column) -> Column:
-        return F.concat(F.regexp_extract(parameter, r"^([\w.-]{0,40})=", 1), F.lit("="), hashed(parameter))
-
-    private = F.array_join(F.transform(F.split("private", "&"), hidden), "&")
-    return rows.withColumns({"user": hashed("user"), "private": private})
+def _salt(context: Context) -> str:
+    if (salt := context.settings.logs.user_salt) is not None:
+        return salt
+    if not context.folder.has(_SALT):
+        context.folder.write(_SALT, secrets.token_hex(16).encode())
+    return context.folder.read(_SALT).decode()
 
 
 def _moved(context: Context, known: Iterable[LogFile], read: Sequence[LogFile]) -> list[str]:
@@ -124,12 +106,27 @@ def _moved(context: Context, known: Iterable[LogFile], read: Sequence[LogFile]) 
 
     That is what rotation, compression or a rewritten table leaves. A file that was merely deleted stays.
     """
-    gone = [file.file for file in known if any(map(file.overlaps, read)) and not files.exists(file.given)]
+    gone = [file for file in known if any(map(file.overlaps, read)) and not files.exists(file.given)]
     if not gone:
         return []
-    again = _rows(context, [file.file for file in read]).select("ts", "typed_query")
-    lost = (
-        _rows(context, gone).where(F.col("reason").isNull()).join(again, ["ts", "typed_query"], "left_anti")
+    groups = groups_for(sum(file.usable for file in (*gone, *read)))
+    sides = (
+        _rows(context, (file.file for file in side), ["file", "reason", "ts", "typed_query"]).map(_searches)
+        for side in (gone, read)
     )
-    missing = Counter({row["file"]: row["count"] for row in rows_of(lost.groupBy("file").count())})
-    return [path for path in gone if not missing[path]]
+    together = tagged([numbered(side, value_of("search"), groups) for side in sides]).shuffled(groups)
+    incomplete = set(together.flat_map(_with_lost_searches).collect())
+    return [file.file for file in gone if file.file not in incomplete]
+
+
+def _searches(rows: pa.Table) -> pa.Table:
+    rows = usable(rows)
+    return pa.table({"file": rows["file"], "search": xxhash64(rows["ts"], rows["typed_query"])})
+
+
+def _with_lost_searches(group: tuple[int, list[tuple[int, pa.Table]]]) -> list[str]:
+    before, again = (pa.concat_tables(side) if side else None for side in apart(group[1], 2))
+    lost = (
+        before.join(again.select(["search"]), "search", join_type="left anti") if before and again else before
+    )
+    return lost["file"].unique().to_pylist() if lost else []

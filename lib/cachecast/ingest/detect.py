@@ -44,7 +44,7 @@ def detect(stream: BinaryIO, file: str, settings: Logs) -> Layout | None:
 def batches_of(layout: Layout, stream: BinaryIO, piece: Piece) -> Iterator[Batch]:
     if layout.scan is None or layout.schema is None:
         return read_batches(layout, stream, piece)
-    return numbered_batches(layout, layout.scan(stream, piece.file, layout.schema.names))
+    return numbered_batches(layout, layout.scan(stream, piece, layout.schema.names), piece.first_row)
 
 
 def settle(layout: Layout, batches: Callable[[Layout], Iterable[Batch]], file: str, settings: Logs) -> Layout:

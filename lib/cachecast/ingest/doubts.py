@@ -1,10 +1,10 @@
 """The last line of defence: whether what was read looks like searches at all."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
+from numpy.typing import NDArray
 
 from cachecast.ingest.checks import Finding
 from cachecast.ingest.rules.rule import Numbers, group_numbers, microseconds
@@ -17,8 +17,8 @@ _QUICK_SECONDS = 15
 _DAY = 86_400_000_000
 
 
-def is_sampled(seq: Any, searches: int) -> Any:
-    """Of a large log, stretches that are spread evenly over it. `seq` is an array or a column."""
+def is_sampled(seq: Numbers, searches: int) -> NDArray[np.bool_]:
+    """Of a large log, stretches that are spread evenly over it."""
     return seq % max(_STRETCH, searches // _STRETCHES) < _STRETCH
 
 

@@ -2,7 +2,7 @@
 
 import json
 import time
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -10,21 +10,26 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from deltalake import DeltaTable, QueryBuilder
+from deltalake.exceptions import DeltaError
 
 from cachecast.config.settings import Settings
 from cachecast.errors import InputError
 from cachecast.ingest import reasons
+from cachecast.ingest.counting import count_outcomes, count_rows, groups_by_file, outcomes
+from cachecast.ingest.delta_input import DeltaLog
 from cachecast.ingest.detect import batches_of, settle
 from cachecast.ingest.doubts import doubts_about, is_sampled
 from cachecast.ingest.formats.columnar import columnar_layout, numbered_batches
 from cachecast.ingest.formats.parquet import DELTA
 from cachecast.ingest.layout import ROW, Batch, Layout, Piece
 from cachecast.ingest.log_file import Found, LogFile, logs_in
-from cachecast.ingest.normalize import KEY_DEFAULTS, normalized, query_form
+from cachecast.ingest.normalize import normalized, query_form
 from cachecast.ingest.notes import notes_on, passed_over, why_passed_over
 from cachecast.ingest.rows import to_rows
 from cachecast.ingest.rules.plan import rules_for
 from cachecast.ingest.rules.rule import COLUMNS, SCHEMA, group_numbers, in_order
+from cachecast.ingest.searches import in_window, rest_of_key, usable
 from cachecast.ingest.settings import Logs
 from cachecast.ingest.verdict import require_days, require_logs, require_searches, require_some_left
 from cachecast.storage import files
@@ -53,29 +58,26 @@ def inspect(patterns: Sequence[str], chosen: Settings, *, whole: bool = False) -
     require_logs(reading.found)
     require_days(reading.found)
     rows = pa.Table.from_batches(reading.batches, SCHEMA)
-    groups = defaultdict(list)
-    for group in _counted(rows):
-        groups[group["file"]].append(group)
+    groups = groups_by_file([count_rows(rows)])
     log_files = [
-        LogFile.of(file, found, groups[file], reading.given[file]) for file, found in reading.found.items()
+        LogFile.of(file, found, groups.get(file, []), reading.given[file])
+        for file, found in reading.found.items()
     ]
     require_searches(log_files, settings)
 
-    usable = rows.filter(pc.field("reason").is_null())
-    ruled = inside = _in_window(usable, settings)
+    sound = usable(rows)
+    ruled = inside = in_window(sound, settings)
     for rule in rules_for(log_files, settings.drop):
         ruled = rule.on(ruled)
-    searches = in_order(ruled.filter(pc.field("reason").is_null()))
+    searches = in_order(usable(ruled))
     left_out = ruled.filter(pc.field("reason").is_valid())
-    counts = _grouped(left_out, ["reason", "file", "place"], count=([], "count_all"))
+    _, counts = outcomes([count_outcomes(left_out)])
     if not reading.sampled:  # The rest of the log may lie in the window, or have the searches.
         require_some_left(len(inside), len(searches), counts, log_files)
     rejected = pa.concat_tables([rows.filter(pc.field("reason").is_valid()), left_out])
 
     queries = normalized(searches["typed_query"].combine_chunks(), query_form(chosen))
-    keys = group_numbers(
-        [queries, *(searches[name].fill_null(value) for name, value in KEY_DEFAULTS.items())]
-    )
+    keys = group_numbers([queries, *rest_of_key(searches)])
     keyed = pa.table({"ts": searches["ts"], "user": searches["user"], "query": queries, "key": keys})
     doubts = list(doubts_about(keyed.filter(is_sampled(np.arange(len(keys)), len(keys))), len(keys)))
     with_searches = {*pc.unique(searches["file"]).to_pylist()}
@@ -101,7 +103,7 @@ def inspect(patterns: Sequence[str], chosen: Settings, *, whole: bool = False) -
         "searches": len(searches),
         "collapsed": len(inside) - len(ruled),
         "rejected": len(rejected),
-        "outside_window": len(usable) - len(inside),
+        "outside_window": len(sound) - len(inside),
         "distinct_queries": int(keys.max(initial=-1)) + 1,
         "first": first,
         "last": last,
@@ -114,19 +116,19 @@ def inspect(patterns: Sequence[str], chosen: Settings, *, whole: bool = False) -
 
 def _read(paths: Sequence[str], settings: Logs, whole: bool) -> _Reading:
     """A sample does not end before it has a usable row."""
-    reading, rows, usable, deadline = _Reading(), 0, 0, time.monotonic() + _SAMPLE_SECONDS
+    reading, rows, sound, deadline = _Reading(), 0, 0, time.monotonic() + _SAMPLE_SECONDS
     for path in paths:
         for name, found, batches in _opened(path, settings):
             for batch in batches:
                 assert isinstance(found, Layout)
-                if not whole and usable and (rows >= SAMPLE_ROWS or time.monotonic() > deadline):
+                if not whole and sound and (rows >= SAMPLE_ROWS or time.monotonic() > deadline):
                     reading.sampled = True
                     return reading
                 reading.found[name], reading.given[name] = found, path
                 reading.batches.append(
                     to_rows(batch, found, pa.repeat(name, len(batch[ROW]))).select(COLUMNS)
                 )
-                rows, usable = rows + len(batch[ROW]), usable + reading.batches[-1]["reason"].null_count
+                rows, sound = rows + len(batch[ROW]), sound + reading.batches[-1]["reason"].null_count
             reading.found[name], reading.given[name] = found, path
     return reading
 
@@ -145,9 +147,8 @@ def _opened(path: str, settings: Logs) -> Iterator[tuple[str, Found, Iterator[Ba
 
 
 def _delta(path: str, settings: Logs) -> tuple[Layout, Iterator[Batch]]:
-    from deltalake import DeltaTable, QueryBuilder
-    from deltalake.exceptions import DeltaError
-
+    if plain := DeltaLog.at(path):
+        return (layout := plain.layout(settings)), plain.all_batches(layout)
     try:
         table = DeltaTable(path)
     except DeltaError as error:
@@ -163,31 +164,6 @@ def _delta(path: str, settings: Logs) -> tuple[Layout, Iterator[Batch]]:
     layout = columnar_layout(DELTA.name, schema, next(scan(), None), path, settings)
     layout = settle(layout, lambda each: numbered_batches(each, scan()), path, settings)
     return layout, numbered_batches(layout, scan())
-
-
-def _grouped(rows: pa.Table, by: list[str], /, **named: tuple[Any, str]) -> list[Row]:
-    return rows.group_by(by).aggregate([*named.values()]).rename_columns([*by, *named]).to_pylist()
-
-
-def _counted(rows: pa.Table) -> list[Row]:
-    for page in (0, 1):
-        rows = rows.append_column(f"page_{page}", pc.equal(rows["page"], page).fill_null(False))
-    return _grouped(
-        rows,
-        ["file", "reason", "event"],
-        rows=([], "count_all"),
-        first=("ts", "min"),
-        last=("ts", "max"),
-        joining=("join_ms", "count"),
-        page_0=("page_0", "sum"),
-        page_1=("page_1", "sum"),
-    )
-
-
-def _in_window(rows: pa.Table, settings: Logs) -> pa.Table:
-    if settings.since:
-        rows = rows.filter(pc.field("ts") >= settings.instant(settings.since))
-    return rows.filter(pc.field("ts") < settings.instant(settings.until)) if settings.until else rows
 
 
 def _first_rejects(rejected: pa.Table) -> list[Row]:

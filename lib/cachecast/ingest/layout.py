@@ -83,7 +83,7 @@ class ColumnMap:
 
 @dataclass(frozen=True)
 class Piece:
-    """A file, or a run of its lines that one task reads."""
+    """A file, or what one task reads of it: a run of bytes, or of Parquet's row groups."""
 
     file: str
     start: int = 0
@@ -101,7 +101,7 @@ class Layout:
     columns: ColumnMap
     reader: Reader | None = None
     """The parser of a format that comes row by row."""
-    scan: Callable[[BinaryIO, str, Sequence[str]], Iterator[pa.RecordBatch]] | None = None
+    scan: Callable[[BinaryIO, Piece, Sequence[str]], Iterator[pa.RecordBatch]] | None = None
     """Reads some columns of a file, in a format that comes column by column."""
     schema: pa.Schema | None = None
     """Those columns."""

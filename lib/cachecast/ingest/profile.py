@@ -1,77 +1,127 @@
 """Count what the summary and the data checks need to know of `events`."""
 
+from collections.abc import Mapping, Sequence
+from functools import partial, reduce
+from itertools import groupby
+from operator import itemgetter, xor
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from pyspark.sql import DataFrame
-from pyspark.sql import functions as F
 
+from cachecast.compute.dataset import Batches
+from cachecast.compute.grouping import Numbers, aggregated, grouped, groups_for, value_of
+from cachecast.compute.hashing import xxhash64
 from cachecast.digest import digest
 from cachecast.ingest.checks import Profile, check
 from cachecast.ingest.doubts import doubts_about, is_sampled
-from cachecast.ingest.tables import SEARCH_COLUMNS
-from cachecast.storage.frames import rows_of
+from cachecast.ingest.rules.rule import is_filled, microseconds
+from cachecast.ingest.tables import EVENTS, SEARCH_COLUMNS
+from cachecast.ingest.times import local_microseconds
+from cachecast.storage.schema import Row
+from cachecast.storage.tables import Tables
 
+HOUR = 3_600_000_000
 _OPTIONAL = tuple(name for name in SEARCH_COLUMNS if name not in ("ts", "typed_query"))
+_SAMPLED = ("seq", "ts", "user", "query", "key")
 _CANDIDATES = 5
 
 
-def describe(events: DataFrame, searches: int, timezone: str) -> dict[str, Any]:
-    sampled = events.where(is_sampled(F.col("seq"), searches)).select("seq", "ts", "user", "query", "key")
-    sample = sampled.toArrow().sort_by("seq")
-    leaders = {column: _leaders(sample, column) for column in ("query", "user")}
-    # User hashes depend on the folder's salt, so they are no part of what names a run.
-    content = F.xxhash64("seq", *(name for name in SEARCH_COLUMNS if name != "user"))
-    filled = {
-        name: F.size(name) > 0 if name.startswith("clicked_") else F.col(name).isNotNull()
-        for name in _OPTIONAL
-    }
-    local = F.from_utc_timestamp("ts", timezone)
-    hours = rows_of(
-        events.groupBy(F.floor(F.unix_seconds("ts") / 3600).alias("hour")).agg(
-            F.count("*").alias("searches"),
-            F.min("ts").alias("first"),
-            F.max("ts").alias("last"),
-            F.bit_xor(content).alias("content"),
-            F.count_if(local == F.date_trunc("day", local)).alias("at_midnight"),
-            *(F.count_if(is_filled).alias(name) for name, is_filled in filled.items()),
-            *(
-                F.count_if(F.col(column) == value).alias(f"{column}_{place}")
-                for column, values in leaders.items()
-                for place, value in enumerate(values)
-            ),
-        )
-    )
+def describe(tables: Tables, searches: int, timezone: str) -> dict[str, Any]:
+    events = tables.scan(EVENTS, [*_SAMPLED, *SEARCH_COLUMNS])
+    surveys = events.map(partial(_survey, searches=searches, timezone=timezone)).kept()
+    counted, samples, tied = zip(*surveys.map(lambda each: (*each[:2], len(each[2]))).collect(), strict=True)
+    hours = pa.concat_tables(counted).sort_by("hour").to_pylist()
+    by_hour = {hour: list(parts) for hour, parts in groupby(hours, itemgetter("hour"))}
+    sample = pa.concat_tables(samples).sort_by("seq")
+    commonest = _commonest(tables.scan(EVENTS, ["query", "user"]), sample, searches)
+    alike = grouped(surveys.map(itemgetter(2)), value_of("hash"), groups_for(sum(tied)))
 
-    def total(name: str) -> int:
-        return sum(hour[name] for hour in hours)
-
-    def commonest(column: str) -> list[tuple[str, int]]:
-        counts = [(value, total(f"{column}_{place}")) for place, value in enumerate(leaders[column])]
-        return sorted(counts, key=lambda pair: -pair[1])[:2]
+    def total(name: str, parts: Sequence[Row] = hours) -> int:
+        return sum(hour[name] for hour in parts)
 
     profile = Profile(
         searches=total("searches"),
-        duplicates=total("searches") - events.select(F.xxhash64(*SEARCH_COLUMNS)).distinct().count(),
+        duplicates=sum(alike.map(lambda rows: len(rows) - len(rows["hash"].unique())).collect()),
         at_midnight=total("at_midnight"),
-        top_queries=commonest("query"),
-        top_users=[count for _, count in commonest("user")],
-        by_hour={hour["hour"]: hour["searches"] for hour in hours},
+        top_queries=commonest["query"],
+        top_users=[count for _, count in commonest["user"]],
+        by_hour={hour: total("searches", parts) for hour, parts in by_hour.items()},
     )
+    contents = [
+        (hour, reduce(xor, (part["content"] for part in parts)), total("user", parts))
+        for hour, parts in by_hour.items()
+    ]
     return {
         "searches": profile.searches,
-        "first": f"{min(hour['first'] for hour in hours):%Y-%m-%dT%H:%M:%SZ}",
-        "last": f"{max(hour['last'] for hour in hours):%Y-%m-%dT%H:%M:%SZ}",
+        "first": _time(min(hour["first"] for hour in hours)),
+        "last": _time(max(hour["last"] for hour in hours)),
         "columns": [name for name in _OPTIONAL if total(name)],
         "checks": [finding._asdict() for finding in (*doubts_about(sample, searches), *check(profile))],
-        "digest": digest(sorted((hour["hour"], hour["content"], hour["user"]) for hour in hours)),
+        "digest": digest(contents),
+    }
+
+
+def _survey(rows: pa.Table, searches: int, timezone: str) -> tuple[pa.Table, pa.Table, pa.Table]:
+    """Of searches that follow each other: their counts, their sample, and the hashes of those that may share
+    their instant with another."""
+    times = microseconds(rows)
+    is_tied = (np.diff(times, prepend=times[0]) == 0) | (np.diff(times, append=times[-1]) == 0)
+    tied = pa.table({"hash": xxhash64(*rows.select(SEARCH_COLUMNS).filter(is_tied).columns)})
+    sample = rows.select(_SAMPLED).filter(is_sampled(rows["seq"].to_numpy(), searches))
+    return _by_hour(rows, times, timezone), sample, tied
+
+
+def _by_hour(rows: pa.Table, times: Numbers, timezone: str) -> pa.Table:
+    starts = np.flatnonzero(np.diff(times // HOUR, prepend=times[0] // HOUR - 1))
+    counted = {
+        name: pc.list_value_length(rows[name]).fill_null(0).to_numpy() > 0
+        if name.startswith("clicked_")
+        else is_filled(rows, name)
+        for name in _OPTIONAL
+    }
+    counted["at_midnight"] = local_microseconds(rows["ts"], timezone) % (24 * HOUR) == 0
+    # User hashes depend on the folder's salt, so they are no part of what names a run.
+    content = xxhash64(rows["seq"], *(rows[name] for name in SEARCH_COLUMNS if name != "user"))
+    columns = {
+        "hour": times[starts] // HOUR,
+        "searches": np.diff(starts, append=len(rows)),
+        "first": times[starts],
+        "last": np.maximum.reduceat(times, starts),
+        "content": np.bitwise_xor.reduceat(content, starts),
+        **{name: np.add.reduceat(flags, starts, dtype=np.int64) for name, flags in counted.items()},
+    }
+    return pa.table(columns)
+
+
+def _time(microseconds: int) -> str:
+    return f"{pa.scalar(microseconds, pa.timestamp('us', 'UTC')).as_py():%Y-%m-%dT%H:%M:%SZ}"
+
+
+def _commonest(events: Batches, sample: pa.Table, searches: int) -> dict[str, list[tuple[str, int]]]:
+    """A value matters only if it is several percent of all, and then it is among a sample's commonest."""
+    leaders = {column: _leaders(sample, column) for column in ("query", "user")}
+    counts = (
+        [_count(sample, leaders)]
+        if len(sample) == searches
+        else events.map(partial(_count, leaders=leaders)).collect()
+    )
+    totals = {column: np.sum([each[column] for each in counts], axis=0).tolist() for column in leaders}
+    return {
+        column: sorted(zip(values, totals[column], strict=True), key=lambda pair: -pair[1])[:2]
+        for column, values in leaders.items()
+    }
+
+
+def _count(rows: pa.Table, leaders: Mapping[str, list[str]]) -> dict[str, list[int]]:
+    return {
+        column: [pc.sum(pc.equal(rows[column], value), min_count=0).as_py() for value in values]
+        for column, values in leaders.items()
     }
 
 
 def _leaders(sample: pa.Table, column: str) -> list[str]:
-    """A value matters only if it is several percent of all, and then it is among a sample's commonest."""
-    counts = sample.filter(pc.field(column).is_valid()).group_by(column).aggregate([([], "count_all")])
-    return counts.sort_by([("count_all", "descending"), (column, "ascending")])[column][
-        :_CANDIDATES
-    ].to_pylist()
+    counts = aggregated(sample.select([column]).drop_null(), [column], count=([], "count_all"))
+    order = [("count", "descending"), (column, "ascending")]
+    return counts[column].take(pc.select_k_unstable(counts, _CANDIDATES, order)).to_pylist() if counts else []

@@ -1,58 +1,65 @@
-"""From a log's usable rows to `events`, on Spark: keep the window, apply the rules, and number."""
+"""From a log's usable rows to `events`: keep the window, apply the rules, and number."""
 
 from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 
 import pyarrow as pa
-from pyspark.sql import Column, DataFrame
-from pyspark.sql import functions as F
+import pyarrow.compute as pc
 
+from cachecast.compute.dataset import Batches
+from cachecast.compute.grouping import Numbers, grouped, in_batches, with_columns
+from cachecast.compute.hashing import xxhash64
+from cachecast.compute.ordering import in_ranges
 from cachecast.ingest.normalize import KEY_DEFAULTS, normalized
-from cachecast.ingest.rules.rule import COLUMNS, ORDER, RowRule
+from cachecast.ingest.rules.rule import ORDER, RowRule
 from cachecast.ingest.settings import Logs
-from cachecast.ingest.tables import EVENTS, LOG_ROWS
-from cachecast.storage.frames import by_batch, with_running_total
+from cachecast.ingest.tables import EVENTS
+from cachecast.storage.parts import only
 
 TASK_ROWS = 250_000
+LOGGED = [name for name in EVENTS.types if name not in ("seq", "key", "query")]
+"""The columns that `events` takes from `log_rows`."""
 
 
-def in_window(settings: Logs) -> Column:
-    since = F.lit(True) if settings.since is None else F.col("ts") >= settings.instant(settings.since)
-    return since if settings.until is None else since & (F.col("ts") < settings.instant(settings.until))
+def in_window(rows: pa.Table, settings: Logs) -> pa.Table:
+    if settings.since:
+        rows = only(rows, pc.greater_equal(rows["ts"], settings.instant(settings.since)))
+    return only(rows, pc.less(rows["ts"], settings.instant(settings.until))) if settings.until else rows
 
 
-def with_rules(rows: DataFrame, rules: Iterable[RowRule], count: int) -> DataFrame:
-    """`count` is about that of the rows. Those that an earlier release stored lack some columns."""
-    absent = {name: F.lit(None).cast(LOG_ROWS.types[name]) for name in COLUMNS if name not in rows.columns}
-    rows = rows.withColumns(absent).select(*COLUMNS)
-    # A small log stays in one task, where the rule on copies has all its evidence.
-    cores = min(rows.sparkSession.sparkContext.defaultParallelism, 5 * count // TASK_ROWS)
+def usable(rows: pa.Table) -> pa.Table:
+    return only(rows, rows["reason"].is_null())
+
+
+def unusable(rows: pa.Table) -> pa.Table:
+    return rows.select(["file", "row", "reason"]).filter(rows["reason"].is_valid())
+
+
+def with_rules(rows: Batches, rules: Iterable[RowRule], count: int) -> Batches:
+    """`count` is about that of the rows. A small log stays in one task, where the rule on copies has all its
+    evidence. The tasks are the same on any machine, so that rule's verdict is too."""
     for rule in rules:
-        if rule.by:
-            rows = rows.repartition(max(cores, count // TASK_ROWS + 1), F.lower(F.coalesce(*rule.by)))
-        rows = rows.mapInArrow(_in_task(rule), rows.schema)
+        rows = grouped(rows, partial(_together, rule), count // TASK_ROWS + 1) if rule.by else rows
+        rows = rows.map(rule.on).flat_map(in_batches)
     return rows
 
 
-def _in_task(rule: RowRule) -> Callable[[Iterable[pa.RecordBatch]], Iterator[pa.RecordBatch]]:
-    def apply(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
-        for together in filter(None, [list(batches)] if rule.by else ([batch] for batch in batches)):
-            yield from rule.on(pa.Table.from_batches(together)).to_batches(65_536)
-
-    return apply
+def _together(rule: RowRule, rows: pa.Table) -> Numbers:
+    return xxhash64(pc.utf8_lower(pc.coalesce(*rows.select(rule.by).columns)))
 
 
-def to_events(searches: DataFrame, normalize: Callable[[str], str]) -> DataFrame:
-    def normalize_all(typed: pa.Array) -> pa.Array:
-        return normalized(typed, normalize)
+def to_events(searches: Batches, places: Batches, count: int, normalize: Callable[[str], str]) -> Batches:
+    """`places` are the same `count` searches, and need only the columns of `ORDER`."""
 
-    hour = F.floor(F.unix_seconds("ts") / 3600)
-    searches = searches.select(*(name for name in searches.columns if name in EVENTS.types))
-    numbered = with_running_total(searches, "count", F.lit(1), bucket=hour, order=ORDER)
-    events = numbered.withColumns(
-        {"seq": F.col("count") - 1, "query": by_batch(normalize_all, "string", "typed_query")}
-    )
-    return events.withColumn("key", F.xxhash64("query", *rest_of_key())).select(*EVENTS.types)
+    def numbered(stretch: tuple[int, pa.Table]) -> Iterator[pa.Table]:
+        first, rows = stretch
+        for batch in in_batches(rows):
+            query = normalized(batch["typed_query"].combine_chunks(), normalize)
+            seq, first = pa.arange(first, first + len(batch)), first + len(batch)
+            yield with_columns(batch, seq=seq, query=query, key=xxhash64(query, *rest_of_key(batch)))
+
+    return in_ranges(searches.map(lambda rows: rows.select(LOGGED)), places, ORDER, count).flat_map(numbered)
 
 
-def rest_of_key() -> list[Column]:
-    return [F.coalesce(name, F.lit(value)) for name, value in KEY_DEFAULTS.items()]
+def rest_of_key(rows: pa.Table) -> list[pa.ChunkedArray]:
+    return [rows[name].fill_null(value) for name, value in KEY_DEFAULTS.items()]

@@ -2,66 +2,59 @@
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from functools import partial
 
-from pyspark.sql import functions as F
-
+from cachecast.compute.dataset import Batches
 from cachecast.context import Context, Summary
 from cachecast.digest import digest
 from cachecast.ingest import reasons
 from cachecast.ingest.archive import update_archive
+from cachecast.ingest.counting import count_outcomes, outcomes
 from cachecast.ingest.doubts import DOUBTS
 from cachecast.ingest.log_file import LogFile
 from cachecast.ingest.normalize import query_form
 from cachecast.ingest.notes import notes_on
 from cachecast.ingest.profile import describe
 from cachecast.ingest.rules.plan import rules_for
-from cachecast.ingest.searches import in_window, to_events, with_rules
+from cachecast.ingest.rules.rule import COLUMNS, ORDER
+from cachecast.ingest.searches import LOGGED, in_window, to_events, unusable, usable, with_rules
 from cachecast.ingest.tables import EVENTS, LOG_ROWS, REJECTED_ROWS
 from cachecast.ingest.verdict import require_some_left
-from cachecast.storage.frames import rows_of, using_properties
+from cachecast.storage.parts import Among
 from cachecast.storage.schema import Row
-from cachecast.storage.session import scaled_to_log
-
-# Otherwise Spark measures a batch for Python after every row, in a time that grows with its null lists.
-_BATCHES_BY_ROWS = {"spark.sql.execution.arrow.maxBytesPerBatch": str(2**31 - 1)}
 
 
 def run(context: Context) -> Summary:
-    log_files = update_archive(context)
-    rows = sum(file.rows for file in log_files)
-    with using_properties(context.spark, scaled_to_log(context.spark, rows) | _BATCHES_BY_ROWS):
-        return _write_events(context, log_files)
+    log_files, tables, settings = update_archive(context), context.tables, context.settings.logs
+    context.workers.require_room(partial(tables.arrow_bytes, LOG_ROWS))
+    count, rules = sum(file.usable for file in log_files), rules_for(log_files, settings.drop)
 
+    def scan(*columns: str, of: Sequence[LogFile] = log_files) -> Batches:
+        return tables.scan(LOG_ROWS, ["reason", *columns], Among("file", [file.file for file in of]))
 
-def _write_events(context: Context, log_files: Sequence[LogFile]) -> Summary:
-    settings = context.settings.logs
-    rows = context.tables.read(LOG_ROWS).where(F.col("file").isin([file.file for file in log_files]))
-    usable = rows.where(F.col("reason").isNull())
-    rejected_rows = rows.where(F.col("reason").isNotNull()).select(*REJECTED_ROWS.types)
-    rejected = sum((Counter(file.rejected) for file in log_files), Counter[str]())
+    def inside_window(*columns: str) -> Batches:
+        return scan(*columns).map(lambda rows: in_window(usable(rows), settings))
 
-    count = sum(file.usable for file in log_files)
-    outside = usable.where(~in_window(settings)).count() if settings.since or settings.until else 0
-    searches = inside = count - outside
-    rules, left_out = rules_for(log_files, settings.drop), list[Row]()
-    ruled = with_rules(usable.where(in_window(settings)), rules, inside)
+    has_window = settings.since or settings.until
+    searches = inside = sum(inside_window("ts").map(len).collect()) if has_window else count
+    kept, places, left_out = inside_window(*LOGGED), inside_window(*ORDER), list[Row]()
+    rejected_rows = scan("file", "row", of=[file for file in log_files if file.rejected])
     if rules:
-        place = F.when(F.col("reason") == reasons.COPY, F.col("place")).alias("place")
-        groups = rows_of(ruled.cache().groupBy("reason", "file", place).count())
-        left_out = [group for group in groups if group["reason"]]
-        searches = sum(group["count"] for group in groups if not group["reason"])
-        rejected_rows = rejected_rows.unionByName(
-            ruled.where(F.col("reason").isNotNull()).select(*REJECTED_ROWS.types)
-        )
-    try:
-        require_some_left(inside, searches, left_out, log_files)
-        context.tables.replace(REJECTED_ROWS, rejected_rows)
-        events = to_events(ruled.where(F.col("reason").isNull()), query_form(context.settings))
-        context.tables.replace(EVENTS, events)
-    finally:
-        ruled.unpersist()
+        ruled = with_rules(inside_window(*COLUMNS), rules, inside).kept()
+        searches, left_out = outcomes(ruled.map(count_outcomes).collect())
+        kept = places = ruled.map(usable)
+        rejected_rows = rejected_rows.union(ruled)
+    require_some_left(inside, searches, left_out, log_files)
+    tables.replace(REJECTED_ROWS, rejected_rows.map(unusable))
+    tables.replace(EVENTS, to_events(kept, places, searches, query_form(context.settings)))
+    return _summary(context, log_files, searches, count - inside, left_out)
 
-    summary = describe(context.tables.read(EVENTS), searches, settings.timezone)
+
+def _summary(
+    context: Context, log_files: Sequence[LogFile], searches: int, outside: int, left_out: Sequence[Row]
+) -> Summary:
+    summary = describe(context.tables, searches, context.settings.logs.timezone)
+    rejected = sum((Counter(file.rejected) for file in log_files), Counter[str]())
     messages = {finding["check"]: finding["message"] for finding in summary["checks"]}
     doubts = [messages.pop(check) for check in DOUBTS if check in messages]
     notes = [*notes_on(log_files, left_out), *_on_sources(context, log_files)]

@@ -118,6 +118,12 @@ def _localize(micros: pa.Array, style: TimeStyle) -> pa.Array:
     )
 
 
+def local_microseconds(times: pa.ChunkedArray, timezone: str) -> np.ndarray:
+    """What the clocks of a zone showed."""
+    local = times if timezone == "UTC" else pc.local_timestamp(times.cast(pa.timestamp("us", timezone)))
+    return local.cast(pa.int64()).to_numpy()
+
+
 def _in_range(micros: pa.Array) -> pa.Array:
     return pc.if_else(pc.and_(pc.greater_equal(micros, 0), pc.less(micros, _LATEST)), micros, None)
 

@@ -1,45 +1,51 @@
 """The trace stage: split the searches into phases, and count what every cache is measured against."""
 
 import math
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import asdict
-from typing import Any
+from functools import partial
 
-from pyspark.sql import DataFrame
-from pyspark.sql import functions as F
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
+from cachecast.compute.grouping import aggregated, grouped, groups_for, summed, value_of
 from cachecast.context import Context, Summary
+from cachecast.ingest.profile import HOUR
+from cachecast.ingest.rules.rule import microseconds
 from cachecast.ingest.tables import EVENTS, PHASES
 from cachecast.phases import Phases, split_phases
-from cachecast.storage.frames import rows_of
+from cachecast.storage.parts import Among
+from cachecast.storage.schema import Row
+from cachecast.storage.tables import Tables
 
 _TOP_QUERIES = 20
 FEW_TEST_SEARCHES = 2_500  # Here, two standard errors of a hit rate near a half are two points.
 
 
 def run(context: Context) -> Summary:
-    events, split = context.tables.read(EVENTS), context.settings.split
+    tables, split = context.tables, context.settings.split
     before_test_start = None
     if split.test_start is not None:
-        before_test_start = events.where(
-            F.col("ts") < context.settings.logs.instant(split.test_start)
-        ).count()
+        start = context.settings.logs.instant(split.test_start)
+        earlier = tables.scan(EVENTS, ["ts"]).map(lambda rows: pc.sum(pc.less(rows["ts"], start)).as_py())
+        before_test_start = sum(earlier.collect())
     phases = split_phases(context.summary("ingest")["searches"], split, before_test_start)
 
     spans = phases.spans()
-    edges = [seq for span in spans.values() for seq in (span[0], span[-1])]
-    times = _at(events, edges, "ts")
+    edges = events_at(tables, [seq for span in spans.values() for seq in (span[0], span[-1])], ["ts"])
     rows = [
         {
             "phase": name,
             "first_seq": span[0],
             "searches": len(span),
-            "first_ts": times[span[0]],
-            "last_ts": times[span[-1]],
+            "first_ts": edges[span[0]]["ts"],
+            "last_ts": edges[span[-1]]["ts"],
         }
         for name, span in spans.items()
     ]
-    context.tables.replace(PHASES, rows)
+    tables.replace(PHASES, rows)
 
     if len(spans["test"]) < FEW_TEST_SEARCHES:
         context.notes.append(
@@ -49,56 +55,72 @@ def run(context: Context) -> Summary:
     return {
         "phases": asdict(phases),
         "test_searches": len(spans["test"]),
-        "test_start": f"{times[phases.test]:%Y-%m-%dT%H:%M:%SZ}",
-        **count_keys(events, phases),
-        **_traffic(events, phases),
+        "test_start": f"{edges[phases.test]['ts']:%Y-%m-%dT%H:%M:%SZ}",
+        **_count_keys(tables, phases),
+        **_traffic(tables, phases),
     }
 
 
-def count_keys(events: DataFrame, phases: Phases) -> Summary:
+def events_at(tables: Tables, positions: Sequence[int], columns: Sequence[str]) -> dict[int, Row]:
+    found = tables.scan(EVENTS, ["seq", *columns], Among("seq", positions)).collect()
+    return {row["seq"]: row for rows in found for row in rows.to_pylist()}
+
+
+def _count_keys(tables: Tables, phases: Phases) -> Summary:
     """Count cache keys by popularity, and the test-phase hits of a cache that never evicts."""
-    keys = events.groupBy("key").agg(
-        F.count("*").alias("times"), F.min("seq").alias("first"), F.max("seq").alias("last")
-    )
-    levels = keys.groupBy("times").agg(
-        F.count("*").alias("keys"),
-        F.count_if(F.col("last") >= phases.test).alias("in_test"),
-        F.count_if(F.col("first") >= phases.test).alias("new_in_test"),
-        F.min_by("first", "first", _TOP_QUERIES).alias("examples"),
-    )
-    rows = sorted(rows_of(levels), key=lambda row: -row["times"])
-    top = [(seq, row["times"]) for row in rows[:_TOP_QUERIES] for seq in row["examples"]][:_TOP_QUERIES]
-    texts = _at(events, [seq for seq, _ in top], "query")
+    by_key = grouped(tables.scan(EVENTS, ["seq", "key"]), value_of("key"), groups_for(phases.end))
+    levels, leaders = zip(*by_key.map(partial(_popularity, test=phases.test)).collect(), strict=True)
+    rows = summed(levels, ["times"], ["keys", "in_test", "new_in_test"]).to_pylist()
+    top = _most_searched(pa.concat_tables(leaders)).to_pylist()
+    texts = events_at(tables, [key["first"] for key in top], ["query"])
     return {
         "distinct_queries": sum(row["keys"] for row in rows),
         "singletons": sum(row["keys"] for row in rows if row["times"] == 1),
         "test_distinct_queries": sum(row["in_test"] for row in rows),
         "infinite_hits": phases.end - phases.test - sum(row["new_in_test"] for row in rows),
-        "popularity": [[row["times"], row["keys"]] for row in reversed(rows)],
-        "top_queries": [[texts[seq], times] for seq, times in top],
+        "popularity": [[row["times"], row["keys"]] for row in rows],
+        "top_queries": [[texts[key["first"]]["query"], key["times"]] for key in top],
     }
 
 
-def _traffic(events: DataFrame, phases: Phases) -> Summary:
-    """The searches of each hour, by its start in seconds, and the least and the test's mean latency."""
-    latency = F.when(F.col("seq") >= phases.test, F.col("latency_ms"))
-    by_hour = events.groupBy((F.floor(F.unix_seconds("ts") / 3600) * 3600).alias("hour"))
-    hours = rows_of(
-        by_hour.agg(
-            F.count("*").alias("all"),
-            F.count(latency).alias("timed"),
-            F.sum(latency).alias("ms"),
-            F.min("latency_ms").alias("least"),
-        )
+def _popularity(rows: pa.Table, test: int) -> tuple[pa.Table, pa.Table]:
+    keys = aggregated(rows, ["key"], times=([], "count_all"), first=("seq", "min"), last=("seq", "max"))
+    flags = {
+        "in_test": pc.greater_equal(keys["last"], test),
+        "new_in_test": pc.greater_equal(keys["first"], test),
+    }
+    levels = aggregated(
+        pa.table({"times": keys["times"], **flags}),
+        ["times"],
+        keys=([], "count_all"),
+        **{name: (name, "sum") for name in flags},
     )
-    timed, spent = sum(hour["timed"] for hour in hours), math.fsum(hour["ms"] or 0 for hour in hours)
+    return levels, _most_searched(keys)
+
+
+def _most_searched(keys: pa.Table) -> pa.Table:
+    return keys.take(
+        pc.select_k_unstable(keys, _TOP_QUERIES, [("times", "descending"), ("first", "ascending")])
+    )
+
+
+def _traffic(tables: Tables, phases: Phases) -> Summary:
+    """The searches of each hour, by its start in seconds, and the least and the test's mean latency."""
+
+    def count(rows: pa.Table) -> tuple[Counter[int], float | None, int, float]:
+        hours, searches = np.unique(microseconds(rows) // HOUR * 3600, return_counts=True)
+        timed = rows["latency_ms"].filter(pc.greater_equal(rows["seq"], phases.test)).drop_null()
+        by_hour = Counter(dict(zip(hours.tolist(), searches.tolist(), strict=True)))
+        return by_hour, pc.min(rows["latency_ms"]).as_py(), len(timed), pc.sum(timed, min_count=0).as_py()
+
+    counted = tables.scan(EVENTS, ["seq", "ts", "latency_ms"]).map(count).collect()
+    hours, least, timed, spent = zip(*counted, strict=True)
+    traffic = Counter[int]()
+    for part in hours:
+        traffic.update(part)
+    is_timed = 2 * sum(timed) >= phases.end - phases.test
     return {
-        "traffic": sorted([hour["hour"], hour["all"]] for hour in hours),
-        "least_latency_ms": min((hour["least"] for hour in hours if hour["least"] is not None), default=None),
-        "test_latency_ms": spent / timed if 2 * timed >= phases.end - phases.test else None,
+        "traffic": sorted(map(list, traffic.items())),
+        "least_latency_ms": min((each for each in least if each is not None), default=None),
+        "test_latency_ms": round(math.fsum(spent) / sum(timed), 9) if is_timed else None,
     }
-
-
-def _at(events: DataFrame, positions: Sequence[int], column: str) -> dict[int, Any]:
-    found = events.where(F.col("seq").isin(*positions)).select("seq", column)
-    return {row["seq"]: row[column] for row in rows_of(found)}

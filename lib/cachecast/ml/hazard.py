@@ -14,11 +14,12 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
-from pyspark.sql import Column, DataFrame
 
+from cachecast.compute.dataset import Batches, Workers
+from cachecast.compute.grouping import list_array
 from cachecast.ml import training
 from cachecast.ml.expected import EXPECTED_FEATURES, expected_returns
-from cachecast.ml.model import Matrix, Model, feature_matrix, list_array
+from cachecast.ml.model import Matrix, Model, feature_matrix
 from cachecast.ml.settings import Models
 
 Ages = NDArray[np.float64]
@@ -42,7 +43,7 @@ class HazardModel:
     @property
     def reads(self) -> list[str]:
         """The columns that `predict` needs."""
-        return _ClassifierInput(self.model.features).reads
+        return read_by(self.model.features)
 
     def predict(self, searches: pa.RecordBatch | pa.Table) -> Matrix:
         """For each search and bucket, the chance of a return in it if there was none before."""
@@ -53,6 +54,11 @@ class HazardModel:
             for bucket, ages in enumerate(pairwise(self.edges))
         ]
         return np.column_stack(chances)
+
+
+def read_by(features: Sequence[str]) -> list[str]:
+    """Those of a hazard model's features that are a search's own."""
+    return [name for name in features if name not in (*EXPECTED_FEATURES, _BUCKET)]
 
 
 def log_spaced_edges(first: float, last: float, buckets: int) -> Ages:
@@ -71,13 +77,14 @@ def outcomes(gaps: Ages, watched: Ages, edges: Ages) -> tuple[NDArray[np.bool_],
 
 
 def fit_hazard(
-    searches: DataFrame,
+    workers: Workers,
+    searches: Batches,
     features: Sequence[str],
     edges: Ages,
     settings: Models,
     *,
-    gap: Column,
-    watched: Column,
+    gap: training.Label,
+    watched: training.Label,
     **params: Any,
 ) -> HazardModel:
     """Ages may be in any one unit; see `outcomes`. `params` override XGBoost's.
@@ -86,20 +93,20 @@ def fit_hazard(
     """
     inputs = _ClassifierInput([*features, _BUCKET])
 
-    def by_bucket(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
-        for batch in batches:
-            for start in range(0, batch.num_rows, _SEARCHES_AT_ONCE):
-                yield _training_rows(batch.slice(start, _SEARCHES_AT_ONCE), inputs, edges)
+    def by_bucket(share: pa.Table) -> Iterator[pa.Table]:
+        for start in range(0, len(share), _SEARCHES_AT_ONCE):
+            batch = share.slice(start, _SEARCHES_AT_ONCE)
+            yield _training_rows(batch, gap(batch), watched(batch), inputs, edges)
 
-    labels = gap.cast("double").alias("_gap"), watched.cast("double").alias("_watched")
-    assigned = training.assign_to_workers(searches.select("seq", *inputs.reads, *labels), settings)
-    rows = assigned.mapInArrow(by_bucket, "values array<float>, label float")
+    rows = training.assign_to_workers(workers, searches, settings).flat_map(by_bucket)
     defaults = _REGULARISATION | {
         "n_estimators": settings.hazard_trees,
         "max_depth": settings.hazard_depth,
         "monotone_constraints": tuple(int(name.startswith(_RISING)) for name in inputs.features),
     }
-    model = training.fit_rows(rows, inputs.features, "binary:logistic", settings, **(defaults | params))
+    model = training.fit_rows(
+        workers, rows, inputs.features, "binary:logistic", settings, **(defaults | params)
+    )
     model.booster.set_attr(bucket_edges=json.dumps(edges.tolist()))
     return HazardModel(model)
 
@@ -112,7 +119,7 @@ class _ClassifierInput:
 
     @property
     def reads(self) -> list[str]:
-        return [name for name in self.features if name not in (*EXPECTED_FEATURES, _BUCKET)]
+        return read_by(self.features)
 
     def read(self, searches: pa.RecordBatch | pa.Table) -> Matrix:
         own = feature_matrix(searches, self.reads)
@@ -128,15 +135,16 @@ class _ClassifierInput:
         return matrix
 
 
-def _training_rows(searches: pa.RecordBatch, inputs: _ClassifierInput, edges: Ages) -> pa.RecordBatch:
-    gaps, watched = (searches[name].to_numpy(zero_copy_only=False) for name in ("_gap", "_watched"))
+def _training_rows(
+    searches: pa.Table, gaps: Ages, watched: Ages, inputs: _ClassifierInput, edges: Ages
+) -> pa.Table:
     labelled, returned = outcomes(gaps, watched, edges)
     matrix = inputs.read(searches)
     parts = [
         inputs.place(matrix[labelled[:, bucket]], bucket, *ages)
         for bucket, ages in enumerate(pairwise(edges))
     ]
-    # Search by search, so that the order does not depend on where Spark cut the batch.
+    # Search by search, so that the order does not depend on where the batch was cut.
     order = np.argsort(np.nonzero(labelled.T)[1], kind="stable")
     labels = returned[labelled].astype(np.float32)
-    return pa.record_batch({"values": list_array(np.vstack(parts)[order]), "label": labels})
+    return pa.table({"values": list_array(np.vstack(parts)[order]), "label": labels})

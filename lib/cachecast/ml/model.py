@@ -64,11 +64,5 @@ def feature_matrix(searches: pa.RecordBatch | pa.Table, features: Sequence[str])
     return columns.T
 
 
-def list_array(matrix: NDArray[np.generic]) -> pa.ListArray:
-    """A matrix as a column of equally long lists."""
-    rows, width = matrix.shape
-    return pa.ListArray.from_arrays(np.arange(rows + 1, dtype=np.int32) * width, matrix.ravel())
-
-
 def _file(name: str) -> str:
     return f"models/{name}.json"

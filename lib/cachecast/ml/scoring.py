@@ -1,35 +1,27 @@
 """Score searches on executors."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import pyarrow as pa
 from numpy.typing import NDArray
-from pyspark.sql import DataFrame
 
-from cachecast.ml.model import list_array
-from cachecast.storage.schema import arrow_schema
+from cachecast.compute.dataset import Batches
+from cachecast.compute.grouping import list_array, with_columns
 
-Scorer = Callable[[pa.RecordBatch], NDArray[Any]]
+Scorer = Callable[[pa.Table], NDArray[Any]]
 """Gives one value, or one row of values, for each search of a batch."""
 
 
-def score(
-    searches: DataFrame, keep: Sequence[str], reads: Sequence[str], scorers: Mapping[str, Scorer]
-) -> DataFrame:
-    """Return the `keep` columns and one more for each scorer, keyed as in `"gap float"`.
+def score(searches: Batches, keep: Sequence[str], scorers: Mapping[str, Scorer]) -> Batches:
+    """Return the `keep` columns and one more for each scorer.
 
-    Scorers see the `keep` and `reads` columns. They travel with the tasks, models and all, so
-    executors need no access to the driver's disk.
+    Scorers travel with the tasks, models and all, so executors need no access to the driver's disk.
     """
-    kept = [f"{name} {searches.schema[name].dataType.simpleString()}" for name in keep]
-    schema = ", ".join([*kept, *scorers])
-    output = arrow_schema(schema)
 
-    def score_batches(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
-        for batch in batches:
-            scores = [scorer(batch) for scorer in scorers.values()]
-            added = [list_array(values) if values.ndim == 2 else pa.array(values) for values in scores]
-            yield pa.record_batch([*(batch[name] for name in keep), *added], output.names).cast(output)
+    def scored(rows: pa.Table) -> pa.Table:
+        scores = {name: scorer(rows) for name, scorer in scorers.items()}
+        added = {name: list_array(values) if values.ndim == 2 else values for name, values in scores.items()}
+        return with_columns(rows.select(keep), **added)
 
-    return searches.select(*dict.fromkeys([*keep, *reads])).mapInArrow(score_batches, schema)
+    return searches.map(scored)

@@ -4,8 +4,21 @@ from cachecast.studies.registry import STUDIES
 from cachecast.study import Stage
 
 _LOG = (
-    Stage("ingest", "Read the logs", "cachecast.ingest.stage", settings=("logs", "query", "spelling")),
-    Stage("trace", "Split into phases", "cachecast.ingest.trace_stage", ("ingest",), settings=("split",)),
+    Stage(
+        "ingest",
+        "Read the logs",
+        "cachecast.ingest.stage",
+        settings=("logs", "query", "spelling"),
+        needs_spark=False,
+    ),
+    Stage(
+        "trace",
+        "Split into phases",
+        "cachecast.ingest.trace_stage",
+        ("ingest",),
+        settings=("split",),
+        needs_spark=False,
+    ),
 )
 _SHARED = {
     "index": Stage("index", "Find list lengths", "cachecast.index.stage", ("trace",), settings=("index",)),
@@ -26,7 +39,15 @@ def _work() -> dict[str, Stage]:
 
 
 _WORK = _work()
-REPORT = Stage("report", "Write the report", "cachecast.report.stage", ("trace",), follows=tuple(_WORK))
+REPORT = Stage(
+    "report",
+    "Write the report",
+    "cachecast.report.stage",
+    ("trace",),
+    follows=tuple(_WORK),
+    ignores=(),
+    needs_spark=False,
+)
 STAGES = _WORK | {REPORT.name: REPORT}
 """Released Airflow DAGs import this."""
 

@@ -41,17 +41,26 @@ class Inputs:
         visible = self.settings.model_copy()
         for section in Settings.model_fields.keys() - _sections(stage) - {"spark"}:
             del visible.__dict__[section]
+        for section, name in _hidden(stage):
+            group = visible.__dict__[section] = visible.__dict__[section].model_copy()
+            del group.__dict__[name]
         return visible
 
     def digest_of(self, stage: Stage, records: Mapping[str, StageRecord]) -> str:
         """Equal digests mean that a stage would write the same again."""
         sections = _sections(stage)
         values = self.settings.model_dump(mode="json", include=sections)
+        for section, name in (hidden := _hidden(stage)):
+            del values[section][name]
         if "logs" in sections:
             values["logs"] = self.settings.logs.as_recorded()
         return digest(
             values,
-            {key: version for key, version in self.versions.items() if key.partition(".")[0] in sections},
+            {
+                key: version
+                for key, version in self.versions.items()
+                if key.partition(".")[0] in sections and tuple(key.split(".")) not in hidden
+            },
             {name: records[name].stamp for name in (*stage.needs, *stage.follows) if name in records},
         )
 
@@ -73,8 +82,17 @@ def belongs_to_one_run(stage: Stage) -> bool:
 
 def _sections(stage: Stage) -> set[str]:
     if belongs_to_one_run(stage):
-        return Settings.model_fields.keys() - ({"spark"} if stage is REPORT else _NOT_MEASURED)
+        return (
+            Settings.model_fields.keys()
+            - ({"spark"} if stage is REPORT else _NOT_MEASURED)
+            - {*stage.ignores}
+        )
     return {section for earlier in with_needs(stage.name) for section in earlier.settings}
+
+
+def _hidden(stage: Stage) -> list[tuple[str, ...]]:
+    """Single settings of the sections that it sees."""
+    return [tuple(key.split(".")) for key in stage.ignores if "." in key and belongs_to_one_run(stage)]
 
 
 def _version(found: Sequence[File]) -> str:

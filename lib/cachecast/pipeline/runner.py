@@ -1,32 +1,33 @@
 """Run stages, and keep the record of each in the output folder."""
 
-import re
 import time
 import uuid
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field, replace
+from functools import partial
 from importlib import import_module
+from typing import TypeVar
 
-from pyspark.errors import PySparkException
-from pyspark.sql import SparkSession
-
+from cachecast.compute.dataset import NeedsSpark, Workers
 from cachecast.context import Context, Skip, Summary
 from cachecast.digest import code_version
 from cachecast.errors import InputError
+from cachecast.ingest.tables import LOG_ROWS
 from cachecast.pipeline.graph import REPORT, with_needs
 from cachecast.pipeline.inputs import Inputs, belongs_to_one_run
 from cachecast.pipeline.plan import plan
+from cachecast.pipeline.ways import Ways
 from cachecast.storage.folder import Folder
-from cachecast.storage.frames import using_properties
 from cachecast.storage.records import StageRecord, forget
-from cachecast.storage.session import scaled_to_log
 from cachecast.storage.tables import Tables
 from cachecast.study import Stage
+
+Result = TypeVar("Result")
 
 
 @dataclass(frozen=True)
 class Runner:
-    spark: SparkSession
+    ways: Ways
     folder: Folder
     inputs: Inputs
     records: dict[str, StageRecord] = field(default_factory=dict)
@@ -34,18 +35,30 @@ class Runner:
     def run(self, stage: Stage) -> bool:
         """Bring a stage up to date, and say whether that took any work."""
         earlier = self._current(stage)
-        if earlier is not None and earlier.code == code_version() and stage is not REPORT:
-            self.records[stage.name] = earlier
+        if self._is_reusable(stage, earlier) and earlier and (record := self._for_this_run(stage, earlier)):
+            self.records[stage.name] = record
             return False
         # With no logs given, ingest builds on the stored rows, which other settings may have read otherwise.
         if earlier is None and not (stage.needs or self.inputs.logs):
             raise InputError("The ingest stage needs a log. Give --logs.")
         # Forget first: a stage that dies half way must not pass for finished.
         forget(self.folder, stage.name)
-        self.records[stage.name] = self._execute(stage)
+        self.records[stage.name] = self._on_workers(stage, partial(self._execute, stage))
         self._check_undisturbed(stage)
         self.records[stage.name].save(self.folder, stage.name)
         return True
+
+    def outdated(self, stages: Iterable[Stage]) -> list[Stage]:
+        """Those that `run` would have to compute, if it were called on each in turn."""
+        trial, due = replace(self, records=dict(self.records)), []
+        for stage in stages:
+            record = trial._current(stage)
+            if record and trial._is_reusable(stage, record):
+                trial.records[stage.name] = record
+            else:
+                trial.records[stage.name] = StageRecord(stamp="new")
+                due.append(stage)
+        return due
 
     def load_earlier(self, stage: Stage, recompute: Callable[[Stage], object]) -> None:
         """Take the stages before one from the folder, for a job that runs that one alone.
@@ -57,7 +70,7 @@ class Runner:
             record = self._current(earlier)
             if is_stale(self.folder, earlier.name) and (record or earlier.needs or self.inputs.logs):
                 recompute(earlier)
-            elif record:
+            elif record and record.run_id == self._run_id(earlier):
                 self.records[earlier.name] = record
             else:
                 raise InputError(
@@ -65,6 +78,38 @@ class Runner:
                     f"{self.folder.root} with these logs and settings. Run jobs/{earlier.name}.py first, "
                     "with the same arguments."
                 )
+
+    def _is_reusable(self, stage: Stage, record: StageRecord | None) -> bool:
+        return record is not None and record.code == code_version() and stage is not REPORT
+
+    def _run_id(self, stage: Stage) -> str:
+        return self.inputs.run_id(self.records) if belongs_to_one_run(stage) else ""
+
+    def _for_this_run(self, stage: Stage, record: StageRecord) -> StageRecord | None:
+        """Copy the metrics of a run that differs only in what the stage ignores. None if they are gone."""
+        if record.run_id == (run_id := self._run_id(stage)):
+            return record
+        metrics = [
+            (table, each) for table, own in record.partitions.items() for each in own if "run_id" in each
+        ]
+
+        def copy(workers: Workers) -> bool:
+            return all(Tables(workers, self.folder).copy(*each, run_id) for each in metrics)
+
+        if not self._on_workers(replace(stage, needs_spark=False), copy):
+            return None
+        moved = {
+            table: [each | {"run_id": run_id} if "run_id" in each else each for each in own]
+            for table, own in record.partitions.items()
+        }
+        (record := replace(record, run_id=run_id, partitions=moved)).save(self.folder, stage.name)
+        return record
+
+    def _on_workers(self, stage: Stage, work: Callable[[Workers], Result]) -> Result:
+        try:
+            return work(self.ways.for_stage(stage))
+        except NeedsSpark as reason:
+            return work(self.ways.spark_because(str(reason)))
 
     def _check_undisturbed(self, stage: Stage) -> None:
         """A process that was suspended loses its lease, and another run may have changed what it read."""
@@ -87,16 +132,16 @@ class Runner:
         intact = all(map(self.folder.has_table, record.tables))
         return record if intact and record.inputs == self.inputs.digest_of(stage, self.records) else None
 
-    def _execute(self, stage: Stage) -> StageRecord:
+    def _execute(self, stage: Stage, workers: Workers) -> StageRecord:
         context = Context(
-            spark=self.spark,
+            workers=workers,
             settings=self.inputs.settings_of(stage),
             folder=self.folder,
-            tables=Tables(self.spark, self.folder),
+            tables=Tables(workers, self.folder),
             records=dict(self.records),
             logs=self.inputs.logs,
             input_versions=self.inputs.versions,
-            run_id=self.inputs.run_id(self.records) if belongs_to_one_run(stage) else "",
+            run_id=self._run_id(stage),
         )
         started = time.monotonic()
         summary: Summary = {}
@@ -116,18 +161,15 @@ class Runner:
             notes=context.notes,
             tables=sorted(context.tables.written),
             skipped=skipped,
+            partitions=context.tables.written,
+            run_id=context.run_id,
         )
 
     def _call(self, stage: Stage, context: Context) -> Summary:
-        self.spark.sparkContext.setJobDescription(f"cachecast {stage.name}")
-        searches = context.summary("ingest")["searches"] if stage.needs else 0
-        try:
-            with using_properties(self.spark, scaled_to_log(self.spark, searches)):
-                return import_module(stage.module).run(context)
-        except PySparkException as error:
-            if raised_in_task := re.search(r"^cachecast\.errors\.InputError: (.*)", str(error), re.MULTILINE):
-                raise InputError(raised_in_task[1]) from error
-            raise
+        if stage.needs and stage is not REPORT:
+            context.workers.require_room(partial(context.tables.arrow_bytes, LOG_ROWS))
+        with self.ways.running(stage, context):
+            return import_module(stage.module).run(context)
 
 
 def is_stale(folder: Folder, stage: str) -> bool:

@@ -2,88 +2,109 @@
 Aykanat and Baeza-Yates (2017). One node reads its lists, ranks them, fetches documents and makes snippets.
 """
 
-from math import ceil
-from typing import Any
+from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
-from pyspark.sql import Column, DataFrame
-from pyspark.sql import functions as F
+import pyarrow as pa
+import pyarrow.compute as pc
 
+from cachecast.compute.dataset import Batches
+from cachecast.compute.grouping import (
+    aggregated,
+    apart,
+    grouped,
+    groups_for,
+    hash_of,
+    list_array,
+    numbered,
+    split,
+    tagged,
+    with_columns,
+)
+from cachecast.compute.ordering import in_ranges
 from cachecast.config.replay import ResponseTime
-from cachecast.sim.trace import Counts, Floats
-from cachecast.storage.frames import with_running_total
+from cachecast.context import Context
+from cachecast.index.lookups import by_query, with_lists_only
+from cachecast.index.tables import QUERY_TERMS
+from cachecast.ingest.tables import EVENTS
+from cachecast.sim.costs import MS_PER_NS, lists_from_disk_ms, page_ms
+from cachecast.storage.parts import Among
 
-MS_PER_NS = 1e-6
-_MS_PER_US = 1e-3
-
-
-def miss_costs(events: DataFrame, query_terms: DataFrame, test_start: int, costs: ResponseTime) -> DataFrame:
-    """The searches of the test phase, and their `miss_ms` with each of the list cache's shares."""
-    history, test = events.where(F.col("seq") < test_start), events.where(F.col("seq") >= test_start)
-    places = _places_in_list_cache(history, query_terms, costs)
-
-    def list_ms(share: float) -> Column:
-        in_memory = F.coalesce(F.col("place") <= share, F.lit(False))
-        return F.sum(_list_ms(F.col("length"), in_memory, costs))
-
-    shares = costs.list_cache_shares
-    by_query = (
-        _lists(query_terms.join(test, "query", "left_semi"), "query")
-        .join(places, "term", "left")
-        .groupBy("query")
-        .agg(F.array(*map(list_ms, shares)).alias("lists_ms"))
-    )
-    lists_ms = F.coalesce("lists_ms", F.array_repeat(F.lit(0.0), len(shares)))
-    miss_ms = F.transform(lists_ms, lambda ms: ms + page_ms(costs)).alias("miss_ms")
-    return test.join(by_query, "query", "left").select(*events.columns, miss_ms)
+_Group = tuple[int, list[tuple[int, pa.Table]]]
 
 
-def uncached_ms(lengths: Column, costs: ResponseTime) -> Column:
-    """The time of a query with lists of these lengths, none of which is in memory."""
-    lists = F.filter(lengths, lambda length: length > 0)
-    return F.aggregate(
-        lists, F.lit(page_ms(costs)), lambda ms, length: ms + _list_ms(length, F.lit(False), costs)
-    )
+def miss_costs(context: Context, costs: ResponseTime) -> Batches:
+    """The `seq` and `key` of the test phase's searches, and their `miss_ms` at each list cache's share."""
+    tables, phases = context.tables, context.phases
+    groups = groups_for(phases.end)
+    searched = tables.scan(EVENTS, ["seq", "query"]).map(partial(_count_searches, test=phases.test))
+    sides = [numbered(side, hash_of("query"), groups) for side in (searched, tables.scan(QUERY_TERMS))]
+    queries = tagged(sides).shuffled(groups).map(_with_searches).kept()
+    terms = grouped(queries.map(_uses), hash_of("term"), groups).map(partial(_priced, costs=costs)).kept()
+    count = sum(terms.map(len).collect())
+    ranked = in_ranges(terms, terms, ["price", "term"], count).flat_map(partial(_answers, count=count))
+    priced = tagged([queries, ranked]).shuffled(groups).map(partial(_miss_ms, costs=costs))
+    test = tables.scan(EVENTS, ["seq", "key", "query"], Among("seq", range(phases.test, phases.end)))
+    return by_query(context, test, priced, "miss_ms array<double>")
 
 
-def lists_from_disk_ms(lengths: Counts, costs: ResponseTime) -> Floats:
-    """Each list's part of `uncached_ms`, with no Spark."""
-    read = _blocks_ms(np.ceil(lengths * costs.posting_bytes / costs.block_bytes), costs)
-    return np.where(lengths > 0, read + lengths * (costs.scoring_ns * MS_PER_NS), 0)
+def _count_searches(rows: pa.Table, test: int) -> pa.Table:
+    flagged = with_columns(rows, in_history=pc.less(rows["seq"], test))
+    return aggregated(flagged, ["query"], history=("in_history", "sum"), is_past=("in_history", "all"))
 
 
-def page_ms(costs: ResponseTime) -> float:
-    page_bytes = costs.results * costs.document_bytes
-    return _blocks_ms(ceil(page_bytes / costs.block_bytes), costs) + page_bytes * (
-        costs.snippet_ns * MS_PER_NS
+def _with_searches(group: _Group) -> tuple[int, pa.Table]:
+    """Queries with their lists, their searches in `history`, and whether they have no others."""
+    counts, queries = map(pa.concat_tables, apart(group[1], 2))
+    totals = aggregated(counts, ["query"], history=("history", "sum"), is_past=("is_past", "all"))
+    found = totals.take(pc.index_in(queries["query"], totals["query"].combine_chunks()))
+    return group[0], with_columns(
+        with_lists_only(queries), history=found["history"], is_past=found["is_past"]
     )
 
 
-def _list_ms(length: Column, in_memory: Column, costs: ResponseTime) -> Column:
-    disk = F.when(in_memory, 0.0).otherwise(
-        _blocks_ms(F.ceil(length * costs.posting_bytes / costs.block_bytes), costs)
+def _uses(group: tuple[int, pa.Table]) -> pa.Table:
+    number, queries = group
+    uses = {name: pc.list_flatten(queries[f"{name}s"]) for name in ("term", "length")}
+    history = queries["history"].take(pc.list_parent_indices(queries["terms"]))
+    totals = aggregated(pa.table(uses | {"uses": history}), ["term", "length"], uses=("uses", "sum"))
+    return with_columns(totals, group=pa.repeat(number, len(totals)))
+
+
+def _priced(uses: pa.Table, costs: ResponseTime) -> pa.Table:
+    """History's terms, each with the `groups` of queries that hold it. The lowest `price` is cached first."""
+    terms = aggregated(uses, ["term", "length"], uses=("uses", "sum"), groups=("group", "list"))
+    terms = terms.filter(pc.greater(terms["uses"], 0))
+    size = terms["length"].to_numpy() if costs.list_cache_ranking == "frequency_per_posting" else 1
+    price = size / terms["uses"].to_numpy().astype(np.float64)
+    # The bits of numbers above 0 are in their order.
+    return with_columns(terms.select(["term", "groups"]), price=price.view(np.int64))
+
+
+def _answers(stretch: tuple[int, pa.Table], count: int) -> Iterator[tuple[int, pa.Table]]:
+    """A term's `place` is the least share of history's terms that includes it."""
+    before, terms = stretch
+    places = pa.table({"term": terms["term"], "place": (before + 1 + np.arange(len(terms))) / count})
+    asked = places.take(pc.list_parent_indices(terms["groups"]))
+    return split(asked, pc.list_flatten(terms["groups"]).to_numpy())
+
+
+def _miss_ms(group: _Group, costs: ResponseTime) -> pa.Table:
+    (queries,), answers = apart(group[1], 2)
+    queries = queries.filter(pc.invert(queries["is_past"]))
+    terms, lengths = (pc.list_flatten(queries[name]) for name in ("terms", "lengths"))
+    places = np.full(len(terms), np.nan)
+    if answers:
+        known = pa.concat_tables(answers)
+        places = known["place"].take(pc.index_in(terms, known["term"].combine_chunks())).to_numpy()
+    ranking, from_disk = (
+        lengths.to_numpy() * (costs.scoring_ns * MS_PER_NS),
+        lists_from_disk_ms(lengths.to_numpy(), costs),
     )
-    return disk + length * (costs.scoring_ns * MS_PER_NS)
-
-
-def _blocks_ms(blocks: Any, costs: ResponseTime) -> Any:
-    return blocks * (costs.block_read_us * _MS_PER_US) + (costs.seek_ms + costs.rotation_ms)
-
-
-def _lists(queries: DataFrame, keep: str) -> DataFrame:
-    """One row for each query and `term` of it that has a list, with the list's `length`."""
-    pairs = F.arrays_zip(F.col("terms").alias("term"), F.col("lengths").alias("length"))
-    return queries.select(keep, F.inline(pairs)).where(F.col("length") > 0)
-
-
-def _places_in_list_cache(history: DataFrame, query_terms: DataFrame, costs: ResponseTime) -> DataFrame:
-    """For each `term` of history, its `place`: the least share of those terms that includes it."""
-    queries = history.groupBy("query").agg(F.count("*").alias("searches"))
-    lists = _lists(query_terms.join(queries, "query", "inner"), "searches")
-    terms = lists.groupBy("term", "length").agg(F.sum("searches").alias("uses"))
-    size = F.col("length") if costs.list_cache_ranking == "frequency_per_posting" else F.lit(1)
-    priced = terms.select("term", (size / F.col("uses")).alias("price")).localCheckpoint()
-    ranked = with_running_total(
-        priced, "rank", F.lit(1), bucket=F.floor(F.log2("price") * 16), order=["price", "term"]
-    )
-    return ranked.select("term", (F.col("rank") / max(1, priced.count())).alias("place"))
+    owners = pc.list_parent_indices(queries["terms"]).to_numpy()
+    times = [
+        np.bincount(owners, np.where(places <= share, ranking, from_disk), len(queries)) + page_ms(costs)
+        for share in costs.list_cache_shares
+    ]
+    return pa.table({"query": queries["query"], "miss_ms": list_array(np.column_stack(times))})

@@ -7,15 +7,19 @@ from functools import partial
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-from pyspark.sql import DataFrame
-from pyspark.sql import functions as F
 
+from cachecast.compute.dataset import Batches, Dataset, Job, Other
+from cachecast.compute.grouping import grouped, split, summed, value_of
 from cachecast.sim.backend_time import COST, costs_of_misses
 from cachecast.sim.freshness.rule import Rule, Served
 from cachecast.sim.freshness.serving import serve
 from cachecast.sim.policy import Configuration
-from cachecast.sim.tasks import Counters, Job, run_on_partitions, to_numpy
+from cachecast.sim.searches import Searches
+from cachecast.sim.tasks import Counters, run_on_partitions, table_of, to_numpy
 from cachecast.sim.trace import Trace
+from cachecast.storage.schema import Row
+
+_FEW_SHARDS = 16
 
 
 def _serve_shard(shards: int, rule: Rule, configuration: Configuration, shard: int, trace: Trace) -> Served:
@@ -26,9 +30,7 @@ def _serve_shard(shards: int, rule: Rule, configuration: Configuration, shard: i
 
 @dataclass(frozen=True)
 class ShardedTrace:
-    """Searches with `seq`, `ts`, `key` and the columns that policies need."""
-
-    searches: DataFrame
+    searches: Searches
     measured: range
     """The positions whose hits count. Later searches are withheld."""
     shards: int
@@ -38,53 +40,60 @@ class ShardedTrace:
 
     @property
     def replayer(self) -> Callable[[Configuration, int, Trace], Served]:
-        """Replays one shard of a cache under the engine's rule. Unlike a frame, it can be sent to a task."""
+        """Replays one shard of a cache under the engine's rule. Unlike this, it can be sent to a task."""
         return partial(_serve_shard, self.shards, self.rule)
 
     def map(
-        self,
-        jobs: Sequence[Job],
-        work: Callable[[int, Trace, Job], Counters],
-        schema: str,
-        columns: Sequence[str] = (),
-    ) -> DataFrame:
+        self, jobs: Sequence[Job], work: Callable[[int, Trace, Job], Other], columns: Sequence[str] = ()
+    ) -> Dataset[Other]:
         """Call `work(shard, trace, job)` for each job, on each shard that has measured searches."""
-        measured = self.measured
+        measured, shards, is_sample = self.measured, self.shards, self.first_shard_only
 
-        def on_shard(shard: int, rows: pa.Table, share: Sequence[Job]) -> Iterator[Counters]:
+        def by_shard(rows: pa.Table) -> Iterator[tuple[int, pa.Table]]:
+            numbers = rows["key"].to_numpy() % shards
+            return (
+                split(rows.filter(numbers == 0), numbers[numbers == 0]) if is_sample else split(rows, numbers)
+            )
+
+        def prepare(shard: int, rows: pa.Table) -> Callable[[Job], Other] | None:
             trace = build_trace(rows, measured.start)
-            del rows
-            pa.default_memory_pool().release_unused()
-            if trace.history_end < len(trace.keys):
-                yield from (work(shard, trace, job) for job in share)
+            return partial(work, shard, trace) if trace.history_end < len(trace.keys) else None
 
-        seconds = (F.unix_micros("ts") / 1e6).alias("seconds")
-        frame = self.searches.where(F.col("seq") < measured.stop).select("seq", "key", seconds, *columns)
-        shard = F.pmod("key", F.lit(self.shards))
-        if self.first_shard_only:
-            return run_on_partitions(frame.where(shard == 0), shard, 1, jobs, on_shard, schema)
-        return run_on_partitions(frame, shard, self.shards, jobs, on_shard, schema)
+        sources = [each.flat_map(by_shard) for each in self.searches.read(["ts", *columns], measured.stop)]
+        return run_on_partitions(sources, 1 if is_sample else shards, jobs, prepare)
 
     def replay(
         self,
         configurations: Sequence[Configuration],
         tally: Callable[[Trace, Served], Counters],
-        schema: str,
         columns: Sequence[str] = (),
-    ) -> DataFrame:
-        """Replay each configuration, and return the additive counters of `tally` for each shard.
+        by: Sequence[str] = (),
+    ) -> list[Row]:
+        """Replay each configuration, and return the counters of `tally`, added up over the shards.
 
-        The result has `configuration`, an index into `configurations`, and then `schema`. `columns`
+        A row has `configuration`, an index into `configurations`, and is one of the groups `by`. `columns`
         are those that `tally` reads. It is given what was served of the whole trace, history included.
         """
         replayer = self.replayer
 
-        def work(shard: int, trace: Trace, job: tuple[int, Configuration]) -> Counters:
+        def work(shard: int, trace: Trace, job: tuple[int, Configuration]) -> pa.Table:
             number, configuration = job
-            return {"configuration": number, **tally(trace, replayer(configuration, shard, trace))}
+            return table_of({"configuration": number, **tally(trace, replayer(configuration, shard, trace))})
 
-        jobs = list(enumerate(configurations))
-        return self.map(jobs, work, f"configuration int, {schema}", needed_columns(configurations, columns))
+        counters = self.map(list(enumerate(configurations)), work, needed_columns(configurations, columns))
+        return self.added_up(counters, by)
+
+    def added_up(self, counters: Batches, by: Sequence[str]) -> list[Row]:
+        """By `configuration`, and then by these columns."""
+
+        def add(parts: Sequence[pa.Table]) -> pa.Table:
+            groups = ["configuration", *by]
+            return summed(parts, groups, [name for name in parts[0].column_names if name not in groups])
+
+        if self.shards > _FEW_SHARDS:
+            together = grouped(counters, value_of("configuration"), self.shards // _FEW_SHARDS)
+            counters = together.map(lambda rows: add([rows]))
+        return add(parts).to_pylist() if (parts := counters.collect()) else []
 
 
 def needed_columns(configurations: Sequence[Configuration], more: Sequence[str] = ()) -> list[str]:
@@ -97,9 +106,9 @@ def shard_capacity(capacity: int, shard: int, shards: int) -> int:
 
 
 def build_trace(rows: pa.Table, first_measured_seq: int) -> Trace:
-    columns = {name: to_numpy(rows[name]) for name in rows.column_names}
+    columns = {name: to_numpy(rows[name]) for name in rows.column_names if name != "ts"}
     ids, distinct = pd.factorize(columns.pop("key"))
-    seq, seconds = columns.pop("seq"), columns.pop("seconds")
+    seq, seconds = columns.pop("seq"), rows["ts"].cast(pa.int64()).to_numpy() / 1e6
     history_end = int(np.searchsorted(seq, first_measured_seq))
     trace: Trace = Trace(ids.astype(np.int32), len(distinct), history_end, seq, seconds, columns)
     if COST in columns:  # It arrives as the latencies were logged.

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import KW_ONLY, dataclass, field
 from functools import partial
+from threading import Lock
 from typing import Any, Generic, TypeVar, cast
 
 import numpy as np
@@ -16,6 +17,8 @@ Floats = NDArray[np.float64]
 Derived = TypeVar("Derived")
 Extra = TypeVar("Extra")
 _nothing: Callable[[], NDArray[Any]] = partial(np.empty, 0)
+_DERIVING: dict[Hashable, Lock] = {}
+"""Threads share a trace. The locks are not in it, so that it can be pickled."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,9 +55,12 @@ class Trace(Generic[Extra]):
 
     def derive(self, compute: Callable[..., Derived], *arguments: Hashable) -> Derived:
         """Return `compute(self, *arguments)`, computed once for all configurations that replay this trace."""
-        if (compute, arguments) not in self._derived:
-            self._derived[compute, arguments] = compute(self, *arguments)
-        return self._derived[compute, arguments]
+        if (name := (compute, arguments)) not in self._derived:
+            with _DERIVING.setdefault((id(self), name), Lock()):
+                if name not in self._derived:
+                    self._derived[name] = compute(self, *arguments)
+            _DERIVING.pop((id(self), name), None)
+        return self._derived[name]
 
 
 def starts_of(counts: NDArray[np.integer] | Flags) -> Counts:

@@ -8,7 +8,6 @@ from operator import attrgetter
 from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
-from pyspark.sql import DataFrame
 
 from cachecast.config.settings import Settings
 from cachecast.sim.backend_time import COST, measured_us, share_saved, warming_us
@@ -17,8 +16,7 @@ from cachecast.sim.policy import Configuration, Policy, configurations
 from cachecast.sim.shards import ShardedTrace
 from cachecast.sim.tasks import Counters
 from cachecast.sim.trace import Counts, Trace
-from cachecast.storage.frames import rows_of
-from cachecast.storage.schema import typed
+from cachecast.storage.schema import Row
 
 Candidate = TypeVar("Candidate")
 
@@ -94,7 +92,7 @@ def _ranked(
     judges = [replace(point, policy=point.policy.tuned_as or point.policy) for point in points]
     name = attrgetter("cache", "params_json")
     distinct = {name(each): each for each in (*points, *judges)}
-    replays = trace.replay(list(distinct.values()), _score, typed(Score._fields, "bigint"), [COST])
+    replays = trace.replay(list(distinct.values()), _score, [COST])
     totals = _totals(replays, len(distinct), Score._fields).tolist()
     scores = {each: Score(*row) for each, row in zip(distinct, totals, strict=True)}
     cost = attrgetter("backend_us") if objective == "backend_time" else lambda score: -score.hits
@@ -110,7 +108,7 @@ def _score(trace: Trace, served: Served) -> Counters:
 
 def total_hits(trace: ShardedTrace, configurations: Sequence[Configuration]) -> list[int]:
     """The measured hits of each configuration, over all shards."""
-    replays = trace.replay(configurations, _count_hits, "hits bigint")
+    replays = trace.replay(configurations, _count_hits)
     return _totals(replays, len(configurations), ["hits"])[:, 0].tolist()
 
 
@@ -118,8 +116,8 @@ def _count_hits(trace: Trace, served: Served) -> Counters:
     return {"hits": int(np.count_nonzero(served.hits[trace.history_end :]))}
 
 
-def _totals(replays: DataFrame, configurations: int, names: Sequence[str]) -> Counts:
+def _totals(replays: Iterable[Row], configurations: int, names: Sequence[str]) -> Counts:
     totals = np.zeros((configurations, len(names)), np.int64)
-    for shard in rows_of(replays):
-        totals[shard["configuration"]] += [shard[name] for name in names]
+    for row in replays:
+        totals[row["configuration"]] = [row[name] for name in names]
     return totals

@@ -7,9 +7,8 @@ import shutil
 import socket
 import subprocess
 import tempfile
+from importlib.util import find_spec
 from pathlib import Path
-
-from pyspark.find_spark_home import _find_spark_home
 
 from cachecast.config import CONF
 from cachecast.errors import InputError
@@ -35,9 +34,7 @@ _LONG_NAME = "s" * 47  # Longer than Spark's own. A socket's whole path is limit
 
 def launch_properties(settings: Spark, *, small: bool = False) -> Properties:
     """Ours, under the installation's `spark-defaults.conf`, under the user's. Lists are merged."""
-    home = Path(_find_spark_home())
-    theirs = _read_properties(Path(os.environ.get("SPARK_CONF_DIR") or home / "conf", "spark-defaults.conf"))
-    theirs = _merge(theirs, given_properties(settings))
+    home, theirs = _spark_home(), _users_properties(settings)
     has_delta = any(home.glob("jars/delta-spark*.jar")) or any(
         "delta-spark" in theirs.get(key, "") for key in _CLASS_PATHS
     )
@@ -59,6 +56,24 @@ def launch_properties(settings: Spark, *, small: bool = False) -> Properties:
         properties.setdefault("spark.ui.enabled", "false")
         properties.setdefault("spark.driver.extraJavaOptions", _QUICK_JVM if small else _BATCH_JVM)
     return properties
+
+
+def is_submitted() -> bool:
+    return "PYSPARK_GATEWAY_PORT" in os.environ
+
+
+def has_master(settings: Spark) -> bool:
+    return bool(settings.master) or is_submitted() or "spark.master" in _users_properties(settings)
+
+
+def _spark_home() -> Path:
+    installed = find_spec("pyspark")
+    return Path(os.environ.get("SPARK_HOME") or Path((installed and installed.origin) or "").parent)
+
+
+def _users_properties(settings: Spark) -> Properties:
+    defaults = Path(os.environ.get("SPARK_CONF_DIR") or _spark_home() / "conf", "spark-defaults.conf")
+    return _merge(_read_properties(defaults), given_properties(settings))
 
 
 def given_properties(settings: Spark) -> Properties:
@@ -94,18 +109,25 @@ def _default_memory() -> str:
     return f"{max(1024, min(2048 * (os.cpu_count() or 1), machine // 3))}m"
 
 
-def check_java() -> None:
+def check_java(why: str, otherwise: str = "") -> None:
+    if problem := _problem_with_java():
+        raise InputError(" ".join(filter(None, [why, problem, _GET_JAVA, otherwise])))
+
+
+def _problem_with_java() -> str | None:
     home = os.environ.get("JAVA_HOME")
     java = shutil.which("java", path=str(Path(home, "bin")) if home else None)
     if java is None:
-        place = f"in JAVA_HOME ({home})" if home else "on PATH"
-        raise InputError(f"Spark needs Java, and there is none {place}. {_GET_JAVA}")
+        return f"Spark needs Java, and there is none {f'in JAVA_HOME ({home})' if home else 'on PATH'}."
     answer = subprocess.run([java, "-version"], capture_output=True, text=True, check=False)
     version = re.search(r'version "(?:1\.)?(\d+)', answer.stderr + answer.stdout)
     if version is None:
-        raise InputError(f"Spark needs Java, and {java} does not run. {_GET_JAVA}")
-    if int(version[1]) < _OLDEST_JAVA:
-        raise InputError(f"{java} is Java {version[1]}, which is too old for Spark. {_GET_JAVA}")
+        return f"Spark needs Java, and {java} does not run."
+    return (
+        f"{java} is Java {version[1]}, which is too old for Spark."
+        if int(version[1]) < _OLDEST_JAVA
+        else None
+    )
 
 
 def with_unix_sockets(properties: dict[str, str]) -> dict[str, str]:

@@ -1,10 +1,8 @@
 """Read an output folder's tables with no JVM."""
 
-import json
 import re
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
 import pyarrow as pa
 from deltalake import DeltaTable, QueryBuilder
@@ -28,17 +26,6 @@ def read_local(location: str, **equal: str | int) -> pa.Table:
     system = SubTreeFileSystem(location, LocalFileSystem())
     dataset = DeltaTable(location).to_pyarrow_dataset(filesystem=system)
     return dataset.to_table(filter=filters_to_expression(filters) if filters else None)
-
-
-def plain_parts(location: str) -> tuple[dict[str, Any], list[str]] | None:
-    """A local table's schema and data files, if it has some, and they need no log to be understood."""
-    table = DeltaTable(location)
-    if table.protocol().min_reader_version > 1 or table.metadata().partition_columns:
-        return None
-    parts = sorted(uri.rpartition("/")[2] for uri in table.file_uris())
-    if not parts or not all(Path(location, part).is_file() for part in parts):
-        return None
-    return json.loads(table.schema().to_json()), parts
 
 
 def run_sql(location: str, sql: str) -> pa.Table:

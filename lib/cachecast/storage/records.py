@@ -28,6 +28,10 @@ class StageRecord:
     notes: list[str] = field(default_factory=list)
     tables: list[str] = field(default_factory=list)
     skipped: str | None = None
+    partitions: dict[str, list[dict[str, str]]] = field(default_factory=dict)
+    """Those that it wrote, by table."""
+    run_id: str = ""
+    """Of the run that has its metrics."""
 
     @classmethod
     def load(cls, folder: Folder, stage: str) -> "StageRecord | None":

@@ -1,7 +1,7 @@
 """How a table is declared. Columns are written as in Spark's DDL: `"seq bigint, ts timestamp"`."""
 
 from collections.abc import Collection, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -45,6 +45,21 @@ class TableSpec:
         if faults:
             raise TypeError(f"A write does not fit the {self.name} table: {'; '.join(faults)}.")
         return [name for name in types if name in given]
+
+    def only(self, names: Iterable[str]) -> "TableSpec":
+        types = self.types
+        return replace(self, columns=", ".join(f"{name} {types[name]}" for name in dict.fromkeys(names)))
+
+    def fitted(self, rows: pa.Table) -> pa.Table:
+        """With the declared order and types. No column may be missing, and no value may change."""
+        names = replace(self, optional=()).checked(rows.column_names)
+        return rows.select(names).cast(arrow_schema(self.columns))
+
+    def of_rows(self, rows: Iterable[Row]) -> pa.Table:
+        rows = list(rows)
+        for names in {tuple(row) for row in rows}:
+            self.checked(names)
+        return pa.Table.from_pylist(rows, arrow_schema(self.columns))
 
 
 log_table = partial(TableSpec, partitions=())

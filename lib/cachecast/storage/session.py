@@ -3,13 +3,16 @@
 import os
 import re
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 from pyspark.errors import PySparkException
 from pyspark.sql import SparkSession
 
 from cachecast.errors import InputError
 from cachecast.storage import hadoop, launch
-from cachecast.storage.launch import Properties
+from cachecast.storage.frames import using_properties
+from cachecast.storage.launch import Properties, is_submitted
 from cachecast.storage.settings import Spark
 
 _REQUIRED = {
@@ -30,12 +33,10 @@ _QUICK_WRITES = {
     # Each table leads with the columns by which a reader could skip files.
     "spark.databricks.delta.properties.defaults.dataSkippingNumIndexedCols": "4",
 }
+# Otherwise Spark measures a batch for Python after every row, in a time that grows with its null lists.
+_BATCHES_BY_ROWS = {"spark.sql.execution.arrow.maxBytesPerBatch": str(2**31 - 1)}
 _PARTITION_SEARCHES = 750_000
 _OWN_JARS = "With no network, set spark.delta_jars to the paths of the delta-spark and delta-storage jars."
-
-
-def is_submitted() -> bool:
-    return "PYSPARK_GATEWAY_PORT" in os.environ
 
 
 def start_spark(settings: Spark, *, small: bool = False) -> SparkSession:
@@ -68,7 +69,16 @@ def _scaled_to(cores: int) -> Properties:
     }
 
 
-def scaled_to_log(spark: SparkSession, searches: int) -> Properties:
+@contextmanager
+def for_stage(spark: SparkSession, name: str, searches: int) -> Iterator[None]:
+    spark.sparkContext.setJobDescription(f"cachecast {name}")
+    with using_properties(
+        spark, _scaled_to_log(spark, searches) | (_BATCHES_BY_ROWS if name == "ingest" else {})
+    ):
+        yield
+
+
+def _scaled_to_log(spark: SparkSession, searches: int) -> Properties:
     """Enough shuffle partitions that none spills, unless the user has set their number."""
     key, context = "spark.sql.shuffle.partitions", spark.sparkContext
     needed = searches // _PARTITION_SEARCHES
@@ -77,7 +87,6 @@ def scaled_to_log(spark: SparkSession, searches: int) -> Properties:
 
 
 def _launch(settings: Spark, small: bool) -> SparkSession:
-    launch.check_java()
     properties = launch.launch_properties(settings, small=small)
     master = properties["spark.master"]
     if not re.fullmatch(r"local(\[(\*|[1-9]\d*)(,\s*\d+)?\])?|local-cluster\[.+\]|yarn|\w+://.+", master):

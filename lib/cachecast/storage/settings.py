@@ -14,6 +14,9 @@ def _jars(value: object) -> object:
 class Spark(SettingsGroup):
     """Where the work runs. Under spark-submit, its flags choose the master, the memory and the jars."""
 
+    use: Literal["auto", "always", "never"] = "auto"
+    """auto runs the result study in this process, with no Java, if no master is set and the log fits the
+    machine's memory. always leaves it to Spark too. never refuses whatever needs Spark."""
     master: str | None = None
     """A Spark master URL. Null takes the one in spark-defaults.conf, or else local[*]."""
     driver_memory: str | None = Field(default=None, pattern=r"^[0-9]+[mMgG]$")

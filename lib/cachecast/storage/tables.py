@@ -1,99 +1,187 @@
-"""Read and write the Delta tables of an output folder. Each write is checked, and is one commit."""
+"""Read and write the Delta tables of an output folder. Each write is checked, and is one commit.
 
-from collections.abc import Iterable
-from dataclasses import dataclass, field
+Tasks read and write a plain table's files themselves, and `deltalake` commits. Any other goes through Spark.
+"""
+
+import shutil
+import uuid
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass, field, replace
+from functools import partial
+from importlib import import_module
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import pyarrow as pa
-from pyspark.sql import DataFrame, DataFrameWriter, SparkSession
-from pyspark.sql import functions as F
-from pyspark.sql.types import StructType
+import pyarrow.compute as pc
 
-from cachecast.storage import files
+from cachecast.compute.dataset import Batches, Dataset, Workers
 from cachecast.storage.folder import Folder
-from cachecast.storage.frames import frame_of
 from cachecast.storage.lease import lease
-from cachecast.storage.query import plain_parts, read_local
-from cachecast.storage.schema import Row, TableSpec
+from cachecast.storage.parts import Among, Part, write_parts
+from cachecast.storage.plain import PlainTable
+from cachecast.storage.query import read_local
+from cachecast.storage.schema import Row, TableSpec, arrow_schema
 
+if TYPE_CHECKING:
+    from pyspark.sql import DataFrame
 
-def read_frame(spark: SparkSession, location: str) -> DataFrame:
-    """Spark replays a table's log for every query, which on small tables takes longer than the query.
-    So a plain local table is read as the Parquet files of its latest version."""
-    plain = None if files.is_uri(location) else plain_parts(location)
-    if plain is None:
-        return spark.read.format("delta").load(files.spark_path(location))
-    schema, parts = plain
-    paths = [files.spark_pattern(f"{location}/{part}") for part in parts]
-    return spark.read.schema(StructType.fromJson(schema)).parquet(*paths)
+Written = dict[str, list[dict[str, str]]]
+"""For each table, its partitions."""
 
-
-def checked_frame(
-    spark: SparkSession, table: TableSpec, rows: DataFrame | Iterable[Row], partition: Row
-) -> DataFrame:
-    """What to write: the partition's values, and then the declared columns."""
-    if tuple(partition) != table.partitions:
-        raise TypeError(f"A write to the {table.name} table must name its partitions, {table.partitions}.")
-    if not isinstance(rows, DataFrame):
-        rows = list(rows)
-        for names in {tuple(row) for row in rows}:
-            table.checked(names)
-        rows = frame_of(spark, rows, table.columns)
-    labels = (F.lit(value).alias(column) for column, value in partition.items())
-    return rows.select(*labels, *table.checked(dict(rows.dtypes)))
-
-
-def _literal(text: str) -> str:
-    return "'" + text.replace("\\", "\\\\").replace("'", "\\'").replace("$", "\\u0024") + "'"
+_TASK_BYTES = 256 << 20
+_TASKS_PER_CORE = 4
 
 
 @dataclass(frozen=True)
 class Tables:
-    spark: SparkSession
+    workers: Workers
     folder: Folder
-    written: set[str] = field(default_factory=set)
+    written: Written = field(default_factory=dict)
 
     def exists(self, table: TableSpec) -> bool:
         return self.folder.has_table(table.name)
 
-    def read(self, table: TableSpec) -> DataFrame:
-        return read_frame(self.spark, self.folder.table_path(table.name))
+    def read(self, table: TableSpec) -> "DataFrame":
+        return self._spark().read_frame(self.workers.spark, self.folder.table_path(table.name))
+
+    def columns(self, table: TableSpec) -> list[str]:
+        """Those that it has, which can be fewer than are declared."""
+        return plain.schema.names if (plain := self._plain(table.name)) else self.read(table).columns
+
+    def scan(
+        self, table: TableSpec, columns: Iterable[str] = (), among: Among | None = None, **partition: str
+    ) -> Batches:
+        """With all declared columns by default. One that the table lacks is null."""
+        wanted = table.only(columns or table.types)
+        if (plain := self._plain(table.name)) is None:
+            return self.workers.adopt(
+                self._spark().selected(self.read(table), wanted.types, among, partition)
+            )
+        read = partial(Part.read, schema=arrow_schema(wanted.columns), among=among)
+        return self._spread([share for part in plain.parts(**partition) for share in _shares(part)]).flat_map(
+            read
+        )
 
     def arrow(self, table: TableSpec, **equal: str | int) -> pa.Table:
-        """The rows whose columns have these values. A local table is read with no Spark job."""
-        location = self.folder.table_path(table.name)
-        if not files.is_uri(location):
-            return read_local(location, **equal)
+        """The rows whose columns have these values, with no task involved if the table is plain."""
+        if self._plain(table.name):
+            return read_local(self.folder.table_path(table.name), **equal)
         frame = self.read(table)
-        for column, value in equal.items():
-            frame = frame.where(F.col(column) == value)
-        return frame.toArrow()
+        return self._spark().selected(frame, dict(frame.dtypes), None, equal).toArrow()
 
     def rows(self, table: TableSpec, **equal: str | int) -> list[Row]:
         """A table that no run has written has none."""
         return self.arrow(table, **equal).to_pylist(maps_as_pydicts="strict") if self.exists(table) else []
 
-    def replace(self, table: TableSpec, rows: DataFrame | Iterable[Row], **partition: str) -> None:
+    def arrow_bytes(self, table: TableSpec) -> int:
+        """About what the table takes in memory, judged by the start of its largest file. 0 if not plain."""
+        parts = plain.parts() if (plain := self._plain(table.name)) else []
+        if not (plain and parts):
+            return 0
+        first = next(max(parts, key=lambda part: part.size).read(plain.schema), pa.table({"none": [0]}))
+        return sum(part.rows for part in parts) * first.nbytes // len(first)
+
+    def replace(
+        self, table: TableSpec, rows: "Batches | DataFrame | Iterable[Row]", **partition: str
+    ) -> None:
         """Replace the whole of a table that has no partitions, or one partition of one that has."""
-        writer = self._writer(table, rows, partition)
-        if not partition:
-            writer.option("overwriteSchema", "true").save(self._path(table))
+        if tuple(partition) != table.partitions:
+            raise TypeError(
+                f"A write to the {table.name} table must name its partitions, {table.partitions}."
+            )
+        if hasattr(rows, "dtypes"):
+            table, rows = table.only(table.checked(dict(rows.dtypes))), self.workers.adopt(rows)  # type: ignore[arg-type]
+        given = rows if isinstance(rows, Dataset) else table.of_rows(rows)
+        self.written.setdefault(table.name, []).append(partition)
+        if plain := self._writable(table.name):
+            added = _write(table, given, plain.folder_of(partition))
+            with self._turn(table.name, partition):
+                self._latest(plain).overwrite(added, arrow_schema(table.columns), partition)
             return
-        condition = " AND ".join(f"`{column}` = {_literal(value)}" for column, value in partition.items())
-        writer = writer.partitionBy(*partition).option("mergeSchema", "true")
-        # Studies that run side by side share tables, and not every store orders the commits of two JVMs.
-        with lease(self.folder, [f"tables/{table.name}"], patience=600):
-            writer.option("replaceWhere", condition).save(self._path(table))
+        frame = self._frame(table, given)
+        with self._turn(table.name, partition):
+            self._spark().overwrite(frame, self.folder.table_path(table.name), partition)
 
-    def replace_where(self, table: TableSpec, frame: DataFrame, column: str, values: Iterable[str]) -> None:
-        """Replace the rows whose `column` is one of `values`."""
-        writer = self._writer(table, frame, {}).option("mergeSchema", "true")
-        if self.exists(table):
-            writer = writer.option("replaceWhere", f"`{column}` IN ({', '.join(map(_literal, values))})")
-        writer.save(self._path(table))
+    def replace_where(self, table: TableSpec, batches: Batches, among: Among) -> None:
+        """Replace some rows of a table that has no partitions."""
+        self.written.setdefault(table.name, []).append({})
+        if (plain := self._writable(table.name)) is None:
+            location = self.folder.table_path(table.name)
+            self._spark().overwrite_where(self._frame(table, batches), location, *among)
+            return
+        added, schema = _write(table, batches, plain.location), arrow_schema(table.columns)
+        purge = partial(_without, among, schema, plain.location)
+        purged = self._spread(parts).flat_map(purge).collect() if (parts := plain.parts()) else []
+        plain.exchange(
+            [old for old, _ in purged], [*added, *(new for _, left in purged for new in left)], schema
+        )
 
-    def _writer(self, table: TableSpec, rows: DataFrame | Iterable[Row], partition: Row) -> DataFrameWriter:
-        self.written.add(table.name)
-        return checked_frame(self.spark, table, rows, partition).write.format("delta").mode("overwrite")
+    def copy(self, name: str, partition: Mapping[str, str], run_id: str) -> bool:
+        """Give a run the rows that another has in a table. False if there are none."""
+        target = {**partition, "run_id": run_id}
+        if plain := self._writable(name):
+            folder = Path(plain.folder_of(target))
+            if copies := [_copied(part, folder) for part in plain.parts(**partition)]:
+                stored = pa.schema([column for column in plain.schema if column.name not in target])
+                with self._turn(name, target):
+                    self._latest(plain).overwrite(copies, stored, target)
+            return bool(copies)
+        location, spark = self.folder.table_path(name), self._spark()
+        frame = spark.read_frame(self.workers.spark, location)
+        types = {column: kind for column, kind in frame.dtypes if column not in target}
+        if (rows := spark.selected(frame, types, None, partition)).isEmpty():
+            return False
+        with self._turn(name, target):
+            spark.overwrite(rows, location, target)
+        return True
 
-    def _path(self, table: TableSpec) -> str:
-        return files.spark_path(self.folder.table_path(table.name))
+    def _plain(self, name: str) -> PlainTable | None:
+        return PlainTable.at(self.folder.table_path(name))
+
+    def _writable(self, name: str) -> PlainTable | None:
+        return plain if (plain := self._plain(name)) and plain.takes_commits else None
+
+    def _latest(self, plain: PlainTable) -> PlainTable:
+        return PlainTable.at(plain.location) or plain
+
+    def _turn(self, name: str, partition: Mapping[str, str]) -> AbstractContextManager[None]:
+        """Studies that run side by side share tables, and not every store orders the commits of two."""
+        return lease(self.folder, [f"tables/{name}"], patience=600) if partition else nullcontext()
+
+    def _spark(self) -> Any:
+        self.workers.require_spark(f"only Spark can read and write the tables in {self.folder.root}")
+        return import_module("cachecast.storage.through_spark")
+
+    def _frame(self, table: TableSpec, given: Batches | pa.Table) -> "DataFrame":
+        self._spark()
+        if isinstance(given, Dataset):
+            return self.workers.frame(given.map(table.fitted), table.columns)
+        return self.workers.spark.createDataFrame(given, table.columns).coalesce(1)
+
+    def _spread(self, parts: Sequence[Part]) -> Dataset[Part]:
+        needed = sum(part.size // part.share[1] for part in parts) // _TASK_BYTES
+        return self.workers.spread(parts, max(needed, _TASKS_PER_CORE * self.workers.cores))
+
+
+def _shares(part: Part) -> list[Part]:
+    count = part.size // _TASK_BYTES + 1
+    return [replace(part, share=(place, count)) for place in range(count)]
+
+
+def _write(table: TableSpec, given: Batches | pa.Table, folder: str) -> list[Part]:
+    write: Callable[..., Iterator[Part]] = partial(write_parts, folder, arrow_schema(table.columns))
+    return given.map(table.fitted).pipe(write).collect() if isinstance(given, Dataset) else [*write([given])]
+
+
+def _without(among: Among, schema: pa.Schema, folder: str, part: Part) -> Iterator[tuple[Part, list[Part]]]:
+    """If a file has any of these rows: it, and the new files that have its others."""
+    if next(part.read(pa.schema([schema.field(among.column)]), among), None) is not None:
+        others = (rows.filter(pc.invert(among.test(rows))) for rows in part.read(schema))
+        yield part, list(write_parts(folder, schema, others))
+
+
+def _copied(part: Part, folder: Path) -> Part:
+    folder.mkdir(parents=True, exist_ok=True)
+    return replace(part, path=str(shutil.copyfile(part.path, folder / f"part-{uuid.uuid4()}.snappy.parquet")))

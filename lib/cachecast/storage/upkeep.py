@@ -9,7 +9,7 @@ from cachecast.storage import files
 from cachecast.storage.folder import Folder
 from cachecast.storage.frames import using_properties
 from cachecast.storage.schema import TableSpec
-from cachecast.storage.tables import read_frame
+from cachecast.storage.through_spark import read_frame
 
 
 def compact_and_vacuum(

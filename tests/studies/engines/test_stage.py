@@ -6,12 +6,13 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
+from cachecast.compute.in_process import InProcess
 from cachecast.config.load import load_settings
 from cachecast.errors import InputError
 from cachecast.ingest.tables import EVENTS
 from cachecast.phases import split_phases
+from cachecast.sim.tasks import in_order
 from cachecast.storage.folder import Folder
-from cachecast.storage.frames import rows_of
 from cachecast.storage.tables import Tables
 from cachecast.studies.engines.query_sample import sample_by_query
 from cachecast.studies.engines.tables import ENGINE_METRICS
@@ -73,8 +74,8 @@ def outcomes(spark, folder):
 
 
 @pytest.fixture(scope="module")
-def tables(spark, folder, outcomes):
-    return Tables(spark, Folder.create(str(folder / "out")))
+def tables(folder, outcomes):
+    return Tables(InProcess(), Folder.create(str(folder / "out")))
 
 
 def trace_of(events, key=lambda event: event["key"]):
@@ -88,8 +89,8 @@ def counted(cache, trace, **rule):
 
 
 def test_the_sweep_agrees_with_a_plain_engine_of_half_the_size_on_the_sample(tables):
-    sample = sample_by_query(tables.read(EVENTS), "typed_query", SEARCHES, 2)
-    events, rows = sorted(rows_of(sample), key=lambda event: event["seq"]), tables.rows(ENGINE_METRICS)
+    sample = sample_by_query(tables.scan(EVENTS), "typed_query", SEARCHES, 2)
+    events, rows = in_order(sample.collect()).to_pylist(), tables.rows(ENGINE_METRICS)
     assert len(events) == pytest.approx(SEARCHES / 2, rel=0.1)
     assert {row["flush_seconds"] for row in rows} == {None, 3600, 600, 60, 15, 1}, "a day is too long here"
     checked = [row for row in rows if row["flush_seconds"] in (None, 600)]

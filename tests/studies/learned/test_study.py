@@ -10,6 +10,7 @@ import pyarrow.parquet as pq
 import pytest
 from pyspark.sql import functions as F
 
+from cachecast.compute.on_spark import OnSpark
 from cachecast.features.tables import FEATURES, RESULT_CACHE_FEATURES
 from cachecast.ml import training
 from cachecast.ml.model import Model
@@ -22,6 +23,7 @@ from cachecast.studies.learned import models as result_models
 from cachecast.studies.learned import train_stage
 from cachecast.studies.result import measuring
 from cachecast.studies.result.measuring import phase_trace
+from tests.index.stages import ScratchTables
 from tests.running import read_table, run_stages
 from tests.sim.traces import skewed_keys
 from tests.studies.policies import LEARNED, RESULT
@@ -126,14 +128,15 @@ def test_only_the_final_hazard_model_learns_from_validation(spark, outs, monkeyp
     class Unfitted:
         """Stands in for a fitted model, and keeps the rows that it would have learned from."""
 
-        def __init__(self, rows, *_, **__):
-            self.rows, self.booster = str(rows.select("values", "label").collect()), self
+        def __init__(self, _, batches, *__, **___):
+            self.rows, self.booster = str([rows.to_pylist() for rows in batches.collect()]), self
 
         def set_attr(self, **_):
             pass
 
     monkeypatch.setattr(training, "fit_rows", Unfitted)
-    features = Tables(spark, Folder.open(str(outs[0]))).read(FEATURES)
+    tables, changed = Tables(OnSpark(spark), Folder.open(str(outs[0]))), ScratchTables.on(spark)
+    features = tables.read(FEATURES)
     is_late = F.col("seq") >= PHASES.validation
     returns_early = F.col("seq") + F.col("iat_next") < PHASES.validation
     rewritten = features.withColumns(
@@ -144,9 +147,9 @@ def test_only_the_final_hazard_model_learns_from_validation(spark, outs, monkeyp
             "key": F.when(is_late, 0).otherwise(F.col("key")),
         }
     )
+    changed.replace(FEATURES, rewritten)
     one, other = (
-        result_models.train_result_models(frame, PHASES, Models()).by_name()
-        for frame in (features, rewritten)
+        result_models.train_result_models(each, PHASES, Models()).by_name() for each in (tables, changed)
     )
     assert [name for name in one if one[name].rows != other[name].rows] == ["hazard"]
 

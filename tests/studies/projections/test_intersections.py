@@ -1,7 +1,7 @@
 import numpy as np
 import pyarrow as pa
 
-from cachecast.index.queries import lists_of
+from cachecast.index.frames import lists_of
 from cachecast.studies.projections.intersections import Estimator, PairCounter, count, pairs_in
 
 DRAWS = (20 ** np.random.default_rng(0).random((400, 8))).astype(int)

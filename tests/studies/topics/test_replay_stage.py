@@ -13,11 +13,12 @@ from cachecast.errors import InputError
 from cachecast.index.tables import QUERY_TERMS
 from cachecast.ingest.synthetic.documents import write_documents
 from cachecast.ingest.synthetic.log import write_log
-from cachecast.ingest.tables import EVENTS
 from cachecast.report.opening import Opening
 from cachecast.report.page import render_page
+from cachecast.sim.tasks import in_order
 from cachecast.storage.frames import frame_of
 from cachecast.studies.result.measuring import study_policies
+from cachecast.studies.result.pricing import all_searches
 from cachecast.studies.topics import replay_stage as topic_stage
 from cachecast.studies.topics import topics_stage as stage
 from cachecast.studies.topics.gains import gain_rows, with_miss_times
@@ -54,7 +55,7 @@ def context(spark, log, tmp_path_factory):
         result_cache={"capacities": CAPACITY, "policies": policies},
         topics={"count": 32, "lda": {"iterations": 10, "pairs_per_topic": 6}},
     )
-    events = context.tables.read(EVENTS)
+    events = all_searches(context)
     study_policies(context, "result", list(RESULT.values()), for_tuning=events, for_test=events)
     run(context, "topics", stage)
     run(context, "replay_topics", topic_stage)
@@ -164,9 +165,10 @@ def test_times_are_modelled_where_most_latencies_are_missing(spark, latencies, s
     context.tables.replace(
         QUERY_TERMS, frame_of(spark, lists, "query string, terms array<string>, lengths array<bigint>")
     )
-    timed, found = with_miss_times(context, context.tables.read(EVENTS))
+    timed, found = with_miss_times(context, all_searches(context))
+    (costs,) = timed.read(["cost_ms"], 10)
     # Modelled: 1 ms to rank the list, 12.67 to seek the documents, and 0.1 to read them and make snippets.
-    assert (found, [row["cost_ms"] for row in timed.sort("seq").collect()][7:]) == (source, expected)
+    assert (found, in_order(costs.collect())["cost_ms"].to_pylist()[7:]) == (source, expected)
 
 
 def test_admission_can_be_put_in_front_of_any_known_policy():

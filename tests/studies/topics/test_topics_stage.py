@@ -5,6 +5,7 @@ from sklearn.metrics import normalized_mutual_info_score
 
 from cachecast.context import Skip
 from cachecast.errors import InputError
+from cachecast.ingest.tables import EVENTS
 from cachecast.studies.topics import topics_stage as stage
 from tests.studies.topics.logs import context_of, themed_searches
 
@@ -47,7 +48,7 @@ def test_only_queries_of_history_have_a_topic(first):
 def test_tuning_topics_depend_on_neither_partitioning_nor_later_searches(spark, first):
     later = [search | {"clicked_urls": ["http://rain1.example"]} for search in themed_searches(900, seed=1)]
     context = context_of(spark, LOG[:VALIDATION] + later, topics=QUICK)
-    context.tables["events"] = context.tables["events"].sort_by([("seq", "descending")])
+    context.tables.replace(EVENTS, context.tables.rows(EVENTS)[::-1])
     partitions = spark.conf.get("spark.sql.shuffle.partitions")
     spark.conf.set("spark.sql.shuffle.partitions", 3)
     try:

@@ -53,8 +53,9 @@ def _texts(values: pa.Array) -> Values:
         return [None] * len(values)
 
 
-def numbered_batches(layout: Layout, scanned: Iterable[pa.RecordBatch]) -> Iterator[Batch]:
-    first_row = 1
+def numbered_batches(
+    layout: Layout, scanned: Iterable[pa.RecordBatch], first_row: int = 1
+) -> Iterator[Batch]:
     for batch in filter(len, scanned):
         yield to_batch(layout, batch, pa.arange(first_row, first_row + len(batch)))
         first_row += len(batch)

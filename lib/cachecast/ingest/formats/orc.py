@@ -10,7 +10,7 @@ from pyarrow import orc
 
 from cachecast.ingest.format import LogFormat, Sample
 from cachecast.ingest.formats.columnar import DAMAGE, columnar_layout, damaged
-from cachecast.ingest.layout import Layout
+from cachecast.ingest.layout import Layout, Piece
 
 _BATCH_ROWS = 65_536
 
@@ -25,7 +25,7 @@ def _recognise(sample: Sample) -> Layout:
     return replace(layout, scan=_scan)
 
 
-def _scan(stream: BinaryIO, name: str, columns: Sequence[str]) -> Iterator[pa.RecordBatch]:
+def _scan(stream: BinaryIO, piece: Piece, columns: Sequence[str]) -> Iterator[pa.RecordBatch]:
     try:
         file = orc.ORCFile(stream)
         places = [file.schema.names.index(column) for column in columns]
@@ -33,7 +33,7 @@ def _scan(stream: BinaryIO, name: str, columns: Sequence[str]) -> Iterator[pa.Re
             stripe = file.read_stripe(number).select(places)
             yield from (stripe.slice(start, _BATCH_ROWS) for start in range(0, len(stripe), _BATCH_ROWS))
     except DAMAGE:
-        raise damaged(name, "ORC") from None
+        raise damaged(piece.file, "ORC") from None
 
 
 # A line of text may start with these letters too, but goes on with more.

@@ -3,14 +3,17 @@
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import pairwise
 from typing import BinaryIO
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from cachecast.compute.grouping import groups_for
 from cachecast.ingest.format import LogFormat, Sample
 from cachecast.ingest.formats.columnar import DAMAGE, columnar_layout, damaged
-from cachecast.ingest.layout import Layout
+from cachecast.ingest.layout import Layout, Piece
 from cachecast.ingest.tabular.looks import FIRST_ROWS
 
 
@@ -33,11 +36,20 @@ def _opened(stream: BinaryIO) -> pq.ParquetFile:
     return pq.ParquetFile(stream, coerce_int96_timestamp_unit="us", buffer_size=1 << 20, pre_buffer=False)
 
 
-def _scan(stream: BinaryIO, file: str, names: Sequence[str]) -> Iterator[pa.RecordBatch]:
+def _scan(stream: BinaryIO, piece: Piece, names: Sequence[str]) -> Iterator[pa.RecordBatch]:
+    groups = None if piece.end is None else range(piece.start, piece.end)
     try:
-        yield from _opened(stream).iter_batches(16_384, columns=names)
+        yield from _opened(stream).iter_batches(65_536, groups, names, use_threads=False)
     except DAMAGE:
-        raise damaged(file, "Parquet") from None
+        raise damaged(piece.file, "Parquet") from None
+
+
+def cut_at_row_groups(stream: BinaryIO, file: str) -> Iterator[Piece]:
+    footer = _opened(stream).metadata
+    sizes = [footer.row_group(group).num_rows for group in range(footer.num_row_groups)]
+    before, pieces = np.cumsum([0, *sizes]), groups_for(footer.num_rows)
+    edges = np.unique(np.searchsorted(before, np.linspace(0, footer.num_rows, pieces + 1))).tolist()
+    return (Piece(file, start, end, int(before[start]) + 1) for start, end in pairwise(edges))
 
 
 FORMAT = LogFormat("parquet", "Parquet", _recognise, magic=re.compile(b"PAR1"))

@@ -17,10 +17,11 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from cachecast.compute.grouping import with_columns
 from cachecast.ingest import reasons
 from cachecast.ingest.log_file import LogFile
 from cachecast.ingest.readers.engines import ENGINE_FORMATS, SLOW_FORMATS
-from cachecast.ingest.rules.rule import group_numbers, is_filled, left_out, microseconds, with_columns
+from cachecast.ingest.rules.rule import group_numbers, is_filled, left_out, microseconds
 
 _SECOND = 1_000_000
 _CLOSE = 2 * _SECOND  # Besides the search's own time: one log has its start, the other its end.

@@ -8,6 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from cachecast.compute.grouping import with_columns
 from cachecast.ingest import reasons
 from cachecast.ingest.layout import LATE_CLICK_MS
 from cachecast.ingest.readers.engines import SKEW_MS, key_text
@@ -18,7 +19,6 @@ from cachecast.ingest.rules.rule import (
     is_filled,
     left_out,
     microseconds,
-    with_columns,
 )
 from cachecast.ingest.values import join_lists
 

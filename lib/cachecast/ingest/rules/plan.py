@@ -7,9 +7,10 @@ from functools import partial
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from cachecast.compute.grouping import with_columns
 from cachecast.ingest.log_file import LogFile
 from cachecast.ingest.rules import copies, dropping, joining
-from cachecast.ingest.rules.rule import RowRule, with_columns
+from cachecast.ingest.rules.rule import RowRule
 from cachecast.ingest.settings import Drop
 from cachecast.ingest.tabular.event_types import CLICK
 

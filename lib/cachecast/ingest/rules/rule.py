@@ -9,6 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from cachecast.compute.grouping import with_columns
 from cachecast.ingest.tables import LOG_ROWS
 from cachecast.storage.schema import arrow_schema
 
@@ -30,7 +31,7 @@ class RowRule:
 
     def on(self, rows: pa.Table) -> pa.Table:
         """Rows that an earlier rule left out stay as they are."""
-        rows = rows.cast(SCHEMA)
+        rows = rows.select(COLUMNS).cast(SCHEMA)
         kept, left_out = rows.filter(pc.field("reason").is_null()), rows.filter(pc.field("reason").is_valid())
         if not len(kept):
             return rows
@@ -40,10 +41,6 @@ class RowRule:
 
 def in_order(rows: pa.Table) -> pa.Table:
     return rows.sort_by([(name, "ascending") for name in ORDER])
-
-
-def with_columns(rows: pa.Table, **columns: pa.Array) -> pa.Table:
-    return pa.table({name: columns.get(name, rows[name]) for name in rows.column_names})
 
 
 def left_out(rows: pa.Table, is_out: NDArray[np.bool_] | pa.Array, reason: str) -> pa.Table:

@@ -2,7 +2,17 @@
 
 from cachecast.study import Stage, Study
 
-_STAGES = [Stage("engine", "Replay your engine's caches", "stage", ("replay",), study="result")]
+_STAGES = [
+    Stage(
+        "engine",
+        "Replay your engine's caches",
+        "stage",
+        ("replay",),
+        study="result",
+        ignores=("baseline.policy",),
+        needs_spark=False,
+    )
+]
 STUDY = Study(
     __name__,
     "result",

@@ -86,7 +86,7 @@ class Installation(ABC):
     """What `row` returns. With none, the model is given each search's `key`."""
 
     def row(self, request: Row) -> Row | None:
-        """Reduce a row of `requests.frame` to numbers. None leaves it out."""
+        """Reduce a row of `requests.requests_of` to numbers. None leaves it out."""
         raise NotImplementedError
 
     @abstractmethod

@@ -1,21 +1,18 @@
 """Replay the user's engine as it is set today and as it could be, and write `engine_caches`."""
 
 import json
-import os
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import Any
 
 import pyarrow as pa
-from pyspark.sql import functions as F
 
+from cachecast.compute import machine
 from cachecast.config.settings import Settings
 from cachecast.context import Context, Summary
 from cachecast.ingest.readers.engines import ENGINE_FORMATS
 from cachecast.report.advice.believable import why_no_advice
-from cachecast.sim.tasks import Counters, run_on_partitions
-from cachecast.storage.frames import rows_of
 from cachecast.storage.schema import Row
 from cachecast.studies.engines import requests
 from cachecast.studies.engines.counters import compared, read_counters
@@ -90,15 +87,15 @@ def _rivals_name(cache: Row) -> str:
 
 def _in_task(context: Context, installation: Installation, work: Callable[..., Any]) -> tuple[Any, int]:
     """Each choice waits for the replays before it, so one task makes them all, on several threads."""
-    frame, stretch = requests.frame(context, installation)
-    threads = min(_MOST_THREADS, context.spark.sparkContext.defaultParallelism)
+    rows, stretch = requests.requests_of(context, installation)
+    threads = min(_MOST_THREADS, context.workers.cores)
 
-    def task(_: int, rows: pa.Table, __: Sequence[None]) -> Iterator[Counters]:
-        with ThreadPoolExecutor(min(threads, os.cpu_count() or 1)) as pool:
-            yield {"found": json.dumps(work(installation, rows, pool.map))}
+    def task(group: tuple[int, list[pa.Table]]) -> str:
+        with ThreadPoolExecutor(min(threads, machine.cores())) as pool:
+            return json.dumps(work(installation, pa.concat_tables(group[1]), pool.map))
 
-    found = rows_of(run_on_partitions(frame, F.lit(0), 1, [None], task, "found string"))
-    return json.loads(found[0]["found"]) if found else [], stretch.end - stretch.test
+    found = rows.flat_map(lambda batch: [(0, batch)] if batch else []).shuffled(1).map(task).collect()
+    return json.loads(found[0]) if found else [], stretch.end - stretch.test
 
 
 def _check(caches: Sequence[Row], file: str, notes: list[str]) -> None:

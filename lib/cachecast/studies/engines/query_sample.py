@@ -7,38 +7,34 @@ and the sample takes every k-th bucket in order of traffic.
 
 import hashlib
 import unicodedata
+from collections.abc import Iterator
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
-from pyspark.sql import DataFrame
-from pyspark.sql import functions as F
 
-from cachecast.storage.frames import by_batch, rows_of
+from cachecast.compute.dataset import Batches
+from cachecast.compute.hashing import xxhash64
 
 BUCKETS = 1 << 16
 _PILOT_SEARCHES = 500_000
 
 
-def sample_by_query(searches: DataFrame, column: str, count: int, one_in: int) -> DataFrame:
+def sample_by_query(searches: Batches, column: str, count: int, one_in: int) -> Batches:
     """About one in so many of the `count` searches, by the text in `column`."""
     if one_in == 1:
         return searches
 
-    def bucket_of(queries: pa.Array) -> pa.Array:
-        return pa.array(buckets_of(queries))
+    def count_pilot(batches: Iterator[pa.Table]) -> Iterator[NDArray[np.int64]]:
+        traffic = np.zeros(BUCKETS, np.int64)
+        for rows in batches:
+            pilot = rows[column].filter(xxhash64(rows["seq"]) % max(1, count // _PILOT_SEARCHES) == 0)
+            traffic += np.bincount(buckets_of(pilot.combine_chunks()), minlength=BUCKETS)
+        yield traffic
 
-    def is_chosen(queries: pa.Array) -> pa.Array:
-        return pa.array(chosen[buckets_of(queries)])
-
-    bucket = by_batch(bucket_of, "bigint", column)
-    pilot = searches.where(F.pmod(F.xxhash64("seq"), F.lit(max(1, count // _PILOT_SEARCHES))) == 0)
-    traffic = np.zeros(BUCKETS, np.int64)
-    for row in rows_of(pilot.groupBy(bucket.alias("bucket")).count()):
-        traffic[row["bucket"]] = row["count"]
-    chosen = choose_buckets(traffic, one_in)
-    return searches.where(by_batch(is_chosen, "boolean", column))
+    chosen = choose_buckets(np.sum(searches.pipe(count_pilot).collect(), axis=0), one_in)
+    return searches.map(lambda rows: rows.filter(chosen[buckets_of(rows[column].combine_chunks())]))
 
 
 def choose_buckets(traffic: NDArray[np.int64], one_in: int) -> NDArray[np.bool_]:

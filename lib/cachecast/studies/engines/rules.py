@@ -2,23 +2,22 @@
 
 from collections.abc import Sequence
 
-from pyspark.sql import functions as F
-
+from cachecast.compute.grouping import with_columns
+from cachecast.compute.hashing import xxhash64
 from cachecast.context import Context, Skip, Summary
+from cachecast.ingest.normalize import KEY_DEFAULTS
 from cachecast.ingest.searches import rest_of_key
 from cachecast.ingest.tables import EVENTS
 from cachecast.sim import Trace
 from cachecast.sim.freshness.rule import Rule
+from cachecast.sim.searches import Searches, Source
 from cachecast.sim.shards import ShardedTrace
-from cachecast.sim.tasks import Counters
-from cachecast.storage.frames import rows_of
 from cachecast.storage.schema import Row
 from cachecast.studies.engines.query_sample import sample_by_query
 from cachecast.studies.engines.sweep import TYPED, VARIANT, Point, measure, points
 from cachecast.studies.engines.tables import ENGINE_METRICS
 from cachecast.studies.result.shared import duration
 
-_COUNTERS = "number int, requests bigint, hits bigint, warming_queries bigint"
 _FEWEST_SAMPLED_ENTRIES = 50
 _RAISE_IT = "Raise engine.sample_searches"
 
@@ -76,11 +75,13 @@ def _capacities(context: Context, one_in: int) -> list[int]:
 def _replay(context: Context, swept: Sequence[Point], one_in: int) -> Sequence[Row]:
     # Spelling correction joins queries that have other letters.
     text = "query" if context.settings.query.correct_spelling else TYPED
-    sample = sample_by_query(context.tables.read(EVENTS), text, context.phases.end, one_in)
-    variant = F.xxhash64(*rest_of_key())
-    test = ShardedTrace(sample.withColumn(VARIANT, variant), context.phases.spans()["test"], shards=1)
+    events = context.tables.scan(EVENTS, ["seq", "ts", "key", text, TYPED, *KEY_DEFAULTS])
+    sample = sample_by_query(events, text, context.phases.end, one_in)
+    varied = sample.map(lambda rows: with_columns(rows, **{VARIANT: xxhash64(*rest_of_key(rows))}))
+    searches = Searches.of(Source.computed(varied, ["ts", TYPED, VARIANT]))
 
-    def work(_: int, trace: Trace, job: tuple[int, Point]) -> Counters:
+    def work(_: int, trace: Trace, job: tuple[int, Point]) -> Row:
         return {"number": job[0], **measure(trace, job[1], one_in)}
 
-    return rows_of(test.map(list(enumerate(swept)), work, _COUNTERS, [TYPED, VARIANT]))
+    test = ShardedTrace(searches, context.phases.spans()["test"], shards=1)
+    return test.map(list(enumerate(swept)), work, [TYPED, VARIANT]).collect()

@@ -5,12 +5,13 @@ from collections.abc import Iterator
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from pyspark.sql import DataFrame
 
-from cachecast.ml import quality, training
+from cachecast.ml import quality
+from cachecast.ml.examples import sample
 from cachecast.ml.hazard import outcomes
 from cachecast.phases import Phases
 from cachecast.storage.schema import Row
+from cachecast.storage.tables import Tables
 from cachecast.studies.learned.models import ResultModels
 
 _MAX_SEARCHES = 100_000
@@ -31,12 +32,10 @@ def importance_rows(models: ResultModels) -> Iterator[Row]:
             }
 
 
-def validation_sample(features: DataFrame, models: ResultModels, phases: Phases, seed: int) -> pa.Table:
-    columns = dict.fromkeys(
-        ["seq", "iat_next", "singleton", *models.singleton.features, *models.hazard.reads]
-    )
-    sampled = training.sample(features, phases.spans()["validation"], _MAX_SEARCHES, seed)
-    return sampled.select(*columns).toArrow().sort_by("seq")
+def validation_sample(tables: Tables, models: ResultModels, phases: Phases, seed: int) -> pa.Table:
+    columns = ["seq", "iat_next", "singleton", *models.singleton.features, *models.hazard.reads]
+    sampled = sample(tables, columns, phases.spans()["validation"], _MAX_SEARCHES, seed)
+    return pa.concat_tables(sampled.collect()).sort_by("seq")
 
 
 def assess(models: ResultModels, searches: pa.Table, label_end: int) -> tuple[list[Row], list[Row]]:

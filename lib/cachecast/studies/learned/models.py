@@ -1,19 +1,26 @@
 """The models behind the learned result caches, and the part of the log that each may learn from."""
 
 from dataclasses import dataclass, fields
+from functools import partial
 
-from pyspark.sql import DataFrame
-from pyspark.sql import functions as F
+import numpy as np
+import pyarrow.compute as pc
 
+from cachecast.compute.dataset import Batches
+from cachecast.compute.grouping import aggregated, grouped, groups_for, looked_up, value_of
 from cachecast.features.recurrence import RECURRENCE_COLUMNS
-from cachecast.features.tables import RESULT_CACHE_FEATURES
+from cachecast.features.tables import FEATURES, RESULT_CACHE_FEATURES
 from cachecast.ml import training
+from cachecast.ml.examples import examples, numbers
 from cachecast.ml.expected import EXPECTED_FEATURES
-from cachecast.ml.hazard import HazardModel, fit_hazard, log_spaced_edges
+from cachecast.ml.hazard import HazardModel, fit_hazard, log_spaced_edges, read_by
 from cachecast.ml.model import Model
 from cachecast.ml.settings import Models
 from cachecast.phases import Phases
 from cachecast.storage.folder import Folder
+from cachecast.storage.parts import Among
+from cachecast.storage.schema import arrow_schema
+from cachecast.storage.tables import Tables
 
 HAZARD_FEATURES = (
     *RECURRENCE_COLUMNS,
@@ -58,43 +65,44 @@ class ResultModels:
         return vars(self) | {"hazard_tuning": self.hazard_tuning.model, "hazard": self.hazard.model}
 
 
-def train_result_models(features: DataFrame, phases: Phases, settings: Models) -> ResultModels:
+def train_result_models(tables: Tables, phases: Phases, settings: Models) -> ResultModels:
     """All but the hazard models learn from the training phase, with labels up to the end of cooldown."""
-    searches = training.examples(
-        features, range(phases.training, phases.cooldown), phases.validation, settings
-    )
+    span, columns = range(phases.training, phases.cooldown), ["key", *RESULT_CACHE_FEATURES]
+    searches = examples(tables, columns, span, phases.validation, settings).kept()
+
+    def fit(label: training.Label, objective: training.Objective, rows: Batches = searches) -> Model:
+        return training.fit(tables.workers, rows, RESULT_CACHE_FEATURES, label, objective, settings)
+
+    last_gap = phases.validation if settings.last_searches == "longest_gap" else np.nan
+    repeated = searches.map(lambda rows: rows.filter(pc.invert(rows["singleton"])))
     # First, since it has the fewest labels: a log that is too small fails before any training.
-    iat_next = _fit_iat_next(searches, phases.validation, settings)
-    singleton = training.fit(searches, RESULT_CACHE_FEATURES, F.col("singleton"), "binary:logistic", settings)
+    iat_next = fit(lambda rows: np.log(numbers(rows, "iat_next", last_gap)), "reg:squarederror", repeated)
+    singleton = fit(partial(numbers, column="singleton"), "binary:logistic")
     # In searches and not their logarithm, as in the paper: a gap within a visit must count for little.
-    gap = F.coalesce("iat_next", F.lit(phases.validation))
-    static_iat_next = training.fit(searches, RESULT_CACHE_FEATURES, gap, "reg:squarederror", settings)
-    static_count = _fit_count(searches, features, phases.spans()["cooldown"], settings)
+    static_iat_next = fit(partial(numbers, column="iat_next", unknown=phases.validation), "reg:squarederror")
+    counted = _with_counts(tables, searches, phases.spans()["cooldown"])
+    static_count = fit(partial(numbers, column="count", unknown=0), "count:poisson", counted)
     hazards = [
-        _fit_hazard(features, range(phases.training, end), settings)
-        for end in (phases.validation, phases.test)
+        _fit_hazard(tables, range(phases.training, end), settings) for end in (phases.validation, phases.test)
     ]
     return ResultModels(singleton, iat_next, static_iat_next, static_count, *hazards)
 
 
-def _fit_iat_next(searches: DataFrame, longest_gap: int, settings: Models) -> Model:
-    gap = F.col("iat_next")
-    if settings.last_searches == "longest_gap":
-        gap = F.coalesce(gap, F.lit(longest_gap))
-    repeated = searches.where(~F.col("singleton"))
-    return training.fit(repeated, RESULT_CACHE_FEATURES, F.log(gap), "reg:squarederror", settings)
+def _with_counts(tables: Tables, searches: Batches, later: range) -> Batches:
+    """How often each search's key is asked for in `later`."""
+    groups = groups_for(len(later))
+    keys = grouped(tables.scan(FEATURES, ["key"], Among("seq", later)), value_of("key"), groups)
+    counts = keys.map(lambda rows: aggregated(rows, ["key"], count=([], "count_all")))
+    return looked_up(searches, counts, arrow_schema("count bigint"), "key", groups)
 
 
-def _fit_count(searches: DataFrame, features: DataFrame, later: range, settings: Models) -> Model:
-    counts = features.where(F.col("seq").between(later[0], later[-1])).groupBy("key").count()
-    counted = searches.join(counts, "key", "left")
-    return training.fit(
-        counted, RESULT_CACHE_FEATURES, F.coalesce("count", F.lit(0)), "count:poisson", settings
+def _fit_hazard(tables: Tables, span: range, settings: Models) -> HazardModel:
+    return fit_hazard(
+        tables.workers,
+        examples(tables, read_by(HAZARD_FEATURES), span, span.stop, settings),
+        HAZARD_FEATURES,
+        log_spaced_edges(_FIRST_BUCKET_END, _LAST_BUCKET_SHARE * len(span), settings.hazard_buckets),
+        settings,
+        gap=partial(numbers, column="iat_next"),
+        watched=lambda rows: span.stop - 1 - numbers(rows, "seq"),
     )
-
-
-def _fit_hazard(features: DataFrame, span: range, settings: Models) -> HazardModel:
-    edges = log_spaced_edges(_FIRST_BUCKET_END, _LAST_BUCKET_SHARE * len(span), settings.hazard_buckets)
-    searches = training.examples(features, span, span.stop, settings)
-    watched = span.stop - 1 - F.col("seq")
-    return fit_hazard(searches, HAZARD_FEATURES, edges, settings, gap=F.col("iat_next"), watched=watched)

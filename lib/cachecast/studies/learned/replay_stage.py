@@ -5,15 +5,12 @@ from collections.abc import Sequence
 from dataclasses import replace
 from operator import itemgetter
 
-from pyspark.sql import DataFrame
-from pyspark.sql import functions as F
-
 from cachecast.config.settings import Settings
 from cachecast.context import Context, Summary
-from cachecast.features.tables import FEATURES
 from cachecast.report.advice.candidates import OBJECTIVES, best_by_size
 from cachecast.report.model import grouped, listed
 from cachecast.sim import Params, Policy
+from cachecast.sim.searches import Replayed, Searches, Source
 from cachecast.storage.schema import Row
 from cachecast.studies.learned import assessment, tables
 from cachecast.studies.learned.models import ResultModels
@@ -24,8 +21,8 @@ from cachecast.studies.result.shared import RESULT_CACHE_METRICS, RESULT_POLICIE
 
 
 def run(context: Context) -> Summary:
-    candidates, for_test = replayed(context)
-    _, for_tuning = replayed(context, "validation")
+    candidates, searches = replayed(context)
+    for_tuning, for_test = searches["validation"], searches["test"]
     tuned = study_policies(context, "learned", candidates, for_tuning=for_tuning, for_test=for_test)
     if guarded := [
         f"{each.policy.stands_in} at {each.capacity:,}" for each in tuned if each.policy.stands_in
@@ -43,17 +40,15 @@ def run(context: Context) -> Summary:
     return {}
 
 
-def replayed(context: Context, phase: str = "test") -> tuple[Sequence[Policy], DataFrame]:
-    """The policies, and every search with the scores that they may use when `phase` is measured."""
-    scores = context.tables.read(tables.LEARNED_SCORES)
-    if phase == "validation":
-        scores = scores.withColumn(HIT_DENSITY, F.col(TUNING_HIT_DENSITY))
+def replayed(context: Context) -> Replayed:
+    scores = Source.stored(context.tables, tables.LEARNED_SCORES)
+    for_tuning = scores.offering(**{HIT_DENSITY: TUNING_HIT_DENSITY})
     earlier = context.saved_rows(RESULT_CACHE_METRICS, study="result")
     taken = {row["policy"] for row in earlier}  # By a policy of the user's own.
     policies = [policy for name, policy in POLICIES.load(context.settings).items() if name not in taken]
     if context.settings.learned.hazard_guard:
         policies += stand_ins(earlier, context.settings)
-    return policies, scores
+    return policies, {"validation": Searches.of(for_tuning), "test": Searches.of(scores)}
 
 
 def stand_ins(metrics: Sequence[Row], settings: Settings) -> list[Policy]:
@@ -75,8 +70,7 @@ def stand_ins(metrics: Sequence[Row], settings: Settings) -> list[Policy]:
 
 def _record_models(context: Context) -> None:
     models, phases = ResultModels.load(context.folder), context.phases
-    features, seed = context.tables.read(FEATURES), context.settings.models.seed
-    searches = assessment.validation_sample(features, models, phases, seed)
+    searches = assessment.validation_sample(context.tables, models, phases, context.settings.models.seed)
     quality, calibration = assessment.assess(models, searches, phases.test)
     context.save(tables.FEATURE_IMPORTANCE, assessment.importance_rows(models), study="learned")
     context.save(tables.MODEL_QUALITY, quality, study="learned")

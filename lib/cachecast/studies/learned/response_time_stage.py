@@ -1,18 +1,17 @@
 """The response-time stage: charge each tuned result cache for its misses and its predictions."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import pyarrow as pa
-from pyspark.sql import DataFrame
-from pyspark.sql import functions as F
 
+from cachecast.compute.grouping import numbered, summed, tagged, value_of
 from cachecast.config.settings import Settings
 from cachecast.context import Context, Skip, Summary
-from cachecast.index.tables import QUERY_TERMS
-from cachecast.ingest.tables import EVENTS
 from cachecast.sim import Cache
-from cachecast.sim.miss_costs import MS_PER_NS, miss_costs
-from cachecast.sim.tasks import to_numpy
-from cachecast.storage.frames import rows_of, summed
+from cachecast.sim.costs import MS_PER_NS
+from cachecast.sim.miss_costs import miss_costs
+from cachecast.sim.tasks import in_order, to_numpy
 from cachecast.storage.schema import Row, arrow_schema, types_of
 from cachecast.studies.learned.tables import RESPONSE_TIME_METRICS
 from cachecast.studies.result.shared import CACHE, RESULT_CACHE_HITS, RESULT_CACHE_METRICS, unpack_hits
@@ -26,18 +25,15 @@ def run(context: Context) -> Summary:
     metrics = context.saved_rows(RESULT_CACHE_METRICS)
     if not metrics:
         raise Skip("No result cache was replayed, so there is no response time to model.")
-    settings, tables = context.settings, context.tables
-    costs = miss_costs(
-        tables.read(EVENTS), tables.read(QUERY_TERMS), context.phases.test, settings.response_time
-    )
-    hits = tables.read(RESULT_CACHE_HITS).where(
-        F.col("study").isin(sorted({row["study"] for row in metrics}))
-    )
-    shard = F.pmod("key", F.lit(metrics[0]["partitions"])).cast("int").alias("shard")
-    found = {
-        (*Cache.of(totals), totals["share"]): totals
-        for totals in _add_up(costs.select(shard, "seq", "miss_ms"), hits)
-    }
+    settings, shards = context.settings, metrics[0]["partitions"]
+    costs = numbered(miss_costs(context, settings.response_time), value_of("key"), shards)
+    hits = [
+        numbered(context.tables.scan(RESULT_CACHE_HITS, study=study), value_of("shard"), shards)
+        for study in sorted({row["study"] for row in metrics})
+    ]
+    counters = tagged([costs, *hits]).shuffled(shards).flat_map(_charge).collect()
+    totals = summed(counters, [*Cache._fields, "share"], types_of(_SUMS)).to_pylist()
+    found = {(*Cache.of(row), row["share"]): row for row in totals}
     rows = [
         _row(context, saved, found[*Cache.of(saved), place]) | {"list_cache_share": share}
         for saved in metrics
@@ -59,24 +55,21 @@ def _row(context: Context, saved: Row, totals: Row) -> dict[str, object]:
     }
 
 
-def _add_up(costs: DataFrame, hits: DataFrame) -> list[Row]:
-    """The `_SUMS` of each cache, with each size of list cache."""
-    output = arrow_schema(_COUNTERS)
-
-    def charge(searches: pa.Table, caches: pa.Table) -> pa.Table:
-        miss_ms = np.ascontiguousarray(to_numpy(searches["miss_ms"])[np.argsort(to_numpy(searches["seq"]))].T)
-        uncached_ms, rows = miss_ms.sum(axis=1), []
-        for cache, bits in zip(caches.drop_columns("bits").to_pylist(), caches["bits"], strict=True):
-            answered = unpack_hits(bits, len(searches))
-            counts = cache | {"requests": len(searches), "hits": np.count_nonzero(answered)}
-            rows += [
-                counts | {"share": share, "missed_ms": missed_ms, "uncached_ms": uncached_ms[share]}
-                for share, missed_ms in enumerate(np.einsum("ij,j->i", miss_ms, ~answered))
-            ]
-        return pa.Table.from_pylist(rows, output)
-
-    counters = costs.groupBy("shard").cogroup(hits.groupBy("shard")).applyInArrow(charge, _COUNTERS)
-    return rows_of(summed(counters, [*Cache._fields, "share"], types_of(_SUMS)))
+def _charge(shard: tuple[int, list[tuple[int, pa.Table]]]) -> Iterator[pa.Table]:
+    """The `_SUMS` of each cache, with each size of list cache. The searches come first, and then hits."""
+    if not (pieces := [rows for side, rows in shard[1] if side == 0]):
+        return
+    caches = pa.concat_tables(rows for side, rows in shard[1] if side)
+    miss_ms = np.ascontiguousarray(to_numpy(in_order(pieces)["miss_ms"]).T)
+    uncached_ms, searches, rows = miss_ms.sum(axis=1), miss_ms.shape[1], []
+    for cache, bits in zip(caches.drop_columns("bits").to_pylist(), caches["bits"], strict=True):
+        answered = unpack_hits(bits, searches)
+        counts = cache | {"requests": searches, "hits": np.count_nonzero(answered)}
+        rows += [
+            counts | {"share": share, "missed_ms": missed_ms, "uncached_ms": uncached_ms[share]}
+            for share, missed_ms in enumerate(np.einsum("ij,j->i", miss_ms, ~answered))
+        ]
+    yield pa.Table.from_pylist(rows, arrow_schema(_COUNTERS))
 
 
 def _overhead_ms(policy: str, requests: int, scored: int, settings: Settings) -> float:

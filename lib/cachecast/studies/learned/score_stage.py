@@ -2,13 +2,11 @@
 
 import numpy as np
 import pyarrow as pa
-from pyspark.sql import DataFrame
 
 from cachecast.context import Context, Summary
 from cachecast.features.tables import FEATURES
 from cachecast.ml.hazard import HazardModel
 from cachecast.ml.scoring import Scorer, score
-from cachecast.phases import Phases
 from cachecast.studies.learned.models import ResultModels
 from cachecast.studies.learned.policies.hazard import HIT_DENSITY
 from cachecast.studies.learned.policies.scores import LOG_GAP, SINGLETON, STATIC_COUNT, STATIC_GAP
@@ -19,23 +17,21 @@ TUNING_HIT_DENSITY = "hazard_tuning_worth"
 
 
 def run(context: Context) -> Summary:
-    scores = score_searches(context.tables.read(FEATURES), ResultModels.load(context.folder), context.phases)
-    context.tables.replace(LEARNED_SCORES, scores)
-    return {}
-
-
-def score_searches(features: DataFrame, models: ResultModels, phases: Phases) -> DataFrame:
-    spans = phases.spans()
+    models, spans = ResultModels.load(context.folder), context.phases.spans()
     scorers = {
-        f"{SINGLETON} float": models.singleton.predict,
-        f"{LOG_GAP} float": models.iat_next.predict,
-        f"{STATIC_GAP} float": models.static_iat_next.predict,
-        f"{STATIC_COUNT} float": models.static_count.predict,
-        f"{TUNING_HIT_DENSITY} array<tinyint>": density_scorer(models.hazard_tuning, spans["validation"]),
-        f"{HIT_DENSITY} array<tinyint>": density_scorer(models.hazard, spans["test"]),
+        SINGLETON: models.singleton.predict,
+        LOG_GAP: models.iat_next.predict,
+        STATIC_GAP: models.static_iat_next.predict,
+        STATIC_COUNT: models.static_count.predict,
+        TUNING_HIT_DENSITY: density_scorer(models.hazard_tuning, spans["validation"]),
+        HIT_DENSITY: density_scorer(models.hazard, spans["test"]),
     }
-    reads = [*models.singleton.features, *models.hazard.reads, "iat_next"]
-    return score(features, ["seq", "ts", "key"], reads, scorers)
+    keep = ["seq", "ts", "key"]
+    features = context.tables.scan(
+        FEATURES, [*keep, *models.singleton.features, *models.hazard.reads, "iat_next"]
+    )
+    context.tables.replace(LEARNED_SCORES, score(features, keep, scorers))
+    return {}
 
 
 def density_scorer(model: HazardModel, measured: range) -> Scorer:
@@ -43,7 +39,7 @@ def density_scorer(model: HazardModel, measured: range) -> Scorer:
     steps = step_count(measured.start)
     scale = age_scale(model.edges, steps)
 
-    def density(searches: pa.RecordBatch) -> Levels:
+    def density(searches: pa.Table) -> Levels:
         seq = searches["seq"].to_numpy()
         is_superseded = seq + searches["iat_next"].to_numpy(zero_copy_only=False) < measured.start
         wanted = ~is_superseded & (seq < measured.stop)

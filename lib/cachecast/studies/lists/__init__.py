@@ -4,7 +4,14 @@ from cachecast.study import Stage, Study
 
 _STAGES = [
     Stage("pairs", "Mine term pairs", "pairs_stage", ("index",), settings=("pairs",)),
-    Stage("list_caches", "Replay list caches", "replay_stage", ("pairs",), study="lists"),
+    Stage(
+        "list_caches",
+        "Replay list caches",
+        "replay_stage",
+        ("pairs",),
+        study="lists",
+        ignores=("engine", "baseline"),
+    ),
     Stage(
         "memory_split",
         "Divide memory between caches",

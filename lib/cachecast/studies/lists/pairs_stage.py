@@ -7,7 +7,7 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from cachecast.context import Context, Summary
-from cachecast.index.queries import lists_of
+from cachecast.index.frames import lists_of
 from cachecast.index.tables import QUERY_TERMS
 from cachecast.ingest.tables import EVENTS
 from cachecast.storage.frames import cached, rows_of

@@ -6,12 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-from pyspark.sql import functions as F
+import pyarrow.compute as pc
 
+from cachecast.compute.grouping import aggregated, grouped, groups_for, summed, value_of
+from cachecast.compute.hashing import xxhash64
 from cachecast.config.replay import ResponseTime
 from cachecast.sim import Configuration, Counts, Policy, Trace
 from cachecast.sim.costs import read_ms, work_ms
 from cachecast.sim.tasks import ragged
+from cachecast.storage.parts import only
 from cachecast.storage.schema import Row
 from cachecast.studies.lists.policies.trace import PAIR, History, ListTrace, tally
 from cachecast.studies.lists.slices import Totals
@@ -32,17 +35,24 @@ def read_known_lists(workload: Workload, phase: str, policies: Iterable[Policy])
     if not any(policy.needs for policy in policies):
         return KnownLists(np.zeros(0, np.int64), np.zeros(0, np.int64), History())
     end = workload.context.phases.spans()[phase].start
-    uses = workload.searches.where(F.col("seq") < end).select(F.inline(F.arrays_zip("terms", "lengths")))
-    lists = uses.groupBy("terms", "lengths").count().toArrow()
+
+    def count(rows: pa.Table) -> pa.Table:
+        history = only(rows, pc.less(rows["seq"], end))
+        uses = pa.table({name: pc.list_flatten(history[name]) for name in ("terms", "lengths")})
+        return aggregated(uses, ["terms", "lengths"], count=([], "count_all"))
+
+    counted = grouped(workload.searches.map(count), value_of("terms"), groups_for(end))
+    lists = pa.concat_tables(
+        counted.map(lambda rows: summed([rows], ["terms", "lengths"], ["count"])).collect()
+    )
     lists = lists.sort_by([("count", "descending"), ("terms", "ascending")])
     hashes, lengths, counts = (lists[name].to_numpy() for name in ("terms", "lengths", "count"))
 
-    hashed = {side: F.xxhash64(side) for side in ("term", "associate")}
-    mined = workload.context.tables.read(TERM_PAIRS).where(F.col("phase") == phase).withColumns(hashed)
-    rows, ids = mined.toArrow(), pd.Index(hashes)
+    rows, ids = workload.context.tables.arrow(TERM_PAIRS, phase=phase), pd.Index(hashes)
     pairs = np.zeros(len(rows), PAIR)
     for name in PAIR.names or ():
-        pairs[name] = ids.get_indexer(rows[name].to_numpy()) if name in hashed else rows[name].to_numpy()
+        is_term = name in ("term", "associate")
+        pairs[name] = ids.get_indexer(xxhash64(rows[name])) if is_term else rows[name].to_numpy()
     return KnownLists(hashes, lengths, History(end, counts, pairs))
 
 

@@ -16,14 +16,14 @@ from cachecast.studies.lists import replay as list_replay
 from cachecast.studies.lists.policies import POLICIES
 from cachecast.studies.lists.slices import Totals, Worker
 from cachecast.studies.lists.tables import LIST_CACHE_METRICS, QTCA_WINDOW_METRICS
-from cachecast.studies.lists.workload import Workload, open_workload
+from cachecast.studies.lists.workload import Workload, workload_of
 
 
 def run(context: Context) -> Summary:
     known = POLICIES.load(context.settings)
     policies = [known[name] for name in context.settings.list_cache.policies]
-    with open_workload(context, with_history=any(policy.needs for policy in policies)) as workload:
-        rows, windows = _study(workload, policies)
+    workload = workload_of(context, with_history=any(policy.needs for policy in policies))
+    rows, windows = _study(workload, policies)
     context.save(LIST_CACHE_METRICS, rows)
     if windows:
         context.save(QTCA_WINDOW_METRICS, windows)
@@ -69,7 +69,7 @@ def _measure(workload: Workload, phase: str, setups: Sequence[Configuration]) ->
     def prepare(rows: pa.Table, first_measured: int) -> Worker[Configuration]:
         return partial(list_replay.replay, list_replay.list_trace(rows, first_measured, shipped.value, costs))
 
-    return workload.slices(phase).add_up(workload.searches, setups, prepare)
+    return workload.slices(phase).add_up([workload.searches], setups, prepare)
 
 
 def _figures(totals: Totals, workload: Workload) -> dict[str, float | None]:

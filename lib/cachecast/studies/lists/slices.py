@@ -3,16 +3,16 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from operator import itemgetter
 from typing import Any, TypeVar
 
 import numpy as np
 import pyarrow as pa
-from pyspark.sql import DataFrame
-from pyspark.sql import functions as F
 
+from cachecast.compute.dataset import Batches
 from cachecast.config.settings import Settings
-from cachecast.sim.tasks import Counters, run_on_partitions
-from cachecast.storage.frames import rows_of
+from cachecast.sim.tasks import run_on_partitions
+from cachecast.storage.parts import only
 
 Job = TypeVar("Job")
 Totals = dict[str, Any]
@@ -51,32 +51,27 @@ class Slices:
         return self.warmup >= self.measured.start + (self.count - 1) * self.length
 
     def add_up(
-        self, searches: DataFrame, jobs: Sequence[Job], prepare: Callable[[pa.Table, int], Worker[Job]]
+        self, sources: Sequence[Batches], jobs: Sequence[Job], prepare: Callable[[pa.Table, int], Worker[Job]]
     ) -> list[Totals]:
         """Run each job on each slice. `prepare(rows, first_measured_row)` gives what runs one job."""
         start, length = self.measured.start, self.length
 
-        def work(number: int, rows: pa.Table, share: Sequence[tuple[int, Job]]) -> Iterator[Counters]:
+        def on_slice(number: int, rows: pa.Table) -> Callable[[tuple[int, Job]], tuple[int, int, Totals]]:
             worker = prepare(rows, int(np.searchsorted(rows["seq"].to_numpy(), start + number * length)))
-            del rows
-            for place, job in share:
-                counters = worker(job)
-                values = [np.atleast_1d(value).astype(float).tolist() for value in counters.values()]
-                yield {"job": place, "name": list(counters), "values": values}
+            return lambda job: (job[0], number, dict(worker(job[1])))
 
-        schema = "job int, name string, values array<double>"
-        numbered = list(enumerate(jobs))
-        parts = run_on_partitions(self._address(searches), F.col("slice"), self.count, numbered, work, schema)
+        addressed = [source.flat_map(self._address) for source in sources]
+        parts = run_on_partitions(addressed, self.count, list(enumerate(jobs)), on_slice).collect()
         totals: list[Totals] = [defaultdict(float) for _ in jobs]
-        for row in rows_of(parts):
-            values = row["values"]
-            totals[row["job"]][row["name"]] += values[0] if len(values) == 1 else np.array(values)
+        for place, _, counters in sorted(parts, key=itemgetter(0, 1)):
+            for name, value in counters.items():
+                totals[place][name] += value if np.ndim(value) else float(value)
         return [dict(total) for total in totals]
 
-    def _address(self, searches: DataFrame) -> DataFrame:
-        """Repeat each search for its own `slice`, and for each later one that it warms up."""
-        offset = F.col("seq") - self.measured.start
-        first = F.greatest(F.floor(offset / self.length), F.lit(0))
-        last = F.least(F.floor((offset + self.warmup) / self.length), F.lit(self.count - 1))
-        needed = searches.where((offset >= -self.warmup) & (F.col("seq") < self.measured.stop))
-        return needed.withColumn("slice", F.explode(F.sequence(first, last)))
+    def _address(self, searches: pa.Table) -> Iterator[tuple[int, pa.Table]]:
+        """Each search goes to its own slice, and to each later one that it warms up."""
+        seq = searches["seq"].to_numpy()
+        for number, first in enumerate(self.measured[:: self.length]):
+            is_inside = (first - self.warmup <= seq) & (seq < min(first + self.length, self.measured.stop))
+            if is_inside.any():
+                yield number, only(searches, is_inside)

@@ -16,7 +16,7 @@ from cachecast.studies.lists.policies import POLICIES
 from cachecast.studies.lists.policies.trace import only
 from cachecast.studies.lists.slices import Totals, Worker
 from cachecast.studies.lists.tables import MEMORY_SPLIT_METRICS
-from cachecast.studies.lists.workload import Workload, open_workload
+from cachecast.studies.lists.workload import Workload, workload_of
 from cachecast.studies.result.shared import ResultLevel, missed
 
 
@@ -31,9 +31,7 @@ class _Division:
 
 def run(context: Context) -> Summary:
     policy = POLICIES.load(context.settings)[context.settings.memory_split.list_policy]
-    with open_workload(context, with_history=bool(policy.needs)) as workload:
-        rows = _study(workload, policy)
-    context.save(MEMORY_SPLIT_METRICS, rows)
+    context.save(MEMORY_SPLIT_METRICS, _study(workload_of(context, with_history=bool(policy.needs)), policy))
     return {}
 
 
@@ -95,7 +93,7 @@ def _measure(workload: Workload, top: ResultLevel, phase: str, splits: Sequence[
         searches = {"searches": len(rows) - first_measured}
         return lambda split: list_replay.replay(below(split.result_cache), split.list_cache) | searches
 
-    return workload.slices(phase).add_up(top.mark(workload.searches, phase), splits, prepare)
+    return workload.slices(phase).add_up([workload.searches, top.answered(phase)], splits, prepare)
 
 
 def _describe(split: _Division, top: ResultLevel) -> Row:

@@ -1,18 +1,14 @@
 """What the list, projection and memory studies start from: searches with their lists, and the costs."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 
-from pyspark.sql import DataFrame
-from pyspark.sql import functions as F
-
+from cachecast.compute.dataset import Batches
 from cachecast.config.replay import ResponseTime
 from cachecast.context import Context, Skip
-from cachecast.index.queries import lists_of
+from cachecast.index.lookups import by_query, with_hashed_terms, with_lists_only
 from cachecast.index.tables import LIST_LENGTHS, QUERY_TERMS
 from cachecast.ingest.tables import EVENTS
-from cachecast.storage.frames import cached
+from cachecast.storage.parts import Among
 from cachecast.storage.schema import Row
 from cachecast.studies.lists.slices import Slices
 
@@ -20,7 +16,7 @@ from cachecast.studies.lists.slices import Slices
 @dataclass(frozen=True)
 class Workload:
     context: Context
-    searches: DataFrame
+    searches: Batches
     """`seq`, and the `terms` that have lists, as hashes, with their `lengths`."""
     costs: ResponseTime
     touched_bytes: int
@@ -42,34 +38,30 @@ class Workload:
         return {"partitions": self.slices("test").count, "is_modelled": bool(modelled), "modelled": modelled}
 
 
-@contextmanager
-def open_workload(
-    context: Context, *, with_history: bool, extend: Callable[[DataFrame, DataFrame], DataFrame] | None = None
-) -> Iterator[Workload]:
-    """Without history, the searches start with the first warm-up. `extend(queries, lists)` adds columns."""
+def workload_of(context: Context, *, with_history: bool) -> Workload:
+    """Without history, the searches start with the first warm-up."""
     tables, costs = context.tables, context.settings.response_time
-    postings = tables.read(LIST_LENGTHS).agg(F.sum("length")).collect()[0][0]
+    postings = sum(
+        tables.scan(LIST_LENGTHS, ["length"]).map(lambda rows: int(rows["length"].to_numpy().sum())).collect()
+    )
     if not postings:
         raise Skip("No term of the log has a posting list, so there are no lists to cache. Check index.*.")
-    lists = lists_of(tables.read(QUERY_TERMS))
-    queries = lists.select(
-        "query",
-        F.transform("lists.term", lambda term: F.xxhash64(term)).alias("terms"),
-        F.col("lists.length").alias("lengths"),
-    )
-    queries = extend(queries, lists) if extend else queries
-    validation = _slices(context, "validation")
-    first = 0 if with_history else validation.measured.start - validation.warmup
-    events = tables.read(EVENTS).where(F.col("seq") >= first).select("seq", "query")
-    searches = events.join(queries, "query", "inner").drop("query")
+    queries = tables.scan(QUERY_TERMS).map(with_lists_only).map(with_hashed_terms)
+    columns = "terms array<bigint>, lengths array<bigint>"
+    searches = by_query(context, replayed_events(context, with_history), queries, columns).kept()
     workload = Workload(context, searches, costs, postings * costs.posting_bytes)
     if not (slices := workload.slices("test")).is_exact:
         context.notes.append(
             f"List and projection caches were replayed in time slices of {slices.length:,} searches, each "
             f"after a warm-up of {slices.warmup:,}. A cache that takes longer to warm up scores too low."
         )
-    with cached(searches):
-        yield workload
+    return workload
+
+
+def replayed_events(context: Context, with_history: bool = False) -> Batches:
+    validation = _slices(context, "validation")
+    first = 0 if with_history else validation.measured.start - validation.warmup
+    return context.tables.scan(EVENTS, ["seq", "query"], Among("seq", range(first, context.phases.end)))
 
 
 def _slices(context: Context, phase: str) -> Slices:

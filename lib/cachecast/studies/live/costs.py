@@ -13,7 +13,7 @@ from cachecast.index.tables import QUERY_TERMS
 from cachecast.ingest.tables import EVENTS
 from cachecast.sim import Floats, history_counts
 from cachecast.sim.backend_time import costs_of_misses
-from cachecast.sim.miss_costs import lists_from_disk_ms, page_ms
+from cachecast.sim.costs import lists_from_disk_ms, page_ms
 from cachecast.studies.live.features import ids_of, list_lengths
 from cachecast.studies.live.past import Past, Stock
 from cachecast_live.keys import TextTable

@@ -11,7 +11,12 @@ _STAGES = [
         settings=("prefetch", "models"),
     ),
     Stage(
-        "simulate_prefetch", "Simulate prefetching", "simulate_stage", ("predict_arrivals",), study="prefetch"
+        "simulate_prefetch",
+        "Simulate prefetching",
+        "simulate_stage",
+        ("predict_arrivals",),
+        study="prefetch",
+        ignores=("engine", "baseline"),
     ),
 ]
 _SECTIONS = {"report.strategies:build": "simulate_prefetch"}

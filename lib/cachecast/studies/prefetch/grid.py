@@ -1,25 +1,24 @@
 """Simulate each strategy on each backend with each R, and add the sites' counters up into metrics."""
 
-from collections.abc import Iterator, Sequence
-from itertools import groupby
+from collections.abc import Callable, Iterator, Sequence
+from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
-from pyspark.sql import DataFrame
 
+from cachecast.compute.dataset import Batches
 from cachecast.sim import Policy
-from cachecast.sim.tasks import Counters
+from cachecast.sim.tasks import table_of
 from cachecast.storage.schema import Row, arrow_schema, typed
 from cachecast.studies.prefetch.policies.bounds import expires, system_for
 from cachecast.studies.prefetch.simulator.measures import COUNTS, SUMS, count_hours, metrics
 from cachecast.studies.prefetch.simulator.simulation import Simulation
 from cachecast.studies.prefetch.simulator.site import Site
 from cachecast.studies.prefetch.sites import Sites
-from cachecast.studies.prefetch.tables import PREFETCH_HOURLY
 
-_COUNTERS = (
-    f"cell int, nodes double, {typed(COUNTS, 'bigint')}, {typed(SUMS, 'double')}, "
+_COUNTERS = arrow_schema(
+    f"hour int, nodes double, {typed(COUNTS, 'bigint')}, {typed(SUMS, 'double')}, "
     "response_bins array<int>, response_counts array<bigint>"
 )
 _REPORTED_COUNTS = ("requests", "hits", "prefetches")
@@ -41,31 +40,39 @@ def cells_of(sites: Sites, strategies: Sequence[Policy]) -> list[Cell]:
     ]
 
 
-def simulate_grid(sites: Sites, trace: DataFrame, strategies: Sequence[Policy], labels: Row) -> DataFrame:
-    """A row for each cell and measured hour, and for each cell one more in all, whose `hour` is null."""
-    cells, output = cells_of(sites, strategies), arrow_schema(PREFETCH_HOURLY.columns)
+def simulate_grid(sites: Sites, trace: Batches, strategies: Sequence[Policy]) -> list[Row]:
+    """A row for each cell and measured hour, and for each cell one more in all, which has no `hour`."""
+    cells = cells_of(sites, strategies)
 
-    def work(site: Site, numbers: Sequence[int]) -> Iterator[Counters]:
-        simulations = simulate_cells(sites, site, [cells[number] for number in numbers])
-        for number, simulation in zip(numbers, simulations, strict=True):
-            yield {"cell": number, "nodes": simulation.system.nodes, **count_hours(simulation)}
+    def prepare(site: Site) -> Callable[[int], tuple[int, pa.Table]]:
+        simulate = simulator(sites, site)
 
-    def add_up(counters: pa.Table) -> pa.Table:
-        rows = [row | labels for row in _rows(sites, cells[counters["cell"][0].as_py()], counters)]
-        PREFETCH_HOURLY.checked(list(rows[-1]))
-        return pa.Table.from_pylist(rows, output)
+        def count(number: int) -> tuple[int, pa.Table]:
+            simulation = simulate(cells[number])
+            counters = {
+                "hour": np.arange(site.extra.hours),
+                "nodes": simulation.system.nodes,
+                **count_hours(simulation),
+            }
+            return number, table_of(counters).select(_COUNTERS.names).cast(_COUNTERS)
 
-    by_cell = sites.map(trace, range(len(cells)), work, _COUNTERS).groupBy("cell")
-    return by_cell.applyInArrow(add_up, PREFETCH_HOURLY.columns)
+        return count
+
+    def add_up(cell: tuple[int, list[pa.Table]]) -> Iterator[Row]:
+        return _rows(sites, cells[cell[0]], pa.concat_tables(cell[1]))
+
+    return sites.map(trace, range(len(cells)), prepare).shuffled(len(cells)).flat_map(add_up).collect()
 
 
-def simulate_cells(sites: Sites, site: Site, cells: Sequence[Cell]) -> Iterator[Simulation]:
-    """Neighbours with one backend and TTL share their warm-up."""
-    systems = sites.systems(site)
-    for system, group in groupby(cells, lambda cell: system_for(cell.policy, systems[cell.backend])):
-        warmed = Simulation(site, system)
-        for cell in group:
-            yield warmed.under(cell.policy, sites.rules(cell.min_age_share or 0.0))
+def simulator(sites: Sites, site: Site) -> Callable[[Cell], Simulation]:
+    """Cells that follow each other with one backend and TTL share their warm-up."""
+    systems, warmed = sites.systems(site), lru_cache(maxsize=1)(partial(Simulation, site))
+
+    def simulate(cell: Cell) -> Simulation:
+        system = system_for(cell.policy, systems[cell.backend])
+        return warmed(system).under(cell.policy, sites.rules(cell.min_age_share or 0.0))
+
+    return simulate
 
 
 def _rows(sites: Sites, cell: Cell, counters: pa.Table) -> Iterator[Row]:

@@ -1,18 +1,21 @@
 """The models behind the online prefetching strategies. They learn from the warm-up alone, labels included."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 import pyarrow as pa
-from pyspark.sql import DataFrame
-from pyspark.sql import functions as F
+from numpy.typing import NDArray
 
 from cachecast.features.tables import PREFETCH_FEATURES
+from cachecast.ingest.trace_stage import events_at
 from cachecast.ml import training
+from cachecast.ml.examples import examples, numbers
 from cachecast.ml.hazard import HazardModel, fit_hazard, log_spaced_edges
 from cachecast.ml.model import Matrix, Model
 from cachecast.ml.scoring import Scorer
 from cachecast.ml.settings import Models
+from cachecast.storage.tables import Tables
 from cachecast.studies.prefetch.settings import Prefetch
 
 HAZARD_FEATURES = (
@@ -38,33 +41,38 @@ _LAST_BUCKET_SHARE = 0.7
 
 
 def fit_gap_model(
-    features: DataFrame, warm_up: range, end_seconds: float, prefetch: Prefetch, settings: Models
+    tables: Tables, warm_up: range, end_seconds: float, prefetch: Prefetch, settings: Models
 ) -> Model:
     """As in Figure 6: the first third only fills the counters, the second gives the examples, and their
     labels reach to the end of the third."""
     span = range(len(warm_up) // 3, 2 * len(warm_up) // 3)
-    searches = training.examples(features, span, warm_up.stop, settings)
-    gap = F.col("iat_next_seconds")
-    if prefetch.unreturned_searches == "longest_gap":
-        gap = F.coalesce(gap, end_seconds - F.col("ts").cast("double"))
-    label = F.log1p(gap) if prefetch.gap_scale == "log" else gap
-    return training.fit(searches, PREFETCH_FEATURES, label, "reg:squarederror", settings)
+    searches = examples(tables, ["ts", *PREFETCH_FEATURES], span, warm_up.stop, settings)
+
+    def label(rows: pa.Table) -> NDArray[np.float64]:
+        longest = (
+            end_seconds - numbers(rows, "ts") if prefetch.unreturned_searches == "longest_gap" else np.nan
+        )
+        gaps = numbers(rows, "iat_next_seconds", longest)
+        return np.log1p(gaps) if prefetch.gap_scale == "log" else gaps
+
+    return training.fit(tables.workers, searches, PREFETCH_FEATURES, label, "reg:squarederror", settings)
 
 
 def fit_hazard_model(
-    features: DataFrame, warm_up: range, end_seconds: float, prefetch: Prefetch, settings: Models
+    tables: Tables, warm_up: range, end_seconds: float, prefetch: Prefetch, settings: Models
 ) -> HazardModel:
     """It needs no search to have returned, so it learns from all but the first sixth."""
     span = range(len(warm_up) // 6, len(warm_up))
-    first = features.where(F.col("seq") == span.start).select(F.col("ts").cast("double")).collect()[0][0]
+    first = events_at(tables, [span.start], ["ts"])[span.start]["ts"].timestamp()
     longest = max(_LAST_BUCKET_SHARE * (end_seconds - first), 2 * _FIRST_BUCKET_SECONDS)
     return fit_hazard(
-        training.examples(features, span, warm_up.stop, settings),
+        tables.workers,
+        examples(tables, ["ts", *HAZARD_FEATURES], span, warm_up.stop, settings),
         HAZARD_FEATURES,
         log_spaced_edges(_FIRST_BUCKET_SECONDS, longest, prefetch.hazard_buckets),
         settings,
-        gap=F.col("iat_next_seconds"),
-        watched=end_seconds - F.col("ts").cast("double"),
+        gap=partial(numbers, column="iat_next_seconds"),
+        watched=lambda rows: end_seconds - numbers(rows, "ts"),
         n_estimators=prefetch.hazard_trees,
         learning_rate=0.2,
         colsample_bynode=0.6,
@@ -74,7 +82,7 @@ def fit_hazard_model(
 def gap_scorer(model: Model, warm_up: range, prefetch: Prefetch) -> Scorer:
     """Seconds to the next search. As in the paper, nothing is predicted in the warm-up."""
 
-    def gaps(searches: pa.RecordBatch) -> Matrix:
+    def gaps(searches: pa.Table) -> Matrix:
         predicted = _predict_where(model, searches, searches["seq"].to_numpy() >= warm_up.stop, ())
         return np.expm1(predicted) if prefetch.gap_scale == "log" else predicted
 
@@ -84,7 +92,7 @@ def gap_scorer(model: Model, warm_up: range, prefetch: Prefetch) -> Scorer:
 def hazard_scorer(model: HazardModel, warm_up: range) -> Scorer:
     """Of the warm-up, only each key's last search is ever read, so the others are not scored."""
 
-    def chances(searches: pa.RecordBatch) -> Matrix:
+    def chances(searches: pa.Table) -> Matrix:
         following = searches["seq"].to_numpy() + searches["iat_next"].to_numpy(zero_copy_only=False)
         return _predict_where(model, searches, ~(following < warm_up.stop), (len(model.edges) - 1,))
 
@@ -92,7 +100,7 @@ def hazard_scorer(model: HazardModel, warm_up: range) -> Scorer:
 
 
 def _predict_where(
-    model: Model | HazardModel, searches: pa.RecordBatch, wanted: np.ndarray, shape: Sequence[int]
+    model: Model | HazardModel, searches: pa.Table, wanted: np.ndarray, shape: Sequence[int]
 ) -> Matrix:
     predicted = np.full((len(wanted), *shape), np.nan, np.float32)
     predicted[wanted] = model.predict(searches.filter(wanted))

@@ -3,10 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict
 
-from pyspark.sql import functions as F
-
 from cachecast.context import Context, Skip, Summary
-from cachecast.storage.frames import cached
 from cachecast.storage.schema import Row
 from cachecast.studies.prefetch import tables, ttl
 from cachecast.studies.prefetch.arrivals_stage import chosen_strategies
@@ -22,8 +19,8 @@ _NEARLY_A_DAY = 23 * HOUR
 
 def run(context: Context) -> Summary:
     settings, arrivals = context.settings.prefetch, context.summary("predict_arrivals")
-    trace = context.tables.read(tables.PREFETCH_TRACE)
-    strategies = [each for each in chosen_strategies(context.settings) if {*each.needs} <= {*trace.columns}]
+    columns = context.tables.columns(tables.PREFETCH_TRACE)
+    strategies = [each for each in chosen_strategies(context.settings) if {*each.needs} <= {*columns}]
     if not strategies:
         raise Skip("The prefetching study was skipped: no model could be trained for the chosen strategies.")
     count = context.settings.replay.partition_count(context.phases.end)
@@ -31,7 +28,9 @@ def run(context: Context) -> Summary:
         settings, timeline_of(context), context.phases.test, count, arrivals.get("hazard_edges", ())
     )
 
-    load = ttl.count_load(sites, trace)
+    load = ttl.count_load(
+        sites, context.tables.scan(tables.PREFETCH_TRACE, ["seq", "ts", "key", "service_ms"])
+    )
     compared = list(ttl.ttl_rows(sites, load))
     thinness = thinness_note(sites, compared)
     context.notes.extend(filter(None, (thinness, *_other_notes(sites))))
@@ -41,9 +40,12 @@ def run(context: Context) -> Summary:
     context.save(tables.PREFETCH_TRAFFIC, ttl.traffic_rows(sites, load))
     context.save(tables.PREFETCH_TTL, [row | marks for row in compared])
     labels = marks | {"service_time": arrivals["service_time"], "partitions": count}
-    with cached(simulate_grid(sites, trace, strategies, labels).repartition(1)) as rows:
-        context.save(tables.PREFETCH_HOURLY, rows.where(F.col("hour").isNotNull()))
-        context.save(tables.PREFETCH_METRICS, rows.where(F.col("hour").isNull()).drop("hour"))
+    rows = [
+        row | labels
+        for row in simulate_grid(sites, context.tables.scan(tables.PREFETCH_TRACE, columns), strategies)
+    ]
+    context.save(tables.PREFETCH_HOURLY, [row for row in rows if "hour" in row])
+    context.save(tables.PREFETCH_METRICS, [row for row in rows if "hour" not in row])
     summary = {"backends": sites.backends, "timeline": asdict(sites.timeline), "thinness": thinness}
     return summary | {"peak_seconds": sites.peak_seconds}
 

@@ -1,17 +1,17 @@
 """Cut the trace by key into sites, each with a backend of its own, and hand them to tasks."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-from pyspark.sql import DataFrame
-from pyspark.sql import functions as F
 
+from cachecast.compute.dataset import Batches, Dataset, Job, Other
+from cachecast.compute.grouping import numbered, value_of
 from cachecast.sim import Trace
-from cachecast.sim.tasks import Counters, Job, run_on_partitions, to_numpy
+from cachecast.sim.tasks import run_on_partitions, to_numpy
 from cachecast.studies.prefetch.settings import Prefetch
 from cachecast.studies.prefetch.simulator.site import (
     CHANCES,
@@ -52,21 +52,11 @@ class Sites:
         return 60.0 * min(max(round(_PEAK_SEARCHES / per_second / 60), 1), 60)
 
     def map(
-        self,
-        trace: DataFrame,
-        jobs: Sequence[Job],
-        work: Callable[[Site, Sequence[Job]], Iterator[Counters]],
-        schema: str,
-    ) -> DataFrame:
-        """Call `work` on each site with some of the jobs. It counts by measured hour; `hour` is added."""
-
-        def on_site(_: int, rows: pa.Table, share: Sequence[Job]) -> Iterator[Counters]:
-            site = self.site(rows)
-            del rows
-            yield from ({"hour": np.arange(site.extra.hours), **counters} for counters in work(site, share))
-
-        site_number = F.pmod("key", F.lit(self.count))
-        return run_on_partitions(trace, site_number, self.count, jobs, on_site, f"hour int, {schema}")
+        self, trace: Batches, jobs: Sequence[Job], prepare: Callable[[Site], Callable[[Job], Other]]
+    ) -> Dataset[Other]:
+        """Run every job on every site. `prepare` gives what runs one."""
+        by_site = numbered(trace, value_of("key"), self.count)
+        return run_on_partitions([by_site], self.count, jobs, lambda _, rows: prepare(self.site(rows)))
 
     def site(self, rows: pa.Table) -> Site:
         """From rows of `prefetch_trace` in `seq` order.

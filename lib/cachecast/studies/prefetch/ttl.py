@@ -1,37 +1,46 @@
 """What each TTL sends to the backend, and what that leaves for prefetching to do (Figures 2 to 4)."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator
 
+import numpy as np
 import pandas as pd
-from pyspark.sql import DataFrame
+import pyarrow as pa
 
-from cachecast.sim.tasks import Counters
-from cachecast.storage.frames import summed
-from cachecast.storage.schema import Row, typed
+from cachecast.compute.dataset import Batches
+from cachecast.compute.grouping import summed
+from cachecast.sim.tasks import table_of
+from cachecast.storage.schema import Row
 from cachecast.studies.prefetch.simulator.site import HOUR, Site
 from cachecast.studies.prefetch.simulator.sizing import backend_traffic, load_by_hour
 from cachecast.studies.prefetch.sites import Sites
 
 _COUNTS = ("requests", "misses", "expired")
 _TIMES = ("service_seconds", "overflow_seconds", "capacity_seconds")
-_COUNTERS = f"ttl_hours double, backend string, {typed(_COUNTS, 'bigint')}, {typed(_TIMES, 'double')}"
 
 
-def count_load(sites: Sites, trace: DataFrame) -> pd.DataFrame:
+def count_load(sites: Sites, trace: Batches) -> pd.DataFrame:
     """The counters of `load_by_hour` over all sites, by `ttl_hours`, `backend` and `hour`."""
     settings = sites.settings
 
-    def work(site: Site, ttls: Sequence[float]) -> Iterator[Counters]:
+    def prepare(site: Site) -> Callable[[float], pa.Table]:
         systems = sites.systems(site)
-        for ttl in ttls:
-            traffic = backend_traffic(site, ttl * HOUR)
-            for backend, system in systems.items():
-                counters = load_by_hour(site, traffic, system, sites.peak_seconds)
-                yield {"ttl_hours": ttl, "backend": backend, **counters}
 
-    ttls = sorted({settings.ttl_hours, *settings.compared_ttl_hours})
-    counters = sites.map(trace.select("seq", "ts", "key", "service_ms"), ttls, work, _COUNTERS)
-    return summed(counters, ["ttl_hours", "backend", "hour"], (*_COUNTS, *_TIMES)).toArrow().to_pandas()
+        def count(ttl: float) -> pa.Table:
+            traffic, labels = (
+                backend_traffic(site, ttl * HOUR),
+                {"ttl_hours": float(ttl), "hour": np.arange(site.extra.hours)},
+            )
+            return pa.concat_tables(
+                table_of(
+                    {**labels, "backend": backend, **load_by_hour(site, traffic, system, sites.peak_seconds)}
+                )
+                for backend, system in systems.items()
+            )
+
+        return count
+
+    counters = sites.map(trace, sorted({settings.ttl_hours, *settings.compared_ttl_hours}), prepare).collect()
+    return summed(counters, ["ttl_hours", "backend", "hour"], (*_COUNTS, *_TIMES)).to_pandas()
 
 
 def traffic_rows(sites: Sites, load: pd.DataFrame) -> Iterator[Row]:

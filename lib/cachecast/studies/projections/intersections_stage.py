@@ -4,7 +4,7 @@ from pyspark.sql import functions as F
 
 from cachecast.context import Context, Summary
 from cachecast.index.documents import read_documents
-from cachecast.index.queries import lists_of
+from cachecast.index.frames import lists_of
 from cachecast.index.tables import QUERY_TERMS
 from cachecast.studies.projections.intersections import Estimator, count, pairs_in
 from cachecast.studies.projections.tables import PAIR_INTERSECTIONS

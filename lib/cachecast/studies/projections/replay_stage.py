@@ -1,21 +1,25 @@
 """The projection_caches stage: every projection policy below a result cache, then the levels together."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 
-from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
+from cachecast.compute.dataset import Batches
+from cachecast.compute.grouping import with_columns
 from cachecast.config.group import all_in_bytes, in_bytes
 from cachecast.context import Context, Summary
+from cachecast.index.frames import lists_of
+from cachecast.index.lookups import by_query
+from cachecast.index.tables import QUERY_TERMS
 from cachecast.report.by_size import byte_size
 from cachecast.sim import Configuration, configurations
 from cachecast.sim.costs import work_ms
 from cachecast.sim.tuning import chosen, tune
 from cachecast.sim.tuning_notes import tuning_notes
 from cachecast.storage.schema import Row
-from cachecast.studies.lists.shared import Totals, Workload, describe, open_workload, ratio
+from cachecast.studies.lists.shared import Totals, Workload, describe, ratio, replayed_events, workload_of
 from cachecast.studies.projections import replay as projection_replay
 from cachecast.studies.projections import tables
 from cachecast.studies.projections.intersections import PAIR, pairs_in
@@ -30,11 +34,13 @@ def run(context: Context) -> Summary:
     entries = [context.entries(levels.result_capacity)]
     top = ResultLevel.tuned(context, levels.result_policy, "three_level.result_policy", entries)
     method = context.summary("intersections")["method"]
-    extend = None if method == "estimated" else partial(_add_intersections, context)
-    with open_workload(context, with_history=False, extend=extend) as workload:
-        studied, middle, validation = _tune(workload, top)
-        stacks = _stacks(workload, middle)
-        measured = _measure(workload, top, "test", [*map(Stack, studied), *stacks.values()])
+    workload = workload_of(context, with_history=False)
+    # Estimates are quicker to make again than to look up.
+    sources = [workload.searches, *([] if method == "estimated" else [_intersections(context).kept()])]
+    measure = partial(_measure, workload, sources, top)
+    studied, middle, validation = _tune(workload, measure)
+    stacks = _stacks(workload, middle)
+    measured = measure("test", [*map(Stack, studied), *stacks.values()])
     alone, stacked = measured[: len(studied)], measured[len(studied) :]
     uncached = stacked[0]
 
@@ -54,7 +60,9 @@ def run(context: Context) -> Summary:
     return {"touched_bytes": workload.touched_bytes}
 
 
-def _tune(workload: Workload, top: ResultLevel) -> tuple[list[Configuration], Configuration, list[Totals]]:
+def _tune(
+    workload: Workload, measure: Callable[[str, Sequence[Stack]], list[Totals]]
+) -> tuple[list[Configuration], Configuration, list[Totals]]:
     """The tuned caches of the study, the middle one of the stack, and the study's validation totals."""
     settings, touched, test = workload.context.settings, workload.touched_bytes, workload.slices("test")
     capacities = all_in_bytes(settings.projection_cache.capacities, touched)
@@ -67,7 +75,7 @@ def _tune(workload: Workload, top: ResultLevel) -> tuple[list[Configuration], Co
     for name, policy in policies.items():
         policies[name] = replace(policy, grid=projection_replay.candidates(policy, settings, test))
     setups = [each for name, capacity in names for each in configurations([policies[name]], [capacity])]
-    tried = _measure(workload, top, "validation", list(map(Stack, setups)))
+    tried = measure("validation", list(map(Stack, setups)))
     trials = tune(setups, tried, lambda setup: setup.cache, _blocks)
     workload.context.notes.extend(tuning_notes(trials, byte_size))
     best, validation = chosen(trials)
@@ -91,7 +99,9 @@ def _stacks(workload: Workload, middle: Configuration) -> dict[tuple[str, int], 
     return stacks
 
 
-def _measure(workload: Workload, top: ResultLevel, phase: str, stacks: Sequence[Stack]) -> list[Totals]:
+def _measure(
+    workload: Workload, sources: Sequence[Batches], top: ResultLevel, phase: str, stacks: Sequence[Stack]
+) -> list[Totals]:
     slices, settings = workload.slices(phase), workload.context.settings
     prepare = partial(
         projection_replay.prepare,
@@ -102,7 +112,7 @@ def _measure(workload: Workload, top: ResultLevel, phase: str, stacks: Sequence[
             estimator_of(workload.context).of_searches, max_terms=settings.intersections.max_terms
         ),
     )
-    return slices.add_up(top.mark(workload.searches, phase), stacks, prepare)
+    return slices.add_up([*sources, top.answered(phase)], stacks, prepare)
 
 
 def _metrics_row(setup: Configuration, totals: Totals, validation: Totals, workload: Workload) -> Row:
@@ -152,11 +162,12 @@ def _levels_row(name: str, stack: Stack, totals: Totals, uncached: Totals, workl
     }
 
 
-def _add_intersections(context: Context, queries: DataFrame, lists: DataFrame) -> DataFrame:
-    """Only if they were counted: estimates are quicker to make again than to join."""
+def _intersections(context: Context) -> Batches:
+    """`seq`, and the counted `intersections` of the search's pairs."""
+    lists = lists_of(context.tables.read(QUERY_TERMS))
     sizes = context.tables.read(tables.PAIR_INTERSECTIONS).select(*PAIR, "intersection")
     uses = pairs_in(lists, context.settings.intersections.max_terms).join(sizes, PAIR, "inner")
     in_order = F.sort_array(F.collect_list(F.struct("place", "intersection")))["intersection"]
-    by_query = uses.groupBy("query").agg(in_order.alias("intersections"))
-    filled = F.coalesce("intersections", F.array().cast("array<bigint>"))
-    return queries.join(by_query, "query", "left").withColumn("intersections", filled)
+    queries = context.workers.adopt(uses.groupBy("query").agg(in_order.alias("intersections")))
+    found = by_query(context, replayed_events(context), queries, "intersections array<bigint>")
+    return found.map(lambda rows: with_columns(rows, intersections=rows["intersections"].fill_null([])))

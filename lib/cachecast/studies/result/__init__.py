@@ -3,7 +3,17 @@
 from cachecast.studies.result.policies import POLICIES
 from cachecast.study import Stage, Study
 
-_STAGES = [Stage("replay", "Replay result caches", "stage", ("trace",), study="result", policies=POLICIES)]
+_STAGES = [
+    Stage(
+        "replay",
+        "Replay result caches",
+        "stage",
+        ("trace",),
+        study="result",
+        needs_spark=False,
+        policies=POLICIES,
+    )
+]
 STUDY = Study(
     __name__,
     "result",

@@ -9,53 +9,54 @@ is replayed at a ladder of capacities.
 from collections.abc import Sequence
 
 import numpy as np
+import pyarrow as pa
 from numpy.typing import NDArray
-from pyspark.sql import DataFrame
-from pyspark.sql import functions as F
 
+from cachecast.compute.dataset import Batches
+from cachecast.compute.grouping import in_batches
+from cachecast.compute.ordering import in_ranges
 from cachecast.config.settings import Settings
-from cachecast.sim import Configuration, Trace, configurations, kernel, previous_use, step
+from cachecast.sim import Configuration, Counts, Trace, configurations, kernel, previous_use, step
 from cachecast.sim.shards import ShardedTrace
-from cachecast.sim.tasks import Counters
+from cachecast.sim.tasks import table_of
 from cachecast.sim.tuning import total_hits
-from cachecast.storage.frames import frame_of, with_running_total
+from cachecast.storage.schema import Row
 from cachecast.studies.result.policies import POLICIES
 
-_STEPS = "capacity bigint, gained bigint"
 _RUNGS_PER_DOUBLING = 8
 
 
-def lru_steps(sharded: ShardedTrace) -> DataFrame:
-    """The hits `gained` at each `capacity` where LRU gains any."""
-    shards = sharded.shards
+def lru_curve(sharded: ShardedTrace) -> Batches:
+    """A row for each capacity at which LRU gains a hit. One between two rows has the hits of the smaller."""
+    shards, requests = sharded.shards, len(sharded.measured)
 
-    def count_gains(shard: int, trace: Trace, _: None) -> Counters:
+    def count_gains(shard: int, trace: Trace, _: None) -> pa.Table:
         gained = np.bincount(stack_distances(trace)[trace.history_end :])
         distances = np.flatnonzero(gained[1:]) + 1
         # The smallest total capacity whose even split gives this shard that many entries.
-        return {"capacity": (distances - 1) * shards + shard + 1, "gained": gained[distances]}
+        return pa.table({"capacity": (distances - 1) * shards + shard + 1, "gained": gained[distances]})
 
-    return sharded.map([None], count_gains, _STEPS)
+    def add_up(stretch: tuple[int, pa.Table]) -> pa.Table:
+        before, rows = stretch
+        return _curve(rows["capacity"].to_numpy(), before + np.cumsum(rows["gained"].to_numpy()), requests)
+
+    steps = sharded.map([None], count_gains).flat_map(in_batches).kept()
+    return in_ranges(steps, steps, ["capacity"], sum(steps.map(len).collect()), "gained").map(add_up)
 
 
-def ladder_steps(sharded: ShardedTrace, capacities: Sequence[int], keys: int) -> tuple[DataFrame, int]:
-    """Like `lru_steps`, at these capacities and at a ladder up to `keys`; and an infinite cache's hits."""
+def ladder_curve(sharded: ShardedTrace, capacities: Sequence[int], keys: int) -> tuple[list[Row], int]:
+    """Like `lru_curve`, at these capacities and at a ladder up to `keys`; and an infinite cache's hits."""
     rungs = range(keys.bit_length() * _RUNGS_PER_DOUBLING + 1)
     sizes = sorted({*capacities, *(min(round(2 ** (rung / _RUNGS_PER_DOUBLING)), keys) for rung in rungs)})
     policies = POLICIES.load(Settings())
     ladder = configurations([policies["lru"]], sizes)
     ceiling, *hits = total_hits(sharded, [Configuration(policies["infinite"], keys), *ladder])
-    gains = zip(sizes, np.diff([0, *hits]).tolist(), strict=True)
-    rows = [{"capacity": size, "gained": gained} for size, gained in gains if gained]
-    return frame_of(sharded.searches.sparkSession, rows, _STEPS), ceiling
+    steps = np.flatnonzero(np.diff([0, *hits]))
+    return _curve(np.array(sizes)[steps], np.array(hits)[steps], len(sharded.measured)).to_pylist(), ceiling
 
 
-def lru_curve(steps: DataFrame, requests: int) -> DataFrame:
-    """One row for each step. A capacity between two rows has the hits of the smaller."""
-    bucket = F.floor(F.col("capacity") / 65_536)
-    curve = with_running_total(steps, "hits", F.col("gained"), bucket=bucket, order=["capacity"])
-    hit_rate = (F.col("hits") / requests).alias("hit_rate")
-    return curve.select("capacity", F.lit(requests).cast("bigint").alias("requests"), "hits", hit_rate)
+def _curve(capacities: Counts, hits: Counts, requests: int) -> pa.Table:
+    return table_of({"capacity": capacities, "requests": requests, "hits": hits, "hit_rate": hits / requests})
 
 
 def stack_distances(trace: Trace) -> NDArray[np.int32]:

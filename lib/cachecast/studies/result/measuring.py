@@ -3,51 +3,57 @@
 import json
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from datetime import UTC, datetime
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 from numpy.typing import NDArray
-from pyspark.sql import DataFrame
-from pyspark.sql import functions as F
 
 from cachecast.context import Context
 from cachecast.sim import Configuration, Policy, Trace
 from cachecast.sim.backend_time import COST, measured_us, share_saved, warming_us
 from cachecast.sim.freshness.rule import Served
+from cachecast.sim.searches import Searches
 from cachecast.sim.shards import ShardedTrace, needed_columns, shard_capacity
-from cachecast.sim.tasks import Counters
+from cachecast.sim.tasks import Counters, table_of
 from cachecast.sim.tuning import chosen, tune_result_policies
 from cachecast.sim.tuning_notes import tuning_notes
-from cachecast.storage.frames import rows_of, summed
-from cachecast.storage.schema import Row, typed
+from cachecast.storage.schema import Row
 from cachecast.studies.result import saved_hits
 from cachecast.studies.result.engine_rule import rule_in_force
-from cachecast.studies.result.pricing import pricer, time_source
-from cachecast.studies.result.tables import RESULT_CACHE_HOURLY, RESULT_CACHE_METRICS, RESULT_CACHE_TUNING
+from cachecast.studies.result.pricing import prices, time_source
+from cachecast.studies.result.tables import (
+    RESULT_CACHE_HITS,
+    RESULT_CACHE_HOURLY,
+    RESULT_CACHE_METRICS,
+    RESULT_CACHE_TUNING,
+)
 
 _COUNTERS = ("requests", "hits", "warming_queries", "miss_us", "warming_us", "uncached_us")
 
 
-def phase_trace(context: Context, searches: DataFrame, phase: str) -> ShardedTrace:
+def phase_trace(context: Context, searches: Searches, phase: str) -> ShardedTrace:
     """The trace that ends with a phase, and counts the hits in it."""
     shards = context.settings.replay.partition_count(context.phases.end)
     return ShardedTrace(searches, context.phases.spans()[phase], shards, rule_in_force(context))
 
 
 def study_policies(
-    context: Context, study: str, policies: Sequence[Policy], *, for_tuning: DataFrame, for_test: DataFrame
+    context: Context, study: str, policies: Sequence[Policy], *, for_tuning: Searches, for_test: Searches
 ) -> list[Configuration]:
     """Write a study's rows of the `result_cache_*` tables, and return the tuned configurations.
 
-    Both frames hold every search. The columns of `for_tuning` must rest on nothing from validation
+    The columns of `for_tuning` must rest on nothing from validation
     on, and those of `for_test` on nothing from the test phase on, unless only oracles read them.
     """
     wanted = [policy for policy in policies if context.settings.result_cache.includes(policy.name)]
     if not wanted:
         return []
-    price = pricer(context)
-    validation = phase_trace(context, price(for_tuning), "validation")
-    test = phase_trace(context, price(for_test), "test")
+    costs = prices(context)
+    validation = phase_trace(context, for_tuning.plus(costs), "validation")
+    test = phase_trace(context, for_test.plus(costs), "test")
     trials = tune_result_policies(validation, wanted, context.capacities, context.settings)
     context.notes.extend(tuning_notes(trials))
     tuned, scores = chosen(trials)
@@ -66,7 +72,7 @@ def study_policies(
     ]
     hourly = [
         _row(tuned[hour["configuration"]], hour["hits"], hour["requests"])
-        | {"hour": hour["hour"], "uncached_seconds": hour["uncached_us"] / 1e6}
+        | {"hour": datetime.fromtimestamp(hour["hour"], UTC), "uncached_seconds": hour["uncached_us"] / 1e6}
         | {"backend_seconds": (hour["miss_us"] + hour["warming_us"]) / 1e6}
         for hour in hours
     ]
@@ -108,28 +114,22 @@ def _measure(
     context: Context, study: str, test: ShardedTrace, configurations: Sequence[Configuration]
 ) -> list[Row]:
     """`_COUNTERS` for each configuration and hour. The hits are saved if response times will be modelled."""
-    replayer, shards = test.replayer, test.shards
+    replayer, shards, saves = test.replayer, test.shards, "learned" in context.settings.studies
 
-    def work(shard: int, trace: Trace, job: tuple[int, Configuration]) -> Counters:
+    def work(shard: int, trace: Trace, job: tuple[int, Configuration]) -> tuple[pa.Table, pa.Table | None]:
         number, configuration = job
-        served = replayer(configuration, shard, trace)
-        counters = _count_by_hour(trace, served)
-        capacity = shard_capacity(configuration.capacity, shard, shards)
-        packed = saved_hits.pack(trace, served.hits, configuration, shard, capacity, len(counters["hour"]))
-        return {"configuration": number, **counters, **packed}
-
-    schema = f"configuration int, hour bigint, {typed(_COUNTERS, 'bigint')}, {saved_hits.SCHEMA}"
-    counters = test.map(list(enumerate(configurations)), work, schema, needed_columns(configurations, [COST]))
-    try:
-        if "learned" in context.settings.studies:
-            saved_hits.save(
-                context, study, counters.cache(), [each.cache._asdict() for each in configurations]
-            )
-        return rows_of(
-            summed(counters, ["configuration", F.timestamp_seconds("hour").alias("hour")], _COUNTERS)
+        served, capacity = (
+            replayer(configuration, shard, trace),
+            shard_capacity(configuration.capacity, shard, shards),
         )
-    finally:
-        counters.unpersist()
+        packed = saved_hits.pack(trace, served.hits, configuration, shard, capacity) if saves else None
+        return table_of({"configuration": number, **_count_by_hour(trace, served)}), packed
+
+    replays = test.map(list(enumerate(configurations)), work, needed_columns(configurations, [COST]))
+    if saves:
+        replays = replays.kept()
+        context.tables.replace(RESULT_CACHE_HITS, replays.map(itemgetter(1)), study=study)
+    return test.added_up(replays.map(itemgetter(0)), ["hour"])
 
 
 def _hours(trace: Trace) -> tuple[NDArray[Any], ...]:

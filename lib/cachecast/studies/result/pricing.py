@@ -1,16 +1,20 @@
 """Give searches the time that the backend takes for each."""
 
-from collections.abc import Callable
-
-from pyspark.sql import DataFrame
-from pyspark.sql import functions as F
+import pyarrow as pa
 
 from cachecast.context import Context
+from cachecast.index.lookups import by_query
 from cachecast.index.stage import query_terms
 from cachecast.ingest.tables import EVENTS
 from cachecast.sim.backend_time import COST
-from cachecast.sim.miss_costs import uncached_ms
+from cachecast.sim.costs import uncached_ms
+from cachecast.sim.searches import Searches, Source
+from cachecast.sim.tasks import ragged
 from cachecast.studies.result.tables import RESULT_CACHE_METRICS
+
+
+def all_searches(context: Context) -> Searches:
+    return Searches.of(Source.stored(context.tables, EVENTS))
 
 
 def time_source(context: Context) -> str:
@@ -18,20 +22,19 @@ def time_source(context: Context) -> str:
     return "modelled" if context.summary("trace")["test_latency_ms"] is None else "logged_latency"
 
 
-def pricer(context: Context) -> Callable[[DataFrame], DataFrame]:
-    """What adds `COST` to `events`, or to another frame with a row for each search."""
-    events = context.tables.read(EVENTS)
-    if time_source(context) == "modelled":
-        cost = uncached_ms(F.col("lengths"), context.settings.response_time).alias(COST)
-        priced = events.join(query_terms(context).select("query", cost), "query", "left")
-    else:
-        priced = events.withColumn(COST, F.col("latency_ms"))
+def prices(context: Context) -> Source:
+    """Each search's `COST`."""
+    if time_source(context) != "modelled":
+        return Source.stored(context.tables, EVENTS).offering(**{COST: "latency_ms"})
+    costs = context.settings.response_time
 
-    def price(searches: DataFrame) -> DataFrame:
-        is_events = searches.columns == events.columns
-        return priced if is_events else searches.join(priced.select("seq", COST), "seq", "inner")
+    def price(rows: pa.Table) -> pa.Table:
+        return pa.table({"query": rows["query"], COST: uncached_ms(*ragged(rows["lengths"]), costs)})
 
-    return price
+    events = context.tables.scan(EVENTS, ["seq", "key", "query"])
+    return Source.computed(
+        by_query(context, events, query_terms(context).map(price), f"{COST} double").kept(), [COST]
+    )
 
 
 def logged_miss_ms(context: Context) -> float | None:

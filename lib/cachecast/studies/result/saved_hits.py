@@ -3,32 +3,21 @@
 The table holds a bit for each search and cache, so it describes the latest run alone.
 """
 
-from collections.abc import Sequence
-
 import numpy as np
 import pyarrow as pa
-from pyspark.sql import DataFrame
-from pyspark.sql import functions as F
 
-from cachecast.context import Context
 from cachecast.sim import Configuration, Hits, Params, Policy, Trace, static_hits
-from cachecast.sim.tasks import Counters
-from cachecast.storage.frames import frame_of
-from cachecast.storage.schema import Row
-from cachecast.studies.result.tables import CACHE, RESULT_CACHE_HITS
-
-SCHEMA = "shard int, scored bigint, bits binary"
+from cachecast.studies.result.tables import RESULT_CACHE_HITS
 
 
-def pack(
-    trace: Trace, hits: Hits, configuration: Configuration, shard: int, capacity: int, rows: int
-) -> Counters:
-    """`SCHEMA` for so many rows, of which the first has the bits. `capacity` is the shard's."""
-    return {
+def pack(trace: Trace, hits: Hits, configuration: Configuration, shard: int, capacity: int) -> pa.Table:
+    """A row of that table. `capacity` is the shard's."""
+    row = {
         "shard": shard,
         "scored": scored_requests(configuration.policy, trace, capacity, configuration.params),
-        "bits": [np.packbits(hits[trace.history_end :]).tobytes(), *[None] * (rows - 1)],
+        "bits": np.packbits(hits[trace.history_end :]).tobytes(),
     }
+    return RESULT_CACHE_HITS.of_rows([configuration.cache._asdict() | row])
 
 
 def scored_requests(policy: Policy, trace: Trace, capacity: int, params: Params) -> int:
@@ -43,11 +32,3 @@ def scored_requests(policy: Policy, trace: Trace, capacity: int, params: Params)
 
 def unpack_hits(bits: pa.BinaryScalar, searches: int) -> Hits:
     return np.unpackbits(np.frombuffer(bits.as_buffer(), np.uint8), count=searches).view(np.bool_)
-
-
-def save(context: Context, study: str, packed: DataFrame, names: Sequence[Row]) -> None:
-    """`packed` has `SCHEMA` and `configuration`, a place in `names`."""
-    numbered = [{**name, "configuration": number} for number, name in enumerate(names)]
-    named = F.broadcast(frame_of(context.spark, numbered, f"configuration int, {CACHE}"))
-    rows = packed.where(F.col("bits").isNotNull()).join(named, "configuration", "inner")
-    context.tables.replace(RESULT_CACHE_HITS, rows.select(*RESULT_CACHE_HITS.types), study=study)

@@ -10,19 +10,20 @@ from importlib import import_module
 
 import numpy as np
 import pyarrow as pa
-from pyspark.sql import DataFrame
-from pyspark.sql import functions as F
 
+from cachecast.compute.dataset import Batches
+from cachecast.compute.grouping import in_batches
 from cachecast.context import Context
 from cachecast.errors import InputError, nearest
 from cachecast.sim import Configuration, Flags, Policy, Trace, configurations
 from cachecast.sim.backend_time import COST
+from cachecast.sim.searches import Searches
 from cachecast.sim.shards import needed_columns
-from cachecast.sim.tasks import Counters
 from cachecast.sim.tuning import chosen, tune_result_policies
-from cachecast.studies.registry import RESULT_STAGES
+from cachecast.studies.registry import RESULT_STAGES, policies_of
 from cachecast.studies.result.measuring import phase_trace
-from cachecast.studies.result.pricing import pricer
+from cachecast.studies.result.own.loading import own_policies
+from cachecast.studies.result.pricing import prices
 
 
 @dataclass(frozen=True)
@@ -30,55 +31,55 @@ class ResultLevel:
     context: Context
     configurations: Sequence[Configuration]
     """One for each capacity, tuned on validation."""
-    frames: dict[str, DataFrame]
+    searches: dict[str, Searches]
     """For each phase, the searches with the columns that the policy needs."""
 
     @classmethod
     def tuned(cls, context: Context, name: str, setting: str, capacities: Sequence[int]) -> "ResultLevel":
-        policies, frames = _find(context, name, setting)
+        policies, searches = _find(context, name, setting)
         points = configurations(policies, capacities)
         if len(points) > len(capacities) or COST in needed_columns(points):
-            price = pricer(context)
-            frames = {phase: price(frame) for phase, frame in frames.items()}
+            costs = prices(context)
+            searches = {phase: each.plus(costs) for phase, each in searches.items()}
         if len(points) == len(capacities):
-            return cls(context, points, frames)
-        validation = phase_trace(context, frames["validation"], "validation")
+            return cls(context, points, searches)
+        validation = phase_trace(context, searches["validation"], "validation")
         trials = tune_result_policies(validation, policies, capacities, context.settings)
         winners = {each.capacity: each for each in chosen(trials)[0]}
-        return cls(context, [winners[capacity] for capacity in capacities], frames)
+        return cls(context, [winners[capacity] for capacity in capacities], searches)
 
     @property
     def is_oracle(self) -> bool:
         return self.configurations[0].policy.is_oracle
 
-    def mark(self, searches: DataFrame, phase: str) -> DataFrame:
-        """Add `answered` to the searches up to the end of a phase."""
-        sharded, caches = phase_trace(self.context, self.frames[phase], phase), self.configurations
+    def answered(self, phase: str) -> Batches:
+        """`seq` and `answered`, for the searches up to the end of a phase."""
+        sharded, caches = phase_trace(self.context, self.searches[phase], phase), self.configurations
         replayer = sharded.replayer
 
-        def work(shard: int, trace: Trace, _: None) -> Counters:
+        def work(shard: int, trace: Trace, _: None) -> pa.Table:
             answered = np.zeros(len(trace.keys), np.int64)
             for bit, each in enumerate(caches):
                 answered |= replayer(each, shard, trace).hits.astype(np.int64) << bit
-            return {"seq": trace.seq[answered > 0], "answered": answered[answered > 0]}
+            return pa.table({"seq": trace.seq, "answered": answered})
 
-        hits = sharded.map([None], work, "seq bigint, answered bigint", needed_columns(caches))
-        return searches.join(hits, "seq", "left").withColumn("answered", F.coalesce("answered", F.lit(0)))
+        return sharded.map([None], work, needed_columns(caches)).flat_map(in_batches)
 
 
 def missed(rows: pa.Table, configuration: int) -> Flags:
     return (rows["answered"].to_numpy() >> configuration) & 1 == 0
 
 
-def _find(context: Context, name: str, setting: str) -> tuple[list[Policy], dict[str, DataFrame]]:
+def _find(context: Context, name: str, setting: str) -> tuple[list[Policy], dict[str, Searches]]:
     """The policy, with any that may stand in for it."""
-    known: set[str] = set()
+    own = {policy.name for policy in own_policies(context.settings)}
+    known = {*own}
     for stage in (stage for stage in RESULT_STAGES if stage.study == "result" or context.ran(stage.name)):
-        replayed = import_module(stage.module).replayed
-        policies, for_test = replayed(context, "test")
-        known |= {policy.name for policy in policies}
-        if named := [policy for policy in policies if (policy.name, policy.admission) == (name, "none")]:
-            return named, {"validation": replayed(context, "validation")[1], "test": for_test}
+        if name in {*policies_of(stage, context.settings), *(own if stage.study == "result" else ())}:
+            policies, searches = import_module(stage.module).replayed(context)
+            if named := [each for each in policies if (each.name, each.admission) == (name, "none")]:
+                return named, searches
+        known |= policies_of(stage, context.settings).keys()
     raise InputError(
         f"{setting} is {name}, which is no result policy of this run. Did you mean {nearest(name, known)}? "
         "A learned or topic policy needs its study in --studies."

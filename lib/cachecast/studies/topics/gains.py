@@ -1,35 +1,35 @@
 """Replay the tuned topic caches and SDC once more, to count by topic and to charge misses their time."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 from numpy.typing import NDArray
-from pyspark.sql import DataFrame
-from pyspark.sql import functions as F
 
+from cachecast.compute.grouping import with_columns
 from cachecast.context import Context, Summary
-from cachecast.index.tables import QUERY_TERMS
 from cachecast.ingest.tables import EVENTS
 from cachecast.sim import Cache, Hits, Keys, Policy, Trace, kernel
 from cachecast.sim.backend_time import COST, measured_us
 from cachecast.sim.freshness.rule import Served
 from cachecast.sim.miss_costs import miss_costs
+from cachecast.sim.searches import Searches, Source
 from cachecast.sim.tasks import Counters
-from cachecast.storage.frames import cached, frame_of, rows_of, summed
-from cachecast.storage.schema import Row, typed
-from cachecast.studies.result.shared import CACHE, phase_trace, pricer, saved_configuration, time_source
+from cachecast.storage.parts import Among
+from cachecast.storage.schema import Row
+from cachecast.studies.result.shared import phase_trace, prices, saved_configuration, time_source
 from cachecast.studies.topics.policies import CONFIGURATIONS, CONTROLS
 from cachecast.studies.topics.policies.grouping import NO_TOPIC, TOPIC
 from cachecast.studies.topics.tables import TOPIC_CACHE_GAINS, TOPIC_CACHE_METRICS
 
 _COMPARED = ("sdc", *CONFIGURATIONS, *CONTROLS)
-_COUNTED = ("requests", "hits", "repeated_misses", "miss_distances", "miss_us")
-_COUNTERS = f"topic int, {typed(_COUNTED, 'bigint')}"
 
 
 def save_gains(
     context: Context,
-    searches: DataFrame,
+    searches: Searches,
     metrics: Sequence[Row],
     policies: Sequence[Policy],
     shuffle_deviations: Mapping[int, float],
@@ -38,12 +38,13 @@ def save_gains(
     compared = sorted((row for row in metrics if row["policy"] in _COMPARED), key=Cache.of)
     timed, source = with_miss_times(context, searches)
     configurations = [saved_configuration(row, policies) for row in compared]
-    shards = phase_trace(context, timed, "test").replay(configurations, _tally, _COUNTERS, [TOPIC, COST])
-    with cached(summed(shards, ["configuration", "topic"], _COUNTED)) as by_topic:
-        context.save(TOPIC_CACHE_METRICS, _topic_metrics(context, by_topic, compared))
-        totals = rows_of(summed(by_topic, ["configuration"], ["miss_us"]))
+    by_topic = phase_trace(context, timed, "test").replay(configurations, _tally, [TOPIC, COST], by=["topic"])
+    context.save(TOPIC_CACHE_METRICS, [_topic_row(compared[row["configuration"]], row) for row in by_topic])
+    totals = Counter[Cache]()
+    for row in by_topic:
+        totals[Cache.of(compared[row["configuration"]])] += row["miss_us"]
 
-    seconds = {Cache.of(compared[row["configuration"]]): row["miss_us"] / 1e6 for row in totals}
+    seconds = {cache: microseconds / 1e6 for cache, microseconds in totals.items()}
     marks = {"time_source": source, "is_modelled": context.is_synthetic or source == "modelled"}
     rows = [row | marks for row in gain_rows(metrics, seconds, shuffle_deviations)]
     context.save(TOPIC_CACHE_GAINS, rows)
@@ -101,16 +102,15 @@ def _tally(trace: Trace, served: Served) -> Counters:
     return {"topic": present + NO_TOPIC} | {name: total[present] for name, total in sums.items()}
 
 
-def _topic_metrics(context: Context, by_topic: DataFrame, compared: Sequence[Row]) -> DataFrame:
-    numbered = [{**row, "configuration": number} for number, row in enumerate(compared)]
-    names = frame_of(context.spark, numbered, f"configuration int, {CACHE}, is_oracle boolean")
-    derived = {
-        "topic": F.nullif("topic", F.lit(NO_TOPIC)),
-        "hit_rate": F.col("hits") / F.col("requests"),
-        "average_miss_distance": F.try_divide("miss_distances", "repeated_misses"),
+def _topic_row(saved: Row, counts: Row) -> Row:
+    repeated = counts["repeated_misses"]
+    return {
+        **{name: saved[name] for name in (*Cache._fields, "is_oracle")},
+        **{name: counts[name] for name in ("requests", "hits", "repeated_misses")},
+        "topic": None if counts["topic"] == NO_TOPIC else counts["topic"],
+        "hit_rate": counts["hits"] / counts["requests"],
+        "average_miss_distance": counts["miss_distances"] / repeated if repeated else None,
     }
-    named = by_topic.join(names, "configuration", "inner").withColumns(derived)
-    return named.drop("configuration", "miss_distances", "miss_us").coalesce(1)
 
 
 def miss_distances(trace: Trace, hits: Hits) -> NDArray[np.int64]:
@@ -134,16 +134,20 @@ def _distances(keys: Keys, key_count: int, seq: NDArray[np.int64], hits: Hits) -
     return distances
 
 
-def with_miss_times(context: Context, searches: DataFrame) -> tuple[DataFrame, str]:
+def with_miss_times(context: Context, searches: Searches) -> tuple[Searches, str]:
     """Add `COST`, and say whether it is logged or modelled."""
     if time_source(context) == "modelled":
-        return searches.join(_modelled_times(context), "seq", "left"), "modelled"
-    return pricer(context)(searches), "logged"
+        return searches.plus(_modelled_times(context)), "modelled"
+    return searches.plus(prices(context)), "logged"
 
 
-def _modelled_times(context: Context) -> DataFrame:
-    """The response-time model with the lists of history's terms in memory, nearest to the paper's index."""
+def _modelled_times(context: Context) -> Source:
+    """The response-time model with the lists of history's terms in memory, nearest to the paper's index.
+    Only the test phase is priced."""
     costs = context.settings.response_time.model_copy(update={"list_cache_shares": (1.0,)})
-    events, query_terms = context.tables.read(EVENTS), context.tables.read(QUERY_TERMS)
-    times = miss_costs(events, query_terms, context.phases.test, costs)
-    return times.select("seq", F.col("miss_ms")[0].alias(COST))
+    times = miss_costs(context, costs).map(
+        lambda rows: with_columns(rows, miss_ms=pc.list_flatten(rows["miss_ms"]))
+    )
+    history = context.tables.scan(EVENTS, ["seq", "key"], Among("seq", range(context.phases.test)))
+    unpriced = history.map(lambda rows: with_columns(rows, miss_ms=pa.nulls(len(rows), pa.float64())))
+    return Source.computed(times.union(unpriced), []).offering(**{COST: "miss_ms"})

@@ -1,16 +1,17 @@
 """The replay_topics stage: topic caches, their controls, and the admission rules."""
 
-from collections.abc import Sequence
+import pyarrow as pa
+import pyarrow.compute as pc
 
-from pyspark.sql import DataFrame
-from pyspark.sql import functions as F
-
+from cachecast.compute.grouping import with_columns
 from cachecast.config.settings import Settings
 from cachecast.context import Context, Summary
 from cachecast.errors import InputError
+from cachecast.index.lookups import by_query
 from cachecast.ingest.tables import EVENTS
 from cachecast.sim import Policy
-from cachecast.storage.frames import cached
+from cachecast.sim.searches import Replayed, Searches, Source
+from cachecast.storage.schema import typed
 from cachecast.studies.result.shared import RESULT_CACHE_METRICS, RESULT_POLICIES, study_policies
 from cachecast.studies.topics.gains import save_gains
 from cachecast.studies.topics.policies import CONFIGURATIONS, POLICIES, admission
@@ -18,26 +19,26 @@ from cachecast.studies.topics.policies.grouping import NO_TOPIC, TOPIC, reshuffl
 from cachecast.studies.topics.sweep import save_sweep, shuffle_deviations
 from cachecast.studies.topics.tables import QUERY_TOPICS
 
+_TOPICS = {"tuning_topic": "validation", "topic": "test"}
+
 
 def run(context: Context) -> Summary:
-    policies, for_test = replayed(context)
-    _, for_tuning = replayed(context, "validation")
-    with cached(for_test):
-        study_policies(context, "topics", policies, for_tuning=for_tuning, for_test=for_test)
-        metrics = context.saved_rows(RESULT_CACHE_METRICS)
-        everything = [*RESULT_POLICIES.load(context.settings).values(), *policies]
-        save_sweep(
-            context, for_test, [p for p in everything if context.settings.result_cache.includes(p.name)]
-        )
-        return save_gains(
-            context, for_test, metrics, everything, shuffle_deviations(context, for_test, metrics)
-        )
+    policies, searches = replayed(context)
+    for_test = searches["test"]
+    study_policies(context, "topics", policies, for_tuning=searches["validation"], for_test=for_test)
+    metrics = context.saved_rows(RESULT_CACHE_METRICS)
+    everything = [*RESULT_POLICIES.load(context.settings).values(), *policies]
+    save_sweep(context, for_test, [p for p in everything if context.settings.result_cache.includes(p.name)])
+    return save_gains(context, for_test, metrics, everything, shuffle_deviations(context, for_test, metrics))
 
 
-def replayed(context: Context, phase: str = "test") -> tuple[Sequence[Policy], DataFrame]:
-    """The study's policies, and the searches with the columns that they may use when `phase` is measured."""
-    topic_column = "tuning_topic" if phase == "validation" else "topic"
-    return studied_policies(context.settings), _searches(context, topic_column)
+def replayed(context: Context) -> Replayed:
+    events = context.tables.scan(EVENTS, ["seq", "ts", "key", "query"]).map(_with_sizes)
+    topics = context.tables.scan(QUERY_TOPICS, ["query", *_TOPICS])
+    found = by_query(context, events, topics, typed(_TOPICS, "int")).map(_with_small_topics).kept()
+    source = Source.computed(found, ["ts", admission.TERM_COUNT, admission.CHARACTER_COUNT])
+    searches = {phase: Searches.of(source.offering(**{TOPIC: column})) for column, phase in _TOPICS.items()}
+    return studied_policies(context.settings), searches
 
 
 def studied_policies(settings: Settings) -> list[Policy]:
@@ -55,14 +56,13 @@ def studied_policies(settings: Settings) -> list[Policy]:
     ]
 
 
-def _searches(context: Context, topic_column: str) -> DataFrame:
-    topics = context.tables.read(QUERY_TOPICS).select("query", topic_column)
-    searches = context.tables.read(EVENTS).join(topics, "query", "left")
-    return searches.select(
-        "seq",
-        "ts",
-        "key",
-        F.coalesce(topic_column, F.lit(NO_TOPIC)).cast("smallint").alias(TOPIC),
-        F.regexp_count("query", F.lit(r"(?U)\S+")).alias(admission.TERM_COUNT),
-        F.length("query").alias(admission.CHARACTER_COUNT),
-    )
+def _with_sizes(rows: pa.Table) -> pa.Table:
+    sizes = {
+        admission.TERM_COUNT: pc.count_substring_regex(rows["query"], r"[^\t-\r\x{85}\p{Z}]+"),
+        admission.CHARACTER_COUNT: pc.utf8_length(rows["query"]),
+    }
+    return with_columns(rows, **sizes)
+
+
+def _with_small_topics(rows: pa.Table) -> pa.Table:
+    return with_columns(rows, **{name: rows[name].fill_null(NO_TOPIC).cast(pa.int16()) for name in _TOPICS})

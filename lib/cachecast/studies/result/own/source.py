@@ -10,6 +10,7 @@ import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cache, partial
+from threading import RLock
 from types import ModuleType
 from typing import Any, get_args
 
@@ -17,6 +18,9 @@ from cachecast.errors import InputError
 from cachecast.sim import Hits, Policy, Trace
 from cachecast.sim.policy import Kind
 from cachecast.studies.result.own.checks import blaming, checked_replay
+
+_ONE_AT_A_TIME = RLock()
+"""Nothing asks a user's policy to be safe for threads."""
 
 
 def policies_in(source: bytes, path: str) -> list[Policy]:
@@ -28,7 +32,7 @@ def policies_in(source: bytes, path: str) -> list[Policy]:
 
 def _replay(source: bytes, path: str, number: int, trace: Trace, capacity: int, /, **params: Any) -> Hits:
     policy = _load(source, path)[number]
-    with blaming(f"Policy {policy.name}", path):
+    with _ONE_AT_A_TIME, blaming(f"Policy {policy.name}", path):
         return checked_replay(policy, trace, capacity, **params)
 
 

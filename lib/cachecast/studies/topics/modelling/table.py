@@ -23,8 +23,9 @@ _TOPIC_NAMES = ("topic", "category", "label", "class", "topicid")
 def read_labels(spark: SparkSession, location: str, form: Form) -> DataFrame:
     """Rows of `query`, in the log's normal form, and `label`. Rows that lack either are left out."""
     paths = sources.find_paths(location, SETTING)
-    table = sources.read_table(spark, paths, SETTING)
-    if table is None:
+    if sources.is_table(paths):
+        table = sources.read_table(spark, paths, SETTING)
+    else:
         table = spark.createDataFrame(pa.concat_tables(map(read_text, paths)))
     fields = [table.schema[place] for place in _places(table.columns) or ()]
     if not fields or not all(isinstance(field.dataType, AtomicType) for field in fields):

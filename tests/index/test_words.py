@@ -2,7 +2,7 @@ import pyarrow as pa
 from hypothesis import given
 from hypothesis import strategies as st
 
-from cachecast.features.words import Words
+from cachecast.index.words import Words
 from cachecast_live.terms import split_terms
 
 texts = st.text("aZ9 _.\t\x00é\u0301北京\u00a0İ") | st.text()

@@ -1,0 +1,136 @@
+"""Show each stage as it runs, with its progress and the time left, and what it took."""
+
+import threading
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from typing import NamedTuple
+
+from rich.console import Console
+from rich.live import Live
+
+from cachecast.pipeline.forecast import Forecast
+from cachecast.pipeline.runner import Runner
+from cachecast.report.terminal import plain
+from cachecast.study import Stage
+
+_TICK_SECONDS = 1
+_QUIET_SECONDS = 3
+_LINE_SECONDS = 60
+"""Between the lines of progress in a file or a pipe."""
+
+
+class _Sight(NamedTuple):
+    time: float
+    done: int
+    tasks: int
+
+
+class Display:
+    def __init__(self, console: Console) -> None:
+        self._console = console
+        self._forecast = Forecast()
+        self._started = time.monotonic()
+        self._first_seen = _Sight(0, 0, 0)
+
+    def say(self, text: str) -> None:
+        self._console.print(plain(text, "dim"), soft_wrap=True)
+
+    def expect(self, due: Sequence[Stage]) -> None:
+        self._forecast.due = [stage.name for stage in due]
+
+    def run(self, runner: Runner, stage: Stage) -> None:
+        self._started = time.monotonic()
+        with self._ticking(stage.title, lambda: self._progress(runner, stage)):
+            worked = runner.run(stage)
+        record = runner.records[stage.name]
+        seconds = record.seconds if worked and not record.skipped else None
+        self._forecast.finish(stage.name, seconds, _searches(runner))
+        self._result(
+            stage.title, "skipped" if record.skipped else _took(record.seconds) if worked else "unchanged"
+        )
+
+    @contextmanager
+    def step(self, title: str) -> Iterator[None]:
+        """One that interrupts a stage, and is no part of its time."""
+        started = time.monotonic()
+        yield
+        self._started = time.monotonic()
+        self._result(title, _took(self._started - started))
+
+    def _result(self, title: str, result: str) -> None:
+        self._console.print(plain(f"{title:<44}") + plain(f"{result:>9}", "dim"))
+
+    def _progress(self, runner: Runner, stage: Stage) -> str:
+        if (spent := time.monotonic() - self._started) < _QUIET_SECONDS:
+            return ""
+        done, tasks = runner.ways.current.tasks_done() if runner.ways.current else (0, 0)
+        parts = [f"{_clock(spent)} so far", *[f"{done:,} of {tasks:,} tasks"] * (tasks > 1)]
+        if not stage.needs:  # The length of the log is not known yet.
+            left = self._left_of_step(done, tasks)
+            return ", ".join([*parts, f"about {_rough(left)} left in this step"] if left else parts)
+        left = self._forecast.seconds([stage.name], _searches(runner)) - spent
+        later = self._forecast.seconds({*self._forecast.due} - {stage.name}, _searches(runner))
+        parts.append(f"about {_rough(left)} left" if left > 0 else "longer than expected")
+        parts += [f"then {_rough(later)} more"] * (later >= 30)
+        return ", ".join(parts)
+
+    def _left_of_step(self, done: int, tasks: int) -> float | None:
+        """By the rate at which its tasks have finished since it was first seen."""
+        now = time.monotonic()
+        if tasks != self._first_seen.tasks or done < self._first_seen.done:
+            self._first_seen = _Sight(now, done, tasks)
+        finished = done - self._first_seen.done
+        return (now - self._first_seen.time) / finished * (tasks - done) if finished else None
+
+    @contextmanager
+    def _ticking(self, title: str, progress: Callable[[], str]) -> Iterator[None]:
+        ended, is_screen = threading.Event(), self._console.is_terminal
+        live = Live(
+            plain(title),
+            console=self._console,
+            auto_refresh=False,
+            transient=True,
+            redirect_stdout=False,
+            redirect_stderr=False,
+        )
+
+        def tick() -> None:
+            shown = time.monotonic()
+            while not ended.wait(_TICK_SECONDS):
+                with suppress(Exception):  # A JVM that has died is reported by the stage.
+                    text = progress()
+                    if is_screen:
+                        live.update(plain(f"{title}  ") + plain(text, "dim"), refresh=True)
+                    elif text and time.monotonic() - shown >= _LINE_SECONDS:
+                        self.say(f"  {title}: {text}")
+                        shown = time.monotonic()
+
+        ticker = threading.Thread(target=tick, daemon=True)
+        if is_screen:
+            live.start(refresh=True)
+        ticker.start()
+        try:
+            yield
+        finally:
+            ended.set()
+            ticker.join()
+            live.stop()
+
+
+def _searches(runner: Runner) -> int:
+    return runner.records["ingest"].summary["searches"]
+
+
+def _took(seconds: float) -> str:
+    return f"{seconds:.1f} s" if seconds < 9.95 else f"{seconds:.0f} s"
+
+
+def _clock(seconds: float) -> str:
+    return f"{int(seconds) // 60}:{int(seconds) % 60:02}"
+
+
+def _rough(seconds: float) -> str:
+    if seconds < 55:
+        return f"{max(5, 5 * round(seconds / 5))} s"
+    return f"{round(seconds / 60)} min" if seconds < 6000 else f"{seconds / 3600:.1f} h"

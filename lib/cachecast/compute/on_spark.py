@@ -1,0 +1,164 @@
+"""Workers that are Spark's tasks.
+
+Steps that follow each other run in one Python process. Items cross the JVM only to be shuffled, kept or
+collected, and then as bytes that it does not look into: converting rows is what it is slowest at.
+"""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql import functions as F
+from pyspark.sql.pandas.types import to_arrow_schema
+from pyspark.sql.types import DataType, StructType
+
+from cachecast.compute.dataset import Batches, Dataset, Item, Job, Other, Prepare, Workers
+from cachecast.compute.packing import pack, unpack
+
+_Arrow = Iterable[pa.RecordBatch]
+_PACKED = "number int, item binary"
+
+
+class OnSpark(Workers):
+    def __init__(self, spark: SparkSession) -> None:
+        self._spark = spark
+        self.cached: list[DataFrame] = []
+
+    @property
+    def spark(self) -> SparkSession:
+        return self._spark
+
+    @property
+    def cores(self) -> int:  # type: ignore[override]
+        return self._spark.sparkContext.defaultParallelism
+
+    def spread(self, items: Sequence[Item], tasks: int | None = None) -> Dataset[Item]:
+        def read(batches: _Arrow) -> Iterator[Item]:
+            return (items[place] for batch in batches for place in batch["id"].to_pylist())
+
+        count = max(1, min(len(items), tasks or len(items)))
+        return _Frame(self, self._spark.range(len(items), numPartitions=count), read)
+
+    def adopt(self, frame: DataFrame) -> Batches:
+        return _Frame(self, frame, partial(map, pa.table))
+
+    def frame(self, batches: Batches, columns: str) -> DataFrame:
+        fields = DataType.fromDDL(columns)
+        assert isinstance(batches, _Frame)
+        assert isinstance(fields, StructType)
+        schema = to_arrow_schema(fields, timezone="UTC")
+        rows = batches.flat_map(lambda table: table.select(schema.names).cast(schema).to_batches(65_536))
+        assert isinstance(rows, _Frame)
+        return rows.source.mapInArrow(partial(_piped, iter, rows.read), fields)
+
+    def require_spark(self, reason: str) -> None:
+        pass
+
+    def require_room(self, log_bytes: Callable[[], int]) -> None:
+        pass
+
+    def tasks_done(self) -> tuple[int, int]:
+        tracker = self._spark.sparkContext.statusTracker()
+        stages = list(filter(None, map(tracker.getStageInfo, tracker.getActiveStageIds())))
+        return sum(stage.numCompletedTasks for stage in stages), sum(stage.numTasks for stage in stages)
+
+    def release(self) -> None:
+        while self.cached:
+            self.cached.pop().unpersist()
+
+
+@dataclass(frozen=True)
+class _Frame(Dataset[Item]):
+    workers: OnSpark
+    source: DataFrame
+    read: Callable[[_Arrow], Iterable[Item]]
+
+    def pipe(self, step: Callable[[Iterator[Item]], Iterable[Other]]) -> Dataset[Other]:
+        return _Frame(self.workers, self.source, partial(_piped, step, self.read))
+
+    def union(self, other: Dataset[Item]) -> Dataset[Item]:
+        assert isinstance(other, _Frame)
+        return _Union(self.workers, self._packed().union(other._packed()), _items, (self, other))
+
+    def kept(self) -> Dataset[Item]:
+        self.workers.cached.append(frame := self._packed().cache())
+        return _Frame(self.workers, frame, _items)
+
+    def collect(self) -> list[Item]:
+        return list(_items(self._packed().toArrow().to_batches()))
+
+    def shuffled(self, groups: int) -> Dataset[Any]:
+        return _Frame(self.workers, self._numbered().repartitionById(groups, "number"), _group)
+
+    def worked(self, groups: int, jobs: Sequence[Job], prepare: Prepare[Any, Job, Other]) -> Dataset[Other]:
+        """With fewer groups than cores, each goes to several tasks that share the jobs."""
+        copies = max(1, min(len(jobs), -(-self.workers.cores // groups)))
+
+        def work(batches: _Arrow) -> Iterator[Other]:
+            for task, items in _group(batches):
+                if run := prepare(task // copies, items):
+                    yield from map(run, jobs[task % copies :: copies])
+
+        first = F.col("number") * copies
+        copied = self._numbered().withColumn("number", F.explode(F.sequence(first, first + copies - 1)))
+        return _Frame(self.workers, copied.repartitionById(groups * copies, "number"), work)
+
+    def _packed(self) -> DataFrame:
+        if self.read is _items:
+            return self.source
+        return self.source.mapInArrow(
+            partial(_piped, _pack_all, partial(_piped, _unnumbered, self.read)), _PACKED
+        )
+
+    def _numbered(self) -> DataFrame:
+        return self.source.mapInArrow(partial(_piped, _pack_all, self.read), _PACKED)
+
+
+@dataclass(frozen=True)
+class _Union(_Frame[Item]):
+    """Later steps join those of each side, to spare the items a turn through the JVM."""
+
+    sides: tuple[_Frame[Item], _Frame[Item]]
+
+    def pipe(self, step: Callable[[Iterator[Item]], Iterable[Other]]) -> Dataset[Other]:
+        return self.sides[0].pipe(step).union(self.sides[1].pipe(step))
+
+    def _numbered(self) -> DataFrame:
+        return self.sides[0]._numbered().union(self.sides[1]._numbered())
+
+
+def _piped(
+    step: Callable[[Iterator[Any]], Iterable[Other]], read: Callable[..., Any], batches: _Arrow
+) -> Any:
+    return iter(step(iter(read(batches))))
+
+
+def _unnumbered(items: Iterable[Item]) -> Iterator[tuple[int, Item]]:
+    return ((0, item) for item in items)
+
+
+def _pack_all(numbered: Iterable[tuple[int, object]]) -> _Arrow:
+    for number, item in numbered:
+        content = pack(item)
+        buffers = [None, pa.py_buffer(np.array([0, len(content)], np.int32)), pa.py_buffer(content)]
+        columns = [np.array([number], np.int32), pa.Array.from_buffers(pa.binary(), 1, buffers)]
+        yield pa.record_batch(columns, ["number", "item"])
+    pa.default_memory_pool().release_unused()  # The process lives on, perhaps idle.
+
+
+def _items(batches: _Arrow) -> Iterator[Any]:
+    return (unpack(content.as_buffer()) for batch in batches for content in batch["item"])
+
+
+def _group(batches: _Arrow) -> Iterator[tuple[int, list[Any]]]:
+    """A task is sent one number's items."""
+    number, items = 0, list[Any]()
+    for batch in filter(len, batches):
+        number = batch["number"][0].as_py()
+        items += _items([batch])
+    if items:
+        yield number, items

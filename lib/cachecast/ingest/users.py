@@ -1,0 +1,30 @@
+"""Store salted hashes in place of anything that may name a user."""
+
+import re
+from functools import lru_cache
+from hashlib import sha256
+
+import pyarrow as pa
+
+from cachecast.compute.grouping import with_columns
+from cachecast.ingest.values import mapped
+
+_NAME = re.compile(r"([\w.-]{0,40})=", re.ASCII)
+
+
+def with_hashed_users(rows: pa.Table, salt: str) -> pa.Table:
+    def hashed(text: str) -> str:
+        return sha256((salt + text).encode()).hexdigest()[:16]
+
+    @lru_cache(maxsize=1 << 12)
+    def hidden(parameter: str) -> str:
+        name = _NAME.match(parameter)
+        return f"{name[1] if name else ''}={hashed(parameter)}"
+
+    return with_columns(
+        rows,
+        user=mapped(rows["user"].combine_chunks(), hashed, pa.string()),
+        private=mapped(
+            rows["private"].combine_chunks(), lambda text: "&".join(map(hidden, text.split("&"))), pa.string()
+        ),
+    )

@@ -1,0 +1,115 @@
+"""The Parquet files of a table, which tasks read and write themselves."""
+
+import os
+import uuid
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from itertools import chain
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
+
+from cachecast.compute.grouping import BATCH_ROWS, TASK_ROWS, filled, in_batches
+
+_SKIPPED_BY = 4
+"""Each table leads with the columns by which a reader could skip rows."""
+_SEEN_FOR_DICTIONARY = 4096
+
+
+class Among(NamedTuple):
+    """The rows that have one of these values in a column."""
+
+    column: str
+    values: range | Sequence[Any]
+
+    def may_lie_between(self, least: Any, most: Any) -> bool:
+        if isinstance(self.values, range):
+            return self.values.start <= most and least < self.values.stop
+        return any(least <= value <= most for value in self.values)
+
+    def test(self, rows: pa.Table) -> pa.ChunkedArray:
+        column = rows[self.column]
+        if isinstance(self.values, range):
+            return pc.and_(pc.greater_equal(column, self.values.start), pc.less(column, self.values.stop))
+        return pc.is_in(column, pa.array(self.values, column.type))
+
+
+@dataclass(frozen=True)
+class Part:
+    path: str
+    size: int
+    rows: int
+    partition: Mapping[str, str] = field(default_factory=dict)
+    share: tuple[int, int] = (0, 1)
+    """Which of so many runs of its row groups is meant."""
+
+    def read(self, schema: pa.Schema, among: Among | None = None) -> Iterator[pa.Table]:
+        """A column that the file lacks is null, or has the partition's value."""
+        with pq.ParquetFile(self.path, pre_buffer=False, coerce_int96_timestamp_unit="us") as file:
+            stored = [
+                name for name in file.schema_arrow.names if name in {*schema.names, among and among.column}
+            ]
+            groups = self._groups(file.metadata, among)
+            for batch in file.iter_batches(BATCH_ROWS, groups, stored, use_threads=False) if groups else ():
+                rows = pa.table(batch)
+                rows = only(rows, among.test(rows)) if among else rows
+                if len(rows):
+                    yield pa.table([self._column(rows, each) for each in schema], schema=schema)
+
+    def _column(self, rows: pa.Table, wanted: pa.Field) -> pa.Array | pa.ChunkedArray:
+        if wanted.name in rows.column_names:
+            return rows[wanted.name].cast(wanted.type)
+        if (value := self.partition.get(wanted.name)) is None:
+            return pa.nulls(len(rows), wanted.type)
+        return pa.repeat(pa.scalar(value, wanted.type), len(rows))
+
+    def _groups(self, footer: pq.FileMetaData, among: Among | None) -> list[int]:
+        place, shares = self.share
+        own = range(footer.num_row_groups * place // shares, footer.num_row_groups * (place + 1) // shares)
+        if among is None:
+            return list(own)
+        column = [each.path for each in footer.schema].index(among.column)
+        bounds = {group: footer.row_group(group).column(column).statistics for group in own}
+        return [
+            group
+            for group, known in bounds.items()
+            if not (known and known.has_min_max) or among.may_lie_between(known.min, known.max)
+        ]
+
+
+def only(rows: pa.Table, is_kept: Any) -> pa.Table:
+    """Like `filter`, but nothing is copied if all rows stay."""
+    mask = is_kept if isinstance(is_kept, pa.Array | pa.ChunkedArray) else pa.array(is_kept)
+    return rows if pc.all(mask, skip_nulls=False).as_py() else rows.filter(mask)
+
+
+def write_parts(folder: str, schema: pa.Schema, tables: Iterable[pa.Table]) -> Iterator[Part]:
+    """They are no part of the table until a commit names them."""
+    batches = (batch for rows in filled(tables) for batch in _even(rows))
+    for first in batches:
+        path, rows = Path(folder, f"part-{uuid.uuid4()}.snappy.parquet"), 0
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with pq.ParquetWriter(path, schema, store_schema=False, **_encodings(first)) as writer:
+            for batch in chain([first], batches):
+                writer.write_table(batch)
+                if (rows := rows + len(batch)) >= TASK_ROWS:
+                    break
+        yield Part(os.fspath(path), path.stat().st_size, rows)
+
+
+def _even(rows: pa.Table) -> Iterable[pa.Table]:
+    return in_batches(rows) if len(rows) >= 2 * BATCH_ROWS else [rows]
+
+
+def _encodings(rows: pa.Table) -> dict[str, Any]:
+    """A dictionary of mostly distinct values would be built for each row group, only to be thrown away."""
+    first = rows[:_SEEN_FOR_DICTIONARY]
+    repetitive = [
+        name
+        for name, column in zip(first.column_names, first.columns, strict=True)
+        if not pa.types.is_nested(column.type) and 4 * pc.count_distinct(column).as_py() < len(first)
+    ]
+    return {"use_dictionary": repetitive, "write_statistics": rows.column_names[:_SKIPPED_BY]}

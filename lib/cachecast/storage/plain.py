@@ -1,0 +1,119 @@
+"""A Delta table that needs no Spark: it has a path, and no feature beyond a log of whole files."""
+
+import json
+import os
+import tempfile
+import time
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from urllib.parse import unquote
+
+import pyarrow as pa
+from deltalake import DeltaTable, Schema
+from deltalake.exceptions import DeltaError
+from deltalake.transaction import AddAction, RemoveAction, create_table_with_add_actions
+
+from cachecast.storage import files
+from cachecast.storage.parts import Part
+
+_PROPERTIES = {"delta.enableDeletionVectors": "false"}
+
+
+@dataclass(frozen=True)
+class PlainTable:
+    location: str
+    delta: DeltaTable | None
+    """None before its first commit."""
+
+    @classmethod
+    def at(cls, location: str) -> "PlainTable | None":
+        if files.is_uri(location):
+            return None
+        if not files.is_delta(location):
+            return cls(location, None)
+        try:
+            delta = DeltaTable(location)
+        except DeltaError:
+            return None
+        return cls(location, delta) if delta.protocol().min_reader_version == 1 else None
+
+    @property
+    def takes_commits(self) -> bool:
+        is_simple = self.delta is None or self.delta.protocol().min_writer_version <= 2
+        return is_simple and has_hard_links(str(Path(self.location).parents[1]))
+
+    @property
+    def schema(self) -> pa.Schema:
+        assert self.delta is not None, f"{self.location} has not been written"
+        return pa.schema(self.delta.schema().to_arrow())
+
+    def parts(self, **partition: str) -> list[Part]:
+        """In order of their paths."""
+        added = pa.table(self.delta.get_add_actions()).to_pylist() if self.delta else []
+        return [
+            Part(
+                f"{self.location}/{unquote(file['path'])}", file["size_bytes"], file["num_records"] or 0, own
+            )
+            for file in sorted(added, key=lambda file: file["path"])
+            if partition.items() <= (own := file.get("partition") or {}).items()
+        ]
+
+    def folder_of(self, partition: Mapping[str, str]) -> str:
+        return "/".join([self.location, *(f"{column}={value}" for column, value in partition.items())])
+
+    def overwrite(self, added: Sequence[Part], schema: pa.Schema, partition: Mapping[str, str]) -> None:
+        """Replace one partition, or with none the table. A partition's columns are added to the table's."""
+        actions = [self._addition(part, partition) for part in added]
+        whole = pa.schema([*((column, pa.string()) for column in partition), *schema])
+        if self.delta is None:
+            create_table_with_add_actions(
+                self.location,
+                Schema.from_arrow(whole),
+                actions,
+                "error",
+                [*partition],
+                configuration=_PROPERTIES,
+            )
+            return
+        filters = [(column, "=", value) for column, value in partition.items()]
+        whole = self._with(whole) if partition else whole
+        self.delta.create_write_transaction([*actions], "overwrite", whole, [*partition], filters or None)
+
+    def exchange(self, removed: Sequence[Part], added: Sequence[Part], schema: pa.Schema) -> None:
+        """For a table with no partitions."""
+        if self.delta is None:
+            self.overwrite(added, schema, {})
+            return
+        if new := [field for field in schema if field.name not in self.schema.names]:
+            self.delta.alter.add_columns(Schema.from_arrow(pa.schema(new)).fields)
+        now = round(time.time() * 1000)
+        gone = [RemoveAction(self._name(part), True, now, part.size, {}) for part in removed]
+        actions: list[AddAction | RemoveAction] = [*gone, *(self._addition(part, {}) for part in added)]
+        if actions:
+            self.delta.create_write_transaction(actions, "append", self.delta.schema())
+
+    def _with(self, schema: pa.Schema) -> pa.Schema:
+        return pa.schema([*self.schema, *(field for field in schema if field.name not in self.schema.names)])
+
+    def _addition(self, part: Part, partition: Mapping[str, str]) -> AddAction:
+        written, counts = (
+            Path(part.path).stat().st_mtime_ns // 1_000_000,
+            json.dumps({"numRecords": part.rows}),
+        )
+        return AddAction(self._name(part), part.size, dict(partition), written, True, counts)
+
+    def _name(self, part: Part) -> str:
+        return part.path.removeprefix(f"{self.location}/")
+
+
+@cache
+def has_hard_links(folder: str) -> bool:
+    """`deltalake` commits by making one. Mounted object stores and some network shares cannot."""
+    with suppress(OSError), tempfile.TemporaryDirectory(prefix=".", dir=folder) as trial:
+        Path(trial, "file").touch()
+        os.link(Path(trial, "file"), Path(trial, "link"))
+        return True
+    return False
