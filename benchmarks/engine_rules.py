@@ -26,7 +26,7 @@ from cachecast.sim.keys import numbered
 from cachecast.sim.trace import Trace
 from cachecast.studies.engines.query_sample import BUCKETS, buckets_of, choose_buckets
 from cachecast.studies.engines.settings import Engine
-from cachecast.studies.engines.sweep import TYPED, VARIANT, Point, measure, points
+from cachecast.studies.engines.sweep import FORMS, Point, measure, points
 from cachecast.studies.registry import result_policies
 from cachecast.studies.result.policies import wtinylfu
 from cachecast_live.forms import normalizer
@@ -42,7 +42,8 @@ def trace_of(log: pa.Table, seq: np.ndarray) -> Trace:
     seconds = log["timestamp"].to_numpy()[seq].astype("datetime64[ms]").astype(np.int64) / 1000
     keys, key_count = numbered(map(normalizer("bag_of_words"), typed))
     history_end = int(np.searchsorted(seq, len(log) * 7 // 10))
-    return Trace(keys, key_count, history_end, seq, seconds, {TYPED: typed, VARIANT: np.zeros(len(seq))})
+    forms: dict[str, np.ndarray] = {form: numbered(map(normalizer(form), typed))[0] for form in FORMS}
+    return Trace(keys, key_count, history_end, seq, seconds, forms)
 
 
 def rates(trace: Trace, swept: Sequence[Point], one_in: int = 1) -> np.ndarray:

@@ -13,6 +13,7 @@ def test_the_leaders_of_a_large_log_have_exact_counts(monkeypatch):
         {"seq": seq, "ts": start + timedelta(minutes=seq), "query": query, "key": hash(query)}
         for seq, query in enumerate(queries)
     ]
-    (tables := ScratchTables.on(None)).replace(EVENTS, map(as_event, rows))
-    found = profile.describe(tables, len(rows), "UTC")["checks"]
+    tables = ScratchTables.on(None)
+    events = tables.workers.spread([EVENTS.of_rows(map(as_event, rows))])
+    found = profile.write_and_describe(tables, events, len(rows), "UTC")["checks"]
     assert [(finding["check"], finding["searches"]) for finding in found] == [("dominant_query", 500)]

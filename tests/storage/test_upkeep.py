@@ -12,8 +12,8 @@ GROWING = TableSpec("log_rows", "File", "file string", partitions=())
 def test_upkeep_merges_small_files_and_deletes_only_those_past_retention(spark, tmp_path):
     tables, rows = Tables(InProcess(), Folder.create(str(tmp_path))), [{"file": "a"}, {"file": "b"}]
     for row in rows:
-        tables.replace_where(
-            GROWING, tables.workers.spread([GROWING.of_rows([row])]), Among("file", [row["file"]])
+        tables.rewrite(
+            GROWING, tables.workers.spread([GROWING.of_rows([row])]), len, Among("file", [row["file"]])
         )
 
     assert compact_and_vacuum(spark, tables.folder, GROWING, 168) == (2, 0)

@@ -114,7 +114,9 @@ def summed(tables: Iterable[pa.Table], by: Sequence[str], names: Iterable[str]) 
 
 
 def in_batches(rows: pa.Table) -> Iterator[pa.Table]:
-    return (rows.slice(start, BATCH_ROWS) for start in range(0, len(rows), BATCH_ROWS))
+    """Of equal size, and each under twice `BATCH_ROWS`."""
+    size = -(-len(rows) // max(1, len(rows) // BATCH_ROWS))
+    return (rows.slice(start, size) for start in range(0, len(rows), max(1, size)))
 
 
 def filled(batches: Iterable[pa.RecordBatch | pa.Table]) -> Iterator[pa.Table]:

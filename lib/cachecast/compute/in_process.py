@@ -9,8 +9,6 @@ from functools import partial
 from itertools import chain
 from typing import Any, NoReturn
 
-import pyarrow as pa
-
 from cachecast.compute import machine
 from cachecast.compute.dataset import Dataset, Item, Job, NeedsSpark, Other, Prepare, Workers
 from cachecast.compute.packing import pack, unpack
@@ -29,6 +27,7 @@ def room() -> int:
 class InProcess(Workers):
     def __init__(self, *, any_size: bool = False) -> None:
         self.cores = min(machine.cores(), _MOST_THREADS)
+        machine.keep_freed_memory()
         self._any_size = any_size
         self._done: list[None] = []
         self._tasks = 0
@@ -57,7 +56,7 @@ class InProcess(Workers):
         return len(self._done), self._tasks
 
     def release(self) -> None:
-        pa.default_memory_pool().release_unused()
+        pass
 
     def each(self, function: Callable[[Item], Other], items: Sequence[Item]) -> list[Other]:
         self._done, self._tasks = [], len(items)

@@ -1,11 +1,17 @@
 """What this process may use of the machine. In a container, that is less than the machine has."""
 
+import ctypes
 import os
 import threading
 import time
+from functools import cache
 from pathlib import Path
 
+import pyarrow as pa
+
 _MEMORY_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+_TRIM_THRESHOLD, _TOP_PAD, _MMAP_THRESHOLD = -1, -2, -3
+_KEEPING = {_TRIM_THRESHOLD: 512 << 20, _TOP_PAD: 64 << 20, _MMAP_THRESHOLD: 32 << 20}
 
 
 def cores() -> int:
@@ -20,6 +26,26 @@ def memory() -> int:
     return min(
         [os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"), *map(int, filter(str.isdigit, limits))]
     )
+
+
+def keep_freed_memory() -> None:
+    """Each replay frees what the next one allocates. Fresh pages from the system can cost, on a virtual
+    machine, as much as the replay does."""
+    if allocator := _glibc():
+        for option, value in _KEEPING.items():
+            allocator.mallopt(option, value)
+
+
+def return_freed_memory() -> None:
+    pa.default_memory_pool().release_unused()
+    if allocator := _glibc():
+        allocator.malloc_trim(0)
+
+
+@cache
+def _glibc() -> ctypes.CDLL | None:
+    library = ctypes.CDLL(None)
+    return library if hasattr(library, "gnu_get_libc_version") else None
 
 
 def end_with(parent: int) -> None:

@@ -16,6 +16,7 @@ from pyspark.sql import functions as F
 from pyspark.sql.pandas.types import to_arrow_schema
 from pyspark.sql.types import DataType, StructType
 
+from cachecast.compute import machine
 from cachecast.compute.dataset import Batches, Dataset, Item, Job, Other, Prepare, Workers
 from cachecast.compute.packing import pack, unpack
 
@@ -99,8 +100,10 @@ class _Frame(Dataset[Item]):
         copies = max(1, min(len(jobs), -(-self.workers.cores // groups)))
 
         def work(batches: _Arrow) -> Iterator[Other]:
+            machine.keep_freed_memory()
             for task, items in _group(batches):
                 if run := prepare(task // copies, items):
+                    pa.default_memory_pool().release_unused()
                     yield from map(run, jobs[task % copies :: copies])
 
         first = F.col("number") * copies
@@ -147,7 +150,7 @@ def _pack_all(numbered: Iterable[tuple[int, object]]) -> _Arrow:
         buffers = [None, pa.py_buffer(np.array([0, len(content)], np.int32)), pa.py_buffer(content)]
         columns = [np.array([number], np.int32), pa.Array.from_buffers(pa.binary(), 1, buffers)]
         yield pa.record_batch(columns, ["number", "item"])
-    pa.default_memory_pool().release_unused()  # The process lives on, perhaps idle.
+    machine.return_freed_memory()  # The process lives on, perhaps idle.
 
 
 def _items(batches: _Arrow) -> Iterator[Any]:

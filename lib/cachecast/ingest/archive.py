@@ -13,7 +13,7 @@ from cachecast.compute.hashing import xxhash64
 from cachecast.context import Context
 from cachecast.digest import code_version, digest
 from cachecast.errors import InputError
-from cachecast.ingest.counting import COUNTED, count_rows, groups_by_file
+from cachecast.ingest.counting import count_rows, groups_by_file
 from cachecast.ingest.layout import Layout
 from cachecast.ingest.log_file import LogFile
 from cachecast.ingest.reading import layouts_of, read_rows
@@ -57,7 +57,7 @@ def update_archive(context: Context) -> list[LogFile]:
         kept = {path: file for path, file in kept.items() if path not in moved} | read
         tables.replace(LOG_FILES, map(asdict, kept.values()))
         if moved:
-            tables.replace_where(LOG_ROWS, context.workers.spread([]), Among("file", moved))
+            tables.rewrite(LOG_ROWS, context.workers.spread([]), len, Among("file", moved))
     return [kept[path] for path in sorted(kept)]
 
 
@@ -84,8 +84,8 @@ def _read(
     }
     rows = read_rows(context.workers, readable, settings.limits.archive_bytes)
     hashed = rows.map(partial(with_hashed_users, salt=_salt(context)))
-    context.tables.replace_where(LOG_ROWS, hashed, Among("file", sorted({*found, *outdated})))
-    groups = groups_by_file(_rows(context, found, COUNTED).map(count_rows).collect())
+    counts = context.tables.rewrite(LOG_ROWS, hashed, count_rows, Among("file", sorted({*found, *outdated})))
+    groups = groups_by_file(counts.collect())
     return {
         name: LogFile.of(name, layout, groups.get(name, []), file.path, _version(file, context))
         for file, layouts in inside.items()

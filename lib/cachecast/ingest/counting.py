@@ -9,16 +9,15 @@ from cachecast.compute.grouping import aggregated, summed, with_columns
 from cachecast.ingest import reasons
 from cachecast.storage.schema import Row
 
-COUNTED = ("file", "reason", "event", "ts", "join_ms", "page")
+_KINDS = ("file", "reason", "event")
 _SUMS = ("rows", "joining", "page_0", "page_1")
 
 
 def count_rows(rows: pa.Table) -> pa.Table:
-    """From the `COUNTED` columns."""
     pages = {f"page_{page}": pc.equal(rows["page"], page).fill_null(False) for page in (0, 1)}
     return aggregated(
         with_columns(rows, **pages),
-        COUNTED[:3],
+        _KINDS,
         rows=([], "count_all"),
         joining=("join_ms", "count"),
         **{name: (name, "sum") for name in pages},
@@ -35,8 +34,8 @@ def groups_by_file(counts: Iterable[pa.Table]) -> dict[str, list[Row]]:
             "first": ("first", "min"),
             "last": ("last", "max"),
         }
-        added = aggregated(pa.concat_tables(counts), COUNTED[:3], **totals)
-        for group in added.sort_by([(name, "ascending") for name in COUNTED[:3]]).to_pylist():
+        added = aggregated(pa.concat_tables(counts), _KINDS, **totals)
+        for group in added.sort_by([(name, "ascending") for name in _KINDS]).to_pylist():
             groups.setdefault(group["file"], []).append(group)
     return groups
 

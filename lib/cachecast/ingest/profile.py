@@ -1,4 +1,4 @@
-"""Count what the summary and the data checks need to know of `events`."""
+"""Count, as `events` is written, what the summary and the data checks need to know of it."""
 
 from collections.abc import Mapping, Sequence
 from functools import partial, reduce
@@ -28,9 +28,8 @@ _SAMPLED = ("seq", "ts", "user", "query", "key")
 _CANDIDATES = 5
 
 
-def describe(tables: Tables, searches: int, timezone: str) -> dict[str, Any]:
-    events = tables.scan(EVENTS, [*_SAMPLED, *SEARCH_COLUMNS])
-    surveys = events.map(partial(_survey, searches=searches, timezone=timezone)).kept()
+def write_and_describe(tables: Tables, events: Batches, searches: int, timezone: str) -> dict[str, Any]:
+    surveys = tables.rewrite(EVENTS, events, partial(_survey, searches=searches, timezone=timezone))
     counted, samples, tied = zip(*surveys.map(lambda each: (*each[:2], len(each[2]))).collect(), strict=True)
     hours = pa.concat_tables(counted).sort_by("hour").to_pylist()
     by_hour = {hour: list(parts) for hour, parts in groupby(hours, itemgetter("hour"))}
@@ -64,10 +63,13 @@ def describe(tables: Tables, searches: int, timezone: str) -> dict[str, Any]:
 
 
 def _survey(rows: pa.Table, searches: int, timezone: str) -> tuple[pa.Table, pa.Table, pa.Table]:
-    """Of searches that follow each other: their counts, their sample, and the hashes of those that may share
-    their instant with another."""
+    """Their counts, their sample, and the hashes of those that may share their instant with another."""
+    if (np.diff(rows["seq"].to_numpy()) != 1).any():  # Spark has read them back, from several files.
+        rows = rows.sort_by("seq")
     times = microseconds(rows)
     is_tied = (np.diff(times, prepend=times[0]) == 0) | (np.diff(times, append=times[-1]) == 0)
+    breaks = np.flatnonzero(np.diff(rows["seq"].to_numpy()) != 1)
+    is_tied[breaks] = is_tied[breaks + 1] = True
     tied = pa.table({"hash": xxhash64(*rows.select(SEARCH_COLUMNS).filter(is_tied).columns)})
     sample = rows.select(_SAMPLED).filter(is_sampled(rows["seq"].to_numpy(), searches))
     return _by_hour(rows, times, timezone), sample, tied

@@ -14,11 +14,11 @@ from cachecast.ingest.doubts import DOUBTS
 from cachecast.ingest.log_file import LogFile
 from cachecast.ingest.normalize import query_form
 from cachecast.ingest.notes import notes_on
-from cachecast.ingest.profile import describe
+from cachecast.ingest.profile import write_and_describe
 from cachecast.ingest.rules.plan import rules_for
 from cachecast.ingest.rules.rule import COLUMNS, ORDER
 from cachecast.ingest.searches import LOGGED, in_window, to_events, unusable, usable, with_rules
-from cachecast.ingest.tables import EVENTS, LOG_ROWS, REJECTED_ROWS
+from cachecast.ingest.tables import LOG_ROWS, REJECTED_ROWS
 from cachecast.ingest.verdict import require_some_left
 from cachecast.storage.parts import Among
 from cachecast.storage.schema import Row
@@ -46,14 +46,19 @@ def run(context: Context) -> Summary:
         rejected_rows = rejected_rows.union(ruled)
     require_some_left(inside, searches, left_out, log_files)
     tables.replace(REJECTED_ROWS, rejected_rows.map(unusable))
-    tables.replace(EVENTS, to_events(kept, places, searches, query_form(context.settings)))
-    return _summary(context, log_files, searches, count - inside, left_out)
+    events = to_events(kept, places, searches, query_form(context.settings))
+    summary = write_and_describe(tables, events, searches, settings.timezone)
+    return _completed(context, summary, log_files, searches, count - inside, left_out)
 
 
-def _summary(
-    context: Context, log_files: Sequence[LogFile], searches: int, outside: int, left_out: Sequence[Row]
+def _completed(
+    context: Context,
+    summary: Summary,
+    log_files: Sequence[LogFile],
+    searches: int,
+    outside: int,
+    left_out: Sequence[Row],
 ) -> Summary:
-    summary = describe(context.tables, searches, context.settings.logs.timezone)
     rejected = sum((Counter(file.rejected) for file in log_files), Counter[str]())
     messages = {finding["check"]: finding["message"] for finding in summary["checks"]}
     doubts = [messages.pop(check) for check in DOUBTS if check in messages]

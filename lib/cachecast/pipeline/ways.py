@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 
+from cachecast.compute import machine
 from cachecast.compute.dataset import Workers
 from cachecast.compute.in_process import InProcess, room
 from cachecast.config.settings import Settings
@@ -86,6 +87,7 @@ class Ways:
         if self._spark is None:
             self.require_spark(reason)
         if self._spark is None or self.current is not self._spark:
+            machine.return_freed_memory()
             self.tell(f"Working on Spark, as {reason}.")
         self.current = self._spark = self._spark or self.start_spark()
         return self._spark

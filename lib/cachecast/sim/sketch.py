@@ -7,6 +7,7 @@ four of them, one in each quarter of a block of 128. Here a counter takes a byte
 import numpy as np
 from numpy.typing import NDArray
 
+from cachecast.sim.memory import preload
 from cachecast_live.compiled import step
 
 Sketch = NDArray[np.uint8]
@@ -36,6 +37,13 @@ def estimate(sketch: Sketch, key: int) -> int:
     for row in range(DEPTH):
         lowest = min(lowest, sketch[_counter(len(sketch), hashed, row)])
     return lowest
+
+
+@step
+def preload_counters(sketch: Sketch, key: int) -> None:
+    block = (scramble(key) >> 20) * BLOCK & (len(sketch) - 1)
+    preload(sketch, block)
+    preload(sketch, block + BLOCK // 2)
 
 
 @step

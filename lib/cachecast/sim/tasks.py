@@ -34,10 +34,7 @@ def run_on_partitions(
     def assemble(number: int, pieces: list[tuple[int, pa.Table]]) -> Callable[[Job], Other] | None:
         rows = beside(*map(in_order, apart(pieces, count)))
         pieces.clear()
-        run = prepare(number, rows)
-        del rows
-        pa.default_memory_pool().release_unused()
-        return run
+        return prepare(number, rows)
 
     return tagged(sources).worked(partitions, jobs, assemble)
 

@@ -30,6 +30,11 @@ class Among(NamedTuple):
             return self.values.start <= most and least < self.values.stop
         return any(least <= value <= most for value in self.values)
 
+    def covers(self, least: Any, most: Any) -> bool:
+        return (
+            (least == most or isinstance(self.values, range)) and least in self.values and most in self.values
+        )
+
     def test(self, rows: pa.Table) -> pa.ChunkedArray:
         column = rows[self.column]
         if isinstance(self.values, range):
@@ -49,15 +54,13 @@ class Part:
     def read(self, schema: pa.Schema, among: Among | None = None) -> Iterator[pa.Table]:
         """A column that the file lacks is null, or has the partition's value."""
         with pq.ParquetFile(self.path, pre_buffer=False, coerce_int96_timestamp_unit="us") as file:
-            stored = [
-                name for name in file.schema_arrow.names if name in {*schema.names, among and among.column}
-            ]
-            groups = self._groups(file.metadata, among)
-            for batch in file.iter_batches(BATCH_ROWS, groups, stored, use_threads=False) if groups else ():
-                rows = pa.table(batch)
-                rows = only(rows, among.test(rows)) if among else rows
-                if len(rows):
-                    yield pa.table([self._column(rows, each) for each in schema], schema=schema)
+            for group, test in self._groups(file.metadata, among):
+                wanted = {*schema.names, test and test.column}
+                stored = [name for name in file.schema_arrow.names if name in wanted]
+                for batch in file.iter_batches(2 * BATCH_ROWS, [group], stored, use_threads=False):
+                    rows = pa.table(batch)
+                    if len(rows := only(rows, test.test(rows)) if test else rows):
+                        yield pa.table([self._column(rows, each) for each in schema], schema=schema)
 
     def _column(self, rows: pa.Table, wanted: pa.Field) -> pa.Array | pa.ChunkedArray:
         if wanted.name in rows.column_names:
@@ -66,18 +69,18 @@ class Part:
             return pa.nulls(len(rows), wanted.type)
         return pa.repeat(pa.scalar(value, wanted.type), len(rows))
 
-    def _groups(self, footer: pq.FileMetaData, among: Among | None) -> list[int]:
+    def _groups(self, footer: pq.FileMetaData, among: Among | None) -> Iterator[tuple[int, Among | None]]:
+        """The row groups that may have any of the rows, each with the test that its rows still need."""
         place, shares = self.share
-        own = range(footer.num_row_groups * place // shares, footer.num_row_groups * (place + 1) // shares)
-        if among is None:
-            return list(own)
-        column = [each.path for each in footer.schema].index(among.column)
-        bounds = {group: footer.row_group(group).column(column).statistics for group in own}
-        return [
-            group
-            for group, known in bounds.items()
-            if not (known and known.has_min_max) or among.may_lie_between(known.min, known.max)
-        ]
+        columns = [each.path for each in footer.schema]
+        for group in range(
+            footer.num_row_groups * place // shares, footer.num_row_groups * (place + 1) // shares
+        ):
+            known = among and footer.row_group(group).column(columns.index(among.column)).statistics
+            if not (among and known and known.has_min_max):
+                yield group, among
+            elif among.may_lie_between(known.min, known.max):
+                yield group, None if among.covers(known.min, known.max) and not known.null_count else among
 
 
 def only(rows: pa.Table, is_kept: Any) -> pa.Table:
@@ -88,7 +91,7 @@ def only(rows: pa.Table, is_kept: Any) -> pa.Table:
 
 def write_parts(folder: str, schema: pa.Schema, tables: Iterable[pa.Table]) -> Iterator[Part]:
     """They are no part of the table until a commit names them."""
-    batches = (batch for rows in filled(tables) for batch in _even(rows))
+    batches = (batch for rows in filled(tables) for batch in in_batches(rows))
     for first in batches:
         path, rows = Path(folder, f"part-{uuid.uuid4()}.snappy.parquet"), 0
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -98,10 +101,6 @@ def write_parts(folder: str, schema: pa.Schema, tables: Iterable[pa.Table]) -> I
                 if (rows := rows + len(batch)) >= TASK_ROWS:
                     break
         yield Part(os.fspath(path), path.stat().st_size, rows)
-
-
-def _even(rows: pa.Table) -> Iterable[pa.Table]:
-    return in_batches(rows) if len(rows) >= 2 * BATCH_ROWS else [rows]
 
 
 def _encodings(rows: pa.Table) -> dict[str, Any]:

@@ -10,13 +10,14 @@ from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field, replace
 from functools import partial
 from importlib import import_module
+from operator import itemgetter
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from cachecast.compute.dataset import Batches, Dataset, Workers
+from cachecast.compute.dataset import Batches, Dataset, Other, Workers
 from cachecast.storage.folder import Folder
 from cachecast.storage.lease import lease
 from cachecast.storage.parts import Among, Part, write_parts
@@ -104,19 +105,34 @@ class Tables:
         with self._turn(table.name, partition):
             self._spark().overwrite(frame, self.folder.table_path(table.name), partition)
 
-    def replace_where(self, table: TableSpec, batches: Batches, among: Among) -> None:
-        """Replace some rows of a table that has no partitions."""
+    def rewrite(
+        self,
+        table: TableSpec,
+        batches: Batches,
+        observe: Callable[[pa.Table], Other],
+        among: Among | None = None,
+    ) -> Dataset[Other]:
+        """Replace a table that has no partitions, or only some of its rows. Returns what `observe` makes of
+        each batch of the new rows, which spares reading them back."""
         self.written.setdefault(table.name, []).append({})
         if (plain := self._writable(table.name)) is None:
             location = self.folder.table_path(table.name)
-            self._spark().overwrite_where(self._frame(table, batches), location, *among)
-            return
-        added, schema = _write(table, batches, plain.location), arrow_schema(table.columns)
-        purge = partial(_without, among, schema, plain.location)
-        purged = self._spread(parts).flat_map(purge).collect() if (parts := plain.parts()) else []
-        plain.exchange(
-            [old for old, _ in purged], [*added, *(new for _, left in purged for new in left)], schema
+            self._spark().overwrite_where(self._frame(table, batches), location, among)
+            return self.scan(table, among=among).map(observe).kept()
+        schema = arrow_schema(table.columns)
+        results = (
+            batches.map(table.fitted).pipe(partial(_write_observed, plain.location, schema, observe)).kept()
         )
+        added = results.flat_map(itemgetter(0)).collect()
+        if among is None:
+            plain.overwrite(added, schema, {})
+        else:
+            purge = partial(_without, among, schema, plain.location)
+            purged = self._spread(parts).flat_map(purge).collect() if (parts := plain.parts()) else []
+            plain.exchange(
+                [old for old, _ in purged], [*added, *(new for _, left in purged for new in left)], schema
+            )
+        return results.flat_map(itemgetter(1))
 
     def copy(self, name: str, partition: Mapping[str, str], run_id: str) -> bool:
         """Give a run the rows that another has in a table. False if there are none."""
@@ -173,6 +189,18 @@ def _shares(part: Part) -> list[Part]:
 def _write(table: TableSpec, given: Batches | pa.Table, folder: str) -> list[Part]:
     write: Callable[..., Iterator[Part]] = partial(write_parts, folder, arrow_schema(table.columns))
     return given.map(table.fitted).pipe(write).collect() if isinstance(given, Dataset) else [*write([given])]
+
+
+def _write_observed(
+    folder: str, schema: pa.Schema, observe: Callable[[pa.Table], Other], batches: Iterable[pa.Table]
+) -> Iterator[tuple[list[Part], list[Other]]]:
+    seen: list[Other] = []
+
+    def observed(rows: pa.Table) -> pa.Table:
+        seen.append(observe(rows))
+        return rows
+
+    yield list(write_parts(folder, schema, map(observed, filter(len, batches)))), seen
 
 
 def _without(among: Among, schema: pa.Schema, folder: str, part: Part) -> Iterator[tuple[Part, list[Part]]]:

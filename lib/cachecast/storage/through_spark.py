@@ -1,6 +1,6 @@
 """Read a Delta table as a data frame, and write one that is not plain."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 
 from pyspark.sql import Column, DataFrame, SparkSession
 from pyspark.sql import functions as F
@@ -58,10 +58,15 @@ def overwrite(frame: DataFrame, location: str, partition: Mapping[str, str]) -> 
     writer.save(files.spark_path(location))
 
 
-def overwrite_where(frame: DataFrame, location: str, column: str, values: Iterable[str]) -> None:
+def overwrite_where(frame: DataFrame, location: str, among: Among | None) -> None:
+    if among is None:
+        overwrite(frame, location, {})
+        return
     writer = frame.write.format("delta").mode("overwrite").option("mergeSchema", "true")
     if files.is_delta(location):
-        writer = writer.option("replaceWhere", f"`{column}` IN ({', '.join(map(_literal, values))})")
+        writer = writer.option(
+            "replaceWhere", f"`{among.column}` IN ({', '.join(map(_literal, map(str, among.values)))})"
+        )
     writer.save(files.spark_path(location))
 
 

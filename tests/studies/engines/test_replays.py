@@ -127,7 +127,7 @@ POLICIES = {
 def test_redis(seed, policy, entries, ttl, samples, log_factor, decay):
     _, requests = traffic(seed, redis.REQUEST)
     rule = redis.Eviction(POLICIES[policy], entries, ttl, samples, log_factor, decay)
-    redis.replay_server(requests, redis.new_keyspace(new_queues(KEYS, 1), seed), rule, tally := new_tally())
+    redis.replay_server(requests, KEYS, rule, seed, tally := new_tally())
     assert tally.counts[0, HITS] == references.redis(
         requests[["seconds", "key"]].tolist(), policy, rule, seed
     )

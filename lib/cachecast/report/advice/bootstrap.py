@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.stats import t as student
+from scipy.special import stdtrit
 
 Amounts = NDArray[Any]
 
@@ -38,7 +38,7 @@ def interval(counts: Amounts, requests: Amounts) -> Interval | None:
     resampled = [_block_sums(series, length)[starts].sum(axis=1) for series in (counts, requests)]
     blocks = min(hours / length, busy_hours)
     variance = np.var(resampled[0] / resampled[1]) * drawn * length / hours * blocks / (blocks - 1)
-    margin = student.ppf((1 + _CONFIDENCE) / 2, blocks - 1) * np.sqrt(variance)
+    margin = stdtrit(blocks - 1, (1 + _CONFIDENCE) / 2) * np.sqrt(variance)
     rate = counts.sum() / requests.sum()
     return Interval(float(rate - margin), float(rate + margin))
 

@@ -47,7 +47,7 @@ def _keeping_keys(
         return held, computed.warming_queries
     has_result = computed.hits
     if len(loads.keys):
-        times = microseconds(trace.seconds)
+        times = trace.derive(_times)
         has_result |= _last_loaded(trace, times, loads) >= _last_flush(times, flush_every)
     return held & has_result, computed.warming_queries
 
@@ -56,7 +56,7 @@ def unexpired(
     trace: Trace, held: Hits, ttl: float, flush_every: float | None, loads: Loads = NO_LOADS
 ) -> Hits:
     """Of the requests that found their entry, those whose result is younger than the TTL."""
-    times = microseconds(trace.seconds)
+    times = trace.derive(_times)
     # An entry that outlived the last flush was warmed by it.
     renewed = _last_flush(times, flush_every) if flush_every else np.full(len(times), _LONG_AGO)
     if len(loads.keys):
@@ -73,6 +73,10 @@ def _unexpired(keys: Keys, key_count: int, times: Counts, held: Hits, renewed: C
         if not hits[now]:
             computed[key] = times[now]
     return hits
+
+
+def _times(trace: Trace) -> Counts:
+    return microseconds(trace.seconds)
 
 
 def _last_flush(times: Counts, flush_every: float) -> Counts:

@@ -1,11 +1,14 @@
 """What TTLs, flushes and normal forms do to LRU and W-TinyLFU, whatever the engine."""
 
 from collections.abc import Sequence
+from functools import partial
+
+import pyarrow as pa
 
 from cachecast.compute.grouping import with_columns
 from cachecast.compute.hashing import xxhash64
 from cachecast.context import Context, Skip, Summary
-from cachecast.ingest.normalize import KEY_DEFAULTS
+from cachecast.ingest.normalize import KEY_DEFAULTS, normalized
 from cachecast.ingest.searches import rest_of_key
 from cachecast.ingest.tables import EVENTS
 from cachecast.sim import Trace
@@ -14,9 +17,10 @@ from cachecast.sim.searches import Searches, Source
 from cachecast.sim.shards import ShardedTrace
 from cachecast.storage.schema import Row
 from cachecast.studies.engines.query_sample import sample_by_query
-from cachecast.studies.engines.sweep import TYPED, VARIANT, Point, measure, points
+from cachecast.studies.engines.sweep import FORMS, Point, measure, points
 from cachecast.studies.engines.tables import ENGINE_METRICS
 from cachecast.studies.result.shared import duration
+from cachecast_live.forms import Form, normalizer
 
 _FEWEST_SAMPLED_ENTRIES = 50
 _RAISE_IT = "Raise engine.sample_searches"
@@ -74,14 +78,27 @@ def _capacities(context: Context, one_in: int) -> list[int]:
 
 def _replay(context: Context, swept: Sequence[Point], one_in: int) -> Sequence[Row]:
     # Spelling correction joins queries that have other letters.
-    text = "query" if context.settings.query.correct_spelling else TYPED
-    events = context.tables.scan(EVENTS, ["seq", "ts", "key", text, TYPED, *KEY_DEFAULTS])
+    text = "query" if context.settings.query.correct_spelling else "typed_query"
+    events = context.tables.scan(EVENTS, ["seq", "ts", "key", text, "typed_query", *KEY_DEFAULTS])
     sample = sample_by_query(events, text, context.phases.end, one_in)
-    varied = sample.map(lambda rows: with_columns(rows, **{VARIANT: xxhash64(*rest_of_key(rows))}))
-    searches = Searches.of(Source.computed(varied, ["ts", TYPED, VARIANT]))
+    own = None if context.settings.query.correct_spelling else context.settings.query.normalize
+    searches = Searches.of(Source.computed(sample.map(partial(_with_keys, own=own)), ["ts", *FORMS]))
 
     def work(_: int, trace: Trace, job: tuple[int, Point]) -> Row:
         return {"number": job[0], **measure(trace, job[1], one_in)}
 
     test = ShardedTrace(searches, context.phases.spans()["test"], shards=1)
-    return test.map(list(enumerate(swept)), work, [TYPED, VARIANT]).collect()
+    return test.map(list(enumerate(swept)), work, FORMS).collect()
+
+
+def _with_keys(rows: pa.Table, own: Form | None) -> pa.Table:
+    """`key` is already that of the run's `own` form."""
+    typed, rest = rows["typed_query"].combine_chunks(), rest_of_key(rows)
+    texts = {
+        form: typed if form == "exact" else normalized(typed, normalizer(form))
+        for form in FORMS
+        if form != own
+    }
+    return with_columns(
+        rows, **{form: xxhash64(texts[form], *rest) if form in texts else rows["key"] for form in FORMS}
+    )

@@ -14,10 +14,10 @@ from cachecast.sim.freshness.serving import serve
 from cachecast.sim.keys import numbered
 from cachecast.studies.engines.settings import Engine
 from cachecast.studies.result.shared import RESULT_POLICIES
-from cachecast_live.forms import Form, normalizer
+from cachecast_live.forms import Form
 
-TYPED, VARIANT = "typed_query", "variant"
-"""The columns of the trace. The second is a hash of the page and the key fields."""
+FORMS: tuple[Form, ...] = get_args(Form)
+"""The trace has a column of keys for each."""
 
 _TTLS = ("1d", "6h", "1h", "10m", "1m", "10s")
 _FLUSHES = ("1d", "1h", "10m", "1m", "15s", "1s")
@@ -43,7 +43,7 @@ def points(
     for capacity in capacities:
         for policy in (policies["lru"], policies["wtinylfu"]):
             yield Point("nothing", policy, capacity, engine)
-            yield from (Point("normalize", policy, capacity, engine, form) for form in get_args(Form))
+            yield from (Point("normalize", policy, capacity, engine, form) for form in FORMS)
             for varied, other in _rules(capacity, test_seconds):
                 # W-TinyLFU's replay runs each warming query, where LRU's only counts them.
                 work = Rule.of(other).most_warming_queries(capacity, searches, log_seconds)
@@ -66,7 +66,9 @@ def measure(trace: Trace, point: Point, one_in: int = 1) -> dict[str, Any]:
     rule = Rule.of(point.engine)
     rule = replace(rule, warming=rule.warming._replace(entries=round(rule.warming.entries / one_in)))
     keyed = trace if point.form is None else trace.derive(_in_form, point.form)
-    served = serve(point.policy, keyed, round(point.capacity / one_in), {}, rule)
+    # A TTL changes no choice, so most points of a policy and size rest on one replay.
+    policy = replace(point.policy, replay=lambda trace, capacity: trace.derive(point.policy.replay, capacity))
+    served = serve(policy, keyed, round(point.capacity / one_in), {}, rule)
     return {
         "requests": len(trace.keys) - trace.history_end,
         "hits": int(np.count_nonzero(served.hits[trace.history_end :])),
@@ -76,16 +78,7 @@ def measure(trace: Trace, point: Point, one_in: int = 1) -> dict[str, Any]:
 
 def _in_form(trace: Trace, form: Form) -> Trace:
     """The trace keyed by another form of its queries."""
-    spellings, spelling_ids = trace.derive(_spellings)
-    form_ids, form_count = numbered(map(normalizer(form), spellings))
-    variant_ids, _ = numbered(trace.columns[VARIANT])
-    keys, key_count = numbered(variant_ids.astype(np.int64) * form_count + form_ids[spelling_ids])
+    keys, key_count = numbered(trace.columns[form])
+    if np.array_equal(keys, trace.keys):
+        return trace
     return Trace(keys, key_count, trace.history_end, trace.seq, trace.seconds)
-
-
-def _spellings(trace: Trace) -> tuple[Any, Any]:
-    """The distinct queries as typed, and which of them each request has."""
-    ids, count = numbered(trace.columns[TYPED])
-    spellings = np.empty(count, object)
-    spellings[ids] = trace.columns[TYPED]
-    return spellings, ids

@@ -10,7 +10,6 @@ from numpy.typing import NDArray
 from cachecast.config.group import in_seconds
 from cachecast.config.settings import Settings
 from cachecast.sim.keys import numbered
-from cachecast.sim.queues import new_queues
 from cachecast.sim.tasks import to_numpy
 from cachecast.studies.engines.config_files import ConfigFiles
 from cachecast.studies.engines.model import CacheModel, Installation, Obstacle, Setting, changed, spelled
@@ -106,7 +105,7 @@ class RedisCache(CacheModel):
             decay_minutes=setting.get("lfu-decay-time", 1),
         )
         tally = new_tally()
-        replay.replay_server(place, replay.new_keyspace(new_queues(self.key_count, 1), seed), rule, tally)
+        replay.replay_server(place, self.key_count, rule, seed, tally)
         tally.memory[:ENTRIES] = idle + entry * tally.memory[:ENTRIES]
         return tally
 

@@ -9,9 +9,9 @@ import math
 import numpy as np
 
 from cachecast.sim import Keys, kernel, step
+from cachecast.sim.memory import AHEAD, preload, upcoming
 from cachecast.sim.queues import NEWER, Queues, discard, length, new_queues, push
 from cachecast.studies.prefetch.simulator.engine import is_idle
-from cachecast.studies.prefetch.simulator.memory import AHEAD, preload, upcoming
 from cachecast.studies.prefetch.simulator.shortlist import period_work
 from cachecast.studies.prefetch.simulator.simulation import Simulation, strategy
 from cachecast.studies.prefetch.simulator.site import PrefetchRules, System

@@ -13,10 +13,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cachecast.sim import Floats, Keys, kernel, step
+from cachecast.sim.memory import AHEAD, preload, upcoming
 from cachecast.sim.occurrences import next_use
 from cachecast.sim.queues import Queues, discard, drop, length, new_queues, oldest, push
 from cachecast.studies.prefetch.simulator.engine import is_idle, load_lag, load_slot
-from cachecast.studies.prefetch.simulator.memory import AHEAD, preload, upcoming
 from cachecast.studies.prefetch.simulator.pool import Pool, admit, dismiss, preload_candidate, tick_at
 from cachecast.studies.prefetch.simulator.simulation import Simulation, strategy
 from cachecast.studies.prefetch.simulator.site import GAP, PrefetchRules, Site, System, first_searches

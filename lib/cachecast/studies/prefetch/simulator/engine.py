@@ -11,6 +11,7 @@ import numpy as np
 
 from cachecast.sim import Floats, Keys, kernel, step
 from cachecast.sim.heap import lowest, pop, priority_of, put
+from cachecast.sim.memory import AHEAD, preload, upcoming
 from cachecast.studies.prefetch.simulator.backend import (
     PREFETCH,
     READINGS,
@@ -19,7 +20,6 @@ from cachecast.studies.prefetch.simulator.backend import (
     read_monitors,
     skip_calm,
 )
-from cachecast.studies.prefetch.simulator.memory import AHEAD, preload, upcoming
 from cachecast.studies.prefetch.simulator.site import DAY, HOUR, Span, System
 
 ENTRY = np.dtype(

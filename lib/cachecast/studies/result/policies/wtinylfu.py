@@ -13,6 +13,7 @@ import numpy as np
 
 from cachecast.sim import Hits, Keys, Trace, declare, kernel, step
 from cachecast.sim.freshness.rule import Periods, Served, Warming, after_flushes
+from cachecast.sim.memory import AHEAD, preload, upcoming
 from cachecast.sim.queues import NOWHERE, OLDER, QUEUE, Queues, drop, length, move, new_queues, oldest, push
 from cachecast.sim.segments import (
     MAIN_SHARE,
@@ -25,7 +26,7 @@ from cachecast.sim.segments import (
     WINDOW,
     climb,
 )
-from cachecast.sim.sketch import Sketch, estimate, halve, new_sketch, record, scramble
+from cachecast.sim.sketch import Sketch, estimate, halve, new_sketch, preload_counters, record, scramble
 
 
 def through_commits(_: object, trace: Trace, capacity: int, periods: Periods, warming: Warming) -> Served:
@@ -64,6 +65,9 @@ def _run_from_empty(keys: Keys, queues: Queues, sketch: Sketch, capacity: int) -
     stride, previous_rate = -STRIDE_SHARE * capacity, 0.0
     recorded = sampled = 0
     for now, key in enumerate(keys):
+        soon = upcoming(keys, now, AHEAD)
+        preload(queues, soon)
+        preload_counters(sketch, soon)
         hits[now] = queues[key, QUEUE] != NOWHERE
         if hits[now]:
             _on_hit(queues, key, protected_size)

@@ -7,7 +7,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from cachecast.sim import step
+from cachecast_live.compiled import step
 
 AHEAD = 16
 """How many turns of a loop a load from memory takes."""
