@@ -21,7 +21,8 @@ from urllib.parse import quote_plus
 
 import pyarrow.parquet as pq
 
-ROOT = Path(__file__).parents[1]
+from benchmarks.timing import ROOT, library_of
+
 SLOWEST = 1.05
 
 Search = dict[str, Any]
@@ -93,8 +94,7 @@ def main() -> int:
     options, ratios = parser.parse_args(), []
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
-        packed = subprocess.check_output(["git", "archive", options.commit, "lib", "conf"], cwd=ROOT)
-        subprocess.run(["tar", "-x"], input=packed, cwd=folder, check=True)
+        earlier = library_of(options.commit, folder)
 
         def timed(command: str, log: Path, library: Path) -> float:
             if command == "inspect":
@@ -104,7 +104,7 @@ def main() -> int:
         _write_logs(folder, options.searches)
         for log in (folder / name for name in options.only):
             for command in ["inspect"] if options.no_spark else ["inspect", "ingest"]:
-                libraries = (folder / "lib", ROOT / "lib")
+                libraries = (earlier, ROOT / "lib")
                 rounds = [[timed(command, log, each) for each in libraries] for _ in range(options.rounds)]
                 before, now = map(min, zip(*rounds, strict=True))
                 ratios.append(now / before)

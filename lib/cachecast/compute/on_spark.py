@@ -4,6 +4,7 @@ Steps that follow each other run in one Python process. Items cross the JVM only
 collected, and then as bytes that it does not look into: converting rows is what it is slowest at.
 """
 
+import gc
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -21,6 +22,7 @@ from cachecast.compute.dataset import Batches, Dataset, Item, Job, Other, Prepar
 from cachecast.compute.packing import pack, unpack
 
 _Arrow = Iterable[pa.RecordBatch]
+_MANY_OBJECTS = 30_000
 _PACKED = "number int, item binary"
 
 
@@ -54,7 +56,7 @@ class OnSpark(Workers):
         schema = to_arrow_schema(fields, timezone="UTC")
         rows = batches.flat_map(lambda table: table.select(schema.names).cast(schema).to_batches(65_536))
         assert isinstance(rows, _Frame)
-        return rows.source.mapInArrow(partial(_piped, iter, rows.read), fields)
+        return rows.source.mapInArrow(partial(_task, iter, rows.read), fields)
 
     def require_spark(self, reason: str) -> None:
         pass
@@ -104,7 +106,10 @@ class _Frame(Dataset[Item]):
             for task, items in _group(batches):
                 if run := prepare(task // copies, items):
                     pa.default_memory_pool().release_unused()
-                    yield from map(run, jobs[task % copies :: copies])
+                    # Each starts elsewhere, so that on a first run they compile different kernels.
+                    own = jobs[task % copies :: copies]
+                    start = len(own) * (task % copies) // copies
+                    yield from map(run, [*own[start:], *own[:start]])
 
         first = F.col("number") * copies
         copied = self._numbered().withColumn("number", F.explode(F.sequence(first, first + copies - 1)))
@@ -114,11 +119,11 @@ class _Frame(Dataset[Item]):
         if self.read is _items:
             return self.source
         return self.source.mapInArrow(
-            partial(_piped, _pack_all, partial(_piped, _unnumbered, self.read)), _PACKED
+            partial(_task, _pack_all, partial(_piped, _unnumbered, self.read)), _PACKED
         )
 
     def _numbered(self) -> DataFrame:
-        return self.source.mapInArrow(partial(_piped, _pack_all, self.read), _PACKED)
+        return self.source.mapInArrow(partial(_task, _pack_all, self.read), _PACKED)
 
 
 @dataclass(frozen=True)
@@ -140,6 +145,16 @@ def _piped(
     return iter(step(iter(read(batches))))
 
 
+def _task(step: Callable[[Iterator[Any]], Iterable[Other]], read: Callable[..., Any], batches: _Arrow) -> Any:
+    """Spark collects garbage after every task. With Numba loaded, that takes longer than a small task does,
+    unless the collector is told to pass over what has lasted."""
+    if len(gc.get_objects()) > _MANY_OBJECTS:
+        gc.collect()
+        gc.freeze()
+    yield from _piped(step, read, batches)
+    machine.return_freed_memory()  # The process lives on, perhaps idle.
+
+
 def _unnumbered(items: Iterable[Item]) -> Iterator[tuple[int, Item]]:
     return ((0, item) for item in items)
 
@@ -150,7 +165,6 @@ def _pack_all(numbered: Iterable[tuple[int, object]]) -> _Arrow:
         buffers = [None, pa.py_buffer(np.array([0, len(content)], np.int32)), pa.py_buffer(content)]
         columns = [np.array([number], np.int32), pa.Array.from_buffers(pa.binary(), 1, buffers)]
         yield pa.record_batch(columns, ["number", "item"])
-    machine.return_freed_memory()  # The process lives on, perhaps idle.
 
 
 def _items(batches: _Arrow) -> Iterator[Any]:

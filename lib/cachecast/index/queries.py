@@ -12,14 +12,23 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from cachecast.compute.dataset import Batches, Dataset
-from cachecast.compute.grouping import aggregated, apart, hash_of, numbered, split, tagged, with_columns
+from cachecast.compute.grouping import (
+    Numbers,
+    aggregated,
+    apart,
+    hash_of,
+    numbered,
+    split,
+    tagged,
+    with_columns,
+)
 from cachecast.index.terms import stem_all
 from cachecast.index.words import Words
 from cachecast.ingest.values import join_lists
 from cachecast.storage.schema import arrow_schema
 
 Queries = Dataset[tuple[int, pa.Table]]
-"""By group, each distinct `query` with its `first_seq`, its `searches` and its distinct `terms`."""
+"""Each distinct `query`, in the group that its hash gives."""
 
 _USES = arrow_schema("term string, searches bigint, queries bigint, group bigint")
 LISTS = arrow_schema("term string, length bigint")
@@ -39,6 +48,8 @@ class Terms:
 
 
 def distinct_queries(events: Batches, stemmer: str | None, groups: int) -> Queries:
+    """With its `first_seq`, its `searches` and its distinct `terms`."""
+
     def count(rows: pa.Table) -> pa.Table:
         return aggregated(rows, ["query"], first_seq=("seq", "min"), searches=([], "count_all"))
 
@@ -54,13 +65,28 @@ def distinct_queries(events: Batches, stemmer: str | None, groups: int) -> Queri
 
 def distinct_terms(texts: pa.Array, stemmer: str | None) -> pa.Array:
     """For each text, in its order."""
+    return _distinct(*stems_of(texts, stemmer), len(texts))
+
+
+def distinct_in_lists(lists: pa.Array) -> pa.Array:
+    return _distinct(
+        lists.flatten().dictionary_encode(), pc.list_parent_indices(lists).to_numpy(), len(lists)
+    )
+
+
+def stems_of(texts: pa.Array, stemmer: str | None) -> tuple[pa.DictionaryArray, Numbers]:
+    """The terms of all the texts, end to end, and the text that each is in."""
     words = Words.as_terms(texts)
     terms = words.words.dictionary_encode()
     if stemmer:
         stems = pa.array(stem_all(terms.dictionary.to_pylist(), stemmer), pa.string()).dictionary_encode()
         terms = stems.take(terms.indices)
-    uses = pd.unique(words.rows << 32 | terms.indices.to_numpy())
-    return join_lists(terms.dictionary.take(uses & 0xFFFFFFFF), uses >> 32, len(texts))
+    return terms, words.rows
+
+
+def _distinct(terms: pa.DictionaryArray, rows: Numbers, count: int) -> pa.Array:
+    uses = pd.unique(rows << 32 | terms.indices.to_numpy())
+    return join_lists(terms.dictionary.take(uses & 0xFFFFFFFF), uses >> 32, count)
 
 
 def count_terms(

@@ -74,6 +74,7 @@ def fit_rows(
             random_state=settings.seed,
             verbose=False,
             verbosity=0,
+            disable_default_eval_metric=True,
             **params,
         )
         booster = estimator.fit(rows).get_booster()

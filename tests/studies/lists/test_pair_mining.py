@@ -6,6 +6,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from cachecast.compute.in_process import InProcess
+from cachecast.index.lookups import with_hashed_terms
 from cachecast.studies.lists.pair_counting import count_pairs
 from cachecast.studies.lists.pair_mining import least_support, mine
 from cachecast.studies.lists.pairs_stage import rank_curve
@@ -37,14 +39,26 @@ def test_a_block_lists_only_its_frequent_pairs_and_those_asked_for():
     assert 1024 < len(found) < len(expected)
 
 
-@pytest.mark.parametrize(("block", "partitions"), [(None, 1), (110, 2), (70, 2), (7, 3)])
-def test_mined_pairs_equal_brute_force_however_the_log_is_cut(spark, block, partitions):
+def mined(queries, ends, settings, block=None, partitions=1):
+    searches, workers = (
+        with_hashed_terms(pa.table({"seq": range(len(queries)), "terms": queries})),
+        InProcess(),
+    )
+    pieces = workers.spread(
+        [searches.take(np.arange(first, len(queries), partitions)) for first in range(partitions)]
+    )
+    names = workers.spread([pa.table({"term": sorted({term for query in queries for term in query})})])
+    pairs = mine(pieces, names, ends, settings, block).pairs.collect()
+    return sorted(tuple(row.values()) for rows in pairs for row in rows.to_pylist())
+
+
+@pytest.mark.parametrize(("block", "partitions"), [(None, 1), (110, 2), (70, 2), (7, 3), (4, 2)])
+def test_mined_pairs_equal_brute_force_however_the_log_is_cut(block, partitions):
     random = np.random.default_rng(0)
     draws = [(40 ** random.random(random.integers(0, 7))).astype(int) for _ in range(300)]
     queries = [[f"t{term}" for term in dict.fromkeys(draw)] for draw in draws]
-    searches = spark.createDataFrame(pa.table({"seq": range(300), "terms": queries})).repartition(partitions)
     ends = {"validation": 150, "test": 200}
-    mined = mine(searches, ends, Pairs(support_shares=(0.5, 0.03), max_terms=4), block)
+    found = mined(queries, ends, Pairs(support_shares=(0.5, 0.03), max_terms=4), block, partitions)
 
     expected = set()
     for phase, floor in (("validation", 5), ("test", 6)):
@@ -57,12 +71,11 @@ def test_mined_pairs_equal_brute_force_however_the_log_is_cut(spark, block, part
                 (phase, window, u, v, count, count / uses[u]) for (u, v), count in pairs if count >= floor
             }
     assert {window for _, window, *_ in expected} == {1, 2, 5, 10}
-    assert sorted(map(tuple, mined.pairs.collect())) == sorted(expected)
+    assert found == sorted(expected)
 
 
-def test_a_log_with_no_frequent_term_has_no_pairs(spark):
-    searches = spark.createDataFrame(pa.table({"seq": [0, 1], "terms": [["a", "b"], ["c"]]}))
-    assert mine(searches, {"validation": 1, "test": 2}, Pairs()).pairs.collect() == []
+def test_a_log_with_no_frequent_term_has_no_pairs():
+    assert mined([["a", "b"], ["c"]], {"validation": 1, "test": 2}, Pairs()) == []
 
 
 def test_the_papers_support_is_scaled_to_the_log():

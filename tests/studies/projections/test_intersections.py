@@ -1,7 +1,6 @@
 import numpy as np
 import pyarrow as pa
 
-from cachecast.index.frames import lists_of
 from cachecast.studies.projections.intersections import Estimator, PairCounter, count, pairs_in
 
 DRAWS = (20 ** np.random.default_rng(0).random((400, 8))).astype(int)
@@ -17,15 +16,16 @@ def test_a_counter_equals_set_intersections():
     assert {(u, v): found for u, v, found in map(dict.values, counter.totals().to_pylist())} == expected
 
 
-def test_pairs_are_capped_ordered_and_estimated(spark):
+def test_pairs_are_capped_ordered_and_estimated():
     table = pa.table(
         {"query": ["q", "r"], "terms": [list("axbcd"), ["a"]], "lengths": [[40, 0, 25, 8, 9], [40]]}
     )
-    pairs = pairs_in(lists_of(spark.createDataFrame(table)), max_terms=3)
-    rows = pairs.select(
-        "place", "term", "other_term", *(Estimator(100, power).column() for power in (1, 0.5, 0))
-    )
-    assert sorted(map(tuple, rows.collect())) == [
+    pairs = pairs_in(table, max_terms=3)
+    sizes = (Estimator(100, power).added_to(pairs)["intersection"] for power in (1, 0.5, 0))
+    columns = [
+        column.to_pylist() for column in (*pairs.select(["place", "term", "other_term"]).columns, *sizes)
+    ]
+    assert list(zip(*columns, strict=True)) == [
         (0, "b", "a", 10, 16, 25),
         (1, "c", "a", 3, 5, 8),
         (2, "c", "b", 2, 4, 8),

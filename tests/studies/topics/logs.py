@@ -9,7 +9,6 @@ from cachecast.config.settings import Settings
 from cachecast.context import Context
 from cachecast.ingest.tables import EVENTS
 from cachecast.phases import split_phases
-from cachecast.storage.frames import frame_of
 from cachecast.storage.records import StageRecord
 from tests.index import stages
 
@@ -17,18 +16,18 @@ START = datetime(2026, 1, 1, tzinfo=UTC)
 THEMES = ("rain", "bank", "film", "food", "golf", "song")
 
 
-def events_of(spark, searches):
+def events_of(searches):
     """Number the searches, a second apart unless one gives its own `minute`."""
     rows = [
         {"seq": seq, "ts": START + timedelta(minutes=search.get("minute", seq / 60)), **search}
         for seq, search in enumerate(searches)
     ]
-    return frame_of(spark, rows, EVENTS.columns)
+    return EVENTS.of_rows(map(stages.as_event, rows))
 
 
 def context_of(spark, searches, **settings):
     settings, tables = Settings(**settings), stages.ScratchTables.on(spark)
-    tables.replace(EVENTS, events_of(spark, searches))
+    tables.replace(EVENTS, tables.workers.spread([events_of(searches)]))
     trace = {"phases": asdict(split_phases(len(searches), settings.split)), "test_distinct_queries": 0}
     timed = [search.get("latency_ms") is not None for search in searches[trace["phases"]["test"] :]]
     trace["test_latency_ms"] = 1.0 if 2 * sum(timed) >= len(timed) else None

@@ -38,7 +38,9 @@ def test_mixes_match_plain_variational_inference(topics):
 
 def test_a_text_with_no_known_word_has_no_confidence():
     model = TopicModel(pa.array(["rain", "loan"]), np.array([[90.0, 0.1], [0.1, 90.0]]))
-    topics, confidences = model.classify(pa.array([["rain"], ["zebra"], [], ["zebra", "loan"]])[1:])
+    topics, confidences = model.classify(
+        count_words(pa.array([["rain"], ["zebra"], [], ["zebra", "loan"]])[1:], model.vocabulary)
+    )
     assert topics[2] == 1
     np.testing.assert_allclose(confidences, [np.nan, np.nan, 0.75], atol=1e-3)
 

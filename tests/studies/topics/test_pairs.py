@@ -1,9 +1,12 @@
+import pyarrow as pa
 import pytest
 
+from cachecast.compute.in_process import InProcess
 from cachecast.errors import InputError
-from cachecast.storage.frames import frame_of, rows_of
+from cachecast.phases import Phases
+from cachecast.studies.topics.modelling import links
 from cachecast.studies.topics.modelling.assignment import vote
-from cachecast.studies.topics.modelling.pairs import Pairing, clicked_pages
+from cachecast.studies.topics.modelling.pairs import Pairs
 from cachecast.studies.topics.modelling.source import LinkCounts, choose_source, count_links
 from cachecast.studies.topics.modelling.words import history_queries
 from cachecast.studies.topics.settings import Topics
@@ -30,29 +33,48 @@ DOCUMENTS = [
 SETTINGS = Topics(min_page_words=2, document_queries=2)
 
 
-@pytest.fixture(scope="module")
-def log(spark):
-    events = events_of(spark, SEARCHES)
-    queries = history_queries(events, len(SEARCHES), SETTINGS).localCheckpoint()
-    pages = clicked_pages(frame_of(spark, DOCUMENTS, "url string, text string"), events, SETTINGS)
-    return events, queries, pages.localCheckpoint()
+GROUPS, ALL = 3, len(SEARCHES)
 
 
-def pairs_of(log, source, settings=SETTINGS):
-    events, queries, pages = log
-    pairs = rows_of(Pairing(source, settings, queries, pages).pairs(events))
+def linked(source, early_end=ALL):
+    rows, workers = events_of(SEARCHES), InProcess()
+    events = workers.spread([rows[:2], rows[2:]])
+    queries = history_queries(events, Phases(0, 0, early_end, ALL, ALL), SETTINGS, GROUPS)
+    counted = {
+        "sessions": links.session_links(events, early_end, SETTINGS.session_gap_minutes, GROUPS),
+        "queries": links.query_links(events, early_end),
+    }.get(source, links.click_links(events, early_end, by_host=source == "hosts"))
+    return links.by_document(
+        counted, queries, workers.spread([pa.Table.from_pylist(DOCUMENTS)]), SETTINGS, GROUPS
+    )
+
+
+def pairs_of(source, settings=SETTINGS, early_end=ALL):
+    groups = [
+        Pairs.of(each, "early_clicks", source, settings.document_queries)
+        for each in linked(source, early_end).collect()
+    ]
+    pairs = [
+        row
+        for each in groups
+        for row in each.spelled_out(pa.arange(0, len(each.links)).to_numpy()).to_pylist()
+    ]
     return sorted((row["document"], row["clicks"], " ".join(row["words"])) for row in pairs)
 
 
-def test_a_query_is_paired_with_each_clicked_page_that_is_long_enough(log):
-    assert pairs_of(log, "pages") == [
+def test_later_clicks_are_no_part_of_an_early_document():
+    assert pairs_of("urls", early_end=2) == [("sky.example/today", 1, "storm storm")]
+
+
+def test_a_query_is_paired_with_each_clicked_page_that_is_long_enough():
+    assert pairs_of("pages") == [
         ("sky.example/today", 1, "radar wind rain"),
         ("sky.example/today", 2, "storm wind rain"),
     ]
 
 
-def test_a_urls_document_is_the_queries_that_led_to_it(log):
-    assert pairs_of(log, "urls") == [
+def test_a_urls_document_is_the_queries_that_led_to_it():
+    assert pairs_of("urls") == [
         ("ski.example", 1, "snow snow"),
         ("sky.example/today", 1, "radar storm radar"),
         ("sky.example/today", 2, "storm storm radar"),
@@ -60,16 +82,16 @@ def test_a_urls_document_is_the_queries_that_led_to_it(log):
     ]
 
 
-def test_a_hosts_document_keeps_its_most_frequent_queries(log):
-    assert pairs_of(log, "hosts", Topics(document_queries=1)) == [
+def test_a_hosts_document_keeps_its_most_frequent_queries():
+    assert pairs_of("hosts", Topics(document_queries=1)) == [
         ("ski.example", 1, "snow snow"),
         ("sky.example", 1, "radar storm"),
         ("sky.example", 3, "storm storm"),
     ]
 
 
-def test_a_pause_of_over_half_an_hour_ends_a_session(log):
-    sessions = [(session, set(words.split())) for session, _, words in pairs_of(log, "sessions")]
+def test_a_pause_of_over_half_an_hour_ends_a_session():
+    sessions = [(session, set(words.split())) for session, _, words in pairs_of("sessions")]
     assert sessions == [
         ("0", {"storm", "radar"}),
         ("0", {"storm", "radar"}),
@@ -78,13 +100,12 @@ def test_a_pause_of_over_half_an_hour_ends_a_session(log):
     ]
 
 
-def test_a_query_can_be_its_own_document(log):
-    assert [words for _, _, words in pairs_of(log, "queries")] == ["loan", "radar", "storm", "snow"]
+def test_a_query_can_be_its_own_document():
+    assert [words for _, _, words in pairs_of("queries")] == ["loan", "radar", "storm", "snow"]
 
 
-def test_evidence_counts_pairs_of_a_query_and_a_url(log):
-    events, _, pages = log
-    assert count_links(events, pages) == LinkCounts(
+def test_evidence_counts_pairs_of_a_query_and_a_url():
+    assert count_links(linked("pages"), True, GROUPS) == LinkCounts(
         has_users=True, links=4, with_page=2, with_shared_url=2, on_largest_host=3
     )
 
@@ -111,11 +132,11 @@ def test_a_source_that_the_log_lacks_is_refused(source):
         choose_source(source, LinkCounts(False, 0, 0, 0, 0))
 
 
-def test_the_most_clicked_confident_pair_gives_the_topic(spark):
+def test_the_most_clicked_confident_pair_gives_the_topic():
     pairs = [
         *[("jaguar", 5, 0, 0.5), ("jaguar", 3, 1, 0.9), ("jaguar", 3, 1, 0.9), ("jaguar", 9, 2, 0.1)],
-        *[("tie", 1, 3, 0.7), ("tie", 1, 4, 0.6), ("vague", 4, 0, 0.19), ("unknown", 1, 0, None)],
+        *[("tie", 1, 3, 0.7), ("tie", 1, 4, 0.6), ("vague", 4, 0, 0.19), ("unknown", 1, 0, float("nan"))],
     ]
     rows = [dict(zip(("query", "clicks", "topic", "confidence"), pair, strict=True)) for pair in pairs]
-    classified = frame_of(spark, rows, "query string, clicks bigint, topic int, confidence double")
-    assert {row["query"]: row["topic"] for row in rows_of(vote(classified, 0.2))} == {"jaguar": 0, "tie": 3}
+    winners = vote(pa.Table.from_pylist(rows), 0.2).to_pylist()
+    assert {row["query"]: row["topic"] for row in winners} == {"jaguar": 0, "tie": 3}

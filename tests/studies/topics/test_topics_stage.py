@@ -45,16 +45,12 @@ def test_only_queries_of_history_have_a_topic(first):
         assert row["queries"] == list(topics.values()).count(row["topic"])
 
 
-def test_tuning_topics_depend_on_neither_partitioning_nor_later_searches(spark, first):
+def test_tuning_topics_depend_on_neither_partitioning_nor_later_searches(spark, first, monkeypatch):
     later = [search | {"clicked_urls": ["http://rain1.example"]} for search in themed_searches(900, seed=1)]
     context = context_of(spark, LOG[:VALIDATION] + later, topics=QUICK)
     context.tables.replace(EVENTS, context.tables.rows(EVENTS)[::-1])
-    partitions = spark.conf.get("spark.sql.shuffle.partitions")
-    spark.conf.set("spark.sql.shuffle.partitions", 3)
-    try:
-        summary = stage.run(context)
-    finally:
-        spark.conf.set("spark.sql.shuffle.partitions", partitions)
+    monkeypatch.setattr("cachecast.compute.grouping.BATCH_ROWS", 600)
+    summary = stage.run(context)
     assert summary["held_out_likelihoods"] == first[1]["held_out_likelihoods"]
     assert topics_of(context, "tuning_topic") == topics_of(first[0], "tuning_topic")
     assert topics_of(context, "topic") != topics_of(first[0], "topic")

@@ -3,14 +3,16 @@
 from collections.abc import Mapping
 
 import numpy as np
-from pyspark.sql import DataFrame
-from pyspark.sql import functions as F
+import pyarrow as pa
+import pyarrow.compute as pc
 
+from cachecast.compute.dataset import Batches
+from cachecast.compute.grouping import aggregated, summed, with_columns
 from cachecast.context import Context, Summary
-from cachecast.index.frames import lists_of
-from cachecast.index.tables import QUERY_TERMS
+from cachecast.index.lookups import by_query, with_hashed_terms, with_lists_only
+from cachecast.index.tables import LIST_LENGTHS, QUERY_TERMS
 from cachecast.ingest.tables import EVENTS
-from cachecast.storage.frames import cached, rows_of
+from cachecast.storage.parts import Among
 from cachecast.studies.lists.pair_mining import mine
 from cachecast.studies.lists.tables import TERM_PAIRS
 
@@ -19,23 +21,39 @@ _LEAST_POINTS = 3
 
 def run(context: Context) -> Summary:
     settings, phases, tables = context.settings.pairs, context.phases, context.tables
-    queries = lists_of(tables.read(QUERY_TERMS)).select("query", F.col("lists.term").alias("terms"))
-    history = tables.read(EVENTS).where(F.col("seq") < phases.test)
-    with cached(history.join(queries, "query", "inner").select("seq", "terms")) as searches:
-        mined = mine(searches, {"validation": phases.validation, "test": phases.test}, settings)
-        with cached(mined.pairs) as pairs:
-            confident = pairs.where(F.col("confidence") >= min(settings.confidences))
-            tables.replace(TERM_PAIRS, confident.withColumn("is_modelled", F.lit(context.is_synthetic)))
-            curves = _pair_curves(pairs.where(F.col("phase") == "test"))
+    queries = tables.scan(QUERY_TERMS).map(with_lists_only).map(with_hashed_terms)
+    history = tables.scan(EVENTS, ["seq", "query"], Among("seq", range(phases.test)))
+    searches, ends = (
+        by_query(context, history, queries, "terms array<bigint>"),
+        {"validation": phases.validation, "test": phases.test},
+    )
+    mined, is_modelled = (
+        mine(searches, tables.scan(LIST_LENGTHS, ["term"]), ends, settings),
+        context.is_synthetic,
+    )
+
+    def confident(rows: pa.Table) -> pa.Table:
+        kept = rows.filter(pc.greater_equal(rows["confidence"], min(settings.confidences)))
+        return with_columns(kept, is_modelled=pa.repeat(is_modelled, len(kept)))
+
+    pairs = mined.pairs.kept()
+    tables.replace(TERM_PAIRS, pairs.map(confident))
+    curves = _pair_curves(pairs)
     counts, terms = np.unique(mined.terms["test"].to_numpy(), return_counts=True)
     curves = {"terms": dict(zip(counts.tolist(), terms.tolist(), strict=True)), **curves}
     return {"frequencies": [{"of": name, **rank_curve(curve)} for name, curve in curves.items() if curve]}
 
 
-def _pair_curves(pairs: DataFrame) -> dict[str, dict[int, int]]:
-    """For each window, how many pairs have each support."""
-    curves: dict[str, dict[int, int]] = {}
-    for row in sorted(rows_of(pairs.groupBy("window", "support").count()), key=lambda row: row["window"]):
+def _pair_curves(pairs: Batches) -> dict[str, dict[int, int]]:
+    """For each window, how many pairs of the test phase have each support."""
+
+    def count(rows: pa.Table) -> pa.Table:
+        return aggregated(
+            rows.filter(pc.equal(rows["phase"], "test")), ["window", "support"], count=([], "count_all")
+        )
+
+    counts, curves = pairs.map(count).collect(), dict[str, dict[int, int]]()
+    for row in summed(counts, ["window", "support"], ["count"]).to_pylist() if counts else ():
         curves.setdefault(f"pairs, window {row['window']}", {})[row["support"]] = row["count"]
     return curves
 

@@ -1,16 +1,19 @@
 """Cut a phase into slices of time, each replayed after a warm-up prefix, and add up their counters."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import groupby
 from operator import itemgetter
 from typing import Any, TypeVar
 
 import numpy as np
 import pyarrow as pa
 
-from cachecast.compute.dataset import Batches
+from cachecast.compute.dataset import Batches, Other
 from cachecast.config.settings import Settings
+from cachecast.sim import Params
+from cachecast.sim.screening import screen
 from cachecast.sim.tasks import run_on_partitions
 from cachecast.storage.parts import only
 
@@ -54,19 +57,66 @@ class Slices:
         self, sources: Sequence[Batches], jobs: Sequence[Job], prepare: Callable[[pa.Table, int], Worker[Job]]
     ) -> list[Totals]:
         """Run each job on each slice. `prepare(rows, first_measured_row)` gives what runs one job."""
+        by_job = groupby(self._run(sources, jobs, prepare), itemgetter(0))
+        return [_added(counters for *_, counters in parts) for _, parts in by_job]
+
+    def screened(
+        self,
+        sources: Sequence[Batches],
+        grids: Sequence[Sequence[tuple[Job, Params]]],
+        prepare: Callable[[pa.Table, int], Worker[Job]],
+        cost: Callable[[Totals], float],
+    ) -> tuple[list[Job], list[Totals]]:
+        """Like `add_up`, for those jobs of each grid that `screen` finds worth running, in their order.
+
+        A task that has only one of several slices cannot tell, so then all are run.
+        """
+        if self.count > 1:
+            jobs = [job for grid in grids for job, _ in grid]
+            return jobs, self.add_up(sources, jobs, prepare)
+
+        def prepare_search(
+            rows: pa.Table, first_measured: int
+        ) -> Callable[[int], dict[tuple[int, int], Totals]]:
+            worker = prepare(rows, first_measured)
+
+            def search(number: int) -> dict[tuple[int, int], Totals]:
+                tried = {}
+
+                def cost_of(place: int) -> float:
+                    tried[number, place] = totals = _added([worker(grids[number][place][0])])
+                    return cost(totals)
+
+                screen([params for _, params in grids[number]], cost_of)
+                return tried
+
+            return search
+
+        # The largest first, so that tasks that take turns get equal shares.
+        order = sorted(range(len(grids)), key=lambda number: -len(grids[number]))
+        found = sorted(
+            item for *_, tried in self._run(sources, order, prepare_search) for item in tried.items()
+        )
+        return [grids[number][place][0] for (number, place), _ in found], [totals for _, totals in found]
+
+    def _run(
+        self,
+        sources: Sequence[Batches],
+        jobs: Sequence[Job],
+        prepare: Callable[[pa.Table, int], Callable[[Job], Other]],
+    ) -> list[tuple[int, int, Other]]:
+        """The place of each job, the number of each slice, and what the one made of the other."""
         start, length = self.measured.start, self.length
 
-        def on_slice(number: int, rows: pa.Table) -> Callable[[tuple[int, Job]], tuple[int, int, Totals]]:
+        def on_slice(number: int, rows: pa.Table) -> Callable[[tuple[int, Job]], tuple[int, int, Other]]:
             worker = prepare(rows, int(np.searchsorted(rows["seq"].to_numpy(), start + number * length)))
-            return lambda job: (job[0], number, dict(worker(job[1])))
+            return lambda job: (job[0], number, worker(job[1]))
 
         addressed = [source.flat_map(self._address) for source in sources]
-        parts = run_on_partitions(addressed, self.count, list(enumerate(jobs)), on_slice).collect()
-        totals: list[Totals] = [defaultdict(float) for _ in jobs]
-        for place, _, counters in sorted(parts, key=itemgetter(0, 1)):
-            for name, value in counters.items():
-                totals[place][name] += value if np.ndim(value) else float(value)
-        return [dict(total) for total in totals]
+        return sorted(
+            run_on_partitions(addressed, self.count, list(enumerate(jobs)), on_slice).collect(),
+            key=itemgetter(0, 1),
+        )
 
     def _address(self, searches: pa.Table) -> Iterator[tuple[int, pa.Table]]:
         """Each search goes to its own slice, and to each later one that it warms up."""
@@ -75,3 +125,10 @@ class Slices:
             is_inside = (first - self.warmup <= seq) & (seq < min(first + self.length, self.measured.stop))
             if is_inside.any():
                 yield number, only(searches, is_inside)
+
+
+def _added(parts: Iterable[Mapping[str, Any]]) -> Totals:
+    totals: Totals = defaultdict(float)
+    for name, value in (item for counters in parts for item in counters.items()):
+        totals[name] += value if np.ndim(value) else float(value)
+    return dict(totals)

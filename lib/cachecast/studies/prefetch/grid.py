@@ -8,6 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from cachecast.compute.dataset import Batches
+from cachecast.compute.grouping import apart
 from cachecast.sim import Policy
 from cachecast.sim.tasks import table_of
 from cachecast.storage.schema import Row, arrow_schema, typed
@@ -43,25 +44,27 @@ def cells_of(sites: Sites, strategies: Sequence[Policy]) -> list[Cell]:
 def simulate_grid(sites: Sites, trace: Batches, strategies: Sequence[Policy]) -> list[Row]:
     """A row for each cell and measured hour, and for each cell one more in all, which has no `hour`."""
     cells = cells_of(sites, strategies)
+    groups = min(len(cells), 2 * sites.count)
 
-    def prepare(site: Site) -> Callable[[int], tuple[int, pa.Table]]:
+    def prepare(site: Site) -> Callable[[int], tuple[int, tuple[int, pa.Table]]]:
         simulate = simulator(sites, site)
 
-        def count(number: int) -> tuple[int, pa.Table]:
+        def count(number: int) -> tuple[int, tuple[int, pa.Table]]:
             simulation = simulate(cells[number])
             counters = {
                 "hour": np.arange(site.extra.hours),
                 "nodes": simulation.system.nodes,
                 **count_hours(simulation),
             }
-            return number, table_of(counters).select(_COUNTERS.names).cast(_COUNTERS)
+            return number % groups, (number, table_of(counters).select(_COUNTERS.names).cast(_COUNTERS))
 
         return count
 
-    def add_up(cell: tuple[int, list[pa.Table]]) -> Iterator[Row]:
-        return _rows(sites, cells[cell[0]], pa.concat_tables(cell[1]))
+    def add_up(group: tuple[int, list[tuple[int, pa.Table]]]) -> Iterator[Row]:
+        for cell, counters in zip(cells, apart(group[1], len(cells)), strict=True):
+            yield from _rows(sites, cell, pa.concat_tables(counters)) if counters else ()
 
-    return sites.map(trace, range(len(cells)), prepare).shuffled(len(cells)).flat_map(add_up).collect()
+    return sites.map(trace, range(len(cells)), prepare).shuffled(groups).flat_map(add_up).collect()
 
 
 def simulator(sites: Sites, site: Site) -> Callable[[Cell], Simulation]:

@@ -9,15 +9,20 @@ from dataclasses import dataclass
 from functools import reduce
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
-from pyspark.sql import Column, DataFrame
+from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
+from cachecast.compute.dataset import Batches
+from cachecast.compute.grouping import aggregated, grouped, hash_of, looked_up, with_columns
+from cachecast.compute.hashing import xxhash64
+from cachecast.index.lookups import with_lists_only
 from cachecast.index.terms import tokenizer
 from cachecast.sim import Counts, kernel, starts_of
 from cachecast.sim.tasks import ragged
-from cachecast.storage.frames import by_batch
+from cachecast.storage.schema import arrow_schema
 from cachecast.studies.projections.policies.trace import pair_slots
 
 PAIR = ["term", "other_term"]
@@ -25,24 +30,57 @@ _PAIRS_PER_PASS = 5_000_000
 _SAMPLE_STEPS = 1_000_000
 
 
-def pairs_in(lists: DataFrame, max_terms: int) -> DataFrame:
-    """A row for each pair of each `query`. `term` has the shorter list, and `place` counts the pairs
-    in the order (0, 1), (0, 2), (1, 2), (0, 3) and so on."""
-    capped = lists.select("query", F.slice("lists", 1, max_terms).alias("lists"))
-    later = capped.select("query", "lists", F.posexplode("lists").alias("later", "one"))
-    both = later.select(
-        "query", "later", "one", F.posexplode(F.slice("lists", 1, "later")).alias("earlier", "other")
-    )
-    one, other = (F.struct(f"{side}.length", f"{side}.term") for side in ("one", "other"))
-    shorter, longer = F.least(one, other), F.greatest(one, other)
-    return both.select(
-        "query",
-        F.expr("later * (later - 1) div 2 + earlier").alias("place"),
-        shorter["term"].alias("term"),
-        longer["term"].alias("other_term"),
-        shorter["length"].alias("length"),
-        longer["length"].alias("other_length"),
-    )
+def pairs_in(query_terms: pa.Table, max_terms: int) -> pa.Table:
+    """A row for each pair of each query, which is at `row`. `term` has the shorter list, and `place` counts
+    the pairs in the order (0, 1), (0, 2), (1, 2), (0, 3) and so on."""
+    lists = with_lists_only(query_terms)
+    (starts, lengths), terms = ragged(lists["lengths"]), pc.list_flatten(lists["terms"])
+    pair_starts = _pair_starts(starts, max_terms)
+    one, other = pair_slots(starts, pair_starts).T
+    is_first = lengths[one] < lengths[other]
+    tied = np.flatnonzero(lengths[one] == lengths[other])
+    is_first[tied] = pc.less(terms.take(one[tied]), terms.take(other[tied])).to_numpy()
+    shorter, longer = np.where(is_first, one, other), np.where(is_first, other, one)
+    rows = np.repeat(np.arange(len(lists)), np.diff(pair_starts))
+    columns = {"row": rows, "place": np.arange(len(rows)) - pair_starts[rows]}
+    columns |= {"term": terms.take(shorter), "other_term": terms.take(longer)}
+    return pa.table(columns | {"length": lengths[shorter], "other_length": lengths[longer]})
+
+
+def pair_hashes(pairs: pa.Table) -> Counts:
+    return xxhash64(*pairs.select(PAIR).columns)
+
+
+def distinct_pairs(query_terms: Batches, max_terms: int, groups: int) -> Batches:
+    def distinct(pairs: pa.Table) -> pa.Table:
+        is_first = ~pd.Series(pair_hashes(pairs)).duplicated().to_numpy()
+        return pairs.select([*PAIR, "length", "other_length"]).filter(is_first)
+
+    return grouped(
+        query_terms.map(lambda rows: distinct(pairs_in(rows, max_terms))), pair_hashes, groups
+    ).map(distinct)
+
+
+def of_queries(query_terms: Batches, sizes: Batches, max_terms: int, groups: int) -> Batches:
+    """Each `query` that has pairs, with their `intersections` in order, from the rows of that table."""
+
+    def uses(rows: pa.Table) -> pa.Table:
+        pairs = pairs_in(rows, max_terms)
+        return pa.table(
+            {"query": rows["query"].take(pairs["row"]), "place": pairs["place"], "pair": pair_hashes(pairs)}
+        )
+
+    def listed(rows: pa.Table) -> pa.Table:
+        return aggregated(rows.sort_by("place"), ["query"], intersections=("intersection", "list"))
+
+    known = sizes.map(lambda rows: with_columns(rows.select(["intersection"]), pair=pair_hashes(rows)))
+    found = looked_up(query_terms.map(uses), known, arrow_schema("intersection bigint"), "pair", groups)
+    return grouped(found, hash_of("query"), groups).map(listed)
+
+
+def _pair_starts(starts: Counts, max_terms: int) -> Counts:
+    counts = np.minimum(np.diff(starts), max_terms)
+    return starts_of(counts * (counts - 1) // 2)
 
 
 @dataclass(frozen=True)
@@ -56,19 +94,15 @@ class Estimator:
         share = np.minimum(longer / self.document_count, 1.0)
         return np.floor(shorter * share**self.exponent + 0.5).astype(np.int64)
 
-    def column(self) -> Column:
-        """For the rows of `pairs_in`."""
-
-        def sizes(shorter: pa.Array, longer: pa.Array) -> pa.Array:
-            return pa.array(self.sizes(shorter.to_numpy(), longer.to_numpy()))
-
-        return by_batch(sizes, "bigint", "length", "other_length")
+    def added_to(self, pairs: pa.Table) -> pa.Table:
+        return with_columns(
+            pairs, intersection=self.sizes(pairs["length"].to_numpy(), pairs["other_length"].to_numpy())
+        )
 
     def of_searches(self, lengths: pa.ChunkedArray, max_terms: int) -> pa.Array:
         """For each array of list lengths, an array of its pairs' sizes in the order of `place`."""
         starts, values = ragged(lengths)
-        counts = np.minimum(np.diff(starts), max_terms)
-        pair_starts = starts_of(counts * (counts - 1) // 2)
+        pair_starts = _pair_starts(starts, max_terms)
         one, other = values[pair_slots(starts, pair_starts)].T
         return pa.LargeListArray.from_arrays(
             pair_starts, self.sizes(np.minimum(one, other), np.maximum(one, other))

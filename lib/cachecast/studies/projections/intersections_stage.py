@@ -1,13 +1,20 @@
 """The intersections stage: write `pair_intersections`."""
 
-from pyspark.sql import functions as F
+from contextlib import ExitStack
+from functools import partial
 
+import pyarrow as pa
+
+from cachecast.compute.grouping import groups_for, with_columns
 from cachecast.context import Context, Summary
 from cachecast.index.documents import read_documents
-from cachecast.index.frames import lists_of
 from cachecast.index.tables import QUERY_TERMS
-from cachecast.studies.projections.intersections import Estimator, count, pairs_in
+from cachecast.storage.frames import cached
+from cachecast.storage.schema import Row
+from cachecast.studies.projections.intersections import PAIR, Estimator, count, distinct_pairs
 from cachecast.studies.projections.tables import PAIR_INTERSECTIONS
+
+_PAIRS_PER_SEARCH = 2
 
 
 def estimator_of(context: Context) -> Estimator:
@@ -16,23 +23,32 @@ def estimator_of(context: Context) -> Estimator:
 
 def run(context: Context) -> Summary:
     settings, index = context.settings.intersections, context.summary("index")
-    uses = pairs_in(lists_of(context.tables.read(QUERY_TERMS)), settings.max_terms)
-    pairs = uses.drop("query", "place").distinct()
-    try:
+    pairs = distinct_pairs(context.tables.scan(QUERY_TERMS), settings.max_terms, pair_groups(context))
+    with ExitStack() as stack:
         if index["source"] == "documents":
             method = "counted" if settings.document_sample == 1 else "sampled"
-            documents = read_documents(context.spark, context.settings.index)
-            sized = count(pairs.cache(), documents, context.settings.index.stemmer, settings.document_sample)
+            columns = PAIR_INTERSECTIONS.only([*PAIR, "length", "other_length"]).columns
+            frame = stack.enter_context(cached(context.workers.frame(pairs, columns)))
+            documents, stemmer = (
+                read_documents(context.spark, context.settings.index),
+                context.settings.index.stemmer,
+            )
+            sized = context.workers.adopt(count(frame, documents, stemmer, settings.document_sample))
         else:
-            method = "estimated"
-            sized = pairs.withColumn("intersection", estimator_of(context).column())
-        marks = {"method": F.lit(method), "is_modelled": F.lit(method != "counted" or context.is_synthetic)}
-        context.tables.replace(PAIR_INTERSECTIONS, sized.withColumns(marks))
-    finally:
-        pairs.unpersist()
+            method, sized = "estimated", pairs.map(estimator_of(context).added_to)
+        marks = {"method": method, "is_modelled": method != "counted" or context.is_synthetic}
+        context.tables.replace(PAIR_INTERSECTIONS, sized.map(partial(_marked, marks)))
     if method == "estimated":
         context.notes.append(
             "The sizes of projections are estimated from list lengths, which understates them for terms "
             "that belong together. To count them, set index.documents and leave index.term_df unset."
         )
     return {"method": method}
+
+
+def pair_groups(context: Context) -> int:
+    return groups_for(_PAIRS_PER_SEARCH * context.phases.end)
+
+
+def _marked(marks: Row, pairs: pa.Table) -> pa.Table:
+    return with_columns(pairs, **{name: pa.repeat(value, len(pairs)) for name, value in marks.items()})

@@ -4,13 +4,12 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 
-from pyspark.sql import functions as F
+import pyarrow as pa
 
 from cachecast.compute.dataset import Batches
 from cachecast.compute.grouping import with_columns
 from cachecast.config.group import all_in_bytes, in_bytes
 from cachecast.context import Context, Summary
-from cachecast.index.frames import lists_of
 from cachecast.index.lookups import by_query
 from cachecast.index.tables import QUERY_TERMS
 from cachecast.report.by_size import byte_size
@@ -19,11 +18,20 @@ from cachecast.sim.costs import work_ms
 from cachecast.sim.tuning import chosen, tune
 from cachecast.sim.tuning_notes import tuning_notes
 from cachecast.storage.schema import Row
-from cachecast.studies.lists.shared import Totals, Workload, describe, ratio, replayed_events, workload_of
+from cachecast.studies.lists.shared import (
+    Slices,
+    Totals,
+    Worker,
+    Workload,
+    describe,
+    ratio,
+    replayed_events,
+    workload_of,
+)
 from cachecast.studies.projections import replay as projection_replay
 from cachecast.studies.projections import tables
-from cachecast.studies.projections.intersections import PAIR, pairs_in
-from cachecast.studies.projections.intersections_stage import estimator_of
+from cachecast.studies.projections.intersections import PAIR, of_queries
+from cachecast.studies.projections.intersections_stage import estimator_of, pair_groups
 from cachecast.studies.projections.policies import POLICIES
 from cachecast.studies.projections.replay import NO_PROJECTIONS, Stack
 from cachecast.studies.result.shared import ResultLevel
@@ -37,10 +45,10 @@ def run(context: Context) -> Summary:
     workload = workload_of(context, with_history=False)
     # Estimates are quicker to make again than to look up.
     sources = [workload.searches, *([] if method == "estimated" else [_intersections(context).kept()])]
-    measure = partial(_measure, workload, sources, top)
-    studied, middle, validation = _tune(workload, measure)
-    stacks = _stacks(workload, middle)
-    measured = measure("test", [*map(Stack, studied), *stacks.values()])
+    studied, middle, validation = _tune(workload, [*sources, top.answered("validation")])
+    stacks, test = _stacks(workload, middle), workload.slices("test")
+    jobs = [*map(Stack, studied), *stacks.values()]
+    measured = test.add_up([*sources, top.answered("test")], jobs, _preparing(workload, test))
     alone, stacked = measured[: len(studied)], measured[len(studied) :]
     uncached = stacked[0]
 
@@ -61,7 +69,7 @@ def run(context: Context) -> Summary:
 
 
 def _tune(
-    workload: Workload, measure: Callable[[str, Sequence[Stack]], list[Totals]]
+    workload: Workload, sources: Sequence[Batches]
 ) -> tuple[list[Configuration], Configuration, list[Totals]]:
     """The tuned caches of the study, the middle one of the stack, and the study's validation totals."""
     settings, touched, test = workload.context.settings, workload.touched_bytes, workload.slices("test")
@@ -74,9 +82,15 @@ def _tune(
     policies, names = POLICIES.load(settings), list(dict.fromkeys([*studied, middle]))
     for name, policy in policies.items():
         policies[name] = replace(policy, grid=projection_replay.candidates(policy, settings, test))
-    setups = [each for name, capacity in names for each in configurations([policies[name]], [capacity])]
-    tried = measure("validation", list(map(Stack, setups)))
-    trials = tune(setups, tried, lambda setup: setup.cache, _blocks)
+    grids = [
+        [(Stack(each), each.params) for each in configurations([policies[name]], [size])]
+        for name, size in names
+    ]
+    validation_slices = workload.slices("validation")
+    stacks, tried = validation_slices.screened(
+        sources, grids, _preparing(workload, validation_slices), _blocks
+    )
+    trials = tune([stack.projections for stack in stacks], tried, lambda setup: setup.cache, _blocks)
     workload.context.notes.extend(tuning_notes(trials, byte_size))
     best, validation = chosen(trials)
     return best[: len(studied)], best[names.index(middle)], validation[: len(studied)]
@@ -99,11 +113,9 @@ def _stacks(workload: Workload, middle: Configuration) -> dict[tuple[str, int], 
     return stacks
 
 
-def _measure(
-    workload: Workload, sources: Sequence[Batches], top: ResultLevel, phase: str, stacks: Sequence[Stack]
-) -> list[Totals]:
-    slices, settings = workload.slices(phase), workload.context.settings
-    prepare = partial(
+def _preparing(workload: Workload, slices: Slices) -> Callable[[pa.Table, int], Worker[Stack]]:
+    settings = workload.context.settings
+    return partial(
         projection_replay.prepare,
         origin=slices.measured.start,
         item_format=projection_replay.item_format_of(settings),
@@ -112,7 +124,6 @@ def _measure(
             estimator_of(workload.context).of_searches, max_terms=settings.intersections.max_terms
         ),
     )
-    return slices.add_up([*sources, top.answered(phase)], stacks, prepare)
 
 
 def _metrics_row(setup: Configuration, totals: Totals, validation: Totals, workload: Workload) -> Row:
@@ -164,10 +175,8 @@ def _levels_row(name: str, stack: Stack, totals: Totals, uncached: Totals, workl
 
 def _intersections(context: Context) -> Batches:
     """`seq`, and the counted `intersections` of the search's pairs."""
-    lists = lists_of(context.tables.read(QUERY_TERMS))
-    sizes = context.tables.read(tables.PAIR_INTERSECTIONS).select(*PAIR, "intersection")
-    uses = pairs_in(lists, context.settings.intersections.max_terms).join(sizes, PAIR, "inner")
-    in_order = F.sort_array(F.collect_list(F.struct("place", "intersection")))["intersection"]
-    queries = context.workers.adopt(uses.groupBy("query").agg(in_order.alias("intersections")))
+    sizes = context.tables.scan(tables.PAIR_INTERSECTIONS, [*PAIR, "intersection"])
+    max_terms = context.settings.intersections.max_terms
+    queries = of_queries(context.tables.scan(QUERY_TERMS), sizes, max_terms, pair_groups(context))
     found = by_query(context, replayed_events(context), queries, "intersections array<bigint>")
     return found.map(lambda rows: with_columns(rows, intersections=rows["intersections"].fill_null([])))

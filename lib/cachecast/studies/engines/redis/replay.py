@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from cachecast.sim.memory import AHEAD, preload
 from cachecast.sim.sketch import scramble
 from cachecast.studies.engines.tally import COMPUTED, ENTRIES, HELD, HITS, LOOKUPS, PEAK, REQUESTS, Tally
-from cachecast_live.compiled import helper, kernel
+from cachecast_live.compiled import as_int, helper, kernel
 
 LRU, LFU, SOONEST_EXPIRY, RANDOM, NO_EVICTION = range(5)
 REQUEST = np.dtype([("seconds", "f8"), ("period", "i8"), ("key", "i4"), ("span", "i1")], align=True)
@@ -97,7 +97,7 @@ def _replay(requests: NDArray[np.void], space: Keyspace, rule: Eviction, draws: 
                     while drawn_to < draws + _DRAWN_AHEAD:
                         drawn_to = max(drawn_to + 1, draws)
                         drawn[_U(drawn_to) % _U(2 * _DRAWN_AHEAD)] = ahead = _draw(drawn_to, held)
-                        preload(entries, np.int64(ahead))
+                        preload(entries, as_int(ahead))
                     chosen = drawn[_U(draws) % _U(2 * _DRAWN_AHEAD)]
                     _offer(space, _score(entries[chosen], second, rule, requests), entries[chosen]["key"])
                 victim = _take_best(space)
@@ -140,7 +140,7 @@ def _score(entry: np.void, second: np.uint32, rule: Eviction, requests: NDArray[
         return _TOP_COUNTER - _decayed(entry, second, rule)
     if rule.policy == SOONEST_EXPIRY:
         return -int(1000 * requests[entry["stored_by"]]["seconds"])
-    return np.int64(second) - np.int64(entry["used"])
+    return as_int(second) - as_int(entry["used"])
 
 
 @helper
@@ -148,7 +148,7 @@ def _offer(space: Keyspace, score: int, key: int) -> None:
     """It goes below those of the same score, and the lowest falls out."""
     scores, pooled, place = space.scores, space.pooled, _U(0)
     if scores[0] < score:
-        preload(space.slots, np.int64(key))
+        preload(space.slots, as_int(key))
         while place < _U(_POOL - 1) and scores[place + _U(1)] < score:
             scores[place], pooled[place] = scores[place + _U(1)], pooled[place + _U(1)]
             place += _U(1)

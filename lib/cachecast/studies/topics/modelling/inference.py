@@ -16,6 +16,9 @@ from scipy import sparse, special
 
 from cachecast.sim import Floats, helper, kernel, step
 
+_U = np.uint64
+_LANES = 4
+"""Words are taken four at a time, so that no sum waits for the one before."""
 _MOST_ROUNDS = 200
 _SETTLED = 0.005  # The words that may still move between topics in the last round.
 _NEGLIGIBLE = 20  # A topic is dropped once it weighs about e^-20 of the heaviest.
@@ -31,9 +34,8 @@ class TopicModel:
     def topics(self) -> int:
         return self.word_counts.shape[1]
 
-    def classify(self, texts: pa.Array) -> tuple[NDArray[np.int32], Floats]:
+    def classify(self, counts: sparse.csr_array) -> tuple[NDArray[np.int32], Floats]:
         """Each text's likeliest topic and its probability, which is NaN if no word of it is known."""
-        counts = count_words(texts, self.vocabulary)
         mixes = self.mixes(counts)
         is_known = np.diff(counts.indptr) > 0
         return mixes.argmax(axis=1).astype(np.int32), np.where(is_known, mixes.max(axis=1), np.nan)
@@ -88,20 +90,39 @@ def _mixes(
 @kernel
 def _settle(words: NDArray[np.int32], counts: Floats, affinities: Floats, prior: float, mix: Floats) -> None:
     """Reweigh the topics of `mix` by turns with sharing the words among them."""
-    live = np.flatnonzero(mix > _least_weight(_largest(mix)))
-    sizes, topics = mix[live], len(live)
-    own = np.empty((topics, len(words)))
+    live = np.flatnonzero(mix > _least_weight(_largest(mix, len(mix))))
+    sizes, topics, width = mix[live], len(live), -(-len(words) // _LANES)
+    own, given = np.zeros((topics, width, _LANES)), np.zeros((width, _LANES))
     for index, word in enumerate(words):
+        given[index // _LANES, index % _LANES] = counts[index]
         for place in range(topics):
-            own[place, index] = affinities[word, live[place]]
-    rows, weights, scales = np.arange(topics), np.empty(topics), np.empty(len(words))
+            own[place, index // _LANES, index % _LANES] = affinities[word, live[place]]
+    rows, weights, scales = np.arange(topics), np.empty(topics), np.empty((width, _LANES))
     for _ in range(_MOST_ROUNDS - 1):
-        moved = _share_words(own, rows[:topics], counts, prior, sizes, weights, scales)
+        _weigh(sizes, topics, weights)
+        for part in range(width):
+            one = two = three = four = 1e-100
+            for place in range(topics):
+                shares, weight = own[_U(rows[place]), part], weights[place]
+                one, two = one + weight * shares[0], two + weight * shares[1]
+                three, four = three + weight * shares[2], four + weight * shares[3]
+            scales[part, 0], scales[part, 1] = given[part, 0] / one, given[part, 1] / two
+            scales[part, 2], scales[part, 3] = given[part, 2] / three, given[part, 3] / four
+        moved = 0.0
+        for place in range(topics):
+            one = two = three = four = 0.0
+            for part in range(width):
+                shares = own[_U(rows[place]), part]
+                one, two = one + scales[part, 0] * shares[0], two + scales[part, 1] * shares[1]
+                three, four = three + scales[part, 2] * shares[2], four + scales[part, 3] * shares[3]
+            size = prior + weights[place] * (one + two + (three + four))
+            moved += abs(size - sizes[place])
+            sizes[place] = size
         if moved < _SETTLED:
             break
-        kept, least = 0, _least_weight(_largest(sizes[:topics]))
+        kept, least = 0, _least_weight(_largest(sizes, topics))
         for place in range(topics):
-            rows[kept], sizes[kept] = rows[place], sizes[place]
+            rows[_U(kept)], sizes[_U(kept)] = rows[place], sizes[place]
             kept += sizes[place] > least
         topics = kept
     mix[:] = prior
@@ -110,39 +131,20 @@ def _settle(words: NDArray[np.int32], counts: Floats, affinities: Floats, prior:
 
 
 @helper
-def _share_words(
-    own: Floats,
-    rows: NDArray[np.int64],
-    counts: Floats,
-    prior: float,
-    sizes: Floats,
-    weights: Floats,
-    scales: Floats,
-) -> float:
-    """One round, on the topics in `rows` of `own`. Returns how far their `sizes` moved."""
-    top, moved = _digamma(_largest(sizes[: len(rows)])), 0.0
-    scales[:] = 1e-100
-    for place, row in enumerate(rows):
-        weight = weights[place] = math.exp(_digamma(sizes[place]) - top)
-        for word in range(len(scales)):
-            scales[word] += weight * own[row, word]
-    for word in range(len(scales)):
-        scales[word] = counts[word] / scales[word]
-    for place, row in enumerate(rows):
-        taken = 0.0
-        for word in range(len(scales)):
-            taken += scales[word] * own[row, word]
-        size = prior + weights[place] * taken
-        moved += abs(size - sizes[place])
-        sizes[place] = size
-    return moved
+def _weigh(sizes: Floats, topics: int, weights: Floats) -> None:
+    """In proportion to exp(digamma(size)), which is (size + 3) times the exponential of `_digamma_rest`."""
+    top = _digamma_rest(_largest(sizes, topics))
+    for place in range(topics):
+        weights[place] = _digamma_rest(sizes[place]) - top
+    for place in range(topics):
+        weights[place] = (sizes[place] + 3) * math.exp(weights[place])
 
 
 @helper
-def _largest(values: Floats) -> float:
+def _largest(values: Floats, count: int) -> float:
     largest = 0.0
-    for value in values:
-        largest = max(largest, value)
+    for place in range(count):
+        largest = max(largest, values[place])
     return largest
 
 
@@ -151,9 +153,9 @@ def _least_weight(heaviest: float) -> float:
     return 1 / (_NEGLIGIBLE + 1 / heaviest)
 
 
-@step
-def _digamma(x: float) -> float:
-    """Three steps of the recurrence, then the asymptotic series: right to about 1e-5."""
-    far = x + 3
-    series = math.log(far) - 0.5 / far - 1 / (12 * far**2) + 1 / (120 * far**4)
-    return series - 1 / x - 1 / (x + 1) - 1 / (x + 2)
+@helper
+def _digamma_rest(x: float) -> float:
+    """digamma(x) - log(x + 3): three steps of the recurrence, then the asymptotic series. Right to 1e-5."""
+    near = 1 / (x + 3)
+    series = near * (-0.5 + near * (-1 / 12 + near * near * (1 / 120)))
+    return series - (3 * x * (x + 2) + 2) / (x * (x + 1) * (x + 2))

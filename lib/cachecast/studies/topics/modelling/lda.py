@@ -5,23 +5,32 @@ then depends on the settings, and not on how the input happened to be partitione
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
+from itertools import pairwise
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 from pyspark.ml.clustering import LDA, LDAModel
 from pyspark.ml.linalg import SparseVector, VectorUDT
 from pyspark.sql import DataFrame
-from pyspark.sql import functions as F
+from pyspark.sql.types import StructType
+from scipy import sparse
 
+from cachecast.compute.dataset import Dataset, Workers
+from cachecast.compute.grouping import aggregated, with_columns
+from cachecast.compute.hashing import xxhash64
 from cachecast.context import Skip
-from cachecast.studies.topics.modelling.inference import TopicModel
+from cachecast.studies.topics.modelling.inference import TopicModel, count_words
+from cachecast.studies.topics.modelling.pairs import Pairs
 from cachecast.studies.topics.settings import Lda
 
 _PAPERS_TOPICS = 500
 _HELD_OUT_EVERY, _HELD_OUT_PAIRS = 10, 1_000
 _DRAWS = 2**30
+_BY_DRAW = [(name, "ascending") for name in ("draw", "query", "document")]
 # Spark's offset of 1,024 suits millions of batches, and would leave these few near their random start.
 _LEARNING_OFFSET = 2.0
 _WORD_PRIOR = 0.25
@@ -41,56 +50,69 @@ def suited_count(distinct_queries: int) -> int:
     return min(max(round(math.sqrt(distinct_queries) / 5), 2), _PAPERS_TOPICS)
 
 
-def fit_topics(pairs: DataFrame, counts: Sequence[int], settings: Lda) -> Fit:
-    """Fit a model for each number of topics, and keep the best. `pairs` is read several times."""
-    total = pairs.count()
-    drawn = pairs.withColumn(
-        "draw", F.pmod(F.xxhash64("query", "document", F.lit(settings.seed)), F.lit(_DRAWS))
-    )
-    # Whole documents are held out, or their words would be in the sample by way of another query.
-    is_held_out = F.pmod(F.xxhash64("document"), F.lit(_HELD_OUT_EVERY)) == 0
+def fit_topics(workers: Workers, pairs: Dataset[Pairs], counts: Sequence[int], settings: Lda) -> Fit:
+    """Fit a model for each number of topics, and keep the best. `pairs` is read twice."""
+    total = sum(pairs.map(lambda some: len(some.links)).collect())
     wanted = settings.iterations * settings.pairs_per_topic * max(counts)
-    sample = drawn.where(F.col("draw") < _DRAWS * wanted / max(total, 1))
-    if len(counts) > 1:
-        sample = sample.where(~is_held_out)
+    draw = partial(_draw, seed=settings.seed, share=wanted / max(total, 1), holds_out=len(counts) > 1)
+    samples, held_out = zip(*drawn, strict=True) if (drawn := pairs.map(draw).collect()) else ((), ())
+    sample = pa.concat_tables(samples).sort_by(_BY_DRAW) if samples else None
 
-    vocabulary = pruned_vocabulary(sample, settings)
-    if len(vocabulary) < 2:
+    if not sample or len(vocabulary := pruned_vocabulary(sample, settings)) < 2:
         raise Skip(
             "Topic caches were not replayed: the searches before validation share too few words to find "
             "topics in. Give a longer log, or your own topics as topics.table."
         )
-    vectors = word_vectors(sample, vocabulary, settings.partitions).localCheckpoint()
-    size = vectors.count()
-    models = [_model(fit_lda(vectors, size, count, settings), vocabulary) for count in counts]
+    vectors = word_vectors(workers, sample, vocabulary, settings.partitions).localCheckpoint()
+    models = [_model(fit_lda(vectors, len(sample), count, settings), vocabulary) for count in counts]
     if len(models) == 1:
         return Fit(models[0], total, {})
-    held_out = drawn.where(is_held_out).orderBy("draw", "query", "document").limit(_HELD_OUT_PAIRS)
-    texts = held_out.toArrow()["words"].combine_chunks()
+    texts = pa.concat_tables(held_out).sort_by(_BY_DRAW)["words"][:_HELD_OUT_PAIRS].combine_chunks()
     likelihoods = {model.topics: model.held_out_likelihood(texts) for model in models}
     return Fit(max(models, key=lambda model: likelihoods[model.topics]), total, likelihoods)
 
 
-def pruned_vocabulary(pairs: DataFrame, settings: Lda) -> pa.Array:
-    documents = pairs.select("document").distinct().count()
-    uses = pairs.select("document", F.explode("words").alias("word"))
-    words = uses.groupBy("word").agg(F.count_distinct("document").alias("documents"))
-    in_range = F.col("documents").between(settings.min_word_documents, documents * settings.max_word_share)
-    commonest = words.where(in_range).orderBy(F.desc("documents"), "word").limit(settings.max_words)
-    return commonest.toArrow()["word"].combine_chunks()
+def _draw(pairs: Pairs, seed: int, share: float, holds_out: bool) -> tuple[pa.Table, pa.Table]:
+    """The sample, and the first of the pairs that are held out."""
+    links = pairs.links
+    draws = (
+        xxhash64(links["query"], links["document"], pa.array(np.full(len(links), seed, np.int32))) % _DRAWS
+    )
+    # Whole documents are held out, or their words would be in the sample by way of another query.
+    is_held_out = (xxhash64(links["document"]) % _HELD_OUT_EVERY == 0) & holds_out
+    held = np.flatnonzero(is_held_out)
+    chosen = (
+        np.flatnonzero((draws < _DRAWS * share) & ~is_held_out),
+        held[np.argsort(draws[held])[:_HELD_OUT_PAIRS]],
+    )
+    sample, held_out = (with_columns(pairs.spelled_out(rows), draw=draws[rows]) for rows in chosen)
+    return sample, held_out
 
 
-def word_vectors(sample: DataFrame, vocabulary: pa.Array, partitions: int) -> DataFrame:
+def pruned_vocabulary(sample: pa.Table, settings: Lda) -> pa.Array:
+    documents = sample["document"].combine_chunks().dictionary_encode()
+    owners = documents.indices.take(pc.list_parent_indices(sample["words"]))
+    uses = aggregated(
+        pa.table({"word": pc.list_flatten(sample["words"]), "document": owners}), ["word", "document"]
+    )
+    words = aggregated(uses, ["word"], documents=([], "count_all"))
+    counts, most = words["documents"].to_numpy(), len(documents.dictionary) * settings.max_word_share
+    kept = words.filter((settings.min_word_documents <= counts) & (counts <= most))
+    ranked = kept.sort_by([("documents", "descending"), ("word", "ascending")])
+    return ranked["word"][: settings.max_words].combine_chunks()
+
+
+def word_vectors(workers: Workers, sample: pa.Table, vocabulary: pa.Array, partitions: int) -> DataFrame:
     """The `features` of each pair, in an order and in partitions that its `draw` fixes."""
-    ids = {word: number for number, word in enumerate(vocabulary.to_pylist())}
+    counts, size = count_words(sample["words"].combine_chunks(), vocabulary), len(vocabulary)
+    shares = [counts[sample["draw"].to_numpy() % partitions == number] for number in range(partitions)]
 
-    def vector(words: list[str]) -> SparseVector:
-        found, counts = np.unique([ids[word] for word in words if word in ids], return_counts=True)
-        return SparseVector(len(ids), found.tolist(), counts.tolist())
+    def vectors(share: sparse.csr_array) -> Iterator[tuple[SparseVector]]:
+        for start, end in pairwise(share.indptr):
+            yield (SparseVector(size, share.indices[start:end], share.data[start:end]),)
 
-    placed = sample.repartitionById(partitions, (F.col("draw") % partitions).cast("int"))
-    ordered = placed.sortWithinPartitions("draw", "query", "document")
-    return ordered.select(F.udf(vector, VectorUDT(), useArrow=False)("words").alias("features"))
+    rows = workers.spark.sparkContext.parallelize(shares, partitions).flatMap(vectors)
+    return workers.spark.createDataFrame(rows, StructType().add("features", VectorUDT()), verifySchema=False)
 
 
 def fit_lda(vectors: DataFrame, size: int, topics: int, settings: Lda) -> LDAModel:

@@ -2,13 +2,16 @@
 
 from dataclasses import dataclass
 
-from pyspark.sql import DataFrame
-from pyspark.sql import functions as F
+import pyarrow as pa
+import pyarrow.compute as pc
 
+from cachecast.compute.dataset import Dataset
+from cachecast.compute.grouping import aggregated, grouped, hash_of, summed
 from cachecast.errors import InputError
-from cachecast.storage.frames import rows_of
-from cachecast.studies.topics.modelling.pairs import click_links, host_of
+from cachecast.studies.topics.modelling.links import Linked, host_of
 from cachecast.studies.topics.settings import Source
+
+_SUMS = ("links", "with_page", "with_shared_url")
 
 
 @dataclass(frozen=True)
@@ -22,22 +25,25 @@ class LinkCounts:
     on_largest_host: int
 
 
-def count_links(searches: DataFrame, pages: DataFrame | None) -> LinkCounts:
-    urls = click_links(searches).groupBy("document").agg(F.count("*").alias("links"))
-    if pages is None:
-        urls = urls.withColumn("found", F.lit(False))
-    else:
-        urls = urls.join(pages.select("document", F.lit(True).alias("found")), "document", "left")
-    links = F.col("links")
-    hosts = urls.groupBy(host_of(F.col("document"))).agg(
-        F.sum(links).alias("links"),
-        F.sum(F.when(F.col("found"), links)).alias("with_page"),
-        F.sum(F.when(links > 1, links)).alias("with_shared_url"),
-    )
-    sums = [F.sum(name).alias(name) for name in ("links", "with_page", "with_shared_url")]
-    (totals,) = rows_of(hosts.agg(*sums, F.max(links).alias("on_largest_host")))
-    has_users = not searches.where(F.col("user").isNotNull()).isEmpty()
-    return LinkCounts(has_users, **{name: count or 0 for name, count in totals.items()})
+def count_links(by_url: Dataset[Linked], has_users: bool, groups: int) -> LinkCounts:
+    def by_host(linked: Linked) -> pa.Table:
+        early = linked.links.filter(pc.greater(linked.links["early_clicks"], 0))
+        urls = aggregated(early, ["document"], links=([], "count_all"))
+        paged = (
+            pa.array([], pa.string()) if linked.pages is None else linked.pages["document"].combine_chunks()
+        )
+        links, has_page = urls["links"].to_numpy(), pc.is_in(urls["document"], paged).to_numpy()
+        counts = dict(zip(_SUMS, (links, links * has_page, links * (links > 1)), strict=True))
+        return summed([pa.table({"host": host_of(urls["document"]), **counts})], ["host"], _SUMS)
+
+    def totals(rows: pa.Table) -> list[int]:
+        hosts = summed([rows], ["host"], _SUMS)
+        return [*(pc.sum(hosts[name]).as_py() for name in _SUMS), pc.max(hosts["links"]).as_py()]
+
+    found = grouped(by_url.map(by_host), hash_of("host"), groups).map(totals).collect()
+    *sums, largest = zip([0, 0, 0, 0], *found, strict=True)
+    links, with_page, with_shared_url = map(sum, sums)
+    return LinkCounts(has_users, links, with_page, with_shared_url, max(largest))
 
 
 def choose_source(asked: Source | str, counts: LinkCounts) -> Source:

@@ -1,52 +1,98 @@
 """The words that topics are made of."""
 
-import pyarrow as pa
-from pyspark.sql import Column, DataFrame, Window
-from pyspark.sql import functions as F
+from collections.abc import Iterator
+from functools import partial
 
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from cachecast.compute.dataset import Batches
+from cachecast.compute.grouping import aggregated, apart, hash_of, numbered, tagged, with_columns
+from cachecast.index.queries import Queries, distinct_in_lists, stems_of
 from cachecast.index.terms import stop_words, tokenizer
+from cachecast.ingest.values import join_lists
+from cachecast.phases import Phases
 from cachecast.studies.topics.settings import Topics
 
 TOP_WORDS = 10
+_COUNTS = ("searches", "early_searches", "test_searches")
 
 
-def words_column(text: str, settings: Topics) -> Column:
-    """The stems of a text in order, with repeats and without stop words."""
+def stopped_words(settings: Topics) -> pa.Array:
     stemmer = settings.stemmer
-    stopped = stop_words(stemmer).union(tokenizer(stemmer)(" ".join(settings.stop_words)))
-
-    def find_words(texts: pa.Array) -> pa.Array:
-        tokenize = tokenizer(stemmer)
-        words = [[word for word in tokenize(text or "") if word not in stopped] for text in texts.to_pylist()]
-        return pa.array(words, pa.list_(pa.string()))
-
-    # Marked so that Spark does not run it once for a filter on the words and again for the words.
-    return F.arrow_udf(find_words, "array<string>").asNondeterministic()(text)  # type: ignore[call-overload]
+    return pa.array(sorted(stop_words(stemmer).union(tokenizer(stemmer)(" ".join(settings.stop_words)))))
 
 
-def history_queries(history: DataFrame, validation_start: int, settings: Topics) -> DataFrame:
-    """Each distinct `query`, with its `searches`, its `words` and whether it `precedes_validation`."""
-    is_early = (F.min("seq") < validation_start).alias("precedes_validation")
-    queries = history.groupBy("query").agg(F.count("*").alias("searches"), is_early)
-    return queries.withColumn("words", words_column("query", settings))
+def words_of(texts: pa.ChunkedArray, stemmer: str | None, stopped: pa.Array) -> pa.Array:
+    """The stems of each text in order, with repeats and without stop words."""
+    stems, rows = stems_of(texts.fill_null("").combine_chunks(), stemmer)
+    kept = pc.if_else(pc.is_in(stems.dictionary, stopped), None, stems.dictionary)
+    return join_lists(kept.take(stems.indices), rows, len(texts))
 
 
-def top_words(weights: DataFrame, queries: DataFrame, min_searches: int) -> DataFrame:
-    """Each `topic` with its `top_words`, from rows of `topic`, `word` and `weight`.
+def history_queries(events: Batches, phases: Phases, settings: Topics, groups: int) -> Queries:
+    """By group, each `query` of history with its `words`, its `searches`, those of them that precede
+    validation as `early_searches`, and its `test_searches`."""
+    stemmer, stopped = settings.stemmer, stopped_words(settings)
+
+    def add_up(rows: pa.Table) -> pa.Table:
+        return aggregated(rows, ["query"], **{name: (name, "sum") for name in _COUNTS})
+
+    def count(rows: pa.Table) -> pa.Table:
+        seq = rows["seq"].to_numpy()
+        flags = seq < phases.test, seq < phases.validation, seq >= phases.test
+        return add_up(
+            with_columns(
+                rows, **{name: each.astype(np.int64) for name, each in zip(_COUNTS, flags, strict=True)}
+            )
+        )
+
+    def merge(group: tuple[int, list[pa.Table]]) -> tuple[int, pa.Table]:
+        queries = add_up(pa.concat_tables(group[1]))
+        queries = queries.filter(pc.greater(queries["searches"], 0))
+        return group[0], with_columns(queries, words=words_of(queries["query"], stemmer, stopped))
+
+    return numbered(events.map(count), hash_of("query"), groups).shuffled(groups).map(merge)
+
+
+def word_uses(queries: pa.Table, column: str) -> pa.Table:
+    """A row for each distinct `word` of each query, with one of the query's columns."""
+    words = distinct_in_lists(queries["words"].combine_chunks())
+    return pa.table({"word": words.flatten(), column: queries[column].take(pc.list_parent_indices(words))})
+
+
+def top_words(weights: Batches, queries: Queries, min_searches: int, groups: int) -> dict[int, list[str]]:
+    """By topic, from rows of `topic`, `word` and `weight`, which add up.
 
     A word that few searches hold could be a person's name or number, so it is passed over.
     """
-    uses = queries.select(F.explode(F.array_distinct("words")).alias("word"), "searches")
-    searches = uses.groupBy("word").agg(F.sum("searches").alias("searches"))
-    shown = weights.join(searches, "word", "left").where(F.coalesce("searches", F.lit(0)) >= min_searches)
-    place = F.row_number().over(Window.partitionBy("topic").orderBy(F.desc("weight"), "word"))
-    best = shown.withColumn("place", place).where(F.col("place") <= TOP_WORDS)
-    in_order = F.sort_array(F.collect_list(F.struct("place", "word")))["word"]
-    return best.groupBy("topic").agg(in_order.alias("top_words"))
+
+    def searches_of(rows: pa.Table) -> pa.Table:
+        return aggregated(rows, ["word"], searches=("searches", "sum"))
+
+    def shown(group: tuple[int, list[tuple[int, pa.Table]]]) -> Iterator[pa.Table]:
+        weighed, used = apart(group[1], 2)
+        if weighed:
+            rows = aggregated(pa.concat_tables(weighed), ["topic", "word"], weight=("weight", "sum"))
+            known = (
+                searches_of(pa.concat_tables(used))
+                if used
+                else pa.table({"word": rows["word"], "searches": np.zeros(len(rows), np.int64)})
+            )
+            searches = known["searches"].take(pc.index_in(rows["word"], known["word"].combine_chunks()))
+            yield _heaviest(rows.filter(pc.greater_equal(searches.fill_null(0), min_searches)))
+
+    uses = queries.map(lambda group: searches_of(word_uses(group[1], "searches")))
+    sides = map(partial(numbered, by=hash_of("word"), groups=groups), (weights, uses))
+    found = tagged(list(sides)).shuffled(groups).flat_map(shown).collect()
+    words: dict[int, list[str]] = {}
+    for row in _heaviest(pa.concat_tables(found)).to_pylist() if found else ():
+        words.setdefault(row["topic"], []).append(row["word"])
+    return words
 
 
-def query_word_weights(assigned: DataFrame, queries: DataFrame) -> DataFrame:
-    """Weigh a word by the topic's queries that hold it, for topics that no model describes."""
-    uses = assigned.join(queries, "query", "inner")
-    words = uses.select("topic", F.explode(F.array_distinct("words")).alias("word"))
-    return words.groupBy("topic", "word").agg(F.count("*").alias("weight"))
+def _heaviest(weights: pa.Table) -> pa.Table:
+    ranked = weights.sort_by([("topic", "ascending"), ("weight", "descending"), ("word", "ascending")])
+    topics = ranked["topic"].to_numpy()
+    return ranked.filter(np.arange(len(topics)) - np.searchsorted(topics, topics) < TOP_WORDS)

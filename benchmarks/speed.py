@@ -1,0 +1,112 @@
+"""Whole commands, as ratios to a script written by hand and to an earlier commit, in the same run.
+
+    python -m benchmarks.speed --work DIR [--by-hand SCRIPT] [--aol FILE] [--commit C] [--only PART ...]
+
+docs/speed.md says what each part times. Exits with 1 if a ratio misses its target.
+"""
+
+import argparse
+import shutil
+import subprocess
+import sys
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from statistics import median
+from typing import NamedTuple
+
+from benchmarks.timing import ROOT, Cost, library_of, measure, synthetic_log
+
+SEVEN = ("--studies", "result", "--set", "result_cache.policies=[lru,fifo,sieve,arc,s3fifo,wtinylfu,belady]")
+SMALL, LARGE = 3_600_000, 36_000_000
+ROUNDS = 5
+
+
+class Result(NamedTuple):
+    name: str
+    ours: Cost
+    theirs: Cost
+    target: float | None
+
+
+@dataclass(frozen=True)
+class Bench:
+    work: Path
+    commit: str
+    script: Path | None
+    aol: Path | None
+
+    def by_hand(self) -> Iterator[Result]:
+        """The median of several rounds, the two in turn, after one that compiles the kernels."""
+        if self.script is None:
+            sys.exit("Give --by-hand, or leave that part out with --only.")
+        logs = {"AOL sample": (self.aol, 1.5), "3.6M": (synthetic_log(self.work, SMALL), 1.0)}
+        for name, (log, target) in ((name, each) for name, each in logs.items() if each[0]):
+            ours, theirs = [], []
+            for _ in range(1 + ROUNDS):
+                ours.append(self._ours("run", "--logs", log, *SEVEN)["all"])
+                started = time.monotonic()
+                subprocess.run(
+                    [sys.executable, self.script, str(log), "query", "timestamp"],
+                    check=True,
+                    capture_output=True,
+                )
+                theirs.append(time.monotonic() - started)
+            typical = Cost(median(each.seconds for each in ours[1:]), max(each.gib for each in ours[1:]))
+            yield Result(f"result, {name}", typical, Cost(median(theirs[1:]), 0), target)
+
+    def demo(self) -> Iterator[Result]:
+        shutil.rmtree(self.work / "kernels", ignore_errors=True)
+        for name in ("demo, compiling", "demo"):
+            yield Result(name, self._ours("demo")["all"], self._theirs("demo")["all"], 0.5)
+
+    def studies(self) -> Iterator[Result]:
+        """Then the same again with one setting changed, as a share of the first run."""
+        command = ("run", "--logs", synthetic_log(self.work, SMALL))
+        theirs, ours = self._theirs(*command), self._ours(*command)
+        yield from (Result(f"  {name}", ours[name], theirs[name], None) for name in ours if name != "all")
+        yield Result("every study, 3.6M", ours["all"], theirs["all"], 0.5)
+        for setting in ("report.min_count=5", "engine.memory=1GB"):
+            yield Result(
+                setting, self._ours(*command, "--set", setting, fresh=False)["all"], ours["all"], None
+            )
+
+    def ingest(self) -> Iterator[Result]:
+        command = ("stage", "ingest", "--logs", synthetic_log(self.work, LARGE))
+        yield Result("ingest, 36M", self._ours(*command)["all"], self._theirs(*command)["all"], 1 / 3)
+
+    def _ours(self, *arguments: object, fresh: bool = True) -> dict[str, Cost]:
+        return measure(arguments, self.work / "ours", self._using(ROOT / "lib"), fresh=fresh)
+
+    def _theirs(self, *arguments: object) -> dict[str, Cost]:
+        return measure(
+            arguments, self.work / "theirs", self._using(library_of(self.commit, self.work / self.commit))
+        )
+
+    def _using(self, library: Path) -> dict[str, object]:
+        return {"PYTHONPATH": library, "NUMBA_CACHE_DIR": self.work / "kernels"}
+
+
+def main() -> int:
+    parts = ("demo", "by_hand", "studies", "ingest")
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("--work", type=Path, required=True, help="Keeps the logs and the compiled kernels.")
+    parser.add_argument(
+        "--by-hand", type=Path, help="Takes a Parquet log, its query column and its time column."
+    )
+    parser.add_argument("--aol", type=Path, help="aol-sample.parquet; see docs/data.md.")
+    parser.add_argument("--commit", default="6b1e6e2")
+    parser.add_argument("--only", nargs="+", choices=parts, default=parts)
+    given, missed = parser.parse_args(), False
+    bench = Bench(given.work.resolve(), given.commit, given.by_hand, given.aol)
+    for name, ours, theirs, target in (result for part in given.only for result in getattr(bench, part)()):
+        ratio = ours.seconds / theirs.seconds
+        missed |= target is not None and ratio > target
+        costs = "".join(f"{cost.seconds:9.1f} s{cost.gib:6.1f} GiB" for cost in (ours, theirs))
+        print(f"{name:24}{costs}{ratio:7.2f}" + (f"  (target {target:.2f})" if target else ""), flush=True)
+    return int(missed)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,83 @@
+"""Time whole commands, of this checkout or of another commit, and watch their memory."""
+
+import os
+import shutil
+import subprocess
+import sys
+import threading
+import time
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+import psutil
+
+from cachecast.ingest.synthetic.log import write_log
+from cachecast.pipeline.graph import STAGES
+
+ROOT = Path(__file__).parents[1]
+NAMES = {"Start Spark": "start"} | {stage.title: stage.name for stage in STAGES.values()}
+
+
+@dataclass(frozen=True)
+class Cost:
+    seconds: float
+    gib: float
+
+
+def library_of(commit: str, folder: Path) -> Path:
+    """What to put on PYTHONPATH to run that commit."""
+    if not (folder / "lib").exists():
+        folder.mkdir(parents=True, exist_ok=True)
+        packed = subprocess.check_output(["git", "archive", commit, "lib", "conf"], cwd=ROOT)
+        subprocess.run(["tar", "-x"], input=packed, cwd=folder, check=True)
+    return folder / "lib"
+
+
+def synthetic_log(folder: Path, searches: int) -> Path:
+    if not (log := folder / f"{searches}.parquet").exists():
+        folder.mkdir(parents=True, exist_ok=True)
+        write_log(log, searches)
+    return log
+
+
+def measure(
+    arguments: Sequence[object], out: Path, environment: Mapping[str, object] = {}, *, fresh: bool = True
+) -> dict[str, Cost]:
+    """Each stage of a cachecast command, and `all` of it from start to exit.
+
+    Memory is the resident size of all its processes together, so pages that they share count more than once.
+    """
+    if fresh:
+        shutil.rmtree(out, ignore_errors=True)
+    command = [sys.executable, "-m", "cachecast", *map(str, [*arguments, "--out", out])]
+    variables = os.environ | {name: str(value) for name, value in environment.items()}
+    first = started = time.monotonic()
+    run = psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True, env=variables)
+    samples, costs = [0.0], {}
+
+    def watch() -> None:
+        while run.poll() is None:
+            samples.append(_resident_gib(run))
+            time.sleep(0.5)
+
+    threading.Thread(target=watch, daemon=True).start()
+    for line in run.stderr:
+        if name := NAMES.get(line.partition("  ")[0]):
+            costs[name] = Cost(time.monotonic() - started, max(samples))
+            started, samples[:] = time.monotonic(), samples[-1:]
+            line = f"{name:20}{costs[name].seconds:8.1f} s{costs[name].gib:6.1f} GiB\n"
+        print(line, end="", file=sys.stderr, flush=True)
+    if run.wait():
+        sys.exit("The run failed.")
+    return costs | {"all": Cost(time.monotonic() - first, max(cost.gib for cost in costs.values()))}
+
+
+def _resident_gib(root: psutil.Process) -> float:
+    total = 0
+    with suppress(psutil.NoSuchProcess):
+        for process in (root, *root.children(recursive=True)):
+            with suppress(psutil.NoSuchProcess):
+                total += process.memory_info().rss
+    return total / 2**30

@@ -1,0 +1,194 @@
+"""The result study in this process and on Spark."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pyarrow.parquet as pq
+import pytest
+from deltalake import DeltaTable
+
+from cachecast.compute import grouping, in_process
+from cachecast.ingest.synthetic.log import write_log
+from cachecast.storage import plain
+from tests.running import read_table, run_stages
+
+EXAMPLE = Path(__file__).parents[2] / "examples" / "solr"
+SAME = ("studies=result", "logs.user_salt=the same salt", "result_cache.policies=[lru, sdc, gdsf, wtinylfu]")
+QUICK = ("--studies", "result", "--set", "result_cache.policies=[lru, sdc]")
+IN_PROCESS = "Working in this process, without Spark."
+
+
+@pytest.fixture(scope="module")
+def log(tmp_path_factory):
+    write_log(path := tmp_path_factory.mktemp("ways") / "log.parquet", 9000)
+    return path
+
+
+def contents(out, run_id=None):
+    """Every table's columns and rows, less when it was written and how long that took."""
+    found = {}
+    for table in sorted((out / "tables").iterdir()):
+        rows = [row for row in read_table(out, table.name) if run_id in (None, row.get("run_id", run_id))]
+        rows = sorted(repr(row | {"finished_at": 0, "stage_seconds": 0}) for row in rows)
+        found[table.name] = DeltaTable(table).schema().to_json(), rows
+    return found
+
+
+def summaries(records):
+    return {name: (record.summary, record.notes) for name, record in records.items()}
+
+
+@pytest.mark.parametrize("case", ["solr", "modelled costs in shards"])
+def test_both_ways_write_the_same_rows(spark, log, tmp_path, monkeypatch, case):
+    if case == "solr":
+        logs = next(EXAMPLE.glob("solr.log*"))
+        settings = (f"engine.config={next(EXAMPLE.rglob('solrconfig.xml'))}", "logs.drop.queries=['.*a']")
+    else:
+        monkeypatch.setattr(grouping, "BATCH_ROWS", 3000)
+        (logs := tmp_path / "log.csv").write_text("\n".join(["time,user,query", *read_rows(log)]))
+        settings = ("replay.partitions=17", "engine.sample_searches=3000")
+    here, there = (
+        run_stages(way, logs, tmp_path / str(n), *SAME, *settings) for n, way in enumerate((None, spark))
+    )
+    assert summaries(here) == summaries(there)
+    assert contents(tmp_path / "0") == contents(tmp_path / "1")
+    assert all(rows for name, (_, rows) in contents(tmp_path / "0").items() if name != "rejected_rows")
+
+
+def read_rows(log):
+    return ["{timestamp},{user_id},{query}".format(**row) for row in pq.read_table(log).to_pylist()]
+
+
+def test_each_way_carries_on_in_a_folder_that_the_other_wrote(spark, log, tmp_path):
+    """By URI, Spark's own Delta library reads and commits."""
+    lines = read_rows(log)
+    days = [tmp_path / f"{day}.csv" for day in range(3)]
+    for day, path in enumerate(days):
+        path.write_text("\n".join(["time,user,query", *lines[3000 * day :][: 3000 - 500 * (day == 0)]]))
+    turns = tmp_path / "turns"
+    run_stages(None, days[0], turns, *SAME)
+    days[0].write_text("\n".join(["time,user,query", *lines[:3000]]))
+    run_stages(spark, days[:2], f"file://{turns}", *SAME, only=["replay"])
+    days[1].write_text(days[1].read_text() + "\n")
+    last = run_stages(None, days, turns, *SAME)
+    whole = run_stages(None, days, tmp_path / "whole", *SAME)
+
+    run_id = whole["report"].summary["run_id"]
+    assert last["report"].summary["run_id"] == run_id
+    assert contents(turns, run_id) == contents(tmp_path / "whole")
+    for table in (turns / "tables").iterdir():
+        assert spark.read.format("delta").load(str(table)).count() == len(read_table(turns, table.name))
+    writers = {commit["engineInfo"][:6] for commit in DeltaTable(turns / "tables/log_rows").history()}
+    assert writers == {"delta-", "Apache"}
+
+
+def run_without_java(tmp_path, *arguments):
+    environment = os.environ | {"JAVA_HOME": str(tmp_path), "SPARK_CONF_DIR": str(tmp_path)}
+    command = [sys.executable, "-m", "cachecast", "run", "--out", tmp_path / "out", *arguments]
+    done = subprocess.run(command, env=environment, capture_output=True, text=True, check=False)
+    return done.returncode, done.stderr
+
+
+def test_java_is_missed_only_by_a_run_that_needs_spark_and_before_any_work(log, tmp_path):
+    status, errors = run_without_java(tmp_path, "--logs", log)
+    assert (status, errors.count("\n")) == (2, 1)
+    assert "Install Java 17" in errors
+    assert "--studies result" in errors
+    assert not (tmp_path / "out/tables").exists()
+
+    status, errors = run_without_java(tmp_path, "--logs", log, *QUICK)
+    assert (status, errors.splitlines()[0]) == (0, IN_PROCESS)
+
+
+@pytest.mark.parametrize(
+    ("setting", "reason"),
+    [
+        ("spark.use=always", "spark.use is always"),
+        ("spark.master=local[2]", "a master is set"),
+        ("spark.conf={spark.master: 'local[2]'}", "a master is set"),
+    ],
+)
+def test_a_setting_sends_the_run_to_spark(log, tmp_path, setting, reason):
+    status, errors = run_without_java(tmp_path, "--logs", log, *QUICK, "--set", setting)
+    assert status == 2
+    assert f"needs Spark, as {reason}." in errors
+
+
+def test_never_refuses_what_needs_spark(command, log, tmp_path):
+    status, _, errors = command("run", "--logs", log, "--out", tmp_path, "--set", "spark.use=never")
+    assert (status, errors.count("\n")) == (2, 1)
+    assert "spark.use is never, but the index stage needs it" in errors
+
+
+def test_a_log_that_turns_out_too_large_goes_to_spark_unless_that_is_forbidden(
+    spark, command, log, tmp_path, monkeypatch
+):
+    monkeypatch.setattr(in_process, "room", lambda: 100_000)
+    status, _, errors = command("run", "--logs", log, "--out", tmp_path / "auto", *QUICK)
+    assert status == 0
+    assert errors.splitlines()[:2] == [
+        IN_PROCESS,
+        "Working on Spark, as the log is too large for this machine's memory.",
+    ]
+    status, _, errors = command(
+        "run", "--logs", log, "--out", tmp_path / "never", *QUICK, "--set", "spark.use=never"
+    )
+    assert (status, "on Spark" in errors) == (0, False)
+    assert contents(tmp_path / "auto")["engine_caches"] == contents(tmp_path / "never")["engine_caches"]
+
+
+def test_a_folder_without_hard_links_is_written_by_spark(spark, command, log, tmp_path, monkeypatch):
+    monkeypatch.setattr(plain, "has_hard_links", lambda _: False)
+    status, _, errors = command("run", "--logs", log, "--out", tmp_path, *QUICK, "--set", "engine.name=none")
+    assert status == 0
+    assert "only Spark can read and write the tables" in errors
+    assert "Apache" in DeltaTable(tmp_path / "tables/runs").history()[0]["engineInfo"]
+
+
+@pytest.fixture(scope="module")
+def finished(log, tmp_path_factory):
+    out = tmp_path_factory.mktemp("finished")
+    return out, run_stages(None, log, out, *SAME)
+
+
+@pytest.mark.parametrize(
+    ("setting", "rerun"),
+    [
+        ("report.min_count=3", {"report"}),
+        ("baseline.policy=sdc", {"report"}),
+        ("engine.memory=2MB", {"engine", "report"}),
+        ("engine.name=solr", {"engine", "report"}),
+        ("engine.ttl=1h", {"replay", "engine", "report"}),
+        ("baseline.capacity=77", {"replay", "engine", "report"}),
+    ],
+)
+def test_a_changed_setting_reruns_only_what_reads_it_and_gives_a_fresh_runs_rows(
+    finished, log, tmp_path, setting, rerun
+):
+    out, before = Path(shutil.copytree(finished[0], tmp_path / "again")), finished[1]
+    after = run_stages(None, log, out, *SAME, setting)
+    assert {name for name in after if after[name].stamp != before[name].stamp} == rerun
+
+    run_id = run_stages(None, log, tmp_path / "fresh", *SAME, setting)["report"].summary["run_id"]
+    assert contents(out, run_id) == contents(tmp_path / "fresh")
+    earlier = before["report"].summary["run_id"]
+    assert contents(out, earlier)["lru_curve"] == contents(finished[0])["lru_curve"]
+
+
+def test_metrics_are_copied_through_spark_too_and_computed_again_if_they_were_deleted(
+    spark, finished, log, tmp_path
+):
+    out, before = Path(shutil.copytree(finished[0], tmp_path / "out")), finished[1]["replay"]
+    copied = run_stages(spark, log, f"file://{out}", *SAME, "engine.memory=2MB", only=["replay"])["replay"]
+    assert (copied.stamp, copied.run_id != before.run_id) == (before.stamp, True)
+    assert len(contents(out, copied.run_id)["result_cache_metrics"][1]) == 20
+
+    DeltaTable(out / "tables/lru_curve").delete()
+    again = run_stages(None, log, out, *SAME, "engine.memory=3MB", only=["replay"])["replay"]
+    assert again.stamp != before.stamp
+    assert json.loads((out / "stages/replay.json").read_text())["run_id"] == again.run_id
+    assert contents(out, again.run_id)["lru_curve"][1]
