@@ -504,6 +504,9 @@ upkeep:
 
 # Where the work runs. Under spark-submit, its flags choose the master, the memory and the jars.
 spark:
+  # auto runs the result study in this process, with no Java, if no master is set and the log fits the
+  # machine's memory. always leaves it to Spark too. never refuses whatever needs Spark.
+  use: "auto"
   # A Spark master URL. Null takes the one in spark-defaults.conf, or else local[*].
   master: null
   # The JVM's heap, such as 8g. Null takes 2g for each core, up to a third of the machine.

@@ -55,6 +55,17 @@ def test_ranges_are_sorted_and_balanced_however_many_rows_tie(workers, monkeypat
     assert [len(table) for table in tables] == pytest.approx([ROWS / 6] * 6, rel=0.25)
 
 
+def test_batches_that_do_not_overlap_are_sorted_where_they_are(workers, monkeypatch):
+    monkeypatch.setattr(grouping, "BATCH_ROWS", 2)
+    pieces = [pa.table({"time": [5, 5, 9], "n": [8, 7, 0]}), pa.table({"time": [5, 1], "n": [6, 9]})]
+    batches = workers.spread([*pieces, pieces[0][:0]])
+    stretches = in_ranges(batches, batches, ["time", "n"], 5).collect()
+    assert sorted((before, rows["n"].to_pylist()) for before, rows in stretches) == [
+        (0, [9, 6]),
+        (2, [7, 8, 0]),
+    ]
+
+
 def test_a_lookup_keeps_rows_that_find_nothing(workers):
     asking = pa.table({"id": np.arange(40) % 10 - 5, "n": np.arange(40)})
     known = pa.table({"id": [-4, 0, 4, 8], "found": [[1], [], [2, 3], [9]]})

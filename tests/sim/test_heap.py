@@ -1,4 +1,7 @@
+import heapq
+
 import numpy as np
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -36,3 +39,27 @@ def test_the_lowest_priority_goes_first_and_the_earlier_tick_wins_a_tie(changes)
     keys, priorities = zip(*changes, strict=True)
     heap = new_heap(KEYS, most)
     assert popped(heap, np.array(keys, np.int32), np.array(priorities, float)).tolist() == expected
+
+
+@pytest.mark.parametrize("levels", [3, 10**6])
+@pytest.mark.parametrize("drift", [-1, 0, 1])
+def test_a_heap_that_grows_large_and_empties_again_keeps_that_order(levels, drift):
+    """Priorities rise and fall, both of the near keys and of the far ones."""
+    random, count = np.random.default_rng(levels), 150_000
+    keys = random.integers(0, 30_000, count, np.int32)
+    priorities = random.integers(0, levels, count) + drift * levels * (np.arange(count) // 20_000) * 0.5
+    priorities[random.random(count) < np.where(np.arange(count) // 50_000 == 1, 0.8, 0.2)] = np.nan
+    held, queue, expected, sizes = {}, [], [], []
+    for tick, (key, priority) in enumerate(zip(keys.tolist(), priorities.tolist(), strict=True)):
+        victim = -1
+        if priority == priority:
+            held[key] = tick
+            heapq.heappush(queue, (priority, tick, key))
+        while priority != priority and held and victim < 0:
+            _, when, found = heapq.heappop(queue)
+            victim = found if held.get(found) == when else -1
+        held.pop(victim, None)
+        expected.append(victim)
+        sizes.append(len(held))
+    assert (max(sizes) > 15_000, min(sizes[50_000:])) == (True, 0)
+    assert popped(new_heap(30_000, max(sizes)), keys, priorities).tolist() == expected

@@ -49,7 +49,7 @@ def _together(rule: RowRule, rows: pa.Table) -> Numbers:
 
 
 def to_events(searches: Batches, places: Batches, count: int, normalize: Callable[[str], str]) -> Batches:
-    """`places` are the same `count` searches, and need only the columns of `ORDER`."""
+    """`places` are the same `count` searches in the same batches, and need only the columns of `ORDER`."""
 
     def numbered(stretch: tuple[int, pa.Table]) -> Iterator[pa.Table]:
         first, rows = stretch

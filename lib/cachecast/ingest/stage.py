@@ -37,7 +37,8 @@ def run(context: Context) -> Summary:
 
     has_window = settings.since or settings.until
     searches = inside = sum(inside_window("ts").map(len).collect()) if has_window else count
-    kept, places, left_out = inside_window(*LOGGED), inside_window(*ORDER), list[Row]()
+    kept, left_out = inside_window(*LOGGED), list[Row]()
+    places = inside_window(*ORDER) if tables.is_plain(LOG_ROWS) else kept
     rejected_rows = scan("file", "row", of=[file for file in log_files if file.rejected])
     if rules:
         ruled = with_rules(inside_window(*COLUMNS), rules, inside).kept()

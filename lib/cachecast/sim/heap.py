@@ -3,6 +3,9 @@
 A hit nearly always raises a priority, and most raised keys never come near eviction. So a rise is
 only noted in the key's entry, and its node moves when it reaches the top. An eviction is nearly always
 followed by an insertion, often of a key that will soon go too. So `pop` leaves the top vacant for it.
+
+A large heap would wait for memory at every level. So only the keys below a bound are in heap order. The far
+ones lie unsorted, and when the near ones run out, one pass over them brings in about a thirtieth.
 """
 
 from typing import NamedTuple
@@ -10,7 +13,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from cachecast_live.compiled import helper, step
+from cachecast.sim.memory import AHEAD, preload
+from cachecast_live.compiled import as_int, helper, routine, step
 
 _NODE = np.dtype([("rank", "i8"), ("tick", "i8"), ("key", "u4")], align=True)
 _ENTRY = np.dtype([("rank", "i8"), ("tick", "i8"), ("priority", "f8"), ("slot", "u4")], align=True)
@@ -19,6 +23,12 @@ _LAST = np.iinfo(np.int64).max
 """The rank of the nodes past the end, which lose every comparison."""
 _TOP = 3
 """With the top here, the four children of a slot start at 4 × (slot − 2)."""
+_FAR = 1 << 31
+"""Added to the slot of a far key."""
+_BOUND, _NEAR = 0, 1
+"""The node that holds the bound, and the cell of `size` that counts the near keys."""
+_FEW = 1024
+_DRAWS, _DRAWS_BELOW = 128, 4
 
 
 class Heap(NamedTuple):
@@ -27,14 +37,24 @@ class Heap(NamedTuple):
     entries: NDArray[np.void]
     """What each key has now."""
     size: NDArray[np.int64]
-    """One cell: the number of keys."""
+    """First the number of keys."""
+    far: NDArray[np.void]
+    picked: NDArray[np.uint32]
+    """Room for the places of the far nodes that come in."""
 
 
 def new_heap(key_count: int, most: int = _LAST) -> Heap:
     """For keys below `key_count`, of which it never holds more than `most`."""
-    nodes = np.zeros(_TOP + min(key_count, most) + 4, _NODE)
-    nodes["rank"], nodes["key"][_TOP] = _LAST, _VACANT
-    return Heap(nodes, np.zeros(key_count, _ENTRY), np.zeros(1, np.int64))
+    room = min(key_count, most) + 1
+    nodes = np.empty(_TOP + room + 4, _NODE)
+    nodes[: _TOP + 4] = _LAST, 0, _VACANT
+    return Heap(
+        nodes,
+        np.zeros(key_count, _ENTRY),
+        np.zeros(2, np.int64),
+        np.empty(room, _NODE),
+        np.empty(room, np.uint32),
+    )
 
 
 def held_keys(heap: Heap) -> NDArray[np.intp]:
@@ -59,22 +79,16 @@ def put(heap: Heap, key: int, priority: float, tick: int) -> None:
     has_fallen = priority < entry["priority"]
     entry["rank"], entry["tick"], entry["priority"] = _rank(priority), tick, priority
     if entry["slot"] == _ABSENT:
-        heap.size[0] += 1
-        if heap.nodes[_TOP]["key"] == _VACANT:
-            _sink(heap, key)
-        else:
-            _rise(heap, key, _TOP + heap.size[0] - 1)
-    elif has_fallen and entry["rank"] < heap.nodes[entry["slot"]]["rank"]:
-        _fill_top(heap)
-        _rise(heap, key, int(np.int64(entry["slot"])))
+        _insert(heap, key)
+    elif has_fallen:
+        _lower(heap, key)
 
 
 @helper
 def lowest(heap: Heap) -> int:
-    _fill_top(heap)
     top = heap.nodes[_TOP]
-    while _precedes(top, heap.entries[top["key"]]):
-        _sink(heap, _key(top))
+    while top["key"] == _VACANT or not _is_settled(heap, top):
+        _renew_top(heap)
     return _key(top)
 
 
@@ -82,17 +96,142 @@ def lowest(heap: Heap) -> int:
 def pop(heap: Heap) -> int:
     key = lowest(heap)
     heap.size[0] -= 1
-    heap.nodes[_TOP]["key"] = _VACANT
+    _vacate_top(heap)
     heap.entries[key]["slot"] = _ABSENT
     return key
 
 
 @helper
+def _insert(heap: Heap, key: int) -> None:
+    heap.size[0] += 1
+    if not _precedes(heap.entries[key], heap.nodes[_BOUND]):
+        _put_far(heap, key)
+        return
+    heap.size[_NEAR] += 1
+    if heap.nodes[_TOP]["key"] == _VACANT:
+        _mark_end(heap)
+        _sink(heap, key)
+    else:
+        _append(heap, key)
+
+
+@routine
+def _append(heap: Heap, key: int) -> None:
+    """The key has been counted as near. If those have become too many, all go far."""
+    _mark_end(heap)
+    _rise(heap, key, _TOP + heap.size[_NEAR] - 1)
+    if heap.size[_NEAR] > max(4 * _FEW, heap.size[0] // 8):
+        while heap.size[_NEAR]:
+            heap.size[_NEAR] -= 1
+            _put_far(heap, _key(heap.nodes[_TOP + heap.size[_NEAR]]))
+        heap.nodes[_TOP]["key"], heap.nodes[_BOUND]["rank"] = _VACANT, -_LAST
+
+
+@routine
+def _lower(heap: Heap, key: int) -> None:
+    entry = heap.entries[key]
+    if entry["slot"] >= _FAR:
+        _take_far(heap, entry["slot"] - _FAR)
+        _insert(heap, key)
+    elif entry["rank"] < heap.nodes[entry["slot"]]["rank"]:
+        _fill_top(heap)
+        _rise(heap, key, int(np.int64(entry["slot"])))
+
+
+@helper
+def _is_settled(heap: Heap, top: np.void) -> bool:
+    """A node that has moved has its key's latest priority, which may have risen past the bound."""
+    return not _precedes(top, heap.entries[top["key"]]) and _precedes(top, heap.nodes[_BOUND])
+
+
+@helper
+def _renew_top(heap: Heap) -> None:
+    """One step towards a top that is there, and up to date."""
+    key = _key(heap.nodes[_TOP])
+    if heap.nodes[_TOP]["key"] == _VACANT:
+        if not heap.size[_NEAR]:
+            _bring_near(heap)
+            return
+        key = _take_last(heap)
+    elif not _precedes(heap.entries[key], heap.nodes[_BOUND]):
+        _vacate_top(heap)
+        _put_far(heap, key)
+        return
+    _sink(heap, key)
+
+
+@helper
+def _vacate_top(heap: Heap) -> None:
+    heap.size[_NEAR] -= 1
+    heap.nodes[_TOP]["key"] = _VACANT
+
+
+@helper
 def _fill_top(heap: Heap) -> None:
     if heap.nodes[_TOP]["key"] == _VACANT:
-        last = heap.nodes[_TOP + heap.size[0]]
-        last["rank"] = _LAST
-        _sink(heap, _key(last))
+        _sink(heap, _take_last(heap))
+
+
+@helper
+def _take_last(heap: Heap) -> int:
+    last = heap.nodes[_TOP + heap.size[_NEAR]]
+    last["rank"] = _LAST
+    return _key(last)
+
+
+@helper
+def _mark_end(heap: Heap) -> None:
+    for slot in range(3):
+        _node(heap, _TOP + heap.size[_NEAR] + slot)["rank"] = _LAST
+
+
+@helper
+def _put_far(heap: Heap, key: int) -> None:
+    """The key has been counted as far."""
+    place = np.uint64(heap.size[0] - heap.size[_NEAR] - 1)
+    node, entry = heap.far[place], heap.entries[key]
+    node["rank"], node["tick"], node["key"] = entry["rank"], entry["tick"], key
+    entry["slot"] = place + np.uint64(_FAR)
+
+
+@helper
+def _take_far(heap: Heap, place: int) -> None:
+    """The last takes its place, and it is no longer counted."""
+    heap.size[0] -= 1
+    last = heap.far[np.uint64(place)] = heap.far[np.uint64(heap.size[0] - heap.size[_NEAR])]
+    heap.entries[last["key"]]["slot"] = _FAR + place
+
+
+@routine
+def _bring_near(heap: Heap) -> None:
+    """Raise the bound. The far keys whose nodes are below it come in, unless they have risen since."""
+    count, bound, picked = heap.size[0], heap.nodes[_BOUND], 0
+    bound["rank"], bound["tick"] = -_LAST if count > _FEW else _LAST, 0
+    for _ in range(_DRAWS_BELOW if count > _FEW else 0):
+        next_up = heap.nodes[_BOUND + 1]
+        next_up["rank"], next_up["tick"] = _LAST, 0
+        for draw in range(_DRAWS):
+            node = heap.far[np.uint64(draw * count // _DRAWS)]
+            if not _precedes(node, bound) and _precedes(node, next_up):
+                next_up["rank"], next_up["tick"] = node["rank"], node["tick"]
+        bound["rank"], bound["tick"] = next_up["rank"], next_up["tick"] + 1
+    rank, tick = bound["rank"], bound["tick"]
+    for place in range(count):
+        node = heap.far[np.uint64(place)]
+        heap.picked[np.uint64(picked)] = place
+        picked += node["rank"] - (node["tick"] < tick) < rank
+    for turn in range(picked - 1, -1, -1):
+        preload(heap.entries, as_int(heap.far[heap.picked[np.uint64(max(turn - AHEAD, 0))]]["key"]))
+        node = heap.far[heap.picked[turn]]
+        key, entry = _key(node), heap.entries[node["key"]]
+        if _precedes(entry, bound):
+            _take_far(heap, as_int(heap.picked[turn]))
+            heap.size[0] += 1
+            heap.size[_NEAR] += 1
+            _mark_end(heap)
+            _rise(heap, key, _TOP + heap.size[_NEAR] - 1)
+        else:
+            node["rank"], node["tick"] = entry["rank"], entry["tick"]
 
 
 @helper
@@ -105,7 +244,7 @@ def _rise(heap: Heap, key: int, slot: int) -> None:
 @helper
 def _sink(heap: Heap, key: int) -> None:
     """Replace the top node with that of `key`, and move it down to where it belongs."""
-    slot, end = _TOP, _TOP + heap.size[0]
+    slot, end = _TOP, _TOP + heap.size[_NEAR]
     while 4 * (slot - 2) < end:
         first = 4 * (slot - 2)
         left = first + _precedes(_node(heap, first + 1), _node(heap, first))

@@ -111,4 +111,9 @@ def _encodings(rows: pa.Table) -> dict[str, Any]:
         for name, column in zip(first.column_names, first.columns, strict=True)
         if not pa.types.is_nested(column.type) and 4 * pc.count_distinct(column).as_py() < len(first)
     ]
-    return {"use_dictionary": repetitive, "write_statistics": rows.column_names[:_SKIPPED_BY]}
+    leading = [
+        each.name
+        for each in list(rows.schema)[:_SKIPPED_BY]
+        if each.name in repetitive or each.type != pa.string()
+    ]
+    return {"use_dictionary": repetitive, "write_statistics": leading}

@@ -44,6 +44,10 @@ class Tables:
     def exists(self, table: TableSpec) -> bool:
         return self.folder.has_table(table.name)
 
+    def is_plain(self, table: TableSpec) -> bool:
+        """If so, scans give the same batches whichever columns they read."""
+        return self._plain(table.name) is not None
+
     def read(self, table: TableSpec) -> "DataFrame":
         return self._spark().read_frame(self.workers.spark, self.folder.table_path(table.name))
 

@@ -14,6 +14,7 @@ import numpy as np
 
 from cachecast.config.settings import Settings
 from cachecast.sim import Counts, Flags, Keys, Params, declare, grid, helper, kernel, starts_of
+from cachecast.sim.memory import AHEAD, preload, upcoming
 from cachecast.sim.queues import COUNT, NEWER, NOWHERE, QUEUE, Queues, drop, move, new_queues, oldest, push
 from cachecast.studies.lists.policies.trace import HISTORY, ListHits, ListTrace
 
@@ -88,7 +89,11 @@ def _replay(
     room, ahead, waiting = rules.capacity, 0, 0
     for query in range(len(starts) - 1):
         for now in range(starts[query], starts[query + 1]):
-            term = requests[now]
+            term, soon = requests[now], upcoming(requests, now, AHEAD)
+            preload(queues, soon)
+            preload(tenure, soon)
+            preload(lists.starts, soon)
+            preload(lists.sizes, soon)
             if _is_cached(queues, term):
                 hits[now] = True
                 move(queues, _CACHE, term)

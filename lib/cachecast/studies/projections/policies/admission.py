@@ -5,6 +5,7 @@ window, this query included, exceeds `base + weight × size / benefit`.
 """
 
 import numpy as np
+from numpy.typing import NDArray
 
 from cachecast.sim import Counts, Flags, Keys, kernel
 from cachecast.studies.projections.policies.trace import Items, ProjectionTrace
@@ -12,10 +13,15 @@ from cachecast.studies.projections.policies.trace import Items, ProjectionTrace
 
 def admitted(trace: ProjectionTrace, window: int, base: float, weight: float) -> Flags:
     """Decide for each option. `window` is in searches of the log."""
-    items, options = trace.extra.items, trace.extra.queries.items
+    count = len(trace.extra.queries.items)
     if not base and not weight:
-        return np.ones(len(options), np.bool_)
-    return _exceed(trace.derive(_recent_options, window), options, items, float(base), float(weight))
+        return np.ones(count, np.bool_)
+    return np.unpackbits(trace.derive(_admitted_bits, window, base, weight), count=count).view(np.bool_)
+
+
+def _admitted_bits(trace: ProjectionTrace, window: int, base: float, weight: float) -> NDArray[np.uint8]:
+    counts, options = trace.derive(_recent_options, window), trace.extra.queries.items
+    return np.packbits(_exceed(counts, options, trace.extra.items, float(base), float(weight)))
 
 
 @kernel
