@@ -15,8 +15,9 @@ def spark():
     from cachecast.storage.session import start_spark
     from cachecast.storage.settings import Spark
 
-    settings = Spark(master="local[2]", driver_memory="4g", conf={"spark.sql.shuffle.partitions": 2})
-    return start_spark(settings, small=True)
+    jvm = "-XX:TieredStopAtLevel=1 -XX:ReservedCodeCacheSize=512m -XX:+UseParallelGC"
+    conf = {"spark.sql.shuffle.partitions": 2, "spark.driver.extraJavaOptions": jvm}
+    return start_spark(Spark(master="local[2]", driver_memory="4g", conf=conf))
 
 
 @pytest.fixture(params=["in process", "on Spark"])

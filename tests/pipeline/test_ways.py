@@ -146,7 +146,7 @@ def test_a_folder_without_hard_links_is_written_by_spark(spark, command, log, tm
     status, _, errors = command("run", "--logs", log, "--out", tmp_path, *QUICK, "--set", "engine.name=none")
     assert status == 0
     assert "only Spark can read and write the tables" in errors
-    assert "Apache" in DeltaTable(tmp_path / "tables/runs").history()[0]["engineInfo"]
+    assert "Apache" in next(iter(DeltaTable(tmp_path / "tables/runs").history()))["engineInfo"]
 
 
 @pytest.fixture(scope="module")

@@ -7,7 +7,7 @@ from tests.index.stages import context_of
 
 LENGTHS = {"rare": 64, "mid": 65, "long": 6400, "longest": 64000, "new": 1, "the": 0}
 HISTORY = ["rare", "mid the", "long", "long", "long longest"]
-TEST = ["rare mid", "long longest", "new the", ""]
+TEST = ["rare mid", "long longest", "new the", "", "rare mid"]
 
 # Table 5, in ms. 64 postings fill one block, and a page of ten documents takes ten.
 READ = {"rare": 1, "mid": 2, "long": 100, "longest": 1000, "new": 1}

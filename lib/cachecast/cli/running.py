@@ -24,14 +24,12 @@ from cachecast.pipeline.runner import Runner, is_stale
 from cachecast.pipeline.ways import Ways, why_spark
 from cachecast.report.terminal import plain
 from cachecast.storage import files
-from cachecast.storage.files import File
 from cachecast.storage.folder import Folder
 from cachecast.storage.launch import is_submitted
 from cachecast.storage.lease import lease
 
 _UPKEEP = "upkeep"
 _WITHOUT_SPARK = "Or give --studies result, which needs neither Spark nor Java."
-_SMALL_BYTES = 32 << 20
 
 
 def run_all(settings: Settings, logs: Sequence[str], out: str) -> None:
@@ -40,6 +38,7 @@ def run_all(settings: Settings, logs: Sequence[str], out: str) -> None:
         due = runner.outdated(stages)
         if first := next((stage for stage in due if stage.needs_spark), None):
             runner.ways.require_spark(f"the {first.name} stage needs it", _WITHOUT_SPARK)
+            runner.ways.start_early()
         display.expect(due)
         for stage in stages:
             display.run(runner, stage)
@@ -87,44 +86,45 @@ def _session(
 ) -> Iterator[tuple[Runner, Display]]:
     """Hold the folder's lease on the stages named. What can be refused without Spark is refused first."""
     inputs = [*(("--logs", path) for path in logs), *settings.input_paths()]
-    found = {(what, path): files.find(path, what) for what, path in inputs if not files.is_uri(path)}
+    for what, path in inputs:
+        if not files.is_uri(path):
+            files.find(path, what)
     locations = [out, *(path for _, path in inputs)]
-    is_local = not any(map(files.is_uri, locations))
-    runner: Runner | None = None
-
-    def start() -> Workers:
-        from cachecast.compute.on_spark import OnSpark
-        from cachecast.storage.session import start_spark
-
-        is_small = is_local and _is_small(out, [file for own in found.values() for file in own])
-        with display.step("Start Spark"):
-            workers = OnSpark(start_spark(settings.spark, small=is_small))
-        if runner:
-            _check_executors(workers, runner)
-        return workers
-
-    known = Inputs.find(settings, logs) if is_local else None
+    known = None if any(map(files.is_uri, locations)) else Inputs.find(settings, logs)
     reason = why_spark(settings, locations, known.logs if known else [], is_job)
     with ExitStack() as stack:
         if not files.is_uri(out):
             stack.enter_context(_lease(Folder.create(out), writes, reads))
         display = Display(stack.enter_context(_console(out)))
-        ways = Ways(start, reason, settings.spark.use == "never", display.say)
-        early = ways.spark_because(reason) if reason and not is_local else None  # Only it can list a URI.
-        if files.is_uri(out):
-            stack.enter_context(_lease(Folder.create(out), writes, reads))
-        runner = Runner(ways, Folder.open(out), known or Inputs.find(settings, logs))
-        if early:
-            _check_executors(early, runner)
-        yield runner, display
+        ways = Ways(
+            partial(_start_spark, settings, out, known),
+            reason,
+            is_forbidden=settings.spark.use == "never",
+            tell=display.say,
+            waiting=partial(display.step, "Start Spark"),
+        )
+        if known is None:  # Only Spark can list a URI.
+            workers = ways.for_stage(REPORT)
+            if files.is_uri(out):
+                stack.enter_context(_lease(Folder.create(out), writes, reads))
+            _check_executors(workers, out, known := Inputs.find(settings, logs))
+        yield Runner(ways, Folder.open(out), known), display
 
 
-def _check_executors(workers: Workers, runner: Runner) -> None:
+def _start_spark(settings: Settings, out: str, inputs: Inputs | None) -> Workers:
+    from cachecast.compute.on_spark import OnSpark
+    from cachecast.storage.session import start_spark
+
+    workers = OnSpark(start_spark(settings.spark))
+    if inputs:
+        _check_executors(workers, out, inputs)
+    return workers
+
+
+def _check_executors(workers: Workers, out: str, inputs: Inputs) -> None:
     from cachecast.pipeline.executors import check_executors
 
-    check_executors(
-        workers.spark, [runner.folder.path("leases"), *(file.path for file in runner.inputs.logs)]
-    )
+    check_executors(workers.spark, [Folder.open(out).path("leases"), *(file.path for file in inputs.logs)])
 
 
 def _lease(folder: Folder, writes: Iterable[str], reads: Sequence[str]) -> AbstractContextManager[None]:
@@ -149,12 +149,6 @@ def _console(out: str) -> Iterator[Console]:
             traceback.print_exc()
             console.print(plain("error: ", "bold red") + plain(describe(error, str(log))), soft_wrap=True)
             raise typer.Exit(1) from error
-
-
-def _is_small(out: str, found: Sequence[File]) -> bool:
-    folders = [Path(out, "tables", "events"), *(Path(file.path) for file in found)]
-    stored = sum(part.stat().st_size for folder in folders for part in folder.rglob("*.parquet"))
-    return stored + sum(file.size for file in found) < _SMALL_BYTES
 
 
 def _print_summary(runner: Runner, out: str) -> None:

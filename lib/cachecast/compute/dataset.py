@@ -41,7 +41,8 @@ class Dataset(ABC, Generic[Item]):
         """Computed once, and held until the stage ends."""
 
     @abstractmethod
-    def collect(self) -> list[Item]: ...
+    def collect(self, *, all_at_once: bool = False) -> list[Item]:
+        """Tasks that wait for each other must start `all_at_once`."""
 
     @abstractmethod
     def shuffled(self: "Dataset[tuple[int, Other]]", groups: int) -> "Dataset[tuple[int, list[Other]]]":
@@ -60,7 +61,7 @@ class Dataset(ABC, Generic[Item]):
         return self.pipe(lambda items: chain.from_iterable(map(function, items)))
 
     def in_processes(self) -> "Dataset[Item]":
-        """Says that the steps so far spend seconds in Python itself, which threads cannot share."""
+        """Says that its tasks spend seconds in Python itself, which threads cannot share."""
         return self
 
 

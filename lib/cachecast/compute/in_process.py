@@ -7,7 +7,9 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import partial
 from itertools import chain
-from typing import Any, NoReturn
+from typing import Any, NamedTuple, NoReturn
+
+from loky import get_reusable_executor
 
 from cachecast.compute import machine
 from cachecast.compute.dataset import Dataset, Item, Job, NeedsSpark, Other, Prepare, Workers
@@ -56,7 +58,7 @@ class InProcess(Workers):
         return len(self._done), self._tasks
 
     def release(self) -> None:
-        pass
+        """What was kept goes with its dataset."""
 
     def each(self, function: Callable[[Item], Other], items: Sequence[Item]) -> list[Other]:
         self._done, self._tasks = [], len(items)
@@ -73,13 +75,20 @@ class InProcess(Workers):
             self._done, self._tasks = [], 0
 
 
+class _Task(NamedTuple):
+    items: Callable[[], Iterable[Any]]
+    is_slow: bool = False
+
+
 @dataclass(frozen=True)
 class _Tasks(Dataset[Item]):
     workers: InProcess
-    tasks: Sequence[Callable[[], Iterable[Item]]]
+    tasks: Sequence[_Task]
 
     def pipe(self, step: Callable[[Iterator[Item]], Iterable[Other]]) -> Dataset[Other]:
-        return _Tasks(self.workers, [partial(_piped, step, task) for task in self.tasks])
+        return _Tasks(
+            self.workers, [task._replace(items=partial(_piped, step, task.items)) for task in self.tasks]
+        )
 
     def union(self, other: Dataset[Item]) -> Dataset[Item]:
         assert isinstance(other, _Tasks)
@@ -88,7 +97,8 @@ class _Tasks(Dataset[Item]):
     def kept(self) -> Dataset[Item]:
         return _holding(self.workers, self._run())
 
-    def collect(self) -> list[Item]:
+    def collect(self, *, all_at_once: bool = False) -> list[Item]:
+        assert not all_at_once, _NO_SPARK
         return list(chain.from_iterable(self._run()))
 
     def shuffled(self, groups: int) -> Dataset[Any]:
@@ -104,10 +114,13 @@ class _Tasks(Dataset[Item]):
     def in_processes(self) -> Dataset[Item]:
         if min(self.workers.cores, len(self.tasks)) < 2:
             return self
-        return _Tasks(self.workers, [partial(_in_child, self.workers.cores, task) for task in self.tasks])
+        return _Tasks(self.workers, [task._replace(is_slow=True) for task in self.tasks])
 
     def _run(self) -> list[list[Item]]:
-        return self.workers.each(lambda task: list(task()), self.tasks)
+        cores = self.workers.cores
+        return self.workers.each(
+            lambda task: _in_child(cores, task) if task.is_slow else list(task.items()), self.tasks
+        )
 
     def _groups(self) -> list[tuple[int, list[Any]]]:
         groups, numbered = defaultdict(list), list[Any](self.collect())
@@ -117,16 +130,17 @@ class _Tasks(Dataset[Item]):
 
 
 def _holding(workers: InProcess, shares: Iterable[list[Item]]) -> Dataset[Item]:
-    return _Tasks(workers, [partial(list, share) for share in shares])
+    return _Tasks(workers, [_Task(partial(list, share)) for share in shares])
 
 
 def _piped(step: Callable[[Iterator[Item]], Iterable[Other]], task: Callable[[], Iterable[Item]]) -> Any:
     return step(iter(task()))
 
 
-def _in_child(children: int, task: Callable[[], Iterable[Item]]) -> Iterable[Item]:
-    from loky import get_reusable_executor
+def _in_child(children: int, task: _Task) -> list[Any]:
+    pool = get_reusable_executor(children, initializer=machine.end_with, initargs=(os.getpid(),))
+    return unpack(pool.submit(_run_packed, pack(task.items)).result())
 
-    parent = os.getpid()
-    pool = get_reusable_executor(children, initializer=machine.end_with, initargs=(parent,))
-    return map(unpack, pool.submit(lambda: list(map(pack, task()))).result())
+
+def _run_packed(items: bytes) -> bytes:
+    return pack(list(unpack(items)()))

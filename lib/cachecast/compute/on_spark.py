@@ -91,8 +91,8 @@ class _Frame(Dataset[Item]):
         self.workers.cached.append(frame := self._packed().cache())
         return _Frame(self.workers, frame, _items)
 
-    def collect(self) -> list[Item]:
-        return list(_items(self._packed().toArrow().to_batches()))
+    def collect(self, *, all_at_once: bool = False) -> list[Item]:
+        return list(_items(self._packed(all_at_once).toArrow().to_batches()))
 
     def shuffled(self, groups: int) -> Dataset[Any]:
         return _Frame(self.workers, self._numbered().repartitionById(groups, "number"), _group)
@@ -115,11 +115,11 @@ class _Frame(Dataset[Item]):
         copied = self._numbered().withColumn("number", F.explode(F.sequence(first, first + copies - 1)))
         return _Frame(self.workers, copied.repartitionById(groups * copies, "number"), work)
 
-    def _packed(self) -> DataFrame:
+    def _packed(self, barrier: bool = False) -> DataFrame:
         if self.read is _items:
             return self.source
         return self.source.mapInArrow(
-            partial(_task, _pack_all, partial(_piped, _unnumbered, self.read)), _PACKED
+            partial(_task, _pack_all, partial(_piped, _unnumbered, self.read)), _PACKED, barrier
         )
 
     def _numbered(self) -> DataFrame:

@@ -4,14 +4,15 @@ import io
 import pickle
 from typing import Any
 
+import cloudpickle
 import pyarrow as pa
 
 
-class _Pickler(pickle.Pickler):
+class _Pickler(cloudpickle.Pickler):
     def reducer_override(self, value: Any) -> Any:
         """Arrow's own pickle of a slice holds all that it was cut from."""
         if not isinstance(value, pa.Table):
-            return NotImplemented
+            return super().reducer_override(value)
         sink = pa.BufferOutputStream()
         with pa.ipc.new_stream(sink, value.schema) as writer:
             writer.write_table(value)

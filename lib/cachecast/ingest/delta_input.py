@@ -14,7 +14,7 @@ from cachecast.ingest.formats.columnar import DAMAGE, columnar_layout, damaged, 
 from cachecast.ingest.formats.parquet import DELTA
 from cachecast.ingest.layout import Batch, Layout
 from cachecast.ingest.settings import Logs
-from cachecast.storage.parts import Part
+from cachecast.storage.parts import DataFile
 from cachecast.storage.plain import PlainTable
 
 
@@ -22,7 +22,7 @@ from cachecast.storage.plain import PlainTable
 class DeltaLog:
     path: str
     schema: pa.Schema
-    parts: list[Part]
+    parts: list[DataFile]
 
     @classmethod
     def at(cls, path: str) -> "DeltaLog | None":
@@ -43,7 +43,7 @@ class DeltaLog:
     def batches(self, layout: Layout, number: int) -> Iterator[Batch]:
         return numbered_batches(layout, self._read(self.parts[number], layout.schema), (number << 32) + 1)
 
-    def _read(self, part: Part, schema: pa.Schema) -> Iterator[pa.RecordBatch]:
+    def _read(self, part: DataFile, schema: pa.Schema) -> Iterator[pa.RecordBatch]:
         try:
             for rows in part.read(schema):
                 yield from rows.to_batches()

@@ -13,7 +13,7 @@ from cachecast.ingest.rows import to_rows
 
 
 @dataclass(frozen=True)
-class Parser:
+class FileParser:
     layouts: Mapping[str, Layout]
     """That of a file, or those of the logs in an archive."""
     archive_bytes: int

@@ -15,7 +15,7 @@ from cachecast.ingest.formats.parquet import DELTA, cut_at_row_groups
 from cachecast.ingest.formats.parquet import FORMAT as PARQUET
 from cachecast.ingest.layout import ROW, Layout, Piece
 from cachecast.ingest.log_file import Found, logs_in
-from cachecast.ingest.parser import Parser
+from cachecast.ingest.parser import FileParser
 from cachecast.ingest.readers.pieces import count_lines, cut
 from cachecast.ingest.rows import to_rows
 from cachecast.ingest.settings import Logs
@@ -39,8 +39,8 @@ def layouts_of(workers: Workers, file: str, settings: Logs) -> dict[str, Found]:
 
 def read_rows(workers: Workers, layouts: Mapping[File, Mapping[str, Layout]], archive_bytes: int) -> Batches:
     """The rows of all these files, usable or not, in the schema of `log_rows`."""
-    local: dict[File, Parser] = {}
-    remote: dict[File, Parser] = {}
+    local: dict[File, FileParser] = {}
+    remote: dict[File, FileParser] = {}
     sources = []
     for file, inside in layouts.items():
         layout = inside.get(file.path)
@@ -48,7 +48,9 @@ def read_rows(workers: Workers, layouts: Mapping[File, Mapping[str, Layout]], ar
         if layout and is_delta and (table := DeltaLog.at(file.path)):
             sources.append(_read_delta(workers, table, layout))
         elif inside:
-            (remote if is_delta or files.is_uri(file.path) else local)[file] = Parser(inside, archive_bytes)
+            (remote if is_delta or files.is_uri(file.path) else local)[file] = FileParser(
+                inside, archive_bytes
+            )
     if remote:
         frame = _spark_reading(workers, next(iter(remote)).path).read_rows(workers.spark, remote)
         sources.append(workers.adopt(frame))
@@ -75,7 +77,7 @@ def _read_delta(workers: Workers, table: DeltaLog, layout: Layout) -> Batches:
     return workers.spread(range(len(table.parts)), _tasks(workers, size)).flat_map(read)
 
 
-def _read_local(workers: Workers, parsers: Mapping[File, Parser]) -> Batches:
+def _read_local(workers: Workers, parsers: Mapping[File, FileParser]) -> Batches:
     columns, text, text_bytes = list[Piece](), list[Piece](), 0
     for file, parser in parsers.items():
         layout = parser.layouts.get(file.path)
@@ -94,7 +96,7 @@ def _read_local(workers: Workers, parsers: Mapping[File, Parser]) -> Batches:
             yield from by_path[piece.file].rows(stream, piece)
 
     tasks = _tasks(workers, sum(file.size for file in parsers))
-    rows = workers.spread([*columns, *_numbered(workers, text)], tasks).flat_map(parse).pipe(filled)
+    rows = workers.spread([*columns, *_numbered(workers, text)], tasks).flat_map(parse)
     return rows.in_processes() if text_bytes > _SLOW_BYTES else rows
 
 

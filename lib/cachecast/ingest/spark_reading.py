@@ -16,7 +16,7 @@ from cachecast.ingest.formats.columnar import columnar_layout, numbered_batches,
 from cachecast.ingest.formats.parquet import DELTA
 from cachecast.ingest.formats.parquet import FORMAT as PARQUET
 from cachecast.ingest.layout import Layout, Piece
-from cachecast.ingest.parser import Parser
+from cachecast.ingest.parser import FileParser
 from cachecast.ingest.rows import ROWS_SCHEMA, to_rows
 from cachecast.ingest.settings import Logs
 from cachecast.ingest.tabular.looks import FIRST_ROWS
@@ -40,7 +40,7 @@ def delta_layout(spark: SparkSession, file: str, settings: Logs) -> Layout:
     return settle(layout, lambda each: numbered_batches(each, sample), file, settings)
 
 
-def read_rows(spark: SparkSession, parsers: Mapping[File, Parser]) -> DataFrame:
+def read_rows(spark: SparkSession, parsers: Mapping[File, FileParser]) -> DataFrame:
     parquet: dict[Layout, list[str]] = {}
     others, frames = {}, []
     for file, parser in parsers.items():
@@ -130,7 +130,7 @@ def _convert(frame: DataFrame, layout: Layout, file: Column, row: Column, paths:
     return frame.select(*plain).mapInArrow(convert, _ROWS)
 
 
-def _read_remote(spark: SparkSession, parsers: Mapping[File, Parser]) -> DataFrame:
+def _read_remote(spark: SparkSession, parsers: Mapping[File, FileParser]) -> DataFrame:
     for file in parsers:
         if file.size > _LARGEST_REMOTE_TEXT:
             raise InputError(

@@ -16,7 +16,6 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from cachecast.compute.dataset import Batches, Workers
-from cachecast.compute.grouping import list_array
 from cachecast.ml import training
 from cachecast.ml.expected import EXPECTED_FEATURES, expected_returns
 from cachecast.ml.model import Matrix, Model, feature_matrix
@@ -93,7 +92,7 @@ def fit_hazard(
     """
     inputs = _ClassifierInput([*features, _BUCKET])
 
-    def by_bucket(share: pa.Table) -> Iterator[pa.Table]:
+    def by_bucket(share: pa.Table) -> Iterator[training.Examples]:
         for start in range(0, len(share), _SEARCHES_AT_ONCE):
             batch = share.slice(start, _SEARCHES_AT_ONCE)
             yield _training_rows(batch, gap(batch), watched(batch), inputs, edges)
@@ -137,7 +136,7 @@ class _ClassifierInput:
 
 def _training_rows(
     searches: pa.Table, gaps: Ages, watched: Ages, inputs: _ClassifierInput, edges: Ages
-) -> pa.Table:
+) -> training.Examples:
     labelled, returned = outcomes(gaps, watched, edges)
     matrix = inputs.read(searches)
     parts = [
@@ -147,4 +146,4 @@ def _training_rows(
     # Search by search, so that the order does not depend on where the batch was cut.
     order = np.argsort(np.nonzero(labelled.T)[1], kind="stable")
     labels = returned[labelled].astype(np.float32)
-    return pa.table({"values": list_array(np.vstack(parts)[order]), "label": labels})
+    return np.vstack(parts)[order], labels

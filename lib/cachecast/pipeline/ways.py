@@ -1,12 +1,17 @@
 """Choose for each stage between this process and Spark, and start Spark only once it is needed."""
 
 import re
+import threading
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from concurrent.futures import Future
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from dataclasses import dataclass, field
+
+import pyarrow as pa
 
 from cachecast.compute import machine
 from cachecast.compute.dataset import Workers
+from cachecast.compute.hashing import xxhash64
 from cachecast.compute.in_process import InProcess, room
 from cachecast.config.settings import Settings
 from cachecast.context import Context
@@ -44,7 +49,10 @@ class Ways:
     is_forbidden: bool = False
     tell: Callable[[str], None] = field(default=lambda _: None)
     """Is given a sentence whenever the way changes."""
+    waiting: Callable[[], AbstractContextManager[None]] = nullcontext
+    """Surrounds the wait for Spark to start."""
     current: Workers | None = None
+    _starting: Future[Workers] | None = None
     _spark: Workers | None = None
 
     def for_stage(self, stage: Stage) -> Workers:
@@ -60,11 +68,27 @@ class Ways:
         self.reason = reason
         return self._on_spark(reason)
 
+    def start_early(self) -> None:
+        """Starting keeps one core busy, and so does much of what this process does first."""
+        if self.reason or self._spark:
+            return
+        starting = self._starting = Future()
+
+        def start() -> None:
+            try:
+                workers = self.start_spark()
+                workers.spread(range(workers.cores)).map(_load_libraries).collect()
+                starting.set_result(workers)
+            except BaseException as error:
+                starting.set_exception(error)
+
+        threading.Thread(target=start, daemon=True).start()
+
     def require_spark(self, reason: str, fix: str = "") -> None:
         """Refuse now what would be refused when Spark is started."""
         if self.is_forbidden:
             raise InputError(f"spark.use is never, but {reason}. {fix or 'Leave that setting out.'}")
-        if self._spark is None and not launch.is_submitted():
+        if not (self._spark or self._starting) and not launch.is_submitted():
             launch.check_java(f"This run needs Spark, as {reason}.", fix)
 
     @contextmanager
@@ -89,5 +113,12 @@ class Ways:
         if self._spark is None or self.current is not self._spark:
             machine.return_freed_memory()
             self.tell(f"Working on Spark, as {reason}.")
-        self.current = self._spark = self._spark or self.start_spark()
+        if self._spark is None:
+            with self.waiting():
+                self._spark = self._starting.result() if self._starting else self.start_spark()
+        self.current = self._spark
         return self._spark
+
+
+def _load_libraries(_: int) -> None:
+    xxhash64(pa.array([0]))

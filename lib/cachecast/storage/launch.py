@@ -18,9 +18,12 @@ Properties = dict[str, str]
 
 _DOWNLOAD = ("spark.jars.packages", "spark.jars.excludes", "spark.jars.ivySettings")
 _LISTS = ("spark.jars", "spark.jars.packages", "spark.jars.excludes", "spark.sql.extensions")
-_BATCH_JVM = "-XX:+UseParallelGC -XX:ReservedCodeCacheSize=512m"
-# On little data, the optimising compiler takes more processor time than its code gives back.
-_QUICK_JVM = f"{_BATCH_JVM} -XX:TieredStopAtLevel=1"
+_JVM = (
+    "-XX:+UseParallelGC -XX:ReservedCodeCacheSize=512m "
+    # The work is in Python, so optimising pays only for the very hottest code, such as LDA's.
+    "-XX:Tier4InvocationThreshold=150000 -XX:Tier4MinInvocationThreshold=20000 "
+    "-XX:Tier4CompileThreshold=300000 -XX:Tier4BackEdgeThreshold=600000 -XX:+IgnoreUnrecognizedVMOptions"
+)
 _CLASS_PATHS = ("spark.jars", "spark.jars.packages", "spark.driver.extraClassPath")
 _OLDEST_JAVA = 17
 _GET_JAVA = (
@@ -32,7 +35,7 @@ _FOLDER = "spark.python.unix.domain.socket.dir"
 _LONG_NAME = "s" * 47  # Longer than Spark's own. A socket's whole path is limited to about 100 bytes.
 
 
-def launch_properties(settings: Spark, *, small: bool = False) -> Properties:
+def launch_properties(settings: Spark) -> Properties:
     """Ours, under the installation's `spark-defaults.conf`, under the user's. Lists are merged."""
     home, theirs = _spark_home(), _users_properties(settings)
     has_delta = any(home.glob("jars/delta-spark*.jar")) or any(
@@ -54,7 +57,7 @@ def launch_properties(settings: Spark, *, small: bool = False) -> Properties:
     properties = _merge(ours, theirs) | {key: value for key, value in chosen.items() if value}
     if properties["spark.master"].startswith("local"):
         properties.setdefault("spark.ui.enabled", "false")
-        properties.setdefault("spark.driver.extraJavaOptions", _QUICK_JVM if small else _BATCH_JVM)
+        properties.setdefault("spark.driver.extraJavaOptions", _JVM)
     return properties
 
 

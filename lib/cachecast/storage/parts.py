@@ -43,7 +43,7 @@ class Among(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Part:
+class DataFile:
     path: str
     size: int
     rows: int
@@ -89,7 +89,7 @@ def only(rows: pa.Table, is_kept: Any) -> pa.Table:
     return rows if pc.all(mask, skip_nulls=False).as_py() else rows.filter(mask)
 
 
-def write_parts(folder: str, schema: pa.Schema, tables: Iterable[pa.Table]) -> Iterator[Part]:
+def write_parts(folder: str, schema: pa.Schema, tables: Iterable[pa.Table]) -> Iterator[DataFile]:
     """They are no part of the table until a commit names them."""
     batches = (batch for rows in filled(tables) for batch in in_batches(rows))
     for first in batches:
@@ -100,7 +100,7 @@ def write_parts(folder: str, schema: pa.Schema, tables: Iterable[pa.Table]) -> I
                 writer.write_table(batch)
                 if (rows := rows + len(batch)) >= TASK_ROWS:
                     break
-        yield Part(os.fspath(path), path.stat().st_size, rows)
+        yield DataFile(os.fspath(path), path.stat().st_size, rows)
 
 
 def _encodings(rows: pa.Table) -> dict[str, Any]:

@@ -17,7 +17,7 @@ from deltalake.exceptions import DeltaError
 from deltalake.transaction import AddAction, RemoveAction, create_table_with_add_actions
 
 from cachecast.storage import files
-from cachecast.storage.parts import Part
+from cachecast.storage.parts import DataFile
 
 _PROPERTIES = {"delta.enableDeletionVectors": "false"}
 
@@ -50,11 +50,11 @@ class PlainTable:
         assert self.delta is not None, f"{self.location} has not been written"
         return pa.schema(self.delta.schema().to_arrow())
 
-    def parts(self, **partition: str) -> list[Part]:
+    def parts(self, **partition: str) -> list[DataFile]:
         """In order of their paths."""
         added = pa.table(self.delta.get_add_actions()).to_pylist() if self.delta else []
         return [
-            Part(
+            DataFile(
                 f"{self.location}/{unquote(file['path'])}", file["size_bytes"], file["num_records"] or 0, own
             )
             for file in sorted(added, key=lambda file: file["path"])
@@ -64,7 +64,7 @@ class PlainTable:
     def folder_of(self, partition: Mapping[str, str]) -> str:
         return "/".join([self.location, *(f"{column}={value}" for column, value in partition.items())])
 
-    def overwrite(self, added: Sequence[Part], schema: pa.Schema, partition: Mapping[str, str]) -> None:
+    def overwrite(self, added: Sequence[DataFile], schema: pa.Schema, partition: Mapping[str, str]) -> None:
         """Replace one partition, or with none the table. A partition's columns are added to the table's."""
         actions = [self._addition(part, partition) for part in added]
         whole = pa.schema([*((column, pa.string()) for column in partition), *schema])
@@ -82,7 +82,7 @@ class PlainTable:
         whole = self._with(whole) if partition else whole
         self.delta.create_write_transaction([*actions], "overwrite", whole, [*partition], filters or None)
 
-    def exchange(self, removed: Sequence[Part], added: Sequence[Part], schema: pa.Schema) -> None:
+    def exchange(self, removed: Sequence[DataFile], added: Sequence[DataFile], schema: pa.Schema) -> None:
         """For a table with no partitions."""
         if self.delta is None:
             self.overwrite(added, schema, {})
@@ -98,14 +98,14 @@ class PlainTable:
     def _with(self, schema: pa.Schema) -> pa.Schema:
         return pa.schema([*self.schema, *(field for field in schema if field.name not in self.schema.names)])
 
-    def _addition(self, part: Part, partition: Mapping[str, str]) -> AddAction:
+    def _addition(self, part: DataFile, partition: Mapping[str, str]) -> AddAction:
         written, counts = (
             Path(part.path).stat().st_mtime_ns // 1_000_000,
             json.dumps({"numRecords": part.rows}),
         )
         return AddAction(self._name(part), part.size, dict(partition), written, True, counts)
 
-    def _name(self, part: Part) -> str:
+    def _name(self, part: DataFile) -> str:
         return part.path.removeprefix(f"{self.location}/")
 
 

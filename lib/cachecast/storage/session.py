@@ -39,11 +39,10 @@ _PARTITION_SEARCHES = 750_000
 _OWN_JARS = "With no network, set spark.delta_jars to the paths of the delta-spark and delta-storage jars."
 
 
-def start_spark(settings: Spark, *, small: bool = False) -> SparkSession:
-    """`small` promises that the session will see no more than a few hundred thousand rows."""
+def start_spark(settings: Spark) -> SparkSession:
     if (active := SparkSession.getActiveSession()) is not None:
         return active
-    spark = _connect(launch.given_properties(settings)) if is_submitted() else _launch(settings, small)
+    spark = _connect(launch.given_properties(settings)) if is_submitted() else _launch(settings)
     _check_delta(spark)
     given = dict(spark.sparkContext.getConf().getAll())
     for key, value in (_scaled_to(spark.sparkContext.defaultParallelism) | _QUICK_WRITES).items():
@@ -86,8 +85,8 @@ def _scaled_to_log(spark: SparkSession, searches: int) -> Properties:
     return {key: str(needed)} if is_short else {}
 
 
-def _launch(settings: Spark, small: bool) -> SparkSession:
-    properties = launch.launch_properties(settings, small=small)
+def _launch(settings: Spark) -> SparkSession:
+    properties = launch.launch_properties(settings)
     master = properties["spark.master"]
     if not re.fullmatch(r"local(\[(\*|[1-9]\d*)(,\s*\d+)?\])?|local-cluster\[.+\]|yarn|\w+://.+", master):
         raise InputError(

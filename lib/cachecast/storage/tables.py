@@ -20,7 +20,7 @@ import pyarrow.compute as pc
 from cachecast.compute.dataset import Batches, Dataset, Other, Workers
 from cachecast.storage.folder import Folder
 from cachecast.storage.lease import lease
-from cachecast.storage.parts import Among, Part, write_parts
+from cachecast.storage.parts import Among, DataFile, write_parts
 from cachecast.storage.plain import PlainTable
 from cachecast.storage.query import read_local
 from cachecast.storage.schema import Row, TableSpec, arrow_schema
@@ -64,7 +64,7 @@ class Tables:
             return self.workers.adopt(
                 self._spark().selected(self.read(table), wanted.types, among, partition)
             )
-        read = partial(Part.read, schema=arrow_schema(wanted.columns), among=among)
+        read = partial(DataFile.read, schema=arrow_schema(wanted.columns), among=among)
         return self._spread([share for part in plain.parts(**partition) for share in _shares(part)]).flat_map(
             read
         )
@@ -180,24 +180,24 @@ class Tables:
             return self.workers.frame(given.map(table.fitted), table.columns)
         return self.workers.spark.createDataFrame(given, table.columns).coalesce(1)
 
-    def _spread(self, parts: Sequence[Part]) -> Dataset[Part]:
+    def _spread(self, parts: Sequence[DataFile]) -> Dataset[DataFile]:
         needed = sum(part.size // part.share[1] for part in parts) // _TASK_BYTES
         return self.workers.spread(parts, max(needed, _TASKS_PER_CORE * self.workers.cores))
 
 
-def _shares(part: Part) -> list[Part]:
+def _shares(part: DataFile) -> list[DataFile]:
     count = part.size // _TASK_BYTES + 1
     return [replace(part, share=(place, count)) for place in range(count)]
 
 
-def _write(table: TableSpec, given: Batches | pa.Table, folder: str) -> list[Part]:
-    write: Callable[..., Iterator[Part]] = partial(write_parts, folder, arrow_schema(table.columns))
+def _write(table: TableSpec, given: Batches | pa.Table, folder: str) -> list[DataFile]:
+    write: Callable[..., Iterator[DataFile]] = partial(write_parts, folder, arrow_schema(table.columns))
     return given.map(table.fitted).pipe(write).collect() if isinstance(given, Dataset) else [*write([given])]
 
 
 def _write_observed(
     folder: str, schema: pa.Schema, observe: Callable[[pa.Table], Other], batches: Iterable[pa.Table]
-) -> Iterator[tuple[list[Part], list[Other]]]:
+) -> Iterator[tuple[list[DataFile], list[Other]]]:
     seen: list[Other] = []
 
     def observed(rows: pa.Table) -> pa.Table:
@@ -207,13 +207,15 @@ def _write_observed(
     yield list(write_parts(folder, schema, map(observed, filter(len, batches)))), seen
 
 
-def _without(among: Among, schema: pa.Schema, folder: str, part: Part) -> Iterator[tuple[Part, list[Part]]]:
+def _without(
+    among: Among, schema: pa.Schema, folder: str, part: DataFile
+) -> Iterator[tuple[DataFile, list[DataFile]]]:
     """If a file has any of these rows: it, and the new files that have its others."""
     if next(part.read(pa.schema([schema.field(among.column)]), among), None) is not None:
         others = (rows.filter(pc.invert(among.test(rows))) for rows in part.read(schema))
         yield part, list(write_parts(folder, schema, others))
 
 
-def _copied(part: Part, folder: Path) -> Part:
+def _copied(part: DataFile, folder: Path) -> DataFile:
     folder.mkdir(parents=True, exist_ok=True)
     return replace(part, path=str(shutil.copyfile(part.path, folder / f"part-{uuid.uuid4()}.snappy.parquet")))

@@ -129,7 +129,10 @@ def test_only_the_final_hazard_model_learns_from_validation(spark, outs, monkeyp
         """Stands in for a fitted model, and keeps the rows that it would have learned from."""
 
         def __init__(self, _, batches, *__, **___):
-            self.rows, self.booster = str([rows.to_pylist() for rows in batches.collect()]), self
+            self.rows, self.booster = (
+                [values.tobytes() + labels.tobytes() for values, labels in batches.collect()],
+                self,
+            )
 
         def set_attr(self, **_):
             pass

@@ -67,7 +67,7 @@ def pack(archive):
     from cachecast.storage.settings import Spark
 
     with tempfile.TemporaryDirectory() as name, tarfile.open(archive, "w:xz") as packed:
-        out = studied(start_spark(Spark(), small=True), folder := Path(name), synthetic(folder, 6000))
+        out = studied(start_spark(Spark()), folder := Path(name), synthetic(folder, 6000))
         promised = {
             "searches": [
                 (row["typed_query"], row["page"], row["ts"].timestamp()) for row in searches_tested(out)

@@ -7,8 +7,11 @@ import pytest
 from pyspark.sql import functions as F
 
 from cachecast.config.load import load_settings
+from cachecast.features.tables import FEATURES
 from cachecast.ingest.synthetic.log import write_log
+from cachecast.ingest.tables import EVENTS
 from cachecast.studies.prefetch.models import fit_gap_model, fit_hazard_model
+from tests.index.stages import ScratchTables
 from tests.running import read_table, run_stages
 from tests.studies.policies import STRATEGIES
 
@@ -115,7 +118,9 @@ def test_the_models_learn_nothing_from_the_time_of_prefetching(spark, out):
         {name: F.when(is_later, value).otherwise(F.col(name)) for name, value in labels.items()}
     )
     settings = load_settings(None, QUICK)
-    lesson = rewritten, warm_up, end, settings.prefetch, settings.models
+    (tables := ScratchTables.on(spark)).replace(FEATURES, rewritten)
+    tables.replace(EVENTS.only(["seq", "ts"]), rewritten.select("seq", "ts"))
+    lesson = tables, warm_up, end, settings.prefetch, settings.models
     models = {"gap": fit_gap_model(*lesson), "hazard": fit_hazard_model(*lesson).model}
     for name, model in models.items():
         assert model.booster.save_raw("json") == (out / "models" / f"prefetch_{name}.json").read_bytes()

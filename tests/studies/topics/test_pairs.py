@@ -6,7 +6,7 @@ from cachecast.errors import InputError
 from cachecast.phases import Phases
 from cachecast.studies.topics.modelling import links
 from cachecast.studies.topics.modelling.assignment import vote
-from cachecast.studies.topics.modelling.pairs import Pairs
+from cachecast.studies.topics.modelling.pairs import QueryPairs
 from cachecast.studies.topics.modelling.source import LinkCounts, choose_source, count_links
 from cachecast.studies.topics.modelling.words import history_queries
 from cachecast.studies.topics.settings import Topics
@@ -51,7 +51,7 @@ def linked(source, early_end=ALL):
 
 def pairs_of(source, settings=SETTINGS, early_end=ALL):
     groups = [
-        Pairs.of(each, "early_clicks", source, settings.document_queries)
+        QueryPairs.of(each, "early_clicks", source, settings.document_queries)
         for each in linked(source, early_end).collect()
     ]
     pairs = [

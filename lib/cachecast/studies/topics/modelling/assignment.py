@@ -27,7 +27,7 @@ from cachecast.studies.topics.modelling.links import (
     query_links,
     session_links,
 )
-from cachecast.studies.topics.modelling.pairs import Pairs
+from cachecast.studies.topics.modelling.pairs import QueryPairs
 from cachecast.studies.topics.modelling.source import choose_source, count_links
 from cachecast.studies.topics.modelling.table import SETTING, read_labels
 from cachecast.studies.topics.modelling.words import word_uses
@@ -53,14 +53,16 @@ def by_lda(context: Context, queries: Queries, early_queries: int) -> Assignment
     settings, groups = context.settings.topics, groups_for(context.phases.end)
     source, linked = _linked(context, queries)
     early, whole = (
-        linked.map(partial(Pairs.of, clicks=clicks, source=source, most_queries=settings.document_queries))
+        linked.map(
+            partial(QueryPairs.of, clicks=clicks, source=source, most_queries=settings.document_queries)
+        )
         for clicks in ("early_clicks", "clicks")
     )
     early, count = early.kept(), suited_count(early_queries) if settings.count == "auto" else settings.count
     fit = fit_topics(context.workers, early, count if isinstance(count, tuple) else [count], settings.lda)
     model = context.spark.sparkContext.broadcast(fit.model)
 
-    def ballots_of(pairs: Pairs) -> pa.Table:
+    def ballots_of(pairs: QueryPairs) -> pa.Table:
         return vote(classify(pairs, model.value), settings.min_confidence)
 
     def count_votes(group: tuple[int, list[tuple[int, pa.Table]]]) -> pa.Table:
@@ -183,7 +185,7 @@ def _check_matches(context: Context, assigned: Batches, location: str) -> None:
         )
 
 
-def classify(pairs: Pairs, model: TopicModel) -> pa.Table:
+def classify(pairs: QueryPairs, model: TopicModel) -> pa.Table:
     """The `query`, `clicks`, `topic` and `confidence` of each pair: NaN if it has no known word."""
     queries, documents = pairs.counts(model.vocabulary)
     topics, confidences = np.zeros(len(pairs.links), np.int32), np.zeros(len(pairs.links))

@@ -24,7 +24,7 @@ from cachecast.compute.grouping import aggregated, with_columns
 from cachecast.compute.hashing import xxhash64
 from cachecast.context import Skip
 from cachecast.studies.topics.modelling.inference import TopicModel, count_words
-from cachecast.studies.topics.modelling.pairs import Pairs
+from cachecast.studies.topics.modelling.pairs import QueryPairs
 from cachecast.studies.topics.settings import Lda
 
 _PAPERS_TOPICS = 500
@@ -50,7 +50,7 @@ def suited_count(distinct_queries: int) -> int:
     return min(max(round(math.sqrt(distinct_queries) / 5), 2), _PAPERS_TOPICS)
 
 
-def fit_topics(workers: Workers, pairs: Dataset[Pairs], counts: Sequence[int], settings: Lda) -> Fit:
+def fit_topics(workers: Workers, pairs: Dataset[QueryPairs], counts: Sequence[int], settings: Lda) -> Fit:
     """Fit a model for each number of topics, and keep the best. `pairs` is read twice."""
     total = sum(pairs.map(lambda some: len(some.links)).collect())
     wanted = settings.iterations * settings.pairs_per_topic * max(counts)
@@ -72,7 +72,7 @@ def fit_topics(workers: Workers, pairs: Dataset[Pairs], counts: Sequence[int], s
     return Fit(max(models, key=lambda model: likelihoods[model.topics]), total, likelihoods)
 
 
-def _draw(pairs: Pairs, seed: int, share: float, holds_out: bool) -> tuple[pa.Table, pa.Table]:
+def _draw(pairs: QueryPairs, seed: int, share: float, holds_out: bool) -> tuple[pa.Table, pa.Table]:
     """The sample, and the first of the pairs that are held out."""
     links = pairs.links
     draws = (

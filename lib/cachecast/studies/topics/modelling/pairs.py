@@ -19,7 +19,7 @@ _NO_WORDS = pa.array([[]], pa.list_(pa.string()))
 
 
 @dataclass(frozen=True)
-class Pairs:
+class QueryPairs:
     """A document's words are held once, however many queries led to it."""
 
     links: pa.Table
@@ -30,7 +30,7 @@ class Pairs:
     """Of each link's document among those."""
 
     @classmethod
-    def of(cls, linked: Linked, clicks: str, source: Source, most_queries: int) -> "Pairs":
+    def of(cls, linked: Linked, clicks: str, source: Source, most_queries: int) -> "QueryPairs":
         """The pairs that one of the columns of `clicks` shows. They rest on no other search."""
         links = with_columns(linked.links.select(["query", "document", "words"]), clicks=linked.links[clicks])
         links = links.filter(pc.greater(links["clicks"], 0))
