@@ -7,9 +7,11 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.parquet as pq
 import pytest
-from deltalake import DeltaTable
+from deltalake import DeltaTable, write_deltalake
 
 from cachecast.compute import grouping, in_process
 from cachecast.ingest.synthetic.log import write_log
@@ -116,6 +118,29 @@ def test_a_setting_sends_the_run_to_spark(log, tmp_path, setting, reason):
     status, errors = run_without_java(tmp_path, "--logs", log, *QUICK, "--set", setting)
     assert status == 2
     assert f"needs Spark, as {reason}." in errors
+
+
+def test_a_partitioned_delta_log_of_local_times_reads_as_its_rows_do_in_parquet(log, tmp_path):
+    rows = pq.read_table(log, columns=["timestamp", "user_id", "query"])
+    rows = rows.set_column(0, "timestamp", rows["timestamp"].cast(pa.timestamp("us")))
+    rows = rows.append_column("day", rows["timestamp"].cast(pa.date32()))
+    rows = rows.append_column("page", pc.add(pc.bit_wise_and(pc.utf8_length(rows["query"]), 1), 1))
+    pq.write_table(rows, tmp_path / "log.parquet")
+    write_deltalake(tmp_path / "log", rows, partition_by=["day", "page"])
+    read = []
+    for name in ("log", "log.parquet"):
+        out = tmp_path / f"out-{name}"
+        run_stages(None, tmp_path / name, out, *SAME, "logs.timezone=Asia/Tokyo", only=["ingest"])
+        read.append(sorted((row["ts"], row["query"], row["page"]) for row in read_table(out, "events")))
+    assert read[0] == read[1]
+    assert (len(read[0]), {page for *_, page in read[0]}) == (len(rows), {1, 2})
+
+
+def test_a_master_is_not_troubled_for_a_new_report(log, tmp_path):
+    run_without_java(tmp_path, "--logs", log, *QUICK)
+    changes = ("--set", "spark.master=local[2]", "--set", "baseline.policy=sdc")
+    status, errors = run_without_java(tmp_path, "--logs", log, *QUICK, *changes)
+    assert (status, "on Spark" in errors) == (0, False)
 
 
 def test_never_refuses_what_needs_spark(command, log, tmp_path):

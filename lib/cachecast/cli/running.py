@@ -103,6 +103,8 @@ def _session(
             tell=display.say,
             waiting=partial(display.step, "Start Spark"),
         )
+        if reason and is_submitted():  # In cluster mode, YARN fails a driver that starts no session.
+            ways.spark_because(reason)
         if known is None:  # Only Spark can list a URI.
             workers = ways.for_stage(REPORT)
             if files.is_uri(out):

@@ -15,6 +15,7 @@ from cachecast.compute import machine
 from cachecast.compute.dataset import Dataset, Item, Job, NeedsSpark, Other, Prepare, Workers
 from cachecast.compute.packing import pack, unpack
 
+TOO_LARGE = "the log is too large for this machine's memory"
 _NO_SPARK = "Threads have no Spark session. Call require_spark first."
 _MOST_THREADS = 16
 _MEMORY_PER_LOG_BYTE = 5
@@ -52,7 +53,7 @@ class InProcess(Workers):
 
     def require_room(self, log_bytes: Callable[[], int]) -> None:
         if not self._any_size and log_bytes() > room():
-            raise NeedsSpark("the log is too large for this machine's memory")
+            raise NeedsSpark(TOO_LARGE)
 
     def tasks_done(self) -> tuple[int, int]:
         return len(self._done), self._tasks

@@ -43,7 +43,8 @@ class Runner:
             raise InputError("The ingest stage needs a log. Give --logs.")
         # Forget first: a stage that dies half way must not pass for finished.
         forget(self.folder, stage.name)
-        self.records[stage.name] = self._on_workers(stage, partial(self._execute, stage))
+        workers = self.ways.for_metrics() if stage is REPORT else self.ways.for_stage(stage)
+        self.records[stage.name] = self._on(workers, partial(self._execute, stage))
         self._check_undisturbed(stage)
         self.records[stage.name].save(self.folder, stage.name)
         return True
@@ -96,7 +97,7 @@ class Runner:
         def copy(workers: Workers) -> bool:
             return all(Tables(workers, self.folder).copy(*each, run_id) for each in metrics)
 
-        if not self._on_workers(replace(stage, needs_spark=False), copy):
+        if not self._on(self.ways.for_metrics(), copy):
             return None
         moved = {
             table: [each | {"run_id": run_id} if "run_id" in each else each for each in own]
@@ -105,9 +106,9 @@ class Runner:
         (record := replace(record, run_id=run_id, partitions=moved)).save(self.folder, stage.name)
         return record
 
-    def _on_workers(self, stage: Stage, work: Callable[[Workers], Result]) -> Result:
+    def _on(self, workers: Workers, work: Callable[[Workers], Result]) -> Result:
         try:
-            return work(self.ways.for_stage(stage))
+            return work(workers)
         except NeedsSpark as reason:
             return work(self.ways.spark_because(str(reason)))
 

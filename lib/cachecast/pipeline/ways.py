@@ -12,7 +12,7 @@ import pyarrow as pa
 from cachecast.compute import machine
 from cachecast.compute.dataset import Workers
 from cachecast.compute.hashing import xxhash64
-from cachecast.compute.in_process import InProcess, room
+from cachecast.compute.in_process import TOO_LARGE, InProcess, room
 from cachecast.config.settings import Settings
 from cachecast.context import Context
 from cachecast.errors import InputError
@@ -21,6 +21,7 @@ from cachecast.storage.files import File
 from cachecast.study import Stage
 
 _RAISED_IN_TASK = re.compile(r"^cachecast\.errors\.InputError: (.*)", re.MULTILINE)
+_HAS_MASTER = "a master is set"
 
 
 def why_spark(settings: Settings, locations: Sequence[str], logs: Sequence[File], is_job: bool) -> str | None:
@@ -33,12 +34,8 @@ def why_spark(settings: Settings, locations: Sequence[str], logs: Sequence[File]
     if is_job:
         return "this is a job"
     if launch.has_master(spark):
-        return "a master is set"
-    return (
-        "the log is too large for this machine's memory"
-        if sum(log.size for log in logs) > room() / 2
-        else None
-    )
+        return _HAS_MASTER
+    return TOO_LARGE if sum(log.size for log in logs) > room() / 2 else None
 
 
 @dataclass
@@ -58,10 +55,13 @@ class Ways:
     def for_stage(self, stage: Stage) -> Workers:
         if self.reason or stage.needs_spark:
             return self._on_spark(self.reason or f"the {stage.name} stage needs it")
-        if not isinstance(self.current, InProcess):
-            self.current = InProcess(any_size=self.is_forbidden)
-            self.tell("Working in this process, without Spark.")
-        return self.current
+        return self._in_process()
+
+    def for_metrics(self) -> Workers:
+        """For work that reads no log, which is not worth starting Spark for unless that was asked."""
+        if self.reason is None or (self.reason in (_HAS_MASTER, TOO_LARGE) and self._spark is None):
+            return self._in_process()
+        return self._on_spark(self.reason)
 
     def spark_because(self, reason: str) -> Workers:
         """From now on."""
@@ -106,6 +106,12 @@ class Ways:
                 if raised_in_task := _RAISED_IN_TASK.search(str(error)):
                     raise InputError(raised_in_task[1]) from error
                 raise
+
+    def _in_process(self) -> Workers:
+        if not isinstance(self.current, InProcess):
+            self.current = InProcess(any_size=self.is_forbidden)
+            self.tell("Working in this process, without Spark.")
+        return self.current
 
     def _on_spark(self, reason: str) -> Workers:
         if self._spark is None:

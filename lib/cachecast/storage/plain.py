@@ -38,7 +38,9 @@ class PlainTable:
             delta = DeltaTable(location)
         except DeltaError:
             return None
-        return cls(location, delta) if delta.protocol().min_reader_version == 1 else None
+        needs = delta.protocol()
+        is_plain = needs.min_reader_version == 1 or needs.reader_features == ["timestampNtz"]
+        return cls(location, delta) if is_plain else None
 
     @property
     def takes_commits(self) -> bool:
