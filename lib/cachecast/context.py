@@ -4,9 +4,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
-import pyarrow as pa
-
 from cachecast.compute.dataset import Batches, Dataset, Workers
+from cachecast.compute.grouping import with_constants
 from cachecast.config.group import in_entries
 from cachecast.config.settings import Settings
 from cachecast.phases import Phases
@@ -80,7 +79,7 @@ class Context:
         assert self.run_id, "only a stage of a study may write metrics"
         mark = self.is_synthetic
         if isinstance(rows, Dataset):
-            rows = rows.map(lambda batch: batch.append_column("is_modelled", pa.repeat(mark, len(batch))))
+            rows = rows.map(lambda batch: with_constants(batch, is_modelled=mark))
         else:
             rows = [{"is_modelled": mark, **row} for row in rows]
         self.tables.replace(table, rows, run_id=self.run_id, **partition)

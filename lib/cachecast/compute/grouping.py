@@ -79,11 +79,21 @@ def looked_up(rows: Batches, table: Batches, found: pa.Schema, on: str, groups: 
         if asking:
             left = pa.concat_tables(asking)
             right = pa.concat_tables(known) if known else found.append(left.field(on)).empty_table()
-            places = pc.index_in(left[on], right[on].combine_chunks())
-            yield beside(left.drop_columns(on), right.select(found.names).take(places))
+            yield beside(
+                left.drop_columns(on), right.select(found.names).take(places_in(right[on], left[on]))
+            )
 
     sides = [numbered(side, value_of(on), groups) for side in (rows, table)]
     return tagged(sides).shuffled(groups).flat_map(join)
+
+
+def places_in(column: pa.ChunkedArray, values: pa.Array | pa.ChunkedArray) -> pa.Array | pa.ChunkedArray:
+    """Where each value first stands in the column, or null."""
+    return pc.index_in(values, column.combine_chunks())
+
+
+def first_of_each(rows: pa.Table, column: str) -> pa.Table:
+    return rows.take(places_in(rows[column], rows[column].unique()))
 
 
 def beside(*tables: pa.Table) -> pa.Table:
@@ -93,6 +103,10 @@ def beside(*tables: pa.Table) -> pa.Table:
 def with_columns(rows: pa.Table, **columns: Any) -> pa.Table:
     """Replace some columns, or add them at the end."""
     return pa.table(dict(zip(rows.column_names, rows.columns, strict=True)) | columns)
+
+
+def with_constants(rows: pa.Table, **values: Any) -> pa.Table:
+    return with_columns(rows, **{name: pa.repeat(value, len(rows)) for name, value in values.items()})
 
 
 def list_array(matrix: NDArray[np.generic]) -> pa.ListArray:

@@ -18,9 +18,11 @@ from cachecast.compute.grouping import (
     apart,
     hash_of,
     numbered,
+    places_in,
     split,
     tagged,
     with_columns,
+    with_constants,
 )
 from cachecast.index.terms import stem_all
 from cachecast.index.words import Words
@@ -100,7 +102,7 @@ def count_terms(
         uses = pa.table(counts).take(pc.list_parent_indices(rows["terms"]))
         uses = uses.append_column("term", pc.list_flatten(rows["terms"]))
         totals = aggregated(uses, ["term"], **{name: (name, "sum") for name in counts})
-        return totals.append_column("group", pa.repeat(number, len(totals))).cast(_USES)
+        return with_constants(totals, group=number).cast(_USES)
 
     def merge(group: tuple[int, list[tuple[int, pa.Table]]]) -> Terms:
         uses, lists = (
@@ -111,8 +113,10 @@ def count_terms(
         asked = aggregated(uses, ["term"], searches=("searches", "sum"), queries=("queries", "sum")).sort_by(
             "term"
         )
-        asked = asked.append_column("length", lists["length"].take(_places(asked["term"], lists)))
-        return Terms(asked, pa.table({"place": _places(uses["term"], asked), "group": uses["group"]}), lists)
+        asked = asked.append_column("length", lists["length"].take(places_in(lists["term"], asked["term"])))
+        return Terms(
+            asked, pa.table({"place": places_in(asked["term"], uses["term"]), "group": uses["group"]}), lists
+        )
 
     sides = [numbered(side, hash_of("term"), groups) for side in (queries.map(uses_of), known)]
     return tagged(sides).shuffled(groups).map(merge)
@@ -129,13 +133,9 @@ def attach_lengths(queries: Queries, terms: Dataset[tuple[Terms, pa.Table]], gro
     def attach(group: tuple[int, list[tuple[int, pa.Table]]]) -> pa.Table:
         (rows,), answers = apart(group[1], 2)
         lists, asked = pa.concat_tables([LISTS.empty_table(), *answers]), rows["terms"].combine_chunks()
-        lengths = lists["length"].combine_chunks().take(_places(asked.values, lists))
+        lengths = lists["length"].combine_chunks().take(places_in(lists["term"], asked.values))
         return with_columns(
             rows.select(["query", "terms"]), lengths=pa.ListArray.from_arrays(asked.offsets, lengths)
         )
 
     return tagged([queries, terms.flat_map(lambda each: answer(*each))]).shuffled(groups).map(attach)
-
-
-def _places(terms: pa.Array | pa.ChunkedArray, table: pa.Table) -> pa.Array | pa.ChunkedArray:
-    return pc.index_in(terms, table["term"].combine_chunks())

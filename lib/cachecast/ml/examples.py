@@ -7,22 +7,19 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from cachecast.compute.dataset import Batches
-from cachecast.compute.hashing import xxhash64
+from cachecast.compute.hashing import DRAWS, draws_of
 from cachecast.features.labels import LABELLED_BY, censor
 from cachecast.features.tables import FEATURES
 from cachecast.ml.settings import Models
 from cachecast.storage.parts import Among
 from cachecast.storage.tables import Tables
 
-_DRAWS = 2**30
-
 
 def sample(tables: Tables, columns: Sequence[str], span: range, limit: int, seed: int) -> Batches:
     """The searches whose `seq` is in `span`, thinned to about `limit` by a hash of `seq` alone."""
 
     def thinned(rows: pa.Table) -> pa.Table:
-        draws = xxhash64(rows["seq"], pa.array(np.full(len(rows), seed, np.int32))) % _DRAWS
-        return rows.filter(draws < _DRAWS * limit // len(span))
+        return rows.filter(draws_of(seed, rows["seq"]) < DRAWS * limit // len(span))
 
     inside = tables.scan(FEATURES, ["seq", *columns], Among("seq", span))
     return inside if len(span) <= limit else inside.map(thinned)

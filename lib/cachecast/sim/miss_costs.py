@@ -18,9 +18,11 @@ from cachecast.compute.grouping import (
     hash_of,
     list_array,
     numbered,
+    places_in,
     split,
     tagged,
     with_columns,
+    with_constants,
 )
 from cachecast.compute.ordering import in_ranges
 from cachecast.config.replay import ResponseTime
@@ -58,7 +60,7 @@ def _with_searches(group: _Group) -> tuple[int, pa.Table]:
     """Queries with their lists, their searches in `history`, and whether they have no others."""
     counts, queries = map(pa.concat_tables, apart(group[1], 2))
     totals = aggregated(counts, ["query"], history=("history", "sum"), is_past=("is_past", "all"))
-    found = totals.take(pc.index_in(queries["query"], totals["query"].combine_chunks()))
+    found = totals.take(places_in(totals["query"], queries["query"]))
     return group[0], with_columns(
         with_lists_only(queries), history=found["history"], is_past=found["is_past"]
     )
@@ -69,7 +71,7 @@ def _uses(group: tuple[int, pa.Table]) -> pa.Table:
     uses = {name: pc.list_flatten(queries[f"{name}s"]) for name in ("term", "length")}
     history = queries["history"].take(pc.list_parent_indices(queries["terms"]))
     totals = aggregated(pa.table(uses | {"uses": history}), ["term", "length"], uses=("uses", "sum"))
-    return with_columns(totals, group=pa.repeat(number, len(totals)))
+    return with_constants(totals, group=number)
 
 
 def _priced(uses: pa.Table, costs: ResponseTime) -> pa.Table:
@@ -97,7 +99,7 @@ def _miss_ms(group: _Group, costs: ResponseTime) -> pa.Table:
     places = np.full(len(terms), np.nan)
     if answers:
         known = pa.concat_tables(answers)
-        places = known["place"].take(pc.index_in(terms, known["term"].combine_chunks())).to_numpy()
+        places = known["place"].take(places_in(known["term"], terms)).to_numpy()
     ranking, from_disk = (
         lengths.to_numpy() * (costs.scoring_ns * MS_PER_NS),
         lists_from_disk_ms(lengths.to_numpy(), costs),

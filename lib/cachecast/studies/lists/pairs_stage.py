@@ -7,7 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from cachecast.compute.dataset import Batches
-from cachecast.compute.grouping import aggregated, summed, with_columns
+from cachecast.compute.grouping import aggregated, summed, with_constants
 from cachecast.context import Context, Summary
 from cachecast.index.lookups import by_query, with_hashed_terms, with_lists_only
 from cachecast.index.tables import LIST_LENGTHS, QUERY_TERMS
@@ -34,7 +34,7 @@ def run(context: Context) -> Summary:
 
     def confident(rows: pa.Table) -> pa.Table:
         kept = rows.filter(pc.greater_equal(rows["confidence"], min(settings.confidences)))
-        return with_columns(kept, is_modelled=pa.repeat(is_modelled, len(kept)))
+        return with_constants(kept, is_modelled=is_modelled)
 
     pairs = mined.pairs.kept()
     tables.replace(TERM_PAIRS, pairs.map(confident))

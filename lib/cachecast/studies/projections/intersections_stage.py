@@ -3,14 +3,11 @@
 from contextlib import ExitStack
 from functools import partial
 
-import pyarrow as pa
-
-from cachecast.compute.grouping import groups_for, with_columns
+from cachecast.compute.grouping import groups_for, with_constants
 from cachecast.context import Context, Summary
 from cachecast.index.documents import read_documents
 from cachecast.index.tables import QUERY_TERMS
 from cachecast.storage.frames import cached
-from cachecast.storage.schema import Row
 from cachecast.studies.projections.intersections import PAIR, Estimator, count, distinct_pairs
 from cachecast.studies.projections.tables import PAIR_INTERSECTIONS
 
@@ -37,7 +34,7 @@ def run(context: Context) -> Summary:
         else:
             method, sized = "estimated", pairs.map(estimator_of(context).added_to)
         marks = {"method": method, "is_modelled": method != "counted" or context.is_synthetic}
-        context.tables.replace(PAIR_INTERSECTIONS, sized.map(partial(_marked, marks)))
+        context.tables.replace(PAIR_INTERSECTIONS, sized.map(partial(with_constants, **marks)))
     if method == "estimated":
         context.notes.append(
             "The sizes of projections are estimated from list lengths, which understates them for terms "
@@ -48,7 +45,3 @@ def run(context: Context) -> Summary:
 
 def pair_groups(context: Context) -> int:
     return groups_for(_PAIRS_PER_SEARCH * context.phases.end)
-
-
-def _marked(marks: Row, pairs: pa.Table) -> pa.Table:
-    return with_columns(pairs, **{name: pa.repeat(value, len(pairs)) for name, value in marks.items()})

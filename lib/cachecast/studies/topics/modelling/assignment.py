@@ -9,7 +9,17 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from cachecast.compute.dataset import Batches, Dataset
-from cachecast.compute.grouping import aggregated, apart, groups_for, hash_of, numbered, tagged, with_columns
+from cachecast.compute.grouping import (
+    aggregated,
+    apart,
+    first_of_each,
+    groups_for,
+    hash_of,
+    numbered,
+    places_in,
+    tagged,
+    with_columns,
+)
 from cachecast.context import Context, Summary
 from cachecast.errors import InputError
 from cachecast.index.documents import read_documents
@@ -167,7 +177,7 @@ def _commonest(votes: pa.Table) -> pa.Table:
 
 def _of(queries: pa.Table, found: pa.Table) -> pa.Table:
     """The row of `found` for each query, or nulls."""
-    return found.take(pc.index_in(queries["query"], found["query"].combine_chunks()))
+    return found.take(places_in(found["query"], queries["query"]))
 
 
 def _check_matches(context: Context, assigned: Batches, location: str) -> None:
@@ -199,4 +209,4 @@ def vote(ballots: pa.Table, min_confidence: float) -> pa.Table:
     """Each query's most clicked confident pair. The more confident wins a tie."""
     confident = ballots.filter(pc.greater_equal(ballots["confidence"], min_confidence))
     ranked = confident.sort_by([(name, "descending") for name in ("clicks", "confidence", "topic")])
-    return ranked.take(pc.index_in(ranked["query"].unique(), ranked["query"].combine_chunks()))
+    return first_of_each(ranked, "query")

@@ -21,7 +21,7 @@ from scipy import sparse
 
 from cachecast.compute.dataset import Dataset, Workers
 from cachecast.compute.grouping import aggregated, with_columns
-from cachecast.compute.hashing import xxhash64
+from cachecast.compute.hashing import DRAWS, draws_of, xxhash64
 from cachecast.context import Skip
 from cachecast.studies.topics.modelling.inference import TopicModel, count_words
 from cachecast.studies.topics.modelling.pairs import QueryPairs
@@ -29,7 +29,6 @@ from cachecast.studies.topics.settings import Lda
 
 _PAPERS_TOPICS = 500
 _HELD_OUT_EVERY, _HELD_OUT_PAIRS = 10, 1_000
-_DRAWS = 2**30
 _BY_DRAW = [(name, "ascending") for name in ("draw", "query", "document")]
 # Spark's offset of 1,024 suits millions of batches, and would leave these few near their random start.
 _LEARNING_OFFSET = 2.0
@@ -75,14 +74,12 @@ def fit_topics(workers: Workers, pairs: Dataset[QueryPairs], counts: Sequence[in
 def _draw(pairs: QueryPairs, seed: int, share: float, holds_out: bool) -> tuple[pa.Table, pa.Table]:
     """The sample, and the first of the pairs that are held out."""
     links = pairs.links
-    draws = (
-        xxhash64(links["query"], links["document"], pa.array(np.full(len(links), seed, np.int32))) % _DRAWS
-    )
+    draws = draws_of(seed, links["query"], links["document"])
     # Whole documents are held out, or their words would be in the sample by way of another query.
     is_held_out = (xxhash64(links["document"]) % _HELD_OUT_EVERY == 0) & holds_out
     held = np.flatnonzero(is_held_out)
     chosen = (
-        np.flatnonzero((draws < _DRAWS * share) & ~is_held_out),
+        np.flatnonzero((draws < DRAWS * share) & ~is_held_out),
         held[np.argsort(draws[held])[:_HELD_OUT_PAIRS]],
     )
     sample, held_out = (with_columns(pairs.spelled_out(rows), draw=draws[rows]) for rows in chosen)

@@ -12,9 +12,11 @@ from cachecast.compute.dataset import Batches, Dataset
 from cachecast.compute.grouping import (
     aggregated,
     apart,
+    first_of_each,
     grouped,
     hash_of,
     numbered,
+    places_in,
     split,
     tagged,
     with_columns,
@@ -104,7 +106,7 @@ def by_document(
         (known,), counted = apart(group[1], 2)
         if counted:
             own = _added_up(pa.concat_tables(counted))
-            words = known["words"].take(pc.index_in(own["query"], known["query"].combine_chunks()))
+            words = known["words"].take(places_in(known["query"], own["query"]))
             yield from split(with_columns(own, words=words), xxhash64(own["document"]) % groups)
 
     def named(rows: pa.Table) -> pa.Table:
@@ -129,7 +131,7 @@ def _pages(documents: pa.Table, links: pa.Table, settings: Topics, stopped: pa.A
     ranked = with_columns(clicked, length=pc.utf8_length(clicked["text"])).sort_by(
         [("length", "descending"), ("text", "descending")]
     )
-    texts = ranked.take(pc.index_in(ranked["document"].unique(), ranked["document"].combine_chunks()))
+    texts = first_of_each(ranked, "document")
     words = words_of(texts["text"], settings.stemmer, stopped)
     sizes = pc.list_value_length(words).to_numpy()
     pages = pa.table({"document": texts["document"], "words": words})

@@ -8,7 +8,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 from scipy import sparse
 
-from cachecast.compute.grouping import with_columns
+from cachecast.compute.grouping import places_in, with_columns
 from cachecast.compute.hashing import xxhash64
 from cachecast.ingest.values import join_lists
 from cachecast.studies.topics.modelling.inference import count_words
@@ -40,7 +40,7 @@ class QueryPairs:
             return cls(links, *_gathered(links, most_queries))
         if linked.pages is None:
             return cls(links[:0], _NO_WORDS, np.zeros(0, np.int64))
-        places = pc.index_in(links["document"], linked.pages["document"].combine_chunks())
+        places = places_in(linked.pages["document"], links["document"])
         words = linked.pages["words"].combine_chunks()
         return cls(links.filter(places.is_valid()), words, places.drop_null().to_numpy())
 

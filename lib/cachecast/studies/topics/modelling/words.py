@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from cachecast.compute.dataset import Batches
-from cachecast.compute.grouping import aggregated, apart, hash_of, numbered, tagged, with_columns
+from cachecast.compute.grouping import aggregated, apart, hash_of, numbered, places_in, tagged, with_columns
 from cachecast.index.queries import Queries, distinct_in_lists, stems_of
 from cachecast.index.terms import stop_words, tokenizer
 from cachecast.ingest.values import join_lists
@@ -80,7 +80,7 @@ def top_words(weights: Batches, queries: Queries, min_searches: int, groups: int
                 if used
                 else pa.table({"word": rows["word"], "searches": np.zeros(len(rows), np.int64)})
             )
-            searches = known["searches"].take(pc.index_in(rows["word"], known["word"].combine_chunks()))
+            searches = known["searches"].take(places_in(known["word"], rows["word"]))
             yield _heaviest(rows.filter(pc.greater_equal(searches.fill_null(0), min_searches)))
 
     uses = queries.map(lambda group: searches_of(word_uses(group[1], "searches")))
