@@ -64,7 +64,7 @@ class Bench:
     def studies(self) -> Iterator[Result]:
         """Then the same again with one setting changed, as a share of the first run."""
         command = ("run", "--logs", synthetic_log(self.work, SMALL))
-        theirs, ours = self._theirs(*command), self._ours(*command)
+        ours, theirs = self._ours(*command), self._theirs(*command)
         yield from (Result(f"  {name}", ours[name], theirs[name], None) for name in ours if name != "all")
         yield Result("every study, 3.6M", ours["all"], theirs["all"], 0.5)
         for setting in ("report.min_count=5", "engine.memory=1GB"):

@@ -17,7 +17,10 @@ from cachecast.ingest.synthetic.log import write_log
 from cachecast.pipeline.graph import STAGES
 
 ROOT = Path(__file__).parents[1]
-NAMES = {"Start Spark": "start"} | {stage.title: stage.name for stage in STAGES.values()}
+NAMES = {stage.title: stage.name for stage in STAGES.values()} | {
+    "Start Spark": "start",
+    "Vary commits, TTLs and query forms": "engine",  # At commit 6b1e6e2.
+}
 
 
 @dataclass(frozen=True)
