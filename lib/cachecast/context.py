@@ -1,13 +1,15 @@
 """What a stage is given, and what it leaves for later stages."""
 
-from collections.abc import Iterable, Mapping, Sequence
+import json
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from cachecast.compute.dataset import Batches, Dataset, Workers
 from cachecast.compute.grouping import with_constants
 from cachecast.config.group import in_entries
 from cachecast.config.settings import Settings
+from cachecast.digest import digest
 from cachecast.phases import Phases
 from cachecast.storage.files import File
 from cachecast.storage.folder import Folder
@@ -20,6 +22,7 @@ if TYPE_CHECKING:
 
 Summary = dict[str, Any]
 """The few JSON values that a stage returns."""
+Kept = TypeVar("Kept")
 
 
 class Skip(Exception):
@@ -40,6 +43,8 @@ class Context:
     """Empty for a stage that serves many runs."""
     notes: list[str] = field(default_factory=list)
     """Append what the reader of the figures should know; the summary and the report show it."""
+    kept_before: Mapping[str, Any] = field(default_factory=dict)
+    kept: dict[str, Any] = field(default_factory=dict)
 
     @property
     def spark(self) -> "SparkSession":
@@ -73,6 +78,12 @@ class Context:
         """The result-cache capacities, in entries. Today's is among them, unless there is no cache today."""
         chosen = map(self.entries, self.settings.result_cache.capacities)
         return sorted({*chosen, *filter(None, [self.todays_capacity])})
+
+    def keep(self, work: Callable[[], Kept], *inputs: object) -> Kept:
+        """The JSON values of `work`, which the stage's next run reuses if it gives the same `inputs`."""
+        key = digest(inputs)
+        self.kept[key] = self.kept_before[key] if key in self.kept_before else json.loads(json.dumps(work()))
+        return self.kept[key]
 
     def save(self, table: TableSpec, rows: Batches | Iterable[Row], **partition: str) -> None:
         """Replace this run's rows of a metric table. `is_modelled` defaults to that of the log."""

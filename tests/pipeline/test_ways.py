@@ -16,6 +16,7 @@ from deltalake import DeltaTable, write_deltalake
 from cachecast.compute import grouping, in_process
 from cachecast.ingest.synthetic.log import write_log
 from cachecast.storage import plain
+from cachecast.studies.engines import predictions, rules
 from tests.running import read_table, run_stages
 
 EXAMPLE = Path(__file__).parents[2] / "examples" / "solr"
@@ -202,6 +203,35 @@ def test_a_changed_setting_reruns_only_what_reads_it_and_gives_a_fresh_runs_rows
     assert contents(out, run_id) == contents(tmp_path / "fresh")
     earlier = before["report"].summary["run_id"]
     assert contents(out, earlier)["lru_curve"] == contents(finished[0])["lru_curve"]
+
+
+@pytest.mark.parametrize(
+    ("setting", "replayed"),
+    [
+        ("engine.memory=2MB", set()),
+        ("engine.name=solr", set()),
+        ("engine.sample_searches=5000", {"rules"}),
+        ("engine.ttl=1h", {"rules", "redis"}),
+        ("memory_split.result_bytes=99", {"rules", "redis"}),
+    ],
+)
+def test_the_engine_stage_repeats_only_the_replays_that_a_change_can_move(
+    finished, log, tmp_path, monkeypatch, setting, replayed
+):
+    out, calls = Path(shutil.copytree(finished[0], tmp_path / "again")), set()
+    fresh = run_stages(None, log, tmp_path / "fresh", *SAME, setting)["engine"]
+
+    def watch(module, function, name):
+        real = getattr(module, function)
+        monkeypatch.setattr(module, function, lambda *given, **more: calls.add(name) or real(*given, **more))
+
+    watch(rules, "_replay", "rules")
+    watch(predictions, "study_at_sizes", "redis")
+    again = run_stages(None, log, out, *SAME, setting)["engine"]
+    assert calls == replayed
+    assert again.summary["equal_memory"]["Redis"]
+    assert (again.summary, again.notes) == (fresh.summary, fresh.notes)
+    assert contents(out, again.run_id) == contents(tmp_path / "fresh")
 
 
 def test_metrics_are_copied_through_spark_too_and_computed_again_if_they_were_deleted(

@@ -41,10 +41,12 @@ class Runner:
         # With no logs given, ingest builds on the stored rows, which other settings may have read otherwise.
         if earlier is None and not (stage.needs or self.inputs.logs):
             raise InputError("The ingest stage needs a log. Give --logs.")
+        last = StageRecord.load(self.folder, stage.name)
+        kept = last.kept if last and last.code == code_version() else {}
         # Forget first: a stage that dies half way must not pass for finished.
         forget(self.folder, stage.name)
         workers = self.ways.for_metrics() if stage is REPORT else self.ways.for_stage(stage)
-        self.records[stage.name] = self._on(workers, partial(self._execute, stage))
+        self.records[stage.name] = self._on(workers, partial(self._execute, stage, kept))
         self._check_undisturbed(stage)
         self.records[stage.name].save(self.folder, stage.name)
         return True
@@ -133,7 +135,7 @@ class Runner:
         intact = all(map(self.folder.has_table, record.tables))
         return record if intact and record.inputs == self.inputs.digest_of(stage, self.records) else None
 
-    def _execute(self, stage: Stage, workers: Workers) -> StageRecord:
+    def _execute(self, stage: Stage, kept: Summary, workers: Workers) -> StageRecord:
         context = Context(
             workers=workers,
             settings=self.inputs.settings_of(stage),
@@ -143,6 +145,7 @@ class Runner:
             logs=self.inputs.logs,
             input_versions=self.inputs.versions,
             run_id=self._run_id(stage),
+            kept_before=kept,
         )
         started = time.monotonic()
         summary: Summary = {}
@@ -164,6 +167,7 @@ class Runner:
             skipped=skipped,
             partitions=context.tables.written,
             run_id=context.run_id,
+            kept=context.kept,
         )
 
     def _call(self, stage: Stage, context: Context) -> Summary:

@@ -32,6 +32,8 @@ class StageRecord:
     """Those that it wrote, by table."""
     run_id: str = ""
     """Of the run that has its metrics."""
+    kept: dict[str, Any] = field(default_factory=dict)
+    """What `Context.keep` was given, by a digest of its inputs."""
 
     @classmethod
     def load(cls, folder: Folder, stage: str) -> "StageRecord | None":

@@ -38,7 +38,7 @@ def run(context: Context) -> Summary:
         2 * each["today"]["bypassed"] > each["today"]["requests"] for each in caches
     ):
         front, _ = _studied(context, Redis.read("none", settings, None))
-    equal_memory = _equal_memory(context, settings, caches, front)
+    equal_memory = _equal_memory(context, settings, [] if _is_added(installation) else caches)
     if settings.engine.counters:
         _check(caches, settings.engine.counters, context.notes)
 
@@ -49,7 +49,7 @@ def run(context: Context) -> Summary:
     context.notes.extend([*installation.notes, *(note for cache in caches for note in cache["notes"])])
     return {
         "engine": installation.name,
-        "is_known": not (isinstance(installation, Redis) and installation.is_added),
+        "is_known": not _is_added(installation),
         "assumptions": list(dict.fromkeys(context.notes)),
         "searches": searches,
         "caches": caches,
@@ -64,20 +64,25 @@ def _formats(context: Context) -> list[str]:
     return sorted(counts, key=lambda name: (name not in ENGINE_FORMATS, -counts[name]))
 
 
+def _is_added(installation: Installation) -> bool:
+    return isinstance(installation, Redis) and installation.is_added
+
+
 def _studied(context: Context, installation: Installation) -> tuple[list[Row], int]:
-    return _in_task(context, installation, partial(study, live_sizes=live_sizes(context)))
+    sizes = [] if _is_added(installation) else live_sizes(context)
+    return _in_task(context, installation, partial(study, live_sizes=sizes))
 
 
-def _equal_memory(
-    context: Context, settings: Settings, caches: list[Row], front: list[Row]
-) -> dict[str, Row]:
+def _equal_memory(context: Context, settings: Settings, caches: list[Row]) -> dict[str, Row]:
     """The engine's cache of results, and Redis, with the memory of each live cache."""
     if not (sizes := live_sizes(context)) or why_no_advice(context):
         return {}
-    found = {_rivals_name(cache): cache.pop("equal_memory") for cache in (*caches[:1], *front)}
+    found = {_rivals_name(cache): cache.pop("equal_memory") for cache in caches[:1]}
     if "Redis" not in found:
-        redis = Redis.read("none", settings, None)
-        found["Redis"], _ = _in_task(context, redis, partial(study_at_sizes, sizes=sizes))
+        redis, work = Redis.read("none", settings, None), partial(study_at_sizes, sizes=sizes)
+        found["Redis"], _ = context.keep(
+            partial(_in_task, context, redis, work), "redis", context.records["replay"].stamp
+        )
     return found
 
 

@@ -72,7 +72,7 @@ def measure(trace: Trace, point: Point, one_in: int = 1) -> dict[str, Any]:
     return {
         "requests": len(trace.keys) - trace.history_end,
         "hits": int(np.count_nonzero(served.hits[trace.history_end :])),
-        "warming_queries": served.warming_queries,
+        "warming_queries": int(served.warming_queries),
     }
 
 
