@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from cachecast.config.settings import Settings
 from cachecast.sim import Counts, Flags, Keys, Params, cross, declare, grid, kernel
 from cachecast.sim.heap import Heap, holds, new_heap, pop, priority_of, put
+from cachecast.sim.memory import AHEAD, preload, upcoming
 from cachecast.sim.policy import renewal_grid
 from cachecast.studies.lists.policies.trace import ListHits, ListTrace
 
@@ -48,6 +49,10 @@ def _hits(
     renewed = np.zeros(len(sizes), np.bool_)
     used, floor = 0, 0.0
     for now, term in enumerate(requests):
+        soon = upcoming(requests, now, AHEAD)
+        preload(heap.entries, soon)
+        preload(sizes, soon)
+        preload(leases, soon)
         if sizes[term] > capacity:
             continue
         bonus = 0.0
