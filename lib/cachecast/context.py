@@ -80,8 +80,11 @@ class Context:
         return sorted({*chosen, *filter(None, [self.todays_capacity])})
 
     def keep(self, work: Callable[[], Kept], *inputs: object) -> Kept:
-        """The JSON values of `work`, which the stage's next run reuses if it gives the same `inputs`."""
-        key = digest(inputs)
+        """The JSON values of `work`, reused until an earlier stage runs again or `inputs` change.
+
+        `inputs` name the work, and hold whatever it reads that no earlier stage does.
+        """
+        key = digest(inputs, {name: record.stamp for name, record in self.records.items()})
         self.kept[key] = self.kept_before[key] if key in self.kept_before else json.loads(json.dumps(work()))
         return self.kept[key]
 

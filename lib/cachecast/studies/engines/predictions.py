@@ -80,9 +80,7 @@ def _equal_memory(context: Context, settings: Settings, caches: list[Row]) -> di
     found = {_rivals_name(cache): cache.pop("equal_memory") for cache in caches[:1]}
     if "Redis" not in found:
         redis, work = Redis.read("none", settings, None), partial(study_at_sizes, sizes=sizes)
-        found["Redis"], _ = context.keep(
-            partial(_in_task, context, redis, work), "redis", context.records["replay"].stamp
-        )
+        found["Redis"], _ = context.keep(partial(_in_task, context, redis, work), "redis")
     return found
 
 

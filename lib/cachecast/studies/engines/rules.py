@@ -31,10 +31,7 @@ def run(context: Context) -> None:
     one_in = -(-searches // min(settings.engine.sample_searches, settings.replay.max_task_searches))
     capacities = _capacities(context, one_in)
     swept = list(points(capacities, settings.engine, searches, duration(context), duration(context, "test")))
-    # The replay stage runs again at any change but one to the engine's name, files, memory or sample.
-    counters = context.keep(
-        partial(_replay, context, swept, one_in), "rules", context.records["replay"].stamp, one_in
-    )
+    counters = context.keep(partial(_replay, context, swept, one_in), "rules", one_in)
     if not counters:
         raise Skip(f"The sample for the TTL and commit figures has no search of the test phase. {_RAISE_IT}.")
     rows = [
