@@ -8,5 +8,5 @@ spark:
     # The executors' Python, of the driver's minor version.
     spark.pyspark.python: /usr/bin/python3
     spark.executor.cores: 4
-    # Leave as much again free on each worker: replays run in Python, outside this heap.
+    # Leave twice as much free on each worker: replays run in Python, outside this heap.
     spark.executor.memory: 12g

@@ -10,4 +10,4 @@ spark:
     spark.executor.cores: 4
     spark.executor.memory: 12g
     # Replays run in Python workers, outside the JVM's heap.
-    spark.executor.memoryOverhead: 16g
+    spark.executor.memoryOverhead: 24g

@@ -141,7 +141,7 @@ replay:
   # Pieces to cut a trace into. A result cache in N pieces is a cache sharded N ways by key. auto takes
   # as few as max_task_searches allows.
   partitions: "auto"
-  # The most searches that auto hands to one task. A task needs up to 200 bytes for each.
+  # The most searches that auto hands to one task. A task needs up to 300 bytes for each.
   max_task_searches: 20000000
   # With more searches than this before the test phase, a result policy's grid is tried on a sample of
   # about this many, and only its three best points on all of validation.

@@ -20,7 +20,7 @@ class Replay(SettingsGroup):
     """Pieces to cut a trace into. A result cache in N pieces is a cache sharded N ways by key. auto
     takes as few as max_task_searches allows."""
     max_task_searches: int = Field(default=20_000_000, gt=0, lt=2**31)
-    """The most searches that auto hands to one task. A task needs up to 200 bytes for each."""
+    """The most searches that auto hands to one task. A task needs up to 300 bytes for each."""
     tuning_searches: int = Field(default=500_000, gt=0)
     """With more searches than this before the test phase, a result policy's grid is tried on a sample of
     about this many, and only its three best points on all of validation."""

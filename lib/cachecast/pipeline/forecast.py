@@ -1,31 +1,31 @@
-"""Estimate the time that a run has left, from what its stages took in `benchmarks/scale.py`."""
+"""Estimate the time that a run has left, from what its stages took in the demo and in docs/sizing.md."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
-_SEARCHES = (200_000, 3_600_000, 36_000_000)
+_SEARCHES = (100_000, 3_600_000, 36_000_000)
 _SECONDS = {
-    "trace": (0.2, 0.8, 10),
-    "replay": (2, 12, 150),
-    "engine": (3, 12, 60),
-    "index": (4, 10, 60),
-    "features": (8, 30, 250),
-    "topics": (20, 60, 400),
-    "replay_topics": (15, 50, 350),
-    "train": (35, 90, 100),
-    "score": (6, 40, 350),
-    "learned": (12, 50, 400),
-    "response_time": (4, 10, 60),
-    "pairs": (5, 20, 150),
-    "list_caches": (10, 50, 250),
-    "memory_split": (10, 50, 250),
-    "intersections": (5, 15, 100),
-    "projection_caches": (20, 150, 600),
-    "predict_arrivals": (10, 25, 120),
-    "simulate_prefetch": (10, 40, 400),
-    "report": (1, 2, 4),
+    "trace": (0.1, 1, 20),
+    "replay": (2.3, 24, 321),
+    "engine": (1.9, 31, 178),
+    "index": (4.1, 18, 109),
+    "features": (4.6, 56, 441),
+    "topics": (19.7, 156, 883),
+    "replay_topics": (8.2, 74, 569),
+    "train": (13.6, 106, 126),
+    "score": (2.7, 47, 152),
+    "learned": (4.3, 71, 745),
+    "response_time": (1.2, 15, 147),
+    "pairs": (1.9, 17, 242),
+    "list_caches": (2.3, 82, 395),
+    "memory_split": (2.5, 87, 393),
+    "intersections": (3.0, 5, 57),
+    "projection_caches": (2.3, 161, 913),
+    "predict_arrivals": (2.5, 14, 77),
+    "simulate_prefetch": (4.1, 49, 632),
+    "report": (0.6, 1, 8),
 }
 """At those sizes, on two cores, with the default settings."""
 _TRUST_SECONDS = 20
