@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-engines operations lint setup defaults lock airflow-setup airflow-run airflow-check airflow-compare
+.PHONY: demo test test-engines test-spark operations lint setup defaults lock airflow-setup airflow-run airflow-check airflow-compare
 
 demo: setup
 	$(BIN)/cachecast demo --out demo
@@ -18,8 +18,20 @@ test-engines: setup .servers/installed
 	tests/servers/install
 	touch $@
 
-operations: setup
-	$(BIN)/pytest -m operations tests/operations
+# Every study on another Spark, against the same on the one in .venv.
+SPARK ?= 3.5.3
+test-spark: setup .spark/$(SPARK)
+	CACHECAST_OTHER_SPARK=$(CURDIR)/.spark/$(SPARK) $(BIN)/pytest -m versions tests/versions
+
+.spark/%: | setup
+	$(BIN)/pip install --quiet --disable-pip-version-check --no-warn-conflicts --target $@.part --upgrade pyspark==$*
+	mv $@.part $@
+
+operations: setup .servers/minio
+	$(BIN)/pytest -m operations
+
+.servers/minio:
+	micromamba create --quiet --yes --prefix $(CURDIR)/$@ --override-channels --channel conda-forge minio-server
 
 lint: setup
 	$(BIN)/ruff check .

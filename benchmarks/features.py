@@ -11,6 +11,7 @@ import argparse
 import sys
 import tempfile
 import time
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -30,7 +31,6 @@ from cachecast.ingest.spelling import load_speller
 from cachecast.ingest.synthetic.log import write_log
 from cachecast.ingest.tables import EVENTS
 from cachecast.storage.folder import Folder
-from cachecast.storage.frames import by_batch
 from cachecast.storage.schema import TableSpec
 from cachecast.storage.session import start_spark
 from cachecast.storage.settings import Spark
@@ -72,7 +72,7 @@ class Bench:
         self.write(EVENTS.name, events)
         words = self.tables.read(EVENTS).select(F.explode(F.split("query", " ")).alias("word")).distinct()
         words = words.union(self.tables.workers.spark.range(1).select(F.lit(HOT_QUERY)))
-        terms = words.select(F.explode(by_batch(terms_of, "array<string>", "word")).alias("term")).distinct()
+        terms = words.mapInArrow(terms_of, "term string").distinct()
         self.write(LIST_LENGTHS.name, terms.withColumn("length", F.length("term").cast("bigint")))
 
     def events(self, searches: int) -> DataFrame:
@@ -95,8 +95,8 @@ class Bench:
         return seconds
 
 
-def terms_of(words: pa.Array) -> pa.Array:
-    return distinct_terms(words, None)
+def terms_of(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+    return (pa.record_batch([distinct_terms(batch["word"], None).flatten()], ["term"]) for batch in batches)
 
 
 def skewed(events: DataFrame) -> DataFrame:

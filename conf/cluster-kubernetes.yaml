@@ -1,5 +1,5 @@
 # A starting point for `cachecast run` on Kubernetes, from a pod that the executors can reach. Untested.
-# The image is Spark 4.2's with cachecast installed, and the connector for the URIs of --logs and --out.
+# The image is Spark's, of the driver's version, with cachecast installed, and the connector for the URIs of --logs and --out.
 spark:
   master: k8s://https://kubernetes.example.com:6443
   conf:

@@ -1,5 +1,6 @@
 """A standalone cluster on loopback, whose workers have a bare Python and get cachecast as an archive."""
 
+import json
 import os
 import re
 import socket
@@ -8,6 +9,7 @@ import sys
 import time
 from contextlib import suppress
 from pathlib import Path
+from urllib.request import urlopen
 
 import psutil
 import pyspark
@@ -103,3 +105,48 @@ def test_two_workers_give_local_figures_though_an_executor_is_killed(
         tolerance = 0 if row["study"] == "result" else 0.003
         assert row["hit_rate"] == pytest.approx(expected["hit_rate"], rel=0, abs=tolerance)
     print("Tables that differ at all:", [table for table in local if found[table] != local[table]])
+
+
+def test_under_dynamic_allocation_every_stage_that_keeps_rows_survives_an_executor(
+    log, undisturbed, cluster, archive, tmp_path
+):
+    """An executor is killed as soon as it holds something that the stage will read again."""
+    url, workers = cluster
+    ui, stages = free_port(), {"topics", "train", "response_time", "pairs"}
+    properties = {"spark.archives": f"{archive}#packages", "spark.executorEnv.PYTHONPATH": "packages"}
+    properties |= {
+        f"spark.dynamicAllocation.{name}": "true" for name in ("enabled", "shuffleTracking.enabled")
+    }
+    run = start_run(log, tmp_path, url, **properties, **{"spark.ui.enabled": "true", "spark.ui.port": ui})
+
+    def ask(path):
+        with urlopen(f"http://127.0.0.1:{ui}/api/v1/applications/{path}", timeout=30) as answer:
+            return json.load(answer)
+
+    killed = []
+    while run.poll() is None:
+        time.sleep(0.2)
+        with suppress(OSError, LookupError, ValueError):
+            application = ask("")[0]["id"]
+            job = ask(f"{application}/jobs?status=running")[0]
+            stage = job.get("description", "").removeprefix("cachecast ")
+            moment = "LDA" if stage == "topics" and "LDAOptimizer" in job["name"] else stage
+            holders = [
+                each["id"]
+                for each in ask(f"{application}/executors")[1:]
+                if each["rddBlocks"] or stage == "train"
+            ]
+            if stage in stages and moment not in killed and holders:
+                for executor in (child for worker in workers for child in worker.children()):
+                    if executor.cmdline()[executor.cmdline().index("--executor-id") + 1] == holders[0]:
+                        executor.kill()
+                        killed.append(moment)
+    assert run.returncode == 0, run.communicate()[1]
+    assert set(killed) == {*stages, "LDA"}
+
+    found, local = (metrics(out, latest_run(out)) for out in (tmp_path, undisturbed))
+    for table in ("topic_cache_metrics", "list_cache_metrics", "lru_curve"):
+        assert found[table] == local[table]
+    for row, expected in zip(found["result_cache_metrics"], local["result_cache_metrics"], strict=True):
+        tolerance = 0.005 if row["study"] == "learned" else 0
+        assert row["hit_rate"] == pytest.approx(expected["hit_rate"], rel=0, abs=tolerance)

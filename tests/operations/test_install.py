@@ -31,3 +31,12 @@ def test_a_wheel_and_a_git_url_run_the_demo_and_a_preset(log, tmp_path):
         cachecast("run", "--logs", log, "--out", f"out{number}", *preset, **installed)
         assert "lru" in (tmp_path / f"demo{number}/report.html").read_text()
         assert json.loads((tmp_path / f"out{number}/summary.json").read_text())["list_cache_metrics"]
+
+
+def test_an_installed_spark_3_5_stays(tmp_path):
+    subprocess.run([sys.executable, "-m", "venv", tmp_path], check=True)
+    install = [tmp_path / "bin/pip", "install", "--quiet"]
+    subprocess.run([*install, "pyspark==3.5.*"], check=True, env=ELSEWHERE)
+    planned = subprocess.check_output([*install, "--dry-run", "--report", "-", CHECKOUT], env=ELSEWHERE)
+    names = {each["metadata"]["name"] for each in json.loads(planned)["install"]}
+    assert names & {"cachecast", "pyspark"} == {"cachecast"}

@@ -1,7 +1,8 @@
 import pytest
 
 from cachecast.errors import InputError
-from cachecast.storage.launch import check_java, launch_properties
+from cachecast.storage.installation import SparkBuild, check_java
+from cachecast.storage.launch import launch_properties
 from cachecast.storage.settings import Spark
 
 
@@ -57,3 +58,53 @@ def test_unusable_java_gets_the_fix(tmp_path, monkeypatch, answer, message):
         (tmp_path / "bin/java").chmod(0o755)
     with pytest.raises(InputError, match=f"{message}.*Install Java 17"):
         check_java("This run needs Spark.")
+
+
+@pytest.fixture
+def installed(tmp_path, monkeypatch):
+    def install(*jars):
+        (tmp_path / "jars").mkdir()
+        for jar in jars:
+            (tmp_path / "jars" / jar).touch()
+        monkeypatch.setenv("SPARK_HOME", str(tmp_path))
+
+    return install
+
+
+@pytest.mark.parametrize(
+    ("spark", "delta"),
+    [
+        ("2.12-3.5.3", "delta-spark_2.12:3.3.3"),
+        ("2.13-3.5.5-amzn-0", "delta-spark_2.13:3.3.3"),
+        ("2.13-4.0.0", "delta-spark_2.13:4.0.1"),
+        ("2.13-4.1.4", "delta-spark_4.1_2.13:4.4.1"),
+    ],
+)
+def test_the_jars_suit_the_spark_that_is_found(installed, command, spark, delta):
+    installed(f"spark-core_{spark}.jar")
+    assert launch_properties(Spark())["spark.jars.packages"] == f"io.delta:{delta}"
+    assert f"spark.jars.packages io.delta:{delta}\n" in command("spark-properties")[1]
+    assert SparkBuild.found().misfit_among(f"a:b:1,io.delta:{delta}") is None
+    assert SparkBuild.found().misfit_among("/x/delta-spark_4.2_2.13-4.4.1.jar")
+
+
+@pytest.mark.parametrize(
+    ("jar", "message"),
+    [("spark-core_2.12-3.4.1.jar", "is Spark 3.4, and"), ("other.jar", "has no jars of Spark")],
+)
+def test_a_spark_that_is_not_supported_is_named(installed, jar, message):
+    installed(jar)
+    with pytest.raises(InputError, match=message):
+        launch_properties(Spark())
+
+
+def test_spark_3_takes_an_older_java_and_no_newer(installed, tmp_path, monkeypatch):
+    installed("spark-core_2.12-3.5.3.jar")
+    monkeypatch.setenv("JAVA_HOME", str(tmp_path))
+    (tmp_path / "bin").mkdir()
+    (java := tmp_path / "bin/java").touch(0o755)
+    java.write_text("#!/bin/sh\necho 'java version \"11.0.2\"'")
+    check_java("")
+    java.write_text("#!/bin/sh\necho 'java version \"21.0.2\"'")
+    with pytest.raises(InputError, match=r"Java 21, which Spark 3\.5 cannot use"):
+        check_java("")

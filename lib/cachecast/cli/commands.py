@@ -111,6 +111,15 @@ def plan(config: Config = None, overrides: Overrides = None, studies: Studies = 
 
 
 @app.command()
+def spark_properties(config: Config = None, overrides: Overrides = None) -> None:
+    """Print a properties file for spark-submit, with the Delta that suits the installed Spark."""
+    from cachecast.storage.launch import submit_properties
+
+    for key, value in submit_properties(_settings(config, overrides, None).spark).items():
+        typer.echo(f"{key} " + value.replace("\\", "\\\\").replace("\n", "\\n"))
+
+
+@app.command()
 def inspect(
     paths: Annotated[
         list[str], typer.Argument(metavar="PATH...", help="Log files, folders, globs or Delta tables.")

@@ -34,6 +34,10 @@ class Dataset(ABC, Generic[Item]):
         """`step` is called once in each task, with that task's items."""
 
     @abstractmethod
+    def with_tasks(self) -> "Dataset[tuple[int, Item]]":
+        """Each item after the number of its task, which stays the same if the task is run again."""
+
+    @abstractmethod
     def union(self, other: "Dataset[Item]") -> "Dataset[Item]": ...
 
     @abstractmethod
@@ -83,7 +87,7 @@ class Workers(ABC):
     def adopt(self, frame: "DataFrame") -> Batches: ...
 
     @abstractmethod
-    def frame(self, batches: Batches, columns: str) -> "DataFrame": ...
+    def frame(self, batches: Batches, schema: pa.Schema) -> "DataFrame": ...
 
     @abstractmethod
     def require_spark(self, reason: str) -> None:

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import partial
-from itertools import chain
+from itertools import chain, repeat
 from typing import Any, NamedTuple, NoReturn
 
 from loky import get_reusable_executor
@@ -45,7 +45,7 @@ class InProcess(Workers):
     def adopt(self, frame: object) -> NoReturn:
         raise TypeError(_NO_SPARK)
 
-    def frame(self, batches: object, columns: str) -> NoReturn:
+    def frame(self, batches: object, schema: object) -> NoReturn:
         raise TypeError(_NO_SPARK)
 
     def require_spark(self, reason: str) -> NoReturn:
@@ -89,6 +89,14 @@ class _Tasks(Dataset[Item]):
     def pipe(self, step: Callable[[Iterator[Item]], Iterable[Other]]) -> Dataset[Other]:
         return _Tasks(
             self.workers, [task._replace(items=partial(_piped, step, task.items)) for task in self.tasks]
+        )
+
+    def with_tasks(self) -> Dataset[tuple[int, Item]]:
+        numbered = (
+            partial(_piped, partial(zip, repeat(place)), task.items) for place, task in enumerate(self.tasks)
+        )
+        return _Tasks(
+            self.workers, [task._replace(items=each) for task, each in zip(self.tasks, numbered, strict=True)]
         )
 
     def union(self, other: Dataset[Item]) -> Dataset[Item]:

@@ -8,22 +8,25 @@ import gc
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
+from itertools import repeat
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
+from pyspark import StorageLevel, TaskContext
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
-from pyspark.sql.pandas.types import to_arrow_schema
-from pyspark.sql.types import DataType, StructType
 
 from cachecast.compute import machine
 from cachecast.compute.dataset import Batches, Dataset, Item, Job, Other, Prepare, Workers
 from cachecast.compute.packing import pack, unpack
+from cachecast.compute.versions import in_small_batches, spark_fields, to_arrow, to_partitions
 
 _Arrow = Iterable[pa.RecordBatch]
 _MANY_OBJECTS = 30_000
-_PACKED = "number int, item binary"
+_ITEM = "packed_item"
+_PACKED = f"number int, {_ITEM} binary"
 
 
 class OnSpark(Workers):
@@ -49,14 +52,10 @@ class OnSpark(Workers):
     def adopt(self, frame: DataFrame) -> Batches:
         return _Frame(self, frame, partial(map, pa.table))
 
-    def frame(self, batches: Batches, columns: str) -> DataFrame:
-        fields = DataType.fromDDL(columns)
-        assert isinstance(batches, _Frame)
-        assert isinstance(fields, StructType)
-        schema = to_arrow_schema(fields, timezone="UTC")
+    def frame(self, batches: Batches, schema: pa.Schema) -> DataFrame:
         rows = batches.flat_map(lambda table: table.select(schema.names).cast(schema).to_batches(65_536))
         assert isinstance(rows, _Frame)
-        return rows.source.mapInArrow(partial(_task, iter, rows.read), fields)
+        return rows.input.mapInArrow(partial(_task, iter, rows.read), spark_fields(schema))
 
     def require_spark(self, reason: str) -> None:
         pass
@@ -80,22 +79,31 @@ class _Frame(Dataset[Item]):
     source: DataFrame
     read: Callable[[_Arrow], Iterable[Item]]
 
+    @property
+    def input(self) -> DataFrame:
+        """The source, as Python is given it."""
+        return in_small_batches(self.source, _ITEM) if _ITEM in self.source.columns else self.source
+
     def pipe(self, step: Callable[[Iterator[Item]], Iterable[Other]]) -> Dataset[Other]:
         return _Frame(self.workers, self.source, partial(_piped, step, self.read))
+
+    def with_tasks(self) -> Dataset[tuple[int, Item]]:
+        return self.pipe(lambda items: zip(repeat(_task_number()), items))
 
     def union(self, other: Dataset[Item]) -> Dataset[Item]:
         assert isinstance(other, _Frame)
         return _Union(self.workers, self._packed().union(other._packed()), _items, (self, other))
 
     def kept(self) -> Dataset[Item]:
-        self.workers.cached.append(frame := self._packed().cache())
+        # A cached log would fill the heap and keep the garbage collector busy. The disk has its own cache.
+        self.workers.cached.append(frame := self._packed().persist(StorageLevel.DISK_ONLY))
         return _Frame(self.workers, frame, _items)
 
     def collect(self, *, all_at_once: bool = False) -> list[Item]:
-        return list(_items(self._packed(all_at_once).toArrow().to_batches()))
+        return list(_items(to_arrow(self._packed(all_at_once)).to_batches()))
 
     def shuffled(self, groups: int) -> Dataset[Any]:
-        return _Frame(self.workers, self._numbered().repartitionById(groups, "number"), _group)
+        return _Frame(self.workers, to_partitions(self._numbered(), groups, "number"), _group)
 
     def worked(self, groups: int, jobs: Sequence[Job], prepare: Prepare[Any, Job, Other]) -> Dataset[Other]:
         """With fewer groups than cores, each goes to several tasks that share the jobs."""
@@ -113,17 +121,17 @@ class _Frame(Dataset[Item]):
 
         first = F.col("number") * copies
         copied = self._numbered().withColumn("number", F.explode(F.sequence(first, first + copies - 1)))
-        return _Frame(self.workers, copied.repartitionById(groups * copies, "number"), work)
+        return _Frame(self.workers, to_partitions(copied, groups * copies, "number"), work)
 
     def _packed(self, barrier: bool = False) -> DataFrame:
         if self.read is _items:
             return self.source
-        return self.source.mapInArrow(
+        return self.input.mapInArrow(
             partial(_task, _pack_all, partial(_piped, _unnumbered, self.read)), _PACKED, barrier
         )
 
     def _numbered(self) -> DataFrame:
-        return self.source.mapInArrow(partial(_task, _pack_all, self.read), _PACKED)
+        return self.input.mapInArrow(partial(_task, _pack_all, self.read), _PACKED)
 
 
 @dataclass(frozen=True)
@@ -155,6 +163,12 @@ def _task(step: Callable[[Iterator[Any]], Iterable[Other]], read: Callable[..., 
     machine.return_freed_memory()  # The process lives on, perhaps idle.
 
 
+def _task_number() -> int:
+    task = TaskContext.get()
+    assert task is not None
+    return task.partitionId()
+
+
 def _unnumbered(items: Iterable[Item]) -> Iterator[tuple[int, Item]]:
     return ((0, item) for item in items)
 
@@ -164,11 +178,16 @@ def _pack_all(numbered: Iterable[tuple[int, object]]) -> _Arrow:
         content = pack(item)
         buffers = [None, pa.py_buffer(np.array([0, len(content)], np.int32)), pa.py_buffer(content)]
         columns = [np.array([number], np.int32), pa.Array.from_buffers(pa.binary(), 1, buffers)]
-        yield pa.record_batch(columns, ["number", "item"])
+        yield pa.record_batch(columns, ["number", _ITEM])
 
 
 def _items(batches: _Arrow) -> Iterator[Any]:
-    return (unpack(content.as_buffer()) for batch in batches for content in batch["item"])
+    return (unpack(content.as_buffer()) for batch in batches for content in _filled(batch))
+
+
+def _filled(batch: pa.RecordBatch) -> Iterator[pa.BinaryScalar]:
+    contents = batch[_ITEM]
+    return (contents[place] for place in pc.indices_nonzero(contents.is_valid()).to_pylist())
 
 
 def _group(batches: _Arrow) -> Iterator[tuple[int, list[Any]]]:

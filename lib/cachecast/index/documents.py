@@ -7,10 +7,12 @@ from pyspark.sql import Column, DataFrame, SparkSession
 from pyspark.sql import functions as F
 from pyspark.sql.types import ArrayType, StringType
 
+from cachecast.compute.versions import is_valid_text, valid_text
 from cachecast.errors import InputError
 from cachecast.index import sources
 from cachecast.index.settings import Index
 from cachecast.storage import files
+from cachecast.storage.frames import column
 
 _SETTING = "index.documents"
 _TEXT_NAMES = ("text", "body", "content", "contents")
@@ -34,7 +36,7 @@ def read_documents(spark: SparkSession, index: Index) -> DataFrame:
             f"{index.documents} ({_SETTING}) has no column of text. "
             f"Set index.text_column to one of {', '.join(table.columns)}."
         )
-    urls = F.lit(None) if url is None else sources.column(url)
+    urls = F.lit(None) if url is None else column(url)
     return table.select(urls.cast("string").alias("url"), _as_text(table, text).alias("text"))
 
 
@@ -50,9 +52,9 @@ def _choose(columns: Sequence[str], given: str | None, usual: Sequence[str], set
 def _as_text(table: DataFrame, name: str) -> Column:
     kind = table.schema[name].dataType
     if isinstance(kind, ArrayType) and isinstance(kind.elementType, StringType):
-        return F.array_join(sources.column(name), " ")
+        return F.array_join(column(name), " ")
     if kind.typeName() in ("string", "binary"):
-        return F.make_valid_utf8(sources.column(name).cast("string"))
+        return valid_text(column(name).cast("string"))
     raise InputError(
         f"Column {name} of {_SETTING} holds {kind.simpleString()}, not text. Set index.text_column."
     )
@@ -83,14 +85,14 @@ def _field(name: str, sample: Sequence[dict[str, object]]) -> Column:
 
 
 def _check_lines(lines: DataFrame) -> None:
-    is_utf8 = F.is_valid_utf8("value") & ~F.col("value").contains("\0")
+    is_utf8 = is_valid_text(F.col("value")) & ~F.col("value").contains("\0")
     # Spark's parser stops after the first value, so brackets make it read to the end of the line.
     is_alone = F.json_array_length(F.concat(F.lit("["), "value", F.lit("]"))).eqNullSafe(1)
     is_object = F.col("value").rlike(r"^\s*\{") & is_alone
     bad = lines.where(~(is_utf8 & is_object)).select(
         F.col("_metadata.file_name").alias("file"),
         is_utf8.alias("is_utf8"),
-        F.substring(F.make_valid_utf8("value"), 1, 60).alias("start"),
+        F.substring(valid_text(F.col("value")), 1, 60).alias("start"),
     )
     line = bad.first()
     if line is None:

@@ -11,8 +11,7 @@ from typing import Any, BinaryIO, cast
 import pyarrow as pa
 from py4j.protocol import Py4JJavaError
 from pyspark.errors import PySparkException
-from pyspark.sql import Column, DataFrame, SparkSession
-from pyspark.sql import functions as F
+from pyspark.sql import DataFrame, SparkSession
 
 from cachecast.errors import InputError
 from cachecast.ingest.readers.sniffing import Head
@@ -51,11 +50,6 @@ def read_table(spark: SparkSession, paths: Sequence[str], setting: str) -> DataF
             f"Spark cannot read {setting}: {str(cause).splitlines()[0][:300]} "
             "Check that the files are whole and all of one format."
         ) from None
-
-
-def column(name: str) -> Column:
-    """A column whose name may hold dots or backticks."""
-    return F.col("`" + name.replace("`", "``") + "`")
 
 
 def read_text(

@@ -7,6 +7,7 @@ from itertools import dropwhile
 
 import pyarrow as pa
 from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
 from pyspark.sql.types import NumericType, StringType
 
 from cachecast.compute.dataset import Batches, Workers
@@ -16,6 +17,7 @@ from cachecast.index import sources
 from cachecast.ingest.readers.sniffing import DELIMITERS, Head, find_header, first_row, split_quoted
 from cachecast.ingest.readers.streams import Lines
 from cachecast.ingest.values import mapped
+from cachecast.storage.frames import column, quoted
 
 _SETTING = "index.term_df"
 _LAYOUT = "Give a term and its number of documents on each row, under the header term, df."
@@ -54,8 +56,8 @@ def _from_table(table: DataFrame, location: str) -> DataFrame:
         isinstance(fields[0].dataType, StringType) and isinstance(fields[1].dataType, NumericType)
     ):
         raise InputError(f"{location} ({_SETTING}) has the columns {table.schema.simpleString()}. {_LAYOUT}")
-    term, count = (sources.column(field.name) for field in fields)
-    length = count.try_cast("bigint")
+    term, count = (column(field.name) for field in fields)
+    length = F.expr(f"try_cast({quoted(fields[1].name)} AS bigint)")
     bad = table.where(length.isNull() | (length < 0) | (length != count)).select(term, count).first()
     if bad is not None:
         raise InputError(f"{location} ({_SETTING}) gives {bad[0]!r} the count {bad[1]}. {_LAYOUT}")

@@ -11,8 +11,8 @@ class Models(SettingsGroup):
     """How the XGBoost models are trained."""
 
     workers: int = Field(default=2, gt=0)
-    """Tasks that train one model together, if Spark can run that many at once. Another number gives
-    slightly different trees."""
+    """Tasks that train one model together, if Spark can run that many at once. Under dynamic allocation one
+    does. Another number gives slightly different trees."""
     max_training_searches: int = Field(default=400_000, ge=1_000)
     """A model with more searches to learn from takes a sample of about this many."""
     seed: int = Field(default=0, ge=0, lt=2**31)

@@ -5,6 +5,7 @@ each model, and takes its rows through the JVM and pandas.
 """
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import nullcontext
 from functools import partial
 from typing import Any, Literal
 
@@ -15,13 +16,12 @@ from numpy.typing import NDArray
 from pyspark import TaskContext
 from pyspark.sql import SparkSession
 from xgboost import collective
-from xgboost.spark.utils import _get_max_num_concurrent_tasks
 from xgboost.tracker import RabitTracker
 
 from cachecast.compute.dataset import Batches, Dataset, Workers
 from cachecast.compute.grouping import grouped, hash_of
+from cachecast.compute.versions import task_slots
 from cachecast.context import Skip
-from cachecast.errors import InputError
 from cachecast.ml.model import Matrix, Model, feature_matrix
 from cachecast.ml.settings import Models
 
@@ -73,13 +73,18 @@ def fit_rows(
     spark = workers.spark.sparkContext.getConf()
     params |= {"objective": objective, "seed": settings.seed, "verbosity": 0}
     params["nthread"] = int(spark.get("spark.task.cpus") or 1)
-    tracker = RabitTracker(_trainers(workers.spark, settings), spark.get("spark.driver.host"), sortby="task")
-    tracker.start()
-    try:
-        train = partial(_train, tracker.worker_args(), params, len(features))
-        count, content = max(examples.pipe(train).collect(all_at_once=True))
-    finally:
-        tracker.free()
+    train = partial(_train, params, len(features))
+    if (trainers := _trainers(workers.spark, settings)) == 1:
+        count, content = max(examples.pipe(partial(train, None)).collect())
+    else:
+        tracker = RabitTracker(trainers, spark.get("spark.driver.host"), sortby="task")
+        tracker.start()
+        try:
+            count, content = max(
+                examples.pipe(partial(train, tracker.worker_args())).collect(all_at_once=True)
+            )
+        finally:
+            tracker.free()
     if count < MIN_SEARCHES:
         raise Skip(
             f"A model would have only {count:,} labelled searches to learn from, and needs {MIN_SEARCHES}. "
@@ -91,7 +96,7 @@ def fit_rows(
 
 
 def _train(
-    tracker: dict[str, Any], params: dict[str, Any], width: int, examples: Iterable[Examples]
+    params: dict[str, Any], width: int, tracker: dict[str, Any] | None, examples: Iterable[Examples]
 ) -> Iterator[tuple[int, bytes]]:
     """All the examples that the tasks have together, and from the first task the model."""
     nothing = np.zeros((0, width), np.float32), np.zeros(0, np.float32)
@@ -99,7 +104,9 @@ def _train(
     task, params = TaskContext.get(), dict(params)
     assert task is not None
     with (
-        collective.CommunicatorContext(**tracker, dmlc_task_id=str(task.partitionId())),
+        collective.CommunicatorContext(**tracker, dmlc_task_id=str(task.partitionId()))
+        if tracker
+        else nullcontext(),
         xgboost.config_context(verbosity=0),
     ):
         count, total = collective.allreduce(
@@ -141,12 +148,10 @@ def _starting_score(mean: float, objective: Objective) -> float:
 
 
 def _trainers(spark: SparkSession, settings: Models) -> int:
-    """XGBoost's workers all start at once or not at all, so never ask for more than can."""
+    """XGBoost's workers all start at once or not at all, so never ask for more than can. While Spark adds and
+    removes executors, it can promise that of one alone."""
     context = spark.sparkContext
-    is_dynamic = context.getConf().get("spark.dynamicAllocation.enabled", "false").lower() == "true"
-    if is_dynamic and not str(context.master).startswith("local"):
-        raise InputError(
-            "XGBoost cannot train while Spark adds and removes executors. "
-            "Set spark.dynamicAllocation.enabled=false, or leave out the studies that train models."
-        )
-    return max(1, min(settings.workers, _get_max_num_concurrent_tasks(context)))
+    is_dynamic = str(context.getConf().get("spark.dynamicAllocation.enabled")).lower() == "true"
+    if is_dynamic and str(context.master).partition("[")[0] != "local":
+        return 1
+    return max(1, min(settings.workers, task_slots(spark)))

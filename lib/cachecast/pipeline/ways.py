@@ -18,6 +18,7 @@ from cachecast.context import Context
 from cachecast.errors import InputError
 from cachecast.storage import files, launch
 from cachecast.storage.files import File
+from cachecast.storage.installation import check_java
 from cachecast.study import Stage
 
 _RAISED_IN_TASK = re.compile(r"^cachecast\.errors\.InputError: (.*)", re.MULTILINE)
@@ -48,6 +49,8 @@ class Ways:
     """Is given a sentence whenever the way changes."""
     waiting: Callable[[], AbstractContextManager[None]] = nullcontext
     """Surrounds the wait for Spark to start."""
+    check_spark: Callable[[], None] = field(default=lambda: None)
+    """Refuses a Spark that cannot do the work, without starting it."""
     current: Workers | None = None
     _starting: Future[Workers] | None = None
     _spark: Workers | None = None
@@ -88,8 +91,9 @@ class Ways:
         """Refuse now what would be refused when Spark is started."""
         if self.is_forbidden:
             raise InputError(f"spark.use is never, but {reason}. {fix or 'Leave that setting out.'}")
+        self.check_spark()
         if not (self._spark or self._starting) and not launch.is_submitted():
-            launch.check_java(f"This run needs Spark, as {reason}.", fix)
+            check_java(f"This run needs Spark, as {reason}.", fix)
 
     @contextmanager
     def running(self, stage: Stage, context: Context) -> Iterator[None]:

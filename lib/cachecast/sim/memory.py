@@ -3,8 +3,8 @@
 from typing import Any
 
 import numpy as np
+from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 from numba.extending import intrinsic
 
 from cachecast_live.compiled import step
@@ -18,10 +18,11 @@ def _hint(typing: Any, array: Any, row: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         view = context.make_array(signature.args[0])(context, builder, arguments[0])
         offset = builder.mul(arguments[1], builder.extract_value(view.strides, 0))
-        address = builder.gep(builder.bitcast(view.data, cgutils.voidptr_t), [offset])
-        kind = cgutils.ir.FunctionType(cgutils.ir.VoidType(), [cgutils.voidptr_t, *[cgutils.int32_t] * 3])
-        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        read, keep_close, data = (cgutils.int32_t(flag) for flag in (0, 3, 1))
+        pointer, integer = ir.IntType(8).as_pointer(), ir.IntType(32)
+        address = builder.gep(builder.bitcast(view.data, pointer), [offset])
+        kind = ir.FunctionType(ir.VoidType(), [pointer, *[integer] * 3])
+        function = builder.module.declare_intrinsic("llvm.prefetch.p0", fnty=kind)
+        read, keep_close, data = (integer(flag) for flag in (0, 3, 1))
         builder.call(function, [address, read, keep_close, data])
 
     return types.void(array, types.intp), emit

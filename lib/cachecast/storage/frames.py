@@ -1,41 +1,43 @@
 """Small things that PySpark lacks."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 
 import pyarrow as pa
+from pyspark import StorageLevel
 from pyspark.sql import Column, DataFrame, SparkSession
 from pyspark.sql import functions as F
 
+from cachecast.compute.versions import from_arrow, to_arrow
 from cachecast.storage.schema import Row, arrow_schema
 
 
+def column(name: str) -> Column:
+    """One whose name may hold dots or backticks."""
+    return F.col(quoted(name))
+
+
+def quoted(name: str) -> str:
+    return "`" + name.replace("`", "``") + "`"
+
+
 def frame_of(spark: SparkSession, rows: Iterable[Row], schema: str) -> DataFrame:
-    """A few rows from the driver, with no Python worker involved."""
-    return spark.createDataFrame(pa.Table.from_pylist(list(rows), arrow_schema(schema)), schema).coalesce(1)
+    """A few rows from the driver."""
+    return from_arrow(spark, pa.Table.from_pylist(list(rows), arrow_schema(schema))).coalesce(1)
 
 
 def rows_of(frame: DataFrame) -> list[Row]:
     """Collect a small result. Unlike `collect`, this gives times in UTC whatever the machine's zone."""
-    return frame.toArrow().to_pylist(maps_as_pydicts="strict")
-
-
-def summed(frame: DataFrame, by: Iterable[Column | str], names: Iterable[str]) -> DataFrame:
-    """Add up columns within groups, under their own names."""
-    return frame.groupBy(*by).agg(*(F.sum(name).alias(name) for name in names))
+    return to_arrow(frame).to_pylist(maps_as_pydicts="strict")
 
 
 @contextmanager
 def cached(frame: DataFrame) -> Iterator[DataFrame]:
+    """Unlike a local checkpoint, this is computed again if an executor is lost."""
     try:
-        yield frame.cache()
+        yield frame.persist(StorageLevel.DISK_ONLY)
     finally:
         frame.unpersist()
-
-
-def by_batch(function: Callable[..., pa.Array], returns: str, *columns: Column | str) -> Column:
-    """`function` needs its annotations, from which Spark learns that it takes arrays."""
-    return F.arrow_udf(function, returns)(*columns)  # type: ignore[call-overload]
 
 
 @contextmanager

@@ -1,17 +1,18 @@
-"""What a new JVM starts with: its Java, where it runs, its memory, and where Delta comes from."""
+"""What a new JVM starts with: where it runs, its memory, and where Delta comes from."""
 
 import atexit
 import os
 import re
 import shutil
 import socket
-import subprocess
+import sys
 import tempfile
-from importlib.util import find_spec
 from pathlib import Path
 
+from cachecast.compute import machine
 from cachecast.config import CONF
 from cachecast.errors import InputError
+from cachecast.storage.installation import delta_package, spark_home
 from cachecast.storage.settings import Spark
 
 Properties = dict[str, str]
@@ -25,11 +26,6 @@ _JVM = (
     "-XX:Tier4CompileThreshold=300000 -XX:Tier4BackEdgeThreshold=600000 -XX:+IgnoreUnrecognizedVMOptions"
 )
 _CLASS_PATHS = ("spark.jars", "spark.jars.packages", "spark.driver.extraClassPath")
-_OLDEST_JAVA = 17
-_GET_JAVA = (
-    f"Install Java {_OLDEST_JAVA} or later (apt install openjdk-17-jre-headless, or brew install "
-    "openjdk@17), and put it on PATH or point JAVA_HOME at it."
-)
 _ENABLED = "spark.python.unix.domain.socket.enabled"
 _FOLDER = "spark.python.unix.domain.socket.dir"
 _LONG_NAME = "s" * 47  # Longer than Spark's own. A socket's whole path is limited to about 100 bytes.
@@ -37,28 +33,53 @@ _LONG_NAME = "s" * 47  # Longer than Spark's own. A socket's whole path is limit
 
 def launch_properties(settings: Spark) -> Properties:
     """Ours, under the installation's `spark-defaults.conf`, under the user's. Lists are merged."""
-    home, theirs = _spark_home(), _users_properties(settings)
-    has_delta = any(home.glob("jars/delta-spark*.jar")) or any(
-        "delta-spark" in theirs.get(key, "") for key in _CLASS_PATHS
-    )
-
-    ours = _read_properties(CONF / "spark.conf") | {
-        "spark.jars.ivySettings": str(CONF / "ivysettings.xml"),
-        "spark.master": "local[*]",
-        "spark.driver.memory": _default_memory(),
-        "spark.ui.showConsoleProgress": "false",
-    }
-    if settings.delta_jars != "auto" or has_delta:
-        ours = {key: value for key, value in ours.items() if key not in _DOWNLOAD}
-    if isinstance(settings.delta_jars, tuple):
-        ours["spark.jars"] = ",".join(_jar(path) for path in settings.delta_jars)
-
-    chosen = {"spark.master": settings.master, "spark.driver.memory": settings.driver_memory}
-    properties = _merge(ours, theirs) | {key: value for key, value in chosen.items() if value}
+    properties = {"spark.master": "local[*]", "spark.ui.showConsoleProgress": "false"}
+    properties |= submit_properties(settings, {"spark.driver.memory": _default_memory()})
     if properties["spark.master"].startswith("local"):
         properties.setdefault("spark.ui.enabled", "false")
         properties.setdefault("spark.driver.extraJavaOptions", _JVM)
     return properties
+
+
+def submit_properties(settings: Spark, defaults: Properties | None = None) -> Properties:
+    """All that spark-submit needs, since it reads a properties file in place of `spark-defaults.conf`."""
+    theirs = users_properties(settings)
+    chosen = {"spark.master": settings.master, "spark.driver.memory": settings.driver_memory}
+    ours = _with_delta(settings, theirs) | (defaults or {})
+    return _merge(ours, theirs) | {key: value for key, value in chosen.items() if value}
+
+
+def _with_delta(settings: Spark, theirs: Properties) -> Properties:
+    ours = _read_properties(CONF / "spark.conf")
+    has_delta = any(spark_home().glob("jars/delta-spark*.jar")) or any(
+        "delta-spark" in theirs.get(key, "") for key in _CLASS_PATHS
+    )
+    if settings.delta_jars == "auto" and not has_delta:
+        return ours | {
+            "spark.jars.packages": delta_package(),
+            "spark.jars.ivySettings": str(CONF / "ivysettings.xml"),
+        }
+    ours = {key: value for key, value in ours.items() if key not in _DOWNLOAD}
+    if isinstance(settings.delta_jars, tuple):
+        ours["spark.jars"] = ",".join(_jar(path) for path in settings.delta_jars)
+    return ours
+
+
+def refuse_connect(settings: Spark) -> None:
+    properties, client = users_properties(settings), sys.modules.get("pyspark.sql.connect.session")
+    signs = {
+        "SPARK_REMOTE": os.environ.get("SPARK_REMOTE"),
+        "spark.remote": properties.get("spark.remote"),
+        "spark.api.mode": properties.get("spark.api.mode", "").lower() == "connect",
+        "spark.master": (settings.master or properties.get("spark.master", "")).startswith("sc://"),
+        "This process's session": os.environ.get("SPARK_CONNECT_MODE_ENABLED") == "1"
+        or (client and client.SparkSession.getActiveSession()),
+    }
+    if sign := next(filter(signs.get, signs), None):
+        raise InputError(
+            f"{sign} asks for Spark Connect, which lacks the barrier tasks, broadcasts and Hadoop file "
+            "systems that cachecast uses. Run it as a classic job, with spark-submit or spark.master."
+        )
 
 
 def is_submitted() -> bool:
@@ -66,16 +87,11 @@ def is_submitted() -> bool:
 
 
 def has_master(settings: Spark) -> bool:
-    return bool(settings.master) or is_submitted() or "spark.master" in _users_properties(settings)
+    return bool(settings.master) or is_submitted() or "spark.master" in users_properties(settings)
 
 
-def _spark_home() -> Path:
-    installed = find_spec("pyspark")
-    return Path(os.environ.get("SPARK_HOME") or Path((installed and installed.origin) or "").parent)
-
-
-def _users_properties(settings: Spark) -> Properties:
-    defaults = Path(os.environ.get("SPARK_CONF_DIR") or _spark_home() / "conf", "spark-defaults.conf")
+def users_properties(settings: Spark) -> Properties:
+    defaults = Path(os.environ.get("SPARK_CONF_DIR") or spark_home() / "conf", "spark-defaults.conf")
     return _merge(_read_properties(defaults), given_properties(settings))
 
 
@@ -108,29 +124,7 @@ def _jar(path: str) -> str:
 
 
 def _default_memory() -> str:
-    machine = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") >> 20
-    return f"{max(1024, min(2048 * (os.cpu_count() or 1), machine // 3))}m"
-
-
-def check_java(why: str, otherwise: str = "") -> None:
-    if problem := _problem_with_java():
-        raise InputError(" ".join(filter(None, [why, problem, _GET_JAVA, otherwise])))
-
-
-def _problem_with_java() -> str | None:
-    home = os.environ.get("JAVA_HOME")
-    java = shutil.which("java", path=str(Path(home, "bin")) if home else None)
-    if java is None:
-        return f"Spark needs Java, and there is none {f'in JAVA_HOME ({home})' if home else 'on PATH'}."
-    answer = subprocess.run([java, "-version"], capture_output=True, text=True, check=False)
-    version = re.search(r'version "(?:1\.)?(\d+)', answer.stderr + answer.stdout)
-    if version is None:
-        return f"Spark needs Java, and {java} does not run."
-    return (
-        f"{java} is Java {version[1]}, which is too old for Spark."
-        if int(version[1]) < _OLDEST_JAVA
-        else None
-    )
+    return f"{max(1024, min(2048 * machine.cores(), (machine.memory() >> 20) // 3))}m"
 
 
 def with_unix_sockets(properties: dict[str, str]) -> dict[str, str]:

@@ -1,4 +1,4 @@
-"""Start Spark with Delta, or join the JVM that spark-submit started."""
+"""Start Spark with Delta, join the JVM that spark-submit started, or borrow a notebook's session."""
 
 import os
 import re
@@ -9,14 +9,20 @@ from contextlib import contextmanager
 from pyspark.errors import PySparkException
 from pyspark.sql import SparkSession
 
+from cachecast.compute.versions import BATCHES_BY_ROWS, submitted_properties
 from cachecast.errors import InputError
 from cachecast.storage import hadoop, launch
 from cachecast.storage.frames import using_properties
+from cachecast.storage.installation import SparkBuild
 from cachecast.storage.launch import Properties, is_submitted
 from cachecast.storage.settings import Spark
 
 _REQUIRED = {
     "spark.sql.session.timeZone": "UTC",
+    "spark.sql.ansi.enabled": "true",
+    "spark.sql.caseSensitive": "false",
+    "spark.sql.sources.partitionOverwriteMode": "static",
+    "spark.sql.execution.arrow.useLargeVarTypes": "false",
     "spark.sql.files.ignoreCorruptFiles": "false",
     "spark.sql.files.ignoreMissingFiles": "false",
     "spark.sql.parquet.outputTimestampType": "TIMESTAMP_MICROS",
@@ -33,23 +39,55 @@ _QUICK_WRITES = {
     # Each table leads with the columns by which a reader could skip files.
     "spark.databricks.delta.properties.defaults.dataSkippingNumIndexedCols": "4",
 }
-# Otherwise Spark measures a batch for Python after every row, in a time that grows with its null lists.
-_BATCHES_BY_ROWS = {"spark.sql.execution.arrow.maxBytesPerBatch": str(2**31 - 1)}
+_OF_INGEST = BATCHES_BY_ROWS | {"spark.databricks.delta.stats.skipping": "true"}
 _PARTITION_SEARCHES = 750_000
+_SUBMIT = (
+    "Run cachecast spark-properties > spark.conf, and pass --properties-file spark.conf to spark-submit."
+)
 _OWN_JARS = "With no network, set spark.delta_jars to the paths of the delta-spark and delta-storage jars."
 
 
 def start_spark(settings: Spark) -> SparkSession:
-    if (active := SparkSession.getActiveSession()) is not None:
-        return active
-    spark = _connect(launch.given_properties(settings)) if is_submitted() else _launch(settings)
-    _check_delta(spark)
-    given = dict(spark.sparkContext.getConf().getAll())
-    for key, value in (_scaled_to(spark.sparkContext.defaultParallelism) | _QUICK_WRITES).items():
-        spark.conf.set(key, given.get(key, value))
-    for key, value in _REQUIRED.items():
+    """Set up for good."""
+    spark = _session(settings)
+    for key, value in _properties(spark, settings).items():
         spark.conf.set(key, value)
     return spark
+
+
+@contextmanager
+def using_spark(settings: Spark) -> Iterator[SparkSession]:
+    """A session that was there before gets its own properties back."""
+    if (spark := hadoop.active_session()) is None:
+        yield start_spark(settings)
+        return
+    with using_properties(_session(settings), _properties(spark, settings)):
+        yield spark
+
+
+def _session(settings: Spark) -> SparkSession:
+    launch.refuse_connect(settings)
+    if (spark := hadoop.active_session()) is not None:
+        _check_delta(spark, "Start the session with the properties that cachecast spark-properties prints.")
+        return spark
+    if is_submitted():
+        _check_jars(submitted_properties())
+    spark = _connect(launch.given_properties(settings)) if is_submitted() else _launch(settings)
+    try:
+        _check_delta(spark, _SUBMIT if is_submitted() else _OWN_JARS)
+    except InputError:
+        spark.stop()
+        raise
+    return spark
+
+
+def _properties(spark: SparkSession, settings: Spark) -> Properties:
+    wanted = {
+        key: value for key, value in launch.given_properties(settings).items() if spark.conf.isModifiable(key)
+    }
+    given = dict(spark.sparkContext.getConf().getAll())
+    usual = _scaled_to(spark.sparkContext.defaultParallelism) | _QUICK_WRITES
+    return {key: given.get(key, value) for key, value in usual.items()} | wanted | _REQUIRED
 
 
 def _scaled_to(cores: int) -> Properties:
@@ -59,11 +97,9 @@ def _scaled_to(cores: int) -> Properties:
         "spark.databricks.delta.snapshotPartitions": str(max(1, cores // 8)),
         "spark.sql.sources.parallelPartitionDiscovery.parallelism": str(2 * cores),
         "spark.sql.execution.arrow.maxRecordsPerBatch": "65536",
-        # A cached log would fill the heap and keep the garbage collector busy. The disk has its own cache.
-        "spark.sql.defaultCacheStorageLevel": "DISK_ONLY",
         # Joins on the text of a query are quicker by hashing than by sorting, where a partition fits.
         "spark.sql.adaptive.maxShuffledHashJoinLocalMapThreshold": "64MB",
-        # Stages read whole tables or partitions, so consulting file statistics only slows planning.
+        # Later stages read whole tables or partitions, so consulting file statistics only slows planning.
         "spark.databricks.delta.stats.skipping": "false",
     }
 
@@ -72,7 +108,7 @@ def _scaled_to(cores: int) -> Properties:
 def for_stage(spark: SparkSession, name: str, searches: int) -> Iterator[None]:
     spark.sparkContext.setJobDescription(f"cachecast {name}")
     with using_properties(
-        spark, _scaled_to_log(spark, searches) | (_BATCHES_BY_ROWS if name == "ingest" else {})
+        spark, _REQUIRED | _scaled_to_log(spark, searches) | (_OF_INGEST if name == "ingest" else {})
     ):
         yield
 
@@ -87,6 +123,7 @@ def _scaled_to_log(spark: SparkSession, searches: int) -> Properties:
 
 def _launch(settings: Spark) -> SparkSession:
     properties = launch.launch_properties(settings)
+    _check_jars(properties)
     master = properties["spark.master"]
     if not re.fullmatch(r"local(\[(\*|[1-9]\d*)(,\s*\d+)?\])?|local-cluster\[.+\]|yarn|\w+://.+", master):
         raise InputError(
@@ -98,7 +135,7 @@ def _launch(settings: Spark) -> SparkSession:
     try:
         return _connect(launch.with_unix_sockets(properties))
     except PySparkException as error:
-        if error.getCondition() != "JAVA_GATEWAY_EXITED":
+        if "JAVA_GATEWAY_EXITED" not in str(error):
             raise
         if "delta-spark" in properties.get("spark.jars.packages", ""):
             raise InputError(
@@ -111,13 +148,18 @@ def _connect(properties: Properties) -> SparkSession:
     return SparkSession.builder.appName("cachecast").config(map=dict(properties)).getOrCreate()
 
 
-def _check_delta(spark: SparkSession) -> None:
+def _check_jars(properties: Properties) -> None:
+    """The wrong Delta fails only at the first write, for want of a class or a method."""
+    jars = " ".join(properties.get(key, "") for key in ("spark.jars", "spark.jars.packages"))
+    if (installed := SparkBuild.found()) and (misfit := installed.misfit_among(jars)):
+        raise InputError(
+            f"{misfit} was not built for this Spark, {installed.release}, which needs {installed.delta}. "
+            + _SUBMIT * is_submitted()
+        )
+
+
+def _check_delta(spark: SparkSession, fix: str) -> None:
     if not hadoop.has_class("io.delta.sql.DeltaSparkSessionExtension", "io.delta.storage.LogStore"):
-        problem = "Spark cannot find the Delta jars."
-    elif "delta" not in (spark.conf.get("spark.sql.extensions") or "").lower():
-        problem = "Delta is not among this session's spark.sql.extensions."
-    else:
-        return
-    spark.stop()
-    fix = "Pass --properties-file conf/spark.conf to spark-submit." if is_submitted() else _OWN_JARS
-    raise InputError(f"{problem} {fix}")
+        raise InputError(f"Spark cannot find the Delta jars. {fix}")
+    if "delta" not in (spark.conf.get("spark.sql.extensions", None) or "").lower():
+        raise InputError(f"Delta is not among this session's spark.sql.extensions. {fix}")

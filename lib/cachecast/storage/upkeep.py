@@ -2,14 +2,21 @@
 
 import time
 
-from delta import DeltaTable
 from pyspark.sql import SparkSession
 
 from cachecast.storage import files
 from cachecast.storage.folder import Folder
-from cachecast.storage.frames import using_properties
+from cachecast.storage.frames import quoted, using_properties
 from cachecast.storage.schema import TableSpec
 from cachecast.storage.through_spark import read_frame
+
+_PROPERTIES = {
+    # Larger files would be written again each day, and would mix the days that ingest skips by file.
+    "spark.databricks.delta.optimize.minFileSize": str(16 << 20),
+    "spark.databricks.delta.optimize.maxFileSize": str(128 << 20),
+    "spark.databricks.delta.retentionDurationCheck.enabled": "false",
+    "spark.sql.variable.substitute": "false",  # Otherwise ${...} in a path would be expanded.
+}
 
 
 def compact_and_vacuum(
@@ -19,11 +26,19 @@ def compact_and_vacuum(
 
     No other process may be writing: Delta's own guard against a short retention is turned off.
     """
+    with using_properties(spark, _PROPERTIES):
+        return _compact_and_vacuum(spark, folder, growing, hours)
+
+
+def _compact_and_vacuum(
+    spark: SparkSession, folder: Folder, growing: TableSpec, hours: float
+) -> tuple[int, int]:
     names = [path.rpartition("/")[2] for path in folder.names("tables")]
     compacted = deleted = 0
     for name in filter(folder.has_table, names):
+        folder.before_write()
         if name == growing.name:
-            metrics = _delta(spark, folder.table_path(name)).optimize().executeCompaction()
+            metrics = spark.sql(f"OPTIMIZE {_named(folder.table_path(name))}")
             compacted += metrics.select("metrics.numFilesRemoved").collect()[0][0]
         deleted += _vacuum(spark, folder.table_path(name), hours)
     return compacted, deleted
@@ -36,14 +51,13 @@ def _vacuum(spark: SparkSession, location: str, retain_hours: float) -> int:
     old = {file.path.rpartition("/")[2] for file in before if file.modified < oldest_kept}
     if not old or old <= {path.rpartition("/")[2] for path in read_frame(spark, location).inputFiles()}:
         return 0
-    with using_properties(spark, {"spark.databricks.delta.retentionDurationCheck.enabled": "false"}):
-        _delta(spark, location).vacuum(float(retain_hours))
+    spark.sql(f"VACUUM {_named(location)} RETAIN {retain_hours:f} HOURS")
     return len(before) - len(_data_files(location))
 
 
 def _data_files(location: str) -> list[files.File]:
-    return [file for part in files.listing(location) for file in files.walk(part)]
+    return files.walk(*files.listing(location))
 
 
-def _delta(spark: SparkSession, location: str) -> DeltaTable:
-    return DeltaTable.forPath(spark, files.spark_path(location))
+def _named(location: str) -> str:
+    return f"delta.{quoted(files.spark_path(location))}"

@@ -18,6 +18,7 @@ from pyspark.sql import functions as F
 from cachecast.compute.dataset import Batches
 from cachecast.compute.grouping import aggregated, grouped, hash_of, looked_up, with_columns
 from cachecast.compute.hashing import xxhash64
+from cachecast.compute.versions import to_arrow
 from cachecast.index.lookups import with_lists_only
 from cachecast.index.terms import tokenizer
 from cachecast.sim import Counts, kernel, starts_of
@@ -129,7 +130,7 @@ def count(
 
 
 def _count_pass(pairs: DataFrame, texts: DataFrame, stemmer: str | None) -> DataFrame:
-    shipped = pairs.sparkSession.sparkContext.broadcast(pairs.select(*PAIR).toArrow())
+    shipped = pairs.sparkSession.sparkContext.broadcast(to_arrow(pairs.select(*PAIR)))
 
     def count_partition(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
         counter, tokenize = PairCounter(shipped.value), tokenizer(stemmer)

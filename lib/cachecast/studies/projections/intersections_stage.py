@@ -8,6 +8,7 @@ from cachecast.context import Context, Summary
 from cachecast.index.documents import read_documents
 from cachecast.index.tables import QUERY_TERMS
 from cachecast.storage.frames import cached
+from cachecast.storage.schema import arrow_schema
 from cachecast.studies.projections.intersections import PAIR, Estimator, count, distinct_pairs
 from cachecast.studies.projections.tables import PAIR_INTERSECTIONS
 
@@ -25,7 +26,7 @@ def run(context: Context) -> Summary:
         if index["source"] == "documents":
             method = "counted" if settings.document_sample == 1 else "sampled"
             columns = PAIR_INTERSECTIONS.only([*PAIR, "length", "other_length"]).columns
-            frame = stack.enter_context(cached(context.workers.frame(pairs, columns)))
+            frame = stack.enter_context(cached(context.workers.frame(pairs, arrow_schema(columns))))
             documents, stemmer = (
                 read_documents(context.spark, context.settings.index),
                 context.settings.index.stemmer,

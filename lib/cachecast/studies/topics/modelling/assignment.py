@@ -25,6 +25,7 @@ from cachecast.errors import InputError
 from cachecast.index.documents import read_documents
 from cachecast.index.queries import Queries
 from cachecast.ingest.tables import EVENTS
+from cachecast.ingest.values import mapped
 from cachecast.storage.frames import rows_of
 from cachecast.storage.parts import Among
 from cachecast.storage.schema import arrow_schema
@@ -42,6 +43,7 @@ from cachecast.studies.topics.modelling.source import choose_source, count_links
 from cachecast.studies.topics.modelling.table import SETTING, read_labels
 from cachecast.studies.topics.modelling.words import word_uses
 from cachecast.studies.topics.settings import MOST_TOPICS, Source
+from cachecast_live.forms import normalizer
 
 _MIXES_AT_ONCE = 4_000_000  # Pairs times topics.
 _BALLOTS = arrow_schema("query string, clicks bigint, topic int, confidence double")
@@ -134,10 +136,8 @@ def _linked(context: Context, queries: Queries) -> tuple[Source, Dataset[Linked]
 
 def from_table(context: Context, location: str, queries: Queries) -> Assignment:
     """Only queries of history get their topic: the table may have been made from the whole log."""
-    rows, groups = (
-        read_labels(context.spark, location, context.settings.query.normalize),
-        groups_for(context.phases.end),
-    )
+    rows, groups = read_labels(context.spark, location), groups_for(context.phases.end)
+    normalize = normalizer(context.settings.query.normalize)
     labels = sorted(row["label"] for row in rows_of(rows.select("label").distinct().limit(MOST_TOPICS + 1)))
     if len(labels) > MOST_TOPICS:
         raise InputError(f"{location} ({SETTING}) has over {MOST_TOPICS:,} topics. Merge them into fewer.")
@@ -160,7 +160,10 @@ def from_table(context: Context, location: str, queries: Queries) -> Assignment:
         uses = word_uses(own.filter(own["topic"].is_valid()), "topic")
         return aggregated(uses, ["topic", "word"], weight=([], "count_all"))
 
-    votes = numbered(context.workers.adopt(rows), hash_of("query"), groups)
+    def in_normal_form(given: pa.Table) -> pa.Table:
+        return with_columns(given, query=mapped(given["query"].combine_chunks(), normalize, pa.string()))
+
+    votes = numbered(context.workers.adopt(rows).map(in_normal_form), hash_of("query"), groups)
     assigned = tagged([queries, votes]).shuffled(groups).flat_map(count_votes).kept()
     _check_matches(context, assigned, location)
     return Assignment(assigned, [*labels], assigned.map(weigh), {"source": "table"})

@@ -23,6 +23,7 @@ from cachecast.compute.dataset import Dataset, Workers
 from cachecast.compute.grouping import aggregated, with_columns
 from cachecast.compute.hashing import DRAWS, draws_of, xxhash64
 from cachecast.context import Skip
+from cachecast.storage.frames import cached
 from cachecast.studies.topics.modelling.inference import TopicModel, count_words
 from cachecast.studies.topics.modelling.pairs import QueryPairs
 from cachecast.studies.topics.settings import Lda
@@ -53,7 +54,9 @@ def fit_topics(workers: Workers, pairs: Dataset[QueryPairs], counts: Sequence[in
     """Fit a model for each number of topics, and keep the best. `pairs` is read twice."""
     total = sum(pairs.map(lambda some: len(some.links)).collect())
     wanted = settings.iterations * settings.pairs_per_topic * max(counts)
-    draw = partial(_draw, seed=settings.seed, share=wanted / max(total, 1), holds_out=len(counts) > 1)
+    # Ten times as many held-out pairs are drawn as are needed, so that each task need not send its best.
+    held_out_share = (len(counts) > 1) * 10 * _HELD_OUT_EVERY * _HELD_OUT_PAIRS / max(total, 1)
+    draw = partial(_draw, seed=settings.seed, share=wanted / max(total, 1), held_out_share=held_out_share)
     samples, held_out = zip(*drawn, strict=True) if (drawn := pairs.map(draw).collect()) else ((), ())
     sample = pa.concat_tables(samples).sort_by(_BY_DRAW) if samples else None
 
@@ -62,8 +65,8 @@ def fit_topics(workers: Workers, pairs: Dataset[QueryPairs], counts: Sequence[in
             "Topic caches were not replayed: the searches before validation share too few words to find "
             "topics in. Give a longer log, or your own topics as topics.table."
         )
-    vectors = word_vectors(workers, sample, vocabulary, settings.partitions).localCheckpoint()
-    models = [_model(fit_lda(vectors, len(sample), count, settings), vocabulary) for count in counts]
+    with cached(word_vectors(workers, sample, vocabulary, settings.partitions)) as vectors:
+        models = [_model(fit_lda(vectors, len(sample), count, settings), vocabulary) for count in counts]
     if len(models) == 1:
         return Fit(models[0], total, {})
     texts = pa.concat_tables(held_out).sort_by(_BY_DRAW)["words"][:_HELD_OUT_PAIRS].combine_chunks()
@@ -71,13 +74,13 @@ def fit_topics(workers: Workers, pairs: Dataset[QueryPairs], counts: Sequence[in
     return Fit(max(models, key=lambda model: likelihoods[model.topics]), total, likelihoods)
 
 
-def _draw(pairs: QueryPairs, seed: int, share: float, holds_out: bool) -> tuple[pa.Table, pa.Table]:
+def _draw(pairs: QueryPairs, seed: int, share: float, held_out_share: float) -> tuple[pa.Table, pa.Table]:
     """The sample, and the first of the pairs that are held out."""
     links = pairs.links
     draws = draws_of(seed, links["query"], links["document"])
     # Whole documents are held out, or their words would be in the sample by way of another query.
-    is_held_out = (xxhash64(links["document"]) % _HELD_OUT_EVERY == 0) & holds_out
-    held = np.flatnonzero(is_held_out)
+    is_held_out = (xxhash64(links["document"]) % _HELD_OUT_EVERY == 0) & (held_out_share > 0)
+    held = np.flatnonzero(is_held_out & (draws < DRAWS * held_out_share))
     chosen = (
         np.flatnonzero((draws < DRAWS * share) & ~is_held_out),
         held[np.argsort(draws[held])[:_HELD_OUT_PAIRS]],

@@ -7,12 +7,12 @@ from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 from pyspark.sql.types import AtomicType
 
+from cachecast.compute.versions import from_arrow, valid_text
 from cachecast.errors import InputError
 from cachecast.index import sources
 from cachecast.ingest.readers.sniffing import Head, find_header, split_quoted
 from cachecast.ingest.readers.streams import Lines
-from cachecast.storage.frames import by_batch
-from cachecast_live.forms import Form, normalizer
+from cachecast.storage.frames import column
 
 SETTING = "topics.table"
 _LAYOUT = "Give a query and its topic on each row, under the header query, topic."
@@ -20,24 +20,19 @@ _QUERY_NAMES = ("query", "q", "querytext", "searchquery", "searchterm", "keyword
 _TOPIC_NAMES = ("topic", "category", "label", "class", "topicid")
 
 
-def read_labels(spark: SparkSession, location: str, form: Form) -> DataFrame:
-    """Rows of `query`, in the log's normal form, and `label`. Rows that lack either are left out."""
+def read_labels(spark: SparkSession, location: str) -> DataFrame:
+    """Rows of `query`, as given, and `label`. Rows that lack either are left out."""
     paths = sources.find_paths(location, SETTING)
     if sources.is_table(paths):
         table = sources.read_table(spark, paths, SETTING)
     else:
-        table = spark.createDataFrame(pa.concat_tables(map(read_text, paths)))
+        table = from_arrow(spark, pa.concat_tables(map(read_text, paths)))
     fields = [table.schema[place] for place in _places(table.columns) or ()]
     if not fields or not all(isinstance(field.dataType, AtomicType) for field in fields):
         raise InputError(f"{location} ({SETTING}) has the columns {table.schema.simpleString()}. {_LAYOUT}")
-    query, label = (F.make_valid_utf8(sources.column(field.name).cast("string")) for field in fields)
+    query, label = (valid_text(column(field.name).cast("string")) for field in fields)
     labels = table.select(query.alias("query"), F.trim(label).alias("label"))
-    filled = labels.where((F.col("query") != "") & (F.col("label") != ""))
-
-    def normalize(queries: pa.Array) -> pa.Array:
-        return pa.array([normalizer(form)(query or "") for query in queries.to_pylist()], pa.string())
-
-    return filled.withColumn("query", by_batch(normalize, "string", "query"))
+    return labels.where((F.col("query") != "") & (F.col("label") != ""))
 
 
 def read_text(path: str) -> pa.Table:
