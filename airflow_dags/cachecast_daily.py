@@ -20,7 +20,7 @@ from airflow.sdk import (
 from cachecast_tasks.jobs import DAG_OPTIONS, job, stage_jobs
 from cachecast_tasks.planning import Plan, make_plan, required_variable
 from cachecast_tasks.publishing import publish_bundle
-from cachecast_tasks.waiting import folder_is_free, has_log
+from cachecast_tasks.waiting import folder_is_free, has_log, with_logs
 from cachecast_tasks.window import Window, day_of_run
 
 _ZONE_NAME = conf.get("core", "default_timezone")
@@ -39,7 +39,7 @@ def wait_for_logs() -> PokeReturnValue:
 def plan(day: str) -> Plan:
     window = Window.ending(date.fromisoformat(day), Variable.get("cachecast_window_days", default="14"))
     # The whole window's logs, so that the result does not depend on which days have run before.
-    logs = list(filter(has_log, window.paths(required_variable("cachecast_logs"))))
+    logs = with_logs(window.paths(required_variable("cachecast_logs")))
     config = Variable.get("cachecast_config", default=None)
     return make_plan(logs, required_variable("cachecast_out"), config, window.settings)
 

@@ -1,31 +1,69 @@
 """What a run waits for: its logs, and its turn at the output folder."""
 
+import json
+from collections.abc import Sequence
 from pathlib import PurePosixPath
 
-from airflow.sdk import ObjectStoragePath
+from airflow.sdk import Variable
+from airflow.sdk.exceptions import AirflowFailException
 from airflow.sdk.types import RuntimeTaskInstanceProtocol
 from fsspec import AbstractFileSystem
 from fsspec.implementations.local import LocalFileSystem
 
+from cachecast_tasks import CHECKOUT
+from cachecast_tasks.planning import flags_of, output_of, submission
+
+
+def with_logs(patterns: Sequence[str]) -> list[str]:
+    """The paths, globs or URIs that hold a file. Inside a folder, ingest passes over names such as
+    `_temporary`."""
+    if any("://" in pattern.removeprefix("file://") for pattern in patterns):
+        return _as_spark_sees(patterns)
+    return [pattern for pattern in patterns if _is_here(pattern.removeprefix("file://"))]
+
 
 def has_log(pattern: str) -> bool:
-    """Whether a path or glob holds a file. Inside a folder, ingest passes over names such as `_temporary`."""
-    if "://" in pattern:
-        store = ObjectStoragePath(pattern)
-        system, path = store.fs, store.path
-    else:  # ObjectStoragePath would take a backslash in a name for a slash.
-        system, path = LocalFileSystem(), pattern
+    return bool(with_logs([pattern]))
+
+
+def _as_spark_sees(patterns: Sequence[str]) -> list[str]:
+    """With the jobs' connectors and credentials, and none of the cluster's cores."""
+    flags = flags_of(Variable.get("cachecast_config", default=None))
+    given = submission(flags)
+    command = [
+        "spark-submit",
+        "--master",
+        "local[1]",
+        "--deploy-mode",
+        "client",
+        "--properties-file",
+        given["properties_file"],
+    ]
+    command += [part for key, value in given["conf"].items() for part in ("--conf", f"{key}={value}")]
+    command += [
+        str(CHECKOUT / "jobs" / "find_logs.py"),
+        "--out=",
+        *flags,
+        *(f"--logs={each}" for each in patterns),
+    ]
+    try:
+        lines = output_of(*command).splitlines()
+    except AirflowFailException as error:  # A store that is out of reach may be back for the next try.
+        raise RuntimeError(str(error)) from None
+    return json.loads(next(line for line in reversed(lines) if line.startswith("[")))
+
+
+def _is_here(path: str) -> bool:
+    system = LocalFileSystem()
     return any(_holds_file(system, match) for match in ([path] if system.exists(path) else system.glob(path)))
 
 
 def _holds_file(system: AbstractFileSystem, path: str) -> bool:
     if not system.isdir(path):
         return system.isfile(path)
-    # An object store may list a folder among its own children.
-    children = [child for child in system.ls(path, detail=False) if child.rstrip("/") != path.rstrip("/")]
     return any(
         _holds_file(system, child)
-        for child in children
+        for child in system.ls(path, detail=False)
         if not PurePosixPath(child).name.startswith((".", "_"))
     )
 

@@ -1,10 +1,12 @@
+import os
 from datetime import UTC, date, datetime
 from zoneinfo import ZoneInfo
 
 import pytest
+from airflow.sdk import Variable
 from airflow.sdk.exceptions import AirflowFailException
 
-from cachecast_tasks.waiting import has_log
+from cachecast_tasks.waiting import has_log, with_logs
 from cachecast_tasks.window import Window, day_of_run
 
 
@@ -44,3 +46,15 @@ def test_a_run_takes_its_own_day_or_the_last_that_is_over():
     tokyo, now = ZoneInfo("Asia/Tokyo"), datetime(2026, 3, 20, 16, tzinfo=UTC)
     assert day_of_run(datetime(2026, 3, 10, 15, tzinfo=UTC), now, tokyo) == date(2026, 3, 11)
     assert day_of_run(None, now, tokyo) == day_of_run(now, now, tokyo) == date(2026, 3, 20)
+
+
+def test_spark_is_asked_about_a_file_system_that_only_it_can_read(tmp_path, monkeypatch):
+    (tmp_path / "logs/monday").mkdir(parents=True)
+    (tmp_path / "logs/monday/a.gz").touch()
+    (tmp_path / "logs/tuesday/_temporary").mkdir(parents=True)
+    mount = f"spark.hadoop.fs.viewfs.mounttable.company.link./logs: '{tmp_path.as_uri()}/logs'"
+    (tmp_path / "settings.yaml").write_text(f"spark: {{conf: {{{mount}}}}}")
+    monkeypatch.setenv("AIRFLOW_VAR_CACHECAST_CONFIG", f"{tmp_path}/settings.yaml")
+    monkeypatch.setattr(Variable, "get", lambda name, default: os.environ.get(f"AIRFLOW_VAR_{name.upper()}"))
+    patterns = [f"viewfs://company/logs/{name}" for name in ("monday", "tuesday", "wednesday", "*/*.gz")]
+    assert with_logs(patterns) == [patterns[0], patterns[3]]

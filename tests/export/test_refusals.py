@@ -41,9 +41,9 @@ def test_a_skipped_study_gives_its_reason(refusal, tmp_path):
     assert "Too few clicks." in refusal("topics", finished(tmp_path, LOG, stages=["topics"]))
 
 
-def test_only_a_finished_run_in_a_local_folder_is_exported(refusal, tmp_path):
+def test_only_a_finished_run_is_exported(refusal, tmp_path):
     assert "holds no cachecast output" in refusal("topics", tmp_path)
-    assert "reads local folders" in refusal("topics", "scheme://bucket/out")
+    assert "reach scheme://bucket/out" in refusal("topics", "scheme://bucket/out")
     write_log(tmp_path, LOG)
     assert "No run has finished" in refusal("topics", tmp_path)
 

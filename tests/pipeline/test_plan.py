@@ -35,7 +35,7 @@ def test_each_stage_has_a_script_that_runs_it():
         return call.args[0].value
 
     assert {script.stem: stage_of(script) for script in JOBS.glob("*.py")} == {
-        name: name for name in (*STAGES, "upkeep")
+        name: name for name in (*STAGES, "upkeep", "find_logs")
     }
 
 

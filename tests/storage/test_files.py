@@ -1,7 +1,10 @@
+import threading
+
 import pytest
 
 from cachecast.errors import InputError
 from cachecast.storage import files
+from cachecast.storage.file_system import Local
 from cachecast.storage.folder import Folder
 
 
@@ -46,3 +49,33 @@ def test_a_folder_records_its_format_and_refuses_a_later_one(root):
     folder.write_json("cachecast.json", {"format_version": 2})
     with pytest.raises(InputError, match=r"format version 2.*Upgrade"):
         Folder.create(root)
+
+
+def test_folders_are_listed_side_by_side(tmp_path, monkeypatch):
+    for day in range(4):
+        files.write_bytes(f"{tmp_path}/day={day}/log", b"1")
+    together, children = threading.Barrier(4, timeout=60), Local.children
+
+    def slow(system, folder):
+        if "day=" in folder:
+            together.wait()
+        return children(system, folder)
+
+    monkeypatch.setattr(Local, "children", slow)
+    assert len(files.find(str(tmp_path), "--logs")) == 4
+
+
+def test_a_file_that_is_replaced_is_never_missing(root):
+    files.write_bytes(f"{root}/file", b"old")
+    seen, done = set(), threading.Event()
+
+    def watch():
+        while not done.is_set():
+            seen.add(files.exists(files.plain_path(f"{root}/file")))
+
+    (watcher := threading.Thread(target=watch)).start()
+    for _ in range(10):
+        files.write_bytes(f"{root}/file", b"new")
+    done.set()
+    watcher.join()
+    assert seen == {True}

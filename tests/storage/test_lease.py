@@ -4,14 +4,21 @@ import sys
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 
+import pyarrow as pa
 import pytest
 
+from cachecast.compute.in_process import InProcess
+from cachecast.compute.on_spark import OnSpark
 from cachecast.errors import InputError
 from cachecast.storage import lease as leases
 from cachecast.storage.folder import Folder
 from cachecast.storage.lease import lease
+from cachecast.storage.schema import TableSpec
+from cachecast.storage.tables import Tables
 
+SCORES = TableSpec("scores", "Score", "hits bigint")
 HOLDER = """
 import sys
 from cachecast.storage.folder import Folder
@@ -92,3 +99,50 @@ def test_a_folder_given_by_uri_is_guarded_too(spark, tmp_path):
     with lease(folder, ["ingest"]):
         assert not is_granted(folder, ["ingest"])
     assert is_granted(folder, ["ingest"])
+
+
+@pytest.fixture
+def sleep(monkeypatch):
+    """As a suspended machine does: the clock moves, and no thread runs."""
+    clock = time.time
+    return lambda seconds: monkeypatch.setattr(time, "time", lambda: clock() + seconds)
+
+
+def test_a_run_that_slept_goes_on_if_nobody_came(folder, sleep):
+    with lease(folder, ["ingest"]) as held:
+        sleep(1000)
+        held.write("report.html", b"mine")
+        assert not is_granted(folder, ["ingest"])
+    assert folder.names("leases") == []
+
+
+def test_a_run_that_slept_while_another_came_and_went_writes_nothing(folder, sleep):
+    with lease(folder, ["ingest"]) as held:
+        sleep(1000)
+        assert is_granted(folder, ["ingest"])
+        for write in (lambda: held.write("report.html", b"mine"), lambda: held.delete("cachecast.json")):
+            with pytest.raises(InputError, match="has lost its lease"):
+                write()
+        assert (folder.has("cachecast.json"), folder.has("report.html")) == (True, False)
+        assert is_granted(folder, ["ingest"])
+
+
+@pytest.mark.parametrize("way", ["plain", "through Spark"])
+@pytest.mark.parametrize("partition", [{}, {"run_id": "a"}])
+def test_rows_are_computed_outside_the_tables_lease_and_not_committed_once_the_runs_is_lost(
+    request, tmp_path, way, partition
+):
+    workers = InProcess() if way == "plain" else OnSpark(request.getfixturevalue("spark"))
+    folder, table = (
+        Folder.create(str(tmp_path) if way == "plain" else tmp_path.as_uri()),
+        replace(SCORES, partitions=(*partition,)),
+    )
+
+    def replay(_):
+        (claim,) = tmp_path.glob("leases/*.json")
+        claim.unlink()
+        return pa.table({"hits": [1]})
+
+    with lease(folder, ["replay"]) as held, pytest.raises(InputError, match="has lost its lease"):
+        Tables(workers, held).replace(table, workers.spread([0]).map(replay), **partition)
+    assert not folder.has_table(table.name)

@@ -2,6 +2,7 @@ import pytest
 
 from cachecast.compute.on_spark import OnSpark
 from cachecast.storage.folder import Folder
+from cachecast.storage.query import read_local
 from cachecast.storage.schema import TableSpec
 from cachecast.storage.tables import Tables
 
@@ -39,3 +40,11 @@ def test_a_write_that_does_not_fit_is_refused(spark, tables, rows, fault):
 def test_a_write_that_would_replace_every_run_is_refused(tables):
     with pytest.raises(TypeError, match="must name its partitions"):
         tables.replace(SCORES, [GOOD])
+
+
+def test_a_read_with_no_spark_honours_a_deletion_vector(spark, tables):
+    tables.replace(SCORES, [GOOD, {"policy": "arc", "hits": 4}], run_id="a")
+    location = tables.folder.table_path(SCORES.name)
+    spark.sql(f"ALTER TABLE delta.`{location}` SET TBLPROPERTIES (delta.enableDeletionVectors = true)")
+    spark.sql(f"DELETE FROM delta.`{location}` WHERE policy = 'arc'")
+    assert read_local(location, run_id="a").to_pylist() == [{"run_id": "a", **GOOD}]

@@ -1,5 +1,6 @@
 """Run stages from the command line, showing their progress and the summary."""
 
+import json
 import tempfile
 import traceback
 from collections.abc import Iterable, Iterator, Sequence
@@ -25,10 +26,10 @@ from cachecast.pipeline.ways import Ways, why_spark
 from cachecast.report.terminal import plain
 from cachecast.storage import files
 from cachecast.storage.folder import Folder
-from cachecast.storage.launch import is_submitted
+from cachecast.storage.launch import is_submitted, refuse_connect
 from cachecast.storage.lease import lease
 
-_UPKEEP = "upkeep"
+_UPKEEP, _FIND_LOGS = "upkeep", "find_logs"
 _WITHOUT_SPARK = "Or give --studies result, which needs neither Spark nor Java."
 
 
@@ -49,9 +50,14 @@ def run_one(name: str, settings: Settings, logs: Sequence[str], out: str) -> Non
     if name == _UPKEEP:
         _run_upkeep(settings, out)
         return
+    if name == _FIND_LOGS:
+        _find_logs(settings, logs)
+        return
     stage = STAGES.get(name)
     if stage is None:
-        raise InputError(f"There is no stage {name}. The stages are {', '.join([*STAGES, _UPKEEP])}.")
+        raise InputError(
+            f"There is no stage {name}. The stages are {', '.join([*STAGES, _UPKEEP, _FIND_LOGS])}."
+        )
     if stage not in plan(settings):
         typer.echo(f"The chosen studies and policies do not need the {name} stage.", err=True)
         return
@@ -61,6 +67,13 @@ def run_one(name: str, settings: Settings, logs: Sequence[str], out: str) -> Non
         display.run(runner, stage)
     if stage is REPORT:
         _print_summary(runner, out)
+
+
+def _find_logs(settings: Settings, patterns: Sequence[str]) -> None:
+    from cachecast.storage.session import using_spark
+
+    with using_spark(settings.spark):
+        typer.echo(json.dumps([pattern for pattern in patterns if files.walk(*files.expand(pattern))]))
 
 
 def _run_upkeep(settings: Settings, out: str) -> None:
@@ -93,31 +106,31 @@ def _session(
     known = None if any(map(files.is_uri, locations)) else Inputs.find(settings, logs)
     reason = why_spark(settings, locations, known.logs if known else [], is_job)
     with ExitStack() as stack:
-        if not files.is_uri(out):
-            stack.enter_context(_lease(Folder.create(out), writes, reads))
+        folder = None if files.is_uri(out) else stack.enter_context(_lease(Folder.create(out), writes, reads))
         display = Display(stack.enter_context(_console(out)))
         ways = Ways(
-            partial(_start_spark, settings, out, known),
+            partial(_start_spark, stack, settings, out, known),
             reason,
             is_forbidden=settings.spark.use == "never",
             tell=display.say,
             waiting=partial(display.step, "Start Spark"),
+            check_spark=partial(refuse_connect, settings.spark),
         )
         if reason and is_submitted():  # In cluster mode, YARN fails a driver that starts no session.
             ways.spark_because(reason)
         if known is None:  # Only Spark can list a URI.
             workers = ways.for_stage(REPORT)
-            if files.is_uri(out):
-                stack.enter_context(_lease(Folder.create(out), writes, reads))
+            folder = folder or stack.enter_context(_lease(Folder.create(out), writes, reads))
             _check_executors(workers, out, known := Inputs.find(settings, logs))
-        yield Runner(ways, Folder.open(out), known), display
+        assert folder is not None
+        yield Runner(ways, folder, known), display
 
 
-def _start_spark(settings: Settings, out: str, inputs: Inputs | None) -> Workers:
+def _start_spark(stack: ExitStack, settings: Settings, out: str, inputs: Inputs | None) -> Workers:
     from cachecast.compute.on_spark import OnSpark
-    from cachecast.storage.session import start_spark
+    from cachecast.storage.session import using_spark
 
-    workers = OnSpark(start_spark(settings.spark))
+    workers = OnSpark(stack.enter_context(using_spark(settings.spark)))
     if inputs:
         _check_executors(workers, out, inputs)
     return workers
@@ -129,7 +142,7 @@ def _check_executors(workers: Workers, out: str, inputs: Inputs) -> None:
     check_executors(workers.spark, [Folder.open(out).path("leases"), *(file.path for file in inputs.logs)])
 
 
-def _lease(folder: Folder, writes: Iterable[str], reads: Sequence[str]) -> AbstractContextManager[None]:
+def _lease(folder: Folder, writes: Iterable[str], reads: Sequence[str]) -> AbstractContextManager[Folder]:
     """A job writes the earlier stages too if it must recompute them."""
     return lease(folder, {*writes, *(name for name in reads if is_stale(folder, name))}, reads)
 

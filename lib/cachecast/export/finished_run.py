@@ -8,7 +8,6 @@ from math import log
 
 import pyarrow.dataset as ds
 from deltalake import DeltaTable
-from pyarrow.fs import LocalFileSystem, SubTreeFileSystem
 
 from cachecast.errors import InputError
 from cachecast.ingest.tables import EVENTS
@@ -16,7 +15,7 @@ from cachecast.report.advice.candidates import OBJECTIVES, Objective
 from cachecast.report.tables import RECOMMENDATIONS, RUNS
 from cachecast.storage import files
 from cachecast.storage.folder import Folder
-from cachecast.storage.query import read_local
+from cachecast.storage.query import dataset_of, open_table, read_local
 from cachecast.storage.records import StageRecord
 from cachecast.storage.schema import Row, TableSpec
 
@@ -32,10 +31,7 @@ class FinishedRun:
 
     @classmethod
     def open(cls, location: str, run_id: str | None = None) -> "FinishedRun":
-        location = files.plain_path(location)
-        if files.is_uri(location):
-            raise InputError(f"cachecast export reads local folders. Copy {location} here first.")
-        folder = Folder.open(location)
+        folder = Folder.open(files.plain_path(location))
         runs = sorted(_rows(folder, RUNS), key=lambda row: row["finished_at"], reverse=True)
         if not runs:
             raise InputError(f"No run has finished in {location}. Finish one with cachecast run.")
@@ -75,10 +71,10 @@ class FinishedRun:
         location = self.folder.table_path(table.name)
         if not files.is_delta(location):
             raise InputError(f"The table {location} is gone. Repeat the run to write it again.")
-        delta = DeltaTable(location)
+        delta = open_table(location)
         if any(changed > self.row["finished_at"].timestamp() for changed in _changes(delta)):
             raise self.superseded(f"the {table.name} table")
-        return delta.to_pyarrow_dataset(filesystem=SubTreeFileSystem(location, LocalFileSystem()))
+        return dataset_of(delta, location)
 
     def ran(self, stage: str) -> bool:
         return stage in self.row["stage_seconds"] and not self._record(stage).skipped

@@ -7,10 +7,9 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from deltalake import DeltaTable, QueryBuilder
+from deltalake import QueryBuilder
 from deltalake.exceptions import DeltaError
 
 from cachecast.config.settings import Settings
@@ -19,7 +18,7 @@ from cachecast.ingest import reasons
 from cachecast.ingest.counting import count_outcomes, count_rows, groups_by_file, outcomes
 from cachecast.ingest.delta_input import DeltaLog
 from cachecast.ingest.detect import batches_of, settle
-from cachecast.ingest.doubts import doubts_about, is_sampled
+from cachecast.ingest.doubts import doubts_about, sampled_stretches
 from cachecast.ingest.formats.columnar import columnar_layout, numbered_batches
 from cachecast.ingest.formats.parquet import DELTA
 from cachecast.ingest.layout import ROW, Batch, Layout, Piece
@@ -33,6 +32,7 @@ from cachecast.ingest.searches import in_window, rest_of_key, usable
 from cachecast.ingest.settings import Logs
 from cachecast.ingest.verdict import require_days, require_logs, require_searches, require_some_left
 from cachecast.storage import files
+from cachecast.storage.query import open_table
 from cachecast.storage.schema import Row
 
 SAMPLE_ROWS = 500_000
@@ -79,7 +79,8 @@ def inspect(patterns: Sequence[str], chosen: Settings, *, whole: bool = False) -
     queries = normalized(searches["typed_query"].combine_chunks(), query_form(chosen))
     keys = group_numbers([queries, *rest_of_key(searches)])
     keyed = pa.table({"ts": searches["ts"], "user": searches["user"], "query": queries, "key": keys})
-    doubts = list(doubts_about(keyed.filter(is_sampled(np.arange(len(keys)), len(keys))), len(keys)))
+    sample = pa.concat_tables(keyed[each.start : each.stop] for each in sampled_stretches(len(keys)))
+    doubts = list(doubts_about(sample, len(keys)))
     with_searches = {*pc.unique(searches["file"]).to_pylist()}
     used = [file for file in log_files if file.file in with_searches] or log_files[-1:]
     layout = reading.found[used[0].file]
@@ -150,7 +151,7 @@ def _delta(path: str, settings: Logs) -> tuple[Layout, Iterator[Batch]]:
     if plain := DeltaLog.at(path):
         return (layout := plain.layout(settings)), plain.all_batches(layout)
     try:
-        table = DeltaTable(path)
+        table = open_table(path)
     except DeltaError as error:
         raise InputError(
             f"Cannot read the Delta table {path} without Spark: {error}. Use cachecast run."

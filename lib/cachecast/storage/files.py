@@ -1,24 +1,26 @@
-"""Files by location: a plain path is on this machine, and a URI goes through Spark's file systems."""
+"""Files by location. A plain path is on this machine. A URI goes through Spark's file systems, or in a
+command that starts no Spark through Arrow's."""
 
-import glob
-import io
-import os
 import re
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, TypeVar
 
 from cachecast.errors import InputError
 from cachecast.storage import hadoop
+from cachecast.storage.file_system import Directory, File, FileSystem, Local
+from cachecast.storage.object_store import ObjectStore
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+_REQUESTS_AT_ONCE = 16
+_LOG = "_delta_log"
 
 
-@dataclass(frozen=True)
-class File:
-    path: str
-    size: int
-    modified: int
-    """In milliseconds since 1970."""
+class DeltaFolder(File):
+    """A Delta table, with the size and the time of its latest commit."""
 
 
 def is_uri(location: str) -> bool:
@@ -44,53 +46,62 @@ def spark_pattern(location: str) -> str:
     return re.sub(r"([\\*?\[\]{}])", r"\\\1", spark_path(location))
 
 
+def at_once(request: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
+    """For work that mostly waits on a file system."""
+    if len(items := list(items)) < 2:
+        return [*map(request, items)]
+    with ThreadPoolExecutor(_REQUESTS_AT_ONCE) as pool:
+        return list(pool.map(request, items))
+
+
 def exists(location: str) -> bool:
-    return hadoop.exists(location) if is_uri(location) else Path(location).exists()
+    return _system(location).status(location) is not None
 
 
 def is_delta(location: str) -> bool:
     """A writer that died before its first commit leaves an empty log, which is no table yet."""
-    log = f"{location}/_delta_log"
-    return exists(log) and any(child.endswith(".json") for child in _children(log) or ())
+    return bool(_commits(location))
+
+
+def latest_version(table: str) -> int:
+    return max(int(name) for file in _commits(table) if (name := file.name.removesuffix(".json")).isdecimal())
 
 
 def expand(pattern: str) -> list[str]:
     """The files and folders that a path or a glob names."""
-    if is_uri(pattern):
-        return [absolute(pattern)] if hadoop.exists(pattern) else sorted(hadoop.glob(pattern))
-    pattern = str(Path(pattern).expanduser())
-    matches = [pattern] if Path(pattern).exists() else glob.glob(pattern, recursive=True)  # noqa: PTH207
-    return sorted(absolute(match) for match in matches)
+    pattern = pattern if is_uri(pattern) else str(Path(pattern).expanduser())
+    return sorted(map(absolute, [pattern] if exists(pattern) else _system(pattern).glob(pattern)))
 
 
-def walk(location: str) -> Iterator[File]:
-    """The files at or under a location. A Delta table counts as one file, which each commit changes.
+def walk(*locations: str) -> list[File]:
+    """The files at or under some locations, in order of path. A Delta table counts as one.
 
     As in Spark, names that start with a dot or an underscore are passed over inside a folder.
     """
-    children = _children(location)
-    if children is None:
-        yield _describe(location)
-    elif f"{location}/_delta_log" in children:
-        log = list(walk(f"{location}/_delta_log"))
-        commits = [file for file in log if file.path.endswith(".json")]
-        latest = max(commits, key=lambda file: file.path, default=File("", 0, 0))
-        yield File(location, latest.size, latest.modified)
-    else:
-        for child in _visible(children):
-            yield from walk(child)
+    found = list[File]()
+    level = at_once(lambda location: _system(location).status(location) or File(location, 0, 0), locations)
+    while level:
+        found += [entry for entry in level if not isinstance(entry, Directory)]
+        folders = [entry.path for entry in level if isinstance(entry, Directory)]
+        level = [entry for inside in at_once(_inside, folders) for entry in inside]
+    return sorted(found, key=lambda file: file.path.split("/"))
+
+
+def children(folder: str) -> list[File]:
+    """A missing folder holds nothing."""
+    return sorted(_system(folder).children(folder), key=lambda child: child.path)
 
 
 def listing(location: str) -> list[str]:
-    """What a folder holds, hidden names aside. A missing folder holds nothing."""
-    return _visible(_children(location) or []) if exists(location) else []
+    """What a folder holds, hidden names aside."""
+    return [child.path for child in _visible(children(location))]
 
 
 def find(pattern: str, what: str) -> list[File]:
     """Every file under a path or glob; `what` names the flag or setting that gave it."""
     try:
         matches = expand(pattern) if pattern else []
-        found = [file for match in matches for file in walk(match)]
+        found = walk(*matches)
     except OSError as error:
         raise InputError(f"Cannot read {error.filename} ({what}): {error.strerror}.") from None
     if not matches:
@@ -101,12 +112,7 @@ def find(pattern: str, what: str) -> list[File]:
 
 
 def open_binary(location: str) -> BinaryIO:
-    if is_uri(location):
-        return io.BufferedReader(hadoop.HadoopFile(location), 1 << 18)
-    try:
-        return Path(location).open("rb")
-    except OSError as error:
-        raise InputError(f"Cannot read {location}: {error.strerror}.") from None
+    return _system(location).open(location)
 
 
 def read_bytes(location: str) -> bytes:
@@ -116,36 +122,32 @@ def read_bytes(location: str) -> bytes:
 
 def write_bytes(location: str, content: bytes) -> None:
     """Replace a file, so that a reader never sees half of it."""
-    folder, _, name = location.rpartition("/")
-    draft = f"{folder}/.{name}.{os.getpid()}.tmp"
-    if is_uri(location):
-        hadoop.write(draft, location, content)
-    else:
-        Path(folder).mkdir(parents=True, exist_ok=True)
-        Path(draft).write_bytes(content)
-        Path(draft).replace(location)
+    (hadoop.Hadoop() if is_uri(location) else Local()).write(location, content)
 
 
 def delete(location: str) -> None:
-    if is_uri(location):
-        hadoop.delete(location)
-    else:
-        Path(location).unlink(missing_ok=True)
+    """A file, or a folder with all that it holds."""
+    (hadoop.Hadoop() if is_uri(location) else Local()).delete(location)
 
 
-def _visible(children: list[str]) -> list[str]:
-    return sorted(child for child in children if not child.rpartition("/")[2].startswith((".", "_")))
+def _system(location: str) -> FileSystem:
+    if not is_uri(location):
+        return Local()
+    return hadoop.Hadoop() if hadoop.active_session() else ObjectStore.of(location)
 
 
-def _children(location: str) -> list[str] | None:
-    if is_uri(location):
-        names = hadoop.names(location)
-        return None if names is None else [f"{location}/{name}" for name in names]
-    return [str(child) for child in Path(location).iterdir()] if Path(location).is_dir() else None
+def _inside(folder: str) -> list[File]:
+    entries = children(folder)
+    if all(entry.name != _LOG for entry in entries):
+        return _visible(entries)
+    if not (commits := _commits(folder)):
+        raise InputError(f"{folder} is a Delta table with no commit. Wait for its writer, or leave it out.")
+    return [DeltaFolder(folder, commits[-1].size, commits[-1].modified)]
 
 
-def _describe(location: str) -> File:
-    if is_uri(location):
-        return File(location, *hadoop.size_and_time(location))
-    status = Path(location).stat()
-    return File(location, status.st_size, status.st_mtime_ns // 1_000_000)
+def _commits(table: str) -> list[File]:
+    return [file for file in _visible(children(f"{table}/{_LOG}")) if file.name.endswith(".json")]
+
+
+def _visible(entries: Iterable[File]) -> list[File]:
+    return [entry for entry in entries if not entry.name.startswith((".", "_"))]

@@ -1,7 +1,8 @@
 """The output folder and the version of its format."""
 
 import json
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from typing import Any
 
 from cachecast.errors import InputError
@@ -14,6 +15,8 @@ _MARKER = "cachecast.json"
 @dataclass(frozen=True)
 class Folder:
     root: str
+    before_write: Callable[[], None] = field(default=lambda: None, compare=False)
+    """Raises if this process may no longer change the folder."""
 
     @classmethod
     def open(cls, location: str) -> "Folder":
@@ -63,9 +66,11 @@ class Folder:
         return files.read_bytes(self.path(name))
 
     def write(self, name: str, content: bytes) -> None:
+        self.before_write()
         files.write_bytes(self.path(name), content)
 
     def delete(self, name: str) -> None:
+        self.before_write()
         files.delete(self.path(name))
 
     def read_json(self, name: str) -> Any:

@@ -1,11 +1,31 @@
-"""Hadoop's file systems, from the driver. Only this file uses PySpark's private `_jvm`."""
+"""Hadoop's file systems, from the driver, through PySpark's private `_jvm`."""
 
 import io
+import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
-from typing import Any
+from contextlib import contextmanager, suppress
+from typing import TYPE_CHECKING, Any, BinaryIO
 
 from cachecast.errors import InputError
+from cachecast.storage.file_system import Directory, File, draft_of
+
+if TYPE_CHECKING:
+    from pyspark.sql import SparkSession
+
+_WRITE_WHOLE = ("s3", "s3a", "s3n", "gs", "oss", "cos", "obs")
+"""On these a file appears when it is closed, and a rename is a copy and a delete."""
+
+
+def active_session() -> "SparkSession | None":
+    """Unlike `getActiveSession`, this works in any thread, and loads nothing."""
+    if "pyspark.sql" not in sys.modules:
+        return None
+    from pyspark.errors import PySparkException
+    from pyspark.sql import SparkSession
+
+    with suppress(PySparkException):
+        return SparkSession.active()
+    return None
 
 
 @contextmanager
@@ -13,17 +33,11 @@ def _opened(uri: str) -> Iterator[tuple[Any, Any]]:
     """Yield the file system and the path of a URI."""
     from py4j.protocol import Py4JJavaError
     from pyspark.errors import PySparkException
-    from pyspark.sql import SparkSession
 
-    try:
-        spark: Any = SparkSession.active()  # Unlike `getActiveSession`, this works in any thread.
-    except PySparkException:
-        raise InputError(
-            f"{uri} can be reached only through Spark. Copy a part of it to this machine."
-        ) from None
+    spark: Any = active_session()
     try:
         path = spark._jvm.org.apache.hadoop.fs.Path(uri)
-        system = path.getFileSystem(spark._jsc.hadoopConfiguration())
+        system = path.getFileSystem(_configuration(spark))
         # The checksum files of the local file system go stale when another program edits a file.
         yield system.getRawFileSystem() if system.getScheme() == "file" else system, path
     except (Py4JJavaError, PySparkException) as error:
@@ -34,12 +48,16 @@ def _opened(uri: str) -> Iterator[tuple[Any, Any]]:
         ) from None
 
 
+def _configuration(spark: Any) -> Any:
+    """With what a notebook has set on its session, such as credentials."""
+    return spark._jsparkSession.sessionState().newHadoopConf()
+
+
 def has_class(*names: str) -> bool:
     """Whether the JVM can load all these classes."""
     from py4j.protocol import Py4JJavaError
-    from pyspark.sql import SparkSession
 
-    spark: Any = SparkSession.active()
+    spark: Any = active_session()
     loader = spark._jvm.java.lang.Thread.currentThread().getContextClassLoader()
     try:
         return all(loader.loadClass(name) is not None for name in names)
@@ -47,56 +65,86 @@ def has_class(*names: str) -> bool:
         return False
 
 
-def exists(uri: str) -> bool:
-    with _opened(uri) as (system, path):
-        return bool(system.exists(path))
+class Hadoop:
+    def status(self, location: str) -> File | None:
+        with _opened(location) as (system, path), _if_found():
+            return _described(location, system.getFileStatus(path))
+        return None
+
+    def children(self, folder: str) -> list[File]:
+        with _opened(folder) as (system, path), _if_found():
+            return [
+                _described(f"{folder}/{each.getPath().getName()}", each) for each in system.listStatus(path)
+            ]
+        return []
+
+    def glob(self, pattern: str) -> list[str]:
+        with _opened(pattern) as (system, path):
+            found = [status.getPath().toString() for status in system.globStatus(path) or ()]
+        # Hadoop shortens file:/// to file:/, and a file must keep one name however it was found.
+        return [
+            name.replace("file:/", "file:///", 1) if pattern.startswith("file:///") else name
+            for name in found
+        ]
+
+    def open(self, location: str) -> BinaryIO:
+        return io.BufferedReader(HadoopFile(location), 1 << 18)
+
+    def write(self, location: str, content: bytes) -> None:
+        """In one step, so that there is always the old file or the new."""
+        draft = location if location.partition(":")[0] in _WRITE_WHOLE else draft_of(location)
+        with _opened(draft) as (system, path):
+            stream = system.create(path, True)
+            try:
+                stream.write(content)
+            finally:
+                stream.close()
+        if draft != location:
+            _rename_over(draft, location)
+
+    def delete(self, location: str) -> None:
+        with _opened(location) as (system, path):
+            system.delete(path, True)
 
 
-def glob(uri: str) -> list[str]:
-    with _opened(uri) as (system, path):
-        found = [status.getPath().toString() for status in system.globStatus(path) or ()]
-    # Hadoop shortens file:/// to file:/, and a file must keep one name however it was found.
-    return [name.replace("file:/", "file:///", 1) if uri.startswith("file:///") else name for name in found]
+def _rename_over(draft: str, uri: str) -> None:
+    spark: Any = active_session()
+    with _opened(draft) as (system, source), _opened(uri) as (_, target):
+        if system.rename(source, target):  # HDFS declines if there is a file already.
+            return
+        package = spark._jvm.org.apache.hadoop.fs
+        choice = getattr(package, "Options$Rename")
+        options = spark.sparkContext._gateway.new_array(choice, 1)
+        options[0] = choice.OVERWRITE
+        package.FileContext.getFileContext(target.toUri(), _configuration(spark)).rename(
+            source, target, options
+        )
 
 
-def names(uri: str) -> list[str] | None:
-    """The names in a folder, or None for a file."""
-    with _opened(uri) as (system, path):
-        if not system.getFileStatus(path).isDirectory():
-            return None
-        return [status.getPath().getName() for status in system.listStatus(path)]
+@contextmanager
+def _if_found() -> Iterator[None]:
+    from py4j.protocol import Py4JJavaError
+
+    try:
+        yield
+    except Py4JJavaError as error:
+        if error.java_exception.getClass().getName() != "java.io.FileNotFoundException":
+            raise
 
 
-def size_and_time(uri: str) -> tuple[int, int]:
-    with _opened(uri) as (system, path):
-        status = system.getFileStatus(path)
-        return status.getLen(), status.getModificationTime()
-
-
-def write(draft: str, uri: str, content: bytes) -> None:
-    with _opened(draft) as (system, draft_path), _opened(uri) as (_, path):
-        stream = system.create(draft_path, True)
-        try:
-            stream.write(content)
-        finally:
-            stream.close()
-        system.delete(path, False)
-        if not system.rename(draft_path, path):
-            raise OSError(f"Cannot rename {draft} to {uri}.")
-
-
-def delete(uri: str) -> None:
-    with _opened(uri) as (system, path):
-        system.delete(path, False)
+def _described(location: str, status: Any) -> File:
+    if status.isDirectory():
+        return Directory(location, 0, 0)
+    return File(location, status.getLen(), status.getModificationTime())
 
 
 class HadoopFile(io.RawIOBase):
     """A seekable file."""
 
     def __init__(self, uri: str) -> None:
-        self._size, _ = size_and_time(uri)
         self._position = 0
         with _opened(uri) as (system, path):
+            self._size = system.getFileStatus(path).getLen()
             self._stream = system.open(path)
 
     def readable(self) -> bool:

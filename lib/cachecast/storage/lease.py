@@ -3,6 +3,9 @@
 A process states its claim in a file under `leases/`, and only then reads the claims of others. Of two
 that clash, at least one therefore sees the other. This needs nothing of a file system but listings that
 are up to date, so it holds on HDFS and on object stores too.
+
+Whoever passes over a lapsed claim deletes it first. So a process that was suspended or cut off learns
+from its own file whether it still has the folder.
 """
 
 import json
@@ -52,27 +55,69 @@ class Claim:
 @contextmanager
 def lease(
     folder: Folder, writes: Iterable[str], reads: Iterable[str] = (), *, patience: float = 1.5
-) -> Iterator[None]:
-    """Hold these names, or refuse after `patience` seconds. Any number of processes may read a name."""
+) -> Iterator[Folder]:
+    """Hold these names, or refuse after `patience` seconds. Any number of processes may read a name.
+
+    Yields the folder, which refuses to be written to once the lease is lost.
+    """
     claim = Claim(sorted(writes), sorted(reads), *_machine(), os.getpid(), time.time())
-    name, released = _acquire(folder, claim, patience), threading.Event()
+    unguarded = Folder(folder.root)
+    held, released = _Held(unguarded, claim, _acquire(unguarded, claim, patience)), threading.Event()
 
-    def renew() -> None:
-        nonlocal name
+    def keep() -> None:
         while not released.wait(_RENEW_SECONDS):
-            with suppress(OSError, InputError):  # The next turn tries again.
-                # A new file first, since not every file system can replace one in a single step.
-                earlier, name = name, _state(folder, claim)
-                folder.delete(earlier)
+            with suppress(OSError, InputError):  # The next turn, or the next write, tries again.
+                held.renew()
 
-    renewing = threading.Thread(target=renew, daemon=True)
+    def confirm() -> None:
+        folder.before_write()
+        held.confirm()
+
+    renewing = threading.Thread(target=keep, daemon=True)
     renewing.start()
     try:
-        yield
+        yield replace(folder, before_write=confirm)
     finally:
         released.set()
         renewing.join()
-        folder.delete(name)
+        unguarded.delete(held.name)
+
+
+class _Held:
+    def __init__(self, folder: Folder, claim: Claim, name: str) -> None:
+        self._folder, self._claim, self.name = folder, claim, name
+        self._renewed, self._is_lost, self._lock = time.time(), False, threading.RLock()
+
+    def renew(self) -> None:
+        """A new file first, since not every file system can replace one in a single step."""
+        with self._lock:
+            if self._is_lost:
+                return
+            now, earlier, new = time.time(), self.name, _state(self._folder, self._claim)
+            is_kept = False
+            try:
+                rivals = _live_claims(self._folder, new, earlier) if self._is_late() else []
+                is_kept = not any(map(self._claim.clashes_with, rivals)) and self._folder.has(earlier)
+                self._is_lost = not is_kept
+            finally:
+                self.name, self._renewed = (new, now) if is_kept else (earlier, self._renewed)
+                self._folder.delete(earlier if is_kept else new)
+
+    def confirm(self) -> None:
+        with self._lock:
+            if self._is_late():
+                self.renew()
+            self._is_lost = self._is_lost or not self._folder.has(self.name)
+        if self._is_lost:
+            raise InputError(
+                f"This run has lost its lease on {self._folder.root}, as happens after {_EXPIRY_SECONDS} s "
+                "asleep or cut off, and another may have used the folder. It stopped before writing. "
+                "Run it again."
+            )
+
+    def _is_late(self) -> bool:
+        """The other half of the time is for clocks that differ."""
+        return time.time() - self._renewed > _EXPIRY_SECONDS / 2
 
 
 def _acquire(folder: Folder, claim: Claim, patience: float) -> str:
@@ -97,15 +142,15 @@ def _state(folder: Folder, claim: Claim) -> str:
     return name
 
 
-def _live_claims(folder: Folder, own: str) -> list[Claim]:
+def _live_claims(folder: Folder, *own: str) -> list[Claim]:
     claims = []
-    for name in set(folder.names("leases")) - {own}:
+    for name in set(folder.names("leases")) - {*own}:
         try:
             claim = from_stored(Claim, json.loads(folder.read(name)))
         except (InputError, ValueError):
             if folder.has(name):
                 raise InputError(f"{folder.path(name)} cannot be read. Delete it and run again.") from None
-            return _live_claims(folder, own)  # Released, or renewed under another name.
+            return _live_claims(folder, *own)  # Released, or renewed under another name.
         if claim.is_live():
             claims.append(claim)
         else:

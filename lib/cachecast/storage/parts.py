@@ -4,6 +4,7 @@ import os
 import uuid
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import reduce
 from itertools import chain
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -23,23 +24,33 @@ class Among(NamedTuple):
     """The rows that have one of these values in a column."""
 
     column: str
-    values: range | Sequence[Any]
+    values: range | Sequence[range] | Sequence[Any]
+
+    @property
+    def ranges(self) -> list[range]:
+        given = [self.values] if isinstance(self.values, range) else self.values
+        return [*given] if given and isinstance(given[0], range) else []
 
     def may_lie_between(self, least: Any, most: Any) -> bool:
-        if isinstance(self.values, range):
-            return self.values.start <= most and least < self.values.stop
+        if ranges := self.ranges:
+            return any(each.start <= most and least < each.stop for each in ranges)
         return any(least <= value <= most for value in self.values)
 
     def covers(self, least: Any, most: Any) -> bool:
-        return (
-            (least == most or isinstance(self.values, range)) and least in self.values and most in self.values
-        )
+        if ranges := self.ranges:
+            return any(least in each and most in each for each in ranges)
+        return least == most and least in self.values
 
-    def test(self, rows: pa.Table) -> pa.ChunkedArray:
+    def test(self, rows: pa.Table) -> pa.Array | pa.ChunkedArray:
         column = rows[self.column]
-        if isinstance(self.values, range):
-            return pc.and_(pc.greater_equal(column, self.values.start), pc.less(column, self.values.stop))
-        return pc.is_in(column, pa.array(self.values, column.type))
+        if not (ranges := self.ranges):
+            return pc.is_in(column, pa.array(self.values, column.type))
+        least, most = pc.min_max(column).as_py().values()
+        met = [each for each in ranges if len(rows) and each.start <= most and least < each.stop] or ranges[
+            :1
+        ]
+        tests = (pc.and_(pc.greater_equal(column, each.start), pc.less(column, each.stop)) for each in met)
+        return reduce(pc.or_, tests)
 
 
 @dataclass(frozen=True)
@@ -50,9 +61,14 @@ class DataFile:
     partition: Mapping[str, str] = field(default_factory=dict)
     share: tuple[int, int] = (0, 1)
     """Which of so many runs of its row groups is meant."""
+    bounds: Mapping[str, tuple[Any, Any]] = field(default_factory=dict)
+    """The least and the greatest value of some columns, if Delta's log gives them."""
 
     def read(self, schema: pa.Schema, among: Among | None = None) -> Iterator[pa.Table]:
         """A column that the file lacks is null, or has the partition's value."""
+        if among and among.column in self.partition:
+            yield from self.read(schema) if self.partition[among.column] in among.values else ()
+            return
         with pq.ParquetFile(self.path, pre_buffer=False, coerce_int96_timestamp_unit="us") as file:
             for group, test in self._groups(file.metadata, among):
                 wanted = {*schema.names, test and test.column}
@@ -114,6 +130,6 @@ def _encodings(rows: pa.Table) -> dict[str, Any]:
     leading = [
         each.name
         for each in list(rows.schema)[:_SKIPPED_BY]
-        if each.name in repetitive or each.type != pa.string()
+        if each.name in (*repetitive, "file") or each.type != pa.string()
     ]
     return {"use_dictionary": repetitive, "write_statistics": leading}

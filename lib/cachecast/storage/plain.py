@@ -9,6 +9,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
+from typing import Any
 from urllib.parse import unquote
 
 import pyarrow as pa
@@ -17,9 +18,10 @@ from deltalake.exceptions import DeltaError
 from deltalake.transaction import AddAction, RemoveAction, create_table_with_add_actions
 
 from cachecast.storage import files
-from cachecast.storage.parts import DataFile
+from cachecast.storage.parts import Among, DataFile
 
 _PROPERTIES = {"delta.enableDeletionVectors": "false"}
+_LAST_CHARACTER = chr(0x10FFFF)
 
 
 @dataclass(frozen=True)
@@ -52,16 +54,35 @@ class PlainTable:
         assert self.delta is not None, f"{self.location} has not been written"
         return pa.schema(self.delta.schema().to_arrow())
 
-    def parts(self, **partition: str) -> list[DataFile]:
-        """In order of their paths."""
+    def parts(self, among: Among | None = None, /, **partition: str) -> list[DataFile]:
+        """Those that may have any of these rows, in order of their paths."""
         added = pa.table(self.delta.get_add_actions()).to_pylist() if self.delta else []
+        parts = (self._part(file) for file in sorted(added, key=lambda file: file["path"]))
         return [
-            DataFile(
-                f"{self.location}/{unquote(file['path'])}", file["size_bytes"], file["num_records"] or 0, own
+            part
+            for part in parts
+            if partition.items() <= part.partition.items()
+            and not (
+                among
+                and among.column in part.bounds
+                and not among.may_lie_between(*part.bounds[among.column])
             )
-            for file in sorted(added, key=lambda file: file["path"])
-            if partition.items() <= (own := file.get("partition") or {}).items()
         ]
+
+    def _part(self, file: Mapping[str, Any]) -> DataFile:
+        least, most = file.get("min") or {}, file.get("max") or {}
+        return DataFile(
+            f"{self.location}/{unquote(file['path'])}",
+            file["size_bytes"],
+            file["num_records"] or 0,
+            file.get("partition") or {},
+            bounds={
+                # A writer may have cut the greatest text short.
+                name: (value, most[name] + _LAST_CHARACTER if isinstance(value, str) else most[name])
+                for name, value in least.items()
+                if value is not None and most.get(name) is not None
+            },
+        )
 
     def folder_of(self, partition: Mapping[str, str]) -> str:
         return "/".join([self.location, *(f"{column}={value}" for column, value in partition.items())])
@@ -101,11 +122,12 @@ class PlainTable:
         return pa.schema([*self.schema, *(field for field in schema if field.name not in self.schema.names)])
 
     def _addition(self, part: DataFile, partition: Mapping[str, str]) -> AddAction:
-        written, counts = (
-            Path(part.path).stat().st_mtime_ns // 1_000_000,
+        # No bounds: given those of some columns, `deltalake` finds no row for a filter on any other.
+        stats, written = (
             json.dumps({"numRecords": part.rows}),
+            Path(part.path).stat().st_mtime_ns // 1_000_000,
         )
-        return AddAction(self._name(part), part.size, dict(partition), written, True, counts)
+        return AddAction(self._name(part), part.size, dict(partition), written, True, stats)
 
     def _name(self, part: DataFile) -> str:
         return part.path.removeprefix(f"{self.location}/")

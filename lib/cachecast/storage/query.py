@@ -2,16 +2,18 @@
 
 import re
 from collections.abc import Mapping
-from pathlib import Path
 
 import pyarrow as pa
+import pyarrow.dataset as ds
 from deltalake import DeltaTable, QueryBuilder
-from pyarrow.fs import LocalFileSystem, SubTreeFileSystem
+from deltalake.exceptions import DeltaProtocolError
+from pyarrow.fs import SubTreeFileSystem
 from pyarrow.parquet import filters_to_expression
 
 from cachecast.errors import InputError
 from cachecast.storage import files
 from cachecast.storage.folder import Folder
+from cachecast.storage.object_store import FIX, ObjectStore, delta_address
 
 _READS = re.compile(
     r"(\s|\(|--[^\n]*\n|/\*.*?\*/)*+(explain\s+(analyze\s+|verbose\s+)*)?(select|with|values|show|describe)\b",
@@ -19,29 +21,46 @@ _READS = re.compile(
 )
 
 
-def read_local(location: str, **equal: str | int) -> pa.Table:
-    """The rows of a table on this machine whose columns have these values."""
-    filters = [(column, "=", value) for column, value in equal.items()]
+def open_table(location: str) -> DeltaTable:
+    if not files.is_uri(location):
+        return DeltaTable(location)
+    url, options = delta_address(location)
+    try:
+        return DeltaTable(url, storage_options=options)
+    except OSError as error:
+        raise InputError(f"Cannot reach {location}: {' '.join(str(error).split())[:300]}. {FIX}") from None
+
+
+def dataset_of(table: DeltaTable, location: str) -> ds.Dataset:
+    """Its latest version."""
     # Arrow's own file system, since the default one calls back into Python from other threads.
-    system = SubTreeFileSystem(location, LocalFileSystem())
-    dataset = DeltaTable(location).to_pyarrow_dataset(filesystem=system)
+    store = ObjectStore.of(location if files.is_uri(location) else f"file://{location}")
+    path = store.path_of(location) if files.is_uri(location) else location
+    try:
+        return table.to_pyarrow_dataset(filesystem=SubTreeFileSystem(path, store.system))
+    except DeltaProtocolError:  # Such as deletion vectors, with which the files hold more than the table.
+        rows = QueryBuilder().register("whole", table).execute("SELECT * FROM whole").read_all()
+        return ds.dataset(pa.table(rows).cast(pa.schema(table.schema().to_arrow())))
+
+
+def read_local(location: str, **equal: str | int) -> pa.Table:
+    """The rows of a table whose columns have these values, in this process. Released scripts import it."""
+    filters = [(column, "=", value) for column, value in equal.items()]
+    dataset = dataset_of(open_table(location), location)
     return dataset.to_table(filter=filters_to_expression(filters) if filters else None)
 
 
 def run_sql(location: str, sql: str) -> pa.Table:
     if not _READS.match(sql):
         raise InputError("cachecast sql only reads. Start the statement with SELECT, WITH, SHOW or DESCRIBE.")
-    location = files.plain_path(location)
-    if files.is_uri(location):
-        raise InputError(f"cachecast sql reads local folders. Copy {location} here, or use any Delta client.")
-    folder = Folder.open(location)
-    logs = Path(folder.path("tables")).glob("*/_delta_log")
-    tables = sorted(log.parent for log in logs if files.is_delta(str(log.parent)))
-    engine = _engine({table.name: DeltaTable(table) for table in tables})
+    paths = files.listing(Folder.open(files.plain_path(location)).path("tables"))
+    opened = files.at_once(lambda path: open_table(path) if files.is_delta(path) else None, paths)
+    tables = {path.rpartition("/")[2]: table for path, table in zip(paths, opened, strict=True) if table}
+    engine = _engine(tables)
     try:
         return pa.table(engine.execute(sql).read_all())
     except Exception as error:  # The engine raises plain exceptions for mistakes in SQL.
-        names = ", ".join(table.name for table in tables) or "none yet"
+        names = ", ".join(tables) or "none yet"
         raise InputError(f"The query failed: {' '.join(str(error).split())} (Tables: {names}.)") from None
 
 

@@ -5,8 +5,9 @@ Tasks read and write a plain table's files themselves, and `deltalake` commits. 
 
 import shutil
 import uuid
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, field, replace
 from functools import partial
 from importlib import import_module
@@ -18,6 +19,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from cachecast.compute.dataset import Batches, Dataset, Other, Workers
+from cachecast.storage import files
 from cachecast.storage.folder import Folder
 from cachecast.storage.lease import lease
 from cachecast.storage.parts import Among, DataFile, write_parts
@@ -65,16 +67,15 @@ class Tables:
                 self._spark().selected(self.read(table), wanted.types, among, partition)
             )
         read = partial(DataFile.read, schema=arrow_schema(wanted.columns), among=among)
-        return self._spread([share for part in plain.parts(**partition) for share in _shares(part)]).flat_map(
-            read
-        )
+        return self._spread(
+            [share for part in plain.parts(among, **partition) for share in _shares(part)]
+        ).flat_map(read)
 
     def arrow(self, table: TableSpec, **equal: str | int) -> pa.Table:
         """The rows whose columns have these values, with no task involved if the table is plain."""
         if self._plain(table.name):
             return read_local(self.folder.table_path(table.name), **equal)
-        frame = self.read(table)
-        return self._spark().selected(frame, dict(frame.dtypes), None, equal).toArrow()
+        return self._spark().collected(self.read(table), equal)
 
     def rows(self, table: TableSpec, **equal: str | int) -> list[Row]:
         """A table that no run has written has none."""
@@ -105,9 +106,11 @@ class Tables:
             with self._turn(table.name, partition):
                 self._latest(plain).overwrite(added, arrow_schema(table.columns), partition)
             return
-        frame = self._frame(table, given)
+        spark, location = self._spark(), self.folder.table_path(table.name)
+        if isinstance(given, Dataset):
+            (given := given.map(table.fitted).kept()).pipe(_exhaust).collect()
         with self._turn(table.name, partition):
-            self._spark().overwrite(frame, self.folder.table_path(table.name), partition)
+            spark.overwrite(self._frame(table, given), location, partition)
 
     def rewrite(
         self,
@@ -120,22 +123,25 @@ class Tables:
         each batch of the new rows, which spares reading them back."""
         self.written.setdefault(table.name, []).append({})
         if (plain := self._writable(table.name)) is None:
-            location = self.folder.table_path(table.name)
-            self._spark().overwrite_where(self._frame(table, batches), location, among)
-            return self.scan(table, among=among).map(observe).kept()
+            spark, rows = self._spark(), batches.map(table.fitted).kept()
+            (seen := rows.pipe(partial(filter, len)).map(observe).kept()).pipe(_exhaust).collect()
+            with self._turn(table.name, {}):
+                spark.overwrite_where(self._frame(table, rows), self.folder.table_path(table.name), among)
+            return seen
         schema = arrow_schema(table.columns)
         results = (
             batches.map(table.fitted).pipe(partial(_write_observed, plain.location, schema, observe)).kept()
         )
         added = results.flat_map(itemgetter(0)).collect()
-        if among is None:
-            plain.overwrite(added, schema, {})
-        else:
-            purge = partial(_without, among, schema, plain.location)
-            purged = self._spread(parts).flat_map(purge).collect() if (parts := plain.parts()) else []
-            plain.exchange(
-                [old for old, _ in purged], [*added, *(new for _, left in purged for new in left)], schema
-            )
+        purged = []
+        if among and (parts := plain.parts(among)):
+            purged = self._spread(parts).flat_map(partial(_without, among, schema, plain.location)).collect()
+        with self._turn(table.name, {}):
+            if among is None:
+                plain.overwrite(added, schema, {})
+            else:
+                others = (new for _, left in purged for new in left)
+                plain.exchange([old for old, _ in purged], [*added, *others], schema)
         return results.flat_map(itemgetter(1))
 
     def copy(self, name: str, partition: Mapping[str, str], run_id: str) -> bool:
@@ -157,6 +163,16 @@ class Tables:
             spark.overwrite(rows, location, target)
         return True
 
+    def purge(self, table: TableSpec) -> None:
+        """Delete the files of all versions but the latest."""
+        location, plain = self.folder.table_path(table.name), self._plain(table.name)
+        paths = [part.path for part in plain.parts()] if plain else self.read(table).inputFiles()
+        current = {path.rpartition("/")[2] for path in paths}
+        self.folder.before_write()
+        for file in files.children(location):
+            if file.name.endswith(".parquet") and file.name not in current:
+                files.delete(file.path)
+
     def _plain(self, name: str) -> PlainTable | None:
         return PlainTable.at(self.folder.table_path(name))
 
@@ -166,23 +182,32 @@ class Tables:
     def _latest(self, plain: PlainTable) -> PlainTable:
         return PlainTable.at(plain.location) or plain
 
-    def _turn(self, name: str, partition: Mapping[str, str]) -> AbstractContextManager[None]:
-        """Studies that run side by side share tables, and not every store orders the commits of two."""
-        return lease(self.folder, [f"tables/{name}"], patience=600) if partition else nullcontext()
+    @contextmanager
+    def _turn(self, name: str, partition: Mapping[str, str]) -> Iterator[None]:
+        """Surrounds a commit. Studies that run side by side share tables, and not every store orders the
+        commits of two. They wait for each other here, so the rows must have been computed."""
+        turn = lease(self.folder, [f"tables/{name}"], patience=600) if partition else nullcontext(self.folder)
+        with turn as folder:
+            folder.before_write()
+            yield
 
     def _spark(self) -> Any:
         self.workers.require_spark(f"only Spark can read and write the tables in {self.folder.root}")
         return import_module("cachecast.storage.through_spark")
 
     def _frame(self, table: TableSpec, given: Batches | pa.Table) -> "DataFrame":
-        self._spark()
         if isinstance(given, Dataset):
-            return self.workers.frame(given.map(table.fitted), table.columns)
-        return self.workers.spark.createDataFrame(given, table.columns).coalesce(1)
+            return self.workers.frame(given, arrow_schema(table.columns))
+        return self._spark().in_one_file(self.workers.spark, given)
 
     def _spread(self, parts: Sequence[DataFile]) -> Dataset[DataFile]:
         needed = sum(part.size // part.share[1] for part in parts) // _TASK_BYTES
         return self.workers.spread(parts, max(needed, _TASKS_PER_CORE * self.workers.cores))
+
+
+def _exhaust(items: Iterable[object]) -> list[object]:
+    deque(items, maxlen=0)
+    return []
 
 
 def _shares(part: DataFile) -> list[DataFile]:
@@ -218,4 +243,5 @@ def _without(
 
 def _copied(part: DataFile, folder: Path) -> DataFile:
     folder.mkdir(parents=True, exist_ok=True)
-    return replace(part, path=str(shutil.copyfile(part.path, folder / f"part-{uuid.uuid4()}.snappy.parquet")))
+    path = shutil.copyfile(part.path, folder / f"part-{uuid.uuid4()}.snappy.parquet")
+    return replace(part, path=str(path))

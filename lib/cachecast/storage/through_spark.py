@@ -2,10 +2,11 @@
 
 from collections.abc import Mapping
 
-from pyspark.sql import Column, DataFrame, SparkSession
+import pyarrow as pa
+from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
-from pyspark.sql.pandas.types import from_arrow_schema
 
+from cachecast.compute.versions import from_arrow, spark_fields, to_arrow
 from cachecast.storage import files
 from cachecast.storage.parts import Among
 from cachecast.storage.plain import PlainTable
@@ -18,7 +19,7 @@ def read_frame(spark: SparkSession, location: str) -> DataFrame:
     parts = plain.parts() if plain else []
     if not (plain and parts) or parts[0].partition:
         return spark.read.format("delta").load(files.spark_path(location))
-    return spark.read.schema(from_arrow_schema(plain.schema)).parquet(
+    return spark.read.schema(spark_fields(plain.schema)).parquet(
         *(files.spark_pattern(part.path) for part in parts)
     )
 
@@ -38,11 +39,18 @@ def selected(
     )
 
 
-def _condition(among: Among) -> Column:
-    column, values = F.col(among.column), among.values
-    return (
-        column.between(values.start, values.stop - 1) if isinstance(values, range) else column.isin(*values)
-    )
+def collected(frame: DataFrame, equal: Mapping[str, str | int]) -> pa.Table:
+    return to_arrow(selected(frame, dict(frame.dtypes), None, equal))
+
+
+def in_one_file(spark: SparkSession, rows: pa.Table) -> DataFrame:
+    return from_arrow(spark, rows).coalesce(1)
+
+
+def _condition(among: Among) -> str:
+    if ranges := among.ranges:
+        return " OR ".join(f"`{among.column}` BETWEEN {each.start} AND {each.stop - 1}" for each in ranges)
+    return f"`{among.column}` IN ({', '.join(map(_literal, among.values))})" if among.values else "false"
 
 
 def overwrite(frame: DataFrame, location: str, partition: Mapping[str, str]) -> None:
@@ -64,11 +72,11 @@ def overwrite_where(frame: DataFrame, location: str, among: Among | None) -> Non
         return
     writer = frame.write.format("delta").mode("overwrite").option("mergeSchema", "true")
     if files.is_delta(location):
-        writer = writer.option(
-            "replaceWhere", f"`{among.column}` IN ({', '.join(map(_literal, map(str, among.values)))})"
-        )
+        writer = writer.option("replaceWhere", _condition(among))
     writer.save(files.spark_path(location))
 
 
-def _literal(text: str) -> str:
-    return "'" + text.replace("\\", "\\\\").replace("'", "\\'").replace("$", "\\u0024") + "'"
+def _literal(value: object) -> str:
+    if not isinstance(value, str):
+        return str(value)
+    return "'" + value.replace("\\", "\\\\").replace("'", "\\'").replace("$", "\\u0024") + "'"

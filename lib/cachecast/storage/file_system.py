@@ -1,0 +1,83 @@
+"""What `files` needs of a file system, and this machine's own."""
+
+import glob
+import os
+import shutil
+from dataclasses import dataclass
+from pathlib import Path
+from stat import S_ISDIR
+from typing import BinaryIO, Protocol
+
+from cachecast.errors import InputError
+
+
+@dataclass(frozen=True)
+class File:
+    path: str
+    size: int
+    modified: int
+    """In milliseconds since 1970."""
+
+    @property
+    def name(self) -> str:
+        return self.path.rpartition("/")[2]
+
+
+class Directory(File):
+    """It has no size and no time."""
+
+
+class FileSystem(Protocol):
+    def status(self, location: str) -> File | None: ...
+
+    def children(self, folder: str) -> list[File]:
+        """One request, however many there are. A missing folder has none."""
+
+    def glob(self, pattern: str) -> list[str]: ...
+
+    def open(self, location: str) -> BinaryIO: ...
+
+
+def draft_of(location: str) -> str:
+    folder, _, name = location.rpartition("/")
+    return f"{folder}/.{name}.{os.getpid()}.tmp"
+
+
+class Local:
+    def status(self, location: str) -> File | None:
+        return _described(location) if Path(location).exists() else None
+
+    def children(self, folder: str) -> list[File]:
+        found = []
+        for child in Path(folder).iterdir() if Path(folder).is_dir() else ():
+            try:
+                found.append(_described(str(child)))
+            except OSError:  # Unless it has just been deleted, opening it will say what is wrong.
+                found += [File(str(child), 0, 0)] * os.path.lexists(child)
+        return found
+
+    def glob(self, pattern: str) -> list[str]:
+        return glob.glob(pattern, recursive=True)  # noqa: PTH207
+
+    def open(self, location: str) -> BinaryIO:
+        try:
+            return Path(location).open("rb")
+        except OSError as error:
+            raise InputError(f"Cannot read {location}: {error.strerror}.") from None
+
+    def write(self, location: str, content: bytes) -> None:
+        Path(location).parent.mkdir(parents=True, exist_ok=True)
+        Path(draft_of(location)).write_bytes(content)
+        Path(draft_of(location)).replace(location)
+
+    def delete(self, location: str) -> None:
+        if Path(location).is_dir():
+            shutil.rmtree(location)
+        Path(location).unlink(missing_ok=True)
+
+
+def _described(path: str) -> File:
+    status = Path(path).stat()
+    if S_ISDIR(status.st_mode):
+        return Directory(path, 0, 0)
+    return File(path, status.st_size, status.st_mtime_ns // 1_000_000)
