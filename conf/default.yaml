@@ -53,6 +53,9 @@ logs:
   since: null
   # Study only searches before this date or time.
   until: null
+  # Keep only so many days, the last being that of the newest search, and delete all older searches from
+  # the output folder for good. Null keeps everything.
+  retain_days: null
   # Searches to leave out. They are listed in rejected_rows.
   drop:
     # Keep only the first of searches that agree in every column that is read.
@@ -181,8 +184,8 @@ spelling:
 
 # How the XGBoost models are trained.
 models:
-  # Tasks that train one model together, if Spark can run that many at once. Another number gives
-  # slightly different trees.
+  # Tasks that train one model together, if Spark can run that many at once. Under dynamic allocation
+  # one does. Another number gives slightly different trees.
   workers: 2
   # A model with more searches to learn from takes a sample of about this many.
   max_training_searches: 400000

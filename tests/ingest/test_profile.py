@@ -15,5 +15,5 @@ def test_the_leaders_of_a_large_log_have_exact_counts(monkeypatch):
     ]
     tables = ScratchTables.on(None)
     events = tables.workers.spread([EVENTS.of_rows(map(as_event, rows))])
-    found = profile.write_and_describe(tables, events, len(rows), "UTC")["checks"]
+    found = profile.describe(tables, profile.write_events(tables, events, [], "UTC"))["checks"]
     assert [(finding["check"], finding["searches"]) for finding in found] == [("dominant_query", 500)]

@@ -1,8 +1,8 @@
 """Keep `log_rows` and `log_files` in step with the files that a folder has been given."""
 
 import secrets
-from collections.abc import Iterable, Sequence
-from dataclasses import asdict
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import asdict, dataclass, field
 from functools import partial
 
 import pyarrow as pa
@@ -14,19 +14,66 @@ from cachecast.context import Context
 from cachecast.digest import code_version, digest
 from cachecast.errors import InputError
 from cachecast.ingest.counting import count_rows, groups_by_file
+from cachecast.ingest.formats.parquet import DELTA
 from cachecast.ingest.layout import Layout
-from cachecast.ingest.log_file import LogFile
-from cachecast.ingest.reading import layouts_of, read_rows
+from cachecast.ingest.log_file import EXPIRED, Found, LogFile
+from cachecast.ingest.reading import delta_source, layouts_of, read_rows
 from cachecast.ingest.searches import unusable, usable
 from cachecast.ingest.tables import LOG_FILES, LOG_ROWS, REJECTED_ROWS
 from cachecast.ingest.users import with_hashed_users
 from cachecast.ingest.verdict import require_days, require_logs, require_searches
 from cachecast.storage import files
-from cachecast.storage.files import File
+from cachecast.storage.files import DeltaFolder, File
 from cachecast.storage.parts import Among
 from cachecast.storage.records import from_stored
 
 _SALT = "secrets/user_salt"
+
+
+@dataclass
+class _Changes:
+    """How the given logs differ from what the folder holds."""
+
+    found: dict[str, Found] = field(default_factory=dict)
+    """The files to read, by their names in the log."""
+    origins: dict[str, tuple[str, str]] = field(default_factory=dict)
+    """For each, what it was given as, and its version."""
+    outdated: set[str] = field(default_factory=set)
+    layouts: dict[File, dict[str, Layout]] = field(default_factory=dict)
+    of_tables: list[Batches] = field(default_factory=list)
+
+    def note_files(self, context: Context, given: Sequence[File], known: Collection[LogFile]) -> None:
+        held = {file.given: file.version for file in known}
+        versions = {file: _version(context, file.size, file.modified) for file in given}
+        fresh = {file.path: file for file in given if held.get(file.path) != versions[file]}
+        self.outdated |= {file.file for file in known if file.given in fresh}
+        for file, inside in layouts_of([*fresh.values()], context.settings.logs).items():
+            self.found |= inside
+            self.origins |= dict.fromkeys(inside, (file.path, versions[file]))
+            self.layouts[file] = {name: each for name, each in inside.items() if isinstance(each, Layout)}
+
+    def note_table(self, context: Context, table: str, known: Collection[LogFile]) -> None:
+        """A data file outside the window is not read, and if it once was, it stays."""
+        source, settings = delta_source(context.workers, table), context.settings.logs
+        layout = source.layout(settings)
+        versions = {
+            name: own and _version(context, own, layout.columns, layout.join_ms, layout.times)
+            for name, own in source.versions(layout, settings).items()
+        }
+        own = [file for file in known if file.given == table]
+        is_current = {
+            file.file: versions.get(file.file, "") == file.version
+            or (
+                versions.get(file.file, "") is None and not settings.window_meets(file.first_ts, file.last_ts)
+            )
+            for file in own
+        }
+        self.outdated |= {name for name in is_current if not is_current[name]}
+        fresh = {name: version for name, version in versions.items() if version and not is_current.get(name)}
+        self.found |= dict.fromkeys(fresh, layout) if versions else {table: None}
+        self.origins |= {table: (table, "")} | {name: (table, version) for name, version in fresh.items()}
+        if fresh:
+            self.of_tables.append(source.rows(context.workers, layout, settings, [*fresh]))
 
 
 def update_archive(context: Context) -> list[LogFile]:
@@ -36,23 +83,29 @@ def update_archive(context: Context) -> list[LogFile]:
     known = {row["file"]: from_stored(LogFile, row) for row in tables.rows(LOG_FILES)} if intact else {}
     if not context.logs:  # A later job is bringing the folder up to this release.
         return [known[path] for path in sorted(known)]
-    versions, given = (
-        {file.given: file.version for file in known.values()},
-        {file.path for file in context.logs},
+    changes, given = _Changes(), {file.path for file in context.logs}
+    changes.note_files(
+        context, [file for file in context.logs if not isinstance(file, DeltaFolder)], known.values()
     )
-    fresh = {file.path: file for file in context.logs if versions.get(file.path) != _version(file, context)}
-    kept = {path: file for path, file in known.items() if file.given not in fresh}
+    for table in (file.path for file in context.logs if isinstance(file, DeltaFolder)):
+        changes.note_table(context, table, known.values())
+    kept = {path: file for path, file in known.items() if path not in changes.outdated}
     unchanged = [file for file in kept.values() if file.given in given]
-    read = _read(context, [*fresh.values()], known.keys() - kept.keys(), unchanged) if fresh else {}
+    if not (unchanged or changes.found):
+        raise InputError(
+            f"No search of {min(given)} lies between logs.since and logs.until. Widen the window."
+        )
+    read = _read(context, changes, unchanged) if changes.found or changes.outdated else {}
     try:
-        require_searches([*unchanged, *read.values()], settings)
+        if any(file.format != EXPIRED for file in (*unchanged, *read.values())):
+            require_searches([*unchanged, *read.values()], settings)
     except InputError:
         # The folder's log stays as it was without these files, and the table shows what is wrong.
         tables.replace(REJECTED_ROWS, _rows(context, read, REJECTED_ROWS.types).map(unusable))
         if kept != known:
             tables.replace(LOG_FILES, map(asdict, kept.values()))
         raise
-    if read:
+    if read or kept != known:
         moved = _moved(context, kept.values(), list(read.values()))
         kept = {path: file for path, file in kept.items() if path not in moved} | read
         tables.replace(LOG_FILES, map(asdict, kept.values()))
@@ -61,35 +114,24 @@ def update_archive(context: Context) -> list[LogFile]:
     return [kept[path] for path in sorted(kept)]
 
 
-def _version(file: File, context: Context) -> str:
-    return digest(file.size, file.modified, context.settings.logs.for_parsing(), code_version())
+def _version(context: Context, *signs: object) -> str:
+    return digest(*signs, context.settings.logs.for_parsing(), code_version())
 
 
 def _rows(context: Context, paths: Iterable[str], columns: Iterable[str]) -> Batches:
     return context.tables.scan(LOG_ROWS, columns, Among("file", list(paths)))
 
 
-def _read(
-    context: Context, fresh: Sequence[File], outdated: set[str], unchanged: Sequence[LogFile]
-) -> dict[str, LogFile]:
-    """`outdated` are the names under which the folder holds what these files had before."""
-    settings = context.settings.logs
-    inside = {file: layouts_of(context.workers, file.path, settings) for file in fresh}
-    found = {name: layout for layouts in inside.values() for name, layout in layouts.items()}
+def _read(context: Context, changes: _Changes, unchanged: Sequence[LogFile]) -> dict[str, LogFile]:
+    found, limit = changes.found, context.settings.logs.limits.archive_bytes
     require_logs(found, [file.file for file in unchanged if file.usable])
-    require_days(found)
-    readable = {
-        file: {name: layout for name, layout in layouts.items() if isinstance(layout, Layout)}
-        for file, layouts in inside.items()
-    }
-    rows = read_rows(context.workers, readable, settings.limits.archive_bytes)
+    require_days({name: found[name] for name in found if getattr(found[name], "format", "") != DELTA.name})
+    rows = read_rows(context.workers, changes.layouts, limit, changes.of_tables)
     hashed = rows.map(partial(with_hashed_users, salt=_salt(context)))
-    counts = context.tables.rewrite(LOG_ROWS, hashed, count_rows, Among("file", sorted({*found, *outdated})))
-    groups = groups_by_file(counts.collect())
+    replaced = Among("file", sorted({*found, *changes.outdated}))
+    groups = groups_by_file(context.tables.rewrite(LOG_ROWS, hashed, count_rows, replaced).collect())
     return {
-        name: LogFile.of(name, layout, groups.get(name, []), file.path, _version(file, context))
-        for file, layouts in inside.items()
-        for name, layout in layouts.items()
+        name: LogFile.of(name, found[name], groups.get(name, []), *changes.origins[name]) for name in found
     }
 
 

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 
 import numpy as np
 import pyarrow as pa
-from numpy.typing import NDArray
 
 from cachecast.ingest.checks import Finding
 from cachecast.ingest.rules.rule import Numbers, group_numbers, microseconds
@@ -17,9 +16,11 @@ _QUICK_SECONDS = 15
 _DAY = 86_400_000_000
 
 
-def is_sampled(seq: Numbers, searches: int) -> NDArray[np.bool_]:
-    """Of a large log, stretches that are spread evenly over it."""
-    return seq % max(_STRETCH, searches // _STRETCHES) < _STRETCH
+def sampled_stretches(searches: int) -> list[range]:
+    """All of a small log. Of a large one, stretches that are spread evenly over it."""
+    if (step := searches // _STRETCHES) <= _STRETCH:
+        return [range(searches)]
+    return [range(start, min(start + _STRETCH, searches)) for start in range(0, searches, step)]
 
 
 def doubts_about(sample: pa.Table, searches: int) -> Iterator[Finding]:

@@ -13,7 +13,7 @@ from cachecast.ingest.refusals import NotALog
 from cachecast.ingest.settings import Logs
 from cachecast.storage.schema import Row
 
-EMPTY, PASSED_OVER = "empty", "passed over"
+EMPTY, PASSED_OVER, EXPIRED = "empty", "passed over", "expired"
 """In place of a format."""
 
 Found = Layout | NotALog | None

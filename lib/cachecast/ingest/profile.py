@@ -1,9 +1,10 @@
 """Count, as `events` is written, what the summary and the data checks need to know of it."""
 
-from collections.abc import Mapping, Sequence
+from collections import Counter
+from collections.abc import Sequence
 from functools import partial, reduce
 from itertools import groupby
-from operator import itemgetter, xor
+from operator import add, itemgetter, xor
 from typing import Any
 
 import numpy as np
@@ -15,10 +16,11 @@ from cachecast.compute.grouping import Numbers, aggregated, grouped, groups_for,
 from cachecast.compute.hashing import xxhash64
 from cachecast.digest import digest
 from cachecast.ingest.checks import Profile, check
-from cachecast.ingest.doubts import doubts_about, is_sampled
+from cachecast.ingest.doubts import doubts_about, sampled_stretches
 from cachecast.ingest.rules.rule import is_filled, microseconds
 from cachecast.ingest.tables import EVENTS, SEARCH_COLUMNS
 from cachecast.ingest.times import local_microseconds
+from cachecast.storage.parts import Among
 from cachecast.storage.schema import Row
 from cachecast.storage.tables import Tables
 
@@ -26,53 +28,70 @@ HOUR = 3_600_000_000
 _OPTIONAL = tuple(name for name in SEARCH_COLUMNS if name not in ("ts", "typed_query"))
 _SAMPLED = ("seq", "ts", "user", "query", "key")
 _CANDIDATES = 5
+_WORTH_COUNTING = 0.02
+_MERGES: dict[str, Any] = {"hour": min, "first": min, "last": max, "content": xor}
 
 
-def write_and_describe(tables: Tables, events: Batches, searches: int, timezone: str) -> dict[str, Any]:
-    surveys = tables.rewrite(EVENTS, events, partial(_survey, searches=searches, timezone=timezone))
-    counted, samples, tied = zip(*surveys.map(lambda each: (*each[:2], len(each[2]))).collect(), strict=True)
-    hours = pa.concat_tables(counted).sort_by("hour").to_pylist()
-    by_hour = {hour: list(parts) for hour, parts in groupby(hours, itemgetter("hour"))}
-    sample = pa.concat_tables(samples).sort_by("seq")
-    commonest = _commonest(tables.scan(EVENTS, ["query", "user"]), sample, searches)
-    alike = grouped(surveys.map(itemgetter(2)), value_of("hash"), groups_for(sum(tied)))
+def write_events(tables: Tables, events: Batches, kept: Sequence[Row], timezone: str) -> list[Row]:
+    """Replace all of the table but the hours that are `kept`. Returns the counts of all its hours."""
+    later = Among("seq", range(sum(hour["searches"] for hour in kept), 1 << 62)) if kept else None
+    surveys = tables.rewrite(EVENTS, events, partial(_survey, timezone=timezone), later)
+    if not (found := surveys.map(lambda each: (each[0], len(each[1]))).collect()):
+        return [*kept]
+    counted, tied = zip(*found, strict=True)
+    alike = grouped(surveys.map(itemgetter(1)), value_of("hash"), groups_for(sum(tied)))
+    duplicates = sum(alike.map(_duplicates).collect(), Counter[int]())
+    parts = pa.concat_tables(counted).sort_by("hour").to_pylist()
+    return [
+        *kept,
+        *(
+            _merged([*own]) | {"duplicates": duplicates[hour]}
+            for hour, own in groupby(parts, itemgetter("hour"))
+        ),
+    ]
 
-    def total(name: str, parts: Sequence[Row] = hours) -> int:
-        return sum(hour[name] for hour in parts)
 
+def describe(tables: Tables, hours: Sequence[Row]) -> dict[str, Any]:
+    def total(name: str) -> int:
+        return sum(hour[name] for hour in hours)
+
+    searches = total("searches")
+    drawn = tables.scan(EVENTS, _SAMPLED, Among("seq", sampled_stretches(searches))).collect()
+    sample = pa.concat_tables(drawn).sort_by("seq")
+    commonest = {column: _commonest(tables, column, sample, searches) for column in ("query", "user")}
     profile = Profile(
-        searches=total("searches"),
-        duplicates=sum(alike.map(lambda rows: len(rows) - len(rows["hash"].unique())).collect()),
+        searches=searches,
+        duplicates=total("duplicates"),
         at_midnight=total("at_midnight"),
         top_queries=commonest["query"],
         top_users=[count for _, count in commonest["user"]],
-        by_hour={hour: total("searches", parts) for hour, parts in by_hour.items()},
+        by_hour={hour["hour"]: hour["searches"] for hour in hours},
     )
-    contents = [
-        (hour, reduce(xor, (part["content"] for part in parts)), total("user", parts))
-        for hour, parts in by_hour.items()
-    ]
     return {
-        "searches": profile.searches,
-        "first": _time(min(hour["first"] for hour in hours)),
-        "last": _time(max(hour["last"] for hour in hours)),
+        "searches": searches,
+        "first": _time(hours[0]["first"]),
+        "last": _time(hours[-1]["last"]),
         "columns": [name for name in _OPTIONAL if total(name)],
         "checks": [finding._asdict() for finding in (*doubts_about(sample, searches), *check(profile))],
-        "digest": digest(contents),
+        "digest": digest([(hour["hour"], hour["content"], hour["user"]) for hour in hours]),
     }
 
 
-def _survey(rows: pa.Table, searches: int, timezone: str) -> tuple[pa.Table, pa.Table, pa.Table]:
-    """Their counts, their sample, and the hashes of those that may share their instant with another."""
-    if (np.diff(rows["seq"].to_numpy()) != 1).any():  # Spark has read them back, from several files.
-        rows = rows.sort_by("seq")
+def _merged(parts: Sequence[Row]) -> Row:
+    return {name: reduce(_MERGES.get(name, add), (part[name] for part in parts)) for name in parts[0]}
+
+
+def _duplicates(rows: pa.Table) -> Counter[int]:
+    counts = aggregated(rows, ["hour"], all=([], "count_all"), distinct=("hash", "count_distinct"))
+    return +Counter({row["hour"]: row["all"] - row["distinct"] for row in counts.to_pylist()})
+
+
+def _survey(rows: pa.Table, timezone: str) -> tuple[pa.Table, pa.Table]:
+    """Their counts, and the hashes of those that may share their instant with another."""
     times = microseconds(rows)
     is_tied = (np.diff(times, prepend=times[0]) == 0) | (np.diff(times, append=times[-1]) == 0)
-    breaks = np.flatnonzero(np.diff(rows["seq"].to_numpy()) != 1)
-    is_tied[breaks] = is_tied[breaks + 1] = True
-    tied = pa.table({"hash": xxhash64(*rows.select(SEARCH_COLUMNS).filter(is_tied).columns)})
-    sample = rows.select(_SAMPLED).filter(is_sampled(rows["seq"].to_numpy(), searches))
-    return _by_hour(rows, times, timezone), sample, tied
+    hashes = xxhash64(*rows.select(SEARCH_COLUMNS).filter(is_tied).columns)
+    return _by_hour(rows, times, timezone), pa.table({"hash": hashes, "hour": times[is_tied] // HOUR})
 
 
 def _by_hour(rows: pa.Table, times: Numbers, timezone: str) -> pa.Table:
@@ -101,26 +120,17 @@ def _time(microseconds: int) -> str:
     return f"{pa.scalar(microseconds, pa.timestamp('us', 'UTC')).as_py():%Y-%m-%dT%H:%M:%SZ}"
 
 
-def _commonest(events: Batches, sample: pa.Table, searches: int) -> dict[str, list[tuple[str, int]]]:
+def _commonest(tables: Tables, column: str, sample: pa.Table, searches: int) -> list[tuple[str, int]]:
     """A value matters only if it is several percent of all, and then it is among a sample's commonest."""
-    leaders = {column: _leaders(sample, column) for column in ("query", "user")}
-    counts = (
-        [_count(sample, leaders)]
-        if len(sample) == searches
-        else events.map(partial(_count, leaders=leaders)).collect()
-    )
-    totals = {column: np.sum([each[column] for each in counts], axis=0).tolist() for column in leaders}
-    return {
-        column: sorted(zip(values, totals[column], strict=True), key=lambda pair: -pair[1])[:2]
-        for column, values in leaders.items()
-    }
+    count = partial(_count, column, leaders := _leaders(sample, column))
+    totals = count(sample)
+    if len(sample) < searches and max(totals, default=0) >= _WORTH_COUNTING * len(sample):
+        totals = np.sum(tables.scan(EVENTS, [column]).map(count).collect(), axis=0).tolist()
+    return sorted(zip(leaders, totals, strict=True), key=lambda pair: -pair[1])[:2]
 
 
-def _count(rows: pa.Table, leaders: Mapping[str, list[str]]) -> dict[str, list[int]]:
-    return {
-        column: [pc.sum(pc.equal(rows[column], value), min_count=0).as_py() for value in values]
-        for column, values in leaders.items()
-    }
+def _count(column: str, values: Sequence[str], rows: pa.Table) -> list[int]:
+    return [pc.sum(pc.equal(rows[column], value), min_count=0).as_py() for value in values]
 
 
 def _leaders(sample: pa.Table, column: str) -> list[str]:

@@ -10,71 +10,57 @@ import pyarrow as pa
 
 from cachecast.compute.dataset import Batches, Workers
 from cachecast.compute.grouping import filled
-from cachecast.ingest.delta_input import DeltaLog
-from cachecast.ingest.formats.parquet import DELTA, cut_at_row_groups
+from cachecast.ingest.delta_input import DeltaLog, DeltaSource
 from cachecast.ingest.formats.parquet import FORMAT as PARQUET
-from cachecast.ingest.layout import ROW, Layout, Piece
+from cachecast.ingest.formats.parquet import cut_at_row_groups
+from cachecast.ingest.layout import Layout, Piece
 from cachecast.ingest.log_file import Found, logs_in
 from cachecast.ingest.parser import FileParser
-from cachecast.ingest.readers.pieces import count_lines, cut
-from cachecast.ingest.rows import to_rows
+from cachecast.ingest.readers.pieces import PIECE_BYTES, count_lines, cut, tasks_for
 from cachecast.ingest.settings import Logs
 from cachecast.storage import files
 from cachecast.storage.files import File
 
-PIECE_BYTES = 16 << 20
-_TASK_BYTES = 64 << 20
 _SLOW_BYTES = 8 << 20  # Parsing this much text takes about as long as starting a process.
 
 
-def layouts_of(workers: Workers, file: str, settings: Logs) -> dict[str, Found]:
-    """That of a file, or those of the files in an archive."""
-    if not files.is_delta(file):
-        with files.open_binary(file) as stream:
-            return {name: found for name, _, found in logs_in(stream, file, settings)} or {file: None}
-    if table := DeltaLog.at(file):
-        return {file: table.layout(settings)}
-    return {file: _spark_reading(workers, file).delta_layout(workers.spark, file, settings)}
+def layouts_of(given: Sequence[File], settings: Logs) -> dict[File, dict[str, Found]]:
+    """For each file its own, or those of the files in it if it is an archive."""
+
+    def inside(file: File) -> dict[str, Found]:
+        with files.open_binary(file.path) as stream:
+            return {name: found for name, _, found in logs_in(stream, file.path, settings)} or {
+                file.path: None
+            }
+
+    is_remote = any(files.is_uri(file.path) for file in given)
+    return dict(zip(given, files.at_once(inside, given) if is_remote else map(inside, given), strict=True))
 
 
-def read_rows(workers: Workers, layouts: Mapping[File, Mapping[str, Layout]], archive_bytes: int) -> Batches:
-    """The rows of all these files, usable or not, in the schema of `log_rows`."""
-    local: dict[File, FileParser] = {}
-    remote: dict[File, FileParser] = {}
-    sources = []
-    for file, inside in layouts.items():
-        layout = inside.get(file.path)
-        is_delta = layout is not None and layout.format == DELTA.name
-        if layout and is_delta and (table := DeltaLog.at(file.path)):
-            sources.append(_read_delta(workers, table, layout))
-        elif inside:
-            (remote if is_delta or files.is_uri(file.path) else local)[file] = FileParser(
-                inside, archive_bytes
-            )
+def delta_source(workers: Workers, table: str) -> DeltaSource:
+    return DeltaLog.at(table) or _on_spark(workers, table, "spark_delta").SparkDeltaLog(workers.spark, table)
+
+
+def read_rows(
+    workers: Workers,
+    layouts: Mapping[File, Mapping[str, Layout]],
+    archive_bytes: int,
+    more: Sequence[Batches] = (),
+) -> Batches:
+    """The rows of all these files, usable or not, in the schema of `log_rows`, and `more` of the kind."""
+    parsers = {file: FileParser(inside, archive_bytes) for file, inside in layouts.items() if inside}
+    remote = {file: parser for file, parser in parsers.items() if files.is_uri(file.path)}
+    sources = [*more]
     if remote:
-        frame = _spark_reading(workers, next(iter(remote)).path).read_rows(workers.spark, remote)
-        sources.append(workers.adopt(frame))
-    if local or not sources:
-        sources.append(_read_local(workers, local))
+        sources += _on_spark(workers, next(iter(remote)).path, "spark_reading").read_rows(workers, remote)
+    if len(remote) < len(parsers) or not sources:
+        sources.append(_read_local(workers, {file: parsers[file] for file in parsers if file not in remote}))
     return reduce(lambda one, other: one.union(other), sources).pipe(filled)
 
 
-def _spark_reading(workers: Workers, path: str) -> Any:
+def _on_spark(workers: Workers, path: str, module: str) -> Any:
     workers.require_spark(f"only Spark can read {path}")
-    return import_module("cachecast.ingest.spark_reading")
-
-
-def _tasks(workers: Workers, size: int) -> int:
-    return max(4 * workers.cores, size // _TASK_BYTES)
-
-
-def _read_delta(workers: Workers, table: DeltaLog, layout: Layout) -> Batches:
-    def read(number: int) -> Iterator[pa.RecordBatch]:
-        for batch in table.batches(layout, number):
-            yield to_rows(batch, layout, pa.repeat(table.path, len(batch[ROW])))
-
-    size = sum(part.size for part in table.parts)
-    return workers.spread(range(len(table.parts)), _tasks(workers, size)).flat_map(read)
+    return import_module(f"cachecast.ingest.{module}")
 
 
 def _read_local(workers: Workers, parsers: Mapping[File, FileParser]) -> Batches:
@@ -95,7 +81,7 @@ def _read_local(workers: Workers, parsers: Mapping[File, FileParser]) -> Batches
         with files.open_binary(piece.file) as stream:
             yield from by_path[piece.file].rows(stream, piece)
 
-    tasks = _tasks(workers, sum(file.size for file in parsers))
+    tasks = tasks_for(workers, sum(file.size for file in parsers))
     rows = workers.spread([*columns, *_numbered(workers, text)], tasks).flat_map(parse)
     return rows.in_processes() if text_bytes > _SLOW_BYTES else rows
 
@@ -109,7 +95,9 @@ def _numbered(workers: Workers, pieces: Sequence[Piece]) -> list[Piece]:
 
     parts = [piece for piece in pieces if piece.end is not None]
     counts = dict(
-        workers.spread(parts, _tasks(workers, len(parts) * PIECE_BYTES)).map(count).collect() if parts else ()
+        workers.spread(parts, tasks_for(workers, len(parts) * PIECE_BYTES)).map(count).collect()
+        if parts
+        else ()
     )
     numbered, row = [piece for piece in pieces if piece.end is None], 1
     for piece in parts:

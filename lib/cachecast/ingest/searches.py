@@ -1,6 +1,7 @@
 """From a log's usable rows to `events`: keep the window, apply the rules, and number."""
 
 from collections.abc import Callable, Iterable, Iterator
+from datetime import datetime
 from functools import partial
 
 import pyarrow as pa
@@ -27,6 +28,10 @@ def in_window(rows: pa.Table, settings: Logs) -> pa.Table:
     return only(rows, pc.less(rows["ts"], settings.instant(settings.until))) if settings.until else rows
 
 
+def from_time(start: datetime | None, rows: pa.Table) -> pa.Table:
+    return only(rows, pc.greater_equal(rows["ts"], start)) if start else rows
+
+
 def usable(rows: pa.Table) -> pa.Table:
     return only(rows, rows["reason"].is_null())
 
@@ -48,11 +53,14 @@ def _together(rule: RowRule, rows: pa.Table) -> Numbers:
     return xxhash64(pc.utf8_lower(pc.coalesce(*rows.select(rule.by).columns)))
 
 
-def to_events(searches: Batches, places: Batches, count: int, normalize: Callable[[str], str]) -> Batches:
-    """`places` are the same `count` searches in the same batches, and need only the columns of `ORDER`."""
+def to_events(
+    searches: Batches, places: Batches, count: int, normalize: Callable[[str], str], after: int = 0
+) -> Batches:
+    """`places` are the same `count` searches in the same batches, and need only the columns of `ORDER`.
+    They are numbered `after` so many others."""
 
     def numbered(stretch: tuple[int, pa.Table]) -> Iterator[pa.Table]:
-        first, rows = stretch
+        first, rows = after + stretch[0], stretch[1]
         for batch in in_batches(rows):
             query = normalized(batch["typed_query"].combine_chunks(), normalize)
             seq, first = pa.arange(first, first + len(batch)), first + len(batch)

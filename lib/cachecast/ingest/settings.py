@@ -121,6 +121,9 @@ class Logs(SettingsGroup):
     """Study only searches from this date or time on."""
     until: Moment | None = None
     """Study only searches before this date or time."""
+    retain_days: int | None = Field(default=None, ge=1, le=36_600)
+    """Keep only so many days, the last being that of the newest search, and delete all older searches from
+    the output folder for good. Null keeps everything."""
     drop: Drop = Drop()
     limits: Limits = Limits()
     user_salt: str | None = Field(default=None, min_length=8)
@@ -162,7 +165,16 @@ class Logs(SettingsGroup):
         for group, name in (("columns", "event"), ("columns", "search_id"), ("limits", "archive_bytes")):
             if name not in changed.get(group, ()):
                 del values[group][name]
-        return {name: value for name, value in values.items() if name != "where" or value}
+        return {
+            name: value for name, value in values.items() if name not in ("where", "retain_days") or value
+        }
+
+    def window_meets(self, first: dt.datetime | None, last: dt.datetime | None) -> bool:
+        """Whether the window has any time from `first` to `last`."""
+        if first is None or last is None:
+            return False
+        is_early = self.since and last < self.instant(self.since)
+        return not is_early and not (self.until and first >= self.instant(self.until))
 
     def instant(self, moment: dt.datetime) -> dt.datetime:
         """Read a time from the settings, which is in `timezone` unless it names a zone."""

@@ -1,95 +1,66 @@
-"""Read the logs that only Spark can: those at a URI, and Delta tables that are not plain."""
+"""Read the log files at a URI, which only Spark can reach."""
 
 import io
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from functools import reduce
-from urllib.parse import unquote
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from functools import partial, reduce
 
 import pyarrow as pa
-from pyspark.sql import Column, DataFrame, SparkSession, Window
+from pyspark.sql import Column, DataFrame, SparkSession
 from pyspark.sql import functions as F
-from pyspark.sql.pandas.types import from_arrow_schema, to_arrow_schema
 
+from cachecast.compute.dataset import Batches, Workers
+from cachecast.compute.versions import spark_fields
 from cachecast.errors import InputError
-from cachecast.ingest.detect import settle
-from cachecast.ingest.formats.columnar import columnar_layout, numbered_batches, to_batch
-from cachecast.ingest.formats.parquet import DELTA
+from cachecast.ingest import spark_text
+from cachecast.ingest.formats.columnar import to_batch
 from cachecast.ingest.formats.parquet import FORMAT as PARQUET
 from cachecast.ingest.layout import Layout, Piece
 from cachecast.ingest.parser import FileParser
 from cachecast.ingest.rows import ROWS_SCHEMA, to_rows
-from cachecast.ingest.settings import Logs
-from cachecast.ingest.tabular.looks import FIRST_ROWS
+from cachecast.ingest.spark_paths import by_identity, known_as
 from cachecast.storage import files
 from cachecast.storage.files import File
-from cachecast.storage.frames import frame_of, rows_of
+from cachecast.storage.frames import column
 
-_ROWS = from_arrow_schema(ROWS_SCHEMA)
-_LARGEST_REMOTE_TEXT = 2_000_000_000  # Spark hands such a file to a task as one value.
+_ROWS = spark_fields(ROWS_SCHEMA)
 
 _Arrow = Iterable[pa.RecordBatch]
 
 
-def delta_layout(spark: SparkSession, file: str, settings: Logs) -> Layout:
-    table = _delta(spark, file)
-    schema, first = to_arrow_schema(table.schema, timezone="UTC"), table.limit(FIRST_ROWS).toArrow()
-    layout = columnar_layout(
-        DELTA.name, schema, next(iter(first.combine_chunks().to_batches()), None), file, settings
-    )
-    sample = table.select(*_columns(layout)).limit(100_000).toArrow().to_batches()
-    return settle(layout, lambda each: numbered_batches(each, sample), file, settings)
-
-
-def read_rows(spark: SparkSession, parsers: Mapping[File, FileParser]) -> DataFrame:
+def read_rows(workers: Workers, parsers: Mapping[File, FileParser]) -> list[Batches]:
     parquet: dict[Layout, list[str]] = {}
-    others, frames = {}, []
+    small, large = {}, {}
     for file, parser in parsers.items():
         layout = parser.layouts.get(file.path)
-        if _is_hidden(file.path) and files.is_uri(file.path):
+        if file.name.startswith((".", "_")):
             raise InputError(
                 f"Spark passes over {file.path}, as its name starts with a dot or an underscore. Rename it."
             )
-        if layout and layout.format == DELTA.name:
-            frames.append(_read_delta(spark, file.path, layout))
-        elif layout and layout.format == PARQUET.name:
+        if layout and layout.format == PARQUET.name:
             parquet.setdefault(layout, []).append(file.path)
+        elif spark_text.is_streamed(file, layout):
+            large[file] = parser
         else:
-            others[file] = parser
-    frames += [_read_parquet(spark, paths, layout) for layout, paths in parquet.items()]
-    return reduce(DataFrame.unionByName, [*frames, *([_read_remote(spark, others)] if others else [])])
-
-
-def _is_hidden(path: str) -> bool:
-    return path.rpartition("/")[2].startswith((".", "_"))
-
-
-def _delta(spark: SparkSession, table: str) -> DataFrame:
-    return spark.read.format("delta").load(files.spark_path(table))
-
-
-def _read_delta(spark: SparkSession, table: str, layout: Layout) -> DataFrame:
-    """A table has no order of its own, so rows count through its data files in order of path."""
-    part, block = F.col("_metadata.file_path"), F.col("_metadata.file_block_start")
-    frame = _delta(spark, table).withColumns(
-        {"_part": part, "_block": block, "_place": F.monotonically_increasing_id()}
-    )
-    parts = sorted(row["_part"] for row in rows_of(frame.select("_part").distinct()))
-    starts = frame_of(
-        spark,
-        ({"_part": name, "_start": n << 32} for n, name in enumerate(parts)),
-        "_part string, _start bigint",
-    )
-    row = F.col("_start") + F.row_number().over(Window.partitionBy("_part").orderBy("_block", "_place"))
-    return _convert(frame.join(F.broadcast(starts), "_part", "inner"), layout, F.lit(table), row, [table])
+            small[file] = parser
+    frames = [_read_parquet(workers.spark, paths, layout) for layout, paths in parquet.items()]
+    frames += [_read_whole(workers.spark, small)] if small else []
+    sources = [workers.adopt(reduce(DataFrame.unionByName, frames))] if frames else []
+    return [*sources, spark_text.read_rows(workers, large)] if large else sources
 
 
 def _read_parquet(spark: SparkSession, paths: Sequence[str], layout: Layout) -> DataFrame:
     assert layout.schema is not None
     schema = pa.schema([field.with_type(_as_stored(field.type)) for field in layout.schema])
-    frame = spark.read.schema(from_arrow_schema(schema, prefer_timestamp_ntz=True)).parquet(
+    frame = spark.read.schema(spark_fields(schema)).parquet(
         *map(files.spark_pattern, paths), recursiveFileLookup=True
     )
-    return _convert(frame, layout, F.col("_metadata.file_path"), F.col("_metadata.row_index") + 1, paths)
+    return converted(
+        frame,
+        layout,
+        F.col("_metadata.file_path"),
+        F.col("_metadata.row_index") + 1,
+        partial(known_as, by_identity(paths)),
+    )
 
 
 def _as_stored(kind: pa.DataType) -> pa.DataType:
@@ -107,58 +78,43 @@ def _as_stored(kind: pa.DataType) -> pa.DataType:
     return pa.int32() if pa.types.is_null(kind) else pa.string() if pa.types.is_string_view(kind) else kind
 
 
-def _columns(layout: Layout) -> list[Column]:
+def columns_of(layout: Layout) -> list[Column]:
     assert layout.schema is not None
-    return [F.col("`" + name.replace("`", "``") + "`") for name in layout.schema.names]
+    return [*map(column, layout.schema.names)]
 
 
-def _convert(frame: DataFrame, layout: Layout, file: Column, row: Column, paths: Sequence[str]) -> DataFrame:
+def converted(
+    frame: DataFrame, layout: Layout, file: Column, row: Column, name_of: Callable[[str], str]
+) -> DataFrame:
+    """Rows of `log_rows` from those of Parquet files. `name_of` is given a file's URI as Spark spells it."""
     assert layout.schema is not None
-    names, known = layout.schema.names, _by_identity(paths)
+    names = layout.schema.names
 
     def convert(batches: _Arrow) -> Iterator[pa.RecordBatch]:
         for batch in batches:
             uris, rows, *columns = batch.columns
             distinct = uris.dictionary_encode()
-            named = pa.array([_known(uri, known) for uri in distinct.dictionary.to_pylist()], pa.string())
+            named = pa.array([name_of(uri) for uri in distinct.dictionary.to_pylist()], pa.string())
             yield to_rows(
                 to_batch(layout, pa.record_batch(columns, names), rows), layout, named.take(distinct.indices)
             )
 
     # Plain names, because mapInArrow cannot take a name with a dot in it.
-    plain = (column.alias(f"c{place}") for place, column in enumerate([file, row, *_columns(layout)]))
+    plain = (each.alias(f"c{place}") for place, each in enumerate([file, row, *columns_of(layout)]))
     return frame.select(*plain).mapInArrow(convert, _ROWS)
 
 
-def _read_remote(spark: SparkSession, parsers: Mapping[File, FileParser]) -> DataFrame:
-    for file in parsers:
-        if file.size > _LARGEST_REMOTE_TEXT:
-            raise InputError(
-                f"{file.path} is over 2 GB, the limit by URI for all but Parquet. Compress or split it."
-            )
+def _read_whole(spark: SparkSession, parsers: Mapping[File, FileParser]) -> DataFrame:
     by_path = {file.path: parser for file, parser in parsers.items()}
-    known = _by_identity(list(by_path))
+    known = by_identity(by_path)
 
     def parse(batches: _Arrow) -> Iterator[pa.RecordBatch]:
         for batch in batches:
             for uri, content in zip(batch["path"].to_pylist(), batch["content"], strict=True):
-                file = _known(uri, known)
+                file = known_as(known, uri)
                 yield from by_path[file].rows(io.BytesIO(content.as_py()), Piece(file))
 
     contents = spark.read.format("binaryFile").load(
         [*map(files.spark_pattern, by_path)], recursiveFileLookup=True
     )
     return contents.select("path", "content").mapInArrow(parse, _ROWS)
-
-
-def _identity(location: str) -> str:
-    """Spark spells a file's URI in its own way; what follows the scheme stays the same."""
-    return (location.partition(":")[2] if files.is_uri(location) else location).lstrip("/")
-
-
-def _by_identity(paths: Sequence[str]) -> dict[str, str]:
-    return {_identity(path): path for path in paths}
-
-
-def _known(uri: str, known: Mapping[str, str]) -> str:
-    return known.get(unquote(_identity(uri))) or known[_identity(uri)]

@@ -1,55 +1,47 @@
-"""The ingest stage: add the given files to the folder's log, and build `events` from all of it."""
+"""The ingest stage: add the given files to the folder's log, and bring `events` up to date with it."""
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from functools import partial
 
-from cachecast.compute.dataset import Batches
 from cachecast.context import Context, Summary
 from cachecast.digest import digest
 from cachecast.ingest import reasons
 from cachecast.ingest.archive import update_archive
-from cachecast.ingest.counting import count_outcomes, outcomes
 from cachecast.ingest.doubts import DOUBTS
+from cachecast.ingest.extension import remember, what_stays
 from cachecast.ingest.log_file import LogFile
 from cachecast.ingest.normalize import query_form
 from cachecast.ingest.notes import notes_on
-from cachecast.ingest.profile import write_and_describe
+from cachecast.ingest.profile import describe, write_events
+from cachecast.ingest.retention import retained
 from cachecast.ingest.rules.plan import rules_for
-from cachecast.ingest.rules.rule import COLUMNS, ORDER
-from cachecast.ingest.searches import LOGGED, in_window, to_events, unusable, usable, with_rules
+from cachecast.ingest.rules.rule import UNSETTLED
+from cachecast.ingest.searches import to_events
+from cachecast.ingest.stored_log import StoredLog
 from cachecast.ingest.tables import LOG_ROWS, REJECTED_ROWS
 from cachecast.ingest.verdict import require_some_left
-from cachecast.storage.parts import Among
 from cachecast.storage.schema import Row
 
 
 def run(context: Context) -> Summary:
-    log_files, tables, settings = update_archive(context), context.tables, context.settings.logs
-    context.workers.require_room(partial(tables.arrow_bytes, LOG_ROWS))
-    count, rules = sum(file.usable for file in log_files), rules_for(log_files, settings.drop)
-
-    def scan(*columns: str, of: Sequence[LogFile] = log_files) -> Batches:
-        return tables.scan(LOG_ROWS, ["reason", *columns], Among("file", [file.file for file in of]))
-
-    def inside_window(*columns: str) -> Batches:
-        return scan(*columns).map(lambda rows: in_window(usable(rows), settings))
-
-    has_window = settings.since or settings.until
-    searches = inside = sum(inside_window("ts").map(len).collect()) if has_window else count
-    kept, left_out = inside_window(*LOGGED), list[Row]()
-    places = inside_window(*ORDER) if tables.is_plain(LOG_ROWS) else kept
-    rejected_rows = scan("file", "row", of=[file for file in log_files if file.rejected])
-    if rules:
-        ruled = with_rules(inside_window(*COLUMNS), rules, inside).kept()
-        searches, left_out = outcomes(ruled.map(count_outcomes).collect())
-        kept = places = ruled.map(usable)
-        rejected_rows = rejected_rows.union(ruled)
+    log_files, settings = retained(context, update_archive(context)), context.settings.logs
+    context.workers.require_room(partial(context.tables.arrow_bytes, LOG_ROWS))
+    log, rules = StoredLog(context.tables, settings, log_files), rules_for(log_files, settings.drop)
+    inside, kept = log.count_in_window(), what_stays(context, log_files, rules)
+    found = log.searches_after(kept, inside)
+    if any(group["reason"] == UNSETTLED for group in found.left_out):
+        kept = kept.with_no_searches()
+        found = log.searches_after(kept, inside)
+    searches, left_out = kept.searches + found.total, [*kept.left_out, *found.left_out]
     require_some_left(inside, searches, left_out, log_files)
-    tables.replace(REJECTED_ROWS, rejected_rows.map(unusable))
-    events = to_events(kept, places, searches, query_form(context.settings))
-    summary = write_and_describe(tables, events, searches, settings.timezone)
-    return _completed(context, summary, log_files, searches, count - inside, left_out)
+
+    context.tables.rewrite(REJECTED_ROWS, found.rejected, len, found.rejected_among)
+    events = to_events(found.rows, found.places, found.total, query_form(context.settings), kept.searches)
+    hours = write_events(context.tables, events, kept.hours, settings.timezone)
+    remember(context, log_files, rules, hours, left_out)
+    outside = sum(file.usable for file in log_files) - inside
+    return _completed(context, describe(context.tables, hours), log_files, searches, outside, left_out)
 
 
 def _completed(

@@ -13,6 +13,8 @@ from cachecast.ingest import reasons
 from cachecast.ingest.layout import LATE_CLICK_MS
 from cachecast.ingest.readers.engines import SKEW_MS, key_text
 from cachecast.ingest.rules.rule import (
+    REACH,
+    UNSETTLED,
     Numbers,
     earlier_in_group,
     group_numbers,
@@ -28,7 +30,7 @@ _EVENT_MICROSECONDS = 30 * 60_000_000
 _NO_SEARCH = -1
 
 
-def join(rows: pa.Table, *, has_searches: bool, has_click_events: bool) -> pa.Table:
+def join(rows: pa.Table, *, has_searches: bool, has_click_events: bool, in_part: bool = False) -> pa.Table:
     """Each search keeps its first row. In a log of events alone, those that have a query stand in."""
     is_event = is_filled(rows, "event")
     gap_ms = pc.if_else(rows["search_id"].is_valid(), _SAME_ID_MS, rows["join_ms"])
@@ -40,7 +42,10 @@ def join(rows: pa.Table, *, has_searches: bool, has_click_events: bool) -> pa.Ta
     joining = np.flatnonzero(gap_ms.is_valid().to_numpy() & ~is_event)
     if len(joining):
         parts = with_columns(rows, join_ms=gap_ms).take(joining)
-        firsts[joining] = joining[_first_in_group(_searches(parts))]
+        bursts = _bursts(parts)
+        if in_part and not _is_within_reach(parts, bursts):
+            return left_out(rows, np.ones(len(rows), np.bool_), UNSETTLED)
+        firsts[joining] = joining[_first_in_group(_searches(parts, bursts))]
     if is_event.any():
         firsts[is_event] = _NO_SEARCH
         _attach_events(rows, firsts)
@@ -56,15 +61,26 @@ def _first_in_group(groups: Numbers) -> Numbers:
     return firsts[places]
 
 
-def _searches(rows: pa.Table) -> Numbers:
-    """Rows of one request that follow each other within their `join_ms` form a burst. A burst of clicks
-    is one search. In a burst of shard lines, the n-th line of each shard belongs to the n-th search."""
+def _bursts(rows: pa.Table) -> Numbers:
+    """Rows of one request that follow each other within their `join_ms` form a burst."""
     same = [rows["search_id"], rows["user"], rows["typed_query"], rows["page"].fill_null(1)]
     requests = group_numbers([*same, pc.coalesce(rows["request"], rows["key_fields"])])
     order = np.argsort(requests, kind="stable")
     is_late = np.diff(microseconds(rows)[order], prepend=0) > rows["join_ms"].to_numpy()[order] * 1000
     bursts = np.empty_like(requests)
     bursts[order] = np.cumsum(is_late | (np.diff(requests[order], prepend=-1) != 0))
+    return bursts
+
+
+def _is_within_reach(rows: pa.Table, bursts: Numbers) -> bool:
+    """A burst, the gap to a row that would join it, and the wait for an event may each take a third."""
+    times, third = microseconds(rows), REACH.total_seconds() * 1e6 / 3
+    return max((times - times[_first_in_group(bursts)]).max(), 1000 * pc.max(rows["join_ms"]).as_py()) < third
+
+
+def _searches(rows: pa.Table, bursts: Numbers) -> Numbers:
+    """A burst of clicks is one search. In a burst of shard lines, the n-th line of each shard belongs to
+    the n-th search."""
     nth = earlier_in_group(group_numbers([bursts, rows["shard"]])) * is_filled(rows, "shard")
     searches = group_numbers([bursts, nth])
     return _split_by_index(rows, searches)

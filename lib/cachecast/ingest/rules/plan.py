@@ -17,24 +17,29 @@ from cachecast.ingest.tabular.event_types import CLICK
 _QUERY = ("typed_query",)
 
 
-def rules_for(log_files: Sequence[LogFile], drop: Drop) -> list[RowRule]:
+def rules_for(log_files: Sequence[LogFile], drop: Drop, *, in_part: bool = False) -> list[RowRule]:
+    """`in_part` says that they will be given only the end of the log."""
     rules = []
     if files := _counting_from_zero(log_files):
         rules.append(RowRule(partial(_count_pages_from_one, files=files)))
     if pairs := copies.pairs_of(log_files):
-        rules.append(RowRule(partial(copies.drop_copies, pairs=pairs), _QUERY))
+        rules.append(RowRule(partial(copies.drop_copies, pairs=pairs), _QUERY, is_local=False))
     kinds_with_ids = sum("search_id" in kind[0].columns for kind in copies.kinds_of(log_files))
     if any(file.collapses for file in log_files) or kinds_with_ids > 1:
         join = partial(
             joining.join,
             has_searches=any(file.searches for file in log_files),
             has_click_events=any(CLICK in (file.events or ()) for file in log_files),
+            in_part=in_part,
         )
-        rules.append(RowRule(join, joining.TOGETHER))
+        has_ids = any("search_id" in file.columns for file in log_files)
+        rules.append(RowRule(join, joining.TOGETHER, is_local=not has_ids))
     if drop.duplicates:
-        rules.append(RowRule(dropping.drop_duplicates, _QUERY))
+        rules.append(RowRule(partial(dropping.drop_duplicates), _QUERY))
     if most := drop.user_searches_per_hour:
-        rules.append(RowRule(partial(dropping.drop_fast_users, most_per_hour=most), ("user", *_QUERY)))
+        rules.append(
+            RowRule(partial(dropping.drop_fast_users, most_per_hour=most), ("user", *_QUERY), is_local=False)
+        )
     if drop.queries:
         rules.append(RowRule(partial(dropping.drop_queries, drop=drop)))
     return rules

@@ -1,7 +1,9 @@
 """The shape of a rule, and what several rules need."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass
+from datetime import timedelta
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -18,16 +20,29 @@ COLUMNS = [name for name in LOG_ROWS.types if name not in ("received", "private"
 """Those that rules are given. A row that was found in another file has that file as its `place`."""
 SCHEMA = pa.schema([field for field in arrow_schema(LOG_ROWS.columns) if field.name in COLUMNS])
 
+REACH = timedelta(hours=3)
+"""What a local rule makes of a row depends on no row that is further away."""
+UNSETTLED = "\0unsettled"
+"""The reason that a local rule gives, if it was asked to keep to its reach and could not."""
+
 Numbers = NDArray[np.int64]
 
 
 @dataclass(frozen=True)
 class RowRule:
-    apply: Callable[[pa.Table], pa.Table]
+    apply: partial[pa.Table]
     """It may join rows, change them, or give them a reason to be left out."""
     by: tuple[str, ...] = ()
     """Rows must be given together if the first of these columns that they fill agrees, in any letter case.
     With none, any rows will do, in any order; otherwise they come in order of time."""
+    is_local: bool = True
+
+    def as_it_treats(self, file: str) -> list[object]:
+        """Its name and arguments, with a list of files reduced to whether this is one."""
+        arguments = {
+            name: file in value if name == "files" else value for name, value in self.apply.keywords.items()
+        }
+        return [self.apply.func.__name__, arguments if self.is_local else None]
 
     def on(self, rows: pa.Table) -> pa.Table:
         """Rows that an earlier rule left out stay as they are."""

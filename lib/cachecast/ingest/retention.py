@@ -1,0 +1,100 @@
+"""Remove the searches that are older than `logs.retain_days`, with all that was made from them.
+
+Each step can be repeated, and `log_files` is written last, so a run that is killed is finished by the next.
+"""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import asdict, replace
+from datetime import UTC, datetime, time, timedelta
+from functools import partial
+from zoneinfo import ZoneInfo
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from cachecast.compute.grouping import aggregated
+from cachecast.context import Context
+from cachecast.ingest.counting import count_rows, groups_by_file
+from cachecast.ingest.log_file import EXPIRED, LogFile
+from cachecast.ingest.tables import LOG_FILES, LOG_ROWS
+from cachecast.storage import files
+from cachecast.storage.parts import Among
+from cachecast.storage.schema import Row
+
+_OF_THE_LAST_RUN = ("stages", "models", "report.html", "summary.json")
+_COUNTED = ("rows", "rejected", "first_ts", "last_ts", "collapses", "events", "first_pages")
+
+
+def retained(context: Context, log_files: Sequence[LogFile]) -> list[LogFile]:
+    """The files that still have a part in the log."""
+    settings, tables = context.settings.logs, context.tables
+    newest = max((file.last_ts for file in log_files if file.last_ts), default=None)
+    if settings.retain_days and newest:
+        zone = ZoneInfo(settings.timezone)
+        last_day = min(newest, datetime.now(UTC)).astimezone(zone).date()
+        start = datetime.combine(last_day - timedelta(settings.retain_days - 1), time(), zone)
+        log_files = _expire(context, log_files, start)
+        context.notes.append(f"Searches before {start:%Y-%m-%d} are not kept (logs.retain_days).")
+        tables.purge(LOG_ROWS)
+        tables.purge(LOG_FILES)
+    return [file for file in log_files if file.format != EXPIRED]
+
+
+def _expire(context: Context, log_files: Sequence[LogFile], start: datetime) -> Sequence[LogFile]:
+    """The table is asked, since it can hold rows of a file that was refused."""
+    tables, listed = context.tables, {file.file for file in log_files}
+    spans = [
+        span
+        for some in tables.scan(LOG_ROWS, ["file", "ts"]).map(_spans).collect()
+        for span in some.to_pylist()
+    ]
+    old = {span["file"] for span in spans if span["file"] not in listed or (span["first"] or start) < start}
+    old |= {file.file for file in log_files if file.first_ts and file.first_ts < start}
+    if not old:
+        return log_files
+    _delete_what_was_made(context)
+    partly = sorted(old & listed & {span["file"] for span in spans if span["last"] and span["last"] >= start})
+    rest = tables.scan(LOG_ROWS, among=Among("file", partly)).map(partial(_from, start))
+    groups = groups_by_file(tables.rewrite(LOG_ROWS, rest, count_rows, Among("file", sorted(old))).collect())
+    left = _recounted(log_files, old, groups, {file.path for file in context.logs})
+    tables.replace(LOG_FILES, map(asdict, left))
+    return left
+
+
+def _spans(rows: pa.Table) -> pa.Table:
+    return aggregated(rows, ["file"], first=("ts", "min"), last=("ts", "max"))
+
+
+def _from(start: datetime, rows: pa.Table) -> pa.Table:
+    """A row with no time has no text either."""
+    return rows.filter(pc.greater_equal(rows["ts"], start).fill_null(True))
+
+
+def _recounted(
+    log_files: Sequence[LogFile],
+    old: Collection[str],
+    groups: Mapping[str, list[Row]],
+    given: Collection[str],
+) -> list[LogFile]:
+    """A file that has expired is listed for as long as it is given, so that it is not read again."""
+    left = []
+    for file in log_files:
+        if file.file in old:
+            counted = LogFile.of(file.file, None, groups.get(file.file, []), file.given)
+            file = replace(file, **{name: getattr(counted, name) for name in _COUNTED})
+            file = file if file.rows else replace(file, format=EXPIRED, notes=[])
+        if file.format != EXPIRED or file.given in given:
+            left.append(file)
+    return left
+
+
+def _delete_what_was_made(context: Context) -> None:
+    """Whole tables go, since Delta's log can quote their rows. Those of metrics hold no queries."""
+    folder = context.folder
+    for name in _OF_THE_LAST_RUN:
+        folder.delete(name)
+    for table in folder.names("tables"):
+        has_runs = any(child.name.startswith("run_id=") for child in files.children(folder.path(table)))
+        if not has_runs and table.removeprefix("tables/") not in (LOG_ROWS.name, LOG_FILES.name):
+            folder.delete(f"{table}/_delta_log")
+            folder.delete(table)
