@@ -98,3 +98,39 @@ def test_slow_steps_run_in_other_processes_and_their_refusals_come_back():
     assert os.getpid() not in workers.spread("ab").map(lambda _: os.getpid()).in_processes().collect()
     with pytest.raises(InputError, match=r"^Bad line\.$"):
         workers.spread("ab").map(refuse).in_processes().collect()
+
+
+@pytest.mark.parametrize("groups", [5, 11])
+def test_many_groups_are_reached_in_rounds_and_no_batch_is_cut_into_many_pieces(workers, monkeypatch, groups):
+    monkeypatch.setattr(grouping, "FAN_OUT", 3)
+    batches = scattered(workers, pa.table({"n": np.arange(600)}))
+    bound = grouping.relayed(batches.map(lambda rows: (rows, rows["n"].to_numpy() % groups)), groups).kept()
+    assert max(bound.map(lambda each: len(set(each[1]))).collect()) <= 3
+    found = bound.flat_map(lambda each: grouping.split(*each)).shuffled(groups).collect()
+    assert {number: sorted(pa.concat_tables(pieces)["n"].to_pylist()) for number, pieces in found} == {
+        number: [*range(number, 600, groups)] for number in range(groups)
+    }
+
+
+def test_pieces_grow_with_the_log_and_not_with_its_square(monkeypatch):
+    monkeypatch.setattr(grouping, "FAN_OUT", 16)
+
+    def pieces(tasks):
+        rows = [pa.table({"n": np.arange(2000)})] * tasks
+        return len(grouping.numbered(InProcess().spread(rows), value_of("n"), tasks).collect())
+
+    assert (pieces(16), pieces(256)) == (16 * 16, 256 * 16)
+
+
+def test_a_lookup_sends_a_hot_value_to_no_one_task(monkeypatch):
+    monkeypatch.setattr(grouping, "TASK_ROWS", 300)
+    asking = pa.table({"id": np.where(np.arange(6000) % 2, -7, np.arange(6000)), "n": np.arange(6000)})
+    known = pa.table({"id": [-7, 4], "found": ["hot", "four"]})
+    workers = InProcess()
+    found = looked_up(
+        scattered(workers, asking, 20), workers.spread([known]), known.schema.remove(0), "id", 20
+    )
+    assert max(found.map(len).collect()) <= 400
+    assert pa.concat_tables(found.collect()).sort_by("n")["found"].to_pylist() == [
+        "hot" if n % 2 else "four" if n == 4 else None for n in range(6000)
+    ]

@@ -1,13 +1,19 @@
+from dataclasses import replace
 from datetime import timedelta
 from itertools import combinations
 
+import numpy as np
 import pytest
 from pyspark.sql import Window
 from pyspark.sql import functions as F
 
+from cachecast.compute import grouping
+from cachecast.compute.in_process import InProcess
+from cachecast.features.blocks import Partitioning, RecordKind
 from cachecast.features.build import build_features
 from cachecast.features.labels import censor
 from cachecast.features.tables import FEATURES, MODEL_FEATURES, PREFETCH_FEATURES, RESULT_CACHE_FEATURES
+from cachecast.storage.schema import arrow_schema
 from tests.features.logs import built, random_log
 from tests.features.reference import WINDOWS, expected_labels, expected_row
 
@@ -100,7 +106,7 @@ def with_leaks(workers, events, list_lengths, recipe, partitioning):
     frequency = F.count("*").over(Window.partitionBy("key"))
     leaks = events.select("seq", frequency.alias("query_freq"), F.col("clicks").alias("ctr"))
     honest = workers.frame(
-        build_features(workers, events, list_lengths, recipe, partitioning), FEATURES.columns
+        build_features(workers, events, list_lengths, recipe, partitioning), arrow_schema(FEATURES.columns)
     )
     return workers.adopt(honest.drop("query_freq", "ctr").join(F.broadcast(leaks), "seq", "inner"))
 
@@ -111,3 +117,27 @@ def test_rewriting_the_future_finds_planted_leaks(spark):
         for log in (LOGS[0], rewritten(LOGS[0], TEST_START))
     )
     assert changed_columns(before, after, TEST_START) == {"query_freq", "ctr"}
+
+
+def test_relayed_blocks_and_few_partitions_of_terms_give_the_same_table(spark, original, monkeypatch):
+    monkeypatch.setattr(grouping, "FAN_OUT", 2)
+
+    def build(*given):
+        return build_features(*given[:-1], replace(given[-1], most_term_partitions=2))
+
+    assert built(spark, LOGS[0], TEST_START, partitions=4, chunk_searches=64, build=build) == original
+
+
+def test_blocks_of_keys_are_no_smaller_in_a_longer_log():
+    kind = np.dtype([("seq", np.int64)])
+
+    def rows_per_block(partitions):
+        layout = Partitioning(4000 * partitions, partitions, 1000)
+        scattered = np.random.default_rng(0).permutation(layout.searches).astype(kind)
+        pieces = InProcess().spread(np.split(scattered, partitions))
+        return layout.searches / sum(
+            layout.scattered_by_time(RecordKind.KEY_HISTORY, kind, pieces).map(len).collect()
+        )
+
+    assert rows_per_block(100) < 11
+    assert rows_per_block(400) > 49

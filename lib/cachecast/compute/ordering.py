@@ -10,8 +10,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from cachecast.compute import grouping
 from cachecast.compute.dataset import Batches, Dataset
-from cachecast.compute.grouping import Numbers, groups_for, split
+from cachecast.compute.grouping import Numbers, groups_for, routed
 
 _DRAWS_PER_GROUP = 200
 
@@ -57,9 +58,14 @@ def in_ranges(
         np.add.at(sums, _edges_reached(batch, edges), batch[total_of].to_numpy() if total_of else 1)
         return sums
 
-    by_task = keys.pipe(lambda some: [sum(map(totals, some), np.zeros(groups, np.int64))]).collect()
-    before = [0, *accumulate(np.sum(by_task, axis=0).tolist())]
-    stretches = batches.flat_map(lambda batch: split(batch, _edges_reached(batch, edges))).shuffled(groups)
+    sums = keys.pipe(lambda some: [sum(map(totals, some), np.zeros(groups, np.int64))])
+    if groups > (few := grouping.FAN_OUT):
+        gathered = sums.with_tasks().map(lambda each: (each[0] % few, each[1])).shuffled(few)
+        sums = gathered.map(lambda group: np.sum(group[1], axis=0))
+    before = [0, *accumulate(np.sum(sums.collect(), axis=0).tolist())]
+    stretches = routed(batches.map(lambda batch: (batch, _edges_reached(batch, edges))), groups).shuffled(
+        groups
+    )
     return stretches.map(lambda group: (before[group[0]], _sorted(group[1], order)))
 
 

@@ -16,7 +16,7 @@ from pyspark.sql import DataFrame
 from cachecast.compute.dataset import Batches, Workers
 from cachecast.compute.grouping import with_columns
 from cachecast.features import key_history, search, term_history
-from cachecast.features.blocks import BLOCK_SCHEMA, Partitioning, RecordKind, Records, read_chunks
+from cachecast.features.blocks import BLOCK_SCHEMA, Partitioning, RecordKind, Records, read_chunks, shuffled
 from cachecast.features.labels import censor
 from cachecast.features.recurrence import RECURRENCE_COLUMNS
 from cachecast.features.tables import ALIASES, FEATURES
@@ -44,8 +44,10 @@ def build_features(
     describe = partial(search.describe_searches, partitioning=partitioning, speller=recipe.speller)
     searches = search.select_inputs(events, recipe.timezone).mapInArrow(describe, BLOCK_SCHEMA)
     blocks = searches.union(_term_blocks(events, list_lengths, recipe, partitioning))
-    blocks = blocks.union(_key_blocks(events, recipe, partitioning))
-    return workers.adopt(partitioning.shuffle(blocks)).pipe(partial(assemble, test_start=recipe.test_start))
+    blocks = blocks.union(_key_blocks(workers, events, recipe, partitioning))
+    return workers.adopt(shuffled(blocks, partitioning.partitions)).pipe(
+        partial(assemble, test_start=recipe.test_start)
+    )
 
 
 def _term_blocks(
@@ -56,13 +58,16 @@ def _term_blocks(
     lengths = list_lengths.select("term", "length").mapInArrow(pack_lengths, BLOCK_SCHEMA)
     uses = term_history.select_inputs(events).mapInArrow(pack_uses, BLOCK_SCHEMA)
     follow = partial(term_history.follow_terms, partitioning=partitioning)
-    return partitioning.shuffle(lengths.union(uses)).mapInArrow(follow, BLOCK_SCHEMA)
+    return shuffled(lengths.union(uses), partitioning.term_partitions).mapInArrow(follow, BLOCK_SCHEMA)
 
 
-def _key_blocks(events: DataFrame, recipe: Recipe, partitioning: Partitioning) -> DataFrame:
+def _key_blocks(workers: Workers, events: DataFrame, recipe: Recipe, partitioning: Partitioning) -> DataFrame:
     by_key = key_history.select_inputs(events, recipe.timezone).repartition(partitioning.partitions, "key")
-    follow = partial(key_history.follow_keys, partitioning=partitioning)
-    return by_key.sortWithinPartitions("key", "seq").mapInArrow(follow, BLOCK_SCHEMA)
+    histories = workers.adopt(by_key.sortWithinPartitions("key", "seq")).pipe(
+        partial(key_history.follow_keys, partitioning=partitioning)
+    )
+    blocks = partitioning.scattered_by_time(RecordKind.KEY_HISTORY, key_history.KEY_HISTORY, histories)
+    return workers.frame(blocks, arrow_schema(BLOCK_SCHEMA))
 
 
 def assemble(batches: Iterable[pa.Table], test_start: int) -> Iterator[pa.Table]:

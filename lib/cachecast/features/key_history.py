@@ -7,12 +7,11 @@ from collections.abc import Iterator
 from itertools import chain, pairwise
 
 import numpy as np
-import pyarrow as pa
 from numpy.typing import NDArray
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from cachecast.features.blocks import Batches, Partitioning, RecordKind, Records, records_of
+from cachecast.features.blocks import Batches, Partitioning, Records, records_of
 from cachecast.features.counters import MICROSECONDS, EarlierSums, Integers, WindowCounter
 from cachecast.features.recurrence import RECURRENCE_COLUMNS, Recurrence
 from cachecast.features.search import local_hour
@@ -57,14 +56,11 @@ def select_inputs(events: DataFrame, timezone: str) -> DataFrame:
     )
 
 
-def follow_keys(batches: Batches, partitioning: Partitioning) -> Iterator[pa.RecordBatch]:
+def follow_keys(batches: Batches, partitioning: Partitioning) -> Iterator[Records]:
     sweep = _Sweep()
     pieces = _pieces(batches, _PIECE_CHUNKS * partitioning.chunk_searches)
     for piece, following in pairwise(chain(pieces, [np.empty(0, _INPUT)])):
-        history = records_of(
-            KEY_HISTORY, seq=piece["seq"], **sweep.describe(piece), **_labels(piece, following)
-        )
-        yield partitioning.by_time(RecordKind.KEY_HISTORY, history)
+        yield records_of(KEY_HISTORY, seq=piece["seq"], **sweep.describe(piece), **_labels(piece, following))
 
 
 def _pieces(batches: Batches, least_rows: int) -> Iterator[Records]:

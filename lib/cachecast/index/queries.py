@@ -4,7 +4,6 @@ Queries are grouped by their text, and terms by theirs. Each group of queries as
 terms, so what passes between them grows with the vocabulary and not with the log.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import pandas as pd
@@ -19,7 +18,7 @@ from cachecast.compute.grouping import (
     hash_of,
     numbered,
     places_in,
-    split,
+    routed,
     tagged,
     with_columns,
     with_constants,
@@ -125,10 +124,8 @@ def count_terms(
 def attach_lengths(queries: Queries, terms: Dataset[tuple[Terms, pa.Table]], groups: int) -> Batches:
     """The `query_terms` table. Each group of terms comes with its rows of `list_lengths`."""
 
-    def answer(terms: Terms, lengths: pa.Table) -> Iterator[tuple[int, pa.Table]]:
-        return split(
-            lengths.select(LISTS.names).take(terms.askers["place"]), terms.askers["group"].to_numpy()
-        )
+    def answer(terms: Terms, lengths: pa.Table) -> tuple[pa.Table, Numbers]:
+        return lengths.select(LISTS.names).take(terms.askers["place"]), terms.askers["group"].to_numpy()
 
     def attach(group: tuple[int, list[tuple[int, pa.Table]]]) -> pa.Table:
         (rows,), answers = apart(group[1], 2)
@@ -138,4 +135,6 @@ def attach_lengths(queries: Queries, terms: Dataset[tuple[Terms, pa.Table]], gro
             rows.select(["query", "terms"]), lengths=pa.ListArray.from_arrays(asked.offsets, lengths)
         )
 
-    return tagged([queries, terms.flat_map(lambda each: answer(*each))]).shuffled(groups).map(attach)
+    return (
+        tagged([queries, routed(terms.map(lambda each: answer(*each)), groups)]).shuffled(groups).map(attach)
+    )

@@ -21,6 +21,7 @@ from cachecast.storage.schema import Row
 from cachecast.storage.tables import Tables
 
 _TOP_QUERIES = 20
+_HOT_SEARCHES, _MOST_HOT_KEYS = 100, 10_000
 FEW_TEST_SEARCHES = 2_500  # Here, two standard errors of a hit rate near a half are two points.
 
 
@@ -68,8 +69,12 @@ def events_at(tables: Tables, positions: Sequence[int], columns: Sequence[str]) 
 
 def _count_keys(tables: Tables, phases: Phases) -> Summary:
     """Count cache keys by popularity, and the test-phase hits of a cache that never evicts."""
-    by_key = grouped(tables.scan(EVENTS, ["seq", "key"]), value_of("key"), groups_for(phases.end))
-    levels, leaders = zip(*by_key.map(partial(_popularity, test=phases.test)).collect(), strict=True)
+    in_batch = tables.scan(EVENTS, ["seq", "key"]).map(_by_key)
+    least_hot = max(_HOT_SEARCHES, phases.end // _MOST_HOT_KEYS)
+    by_key = grouped(in_batch, value_of("key"), groups_for(phases.end))
+    levels, leaders, hot = zip(
+        *by_key.map(partial(_popularity, test=phases.test, least_hot=least_hot)).collect(), strict=True
+    )
     rows = summed(levels, ["times"], ["keys", "in_test", "new_in_test"]).to_pylist()
     top = _most_searched(pa.concat_tables(leaders)).to_pylist()
     texts = events_at(tables, [key["first"] for key in top], ["query"])
@@ -79,12 +84,17 @@ def _count_keys(tables: Tables, phases: Phases) -> Summary:
         "test_distinct_queries": sum(row["in_test"] for row in rows),
         "infinite_hits": phases.end - phases.test - sum(row["new_in_test"] for row in rows),
         "popularity": [[row["times"], row["keys"]] for row in rows],
+        "hot_keys": sorted([row["key"], row["times"]] for some in hot for row in some.to_pylist()),
         "top_queries": [[texts[key["first"]]["query"], key["times"]] for key in top],
     }
 
 
-def _popularity(rows: pa.Table, test: int) -> tuple[pa.Table, pa.Table]:
-    keys = aggregated(rows, ["key"], times=([], "count_all"), first=("seq", "min"), last=("seq", "max"))
+def _by_key(rows: pa.Table) -> pa.Table:
+    return aggregated(rows, ["key"], times=([], "count_all"), first=("seq", "min"), last=("seq", "max"))
+
+
+def _popularity(rows: pa.Table, test: int, least_hot: int) -> tuple[pa.Table, pa.Table, pa.Table]:
+    keys = aggregated(rows, ["key"], times=("times", "sum"), first=("first", "min"), last=("last", "max"))
     flags = {
         "in_test": pc.greater_equal(keys["last"], test),
         "new_in_test": pc.greater_equal(keys["first"], test),
@@ -95,7 +105,7 @@ def _popularity(rows: pa.Table, test: int) -> tuple[pa.Table, pa.Table]:
         keys=([], "count_all"),
         **{name: (name, "sum") for name in flags},
     )
-    return levels, _most_searched(keys)
+    return levels, _most_searched(keys), keys.filter(pc.greater_equal(keys["times"], least_hot))
 
 
 def _most_searched(keys: pa.Table) -> pa.Table:

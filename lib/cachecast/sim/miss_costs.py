@@ -2,7 +2,6 @@
 Aykanat and Baeza-Yates (2017). One node reads its lists, ranks them, fetches documents and makes snippets.
 """
 
-from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
@@ -11,6 +10,7 @@ import pyarrow.compute as pc
 
 from cachecast.compute.dataset import Batches
 from cachecast.compute.grouping import (
+    Numbers,
     aggregated,
     apart,
     grouped,
@@ -19,7 +19,7 @@ from cachecast.compute.grouping import (
     list_array,
     numbered,
     places_in,
-    split,
+    routed,
     tagged,
     with_columns,
     with_constants,
@@ -45,8 +45,8 @@ def miss_costs(context: Context, costs: ResponseTime) -> Batches:
     queries = tagged(sides).shuffled(groups).map(_with_searches).kept()
     terms = grouped(queries.map(_uses), hash_of("term"), groups).map(partial(_priced, costs=costs)).kept()
     count = sum(terms.map(len).collect())
-    ranked = in_ranges(terms, terms, ["price", "term"], count).flat_map(partial(_answers, count=count))
-    priced = tagged([queries, ranked]).shuffled(groups).map(partial(_miss_ms, costs=costs))
+    ranked = in_ranges(terms, terms, ["price", "term"], count).map(partial(_answers, count=count))
+    priced = tagged([queries, routed(ranked, groups)]).shuffled(groups).map(partial(_miss_ms, costs=costs))
     test = tables.scan(EVENTS, ["seq", "key", "query"], Among("seq", range(phases.test, phases.end)))
     return by_query(context, test, priced, "miss_ms array<double>")
 
@@ -84,12 +84,12 @@ def _priced(uses: pa.Table, costs: ResponseTime) -> pa.Table:
     return with_columns(terms.select(["term", "groups"]), price=price.view(np.int64))
 
 
-def _answers(stretch: tuple[int, pa.Table], count: int) -> Iterator[tuple[int, pa.Table]]:
+def _answers(stretch: tuple[int, pa.Table], count: int) -> tuple[pa.Table, Numbers]:
     """A term's `place` is the least share of history's terms that includes it."""
     before, terms = stretch
     places = pa.table({"term": terms["term"], "place": (before + 1 + np.arange(len(terms))) / count})
     asked = places.take(pc.list_parent_indices(terms["groups"]))
-    return split(asked, pc.list_flatten(terms["groups"]).to_numpy())
+    return asked, pc.list_flatten(terms["groups"]).to_numpy()
 
 
 def _miss_ms(group: _Group, costs: ResponseTime) -> pa.Table:

@@ -1,6 +1,6 @@
 """Replay result caches on a trace that is sharded by cache key."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 
@@ -9,10 +9,11 @@ import pandas as pd
 import pyarrow as pa
 
 from cachecast.compute.dataset import Batches, Dataset, Job, Other
-from cachecast.compute.grouping import grouped, split, summed, value_of
+from cachecast.compute.grouping import Numbers, grouped, routed, summed, value_of
 from cachecast.sim.backend_time import COST, costs_of_misses
 from cachecast.sim.freshness.rule import Rule, Served
 from cachecast.sim.freshness.serving import serve
+from cachecast.sim.placement import HotKeys
 from cachecast.sim.policy import Configuration
 from cachecast.sim.searches import Searches
 from cachecast.sim.tasks import Counters, run_on_partitions, table_of, to_numpy
@@ -37,6 +38,7 @@ class ShardedTrace:
     rule: Rule = field(default_factory=Rule)
     first_shard_only: bool = False
     """Makes the trace a sample of the keys, with its share of each capacity."""
+    hot: HotKeys = field(default_factory=HotKeys)
 
     @property
     def replayer(self) -> Callable[[Configuration, int, Trace], Served]:
@@ -47,20 +49,21 @@ class ShardedTrace:
         self, jobs: Sequence[Job], work: Callable[[int, Trace, Job], Other], columns: Sequence[str] = ()
     ) -> Dataset[Other]:
         """Call `work(shard, trace, job)` for each job, on each shard that has measured searches."""
-        measured, shards, is_sample = self.measured, self.shards, self.first_shard_only
+        measured, shards, is_sample, hot = self.measured, self.shards, self.first_shard_only, self.hot
+        tasks = 1 if is_sample else shards
 
-        def by_shard(rows: pa.Table) -> Iterator[tuple[int, pa.Table]]:
-            numbers = rows["key"].to_numpy() % shards
-            return (
-                split(rows.filter(numbers == 0), numbers[numbers == 0]) if is_sample else split(rows, numbers)
-            )
+        def by_shard(rows: pa.Table) -> tuple[pa.Table, Numbers]:
+            numbers = hot.shards_of(rows, shards)
+            return (rows.filter(numbers == 0), numbers[numbers == 0]) if is_sample else (rows, numbers)
 
         def prepare(shard: int, rows: pa.Table) -> Callable[[Job], Other] | None:
             trace = build_trace(rows, measured.start)
             return partial(work, shard, trace) if trace.history_end < len(trace.keys) else None
 
-        sources = [each.flat_map(by_shard) for each in self.searches.read(["ts", *columns], measured.stop)]
-        return run_on_partitions(sources, 1 if is_sample else shards, jobs, prepare)
+        sources = [
+            routed(each.map(by_shard), tasks) for each in self.searches.read(["ts", *columns], measured.stop)
+        ]
+        return run_on_partitions(sources, tasks, jobs, prepare)
 
     def replay(
         self,

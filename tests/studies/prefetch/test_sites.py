@@ -1,8 +1,14 @@
 """From rows of the trace to sites, backends and notes, with no Spark."""
 
+import numpy as np
 import pyarrow as pa
 import pytest
 
+from cachecast.compute.in_process import InProcess
+from cachecast.config.settings import Settings
+from cachecast.studies.prefetch import ttl
+from cachecast.studies.prefetch.grid import simulate_grid
+from cachecast.studies.prefetch.policies import POLICIES
 from cachecast.studies.prefetch.settings import Prefetch
 from cachecast.studies.prefetch.simulate_stage import thinness_note
 from cachecast.studies.prefetch.simulator.site import DAY, HOUR
@@ -61,3 +67,17 @@ def test_a_log_is_thin_if_it_needs_a_slow_backend_or_leaves_a_given_one_idle():
     assert "32.0 s for a search and is 30% used" in note(sites_of(), service_ms=32_000, peak_use=0.3)
     assert note(sites_of(nodes=2), peak_use=0.6) is None
     assert "busiest hour uses 0.4%" in note(sites_of(nodes=2), peak_use=0.004)
+
+
+def test_sites_report_the_times_of_one_backend():
+    """Searches of 50 ms that seldom meet, so nearly all of a response is service."""
+    seq = np.arange(4000)
+    times = pa.array(seq * round(5 * DAY * 1e6 / len(seq)), pa.timestamp("us", "UTC"))
+    trace = InProcess().spread(
+        [pa.table({"seq": seq, "ts": times, "key": seq, "service_ms": np.full(len(seq), 50.0)})]
+    )
+    for count in (1, 8):
+        sites = Sites(Prefetch(nodes=[1]), TIMELINE, 3200, count)
+        whole = simulate_grid(sites, trace, [POLICIES.load(Settings())["no_prefetch"]])[0]
+        assert (whole["response_ms"], whole["response_p99_ms"]) == pytest.approx((50, 50), rel=0.01)
+        assert next(ttl.ttl_rows(sites, ttl.count_load(sites, trace)))["service_ms"] == pytest.approx(50)

@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow.compute as pc
 
 from cachecast.compute.dataset import Batches
-from cachecast.compute.grouping import aggregated, grouped, groups_for, looked_up, value_of
+from cachecast.compute.grouping import aggregated, grouped, groups_for, looked_up, summed, value_of
 from cachecast.features.recurrence import RECURRENCE_COLUMNS
 from cachecast.features.tables import FEATURES, RESULT_CACHE_FEATURES
 from cachecast.ml import training
@@ -91,8 +91,9 @@ def train_result_models(tables: Tables, phases: Phases, settings: Models) -> Res
 def _with_counts(tables: Tables, searches: Batches, later: range) -> Batches:
     """How often each search's key is asked for in `later`."""
     groups = groups_for(len(later))
-    keys = grouped(tables.scan(FEATURES, ["key"], Among("seq", later)), value_of("key"), groups)
-    counts = keys.map(lambda rows: aggregated(rows, ["key"], count=([], "count_all")))
+    keys = tables.scan(FEATURES, ["key"], Among("seq", later))
+    in_batch = keys.map(lambda rows: aggregated(rows, ["key"], count=([], "count_all")))
+    counts = grouped(in_batch, value_of("key"), groups).map(lambda rows: summed([rows], ["key"], ["count"]))
     return looked_up(searches, counts, arrow_schema("count bigint"), "key", groups)
 
 

@@ -1,6 +1,7 @@
 """The response-time stage: charge each tuned result cache for its misses and its predictions."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 import pyarrow as pa
@@ -11,6 +12,7 @@ from cachecast.context import Context, Skip, Summary
 from cachecast.sim import Cache
 from cachecast.sim.costs import MS_PER_NS
 from cachecast.sim.miss_costs import miss_costs
+from cachecast.sim.placement import HotKeys
 from cachecast.sim.tasks import in_order, to_numpy
 from cachecast.storage.schema import Row, arrow_schema, types_of
 from cachecast.studies.learned.tables import RESPONSE_TIME_METRICS
@@ -26,7 +28,11 @@ def run(context: Context) -> Summary:
     if not metrics:
         raise Skip("No result cache was replayed, so there is no response time to model.")
     settings, shards = context.settings, metrics[0]["partitions"]
-    costs = numbered(miss_costs(context, settings.response_time), value_of("key"), shards)
+    costs = numbered(
+        miss_costs(context, settings.response_time),
+        partial(HotKeys.of(context).shards_of, shards=shards),
+        shards,
+    )
     hits = [
         numbered(context.tables.scan(RESULT_CACHE_HITS, study=study), value_of("shard"), shards)
         for study in sorted({row["study"] for row in metrics})

@@ -3,8 +3,10 @@
 Rare terms go first. The log is then cut into blocks, each of which also gets the searches just
 before it, and counts the pairs that end in it. A shuffle adds the blocks up, in place of `Cut`.
 
-Most pairs of a block occur once. A frequent pair has its even share of the least support in some block
-(Savasere, Omiecinski and Navathe, 1995), so a first pass finds those, and only they are shuffled.
+Most pairs of a block occur once. Blocks in which a frequent pair has under half its even share of the least
+support give it under half of that in all, so the others give it the rest (after Savasere, Omiecinski and
+Navathe, 1995). A first pass finds the pairs of which that holds. Only they are counted everywhere, and a
+longer log has no more of them, as the least support grows with it.
 """
 
 import math
@@ -19,7 +21,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from cachecast.compute.dataset import Batches
-from cachecast.compute.grouping import aggregated, grouped, groups_for, split, summed, value_of, with_columns
+from cachecast.compute.grouping import aggregated, grouped, groups_for, routed, summed, value_of, with_columns
 from cachecast.compute.hashing import xxhash64
 from cachecast.sim import Counts
 from cachecast.sim.tasks import in_order
@@ -28,7 +30,7 @@ from cachecast.studies.lists.pair_counting import NO_PAIRS, count_pairs
 from cachecast.studies.lists.settings import Pairs
 
 _BLOCK_PAIRS = 200_000_000  # The most that one block could hold. Real queries give a twentieth of that.
-_SELECTIVE_SUPPORT = 3  # Below this in a block, a first pass would hand the driver nearly every pair.
+_SELECTIVE_SUPPORT = 3  # Below this in a block, a first pass would rule out nothing.
 
 
 @dataclass(frozen=True)
@@ -55,7 +57,10 @@ def mine(
     count = math.ceil(end / block)
     address = partial(_address, block=block, end=end, settings=settings)
     blocks = (
-        searches.flat_map(address).shuffled(count).map(lambda each: (each[0] * block, _uses(each[1]))).kept()
+        routed(searches.flat_map(address), count)
+        .shuffled(count)
+        .map(lambda each: (each[0] * block, _uses(each[1])))
+        .kept()
     )
     terms = _frequent_terms(blocks.map(partial(_count_terms, ends=ends)), names, floors, groups_for(end))
     vocabulary, columns = pa.array(xxhash64(terms["term"])), _count_names(ends, settings)
@@ -71,7 +76,16 @@ def mine(
     if count == 1 or share < _SELECTIVE_SUPPORT:
         partial_counts = blocks.map(partial(count_block, least=share if count == 1 else 1))
     else:
-        promising = _added_up(blocks.map(partial(count_block, least=share)), [], groups_for(end)).collect()
+        half = math.ceil(share / 2)
+        rest = min(floors.values()) - (half - 1) * count
+
+        def promising_in(totals: pa.Table) -> pa.Table:
+            return totals.select(["first", "second"]).filter(
+                np.max([totals[name] for name in columns], axis=0) >= rest
+            )
+
+        seen = _added_up(blocks.map(partial(count_block, least=half)), columns, groups_for(end))
+        promising = seen.map(promising_in).collect()
         candidates = np.hstack(
             [NO_PAIRS, *(np.stack([*map(np.asarray, each.columns)]) for each in promising)]
         )
@@ -80,7 +94,7 @@ def mine(
     return Mined(_added_up(partial_counts, columns, groups_for(end)).flat_map(name), terms)
 
 
-def _address(searches: pa.Table, block: int, end: int, settings: Pairs) -> Iterator[tuple[int, pa.Table]]:
+def _address(searches: pa.Table, block: int, end: int, settings: Pairs) -> Iterator[tuple[pa.Table, Counts]]:
     """Each search goes to its own block, and to those that begin within a window of it."""
     rows = searches.filter(pc.less(searches["seq"], end))
     rows = with_columns(rows.select(["seq"]), terms=pc.list_slice(rows["terms"], 0, settings.max_terms))
@@ -88,7 +102,7 @@ def _address(searches: pa.Table, block: int, end: int, settings: Pairs) -> Itera
     last = np.minimum(seq + max(settings.windows) - 1, end - 1) // block
     for later in range(int((last - seq // block).max(initial=0)) + 1):
         reaches = seq // block + later <= last
-        yield from split(only(rows, reaches), seq[reaches] // block + later)
+        yield only(rows, reaches), seq[reaches] // block + later
 
 
 def _uses(pieces: Sequence[pa.Table]) -> pa.Table:
@@ -132,7 +146,9 @@ def _count_names(phases: Iterable[str], settings: Pairs) -> list[str]:
 
 def _added_up(counts: Batches, columns: Sequence[str], groups: int) -> Batches:
     names = ["first", "second", *columns]
-    together = grouped(counts.map(lambda rows: rows.select(names)), value_of("first"), groups)
+    together = grouped(
+        counts.map(lambda rows: rows.select(names)), lambda rows: xxhash64(*rows.columns[:2]), groups
+    )
     return together.map(lambda rows: summed([rows], names[:2], columns))
 
 

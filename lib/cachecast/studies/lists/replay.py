@@ -8,6 +8,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from cachecast.compute.dataset import Batches
 from cachecast.compute.grouping import aggregated, grouped, groups_for, summed, value_of
 from cachecast.compute.hashing import xxhash64
 from cachecast.config.replay import ResponseTime
@@ -20,6 +21,9 @@ from cachecast.studies.lists.policies.trace import PAIR, History, ListTrace, tal
 from cachecast.studies.lists.slices import Totals
 from cachecast.studies.lists.tables import TERM_PAIRS
 from cachecast.studies.lists.workload import Workload
+
+MOST_KNOWN_LISTS = 5_000_000
+"""The driver gathers these, and every task holds them."""
 
 
 @dataclass(frozen=True)
@@ -42,18 +46,38 @@ def read_known_lists(workload: Workload, phase: str, policies: Iterable[Policy])
         return aggregated(uses, ["terms", "lengths"], count=([], "count_all"))
 
     counted = grouped(workload.searches.map(count), value_of("terms"), groups_for(end))
+    totals = counted.map(lambda rows: summed([rows], ["terms", "lengths"], ["count"])).kept()
+    least = _least_uses(totals, workload.context.notes if phase == "test" else [])
     lists = pa.concat_tables(
-        counted.map(lambda rows: summed([rows], ["terms", "lengths"], ["count"])).collect()
+        totals.map(lambda rows: rows.filter(pc.greater_equal(rows["count"], least))).collect()
     )
     lists = lists.sort_by([("count", "descending"), ("terms", "ascending")])
     hashes, lengths, counts = (lists[name].to_numpy() for name in ("terms", "lengths", "count"))
 
+    # However long the log, the least support share and the least confidence bound the number of pairs.
     rows, ids = workload.context.tables.arrow(TERM_PAIRS, phase=phase), pd.Index(hashes)
     pairs = np.zeros(len(rows), PAIR)
     for name in PAIR.names or ():
         is_term = name in ("term", "associate")
         pairs[name] = ids.get_indexer(xxhash64(rows[name])) if is_term else rows[name].to_numpy()
-    return KnownLists(hashes, lengths, History(end, counts, pairs))
+    return KnownLists(
+        hashes, lengths, History(end, counts, pairs[(pairs["term"] >= 0) & (pairs["associate"] >= 0)])
+    )
+
+
+def _least_uses(totals: Batches, notes: list[str]) -> int:
+    """The count that no more than `MOST_KNOWN_LISTS` reach."""
+    levels = totals.map(lambda rows: aggregated(rows, ["count"], lists=([], "count_all"))).collect()
+    counts, lists = (column.to_numpy()[::-1] for column in summed(levels, ["count"], ["lists"]).columns)
+    is_left_out = np.cumsum(lists) > MOST_KNOWN_LISTS
+    if not is_left_out.any():
+        return 0
+    least, share = int(counts[is_left_out][0]) + 1, (counts @ (lists * is_left_out)) / (counts @ lists)
+    notes.append(
+        f"List caches that learn from history know only the lists that it asks for {least:,} times or more. "
+        f"The others had {share:.2%} of its requests, which is about the most that this can cost in hits."
+    )
+    return least
 
 
 def number_terms(rows: pa.Table, known: Counts, known_lengths: Counts) -> tuple[Counts, np.ndarray, Counts]:

@@ -11,6 +11,7 @@ import numpy as np
 import pyarrow as pa
 
 from cachecast.compute.dataset import Batches, Other
+from cachecast.compute.grouping import Numbers, routed
 from cachecast.config.settings import Settings
 from cachecast.sim import Params
 from cachecast.sim.screening import screen
@@ -112,19 +113,23 @@ class Slices:
             worker = prepare(rows, int(np.searchsorted(rows["seq"].to_numpy(), start + number * length)))
             return lambda job: (job[0], number, worker(job[1]))
 
-        addressed = [source.flat_map(self._address) for source in sources]
+        addressed = [routed(source.flat_map(self._address), self.count) for source in sources]
         return sorted(
             run_on_partitions(addressed, self.count, list(enumerate(jobs)), on_slice).collect(),
             key=itemgetter(0, 1),
         )
 
-    def _address(self, searches: pa.Table) -> Iterator[tuple[int, pa.Table]]:
+    def _address(self, searches: pa.Table) -> Iterator[tuple[pa.Table, Numbers]]:
         """Each search goes to its own slice, and to each later one that it warms up."""
         seq = searches["seq"].to_numpy()
-        for number, first in enumerate(self.measured[:: self.length]):
-            is_inside = (first - self.warmup <= seq) & (seq < min(first + self.length, self.measured.stop))
-            if is_inside.any():
-                yield number, only(searches, is_inside)
+        after = seq - self.measured.start
+        firsts = np.maximum(after // self.length, 0)
+        lasts = np.where(
+            seq < self.measured.stop, np.minimum((after + self.warmup) // self.length, self.count - 1), -1
+        )
+        for later in range(int((lasts - firsts).max(initial=-1)) + 1):
+            reaches = firsts + later <= lasts
+            yield only(searches, reaches), firsts[reaches] + later
 
 
 def _added(parts: Iterable[Mapping[str, Any]]) -> Totals:

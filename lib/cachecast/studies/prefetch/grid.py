@@ -54,7 +54,7 @@ def simulate_grid(sites: Sites, trace: Batches, strategies: Sequence[Policy]) ->
             counters = {
                 "hour": np.arange(site.extra.hours),
                 "nodes": simulation.system.nodes,
-                **count_hours(simulation),
+                **count_hours(simulation, sites.count),
             }
             return number % groups, (number, table_of(counters).select(_COUNTERS.names).cast(_COUNTERS))
 

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import asdict
 
 from cachecast.context import Context, Skip, Summary
+from cachecast.sim.placement import HotKeys
 from cachecast.storage.schema import Row
 from cachecast.studies.prefetch import tables, ttl
 from cachecast.studies.prefetch.arrivals_stage import chosen_strategies
@@ -25,7 +26,12 @@ def run(context: Context) -> Summary:
         raise Skip("The prefetching study was skipped: no model could be trained for the chosen strategies.")
     count = context.settings.replay.partition_count(context.phases.end)
     sites = Sites(
-        settings, timeline_of(context), context.phases.test, count, arrivals.get("hazard_edges", ())
+        settings,
+        timeline_of(context),
+        context.phases.test,
+        count,
+        arrivals.get("hazard_edges", ()),
+        HotKeys.of(context),
     )
 
     load = ttl.count_load(
@@ -83,6 +89,6 @@ def _other_notes(sites: Sites) -> Iterator[str]:
         )
     if sites.count > 1:
         yield (
-            f"Prefetching was simulated as {sites.count} sites by key, each with prefetch.processors and a "
-            f"share of the nodes. A search so takes about {sites.count} times as long as on one backend."
+            f"Prefetching was simulated as {sites.count} sites by key, each a slower copy of the backend, "
+            "and times are scaled back to one backend. They and hit rates come out somewhat too low."
         )

@@ -1,16 +1,22 @@
-"""Cut the trace by key into sites, each with a backend of its own, and hand them to tasks."""
+"""Cut the trace by key into sites, each with a backend of its own, and hand them to tasks.
+
+One of N sites has all P processors, but 1/N of the traffic and of the nodes. It is therefore the whole
+backend in slow motion: as busy, with queues as long, and N times as slow. Its times are divided by N.
+"""
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
 from cachecast.compute.dataset import Batches, Dataset, Job, Other
-from cachecast.compute.grouping import numbered, value_of
+from cachecast.compute.grouping import numbered
 from cachecast.sim import Trace
+from cachecast.sim.placement import HotKeys
 from cachecast.sim.tasks import run_on_partitions, to_numpy
 from cachecast.studies.prefetch.settings import Prefetch
 from cachecast.studies.prefetch.simulator.site import (
@@ -36,6 +42,7 @@ class Sites:
     test_seq: int
     count: int
     hazard_edges: Sequence[float] = ()
+    hot: HotKeys = field(default_factory=HotKeys)
 
     @property
     def backends(self) -> list[str]:
@@ -55,7 +62,7 @@ class Sites:
         self, trace: Batches, jobs: Sequence[Job], prepare: Callable[[Site], Callable[[Job], Other]]
     ) -> Dataset[Other]:
         """Run every job on every site. `prepare` gives what runs one."""
-        by_site = numbered(trace, value_of("key"), self.count)
+        by_site = numbered(trace, partial(self.hot.shards_of, shards=self.count), self.count)
         return run_on_partitions([by_site], self.count, jobs, lambda _, rows: prepare(self.site(rows)))
 
     def site(self, rows: pa.Table) -> Site:

@@ -70,7 +70,7 @@ def ttl_rows(sites: Sites, load: pd.DataFrame) -> Iterator[Row]:
             "backend_qps": misses / seconds,
             "peak_use": (whole_hours["service_seconds"] / whole_hours["capacity_seconds"]).max(),
             "benefit_qps": expired / seconds,
-            "service_ms": 1_000 * service / misses if misses else None,
+            "service_ms": 1_000 * service / misses / sites.count if misses else None,
             "sustainable_qps": to_qps and capacity * to_qps,
             "opportunity_qps": to_qps and max(0.0, capacity - service + overflow) * to_qps,
             "risk_qps": to_qps and overflow * to_qps,

@@ -15,6 +15,7 @@ from cachecast.context import Context
 from cachecast.sim import Configuration, Policy, Trace
 from cachecast.sim.backend_time import COST, measured_us, share_saved, warming_us
 from cachecast.sim.freshness.rule import Served
+from cachecast.sim.placement import HotKeys
 from cachecast.sim.searches import Searches
 from cachecast.sim.shards import ShardedTrace, needed_columns, shard_capacity
 from cachecast.sim.tasks import Counters, table_of
@@ -37,7 +38,9 @@ _COUNTERS = ("requests", "hits", "warming_queries", "miss_us", "warming_us", "un
 def phase_trace(context: Context, searches: Searches, phase: str) -> ShardedTrace:
     """The trace that ends with a phase, and counts the hits in it."""
     shards = context.settings.replay.partition_count(context.phases.end)
-    return ShardedTrace(searches, context.phases.spans()[phase], shards, rule_in_force(context))
+    return ShardedTrace(
+        searches, context.phases.spans()[phase], shards, rule_in_force(context), hot=HotKeys.of(context)
+    )
 
 
 def study_policies(

@@ -26,7 +26,7 @@ def run(context: Context) -> Summary:
     if test.shards > 1:
         context.notes.append(
             f"Result caches were replayed as {test.shards} shards by key, each with an even share of the "
-            "capacity. One undivided cache scores slightly differently."
+            "capacity. One undivided cache scores slightly differently." + test.hot.note(test.shards)
         )
     return {"partitions": test.shards, "infinite_hits": ceiling}
 

@@ -21,24 +21,23 @@ def by_hour(span: Span, seconds: Floats, weights: NDArray[Any] | None = None) ->
     return np.bincount(_hours(span, seconds), weights, span.hours)
 
 
-def count_hours(simulation: Simulation) -> dict[str, Any]:
+def count_hours(simulation: Simulation, slowdown: int = 1) -> dict[str, Any]:
     """`COUNTS` and `SUMS` for each measured hour, and a sparse histogram of its misses' response times."""
     site, answers, counts = simulation.site, simulation.state.answers, simulation.state.counts[:-1]
     hours, is_hit = site.derive(_measured_hours), answers["is_hit"].copy()
+    responses = answers["response"] / slowdown
 
     def total(values: NDArray[Any] | None) -> NDArray[Any]:
         return np.bincount(hours, values, site.extra.hours)
 
     ends = np.searchsorted(hours[~is_hit], np.arange(1, site.extra.hours))
-    histograms = [
-        np.unique(bins, return_counts=True) for bins in np.split(_bins(answers["response"][~is_hit]), ends)
-    ]
+    histograms = [np.unique(bins, return_counts=True) for bins in np.split(_bins(responses[~is_hit]), ends)]
     return {
         "requests": total(None),
         "hits": total(is_hit).astype(np.int64),
         "first_searches": site.derive(_first_searches_by_hour),
         **{name: counts[name].copy() for name in ("prefetches", "useful", "wasted")},
-        "response_seconds": total(answers["response"]),
+        "response_seconds": total(responses),
         "hit_age_seconds": total(answers["age"]),
         "degradation_sum": total(answers["degradation"]),
         "response_bins": [bins for bins, _ in histograms],

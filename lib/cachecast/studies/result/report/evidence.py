@@ -1,5 +1,7 @@
 """What the advice rests on, from the tables of the result caches."""
 
+from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,8 +11,13 @@ from cachecast.context import Context
 from cachecast.report.advice.evidence import Hourly
 from cachecast.report.advice.lru_curve import LruCurve
 from cachecast.sim import Cache
+from cachecast.storage.parts import Among
+from cachecast.storage.schema import arrow_schema
 from cachecast.studies.result.engine_rule import duration
 from cachecast.studies.result.tables import LRU_CURVE, RESULT_CACHE_HOURLY, RESULT_CACHE_METRICS
+
+EXACT_BITS = 17
+_STEP = ("capacity", "hits")
 
 
 def evidence(context: Context) -> dict[str, Any]:
@@ -22,7 +29,7 @@ def evidence(context: Context) -> dict[str, Any]:
         "hourly": hourly,
         "hourly_time": hourly_time,
         "test_seconds": duration(context, "test"),
-        "lru_curve": _lru_curve(context),
+        "lru_curve": _lru_curve(context, [row["capacity"] for row in metrics]),
         "metrics_of": lambda run_id: context.tables.rows(RESULT_CACHE_METRICS, run_id=run_id),
     }
 
@@ -38,13 +45,31 @@ def _hourly(table: pa.Table) -> tuple[Hourly, Hourly]:
     )
 
 
-def _lru_curve(context: Context) -> LruCurve:
-    steps = (
-        context.tables.arrow(LRU_CURVE, run_id=context.run_id)
-        .select(["capacity", "hits"])
-        .sort_by("capacity")
+def _lru_curve(context: Context, replayed: Sequence[int]) -> LruCurve:
+    settings, requests = context.settings, context.summary("trace")["test_searches"]
+    budgets = (int(budget) // settings.memory_split.result_bytes for budget in settings.report.memory_budgets)
+    thin = partial(
+        thinned,
+        capacities=[*replayed, *budgets],
+        hit_rates=settings.report.target_hit_rates,
+        requests=requests,
     )
-    requests = context.summary("trace")["test_searches"]
+    pieces = context.tables.scan(LRU_CURVE, _STEP, Among("run_id", [context.run_id])).map(thin).collect()
+    steps = thin(pa.concat_tables([arrow_schema(LRU_CURVE.only(_STEP).columns).empty_table(), *pieces]))
     return LruCurve(
-        steps["capacity"].to_numpy(), steps["hits"].to_numpy(), requests, not context.settings.engine.is_set
+        steps["capacity"].to_numpy(), steps["hits"].to_numpy(), requests, not settings.engine.is_set
     )
+
+
+def thinned(
+    steps: pa.Table, capacities: Sequence[int], hit_rates: Sequence[float], requests: int
+) -> pa.Table:
+    """The steps of LRU's curve that a report needs, in order: those that answer for these capacities and hit
+    rates, and of the others the last among any whose capacities agree in their leading `EXACT_BITS`."""
+    steps = steps.sort_by("capacity")
+    sizes = steps["capacity"].to_numpy()
+    dropped_bits = np.maximum(np.frexp(sizes)[1] - EXACT_BITS, 0)
+    is_last = np.diff(sizes >> dropped_bits << dropped_bits, append=-1) != 0
+    asked = np.searchsorted(sizes, capacities, side="right") - 1
+    reaching = np.searchsorted(steps["hits"].to_numpy() / requests, hit_rates)
+    return steps.filter(is_last | np.isin(np.arange(len(sizes)), [*asked, *reaching]))

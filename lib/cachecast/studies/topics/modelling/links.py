@@ -17,11 +17,9 @@ from cachecast.compute.grouping import (
     hash_of,
     numbered,
     places_in,
-    split,
     tagged,
     with_columns,
 )
-from cachecast.compute.hashing import xxhash64
 from cachecast.index.queries import Queries
 from cachecast.ingest.rules.rule import microseconds
 from cachecast.studies.topics.modelling.words import stopped_words, words_of
@@ -102,12 +100,12 @@ def by_document(
     """`documents` have `url` and `text`."""
     stopped = stopped_words(settings)
 
-    def with_words(group: tuple[int, list[tuple[int, pa.Table]]]) -> Iterator[tuple[int, pa.Table]]:
+    def with_words(group: tuple[int, list[tuple[int, pa.Table]]]) -> Iterator[pa.Table]:
         (known,), counted = apart(group[1], 2)
         if counted:
             own = _added_up(pa.concat_tables(counted))
             words = known["words"].take(places_in(known["query"], own["query"]))
-            yield from split(with_columns(own, words=words), xxhash64(own["document"]) % groups)
+            yield with_columns(own, words=words)
 
     def named(rows: pa.Table) -> pa.Table:
         return pa.table({"document": address_of(rows["url"]), "text": rows["text"]}).drop_null()
@@ -118,9 +116,10 @@ def by_document(
             whole = pa.concat_tables(own)
             yield Linked(whole, _pages(pa.concat_tables(texts), whole, settings, stopped) if texts else None)
 
-    sides = [
+    worded = (
         tagged([queries, numbered(links, hash_of("query"), groups)]).shuffled(groups).flat_map(with_words)
-    ]
+    )
+    sides = [numbered(worded, hash_of("document"), groups)]
     sides += [numbered(documents.map(named), hash_of("document"), groups)] if documents else []
     return tagged(sides).shuffled(groups).flat_map(gather)
 
