@@ -52,18 +52,27 @@ class Bundle:
 
 def read_bundle(folder: Path) -> Bundle:
     while True:
-        manifest = _read_manifest(folder)
+        stamp, manifest = _stamp(folder), _read_manifest(folder)
         try:
             return Bundle(
                 manifest, {file.partition(".")[2]: _read(folder, file) for file in manifest["files"]}
             )
         except OSError as error:
-            if _read_manifest(folder) == manifest:  # Or else a newer bundle has just taken its place.
+            if _stamp(folder) == stamp:  # Or else another bundle has just taken its place.
                 raise damaged(folder, f"{Path(error.filename).name}: {error.strerror}") from None
 
 
 def damaged(folder: Path, cause: str) -> BundleError:
     return BundleError(f"The bundle {folder} is damaged ({cause}). Copy it again, or export it again.")
+
+
+def _stamp(folder: Path) -> tuple[int, int] | None:
+    """Unlike its content, this tells a manifest that was replaced and then put back."""
+    try:
+        found = (folder / MANIFEST).stat()
+    except OSError:
+        return None
+    return found.st_ino, found.st_ctime_ns
 
 
 def _read_manifest(folder: Path) -> Fields:

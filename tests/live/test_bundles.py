@@ -94,3 +94,19 @@ def test_a_reader_never_sees_half_of_a_new_bundle(stored, tmp_path):
         done.set()
     assert reader.result() == {0, 1}
     assert {file.name for file in tmp_path.iterdir()} == bundles[0].files().keys()
+
+
+def test_a_bundle_that_is_replaced_and_put_back_during_a_read_is_not_damaged(stored, tmp_path, monkeypatch):
+    first, second = (read_bundle(stored / name) for name in ("sdc", "hazard"))
+    publish(first, tmp_path)
+
+    def interrupted(folder, file):
+        monkeypatch.undo()
+        publish(second, tmp_path)
+        try:
+            return (folder / file).read_bytes()
+        finally:
+            publish(first, tmp_path)
+
+    monkeypatch.setattr("cachecast_live.bundle._read", interrupted)
+    assert read_bundle(tmp_path).contents == first.contents
