@@ -10,8 +10,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from cachecast.compute import grouping
 from cachecast.compute.dataset import Batches, Dataset
+from cachecast.compute.folding import added_arrays
 from cachecast.compute.grouping import Numbers, groups_for, routed
 
 _DRAWS_PER_GROUP = 200
@@ -59,10 +59,7 @@ def in_ranges(
         return sums
 
     sums = keys.pipe(lambda some: [sum(map(totals, some), np.zeros(groups, np.int64))])
-    if groups > (few := grouping.FAN_OUT):
-        gathered = sums.with_tasks().map(lambda each: (each[0] % few, each[1])).shuffled(few)
-        sums = gathered.map(lambda group: np.sum(group[1], axis=0))
-    before = [0, *accumulate(np.sum(sums.collect(), axis=0).tolist())]
+    before = [0, *accumulate(added_arrays(sums, groups).tolist())]
     stretches = routed(batches.map(lambda batch: (batch, _edges_reached(batch, edges))), groups).shuffled(
         groups
     )

@@ -10,6 +10,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from cachecast.compute.folding import folded
 from cachecast.compute.grouping import aggregated, grouped, groups_for, summed, value_of
 from cachecast.context import Context, Summary
 from cachecast.ingest.profile import HOUR
@@ -19,6 +20,9 @@ from cachecast.phases import Phases, split_phases
 from cachecast.storage.parts import Among
 from cachecast.storage.schema import Row
 from cachecast.storage.tables import Tables
+
+_Popularity = tuple[pa.Table, pa.Table, pa.Table]
+"""The counts of keys by their searches, the most searched keys, and the hot ones."""
 
 _TOP_QUERIES = 20
 _HOT_SEARCHES, _MOST_HOT_KEYS = 100, 10_000
@@ -71,12 +75,9 @@ def _count_keys(tables: Tables, phases: Phases) -> Summary:
     """Count cache keys by popularity, and the test-phase hits of a cache that never evicts."""
     in_batch = tables.scan(EVENTS, ["seq", "key"]).map(_by_key)
     least_hot = max(_HOT_SEARCHES, phases.end // _MOST_HOT_KEYS)
-    by_key = grouped(in_batch, value_of("key"), groups_for(phases.end))
-    levels, leaders, hot = zip(
-        *by_key.map(partial(_popularity, test=phases.test, least_hot=least_hot)).collect(), strict=True
-    )
-    rows = summed(levels, ["times"], ["keys", "in_test", "new_in_test"]).to_pylist()
-    top = _most_searched(pa.concat_tables(leaders)).to_pylist()
+    groups, count = groups_for(phases.end), partial(_popularity, test=phases.test, least_hot=least_hot)
+    counted = folded(grouped(in_batch, value_of("key"), groups).map(count), _joined, groups)
+    rows, top, hot = (each.to_pylist() for each in _joined(counted))
     texts = events_at(tables, [key["first"] for key in top], ["query"])
     return {
         "distinct_queries": sum(row["keys"] for row in rows),
@@ -84,7 +85,7 @@ def _count_keys(tables: Tables, phases: Phases) -> Summary:
         "test_distinct_queries": sum(row["in_test"] for row in rows),
         "infinite_hits": phases.end - phases.test - sum(row["new_in_test"] for row in rows),
         "popularity": [[row["times"], row["keys"]] for row in rows],
-        "hot_keys": sorted([row["key"], row["times"]] for some in hot for row in some.to_pylist()),
+        "hot_keys": sorted([row["key"], row["times"]] for row in hot),
         "top_queries": [[texts[key["first"]]["query"], key["times"]] for key in top],
     }
 
@@ -93,7 +94,7 @@ def _by_key(rows: pa.Table) -> pa.Table:
     return aggregated(rows, ["key"], times=([], "count_all"), first=("seq", "min"), last=("seq", "max"))
 
 
-def _popularity(rows: pa.Table, test: int, least_hot: int) -> tuple[pa.Table, pa.Table, pa.Table]:
+def _popularity(rows: pa.Table, test: int, least_hot: int) -> _Popularity:
     keys = aggregated(rows, ["key"], times=("times", "sum"), first=("first", "min"), last=("last", "max"))
     flags = {
         "in_test": pc.greater_equal(keys["last"], test),
@@ -106,6 +107,11 @@ def _popularity(rows: pa.Table, test: int, least_hot: int) -> tuple[pa.Table, pa
         **{name: (name, "sum") for name in flags},
     )
     return levels, _most_searched(keys), keys.filter(pc.greater_equal(keys["times"], least_hot))
+
+
+def _joined(parts: Sequence[_Popularity]) -> _Popularity:
+    levels, leaders, hot = map(pa.concat_tables, zip(*parts, strict=True))
+    return summed([levels], ["times"], ["keys", "in_test", "new_in_test"]), _most_searched(leaders), hot
 
 
 def _most_searched(keys: pa.Table) -> pa.Table:

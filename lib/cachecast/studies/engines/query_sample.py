@@ -15,6 +15,8 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from cachecast.compute.dataset import Batches
+from cachecast.compute.folding import added_arrays
+from cachecast.compute.grouping import groups_for
 from cachecast.compute.hashing import xxhash64
 
 BUCKETS = 1 << 16
@@ -33,7 +35,7 @@ def sample_by_query(searches: Batches, column: str, count: int, one_in: int) -> 
             traffic += np.bincount(buckets_of(pilot.combine_chunks()), minlength=BUCKETS)
         yield traffic
 
-    chosen = choose_buckets(np.sum(searches.pipe(count_pilot).collect(), axis=0), one_in)
+    chosen = choose_buckets(added_arrays(searches.pipe(count_pilot), groups_for(count)), one_in)
     return searches.map(lambda rows: rows.filter(chosen[buckets_of(rows[column].combine_chunks())]))
 
 

@@ -6,7 +6,8 @@ from functools import partial
 import numpy as np
 import pyarrow as pa
 
-from cachecast.compute.grouping import numbered, summed, tagged, value_of
+from cachecast.compute.folding import totals
+from cachecast.compute.grouping import numbered, tagged, value_of
 from cachecast.config.settings import Settings
 from cachecast.context import Context, Skip, Summary
 from cachecast.sim import Cache
@@ -37,9 +38,9 @@ def run(context: Context) -> Summary:
         numbered(context.tables.scan(RESULT_CACHE_HITS, study=study), value_of("shard"), shards)
         for study in sorted({row["study"] for row in metrics})
     ]
-    counters = tagged([costs, *hits]).shuffled(shards).flat_map(_charge).collect()
-    totals = summed(counters, [*Cache._fields, "share"], types_of(_SUMS)).to_pylist()
-    found = {(*Cache.of(row), row["share"]): row for row in totals}
+    counters = tagged([costs, *hits]).shuffled(shards).flat_map(_charge)
+    sums = totals(counters, [*Cache._fields, "share"], [*types_of(_SUMS)], shards).to_pylist()
+    found = {(*Cache.of(row), row["share"]): row for row in sums}
     rows = [
         _row(context, saved, found[*Cache.of(saved), place]) | {"list_cache_share": share}
         for saved in metrics
@@ -49,13 +50,13 @@ def run(context: Context) -> Summary:
     return {}
 
 
-def _row(context: Context, saved: Row, totals: Row) -> dict[str, object]:
-    if (totals["requests"], totals["hits"]) != (saved["requests"], saved["hits"]):
+def _row(context: Context, saved: Row, sums: Row) -> dict[str, object]:
+    if (sums["requests"], sums["hits"]) != (saved["requests"], saved["hits"]):
         raise RuntimeError(f"The saved hits of {saved['policy']} are not those of this run.")
-    overhead_ms = _overhead_ms(saved["policy"], saved["requests"], totals["scored"], context.settings)
+    overhead_ms = _overhead_ms(saved["policy"], saved["requests"], sums["scored"], context.settings)
     return {name: saved[name] for name in _COPIED} | {
-        "response_ms": (overhead_ms + totals["missed_ms"]) / saved["requests"],
-        "uncached_ms": totals["uncached_ms"] / saved["requests"],
+        "response_ms": (overhead_ms + sums["missed_ms"]) / saved["requests"],
+        "uncached_ms": sums["uncached_ms"] / saved["requests"],
         "list_lengths": context.summary("index")["source"],
         "is_modelled": True,
     }

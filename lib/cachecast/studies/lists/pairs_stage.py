@@ -7,7 +7,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from cachecast.compute.dataset import Batches
-from cachecast.compute.grouping import aggregated, summed, with_constants
+from cachecast.compute.folding import totals
+from cachecast.compute.grouping import aggregated, groups_for, with_constants
 from cachecast.context import Context, Summary
 from cachecast.index.lookups import by_query, with_hashed_terms, with_lists_only
 from cachecast.index.tables import LIST_LENGTHS, QUERY_TERMS
@@ -38,13 +39,13 @@ def run(context: Context) -> Summary:
 
     pairs = mined.pairs.kept()
     tables.replace(TERM_PAIRS, pairs.map(confident))
-    curves = _pair_curves(pairs)
+    curves = _pair_curves(pairs, groups_for(phases.test))
     counts, terms = np.unique(mined.terms["test"].to_numpy(), return_counts=True)
     curves = {"terms": dict(zip(counts.tolist(), terms.tolist(), strict=True)), **curves}
     return {"frequencies": [{"of": name, **rank_curve(curve)} for name, curve in curves.items() if curve]}
 
 
-def _pair_curves(pairs: Batches) -> dict[str, dict[int, int]]:
+def _pair_curves(pairs: Batches, groups: int) -> dict[str, dict[int, int]]:
     """For each window, how many pairs of the test phase have each support."""
 
     def count(rows: pa.Table) -> pa.Table:
@@ -52,8 +53,8 @@ def _pair_curves(pairs: Batches) -> dict[str, dict[int, int]]:
             rows.filter(pc.equal(rows["phase"], "test")), ["window", "support"], count=([], "count_all")
         )
 
-    counts, curves = pairs.map(count).collect(), dict[str, dict[int, int]]()
-    for row in summed(counts, ["window", "support"], ["count"]).to_pylist() if counts else ():
+    curves: dict[str, dict[int, int]] = {}
+    for row in totals(pairs.map(count), ["window", "support"], ["count"], groups).to_pylist():
         curves.setdefault(f"pairs, window {row['window']}", {})[row["support"]] = row["count"]
     return curves
 

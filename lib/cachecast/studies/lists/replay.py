@@ -8,6 +8,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from cachecast.compute import folding
 from cachecast.compute.dataset import Batches
 from cachecast.compute.grouping import aggregated, grouped, groups_for, summed, value_of
 from cachecast.compute.hashing import xxhash64
@@ -45,11 +46,11 @@ def read_known_lists(workload: Workload, phase: str, policies: Iterable[Policy])
         uses = pa.table({name: pc.list_flatten(history[name]) for name in ("terms", "lengths")})
         return aggregated(uses, ["terms", "lengths"], count=([], "count_all"))
 
-    counted = grouped(workload.searches.map(count), value_of("terms"), groups_for(end))
-    totals = counted.map(lambda rows: summed([rows], ["terms", "lengths"], ["count"])).kept()
-    least = _least_uses(totals, workload.context.notes if phase == "test" else [])
+    counted = grouped(workload.searches.map(count), value_of("terms"), groups := groups_for(end))
+    uses = counted.map(lambda rows: summed([rows], ["terms", "lengths"], ["count"])).kept()
+    least = _least_uses(uses, groups, workload.context.notes if phase == "test" else [])
     lists = pa.concat_tables(
-        totals.map(lambda rows: rows.filter(pc.greater_equal(rows["count"], least))).collect()
+        uses.map(lambda rows: rows.filter(pc.greater_equal(rows["count"], least))).collect()
     )
     lists = lists.sort_by([("count", "descending"), ("terms", "ascending")])
     hashes, lengths, counts = (lists[name].to_numpy() for name in ("terms", "lengths", "count"))
@@ -65,10 +66,12 @@ def read_known_lists(workload: Workload, phase: str, policies: Iterable[Policy])
     )
 
 
-def _least_uses(totals: Batches, notes: list[str]) -> int:
+def _least_uses(uses: Batches, groups: int, notes: list[str]) -> int:
     """The count that no more than `MOST_KNOWN_LISTS` reach."""
-    levels = totals.map(lambda rows: aggregated(rows, ["count"], lists=([], "count_all"))).collect()
-    counts, lists = (column.to_numpy()[::-1] for column in summed(levels, ["count"], ["lists"]).columns)
+    levels = uses.map(lambda rows: aggregated(rows, ["count"], lists=([], "count_all")))
+    counts, lists = (
+        column.to_numpy()[::-1] for column in folding.totals(levels, ["count"], ["lists"], groups).columns
+    )
     is_left_out = np.cumsum(lists) > MOST_KNOWN_LISTS
     if not is_left_out.any():
         return 0

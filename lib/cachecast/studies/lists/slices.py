@@ -10,7 +10,8 @@ from typing import Any, TypeVar
 import numpy as np
 import pyarrow as pa
 
-from cachecast.compute.dataset import Batches, Other
+from cachecast.compute import folding
+from cachecast.compute.dataset import Batches, Dataset, Other
 from cachecast.compute.grouping import Numbers, routed
 from cachecast.config.settings import Settings
 from cachecast.sim import Params
@@ -58,8 +59,12 @@ class Slices:
         self, sources: Sequence[Batches], jobs: Sequence[Job], prepare: Callable[[pa.Table, int], Worker[Job]]
     ) -> list[Totals]:
         """Run each job on each slice. `prepare(rows, first_measured_row)` gives what runs one job."""
-        by_job = groupby(self._run(sources, jobs, prepare), itemgetter(0))
-        return [_added(counters for *_, counters in parts) for _, parts in by_job]
+        counters = self._run(sources, jobs, prepare)
+        if self.count > folding.FAN_IN:
+            groups = min(len(jobs), self.count // folding.FAN_IN + 1)
+            together = counters.map(lambda each: (each[0] % groups, each)).shuffled(groups)
+            counters = together.flat_map(lambda group: _by_job(group[1]))
+        return [totals for *_, totals in _by_job(counters.collect())]
 
     def screened(
         self,
@@ -95,9 +100,8 @@ class Slices:
 
         # The largest first, so that tasks that take turns get equal shares.
         order = sorted(range(len(grids)), key=lambda number: -len(grids[number]))
-        found = sorted(
-            item for *_, tried in self._run(sources, order, prepare_search) for item in tried.items()
-        )
+        searched = self._run(sources, order, prepare_search).collect()
+        found = sorted(item for *_, tried in searched for item in tried.items())
         return [grids[number][place][0] for (number, place), _ in found], [totals for _, totals in found]
 
     def _run(
@@ -105,7 +109,7 @@ class Slices:
         sources: Sequence[Batches],
         jobs: Sequence[Job],
         prepare: Callable[[pa.Table, int], Callable[[Job], Other]],
-    ) -> list[tuple[int, int, Other]]:
+    ) -> Dataset[tuple[int, int, Other]]:
         """The place of each job, the number of each slice, and what the one made of the other."""
         start, length = self.measured.start, self.length
 
@@ -114,10 +118,7 @@ class Slices:
             return lambda job: (job[0], number, worker(job[1]))
 
         addressed = [routed(source.flat_map(self._address), self.count) for source in sources]
-        return sorted(
-            run_on_partitions(addressed, self.count, list(enumerate(jobs)), on_slice).collect(),
-            key=itemgetter(0, 1),
-        )
+        return run_on_partitions(addressed, self.count, list(enumerate(jobs)), on_slice)
 
     def _address(self, searches: pa.Table) -> Iterator[tuple[pa.Table, Numbers]]:
         """Each search goes to its own slice, and to each later one that it warms up."""
@@ -130,6 +131,12 @@ class Slices:
         for later in range(int((lasts - firsts).max(initial=-1)) + 1):
             reaches = firsts + later <= lasts
             yield only(searches, reaches), firsts[reaches] + later
+
+
+def _by_job(counters: Iterable[tuple[int, int, Mapping[str, Any]]]) -> list[tuple[int, int, Totals]]:
+    """Added up in the order of the slices, as if they were one."""
+    by_job = groupby(sorted(counters, key=itemgetter(0, 1)), itemgetter(0))
+    return [(job, 0, _added(each for *_, each in parts)) for job, parts in by_job]
 
 
 def _added(parts: Iterable[Mapping[str, Any]]) -> Totals:

@@ -7,7 +7,7 @@ import pandas as pd
 import pyarrow as pa
 
 from cachecast.compute.dataset import Batches
-from cachecast.compute.grouping import summed
+from cachecast.compute.folding import totals
 from cachecast.sim.tasks import table_of
 from cachecast.storage.schema import Row
 from cachecast.studies.prefetch.simulator.site import HOUR, Site
@@ -39,8 +39,8 @@ def count_load(sites: Sites, trace: Batches) -> pd.DataFrame:
 
         return count
 
-    counters = sites.map(trace, sorted({settings.ttl_hours, *settings.compared_ttl_hours}), prepare).collect()
-    return summed(counters, ["ttl_hours", "backend", "hour"], (*_COUNTS, *_TIMES)).to_pandas()
+    counters = sites.map(trace, sorted({settings.ttl_hours, *settings.compared_ttl_hours}), prepare)
+    return totals(counters, ["ttl_hours", "backend", "hour"], (*_COUNTS, *_TIMES), sites.count).to_pandas()
 
 
 def traffic_rows(sites: Sites, load: pd.DataFrame) -> Iterator[Row]:

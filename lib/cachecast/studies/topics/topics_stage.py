@@ -4,7 +4,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from cachecast.compute.grouping import aggregated, groups_for, summed
+from cachecast.compute.folding import totals
+from cachecast.compute.grouping import aggregated, groups_for
 from cachecast.context import Context, Summary
 from cachecast.index.queries import Queries
 from cachecast.ingest.tables import EVENTS
@@ -44,9 +45,9 @@ def _popularity(context: Context, assignment: Assignment, queries: Queries) -> l
     def count(rows: pa.Table) -> pa.Table:
         return aggregated(rows, ["topic"], queries=([], "count_all"), test_searches=("test_searches", "sum"))
 
-    totals = summed(assignment.queries.map(count).collect(), ["topic"], ["queries", "test_searches"])
-    found = {row["topic"]: row for row in totals.to_pylist()}
     least, groups = context.settings.topics.min_word_searches, groups_for(context.phases.end)
+    counts = totals(assignment.queries.map(count), ["topic"], ["queries", "test_searches"], groups)
+    found = {row["topic"]: row for row in counts.to_pylist()}
     words = top_words(assignment.word_weights, queries, least, groups)
     return [
         found.get(topic, {"topic": topic, "queries": 0, "test_searches": 0})

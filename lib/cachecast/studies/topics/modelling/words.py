@@ -8,6 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from cachecast.compute.dataset import Batches
+from cachecast.compute.folding import folded
 from cachecast.compute.grouping import aggregated, apart, hash_of, numbered, places_in, tagged, with_columns
 from cachecast.index.queries import Queries, distinct_in_lists, stems_of
 from cachecast.index.terms import stop_words, tokenizer
@@ -81,18 +82,19 @@ def top_words(weights: Batches, queries: Queries, min_searches: int, groups: int
                 else pa.table({"word": rows["word"], "searches": np.zeros(len(rows), np.int64)})
             )
             searches = known["searches"].take(places_in(known["word"], rows["word"]))
-            yield _heaviest(rows.filter(pc.greater_equal(searches.fill_null(0), min_searches)))
+            yield _heaviest([rows.filter(pc.greater_equal(searches.fill_null(0), min_searches))])
 
     uses = queries.map(lambda group: searches_of(word_uses(group[1], "searches")))
     sides = map(partial(numbered, by=hash_of("word"), groups=groups), (weights, uses))
-    found = tagged(list(sides)).shuffled(groups).flat_map(shown).collect()
+    found = folded(tagged(list(sides)).shuffled(groups).flat_map(shown), _heaviest, groups)
     words: dict[int, list[str]] = {}
-    for row in _heaviest(pa.concat_tables(found)).to_pylist() if found else ():
+    for row in _heaviest(found).to_pylist() if found else ():
         words.setdefault(row["topic"], []).append(row["word"])
     return words
 
 
-def _heaviest(weights: pa.Table) -> pa.Table:
-    ranked = weights.sort_by([("topic", "ascending"), ("weight", "descending"), ("word", "ascending")])
+def _heaviest(weights: list[pa.Table]) -> pa.Table:
+    order = [("topic", "ascending"), ("weight", "descending"), ("word", "ascending")]
+    ranked = pa.concat_tables(weights).sort_by(order)
     topics = ranked["topic"].to_numpy()
     return ranked.filter(np.arange(len(topics)) - np.searchsorted(topics, topics) < TOP_WORDS)
