@@ -30,6 +30,21 @@ def test_steps_follow_each_other_through_a_union_and_a_shuffle(workers):
     }  # fmt: skip
 
 
+def test_a_task_is_sent_only_its_own_of_many_items(workers, tmp_path):
+    def arrive(number):
+        with (tmp_path / "arrivals").open("a") as arrivals:
+            print(number, file=arrivals)
+        return number
+
+    class Item(int):
+        def __reduce__(self):
+            return arrive, (int(self),)
+
+    (tmp_path / "arrivals").touch()
+    assert workers.spread([*map(Item, range(300))], 7).map(int).collect() == [*range(300)]
+    assert len((tmp_path / "arrivals").read_text().split()) <= 300
+
+
 @pytest.mark.parametrize("groups", [1, 3])
 def test_every_job_runs_once_on_each_whole_group(workers, groups):
     def prepare(number, items):

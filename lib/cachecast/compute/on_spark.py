@@ -8,7 +8,7 @@ import gc
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
-from itertools import repeat
+from itertools import pairwise, repeat
 from typing import Any
 
 import numpy as np
@@ -21,10 +21,12 @@ from pyspark.sql import functions as F
 from cachecast.compute import machine
 from cachecast.compute.dataset import Batches, Dataset, Item, Job, Other, Prepare, Workers
 from cachecast.compute.packing import pack, unpack
-from cachecast.compute.versions import in_small_batches, spark_fields, to_arrow, to_partitions
+from cachecast.compute.versions import from_arrow, in_small_batches, spark_fields, to_arrow, to_partitions
 
 _Arrow = Iterable[pa.RecordBatch]
 _MANY_OBJECTS = 30_000
+_FEW_ITEMS = 128
+"""Up to here, sending every task all items costs less than a shuffle that sends each its own."""
 _ITEM = "packed_item"
 _PACKED = f"number int, {_ITEM} binary"
 
@@ -47,7 +49,12 @@ class OnSpark(Workers):
             return (items[place] for batch in batches for place in batch["id"].to_pylist())
 
         count = max(1, min(len(items), tasks or len(items)))
-        return _Frame(self, self._spark.range(len(items), numPartitions=count), read)
+        if len(items) <= _FEW_ITEMS:
+            return _Frame(self, self._spark.range(len(items), numPartitions=count), read)
+        edges = pairwise(len(items) * task // count for task in range(count + 1))
+        shares = pa.Table.from_batches(_pack_all(enumerate(items[start:end] for start, end in edges)))
+        dealt = to_partitions(from_arrow(self._spark, shares.combine_chunks()), count, "number")
+        return _Frame[Sequence[Item]](self, dealt, _items).flat_map(iter)
 
     def adopt(self, frame: DataFrame) -> Batches:
         return _Frame(self, frame, partial(map, pa.table))
