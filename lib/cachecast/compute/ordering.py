@@ -41,15 +41,12 @@ def in_ranges(
     )
     surveys = sorted(keys.pipe(partial(filter, len)).map(survey).collect(), key=attrgetter("first"))
     if all(one.last < other.first for one, other in pairwise(surveys)):  # As in most logs. No row need move.
-        starts = dict(
-            zip(
-                (each.first for each in surveys),
-                accumulate((each.total for each in surveys), initial=0),
-                strict=False,
-            )
-        )
         own = batches.pipe(partial(filter, len)).map(lambda batch: _sorted([batch], order))
-        return own.map(lambda batch: (starts[_key(batch, order, 0)], batch))
+        if not surveys:
+            return own.map(lambda batch: (0, batch))
+        firsts = pa.concat_tables(each.drawn[:1] for each in surveys).combine_chunks()
+        starts = np.cumsum([0, *(each.total for each in surveys)])
+        return own.map(lambda batch: (int(starts[_edges_reached(batch[:1], firsts)[0] - 1]), batch))
     sample = pa.concat_tables(each.drawn for each in surveys).sort_by(sort_keys)
     edges = sample.take(np.arange(1, groups) * len(sample) // groups)
 
