@@ -46,7 +46,12 @@ def synthetic_log(folder: Path, searches: int) -> Path:
 
 
 def measure(
-    arguments: Sequence[object], out: Path, environment: Mapping[str, object] = {}, *, fresh: bool = True
+    arguments: Sequence[object],
+    out: Path,
+    environment: Mapping[str, object] = {},
+    *,
+    fresh: bool = True,
+    module: str = "cachecast",
 ) -> dict[str, Cost]:
     """Each stage of a cachecast command, and `all` of it from start to exit.
 
@@ -54,7 +59,7 @@ def measure(
     """
     if fresh:
         shutil.rmtree(out, ignore_errors=True)
-    command = [sys.executable, "-m", "cachecast", *map(str, [*arguments, "--out", out])]
+    command = [sys.executable, "-m", module, *map(str, [*arguments, "--out", out])]
     variables = os.environ | {name: str(value) for name, value in environment.items()}
     first = started = time.monotonic()
     run = psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True, env=variables)
