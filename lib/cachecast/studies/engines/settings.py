@@ -53,6 +53,11 @@ class Engine(SettingsGroup):
         return bool(self.ttl or self.flush_every)
 
     @property
+    def front_ttl(self) -> str:
+        """The TTL of a Redis, an nginx or a live cache in front of the engine, which sees no commits."""
+        return self.ttl or self.flush_every or "10m"
+
+    @property
     def rule(self) -> str:
         """The rule in force as tables give it, such as `flush_every=10m, autowarm=128`, or `none`."""
         values = {"ttl": self.ttl, "flush_every": self.flush_every, "autowarm": self.autowarm}
