@@ -12,6 +12,7 @@ from cachecast.ingest.tabular.names import USUAL_NAMES, in_tiers, plain_name
 from cachecast.ingest.tabular.time_columns import usual_times
 from cachecast.ingest.tabular.totals import refuse_totals
 from cachecast.ingest.urls.columns import request_columns
+from cachecast.ingest.urls.credentials import credential_columns
 
 _AOL = ({"anonid"}, {"itemrank", "clickurl"})
 
@@ -104,7 +105,8 @@ def _of_requests(table: FirstRows, settings: Logs, file: str, requests: Mapping[
         return columns.spelled_as(name, table) or PARAMETER + name
 
     chosen = settings.columns
-    roles = {role: name for role, name in requests.items() if getattr(chosen, role, None) is None}
+    roles = credential_columns(table)
+    roles |= {role: name for role, name in requests.items() if getattr(chosen, role, None) is None}
     roles |= {role: meant(name) for role, name in chosen.named if role not in ("query", "timestamp")}
     if "timestamp" in requests:
         roles["timestamp"] = requests["timestamp"]
@@ -114,7 +116,8 @@ def _of_requests(table: FirstRows, settings: Logs, file: str, requests: Mapping[
         roles["timestamp"] = times[0]
     else:
         roles["timestamp"] = columns.required("timestamp", table, (), file)
-    others = {name: values for name, values in table.items() if name not in roles.values()}
+    taken = {name for role, name in roles.items() if role != "remote_user"}
+    others = {name: values for name, values in table.items() if name not in taken}
     usual = columns.with_optional(roles | {"query": "", "page": ""}, others, chosen)
     roles |= {role: usual[role] for role in usual.keys() & {"date", "user", "latency_ms", "result_count"}}
     roles |= _event_role(table, roles, chosen)

@@ -26,6 +26,7 @@ from cachecast.ingest.readers.records import batch_of, rejected
 from cachecast.ingest.tabular.looks import is_typed
 from cachecast.ingest.tabular.names import OFFSETS, is_key_field, plain_name
 from cachecast.ingest.urls import paths
+from cachecast.ingest.urls.credentials import credential_members
 from cachecast.ingest.urls.decoding import Parameters, Target, as_sent, parameters_of, target_of, unescaped
 from cachecast.ingest.values import as_count, filled_text
 
@@ -78,9 +79,8 @@ class UrlRule:
             found[REASON] = pc.coalesce(batch[REASON], found[REASON])
         sizes = as_count(batch.get(columns.get("bytes") or "", pa.nulls(len(places))), pa.int64())
         opened = pc.utf8_rtrim(pc.if_else(found[REASON].is_null(), found[RECEIVED], None), "}")
-        found[RECEIVED] = pc.binary_join_element_wise(
-            opened, ',"bytes":', sizes.fill_null(0).cast(pa.string()), "}", ""
-        )
+        members = (',"bytes":', sizes.fill_null(0).cast(pa.string()), *credential_members(batch, columns))
+        found[RECEIVED] = pc.binary_join_element_wise(opened, *members, "}", "")
         if (name := columns.get("user")) and name in batch:  # An address may come with its port.
             found[name] = pc.replace_substring_regex(
                 filled_text(batch[name]), r"^([\d.]+|\[.+\]):\d+$", r"\1"
