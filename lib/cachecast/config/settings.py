@@ -15,6 +15,7 @@ from cachecast.storage.settings import Spark, Upkeep
 from cachecast.studies.engines.settings import Engine
 from cachecast.studies.learned.settings import Learned
 from cachecast.studies.lists.settings import ListCache, MemorySplit, Pairs, TimeSlices
+from cachecast.studies.live.settings import FrontCache
 from cachecast.studies.prefetch.settings import Prefetch
 from cachecast.studies.projections.settings import Intersections, ProjectionCache, ThreeLevel
 from cachecast.studies.result.settings import ResultCache
@@ -39,6 +40,7 @@ class Settings(SettingsGroup):
     split: Split = Split()
     result_cache: ResultCache = ResultCache()
     engine: Engine = Engine()
+    front_cache: FrontCache = FrontCache()
     replay: Replay = Replay()
     index: Index = Index()
     spelling: Spelling = Spelling()
