@@ -6,10 +6,10 @@ import pyarrow.compute as pc
 
 from cachecast.export.finished_run import FinishedRun
 from cachecast.ingest.tables import EVENTS
-from cachecast.report.advice.candidates import can_serve
+from cachecast.report.advice.candidates import as_served
 from cachecast.storage.schema import Row
 from cachecast.studies.live.bundle import write_bundle
-from cachecast.studies.result.shared import RESULT_CACHE_METRICS
+from cachecast.studies.result.shared import LIVE_CACHE_METRICS, RESULT_CACHE_METRICS
 from cachecast_live.policies import NAMES
 
 
@@ -20,8 +20,8 @@ def searches_of_test_phase(run: FinishedRun) -> list[Row]:
 
 
 def servable(run: FinishedRun, capacity: int | None = None) -> list[Row]:
-    rows = run.rows(RESULT_CACHE_METRICS)
-    rows = [row for row in rows if can_serve(row) and capacity in (None, row["capacity"])]
+    rows = as_served(run.rows(RESULT_CACHE_METRICS), run.rows(LIVE_CACHE_METRICS))
+    rows = [row for row in rows if capacity in (None, row["capacity"])]
     return sorted(rows, key=lambda row: (NAMES.index(row["policy"]), row["capacity"]))
 
 

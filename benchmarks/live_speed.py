@@ -13,6 +13,7 @@ import re
 import sys
 import tempfile
 from collections.abc import Callable, Sequence
+from math import inf
 from pathlib import Path
 from statistics import mean
 from threading import Lock
@@ -65,7 +66,7 @@ def _decorated(capacity: int) -> Feed:
 
 
 def _live(bundle: Path) -> Feed:
-    cache = Cache.load(bundle)
+    cache = Cache.load(bundle, ttl=inf)  # As the LRUs have none.
     cache.warm(len)
 
     def feed(queries: Sequence[str]) -> None:
@@ -94,7 +95,7 @@ def times_of_a_miss(bundle: Path, queries: Sequence[str], home: Path) -> tuple[f
     other searches as a test sends it, and asked over one open connection."""
     words = [" ".join(found) for query in queries if (found := re.findall(r"[a-z0-9]+", query.lower()))]
     warming, timed = words[:_SOLR_SEARCHES], words[_SOLR_SEARCHES : 2 * _SOLR_SEARCHES]
-    cache, within, outside = Cache.load(bundle), list[float](), list[float]()
+    cache, within, outside = Cache.load(bundle, ttl=inf), list[float](), list[float]()
     with solr_server.started(home) as solr:
         core = solr.filled_core(home, solr_server.Scenario(), Traffic(timed, seed=0))
 

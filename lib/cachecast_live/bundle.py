@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import Any
 
 FORMAT = "cachecast-live"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MANIFEST = "manifest.json"
 FILE_NAME = re.compile(r"[0-9a-f]{16}\.[\w.]+")
 
@@ -31,6 +31,11 @@ class Bundle:
     manifest: Fields
     contents: Mapping[str, bytes]
     """By name. What is not JSON is an array of little-endian numbers."""
+
+    @property
+    def is_normalized(self) -> bool:
+        """Whether the run asked for the studies' key. Format 1 could not ask, so its key is exact."""
+        return self.manifest.get("key") == "normalized"
 
     def numbers(self, name: str, kind: str) -> "array[Any]":
         return array(kind, self.contents[name])

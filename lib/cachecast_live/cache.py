@@ -3,19 +3,21 @@
 import asyncio
 import logging
 from collections.abc import Awaitable, Callable, Coroutine, Iterable
-from concurrent.futures import Future
 from datetime import datetime
-from inspect import isawaitable
+from itertools import takewhile
 from math import nan
 from os import PathLike
 from pathlib import Path
-from threading import Lock, Thread, get_ident
+from threading import Event, Thread, get_ident
 from time import perf_counter, time_ns
 from types import CoroutineType
-from typing import Any, NamedTuple, Self, TypeVar
+from typing import Any, Self, TypeVar
 
 from cachecast_live.counters import COUNTERS, Counters, prometheus_text
+from cachecast_live.flights import ENCLOSING, Flight, Loop, Outcome, shared_outcome
+from cachecast_live.forking import LOADING, new_guard
 from cachecast_live.keys import Key, KeyFields, Search, search_of
+from cachecast_live.loaders import Loader, awaited, on_running_loop
 from cachecast_live.policies.shape import Entry
 from cachecast_live.state import State, microseconds
 
@@ -25,27 +27,21 @@ _LOG = logging.getLogger("cachecast_live")
 _FAILURES_IN_A_ROW = 10
 
 
-class _Loader(NamedTuple):
-    """What `warm` was given. A `get`'s `compute` may be made for that one search, so it loads no other."""
-
-    compute: Callable[[Search], Any]
-    loop_thread: int | None = None
-
-
 class Cache:
-    """Safe under threads, and under any number of event loops. Make one with `load`."""
+    """Safe under threads, forks, and any number of event loops. Make one with `load`."""
 
     def __init__(self, bundle: str | PathLike[str], *, ttl: float | None = None) -> None:
         if ttl is not None and not ttl > 0:
             raise ValueError(f"ttl is {ttl}. Give a number of seconds above 0.")
-        self._lock, self._counters, self._ttl = Lock(), Counters(), ttl
-        self._loader: _Loader | None = None
+        self._guard, self._counters, self._ttl = new_guard(), Counters(), ttl
+        self._loader: Loader | None = None
         self._tasks: set[asyncio.Future[Any]] = set()
-        self._state = State(Path(bundle), ttl, self._model_failed)
+        self._state = self._read(bundle)
 
     @classmethod
     def load(cls, bundle: str | PathLike[str], *, ttl: float | None = None) -> Self:
-        """`ttl` is the seconds for which a result is served; by default, the run's `engine.ttl`."""
+        """`ttl` is the seconds for which a result is served. The default is the bundle's, which is ten
+        minutes unless the run set another. With `math.inf`, only `invalidate` drops results."""
         return cls(bundle, ttl=ttl)
 
     def get(
@@ -58,21 +54,27 @@ class Cache:
         at: datetime | None = None,
     ) -> Value:
         """The cached result, or else what `compute` returns. `at` is for replaying a log."""
-        state = self._state
-        key = state.keying.key(query, page, key_fields)
-        now = time_ns() // 1000 if at is None else microseconds(at)
-        if now >= state.midnight and (job := self._start_day(state, now, at, get_ident())):
-            job.join()
-        with self._lock:
-            entry = state.held.get(key)
-            if entry is not None and now < entry.expires:
-                return self._hit(state, entry, query, now)
-            flight, future = self._miss(state, key, query, True)
-        if future:
-            return self._waited(state, key, query, now, future.result())
+        while True:
+            state = self._state
+            key, given = state.keying.key(query, page, key_fields)
+            now = time_ns() // 1000 if at is None else microseconds(at)
+            if now >= state.midnight and (job := self._start_day(state, now, at, get_ident())):
+                job.join()
+            with self._guard.lock:
+                if (entry := state.held.get(key)) is not None:
+                    value = entry.value  # A signal handler may invalidate it after the check.
+                    if now < entry.expires and entry.given == given:
+                        self._counters.hits += 1
+                        state.policy.request(entry, query, now, nan)
+                        return value
+                flight, is_joined = self._miss(state, key, query, given, now, None)
+            if not is_joined:
+                break
+            if outcome := flight.wait():
+                return self._waited(state, flight, query, now, outcome)
         started = perf_counter() if state.is_timed and not at else nan
         try:
-            value = compute(search_of(query, key))
+            value = compute(search_of(query, key, given))
             if isinstance(value, CoroutineType):
                 raise _refusal(value)
         except BaseException as error:
@@ -90,22 +92,30 @@ class Cache:
         at: datetime | None = None,
     ) -> Value:
         """`get` for an event loop. If the caller is cancelled, `compute` goes on for the others."""
-        state = self._state
-        key = state.keying.key(query, page, key_fields)
-        now = time_ns() // 1000 if at is None else microseconds(at)
-        if now >= state.midnight and (job := self._start_day(state, now, at, None)):
-            await asyncio.to_thread(job.join)
-        with self._lock:
-            entry = state.held.get(key)
-            if entry is not None and now < entry.expires:
-                return self._hit(state, entry, query, now)
-            flight, future = self._miss(state, key, query, False)
-        if future:
-            return self._waited(state, key, query, now, await asyncio.wrap_future(future))
+        while True:
+            state = self._state
+            key, given = state.keying.key(query, page, key_fields)
+            now = time_ns() // 1000 if at is None else microseconds(at)
+            if now >= state.midnight and (job := self._start_day(state, now, at, None)):
+                await asyncio.to_thread(job.join)
+            with self._guard.lock:
+                if (entry := state.held.get(key)) is not None:
+                    value = entry.value
+                    if now < entry.expires and entry.given == given:
+                        self._counters.hits += 1
+                        state.policy.request(entry, query, now, nan)
+                        return value
+                flight, is_joined = self._miss(state, key, query, given, now, asyncio.get_running_loop())
+            if not is_joined:
+                break
+            if outcome := await flight.async_wait():
+                return self._waited(state, flight, query, now, outcome)
 
         async def fly() -> Value:
+            ENCLOSING.set((*ENCLOSING.get(), flight))
             started = perf_counter() if state.is_timed and not at else nan
-            return self._computed(state, flight, now, await _awaited(compute, search_of(query, key)), started)
+            value = await awaited(compute, search_of(query, key, given))
+            return self._computed(state, flight, now, value, started)
 
         def land(task: asyncio.Future[Value]) -> None:
             self._tasks.discard(task)
@@ -120,20 +130,19 @@ class Cache:
     def warm(self, compute: Callable[[Search], Any], *, at: datetime | None = None) -> int:
         """Compute each held entry that has no fresh result, and give their number. Searches may go on
         meanwhile. The nightly job will load with this `compute` too."""
-        return self._warm(_Loader(compute), at)
+        return self._warm(Loader(compute), at, Event())
 
     async def awarm(self, compute: Callable[[Search], Awaitable[Any]], *, at: datetime | None = None) -> int:
-        """`warm` for an event loop, on which the nightly job will then compute."""
-        loop = asyncio.get_running_loop()
-
-        def on_loop(search: Search) -> Any:
-            return asyncio.run_coroutine_threadsafe(_awaited(compute, search), loop).result()
-
-        return await asyncio.to_thread(self._warm, _Loader(on_loop, get_ident()), at)
+        """`warm` for an event loop, on which the nightly job will then compute. Cancelling it stops it."""
+        stopped = Event()
+        try:
+            return await asyncio.to_thread(self._warm, on_running_loop(compute), at, stopped)
+        finally:
+            stopped.set()
 
     def invalidate(self) -> None:
         """Drop every result, also those that are being computed. The keys and what was learned stay."""
-        with self._lock:
+        with self._guard.lock:
             self._counters.invalidations += 1
             self._state.flights.clear()
             self._state.computed_in_replay.clear()
@@ -143,14 +152,14 @@ class Cache:
     def reload(self, bundle: str | PathLike[str]) -> None:
         """Go on with another bundle, and keep the results of the keys that it holds too. Searches are
         answered meanwhile. If it is refused, the present one stays."""
-        state = State(Path(bundle), self._ttl, self._model_failed)
-        with self._lock:
+        state = self._read(bundle)
+        with self._guard.lock:
             state.take_results(self._state)
             self._state = state
             self._counters.reloads += 1
 
     def stats(self) -> dict[str, int]:
-        with self._lock:
+        with self._guard.lock:
             manifest = self._state.manifest
             return {name: getattr(self._counters, name) for name in COUNTERS} | {
                 "entries": len(self._state.held),
@@ -162,58 +171,68 @@ class Cache:
         """`stats` as the body of a /metrics page."""
         return prometheus_text(self.stats())
 
-    def _hit(self, state: State, entry: Entry, query: str, now: int) -> Any:
-        self._counters.hits += 1
-        state.policy.request(entry, query, now, nan)
-        return entry.value
+    def _read(self, bundle: str | PathLike[str]) -> State:
+        with LOADING.lock:
+            return State(Path(bundle), self._ttl, self._model_failed)
 
-    def _miss(self, state: State, key: Key, query: str, blocks: bool) -> tuple[Entry, Future[Any] | None]:
-        """The flight, with a future to wait for unless the caller is to compute it. A caller that `blocks`
-        its thread cannot wait for that thread's own work."""
+    def _miss(
+        self, state: State, key: Key, query: str, given: str, now: int, loop: Loop | None
+    ) -> tuple[Flight, bool]:
+        """Give the search's flight, and whether the caller is to wait for it and not to compute."""
         flight = state.flights.get(key)
-        if flight is not None and not (blocks and flight.thread == get_ident()):
+        if flight is None or not flight.can_answer(given, now, loop):
+            flight = state.flights[key] = Flight(key, query, given, now + state.ttl, loop)
+        elif flight.is_stalled():
+            flight.take_over(loop)
+        else:
             self._counters.joined += 1
-            return flight, flight.joined()
+            flight.join()
+            return flight, True
         self._counters.misses += 1
-        flight = state.flights[key] = Entry(key, query, get_ident())
-        return flight, None
+        return flight, False
 
-    def _computed(self, state: State, flight: Entry, now: int, value: Value, started: float | None) -> Value:
+    def _computed(self, state: State, flight: Flight, now: int, value: Value, started: float | None) -> Value:
         """The policy hears of a miss only now, so that a backend that is down evicts nothing. `started` is
         NaN if it was not timed, and None for a warming query, which is no search."""
         key = flight.key
-        with self._lock:
-            entry = state.held.get(key, flight) if started is None else state.held.setdefault(key, flight)
+        with self._guard.lock:
+            if (entry := state.held.get(key)) is None:
+                entry = Entry(key, flight.query, flight.given)
+                if started is not None:
+                    state.held[key] = entry
             if state.flights.get(key) is flight:
-                del state.flights[key]
-                entry.value, entry.expires = value, now + state.ttl
+                entry.value, entry.given, entry.expires = value, flight.given, now + state.ttl
+                if state.flights.pop(key, None) is None:  # A signal handler has just invalidated it.
+                    entry.clear()
             if flight.future:
-                flight.future.set_result(value)
-                flight.future = None
+                flight.end(Outcome(value))
             if started is not None:
                 state.policy.request(entry, flight.query, now, 1000 * (perf_counter() - started))
         return value
 
-    def _failed(self, state: State, flight: Entry, error: BaseException) -> None:
-        with self._lock:
+    def _failed(self, state: State, flight: Flight, error: BaseException) -> None:
+        with self._guard.lock:
             self._counters.compute_errors += 1
             if state.flights.get(flight.key) is flight:
-                del state.flights[flight.key]
-        if flight.future:
-            flight.future.set_exception(error)
+                state.flights.pop(flight.key, None)
+            flight.end(shared_outcome(error))
 
-    def _waited(self, state: State, key: Key, query: str, now: int, value: Value) -> Value:
-        with self._lock:
-            state.policy.request(state.held.setdefault(key, Entry(key, query)), query, now, nan)
-        return value
+    def _waited(self, state: State, flight: Flight, query: str, now: int, outcome: Outcome) -> Any:
+        if outcome.error is not None:
+            raise outcome.error
+        with self._guard.lock:
+            entry = state.held.setdefault(flight.key, Entry(flight.key, query, flight.given))
+            state.policy.request(entry, query, now, nan)
+        return outcome.value
 
-    def _warm(self, loader: _Loader, at: datetime | None) -> int:
-        with self._lock:
+    def _warm(self, loader: Loader, at: datetime | None, stopped: Event) -> int:
+        with self._guard.lock:
             self._loader, state = loader, self._state
             entries = list(state.held.values())
-        return self._load(state, entries, loader, None if at is None else microseconds(at))
+        wanted = takewhile(lambda _: not stopped.is_set(), entries)
+        return self._load(state, wanted, loader, None if at is None else microseconds(at))
 
-    def _load(self, state: State, entries: Iterable[Entry], loader: _Loader, at: int | None) -> int:
+    def _load(self, state: State, entries: Iterable[Entry], loader: Loader, at: int | None) -> int:
         """One bad query stops no other, and its exception is raised at the end."""
         loaded, in_a_row, first_error = 0, 0, None
         for entry in entries:
@@ -228,16 +247,18 @@ class Cache:
             raise first_error
         return loaded
 
-    def _load_one(self, state: State, entry: Entry, loader: _Loader, now: int) -> bool:
+    def _load_one(self, state: State, entry: Entry, loader: Loader, now: int) -> bool:
         key = entry.key
-        with self._lock:
-            if state.held.get(key) is not entry or key in state.flights or now < entry.expires:
+        with self._guard.lock:
+            other = state.flights.get(key)
+            if state.held.get(key) is not entry or now < entry.expires or (other and not other.is_stalled()):
                 return False
-            flight = state.flights[key] = Entry(key, entry.query, loader.loop_thread or get_ident())
+            flight = state.flights[key] = Flight(key, entry.query, entry.given, now + state.ttl, loader.loop)
+            flight.thread = loader.loop_thread or flight.thread
             self._counters.warming_queries += 1
             now = state.computed_in_replay.pop(key, now)
         try:
-            value = loader.compute(search_of(entry.query, key))
+            value = loader.compute(search_of(flight.query, key, flight.given))
             if isinstance(value, CoroutineType):
                 raise _refusal(value)
         except BaseException as error:
@@ -249,7 +270,7 @@ class Cache:
     def _start_day(self, state: State, now: int, at: datetime | None, blocked: int | None) -> Thread | None:
         """The nightly loads run beside the searches. A replay has no time between those, so it is given the
         thread to wait for."""
-        with self._lock:
+        with self._guard.lock:
             (added, midnight), loader = state.start_day(now), self._loader
         if not (added and loader):
             return None
@@ -273,8 +294,3 @@ class Cache:
 def _refusal(coroutine: Coroutine[Any, Any, Any]) -> TypeError:
     coroutine.close()
     return TypeError("compute is async. Give it to aget or awarm.")
-
-
-async def _awaited(compute: Callable[[Search], Any], search: Search) -> Any:
-    value = compute(search)
-    return await value if isawaitable(value) else value

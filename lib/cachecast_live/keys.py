@@ -1,11 +1,14 @@
-"""From a search to the key that the run cached it under."""
+"""From a search to the key that it is cached under."""
 
 import json
 from array import array
 from bisect import bisect_left
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from datetime import date
+from decimal import Decimal
 from operator import index
 from typing import Any, NamedTuple
+from uuid import UUID
 
 from xxhash import xxh64_digest, xxh64_intdigest
 
@@ -14,7 +17,7 @@ from cachecast_live.forms import normalizer
 from cachecast_live.spelling import Speller
 
 Key = str
-"""The query in the run's form, the page, and the key fields as the `events` table has them, joined by NULs.
+"""The query, the page, and the key fields as the `events` table would have them, joined by NULs.
 Only the first can hold one. Unlike a tuple, a string is hashed once however often it is looked up."""
 KeyFields = Mapping[str, Any] | str | None
 
@@ -22,7 +25,19 @@ _SPARK_SEED = 42
 _HALF = 2**63
 _FIRST_PAGE_ALONE = "\x001\x00"
 _REMEMBERED_WORDS = 4096
-_JSON = json.JSONEncoder(ensure_ascii=False, sort_keys=True, default=str)
+
+
+def _as_text(value: object) -> str:
+    if isinstance(value, UUID | Decimal | date):
+        return str(value)
+    raise TypeError(
+        f"A key field has a value of type {type(value).__name__}, whose text may not tell two searches "
+        "apart. Give text, numbers, booleans, None, or lists and dicts of them."
+    )
+
+
+_EXACT = json.JSONEncoder(ensure_ascii=False, default=_as_text)
+_SORTED = json.JSONEncoder(ensure_ascii=False, sort_keys=True, default=_as_text)
 
 
 class Search(NamedTuple):
@@ -36,7 +51,7 @@ class Search(NamedTuple):
 
 
 def key_of(query: str, page: int, fields: str) -> Key:
-    return f"{query}\0{page:d}\0{fields}"
+    return query + f"\0{page:d}\0{fields}"
 
 
 def parts_of(key: Key) -> tuple[str, int, str]:
@@ -44,42 +59,88 @@ def parts_of(key: Key) -> tuple[str, int, str]:
     return query, int(page), fields
 
 
-def search_of(query: str, key: Key) -> Search:
-    if key.endswith(_FIRST_PAGE_ALONE):
+def search_of(query: str, key: Key, given: str) -> Search:
+    if not given and key.endswith(_FIRST_PAGE_ALONE):
         return tuple.__new__(Search, (query, 1, {}))  # In half the time of Search().
     _, page, fields = parts_of(key)
-    return Search(query, page, json.loads(fields or "{}"))
+    return Search(query, page, json.loads(given or fields or "{}"))
 
 
 class Keying:
+    """A log trims key fields, makes text of them and drops empty ones. The key does the same, so that a
+    search finds the entry that the log earned for it. An engine may tell such values apart, so an entry's
+    result is served only for the very fields that it was computed for."""
+
     def __init__(self, bundle: Bundle) -> None:
         manifest = bundle.manifest
-        speller = speller_of(bundle) if manifest["correct_spelling"] else None
-        self.form = normalizer(manifest["normalize"], speller)
-        self.name = manifest["normalize"], speller
+        self._form = studied_form(bundle) if bundle.is_normalized else None
+        self.name = (manifest["normalize"], _query_speller(bundle)) if self._form else None
         """Results can be kept across a reload if this is the same."""
         self._fields: dict[str, Fields] = {field["name"]: field for field in manifest["key_fields"]}
         self._fixed = {name: field["always"] for name, field in self._fields.items() if "always" in field}
-        self._usual_ending = key_of("", 1, self._text({}))
+        logged, self._usual_given = self._texts({})
+        self._usual_ending = key_of("", 1, logged)
 
-    def key(self, query: str, page: int | None, key_fields: KeyFields) -> Key:
+    def key(self, query: str, page: int | None, key_fields: KeyFields) -> tuple[Key, str]:
+        """Also give the fields as JSON, if the key does not hold them exactly as they were given."""
+        if self._form:
+            query = self._form(query)
         if page == 1 and not key_fields:
-            return self.form(query) + self._usual_ending
-        return key_of(self.form(query), 1 if page is None else index(page), self._text(key_fields or {}))
+            return query + self._usual_ending, self._usual_given
+        logged, given = self._texts(_as_mapping(key_fields or {}))
+        return key_of(query, 1 if page is None else index(page), logged), given
 
-    def _text(self, key_fields: Mapping[str, Any] | str) -> str:
-        """The log's fields come first, in its order and its spelling."""
-        given = json.loads(key_fields) if isinstance(key_fields, str) else key_fields
-        fields = dict(self._fixed)
+    def _texts(self, given: Mapping[str, Any]) -> tuple[str, str]:
+        """The log's fields come first, in its order. It has its columns' names in lower case."""
+        known, fields = self._fields, dict(self._fixed)
         for name, value in given.items():
-            known = self._fields.get(name) or self._fields.get(name.lower())
-            if known and known["is_text"] and value is not None:
-                value = (value if isinstance(value, str) else _JSON.encode(value)).strip()
-            fields[known["name"] if known else name] = value
-        names = [*(name for name in self._fields if name in fields), *sorted(fields.keys() - self._fields)]
-        filled = [name for name in names if fields[name] not in (None, "", "[]", "{}")]
-        pairs = ", ".join(f"{_JSON.encode(name)}: {_JSON.encode(fields[name])}" for name in filled)
-        return pairs and f"{{{pairs}}}"
+            lower = name.lower()
+            is_column = name not in known and lower in known and sum(n.lower() == lower for n in given) == 1
+            fields[lower if is_column else name] = value
+        names = [*(name for name in known if name in fields), *sorted(fields.keys() - known)]
+        pairs = []
+        for name in names:
+            value = fields[name]
+            if name in known and known[name]["is_text"] and value is not None:
+                value = (value if isinstance(value, str) else _SORTED.encode(value)).strip()
+            if value not in (None, "", "[]", "{}"):
+                pairs.append(f"{_SORTED.encode(name)}: {_SORTED.encode(value)}")
+        logged = f"{{{', '.join(pairs)}}}" if pairs else ""
+        exact = _EXACT.encode({name: fields[name] for name in names}) if names else ""
+        return logged, "" if exact == logged else exact
+
+
+def _as_mapping(key_fields: Mapping[str, Any] | str) -> Mapping[str, Any]:
+    """A web framework's parameters show one value for each name, which would drop a repeated filter."""
+    if isinstance(key_fields, str):
+        return json.loads(key_fields)
+    if values_of := getattr(key_fields, "getlist", None) or getattr(key_fields, "getall", None):
+        return {name: values[0] if len(values := values_of(name)) == 1 else values for name in key_fields}
+    return key_fields
+
+
+def studied_form(bundle: Bundle) -> Callable[[str], str]:
+    """From a query as typed to that of the run's studies."""
+    form = normalizer(bundle.manifest["normalize"], _query_speller(bundle))
+    form("")  # The speller loads now, and not during a search.
+    return form
+
+
+def studied_parts(bundle: Bundle) -> Callable[[Key], tuple[str, int, str]]:
+    """From a key to the parts of the studies' key, by which shards, topics and features go."""
+    if bundle.is_normalized:
+        return parts_of
+    form = studied_form(bundle)
+
+    def parts(key: Key) -> tuple[str, int, str]:
+        query, page, fields = key.rsplit("\0", 2)
+        return form(query), int(page), fields
+
+    return parts
+
+
+def _query_speller(bundle: Bundle) -> Speller | None:
+    return speller_of(bundle) if bundle.manifest["correct_spelling"] else None
 
 
 def speller_of(bundle: Bundle) -> Speller:

@@ -2,29 +2,31 @@
 
 from collections.abc import Callable
 from datetime import datetime, time, timedelta
+from math import inf
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
-from cachecast_live.bundle import damaged, read_bundle
-from cachecast_live.keys import Keying
+from cachecast_live.bundle import Fields, damaged, read_bundle
+from cachecast_live.flights import Flight
+from cachecast_live.keys import Key, Keying
 from cachecast_live.policies import start_policy
 from cachecast_live.policies.shape import LONG_AGO, Entry, Held
 
 FOR_EVER = 2**61
+_USUAL_TTL_SECONDS = 600
 
 
 class State:
     def __init__(self, folder: Path, ttl: float | None, on_model_error: Callable[[], None]) -> None:
         bundle = read_bundle(folder)
         self.manifest, self.held = bundle.manifest, Held()
-        self.flights = Held()
-        """The entries whose results are being computed."""
+        self.flights = dict[Key, Flight]()
         try:
             self.keying = Keying(bundle)
             self.policy = start_policy(bundle, self.held, on_model_error)
             self._zone = ZoneInfo(self.manifest["timezone"])
             self.is_timed: bool = self.manifest.get("has_latency", False)
-            seconds = self.manifest["ttl_seconds"] if ttl is None else ttl
+            seconds = _ttl_seconds(self.manifest) if ttl is None else ttl
             self.midnight = LONG_AGO if self.manifest["is_nightly"] else FOR_EVER
             measured = bundle.shards() if self.manifest["is_measured"] else ()
             self.computed_in_replay = {
@@ -33,7 +35,7 @@ class State:
             """A measured bundle's results are as old as they were in the replay."""
         except (LookupError, TypeError, ValueError) as error:
             raise damaged(folder, repr(error)) from error
-        self.ttl = FOR_EVER if seconds is None else round(min(seconds * 1e6, FOR_EVER))
+        self.ttl = round(min(seconds * 1e6, FOR_EVER))
 
     def start_day(self, now: int) -> tuple[list[Entry], int]:
         """The entries that the nightly job added, and the day's start. The bundle serves the first day."""
@@ -47,6 +49,12 @@ class State:
             for key in self.held.keys() & other.held.keys():
                 own, earlier = self.held[key], other.held[key]
                 own.value, own.expires = earlier.value, earlier.expires - other.ttl + self.ttl
+                own.given = earlier.given
+
+
+def _ttl_seconds(manifest: Fields) -> float:
+    """A bundle of format 1 may name none. A measured one is for checking its replay, which then had none."""
+    return manifest["ttl_seconds"] or (inf if manifest["is_measured"] else _USUAL_TTL_SECONDS)
 
 
 def microseconds(moment: datetime) -> int:

@@ -36,15 +36,15 @@ def moment(seconds):
     return datetime.fromtimestamp(seconds, UTC)
 
 
-def made_run(out, queries, seconds, tested, row, *overrides, fields=None, topics=None):
-    """A finished run of one cache, with no Spark."""
+def made_run(out, queries, seconds, tested, row, *overrides, fields=None, topics=None, typed=None):
+    """A finished run of one cache, with no Spark. Its queries are typed in capitals, or as `typed`."""
     fields = fields or [None] * len(queries)
     events = {
         "seq": range(len(queries)),
         "ts": list(map(moment, seconds)),
         "key": [key_hash(query, 1, text or "") for query, text in zip(queries, fields, strict=True)],
         "query": queries,
-        "typed_query": [query.upper() for query in queries],
+        "typed_query": typed or [query.upper() for query in queries],
         "page": pa.nulls(len(queries), pa.int32()),
         "key_fields": pa.array(fields, pa.string()),
     }

@@ -9,7 +9,7 @@ import pytest
 
 from cachecast.studies.live.bundle import publish
 from cachecast_live import BundleError, Cache
-from cachecast_live.bundle import MANIFEST, read_bundle
+from cachecast_live.bundle import FORMAT_VERSION, MANIFEST, read_bundle
 from tests.live.bundles import changed, moment
 
 
@@ -46,8 +46,8 @@ def test_damage_to_any_file_is_refused(stored, tmp_path, damage):
 
 def test_a_newer_bundle_is_refused_and_the_present_one_goes_on(cache, stored, tmp_path):
     cache.get("new", str)
-    newer = changed(stored / "hazard", tmp_path, format_version=2)
-    assert "format version 2" in refusal(newer)
+    newer = changed(stored / "hazard", tmp_path, format_version=FORMAT_VERSION + 1)
+    assert f"format version {FORMAT_VERSION + 1}" in refusal(newer)
     with pytest.raises(BundleError, match="Upgrade cachecast_live"):
         cache.reload(newer)
     cache.get("new", str)

@@ -9,6 +9,7 @@ import threading
 import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
 from datetime import UTC, datetime, timedelta
+from math import inf
 
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
@@ -54,9 +55,9 @@ class Gate:
         return self.outcome(search)
 
 
-def test_compute_gets_the_search_as_typed_and_other_spellings_hit(cache):
+def test_compute_gets_the_search_as_typed(cache):
     assert cache.get("Red  SHOES", lambda search: search) == Search("Red  SHOES", 1, {})
-    assert cache.get("red shoes", never, page=None).query == "Red  SHOES"
+    assert cache.get("Red  SHOES", never, page=None).query == "Red  SHOES"
     other = cache.get("red shoes", lambda search: search, page=2, key_fields={"size": "9"})
     assert other == Search("red shoes", 2, {"size": "9"})
     assert cache.get("nothing", lambda search: None) is cache.get("nothing", never) is None
@@ -92,7 +93,7 @@ def test_one_bad_query_does_not_stop_warming_but_a_dead_engine_does(cache, store
 def test_concurrent_misses_compute_once_and_share_the_outcome(cache, outcome):
     gate = Gate(outcome)
     with ThreadPoolExecutor(8) as pool:
-        answers = [pool.submit(cache.get, "New", gate) for _ in range(8)]
+        answers = [pool.submit(cache.get, "new", gate) for _ in range(8)]
         until(lambda: cache.stats()["joined"] == 7)
         assert cache.get("another", echo) == "another"
         gate.opened.set()
@@ -123,6 +124,17 @@ def test_a_result_expires_from_when_it_was_computed(stored):
     assert [
         cache.get("new", lambda search, age=age: age, at=NOON + timedelta(seconds=age)) for age in ages
     ] == [0, 0, 60, 60, 120]
+
+
+def test_a_bundle_that_names_no_ttl_serves_a_result_for_ten_minutes_unless_told_otherwise(stored, tmp_path):
+    bundle = changed(stored / "sdc", tmp_path, is_measured=False)
+
+    def served(**options):
+        cache = Cache.load(bundle, **options)
+        return [cache.get("a", lambda _, n=n: n, at=NOON + timedelta(seconds=n)) for n in (0, 599, 600, 9**9)]
+
+    assert read_bundle(bundle).manifest["ttl_seconds"] is None
+    assert (served(), served(ttl=inf)) == ([0, 0, 600, 9**9], [0, 0, 0, 0])
 
 
 def test_mistakes_are_named(cache, stored):
@@ -173,7 +185,7 @@ def test_a_reload_keeps_results_unless_the_form_of_queries_changes(cache, stored
     cache.warm(echo)
     cache.reload(stored / "hazard")
     assert 0 < cache.warm(echo) < cache.stats()["entries"] / 2
-    cache.reload(changed(stored / "hazard", tmp_path, normalize="exact"))
+    cache.reload(changed(stored / "hazard", tmp_path, key="normalized"))
     assert cache.warm(echo) == cache.stats()["entries"]
 
 
@@ -258,7 +270,7 @@ def test_if_the_model_fails_searches_are_answered_and_cached(
 ):
     cache = broken(monkeypatch, stored / policy, tmp_path)
     for number in range(400):
-        assert cache.get(f"New {number}", echo) == cache.get(f"new {number}", never) == f"new {number}"
+        assert cache.get(f"new {number}", echo) == cache.get(f"new {number}", never) == f"new {number}"
     assert cache.stats()["model_errors"] >= 790
     assert cache.stats()["entries"] <= cache.stats()["capacity"]
     assert len(caplog.records) == 1
@@ -347,7 +359,7 @@ def test_memory_stops_growing_under_a_flood_of_new_queries(bundle):
 def test_the_manuals_example_runs(stored, pytestconfig):
     example = (pytestconfig.rootpath / "docs/live.md").read_text().split("```python")[1].split("```")[0]
     exec(example.replace('"bundle"', repr(str(stored / "sdc"))), names := {})
-    assert names["page"] == names["cache"].get("Red Shoes", never) == "Page 1 for red shoes"
+    assert names["page"] == names["cache"].get("red shoes", never) == "Page 1 for red shoes"
 
 
 def test_a_cache_with_no_model_imports_no_heavy_library(stored):

@@ -48,14 +48,14 @@ from cachecast_live import Cache
 print(*filter(importlib.util.find_spec, ["pyspark", "cachecast", "xgboost"]), shutil.which("java"))
 for bundle in pathlib.Path(sys.argv[1]).glob("*/"):
     cache = Cache.load(bundle)
-    for query in 20 * ["Red shoes.com", "red  shoes.com"]:
+    for query in 20 * ["Red shoes.com", "red shoes.com"]:
         cache.get(query, str)
     print(cache.stats()["hits"], cache.stats()["model_errors"])
 """
     shown = subprocess.check_output(
         [*python, "-c", script, unpack_stored(tmp_path)], env={"PATH": "", "HOME": tmp_path}, text=True
     )
-    assert shown.splitlines() == ["None", *6 * ["39 0"]]
+    assert shown.splitlines() == ["None", *6 * ["38 0"]]
 
 
 def test_the_requests_that_reach_solr_are_the_predicted_misses(python, spark, traffic, export, tmp_path):
@@ -63,7 +63,8 @@ def test_the_requests_that_reach_solr_are_the_predicted_misses(python, spark, tr
     times = [START + timedelta(minutes=number) for number in range(len(queries))]
     pq.write_table(pa.table({"timestamp": times, "query": queries}), tmp_path / "log.parquet")
     quick = ("studies=result", "result_cache.policies=sdc", f"result_cache.capacities={CAPACITY}")
-    run_stages(spark, tmp_path / "log.parquet", out := tmp_path / "out", *quick)
+    # The service runs on today's clock, long after the log, and the test needs no result to expire.
+    run_stages(spark, tmp_path / "log.parquet", out := tmp_path / "out", *quick, "engine.ttl=36500d")
     export("live", out, "--to", tmp_path / "bundle", "--measured")
     replay = replays(out)["sdc"]
     hits = result_policies(Settings())["sdc"].replay(
@@ -88,8 +89,8 @@ def test_the_requests_that_reach_solr_are_the_predicted_misses(python, spark, tr
             [*python, CHECKOUT / "examples/service/service.py", tmp_path / "bundle", url, port], home, port
         ):
             service = Client(port)
-            pages = [service.call(f"/search?{urlencode({'q': query.title()})}") for query in queries[start:]]
-            assert received(CAPACITY + len(predicted))[CAPACITY:] == list(map(str.title, predicted))
+            pages = [service.call(f"/search?{urlencode({'q': query})}") for query in queries[start:]]
+            assert received(CAPACITY + len(predicted))[CAPACITY:] == predicted
             assert f"cachecast_hits_total {replay['hits']}\n" in service.send("/metrics")[1].decode()
 
             assert service.send("/commit", method="POST")[0].status == 200

@@ -5,6 +5,7 @@ import json
 import re
 import tarfile
 from collections import Counter
+from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
 
@@ -21,6 +22,7 @@ from cachecast.report.sections.history import changed_settings
 from cachecast.storage.folder import Folder
 from cachecast.storage.query import read_local
 from cachecast.storage.schema import arrow_schema
+from cachecast.studies.live.bundle import write_bundle
 from cachecast_live import Cache
 from tests.declarations import TABLES
 from tests.running import read_table, run_stages, ways_of
@@ -87,9 +89,15 @@ def test_an_export_is_what_the_release_wrote(released, export, kind):
 
 
 @pytest.mark.parametrize("policy", ["sdc", "std_sdc_c2", "mlsdc", "hazard"])
-def test_a_live_cache_can_be_exported_and_has_the_hits_that_the_release_measured(released, export, policy):
+def test_a_live_cache_can_be_exported_and_with_that_key_has_the_hits_that_the_release_measured(
+    released, policy
+):
     run = FinishedRun.open(str(released / "out"))
-    export("live", released / "out", "--to", released / "bundle", "--policy", policy, "--measured")
+    assert "hit rate is unknown" in write_bundle(run, released / "bundle", policy, None, measured=True)
+    settings = run.settings | {"front_cache": {"key": "normalized"}}
+    settings["engine"] = settings["engine"] | {"ttl": "3650d"}
+    as_replayed = replace(run, row=run.row | {"settings": json.dumps(settings)})
+    write_bundle(as_replayed, released / "bundle", policy, None, measured=True)
     cache = Cache.load(released / "bundle")
     cache.warm(str)
     for search in read_table(released / "out", "events", "seq")[run.test_start() :]:

@@ -4,12 +4,16 @@ from collections import Counter
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from cachecast.config.group import in_seconds
 from cachecast.storage.schema import Row
 
 RESERVE_SHARE = 2
 """The evicted keys that hazard's nightly job chooses from, as a multiple of the capacity."""
 DAY_HEADROOM = 1.5
 """The windows of the features have room for this many times the searches of the log's busiest day."""
+
+LONGER_TTLS = (("an hour", "hour", 3600.0), ("a day", "day", 86_400.0))
+"""The TTLs that are replayed besides the one in force: in words, as a prefix of a column, and in seconds."""
 
 _MOST_HISTORY_BYTES = 256_000_000
 _CODE, _NUMBA, _SPELLER = 3_500_000, 147_000_000, 70_000_000
@@ -36,6 +40,21 @@ _NEEDS = {
     "hazard": _Needs(_NUMBA, 800, 208),
     "hazard_cost": _Needs(_NUMBA, 800, 208, 12),
 }
+
+
+def longer_ttls(ttl: str) -> list[tuple[str, str]]:
+    """The `LONGER_TTLS` that exceed this one, each in words and as its column of `live_cache_metrics`."""
+    return [(words, f"{name}_hit_rate") for words, name, seconds in LONGER_TTLS if seconds > in_seconds(ttl)]
+
+
+def short_test_note(ttl: str, test_seconds: float) -> str:
+    """Name the first quoted TTL that outlasts the test phase, which cannot show all that it costs."""
+    own = in_seconds(ttl)
+    quoted = [(ttl, own), *((words, seconds) for words, _, seconds in LONGER_TTLS if seconds > own)]
+    for words, seconds in quoted:
+        if seconds > test_seconds:
+            return f"The test phase is shorter than {words}, so with such a TTL the hit rate may be lower."
+    return ""
 
 
 def history_keys(policy: str, capacity: int, distinct_keys: int) -> int:

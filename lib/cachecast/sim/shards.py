@@ -39,6 +39,8 @@ class ShardedTrace:
     first_shard_only: bool = False
     """Makes the trace a sample of the keys, with its share of each capacity."""
     hot: HotKeys = field(default_factory=HotKeys)
+    keyed_by: str = "key"
+    """The column that tells entries apart. Searches go to their shards by `key` in any case."""
 
     @property
     def replayer(self) -> Callable[[Configuration, int, Trace], Served]:
@@ -50,19 +52,20 @@ class ShardedTrace:
     ) -> Dataset[Other]:
         """Call `work(shard, trace, job)` for each job, on each shard that has measured searches."""
         measured, shards, is_sample, hot = self.measured, self.shards, self.first_shard_only, self.hot
-        tasks = 1 if is_sample else shards
+        tasks, keyed_by = 1 if is_sample else shards, self.keyed_by
+        columns = ["ts", *columns] if keyed_by == "key" else ["ts", keyed_by, *columns]
 
         def by_shard(rows: pa.Table) -> tuple[pa.Table, Numbers]:
             numbers = hot.shards_of(rows, shards)
             return (rows.filter(numbers == 0), numbers[numbers == 0]) if is_sample else (rows, numbers)
 
         def prepare(shard: int, rows: pa.Table) -> Callable[[Job], Other] | None:
+            if keyed_by != "key":
+                rows = rows.drop_columns("key").rename_columns({keyed_by: "key"})
             trace = build_trace(rows, measured.start)
             return partial(work, shard, trace) if trace.history_end < len(trace.keys) else None
 
-        sources = [
-            routed(each.map(by_shard), tasks) for each in self.searches.read(["ts", *columns], measured.stop)
-        ]
+        sources = [routed(each.map(by_shard), tasks) for each in self.searches.read(columns, measured.stop)]
         return run_on_partitions(sources, tasks, jobs, prepare)
 
     def replay(

@@ -78,21 +78,21 @@ def tune_result_policies(
     least, objective = _FEWEST_SAMPLED_ENTRIES * sample.shards, settings.result_cache.objective
     large = [point for point in points if len(point.policy.grid) > _FINALISTS and point.capacity >= least]
     if one_in > 1 and large:
-        trials = _ranked(sample, large, objective)
+        trials = rank_points(sample, large, objective)
         scored = {trial.candidate.cache for trial in trials if trial.totals.hits}
         beaten = {id(t.candidate) for t in trials if t.rank >= _FINALISTS and t.candidate.cache in scored}
         points = [point for point in points if id(point) not in beaten]
-    return _ranked(validation, points, objective)
+    return rank_points(validation, points, objective)
 
 
-def _ranked(
+def rank_points(
     trace: ShardedTrace, points: Sequence[Configuration], objective: str
 ) -> list[Trial[Configuration]]:
     """A policy that is tuned as another is ranked by that one's scores."""
     judges = [replace(point, policy=point.policy.tuned_as or point.policy) for point in points]
     name = attrgetter("cache", "params_json")
     distinct = {name(each): each for each in (*points, *judges)}
-    replays = trace.replay(list(distinct.values()), _score, [COST])
+    replays = trace.replay(list(distinct.values()), score_of, [COST])
     totals = _totals(replays, len(distinct), Score._fields).tolist()
     scores = {each: Score(*row) for each, row in zip(distinct, totals, strict=True)}
     cost = attrgetter("backend_us") if objective == "backend_time" else lambda score: -score.hits
@@ -100,7 +100,7 @@ def _ranked(
     return [replace(trial, totals=scores[name(trial.candidate)]) for trial in trials]
 
 
-def _score(trace: Trace, served: Served) -> Counters:
+def score_of(trace: Trace, served: Served) -> Counters:
     costs, hits = trace.derive(measured_us), served.hits[trace.history_end :]
     backend_us = int(costs @ ~hits) + warming_us(trace, served)
     return Score(int(np.count_nonzero(hits)), backend_us, int(costs.sum()))._asdict()

@@ -12,7 +12,7 @@ from xxhash import xxh64_digest
 
 from cachecast_live.bundle import Bundle
 from cachecast_live.compiled import bound, brief, helper
-from cachecast_live.keys import Key, key_hash, parts_of, speller_of
+from cachecast_live.keys import Key, key_hash, speller_of, studied_parts
 from cachecast_live.learned import history
 from cachecast_live.learned.history import History, new_history, observe
 from cachecast_live.learned.windows import SPANS, Counts, Windows, new_windows, use
@@ -54,6 +54,7 @@ class Features:
     def __init__(self, bundle: Bundle) -> None:
         manifest = bundle.manifest
         self.searches: int = manifest["searches"]
+        self._parts = studied_parts(bundle)
         self.history = new_history(manifest["history_keys"], bundle.contents["history.records"])
         self.row = np.full(len(COLUMNS), nan, np.float32)
         """Of the latest search, as are `record` and `terms`."""
@@ -83,7 +84,7 @@ class Features:
         if self._time >= self._hour_until:
             self._hour = datetime.fromtimestamp(self._time // 1_000_000, self._zone).hour
             self._hour_until = (self._time // _QUARTER_HOUR + 1) * _QUARTER_HOUR
-        query, page, fields = parts_of(key)
+        query, page, fields = self._parts(key)
         terms = split_terms(query)
         self.terms, text = term_hashes(terms, self._stem), self._of_text(query, page, typed.lower(), terms)
         self.record = self._describe(

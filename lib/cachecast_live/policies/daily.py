@@ -28,7 +28,7 @@ def start(bundle: Bundle, held: Held, _: Callable[[], None]) -> Policy:
     for number, score in enumerate(bundle.numbers("scores.values", "d")):
         scores.add(keys[8 * number : 8 * number + 8], score)
     half_life = 86_400.0 * bundle.manifest["params"]["half_life_days"]
-    return sharded([_Daily(held, scores, half_life, *shard) for shard in bundle.shards()])
+    return sharded(bundle, [_Daily(held, scores, half_life, *shard) for shard in bundle.shards()])
 
 
 def _sum(one: float, other: float) -> float:

@@ -23,7 +23,7 @@ def start(bundle: Bundle, held: Held, on_model_error: Callable[[], None]) -> Pol
     waiting = min(_MOST_WAITING, capacity // len(shards) // _ENTRIES_FOR_EACH)
     first, rows = shards[0]
     shards[0] = first | {"capacity": first["capacity"] - waiting}, rows
-    return _Batched(sharded([_Hazard(held, model, *shard) for shard in shards]), waiting)
+    return _Batched(sharded(bundle, [_Hazard(held, model, *shard) for shard in shards]), waiting)
 
 
 class _Batched(Policy):

@@ -13,7 +13,7 @@ _STATIC = -1
 
 def start(bundle: Bundle, held: Held, on_model_error: Callable[[], None]) -> Policy:
     model = GapModel(bundle, on_model_error)
-    return sharded([_Mlsdc(held, model, *shard) for shard in bundle.shards()])
+    return sharded(bundle, [_Mlsdc(held, model, *shard) for shard in bundle.shards()])
 
 
 class _Mlsdc(Policy):

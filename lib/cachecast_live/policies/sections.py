@@ -4,20 +4,26 @@ from collections import OrderedDict
 from collections.abc import Callable, Iterable
 
 from cachecast_live.bundle import Bundle, Fields
-from cachecast_live.keys import TextTable, text_hash
+from cachecast_live.keys import TextTable, studied_form, text_hash
 from cachecast_live.policies.shape import Entry, Held, Policy, hold, sharded
 
 _STATIC = -1
+_TopicOf = Callable[[str], int]
 
 
 def start(bundle: Bundle, held: Held, _: Callable[[], None]) -> Policy:
-    groups = TextTable(bundle, "topics") if "topics.keys" in bundle.contents else None
-    return sharded([_Sections(held, groups, *shard) for shard in bundle.shards()])
+    topic_of = _topics(bundle) if "topics.keys" in bundle.contents else None
+    return sharded(bundle, [_Sections(held, topic_of, *shard) for shard in bundle.shards()])
+
+
+def _topics(bundle: Bundle) -> _TopicOf:
+    table, form = TextTable(bundle, "topics"), studied_form(bundle)
+    return lambda typed: int(table[text_hash(form(typed))])
 
 
 class _Sections(Policy):
-    def __init__(self, held: Held, groups: TextTable | None, shard: Fields, rows: Iterable[Fields]) -> None:
-        self._held, self._groups = held, groups
+    def __init__(self, held: Held, topic_of: _TopicOf | None, shard: Fields, rows: Iterable[Fields]) -> None:
+        self._held, self._topic_of = held, topic_of
         self._limits: list[int] = shard["lru_entries"]
         self._section_of: list[int] = shard["section_of_topic"]
         self._sections = [OrderedDict[Entry, None]() for _ in self._limits]
@@ -29,11 +35,7 @@ class _Sections(Policy):
 
     def request(self, entry: Entry, query: str, now: int, took_ms: float) -> None:
         if entry.place is None:
-            entry.place = (
-                self._section_of[int(self._groups[text_hash(entry.key.rsplit("\0", 2)[0])])]
-                if self._groups
-                else 0
-            )
+            entry.place = self._section_of[self._topic_of(query)] if self._topic_of else 0
             section = self._sections[entry.place]
             section[entry] = None
             if len(section) > self._limits[entry.place]:

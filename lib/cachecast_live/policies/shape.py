@@ -6,26 +6,24 @@ bundle starts with, and gives the policy.
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from concurrent.futures import Future
 from typing import Any
 
-from cachecast_live.bundle import Fields
-from cachecast_live.keys import Key, key_hash, key_of, parts_of
+from cachecast_live.bundle import Bundle, Fields
+from cachecast_live.keys import Key, key_hash, key_of, studied_parts
 
 LONG_AGO = -(2**62)
 
 
 class Entry:
-    """A key that a policy holds, or whose result is being computed, or both."""
+    """A key that a policy holds, with a result or without."""
 
-    __slots__ = ("expires", "future", "key", "place", "query", "thread", "value")
+    __slots__ = ("expires", "given", "key", "place", "query", "value")
 
-    def __init__(self, key: Key, query: str, thread: int = 0) -> None:
+    def __init__(self, key: Key, query: str, given: str = "") -> None:
         self.key = key
         self.query = query
-        self.thread = thread
-        """The one that computes it."""
-        self.future: Future[Any] | None = None
+        self.given = given
+        """The fields that the result is for, as `Keying.key` gives them."""
         self.value: Any = None
         self.expires = LONG_AGO
         self.place: Any = None
@@ -33,16 +31,11 @@ class Entry:
 
     @classmethod
     def of(cls, row: Fields) -> "Entry":
-        return cls(key_of(row["normalized_query"], row["page"], row["key_fields"]), row["query"])
+        key = key_of(row.get("key_query", row["query"]), row["page"], row["key_fields"])
+        return cls(key, row["query"], row.get("given_fields", ""))
 
     def clear(self) -> None:
         self.value, self.expires = None, LONG_AGO
-
-    def joined(self) -> Future[Any]:
-        if self.future is None:
-            self.future = Future()
-            self.future.set_running_or_notify_cancel()  # One waiter cannot cancel it for the others.
-        return self.future
 
 
 Held = dict[Key, Entry]
@@ -62,20 +55,21 @@ class Policy(ABC):
 
 
 class _Sharded(Policy):
-    """A run in several partitions measured a cache that is cut by key."""
+    """A run in several partitions measured a cache that is cut by the studies' key."""
 
-    def __init__(self, shards: Sequence[Policy]) -> None:
-        self._shards = shards
+    def __init__(self, bundle: Bundle, shards: Sequence[Policy]) -> None:
+        self._shards, self._parts = shards, studied_parts(bundle)
 
     def request(self, entry: Entry, query: str, now: int, took_ms: float) -> None:
-        self._shards[key_hash(*parts_of(entry.key)) % len(self._shards)].request(entry, query, now, took_ms)
+        shard = key_hash(*self._parts(entry.key)) % len(self._shards)
+        self._shards[shard].request(entry, query, now, took_ms)
 
     def start_day(self) -> list[Entry]:
         return [entry for shard in self._shards for entry in shard.start_day()]
 
 
-def sharded(shards: Sequence[Policy]) -> Policy:
-    return shards[0] if len(shards) == 1 else _Sharded(shards)
+def sharded(bundle: Bundle, shards: Sequence[Policy]) -> Policy:
+    return shards[0] if len(shards) == 1 else _Sharded(bundle, shards)
 
 
 def hold(held: Held, entry: Entry, place: object) -> Entry:

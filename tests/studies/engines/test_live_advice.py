@@ -14,8 +14,15 @@ from cachecast_live.learned.history import RECORD
 from tests.report.runs import CACHES, CURVE, SEARCHES, cache, context_of, evidence
 
 
+def in_front(row):
+    """The row of `live_cache_metrics`. At 200 entries, sdc has only 33% there."""
+    rate = row["hit_rate"] - (0.01 if row["policy"] == "sdc" else 0)
+    own = {name: row[name] for name in ("policy", "capacity")} | {"key": "exact", "ttl": "10m"}
+    return own | {"hit_rate": rate, "hour_hit_rate": rate + 0.02, "day_hit_rate": rate + 0.05}
+
+
 def section(tmp_path, redis, solr=0.1, on_validation=None, curve=CURVE, caches=CACHES, searches=SEARCHES):
-    """With 200 entries, sdc has 34% and hazard 40%. Plain caches have 60% with hazard's memory."""
+    """With 200 entries, sdc has 33% and hazard 40%. Plain caches have 60% with hazard's memory."""
     context = context_of(tmp_path, "result_cache.capacities=[100, 200, 400]")
 
     def rates(rate, size):
@@ -27,7 +34,7 @@ def section(tmp_path, redis, solr=0.1, on_validation=None, curve=CURVE, caches=C
         name: {str(size): rates(rate, size) for size in live_sizes(context)} for name, rate in rivals.items()
     }
     record = StageRecord("", "", "", 0, {"equal_memory": found, "searches": searches}, [], [])
-    shown = evidence(caches, lru_curve=curve)
+    shown = evidence(caches, front_lru_curve=curve, live_metrics=list(map(in_front, caches)))
     (built,) = build(
         replace(context, records={**context.records, "engine": record}),
         shown,
@@ -40,7 +47,7 @@ def section(tmp_path, redis, solr=0.1, on_validation=None, curve=CURVE, caches=C
     ("rivals", "verdict", "baseline", "words"),
     [
         ({"redis": 0.3}, "better", "Redis", "cachecast export live"),
-        ({"redis": 0.338}, "tie", "Redis", "too small"),
+        ({"redis": 0.328}, "tie", "Redis", "too small"),
         ({"redis": 0.3, "on_validation": 0.35}, "tie", "Redis", "too unsteady"),
         ({"redis": 0.3, "searches": SEARCHES // 2}, "untested", "Redis", "only a stretch of the log"),
         ({"redis": 0.36}, "worse", "Redis", "a plain cache is the cheaper way"),
@@ -55,12 +62,18 @@ def test_it_is_advised_only_where_it_beats_every_plain_cache(tmp_path, rivals, v
     assert words in built.lead[0]
 
 
+def test_it_quotes_the_hit_rate_of_its_own_key_and_ttl_and_what_longer_ones_add(tmp_path):
+    built = section(tmp_path, 0.3)
+    assert built.recommendation["hit_rate"] == pytest.approx(0.33)
+    assert "sdc answers 33.0% with 200 entries, in 4.44 MB and with a TTL of 10m" in built.lead[0]
+    assert "35.0% with an hour (+2.00 points) and 38.0% with a day (+5.00 points)" in " ".join(built.lead)
+
+
 def test_it_names_the_larger_lru_that_is_cheaper_than_the_model(tmp_path):
     curve = LruCurve(CURVE.capacities * 10, CURVE.hits + SEARCHES // 10, SEARCHES)
     assert "hazard answers 40.0% with 200 entries" in (words := section(tmp_path, 0.3, curve=curve).lead[1])
     assert (
-        "A larger plain cache is the cheaper way: LRU reaches that hit rate with 2,000 entries, in 12.9 MB"
-        in words
+        "A plain cache is the cheaper way: LRU reaches that hit rate with 2,000 entries, in 12.9 MB" in words
     )
 
 

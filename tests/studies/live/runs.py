@@ -59,7 +59,7 @@ def searches_tested(out):
 
 
 def replays(out):
-    return {row["policy"]: row for row in read_table(out, "result_cache_metrics")}
+    return {row["policy"]: row for row in read_table(out, "live_cache_metrics")}
 
 
 def pack(archive):

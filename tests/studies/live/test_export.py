@@ -1,9 +1,12 @@
 """The command, on folders made by hand."""
 
 import json
+from dataclasses import replace
+from stat import S_IMODE
 
 import pytest
 
+from cachecast.studies.live.bundle import write_bundle
 from cachecast_live import Cache, Search
 from cachecast_live.bundle import read_bundle
 from tests.export.folders import HOSTILE, metric, write_table
@@ -14,9 +17,12 @@ QUERIES = ["a", "b", "a", "c", "a", "b", "d", "e"]
 
 @pytest.fixture
 def run(tmp_path):
-    def make(*rows, advised=(), settings=()):
+    def make(*rows, advised=(), settings=(), is_live_replayed=True):
         made_run(tmp_path / "out", QUERIES, range(8), 2, rows[0], *settings)
         write_table(tmp_path / "out", "result_cache_metrics", [{"partitions": 1} | row for row in rows])
+        if is_live_replayed:
+            figures = {"ttl": "10m", "hit_rate": 0.125, "hour_hit_rate": 0.15, "day_hit_rate": 0.2}
+            write_table(tmp_path / "out", "live_cache_metrics", [row | figures for row in rows])
         choices = [("overall", "arc", 4, True, "lru", 0.1), *advised]
         names = ("choice", "policy", "capacity", "worth_changing", "baseline_policy", "baseline_hit_rate")
         write_table(
@@ -43,7 +49,13 @@ def test_the_default_is_the_advised_cache_as_it_stands_at_the_end(run, export, t
         advised=[("live", "sdc", 2, False, "Redis", 0.3)],
     )
     about = export("live", *flags)[1]
-    assert "sdc with 2 entries, as it stands at the end of the log. In the replay it answered 25.0%" in about
+    assert "sdc with 2 entries, as it stands at the end of the log. Its TTL is 10m." in about
+    assert "it answered 12.5% of the test phase, with that key and TTL" in about
+    assert "A longer TTL gives 15.0% with an hour and 20.0% with a day" in about
+    assert "The test phase is shorter than 10m" in about
+    manifest = read_bundle(tmp_path / "bundle").manifest
+    assert [manifest[name] for name in ("hit_rate", "key", "ttl_seconds")] == [0.125, "exact", 600]
+    assert manifest["about"] in about
     assert "does not advise it: with as much memory, Redis answered 30.0%" in about
     assert held(tmp_path / "bundle") == [Search("A", 1, {}), Search("E", 1, {})]
     export("live", *flags, "--measured")
@@ -87,10 +99,47 @@ def test_a_users_own_policy_is_not_taken_for_the_one_of_its_name(run, export, re
     assert "sdc with 4 entries" in export("live", *flags)[1]
 
 
-def test_it_says_what_the_replay_did_at_commits(run, export):
-    flags = run(metric("sdc", 4, static_share=0.5), settings=["engine={flush_every: 10m, autowarm: 50%}"])
-    about = export("live", *flags)[1]
-    assert "every 10m: call invalidate() at each commit. It then warmed 50% of the entries" in about
+def test_the_time_between_commits_is_its_ttl(run, export, tmp_path):
+    about = export("live", *run(metric("sdc", 4, static_share=0.5), settings=["engine.flush_every=90s"]))[1]
+    assert "Its TTL is 90s" in about
+    assert "The replay saw no commits" in about
+    assert read_bundle(tmp_path / "bundle").manifest["ttl_seconds"] == 90
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({}, "do not rely on that: the run gave no advice"),
+        ({"advised": [("live", "sdc", 4, True, "Redis", 0.1)], "is_live_replayed": False}, "is unknown"),
+    ],
+    ids=["withheld", "first release"],
+)
+def test_it_promises_nothing_that_the_run_does_not(run, export, tmp_path, options, words):
+    about = export("live", *run(metric("sdc", 4, static_share=0.5), **options))[1]
+    assert words in about
+    assert "25.0%" not in about
+    assert read_bundle(tmp_path / "bundle").manifest["hit_rate"] is None
+
+
+def test_it_carries_the_runs_warnings(tmp_path):
+    made = made_run(tmp_path / "out", QUERIES, range(8), 2, metric("sdc", 4, static_share=0.5))
+    noted = replace(made, row=made.row | {"notes": ["Half of the log is twice there."]})
+    about = write_bundle(noted, tmp_path / "bundle", "sdc", 4, measured=False)
+    assert "Warning: Half of the log is twice there." in about
+    assert read_bundle(tmp_path / "bundle").manifest["warnings"] == noted.row["notes"]
+
+
+@pytest.mark.parametrize(
+    ("before", "folder", "files"), [(None, 0o700, 0o600), (0o755, 0o700, 0o600), (0o2750, 0o2750, 0o640)]
+)
+def test_a_bundle_is_closed_to_other_users(run, export, tmp_path, before, folder, files):
+    flags, bundle = run(metric("sdc", 4, static_share=0.5)), tmp_path / "bundle"
+    if before:
+        export("live", *flags)
+        bundle.chmod(before)
+    export("live", *flags)
+    assert S_IMODE(bundle.stat().st_mode) == folder
+    assert {S_IMODE(file.stat().st_mode) for file in bundle.iterdir()} == {files}
 
 
 def test_users_text_comes_back_as_it_was_typed(tmp_path):
@@ -100,19 +149,14 @@ def test_users_text_comes_back_as_it_was_typed(tmp_path):
     )
 
 
-def test_key_fields_are_matched_however_they_are_given(tmp_path):
+def test_key_fields_are_matched_in_any_order(tmp_path):
     fields = [{"sort": "price", "brand": "é", "page_size": "10"}, {"brand": "é"}, {}]
     texts = [json.dumps(each, ensure_ascii=False) if each else None for each in fields]
     cache = Cache.load(sdc_bundle(tmp_path, ["a"] * 3, 6, fields=texts))
     assert cache.warm(lambda search: search.key_fields) == 3
-    spellings = [
-        {"page_size": 10, "Brand": " é", "sort": "price"},
-        texts[0],
-        {"brand": "é", "sort": None},
-        {"sort": ""},
-    ]
-    assert [cache.get("a", str, key_fields=each) for each in spellings] == [fields[0], *fields]
-    assert cache.get("a", lambda search: search.key_fields, key_fields={"user": 7}) == {"user": 7}
+    spellings = [{"page_size": "10", "Brand": "é", "sort": "price"}, texts[0], {"brand": "é"}, None]
+    assert [cache.get("A", str, key_fields=each) for each in spellings] == [fields[0], *fields]
+    assert cache.get("A", lambda search: search.key_fields, key_fields={"user": 7}) == {"user": 7}
 
 
 def test_what_every_search_of_an_engines_log_has_need_not_be_given(tmp_path):
@@ -122,7 +166,7 @@ def test_what_every_search_of_an_engines_log_has_need_not_be_given(tmp_path):
     ]
     cache = Cache.load(sdc_bundle(tmp_path, ["a"] * 2, 4, fields=list(map(json.dumps, fields))))
     cache.warm(lambda search: search.key_fields)
-    assert [cache.get("a", str), cache.get("a", str, key_fields={"fq": ("a:1", "b:2")})] == fields
+    assert [cache.get("A", str), cache.get("A", str, key_fields={"fq": ("a:1", "b:2")})] == fields
 
 
 def test_fields_that_the_log_has_in_two_orders_are_one_entry(tmp_path):

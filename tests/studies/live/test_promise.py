@@ -5,6 +5,7 @@ from collections import Counter
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 
 from cachecast_live import Cache
@@ -33,6 +34,7 @@ def out(spark, tmp_path_factory):
     folder = tmp_path_factory.mktemp("live")
     log = synthetic(folder, 12_000)
     queries = [ODD[n % 7] if n % 50 == 0 else query for n, query in enumerate(log["query"].to_pylist())]
+    queries = [query.upper() if n % 7 == 3 else query for n, query in enumerate(queries)]
     log = log.set_column(log.column_names.index("query"), "query", pa.array(queries))
     log = log.append_column("sort", pa.array(["price" if len(query) % 5 == 0 else None for query in queries]))
     words = Counter(word for query in queries for word in query.lower().split() if word.isalpha())
@@ -45,6 +47,7 @@ def out(spark, tmp_path_factory):
         log,
         "logs.timezone=Asia/Kolkata",
         "index.stemmer=english",
+        "engine.ttl=3d",
         f"index.term_df={folder}/df.tsv",
     )
 
@@ -65,7 +68,7 @@ def feed(cache, search, compute=str):
 
 
 def key_in(search):
-    return key_of(search["query"], search["page"], search["key_fields"] or "")
+    return key_of(search["typed_query"], search["page"], search["key_fields"] or "")
 
 
 def microseconds(search):
@@ -79,7 +82,7 @@ def test_it_has_the_hits_of_the_replay(out, measured, policy):
     for search in searches_tested(out):
         feed(cache, search)
     stats = cache.stats()
-    if replay["kind"] == "learned":
+    if policy in ("mlsdc", "hazard", "hazard_cost"):
         assert stats["hits"] / replay["requests"] == pytest.approx(replay["hit_rate"], abs=0.003)
     else:
         assert (stats["hits"], stats["warming_queries"] - warmed) == (
@@ -170,20 +173,35 @@ def test_the_advice_gives_plain_caches_the_same_memory(out):
     assert (advised["needs_model"], advised["baseline_policy"]) == (False, "Redis")
 
 
-def test_the_runs_form_shards_ttl_and_commits_are_kept(spark, measured, tmp_path):
+@pytest.mark.parametrize("key", ["exact", "normalized"])
+def test_the_promise_is_for_its_key_its_shards_and_each_ttl(measured, command, tmp_path, key):
     log = synthetic(tmp_path, 4000)
-    rules = ["engine.ttl=5h", "engine.flush_every=2d", "replay.partitions=3", "studies=result"]
+    queries = [query.upper() if n % 3 else query for n, query in enumerate(log["query"].to_pylist())]
+    pq.write_table(
+        log.drop_columns("query").append_column("query", pa.array(queries)), tmp_path / "log.parquet"
+    )
+    rules = [f"front_cache.key={key}", "replay.partitions=3", "query.normalize=bag_of_words"]
     rules += [
-        "query.normalize=bag_of_words",
         "query.correct_spelling=true",
         "result_cache.policies=sdc,sdc_daily",
+        "result_cache.capacities=200",
     ]
-    out = studied(spark, tmp_path, log, *rules)
+    flags = [part for rule in rules for part in ("--set", rule)]
+    out = tmp_path / "out"
+    assert (
+        command("run", "--logs", tmp_path / "log.parquet", "--out", out, "--studies", "result", *flags)[0]
+        == 0
+    )
+    searches, studied_rows = searches_tested(out), read_table(out, "result_cache_metrics")
+    assert len(replays(out)) == 2
     for policy, replay in replays(out).items():
-        cache, searches = Cache.load(measured(out, policy)), searches_tested(out)
-        cache.warm(str)
-        for before, search in zip([searches[0], *searches], searches, strict=False):
-            if before["ts"].timestamp() // 172_800 < search["ts"].timestamp() // 172_800:
-                cache.invalidate()
-            feed(cache, search)
-        assert (cache.stats()["hits"], cache.stats()["invalidations"] > 0) == (replay["hits"], True), policy
+        for ttl, column in ((None, "hit_rate"), (3600, "hour_hit_rate"), (86_400, "day_hit_rate")):
+            cache = Cache.load(measured(out, policy), ttl=ttl)
+            cache.warm(str)
+            for search in searches:
+                feed(cache, search)
+            # A measured bundle's results are as old as they were under its own TTL.
+            assert cache.stats()["hits"] / len(searches) == pytest.approx(
+                replay[column], abs=0.01 if ttl else 0
+            )
+        assert replay["hit_rate"] < replay["day_hit_rate"] < min(row["hit_rate"] for row in studied_rows)

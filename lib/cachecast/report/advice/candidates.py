@@ -46,6 +46,15 @@ def can_serve(row: Row) -> bool:
     return is_shipped and row["admission"] == "none" and row["capacity"] > 0
 
 
+def as_served(metrics: Iterable[Row], live_metrics: Iterable[Row]) -> list[Row]:
+    """The rows that the live cache can serve, with the parameters and figures of its own key and TTL.
+
+    A run of the first release has no `live_metrics`, and so its rows get no `ttl`.
+    """
+    live = {(row["policy"], row["capacity"]): row for row in live_metrics}
+    return [row | live.get((row["policy"], row["capacity"]), {}) for row in metrics if can_serve(row)]
+
+
 def needs_model(row: Row) -> bool:
     return row["kind"] in ("learned", "topic")
 

@@ -46,6 +46,10 @@ class Evidence:
     """With `response_ms`, from the response-time model."""
     metrics_of: Callable[[str], Sequence[Row]] = lambda _: ()
     """The `metrics` of another run."""
+    live_metrics: Sequence[Row] = ()
+    """The run's rows of `live_cache_metrics`."""
+    front_lru_curve: LruCurve | None = None
+    """LRU with the live cache's key and TTL."""
 
     def by_hour(self, objective: Objective) -> Hourly:
         return self.hourly if objective == HITS else self.hourly_time

@@ -38,7 +38,7 @@ def build(context: Context, evidence: Evidence, advice: Advice) -> Section:
         _TITLE,
         lead,
         [_choices(advice), _rivals(best)],
-        modelled="the log, which is synthetic" * context.is_synthetic,
+        modelled="the log, which is synthetic" if context.is_synthetic else "",
         tiles=list(_tiles(best, evidence, settings.memory_split.result_bytes)),
     )
 

@@ -4,6 +4,7 @@ A TTL counts from when a result was computed. An expired entry keeps its place u
 requested, which is a miss. So a TTL changes no policy's choices, and applies exactly to all of them.
 """
 
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
@@ -33,6 +34,17 @@ def serve(policy: Policy, trace: Trace, capacity: int, params: Params, rule: Rul
     if rule.ttl is not None:
         hits = unexpired(trace, hits, rule.ttl, rule.flush_every, loads)
     return Served(hits, warming_queries + len(loads.keys), loads.keys)
+
+
+def serve_under_ttls(
+    policy: Policy, trace: Trace, capacity: int, params: Params, ttls: Sequence[float]
+) -> list[Served]:
+    """What `serve` gives under each of these TTLs with no flushes, from one replay of the policy."""
+    if policy.reloading:
+        held, loads = policy.reloading(trace, capacity, **params)
+    else:
+        held, loads = policy.replay(trace, capacity, **params), NO_LOADS
+    return [Served(unexpired(trace, held, ttl, None, loads), len(loads.keys), loads.keys) for ttl in ttls]
 
 
 def _keeping_keys(

@@ -7,22 +7,24 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from cachecast.config.group import in_seconds
 from cachecast.config.settings import Settings
 from cachecast.errors import InputError
 from cachecast.export import output, searches
 from cachecast.export.finished_run import FinishedRun
+from cachecast.ingest.tables import EVENTS
 from cachecast.sim import Counts
 from cachecast.sim.freshness.rule import Rule
 from cachecast.sim.freshness.serving import serve
+from cachecast.storage.access import close_to_others
 from cachecast.storage.schema import Row
 from cachecast.studies.live import learned, plain
 from cachecast.studies.live.choice import choose
+from cachecast.studies.live.description import description
 from cachecast.studies.live.keying import add_keying
 from cachecast.studies.live.past import Past, Shard, Stock
 from cachecast.studies.registry import result_policies
 from cachecast_live.bundle import FILE_NAME, FORMAT, MANIFEST, Bundle
-from cachecast_live.keys import Keying, key_hash, parts_of
+from cachecast_live.keys import Key, Keying, key_hash, studied_parts
 from cachecast_live.policies.shape import LONG_AGO
 
 _KEY = ("query", "page", "key_fields")
@@ -43,37 +45,25 @@ def write_bundle(
     past = Past(run, shipped, measured=measured)
     stock = _STOCKS[shipped.policy](past)
     add_keying(run, stock)
-    manifest = (
-        _manifest(past, measured) | stock.manifest | {"shards": [start.fields for start in stock.starts]}
-    )
+    about = list(description(past, stock, measured))
+    manifest = _manifest(past, measured, about) | stock.manifest
+    manifest["shards"] = [start.fields for start in stock.starts]
     bundle = Bundle(json.loads(_as_json(manifest)), stock.contents)
-    entries = _entries(past, stock, Keying(bundle), measured)
+    entries = _entries(past, stock, bundle, measured)
     for number in range(len(stock.starts)):
         lines = (f"{_as_json(entry)}\n" for shard, entry in entries if shard == number)
         stock.contents[f"entries{number}.jsonl"] = "".join(lines).encode()
     publish(bundle, folder)
 
-    source = "at the start of the test phase" if measured else "at the end of the log"
-    said = [
-        f"{shipped.policy} with {shipped.capacity:,} entries, as it stands {source}.",
-        *shipped.sentences(),
-    ]
     if lost := sum(len(start.entries) for start in stock.starts) - len(entries):
-        said.append(
-            f"{lost:,} entries are left out, as the log's files give their key fields in different orders."
-        )
-    if every := run.settings["engine"]["flush_every"]:
-        said.append(f"The replay emptied it every {every}: call invalidate() at each commit.")
-        if warmed := run.settings["engine"]["autowarm"]:
-            said.append(f"It then warmed {warmed} of the entries. warm() computes all, so hits will differ.")
-    elif not run.settings["engine"]["ttl"]:
-        said.append("Its results never expire: call invalidate() at each commit, or load it with a ttl.")
-    return " ".join(said)
+        about.append(f"{lost:,} entries are left out, as the log spells their key fields in several ways.")
+    return " ".join([*about, *(f"Warning: {note}" for note in manifest["warnings"])])
 
 
 def publish(bundle: Bundle, folder: Path) -> None:
     files = bundle.files()
     output.make_room(folder, MANIFEST, FORMAT)
+    close_to_others(folder, folder)  # Before any query is written into it.
     if not (folder / MANIFEST).exists():  # So that an export that is cut short can be repeated.
         output.write([json.dumps({"format": FORMAT}).encode()], folder / MANIFEST)
     for name, content in files.items():
@@ -84,12 +74,17 @@ def publish(bundle: Bundle, folder: Path) -> None:
                 file.unlink()
 
 
-def _manifest(past: Past, measured: bool) -> dict[str, Any]:
+def _manifest(past: Past, measured: bool, about: list[str]) -> dict[str, Any]:
     run, shipped = past.run, past.shipped
     return {
+        "about": " ".join(about),
+        "warnings": run.row.get("notes") or [],
         "policy": shipped.policy,
         "capacity": shipped.capacity,
         "params": shipped.params,
+        "key": past.settings.front_cache.key,
+        "ttl_seconds": past.ttl_seconds,
+        "hit_rate": shipped.promise,
         "run_id": run.id,
         "code_version": run.row["code_version"],
         "is_modelled": run.row["is_modelled"],
@@ -98,54 +93,51 @@ def _manifest(past: Past, measured: bool) -> dict[str, Any]:
         "last_search": past.times[-1],
         "timezone": run.settings["logs"]["timezone"],
         "is_nightly": shipped.policy == "sdc_daily" or "nightly" in shipped.params,
-        "ttl_seconds": _rule(run).ttl,
         "history_keys": past.history_keys,
     }
 
 
-def _rule(run: FinishedRun) -> Rule:
-    ttl, flush_every = (run.settings["engine"][name] for name in ("ttl", "flush_every"))
-    return Rule(ttl and in_seconds(ttl), flush_every and in_seconds(flush_every))
-
-
-def _entries(past: Past, stock: Stock, keying: Keying, measured: bool) -> list[tuple[int, Row]]:
+def _entries(past: Past, stock: Stock, bundle: Bundle, measured: bool) -> list[tuple[int, Row]]:
     """Each with its shard's number, and with its text in place of its id."""
-    hashes = past.hashes[[shard.ids[entry["key"]] for shard, _, entries in stock.starts for entry in entries]]
-    texts = iter(searches.commonest_spellings(past.run, "key", pa.array(hashes), _KEY).to_pylist())
-    found = []
+    ids = [shard.ids[entry["key"]] for shard, _, entries in stock.starts for entry in entries]
+    texts = iter(_texts(past, past.latest[ids], bundle.is_normalized).to_pylist())
+    keying, studied = Keying(bundle), studied_parts(bundle)
+    found: dict[Key, tuple[int, Row]] = {}
     for number, (shard, _, entries) in enumerate(stock.starts):
         computed = _computed_in_replay(past, shard) if measured else None
         for entry, text in zip(entries, texts, strict=False):
-            query, page, fields = parts_of(keying.key(text["typed_query"], text["page"], text["key_fields"]))
+            key, given = keying.key(text["typed_query"], text["page"], text["key_fields"])
+            query, page, fields = studied(key)
             if query != text["query"]:
                 raise InputError(
                     f"spelling.dictionary has changed since run {past.run.id}. Put it back, or run again."
                 )
-            row = {
-                "query": text["typed_query"],
-                "normalized_query": query,
-                "page": page,
-                "key_fields": fields,
-            }
+            row = {"query": text["typed_query"], "page": page, "key_fields": fields}
             row |= {name: value for name, value in entry.items() if name != "key"}
+            if bundle.is_normalized:
+                row["key_query"] = query
+            if given:
+                row["given_fields"] = given
             if computed is not None:
                 row["computed"] = computed[entry["key"]]
-            if key_hash(query, page, fields) == text["key"]:
-                found.append((number, row))
-    return found
+            if key_hash(query, page, fields) % len(stock.starts) == number:
+                found.setdefault(key, (number, row))
+    return list(found.values())
+
+
+def _texts(past: Past, positions: Counts, is_normalized: bool) -> pa.Table:
+    """A row for each of these searches. Where spellings share an entry, it is warmed with the commonest."""
+    if is_normalized:
+        return searches.commonest_spellings(past.run, "key", pa.array(past.studied[positions]), _KEY)
+    return searches.rows_at(past.run, EVENTS, ["typed_query", *_KEY], positions)
 
 
 def _computed_in_replay(past: Past, shard: Shard) -> Counts:
-    """When each key's result was last computed before the test phase. If none expires, all count as new."""
-    rule, trace, now = _rule(past.run), shard.trace, past.all_times[past.end]
-    computed = np.full(trace.key_count, now)
-    if rule.ttl or rule.flush_every:
-        policy = result_policies(Settings())[past.shipped.policy]
-        missed = np.flatnonzero(~serve(policy, trace, shard.capacity, past.shipped.params, rule).hits)
-        computed[:] = LONG_AGO
-        np.maximum.at(computed, trace.keys[missed], past.times[trace.seq[missed]])
-    if rule.flush_every:
-        computed[computed < now - now % round(rule.flush_every * 1e6)] = LONG_AGO
+    """When each key's result was last computed before the test phase."""
+    policy, trace = result_policies(Settings())[past.shipped.policy], shard.trace
+    served = serve(policy, trace, shard.capacity, past.shipped.params, Rule(past.ttl_seconds))
+    missed, computed = np.flatnonzero(~served.hits), np.full(trace.key_count, LONG_AGO)
+    np.maximum.at(computed, trace.keys[missed], past.times[trace.seq[missed]])
     return computed
 
 

@@ -1,17 +1,16 @@
 """Which cache to export, and what the run measured of it."""
 
 import json
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 from cachecast.errors import InputError
 from cachecast.export.finished_run import FinishedRun, nearest_in_size
-from cachecast.report.advice.candidates import can_serve, fell_back
+from cachecast.report.advice.candidates import as_served, fell_back
 from cachecast.report.tables import RECOMMENDATIONS
 from cachecast.sim import Params
 from cachecast.storage.schema import Row
 from cachecast.studies.registry import study_of
-from cachecast.studies.result.shared import RESULT_CACHE_METRICS, YIELDED
+from cachecast.studies.result.shared import LIVE_CACHE_METRICS, RESULT_CACHE_METRICS, YIELDED
 from cachecast_live.policies import NAMES
 
 _AS_SDC = {"lru": 0.0, "mfu": 1.0}
@@ -24,28 +23,25 @@ class Shipped:
     capacity: int
     params: Params
     row: Row
-    """Of `result_cache_metrics`: the nearest in size."""
+    """The nearest in size of `result_cache_metrics`, under its row of `live_cache_metrics` if it has one."""
     advised: Row | None = None
     """Its row of `recommendations`, if it has one."""
+    has_advice: bool = False
+    """Whether the run gave a verdict on any live cache."""
 
-    def sentences(self) -> Iterator[str]:
-        fallback = json.loads(self.row["params"]).get("fallback")
-        if fallback and self.policy == "hazard":
-            yield (
-                f"It lost on validation to {fallback}, which cannot be served, so its hit rate was not "
-                "measured. Leave out --policy for the best that can."
-            )
-            return
-        if fallback:
-            yield f"hazard lost on validation to {fallback}, which takes its place, as in the replay."
-        if self.row["capacity"] != self.capacity:
-            yield "That size was not replayed."
-            yield f"Its parameters are those tuned at {self.row['capacity']:,} entries."
-        else:
-            yield f"In the replay it answered {self.row['hit_rate']:.1%} of the test phase."
-        if self.advised and not self.advised["worth_changing"]:
-            rival, rate = self.advised["baseline_policy"], self.advised["baseline_hit_rate"]
-            yield f"The report does not advise it: with as much memory, {rival} answered {rate:.1%}."
+    @property
+    def fallback(self) -> str | None:
+        return json.loads(self.row["params"]).get("fallback")
+
+    @property
+    def is_replayed(self) -> bool:
+        """Whether the run replayed this very cache, with its key and its TTL."""
+        is_other_policy = self.fallback and self.policy == "hazard"
+        return "ttl" in self.row and self.row["capacity"] == self.capacity and not is_other_policy
+
+    @property
+    def promise(self) -> float | None:
+        return self.row["hit_rate"] if self.is_replayed and self.has_advice else None
 
 
 def choose(run: FinishedRun, policy: str | None, capacity: int | None) -> Shipped:
@@ -55,7 +51,7 @@ def choose(run: FinishedRun, policy: str | None, capacity: int | None) -> Shippe
     if advised and not (policy or capacity):
         ((policy, capacity),) = advised
     every = [_marked(row, run) for row in run.rows(RESULT_CACHE_METRICS)]
-    metrics = list(filter(can_serve, every))
+    metrics = as_served(every, run.rows(LIVE_CACHE_METRICS))
     wanted = [policy] if policy else NAMES
     rows = [
         row for name in wanted for row in metrics if row["policy"] == name and (policy or not fell_back(row))
@@ -72,10 +68,10 @@ def choose(run: FinishedRun, policy: str | None, capacity: int | None) -> Shippe
     params = json.loads(row["params"])
     name = params.pop("fallback", row["policy"])
     if name in _AS_SDC:
-        return Shipped("sdc", capacity, {"static_share": _AS_SDC[name]}, row)
+        return Shipped("sdc", capacity, {"static_share": _AS_SDC[name]}, row, has_advice=bool(advised))
     if name not in NAMES:
-        return Shipped("hazard", capacity, {}, row)
-    return Shipped(name, capacity, params, row, advised.get((name, capacity)))
+        return Shipped("hazard", capacity, {}, row, has_advice=bool(advised))
+    return Shipped(name, capacity, params, row, advised.get((name, capacity)), bool(advised))
 
 
 def _marked(row: Row, run: FinishedRun) -> Row:

@@ -59,7 +59,7 @@ def ids_of(past: Past, records: NDArray[np.void]) -> Counts:
 def _records(past: Past, stock: Stock) -> NDArray[np.void]:
     history = new_history(past.history_keys)
     by_day = np.isin(past.column(FEATURES, "query_time"), range(FIRST_HOUR, LAST_HOUR + 1))
-    follow(history, past.hashes[past.ids], past.times, by_day)
+    follow(history, past.studied, past.times, by_day)
     records = history.records[: history.taken[0]]
     known = feature_matrix(past.at_latest(FEATURES, *OUTCOMES, "term_count"), (*OUTCOMES, "term_count"))
     records["outcomes"] = known[ids_of(past, records), :-1]
@@ -80,7 +80,7 @@ def _add_uses(past: Past, stock: Stock) -> None:
     seq = np.arange(np.searchsorted(past.times, past.times[-1] - day), past.end)
     stem = stemming(stemmer) if (stemmer := stock.manifest["stemmer"]) else None
     queries = searches.rows_at(past.run, EVENTS, ["query"], seq)["query"].to_pylist()
-    keys = past.hashes[past.ids[seq]]
+    keys = past.studied[seq]
     items = [
         key.tobytes() + term_hashes(split_terms(query), stem)
         for key, query in zip(keys, queries, strict=True)

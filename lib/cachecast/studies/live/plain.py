@@ -42,8 +42,11 @@ def sdc_daily(past: Past) -> Stock:
             Start(shard, {"capacity": shard.capacity, "static_entries": size, "origin": origin}, entries)
         )
     kept = np.argsort(-scores, kind="stable")[: past.history_keys]
-    texts = searches.rows_at(past.run, EVENTS, ["query", *KEY_DEFAULTS], past.latest[kept])
-    parts = [texts["query"], *(texts[name].fill_null(value) for name, value in KEY_DEFAULTS.items())]
+    texts = searches.rows_at(past.run, EVENTS, [past.query_column, *KEY_DEFAULTS], past.latest[kept])
+    parts = [
+        texts[past.query_column],
+        *(texts[name].fill_null(value) for name, value in KEY_DEFAULTS.items()),
+    ]
     digests = b"".join(map(text_digest, map(key_of, *(part.to_pylist() for part in parts))))
     return Stock(starts, {}, {"scores.keys": digests, "scores.values": scores[kept].tobytes()})
 

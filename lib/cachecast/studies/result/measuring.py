@@ -16,7 +16,7 @@ from cachecast.sim import Configuration, Policy, Trace
 from cachecast.sim.backend_time import COST, measured_us, share_saved, warming_us
 from cachecast.sim.freshness.rule import Served
 from cachecast.sim.placement import HotKeys
-from cachecast.sim.searches import Searches
+from cachecast.sim.searches import Searches, Source
 from cachecast.sim.shards import ShardedTrace, needed_columns, shard_capacity
 from cachecast.sim.tasks import Counters, table_of
 from cachecast.sim.tuning import chosen, tune_result_policies
@@ -24,6 +24,7 @@ from cachecast.sim.tuning_notes import tuning_notes
 from cachecast.storage.schema import Row
 from cachecast.studies.result import saved_hits
 from cachecast.studies.result.engine_rule import rule_in_force
+from cachecast.studies.result.front_replays import measure_live_caches
 from cachecast.studies.result.pricing import prices, time_source
 from cachecast.studies.result.tables import (
     RESULT_CACHE_HITS,
@@ -44,12 +45,20 @@ def phase_trace(context: Context, searches: Searches, phase: str) -> ShardedTrac
 
 
 def study_policies(
-    context: Context, study: str, policies: Sequence[Policy], *, for_tuning: Searches, for_test: Searches
+    context: Context,
+    study: str,
+    policies: Sequence[Policy],
+    *,
+    for_tuning: Searches,
+    for_test: Searches,
+    front: Source | None = None,
 ) -> list[Configuration]:
-    """Write a study's rows of the `result_cache_*` tables, and return the tuned configurations.
+    """Write a study's rows of the `result_cache_*` tables and of `live_cache_metrics`, and return the tuned
+    configurations.
 
     The columns of `for_tuning` must rest on nothing from validation
     on, and those of `for_test` on nothing from the test phase on, unless only oracles read them.
+    `front` is the `front_source`, if the caller has one.
     """
     wanted = [policy for policy in policies if context.settings.result_cache.includes(policy.name)]
     if not wanted:
@@ -88,6 +97,7 @@ def study_policies(
     context.save(RESULT_CACHE_TUNING, tuning, study=study)
     context.save(RESULT_CACHE_HOURLY, hourly, study=study)
     context.save(RESULT_CACHE_METRICS, metrics, study=study)
+    measure_live_caches(context, study, tuned, (validation, test), front)
     return tuned
 
 

@@ -3,16 +3,19 @@
 from cachecast.context import Context, Summary
 from cachecast.sim.searches import Replayed
 from cachecast.studies.result.engine_rule import rule_notes
+from cachecast.studies.result.front_replays import front_lru_curve, front_source
 from cachecast.studies.result.lru_curve import ladder_curve, lru_curve
 from cachecast.studies.result.measuring import phase_trace, study_policies
 from cachecast.studies.result.own.loading import with_own_policies
 from cachecast.studies.result.pricing import all_searches
 from cachecast.studies.result.tables import LRU_CURVE
+from cachecast_live.policies import NAMES
 
 
 def run(context: Context) -> Summary:
     policies, events = list(with_own_policies(context.settings).values()), all_searches(context)
-    study_policies(context, "result", policies, for_tuning=events, for_test=events)
+    front = front_source(context) if any(map(context.settings.result_cache.includes, NAMES)) else None
+    study_policies(context, "result", policies, for_tuning=events, for_test=events, front=front)
 
     test, counts = phase_trace(context, events, "test"), context.summary("trace")
     if context.settings.engine.is_set:
@@ -28,7 +31,10 @@ def run(context: Context) -> Summary:
             f"Result caches were replayed as {test.shards} shards by key, each with an even share of the "
             "capacity. One undivided cache scores slightly differently." + test.hot.note(test.shards)
         )
-    return {"partitions": test.shards, "infinite_hits": ceiling}
+    summary: Summary = {"partitions": test.shards, "infinite_hits": ceiling}
+    if front:
+        summary["front_lru"] = front_lru_curve(context, test, front)
+    return summary
 
 
 def replayed(context: Context) -> Replayed:

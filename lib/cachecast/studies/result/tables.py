@@ -24,6 +24,13 @@ RESULT_CACHE_TUNING = study_table(
     "Grid point replayed on all of validation",
     f"{CACHE}, params string, {COUNTS}, chosen boolean, is_modelled boolean, backend_time_saved double",
 )
+LIVE_CACHE_METRICS = study_table(
+    "live_cache_metrics",
+    "Policy of the live cache and capacity",
+    f"policy string, capacity bigint, params string, key string, ttl string, {COUNTS}, "
+    "hour_hit_rate double, day_hit_rate double, validation_hit_rate double, warming_queries bigint, "
+    "backend_time_saved double, validation_backend_time_saved double, is_modelled boolean",
+)
 RESULT_CACHE_HITS = TableSpec(
     "result_cache_hits",
     "Tuned cache and shard",

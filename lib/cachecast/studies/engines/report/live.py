@@ -6,12 +6,13 @@ from operator import attrgetter
 
 from cachecast.context import Context
 from cachecast.report.advice.believable import why_no_advice
-from cachecast.report.advice.candidates import HITS, can_run, can_serve, needs_model
+from cachecast.report.advice.candidates import HITS, as_served, can_run, needs_model
 from cachecast.report.advice.choices import Advice
 from cachecast.report.advice.evidence import Evidence
 from cachecast.report.by_size import byte_size
 from cachecast.report.model import Section, Table, listed, percent, points
 from cachecast.report.tables import RECOMMENDATIONS
+from cachecast.sim.live import longer_ttls, short_test_note
 from cachecast.storage.schema import Row
 from cachecast.studies.engines.choosing import CLEAR_GAIN
 from cachecast.studies.engines.equal_memory import live_footprint
@@ -22,13 +23,13 @@ _TITLE = "A cache in your search service"
 @dataclass(frozen=True)
 class _Match:
     row: Row
-    """The live policy's, of `result_cache_metrics`."""
+    """The live policy's, with the figures of its own key and TTL."""
     memory: int
     besides_pages: int
     rivals: dict[str, Row]
     """By name, with that memory."""
     lru_entries: int | None
-    """The fewest with which LRU hits as often."""
+    """The fewest, of those that were tried, with which LRU hits as often."""
     lru_memory: int | None
     is_whole: bool
     """Whether the rivals too were replayed on all of the log."""
@@ -73,7 +74,7 @@ def build(context: Context, evidence: Evidence, advice: Advice | None) -> Iterat
         lead.append(f"The most hits for each entry: {_in_words(top)}")
     yield Section(
         _TITLE,
-        [*lead, *_limits(context, by_hits=best.objective == HITS)],
+        [*lead, _ttls(chosen.row, evidence.test_seconds), *_limits(context, by_hits=best.objective == HITS)],
         [_table(matches)],
         {"live_caches": list(map(_summary, matches))},
         modelled="the memory",
@@ -83,19 +84,19 @@ def build(context: Context, evidence: Evidence, advice: Advice | None) -> Iterat
 
 
 def _matches(context: Context, evidence: Evidence) -> list[_Match]:
-    footprint, engine = live_footprint(context), context.summary("engine")
-    if not (replayed := engine.get("equal_memory")):
+    footprint, engine, curve = live_footprint(context), context.summary("engine"), evidence.front_lru_curve
+    if not (replayed := engine.get("equal_memory")) or curve is None:
         return []
 
     def match(row: Row) -> _Match:
         cache = row["policy"], row["capacity"]
-        memory, entries = footprint.of(*cache), evidence.lru_curve.smallest_reaching(row["hit_rate"])
+        memory, entries = footprint.of(*cache), curve.smallest_reaching(row["hit_rate"])
         rivals = {name: sizes[str(memory)] for name, sizes in replayed.items()}
         lru_memory = entries and footprint.of("sdc", entries)  # Which with no static set is LRU.
         is_whole = engine["searches"] == row["requests"]
         return _Match(row, memory, footprint.besides_pages(*cache), rivals, entries, lru_memory, is_whole)
 
-    rows = [row for row in evidence.metrics if can_serve(row) and can_run(row)]
+    rows = filter(can_run, as_served(evidence.metrics, evidence.live_metrics))
     return sorted(map(match, rows), key=attrgetter("memory"))
 
 
@@ -103,13 +104,13 @@ def _in_words(match: _Match) -> str:
     rivals = listed([f"{name} answers {rival['hit_rate']:.1%}" for name, rival in match.rivals.items()])
     compared = (
         f"{match.row['policy']} answers {match.row['hit_rate']:.1%} with {match.row['capacity']:,} entries, "
-        f"in {byte_size(match.memory)}. With as much memory, {rivals}."
+        f"in {byte_size(match.memory)} and with a TTL of {match.row['ttl']}. With as much memory, {rivals}."
     )
     if match.pays:
         return f"{compared} To run it, see cachecast export live."
     if match.lru_is_cheaper and match.lru_memory:
         return (
-            f"{compared} A larger plain cache is the cheaper way: LRU reaches that hit rate with "
+            f"{compared} A plain cache is the cheaper way: LRU reaches that hit rate with "
             f"{match.lru_entries:,} entries, in {byte_size(match.lru_memory)}."
         )
     if not match.is_whole:
@@ -122,6 +123,17 @@ def _in_words(match: _Match) -> str:
     return f"{compared} The lead is too small, or too unsteady, to be worth the change."
 
 
+def _ttls(row: Row, test_seconds: float) -> str:
+    said = [f"The TTL: the live cache and Redis serve a result for {row['ttl']}, and see no commits."]
+    longer = [
+        f"{row[column]:.1%} with {name} ({points(row[column] - row['hit_rate'])} points)"
+        for name, column in longer_ttls(row["ttl"])
+    ]
+    if longer:
+        said.append(f"{row['policy']} answers {listed(longer)}. If such old results will do, set engine.ttl.")
+    return " ".join([*said, short_test_note(row["ttl"], test_seconds)]).rstrip()
+
+
 def _limits(context: Context, by_hits: bool) -> Iterator[str]:
     yield (
         f"The memory: pages of {context.settings.memory_split.result_bytes:,} bytes "
@@ -129,16 +141,22 @@ def _limits(context: Context, by_hits: bool) -> Iterator[str]:
         "them. It is for one process that sees every search. Several processes would each need a live cache, "
         "but could share one Redis."
     )
-    if not context.settings.engine.is_set:
+    if context.settings.front_cache.key == "exact":
         yield (
-            "Commits: the live cache and Redis are taken to keep a result for ever, whatever empties the "
-            "engine's own cache. If results go stale, set engine.flush_every or engine.ttl."
+            "The key: the live cache and Redis keep apart all queries that are typed differently. With that "
+            "key and that TTL, hit rates can be far below those of the other sections."
+        )
+    else:
+        yield (
+            "The key: as front_cache.key asks, queries that are equal once normalised share a result. That "
+            "is right only if your engine answers them alike."
         )
     if not by_hits:
         yield "The objective: the policy is chosen for backend time, but this comparison counts hits."
 
 
 def _table(matches: Sequence[_Match]) -> Table:
+    longer = longer_ttls(matches[0].row["ttl"])
     rows = [
         [
             match.row["policy"],
@@ -149,21 +167,24 @@ def _table(matches: Sequence[_Match]) -> Table:
             *(percent(rival["hit_rate"]) for rival in match.rivals.values()),
             points(match.lead()),
             byte_size(match.lru_memory) if match.lru_memory else "–",
+            *(percent(match.row[column]) for _, column in longer),
         ]
         for match in matches
     ]
     header = ["Policy", "Entries", "Memory", "Not pages", "Hit rate", *matches[0].rivals, "Lead", "LRU needs"]
+    header += [f"With a TTL of {name}" for name, _ in longer]
     caption = (
         "Each plain cache is replayed with the row's memory: Redis to the byte, and the engine's rounded "
         "down to two digits. An engine's entry may be smaller than a page and serve several, and its hit may "
-        "spare less work. The lead is in points, over the best of them. The last column is the memory in "
-        "which LRU reaches the row's hit rate."
+        "spare less work. The lead is in points, over the best of them. LRU needs is the memory in which "
+        "LRU, with the same key and TTL, reaches the row's hit rate."
     )
     return Table("The live cache against plain ones, at equal memory", header, rows, caption=caption)
 
 
 def _summary(match: _Match) -> Row:
-    own = {name: match.row[name] for name in ("policy", "capacity", "hit_rate")}
+    names = ("policy", "capacity", "key", "ttl", "hit_rate", "hour_hit_rate", "day_hit_rate")
+    own = {name: match.row[name] for name in names}
     return own | {
         "memory_bytes": match.memory,
         "at_equal_memory": match.rivals,

@@ -14,7 +14,12 @@ from cachecast.sim import Cache
 from cachecast.storage.parts import Among
 from cachecast.storage.schema import arrow_schema
 from cachecast.studies.result.engine_rule import duration
-from cachecast.studies.result.tables import LRU_CURVE, RESULT_CACHE_HOURLY, RESULT_CACHE_METRICS
+from cachecast.studies.result.tables import (
+    LIVE_CACHE_METRICS,
+    LRU_CURVE,
+    RESULT_CACHE_HOURLY,
+    RESULT_CACHE_METRICS,
+)
 
 EXACT_BITS = 17
 _STEP = ("capacity", "hits")
@@ -31,7 +36,16 @@ def evidence(context: Context) -> dict[str, Any]:
         "test_seconds": duration(context, "test"),
         "lru_curve": _lru_curve(context, [row["capacity"] for row in metrics]),
         "metrics_of": lambda run_id: context.tables.rows(RESULT_CACHE_METRICS, run_id=run_id),
+        "live_metrics": context.saved_rows(LIVE_CACHE_METRICS),
+        "front_lru_curve": _front_lru_curve(context),
     }
+
+
+def _front_lru_curve(context: Context) -> LruCurve | None:
+    if not (context.ran("replay") and (curve := context.summary("replay").get("front_lru"))):
+        return None
+    requests = context.summary("trace")["test_searches"]
+    return LruCurve(np.array(curve["capacities"]), np.array(curve["hits"]), requests, is_complete=False)
 
 
 def _hourly(table: pa.Table) -> tuple[Hourly, Hourly]:
