@@ -49,13 +49,12 @@ def test_other_events_are_no_searches_and_clicks_join_theirs(look, words):
 
 
 @pytest.mark.parametrize(
-    ("column", "values"),
-    [("type", ["web", "research", "reviews"]), ("origin", ["search_box", "related_click"])],
+    ("column", "values", "keys"),
+    [("type", ["web", "research", "reviews"], 3), ("origin", ["search_box", "related_click"], 1)],
 )
-def test_a_type_that_is_no_type_of_event_leaves_every_row_a_search(look, column, values):
-    assert_as_made(
-        look(lines(lambda s: f"{s.iso},{values[s.n % len(values)]},{s.query}", f"time,{column},query"))
-    )
+def test_a_type_that_is_no_type_of_event_leaves_every_row_a_search(look, column, values, keys):
+    found = look(lines(lambda s: f"{s.iso},{values[s.n % len(values)]},tea", f"time,{column},query"))
+    assert (found["searches"], found["distinct_queries"]) == (60, keys)
 
 
 def test_rows_are_filtered_by_any_value_and_that_decides_what_a_search_is(look):

@@ -12,13 +12,14 @@ import pyarrow.compute as pc
 from deltalake import QueryBuilder
 from deltalake.exceptions import DeltaError
 
+from cachecast.compute.grouping import with_columns
 from cachecast.config.settings import Settings
 from cachecast.errors import InputError
 from cachecast.ingest import reasons
 from cachecast.ingest.counting import count_outcomes, count_rows, groups_by_file, outcomes
 from cachecast.ingest.delta_input import DeltaLog
 from cachecast.ingest.detect import batches_of, settle
-from cachecast.ingest.doubts import doubts_about, sampled_stretches
+from cachecast.ingest.doubts import SAMPLED, doubts_about, sampled_stretches
 from cachecast.ingest.formats.columnar import columnar_layout, numbered_batches
 from cachecast.ingest.formats.parquet import DELTA
 from cachecast.ingest.layout import ROW, Batch, Layout, Piece
@@ -78,7 +79,7 @@ def inspect(patterns: Sequence[str], chosen: Settings, *, whole: bool = False) -
 
     queries = normalized(searches["typed_query"].combine_chunks(), query_form(chosen))
     keys = group_numbers([queries, *rest_of_key(searches)])
-    keyed = pa.table({"ts": searches["ts"], "user": searches["user"], "query": queries, "key": keys})
+    keyed = with_columns(searches, query=queries, key=keys).select(SAMPLED)
     sample = pa.concat_tables(keyed[each.start : each.stop] for each in sampled_stretches(len(keys)))
     doubts = list(doubts_about(sample, len(keys)))
     with_searches = {*pc.unique(searches["file"]).to_pylist()}
@@ -169,6 +170,6 @@ def _delta(path: str, settings: Logs) -> tuple[Layout, Iterator[Batch]]:
 
 def _first_rejects(rejected: pa.Table) -> list[Row]:
     """Damaged rows come before lines that are simply no searches."""
-    is_damaged = pc.field("reason").isin([*reasons.UNPARSABLE, reasons.CUT_SHORT])
+    is_damaged = pc.field("reason").isin([*reasons.UNPARSABLE, reasons.CUT_SHORT, reasons.HIDDEN_REQUEST])
     places = rejected.select(["file", "row", "reason"])
     return pa.concat_tables([places.filter(is_damaged), places.filter(~is_damaged)])[:_SHOWN].to_pylist()

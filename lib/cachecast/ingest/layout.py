@@ -67,6 +67,11 @@ class ColumnMap:
     def get(self, role: str) -> str | None:
         return dict(self.roles).get(role)
 
+    def rules_out(self, record: Record) -> bool:
+        """Whether a value that the record has is not among those that `logs.where` keeps."""
+        given = ((record[name], kept) for name, kept in self.where if record.get(name))
+        return any(value.strip().lower() not in map(str.lower, kept) for value, kept in given)
+
     @property
     def used(self) -> list[str]:
         return list(dict.fromkeys([*(name for _, name in self.roles), *self.key_fields, *dict(self.where)]))

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 
 from cachecast.ingest import reasons
+from cachecast.ingest.hidden import hidden_searches
 from cachecast.ingest.log_file import EMPTY, PASSED_OVER, LogFile
 from cachecast.ingest.tabular.names import first_few
 from cachecast.storage.schema import Row
@@ -24,11 +25,8 @@ def notes_on(log_files: Sequence[LogFile], left_out: Sequence[Row]) -> Iterator[
             f"These files hold no searches that can be read, and were passed over: "
             f"{first_few([file.name for file in passed], _NAMED)}. To see why, inspect one alone."
         )
-    if cut := sum(file.rejected.get(reasons.CUT_SHORT, 0) for file in log_files):
-        yield (
-            f"{cut:,} lines were cut short when they were logged, so their searches are missing. To keep "
-            "them, raise the limit on a line's length in the engine's logging."
-        )
+    if hidden := hidden_searches(log_files):
+        yield f"{hidden.share:.1%} of the searches are hidden, and count in no figure. {hidden.explanation}"
     if not any(file.searches for file in log_files):
         yield (
             "The log has events but no searches, so the events of one search id, or of one user and query, "

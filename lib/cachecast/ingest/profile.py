@@ -16,7 +16,7 @@ from cachecast.compute.grouping import Numbers, aggregated, grouped, groups_for,
 from cachecast.compute.hashing import xxhash64
 from cachecast.digest import digest
 from cachecast.ingest.checks import Profile, check
-from cachecast.ingest.doubts import doubts_about, sampled_stretches
+from cachecast.ingest.doubts import SAMPLED, doubts_about, sampled_stretches
 from cachecast.ingest.rules.rule import is_filled, microseconds
 from cachecast.ingest.tables import EVENTS, SEARCH_COLUMNS
 from cachecast.ingest.times import local_microseconds
@@ -26,7 +26,6 @@ from cachecast.storage.tables import Tables
 
 HOUR = 3_600_000_000
 _OPTIONAL = tuple(name for name in SEARCH_COLUMNS if name not in ("ts", "typed_query"))
-_SAMPLED = ("seq", "ts", "user", "query", "key")
 _CANDIDATES = 5
 _WORTH_COUNTING = 0.02
 _MERGES: dict[str, Any] = {"hour": min, "first": min, "last": max, "content": xor}
@@ -56,7 +55,7 @@ def describe(tables: Tables, hours: Sequence[Row]) -> dict[str, Any]:
         return sum(hour[name] for hour in hours)
 
     searches = total("searches")
-    drawn = tables.scan(EVENTS, _SAMPLED, Among("seq", sampled_stretches(searches))).collect()
+    drawn = tables.scan(EVENTS, ["seq", *SAMPLED], Among("seq", sampled_stretches(searches))).collect()
     sample = pa.concat_tables(drawn).sort_by("seq")
     commonest = {column: _commonest(tables, column, sample, searches) for column in ("query", "user")}
     profile = Profile(

@@ -8,6 +8,7 @@ FAILED_REQUEST = "failed request"
 FILTERED_OUT = "filtered out"
 LONE_EVENT = "event with no search"
 CUT_SHORT = "cut short when logged"
+HIDDEN_REQUEST = "hidden request"
 
 COPY = "dropped: also in another file"
 DUPLICATE = "dropped: duplicate"

@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
 
 from cachecast.errors import InputError
+from cachecast.ingest.hidden import hidden_searches
 from cachecast.ingest.layout import Layout
 from cachecast.ingest.log_file import FileCount, Found, LogFile
 from cachecast.ingest.reasons import FILTERED_OUT, INVALID_BYTES, LONE_EVENT, LONG_LINE, UNPARSABLE
@@ -44,12 +45,14 @@ def require_days(found: Mapping[str, Found]) -> None:
         )
 
 
-def require_searches(counts: Sequence[FileCount], settings: Logs) -> None:
+def require_searches(counts: Sequence[LogFile], settings: Logs) -> None:
     for count in counts:
         _require_parsable(count, settings.limits.unparsable_share)
     if any(count.usable for count in counts):
         return
     name = counts[0].file if len(counts) == 1 else f"The log of {len(counts)} files"
+    if hidden := hidden_searches(counts):
+        raise InputError(f"{name} hides all of its searches. {hidden.explanation}")
     rejected = sum((Counter(count.rejected) for count in counts), Counter[str]())
     if not rejected:
         raise InputError(f"{name} is empty. Give a log that holds searches.")

@@ -196,12 +196,6 @@ def test_a_setting_may_name_a_parameter_for_any_role():
     assert {(row["user"], row["page"]) for row in rows} == {("anna", 3)}
 
 
-def test_a_parameter_that_the_key_leaves_out_is_named_and_can_be_added(look):
-    log = lines(lambda s: access(s, f"/search?q=a&shelf={s.n % 2}"))
-    assert "leaves out some parameters of the URLs: shelf" in look(log)["notes"][-1]
-    assert look(log, "logs.columns.key_fields=[shelf]")["distinct_queries"] == 2
-
-
 @pytest.mark.parametrize(
     "url",
     [
@@ -211,7 +205,7 @@ def test_a_parameter_that_the_key_leaves_out_is_named_and_can_be_added(look):
         lambda s: f"/browse?Ntt={s.escaped}",
         lambda s: f"/shop?tx_solr%5Bq%5D={s.escaped}",
         lambda s: f"/results.aspx?was={s.escaped}&lang=",
-        lambda s: f"/search?s={('new', 'old')[s.n % 2]}&query={s.escaped}",
+        lambda s: f"/search?s={('new', 'old')[len(s.query) % 2]}&query={s.escaped}",
     ],
 )
 def test_a_query_is_found_in_the_path_or_under_an_unusual_name(look, url):

@@ -21,5 +21,7 @@ ALB = LogFormat("alb", "The log of an Amazon load balancer", by_pattern(_AMAZON)
 HAPROXY = LogFormat(
     "haproxy",
     "HAProxy's HTTP log",
-    by_pattern(re.compile(_BEFORE_REQUEST + REQUEST), _NO_REQUEST, re.compile(_BEFORE_REQUEST + '"')),
+    by_pattern(
+        re.compile(_BEFORE_REQUEST + REQUEST), _NO_REQUEST, re.compile(_BEFORE_REQUEST + '"(?P<url>.*)')
+    ),
 )

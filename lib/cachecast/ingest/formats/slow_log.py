@@ -49,6 +49,13 @@ _KEY_PARTS = (
     "aggs",
     "aggregations",
     "suggest",
+    "indices_boost",
+    "runtime_mappings",
+    "terminate_after",
+    "slice",
+    "rank",
+    "sub_searches",
+    "search_pipeline",
 )
 _NO_TEXT = "*"
 

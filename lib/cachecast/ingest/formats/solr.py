@@ -1,59 +1,77 @@
 """Solr's request log."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, BinaryIO
 from urllib.parse import urlencode
 
 from cachecast.digest import digest
 from cachecast.ingest import reasons
 from cachecast.ingest.format import LogFormat, Sample
-from cachecast.ingest.layout import Layout, Record
+from cachecast.ingest.formats.solr_cores import names_in, names_of
+from cachecast.ingest.layout import PLACE, REASON, RECEIVED, ColumnMap, Layout, Piece, Record
 from cachecast.ingest.readers.engines import SLOW_LOG, engine_columns, engine_record, one_of_several, received
-from cachecast.ingest.readers.json_objects import load_object, to_text
 from cachecast.ingest.readers.records import LineReader, rejected
-from cachecast.ingest.readers.solr_requests import KEY_PARAMETER, search_of, why_no_search, with_references
+from cachecast.ingest.readers.solr_json import JSON_PARAMETER, with_json
+from cachecast.ingest.readers.solr_requests import (
+    KEY_PARAMETER,
+    is_hidden,
+    search_of,
+    why_no_search,
+    with_references,
+)
 from cachecast.ingest.urls.decoding import Parameters, parameters_of
 from cachecast.ingest.wrappers.parts import source_of, time_of
 
 _TIME = re.compile(r"\d{4}-\d\d-\d\d[ T]\d\d:\d\d:\d\d(?:[.,]\d+)?(?:Z|[+-]\d\d:?\d\d)?")
 _REQUEST = re.compile(r"\bpath=(\S{1,200}) params=\{")
+# Under an empty logParamsList, Solr logs no parameters at all.
+_BARE_REQUEST = re.compile(r"\bpath=(\S{1,200})(?: rid=\S+)? hits=\d+ status=0 QTime=\d")
 _OTHER_FIELDS = r"(?: (?!hits=|status=)\w+=\S*+){0,9}"
 _RESULT = re.compile(rf"\}}{_OTHER_FIELDS}(?: hits=(\d+))?{_OTHER_FIELDS} status=(-?\d+) QTime=(\d+)\s*$")
 _SPLICE = re.compile(r"\d\d:\d\d:\d\d[.,]\d{3}\s+(?:INFO|WARN|ERROR|DEBUG)\b| params=\{")
-_COLLECTION = (
-    re.compile(r"\[c:([^\s\]]+)"),
-    re.compile(r"\bx:([^\s\]]+)"),
-    re.compile(r"\[([^\s\]]+)\]\s+(?:webapp=\S*\s+)?$"),
-)
 _OWN_LINE = re.compile(r"\b(?:INFO|WARN|ERROR|DEBUG)\b.{0,400}?\s(?:o\.a\.s\.|org\.apache\.solr\.)")
 # What else than the key decides whether a request meets Solr's caches, and what it leaves there.
 _CACHE_PARAMETER = re.compile(
     rf"{KEY_PARAMETER.pattern}|q|q\.alt|start|rows|fl|(f\..+\.)?facet(\..+)?|json\.facet|group|stats|expand"
     r"|distrib|isShard|shards|NOW|TZ|event|useParams|minExactCount|sow|uf|lowercaseOperators|stopwords"
 )
-_IDLE_PARAMETER = re.compile(r"wt|version|rid|_|json|shards?\..+|omitHeader|fsv|indent|echoParams")
+_IDLE_PARAMETER = re.compile(
+    rf"{JSON_PARAMETER.pattern}|wt|version|rid|_|shards?\..+|omitHeader|fsv|indent|echoParams"
+)
 _NO_CACHE_USE = re.compile(r"/(update|replication|get|export|stream|mlt)\b")
 _SEARCHER = re.compile(
-    r"SolrCore\W+(?:INFO: \W*)?(?:[\w.-]+\][\s\]]*)?(?=(Registered new searcher)|Opening new SolrCore)"
+    r"SolrCore(?:\.java)?[\W\d]++(?:INFO: \W*)?(?:[\w.-]+\][\s\]]*)?"
+    r"(?=(Registered new searcher)|Opening new SolrCore)"
 )
+_RELOAD = re.compile(r"Reloading SolrCore '([\w.-]+)'")
+_RELOADED = "\0reloaded"
 _ADDS = re.compile(r"\.\.\. \((\d{1,10}) adds\)\]")
-_JSON_NAMES = {"query": "q", "filter": "fq", "sort": "sort", "offset": "start", "limit": "rows"}
 
 
 @dataclass(frozen=True)
 class SolrReader(LineReader):
     deepest: int
     words_in: str | None
+    columns: ColumnMap
+
+    def records(self, stream: BinaryIO, piece: Piece) -> Iterator[tuple[int, Record]]:
+        """From Solr 9 on, only the first line of a reload names its core."""
+        reloaded, has_names = "", False
+        for number, record in super().records(stream, piece):
+            reloaded = record.get(_RELOADED, reloaded)
+            if record.get("core"):
+                has_names = True
+            elif reloaded and has_names and REASON in record and RECEIVED in record:
+                names = names_of(reloaded)
+                yield number, {**record, "core": names.collection, PLACE: _place(record[PLACE], names.core)}
+                continue
+            yield number, record
 
     def parse(self, line: str) -> Record:
-        request = _REQUEST.search(line)
-        if request is None and (change := _SEARCHER.search(line)):
-            return _event(line, line[: change.end()], event="commit" if change[1] else "start")
-        if request is None:
-            is_cut_short = "S.Request" in line and "QTime=" not in line
-            return rejected(reasons.BAD_LINE if is_cut_short else reasons.NOT_A_SEARCH)
+        if (request := _REQUEST.search(line)) is None:
+            return self._other_line(line)
         prefix, rest = line[: request.start()], line[request.end() :]
         result = _RESULT.match(rest, max(0, rest.rfind("}")))
         times, handler = _TIME.findall(prefix), request[1]
@@ -65,27 +83,42 @@ class SolrReader(LineReader):
             damage = (
                 reasons.BAD_LINE if len(times) > 1 or re.search(r" QTime=\d", rest) else reasons.CUT_SHORT
             )
-            return rejected(why_no_search(handler, parameters_of(rest)) or damage)
-        parameters, collection = self._parameters(rest[: result.start()]), _named(prefix, _COLLECTION)
+            return self._unusable(why_no_search(handler, parameters_of(rest)) or damage, prefix, handler)
+        logged, (core, collection) = parameters_of(rest[: result.start()], "utf-8"), names_in(prefix)
+        # A blank value is as good as none.
+        parameters = {name: [*filter(None, values)] for name, values in logged.items() if any(values)}
+        read = with_json(parameters, self.deepest) if "json=" in rest or "json." in rest else parameters
+        hits, status, _ = result.groups()
+        is_unknown = read is None or is_hidden(logged, self.words_in)
+        if is_unknown and hits and status == "0" and not why_no_search(handler, parameters):
+            return self._unusable(reasons.HIDDEN_REQUEST, prefix, handler)
+        parameters = read or parameters
         record = {
             **self._search(collection, handler, parameters, result, "slow:" in prefix),
             "timestamp": times[0] if times else time_of(line),
             "core": collection,
             "handler": handler,
         }
-        hits, status, _ = result.groups()
         if hits is None or status != "0" or "slow:" in prefix or _NO_CACHE_USE.search(handler):
             return record
-        return record | _received(_place(line, prefix), collection, handler, parameters, hits)
+        return record | _received(_place(source_of(line), core), collection, handler, parameters, hits)
 
-    def _parameters(self, text: str) -> Parameters:
-        """A blank value is as good as none."""
-        given = parameters_of(text, "utf-8").items()
-        parameters = {name: [*filter(None, values)] for name, values in given if any(values)}
-        body = load_object(parameters["json"][0], self.deepest) if "json" in parameters else None
-        for name, value in _from_json(body) if isinstance(body, dict) else ():
-            parameters.setdefault(name, []).append(value)
-        return parameters
+    def _other_line(self, line: str) -> Record:
+        if change := _SEARCHER.search(line):
+            return _event(line, line[: change.end()], event="commit" if change[1] else "start")
+        if reload := _RELOAD.search(line):
+            return {**rejected(reasons.NOT_A_SEARCH), _RELOADED: reload[1]}
+        if bare := _BARE_REQUEST.search(line):
+            reason = why_no_search(bare[1], {}) or reasons.HIDDEN_REQUEST
+            return self._unusable(reason, line[: bare.start()], bare[1])
+        is_cut_short = "S.Request" in line and "QTime=" not in line
+        return rejected(reasons.BAD_LINE if is_cut_short else reasons.NOT_A_SEARCH)
+
+    def _unusable(self, reason: str, prefix: str, handler: str) -> Record:
+        """A request that another core hides says nothing against the core that is studied."""
+        place = {"core": names_in(prefix).collection, "handler": handler}
+        is_other = reason != reasons.BAD_LINE and self.columns.rules_out(place)
+        return {**place, **rejected(reasons.FILTERED_OUT if is_other else reason)}
 
     def _search(
         self, core: str, handler: str, parameters: Parameters, result: re.Match[str], is_slow: bool
@@ -111,20 +144,19 @@ class SolrReader(LineReader):
         return {**record, **one_of_several(took)} if is_slow else record  # A slow search is logged twice.
 
 
-def _named(prefix: str, patterns: Sequence[re.Pattern[str]]) -> str:
-    return next((found[1] for pattern in patterns if (found := pattern.search(prefix[-500:]))), "")
-
-
-def _place(line: str, prefix: str) -> str:
+def _place(source: str, core: str) -> str:
     """A collector may put the lines of several nodes in one file. A replica's name tells them apart."""
-    core = _named(prefix, _COLLECTION[1:])
-    return core if "_replica" in core else f"{source_of(line)} {core}".lstrip()
+    return core if "_replica" in core else f"{source.strip()} {core}".lstrip()
 
 
 def _event(line: str, prefix: str, **details: Any) -> Record:
-    time = _TIME.search(prefix)
-    said = {"timestamp": time[0] if time else time_of(line), "core": _named(prefix, _COLLECTION)}
-    return {**rejected(reasons.NOT_A_SEARCH), **received(_place(line, prefix), **details), **said}
+    time, names = _TIME.search(prefix), names_in(prefix)
+    said = {"timestamp": time[0] if time else time_of(line), "core": names.collection}
+    return {
+        **rejected(reasons.NOT_A_SEARCH),
+        **received(_place(source_of(line), names.core), **details),
+        **said,
+    }
 
 
 def _received(place: str, collection: str, handler: str, parameters: Parameters, hits: str) -> dict[str, Any]:
@@ -144,16 +176,6 @@ def _received(place: str, collection: str, handler: str, parameters: Parameters,
     )
 
 
-def _from_json(body: dict[str, Any]) -> Iterator[tuple[str, str]]:
-    """The parameters that a request to the JSON API stands for."""
-    given = body["params"] if isinstance(body.get("params"), dict) else {}
-    given |= {ours: body[theirs] for theirs, ours in _JSON_NAMES.items() if theirs in body}
-    given |= {"json.facet": "{}"} if "facet" in body else {}
-    for name, values in given.items():
-        for value in values if isinstance(values, list) else [values]:
-            yield name, to_text(value) or ""
-
-
 def _recognise(sample: Sample) -> Layout | None:
     lines, settings = sample.lines, sample.settings
     requests = [line for line in lines if "QTime=" in line and _REQUEST.search(line)]
@@ -161,7 +183,7 @@ def _recognise(sample: Sample) -> Layout | None:
         return None
     only_slow = bool(requests) and all("slow:" in line for line in requests)
     columns = engine_columns(settings, sample.file, ("core", "handler"), "result_count")
-    reader = SolrReader(sample.text, settings.limits.json_depth, settings.columns.query)
+    reader = SolrReader(sample.text, settings.limits.json_depth, settings.columns.query, columns)
     return Layout(columns, reader, notes=(SLOW_LOG,) * only_slow)
 
 

@@ -9,6 +9,8 @@ from cachecast.ingest.format import Sample
 from cachecast.ingest.layout import Layout, Record
 from cachecast.ingest.readers.records import LineReader, rejected
 from cachecast.ingest.tabular.layout_of import table_layout
+from cachecast.ingest.urls.decoding import target_of
+from cachecast.ingest.urls.paths import is_asset, is_of_service
 
 _TIME = r"\d\d/\w{3}/\d{4}:[\d:.]+(?: [+-]\d{4})?|\d{4}-\d\d-\d\dT[^\]]{1,30}"
 BRACKETED_TIME = rf"\[(?P<timestamp>{_TIME})\]"
@@ -33,8 +35,11 @@ class _PatternReader(LineReader):
                 if is_spliced
                 else dict(zip(self.names, entry.groups(), strict=True))
             )
-        if self.cut_short and self.cut_short.match(line):
-            return rejected(reasons.CUT_SHORT)
+        if self.cut_short and (entry := self.cut_short.match(line)):
+            path = target_of(entry["url"]).path
+            return rejected(
+                reasons.NOT_A_SEARCH if is_asset(path) or is_of_service(path) else reasons.CUT_SHORT
+            )
         # A collector's stream has other programs' lines too.
         is_other = (self.other and self.other.match(line)) or (self.text.wrappers and " HTTP/" not in line)
         return rejected(reasons.NOT_A_SEARCH if is_other else reasons.BAD_LINE)

@@ -2,10 +2,12 @@
 
 import re
 from collections.abc import Iterable
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 from cachecast.ingest import reasons
 from cachecast.ingest.readers.engines import page_of
+from cachecast.ingest.tabular.key_names import names_filter, names_tenant
 from cachecast.ingest.urls.decoding import Parameters
 
 # What shapes the parsed query, the filters or the sort, which are the key of Solr's queryResultCache.
@@ -14,6 +16,11 @@ KEY_PARAMETER = re.compile(
 )
 EVERYTHING = "*:*"
 
+# What else of Solr's own chooses the documents.
+_SCOPE = re.compile(r"_route_|shards|useParams|elevateIds|excludeIds|group\.(field|query)")
+_OF_COMPONENT = re.compile(r"(f|facet|hl|json|mlt|spellcheck|stats|group|expand|shards?|terms|debug)(\..*)?")
+_ASKING = re.compile(r"q|q\.alt|fq|sort|cursorMark|pt|facet(\..+)?|json(\.(?!nl|wrf).+)?|group|stats")
+_NEEDED_IN_LOG = {"q", "fq", "sort", "start", "rows"}
 _NOT_SEARCHES = re.compile(
     r"^null$|/(admin|update|replication|get|schema|config|terms|suggest|spell|analysis|export|stream)\b"
 )
@@ -36,11 +43,30 @@ def why_no_search(handler: str, parameters: Parameters) -> str | None:
     return reasons.SHARD_REQUEST if parameters.get("isShard") == ["true"] else None
 
 
+def is_hidden(parameters: Parameters, words_in: str | None) -> bool:
+    """Whether Solr's log leaves out what was searched for. It logs nothing of a JSON body, and under
+    `logParamsList` only what that lists. A request with just a filter, a sort or a facet is a search."""
+    if listed := parameters.get("logParamsList"):
+        return not {*listed[0].split(",")} >= _NEEDED_IN_LOG
+    return "q" not in parameters and not any(
+        name in (words_in, *_USUAL_WORDS) or _ASKING.fullmatch(name) or names_filter(name)
+        for name in parameters
+    )
+
+
+@lru_cache(maxsize=4096)
+def _is_key(name: str) -> bool:
+    """A handler's own filters may refer to an application's parameter, such as the tenant."""
+    if KEY_PARAMETER.fullmatch(name) or _SCOPE.fullmatch(name):
+        return True
+    return not _OF_COMPONENT.fullmatch(name) and (names_tenant(name) or names_filter(name))
+
+
 def search_of(core: str, handler: str, parameters: Parameters, words_in: str | None = None) -> Search:
     """`words_in` names the parameter with the user's words. The order of filters does not matter to Solr."""
     holder = words_in if words_in in parameters else _holder(parameters)
     query = parameters[holder][0] if holder else EVERYTHING
-    own = [name for name in parameters if KEY_PARAMETER.fullmatch(name)]
+    own = [name for name in parameters if _is_key(name) and (name != holder or KEY_PARAMETER.fullmatch(name))]
     names = with_references([*own, *["q"] * ("q" in parameters)], parameters)
     key = {name: sorted(parameters[name]) if name in own else parameters[name] for name in names}
     rest = {name: values for name, values in key.items() if name in own or values not in ([query], [""])}

@@ -6,6 +6,7 @@ from itertools import pairwise
 from typing import TypeVar
 
 from cachecast.ingest.layout import LATE_CLICK_MS
+from cachecast.ingest.tabular.key_names import names_tenant
 from cachecast.ingest.tabular.looks import FirstRows, Values, filled
 from cachecast.ingest.tabular.names import among
 from cachecast.ingest.tabular.time_columns import rough_seconds
@@ -32,7 +33,7 @@ LATE_CLICKS = (
 
 def id_column(table: FirstRows, roles: Mapping[str, str]) -> str | None:
     """An id of the query's text, of a session or of the row goes by the same names."""
-    free = [name for name in table if name not in roles.values()]
+    free = [name for name in table if name not in roles.values() and not names_tenant(name)]
     vague = [name for name in among(_VAGUE_IDS, free) if repeats(table[name])]
     return next((name for name in [*among(_IDS, free), *vague] if _is_of_searches(name, table, roles)), None)
 

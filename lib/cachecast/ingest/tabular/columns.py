@@ -1,7 +1,7 @@
 """Find which column of a table holds what, by its name and its values."""
 
 import re
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping
 
 from cachecast.errors import InputError
 from cachecast.ingest.refusals import MissingColumn
@@ -9,12 +9,9 @@ from cachecast.ingest.settings import Columns
 from cachecast.ingest.tabular import looks
 from cachecast.ingest.tabular.looks import FirstRows, Values, filled, is_mostly
 from cachecast.ingest.tabular.names import (
-    OFFSETS,
     USUAL_NAMES,
-    among,
     first_few,
     in_tiers,
-    is_key_field,
     plain_name,
 )
 from cachecast.ingest.tabular.time_columns import usual_times
@@ -83,17 +80,3 @@ def with_optional(roles: Mapping[str, str], table: FirstRows, chosen: Columns) -
         if fitting := fitting or [name for name in names if not filled(table[name])]:
             found[role] = fitting[0]
     return found
-
-
-def key_fields_of(table: FirstRows, taken: Collection[str], chosen: Columns, file: str) -> Sequence[str]:
-    if chosen.key_fields is not None:
-        names = [named(name, "logs.columns.key_fields", table, file) for name in chosen.key_fields]
-        return sorted(names, key=plain_name)
-    offsets = [name for name in among(" ".join(OFFSETS), table) if _are_offsets(filled(table[name]))]
-    names = [name for name in table if name not in taken and (is_key_field(name) or name in offsets)]
-    return sorted(names, key=plain_name)
-
-
-def _are_offsets(texts: Sequence[str]) -> bool:
-    """Many searches start at the first result. A place in a file or a queue is never 0 twice."""
-    return is_mostly(looks.WHOLE, texts) and texts.count("0") > max(1, len(texts) / 5)

@@ -1,14 +1,14 @@
 """From a table's first rows to how it is read."""
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 from cachecast.ingest.layout import PARAMETER, ColumnMap, Layout
 from cachecast.ingest.settings import Columns, Logs
-from cachecast.ingest.tabular import click_rows, columns, event_types
+from cachecast.ingest.tabular import click_rows, columns, event_types, key_columns
 from cachecast.ingest.tabular.looks import FirstRows, filled
-from cachecast.ingest.tabular.names import USUAL_NAMES, in_tiers, plain_name
+from cachecast.ingest.tabular.names import OFFSETS, USUAL_NAMES, in_tiers, is_key_field, leaf_name, plain_name
 from cachecast.ingest.tabular.time_columns import usual_times
 from cachecast.ingest.tabular.totals import refuse_totals
 from cachecast.ingest.urls.columns import request_columns
@@ -37,7 +37,7 @@ def table_layout(
         if "query" in roles and not usual_times(table):
             refuse_totals(table, columns.with_optional(roles, table, chosen), [*dict(chosen.named)], file)
         roles["timestamp"] = columns.required("timestamp", table, roles.values(), file)
-    roles = columns.with_optional(roles, table, chosen)
+    roles = columns.with_optional(roles, _without_tenants(table, chosen), chosen)
     roles |= _event_role(table, roles, chosen)
     if chosen.search_id is None and "search_id" not in roles:
         roles |= _role("search_id", click_rows.id_column(table, roles))
@@ -45,14 +45,24 @@ def table_layout(
         refuse_totals(table, roles, [*dict(chosen.named)], file)
 
     where = {columns.named(name, "logs.where", table, file): kept for name, kept in settings.where.items()}
-    key_fields = columns.key_fields_of(table, roles.values(), chosen, file)
+    key_fields = key_columns.key_columns(table, roles, chosen, file)
     names = {plain_name(name) for name in table}
     layout = Layout(
         ColumnMap.of(roles, key_fields, where),
         removed_query="-" if any(each <= names for each in _AOL) else None,
-        notes=_on_time_column(roles["timestamp"], settings, known),
+        notes=_on_time_column(roles["timestamp"], settings, known) + _on_key(key_fields, chosen),
     )
     return _with_joining(layout, table, lists, is_ubi="event" in known and chosen.event is None)
+
+
+def _without_tenants(table: FirstRows, chosen: Columns) -> FirstRows:
+    tenants = key_columns.tenants_named_like_users(table) if chosen.key_fields is None else []
+    return {name: values for name, values in table.items() if name not in tenants}
+
+
+def _on_key(key_fields: Sequence[str], chosen: Columns) -> tuple[str, ...]:
+    guessed = [name for name in key_fields if not (is_key_field(name) or leaf_name(name) in OFFSETS)]
+    return key_columns.note_on_key(guessed) if chosen.key_fields is None else ()
 
 
 def _role(role: str, name: str | None) -> dict[str, str]:
@@ -117,7 +127,7 @@ def _of_requests(table: FirstRows, settings: Logs, file: str, requests: Mapping[
     else:
         roles["timestamp"] = columns.required("timestamp", table, (), file)
     taken = {name for role, name in roles.items() if role != "remote_user"}
-    others = {name: values for name, values in table.items() if name not in taken}
+    others = {name: values for name, values in _without_tenants(table, chosen).items() if name not in taken}
     usual = columns.with_optional(roles | {"query": "", "page": ""}, others, chosen)
     roles |= {role: usual[role] for role in usual.keys() & {"date", "user", "latency_ms", "result_count"}}
     roles |= _event_role(table, roles, chosen)
@@ -129,5 +139,7 @@ def _of_requests(table: FirstRows, settings: Logs, file: str, requests: Mapping[
         for name, kept in settings.where.items()
     }
     key_fields = [name for name in map(meant, chosen.key_fields or ()) if name in table]
-    layout = Layout(ColumnMap.of(roles, key_fields, where))
+    if chosen.key_fields is None:
+        key_fields = key_columns.tenant_columns(table, roles.values())
+    layout = Layout(ColumnMap.of(roles, key_fields, where), notes=_on_key(key_fields, chosen))
     return _with_joining(layout, table, (), is_ubi=False) if roles.get("event") in table else layout

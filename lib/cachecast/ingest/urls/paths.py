@@ -13,6 +13,11 @@ _SERVICE = re.compile(
     r"ping|thumb(nail)?s?|resize|captcha|\w*suggest\w*|auto_?-?complete|typeahead)(?![a-z])",
     re.IGNORECASE,
 )
+_ENDPOINT = re.compile(
+    rf"(?<![a-z])(?!research|saved?[_-]?search)(?:{_SEARCH_WORD}|select|queries)(?:\.\w+)?(?:/v\d|/results?)?/?$",
+    re.IGNORECASE,
+)
+_NO_ENDPOINT = re.compile(r"saved?[_/-]|/(?:admin|graphql)/|^/(?:index\.\w+)?$", re.IGNORECASE)
 _ID = re.compile(r"(?<=/)(\d+|[0-9a-f-]{16,})(?=/|$)", re.IGNORECASE)
 _PAGE = re.compile(r"/(?:page|seite|p)[/-]?(\d{1,6})/?$")
 _BEFORE_TERM = re.compile(
@@ -35,6 +40,12 @@ def is_of_search(path: str) -> bool:
 
 def is_search_page(path: str) -> bool:
     return is_of_search(path) and path != "/"
+
+
+def takes_searches(path: str, *, is_searched: bool) -> bool:
+    """Whether what is posted to a path is a search. `is_searched` says that URLs with a query go there."""
+    is_named = bool(_ENDPOINT.search(path)) or (is_searched and is_of_search(path))
+    return is_named and not (_NO_ENDPOINT.search(path) or is_of_service(path))
 
 
 @lru_cache(maxsize=4096)

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import lru_cache
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -23,22 +22,19 @@ from cachecast.ingest.layout import (
 from cachecast.ingest.readers import solr_requests
 from cachecast.ingest.readers.engines import key_text, received
 from cachecast.ingest.readers.records import batch_of, rejected
+from cachecast.ingest.readers.solr_json import with_json
 from cachecast.ingest.tabular.looks import is_typed
-from cachecast.ingest.tabular.names import OFFSETS, is_key_field, plain_name
 from cachecast.ingest.urls import paths
 from cachecast.ingest.urls.credentials import credential_members
 from cachecast.ingest.urls.decoding import Parameters, Target, as_sent, parameters_of, target_of, unescaped
+from cachecast.ingest.urls.parameters import key_values, kind_of_parameter
 from cachecast.ingest.values import as_count, filled_text
 
 METHODS = ("GET", "POST")
 
-_PAGE_NAME = re.compile(r"page(d|no|num|number|index)?|p|pg|pn|currentpage|seite|pagina")
-_NARROWING = re.compile(
-    r"(filter|facet|refine).*|f\d*|cat(egory|egories)?(id)?|brand|lang(uage)?|locale|(post)?type|order|dir|"
-    r"limit|rows|size|(per|hitsper)page|pagesize|(min|max)?price(min|max)?|colou?r|tags?|productlistorder"
-)
+_JSON_DEPTH = 64
 _QUERY, _PAGE = "query", "page"
-_NOT_A_SEARCH = rejected(reasons.NOT_A_SEARCH)
+_NOT_A_SEARCH, _HIDDEN = rejected(reasons.NOT_A_SEARCH), rejected(reasons.HIDDEN_REQUEST)
 
 
 @dataclass(frozen=True)
@@ -52,6 +48,8 @@ class UrlRule:
     """The patterns of paths on which the parameter is known to be a query, and known not to be."""
     on_any_path: bool = False
     key_fields: tuple[str, ...] | None = None
+    with_roles: frozenset[str] = frozenset()
+    """The parameters that are known to hold something else than a key field, such as the user."""
     finds_page: bool = True
     usual_host: str = ""
     """That of a request that names none."""
@@ -69,12 +67,13 @@ class UrlRule:
         own = {role: dict(columns.roles)[role] for role in (_QUERY, *[_PAGE] * self.finds_page)}
         wanted = [name for name in columns.used if name.startswith(PARAMETER) and name not in own.values()]
         names = [*wanted, *own, REASON, KEY_FIELDS, RECEIVED, PLACE, PRIVATE]
-        records = [*(self._record(target, wanted) for target in targets), _NOT_A_SEARCH]
+        records = [*(self._record(target, wanted, columns) for target in targets), _NOT_A_SEARCH]
         parsed = batch_of(records, names)
         found = {own.get(name, name): parsed[name].take(places.fill_null(len(targets))) for name in names}
         if name := columns.get("status"):
-            failed = pc.if_else(has_failed(batch[name]), reasons.FAILED_REQUEST, None)
-            found[REASON] = pc.coalesce(found[REASON], failed)
+            is_search = pc.equal(found[REASON], reasons.HIDDEN_REQUEST).fill_null(True)
+            is_failed = pc.and_(is_search, has_failed(batch[name]))
+            found[REASON] = pc.if_else(is_failed, reasons.FAILED_REQUEST, found[REASON])
         if REASON in batch:
             found[REASON] = pc.coalesce(batch[REASON], found[REASON])
         sizes = as_count(batch.get(columns.get("bytes") or "", pa.nulls(len(places))), pa.int64())
@@ -87,19 +86,23 @@ class UrlRule:
             )
         return {**batch, **found}
 
-    def _record(self, target: Target, wanted: list[str]) -> Record:
+    def _record(self, target: Target, wanted: list[str], columns: ColumnMap) -> Record:
         if target.method not in METHODS:
             return _NOT_A_SEARCH
         parameters = parameters_of(as_sent(target.arguments), self.legacy)
         host = target.host or self.usual_host
         if (solr := paths.SOLR.fullmatch(target.path)) and self.parameter == "q" and self.key_fields is None:
-            search = _solr_search(solr[1], solr[2], parameters)
+            search = _solr_search(target.method, solr[1], solr[2], parameters)
         else:
             search = self._search(host, target.path, parameters)
-        if REASON in search:
+            if search is _NOT_A_SEARCH and self._hides_search(target):
+                search = _HIDDEN
+        if REASON in search and search is not _HIDDEN:
             return search
         parts = {"path": [target.path], "host": [host]}
         named = {name: (parameters | parts).get(name.removeprefix(PARAMETER), [None])[0] for name in wanted}
+        if search is _HIDDEN:
+            return rejected(reasons.FILTERED_OUT) if columns.rules_out(named) else search
         said = received("", target.arguments, method=target.method, host=host or None, path=target.path)
         return {**named, **search, **said}
 
@@ -107,7 +110,8 @@ class UrlRule:
         path, page = paths.without_page(whole_path) if self.finds_page else (whole_path, None)
         prefix = next((prefix for prefix in self.prefixes if path.startswith(prefix)), None)
         if self.parameter in parameters and self._is_searched(path, parameters[self.parameter][0]):
-            query = parameters.pop(self.parameter)[0]
+            query, *further = parameters[self.parameter]
+            parameters = parameters | {self.parameter: [each for each in further if each != query]}
         elif prefix and (self.on_any_path or not paths.is_asset(path)):
             term, _, rest = path.removeprefix(prefix).partition("/")
             query, path = term_in_path(term, self.legacy), prefix + rest
@@ -115,11 +119,14 @@ class UrlRule:
             return _NOT_A_SEARCH
         key: dict[str, object] = {"(path)": path} | ({"(host)": host} if host else {})
         for name, values in parameters.items():
-            kind = kind_of_parameter(name)
-            if kind == "page" and self.finds_page and page is None and re.fullmatch("[0-9]{1,6}", values[0]):
+            is_page = self.finds_page and page is None and kind_of_parameter(name) == "page"
+            if is_page and re.fullmatch("[0-9]{1,6}", values[0]):
                 page = values[0]
-            elif self._is_key(name, kind, values):
-                key[name] = sorted(values)
+            elif self.key_fields is not None:
+                if name in self.key_fields:
+                    key[name] = sorted(values)
+            elif name not in self.with_roles and (kept := key_values(name, values)):
+                key[_storable(name)] = [*map(_storable, kept)]
         return {_QUERY: query, _PAGE: page, KEY_FIELDS: key_text(key)}
 
     def _is_searched(self, path: str, query: str) -> bool:
@@ -129,21 +136,11 @@ class UrlRule:
             return pattern in self.searched
         return paths.is_of_search(path) or (is_typed(query) and not paths.is_of_service(path))
 
-    def _is_key(self, name: str, kind: str | None, values: list[str]) -> bool:
-        if self.key_fields is not None:
-            return name in self.key_fields
-        is_key = kind == "key" or (kind == "page" and self.finds_page)
-        return any(values) and (is_key or (kind == "offset" and values != ["0"]))
-
-
-@lru_cache(maxsize=4096)
-def kind_of_parameter(name: str) -> str | None:
-    plain = plain_name(name.partition("[")[0])
-    if _PAGE_NAME.fullmatch(plain):
-        return "page"
-    if plain in OFFSETS:
-        return "offset"
-    return "key" if is_key_field(name) or _NARROWING.fullmatch(plain) else None
+    def _hides_search(self, target: Target) -> bool:
+        """Whether a request with no query in its URL has a search in its body."""
+        if target.method != "POST":
+            return target.path.endswith(("/_search", "/_msearch"))
+        return paths.takes_searches(target.path, is_searched=paths.pattern_of(target.path) in self.searched)
 
 
 def term_in_path(segment: str, legacy: str | None) -> str:
@@ -151,13 +148,22 @@ def term_in_path(segment: str, legacy: str | None) -> str:
     return unescaped(as_sent(segment if "%20" in segment else segment.replace("+", " ")), legacy)
 
 
-def _solr_search(core: str, handler: str, parameters: Parameters) -> Record:
+def _storable(text: str) -> str:
+    """Spell out escapes that fit no encoding, so that a stray parameter costs no search."""
+    return text if text.isascii() else text.encode(errors="backslashreplace").decode()
+
+
+def _solr_search(method: str, core: str, handler: str, parameters: Parameters) -> Record:
     """With the key that Solr's own log gives. A request that has its parameters in its body shows none."""
     if reason := solr_requests.why_no_search(handler, parameters):
         return rejected(reason)
-    if not parameters.keys() & {"q", "q.alt", "fq"}:
+    if method == "POST" and "q" not in parameters:
+        return _HIDDEN if paths.takes_searches(handler, is_searched=False) else _NOT_A_SEARCH
+    if (read := with_json(parameters, _JSON_DEPTH)) is None:
+        return _HIDDEN
+    if not read.keys() & {"q", "q.alt", "fq"}:
         return _NOT_A_SEARCH
-    search = solr_requests.search_of(core, handler, parameters)
+    search = solr_requests.search_of(core, handler, read)
     return {_QUERY: search.query, _PAGE: search.page, KEY_FIELDS: key_text(search.key)}
 
 
@@ -168,7 +174,8 @@ def has_failed(statuses: pa.Array) -> pa.Array:
 def distinct_targets(
     batch: Batch, columns: ColumnMap, may_hold: tuple[str, ...] = ()
 ) -> tuple[list[Target], pa.Array]:
-    """The requests, and each row's place among them. That is null if it has none of `may_hold`."""
+    """The requests, and each row's place among them. That is null if it has none of `may_hold`, and no
+    body that could hold a search."""
 
     def texts() -> Iterator[pa.Array]:
         for role in ("method", "host", "url", "arguments"):
@@ -181,7 +188,10 @@ def distinct_targets(
         path = pc.replace_substring_regex(url, r"\?.*| HTTP/[\d.]+$", "").fill_null("")
         url = pc.coalesce(pc.binary_join_element_wise(path, pc.utf8_ltrim(arguments, "?"), "?"), url)
     if may_hold:
-        url = pc.if_else(pc.match_substring_regex(url, "|".join(map(_literal, may_hold))), url, None)
+        is_wanted = pc.match_substring_regex(
+            url, "|".join([*map(_literal, may_hold), "^POST ", "/_m?search"])
+        )
+        url = pc.if_else(pc.or_kleene(is_wanted, pc.equal(method, "POST")), url, None)
     joined = pc.binary_join_element_wise(method.fill_null(""), host.fill_null(""), url, "\n")
     distinct = joined.dictionary_encode()
     parts = (text.split("\n", 2) for text in distinct.dictionary.to_pylist())

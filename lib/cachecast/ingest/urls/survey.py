@@ -14,16 +14,17 @@ from cachecast.ingest.layout import PARAMETER, ROW, Batch, ColumnMap, Layout
 from cachecast.ingest.refusals import MissingColumn, NotALog
 from cachecast.ingest.settings import Logs
 from cachecast.ingest.tabular.columns import spelled_as
+from cachecast.ingest.tabular.key_columns import are_few, note_on_key
 from cachecast.ingest.tabular.looks import WHOLE, are_phrases, are_typed, filled, is_mostly
 from cachecast.ingest.tabular.names import first_few, plain_name
 from cachecast.ingest.urls import paths
 from cachecast.ingest.urls.decoding import Target, as_sent, legacy_encoding, parameters_of
+from cachecast.ingest.urls.parameters import key_values, kind_of_parameter
 from cachecast.ingest.urls.rule import (
     METHODS,
     UrlRule,
     distinct_targets,
     has_failed,
-    kind_of_parameter,
     term_in_path,
 )
 
@@ -88,6 +89,7 @@ def with_url_rule(layout: Layout, batches: Iterable[Batch], file: str, settings:
         frozenset(by_path.keys() - searched),
         on_any_path,
         chosen.key_fields,
+        frozenset([*(name for _, name in chosen.named), *_session_parameters(seen)]),
         finds_page=chosen.page is None,
         usual_host=next((host for host, _ in seen.hosts.most_common() if host), ""),
         legacy=settings.encoding if is_legacy else legacy_encoding([*chain(*queries)], file),
@@ -111,6 +113,12 @@ def _survey(columns: ColumnMap, batches: Iterable[Batch]) -> _Seen:
         if rows >= _MOST_ROWS or seen.likely >= _ENOUGH_SEARCHES:
             break
     return seen
+
+
+def _session_parameters(seen: _Seen) -> list[str]:
+    """`sid` is a session's id, or with few values a site's or a store's."""
+    values = [*chain(*seen.parameters.get("sid", {}).values())]
+    return ["sid"] if values and not are_few(values) else []
 
 
 def _is_plain(name: str) -> bool:
@@ -171,7 +179,7 @@ def _with_phrases(seen: _Seen, on_search_pages: bool = False) -> Counter[str]:
     """How often each parameter with no usual name has values like queries."""
     found = Counter[str]()
     for name, by_path in seen.parameters.items():
-        if _is_likely(name) or name.startswith("utm") or kind_of_parameter(name) == "key":
+        if _is_likely(name) or name.startswith("utm") or kind_of_parameter(name) == "filter":
             continue
         for path, values in by_path.items():
             may_hold = paths.is_search_page(path) if on_search_pages else not paths.is_of_service(path)
@@ -222,25 +230,23 @@ def _notes(rule: UrlRule, seen: _Seen, settings: Logs) -> Iterable[str]:
         )
     if rule.legacy and not settings.encoding:
         yield f"URLs are escaped in {rule.legacy}. If the queries look garbled, set logs.encoding."
-    if rule.key_fields is None and (left_out := _left_out(rule, seen.parameters)):
-        yield (
-            f"The cache key leaves out some parameters of the URLs: {first_few(left_out, 5)}. If they "
-            "change the results, hit rates are too high, so list the whole key in logs.columns.key_fields."
-        )
+    if rule.key_fields is None:
+        yield from note_on_key(_unusual_in_key(rule, seen.parameters))
 
 
-def _left_out(rule: UrlRule, parameters: Mapping[str, _ByPath]) -> list[str]:
-    """Those that vary among the searches as a filter does, with values that recur."""
+def _unusual_in_key(rule: UrlRule, parameters: Mapping[str, _ByPath]) -> list[str]:
+    """Return the parameters of the key that have no usual name of a filter, and are not rare."""
     searched = [path for path in rule.searched if not paths.SOLR.fullmatch(path)]
     values = {
         name: [value for path in searched for value in by_path.get(path, ())]
         for name, by_path in parameters.items()
     }
-    return sorted(
+    searches = len(values.pop(rule.parameter or "", ()))
+    return [
         name
         for name, given in values.items()
-        if name != rule.parameter
-        and not (kind_of_parameter(name) or _IDLE.fullmatch(name.lower()))
-        and 1 < len({*given}) <= len(given) / 3
-        and len(given) * 20 >= len(values.get(rule.parameter or "", ()))
-    )
+        if kind_of_parameter(name) not in ("page", "offset", "filter")
+        and name not in rule.with_roles
+        and len(given) * 100 >= searches
+        and key_values(name, given)
+    ]

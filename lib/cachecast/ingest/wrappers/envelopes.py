@@ -71,7 +71,9 @@ class _Envelope:
         said = {kind: _first_text(record, names) for kind, names in self.details}
         text = held if isinstance(held, str) else json.dumps(held)
         logger = said.get("logger", "")
-        if _SOLR_LOGGER.match(logger) or text.startswith("webapp="):  # As Solr's usual layout would start.
+        if _SOLR_LOGGER.match(logger) or text.startswith(
+            ("webapp=", "path=/")
+        ):  # As Solr's usual layout would start.
             collection, core = (said.get(kind, "").rpartition(":")[2] for kind in ("collection", "core"))
             text = f"INFO [c:{collection} x:{core}] {logger} {text}"
         time = said.get("time") or record.get("\0time")

@@ -2,9 +2,12 @@
 
 from cachecast.context import Context
 from cachecast.ingest.doubts import DOUBTS
+from cachecast.ingest.hidden import MOST_HIDDEN, Hidden, hidden_searches
+from cachecast.ingest.log_file import LogFile
 from cachecast.ingest.readers.engines import ENGINE_FORMATS, SLOW_LOG
 from cachecast.ingest.tables import LOG_FILES
 from cachecast.ingest.trace_stage import FEW_TEST_SEARCHES
+from cachecast.storage.records import from_stored
 
 _ONE_KEY, _ONE_QUERY = 0.5, 0.25
 _TWICE, _FEW_SINGLETONS = 0.4, 0.02
@@ -22,6 +25,11 @@ def why_no_advice(context: Context) -> str | None:
     log, trace = context.summary("ingest"), context.summary("trace")
     found = {finding["check"]: finding["searches"] / log["searches"] for finding in log["checks"]}
     top_share = max(times for times, _ in trace["popularity"]) / log["searches"]
+    if (hidden := _hidden(context)) and hidden.share > MOST_HIDDEN:
+        return (
+            f"{hidden.share:.1%} of the searches are hidden, so a replay would miss what they do to a cache. "
+            f"{hidden.explanation} Then give the new log, with a new --out."
+        )
     if "one_key" in found:
         return doubt_about_log(context)
     if top_share >= (_ONE_QUERY if "dominant_query" in found else _ONE_KEY):
@@ -40,6 +48,11 @@ def why_no_advice(context: Context) -> str | None:
         )
     if found.get("quick_repeats", 0) >= _TWICE and not _is_engines_own(context):
         return doubt_about_log(context)
+    findings = {finding["check"]: finding for finding in log["checks"]}
+    if "mixed_results" in found and _is_engines_own(context):
+        return findings["mixed_results"]["message"]
+    if "key_changes" in found and findings["key_changes"]["searches"] > context.phases.test:
+        return findings["key_changes"]["message"]
     if SLOW_LOG in context.records["ingest"].notes and (trace.get("least_latency_ms") or 0) >= _SLOW_MS:
         return (
             f"this slow log has only searches of {trace['least_latency_ms']:,.0f} ms or more, and so none "
@@ -51,6 +64,17 @@ def why_no_advice(context: Context) -> str | None:
             f"{FEW_TEST_SEARCHES:,}. Give a longer one."
         )
     return None
+
+
+def _hidden(context: Context) -> Hidden | None:
+    """A file that hides all its searches has no times, and so counts in any window."""
+    files, meets = (
+        (from_stored(LogFile, row) for row in context.tables.rows(LOG_FILES)),
+        context.settings.logs.window_meets,
+    )
+    return hidden_searches(
+        [file for file in files if not file.first_ts or meets(file.first_ts, file.last_ts)]
+    )
 
 
 def _is_engines_own(context: Context) -> bool:
