@@ -6,17 +6,9 @@ The Airflow variables `cachecast_logs` and `cachecast_out` must be set. `docs/ai
 from datetime import date, datetime, time, timedelta
 
 import pendulum
-from airflow.sdk import (
-    DAG,
-    CronDataIntervalTimetable,
-    PokeReturnValue,
-    TriggerRule,
-    Variable,
-    conf,
-    get_current_context,
-    task,
-)
+from airflow.sdk import DAG, PokeReturnValue, Variable, get_current_context, task
 
+from cachecast_tasks.compat import CronDataIntervalTimetable, conf
 from cachecast_tasks.jobs import DAG_OPTIONS, job, stage_jobs
 from cachecast_tasks.planning import Plan, make_plan, required_variable
 from cachecast_tasks.publishing import publish_bundle
@@ -50,7 +42,7 @@ def wait_for_folder() -> bool:
     return folder_is_free(get_current_context()["ti"])
 
 
-@task(trigger_rule=TriggerRule.NONE_FAILED)
+@task(trigger_rule="none_failed")
 def publish(day: str) -> None:
     publish_bundle(datetime.combine(date.fromisoformat(day) + timedelta(1), time(), ZONE))
 

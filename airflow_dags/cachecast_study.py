@@ -3,8 +3,8 @@
 from pathlib import Path
 
 from airflow.sdk import DAG, Param, Variable, get_current_context, task
-from airflow.sdk.exceptions import AirflowFailException
 
+from cachecast_tasks.compat import AirflowFailException
 from cachecast_tasks.jobs import DAG_OPTIONS, STAGES, stage_jobs
 from cachecast_tasks.planning import Plan, make_plan
 from cachecast_tasks.waiting import has_log

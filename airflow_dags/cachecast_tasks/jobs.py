@@ -3,11 +3,11 @@
 from typing import Any
 
 from airflow.providers.apache.spark.operators.spark_submit import SparkSubmitOperator
-from airflow.sdk import Context, TriggerRule
-from airflow.sdk.exceptions import AirflowSkipException
+from airflow.sdk import Context
 
 from cachecast.pipeline.graph import STAGES
 from cachecast_tasks import CHECKOUT
+from cachecast_tasks.compat import AirflowSkipException
 
 DAG_OPTIONS: dict[str, Any] = {
     "default_args": {"retries": 2},
@@ -39,7 +39,7 @@ def job(name: str, **options: Any) -> SparkSubmitOperator:
         application_args=_from_plan("arguments", *["log_arguments"] * (name == "ingest")),
         properties_file=_from_plan("properties_file"),
         conf=_from_plan("conf"),
-        trigger_rule=TriggerRule.NONE_FAILED,
+        trigger_rule="none_failed",
         **options,
     )
 

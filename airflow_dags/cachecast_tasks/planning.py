@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from typing import TypedDict
 
 from airflow.sdk import Variable
-from airflow.sdk.exceptions import AirflowFailException
 
 from cachecast_tasks import CHECKOUT
+from cachecast_tasks.compat import AirflowFailException
 
 _BAD_INPUT = 2
 

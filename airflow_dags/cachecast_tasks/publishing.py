@@ -5,8 +5,8 @@ from datetime import datetime
 from pathlib import Path
 
 from airflow.sdk import Variable
-from airflow.sdk.exceptions import AirflowSkipException
 
+from cachecast_tasks.compat import AirflowSkipException
 from cachecast_tasks.planning import ask_cachecast, required_variable
 
 

@@ -5,12 +5,12 @@ from collections.abc import Sequence
 from pathlib import PurePosixPath
 
 from airflow.sdk import Variable
-from airflow.sdk.exceptions import AirflowFailException
 from airflow.sdk.types import RuntimeTaskInstanceProtocol
 from fsspec import AbstractFileSystem
 from fsspec.implementations.local import LocalFileSystem
 
 from cachecast_tasks import CHECKOUT
+from cachecast_tasks.compat import AirflowFailException
 from cachecast_tasks.planning import flags_of, output_of, submission
 
 

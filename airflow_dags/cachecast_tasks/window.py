@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta, tzinfo
 
-from airflow.sdk.exceptions import AirflowFailException
+from cachecast_tasks.compat import AirflowFailException
 
 _DAY = timedelta(days=1)
 

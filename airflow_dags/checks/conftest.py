@@ -58,7 +58,10 @@ def submissions(tmp_path_factory, monkeypatch):
 @pytest.fixture(scope="session")
 def dags():
     subprocess.run(["airflow", "db", "migrate"], check=True, capture_output=True)
-    from airflow.dag_processing.dagbag import DagBag
+    try:
+        from airflow.dag_processing.dagbag import DagBag
+    except ImportError:  # Before Airflow 3.2.
+        from airflow.models import DagBag
 
     bag = DagBag(os.environ["AIRFLOW__CORE__DAGS_FOLDER"])
     assert bag.import_errors == {}

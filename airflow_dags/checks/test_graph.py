@@ -1,5 +1,6 @@
 import subprocess
 import sys
+from importlib.metadata import version
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -11,6 +12,7 @@ from airflow.timetables.base import TimeRestriction
 from cachecast_tasks import CHECKOUT
 from cachecast_tasks.jobs import STAGES
 
+BEFORE_3_2 = version("apache-airflow").startswith(("3.0.", "3.1."))
 BOTH = pytest.mark.parametrize("name", ["cachecast_daily", "cachecast_study"])
 
 
@@ -50,15 +52,18 @@ def test_the_daily_dag_waits_first_and_tidies_last(dags):
 
 
 def test_a_scheduled_run_is_dated_the_day_that_has_ended(dags):
-    from airflow.serialization.encoders import coerce_to_core_timetable
+    day, timetable = pendulum.datetime(2026, 3, 11), dags["cachecast_daily"].timetable
+    if not BEFORE_3_2:
+        from airflow.serialization.encoders import coerce_to_core_timetable
 
-    day = pendulum.datetime(2026, 3, 11)
-    run = coerce_to_core_timetable(dags["cachecast_daily"].timetable).next_dagrun_info(
+        timetable = coerce_to_core_timetable(timetable)
+    run = timetable.next_dagrun_info(
         last_automated_data_interval=None, restriction=TimeRestriction(day, None, catchup=True)
     )
     assert (run.logical_date, run.run_after) == (day, day.add(days=1))
 
 
+@pytest.mark.skipif(BEFORE_3_2, reason="the released DAGs need Airflow 3.2")
 def test_a_copy_of_the_released_dags_has_every_stage(tmp_path):
     subprocess.run(["tar", "-xf", CHECKOUT / "tests/upgrade/format-1.tar.xz", "-C", tmp_path], check=True)
     (tmp_path / "lib").symlink_to(CHECKOUT / "lib")

@@ -4,8 +4,8 @@ from zoneinfo import ZoneInfo
 
 import pytest
 from airflow.sdk import Variable
-from airflow.sdk.exceptions import AirflowFailException
 
+from cachecast_tasks.compat import AirflowFailException
 from cachecast_tasks.waiting import has_log, with_logs
 from cachecast_tasks.window import Window, day_of_run
 
