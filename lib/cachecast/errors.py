@@ -1,11 +1,47 @@
 """The failure that a user can fix."""
 
 import difflib
-from collections.abc import Iterable
+import re
+import shlex
+from collections.abc import Iterable, Sequence
+
+_NO_ROOM = re.compile(
+    r"No space left on device|Dis[ck] quota exceeded|File too large|DiskSpace quota of \S+ is exceeded"
+)
 
 
 class InputError(Exception):
     """Bad input or settings. The message names the cause and the fix; commands exit with status 2."""
+
+
+class Damaged(InputError):
+    """Files of an output folder cannot be read."""
+
+    def __init__(self, root: str, names: Sequence[str]) -> None:
+        super().__init__(root, names)
+
+    def __str__(self) -> str:
+        root, (first, *others) = self.args
+        more = f", with {len(others):,} more" if others else ""
+        if "://" in root.removeprefix("file://"):
+            way = (
+                "copy the folder to a local disk, run `cachecast repair` on the copy, and put it in its place"
+            )
+        else:
+            way = f"run `cachecast repair --out {shlex.quote(root)}`"
+        return (
+            f"{root}/{first} is truncated, damaged or missing{more}. Restore it from a backup, or {way}, "
+            "which keeps every stored search that can still be read. Then repeat the run."
+        )
+
+
+def lack_of_room(error: BaseException | None) -> str | None:
+    """The system's words for a full disk. Arrow, `deltalake` and the JVM pass them on only as text."""
+    while error is not None:
+        if found := _NO_ROOM.search(str(error)):
+            return found[0]
+        error = error.__cause__ or error.__context__
+    return None
 
 
 def nearest(name: str, known: Iterable[str]) -> str:

@@ -15,6 +15,7 @@ HOSTILE = ["</script>", "=1+1", "]]>", 'say "hi", <b>&amp;', "a;=1+1", "one\r\nt
 
 
 def write_table(out, name, rows, mode="overwrite"):
+    Folder.create(str(out))
     table = rows if isinstance(rows, pa.Table) else pa.Table.from_pylist(rows)
     write_deltalake(out / "tables" / name, table, mode=mode)
 
@@ -42,7 +43,6 @@ def write_log(out, searches):
     backwards = events.sort_by([("seq", "descending")])  # Spark promises no order.
     write_table(out, "events", backwards[::2])
     write_table(out, "events", backwards[1::2], "append")
-    Folder.create(str(out))
     return events
 
 

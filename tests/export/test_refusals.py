@@ -1,4 +1,5 @@
 import shutil
+import struct
 
 import pytest
 from deltalake import DeltaTable
@@ -73,6 +74,6 @@ def test_a_time_that_a_trace_cannot_hold_leaves_the_earlier_file(refusal, tmp_pa
     monkeypatch.setattr(folders, "START", folders.START.replace(year=1969))
     target = tmp_path / "traces/trace"
     target.parent.mkdir()
-    target.write_text("earlier")
+    target.write_bytes(earlier := struct.pack("<IQIq", 0, 1, 1, -1))
     assert "from 1970" in refusal("trace", finished(tmp_path / "out", LOG), "--to", target)
-    assert [file.read_text() for file in target.parent.iterdir()] == ["earlier"]
+    assert [file.read_bytes() for file in target.parent.iterdir()] == [earlier]

@@ -1,13 +1,16 @@
 """The commands and their flags. Each imports its work late, so that one with no JVM starts fast."""
 
 import json
+from collections.abc import Callable
 from enum import StrEnum
+from functools import wraps
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from cachecast import __version__
+from cachecast.cli.failures import explaining
 from cachecast.config.load import load_settings
 from cachecast.config.settings import STUDY_NAMES, Settings
 from cachecast.studies.registry import STUDIES
@@ -22,8 +25,19 @@ _export = typer.Typer(
     subcommand_metavar="KIND",
 )
 app.add_typer(_export, name="export")
+
+
+def _explained(export: Callable[..., None]) -> Callable[..., None]:
+    @wraps(export)
+    def command(**flags: Any) -> None:
+        with explaining(flags["out"]):
+            export(**flags)
+
+    return command
+
+
 for _command in (command for study in STUDIES for command in study.load(study.exports)):
-    _export.command()(_command)
+    _export.command()(_explained(_command))
 
 _LOGS = typer.Option(metavar="PATH...", help="Log files, folders, globs or Delta tables.")
 Out = Annotated[str, typer.Option(metavar="DIR", help="The output folder.")]
@@ -68,22 +82,23 @@ def demo(out: Out = "demo", overrides: Overrides = None, studies: Studies = None
 
     log, documents = demo_paths(out)
     settings = _settings(None, [f"index.documents={json.dumps(str(documents))}", *(overrides or ())], studies)
-    write_demo(log, documents)
+    with explaining(out):
+        write_demo(out)
     run_all(settings, [str(log)], out)
 
 
 @app.command()
 def run(
-    logs: Annotated[list[str], _LOGS],
     out: Out,
+    logs: Annotated[list[str] | None, _LOGS] = None,
     config: Config = None,
     overrides: Overrides = None,
     studies: Studies = None,
 ) -> None:
-    """Run the studies on a log, and write the tables and the report."""
+    """Run the studies on a log, and write the tables and the report. With no --logs, study the stored log."""
     from cachecast.cli.running import run_all
 
-    run_all(_settings(config, overrides, studies), logs, out)
+    run_all(_settings(config, overrides, studies), logs or [], out)
 
 
 @app.command()
@@ -167,9 +182,19 @@ def sql(
 ) -> None:
     """Query the tables of an output folder. Needs no Java."""
     from cachecast.cli.results import print_result
-    from cachecast.storage.query import run_sql
+    from cachecast.storage.sql import run_sql
 
-    print_result(run_sql(out, query), output_format)
+    with explaining(out):
+        print_result(run_sql(out, query), output_format)
+
+
+@app.command()
+def repair(out: Out) -> None:
+    """Make a folder with damaged files usable again, keeping all that can be read. Needs no Java."""
+    from cachecast.cli.repairing import repair_folder
+
+    with explaining(out):
+        repair_folder(out)
 
 
 def _settings(config: str | None, overrides: list[str] | None, studies: str | None) -> Settings:

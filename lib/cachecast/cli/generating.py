@@ -1,13 +1,18 @@
 """Write the synthetic log for `generate` and `demo`."""
 
+import os
 from pathlib import Path
 
+import pyarrow as pa
+import pyarrow.parquet as pq
 import typer
 
 from cachecast.errors import InputError
+from cachecast.ingest.layout import SYNTHETIC_MARK
 from cachecast.ingest.synthetic.documents import write_documents
 from cachecast.ingest.synthetic.log import write_log
 from cachecast.storage import files
+from cachecast.storage.folder import Folder
 
 _DEMO_SEARCHES = 100_000
 
@@ -15,10 +20,11 @@ _DEMO_SEARCHES = 100_000
 def write_synthetic(
     log: Path, documents: Path | None, searches: int, *, seed: int = 0, days: int = 10
 ) -> None:
-    if documents is not None and documents.resolve() == log.resolve():
-        raise InputError("--out and --documents name the same file. Give each its own.")
     # Into a folder, the log goes as a file that `run --logs FOLDER` finds.
     log = log / "log.parquet" if log.is_dir() else log
+    if documents is not None and documents.resolve() == log.resolve():
+        raise InputError("--out and --documents name the same file. Give each its own.")
+    _refuse_others_files(log, documents)
     try:
         log.parent.mkdir(parents=True, exist_ok=True)
         write_log(log, searches, seed=seed, days=days)
@@ -41,6 +47,27 @@ def demo_paths(out: str) -> tuple[Path, Path]:
     return folder / "log.parquet", folder / "documents.parquet"
 
 
-def write_demo(log: Path, documents: Path) -> None:
+def write_demo(out: str) -> None:
+    log, documents = demo_paths(out)
+    _refuse_others_files(log, documents)
+    Folder.create(out)
     if not (log.exists() and documents.exists()):
         write_synthetic(log, documents, _DEMO_SEARCHES)
+
+
+def _refuse_others_files(*paths: Path | None) -> None:
+    for path in filter(None, paths):
+        if os.path.exists(path) and not path.is_dir() and not _is_generated(path):  # noqa: PTH110
+            raise InputError(
+                f"{path} exists, and is not a whole file that cachecast generated, so it was left as it is. "
+                "Choose another path, or delete the file."
+            )
+
+
+def _is_generated(path: Path) -> bool:
+    if not path.is_file():
+        return False
+    try:
+        return not path.stat().st_size or SYNTHETIC_MARK.encode() in (pq.read_schema(path).metadata or {})
+    except (pa.ArrowException, OSError):
+        return False

@@ -4,10 +4,12 @@ import os
 import re
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from rich.console import Console
+
+from cachecast.storage.access import create_closed
 
 _JAVA_CAUSE = re.compile(r"^(?:Caused by)?: (?:\w+\.)+(.*\S)", re.MULTILINE)
 
@@ -18,6 +20,8 @@ def noise_to(log: Path) -> Iterator[Console]:
 
     The JVM and its Python workers inherit the descriptors, so replacing `sys.stderr` would not do.
     """
+    with suppress(FileExistsError):  # Errors can quote queries.
+        create_closed(log, log.parent)
     originals = {descriptor: os.dup(descriptor) for descriptor in (1, 2)}
     with (
         log.open("ab") as sink,
@@ -33,8 +37,9 @@ def noise_to(log: Path) -> Iterator[Console]:
 
 
 def _point(targets: dict[int, int]) -> None:
-    sys.stdout.flush()
-    sys.stderr.flush()
+    for stream in (sys.stdout, sys.stderr):
+        with suppress(OSError):  # The log may be on a full disk.
+            stream.flush()
     for descriptor, target in targets.items():
         os.dup2(target, descriptor)
 

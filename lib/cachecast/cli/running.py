@@ -4,7 +4,7 @@ import json
 import tempfile
 import traceback
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import AbstractContextManager, ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
 from pathlib import Path
 
@@ -13,6 +13,7 @@ from rich.console import Console
 from rich.text import Text
 
 from cachecast.cli.display import Display
+from cachecast.cli.failures import explaining
 from cachecast.cli.noise import describe, noise_to
 from cachecast.compute.dataset import Workers
 from cachecast.config.settings import Settings
@@ -25,8 +26,10 @@ from cachecast.pipeline.runner import Runner, is_stale
 from cachecast.pipeline.ways import Ways, why_spark
 from cachecast.report.terminal import plain
 from cachecast.storage import files
+from cachecast.storage.damage import require_fit_for_run
 from cachecast.storage.folder import Folder
 from cachecast.storage.launch import is_submitted, refuse_connect
+from cachecast.storage.layout import SPARK_LOG
 from cachecast.storage.lease import lease
 
 _UPKEEP, _FIND_LOGS = "upkeep", "find_logs"
@@ -35,6 +38,8 @@ _WITHOUT_SPARK = "Or give --studies result, which needs neither Spark nor Java."
 
 def run_all(settings: Settings, logs: Sequence[str], out: str) -> None:
     stages = plan(settings)
+    if not logs and not files.is_uri(out) and not Folder(files.absolute(out)).has_table(LOG_ROWS.name):
+        raise InputError(f"{out} has no stored log to study. Give --logs.")
     with _session(settings, logs, out, writes=STAGES) as (runner, display):
         due = runner.outdated(stages)
         if first := next((stage for stage in due if stage.needs_spark), None):
@@ -105,8 +110,8 @@ def _session(
     locations = [out, *(path for _, path in inputs)]
     known = None if any(map(files.is_uri, locations)) else Inputs.find(settings, logs)
     reason = why_spark(settings, locations, known.logs if known else [], is_job)
-    with ExitStack() as stack:
-        folder = None if files.is_uri(out) else stack.enter_context(_lease(Folder.create(out), writes, reads))
+    with explaining(out), ExitStack() as stack:
+        folder = None if files.is_uri(out) else stack.enter_context(_opened(out, writes, reads))
         display = Display(stack.enter_context(_console(out)))
         ways = Ways(
             partial(_start_spark, stack, settings, out, known),
@@ -120,7 +125,7 @@ def _session(
             ways.spark_because(reason)
         if known is None:  # Only Spark can list a URI.
             workers = ways.for_stage(REPORT)
-            folder = folder or stack.enter_context(_lease(Folder.create(out), writes, reads))
+            folder = folder or stack.enter_context(_opened(out, writes, reads))
             _check_executors(workers, out, known := Inputs.find(settings, logs))
         assert folder is not None
         yield Runner(ways, folder, known), display
@@ -139,12 +144,23 @@ def _start_spark(stack: ExitStack, settings: Settings, out: str, inputs: Inputs 
 def _check_executors(workers: Workers, out: str, inputs: Inputs) -> None:
     from cachecast.pipeline.executors import check_executors
 
-    check_executors(workers.spark, [Folder.open(out).path("leases"), *(file.path for file in inputs.logs)])
+    check_executors(workers.spark, Folder.open(out), [file.path for file in inputs.logs])
 
 
-def _lease(folder: Folder, writes: Iterable[str], reads: Sequence[str]) -> AbstractContextManager[Folder]:
+@contextmanager
+def _opened(out: str, writes: Iterable[str], reads: Sequence[str]) -> Iterator[Folder]:
     """A job writes the earlier stages too if it must recompute them."""
-    return lease(folder, {*writes, *(name for name in reads if is_stale(folder, name))}, reads)
+    folder = Folder.create(out)
+    with lease(folder, {*writes, *(name for name in reads if is_stale(folder, name))}, reads) as held:
+        try:
+            if not files.is_uri(path := files.plain_path(folder.root)):
+                require_fit_for_run(Folder(path))
+            yield held
+        finally:
+            with suppress(
+                OSError, InputError
+            ):  # What the JVM and `deltalake` wrote has modes of their choosing.
+                folder.close_to_others()
 
 
 @contextmanager
@@ -152,16 +168,16 @@ def _console(out: str) -> Iterator[Console]:
     if is_submitted():  # Its own log is where an operator looks.
         yield Console(stderr=True)
         return
-    log = Path(
-        tempfile.mkdtemp(prefix="cachecast-") if files.is_uri(out) else files.absolute(out), "spark.log"
-    )
+    log = Path(tempfile.mkdtemp(prefix="cachecast-") if files.is_uri(out) else files.absolute(out), SPARK_LOG)
     with noise_to(log) as console:
         try:
-            yield console
+            with explaining(out):
+                yield console
         except InputError:
             raise
         except Exception as error:
-            traceback.print_exc()
+            with suppress(OSError):
+                traceback.print_exc()
             console.print(plain("error: ", "bold red") + plain(describe(error, str(log))), soft_wrap=True)
             raise typer.Exit(1) from error
 

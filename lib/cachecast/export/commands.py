@@ -49,8 +49,10 @@ def open_run(out: str, run: str | None) -> "FinishedRun":
 def write_rows(
     run: "FinishedRun", rows: "pa.Table", about: str, to: Path | None, row_format: RowFormat | None
 ) -> None:
-    from cachecast.export.output import as_csv, as_json_lines, write
+    from cachecast.export.output import as_csv, as_json_lines, require_ours, write
+    from cachecast.export.overwriting import is_list_export
 
+    require_ours(to, is_list_export, "a list that cachecast exported")
     is_json = row_format is RowFormat.jsonl if row_format else bool(to and to.suffix in (".jsonl", ".ndjson"))
     write((as_json_lines if is_json else as_csv)(rows), to)
     tell(run, f"{rows.num_rows:,} rows. {about}")

@@ -14,6 +14,7 @@ from cachecast.ingest.tables import EVENTS
 from cachecast.report.advice.candidates import OBJECTIVES, Objective
 from cachecast.report.tables import RECOMMENDATIONS, RUNS
 from cachecast.storage import files
+from cachecast.storage.damage import require_whole
 from cachecast.storage.folder import Folder
 from cachecast.storage.query import dataset_of, open_table, read_local
 from cachecast.storage.records import StageRecord
@@ -32,6 +33,8 @@ class FinishedRun:
     @classmethod
     def open(cls, location: str, run_id: str | None = None) -> "FinishedRun":
         folder = Folder.open(files.plain_path(location))
+        if not files.is_uri(folder.root):
+            require_whole(folder)
         runs = sorted(_rows(folder, RUNS), key=lambda row: row["finished_at"], reverse=True)
         if not runs:
             raise InputError(f"No run has finished in {location}. Finish one with cachecast run.")

@@ -3,16 +3,20 @@
 import csv
 import io
 import json
-import os
+import re
+import shutil
 import sys
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+import uuid
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
 import pyarrow as pa
 
-from cachecast.errors import InputError
+from cachecast.errors import InputError, lack_of_room
+from cachecast.export import overwriting
+from cachecast.storage.access import create_closed
 
 _FORMULA_STARTS = ("=", "+", "-", "@")
 # JSON may hold these as they are, but many readers take them for the end of a line.
@@ -20,7 +24,8 @@ _LINE_ENDS = {ord(end): f"\\u{ord(end):04x}" for end in "\x85\u2028\u2029"}
 _ROWS_AT_ONCE = 65_536
 
 
-def write(parts: Iterable[bytes], target: Path | None) -> None:
+def write(parts: Iterable[bytes], target: Path | None, *, is_private: bool = True) -> None:
+    """The caller has made sure that a file at `target` is ours. A private one is closed to other users."""
     if target is None:
         sys.stdout.buffer.writelines(parts)
         sys.stdout.buffer.flush()
@@ -29,14 +34,31 @@ def write(parts: Iterable[bytes], target: Path | None) -> None:
         if target.exists() and not target.is_file():  # A pipe or a device cannot be replaced.
             _fill(target, parts)
             return
-        target = target.resolve()
-        target.parent.mkdir(parents=True, exist_ok=True)
-        draft = target.with_name(f".{target.name}.{os.getpid()}.tmp")
-        try:
-            _fill(draft, parts)
-            draft.replace(target)
-        finally:
-            draft.unlink(missing_ok=True)
+        with _drafted(parts, target.resolve(), is_private):
+            pass
+
+
+def write_configuration(text: str, target: Path | None) -> None:
+    """It quotes no rare query, and the engine's account must be able to read it."""
+    require_ours(target, overwriting.is_configuration_export, "an unchanged export of configuration")
+    write([overwriting.sealed(text).encode()], target, is_private=False)
+
+
+def write_files(contents: Mapping[str, bytes], folder: Path) -> None:
+    """None takes its place before all are written, and the first is the last to do so."""
+    with writing_to(folder), ExitStack() as drafts:
+        for name, content in contents.items():
+            drafts.enter_context(_drafted([content], folder / name, is_private=True))
+
+
+def require_ours(target: Path | None, is_ours: Callable[[Path], bool], what: str) -> None:
+    if target is None:
+        return
+    with writing_to(target):
+        if target.is_file() and target.stat().st_size and not is_ours(target):
+            raise InputError(
+                f"{target} exists, and is not {what}, so it was left as it is. Give --to a new file."
+            )
 
 
 @contextmanager
@@ -44,16 +66,37 @@ def writing_to(target: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        raise InputError(f"Cannot write {target}: {error.strerror}. Give --to another path.") from None
+        if error.errno is None:  # Arrow has failed to read a table, in the middle of a long export.
+            raise
+        fix = "Make room there, or give" if lack_of_room(error) else "Give"
+        raise InputError(f"Cannot write {target}: {error.strerror}. {fix} --to another path.") from None
 
 
 def make_room(folder: Path, manifest: str, mark: str) -> None:
-    """For a bundle, which may replace an earlier one whose manifest holds the mark."""
+    """For a bundle, which may replace an earlier one whose manifest starts with the mark as its format."""
     with writing_to(folder):
         folder.mkdir(parents=True, exist_ok=True)
-        is_bundle = (folder / manifest).is_file() and mark.encode() in (folder / manifest).read_bytes()
+        content = (folder / manifest).read_bytes() if (folder / manifest).is_file() else b""
+        is_bundle = re.match(rb'\{\s*"format": "%b"' % mark.encode(), content)
         if not is_bundle and any(folder.iterdir()):
             raise InputError(f"{folder} holds other files. Give --to a new folder, or an earlier bundle.")
+
+
+@contextmanager
+def _drafted(parts: Iterable[bytes], target: Path, is_private: bool) -> Iterator[None]:
+    """Writes a draft, which takes the target's place on leaving."""
+    target.parent.mkdir(parents=True, exist_ok=True)
+    draft = target.with_name(f".{target.name}.{uuid.uuid4().hex[:8]}.tmp")
+    try:
+        if is_private:
+            create_closed(draft, target.parent)
+        _fill(draft, parts)
+        if not is_private and target.exists():
+            shutil.copymode(target, draft)
+        yield
+        draft.replace(target)
+    finally:
+        draft.unlink(missing_ok=True)
 
 
 def _fill(file: Path, parts: Iterable[bytes]) -> None:

@@ -12,10 +12,11 @@ from cachecast.compute.dataset import NeedsSpark, Workers
 from cachecast.context import Context, Skip, Summary
 from cachecast.digest import code_version
 from cachecast.errors import InputError
-from cachecast.ingest.tables import LOG_ROWS
+from cachecast.ingest.tables import LOG_FILES, LOG_ROWS
 from cachecast.pipeline.graph import REPORT, with_needs
 from cachecast.pipeline.inputs import Inputs, belongs_to_one_run
 from cachecast.pipeline.plan import plan
+from cachecast.pipeline.repair.stored_log import keep_spare_list
 from cachecast.pipeline.ways import Ways
 from cachecast.storage.folder import Folder
 from cachecast.storage.records import StageRecord, forget
@@ -39,9 +40,15 @@ class Runner:
             self.records[stage.name] = record
             return False
         # With no logs given, ingest builds on the stored rows, which other settings may have read otherwise.
-        if earlier is None and not (stage.needs or self.inputs.logs):
-            raise InputError("The ingest stage needs a log. Give --logs.")
         last = StageRecord.load(self.folder, stage.name)
+        if not (earlier or stage.needs or self.inputs.logs):
+            if not all(self.folder.has_table(table.name) for table in (LOG_ROWS, LOG_FILES)):
+                raise InputError("The ingest stage needs a log. Give --logs.")
+            if last and last.inputs != self.inputs.digest_of(stage, self.records):
+                raise InputError(
+                    "The ingest stage needs a log, as the stored one was read under other settings. "
+                    "Give --logs, or the settings of the last run."
+                )
         kept = last.kept if last and last.code == code_version() else {}
         # Forget first: a stage that dies half way must not pass for finished.
         forget(self.folder, stage.name)
@@ -156,6 +163,7 @@ class Runner:
             skipped = str(reason)
         if stage.name == "ingest":
             summary["logs_version"] = self.inputs.logs_version
+            keep_spare_list(context.tables)
         return StageRecord(
             inputs=self.inputs.digest_of(stage, self.records),
             code=code_version(),

@@ -2,7 +2,6 @@
 
 import glob
 import os
-import shutil
 from dataclasses import dataclass
 from pathlib import Path
 from stat import S_ISDIR
@@ -67,13 +66,18 @@ class Local:
 
     def write(self, location: str, content: bytes) -> None:
         Path(location).parent.mkdir(parents=True, exist_ok=True)
-        Path(draft_of(location)).write_bytes(content)
-        Path(draft_of(location)).replace(location)
+        draft = Path(draft_of(location))
+        try:
+            draft.write_bytes(content)
+            draft.replace(location)
+        finally:
+            draft.unlink(missing_ok=True)
 
     def delete(self, location: str) -> None:
-        if Path(location).is_dir():
-            shutil.rmtree(location)
-        Path(location).unlink(missing_ok=True)
+        if not Path(location).is_dir():
+            Path(location).unlink(missing_ok=True)
+        elif not Path(location).is_symlink():
+            Path(location).rmdir()
 
 
 def _described(path: str) -> File:

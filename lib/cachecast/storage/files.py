@@ -126,7 +126,7 @@ def write_bytes(location: str, content: bytes) -> None:
 
 
 def delete(location: str) -> None:
-    """A file, or a folder with all that it holds."""
+    """Deletes a file or an empty folder. A link to a folder stays."""
     (hadoop.Hadoop() if is_uri(location) else Local()).delete(location)
 
 

@@ -12,8 +12,8 @@ from cachecast.storage.file_system import Directory, File, draft_of
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
 
-_WRITE_WHOLE = ("s3", "s3a", "s3n", "gs", "oss", "cos", "obs")
-"""On these a file appears when it is closed, and a rename is a copy and a delete."""
+OBJECT_STORES = ("s3", "s3a", "s3n", "gs", "oss", "cos", "obs")
+"""On these a file appears when it is closed, a rename is a copy and a delete, and nothing has a mode."""
 
 
 def active_session() -> "SparkSession | None":
@@ -92,7 +92,7 @@ class Hadoop:
 
     def write(self, location: str, content: bytes) -> None:
         """In one step, so that there is always the old file or the new."""
-        draft = location if location.partition(":")[0] in _WRITE_WHOLE else draft_of(location)
+        draft = location if location.partition(":")[0] in OBJECT_STORES else draft_of(location)
         with _opened(draft) as (system, path):
             stream = system.create(path, True)
             try:
@@ -104,7 +104,18 @@ class Hadoop:
 
     def delete(self, location: str) -> None:
         with _opened(location) as (system, path):
-            system.delete(path, True)
+            system.delete(path, False)
+
+    def close_to_others(self, location: str, folder: str) -> None:
+        """HDFS has no set-group-ID bit, so a group that may write to the folder shares it."""
+        from py4j.protocol import Py4JJavaError
+
+        spark: Any = active_session()
+        with _opened(folder) as (_, home), _opened(location) as (system, path), suppress(Py4JJavaError):
+            group = system.getFileStatus(home).getPermission().toShort() & 0o070
+            mode = 0o700 | group if group & 0o020 else 0o700
+            system.mkdirs(path)
+            system.setPermission(path, spark._jvm.org.apache.hadoop.fs.permission.FsPermission(f"{mode:o}"))
 
 
 def _rename_over(draft: str, uri: str) -> None:

@@ -22,6 +22,7 @@ from pathlib import Path
 
 from cachecast.errors import InputError
 from cachecast.storage.folder import Folder
+from cachecast.storage.layout import is_our_file
 from cachecast.storage.records import from_stored
 
 _RENEW_SECONDS = 20
@@ -147,7 +148,9 @@ def _live_claims(folder: Folder, *own: str) -> list[Claim]:
     for name in set(folder.names("leases")) - {*own}:
         try:
             claim = from_stored(Claim, json.loads(folder.read(name)))
-        except (InputError, ValueError):
+        except (InputError, ValueError, TypeError, AttributeError):
+            if not is_our_file(name):
+                continue
             if folder.has(name):
                 raise InputError(f"{folder.path(name)} cannot be read. Delete it and run again.") from None
             return _live_claims(folder, *own)  # Released, or renewed under another name.

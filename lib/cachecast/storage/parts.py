@@ -111,11 +111,15 @@ def write_parts(folder: str, schema: pa.Schema, tables: Iterable[pa.Table]) -> I
     for first in batches:
         path, rows = Path(folder, f"part-{uuid.uuid4()}.snappy.parquet"), 0
         path.parent.mkdir(parents=True, exist_ok=True)
-        with pq.ParquetWriter(path, schema, store_schema=False, **_encodings(first)) as writer:
-            for batch in chain([first], batches):
-                writer.write_table(batch)
-                if (rows := rows + len(batch)) >= TASK_ROWS:
-                    break
+        try:
+            with pq.ParquetWriter(path, schema, store_schema=False, **_encodings(first)) as writer:
+                for batch in chain([first], batches):
+                    writer.write_table(batch)
+                    if (rows := rows + len(batch)) >= TASK_ROWS:
+                        break
+        except BaseException:
+            path.unlink(missing_ok=True)  # Half a file would keep a full disk full.
+            raise
         yield DataFile(os.fspath(path), path.stat().st_size, rows)
 
 

@@ -19,6 +19,7 @@ from deltalake.transaction import AddAction, RemoveAction, create_table_with_add
 
 from cachecast.storage import files
 from cachecast.storage.parts import Among, DataFile
+from cachecast.storage.schema import TableSpec, arrow_schema
 
 _PROPERTIES = {"delta.enableDeletionVectors": "false"}
 _LAST_CHARACTER = chr(0x10FFFF)
@@ -89,7 +90,7 @@ class PlainTable:
 
     def overwrite(self, added: Sequence[DataFile], schema: pa.Schema, partition: Mapping[str, str]) -> None:
         """Replace one partition, or with none the table. A partition's columns are added to the table's."""
-        actions = [self._addition(part, partition) for part in added]
+        actions = [self.addition(part, partition) for part in added]
         whole = pa.schema([*((column, pa.string()) for column in partition), *schema])
         if self.delta is None:
             create_table_with_add_actions(
@@ -114,14 +115,14 @@ class PlainTable:
             self.delta.alter.add_columns(Schema.from_arrow(pa.schema(new)).fields)
         now = round(time.time() * 1000)
         gone = [RemoveAction(self._name(part), True, now, part.size, {}) for part in removed]
-        actions: list[AddAction | RemoveAction] = [*gone, *(self._addition(part, {}) for part in added)]
+        actions: list[AddAction | RemoveAction] = [*gone, *(self.addition(part, {}) for part in added)]
         if actions:
             self.delta.create_write_transaction(actions, "append", self.delta.schema())
 
     def _with(self, schema: pa.Schema) -> pa.Schema:
         return pa.schema([*self.schema, *(field for field in schema if field.name not in self.schema.names)])
 
-    def _addition(self, part: DataFile, partition: Mapping[str, str]) -> AddAction:
+    def addition(self, part: DataFile, partition: Mapping[str, str]) -> AddAction:
         # No bounds: given those of some columns, `deltalake` finds no row for a filter on any other.
         stats, written = (
             json.dumps({"numRecords": part.rows}),
@@ -131,6 +132,20 @@ class PlainTable:
 
     def _name(self, part: DataFile) -> str:
         return part.path.removeprefix(f"{self.location}/")
+
+
+def restart_log(location: str, table: TableSpec, parts: Sequence[DataFile]) -> None:
+    """Puts a log of one commit, which adds these files, in the place of a table's damaged one."""
+    schema = pa.schema([*((name, pa.string()) for name in table.partitions), *arrow_schema(table.columns)])
+    actions = [PlainTable(location, None).addition(part, part.partition) for part in parts]
+    log = Path(location, "_delta_log")
+    log.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(prefix=".", dir=location) as draft:
+        create_table_with_add_actions(
+            draft, Schema.from_arrow(schema), actions, "error", [*table.partitions], configuration=_PROPERTIES
+        )
+        log.rename(Path(draft, "damaged"))
+        Path(draft, log.name).rename(log)
 
 
 @cache

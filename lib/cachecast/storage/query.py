@@ -1,8 +1,5 @@
 """Read an output folder's tables with no JVM."""
 
-import re
-from collections.abc import Mapping
-
 import pyarrow as pa
 import pyarrow.dataset as ds
 from deltalake import DeltaTable, QueryBuilder
@@ -12,13 +9,7 @@ from pyarrow.parquet import filters_to_expression
 
 from cachecast.errors import InputError
 from cachecast.storage import files
-from cachecast.storage.folder import Folder
 from cachecast.storage.object_store import FIX, ObjectStore, delta_address
-
-_READS = re.compile(
-    r"(\s|\(|--[^\n]*\n|/\*.*?\*/)*+(explain\s+(analyze\s+|verbose\s+)*)?(select|with|values|show|describe)\b",
-    re.IGNORECASE | re.DOTALL,
-)
 
 
 def open_table(location: str) -> DeltaTable:
@@ -48,30 +39,3 @@ def read_local(location: str, **equal: str | int) -> pa.Table:
     filters = [(column, "=", value) for column, value in equal.items()]
     dataset = dataset_of(open_table(location), location)
     return dataset.to_table(filter=filters_to_expression(filters) if filters else None)
-
-
-def run_sql(location: str, sql: str) -> pa.Table:
-    if not _READS.match(sql):
-        raise InputError("cachecast sql only reads. Start the statement with SELECT, WITH, SHOW or DESCRIBE.")
-    paths = files.listing(Folder.open(files.plain_path(location)).path("tables"))
-    opened = files.at_once(lambda path: open_table(path) if files.is_delta(path) else None, paths)
-    tables = {path.rpartition("/")[2]: table for path, table in zip(paths, opened, strict=True) if table}
-    engine = _engine(tables)
-    try:
-        return pa.table(engine.execute(sql).read_all())
-    except Exception as error:  # The engine raises plain exceptions for mistakes in SQL.
-        names = ", ".join(tables) or "none yet"
-        raise InputError(f"The query failed: {' '.join(str(error).split())} (Tables: {names}.)") from None
-
-
-def _engine(tables: Mapping[str, DeltaTable]) -> QueryBuilder:
-    """Metric tables show only the runs that have finished, which are those in `runs`."""
-    engine = QueryBuilder()
-    finished = "run_id IN (SELECT run_id FROM runs)" if "runs" in tables else "false"
-    for name, table in sorted(tables.items(), key=lambda named: named[0] != "runs"):
-        if name == "runs" or "run_id" not in table.metadata().partition_columns:
-            engine.register(name, table)
-        else:
-            engine.register(f"_{name}", table)
-            engine.execute(f'CREATE VIEW "{name}" AS SELECT * FROM "_{name}" WHERE {finished}').read_all()
-    return engine

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from typing import Any, TypeVar
 
+from cachecast.storage import files
 from cachecast.storage.folder import Folder
 
 Stored = TypeVar("Stored")
@@ -37,20 +38,21 @@ class StageRecord:
 
     @classmethod
     def load(cls, folder: Folder, stage: str) -> "StageRecord | None":
-        if not folder.has(_file(stage)):
+        if not folder.has(file_of(stage)):
             return None
-        stored = folder.read_json(_file(stage))
+        stored = folder.read_json(file_of(stage))
         return from_stored(cls, {"summary": stored.get("facts", {}), **stored})
 
     def save(self, folder: Folder, stage: str) -> None:
         stored = asdict(self)
         stored["facts"] = stored.pop("summary")
-        folder.write_json(_file(stage), stored)
+        folder.write_json(file_of(stage), stored)
 
 
 def forget(folder: Folder, stage: str) -> None:
-    folder.delete(_file(stage))
+    folder.before_write()
+    files.delete(folder.path(file_of(stage)))
 
 
-def _file(stage: str) -> str:
+def file_of(stage: str) -> str:
     return f"stages/{stage}.json"

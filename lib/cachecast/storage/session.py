@@ -4,7 +4,9 @@ import os
 import re
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
 
 from pyspark.errors import PySparkException
 from pyspark.sql import SparkSession
@@ -50,6 +52,7 @@ _OWN_JARS = "With no network, set spark.delta_jars to the paths of the delta-spa
 def start_spark(settings: Spark) -> SparkSession:
     """Set up for good."""
     spark = _session(settings)
+    _close_scratch_folders(spark)
     for key, value in _properties(spark, settings).items():
         spark.conf.set(key, value)
     return spark
@@ -62,7 +65,15 @@ def using_spark(settings: Spark) -> Iterator[SparkSession]:
         yield start_spark(settings)
         return
     with using_properties(_session(settings), _properties(spark, settings)):
+        _close_scratch_folders(spark)
         yield spark
+
+
+def _close_scratch_folders(spark: Any) -> None:
+    """The driver's shuffle and cache files hold the whole log in local mode, and Spark leaves them open."""
+    for folder in spark._jsc.sc().env().blockManager().diskBlockManager().localDirs():
+        with suppress(OSError):
+            Path(folder.getPath()).chmod(0o700)
 
 
 def _session(settings: Spark) -> SparkSession:
@@ -70,9 +81,7 @@ def _session(settings: Spark) -> SparkSession:
     if (spark := hadoop.active_session()) is not None:
         _check_delta(spark, "Start the session with the properties that cachecast spark-properties prints.")
         return spark
-    if is_submitted():
-        _check_jars(submitted_properties())
-    spark = _connect(launch.given_properties(settings)) if is_submitted() else _launch(settings)
+    spark = _join(settings) if is_submitted() else _launch(settings)
     try:
         _check_delta(spark, _SUBMIT if is_submitted() else _OWN_JARS)
     except InputError:
@@ -119,6 +128,13 @@ def _scaled_to_log(spark: SparkSession, searches: int) -> Properties:
     needed = searches // _PARTITION_SEARCHES
     is_short = not context.getConf().contains(key) and int(spark.conf.get(key) or 1) < needed
     return {key: str(needed)} if is_short else {}
+
+
+def _join(settings: Spark) -> SparkSession:
+    _check_jars(submitted := submitted_properties())
+    given = launch.given_properties(settings)
+    known = {"spark.master": "local[*]"} | submitted | given
+    return _connect(given | dict(launch.with_unix_sockets(known).items() - known.items()))
 
 
 def _launch(settings: Spark) -> SparkSession:

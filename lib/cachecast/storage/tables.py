@@ -21,6 +21,7 @@ import pyarrow.compute as pc
 from cachecast.compute.dataset import Batches, Dataset, Other, Workers
 from cachecast.storage import files
 from cachecast.storage.folder import Folder
+from cachecast.storage.layout import is_our_file
 from cachecast.storage.lease import lease
 from cachecast.storage.parts import Among, DataFile, write_parts
 from cachecast.storage.plain import PlainTable
@@ -170,7 +171,8 @@ class Tables:
         current = {path.rpartition("/")[2] for path in paths}
         self.folder.before_write()
         for file in files.children(location):
-            if file.name.endswith(".parquet") and file.name not in current:
+            is_part = file.name.endswith(".parquet") and is_our_file(f"tables/{table.name}/{file.name}")
+            if is_part and file.name not in current:
                 files.delete(file.path)
 
     def _plain(self, name: str) -> PlainTable | None:

@@ -7,6 +7,7 @@ from pyspark.sql import SparkSession
 from cachecast.storage import files
 from cachecast.storage.folder import Folder
 from cachecast.storage.frames import quoted, using_properties
+from cachecast.storage.layout import declared_tables, is_our_file
 from cachecast.storage.schema import TableSpec
 from cachecast.storage.through_spark import read_frame
 
@@ -33,25 +34,33 @@ def compact_and_vacuum(
 def _compact_and_vacuum(
     spark: SparkSession, folder: Folder, growing: TableSpec, hours: float
 ) -> tuple[int, int]:
-    names = [path.rpartition("/")[2] for path in folder.names("tables")]
+    names = sorted({path.rpartition("/")[2] for path in folder.names("tables")} & declared_tables().keys())
     compacted = deleted = 0
     for name in filter(folder.has_table, names):
         folder.before_write()
         if name == growing.name:
             metrics = spark.sql(f"OPTIMIZE {_named(folder.table_path(name))}")
             compacted += metrics.select("metrics.numFilesRemoved").collect()[0][0]
-        deleted += _vacuum(spark, folder.table_path(name), hours)
+        deleted += _vacuum(spark, folder, name, hours)
     return compacted, deleted
 
 
-def _vacuum(spark: SparkSession, location: str, retain_hours: float) -> int:
+def _vacuum(spark: SparkSession, folder: Folder, name: str, retain_hours: float) -> int:
     """A vacuum takes seconds however small the table, so one that can find nothing is left out."""
+    location = folder.table_path(name)
     before = _data_files(location)
+    ours = {file.name: file for file in before if is_our_file(file.path.removeprefix(f"{folder.root}/"))}
     oldest_kept = (time.time() - 3600 * retain_hours) * 1000
-    old = {file.path.rpartition("/")[2] for file in before if file.modified < oldest_kept}
+    old = {file.name for file in ours.values() if file.modified < oldest_kept}
     if not old or old <= {path.rpartition("/")[2] for path in read_frame(spark, location).inputFiles()}:
         return 0
-    spark.sql(f"VACUUM {_named(location)} RETAIN {retain_hours:f} HOURS")
+    vacuum = f"VACUUM {_named(location)} RETAIN {retain_hours:f} HOURS"
+    if len(ours) == len(before):
+        spark.sql(vacuum)
+    else:  # Delta would also delete what the user has put in the table's folder.
+        for (path,) in spark.sql(f"{vacuum} DRY RUN").collect():
+            if file := ours.get(path.rpartition("/")[2]):
+                files.delete(file.path)
     return len(before) - len(_data_files(location))
 
 

@@ -17,12 +17,12 @@ def solr(
     run: RunFlag = None,
 ) -> None:
     """Solr's caches and a warming listener, as XML."""
-    from cachecast.export.output import write
+    from cachecast.export.output import write_configuration
     from cachecast.studies.engines.exports.solr_config import solr_config
 
     finished = open_run(out, run)
     xml, about = solr_config(finished, capacity, queries, core)
-    write([xml.encode()], to)
+    write_configuration(xml, to)
     tell(finished, about)
 
 
@@ -47,10 +47,10 @@ def nginx(out: OutFlag, to: ToFlag = None, run: RunFlag = None) -> None:
 
 
 def _write_lines(engine: str, out: str, to: Path | None, run: str | None) -> None:
-    from cachecast.export.output import write
+    from cachecast.export.output import write_configuration
     from cachecast.studies.engines.exports.advised import config_lines
 
     finished = open_run(out, run)
     text, about = config_lines(finished, engine)
-    write([text.encode()], to)
+    write_configuration(text, to)
     tell(finished, about)

@@ -12,8 +12,10 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 import xgboost
 
+from cachecast.errors import InputError
 from cachecast.export import output
 from cachecast.export.finished_run import FinishedRun
+from cachecast.export.overwriting import checksum
 from cachecast.features.tables import FEATURES
 from cachecast.ml import expected
 from cachecast.ml.hazard import HazardModel
@@ -26,6 +28,7 @@ from cachecast.studies.prefetch.shared import PREFETCH_TRACE
 
 _FORMAT = "cachecast-models-1"
 _MANIFEST = "manifest.json"
+_EXAMPLE = "example.parquet"
 _EXAMPLES = 1_000
 _MEANINGS = {
     "singleton": (SINGLETON, "The chance that the query is searched for only once."),
@@ -56,14 +59,36 @@ def write_bundle(run: FinishedRun, folder: Path) -> str:
         "models": described,
     }
     contents = {f"{name}.json": bytes(model.booster.save_raw("json")) for name, model in models.items()}
-    contents |= _scripts() | {"example.parquet": _parquet(example)}
+    contents |= _scripts() | {_EXAMPLE: _parquet(example)}
+    manifest["checksums"] = {name: checksum(content) for name, content in contents.items()}
 
     output.make_room(folder, _MANIFEST, _FORMAT)
-    for name, content in (contents | {_MANIFEST: f"{json.dumps(manifest, indent=2)}\n".encode()}).items():
-        output.write([content], folder / name)
-    for name in _MEANINGS.keys() - models.keys():
-        (folder / f"{name}.json").unlink(missing_ok=True)
+    with output.writing_to(folder):
+        earlier = _unchanged_files(folder)
+        for name, content in contents.items():
+            if name not in earlier and (folder / name).exists() and (folder / name).read_bytes() != content:
+                raise InputError(
+                    f"{folder / name} is not as cachecast wrote it, so the bundle was left as it is. "
+                    "Move that file away, or give --to a new folder."
+                )
+        output.write_files({_MANIFEST: f"{json.dumps(manifest, indent=2)}\n".encode()} | contents, folder)
+        for name in earlier - contents.keys():
+            (folder / name).unlink()
     return f"The models {', '.join(models)}. To score with them, see {folder / 'score.py'}."
+
+
+def _unchanged_files(folder: Path) -> set[str]:
+    """Those of an earlier bundle. Manifests of earlier releases have no checksums, and name only models."""
+    try:
+        manifest = json.loads((folder / _MANIFEST).read_bytes())
+    except (FileNotFoundError, ValueError):
+        return set()
+    present = {file.name: file for file in folder.iterdir() if file.is_file()}
+    if (checksums := manifest.get("checksums")) is None:
+        return present.keys() & {*(f"{name}.json" for name in manifest["models"]), *_scripts(), _EXAMPLE}
+    return {
+        name for name in present.keys() & checksums if checksum(present[name].read_bytes()) == checksums[name]
+    }
 
 
 def _trained(run: FinishedRun) -> list[str]:

@@ -29,10 +29,12 @@ def static(
 
 def trace(out: OutFlag, to: Annotated[Path, typer.Option(metavar="FILE")], run: RunFlag = None) -> None:
     """The searches in libCacheSim's oracleGeneral format."""
-    from cachecast.export.output import write
+    from cachecast.export.output import require_ours, write
+    from cachecast.export.overwriting import is_trace_export
     from cachecast.studies.result.exports.oracle_general import records
 
     finished = commands.open_run(out, run)
+    require_ours(to, is_trace_export, "a trace that cachecast exported")
     write(records(finished), to)
     total, tested = finished.row["searches"], finished.row["test_searches"]
     commands.tell(finished, f"{total:,} records, of which the last {tested:,} are the test phase.")

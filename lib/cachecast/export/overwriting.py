@@ -1,0 +1,71 @@
+"""Tell an earlier export, which may be overwritten, from a file of the user's."""
+
+import hashlib
+import json
+import re
+import struct
+from pathlib import Path
+
+_LONGEST_LINE = 1 << 20
+_LONGEST_CONFIGURATION = 1 << 28
+_SEAL = "Checksum, by which cachecast knows that this export is unchanged:"
+_SEALED = re.compile(rf"(.*\n)(?:# |<!-- ){_SEAL} ([0-9a-f]+)(?: -->)?\n", re.DOTALL)
+_UNSEALED = re.compile(
+    r'<\?xml version="1\.0" encoding="UTF-8"\?>\n'
+    r"<!-- From cachecast run \w+\. .* -->\n"
+    r"<query>\n"
+    r"(  <(queryResultCache|filterCache|queryResultWindowSize|queryResultMaxDocsCached)\b.*\n)+"
+    r'  <listener event="firstSearcher" class="solr\.QuerySenderListener">\n'
+    r'    <arr name="queries">\n(      <lst>.*</lst>\n)*    </arr>\n'
+    r"  </listener>\n"
+    r"</query>\n"
+    r"|# From cachecast run \w+\. In \w+\.\w+, each line replaces the one of its name\.\n"
+    r"((maxmemory(-policy|-samples)? \S+|lfu-(log-factor|decay-time) \S+"
+    r"|indices\.requests\.cache\.(size|expire|maximum_cacheable_size): \S+"
+    r"|proxy_cache(_path|_valid|_min_uses|_key)? .*;"
+    r"|# (In the http block:|In the location that passes|This needs OpenSearch|The application stores).*)\n)+"
+)
+"""All that releases without the checksum wrote. One line more makes it the user's file."""
+
+
+def sealed(text: str) -> str:
+    """Adds a last comment with the checksum of a configuration's text."""
+    comment = f"{_SEAL} {checksum(text.encode())}"
+    return f"{text}<!-- {comment} -->\n" if text.startswith("<") else f"{text}# {comment}\n"
+
+
+def checksum(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()[:16]
+
+
+def is_configuration_export(file: Path) -> bool:
+    if file.stat().st_size > _LONGEST_CONFIGURATION:
+        return False
+    text = file.read_bytes().decode(errors="replace")
+    if found := _SEALED.fullmatch(text):
+        return found[2] == checksum(found[1].encode())
+    return bool(_UNSEALED.fullmatch(text))
+
+
+def is_list_export(file: Path) -> bool:
+    """Judges by the columns, in CSV or in JSON Lines."""
+    with file.open("rb") as stream:
+        line = stream.readline(_LONGEST_LINE).decode(errors="replace")
+    try:
+        columns = ",".join(json.loads(line))
+    except (ValueError, TypeError, RecursionError):
+        columns = line.removesuffix("\n")
+    return columns in (
+        "query,page,key_fields,normalized_query,searches",
+        "query,topic,label,confidence,normalized_query",
+    )
+
+
+def is_trace_export(file: Path) -> bool:
+    """Ours starts with the id 1, and every size in it is 1."""
+    record = struct.Struct("<IQIq")
+    if file.stat().st_size % record.size:
+        return False
+    with file.open("rb") as stream:
+        records = list(record.iter_unpack(stream.read(1024 * record.size)))
+    return all(key <= place and size == 1 for place, (_, key, size, _) in enumerate(records, 1))
