@@ -1,12 +1,22 @@
+import bz2
 import gzip
+import io
+import lzma
 import tracemalloc
+import zipfile
 
+import openpyxl
+import pyarrow as pa
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from cachecast.errors import InputError
+from cachecast.ingest.layout import Piece
+from cachecast.ingest.readers.streams import blocks_of
+from tests.ingest.made_up import SEARCHES, solr, tarred, zipped
 from tests.ingest.reading import CASES, SAMPLES, check_read_or_refused
+from tests.running import run_stages
 
 GOOD = '{"q": "a", "ts": 1773381600}\n'
 DAMAGED = sorted(
@@ -39,6 +49,82 @@ def test_an_endless_line_is_refused_in_bounded_memory(look):
         assert tracemalloc.get_traced_memory()[1] < 64 << 20
     finally:
         tracemalloc.stop()
+
+
+def zipped_with(method):
+    def pack(content):
+        with zipfile.ZipFile(packed := io.BytesIO(), "w", method) as archive:
+            archive.writestr("log", content)
+        return packed.getvalue()
+
+    return pack
+
+
+PACKERS = {
+    "gz": gzip.compress,
+    "bz2": bz2.compress,
+    "xz": lambda content: lzma.compress(content, preset=0),
+    "zstd": lambda content: pa.compress(content, "zstd", asbytes=True),
+    "zip": zipped_with(zipfile.ZIP_DEFLATED),
+    "zip of bz2": zipped_with(zipfile.ZIP_BZIP2),
+    "zip of lzma": zipped_with(zipfile.ZIP_LZMA),
+    "tar": lambda content: tarred({"log": content}),
+    "nested": lambda content: zipped({"a.tgz": tarred({"log.gz": gzip.compress(content)})}),
+}
+NO_TIME = r"unpacks to more than [\d,]+ (lines or fields|bytes) that are blank or have no time"
+
+
+@pytest.mark.parametrize("packer", PACKERS)
+def test_blank_lines_after_a_sound_start_are_refused_in_every_packing(look, packer):
+    assert look(PACKERS[packer](GOOD.encode() * 9))["searches"] == 9
+    with pytest.raises(InputError, match=NO_TIME):
+        look(PACKERS[packer](GOOD.encode() * 9 + b"\n" * 1_500_000))
+
+
+@pytest.mark.parametrize(
+    ("start", "unit", "refusal"),
+    [
+        ("", "\n", NO_TIME),
+        ("", "x\r", NO_TIME),
+        (GOOD, " ", NO_TIME),
+        (GOOD * 1000, "some junk 12345\n", NO_TIME),
+        (f"[{GOOD},", "{},", NO_TIME),
+        (GOOD * 1000, "06:00 junk\n", r"more than 1\d,\d{3},\d{3} lines, which is the limit for a file of"),
+    ],
+    ids=["newlines", "tiny lines", "spaces", "words", "JSON values", "lines with times"],
+)
+def test_a_run_refuses_a_small_file_of_endless_junk(tmp_path, start, unit, refusal):
+    pack = PACKERS["zstd"]
+    (log := tmp_path / "log").write_bytes(pack(start.encode()) + pack(unit.encode() * (1 << 20)) * 1000)
+    with pytest.raises(InputError, match=refusal):
+        run_stages(None, log, tmp_path / "out", only=["ingest"])
+
+
+def test_the_files_of_an_archive_share_one_allowance(look):
+    member = gzip.compress(GOOD.encode() + b"\n" * 300_000)
+    with pytest.raises(InputError, match=NO_TIME):
+        look(zipped({f"{number}.gz": member for number in range(50)}))
+    with pytest.raises(InputError, match=r"more than 5,\d{3} files"):
+        look(tarred({f".{number}": "" for number in range(6000)}))
+
+
+def test_a_workbook_of_empty_rows_is_refused(look):
+    openpyxl.Workbook().save(saved := io.BytesIO())
+    parts = {name: zipfile.ZipFile(saved).read(name) for name in zipfile.ZipFile(saved).namelist()}
+    with pytest.raises(InputError, match="bytes of a workbook"):
+        look(zipped(parts | {"xl/worksheets/sheet1.xml": b"<row/>" * 2_000_000}))
+
+
+@pytest.mark.parametrize(
+    ("after", "encoding"),
+    [("\n", "utf-8"), ("\n" + "\tat a.b.C.d(C.java:12)\n" * 300, "utf-16-le")],
+    ids=["health checks", "stack traces"],
+)
+def test_a_real_log_that_compresses_a_thousandfold_is_unpacked_whole(after, encoding):
+    entry = solr(SEARCHES[0]) + after
+    part = (entry * (8_000_000 // len(entry))).encode(encoding)
+    packed = PACKERS["zstd"](part) * 12
+    assert sum(map(len, blocks_of(io.BytesIO(packed), Piece("log")))) == 12 * len(part) > 1000 * len(packed)
 
 
 EDITS = st.lists(

@@ -1,18 +1,29 @@
 """The files in a zip or tar archive, one at a time."""
 
+import bz2
+import copy
 import io
-import shutil
 import tarfile
 import tempfile
 import zipfile
+from collections import Counter
 from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import PurePosixPath
 from typing import IO, BinaryIO, cast
 
 from cachecast.errors import InputError
 from cachecast.ingest.layout import Piece
-from cachecast.ingest.readers.streams import PACKING_DAMAGE, content, damaged_archive
+from cachecast.ingest.readers.expansion import BLOCK_BYTES, Expansion
+from cachecast.ingest.readers.streams import (
+    PACKING_DAMAGE,
+    as_stream,
+    blocks_of,
+    damaged_archive,
+    is_compressed,
+)
 
 # zipfile raises RuntimeError for an unknown version, method or cipher.
 ZIP_DAMAGE = (zipfile.BadZipFile, RuntimeError, ValueError, *PACKING_DAMAGE)
@@ -27,7 +38,8 @@ def files_in(stream: BinaryIO, file: str, most_bytes: int) -> Members:
 
     A stream is good until the next is asked for. Nothing is written under a name from the archive.
     """
-    return _Unpacking(file, most_bytes).files(stream, file, _DEEPEST)
+    expansion = Expansion(file, stream.seek(0, io.SEEK_END))
+    return _Unpacking(file, most_bytes, expansion).files(stream, file, _DEEPEST)
 
 
 def is_workbook(archive: zipfile.ZipFile) -> bool:
@@ -38,12 +50,15 @@ def is_workbook(archive: zipfile.ZipFile) -> bool:
 class _Unpacking:
     file: str
     most_bytes: int
+    expansion: Expansion
+    """It counts the files inside at every depth, so that nesting multiplies no allowance."""
     unpacked: int = 0
-    names: set[str] = field(default_factory=set)
+    names: Counter[str] = field(default_factory=Counter)
 
     def files(self, stream: BinaryIO, file: str, depth: int) -> Members:
         members = self._members(stream, file) if depth else None
         if members is None:
+            self._measure(stream, file, is_inside=depth < _DEEPEST)
             stream.seek(0)
             yield file, stream
         for name, member in members or ():
@@ -51,24 +66,31 @@ class _Unpacking:
             if any(part.startswith((".", "_")) for part in parts):
                 continue
             path = "/".join([file, *parts]).encode(errors="replace").decode()
-            while path in self.names:  # An archive may hold a name twice.
-                path += "+"
-            self.names.add(path)
+            while times := self.names[path]:  # An archive may hold a name twice.
+                self.names[path] += 1
+                path += f"+{times}"
+            self.names[path] = 1
             yield from self.files(member, path, depth - 1)
 
+    def _measure(self, stream: BinaryIO, file: str, *, is_inside: bool) -> None:
+        """Count what a file that is no archive unpacks to, where its reader would not, or only alone."""
+        if is_inside and is_compressed(stream):
+            for block in blocks_of(stream, Piece(file)):
+                self.expansion.add(block)
+        elif (workbook := _as_zip(stream, file)) and is_workbook(workbook):
+            self.expansion.add_workbook(sum(part.file_size for part in workbook.infolist()))
+            with suppress(*ZIP_DAMAGE):  # Its reader says what is wrong with it.
+                for part in workbook.infolist():
+                    with _opened(workbook, part) as packed:
+                        while block := packed.read(BLOCK_BYTES):
+                            self.expansion.add(block)
+
     def _members(self, stream: BinaryIO, file: str) -> Members | None:
-        with content(stream, Piece(file)) as raw:
-            start = raw.read(tarfile.BLOCKSIZE)
+        start = next(blocks_of(stream, Piece(file, end=tarfile.BLOCKSIZE)), b"")[: tarfile.BLOCKSIZE]
         if start[257:262] == b"ustar" and b"\0" in start:
             return self._of_tar(stream, file)
-        stream.seek(0)
-        if stream.read(4) not in (b"PK\x03\x04", b"PK\x05\x06"):
-            return None
-        try:
-            archive = zipfile.ZipFile(stream)
-        except ZIP_DAMAGE:
-            raise damaged_archive(file) from None
-        return None if is_workbook(archive) else self._of_zip(archive, file)
+        archive = _as_zip(stream, file)
+        return None if archive is None or is_workbook(archive) else self._of_zip(archive, file)
 
     def _of_zip(self, archive: zipfile.ZipFile, file: str) -> Members:
         members = [member for member in archive.infolist() if not member.filename.endswith("/")]
@@ -77,19 +99,21 @@ class _Unpacking:
             raise InputError(f"{file} is an encrypted archive. Unpack it, and give the folder.")
         try:
             for member in members:
-                with archive.open(member) as packed, _copied(packed) as copy:
-                    yield member.filename, copy
+                self.expansion.add_file()
+                with _opened(archive, member) as packed, self._copied(packed) as spool:
+                    yield member.filename, spool
         except ZIP_DAMAGE:
             raise damaged_archive(file) from None
 
     def _of_tar(self, stream: BinaryIO, file: str) -> Members:
         try:
-            with content(stream, Piece(file)) as raw, tarfile.open(fileobj=raw, mode="r|") as archive:
+            with tarfile.open(fileobj=as_stream(blocks_of(stream, Piece(file))), mode="r|") as archive:
                 for member in archive:
+                    self.expansion.add_file()
                     self._count(max(0, member.size) + tarfile.BLOCKSIZE)
                     if member.isfile() and (packed := archive.extractfile(member)):
-                        with _copied(packed) as copy:
-                            yield member.name, copy
+                        with self._copied(packed) as spool:
+                            yield member.name, spool
                 # tarfile takes a damaged or missing header for the end, where only zeros may follow.
                 rest = cast(IO[bytes], archive.fileobj).read(_IN_MEMORY)
                 if not rest or rest.strip(b"\0"):
@@ -105,13 +129,35 @@ class _Unpacking:
                 "or raise logs.limits.archive_bytes."
             )
 
+    def _copied(self, packed: IO[bytes]) -> BinaryIO:
+        """Readers go back to a file's start, which in an archive would mean unpacking all before it again."""
+        spool = tempfile.SpooledTemporaryFile(_IN_MEMORY)  # noqa: SIM115  The caller closes it.
+        while block := packed.read(BLOCK_BYTES):
+            self.expansion.add(block)
+            spool.write(block)
+        return cast(BinaryIO, spool)
 
-def _copied(packed: IO[bytes]) -> BinaryIO:
-    """Readers go back to a file's start, which in an archive would mean unpacking all before it again."""
-    start = packed.read(_IN_MEMORY)
-    if len(start) < _IN_MEMORY:
-        return io.BytesIO(start)
-    copy = tempfile.TemporaryFile()  # noqa: SIM115  The caller closes it.
-    copy.write(start)
-    shutil.copyfileobj(packed, copy)
-    return cast(BinaryIO, copy)
+
+@contextmanager
+def _opened(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> Iterator[IO[bytes]]:
+    """With any method but deflate, zipfile holds in memory all that the bytes of one read unpack to."""
+    if member.compress_type == zipfile.ZIP_BZIP2:
+        stored = copy.copy(member)
+        stored.compress_type, stored.file_size = zipfile.ZIP_STORED, member.compress_size
+        del stored.CRC  # It is that of the unpacked bytes, for which bzip2 has its own.
+        with archive.open(stored) as packed, bz2.open(packed) as unpacked:
+            yield unpacked
+        return
+    with archive.open(member) as packed:
+        is_lzma = member.compress_type == zipfile.ZIP_LZMA
+        yield as_stream(iter(partial(packed.read, 4096), b"")) if is_lzma else packed
+
+
+def _as_zip(stream: BinaryIO, file: str) -> zipfile.ZipFile | None:
+    stream.seek(0)
+    if stream.read(4) not in (b"PK\x03\x04", b"PK\x05\x06"):
+        return None
+    try:
+        return zipfile.ZipFile(stream)
+    except ZIP_DAMAGE:
+        raise damaged_archive(file) from None

@@ -5,10 +5,12 @@ import codecs
 import gzip
 import io
 import lzma
+import sys
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from itertools import chain
 from typing import Any, BinaryIO, Protocol, cast
 
 import pyarrow as pa
@@ -16,16 +18,16 @@ import pyarrow as pa
 from cachecast.errors import InputError
 from cachecast.ingest import reasons
 from cachecast.ingest.layout import Piece
+from cachecast.ingest.readers.expansion import BLOCK_BYTES, Expansion
 
 _UNPACKERS: dict[bytes, Any] = {
     b"\x1f\x8b": gzip.open,
     **{b"BZh%d1AY" % level: bz2.open for level in range(1, 10)},
-    b"\x28\xb5\x2f\xfd": lambda stream: io.BufferedReader(
-        _Window(pa.CompressedInputStream(_Window(stream), "zstd"))
-    ),
+    b"\x28\xb5\x2f\xfd": lambda stream: pa.CompressedInputStream(as_stream(_read(stream)), "zstd"),
     b"\xfd7zXZ\x00": lzma.open,
 }
 PACKING_DAMAGE = (EOFError, OSError, zlib.error, lzma.LZMAError)
+_HOLE = bytes(8)  # No text starts with so many zeros, even in UTF-32.
 _NOT_A_LOG = 64_000_000  # Characters in one line.
 
 # A lone surrogate, which no valid text decodes to, stands in for bytes that do not decode.
@@ -47,18 +49,59 @@ def is_compressed(stream: BinaryIO) -> bool:
 
 @contextmanager
 def content(stream: BinaryIO, piece: Piece) -> Iterator[BinaryIO]:
-    """Unpack a file, or show one piece of it. The stream stays open."""
+    """The blocks of a file as a stream, without the zeros that truncation can leave at its start."""
+    yield as_stream(_after_hole(blocks_of(stream, piece)))
+
+
+def blocks_of(stream: BinaryIO, piece: Piece) -> Iterator[bytes]:
+    """Unpack a file within the limits of `Expansion`, or read one piece of it. The stream stays open."""
+    if not is_compressed(stream):
+        stream.seek(piece.start)
+        yield from _read(stream, None if piece.end is None else piece.end - piece.start)
+        return
+    size = stream.seek(0, io.SEEK_END)
+    expansion, is_checked = Expansion(piece.file, size), False
+    for block in _unpacked(stream, piece.file):
+        if not is_checked:
+            expansion.add(block)
+        if not is_checked and expansion.is_unusual(stream.tell()):
+            # Unpacking is much quicker than parsing, so the whole file is measured before more is parsed.
+            position, expansion, is_checked = stream.tell(), Expansion(piece.file, size), True
+            for ahead in _unpacked(stream, piece.file):
+                expansion.add(ahead)
+            stream.seek(position)
+        yield block
+
+
+def as_stream(blocks: Iterator[bytes]) -> BinaryIO:
+    return io.BufferedReader(_Joined(blocks))
+
+
+def _read(stream: BinaryIO, size: int | None = None) -> Iterator[bytes]:
+    left = sys.maxsize if size is None else size
+    while block := stream.read(min(BLOCK_BYTES, left)):
+        left -= len(block)
+        yield block
+
+
+def _unpacked(stream: BinaryIO, file: str) -> Iterator[bytes]:
     stream.seek(0)
     magic = stream.read(8)
-    stream.seek(piece.start)
-    unpack = next((unpack for prefix, unpack in _UNPACKERS.items() if magic.startswith(prefix)), None)
-    if unpack is None:
-        yield io.BufferedReader(_Window(stream, None if piece.end is None else piece.end - piece.start))
-        return
+    stream.seek(0)
+    unpack = next(unpack for prefix, unpack in _UNPACKERS.items() if magic.startswith(prefix))
     try:
-        yield unpack(stream)
+        yield from _read(unpack(stream))
     except PACKING_DAMAGE:
-        raise damaged_archive(piece.file) from None
+        raise damaged_archive(file) from None
+
+
+def _after_hole(blocks: Iterator[bytes]) -> Iterator[bytes]:
+    """After logrotate's copytruncate, a writer that does not append goes on at its old offset."""
+    first = next(blocks, b"")
+    if first.startswith(_HOLE):
+        first = next(filter(None, (block.lstrip(b"\0") for block in chain([first], blocks))), b"")
+    yield first
+    yield from blocks
 
 
 def damaged_archive(file: str) -> InputError:
@@ -128,17 +171,17 @@ class Text:
         )
 
 
-class _Window(io.RawIOBase):
-    """The next bytes of a stream. Closing it leaves the stream open."""
+class _Joined(io.RawIOBase):
+    """Blocks as one stream."""
 
-    def __init__(self, stream: BinaryIO, size: int | None = None) -> None:
-        self._stream, self._left = stream, 1 << 62 if size is None else size
+    def __init__(self, blocks: Iterator[bytes]) -> None:
+        self._blocks, self._rest = blocks, memoryview(b"")
 
     def readable(self) -> bool:
         return True
 
     def readinto(self, buffer: Any) -> int:
-        chunk = self._stream.read(min(len(buffer), self._left))
-        buffer[: len(chunk)] = chunk
-        self._left -= len(chunk)
-        return len(chunk)
+        rest = self._rest or memoryview(next(self._blocks, b""))
+        size = min(len(buffer), len(rest))
+        buffer[:size], self._rest = rest[:size], rest[size:]
+        return size
