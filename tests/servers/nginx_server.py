@@ -42,7 +42,7 @@ http {{
     server {{
         listen 127.0.0.1:{backend};
         root pages;
-        location / {{ try_files /$page =404; }}
+        location / {{ {answer} }}
     }}
 }}
 """
@@ -72,6 +72,19 @@ SCENARIOS = {
 }
 
 
+def configuration(lines, port, answer="try_files /$page =404;"):
+    """A later directive takes the place of an earlier one of its name, as when an export is pasted."""
+
+    def name(line):
+        return tuple(line.split()[: 3 if line.startswith(("map", "proxy_set_header")) else 1])
+
+    lines = {name(line): line for line in lines if line and line[0] != "#"}.values()
+    in_http = [line for line in lines if line.startswith(("map", "proxy_cache_path"))]
+    parts = {"zone": "\n".join(in_http), "location": "\n".join(line for line in lines if line not in in_http)}
+    user = "user root;\n" if os.geteuid() == 0 else ""  # Its workers must be able to enter the tests' folder.
+    return CONFIG.format(port=port, backend=free_port(), user=user, answer=answer, **parts)
+
+
 def record(folder, scenario, traffic, pasted=None):
     port, config, log = free_port(), folder / "nginx.conf", folder / "access.log"
     (folder / "pages").mkdir()
@@ -79,11 +92,7 @@ def record(folder, scenario, traffic, pasted=None):
         (folder / "pages" / name).write_text("x" * size)
     zone = f"proxy_cache_path cache keys_zone=search:10m {scenario.zone};"
     lines = [zone, "proxy_cache search;", *scenario.location, *(pasted or "").splitlines()]
-    # A pasted directive takes the place of the one of its name.
-    zone, *location = {line.split()[0]: line for line in lines if line and line[0] != "#"}.values()
-    user = "user root;\n" * (os.geteuid() == 0)  # Its workers must be able to enter the tests' folder.
-    parts = {"zone": zone, "location": "\n".join(location), "user": user}
-    config.write_text(CONFIG.format(port=port, backend=free_port(), **parts))
+    config.write_text(configuration(lines, port))
 
     def counters():
         client.send("/")  # nginx has logged every search once it answers this.
@@ -97,7 +106,7 @@ def record(folder, scenario, traffic, pasted=None):
     with serving([INSTALLED / "bin/nginx", "-p", folder, "-c", config, "-e", "error.log"], folder, port):
         client = Client(port)
         counted = counted_in_test_phase(traffic.requests(scenario.requests), send, counters, PER_SECOND)
-        if limit := re.search(r"max_size=(\d+)m", zone):  # The cache manager may be asleep.
+        if limit := re.search(r"max_size=(\d+)m", config.read_text()):  # The cache manager may be asleep.
             until(lambda: _disk_bytes(folder / "cache") <= int(limit[1]) << 20, seconds=30)
             counted["search"] = counted["search"]._replace(memory_bytes=_disk_bytes(folder / "cache"))
     return Recording(log, [f"engine.config={config}", f"engine.counters={folder}/statuses.txt"], counted)

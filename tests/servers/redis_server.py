@@ -38,7 +38,8 @@ def record(folder, scenario, traffic, pasted=None):
     port, config, log = free_port(), folder / "redis.conf", folder / "searches.csv"
     config.write_text(scenario.config + (pasted or ""))
     command = [INSTALLED / "bin/redis-server", config, "--bind", LOOPBACK, "--port", port, "--save", ""]
-    expiry = ["EX", str(scenario.ttl_seconds)] * bool(scenario.ttl_seconds)
+    ttl = next(iter(re.findall(r"SET key page EX (\d+)", pasted or "")), scenario.ttl_seconds)
+    expiry = ["EX", str(ttl)] if ttl else []
     with (
         serving(command, folder, port),
         socket.create_connection((LOOPBACK, port)) as connection,
@@ -60,8 +61,7 @@ def record(folder, scenario, traffic, pasted=None):
 
         counted = counted_in_test_phase(traffic.queries, send, counters, PER_SECOND)
     settings = [f"engine.config={config}", f"engine.counters={folder}/info.txt"]
-    settings += [f"memory_split.result_bytes={scenario.page_bytes}"]
-    settings += [f"engine.ttl={scenario.ttl_seconds}s"] * bool(expiry)
+    settings += [f"engine.ttl={ttl}s"] if ttl else []
     return Recording(log, settings, counted)
 
 

@@ -10,6 +10,7 @@ _USUAL_LOOPS = [
     *(("solr", name) for name in ("plain", "paging", "filters", "two-shards")),
     ("opensearch", "pages"),
     ("redis", "lru"),
+    ("redis", "full"),
     ("nginx", "min-uses"),
 ]
 LOOPS = CASES if os.environ.get("LOOPS") == "all" else _USUAL_LOOPS

@@ -148,7 +148,7 @@ class Solr:
         self.client, name = Client(self.port), f"shop{self.recordings}"
         config = CONFIG.format(**USUAL | scenario.config)
         (conf := folder / "conf").mkdir()
-        (conf / "solrconfig.xml").write_text(_with_pasted(config, pasted) if pasted else config)
+        (conf / "solrconfig.xml").write_text(with_pasted(config, pasted) if pasted else config)
         for file in ("schema.xml", "stopwords.txt"):
             shutil.copy(HERE / "solr" / file, conf)
         self._create(name, conf, scenario.shards)
@@ -167,7 +167,7 @@ class Solr:
             self.client.call(f"/solr/{name}/select?{urlencode(request, doseq=True)}")
 
         counted = counted_in_test_phase(requests, send, lambda: self._counters(name), scenario.per_second)
-        (folder / "counters.json").write_bytes(self.client.send(self._metrics(name))[1])
+        (folder / "counters.json").write_bytes(self.client.send(self._metrics(name) + self._sizes(name))[1])
         with (self.home / "solr.log").open("rb") as log:
             log.seek(logged)
             (folder / "solr.log").write_bytes(log.read())
@@ -192,6 +192,13 @@ class Solr:
             f"/solr/admin/metrics?expr=solr%5C.core%5C.{name}(%5C..*)?:CACHE%5C.searcher%5C.(query|filter).*"
         )
 
+    def _sizes(self, name):
+        expressions = (
+            rf"solr\.core\.{name}(\..*)?:SEARCHER\.searcher\.maxDoc",
+            r"solr\.jvm:memory\.heap\.max",
+        )
+        return "&" + urlencode({"expr": expressions}, doseq=True)
+
     def _counters(self, name):
         cores = self.client.call(self._metrics(name))["metrics"].values()
         names = ("cumulative_lookups", "cumulative_hits", "ramBytesUsed")
@@ -202,10 +209,10 @@ class Solr:
 
 
 @contextmanager
-def started(home, cloud=False):
+def started(home, cloud=False, jvm=()):
     port = free_port()
     (home / "solr.xml").write_text(CLOUD.format(port=port) if cloud else "<solr/>")
-    command = java("solr", f"-Dsolr.log.dir={home}", f"-Dsolr.install.dir={home}")
+    command = java("solr", f"-Dsolr.log.dir={home}", f"-Dsolr.install.dir={home}", *jvm)
     with serving([*command, home, port, "cloud" if cloud else "alone"], home, port):
         until(lambda: Client(port).send("/solr/admin/cores")[0].status == 200)
         yield Solr(home, port)
@@ -221,7 +228,7 @@ def _commits(searches, per_20000, chance):
     return commits
 
 
-def _with_pasted(config, pasted):
+def with_pasted(config, pasted):
     """Each exported element takes the place of the one of its name."""
     root = ElementTree.fromstring(config)
     query = root.find("query")

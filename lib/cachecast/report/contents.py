@@ -54,7 +54,8 @@ def contents_of(context: Context) -> Contents:
         sections, rows = [], [row | {"worth_changing": False} for row in rows]
     opening = _opening(context)
     if (doubt := doubt_about_log(context)) and doubt not in opening.headline:
-        opening = replace(opening, headline=f"{doubt} {opening.headline}")
+        parts = (opening.headline, doubt) if opening.warnings else (doubt, opening.headline)
+        opening = replace(opening, headline=" ".join(parts))
     rows += [opening.recommendation] if opening.recommendation else []
     studies = sorted(STUDIES, key=lambda study: STUDY_NAMES.index(study.name))
     for build in (build for study in studies if evidence for build in study.load(study.advice_sections)):

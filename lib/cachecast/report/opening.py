@@ -7,6 +7,9 @@ from typing import Any, NamedTuple
 from cachecast.report.model import Chart, Table, Tile, not_empty
 from cachecast.storage.schema import Row
 
+COMMAND = "Run"
+"""The label of a remark that is a command. Like a warning, it is always shown."""
+
 
 class Remark(NamedTuple):
     label: str
@@ -15,6 +18,10 @@ class Remark(NamedTuple):
     @property
     def is_warning(self) -> bool:
         return self.label == "Warning"
+
+    @property
+    def is_always_shown(self) -> bool:
+        return self.label in ("Warning", COMMAND)
 
 
 class Edit(NamedTuple):
@@ -41,9 +48,18 @@ class Opening:
     """Its row of `recommendations`."""
     data: Mapping[str, Any] = field(default_factory=dict)
     """Keys that it adds to `summary.json`."""
+    warnings: Sequence[str] = ()
+    """What the headline warns of."""
 
     def __post_init__(self) -> None:
         self.blocks = not_empty(self.blocks)
+
+    @property
+    def all_warnings(self) -> list[str]:
+        """As whole sentences, for those who do not see the report."""
+        shown = (each for each in (*self.facts, *self.remarks) if each.is_always_shown)
+        texts = [each.text if each.is_warning else f"{each.label}: {each.text}" for each in shown]
+        return [*self.warnings, *texts]
 
     @property
     def diff(self) -> list[tuple[str, str]]:

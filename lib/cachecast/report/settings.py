@@ -38,4 +38,5 @@ class Report(SettingsGroup):
     min_gain_per_doubling: float = Field(default=0.01, gt=0, lt=1)
     """More memory stops paying once twice the entries add less hit rate than this. 0.01 is one point."""
     min_count: int = Field(default=10, ge=1)
-    """The report and summary.json show no query or topic word searched for fewer times than this."""
+    """The report, summary.json and exported configuration show no query or topic word that was searched for
+    fewer times than this."""

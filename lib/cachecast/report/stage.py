@@ -21,7 +21,7 @@ def run(context: Context) -> Summary:
     context.folder.write("report.html", render_page(context.run_id, *shown).encode())
     if contents.recommendations:
         context.save(RECOMMENDATIONS, contents.recommendations)
-    _record_run(context, contents.notes)
+    _record_run(context, list(dict.fromkeys([*contents.opening.all_warnings, *contents.notes])))
 
     text = io.StringIO()
     print_summary(Console(file=text, width=80, force_terminal=True), *shown)

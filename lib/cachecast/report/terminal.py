@@ -27,15 +27,15 @@ def print_summary(
     """One screen. What does not fit is left to the report, and the warnings among that are counted."""
 
     def height(text: Text) -> int:
-        return len(text.wrap(console, console.width))
+        return 1 if _is_configuration(text) else len(text.wrap(console, console.width))
 
     always = [plain(opening.headline, "bold"), *map(_remark, opening.facts)]
     places = "; ".join(text for mark, text in opening.diff if mark == "@")
     always += [plain(f"  {places}", "dim")] if places else []
     always += [plain(f"{mark} {text}", _MARKS[mark]) for mark, text in opening.diff if mark != "@"]
     always += map(_tile, opening.tiles)
-    always += [_remark(remark) for remark in opening.remarks if remark.is_warning]
-    remarks = [remark for remark in opening.remarks if not remark.is_warning]
+    always += [_remark(remark) for remark in opening.remarks if remark.is_always_shown]
+    remarks = [remark for remark in opening.remarks if not remark.is_always_shown]
     warnings = [Remark("Warning", note) for note in notes if not note.startswith(TUNING)]
     findings = [Remark(section.title, section.lead[0]) for section in sections if section.in_terminal]
 
@@ -46,12 +46,17 @@ def print_summary(
             room -= lines
             fitting.add(remark)
     console.print()
-    for text in always:  # A line of configuration is not broken, so that it can be copied.
-        console.print(text, soft_wrap=text.plain.startswith(("+", "-")))
+    for text in always:
+        console.print(text, soft_wrap=_is_configuration(text))
     for remark in filter(fitting.__contains__, [*remarks, *findings, *warnings]):
         console.print(_remark(remark))
     if left := len({*warnings} - fitting):
         console.print(plain(f"The report has {left} more warning{'s' * (left > 1)}.", "yellow"))
+
+
+def _is_configuration(text: Text) -> bool:
+    """Such a line is not broken, so that it can be copied."""
+    return text.plain.startswith(("+", "-"))
 
 
 def _remark(remark: Remark) -> Text:

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import product, repeat
 from math import inf, log2
 
@@ -122,31 +122,45 @@ class Decision:
     advised: Replayed
     candidates: list[Replayed]
     budget: int
-    wants_more: bool
+    wants_more: bool = False
     """Whether twice the budget would still pay."""
 
 
-def decide(replay: Replayer, memory: int | None) -> Decision:
-    model, (today,) = replay.model, replay([replay.model.today])
-    places = len(model.places)
-    budget = max(model.usual_bytes * places, today.full_bytes) if memory is None else memory
-    if not today.counts[:, :, [LOOKUPS, BYPASSED]].any():
-        return Decision(today, today, [], budget, wants_more=False)
-    must_shrink = today.peak > budget
+def decide(replay: Replayer, memory: int | None, is_withheld: bool = False) -> Decision:
+    """Where today's setting is a risk, a candidate has to beat its fix."""
+    model, places = replay.model, len(replay.model.places)
+    today, safe = (both := replay([model.today, model.safe]))[0], both[-1]
+    room = min(model.usual_bytes if memory is None else UNLIMITED, model.most_bytes) * places
+    budget = int(min(max(room, safe.full_bytes), UNLIMITED if memory is None else memory))
+    if is_withheld or not model.options() or not safe.counts[:, :, [LOOKUPS, BYPASSED]].any():
+        return Decision(today, safe, [], budget)
+    return replace(_improve(replay, safe, budget), today=today)
+
+
+def _improve(replay: Replayer, today: Replayed, budget: int) -> Decision:
+    model, places = replay.model, len(replay.model.places)
+    must_shrink = min(today.peak, today.full_bytes) > budget
+    least = 0 if must_shrink else model.least_bytes * places
+    if not today.setting:
+        least = min(least, budget)
 
     def cost(each: Replayed) -> float:
-        lines = sum(
-            each.setting.get(name) != today.setting.get(name) for name in each.setting | today.setting
-        )
-        spent = _PRICE_OF_A_DOUBLING * log2(1 + each.full_bytes / CHEAP_BYTES) + _PRICE_OF_A_LINE * lines
+        # A new cache is charged only for the lines that its plainest form lacks.
+        plain = today.setting or (each.setting and model.sized(model.options()[0], each.full_bytes / places))
+        lines = sum(each.setting.get(name) != plain.get(name) for name in each.setting | plain)
+        size = each.full_bytes if each.full_bytes > least else today.full_bytes
+        spent = _PRICE_OF_A_DOUBLING * log2(1 + size / CHEAP_BYTES) + _PRICE_OF_A_LINE * lines
         # More warming just before validation would win hits there, and be paid for outside it.
         unpaid = max(0, each.typical.counts[HISTORY, WARMED] - today.typical.counts[HISTORY, WARMED])
         return float(
             each.load(VALIDATION).max() + spent + unpaid / max(1, today.counts[0, VALIDATION, REQUESTS])
         )
 
+    def is_large_enough(each: Replayed) -> bool:
+        return each.limit in (None, today.limit) or (each.limit or 0) >= least
+
     def ranked(replayed: Iterable[Replayed]) -> list[Replayed]:
-        fitting = (each for each in replayed if each.full_bytes <= budget)
+        fitting = (each for each in replayed if each.full_bytes <= budget and is_large_enough(each))
         return sorted(fitting, key=lambda each: (not (must_shrink or each.wins(today)), cost(each)))
 
     def resized(each: Replayed, factors: Iterable[float]) -> list[Setting]:
@@ -156,7 +170,7 @@ def decide(replay: Replayer, memory: int | None) -> Decision:
         neighbours = [] if each.limit == today.limit else resized(each, _NEIGHBOURS)
         return each.wins(today) and all(other.wins(today) for other in replay(neighbours, replay.seeds // 2))
 
-    searched = _search(replay, budget / places, ranked)
+    searched = _search(replay, least / places, budget / places, ranked)
     finalists = ranked(replay([each.setting for each in ranked(searched)[:_FINALISTS]]))
     advised = next((each for each in finalists if must_shrink or holds_up(each)), today)
     if not (must_shrink or (advised.is_no_worse(today, TEST) and cost(advised) < cost(today))):
@@ -170,7 +184,9 @@ def decide(replay: Replayer, memory: int | None) -> Decision:
     return Decision(today, advised, candidates, budget, wants_more)
 
 
-def _search(replay: Replayer, budget: float, ranked: Callable[..., list[Replayed]]) -> list[Replayed]:
+def _search(
+    replay: Replayer, least: float, budget: float, ranked: Callable[..., list[Replayed]]
+) -> list[Replayed]:
     """Every option at every third size, and then the best two options at every size."""
     model, options = replay.model, replay.model.options()
     unlimited = [model.sized(option, UNLIMITED) for option in options]
@@ -179,13 +195,28 @@ def _search(replay: Replayer, budget: float, ranked: Callable[..., list[Replayed
     # A cache that is only just large enough for the busiest place would still evict.
     top = min(budget, 1.5 * max(int(tally.memory[PEAK]) for tally in tallies))
     sizes = [top / 2 ** (rung / 2) for rung in range(_RUNGS)]
+
+    def at_sizes(option: Setting, sizes: Sequence[float]) -> list[Setting]:
+        settings = [model.sized(option, size) for size in sizes]
+        if 0 < least <= budget:
+            settings.append(_at_least(model, option, least))
+        if model.today and (model.limit(option) or least == inf):
+            settings.append(option)
+        return settings
+
     if len(options) > 2:
-        leaders = {
-            number: next(iter(ranked(replay([model.sized(option, size) for size in sizes[::3]], 1))), None)
-            for number, option in enumerate(options)
-        }
-        best = ranked(filter(None, leaders.values()))[:2]
-        options = [options[n] for n, leader in leaders.items() if any(leader is each for each in best)]
-    tried = [model.sized(option, size) for option in options for size in sizes]
-    tried += [option for option in options if option and model.today and model.limit(option) is not None]
-    return replay(tried, replay.seeds // 8)
+        coarse = [size for size in sizes[::3] if size >= least]
+        leaders = [next(iter(ranked(replay(at_sizes(option, coarse), 1))), None) for option in options]
+        best = ranked(filter(None, leaders))[:2]
+        options = [
+            option
+            for option, leader in zip(options, leaders, strict=True)
+            if any(leader is each for each in best)
+        ]
+    return replay([setting for option in options for setting in at_sizes(option, sizes)], replay.seeds // 8)
+
+
+def _at_least(model: CacheModel, option: Setting, size: float) -> Setting:
+    """`sized` rounds down, by up to a half."""
+    settings = [model.sized(option, size * factor) for factor in (1, 1.1, 2)]
+    return next((each for each in settings if (model.limit(each) or 0) >= size), settings[-1])

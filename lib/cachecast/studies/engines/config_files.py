@@ -8,6 +8,7 @@ from cachecast.errors import InputError
 from cachecast.storage import files
 
 _LARGEST = 16 << 20
+_MOST_INCLUDES, _DEEPEST_INCLUDE, _MOST_REPEATED = 5000, 20, 4 << 20
 
 
 class Written(NamedTuple):
@@ -30,6 +31,24 @@ class ConfigFiles:
     main: str
     texts: dict[str, str] = field(default_factory=dict)
     """Every file that was read, as a change to any makes a new run."""
+    _includes: int = 0
+    _repeated: int = 0
+
+    def include(self, file: str, including: tuple[str, ...], directive: Written) -> tuple[str, ...]:
+        """Extend the chain of files that include each other. A few files can expand to billions of lines."""
+        if file in including:
+            raise directive.fault(f"{posixpath.basename(file)} includes itself. Take that include out.")
+        self._includes += 1
+        self._repeated += len(self.texts.get(file, ""))
+        if len(including) > _DEEPEST_INCLUDE:
+            excess = f"are nested more than {_DEEPEST_INCLUDE} deep"
+        elif self._includes > _MOST_INCLUDES:
+            excess = f"expand to more than {_MOST_INCLUDES:,} files"
+        elif self._repeated > _MOST_REPEATED:
+            excess = f"repeat more than {_MOST_REPEATED >> 20} MiB of text"
+        else:
+            return (*including, file)
+        raise directive.fault(f"the includes {excess}. Give a copy with only those that searches need.")
 
     def read(self, file: str) -> str:
         if file not in self.texts:

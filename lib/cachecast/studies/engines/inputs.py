@@ -7,11 +7,8 @@ def versions(settings: Settings) -> dict[str, str]:
     """A schema or an included file changes the figures as the main file does."""
     if not (settings.engine.config or settings.engine.counters):
         return {}
-    from cachecast.studies.engines.counters import read_counters
     from cachecast.studies.engines.installations import config_files, installation_of
     from cachecast.studies.engines.model import hashed
 
-    if settings.engine.counters:
-        read_counters(settings.engine.counters)
     installation_of(settings, config := config_files(settings))
     return {"engine.config": f"{hashed(*config.texts.values()):x}"} if config else {}

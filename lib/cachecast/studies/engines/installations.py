@@ -7,6 +7,7 @@ from cachecast.config.settings import Settings
 from cachecast.errors import InputError
 from cachecast.storage import files
 from cachecast.studies.engines.config_files import ConfigFiles, fault
+from cachecast.studies.engines.counters import Statistics, read_statistics
 from cachecast.studies.engines.model import Installation
 from cachecast.studies.engines.nginx.installation import Nginx
 from cachecast.studies.engines.opensearch.installation import OpenSearch
@@ -14,7 +15,7 @@ from cachecast.studies.engines.paste import FILES
 from cachecast.studies.engines.redis.installation import Redis
 from cachecast.studies.engines.solr.installation import Solr
 
-_READERS: dict[str, Callable[[str, Settings, ConfigFiles | None], Installation]] = {
+_READERS: dict[str, Callable[[str, Settings, ConfigFiles | None, Statistics], Installation]] = {
     "solr": Solr.read,
     "opensearch": OpenSearch.read,
     "elasticsearch": OpenSearch.read,
@@ -66,7 +67,7 @@ def installation_of(
         )
     if name == "auto":
         name = seen or _BY_FORMAT.get(next(iter(formats), ""), "none")
-    installation = _READERS[name](name, settings, config)
+    installation = _READERS[name](name, settings, config, read_statistics(settings.engine.counters))
     if config and not config.read(config.main).strip():
         installation.notes.insert(0, "engine.config is an empty file, so the shipped defaults are assumed.")
     return installation

@@ -4,6 +4,7 @@ import hashlib
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from math import inf
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -15,10 +16,18 @@ from cachecast.config.settings import Settings
 from cachecast.sim.freshness.rule import period_numbers
 from cachecast.storage.schema import Row
 from cachecast.studies.engines.config_files import Written
+from cachecast.studies.engines.counters import Reported, Statistics
 from cachecast.studies.engines.tally import Tally
 
 Setting = dict[str, Any]
 """One way to set a cache, in the engine's own words. An empty one is no cache."""
+
+UNKNOWN_HEAP_GROWTH = 16 << 20
+"""The most that a cache may grow on a node whose heap is unknown."""
+FEW_SEARCHES = 0.05
+"""Traffic that is not modelled withholds the advice once it is over this share of the searches."""
+UPPER_BOUND = "The hit rates are an upper bound"
+"""The warning of a model whose `upper_bound` is set starts with these words."""
 
 
 class Obstacle(NamedTuple):
@@ -30,15 +39,59 @@ class Obstacle(NamedTuple):
     relieved: tuple["CacheModel", Setting]
 
 
+class Risk(NamedTuple):
+    """Today's setting can crash the server or leak results. Its fix is advised whatever it costs in hits."""
+
+    headline: str
+    fixed: Setting
+
+
+class Missing(NamedTuple):
+    """A figure that the advice lacks, and the command that saves it."""
+
+    effect: str
+    command: str
+
+
 class CacheModel(ABC):
     """One kind of cache, with the requests that reach it on each core or node."""
 
     name: str
     today: Setting
     places: Sequence[Any]
-    usual_bytes: int
-    """The most to advise for each place, unless engine.memory is set."""
-    notes: Sequence[str]
+    notes: Sequence[str] = ()
+    warnings: Sequence[str] = ()
+    """Unlike the notes, they are always shown."""
+    unmodelled: Sequence[str] = ()
+    """A sentence on each part of its traffic that the replay cannot follow. Any withholds the advice."""
+    upper_bound: str | None = None
+    """Why the engine may hit less often than the replay."""
+    missing: Missing | None = None
+    risk: Risk | None = None
+
+    @property
+    @abstractmethod
+    def usual_bytes(self) -> float:
+        """The most to advise for each place, unless engine.memory is set."""
+
+    @property
+    def most_bytes(self) -> float:
+        """The most that each place has room for, whatever engine.memory allows."""
+        return inf
+
+    @property
+    def least_bytes(self) -> float:
+        """The least to advise for each place. Entries' sizes are estimates, so no real limit is lowered."""
+        return (self.limit(self.safe) or 0) if self.safe else 0
+
+    @property
+    def safe(self) -> Setting:
+        """What is advised if nothing is better, or if the advice is withheld."""
+        return self.risk.fixed if self.risk else self.today
+
+    def knows_bytes(self, setting: Setting) -> bool:
+        """Whether the memory of a replay can be quoted."""
+        return True
 
     @abstractmethod
     def replay(self, place: Any, setting: Setting, seed: int) -> Tally:
@@ -63,6 +116,10 @@ class CacheModel(ABC):
     def obstacles(self, advised: Setting) -> Iterator[Obstacle]:
         return iter(())
 
+    def with_ttl(self, setting: Setting, seconds: float) -> Setting | None:
+        """The setting with a longer TTL. None if it has no TTL, or one that is as long."""
+        return None
+
     def behind(self, setting: Setting) -> "CacheModel | None":
         """A second cache, which gets the misses of this one when it is set so."""
         return None
@@ -77,6 +134,7 @@ class Installation(ABC):
     written: dict[str, Written] = field(default_factory=dict)
     """What the configuration says of the caches, by the names that `paste.lines` uses."""
     notes: list[str] = field(default_factory=list)
+    statistics: Statistics = field(default_factory=Statistics, kw_only=True)
 
     formats: ClassVar[tuple[str, ...]] = ()
     """The logs that say what reached its caches."""
@@ -92,6 +150,15 @@ class Installation(ABC):
     @abstractmethod
     def model(self, places: Sequence[pa.Table]) -> CacheModel:
         """Each table has `seconds`, `span` and the `columns`, in order of time."""
+
+    @property
+    def sees_typed_keys(self) -> bool:
+        """With no `columns`, whether `key` is that of a cache in front, and not the studies'."""
+        return False
+
+    def reported(self, model: CacheModel) -> dict[str, Reported]:
+        """The counters to check this model against."""
+        return self.statistics.reported()
 
     @property
     def ttl(self) -> float | None:

@@ -7,6 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from cachecast.storage.schema import Row
+from cachecast.studies.engines.checking import checks_of, contradiction, unproven
 from cachecast.studies.engines.choosing import Decision, Replayed, Replayer, decide, seeds_for
 from cachecast.studies.engines.equal_memory import at_sizes
 from cachecast.studies.engines.model import CacheModel, Installation, Setting
@@ -19,12 +20,14 @@ from cachecast.studies.engines.tally import (
     LOOKUPS,
     REQUESTS,
     TEST,
+    UNLIMITED,
     VALIDATION,
     WARMED,
     Tally,
 )
 
 _WORTH_NAMING = 0.002
+_LONGER_TTLS = {"an hour": 3600, "a day": 86_400}
 
 
 def study(
@@ -32,25 +35,39 @@ def study(
     requests: pa.Table,
     spread: Callable[..., Iterable[Tally]] = map,
     live_sizes: Sequence[int] = (),
+    withheld: str | None = None,
 ) -> list[Row]:
-    """A row for each cache, the one of results first. `spread` is a `map`, which may use threads."""
+    """A row for each cache, the one of results first.
+
+    `spread` is a `map`, which may use threads. `withheld` says why the log can bear no advice.
+    """
     memory, first = installation.settings.engine.memory, model_of(installation, requests)
-    replay = Replayer(first, seeds_for(len(requests)), spread)
     if not first.places:
         return []
-    if (second := first.behind(first.today)) is None:
-        return [_outcome(installation, replay, decide(replay, memory), live_sizes)]
+    replay = Replayer(first, seeds_for(len(requests)), spread)
+    replays = [
+        replay,
+        *(replace(replay, model=second, done={}) for second in [first.behind(first.today)] if second),
+    ]
+    todays = [each([each.model.today])[0] for each in replays]
+    figures = {
+        each.model.name: _figures(each.model, today) for each, today in zip(replays, todays, strict=True)
+    }
+    checks = checks_of(figures, installation.reported(first))
+    withheld = withheld or contradiction(checks) or unproven(first, checks.get(first.name))
 
-    replay_second = replace(replay, model=second, done={})
-    (second_today,) = replay_second([second.today])
-    decision = decide(replay, memory and max(memory // 2, memory - second_today.peak))
-    if decision.advised is not decision.today:
-        replay_second = replace(replay, model=first.behind(decision.advised.setting) or second, done={})
-    spent = decision.today.peak if decision.advised is decision.today else decision.advised.full_bytes
-    after = decide(replay_second, memory and max(0, memory - spent))
+    budget = memory and max(memory // len(replays), memory - sum(today.peak for today in todays[1:]))
+    decision = decide(replay, budget, bool(withheld))
+    found = [_outcome(installation, replay, decision, withheld, live_sizes)]
+    for behind, today in zip(replays[1:], todays[1:], strict=True):
+        if decision.advised is not decision.today:
+            behind = replace(replay, model=first.behind(decision.advised.setting) or behind.model, done={})
+        spent = decision.today.peak if decision.advised is decision.today else decision.advised.full_bytes
+        reason = withheld or unproven(behind.model, checks.get(behind.model.name))
+        after = decide(behind, memory and max(0, memory - spent), bool(reason))
+        found.append(_outcome(installation, behind, replace(after, today=today), reason))
     return [
-        _outcome(installation, replay, decision, live_sizes),
-        _outcome(installation, replay_second, replace(after, today=second_today)),
+        cache | ({"check": checks[cache["cache"]]} if cache["cache"] in checks else {}) for cache in found
     ]
 
 
@@ -72,28 +89,46 @@ def model_of(installation: Installation, requests: pa.Table) -> CacheModel:
 
 
 def _outcome(
-    installation: Installation, replay: Replayer, decision: Decision, live_sizes: Sequence[int] = ()
+    installation: Installation,
+    replay: Replayer,
+    decision: Decision,
+    withheld: str | None,
+    live_sizes: Sequence[int] = (),
 ) -> Row:
     model, today, advised = replay.model, decision.today, decision.advised
     others = (each for each in decision.candidates if each.setting not in (today.setting, advised.setting))
     options = [advised.setting] if advised.setting and installation.name != "redis" else model.options()
+    obstacles = [] if withheld else _obstacles(replay, advised.setting)
     return {
         "engine": installation.name,
         "cache": model.name,
         "places": len(model.places),
         "written": {name: written._asdict() for name, written in installation.written.items()},
-        "today": _figures(today),
-        "advised": _figures(advised),
-        "others": list(map(_figures, others)),
+        "withheld": withheld,
+        "risk": model.risk and model.risk.headline,
+        "missing": model.missing and model.missing._asdict(),
+        "upper_bound": model.upper_bound,
+        "today": _figures(model, today),
+        "advised": _figures(model, advised),
+        "others": [_figures(model, each) for each in others],
         "curve": [each.setting for each in decision.candidates if _differ_in_size(model, each, advised)],
-        "obstacles": sorted(
-            _obstacles(replay, advised.setting), key=lambda each: (not each["stays"], -each["cost"])
-        ),
-        "equal_memory": at_sizes(replay, options, live_sizes),
+        "obstacles": sorted(obstacles, key=lambda each: (not each["stays"], -each["cost"])),
+        "longer_ttls": [] if withheld else list(_longer_ttls(replay, advised.setting or options[0])),
+        "equal_memory": {} if withheld else at_sizes(replay, options, live_sizes),
         "budget": decision.budget,
         "wants_more": decision.wants_more,
+        "has_room": decision.budget < 0.99 * model.most_bytes * len(model.places),
+        "warnings": list(model.warnings),
         "notes": list(model.notes),
     }
+
+
+def _longer_ttls(replay: Replayer, setting: Setting) -> Iterator[Row]:
+    """What a cache with room for everything would answer, and hold."""
+    for name, seconds in _LONGER_TTLS.items():
+        if longer := replay.model.with_ttl(setting, seconds):
+            (found,) = replay([replay.model.sized(longer, UNLIMITED)], 1)
+            yield {"ttl": name, **_figures(replay.model, found), "full_bytes": found.peak}
 
 
 def _differ_in_size(model: CacheModel, one: Replayed, other: Replayed) -> bool:
@@ -101,7 +136,7 @@ def _differ_in_size(model: CacheModel, one: Replayed, other: Replayed) -> bool:
     return not other.setting or model.sized(one.setting, 1) == model.sized(other.setting, 1)
 
 
-def _figures(replayed: Replayed) -> Row:
+def _figures(model: CacheModel, replayed: Replayed) -> Row:
     (counts, memory), hits = replayed.typical, replayed.counts[:, :, HITS]
     named = {"requests": REQUESTS, "lookups": LOOKUPS, "hits": HITS, "bypassed": BYPASSED}
     named |= {"backend_queries": COMPUTED, "warming_queries": WARMED}
@@ -111,12 +146,14 @@ def _figures(replayed: Replayed) -> Row:
         **_range(hits[:, TEST]),
         "validation_hit_rate": float(counts[VALIDATION, HITS] / max(1, counts[VALIDATION, REQUESTS])),
         "whole_log": {
+            "requests": int(counts[:, REQUESTS].sum()),
             "lookups": int(counts[:, LOOKUPS].sum()),
             "hits": int(counts[:, HITS].sum()),
             **_range(hits.sum(axis=1)),
         },
         "memory_bytes": int(memory[HELD]),
         "full_bytes": replayed.full_bytes,
+        "knows_bytes": not replayed.setting or model.knows_bytes(replayed.setting),
         "entries": int(memory[ENTRIES]),
     }
 

@@ -6,9 +6,20 @@ from xml.sax.saxutils import quoteattr
 
 from cachecast.storage.schema import Row
 from cachecast.studies.engines.model import Setting
-from cachecast.studies.engines.nginx.config import KEY, MIN_USES, PATH, VALID
+from cachecast.studies.engines.nginx.config import (
+    BYPASS,
+    COOKIES,
+    KEY,
+    METHODS,
+    MIN_USES,
+    NO_CACHE,
+    PATH,
+    UNTRACKED,
+    VALID,
+    in_seconds,
+)
 from cachecast.studies.engines.opensearch.config import ENABLE
-from cachecast.studies.engines.redis.installation import TTL
+from cachecast.studies.engines.redis.config import TTL
 from cachecast.studies.engines.solr.config import MOST_DOCUMENTS, RESULTS, WINDOW
 
 NAMES = {
@@ -25,10 +36,18 @@ FILES = {
     "redis": "redis.conf",
     "nginx": "nginx.conf",
 }
+IN_HTTP = (COOKIES, UNTRACKED, PATH)
+"""These lines of nginx go in its http block, and the others in a location."""
+_MAPS = {COOKIES: ("$http_cookie", '""'), UNTRACKED: ("$request_uri", "$search_path$search_arguments")}
 
 
 def cache_name(cache: Row) -> str:
     return cache["cache"] if cache["engine"] == "solr" else f"{NAMES[cache['engine']]}'s cache"
+
+
+def ttl_of(setting: Setting) -> int:
+    """The seconds for which a Redis or an nginx serves a page. Any other cache gives 0."""
+    return setting.get(TTL) or in_seconds(setting.get(VALID, "0").rpartition(" ")[2])
 
 
 def lines(engine: str, cache: str, setting: Setting) -> dict[str, str]:
@@ -52,20 +71,26 @@ def _opensearch(_: str, setting: Setting) -> dict[str, str]:
 
 
 def _redis(_: str, setting: Setting) -> dict[str, str]:
-    expiry = (
-        {TTL: f"# The application stores a page with: SET key page EX {setting[TTL]}"}
-        if TTL in setting
-        else {}
-    )
-    return {name: f"{name} {value}" for name, value in setting.items()} | expiry
+    written = {name: f"{name} {value}" for name, value in setting.items() if name != TTL}
+    if TTL in setting:
+        written[TTL] = f"# The application stores a page with: SET key page EX {setting[TTL]}"
+    return written
 
 
 def _nginx(zone: str, setting: Setting) -> dict[str, str]:
-    options = [f"{name}={value}" for name, value in setting.items() if not name.startswith("proxy_")]
+    options = [
+        f"{name}={value}" for name, value in setting.items() if not name.startswith(("proxy_", "map "))
+    ]
     directives = {PATH: [setting[PATH], *options], "proxy_cache": [zone]}
-    directives |= {name: str(setting[name]).split() for name in (VALID, MIN_USES) if name in setting}
-    directives |= {KEY: [setting[KEY]]} if KEY in setting else {}
-    return {name: f"{name} {' '.join(map(_word, words))};" for name, words in directives.items()}
+    for name in filter(setting.__contains__, (VALID, MIN_USES, METHODS, KEY, BYPASS, NO_CACHE)):
+        directives[name] = [setting[name]] if name == KEY else str(setting[name]).split()
+    maps = {name: _map(name, setting[name]) for name in _MAPS if name in setting}
+    return maps | {name: f"{name} {' '.join(map(_word, words))};" for name, words in directives.items()}
+
+
+def _map(name: str, pattern: str) -> str:
+    (source, value), target = _MAPS[name], name.removeprefix("map ")
+    return f"map {source} {target} {{ default {source}; {_word(f'~{pattern}')} {value}; }}"
 
 
 def _word(text: str) -> str:

@@ -1,7 +1,7 @@
 """Replay the user's engine as it is set today and as it could be, and write `engine_caches`."""
 
 import json
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import Any
@@ -15,7 +15,6 @@ from cachecast.ingest.readers.engines import ENGINE_FORMATS
 from cachecast.report.advice.believable import why_no_advice
 from cachecast.storage.schema import Row
 from cachecast.studies.engines import requests
-from cachecast.studies.engines.counters import compared, read_counters
 from cachecast.studies.engines.equal_memory import live_sizes
 from cachecast.studies.engines.installations import config_files, installation_of
 from cachecast.studies.engines.model import Installation
@@ -32,24 +31,33 @@ def run(context: Context) -> Summary:
     baseline = context.settings.baseline.model_copy(update={"capacity": context.todays_capacity})
     settings = context.settings.model_copy(update={"baseline": baseline})
     installation = installation_of(settings, config_files(settings), _formats(context))
-    caches, searches = _studied(context, installation)
+    doubt = why_no_advice(context)
+    caches, searches = _studied(context, installation, doubt)
+    withheld = caches[0]["withheld"] if caches else doubt
     front: list[Row] = []
-    if isinstance(installation, OpenSearch) and any(
-        2 * each["today"]["bypassed"] > each["today"]["requests"] for each in caches
+    if (
+        not withheld
+        and isinstance(installation, OpenSearch)
+        and any(2 * each["today"]["bypassed"] > each["today"]["requests"] for each in caches)
     ):
-        front, _ = _studied(context, Redis.read("none", settings, None))
-    equal_memory = _equal_memory(context, settings, [] if _is_added(installation) else caches)
-    if settings.engine.counters:
-        _check(caches, settings.engine.counters, context.notes)
+        front, _ = _studied(context, Redis.added(settings), None)
+    rivals = [] if _is_added(installation) else caches
+    equal_memory = {} if withheld else _equal_memory(context, settings, rivals)
+    if installation.statistics.counts and not any("check" in cache for cache in caches):
+        context.notes.append(
+            "engine.counters has no lookup of these caches, so the prediction was not checked."
+        )
 
-    advises = why_no_advice(context) is None
-    rows = [row for cache in caches for row in _rows(cache, advises)]
-    rows += [_row(cache, cache["advised"]) for cache in front if advises and cache["advised"]["settings"]]
+    rows = [row for cache in caches for row in _rows(cache)]
+    rows += [_row(cache, cache["advised"]) for cache in front if cache["advised"]["settings"]]
     context.save(ENGINE_CACHES, [row | {"searches": searches} for row in rows])
-    context.notes.extend([*installation.notes, *(note for cache in caches for note in cache["notes"])])
+    context.notes.extend(
+        [*installation.notes, *(note for cache in (*caches, *front) for note in cache["notes"])]
+    )
     return {
         "engine": installation.name,
         "is_known": not _is_added(installation),
+        "withheld": withheld,
         "assumptions": list(dict.fromkeys(context.notes)),
         "searches": searches,
         "caches": caches,
@@ -68,19 +76,20 @@ def _is_added(installation: Installation) -> bool:
     return isinstance(installation, Redis) and installation.is_added
 
 
-def _studied(context: Context, installation: Installation) -> tuple[list[Row], int]:
+def _studied(context: Context, installation: Installation, doubt: str | None) -> tuple[list[Row], int]:
     sizes = [] if _is_added(installation) else live_sizes(context)
-    return _in_task(context, installation, partial(study, live_sizes=sizes))
+    return _in_task(context, installation, partial(study, live_sizes=sizes, withheld=doubt))
 
 
 def _equal_memory(context: Context, settings: Settings, caches: list[Row]) -> dict[str, Row]:
     """The engine's cache of results, and Redis, with the memory of each live cache."""
-    if not (sizes := live_sizes(context)) or why_no_advice(context):
+    if not (sizes := live_sizes(context)):
         return {}
     found = {_rivals_name(cache): cache.pop("equal_memory") for cache in caches[:1]}
     if "Redis" not in found:
-        redis, work = Redis.read("none", settings, None), partial(study_at_sizes, sizes=sizes)
-        found["Redis"], _ = context.keep(partial(_in_task, context, redis, work), "redis")
+        redis, work = Redis.added(settings), partial(study_at_sizes, sizes=sizes)
+        inputs = ("redis", settings.engine.front_ttl, settings.front_cache.key)
+        found["Redis"], _ = context.keep(partial(_in_task, context, redis, work), *inputs)
     return found
 
 
@@ -101,17 +110,9 @@ def _in_task(context: Context, installation: Installation, work: Callable[..., A
     return json.loads(found[0]) if found else [], stretch.end - stretch.test
 
 
-def _check(caches: Sequence[Row], file: str, notes: list[str]) -> None:
-    reported = read_counters(file)
-    for number, cache in enumerate(caches):
-        own = reported.get(cache["cache"]) or (reported.get("") if number == 0 else None)
-        if own and own.lookups:
-            cache["check"] = compared(cache["today"], own)
-    if not any("check" in cache for cache in caches):
-        notes.append("engine.counters is of another engine's caches, so the prediction was not checked.")
-
-
-def _rows(cache: Row, advises: bool) -> Iterator[Row]:
+def _rows(cache: Row) -> Iterator[Row]:
+    """The fix of a risk is recommended even where the rest of the advice is withheld."""
+    advises = not cache["withheld"] or bool(cache["risk"])
     is_kept = cache["advised"]["settings"] == cache["today"]["settings"]
     yield _row(cache, cache["today"]) | {"is_current": True, "is_recommended": advises and is_kept}
     if not is_kept:
@@ -121,4 +122,6 @@ def _rows(cache: Row, advises: bool) -> Iterator[Row]:
 
 def _row(cache: Row, figures: Row) -> Row:
     row = {name: value for name, value in (cache | figures).items() if name in ENGINE_CACHES.types}
+    if not figures["knows_bytes"]:
+        row |= {"memory_bytes": None, "full_bytes": None}
     return row | {"settings": json.dumps(figures["settings"]), "is_current": False, "is_recommended": False}

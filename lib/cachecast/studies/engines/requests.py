@@ -22,6 +22,7 @@ from cachecast.compute.grouping import (
     with_columns,
 )
 from cachecast.compute.ordering import is_from
+from cachecast.config.settings import Settings
 from cachecast.context import Context
 from cachecast.ingest.log_file import FileCount
 from cachecast.ingest.rules.rule import ORDER, microseconds
@@ -29,6 +30,7 @@ from cachecast.ingest.searches import in_window
 from cachecast.ingest.tables import EVENTS, LOG_FILES, LOG_ROWS, REJECTED_ROWS
 from cachecast.ingest.trace_stage import events_at
 from cachecast.sim import Counts, Flags
+from cachecast.sim.front import FRONT_KEY_COLUMNS, front_keys
 from cachecast.storage.parts import Among
 from cachecast.storage.records import from_stored
 from cachecast.storage.schema import Row, arrow_schema
@@ -64,6 +66,9 @@ def requests_of(context: Context, installation: Installation) -> tuple[Batches, 
     is_whole = sum(by_format[name] for name in installation.formats) >= _NEARLY_ALL * by_format.total()
     is_own = is_whole and 3 * lines >= context.phases.end
     stretch = _stretch(context, max(1, lines / context.phases.end))
+    if installation.sees_typed_keys:
+        keyed = partial(_with_front_keys, context.settings)
+        return _searches(context, stretch, FRONT_KEY_COLUMNS).map(keyed), stretch
     if not installation.columns:
         return _searches(context, stretch, ["key"]), stretch
     if is_own:
@@ -111,6 +116,10 @@ def _searches(context: Context, stretch: Stretch, columns: Sequence[str]) -> Bat
 
     among = Among("seq", range(stretch.first, stretch.end))
     return context.tables.scan(EVENTS, ["seq", "ts", *columns], among).map(as_requests)
+
+
+def _with_front_keys(settings: Settings, rows: pa.Table) -> pa.Table:
+    return with_columns(rows.drop_columns(list(FRONT_KEY_COLUMNS)), key=front_keys(rows, settings))
 
 
 def _not_received(rows: pa.Table) -> pa.Table:

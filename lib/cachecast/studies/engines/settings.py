@@ -3,9 +3,9 @@
 import re
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, PlainValidator, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, model_validator
 
-from cachecast.config.group import Bytes, Duration, InputPath, SettingsGroup
+from cachecast.config.group import Bytes, Duration, InputPath, SettingsGroup, as_list
 
 
 def _autowarm(value: object) -> int | str:
@@ -17,6 +17,25 @@ def _autowarm(value: object) -> int | str:
     raise ValueError('give a whole number of entries, or a whole percentage up to "100%"')
 
 
+def _heap(value: object) -> object:
+    """The JVM's own spellings, such as 8g and -Xmx512m, count in powers of 1,024."""
+    return (
+        re.sub(r"(?i)^(?:-Xmx)?([\d.]+[kmgt])$", r"\1iB", value.strip()) if isinstance(value, str) else value
+    )
+
+
+def _large_enough(heap: int) -> int:
+    if heap < 32 << 20:
+        raise ValueError("no engine starts with so small a heap. Give its unit, as in 512m or 8g")
+    return heap
+
+
+def _cookie(name: str) -> str:
+    if not re.fullmatch(r"[\w.-]+\*?", name, re.ASCII):
+        raise ValueError("give a cookie's name, such as _ga, or the start of one, such as _ga_*")
+    return name
+
+
 class Engine(SettingsGroup):
     """The engine that you run. ttl, flush_every and autowarm also apply to every study's result policies."""
 
@@ -26,13 +45,22 @@ class Engine(SettingsGroup):
     """Its own configuration: solrconfig.xml, opensearch.yml, elasticsearch.yml, redis.conf or nginx.conf.
     What that includes, and Solr's schema, are found beside it. Null assumes the shipped defaults."""
     counters: InputPath | None = None
-    """A saved copy of its cache statistics, to check the prediction against."""
+    """A saved copy of its statistics. They give its heap, its documents and the sizes of its entries, and
+    the prediction is checked against them."""
+    heap: Annotated[Bytes, BeforeValidator(_heap), AfterValidator(_large_enough)] | None = None
+    """The heap of one node of Solr, OpenSearch or Elasticsearch, such as 8g. Null takes it from the
+    statistics, or from solr.in.sh or jvm.options beside config, and never guesses."""
     memory: Bytes | None = None
     """The most memory that the advice may spend, over all cores or nodes, such as 512MB. Null allows
-    what is usual for the engine, or what it has today if that is more."""
+    what is usual for the engine, or what it has today if that is more. The heap limits it too."""
+    harmless_cookies: Annotated[
+        tuple[Annotated[str, AfterValidator(_cookie)], ...], BeforeValidator(as_list)
+    ] = ()
+    """The cookies that change no result, such as _ga or _ga_*. nginx caches no request that has any other."""
 
     ttl: Duration | None = None
-    """How long a result may be served after it was computed, such as 10m or 6h. Null is for ever."""
+    """How long a result may be served after it was computed, such as 10m or 6h. Null is for ever in the
+    studies. For a Redis, nginx or live cache that is put in front, null is flush_every, or else 10m."""
     flush_every: Duration | None = None
     """The time between the Solr commits or Elasticsearch refreshes that empty the cache, such as 15s or
     1h. Null takes Solr's commits from its log, and never empties any other cache."""

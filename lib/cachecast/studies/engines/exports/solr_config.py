@@ -1,20 +1,33 @@
 """The elements of `solrconfig.xml` that size the caches and warm them."""
 
+import re
 from collections.abc import Iterable
 from xml.sax.saxutils import escape, quoteattr
 
 from cachecast.errors import InputError
 from cachecast.export.finished_run import FinishedRun
 from cachecast.export.searches import ranked_entries
+from cachecast.report.settings import Report
 from cachecast.sim import by_frequency
 from cachecast.storage.schema import Row
-from cachecast.studies.engines.exports.advised import Advised, advised
-from cachecast.studies.engines.exports.solr_requests import Parameters, core_of, key_fields, request_for
-from cachecast.studies.engines.model import changed
+from cachecast.studies.engines.exports.advised import Advised, advised, comments_of, known_caches
+from cachecast.studies.engines.exports.solr_requests import (
+    NOT_XML,
+    Parameters,
+    core_of,
+    key_fields,
+    request_for,
+)
+from cachecast.studies.engines.model import UNKNOWN_HEAP_GROWTH, changed
 from cachecast.studies.engines.paste import lines
 
 _SPARE_ENTRIES = 10_000  # To make up for those of other cores, and those that cannot be written.
 _LARGEST_INITIAL_SIZE = 1 << 16
+_BOUND = UNKNOWN_HEAP_GROWTH >> 20
+_NOT_REPLAYED = (
+    "The run did not replay Solr, which may hit less often with this size than with its present one. For "
+    "settings to rely on, run again with engine.config or engine.name=solr."
+)
 
 
 def solr_config(run: FinishedRun, capacity: int | None, queries: int, core: str | None) -> tuple[str, str]:
@@ -26,41 +39,42 @@ def solr_config(run: FinishedRun, capacity: int | None, queries: int, core: str 
         advice = Advised(
             [sized, *others], f"The size of {capacity:,} is yours, and no hit rate is promised for it."
         )
-    capacity = (
+    size = (
         advice.caches[0]["settings"].get("size", queries)
         if advice
         else capacity or run.recommended_capacity()
     )
-    queries = min(queries, capacity)
+    queries = min(queries, size)
     frequent = ranked_entries(run, by_frequency, queries + _SPARE_ENTRIES, run.row["searches"]).to_pylist()
     entries = _of_core(frequent, core)
-    requests, notes = _requests(entries, queries)
-    if advice is None:
-        cache, about = _unchecked_cache(run, capacity, queries)
-        about = f"A queryResultCache of {capacity:,} entries, and {len(requests):,} warming queries. {about}"
-        about += " The size is for all the log's cores together." * (len(entries) < len(frequent))
-        return _xml(
-            run.id, "Put both elements inside <query> in solrconfig.xml.", [cache], requests
-        ), " ".join([about, *notes])
-    elements = [
-        line for row in advice.caches for line in lines("solr", row["cache"], row["settings"]).values()
-    ]
-    where = "Inside <query> in solrconfig.xml, add the listener, and replace the other elements."
-    about = f"The caches' settings, and {len(requests):,} warming queries. {advice.about}"
-    return _xml(run.id, where, elements, requests), " ".join([about, *notes])
+    requests, warming = _requests(run, entries, queries)
+    if advice:
+        caches = known_caches(run, advice)
+        elements = [line for row in caches for line in lines("solr", row["cache"], row["settings"]).values()]
+        where = "Inside <query> in solrconfig.xml, add the listener, and replace the other elements."
+        about = [advice.about]
+    else:
+        where, elements = (
+            "Put both elements inside <query> in solrconfig.xml.",
+            [_unchecked(run, size, queries, capacity)],
+        )
+        about = [
+            f"A queryResultCache of {size:,} entries{'' if capacity else f', bounded at {_BOUND} MiB'}.",
+            _NOT_REPLAYED,
+        ]
+        if len(entries) < len(frequent):
+            about.append("The size is for all the log's cores together.")
+    said = " ".join([*about, *warming])
+    return _xml([f"From cachecast run {run.id}. {where}", *comments_of(run, said)], elements, requests), said
 
 
-def _unchecked_cache(run: FinishedRun, capacity: int, queries: int) -> tuple[str, str]:
-    """For a run that did not replay Solr."""
+def _unchecked(run: FinishedRun, size: int, queries: int, capacity: int | None) -> str:
+    """For a run that did not replay Solr, and so knows nothing of its heap. `capacity` is the user's own."""
     engine = run.settings.get("engine", {})
     autowarm = engine["autowarm"] if engine.get("flush_every") else queries
-    sizes = (
-        f'size="{capacity}" initialSize="{min(capacity, _LARGEST_INITIAL_SIZE)}" autowarmCount="{autowarm}"'
-    )
-    return f'<queryResultCache class="solr.CaffeineCache" {sizes}/>', (
-        "The run did not replay Solr, which may hit less often with this size than with its present one. For "
-        "settings to rely on, run again with engine.config or engine.name=solr."
-    )
+    sizes = f'size="{size}" initialSize="{min(size, _LARGEST_INITIAL_SIZE)}" autowarmCount="{autowarm}"'
+    bound = "" if capacity else f' maxRamMB="{_BOUND}"'
+    return f'<queryResultCache class="solr.CaffeineCache" {sizes}{bound}/>'
 
 
 def _of_core(entries: list[Row], core: str | None) -> list[Row]:
@@ -75,11 +89,13 @@ def _of_core(entries: list[Row], core: str | None) -> list[Row]:
     return [entry for entry, home in zip(entries, homes, strict=True) if home == core]
 
 
-def _requests(entries: Iterable[Row], most: int) -> tuple[list[Parameters], list[str]]:
+def _requests(run: FinishedRun, entries: Iterable[Row], most: int) -> tuple[list[Parameters], list[str]]:
+    """The listener's requests, and sentences on them. People commit this file, so no query is a rare one."""
+    least = Report.model_validate(run.settings.get("report", {})).min_count
     requests: dict[Parameters, None] = {}
-    unfit, left_off = 0, set[str]()
+    searches, unfit, left_off, is_cut = 0, 0, set[str](), False
     for entry in entries:
-        if len(requests) == most:
+        if len(requests) == most or (is_cut := entry["searches"] < least):
             break
         request, fields = request_for(entry)
         left_off |= fields
@@ -87,7 +103,15 @@ def _requests(entries: Iterable[Row], most: int) -> tuple[list[Parameters], list
             unfit += 1
         else:
             requests[request] = None
-    notes = [f"Queries left out, as Solr would not read them as text: {unfit:,}."] if unfit else []
+            searches += entry["searches"]
+    share = searches / run.row["searches"]
+    notes = [f"The {len(requests):,} warming queries are {share:.1%} of the log's searches."]
+    if is_cut:
+        notes.append(
+            f"The others were searched for fewer than {least} times (report.min_count), and stay private."
+        )
+    if unfit:
+        notes.append(f"Queries left out, as Solr would not read them as text: {unfit:,}.")
     if left_off:
         notes.append(
             f"Key fields left off, as they are no Solr search parameters: {', '.join(sorted(left_off))}."
@@ -95,10 +119,10 @@ def _requests(entries: Iterable[Row], most: int) -> tuple[list[Parameters], list
     return list(requests), notes
 
 
-def _xml(run_id: str, where: str, elements: Iterable[str], requests: Iterable[Parameters]) -> str:
+def _xml(comments: Iterable[str], elements: Iterable[str], requests: Iterable[Parameters]) -> str:
     text = [
         '<?xml version="1.0" encoding="UTF-8"?>',
-        f"<!-- From cachecast run {run_id}. {where} -->",
+        *map(_comment, comments),
         "<query>",
         *(f"  {element}" for element in elements),
         '  <listener event="firstSearcher" class="solr.QuerySenderListener">',
@@ -109,6 +133,11 @@ def _xml(run_id: str, where: str, elements: Iterable[str], requests: Iterable[Pa
         "</query>",
     ]
     return "\n".join(text) + "\n"
+
+
+def _comment(text: str) -> str:
+    """A comment of XML cannot hold two hyphens in a row."""
+    return f"<!-- {re.sub('-(?=-)', '- ', NOT_XML.sub('?', text))} -->"
 
 
 def _parameter(name: str, value: str) -> str:

@@ -9,7 +9,7 @@ from cachecast.studies.engines.solr.requests import listed
 Parameters = tuple[tuple[str, str], ...]
 
 _ROWS = 10  # Solr's default. The log's own page size is not kept.
-_NOT_XML = re.compile("[^\t\n\r\x20-\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
+NOT_XML = re.compile("[^\t\n\r\x20-\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
 # Solr replaces `${name}` as it loads the file and again in each request, and reads `$$` as `$`. One
 # unknown name stops the core from loading.
 _SUBSTITUTED = re.compile(r"\$[{$]")
@@ -42,7 +42,7 @@ def request_for(entry: Row) -> tuple[Parameters | None, set[str]]:
         values["start"] = [str((entry["page"] - 1) * _ROWS)]
     parameters = tuple((name, value) for name, given in values.items() for value in given)
     is_text &= not any(
-        _NOT_XML.search(text) or _SUBSTITUTED.search(text) for pair in parameters for text in pair
+        NOT_XML.search(text) or _SUBSTITUTED.search(text) for pair in parameters for text in pair
     )
     return parameters if is_text else None, fields.keys() - values.keys()
 

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
 
 from cachecast.studies.engines.config_files import ConfigFiles, Written
 from cachecast.studies.engines.model import Setting
@@ -14,11 +15,15 @@ PATH, VALID, MIN_USES, KEY = (
     "proxy_cache_min_uses",
     "proxy_cache_key",
 )
+BYPASS, NO_CACHE, METHODS = "proxy_cache_bypass", "proxy_no_cache", "proxy_cache_methods"
+COOKIES, UNTRACKED = "map $search_cookies", "map $search_untracked_uri"
+"""The two maps that an export can have. A setting holds the pattern of each."""
 BYTES = {"k": 1 << 10, "m": 1 << 20, "g": 1 << 30}
 DEFAULT_KEY = "$scheme$proxy_host$request_uri"
 _SECONDS = {"y": 31_536_000, "M": 2_592_000, "w": 604_800, "d": 86_400, "h": 3600, "m": 60, "s": 1, "": 1}
 _SIZE, _TIME = r"\d{1,15}[kmgKMG]?", r"(\d{1,12}[yMwdhms]? *)++"
-_UNMODELLED = ("proxy_cache_bypass", "proxy_no_cache", "proxy_cache_background_update", "proxy_cache_purge")
+_LOGINS = ("auth_basic", "auth_request", "auth_jwt")
+_IDENTITY = re.compile(r"auth|token|jwt|api_?key|user(?!_agent)|tenant|account|session|ssl_client|^cookie_")
 
 
 @dataclass
@@ -29,10 +34,25 @@ class Location:
     hosts: Sequence[str] = ()
     setting: Setting = field(default_factory=dict)
     """Empty if it has no proxy_cache."""
+    rules: Setting = field(default_factory=dict)
+    """Its key, bypasses and methods, which a new cache there would inherit too."""
     written: dict[str, Written] = field(default_factory=dict)
     is_proxy: bool = False
-    methods: Sequence[str] = ("GET",)
+    buffers: bool = True
     unmodelled: Sequence[str] = ()
+    needs_login: bool = False
+    identities: Sequence[str] = ()
+    """The variables by which it tells the backend who is asking."""
+
+
+@lru_cache(maxsize=256)
+def variables_in(text: str) -> list[str]:
+    return re.findall(r"\$\{?(\w+)", text.lower())
+
+
+def in_time(seconds: float) -> str:
+    whole = max(1, int(seconds))
+    return next(f"{whole // _SECONDS[unit]}{unit}" for unit in "dhms" if whole % _SECONDS[unit] == 0)
 
 
 def in_bytes(size: str) -> int:
@@ -48,8 +68,9 @@ def read_locations(files: ConfigFiles) -> list[Location]:
     top = Directive("", [], Written(files.main, 1, ""), read_directives(files, (files.main,)))
     http = next(iter(top.children("http")), top)
     zones = {_options(path).get("keys_zone", "").partition(":")[0]: path for path in http.children(PATH)}
+    maps = {f"map {each.arguments[-1]}": each for each in http.children("map") if each.arguments}
     return [
-        _location(scopes, zones)
+        _location(scopes, zones, maps)
         for server in http.children("server") or [http]
         for scopes in [*_nested([http, server])] or [[http, server]]
     ]
@@ -58,11 +79,19 @@ def read_locations(files: ConfigFiles) -> list[Location]:
 def location_of(locations: list[Location], host: str | None, path: str) -> int | None:
     """As nginx chooses. Where the log names no host, a server that caches is preferred."""
 
+    caching = {each.server for each in locations if each.setting}
+
     def rank(number: int) -> tuple[object, ...]:
         each = locations[number]
         kind = {"=": 3, "^~": 2, "~": 1, "~*": 1}.get(each.modifier, 0)
-        caches = any(other.setting for other in locations if other.server == each.server)
-        return host in each.hosts, caches, each.is_proxy, kind, len(each.pattern) * (kind != 1), -number
+        return (
+            host in each.hosts,
+            each.server in caching,
+            each.is_proxy,
+            kind,
+            len(each.pattern) * (kind != 1),
+            -number,
+        )
 
     return max((n for n, each in enumerate(locations) if _matches(each, path)), key=rank, default=None)
 
@@ -87,7 +116,7 @@ def _options(path: Directive) -> dict[str, str]:
     return {name: value for name, _, value in (each.partition("=") for each in path.arguments[1:])}
 
 
-def _location(scopes: list[Directive], zones: dict[str, Directive]) -> Location:
+def _location(scopes: list[Directive], zones: dict[str, Directive], maps: dict[str, Directive]) -> Location:
     def inherited(name: str) -> list[Directive]:
         """Those of the innermost block that has any."""
         return next(filter(None, (scope.children(name) for scope in reversed(scopes))), [])
@@ -95,20 +124,48 @@ def _location(scopes: list[Directive], zones: dict[str, Directive]) -> Location:
     named = scopes[-1].arguments if scopes[-1].name == "location" else ["/"]
     modifier, pattern = re.findall(r"(=|\^~|~\*?|)\s*(.*)", " ".join(named))[0]
     hosts = [name for each in scopes[1].children("server_name") for name in each.arguments]
-    setting, written = Setting(), {}
+    used = {name: each for name in (KEY, BYPASS, NO_CACHE, METHODS) for each in inherited(name)[:1]}
+    rules: Setting = {
+        name: " ".join(word for each in inherited(name) for word in each.arguments) for name in used
+    }
+    for name in maps.keys() & {COOKIES, UNTRACKED}:
+        if patterns := [each.name[1:] for each in maps[name].block if each.name.startswith("~")]:
+            used[name], rules[name] = maps[name], patterns[0]
+    setting = Setting()
     for cache in inherited("proxy_cache")[:1]:
         if cache.arguments != ["off"] and "$" not in cache.written.text:
-            used = {"proxy_cache": cache, PATH: _zone(cache, zones)}
-            used |= {name: each for name in (MIN_USES, KEY) for each in inherited(name)}
+            used |= {"proxy_cache": cache, PATH: _zone(cache, zones)}
+            if uses := inherited(MIN_USES):
+                used[MIN_USES] = uses[0]
             if valid := next(filter(_covers_success, inherited(VALID)), None):
                 used[VALID] = valid
-            setting, written = _setting(used), {name: each.written for name, each in used.items()}
-    methods = ["GET", "HEAD", *(name for each in inherited("proxy_cache_methods") for name in each.arguments)]
-    is_proxy = bool(scopes[-1].children("proxy_pass"))
-    unmodelled = [name for name in _UNMODELLED if inherited(name)]
-    unmodelled += [each.written.text for each in inherited("proxy_cache") if "$" in each.written.text]
+            setting = _setting(used) | rules
+
+    def said(name: str) -> list[str]:
+        return [word.lower() for each in inherited(name) for word in each.arguments]
+
+    unmodelled = [each.written.text for each in inherited("proxy_cache") if "$" in each.written.text]
+    passed = variables_in(" ".join([*said("proxy_set_header"), *said("proxy_pass")]))
+    identities = [name for name in passed if _IDENTITY.search(name)]
+    identities += [
+        name for each in inherited("auth_request_set") for name in variables_in(each.written.text)[:1]
+    ]
+    if "set-cookie" in said("proxy_ignore_headers") and "set-cookie" not in said("proxy_hide_header"):
+        identities.append("upstream_http_set_cookie")
     return Location(
-        modifier, pattern, scopes[1].written, hosts, setting, written, is_proxy, methods, unmodelled
+        modifier,
+        pattern,
+        scopes[1].written,
+        hosts,
+        setting,
+        rules,
+        {name: each.written for name, each in used.items()},
+        is_proxy=bool(scopes[-1].children("proxy_pass"))
+        or scopes[-1].name not in ("location", "server", "http"),
+        buffers=said("proxy_buffering") != ["off"],
+        unmodelled=unmodelled,
+        needs_login=any(said(name) not in ([], ["off"]) for name in _LOGINS),
+        identities=identities,
     )
 
 
@@ -128,7 +185,7 @@ def _setting(used: dict[str, Directive]) -> Setting:
             raise used[of].written.fault(f'{name} is "{value[:40]}". Give a value such as {example}.')
 
     setting: Setting = {PATH: used[PATH].arguments[0], **_options(used[PATH])}
-    setting |= {name: " ".join(used[name].arguments) for name in (VALID, MIN_USES, KEY) if name in used}
+    setting |= {name: " ".join(used[name].arguments) for name in (VALID, MIN_USES) if name in used}
     checked("keys_zone", setting["keys_zone"], rf"[^:]+:{_SIZE}", "search:10m")
     checked("max_size", setting.get("max_size", "0"), _SIZE, "1g")
     checked("inactive", setting.get("inactive", "0"), _TIME, "10m")

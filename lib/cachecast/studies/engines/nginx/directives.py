@@ -11,7 +11,7 @@ _TOKEN = re.compile(
 )
 # What nginx ships, and has no bearing on the cache.
 _NOT_NEEDED = re.compile(r"\*|mime\.types|_params$|fastcgi|ssl|modules")
-_DEEPEST = 50
+_DEEPEST = 20
 
 
 @dataclass
@@ -73,6 +73,5 @@ def _included(files: ConfigFiles, include: Directive, including: tuple[str, ...]
     found = files.beside(name) if name else []
     if not (found or _NOT_NEEDED.search(name)):
         raise include.written.fault(f"the included {name} is not beside nginx.conf. Copy it there.")
-    if {*found} & {*including}:
-        raise include.written.fault(f"{name} includes itself. Take that include out.")
-    return [directive for file in found for directive in read_directives(files, (*including, file))]
+    chains = (files.include(file, including, include.written) for file in found)
+    return [directive for chain in chains for directive in read_directives(files, chain)]

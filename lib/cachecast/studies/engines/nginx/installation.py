@@ -1,229 +1,172 @@
-"""nginx, and the settings of its proxy_cache that are worth trying."""
+"""nginx, as its configuration and its access log show it."""
 
 import json
-import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field, replace
-from itertools import product
+from dataclasses import dataclass, field
 
-import numpy as np
 import pandas as pd
 import pyarrow as pa
-from numpy.typing import NDArray
+import pyarrow.compute as pc
 
+from cachecast.config.group import in_seconds
 from cachecast.config.settings import Settings
 from cachecast.report.model import listed
-from cachecast.sim.keys import numbered
-from cachecast.sim.queues import new_queues
 from cachecast.sim.tasks import to_numpy
 from cachecast.storage.schema import Row
 from cachecast.studies.engines.config_files import ConfigFiles
-from cachecast.studies.engines.model import CacheModel, Installation, Obstacle, Setting, hashed, spelled
+from cachecast.studies.engines.counters import Statistics
+from cachecast.studies.engines.model import CacheModel, Installation, Risk, Setting, hashed
+from cachecast.studies.engines.nginx.cache import ProxyCache, Traffic
 from cachecast.studies.engines.nginx.config import (
-    BYTES,
     DEFAULT_KEY,
     KEY,
-    MIN_USES,
-    PATH,
+    NO_CACHE,
     VALID,
     Location,
-    in_bytes,
-    in_seconds,
+    in_time,
     location_of,
     read_locations,
 )
-from cachecast.studies.engines.nginx.replay import LONGEST_SLEEP, REQUEST, Zone, replay_zone
-from cachecast.studies.engines.tally import HELD, UNLIMITED, Tally, new_tally, uncached
+from cachecast.studies.engines.nginx.keys import (
+    is_tracker,
+    key_of,
+    named_arguments,
+    unknown_variables,
+    without_trackers,
+)
+from cachecast.studies.engines.nginx.privacy import guarded, is_kept_out, lacks_arguments, unknown_conditions
 
-_VARIABLE = re.compile(r"\$\{?(\w+)")
-_CONSTANTS = ("scheme", "proxy_host", "proxy_port", "server_port", "server_name", "is_args")
-# The parts of a logged request that each variable of a key stands for.
-_PARTS: dict[str, tuple[str, ...]] = {
-    **dict.fromkeys(_CONSTANTS, ()),
-    **dict.fromkeys(("request_uri", "request"), ("path", "private")),
-    **dict.fromkeys(("uri", "document_uri"), ("path",)),
-    **dict.fromkeys(("args", "query_string"), ("private",)),
-    **dict.fromkeys(("host", "http_host"), ("host",)),
-    **dict.fromkeys(("remote_addr", "binary_remote_addr"), ("user",)),
-    "request_method": ("method",),
-}
-_SEARCH = ("typed_query", "page", "key_fields")
-_NEW_ZONE = {PATH: "/var/cache/nginx/search", "levels": "1:2", "keys_zone": "search:1m"}
-_BLOCK, _HEADER_BYTES = 4096, 620
-_KEYS_PER_MIB = 7900
-_USUAL_TTL = 600
 _NO_LOCATION = -1
+_MOST_ARGUMENTS = 32
 
 
 @dataclass
 class Nginx(Installation):
-    locations: list[Location] = field(default_factory=list)
-    _chosen: dict[tuple[str | None, str], int | None] = field(default_factory=dict)
+    locations: list[Location] | None = None
+    """None if no configuration was given."""
+    _chosen: dict[tuple[str | None, str], int] = field(default_factory=dict)
+    _variants: dict[int, tuple[Setting, ...]] = field(default_factory=dict)
 
     formats = ("access_log", "jsonl")
-    columns = "key bigint, search_key bigint, bytes bigint, location int, is_cached boolean"
+    columns = (
+        "keys array<bigint>, is_cached array<boolean>, bytes bigint, location int, "
+        "shows_credentials boolean, address bigint, argument_names array<string>, arguments array<bigint>"
+    )
 
     @classmethod
-    def read(cls, name: str, settings: Settings, files: ConfigFiles | None) -> "Nginx":
-        return cls(name, settings, locations=read_locations(files) if files else [])
+    def read(
+        cls, name: str, settings: Settings, files: ConfigFiles | None, statistics: Statistics
+    ) -> "Nginx":
+        return cls(name, settings, locations=read_locations(files) if files else None, statistics=statistics)
+
+    def _location(self, number: int) -> Location:
+        return Location() if number == _NO_LOCATION or not self.locations else self.locations[number]
+
+    def variants(self, number: int) -> tuple[Setting, ...]:
+        """A location's rules for keys and bypasses: today's, guarded, and guarded without trackers."""
+        if number not in self._variants:
+            location = self._location(number)
+            safe = guarded(location.rules, self.settings.engine.harmless_cookies, location.identities)
+            # The pattern of a map would overwrite the captures of a location's own.
+            tidy = safe if location.modifier.startswith("~") else without_trackers(safe)
+            self._variants[number] = location.rules, safe, tidy
+        return self._variants[number]
 
     def row(self, request: Row) -> Row:
-        search = hashed(
-            request["typed_query"], 1 if request["page"] is None else request["page"], request["key_fields"]
-        )
-        if request["received"] is None:  # nginx did not write this log, so any location that caches will do.
-            first = next((n for n, each in enumerate(self.locations) if each.setting), _NO_LOCATION)
-            return {"key": search, "search_key": search, "bytes": 0, "location": first, "is_cached": True}
+        if request["received"] is None:
+            return self._row_of_search(request)
         said = request | json.loads(request["received"])
         if (address := (said["host"], said["path"])) not in self._chosen:
-            self._chosen[address] = location_of(self.locations, *address)
-        number = self._chosen[address]
-        location = Location() if number is None else self.locations[number]
-        variables = _VARIABLE.findall(location.setting.get(KEY, DEFAULT_KEY))
+            found = location_of(self.locations or [], *address)
+            self._chosen[address] = _NO_LOCATION if found is None else found
+        variants = self.variants(number := self._chosen[address])
+        arguments = (request["private"] or "").split("&", _MOST_ARGUMENTS)
         return {
-            "key": hashed([_value(name, said) for name in variables]),
-            "search_key": search,
+            "keys": [key_of(rules, said) for rules in variants],
+            "is_cached": [not is_kept_out(rules, said) for rules in variants],
             "bytes": said["bytes"],
-            "location": _NO_LOCATION if number is None else number,
-            "is_cached": said["method"] in location.methods,
+            "location": number,
+            "shows_credentials": "authorization" in said and "cookies" in said,
+            "address": hashed(address),
+            "argument_names": [each.partition("=")[0] for each in arguments],
+            "arguments": list(map(hashed, arguments)),
         }
+
+    def _row_of_search(self, search: Row) -> Row:
+        """nginx did not write this log, so a location that caches is taken, or else any proxy."""
+        key = hashed(
+            search["typed_query"], 1 if search["page"] is None else search["page"], search["key_fields"]
+        )
+        locations = self.locations or []
+        number = max(
+            range(len(locations)),
+            key=lambda n: (bool(locations[n].setting), locations[n].is_proxy, -n),
+            default=_NO_LOCATION,
+        )
+        row = {"keys": [key] * 3, "is_cached": [True] * 3, "bytes": 0, "location": number, "address": key}
+        return row | {"shows_credentials": False, "argument_names": [], "arguments": []}
 
     def model(self, places: Sequence[pa.Table]) -> CacheModel:
         """It is that of the location that most searches reach."""
         shares = pd.concat([rows["location"].to_pandas() for rows in places]).value_counts(normalize=True)
-        number, today, notes = int(shares.index[0]), Setting(), list[str]()
-        if number != _NO_LOCATION:
-            today, self.written = self.locations[number].setting, self.locations[number].written
-            notes += _doubts(self.locations[number])
+        location = self._location(number := int(shares.index[0]))
+        today, variants, self.written = location.setting, self.variants(number), location.written
         if today and VALID not in today and self.ttl:
-            today = today | {VALID: f"200 {_time(self.ttl)}"}
+            today = today | {VALID: f"200 {in_time(self.ttl)}"}
+        page_bytes = self.settings.memory_split.result_bytes
+        traffic = [Traffic(rows, number, page_bytes) for rows in places]
+        cache = ProxyCache(traffic, today, variants, self.ttl, in_seconds(self.settings.engine.front_ttl))
+        if today and today | variants[1] != today:
+            cache.risk = Risk(_leak(today), today | variants[1])
+        rows = pa.concat_tables(places)
+        if location.needs_login:
+            cache.unmodelled = [
+                "The location asks every request for credentials, and those are never cached."
+            ]
+        elif not to_numpy(rows["shows_credentials"]).all():
+            cache.upper_bound = (
+                "requests with credentials or cookies bypass the cache, and the log does not show which had "
+                "any. Name the cookies that change no result in engine.harmless_cookies."
+            )
+        cache.unmodelled = [*cache.unmodelled, *self._unmodelled(number, today)]
+        cache.warnings = list(_left_out_arguments((cache.safe or variants[1]), rows))
         if shares.iloc[0] < 0.99:
-            notes.append(
+            cache.notes = [
                 f"{1 - shares.iloc[0]:.0%} of the searches reach other locations, and count as uncached."
+            ]
+        return cache
+
+    def _unmodelled(self, number: int, today: Setting) -> Iterator[str]:
+        location = self._location(number)
+        if self.locations is not None and not location.is_proxy:
+            yield (
+                "No location with proxy_pass takes these searches. Give nginx.conf with all that it "
+                "includes; other modules and named locations are not modelled."
             )
-        if VALID not in today and not self.ttl:
-            notes.append(
-                f"A page is taken to stay fresh for {_time(_USUAL_TTL)}. Set engine.ttl to what you can "
-                "accept."
-            )
-        zones, by_search = (
-            [self._requests(rows, number, key) for rows in places] for key in ("key", "search_key")
-        )
-        return ProxyCache(
-            zones, by_search, today, self.ttl, notes, today.get("keys_zone", "search").partition(":")[0]
-        )
-
-    def _requests(self, rows: pa.Table, location: int, key: str) -> NDArray[np.void]:
-        requests, seconds = np.zeros(len(rows), REQUEST), rows["seconds"].to_pandas()
-        if (seconds % 1 == 0).all():  # The log has whole seconds, so each one's requests are spread over it.
-            seconds = seconds + (seconds.groupby(seconds).cumcount() + 0.5) / seconds.groupby(
-                seconds
-            ).transform("size")
-        requests["seconds"], requests["span"] = seconds, to_numpy(rows["span"])
-        requests["key"], _ = numbered(to_numpy(rows[key]))
-        # A 304 has no body, though the cache holds one.
-        sizes = rows["bytes"].to_pandas().groupby(requests["key"]).transform("max")
-        sizes = sizes.where(sizes > 0, self.settings.memory_split.result_bytes)
-        requests["bytes"] = -(-(sizes + _HEADER_BYTES) // _BLOCK) * _BLOCK
-        requests["is_cached"] = to_numpy(rows["is_cached"]) & (to_numpy(rows["location"]) == location)
-        return requests
+        if not location.buffers:
+            yield "nginx stores nothing under proxy_buffering off. Turn that on in the location."
+        conditions = unknown_conditions(self.variants(number)[1])
+        if unknown := [*unknown_variables(location.rules), *conditions, *location.unmodelled]:
+            yield f"The replay cannot follow {listed(list(dict.fromkeys(unknown)))}."
+        if today and VALID not in today:
+            yield f"No {VALID} covers status 200, so the backend's headers decide. Set engine.ttl to match."
 
 
-def _value(variable: str, request: Row) -> object:
-    if variable.startswith("arg_"):
-        arguments = request["private"] or ""
-        return next(
-            (each for each in arguments.split("&") if each.lower().startswith(f"{variable[4:].lower()}=")), ""
-        )
-    # A variable that the log lacks is often the arguments, tidied. Searches must not merge for want of it.
-    return [request[part] for part in _PARTS.get(variable, _SEARCH)]
+def _leak(today: Setting) -> str:
+    if lacks_arguments(today.get(KEY, DEFAULT_KEY)):
+        return "Today's key lacks the URL's arguments, so different searches get the same page."
+    if any("$http_authorization" in today.get(name, "") for name in (KEY, NO_CACHE)):
+        return "Today's cache does not keep out every kind of credential and cookie, or keep hosts apart."
+    return "Today's cache can serve one user's results to another, as it takes requests with credentials."
 
 
-def _doubts(location: Location) -> Iterator[str]:
-    names = _VARIABLE.findall(location.setting.get(KEY, ""))
-    unknown = [f"${name} in {KEY}" for name in names if name not in _PARTS and not name.startswith("arg_")]
-    if unmodelled := [*unknown, *location.unmodelled]:
-        yield f"The log cannot show the effect of {listed(unmodelled)}, so nginx may hit less often."
-    if location.setting and VALID not in location.setting:
-        yield f"No {VALID} covers status 200, so the backend's headers decide. engine.ttl stands for them."
-
-
-def _time(seconds: float) -> str:
-    whole = max(1, int(seconds))
-    return next(
-        f"{whole // in_seconds('1' + unit)}{unit}" for unit in "dhms" if whole % in_seconds("1" + unit) == 0
-    )
-
-
-def _valid(setting: Setting) -> int:
-    return in_seconds(setting.get(VALID, "0").rpartition(" ")[2])
-
-
-def _valid_for(setting: Setting, seconds: float) -> Setting:
-    codes = setting.get(VALID, "200 0").rpartition(" ")[0]
-    return setting | {VALID: f"{codes} {_time(seconds)}".strip()}
-
-
-def _active_while_valid(setting: Setting) -> Setting:
-    is_short = in_seconds(setting.get("inactive", "10m")) < _valid(setting)
-    return setting | {"inactive": _time(_valid(setting))} if is_short else setting
-
-
-@dataclass
-class ProxyCache(CacheModel):
-    places: Sequence[NDArray[np.void]]
-    by_search: Sequence[NDArray[np.void]]
-    """The same requests, keyed by the query, the page and the filters alone."""
-    today: Setting
-    ttl: float | None
-    notes: Sequence[str]
-    name: str
-
-    usual_bytes = 10 << 30
-
-    def replay(self, place: NDArray[np.void], setting: Setting, seed: int) -> Tally:
-        if not setting:
-            return uncached(place["span"])
-        zone = Zone(
-            max_size=self.limit(setting) or UNLIMITED,
-            most_keys=max(1, in_bytes(setting["keys_zone"].partition(":")[2]) * _KEYS_PER_MIB >> 20),
-            inactive=in_seconds(setting.get("inactive", "10m")),
-            valid=_valid(setting),
-            min_uses=setting.get(MIN_USES, 1),
-        )
-        wakes_at = place["seconds"][0] + LONGEST_SLEEP * np.random.default_rng(seed).random()
-        tally = new_tally()
-        replay_zone(place, new_queues(int(place["key"].max()) + 1, 1), zone, wakes_at, tally)
-        tally.memory[HELD] = min(tally.memory[HELD], zone.max_size)  # As the manager will leave it.
-        return tally
-
-    def limit(self, setting: Setting) -> int | None:
-        return in_bytes(setting["max_size"]) if "max_size" in setting else None
-
-    def sized(self, setting: Setting, size: float) -> Setting:
-        """keys_zone grows to hold a key for each file, and as many for those that min_uses keeps out."""
-        name, _, room = (self.today or _NEW_ZONE)["keys_zone"].partition(":")
-        megabytes = int(size / _BLOCK * min(2, setting.get(MIN_USES, 1)) / _KEYS_PER_MIB) + 1
-        zone = f"{name}:{megabytes}m" if megabytes << 20 > in_bytes(room) else f"{name}:{room}"
-        return setting | {"max_size": spelled(size, BYTES), "keys_zone": zone}
-
-    def options(self) -> list[Setting]:
-        """A page is never served for longer than it is today, unless engine.ttl allows."""
-        base = (
-            self.today if _valid(self.today) else _valid_for(self.today or _NEW_ZONE, self.ttl or _USUAL_TTL)
-        )
-        timed = [base, *([_valid_for(base, self.ttl)] if self.ttl and self.ttl > _valid(base) else [])]
-        uses = [{}, {MIN_USES: 2 if base.get(MIN_USES, 1) == 1 else 1}]
-        return [each | used for each, used in product([*timed, *map(_active_while_valid, timed)], uses)]
-
-    def obstacles(self, advised: Setting) -> Iterator[Obstacle]:
-        if not advised:
-            return
-        cause, remedy = "A key with more than the query, page and filters", f"Name only those in {KEY}."
-        yield Obstacle(cause, remedy, (self, advised), (replace(self, places=self.by_search), advised))
-        if valid := _valid(advised):
-            longer = _active_while_valid(_valid_for(advised, 10 * valid))
-            cause = f"Keeping a page fresh for {_time(valid)} and not {_time(10 * valid)}"
-            yield Obstacle(
-                cause, "If older results will do, raise engine.ttl.", (self, advised), (self, longer)
+def _left_out_arguments(setting: Setting, rows: pa.Table) -> Iterator[str]:
+    if (named := named_arguments(setting)) is not None:
+        seen = pc.unique(pc.list_flatten(rows["argument_names"])).to_pylist()
+        if left_out := sorted(
+            name for name in seen if name and name.lower() not in named and not is_tracker(name)
+        ):
+            yield (
+                f"Your {KEY} leaves out {listed(left_out, 5)}. If that changes the results, users get each "
+                "other's pages: use $request_uri."
             )

@@ -51,15 +51,7 @@ def _leaves(root: yaml.Node | None) -> Iterator[tuple[str, yaml.ScalarNode]]:
             nodes += [(f"{path}.{name}"[-200:], value) for name, value in names]
 
 
-def heap_bytes(files: ConfigFiles) -> int | None:
-    text = "\n".join(
-        map(files.read, [*files.beside("jvm.options"), *files.beside("jvm.options.d/*.options")])
-    )
-    sizes = re.findall(r"^\s*(?:[\d-]+:)?-Xmx(\d+[kmgt]?)\s*$", text, re.MULTILINE | re.IGNORECASE)
-    return int(in_bytes(sizes[-1].lower(), 0)) if sizes else None
-
-
-def in_bytes(size: str, heap: int) -> float:
+def in_bytes(size: str, heap: float) -> float:
     number, unit = re.findall(r"([\d.]+) ?(.?)", size)[0]
     return float(number) * (heap / 100 if unit == "%" else BYTES.get(f"{unit}b", 1))
 

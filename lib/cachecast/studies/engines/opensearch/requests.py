@@ -8,8 +8,14 @@ from cachecast.storage.schema import Row
 from cachecast.studies.engines.model import hashed
 
 COLUMNS = "key bigint, size int, bytes int, uses_now boolean, is_refused boolean, has_aggregations boolean"
+COLUMNS += ", is_unmodelled boolean"
 _PAGE = 10
 _DATE_MATH = re.compile(r'"(?:from|to|[gl]te?|origin|min|max)":"now\b|"random_score":\{\}')
+_UNMODELLED = re.compile(
+    r'"(?:date_histogram|auto_date_histogram|cardinality|top_hits)":\{|"value":"now(?:[-+/]|")'
+    r'|"query":"[^"]*(?:[:<>=\[{]|TO )now\b|"(?:gauss|exp|linear)":\{"[^"]+":\{(?![^}]*"origin")'
+)
+"""Results that are far larger than their estimate, and dates that keep a request out of the cache."""
 _UNKNOWN_HITS, _UNKNOWN_BUCKETS = 10_000, 30
 # A result is written to a buffer of 512 bytes, which grows if it must.
 _KEY_BYTES, _BYTES_PER_CHARACTER, _BUFFER_BYTES = 130, 0.28, 512
@@ -29,6 +35,7 @@ def row_of(request: Row) -> Row:
         "uses_now": bool(_DATE_MATH.search(text)),
         "is_refused": source.get("profile") is True or said["search_type"].upper().startswith("DFS"),
         "has_aggregations": aggregations > 0,
+        "is_unmodelled": bool(_UNMODELLED.search(text)),
     }
 
 

@@ -1,12 +1,14 @@
 """What redis.conf says of memory and eviction."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 from cachecast.studies.engines.config_files import ConfigFiles, Written
 from cachecast.studies.engines.model import Setting
 
 MEMORY, POLICY = "maxmemory", "maxmemory-policy"
+TTL = "EX"
+"""The application gives it to SET, in seconds."""
 BYTES = {"kb": 1 << 10, "mb": 1 << 20, "gb": 1 << 30}
 _UNITS = BYTES | {"": 1, "b": 1, "k": 10**3, "m": 10**6, "g": 10**9}
 _FORMS = {
@@ -28,6 +30,21 @@ def read_config(files: ConfigFiles) -> tuple[Setting, dict[str, Written]]:
     return setting, written
 
 
+def from_info(info: Mapping[str, str], written: Setting) -> Setting:
+    """What a running Redis reports, where flags or CONFIG SET have overridden its file."""
+    given = {name: info.get(name.replace("-", "_"), "") for name in (MEMORY, POLICY)}
+    running = {name: value for name, value in given.items() if re.fullmatch(_FORMS[name][0], value)}
+    if MEMORY in running and in_bytes(running[MEMORY]) == in_bytes(written[MEMORY]):
+        del running[MEMORY]
+    return running
+
+
+def persists(files: ConfigFiles) -> bool:
+    """Redis writes snapshots unless its last `save` is empty."""
+    values = {name: value.lower() for name, value, _ in _directives(files, (files.main,))}
+    return values.get("save") != "" or values.get("appendonly") == "yes"
+
+
 def _directives(files: ConfigFiles, including: tuple[str, ...]) -> Iterator[tuple[str, str, Written]]:
     for number, text in enumerate(files.read(including[-1]).split("\n"), 1):
         name, value, *_ = [*text.split(None, 1), "", ""]
@@ -41,9 +58,7 @@ def _directives(files: ConfigFiles, including: tuple[str, ...]) -> Iterator[tupl
         if not (found or "*" in value):
             raise line.fault(f"the included {value} is not beside this file. Copy it there.")
         for file in found:
-            if file in including:
-                raise line.fault(f"{value} includes itself. Take that include out.")
-            yield from _directives(files, (*including, file))
+            yield from _directives(files, files.include(file, including, line))
 
 
 def in_bytes(size: str) -> int:

@@ -4,8 +4,7 @@ from collections.abc import Iterator, Sequence
 
 from cachecast.report.opening import Edit
 from cachecast.storage.schema import Row
-from cachecast.studies.engines.nginx.config import PATH
-from cachecast.studies.engines.paste import FILES, lines
+from cachecast.studies.engines.paste import FILES, IN_HTTP, lines
 
 _BLOCKS = {"solr": "in <query>", "nginx": "in the search's location"}
 
@@ -23,7 +22,7 @@ def edits(caches: Sequence[Row]) -> Iterator[Edit]:
                 place = f"{source['file'].rpartition('/')[2]}, line {source['line']}"
                 yield Edit(place, " ".join(source["text"].split()), advised.get(name))
             else:
-                within = "in http" if name == PATH else _BLOCKS.get(engine)
+                within = "in http" if name in IN_HTTP else _BLOCKS.get(engine)
                 yield Edit(", ".join(filter(None, [FILES[engine], within])), None, advised.get(name))
 
 

@@ -14,6 +14,13 @@ def rate(figures: Row, count: str = "hits") -> float:
     return figures[count] / max(1, figures["requests"])
 
 
+def is_upper_bound(cache: Row) -> bool:
+    """Counters that agree prove today's rate, but not what nginx's new bypasses leave of it."""
+    check = cache.get("check")
+    is_proven = check and check["period"] and check["agrees"] and not cache["risk"]
+    return bool(cache["upper_bound"]) and not is_proven
+
+
 def load_saved(cache: Row) -> float | None:
     before, after = (cache[when]["backend_queries"] for when in ("today", "advised"))
     return 1 - after / before if before else None
@@ -42,7 +49,11 @@ def deploy_row(context: Context, caches: Sequence[Row]) -> Row:
         "gain": rate(advised) - rate(today),
         "gain_low": is_changed(first) * (rate(advised, "hits_low") - rate(today, "hits_high")),
         "gain_high": is_changed(first) * (rate(advised, "hits_high") - rate(today, "hits_low")),
-        "verdict": "tie" if not changes else "worse" if (load_saved(first) or 0) < 0 else "better",
+        "verdict": "tie"
+        if not changes
+        else "worse"
+        if any((load_saved(each) or 0) < 0 for each in caches if each is first or each["risk"])
+        else "better",
         "worth_changing": changes,
         "backend_load_saved": load_saved(first),
         "objective": "hit_rate",

@@ -3,16 +3,16 @@
 from collections.abc import Iterator, Sequence
 
 from cachecast.context import Context, Summary
-from cachecast.report.advice.believable import why_no_advice
 from cachecast.report.by_size import byte_size
-from cachecast.report.model import Chart, Series, Table, Tile, listed
+from cachecast.report.model import Tile, listed, time_span
 from cachecast.report.opening import Opening, Remark
 from cachecast.storage.schema import Row
 from cachecast.studies.engines.choosing import CLEAR_GAIN
-from cachecast.studies.engines.opensearch.config import LARGEST
-from cachecast.studies.engines.paste import NAMES, cache_name, lines
+from cachecast.studies.engines.paste import NAMES, cache_name, ttl_of
+from cachecast.studies.engines.report.blocks import settings_table, size_chart
 from cachecast.studies.engines.report.changes import edits, is_changed
-from cachecast.studies.engines.report.figures import deploy_row, load_saved, rate
+from cachecast.studies.engines.report.figures import deploy_row, is_upper_bound, load_saved, rate
+from cachecast.studies.engines.report.warnings import missing_figures, warnings_of
 
 _MUCH_LESS_LOAD = 0.95
 
@@ -22,46 +22,73 @@ def build(context: Context) -> Opening:
     if not (caches := summary["caches"]):
         return Opening(f"No advice: no line of the log reached {NAMES[summary['engine']]}'s caches.")
     checks = {cache["cache"]: cache["check"] for cache in caches if "check" in cache}
-    facts = [*_checked(caches), _today(context, summary)]
-    data = {"engine": {"name": summary["engine"], "checks": checks}}
-    if reason := why_no_advice(context):
-        return Opening(f"No advice: {reason}", facts if checks else [], data=data)
+    risk = next(filter(None, (cache["risk"] for cache in caches)), None)
+    data = {
+        "engine": {"name": summary["engine"], "checks": checks, "risk": risk, "withheld": summary["withheld"]}
+    }
+    if reason := summary["withheld"]:
+        return _without_advice(caches, reason, risk, data)
     data["engine"]["obstacles"] = [
         each | {"cache": cache["cache"]} for cache in caches for each in cache["obstacles"]
     ]
-    changed = list(filter(is_changed, caches))
+    changed, change = list(filter(is_changed, caches)), _headline(summary)
+    obstacles = list(_obstacles(caches))
+    alarms = [Remark("Warning", text) for cache in caches for text in cache["warnings"]]
     return Opening(
-        headline=_headline(summary, changed),
-        facts=[*facts, *_out_of_reach(summary)],
+        headline=f"{risk} {change}" if risk else change,
+        facts=[*alarms, *_checked(caches), _today(context, summary), *_out_of_reach(summary)],
         edits=list(edits(caches)),
         tiles=list(_tiles(caches)) if changed else [],
         remarks=[
-            *_warnings(caches[0]),
-            *_obstacles(caches),
+            *warnings_of(caches),
+            *missing_figures(caches),
+            *obstacles[:1],
+            *_longer_ttls([*caches, *summary["front"]]),
+            *obstacles[1:],
             *_more_memory(caches),
             *_less_warming(caches[0]),
         ],
         assumptions=summary["assumptions"],
-        blocks=[_chart(caches[0]), *(_table(cache) for cache in caches if cache["others"])],
+        blocks=[size_chart(caches[0]), *(settings_table(cache) for cache in caches if cache["others"])],
         recommendation=deploy_row(context, caches),
         data=data,
+        warnings=[risk] if risk else [],
     )
 
 
-def _headline(summary: Summary, changed: Sequence[Row]) -> str:
-    first = summary["caches"][0]
+def _without_advice(caches: Sequence[Row], reason: str, risk: str | None, data: Row) -> Opening:
+    """No hit rate is promised, but what protects the heap or the users is still shown."""
+    facts = [*(Remark("Warning", text) for cache in caches for text in cache["warnings"]), *_checked(caches)]
+    if not risk:
+        headline = f"No advice: {reason}"
+        return Opening(headline, facts, remarks=list(missing_figures(caches)), data=data, warnings=[headline])
+    headline = f"{risk} Paste the lines below. No advice beyond that: {reason}"
+    remarks = list(missing_figures(caches))
+    return Opening(headline, facts, list(edits(caches)), remarks=remarks, data=data, warnings=[headline])
+
+
+def _headline(summary: Summary) -> str:
+    first, changed = summary["caches"][0], list(filter(is_changed, summary["caches"]))
     before, after = (f"{rate(first[when]):.1%}" for when in ("today", "advised"))
+    if is_upper_bound(first):
+        after = f"at most {after}"
     if not changed:
         keep = "Keep what you have" if first["today"]["settings"] else "Add no cache"
         return f"{keep}: no setting is clearly better."
     if not first["today"]["settings"]:
         added = "Turn on nginx's proxy_cache" if summary["is_known"] else "Put Redis in front of your engine"
-        return f"{added}: it would answer {after} of searches."
+        ttl = time_span(ttl_of(first["advised"]["settings"]))
+        return f"{added}: with a TTL of {ttl}, it would answer {after} of searches."
     names, saved = listed([cache_name(cache) for cache in changed]), load_saved(changed[0]) or 0
+    if any(cache["risk"] for cache in changed):
+        return (
+            f"Change {names}: hits go from {before} to {after}." if changed[0] is first else f"Bound {names}."
+        )
     if saved < 0:
         return f"Shrink {names} to fit engine.memory: hits go from {before} to {after}."
     if changed[0] is not first or rate(first["advised"]) < rate(first["today"]) + CLEAR_GAIN:
-        return f"Change {names}: it leaves the engine {saved:.0%} less to compute."
+        most = "at most " if is_upper_bound(changed[0]) else ""
+        return f"Change {names}: it leaves the engine {most}{saved:.0%} less to compute."
     return f"Change {names}: hits go from {before} to {after}."
 
 
@@ -93,7 +120,7 @@ def _today(context: Context, summary: Summary) -> Remark:
     text += "".join(
         f", and its {each['cache']} {_of_lookups(each['today'])} of lookups"
         for each in others
-        if each["today"]["lookups"]
+        if each["today"]["lookups"] and not each["withheld"]
     )
     return Remark("You run", f"{text}.")
 
@@ -109,11 +136,12 @@ def _checked(caches: Sequence[Row]) -> Iterator[Remark]:
     ]
     period = checks[0]["period"] or "their own period"
     yield Remark("Predicted against reported", f"{', '.join(pairs)}, of the lookups of {period}.")
-    if not all(check["agrees"] for check in checks):
-        text = (
-            "they disagree, so do not rely on these figures. Check that the log has every request, and that "
+    if not (checks[0]["period"] or all(check["agrees"] for check in checks)):
+        yield Remark(
+            "Warning",
+            "the counters disagree with the prediction, but are of another period. To settle it, give the "
+            "log since the engine started.",
         )
-        yield Remark("Warning", f"{text}engine.config is the one in use.")
 
 
 def _out_of_reach(summary: Summary) -> Iterator[Remark]:
@@ -124,39 +152,43 @@ def _out_of_reach(summary: Summary) -> Iterator[Remark]:
             text += (
                 f" Redis in front would answer {rate(advised):.1%} with {byte_size(advised['full_bytes'])}"
             )
-            text += " (cachecast export redis)."
+            text += f" and a TTL of {time_span(ttl_of(advised['settings']))} (cachecast export redis)."
         yield Remark("Most searches cannot use this cache", text)
 
 
 def _tiles(caches: Sequence[Row]) -> Iterator[Tile]:
     first, *others = caches
     today, advised = first["today"], first["advised"]
-    yield Tile(
-        "Hit rate", f"{rate(advised):.1%}", f"{_range(advised)} against {rate(today):.1%} today".strip()
-    )
+    spread = "at most," if is_upper_bound(first) else _range(advised)
+    yield Tile("Hit rate", f"{rate(advised):.1%}", f"{spread} against {rate(today):.1%} today".strip())
     for cache in [first, *filter(is_changed, others)]:
+        if cache is not first and not cache["today"]["knows_bytes"]:
+            continue
         before, after = (100 * rate(cache[when], "backend_queries") for when in ("today", "advised"))
         label, unit = ("Backend load", "queries") if cache is first else ("Filters computed", "filters")
         detail = f"{after:.1f} {unit} per 100 searches, against {before:.1f}"
-        yield Tile(label, f"{-(load_saved(cache) or 0):+z.0%}", detail)
-    before, after = (
-        sum(cache[when]["full_bytes"] for cache in filter(is_changed, caches))
-        for when in ("today", "advised")
-    )
+        added = -(load_saved(cache) or 0)
+        yield Tile(label, f"{added:+z.0%}" if added < 9 else f"{1 + added:,.0f} times", detail)
+    changed = list(filter(is_changed, caches))
+    if not all(cache["advised"]["knows_bytes"] for cache in changed):
+        return
+    before, after = (sum(cache[when]["full_bytes"] for cache in changed) for when in ("today", "advised"))
+    held = byte_size(before) if before else "none"
+    if not all(cache["today"]["knows_bytes"] for cache in changed):
+        held = f"at least {held}"
     label = "Disk" if first["engine"] == "nginx" else "Memory"
-    yield Tile(label, byte_size(after), f"when full, against {byte_size(before) if before else 'none'} today")
+    yield Tile(label, byte_size(after), f"when full, against {held} today")
 
 
-def _warnings(cache: Row) -> Iterator[Remark]:
-    if (size := cache["advised"]["full_bytes"]) > cache["budget"]:
-        yield Remark(
-            "Warning", f"this cache can grow to {byte_size(size)}, more than engine.memory leaves for it."
-        )
-    if LARGEST in cache["advised"]["settings"].keys() - cache["today"]["settings"].keys():
-        yield Remark(
-            "Warning",
-            "maximum_cacheable_size needs OpenSearch 2.19 or later. An older node will not start with it.",
-        )
+def _longer_ttls(caches: Sequence[Row]) -> Iterator[Remark]:
+    for cache in caches:
+        gains = [
+            f"{each['ttl']} would add {100 * max(0, rate(each) - rate(cache['advised'])):.1f} points with "
+            f"{byte_size(each['full_bytes'])}"
+            for each in cache["longer_ttls"]
+        ]
+        if gains:
+            yield Remark("A longer TTL", f"{', and '.join(gains)}. If older results will do, set engine.ttl.")
 
 
 def _obstacles(caches: Sequence[Row]) -> Iterator[Remark]:
@@ -170,10 +202,11 @@ def _obstacles(caches: Sequence[Row]) -> Iterator[Remark]:
 
 
 def _more_memory(caches: Sequence[Row]) -> Iterator[Remark]:
-    if budgets := [cache["budget"] for cache in caches if cache["wants_more"]]:
-        yield Remark(
-            "More memory would pay", f"the search stopped at {byte_size(budgets[0])}. Raise engine.memory."
-        )
+    for cache in [each for each in caches if each["wants_more"]][:1]:
+        remedy = "Raise engine.memory." if cache["has_room"] else "The server has no room for more."
+        if cache["missing"]:
+            remedy = "Save the statistics."
+        yield Remark("More memory would pay", f"the search stopped at {byte_size(cache['budget'])}. {remedy}")
 
 
 def _less_warming(cache: Row) -> Iterator[Remark]:
@@ -187,53 +220,3 @@ def _less_warming(cache: Row) -> Iterator[Remark]:
         count = best["settings"].get("autowarmCount", 0)
         text = f"with autowarmCount={count}, Solr would compute {saved:.0%} fewer queries"
         yield Remark("Warming costs more than it saves", f"{text}, but hit {rate(best):.1%}.")
-
-
-def _chart(cache: Row) -> Chart:
-    def series(name: str, settings: Sequence[Row], **style: bool) -> Series:
-        return Series(
-            name, [each["full_bytes"] / 1e6 for each in settings], list(map(rate, settings)), **style
-        )
-
-    today, advised = cache["today"], cache["advised"]
-    sizes = [each for each in (today, advised, *cache["others"]) if each["settings"] in cache["curve"]]
-    sizes.sort(key=lambda each: each["full_bytes"])
-    drawn = [series("Other sizes", sizes)]
-    if today["full_bytes"]:
-        drawn.append(series("Today", [today], marked=True))
-    else:  # No memory has no place on this axis.
-        drawn.append(Series("Today, with no cache", drawn[0].x, [0] * len(sizes), dashed=True))
-    drawn += [series("Advice", [advised], marked=True)] * is_changed(cache)
-    caption = "On the last part of the log. Along the line, only the size differs from the advice."
-    label = f"{'Disk' if cache['engine'] == 'nginx' else 'Memory'} when full, MB"
-    return Chart(
-        "Hit rate against memory",
-        label,
-        "Hit rate",
-        drawn * bool(sizes),
-        log_x=True,
-        percent=True,
-        caption=caption,
-    )
-
-
-def _table(cache: Row) -> Table:
-    named = [("Today", cache["today"]), ("Advice", cache["advised"])][: 1 + is_changed(cache)]
-    named += [("", each) for each in sorted(cache["others"], key=lambda each: each["full_bytes"])]
-    rows = [
-        [
-            name,
-            " ".join(lines(cache["engine"], cache["cache"], each["settings"]).values()) or "No cache",
-            *(
-                f"{each[count]:,}"
-                for count in ("lookups", "hits", "hits_low", "hits_high", "backend_queries")
-            ),
-            byte_size(each["full_bytes"]),
-        ]
-        for name, each in named
-    ]
-    header = ["", "Setting", "Lookups", "Hits", "At least", "At most", "Computed", "When full"]
-    caption = (
-        "The engine_caches table holds these rows. Settings that lost early were replayed under fewer seeds."
-    )
-    return Table(f"Settings tried for {cache_name(cache)}", header, rows, text_columns=2, caption=caption)

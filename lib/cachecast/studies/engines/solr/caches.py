@@ -1,7 +1,7 @@
-"""The settings of Solr's two caches: what they mean for a replay, and which are worth trying."""
+"""Solr's two caches: which settings are worth trying, and how much memory each may have."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import product
 
@@ -9,97 +9,86 @@ import numpy as np
 
 from cachecast.report.model import time_span
 from cachecast.sim.freshness.rule import Warming
-from cachecast.studies.engines.model import CacheModel, Obstacle, Setting, changed, rounded
-from cachecast.studies.engines.solr.caffeine import Bounds, new_caffeine
+from cachecast.studies.engines.model import CacheModel, Missing, Obstacle, Risk, Setting, changed, rounded
 from cachecast.studies.engines.solr.config import FILTERS, MOST_DOCUMENTS, RESULTS, WINDOW
 from cachecast.studies.engines.solr.cores import Received, Relief
-from cachecast.studies.engines.solr.searcher import (
-    COMMIT,
-    LIST_BYTES,
-    START,
-    UNCACHED,
-    Rules,
-    Searcher,
-    new_entries,
-    serve,
+from cachecast.studies.engines.solr.heap import MIB, Node
+from cachecast.studies.engines.solr.replay import (
+    OFF,
+    has_byte_limit,
+    is_on,
+    limits_of,
+    replay_core,
+    warming_of,
 )
-from cachecast.studies.engines.tally import UNLIMITED, Tally, new_tally
+from cachecast.studies.engines.solr.searcher import COMMIT, LIST_BYTES, START, UNCACHED
+from cachecast.studies.engines.tally import UNLIMITED, Tally
 
-_MIB, _MOST_ENTRIES = 1 << 20, 2**31 - 1
-_OFF: Setting = {"enabled": "false"}
+_MOST_ENTRIES = 2**31 - 1
 _WARMING = (0, 16, 64, 256, 1024)
 _LARGEST_WINDOW = 200
-
-
-def limits_of(setting: Setting) -> Bounds:
-    """With maxRamMB, Solr ignores size."""
-    size, megabytes, idle = (
-        setting.get("size", 1024),
-        setting.get("maxRamMB", -1),
-        setting.get("maxIdleTime", 0),
-    )
-    return Bounds(
-        maximum=size if megabytes < 0 else megabytes * _MIB,
-        in_bytes=megabytes >= 0,
-        initial=min(setting.get("initialSize", 1024), size),
-        idle=float(idle) if idle > 0 else np.inf,
-        is_async=setting.get("async") != "false",
-        is_lru=setting.get("class", "").endswith("LRUCache"),
-    )
-
-
-def _warming(setting: Setting) -> Warming:
-    count = setting.get("autowarmCount", 0)
-    if isinstance(count, str):
-        return Warming(UNLIMITED, min(100, int(count.removesuffix("%"))))
-    return Warming(UNLIMITED if count == -1 else max(0, count), 100)
-
-
-def _is_on(setting: Setting) -> bool:
-    return setting.get("enabled") != "false"
-
-
-def replay_core(received: Received, results: Setting, filters: Setting, seed: int) -> Searcher:
-    core = received.core
-    rules = Rules(
-        window=max(1, results.get(WINDOW, 1)),
-        most_documents=results.get(MOST_DOCUMENTS, UNLIMITED),
-        result_warming=_warming(results),
-        filter_warming=_warming(filters),
-        has_results=_is_on(results),
-        has_filters=_is_on(filters),
-    )
-    searcher = Searcher(
-        new_caffeine(core.key_count, limits_of(results), seed),
-        new_caffeine(len(core.set_bytes), limits_of(filters), seed),
-        new_entries(core.key_count),
-        new_tally(),
-        new_tally(),
-    )
-    serve(core, rules, searcher)
-    return searcher
+_SIZE_DOUBT = 0.15
+"""How far the estimate of a result's bytes is varied, where the statistics do not give them."""
 
 
 @dataclass
-class _SolrCache(CacheModel):
+class SolrCache(CacheModel):
     places: Sequence[Received]
     today: Setting
+    node: Node
+    other_bytes: float = 0
+    """The heap bytes of the core's other cache."""
     notes: Sequence[str] = ()
-
-    usual_bytes = 128 * _MIB
+    warnings: Sequence[str] = ()
+    unmodelled: Sequence[str] = ()
+    upper_bound: str | None = None
+    missing: Missing | None = None
+    risk: Risk | None = None
 
     def entry_bytes(self, setting: Setting) -> float:
         raise NotImplementedError
 
+    def largest_bytes(self, place: Received, setting: Setting) -> float:
+        """What an entry can take, if the traffic changes."""
+        return self.entry_bytes(setting)
+
     def limit(self, setting: Setting) -> float:
         limits = limits_of(setting)
-        return _is_on(setting) * limits.maximum * (1 if limits.in_bytes else self.entry_bytes(setting))
+        return is_on(setting) * limits.maximum * (1 if limits.in_bytes else self.entry_bytes(setting))
 
-    def sized(self, setting: Setting, size: float) -> Setting:
-        if limits_of(setting).in_bytes:
-            return changed(setting, enabled=None, maxRamMB=rounded(size / _MIB))
+    def worst_bytes(self, place: Received, setting: Setting) -> float:
+        limits = limits_of(setting)
+        return (
+            is_on(setting) * limits.maximum * (1 if limits.in_bytes else self.largest_bytes(place, setting))
+        )
+
+    def heap_bytes(self, setting: Setting) -> list[float]:
+        """The most that one searcher's cache can take on each core, with what the collector wastes."""
+        return [self.worst_bytes(place, setting) * self.waste for place in self.places]
+
+    @cached_property
+    def waste(self) -> float:
+        return max(self.node.waste(self.largest_bytes(place, self.today)) for place in self.places)
+
+    @property
+    def usual_bytes(self) -> float:
+        return self.node.usual_bytes(self.least_bytes if is_on(self.safe) else 0)
+
+    @property
+    def most_bytes(self) -> float:
+        return (self.node.room_to_grow - self.other_bytes) / self.waste
+
+    def bounded(self, setting: Setting, size: float) -> Setting:
+        """With a limit in bytes, which holds whatever the entries turn out to weigh."""
+        megabytes, implementation = rounded(min(size / MIB, _MOST_ENTRIES)), setting.get("class", "")
+        if not has_byte_limit(setting):
+            implementation = (
+                "solr.FastLRUCache" if implementation.endswith("LFUCache") else "solr.CaffeineCache"
+            )
+        # The LRUCache of Solr 8 also keeps to its size, which would be 1,024 if it were left out.
+        entries = min(megabytes * 1024, _MOST_ENTRIES) if implementation.endswith(".LRUCache") else None
         return changed(
-            setting, enabled=None, size=rounded(min(_MOST_ENTRIES, size / self.entry_bytes(setting)))
+            setting, enabled=None, size=entries, maxRamMB=megabytes, **{"class": implementation or None}
         )
 
     def options(self) -> list[Setting]:
@@ -109,10 +98,10 @@ class _SolrCache(CacheModel):
         ]
         warmed = [
             {},
-            *({"autowarmCount": count} for count in counts if Warming(count, 100) != _warming(self.today)),
+            *({"autowarmCount": count} for count in counts if Warming(count, 100) != warming_of(self.today)),
         ]
         idle = [{}, {"maxIdleTime": None}] if limits_of(self.today).idle < np.inf else [{}]
-        return [changed(self.today, **one, **other) for one, other in product(warmed, idle)]
+        return [changed(self.safe, **one, **other) for one, other in product(warmed, idle)]
 
     @cached_property
     def searches(self) -> np.ndarray:
@@ -128,18 +117,18 @@ class _SolrCache(CacheModel):
             counts += int(requests["depth"][after_a_search & (requests["flags"] & COMMIT != 0)].sum())
         return counts
 
-    def relieved(self, relief: Relief) -> "_SolrCache":
+    def relieved(self, relief: Relief) -> "SolrCache":
         return replace(self, places=[place.under(relief) for place in self.places])
 
     def obstacles(self, advised: Setting) -> Iterator[Obstacle]:
         reliefs = {}
         if any(place.has_unrounded_now for place in self.places):
             reliefs[Relief(now_ms=3_600_000)] = "Unrounded NOW", "Round it, as in NOW/HOUR."
-        for field in sorted({field for place in self.places for field in place.fields_that_never_repeat()})[
-            :5
-        ]:
-            remedy = "Apply it outside Solr." if self.name == RESULTS else "Mark it {!cache=false}."
-            reliefs[Relief(field=field)] = f"A filter on {field} that hardly ever repeats", remedy
+        for name in sorted({name for place in self.places for name in place.fields_that_never_repeat()})[:5]:
+            remedy = "Mark it {!cache=false}."
+            if self.name == RESULTS:
+                remedy = "If it only hides documents that the user may see, apply it outside Solr."
+            reliefs[Relief(field=name)] = f"A filter on {name} that hardly ever repeats", remedy
         if self.commits:
             every = time_span(np.ptp(self.searches["seconds"]) * len(self.places) / self.commits)
             reliefs[Relief(no_commits=True)] = (
@@ -154,20 +143,91 @@ class _SolrCache(CacheModel):
 
 
 @dataclass
-class QueryResultCache(_SolrCache):
-    filters: Setting | None = None
+class FilterCache(SolrCache):
+    results: Setting = field(default_factory=lambda: OFF)
+
+    name = FILTERS
+
+    def replay(self, place: Received, setting: Setting, seed: int) -> Tally:
+        return replay_core(place, self.results, setting, seed).filter_tally
+
+    @property
+    def knows_sets(self) -> bool:
+        return all(place.knows_sets for place in self.places)
+
+    @cached_property
+    def _bytes_per_weight(self) -> float:
+        return max(place.bytes_per_weight for place in self.places)
+
+    def limit(self, setting: Setting) -> float:
+        return super().limit(setting) * (self._bytes_per_weight if limits_of(setting).in_bytes else 1)
+
+    def sized(self, setting: Setting, size: float) -> Setting:
+        return self.bounded(setting, size / self._bytes_per_weight)
+
+    def knows_bytes(self, setting: Setting) -> bool:
+        return self.knows_sets or not is_on(setting) or limits_of(setting).in_bytes
+
+    def entry_bytes(self, setting: Setting) -> float:
+        return self._set_bytes
+
+    def largest_bytes(self, place: Received, setting: Setting) -> float:
+        return max(place.documents / 8, place.measured.get(FILTERS, 0), self._set_bytes)
+
+    @cached_property
+    def _set_bytes(self) -> float:
+        sizes = np.concatenate([place.core.set_bytes for place in self.places])
+        return float(sizes.mean()) if len(sizes) else 0
+
+    @property
+    def least_bytes(self) -> float:
+        """A limit in bytes holds no fewer sets than today's, even if they are larger than estimated."""
+        if all(FILTERS in place.measured for place in self.places):
+            return self.limit(self.safe)
+        if not (self.knows_sets or is_on(self.safe)):
+            return self.node.usual_bytes(0) // MIB * MIB
+        return max(self.limit(self.safe), *(self.worst_bytes(place, self.safe) for place in self.places))
+
+    def options(self) -> list[Setting]:
+        return super().options() if self.knows_bytes(self.safe) else []
+
+    def obstacles(self, advised: Setting) -> Iterator[Obstacle]:
+        yield from super().obstacles(advised)
+        if not self.knows_bytes(advised):
+            cause = f"Holding only {limits_of(advised).maximum:,} filters"
+            remedy = "It is too small. Save the statistics, which tell how far it can safely be enlarged."
+            yield Obstacle(cause, remedy, (self, advised), (self, advised | {"size": _MOST_ENTRIES}))
+
+
+@dataclass
+class QueryResultCache(SolrCache):
+    filters: FilterCache | None = None
 
     name = RESULTS
 
     def replay(self, place: Received, setting: Setting, seed: int) -> Tally:
-        return replay_core(place, setting, _OFF, seed).result_tally
+        doubt = 0 if RESULTS in place.measured or not seed else _SIZE_DOUBT
+        scale = 1 + doubt * np.random.default_rng(seed).uniform(-1, 1)
+        return replay_core(place, setting, OFF, seed, scale).result_tally
 
     def entry_bytes(self, setting: Setting) -> float:
-        return self._key_bytes + LIST_BYTES + 4 * min(_LARGEST_WINDOW, setting.get(WINDOW, 10))
+        return self._key_bytes + LIST_BYTES + 4 * setting.get(WINDOW, 10)
 
     @cached_property
     def _key_bytes(self) -> float:
-        return float(self.searches["key_bytes"].mean())
+        distinct = (np.unique(place.core.requests["key"], return_index=True)[1] for place in self.places)
+        sizes = np.concatenate(
+            [place.core.requests["key_bytes"][own] for place, own in zip(self.places, distinct, strict=True)]
+        )
+        return float(sizes.sum() / max(1, np.count_nonzero(sizes)))
+
+    def sized(self, setting: Setting, size: float) -> Setting:
+        """A limit in entries is raised only where the statistics give the size of one."""
+        if limits_of(setting).in_bytes or not all(RESULTS in place.measured for place in self.places):
+            return self.bounded(setting, size)
+        return changed(
+            setting, enabled=None, size=rounded(min(_MOST_ENTRIES, size / self.entry_bytes(setting)))
+        )
 
     def options(self) -> list[Setting]:
         return [
@@ -193,25 +253,15 @@ class QueryResultCache(_SolrCache):
             remedy = f"Solr counts a hit, but searches again. A window of {wider[WINDOW]} ends that."
             yield Obstacle(cause, remedy, (self, changed(advised, **own)), (self, advised | wider))
 
-    def behind(self, setting: Setting) -> CacheModel:
+    def behind(self, setting: Setting) -> FilterCache | None:
+        if (filters := self.filters) is None:
+            return None
         # The filterCache's counts depend on the cache before it, so its setting names any change there.
         before = {} if setting == self.today else {RESULTS: setting}
-        return FilterCache(self.places, (self.filters or {}) | before, results=setting)
-
-
-@dataclass
-class FilterCache(_SolrCache):
-    results: Setting | None = None
-
-    name = FILTERS
-
-    def replay(self, place: Received, setting: Setting, seed: int) -> Tally:
-        return replay_core(place, self.results or _OFF, setting, seed).filter_tally
-
-    def entry_bytes(self, setting: Setting) -> float:
-        return self._set_bytes
-
-    @cached_property
-    def _set_bytes(self) -> float:
-        sizes = np.concatenate([place.core.set_bytes for place in self.places])
-        return float(sizes.mean()) if len(sizes) else 0
+        return replace(
+            filters,
+            today=filters.today | before,
+            risk=filters.risk and filters.risk._replace(fixed=filters.risk.fixed | before),
+            results=setting,
+            other_bytes=max(self.heap_bytes(setting)),
+        )

@@ -52,8 +52,14 @@ class SolrConfig:
     handlers: dict[str, Handler] = field(default_factory=dict)
     parameter_sets: dict[str, Handler] = field(default_factory=dict)
     sorts_from_sets: bool = False
+    elevated: dict[str, frozenset[str] | None] = field(default_factory=dict)
+    """The queries that each handler elevates. None stands for a file that is not at hand."""
     written: dict[str, Written] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+
+    def elevates(self, path: str, query: str) -> bool:
+        queries = self.elevated.get(path, frozenset())
+        return queries is None or query.lower() in queries
 
     def parameters(self, path: str, given: Parameters) -> Parameters:
         handler = self.handlers.get(path, Handler())
@@ -86,7 +92,7 @@ def read_config(files: ConfigFiles) -> SolrConfig:
     config.sorts_from_sets = any(
         each.text.strip() == "true" for each in root.named("useFilterForSortedQuery")
     )
-    config.handlers = dict(_handlers(root))
+    config.handlers, config.elevated = dict(_handlers(root)), dict(_elevated(root, files))
     for name, handler in _part(overlay, "requestHandler").items():
         config.handlers[name] = Handler(*(_listed(_part(handler, part)) for part in vars(Handler())))
     for name, given in _part(_json_beside(files, "params.json"), "params").items():
@@ -148,6 +154,23 @@ def _handlers(root: Element) -> Iterator[tuple[str, Handler]]:
             ):
                 handler = handler.over(_handler(shared))
         yield path, handler
+
+
+def _elevated(root: Element, files: ConfigFiles) -> Iterator[tuple[str, frozenset[str] | None]]:
+    for component in root.named("searchComponent"):
+        names = [
+            each.text.strip() for each in component.children if each.attributes.get("name") == "config-file"
+        ]
+        if not (names and component.attributes.get("class", "").endswith("QueryElevationComponent")):
+            continue
+        queries = None
+        for file in files.beside(names[0])[:1]:
+            listed = read_xml(files, file).named("query")
+            queries = frozenset(each.attributes.get("text", "").strip().lower() for each in listed)
+        for handler in root.named("requestHandler"):
+            used = {each.text.strip() for part in handler.named("arr") for each in part.children}
+            if component.attributes.get("name") in used:
+                yield handler.attributes.get("name", ""), queries
 
 
 def _handler(element: Element) -> Handler:

@@ -1,5 +1,7 @@
 """From the rows of one core's requests to the arrays that are replayed."""
 
+import dataclasses
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -12,6 +14,7 @@ from numpy.typing import NDArray
 from cachecast.sim.keys import numbered
 from cachecast.sim.tasks import ragged, to_numpy
 from cachecast.sim.trace import Flags, starts_of
+from cachecast.studies.engines.solr.config import FILTERS
 from cachecast.studies.engines.solr.requests import (
     DIRECT,
     MANY,
@@ -27,6 +30,9 @@ from cachecast.studies.engines.solr.searcher import COMMIT, FILTER, LISTENER, RE
 
 _EVENT = COMMIT | START | NO_REQUEST
 _FEW_LOOKUPS = 100
+_WEIGHED_SHARE = 0.3
+"""Against maxRamMB, Solr counts 256 bytes for each part of a filter's query, and in its statistics 1,024."""
+_START_SECONDS, _RELOAD_SECONDS = 600, 1
 
 
 @dataclass(frozen=True)
@@ -45,8 +51,15 @@ class Relief:
 class Received:
     rows: pa.Table
     documents: int
+    knows_documents: bool
+    """If not, `documents` is a lower bound."""
     periods: NDArray[np.int64] | None
     """Those of engine.flush_every, in place of the log's commits."""
+    measured: Mapping[str, float] = dataclasses.field(default_factory=dict)
+    """The mean bytes of an entry, for each cache whose statistics give them."""
+    key_scale: float = 1
+    set_scale: float = 1
+    """These two correct the estimates of entries' bytes to what was measured."""
     relief: Relief = Relief()
 
     def under(self, relief: Relief) -> "Received":
@@ -70,8 +83,10 @@ class Received:
         set_keys, _ = numbered(kept["key"])
         counts = np.bincount(kept["request"], minlength=len(flags))
         requests = np.zeros(len(flags), REQUEST)
-        for name in ("seconds", "span", "depth", "key_bytes"):
+        for name in ("seconds", "span", "depth"):
             requests[name] = to_numpy(self.rows[name])
+        requests["key_bytes"] = np.minimum(to_numpy(self.rows["key_bytes"]) * self.key_scale, MANY)
+        flags = _with_starts(flags, requests["seconds"])
         requests["flags"] = flags & 0xFF & ~(UNCACHED * self.relief.all_cached)
         requests["matches"] = np.minimum(to_numpy(self.rows["matches"]), MANY)
         requests["key"], key_count = numbered(self._result_keys())
@@ -80,6 +95,19 @@ class Received:
         return Core(
             self._with_commits(requests, flags), set_keys, roles, self._set_bytes(kept, set_keys), key_count
         )
+
+    @property
+    def knows_sets(self) -> bool:
+        """If not, the sizes of the replay's sets are only lower bounds."""
+        return self.knows_documents or FILTERS in self.measured
+
+    @cached_property
+    def bytes_per_weight(self) -> float:
+        """The bytes that the filterCache reports, for each that it counts against maxRamMB."""
+        if not len(sets := self.core.set_bytes) or not self.knows_sets:
+            return 1
+        queries = min(1, self.sets.groupby("key")["bytes"].max().mean() / sets.mean())
+        return float(1 / (1 - (1 - _WEIGHED_SHARE) * queries))
 
     @property
     def has_unrounded_now(self) -> bool:
@@ -130,15 +158,18 @@ class Received:
         by_field = self.documents * (totals["with"] / totals["without"]).fillna(1)
         sizes = found["with"].where(sets["field"] == "", np.maximum(found["with"] * is_telling, by_field))
         sizes = sets["bytes"] + np.where(sizes > self.documents // 64 + 5, self.documents / 8, 4 * sizes)
+        largest = sets["bytes"] * max(1, min(2, self.set_scale)) + self.documents / 8
+        sizes = (sizes * self.set_scale).clip(upper=largest if self.knows_documents else None)
         return sizes.groupby(keys).max().to_numpy(np.int64)
 
     def _with_commits(self, requests: NDArray[np.void], flags: NDArray[np.int64]) -> NDArray[np.void]:
         is_request = _reaches_the_caches(flags)
         if self.relief.no_commits:
-            return requests[is_request & (flags & LISTENER == 0)]
+            is_start = (flags & START != 0) & (self.periods is None)
+            return requests[is_start | (is_request & (flags & LISTENER == 0))]
         if self.periods is None:
             # A listener's queries are logged before the searcher that they warm is registered.
-            commits = np.append(np.flatnonzero(flags & COMMIT), len(flags))
+            commits = np.append(np.flatnonzero(flags & (COMMIT | START)), len(flags))
             places = np.arange(len(flags))
             places = np.where(flags & LISTENER, commits[np.searchsorted(commits, places)] + 0.5, places)
             order = np.argsort(places, kind="stable")
@@ -148,6 +179,31 @@ class Received:
         commits = requests[flushes > 0]
         commits["flags"], commits["depth"] = COMMIT, np.minimum(flushes[flushes > 0], MANY)
         return np.insert(requests, np.flatnonzero(flushes), commits)
+
+
+def has_searches(rows: pa.Table) -> bool:
+    return bool(_reaches_the_caches(to_numpy(rows["flags"])).any())
+
+
+def documents_in(rows: pa.Table) -> tuple[int, bool]:
+    """The largest result that a core found itself, and whether that was a count of all its documents."""
+    flags, matches = to_numpy(rows["flags"]), to_numpy(rows["matches"])
+    is_counted = (_reaches_the_caches(flags) | (flags & NO_REQUEST != 0)) & (matches < MANY)
+    is_all = is_counted & (flags & MATCHES_ALL != 0) & (np.diff(ragged(rows["set_keys"])[0]) == 0)
+    largest = int(matches[is_counted].max(initial=0))
+    return largest, bool(largest and (matches[is_all] == largest).any())
+
+
+def _with_starts(flags: NDArray[np.int64], seconds: NDArray[np.float64]) -> NDArray[np.int64]:
+    """A core that starts or is reloaded registers a searcher, or two at once. They warm nothing, and are no
+    commits. Until then, a core that is being reloaded answers from its old caches."""
+    flags, commits = flags.copy(), np.flatnonzero(flags & COMMIT)
+    for start in np.flatnonzero(flags & START):
+        later = commits[np.searchsorted(commits, start) :]
+        if len(later) and seconds[later[0]] - seconds[start] <= _START_SECONDS:
+            flags[start] = NO_REQUEST
+            flags[later[seconds[later] - seconds[later[0]] < _RELOAD_SECONDS][:2]] = START
+    return flags
 
 
 def _reaches_the_caches(flags: NDArray[np.int64]) -> Flags:

@@ -1,7 +1,7 @@
-"""Solr, as its configuration and its log show it."""
+"""Solr, as its configuration, its statistics and its log show it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -11,30 +11,34 @@ from cachecast.report.model import listed
 from cachecast.sim.tasks import to_numpy
 from cachecast.storage.schema import Row
 from cachecast.studies.engines.config_files import ConfigFiles
+from cachecast.studies.engines.counters import Reported, Statistics
+from cachecast.studies.engines.jvm import solr_heap
 from cachecast.studies.engines.model import CacheModel, Installation
-from cachecast.studies.engines.solr.caches import QueryResultCache
+from cachecast.studies.engines.solr.caches import FilterCache, QueryResultCache
 from cachecast.studies.engines.solr.config import FILTERS, RESULTS, SolrConfig, read_config
-from cachecast.studies.engines.solr.cores import Received
-from cachecast.studies.engines.solr.requests import COLUMNS, MANY, row_of
+from cachecast.studies.engines.solr.cores import Received, documents_in, has_searches
+from cachecast.studies.engines.solr.requests import COLUMNS, row_of
+from cachecast.studies.engines.solr.safety import protect_heap
 from cachecast.studies.engines.solr.schema import Schema, read_schema
-from cachecast.studies.engines.solr.searcher import COMMIT, START
-
-_ASSUMED_DOCUMENTS = 1_000_000
+from cachecast.studies.engines.solr.sizes import core_name, measured, node_of, own_statistics
+from cachecast.studies.engines.solr.unmodelled import doubts_about
 
 
 @dataclass
 class Solr(Installation):
     config: SolrConfig = field(default_factory=SolrConfig)
     schema: Schema = field(default_factory=Schema)
+    heap: int | None = None
 
     formats = ("solr",)
     logs_search_last = True
     columns = COLUMNS
 
     @classmethod
-    def read(cls, name: str, settings: Settings, files: ConfigFiles | None) -> "Solr":
+    def read(cls, name: str, settings: Settings, files: ConfigFiles | None, statistics: Statistics) -> "Solr":
+        heap = settings.engine.heap or statistics.heap
         if files is None:
-            return cls(name, settings, config=_described(settings))
+            return cls(name, settings, config=_described(settings), heap=heap, statistics=statistics)
         config, schema = read_config(files), read_schema(files)
         notes = [
             f"{cache} is a {setting['class']}, which is replayed as {_nearest(setting['class'])}."
@@ -45,51 +49,54 @@ class Solr(Installation):
             notes.append(
                 "No schema lies beside solrconfig.xml, so queries are only split and put in lower case."
             )
-        return cls(name, settings, config.written, config.notes + notes, config, schema or Schema())
+        solr = cls(name, settings, config.written, config.notes + notes, config, schema or Schema())
+        return replace(solr, heap=heap or solr_heap(files), statistics=statistics)
 
     def row(self, request: Row) -> Row | None:
         return row_of(request, self.config, self.schema)
 
     def model(self, places: Sequence[pa.Table]) -> CacheModel:
-        flushes = self.settings.engine.flush_every
-        cores = [
-            Received(
-                rows,
-                self._documents(rows),
-                self.flush_periods(to_numpy(rows["seconds"])) if flushes else None,
-            )
-            for rows in places
-        ]
-        cores = [each for each in cores if (each.core.requests["flags"] & (COMMIT | START) == 0).any()]
-        model = QueryResultCache(cores, self.config.caches[RESULTS], filters=self.config.caches[FILTERS])
-        model.notes = self._doubts(model, pa.concat_tables(places)) if cores else []
-        return model
+        cores = [self._core(rows) for rows in places if has_searches(rows)]
+        node = node_of(cores, self.heap, self.statistics)
+        filters = FilterCache(cores, self.config.caches[FILTERS], node)
+        results = QueryResultCache(cores, self.config.caches[RESULTS], node, filters=filters)
+        if cores:
+            self._add_doubts(results, filters)
+            protect_heap(results, filters)
+        return results
 
-    def _documents(self, rows: pa.Table) -> int:
-        matches = to_numpy(rows["matches"])
-        return (
-            self.settings.index.document_count
-            or int(matches[matches < MANY].max(initial=0))
-            or _ASSUMED_DOCUMENTS
-        )
+    def reported(self, model: CacheModel) -> dict[str, Reported]:
+        """The statistics may have cores that the log lacks."""
+        own = {
+            place for core in model.places for place in own_statistics(core_name(core.rows), self.statistics)
+        }
+        return self.statistics.reported(own or None)
 
-    def _doubts(self, model: QueryResultCache, rows: pa.Table) -> list[str]:
-        notes = []
+    def _core(self, rows: pa.Table) -> Received:
+        places = own_statistics(core_name(rows), self.statistics)
+        given = [self.settings.index.document_count, *map(self.statistics.documents.get, places)]
+        least, is_all = documents_in(rows)
+        # Without solrconfig.xml, a handler may have filtered what looks like a count of all documents.
+        is_known = any(given) or (is_all and self.settings.engine.config is not None)
+        periods = self.flush_periods(to_numpy(rows["seconds"])) if self.settings.engine.flush_every else None
+        core = Received(rows, max(1, least, *filter(None, given)), is_known, periods)
+        return measured(core, self.config.caches, places, self.statistics)
+
+    def _add_doubts(self, results: QueryResultCache, filters: FilterCache) -> None:
+        rows = pa.concat_tables(core.rows for core in results.places)
+        of_results, filters.unmodelled, notes = doubts_about(rows, len(results.searches))
         if len(collections := sorted(filter(None, pc.unique(rows["collection"]).to_pylist()))) > 1:
-            notes.append(
-                f"The log has {listed(collections, 4)}. All are taken to have this configuration, and their "
-                "counts are added. Where they differ, study each one's lines alone."
+            of_results.append(
+                f"The log has {listed(collections, 4)}, whose configurations may differ. Study one at a "
+                f"time, as with logs.where.core={collections[0]}."
             )
-        if unmodelled := sorted(pc.unique(pc.list_flatten(rows["unmodelled"])).to_pylist()):
-            notes.append(f"Not modelled, so Solr may count more hits or lookups: {'; '.join(unmodelled)}.")
-        if not model.commits:
+        if not results.commits and rows["place"][0].as_py():
             notes.append("The log shows no commit. If Solr has any, set engine.flush_every.")
-        if self.settings.index.document_count is None and any(len(core.core.sets) for core in model.places):
-            notes.append(
-                f"The filterCache's memory assumes {max(core.documents for core in model.places):,} "
-                "documents in a core, and grows with them. If there are more, set index.document_count."
+        elif not results.commits:
+            results.upper_bound = (
+                "this log shows none of Solr's commits. If it has any, set engine.flush_every."
             )
-        return notes
+        results.unmodelled, results.notes = of_results, notes
 
 
 def _nearest(implementation: str) -> str:

@@ -93,6 +93,8 @@ class Parser:
         leaves += phrases * (" " in text) + sum(len(options.get(name, ())) for name in ("bq", "bf", "boost"))
         is_leaf = leaves == 1 and "dismax" not in kind
         size = _TERM_BYTES * leaves + _QUERY_BYTES * (1 if is_leaf else 1 + leaves)
+        if not fields:  # A list of terms or a shape can be long.
+            size += len(text)
         key = hashed(kind, form, [name for name in options if options[name]], rest)
         return Parsed(key, is_timed or is_rest_timed, size, local, text, fields)
 
@@ -112,6 +114,8 @@ class Parser:
             for name in sorted(references([text]) - names):
                 names.add(name)
                 texts += self.parameters.get(name, ())
+        if any("geodist(" in text for text in texts):
+            texts += [value for name in _SPATIAL[:2] for value in self.parameters.get(name, ())]
         dated = [resolved(text, self.seconds, self._zone()) for text in texts[1:]]
         return [text for text, _ in dated], any(is_timed for _, is_timed in dated)
 

@@ -24,6 +24,7 @@ from cachecast.studies.engines.solr.searcher import (
     UNCACHED,
     UNSORTED,
 )
+from cachecast.studies.engines.solr.unmodelled import kinds_of
 
 COLUMNS = (
     "flags int, key bigint, now bigint, depth int, matches bigint, key_bytes int, collection string, "
@@ -67,6 +68,7 @@ def row_of(request: Row, config: SolrConfig, schema: Schema) -> Row | None:
     flags = _flags(parser, query, sort if rows else None, config) | TIMED * (is_timed or query.is_timed)
     filters = [parser.parse(text) for text in parameters.get("fq", ()) if text.strip()]
     sets = list(_sets(parser, query, filters, flags, said["hits"]))
+    analysers = [part for name in query.fields for part in schema.analyser(name).unmodelled]
     return {
         "flags": flags,
         "key": hashed(query.key, rest, parser.first("minExactCount"), said.get("other")),
@@ -75,7 +77,7 @@ def row_of(request: Row, config: SolrConfig, schema: Schema) -> Row | None:
         "matches": said["hits"],
         "key_bytes": _ENTRY_BYTES + query.size + sum(each.size for each in filters),
         "collection": said["collection"],
-        "unmodelled": _unmodelled(parser, query),
+        "unmodelled": analysers + kinds_of(parameters, config.elevates(path, text)),
         "set_keys": [each.key for each, _ in sets],
         "set_flags": [role | TIMED * each.is_timed for each, role in sets],
         "set_bytes": [_ENTRY_BYTES + each.size for each, _ in sets],
@@ -169,14 +171,3 @@ def _set(parser: Parser, query: Parsed, role: int) -> tuple[Parsed, int]:
 def _field_of(query: Parsed) -> str:
     named = re.match(r"\W*([A-Za-z_][\w.]{0,60}):", query.text)
     return query.local.get("f") or (named[1] if named else f"{{!{query.local['type'][:20]}}}")
-
-
-def _unmodelled(parser: Parser, query: Parsed) -> list[str]:
-    parts = [part for name in query.fields for part in parser.schema.analyser(name).unmodelled]
-    by_terms = any(
-        name.endswith("facet.method") and values == ["enum"] for name, values in parser.parameters.items()
-    )
-    parts += ["facet.method=enum"] * by_terms + ["filter()"] * ("filter(" in query.text)
-    return parts + [
-        name for name in ("facet.range", "facet.pivot", "json.facet") if name in parser.parameters
-    ]

@@ -47,7 +47,7 @@ def _parse(text: str, file: str) -> Element:
     open_elements = [(top, 0)]
 
     def start(tag: str, attributes: dict[str, str]) -> None:
-        if len(open_elements) > 100:
+        if len(open_elements) > 30:
             raise fault(file, parser.CurrentLineNumber, "elements are nested too deeply. Check the path.")
         element = Element(tag, attributes, Written(file, parser.CurrentLineNumber, ""))
         open_elements[-1][0].children.append(element)
@@ -90,9 +90,8 @@ def _include(config: ConfigFiles, parent: Element, including: tuple[str, ...]) -
 def _included(config: ConfigFiles, element: Element, including: tuple[str, ...]) -> list[Element]:
     name = with_properties(element.attributes.get("href", ""), {})
     found = config.beside(name, including[-1]) if name and "://" not in name else []
-    if found and found[0] in including:
-        raise element.written.fault(f"{name} includes itself. Take that include out.")
     if found:
+        config.include(found[0], including, element.written)
         root = read_xml(config, found[0], including)
         return root.children if "xpointer" in element.attributes else [root]
     for child in element.children:
