@@ -1,56 +1,103 @@
-"""Keep `log_rows` and `log_files` in step with the files that a folder has been given."""
+"""Keep `log_rows` and `log_files` in step with the files that a folder has been given.
 
-import secrets
-from collections.abc import Collection, Iterable, Sequence
-from dataclasses import asdict, dataclass, field
-from functools import partial
+Only the rows of listed files are part of the log. Rows are written under names that are not listed, or over
+an earlier version of the same file, so a run that is killed or refused loses none.
+"""
+
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import asdict, dataclass, field, replace
+from functools import partial, reduce
+from itertools import chain
 
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from cachecast.compute.dataset import Batches
-from cachecast.compute.grouping import apart, groups_for, numbered, tagged, value_of
-from cachecast.compute.hashing import xxhash64
+from cachecast.compute.grouping import with_columns
 from cachecast.context import Context
 from cachecast.digest import code_version, digest
 from cachecast.errors import InputError
+from cachecast.ingest.comparison import without_repeated
 from cachecast.ingest.counting import count_rows, groups_by_file
+from cachecast.ingest.fingerprints import length_of, stamps_of
 from cachecast.ingest.formats.parquet import DELTA
 from cachecast.ingest.layout import Layout
-from cachecast.ingest.log_file import EXPIRED, Found, LogFile
+from cachecast.ingest.log_file import EXPIRED, Found, LogFile, folder_of
 from cachecast.ingest.reading import delta_source, layouts_of, read_rows
-from cachecast.ingest.searches import unusable, usable
+from cachecast.ingest.searches import unusable
+from cachecast.ingest.succession import Succession, may_share, succession
 from cachecast.ingest.tables import LOG_FILES, LOG_ROWS, REJECTED_ROWS
-from cachecast.ingest.users import with_hashed_users
+from cachecast.ingest.users import stored_salt, with_hashed_users
 from cachecast.ingest.verdict import require_days, require_logs, require_searches
-from cachecast.storage import files
+from cachecast.ingest.whereabouts import Names, Whereabouts
 from cachecast.storage.files import DeltaFolder, File
 from cachecast.storage.parts import Among
 from cachecast.storage.records import from_stored
+from cachecast.storage.tables import Tables
 
-_SALT = "secrets/user_salt"
+
+@dataclass
+class _Arrival:
+    """A file to read."""
+
+    found: Found
+    name: str
+    given: str
+    version: str
+    stamp: str | None = None
+    starts: Sequence[str] = ()
 
 
 @dataclass
 class _Changes:
     """How the given logs differ from what the folder holds."""
 
-    found: dict[str, Found] = field(default_factory=dict)
-    """The files to read, by their names in the log."""
-    origins: dict[str, tuple[str, str]] = field(default_factory=dict)
-    """For each, what it was given as, and its version."""
+    arrivals: dict[str, _Arrival] = field(default_factory=dict)
+    """By path."""
     outdated: set[str] = field(default_factory=set)
+    """The names of the files whose rows go, whatever is read."""
     layouts: dict[File, dict[str, Layout]] = field(default_factory=dict)
     of_tables: list[Batches] = field(default_factory=list)
 
-    def note_files(self, context: Context, given: Sequence[File], known: Collection[LogFile]) -> None:
-        held = {file.given: file.version for file in known}
-        versions = {file: _version(context, file.size, file.modified) for file in given}
-        fresh = {file.path: file for file in given if held.get(file.path) != versions[file]}
-        self.outdated |= {file.file for file in known if file.given in fresh}
-        for file, inside in layouts_of([*fresh.values()], context.settings.logs).items():
-            self.found |= inside
-            self.origins |= dict.fromkeys(inside, (file.path, versions[file]))
-            self.layouts[file] = {name: each for name, each in inside.items() if isinstance(each, Layout)}
+    def note_files(
+        self, context: Context, given: Sequence[File], known: Collection[LogFile], where: Whereabouts
+    ) -> None:
+        versions = {file.path: _version(context, where.stamps[file.path]) for file in given}
+        present = [file for file in known if file.given in versions and where.is_given(file)]
+        current = {file.given for file in present if file.version == versions[file.given]}
+        again = {file.location: file.file for file in present if file.given not in current}
+        # A file that had no rows leaves nothing to keep.
+        emptied = {
+            file.file for file in known if not file.rows and file.given in versions and where.has_left(file)
+        }
+        self.outdated |= {*again.values(), *emptied}
+        by_start = defaultdict(list)
+        for file in known:
+            if file.start and file.rows and not where.is_given(file):
+                by_start[file.start].append(file)
+        fresh = [file for file in given if file.path not in current]
+        for file, inside in layouts_of(fresh, context.settings.logs, {*map(length_of, by_start)}).items():
+            origin = file.path, versions[file.path], where.stamps[file.path]
+            for path, (found, starts) in inside.items():
+                self.arrivals[path] = _Arrival(found, again.get(path, ""), *origin, starts)
+            self.layouts[file] = {
+                path: each for path, (each, _) in inside.items() if isinstance(each, Layout)
+            }
+        self._name(Names({file.file for file in known} - emptied), by_start)
+
+    def _name(self, names: Names, by_start: Mapping[str, Sequence[LogFile]]) -> None:
+        """A file that has changed where it is keeps its name. One that was rotated stays in its series."""
+        for path, arrival in self.arrivals.items():
+            alike = [file for start in arrival.starts for file in by_start.get(start, ())]
+            earlier = [file for file in alike if file.folder == folder_of(path)]
+            if not arrival.name and (same := [file for file in earlier if file.location == path]):
+                arrival.name = same[-1].file
+                self.outdated.add(arrival.name)
+            elif not arrival.name and earlier and earlier[-1].location in self.arrivals:
+                arrival.name = names.next_after(earlier[-1].file)
+        for path, arrival in self.arrivals.items():
+            arrival.name = arrival.name or names.next_after(path)
 
     def note_table(self, context: Context, table: str, known: Collection[LogFile]) -> None:
         """A data file outside the window is not read, and if it once was, it stays."""
@@ -70,8 +117,9 @@ class _Changes:
         }
         self.outdated |= {name for name in is_current if not is_current[name]}
         fresh = {name: version for name, version in versions.items() if version and not is_current.get(name)}
-        self.found |= dict.fromkeys(fresh, layout) if versions else {table: None}
-        self.origins |= {table: (table, "")} | {name: (table, version) for name, version in fresh.items()}
+        self.arrivals |= {name: _Arrival(layout, name, table, version) for name, version in fresh.items()}
+        if not versions:
+            self.arrivals[table] = _Arrival(None, table, table, "")
         if fresh:
             self.of_tables.append(source.rows(context.workers, layout, settings, [*fresh]))
 
@@ -80,95 +128,162 @@ def update_archive(context: Context) -> list[LogFile]:
     """Read the files that are new or changed, and return all that the folder holds."""
     tables, settings = context.tables, context.settings.logs
     intact = tables.exists(LOG_FILES) and tables.exists(LOG_ROWS)
-    known = {row["file"]: from_stored(LogFile, row) for row in tables.rows(LOG_FILES)} if intact else {}
+    stored = {row["file"]: from_stored(LogFile, row) for row in tables.rows(LOG_FILES)} if intact else {}
     if not context.logs:  # A later job is bringing the folder up to this release.
-        return [known[path] for path in sorted(known)]
-    changes, given = _Changes(), {file.path for file in context.logs}
-    changes.note_files(
-        context, [file for file in context.logs if not isinstance(file, DeltaFolder)], known.values()
-    )
+        return [stored[name] for name in sorted(stored)]
+    changes, where = _Changes(), Whereabouts(stamps_of(context.logs))
+    known = where.followed(stored.values())
+    plain = [file for file in context.logs if not isinstance(file, DeltaFolder)]
+    changes.note_files(context, plain, known.values(), where)
     for table in (file.path for file in context.logs if isinstance(file, DeltaFolder)):
         changes.note_table(context, table, known.values())
-    kept = {path: file for path, file in known.items() if path not in changes.outdated}
-    unchanged = [file for file in kept.values() if file.given in given]
-    if not (unchanged or changes.found):
+    kept = {name: file for name, file in known.items() if name not in changes.outdated}
+    unchanged = [file for file in kept.values() if where.is_given(file)]
+    if not (unchanged or changes.arrivals):
         raise InputError(
-            f"No search of {min(given)} lies between logs.since and logs.until. Widen the window."
+            f"No search of {min(where.stamps)} lies between logs.since and logs.until. Widen the window."
         )
-    read = _read(context, changes, unchanged) if changes.found or changes.outdated else {}
+    read = _read(context, changes, unchanged) if changes.arrivals or changes.outdated else {}
     try:
+        _require_unmoved([*changes.layouts], where.stamps)
         if any(file.format != EXPIRED for file in (*unchanged, *read.values())):
-            require_searches([*unchanged, *read.values()], settings)
+            given = [replace(file, file=file.location) for file in (*unchanged, *read.values())]
+            require_searches(given, settings)
     except InputError:
         # The folder's log stays as it was without these files, and the table shows what is wrong.
-        tables.replace(REJECTED_ROWS, _rows(context, read, REJECTED_ROWS.types).map(unusable))
-        if kept != known:
-            tables.replace(LOG_FILES, map(asdict, kept.values()))
+        rows = tables.scan(LOG_ROWS, REJECTED_ROWS.types, Among("file", [*read]))
+        tables.replace(REJECTED_ROWS, rows.map(unusable))
+        if kept != stored:
+            _list(tables, kept)
         raise
-    if read or kept != known:
-        moved = _moved(context, kept.values(), list(read.values()))
-        kept = {path: file for path, file in kept.items() if path not in moved} | read
-        tables.replace(LOG_FILES, map(asdict, kept.values()))
-        if moved:
-            tables.rewrite(LOG_ROWS, context.workers.spread([]), len, Among("file", moved))
-    return [kept[path] for path in sorted(kept)]
+    starts = defaultdict(list)
+    for arrival in changes.arrivals.values():
+        for start in arrival.starts:
+            starts[start].append(arrival.name)
+    left = _left([file for name, file in kept.items() if name not in read], read, unchanged, starts, where)
+    found = succession(tables, left, [*read.values()], unchanged, starts)
+    context.notes.extend(found.notes)
+    held = kept | {file.file: replace(file, gone=True) for file in left} | read
+    if read or found.replaced or found.repeated or held != stored:
+        held = _settle(tables, held, found, read)
+    return [held[name] for name in sorted(held)]
 
 
 def _version(context: Context, *signs: object) -> str:
     return digest(*signs, context.settings.logs.for_parsing(), code_version())
 
 
-def _rows(context: Context, paths: Iterable[str], columns: Iterable[str]) -> Batches:
-    return context.tables.scan(LOG_ROWS, columns, Among("file", list(paths)))
+def _list(tables: Tables, held: Mapping[str, LogFile]) -> None:
+    tables.replace(LOG_FILES, map(asdict, held.values()))
 
 
 def _read(context: Context, changes: _Changes, unchanged: Sequence[LogFile]) -> dict[str, LogFile]:
-    found, limit = changes.found, context.settings.logs.limits.archive_bytes
-    require_logs(found, [file.file for file in unchanged if file.usable])
-    require_days({name: found[name] for name in found if getattr(found[name], "format", "") != DELTA.name})
-    rows = read_rows(context.workers, changes.layouts, limit, changes.of_tables)
-    hashed = rows.map(partial(with_hashed_users, salt=_salt(context)))
-    replaced = Among("file", sorted({*found, *changes.outdated}))
+    found = {path: arrival.found for path, arrival in changes.arrivals.items()}
+    require_logs(found, [file.location for file in unchanged if file.usable])
+    require_days({path: found[path] for path in found if getattr(found[path], "format", "") != DELTA.name})
+    names, settings = (
+        {path: arrival.name for path, arrival in changes.arrivals.items()},
+        context.settings.logs,
+    )
+    rows = read_rows(context.workers, changes.layouts, settings.limits.archive_bytes, changes.of_tables)
+    salt = stored_salt(context.folder) if settings.user_salt is None else settings.user_salt
+    hashed = _renamed(rows, names).map(partial(with_hashed_users, salt=salt))
+    replaced = Among("file", sorted({*names.values(), *changes.outdated}))
     groups = groups_by_file(context.tables.rewrite(LOG_ROWS, hashed, count_rows, replaced).collect())
     return {
-        name: LogFile.of(name, found[name], groups.get(name, []), *changes.origins[name]) for name in found
+        new.name: replace(
+            LogFile.of(path, new.found, groups.get(new.name, []), new.given, new.version),
+            file=new.name,
+            stamp=new.stamp,
+            start=new.starts[-1] if new.starts else None,
+        )
+        for path, new in changes.arrivals.items()
     }
 
 
-def _salt(context: Context) -> str:
-    if (salt := context.settings.logs.user_salt) is not None:
-        return salt
-    if not context.folder.has(_SALT):
-        context.folder.write(_SALT, secrets.token_hex(16).encode())
-    return context.folder.read(_SALT).decode()
+def _require_unmoved(read: Sequence[File], stamps: Mapping[str, str]) -> None:
+    """A file may grow while it is read, but otherwise its rows would be stored as another file's."""
+    for path, stamp in stamps_of(read).items():
+        if stamp != stamps[path]:
+            raise InputError(f"{path} was rotated or rewritten while it was read. Run the command again.")
 
 
-def _moved(context: Context, known: Iterable[LogFile], read: Sequence[LogFile]) -> list[str]:
-    """Files that are gone, and whose searches have just been read again under other names.
+def _left(
+    kept: Iterable[LogFile],
+    read: Mapping[str, LogFile],
+    unchanged: Sequence[LogFile],
+    starts: Collection[str],
+    where: Whereabouts,
+) -> list[LogFile]:
+    """The files that have left their paths. One that was not given is looked for only if that matters."""
+    by_folder = defaultdict(list)
+    for file in unchanged:
+        by_folder[file.folder].append(file)
 
-    That is what rotation, compression or a rewritten table leaves. A file that was merely deleted stays.
-    """
-    gone = [file for file in known if any(map(file.overlaps, read)) and not files.exists(file.given)]
-    if not gone:
-        return []
-    groups = groups_for(sum(file.usable for file in (*gone, *read)))
-    sides = (
-        _rows(context, (file.file for file in side), ["file", "reason", "ts", "typed_query"]).map(_searches)
-        for side in (gone, read)
+    def matters(file: LogFile) -> bool:
+        others = chain(read.values(), by_folder[file.folder])
+        return (
+            file.given in where.stamps
+            or file.start in starts
+            or any(may_share(file, each) for each in others)
+        )
+
+    return [file for file in kept if file.gone or (matters(file) and where.has_left(file))]
+
+
+def _settle(
+    tables: Tables, held: Mapping[str, LogFile], found: Succession, read: Collection[str]
+) -> dict[str, LogFile]:
+    """List the files that stay, and then hand the names that have come free to their heirs."""
+    rests = _rests(tables, held, found)
+    dropped = sorted({*found.replaced, *found.repeated})
+    # Under rotation nothing is renamed, since that would write each day's rows twice.
+    at_path = {held[name].location: name for name in read}
+    heirs = {
+        heir: name
+        for name, new in found.replaced.items()
+        if (heir := at_path.get(held[name].location))
+        and (new is None or new.file == heir or new.file not in read)
+    }
+    heirs |= {rest.file: name for name, rest in rests.items()}
+    held = {name: file for name, file in held.items() if name not in dropped}
+    held |= {rest.file: rest for rest in rests.values()}
+    _list(tables, held)
+    if dropped:
+        rows = tables.scan(LOG_ROWS, among=Among("file", [*heirs])) if heirs else tables.workers.spread([])
+        tables.rewrite(LOG_ROWS, _renamed(rows, heirs), len, Among("file", dropped))
+    if heirs:
+        renamed = (replace(file, file=heirs.get(name, name)) for name, file in held.items())
+        _list(tables, held := {file.file: file for file in renamed})
+        tables.rewrite(LOG_ROWS, tables.workers.spread([]), len, Among("file", [*heirs]))
+    return held
+
+
+def _rests(tables: Tables, held: Mapping[str, LogFile], found: Succession) -> dict[str, LogFile]:
+    """For each file that others repeat in part, store its other rows as a file of their own."""
+    if not found.repeated:
+        return {}
+    free = Names(held)
+    names = {name: free.next_after(name) for name in found.repeated}
+    each = (without_repeated(tables, held[name], found.repeated[name], found.timed[name]) for name in names)
+    rows = _renamed(reduce(lambda one, other: one.union(other), each), names)
+    groups = groups_by_file(
+        tables.rewrite(LOG_ROWS, rows, count_rows, Among("file", [*names.values()])).collect()
     )
-    together = tagged([numbered(side, value_of("search"), groups) for side in sides]).shuffled(groups)
-    incomplete = set(together.flat_map(_with_lost_searches).collect())
-    return [file.file for file in gone if file.file not in incomplete]
+    return {
+        name: replace(
+            held[name].recounted(groups[new]), file=new, path=held[name].location, stamp=None, start=None
+        )
+        for name, new in names.items()
+        if new in groups
+    }
 
 
-def _searches(rows: pa.Table) -> pa.Table:
-    rows = usable(rows)
-    return pa.table({"file": rows["file"], "search": xxhash64(rows["ts"], rows["typed_query"])})
+def _renamed(rows: Batches, names: Mapping[str, str]) -> Batches:
+    changed = {old: new for old, new in names.items() if old != new}
 
+    def rename(some: pa.Table) -> pa.Table:
+        places = pc.index_in(some["file"], pa.array([*changed]))
+        return with_columns(some, file=pc.coalesce(pa.array([*changed.values()]).take(places), some["file"]))
 
-def _with_lost_searches(group: tuple[int, list[tuple[int, pa.Table]]]) -> list[str]:
-    before, again = (pa.concat_tables(side) if side else None for side in apart(group[1], 2))
-    lost = (
-        before.join(again.select(["search"]), "search", join_type="left anti") if before and again else before
-    )
-    return lost["file"].unique().to_pylist() if lost else []
+    return rows.map(rename) if changed else rows

@@ -18,6 +18,8 @@ from cachecast.storage.schema import Row
 
 _KEY = "events"
 _HOUR = 3600
+_ANYWHERE = dict.fromkeys(("path", "archive", "gone"))
+"""A file that moves or is deleted keeps its rows."""
 
 
 @dataclass(frozen=True)
@@ -87,7 +89,7 @@ def _state(context: Context, log_files: Sequence[LogFile], rules: Sequence[RowRu
         "is_local": all(rule.is_local for rule in rules),
         "files": {
             file.file: [
-                digest(asdict(file), [rule.as_it_treats(file.file) for rule in rules]),
+                digest(asdict(file) | _ANYWHERE, [rule.as_it_treats(file.file) for rule in rules]),
                 *(
                     time.timestamp()
                     for time in (file.first_ts, file.last_ts)

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from typing import BinaryIO
 
@@ -16,8 +16,14 @@ from cachecast.storage.schema import Row
 EMPTY, PASSED_OVER, EXPIRED = "empty", "passed over", "expired"
 """In place of a format."""
 
+_COUNTED = ("rows", "rejected", "first_ts", "last_ts", "collapses", "events", "first_pages")
+
 Found = Layout | NotALog | None
 """How a file is read, or why not. None if it is empty."""
+
+
+def folder_of(path: str) -> str:
+    return path.rpartition("/")[0]
 
 
 def logs_in(stream: BinaryIO, file: str, settings: Logs) -> Iterator[tuple[str, BinaryIO, Found]]:
@@ -47,7 +53,7 @@ class LogFile(FileCount):
     """A row of `log_files`. Only the rows of files listed there are part of the log."""
 
     version: str
-    """A digest of the file's size and time, and of the settings and code that it was read with."""
+    """A digest of the file's stamp, and of the settings and code that it was read with."""
     format: str
     columns: dict[str, str]
     first_ts: datetime | None
@@ -61,6 +67,13 @@ class LogFile(FileCount):
     """The usable rows that are clicks or other events."""
     first_pages: list[int] | None = None
     """How many usable rows ask for page 0, and for page 1."""
+    path: str | None = None
+    """Where it was last seen. `file` is its name in the log, which stays when it is renamed."""
+    gone: bool | None = False
+    """Whether it is known to have left that path."""
+    stamp: str | None = None
+    """That of the file that it was given as. `fingerprints` explains this and `start`."""
+    start: str | None = None
 
     @classmethod
     def of(cls, file: str, found: Found, groups: Sequence[Row], given: str, version: str = "") -> "LogFile":
@@ -86,16 +99,31 @@ class LogFile(FileCount):
             wrapper=layout.wrapper if layout else None,
             events=events,
             first_pages=[sum(group[name] for group in usable) for name in ("page_0", "page_1")],
+            path=file,
         )
+
+    def recounted(self, groups: Sequence[Row]) -> "LogFile":
+        """With only the rows that these groups count."""
+        counted = LogFile.of(self.file, None, groups, self.given)
+        return replace(self, **{name: getattr(counted, name) for name in _COUNTED})
+
+    @property
+    def location(self) -> str:
+        """Earlier releases named every file by its path."""
+        return self.path or self.file
+
+    @property
+    def folder(self) -> str:
+        return folder_of(self.location)
 
     @property
     def given(self) -> str:
         """The file that it was given as."""
-        return self.archive or self.file
+        return self.archive or self.location
 
     @property
     def name(self) -> str:
-        return self.file.rpartition("/")[2]
+        return self.location.rpartition("/")[2]
 
     @property
     def searches(self) -> int:

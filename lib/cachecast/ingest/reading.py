@@ -1,6 +1,6 @@
 """Read log files into rows. Tasks open a file that has a path themselves, and Spark reads any other."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import reduce
 from importlib import import_module
@@ -11,6 +11,7 @@ import pyarrow as pa
 from cachecast.compute.dataset import Batches, Workers
 from cachecast.compute.grouping import filled
 from cachecast.ingest.delta_input import DeltaLog, DeltaSource
+from cachecast.ingest.fingerprints import starts_of
 from cachecast.ingest.formats.parquet import FORMAT as PARQUET
 from cachecast.ingest.formats.parquet import cut_at_row_groups
 from cachecast.ingest.layout import Layout, Piece
@@ -23,15 +24,18 @@ from cachecast.storage.files import File
 
 _SLOW_BYTES = 8 << 20  # Parsing this much text takes about as long as starting a process.
 
+_Inside = dict[str, tuple[Found, list[str]]]
 
-def layouts_of(given: Sequence[File], settings: Logs) -> dict[File, dict[str, Found]]:
-    """For each file its own, or those of the files in it if it is an archive."""
 
-    def inside(file: File) -> dict[str, Found]:
+def layouts_of(given: Sequence[File], settings: Logs, lengths: Collection[int]) -> dict[File, _Inside]:
+    """For each file its own, or those of the files in it if it is an archive, with what `starts_of` gives."""
+
+    def inside(file: File) -> _Inside:
         with files.open_binary(file.path) as stream:
-            return {name: found for name, _, found in logs_in(stream, file.path, settings)} or {
-                file.path: None
-            }
+            return {
+                name: (found, starts_of(member, name, found, lengths) if isinstance(found, Layout) else [])
+                for name, member, found in logs_in(stream, file.path, settings)
+            } or {file.path: (None, [])}
 
     is_remote = any(files.is_uri(file.path) for file in given)
     return dict(zip(given, files.at_once(inside, given) if is_remote else map(inside, given), strict=True))

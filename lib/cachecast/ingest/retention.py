@@ -22,7 +22,6 @@ from cachecast.storage.parts import Among
 from cachecast.storage.schema import Row
 
 _OF_THE_LAST_RUN = ("stages", "models", "report.html", "summary.json")
-_COUNTED = ("rows", "rejected", "first_ts", "last_ts", "collapses", "events", "first_pages")
 
 
 def retained(context: Context, log_files: Sequence[LogFile]) -> list[LogFile]:
@@ -80,10 +79,9 @@ def _recounted(
     left = []
     for file in log_files:
         if file.file in old:
-            counted = LogFile.of(file.file, None, groups.get(file.file, []), file.given)
-            file = replace(file, **{name: getattr(counted, name) for name in _COUNTED})
+            file = file.recounted(groups.get(file.file, []))
             file = file if file.rows else replace(file, format=EXPIRED, notes=[])
-        if file.format != EXPIRED or file.given in given:
+        if file.format != EXPIRED or (file.given in given and not file.gone):
             left.append(file)
     return left
 

@@ -81,7 +81,8 @@ def _on_sources(context: Context, log_files: Sequence[LogFile]) -> Iterator[str]
     if any(file.synthetic for file in log_files):
         yield "The log is synthetic, so every figure is modelled."
     given = {file.path for file in context.logs}
-    if earlier := [file for file in log_files if given and file.given not in given and file.usable]:
+    earlier = [file for file in log_files if file.usable and (file.gone or file.given not in given)]
+    if given and earlier:
         more = f" and {len(earlier) - 1:,} more files" if len(earlier) > 1 else ""
         yield (
             f"The figures include {sum(file.usable for file in earlier):,} rows that earlier runs added to "

@@ -26,7 +26,7 @@ LOG_FILES = log_table(
     "file string, version string, format string, columns map<string,string>, rows bigint, "
     "rejected map<string,bigint>, first_ts timestamp, last_ts timestamp, collapses boolean, "
     "synthetic boolean, notes array<string>, archive string, wrapper string, events map<string,bigint>, "
-    "first_pages array<bigint>",
+    "first_pages array<bigint>, path string, gone boolean, stamp string, start string",
 )
 REJECTED_ROWS = log_table(
     "rejected_rows", "Unusable or dropped row", "file string, row bigint, reason string"

@@ -34,12 +34,16 @@ def with_time_style(layout: Layout, batches: Iterable[Batch], file: str, setting
     if sum(bool(re.match(CLOCK_ONLY, text)) for text in head) * 2 <= len(head):
         return replace(layout, times=style)
 
-    named = _DAY_IN_NAME.findall(file)
-    day = "-".join(named[-1]) if named else str(settings.date or ASSUMED_DAY)
+    day = day_in_name(file) or str(settings.date or ASSUMED_DAY)
     note = (
         f"The log gives times of day but no date, so {ASSUMED_DAY} is assumed. Set logs.date to the real one."
     )
     return replace(layout, times=replace(style, day=day), notes=layout.notes + (note,) * (day == ASSUMED_DAY))
+
+
+def day_in_name(file: str) -> str | None:
+    named = _DAY_IN_NAME.findall(file)
+    return "-".join(named[-1]) if named else None
 
 
 def _texts(layout: Layout, batches: Iterable[Batch], style: TimeStyle) -> Iterator[list[str]]:

@@ -1,6 +1,7 @@
 """Store salted hashes in place of anything that may name a user."""
 
 import re
+import secrets
 from functools import lru_cache
 from hashlib import sha256
 
@@ -8,8 +9,17 @@ import pyarrow as pa
 
 from cachecast.compute.grouping import with_columns
 from cachecast.ingest.values import mapped
+from cachecast.storage.folder import Folder
 
 _NAME = re.compile(r"([\w.-]{0,40})=", re.ASCII)
+_SALT = "secrets/user_salt"
+
+
+def stored_salt(folder: Folder) -> str:
+    """Whoever has it can test guesses of users' ids, so `Folder` closes it and its folder to others."""
+    if not folder.has(_SALT):
+        folder.write(_SALT, secrets.token_hex(16).encode())
+    return folder.read(_SALT).decode()
 
 
 def with_hashed_users(rows: pa.Table, salt: str) -> pa.Table:

@@ -5,6 +5,7 @@ from dataclasses import astuple, dataclass
 
 from cachecast.config.settings import Settings
 from cachecast.digest import digest
+from cachecast.ingest.fingerprints import stamps_of
 from cachecast.pipeline.graph import REPORT, with_needs
 from cachecast.storage import files
 from cachecast.storage.files import File
@@ -22,12 +23,15 @@ class Inputs:
     logs: list[File]
     versions: dict[str, str]
     """A digest of the files behind each setting that names a path."""
+    logs_version: str = ""
+    """A digest of the logs' paths and stamps."""
 
     @classmethod
     def find(cls, settings: Settings, patterns: Sequence[str]) -> "Inputs":
         logs = {file.path: file for pattern in patterns for file in files.find(pattern, "--logs")}
         versions = {key: _version(files.find(path, key)) for key, path in settings.input_paths()}
-        return cls(settings, [logs[path] for path in sorted(logs)], versions | read_by_studies(settings))
+        given = [logs[path] for path in sorted(logs)]
+        return cls(settings, given, versions | read_by_studies(settings), digest(stamps_of(given)))
 
     def run_id(self, records: Mapping[str, StageRecord]) -> str:
         """Defaults are left out, so that a release that adds a setting renames no run."""
@@ -63,10 +67,6 @@ class Inputs:
             },
             {name: records[name].stamp for name in (*stage.needs, *stage.follows) if name in records},
         )
-
-    @property
-    def logs_version(self) -> str:
-        return _version(self.logs)
 
 
 def read_by_studies(settings: Settings) -> dict[str, str]:

@@ -32,6 +32,8 @@ _NEARLY_ALL = 0.8
 _MARK_OF_COPY = re.compile(
     r"\.(gz|bz2|xz|zst|bak|old|orig)$|([ _-]+copy| ?\(\d\)|(-\d+)?-console)(?=\.|$)", re.I
 )
+_MARK_OF_ROTATION = re.compile(r"[.-]\d[\d-]*(\.(gz|bz2|xz|zst))?$")
+"""Rotation by copying leaves the same lines in two files, until the live one is truncated."""
 
 
 @dataclass(frozen=True)
@@ -46,10 +48,13 @@ class Pair:
 
 def kinds_of(log_files: Sequence[LogFile]) -> list[list[LogFile]]:
     """The richest first: an engine's own log, then the one with the most columns."""
-    paths, kinds = {file.file for file in log_files}, defaultdict(list)
+    paths, kinds = {file.location for file in log_files}, defaultdict(list)
+    beginnings = {(file.location, file.first_ts) for file in log_files}
     for file in (file for file in log_files if file.searches):
-        original = _MARK_OF_COPY.sub("", file.file)
-        is_marked = original != file.file and original in paths
+        original, live = (mark.sub("", file.location) for mark in (_MARK_OF_COPY, _MARK_OF_ROTATION))
+        is_marked = (original != file.location and original in paths) or (
+            live != file.location and (live, file.first_ts) in beginnings
+        )
         richness = (file.format not in ENGINE_FORMATS, "url" in file.columns, -len(file.columns))
         kinds[*richness, is_marked, file.wrapper or "", file.format, *sorted(file.columns.items())].append(
             file
