@@ -35,6 +35,10 @@ class Damaged(InputError):
         )
 
 
+class NoRoom(InputError):
+    """A disk is full, and the message says which."""
+
+
 def lack_of_room(error: BaseException | None) -> str | None:
     """The system's words for a full disk. Arrow, `deltalake` and the JVM pass them on only as text."""
     while error is not None:

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import typer
 
-from cachecast.errors import Damaged, InputError, lack_of_room
+from cachecast.errors import Damaged, InputError, NoRoom, lack_of_room
 
 _OF_A_TABLE = re.compile(r"parquet|arrow|thrift|snappy|delta|checksum|json", re.IGNORECASE)
 
@@ -19,11 +19,15 @@ def explaining(out: str) -> Iterator[None]:
     """Any other failure passes through."""
     try:
         yield
-    except (InputError, typer.Exit):
+    except (NoRoom, typer.Exit):
+        raise
+    except InputError as error:  # A reader may have blamed its input for what a full disk caused.
+        if cause := lack_of_room(error.__context__):
+            raise NoRoom(_no_room(cause, out)) from None
         raise
     except Exception as error:
         if cause := lack_of_room(error):
-            raise InputError(_no_room(cause, out)) from None
+            raise NoRoom(_no_room(cause, out)) from None
         if isinstance(error, PermissionError):
             raise InputError(
                 f"Cannot use {error.filename or out}: {error.strerror}. An output folder is closed to other "

@@ -14,7 +14,7 @@ from typing import Any
 
 import pyarrow as pa
 
-from cachecast.errors import InputError, lack_of_room
+from cachecast.errors import InputError, NoRoom, lack_of_room
 from cachecast.export import overwriting
 from cachecast.storage.access import create_closed
 
@@ -68,8 +68,10 @@ def writing_to(target: Path) -> Iterator[None]:
     except OSError as error:
         if error.errno is None:  # Arrow has failed to read a table, in the middle of a long export.
             raise
-        fix = "Make room there, or give" if lack_of_room(error) else "Give"
-        raise InputError(f"Cannot write {target}: {error.strerror}. {fix} --to another path.") from None
+        cause = f"Cannot write {target}: {error.strerror}."
+        if lack_of_room(error):
+            raise NoRoom(f"{cause} Make room there, or give --to another path.") from None
+        raise InputError(f"{cause} Give --to another path.") from None
 
 
 def make_room(folder: Path, manifest: str, mark: str) -> None:
