@@ -16,7 +16,7 @@ from typing import Any, Self, TypeVar
 from cachecast_live.counters import COUNTERS, Counters, prometheus_text
 from cachecast_live.flights import ENCLOSING, Flight, Loop, Outcome, shared_outcome
 from cachecast_live.forking import LOADING, new_guard
-from cachecast_live.keys import Key, KeyFields, Search, search_of
+from cachecast_live.keys import Key, KeyFields, Search
 from cachecast_live.loaders import Loader, awaited, on_running_loop
 from cachecast_live.policies.shape import Entry
 from cachecast_live.state import State, microseconds
@@ -74,7 +74,7 @@ class Cache:
                 return self._waited(state, flight, query, now, outcome)
         started = perf_counter() if state.is_timed and not at else nan
         try:
-            value = compute(search_of(query, key, given))
+            value = compute(state.keying.search(query, key, given))
             if isinstance(value, CoroutineType):
                 raise _refusal(value)
         except BaseException as error:
@@ -114,7 +114,7 @@ class Cache:
         async def fly() -> Value:
             ENCLOSING.set((*ENCLOSING.get(), flight))
             started = perf_counter() if state.is_timed and not at else nan
-            value = await awaited(compute, search_of(query, key, given))
+            value = await awaited(compute, state.keying.search(query, key, given))
             return self._computed(state, flight, now, value, started)
 
         def land(task: asyncio.Future[Value]) -> None:
@@ -181,7 +181,7 @@ class Cache:
         """Give the search's flight, and whether the caller is to wait for it and not to compute."""
         flight = state.flights.get(key)
         if flight is None or not flight.can_answer(given, now, loop):
-            flight = state.flights[key] = Flight(key, query, given, now + state.ttl, loop)
+            flight = state.flights[key] = Flight(key, query, given, state.expiry(now), loop)
         elif flight.is_stalled():
             flight.take_over(loop)
         else:
@@ -201,7 +201,7 @@ class Cache:
                 if started is not None:
                     state.held[key] = entry
             if state.flights.get(key) is flight:
-                entry.value, entry.given, entry.expires = value, flight.given, now + state.ttl
+                entry.value, entry.given, entry.expires = value, flight.given, state.expiry(now)
                 if state.flights.pop(key, None) is None:  # A signal handler has just invalidated it.
                     entry.clear()
             if flight.future:
@@ -253,12 +253,13 @@ class Cache:
             other = state.flights.get(key)
             if state.held.get(key) is not entry or now < entry.expires or (other and not other.is_stalled()):
                 return False
-            flight = state.flights[key] = Flight(key, entry.query, entry.given, now + state.ttl, loader.loop)
+            flight = state.flights[key] = Flight(
+                key, entry.query, entry.given, state.expiry(now), loader.loop
+            )
             flight.thread = loader.loop_thread or flight.thread
             self._counters.warming_queries += 1
-            now = state.computed_in_replay.pop(key, now)
         try:
-            value = loader.compute(search_of(flight.query, key, flight.given))
+            value = loader.compute(state.keying.search(flight.query, key, flight.given))
             if isinstance(value, CoroutineType):
                 raise _refusal(value)
         except BaseException as error:
@@ -271,7 +272,7 @@ class Cache:
         """The nightly loads run beside the searches. A replay has no time between those, so it is given the
         thread to wait for."""
         with self._guard.lock:
-            (added, midnight), loader = state.start_day(now), self._loader
+            (added, midnight), loader = state.start_day(now, at is not None), self._loader
         if not (added and loader):
             return None
 

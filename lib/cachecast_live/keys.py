@@ -6,6 +6,7 @@ from bisect import bisect_left
 from collections.abc import Callable, Mapping
 from datetime import date
 from decimal import Decimal
+from enum import Enum
 from operator import index
 from typing import Any, NamedTuple
 from uuid import UUID
@@ -27,17 +28,19 @@ _FIRST_PAGE_ALONE = "\x001\x00"
 _REMEMBERED_WORDS = 4096
 
 
-def _as_text(value: object) -> str:
-    if isinstance(value, UUID | Decimal | date):
+def _as_json(value: object) -> str | list[Any]:
+    if isinstance(value, UUID | Decimal | date | Enum):
         return str(value)
+    if isinstance(value, set | frozenset):
+        return sorted(value, key=_EXACT.encode)
     raise TypeError(
         f"A key field has a value of type {type(value).__name__}, whose text may not tell two searches "
         "apart. Give text, numbers, booleans, None, or lists and dicts of them."
     )
 
 
-_EXACT = json.JSONEncoder(ensure_ascii=False, default=_as_text)
-_SORTED = json.JSONEncoder(ensure_ascii=False, sort_keys=True, default=_as_text)
+_EXACT = json.JSONEncoder(ensure_ascii=False, default=_as_json)
+_SORTED = json.JSONEncoder(ensure_ascii=False, sort_keys=True, default=_as_json)
 
 
 class Search(NamedTuple):
@@ -57,13 +60,6 @@ def key_of(query: str, page: int, fields: str) -> Key:
 def parts_of(key: Key) -> tuple[str, int, str]:
     query, page, fields = key.rsplit("\0", 2)
     return query, int(page), fields
-
-
-def search_of(query: str, key: Key, given: str) -> Search:
-    if not given and key.endswith(_FIRST_PAGE_ALONE):
-        return tuple.__new__(Search, (query, 1, {}))  # In half the time of Search().
-    _, page, fields = parts_of(key)
-    return Search(query, page, json.loads(given or fields or "{}"))
 
 
 class Keying:
@@ -89,6 +85,20 @@ class Keying:
             return query + self._usual_ending, self._usual_given
         logged, given = self._texts(_as_mapping(key_fields or {}))
         return key_of(query, 1 if page is None else index(page), logged), given
+
+    def search(self, query: str, key: Key, given: str) -> Search:
+        """The log's fields are put as the log has them: as text if it has text, and left out if null.
+        So `compute` gets the same types from a caller as from `warm`."""
+        if not given and key.endswith(_FIRST_PAGE_ALONE):
+            return tuple.__new__(Search, (query, 1, {}))  # In half the time of Search().
+        _, page, logged = parts_of(key)
+        fields = json.loads(given or logged or "{}")
+        for name in fields.keys() & self._fields.keys():
+            if fields[name] is None:
+                del fields[name]
+            elif self._fields[name]["is_text"] and not isinstance(fields[name], str):
+                fields[name] = _EXACT.encode(fields[name])
+        return Search(query, page, fields)
 
     def _texts(self, given: Mapping[str, Any]) -> tuple[str, str]:
         """The log's fields come first, in its order. It has its columns' names in lower case."""

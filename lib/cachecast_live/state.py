@@ -2,11 +2,11 @@
 
 from collections.abc import Callable
 from datetime import datetime, time, timedelta
-from math import inf
 from pathlib import Path
+from time import time_ns
 from zoneinfo import ZoneInfo
 
-from cachecast_live.bundle import Fields, damaged, read_bundle
+from cachecast_live.bundle import damaged, read_bundle
 from cachecast_live.flights import Flight
 from cachecast_live.keys import Key, Keying
 from cachecast_live.policies import start_policy
@@ -26,23 +26,41 @@ class State:
             self.policy = start_policy(bundle, self.held, on_model_error)
             self._zone = ZoneInfo(self.manifest["timezone"])
             self.is_timed: bool = self.manifest.get("has_latency", False)
-            seconds = _ttl_seconds(self.manifest) if ttl is None else ttl
-            self.midnight = LONG_AGO if self.manifest["is_nightly"] else FOR_EVER
+            seconds = ttl or self.manifest["ttl_seconds"]
+            self._is_nightly: bool = self.manifest["is_nightly"]
             measured = bundle.shards() if self.manifest["is_measured"] else ()
             self.computed_in_replay = {
                 Entry.of(row).key: row["computed"] for _, rows in measured for row in rows
             }
-            """A measured bundle's results are as old as they were in the replay."""
+            """When the replay had computed each result of a measured bundle. The first search empties it."""
         except (LookupError, TypeError, ValueError) as error:
             raise damaged(folder, repr(error)) from error
-        self.ttl = round(min(seconds * 1e6, FOR_EVER))
+        self.ttl = round(min((seconds or _USUAL_TTL_SECONDS) * 1e6, FOR_EVER))
+        self.midnight = LONG_AGO
+        self._first_expiry = time_ns() // 1000 if measured and not seconds else LONG_AGO
 
-    def start_day(self, now: int) -> tuple[list[Entry], int]:
+    def expiry(self, computed: int) -> int:
+        """A measured bundle of format 1 may be for a replay that had no TTL. Nothing then expires at the
+        log's times, which are past, and the usual TTL holds on today's clock."""
+        return max(computed + self.ttl, self._first_expiry)
+
+    def start_day(self, now: int, is_replay: bool) -> tuple[list[Entry], int]:
         """The entries that the nightly job added, and the day's start. The bundle serves the first day."""
+        if is_replay:
+            self._age_as_in_replay()
+        self.computed_in_replay.clear()
+        if not self._is_nightly:
+            self.midnight = FOR_EVER
+            return [], now
         today = datetime.combine(datetime.fromtimestamp(now // 1_000_000, self._zone), time(), self._zone)
         has_ended = LONG_AGO < self.midnight <= now
         self.midnight = max(self.midnight, now + 1, microseconds(today + timedelta(1)))
         return self.policy.start_day() if has_ended else [], microseconds(today)
+
+    def _age_as_in_replay(self) -> None:
+        for key in self.computed_in_replay.keys() & self.held.keys():
+            entry = self.held[key]
+            entry.expires = min(entry.expires, self.expiry(self.computed_in_replay[key]))
 
     def take_results(self, other: "State") -> None:
         if self.keying.name == other.keying.name:
@@ -50,11 +68,6 @@ class State:
                 own, earlier = self.held[key], other.held[key]
                 own.value, own.expires = earlier.value, earlier.expires - other.ttl + self.ttl
                 own.given = earlier.given
-
-
-def _ttl_seconds(manifest: Fields) -> float:
-    """A bundle of format 1 may name none. A measured one is for checking its replay, which then had none."""
-    return manifest["ttl_seconds"] or (inf if manifest["is_measured"] else _USUAL_TTL_SECONDS)
 
 
 def microseconds(moment: datetime) -> int:

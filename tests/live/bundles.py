@@ -13,11 +13,11 @@ from cachecast_live.bundle import read_bundle
 from cachecast_live.keys import key_hash
 from tests.export.folders import finish_run, metric, write_stage, write_table
 
-STORED = Path(__file__).parents[1] / "upgrade" / "live-1.tar.xz"
+STORED = Path(__file__).parents[1] / "upgrade"
 
 
-def unpack_stored(folder):
-    with tarfile.open(STORED) as archive:
+def unpack_stored(folder, version=1):
+    with tarfile.open(STORED / f"live-{version}.tar.xz") as archive:
         archive.extraction_filter = getattr(tarfile, "data_filter", None)
         archive.extractall(folder)
     return folder

@@ -10,7 +10,8 @@ import pytest
 from cachecast.studies.live.bundle import publish
 from cachecast_live import BundleError, Cache
 from cachecast_live.bundle import FORMAT_VERSION, MANIFEST, read_bundle
-from tests.live.bundles import changed, moment
+from cachecast_live.policies import NAMES
+from tests.live.bundles import changed, moment, unpack_stored
 
 
 def refusal(folder):
@@ -21,14 +22,28 @@ def refusal(folder):
     return str(caught.value)
 
 
-def test_a_bundle_of_format_1_gets_the_hits_of_its_replay(stored, bundle):
-    promised = json.loads((stored / "promised.json").read_text())
-    cache = Cache.load(bundle)
+@pytest.fixture(scope="module", params=range(1, FORMAT_VERSION + 1))
+def of_each_format(tmp_path_factory, request):
+    return unpack_stored(tmp_path_factory.mktemp("bundles"), request.param)
+
+
+@pytest.mark.parametrize("policy", NAMES)
+def test_a_stored_bundle_gets_the_hits_of_its_replay(of_each_format, policy):
+    promised = json.loads((of_each_format / "promised.json").read_text())
+    cache = Cache.load(of_each_format / policy)
     cache.warm(str)
     for query, page, seconds in promised["searches"]:
         cache.get(query, str, page=page, at=moment(seconds))
-    slack = 0.003 * len(promised["searches"]) * (bundle.name in ("mlsdc", "hazard", "hazard_cost"))
-    assert cache.stats()["hits"] == pytest.approx(promised["hits"][bundle.name], abs=slack)
+    slack = 0.003 * len(promised["searches"]) if policy in ("mlsdc", "hazard", "hazard_cost") else 0
+    assert cache.stats()["hits"] == pytest.approx(promised["hits"][policy], abs=slack)
+
+
+def test_a_measured_bundle_serves_what_was_warmed_on_todays_clock(of_each_format):
+    cache, warmed = Cache.load(of_each_format / "sdc"), []
+    cache.warm(warmed.append)
+    for query, page, _ in warmed:
+        cache.get(query, str, page=page)
+    assert cache.stats()["hits"] == len(warmed) > 0
 
 
 @pytest.mark.parametrize("damage", ["flip", "cut", "empty", "delete"])

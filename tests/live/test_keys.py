@@ -1,6 +1,7 @@
 """No search gets the result of another that an engine could answer differently."""
 
 import json
+from enum import Enum
 from itertools import permutations
 from uuid import UUID
 
@@ -83,12 +84,29 @@ def test_a_reload_keeps_no_result_of_a_looser_key(stored, tmp_path):
     assert cache.warm(itself) == cache.stats()["entries"]
 
 
-def test_key_fields_are_neither_merged_nor_changed(sized):
+def test_key_fields_that_differ_share_no_result(sized):
     cache = Cache.load(sized)
-    cache.warm(itself)
+    cache.warm(lambda search: json.dumps(search.key_fields))
     for pair in permutations(FIELDS, 2):
         for fields in pair:
-            assert json.dumps(cache.get("A", itself, key_fields=fields).key_fields) == json.dumps(fields)
+            text = json.dumps(fields)
+            assert cache.get("A", lambda _, text=text: text, key_fields=fields) == text
+
+
+@pytest.mark.parametrize(
+    ("given", "got"),
+    [
+        ({"size": 7}, {"size": "7"}),
+        ({"size": " 7"}, {"size": " 7"}),
+        ({"size": ""}, {"size": ""}),
+        ({"size": None}, {}),
+        ({"tenant": 7, "groups": [], "owner": None}, {"tenant": 7, "groups": [], "owner": None}),
+        ({"groups": {"b", "a"}}, {"groups": ["a", "b"]}),
+        ({"sort": Enum("Sort", "PRICE").PRICE}, {"sort": "Sort.PRICE"}),
+    ],
+)
+def test_compute_gets_the_logs_fields_in_the_logs_types_and_others_as_given(sized, given, got):
+    assert Cache.load(sized).get("new", itself, key_fields=given).key_fields == got
 
 
 def test_a_value_that_the_log_has_as_text_keeps_its_entry_and_is_warmed_as_given(sized):
@@ -100,7 +118,7 @@ def test_a_value_that_the_log_has_as_text_keeps_its_entry_and_is_warmed_as_given
     cache.get("A", itself, key_fields={"size": 7})
     cache.invalidate()
     assert cache.warm(itself) == entries
-    assert cache.get("A", never, key_fields={"size": 7}) == Search("A", 1, {"size": 7})
+    assert cache.get("A", never, key_fields={"size": 7}) == Search("A", 1, {"size": "7"})
 
 
 def test_a_repeated_parameter_of_a_web_framework_keeps_every_value(sized):

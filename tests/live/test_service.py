@@ -137,6 +137,12 @@ def test_a_bundle_that_names_no_ttl_serves_a_result_for_ten_minutes_unless_told_
     assert (served(), served(ttl=inf)) == ([0, 0, 600, 9**9], [0, 0, 0, 0])
 
 
+def test_a_measured_bundle_that_names_no_ttl_has_one_on_todays_clock(stored):
+    cache, now = Cache.load(stored / "sdc"), datetime.now(UTC)
+    served = [cache.get("a", lambda _, n=n: n, at=now + timedelta(seconds=n)) for n in (0, 599, 600)]
+    assert served == [0, 0, 600]
+
+
 def test_mistakes_are_named(cache, stored):
     async def compute(search):
         return 1
@@ -156,7 +162,7 @@ def test_invalidating_drops_results_and_keeps_what_was_learned(bundle):
         for number in range(3000):
             if number == 2000:
                 cache.invalidate() if invalidates else None
-                recomputed, before = cache.warm(lambda search: "new"), cache.stats()["hits"]
+                recomputed, before = cache.warm(lambda search: "new", at=NOON), cache.stats()["hits"]
             value = cache.get(
                 f"q{int(900 ** chance.random())}",
                 lambda search, n=number: "old" if n < 2000 else "new",

@@ -63,7 +63,7 @@ def test_the_requests_that_reach_solr_are_the_predicted_misses(python, spark, tr
     times = [START + timedelta(minutes=number) for number in range(len(queries))]
     pq.write_table(pa.table({"timestamp": times, "query": queries}), tmp_path / "log.parquet")
     quick = ("studies=result", "result_cache.policies=sdc", f"result_cache.capacities={CAPACITY}")
-    # The service runs on today's clock, long after the log, and the test needs no result to expire.
+    # The service gets a day's searches in seconds, so no result may expire in the replay either.
     run_stages(spark, tmp_path / "log.parquet", out := tmp_path / "out", *quick, "engine.ttl=36500d")
     export("live", out, "--to", tmp_path / "bundle", "--measured")
     replay = replays(out)["sdc"]

@@ -31,8 +31,9 @@ class Entry:
 
     @classmethod
     def of(cls, row: Fields) -> "Entry":
-        key = key_of(row.get("key_query", row["query"]), row["page"], row["key_fields"])
-        return cls(key, row["query"], row.get("given_fields", ""))
+        query: str = row["query"]
+        key = key_of(row.get("key_query", query), row["page"], row["key_fields"])
+        return cls(key, query, row.get("given_fields", ""))
 
     def clear(self) -> None:
         self.value, self.expires = None, LONG_AGO

@@ -54,6 +54,12 @@ def synthetic(folder, searches):
     return pq.read_table(folder / "synthetic.parquet")
 
 
+def in_two_cases(log):
+    """So that the live cache has more keys than the studies."""
+    queries = [query.upper() if n % 7 == 3 else query for n, query in enumerate(log["query"].to_pylist())]
+    return log.set_column(log.column_names.index("query"), "query", pa.array(queries))
+
+
 def searches_tested(out):
     return read_table(out, "events", "seq")[FinishedRun.open(str(out)).test_start() :]
 
@@ -67,7 +73,8 @@ def pack(archive):
     from cachecast.storage.settings import Spark
 
     with tempfile.TemporaryDirectory() as name, tarfile.open(archive, "w:xz") as packed:
-        out = studied(start_spark(Spark()), folder := Path(name), synthetic(folder, 6000))
+        log = in_two_cases(synthetic(folder := Path(name), 6000))
+        out = studied(start_spark(Spark()), folder, log, "engine.ttl=3d")
         promised = {
             "searches": [
                 (row["typed_query"], row["page"], row["ts"].timestamp()) for row in searches_tested(out)

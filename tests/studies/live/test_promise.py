@@ -16,7 +16,7 @@ from cachecast_live.learned.history import OUTCOMES
 from cachecast_live.learned.models import DensityModel
 from cachecast_live.policies import NAMES
 from tests.running import read_table
-from tests.studies.live.runs import CAPACITY, replays, searches_tested, studied, synthetic
+from tests.studies.live.runs import CAPACITY, in_two_cases, replays, searches_tested, studied, synthetic
 
 ODD = [
     "http://www.Example.com/a",
@@ -34,8 +34,7 @@ def out(spark, tmp_path_factory):
     folder = tmp_path_factory.mktemp("live")
     log = synthetic(folder, 12_000)
     queries = [ODD[n % 7] if n % 50 == 0 else query for n, query in enumerate(log["query"].to_pylist())]
-    queries = [query.upper() if n % 7 == 3 else query for n, query in enumerate(queries)]
-    log = log.set_column(log.column_names.index("query"), "query", pa.array(queries))
+    log = in_two_cases(log.set_column(log.column_names.index("query"), "query", pa.array(queries)))
     log = log.append_column("sort", pa.array(["price" if len(query) % 5 == 0 else None for query in queries]))
     words = Counter(word for query in queries for word in query.lower().split() if word.isalpha())
     (folder / "df.tsv").write_text(
@@ -175,11 +174,7 @@ def test_the_advice_gives_plain_caches_the_same_memory(out):
 
 @pytest.mark.parametrize("key", ["exact", "normalized"])
 def test_the_promise_is_for_its_key_its_shards_and_each_ttl(measured, command, tmp_path, key):
-    log = synthetic(tmp_path, 4000)
-    queries = [query.upper() if n % 3 else query for n, query in enumerate(log["query"].to_pylist())]
-    pq.write_table(
-        log.drop_columns("query").append_column("query", pa.array(queries)), tmp_path / "log.parquet"
-    )
+    pq.write_table(in_two_cases(synthetic(tmp_path, 4000)), tmp_path / "log.parquet")
     rules = [f"front_cache.key={key}", "replay.partitions=3", "query.normalize=bag_of_words"]
     rules += [
         "query.correct_spelling=true",

@@ -15,6 +15,7 @@ from cachecast.ingest.tables import EVENTS
 from cachecast.sim import Counts
 from cachecast.sim.freshness.rule import Rule
 from cachecast.sim.freshness.serving import serve
+from cachecast.sim.tuning_notes import TUNING
 from cachecast.storage.access import close_to_others
 from cachecast.storage.schema import Row
 from cachecast.studies.live import learned, plain
@@ -78,7 +79,7 @@ def _manifest(past: Past, measured: bool, about: list[str]) -> dict[str, Any]:
     run, shipped = past.run, past.shipped
     return {
         "about": " ".join(about),
-        "warnings": run.row.get("notes") or [],
+        "warnings": [note for note in run.row.get("notes") or () if not note.startswith(TUNING)],
         "policy": shipped.policy,
         "capacity": shipped.capacity,
         "params": shipped.params,
