@@ -102,6 +102,13 @@ def test_generate_and_demo_overwrite_only_what_was_generated(command, tmp_path):
     assert [command(*generate, tmp_path / "new")[0] for _ in range(2)] == [0, 0]
 
 
+def test_the_demo_adds_no_made_up_searches_to_a_stored_log(command, stored):
+    before = contents(out := stored[1])
+    status, _, message = command("demo", "--out", out)
+    assert (status, contents(out)) == (2, before)
+    assert "holds a stored log" in message
+
+
 @pytest.mark.parametrize(("shared", "expected"), [(0o755, {0o700, 0o600}), (0o2775, {0o2770, 0o660})])
 def test_a_run_closes_a_folder_of_an_earlier_release(command, stored, shared, expected):
     logs, out = stored

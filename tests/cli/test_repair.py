@@ -117,6 +117,17 @@ def test_rows_that_nothing_else_holds_are_named_and_the_other_days_stay(command,
     assert {row["ts"].day for row in read_table(out, "events")} == {1, 3}
 
 
+@pytest.mark.parametrize("lost", ["log_rows", "log_files"])
+def test_a_log_that_was_renamed_after_the_damage_is_read_once(command, stored, lost):
+    logs, out = stored
+    halve(part(out, lost, 1 if lost == "log_rows" else None))
+    (logs / "day1.csv").rename(logs / "day1.csv.1")
+    assert command("repair", "--out", out)[0] == 0
+    assert command(*INGEST, "--logs", logs, "--out", out, *FLAGS)[0] == 0
+    assert len(read_table(out, "log_rows")) == len(read_table(out, "events")) == 3 * SEARCHES_A_DAY
+    assert "recovered" not in {row["format"] for row in read_table(out, "log_files")}
+
+
 def test_a_run_that_has_lost_metrics_is_hidden_and_the_others_stay(command, stored):
     logs, out = stored
     (lost,) = answer(command, out, "SELECT run_id FROM runs")

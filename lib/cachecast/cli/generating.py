@@ -11,6 +11,7 @@ from cachecast.errors import InputError
 from cachecast.ingest.layout import SYNTHETIC_MARK
 from cachecast.ingest.synthetic.documents import write_documents
 from cachecast.ingest.synthetic.log import write_log
+from cachecast.ingest.tables import LOG_ROWS
 from cachecast.storage import files
 from cachecast.storage.folder import Folder
 
@@ -50,6 +51,10 @@ def demo_paths(out: str) -> tuple[Path, Path]:
 def write_demo(out: str) -> None:
     log, documents = demo_paths(out)
     _refuse_others_files(log, documents)
+    if Folder(files.absolute(out)).has_table(LOG_ROWS.name) and not log.parent.exists():
+        raise InputError(
+            f"{out} holds a stored log, in which the demo's searches would stay. Give the demo another --out."
+        )
     Folder.create(out)
     if not (log.exists() and documents.exists()):
         write_synthetic(log, documents, _DEMO_SEARCHES)

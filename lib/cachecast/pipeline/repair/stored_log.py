@@ -30,7 +30,6 @@ from cachecast.storage.tables import Tables
 
 _RECOVERED = "recovered"
 """In place of a format. The lines of such a file can no longer be replayed as an engine's own."""
-_COUNTED = ("rows", "rejected", "first_ts", "last_ts", "collapses", "events", "first_pages")
 _SCHEMA = arrow_schema(LOG_ROWS.columns)
 
 
@@ -141,13 +140,11 @@ def _recounted(file: LogFile, groups: list[Row], is_recovered: bool) -> LogFile:
     """With no version, a file is read again when it is next given."""
     if _rows(groups) == file.rows and not is_recovered:
         return file
-    counted = LogFile.of(file.file, None, groups, file.given)
-    file = replace(file, version="", **{name: getattr(counted, name) for name in _COUNTED})
-    return replace(file, format=_RECOVERED) if is_recovered else file
+    return replace(file.recounted(groups), version="", format=_RECOVERED if is_recovered else file.format)
 
 
 def _loss(before: LogFile, after: LogFile, recovered: int) -> str:
-    said = [f"{before.file} keeps {after.rows:,} of its {before.rows:,} rows."]
+    said = [f"{before.location} keeps {after.rows:,} of its {before.rows:,} rows."]
     if recovered:
         said.append(f"{recovered:,} come from the events table, which has only the searches.")
     return " ".join([*said, "If you still have the file, give it to the next run."])
