@@ -3,10 +3,15 @@
 The Airflow variables `cachecast_logs` and `cachecast_out` must be set. `docs/airflow.md` lists the others.
 """
 
+import sys
 from datetime import date, datetime, time, timedelta
+from pathlib import Path
 
 import pendulum
 from airflow.sdk import DAG, PokeReturnValue, Variable, get_current_context, task
+
+# Airflow 3.0 and 3.1 do not always put the DAGs folder on the path.
+sys.path.append(str(Path(__file__).parent))
 
 from cachecast_tasks.compat import CronDataIntervalTimetable, conf
 from cachecast_tasks.jobs import DAG_OPTIONS, job, stage_jobs

@@ -1,8 +1,12 @@
 """Run studies on any log, on demand. The parameters are the flags of `cachecast run`."""
 
+import sys
 from pathlib import Path
 
 from airflow.sdk import DAG, Param, Variable, get_current_context, task
+
+# Airflow 3.0 and 3.1 do not always put the DAGs folder on the path.
+sys.path.append(str(Path(__file__).parent))
 
 from cachecast_tasks.compat import AirflowFailException
 from cachecast_tasks.jobs import DAG_OPTIONS, STAGES, stage_jobs

@@ -27,6 +27,13 @@ def test_the_dags_import_without_the_packages_of_cachecast(dags):
 
 
 @BOTH
+def test_a_dag_imports_when_its_folder_is_not_on_the_path(name):
+    load = "import runpy, sys; print(runpy.run_path(sys.argv[1])['dag'].dag_id)"
+    command = [sys.executable, "-I", "-c", load, CHECKOUT / f"airflow_dags/{name}.py"]
+    assert subprocess.check_output(command, text=True).splitlines()[-1] == name
+
+
+@BOTH
 def test_each_stage_submits_its_own_job(dags, name):
     jobs = {task.task_id: task for task in dags[name].tasks if isinstance(task, SparkSubmitOperator)}
     assert set(jobs) == set(STAGES) | ({"upkeep"} if name == "cachecast_daily" else set())
