@@ -111,7 +111,6 @@ def test_with_statistics_it_bounds_the_cache_and_predicts_its_bytes(
         after = filter_cache(client)
         flood(client, traffic)
     hits = after["cumulative_hits"] - before["cumulative_hits"]
-    print(f"today {today['memory_bytes']:,} for {reported['ramBytesUsed']:,}", advised, after, hits)
     assert advised["memory_bytes"] == pytest.approx(after["ramBytesUsed"], rel=0.3)
     assert hits >= advised["hits"] - 0.015 * traffic.test_searches
 

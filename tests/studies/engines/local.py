@@ -1,6 +1,7 @@
 """Study an engine's own log in this process, with no Spark."""
 
 import pyarrow as pa
+from rich.text import Text
 
 from cachecast.config.load import load_settings
 from cachecast.ingest.detect import batches_of, detect
@@ -11,6 +12,25 @@ from cachecast.studies.engines.installations import config_files, installation_o
 from cachecast.studies.engines.model import hashed
 from cachecast.studies.engines.outcome import study
 from cachecast.studies.engines.requests import COMMON
+from tests.running import read_table, run_stages
+
+QUICK = ("studies=result", "result_cache.policies=lru", "result_cache.capacities=100")
+
+
+class Run:
+    """A whole run on these lines of a log. With no session, it runs in this process."""
+
+    def __init__(self, spark, folder, lines, *overrides):
+        (folder / "log").write_text("".join(lines))
+        self.out = folder / "out"
+        records = run_stages(spark, folder / "log", self.out, *QUICK, *overrides)
+        self.screen = Text.from_ansi(records["report"].summary["summary"]).plain
+        self.said = " ".join(self.screen.split())
+        self.caches = read_table(self.out, "engine_caches")
+        self.deploy = [row for row in read_table(self.out, "recommendations") if row["choice"] == "deploy"]
+
+    def flagged(self, flag):
+        return {row["cache"]: row for row in self.caches if row[flag]}
 
 
 def configured(*overrides, formats=()):
@@ -50,6 +70,13 @@ def requests_of(log, *overrides):
 
 def studied(log, *overrides):
     return study(*requests_of(log, *overrides))
+
+
+def caches_of(folder, lines, files, *overrides):
+    """Study these lines under this configuration. A file named `stats` is the saved statistics."""
+    (folder / "log").write_text("".join(lines))
+    counters = [f"engine.counters={folder}/stats"] if "stats" in files else []
+    return studied(folder / "log", written(folder, files), *counters, *overrides)
 
 
 def written(folder, files):

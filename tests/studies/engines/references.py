@@ -23,7 +23,7 @@ class Caffeine:
             [],
             0,
         )
-        self.table = 0
+        self.table, self.loading = 0, None
         self.ensure_capacity(min(limits.maximum, limits.initial))
 
     def ensure_capacity(self, entries):
@@ -36,6 +36,7 @@ class Caffeine:
             self.sketch = sketch.new_sketch(min(self.table, 4 * self.key_count))
 
     def weight(self, *keys):
+        keys = [key for key in keys if key != self.loading]
         return sum(self.sizes[key] for key in keys) if self.limits.in_bytes else len(keys)
 
     def frequency(self, key):
@@ -74,17 +75,23 @@ class Caffeine:
 
     def put(self, key, size, now, computed=False):
         is_new = key not in self.sizes
-        self.sizes[key], self.used[key] = size, now
+        is_future = is_new and computed and self.limits.is_async
+        self.sizes[key], self.used[key], self.loading = size, now, key if is_future else None
         if is_new:
             self.window.append(key)
             if self.weight(*self.sizes) >= self.limits.maximum // 2:
                 weighs = self.limits.in_bytes or self.limits.is_async
                 self.ensure_capacity(len(self.sizes) if weighs else self.limits.maximum)
             self.increment(key, False)
-        if not is_new or (computed and self.limits.is_async):
-            self.on_access(key)
+        if is_future:
+            self.maintain(now)
+            self.loading = None
         if self.weight(key) > self.limits.maximum:
             self.remove(key)
+        elif key in self.window and self.weight(key) > self.window_max:
+            self.window.insert(0, self.window.pop(self.window.index(key)))
+        elif is_future or not is_new:
+            self.on_access(key)
         self.maintain(now)
 
     def maintain(self, now):

@@ -4,37 +4,20 @@ import json
 from xml.etree import ElementTree
 
 import pytest
-from rich.text import Text
 
 from cachecast.studies.engines import paste
-from cachecast.studies.engines.counters import compared, read_counters
-from tests.running import read_table, run_stages
+from tests.running import read_table
 from tests.sim.traces import skewed_keys
-from tests.studies.engines.local import studied, written
+from tests.studies.engines.local import Run, studied, written
 from tests.studies.engines.logs import access_line, slow_line, solr_line
 
 SEARCHES = 9000
 KEYS = skewed_keys(1, SEARCHES, 30_000)
-QUICK = ("studies=result", "result_cache.policies=lru", "result_cache.capacities=100")
 CONFIG = """<config><query>
   <queryResultCache class="solr.CaffeineCache" size="${size:50}" autowarmCount="0"/>
   <filterCache size="16"/>
   <queryResultWindowSize>10</queryResultWindowSize>
 </query></config>"""
-
-
-class Run:
-    def __init__(self, spark, folder, lines, *overrides):
-        (folder / "log").write_text("".join(lines))
-        self.out = folder / "out"
-        records = run_stages(spark, folder / "log", self.out, *QUICK, *overrides)
-        self.screen = Text.from_ansi(records["report"].summary["summary"]).plain
-        self.said = " ".join(self.screen.split())
-        self.caches = read_table(self.out, "engine_caches")
-        self.deploy = [row for row in read_table(self.out, "recommendations") if row["choice"] == "deploy"]
-
-    def flagged(self, flag):
-        return {row["cache"]: row for row in self.caches if row[flag]}
 
 
 @pytest.fixture(scope="module")
@@ -44,11 +27,13 @@ def solr(spark, tmp_path_factory):
         {"q": f"w{key}", "fq": f"brand:b{key % 40}", "start": now % 2 * 10, "shopper": "ann-bloggs"}
         for now, key in enumerate(KEYS)
     )
-    (folder / "counters.json").write_text(json.dumps({"queryResultCache": {"lookups": 2700, "hits": 2600}}))
+    (folder / "counters.json").write_text(json.dumps({"queryResultCache": {"lookups": 27000, "hits": 26000}}))
     settings = (
         written(folder, {"solrconfig.xml": CONFIG}),
         f"engine.counters={folder}/counters.json",
-        "engine.memory=3MB",
+        "engine.memory=30MB",
+        "engine.heap=1g",
+        "index.document_count=20000",
     )
     return Run(spark, folder, map(solr_line, range(SEARCHES), requests), *settings)
 
@@ -62,7 +47,7 @@ def test_the_deploy_choice_is_the_recommended_row_and_what_export_writes(solr, e
         results["hits"] / 2700,
     )
     assert deploy["baseline_hit_rate"] == today["queryResultCache"]["hits"] / 2700 < deploy["hit_rate_low"]
-    assert sum(row["full_bytes"] for row in advised.values()) <= 3_000_000
+    assert sum(row["full_bytes"] for row in advised.values()) <= 30_000_000
     assert all(row["hits_low"] <= row["hits"] <= min(row["hits_high"], row["lookups"]) for row in solr.caches)
     assert len({(row["cache"], row["settings"]) for row in solr.caches}) == len(solr.caches)
 
@@ -72,18 +57,19 @@ def test_the_deploy_choice_is_the_recommended_row_and_what_export_writes(solr, e
     )
     assert root.find("queryResultCache").attrib == {
         "class": "solr.CaffeineCache",
-        "size": str(deploy["capacity"]),
+        "maxRamMB": str(settings["maxRamMB"]),
         "autowarmCount": "0",
     }
     assert int(root.findtext("queryResultWindowSize")) == settings["queryResultWindowSize"] == 20
-    assert int(root.find("filterCache").get("size")) == json.loads(advised["filterCache"]["settings"])["size"]
+    filters = json.loads(advised["filterCache"]["settings"])
+    assert root.find("filterCache").attrib == {"maxRamMB": str(filters["maxRamMB"])}
 
 
 def test_the_summary_is_one_screen_with_the_diff_and_the_disagreement(solr):
     assert len(solr.screen.splitlines()) <= 21
     assert solr.said.startswith("Change queryResultCache and filterCache: hits go from")
     assert "against 96.3%" in solr.said
-    assert "Warning: they disagree" in solr.said
+    assert "Warning: the counters disagree with the prediction, but are of another period" in solr.said
     assert (
         'line 4; solrconfig.xml, line 3 - <queryResultCache class="solr.CaffeineCache" size="${size:50}"'
         in solr.said
@@ -117,7 +103,7 @@ def test_when_searches_cannot_use_the_request_cache_it_says_what_a_cache_in_fron
     )
     assert (front["searches"], front["lookups"], run.deploy[0]["worth_changing"]) == (1350, 1350, False)
     assert f"maxmemory {json.loads(front['settings'])['maxmemory']}\n" in export("redis", run.out)[0]
-    assert export("elasticsearch", run.out)[0].splitlines()[1:] == ["indices.requests.cache.size: 1%"]
+    assert all(line.startswith("#") for line in export("elasticsearch", run.out)[0].splitlines())
 
 
 def test_with_no_known_engine_it_advises_a_cache_in_front(spark, tmp_path, export):
@@ -136,7 +122,8 @@ def test_the_diff_of_nginx_names_the_lines_that_it_replaces(spark, tmp_path):
     config = "proxy_cache_path /c keys_zone=s:1m max_size=16k;\nproxy_cache s;\nproxy_cache_valid 1d;"
     lines = (access_line(now, f"q=w{key}") for now, key in enumerate(KEYS))
     run = Run(spark, tmp_path, lines, written(tmp_path, {"nginx.conf": config}))
-    assert "nginx.conf, line 1 - proxy_cache_path /c keys_zone=s:1m max_size=16k; + proxy_cache" in run.said
+    assert "nginx.conf, line 1" in run.said
+    assert "- proxy_cache_path /c keys_zone=s:1m max_size=16k; + proxy_cache" in run.said
 
 
 def test_a_misread_log_gets_no_advice(spark, tmp_path, export):
@@ -145,14 +132,15 @@ def test_a_misread_log_gets_no_advice(spark, tmp_path, export):
     assert run.said.startswith("No advice: 95% of the searches are one and the same")
     assert (run.deploy, run.flagged("is_recommended")) == ([], {})
     xml, about = export("solr", run.out)
-    assert ('<queryResultCache size="512"' in xml, "gave no advice" in about) == (True, True)
+    assert ("<queryResultCache" in xml, "gave no advice" in about) == (False, True)
+    assert "<!-- Warning: No advice: 95% of the searches are one and the same" in xml
 
 
 def test_the_example_that_ships_agrees_with_its_counters_and_with_the_readme(pytestconfig):
     example = pytestconfig.rootpath / "examples/solr"
-    caches = studied(example / "solr.log.gz", f"engine.config={example}/solrconfig.xml")
-    reported = read_counters(str(example / "counters.json"))
-    assert [compared(each["today"], reported[each["cache"]])["agrees"] for each in caches] == [True, True]
+    settings = (f"engine.config={example}/solrconfig.xml", f"engine.counters={example}/counters.json")
+    caches = studied(example / "solr.log.gz", *settings)
+    assert [each["check"]["agrees"] for each in caches] == [True, True]
     advised = paste.lines("solr", "queryResultCache", caches[0]["advised"]["settings"])["queryResultCache"]
     assert f"+ {advised}" in (pytestconfig.rootpath / "README.md").read_text()
 

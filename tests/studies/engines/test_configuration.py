@@ -1,4 +1,5 @@
 import json
+from itertools import pairwise
 
 import pytest
 
@@ -186,3 +187,33 @@ def test_nginx_chooses_a_location_and_inherits(tmp_path):
         "proxy_cache_valid 200 302 5m;",
         r'proxy_cache_key "${host}|$arg_q\"";',
     ]
+
+
+@pytest.mark.parametrize(
+    ("main", "form", "line"),
+    [
+        ("nginx.conf", "{}", "include {};\n"),
+        ("redis.conf", "{}", "include {}\n"),
+        (
+            "solrconfig.xml",
+            '<config xmlns:xi="http://www.w3.org/2001/XInclude">{}</config>',
+            '<xi:include href="{}"/>',
+        ),
+    ],
+)
+@pytest.mark.parametrize(("files", "excess"), [(30, "more than 20 deep"), (18, "more than 5,000 files")])
+def test_includes_that_double_at_each_step_are_refused(tmp_path, main, form, line, files, excess):
+    names = [main, *(f"{number}.part" for number in range(files))]
+    texts = {name: form.format(2 * line.format(following)) for name, following in pairwise(names)}
+    with pytest.raises(InputError, match=excess):
+        read(tmp_path, texts | {names[-1]: form.format("")})
+
+
+def test_a_large_file_that_is_included_again_and_again_is_refused(tmp_path):
+    with pytest.raises(InputError, match="repeat more than 4 MiB"):
+        read(tmp_path, {"nginx.conf": "include a;" * 100, "a": "# padding\n" * 100_000})
+
+
+def test_a_solr_cache_with_no_attributes_has_solrs_default_size(tmp_path):
+    solr = read(tmp_path, {"solrconfig.xml": "<config><query><filterCache/></query></config>"})
+    assert solr.config.caches == {"queryResultCache": {"enabled": "false"}, "filterCache": {"size": 1024}}

@@ -224,7 +224,7 @@ def test_the_request_cache_takes_only_counts_and_is_per_node(model):
 
 
 @pytest.mark.parametrize(
-    ("key", "hits"), [("", 1), ("proxy_cache_key $uri$arg_q;", 3), ("proxy_cache_key $tidy;", 3)]
+    ("key", "hits"), [("", 1), ("proxy_cache_key $uri$arg_q;", 3), ("proxy_cache_key $tidy;", 2)]
 )
 def test_nginx_keys_on_the_url_as_it_was_sent(model, key, hits):
     config = f"proxy_cache_path /c keys_zone=s:1m; proxy_cache s; proxy_cache_valid 1m; {key}"
@@ -233,7 +233,7 @@ def test_nginx_keys_on_the_url_as_it_was_sent(model, key, hits):
     ]
     found = model([*lines, access_line(5, "q=a&x=1", "POST")], {"nginx.conf": config})
     assert counts(found) == (5, hits, 6 - hits)
-    assert any("$tidy" in note for note in found.notes) == ("$tidy" in key)
+    assert any("$tidy" in note for note in found.unmodelled) == ("$tidy" in key)
 
 
 def test_files_that_overlap_in_time_are_of_different_nodes():

@@ -2,7 +2,12 @@ from xml.etree import ElementTree
 
 import pytest
 
-from tests.export.folders import HOSTILE, finished
+from tests.export import folders
+from tests.export.folders import HOSTILE
+
+
+def finished(out, searches, *overrides):
+    return folders.finished(out, searches, "report.min_count=1", *overrides)
 
 
 @pytest.fixture
@@ -67,3 +72,11 @@ def test_each_core_gets_its_own_queries(solr, refusal, tmp_path):
 def test_autowarming_is_as_it_was_modelled(solr, tmp_path, settings, autowarm):
     cache, requests, _ = solr(finished(tmp_path, ["a", "a", "b"], *settings), "--queries", 1)
     assert (cache["size"], cache["autowarmCount"], requests) == ("500", autowarm, [[("q", "a")]])
+
+
+def test_a_rare_query_is_not_exported_and_the_share_quoted_is_of_those_that_are(solr, export, tmp_path):
+    out = folders.finished(tmp_path, ["tea"] * 10 + ["ann@example.org"] * 9 + ["jam"])
+    _, requests, about = solr(out)
+    assert requests == [[("q", "tea")]]
+    assert "The 1 warming queries are 50.0% of the log's searches." in about
+    assert "example.org" not in "".join(export("solr", out, "--capacity", 500))

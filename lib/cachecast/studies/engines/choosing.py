@@ -141,8 +141,8 @@ def _improve(replay: Replayer, today: Replayed, budget: int) -> Decision:
     model, places = replay.model, len(replay.model.places)
     must_shrink = min(today.peak, today.full_bytes) > budget
     least = 0 if must_shrink else model.least_bytes * places
-    if not today.setting:
-        least = min(least, budget)
+    if not today.setting and least > budget:  # A new cache then gets all that engine.memory allows.
+        least = (model.limit(model.sized(model.options()[0], budget / places)) or 0) * places
 
     def cost(each: Replayed) -> float:
         # A new cache is charged only for the lines that its plainest form lacks.

@@ -90,6 +90,7 @@ class ProxyCache(CacheModel):
     """See `Nginx.variants`."""
     ttl: float | None
     new_ttl: float
+    memory: int | None = None
 
     def __post_init__(self) -> None:
         self.name = (self.today or _NEW_ZONE)["keys_zone"].partition(":")[0]
@@ -143,12 +144,21 @@ class ProxyCache(CacheModel):
         timed = [base]
         if self.ttl and self.ttl > _valid(base):
             timed.append(_valid_for(base, self.ttl))
-        uses = [{}, {MIN_USES: 2 if base.get(MIN_USES, 1) == 1 else 1}]
+        uses: list[Setting] = [{}]
+        if base.get(MIN_USES, 1) > 1:
+            uses.append({MIN_USES: 1})
+        elif self._can_fill():  # With room for all, a second use only shifts the times of expiry.
+            uses.append({MIN_USES: 2})
         keys = [{}, tidy] if any(map(is_tracker, self._arguments.index)) else [{}]
         return [
             each | used | key
             for each, used, key in product([*timed, *map(_active_while_valid, timed)], uses, keys)
         ]
+
+    def _can_fill(self) -> bool:
+        room = min(self.least_bytes, (self.memory or UNLIMITED) / len(self.places))
+        sent = (place.requests(1) for place in self.places)
+        return any(each["bytes"][np.unique(each["key"], return_index=True)[1]].sum() > room for each in sent)
 
     def with_ttl(self, setting: Setting, seconds: float) -> Setting | None:
         return _active_while_valid(_valid_for(setting, seconds)) if 0 < _valid(setting) < seconds else None

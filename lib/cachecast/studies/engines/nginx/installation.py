@@ -115,7 +115,8 @@ class Nginx(Installation):
             today = today | {VALID: f"200 {in_time(self.ttl)}"}
         page_bytes = self.settings.memory_split.result_bytes
         traffic = [Traffic(rows, number, page_bytes) for rows in places]
-        cache = ProxyCache(traffic, today, variants, self.ttl, in_seconds(self.settings.engine.front_ttl))
+        engine = self.settings.engine
+        cache = ProxyCache(traffic, today, variants, self.ttl, in_seconds(engine.front_ttl), engine.memory)
         if today and today | variants[1] != today:
             cache.risk = Risk(_leak(today), today | variants[1])
         rows = pa.concat_tables(places)

@@ -27,7 +27,7 @@ from cachecast_live.compiled import as_int, helper, routine
 
 _READ_BUFFER = 16
 _WHOLE = "maximum initial salt draws window_limit protected_limit window protected weight bytes entries"
-_WHOLE += " table counters sample_size recorded sampled sample_hits adjustment reads"
+_WHOLE += " table counters sample_size recorded sampled sample_hits adjustment reads loading"
 _STATE = np.dtype(
     [(name, "i8") for name in _WHOLE.split()]
     + [(name, "f8") for name in ("idle", "now", "stride", "previous_rate")]
@@ -60,6 +60,7 @@ def new_caffeine(key_count: int, limits: Bounds, seed: int) -> Caffeine:
     for name, value in limits._asdict().items():
         state[name] = value
     state["salt"] = state["draws"] = seed << 32
+    state["loading"] = -1
     # Past a few counters for each key, a larger sketch changes no estimate.
     sketch = new_sketch(min(max(limits.maximum + 1, limits.initial), 4 * key_count))
     return Caffeine(
@@ -100,19 +101,25 @@ def get(cache: Caffeine, key: int) -> bool:
         state["reads"] += 1
         _on_access(cache, key)
     else:
-        _maintain(cache)
+        _maintain(cache, as_int(-1))
     return True
 
 
 @routine
 def put(cache: Caffeine, key: int, size: int, is_computed: bool) -> None:
-    """What an async cache computes itself enters as a future, and its completion counts as a hit."""
+    """What an async cache computes itself enters as a future of no weight, and its completion is an access.
+
+    While the window is due to shrink, the future is moved out of it, so its completion promotes it past the
+    admission filter. A cache of large entries under maxRamMB then behaves as an LRU.
+    """
     state, is_new = cache.state[0], cache.queues[key, QUEUE] == NOWHERE
+    is_future = is_new and is_computed and state["is_async"]
     if is_new:
         push(cache.queues, WINDOW, key)
     else:
         _account(cache, key, -1)
     cache.sizes[key], cache.used[key] = size, state["now"]
+    state["loading"] = key if is_future else -1
     _account(cache, key, 1)
     if is_new:
         # Caffeine takes an async cache for one that weighs its entries, and sizes the sketch by their count.
@@ -120,15 +127,26 @@ def put(cache: Caffeine, key: int, size: int, is_computed: bool) -> None:
         if state["weight"] >= state["maximum"] // 2 and wanted > state["table"]:
             _new_sketch(cache, wanted)
         _count(cache, key)
-    if (is_computed and state["is_async"]) or not is_new:
-        _on_access(cache, key)
+    if is_future:
+        _maintain(cache, as_int(-1))
+        _account(cache, key, -1)
+        state["loading"] = -1
+        _account(cache, key, 1)
+    candidate = as_int(-1)
     if _weight(cache, key) > state["maximum"]:
         _remove(cache, key)
-    _maintain(cache)
+    elif cache.queues[key, QUEUE] == WINDOW and _weight(cache, key) > state["window_limit"]:
+        _shift(cache, as_int(PROBATION), key)
+        candidate = key
+    elif is_future or not is_new:
+        _on_access(cache, key)
+    _maintain(cache, candidate)
 
 
 @helper
 def _weight(cache: Caffeine, key: int) -> int:
+    if key == cache.state[0]["loading"]:
+        return 0
     return cache.sizes[key] if cache.state[0]["in_bytes"] else 1
 
 
@@ -192,12 +210,13 @@ def _on_access(cache: Caffeine, key: int) -> None:
 
 
 @routine
-def _maintain(cache: Caffeine) -> None:
+def _maintain(cache: Caffeine, candidate: int) -> None:
+    """`candidate` is a key that was too large for the window, or -1."""
     state = cache.state[0]
     state["reads"] = 0
     if state["idle"] < np.inf:
-        _expire(cache)
-    _evict(cache)
+        _expire(cache, candidate)
+    _evict(cache, candidate)
     if state["sampled"] >= state["sample_size"] and not state["is_lru"]:
         rate = state["sample_hits"] / state["sampled"]
         state["adjustment"], state["stride"] = climb(
@@ -210,9 +229,11 @@ def _maintain(cache: Caffeine) -> None:
 
 
 @routine
-def _expire(cache: Caffeine) -> None:
+def _expire(cache: Caffeine, candidate: int) -> None:
     state = cache.state[0]
     for queue in (WINDOW, PROBATION, PROTECTED):
+        if queue == WINDOW and candidate >= 0:  # In Caffeine it is still at the front, and ends the scan.
+            continue
         key = _oldest(cache, queue)
         while key >= 0 and state["now"] - cache.used[key] >= state["idle"]:
             _remove(cache, key)
@@ -226,8 +247,8 @@ def _oldest(cache: Caffeine, queue: int) -> int:
 
 
 @routine
-def _evict(cache: Caffeine) -> None:
-    state, candidate = cache.state[0], -1
+def _evict(cache: Caffeine, candidate: int) -> None:
+    state = cache.state[0]
     while state["window"] > state["window_limit"]:
         key = _oldest(cache, WINDOW)
         _shift(cache, as_int(PROBATION), key)

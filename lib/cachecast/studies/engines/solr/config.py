@@ -116,7 +116,8 @@ def read_config(files: ConfigFiles) -> SolrConfig:
 def _cache(element: Element | None, overlaid: Mapping[str, Any]) -> Setting:
     if element is None:
         return {"enabled": "false"}
-    return {name: _value(name, text, element) for name, text in (element.attributes | dict(overlaid)).items()}
+    given = (element.attributes | dict(overlaid)) or {"size": 1024}  # An empty setting would mean no cache.
+    return {name: _value(name, text, element) for name, text in given.items()}
 
 
 def _value(name: str, given: object, element: Element) -> int | str:
