@@ -123,12 +123,19 @@ engine:
   # Its own configuration: solrconfig.xml, opensearch.yml, elasticsearch.yml, redis.conf or nginx.conf.
   # What that includes, and Solr's schema, are found beside it. Null assumes the shipped defaults.
   config: null
-  # A saved copy of its cache statistics, to check the prediction against.
+  # A saved copy of its statistics. They give its heap, its documents and the sizes of its entries, and
+  # the prediction is checked against them.
   counters: null
+  # The heap of one node of Solr, OpenSearch or Elasticsearch, such as 8g. Null takes it from the
+  # statistics, or from solr.in.sh or jvm.options beside config, and never guesses.
+  heap: null
   # The most memory that the advice may spend, over all cores or nodes, such as 512MB. Null allows what
-  # is usual for the engine, or what it has today if that is more.
+  # is usual for the engine, or what it has today if that is more. The heap limits it too.
   memory: null
-  # How long a result may be served after it was computed, such as 10m or 6h. Null is for ever.
+  # The cookies that change no result, such as _ga or _ga_*. nginx caches no request that has any other.
+  harmless_cookies: []
+  # How long a result may be served after it was computed, such as 10m or 6h. Null is for ever in the
+  # studies. For a Redis, nginx or live cache that is put in front, null is flush_every, or else 10m.
   ttl: null
   # The time between the Solr commits or Elasticsearch refreshes that empty the cache, such as 15s or
   # 1h. Null takes Solr's commits from its log, and never empties any other cache.
@@ -138,6 +145,14 @@ engine:
   autowarm: 0
   # A longer log is sampled by query down to about this many searches, for engine_metrics alone.
   sample_searches: 1000000
+
+# The live cache, and a Redis that is advised in front of the engine. Their TTL is engine.ttl, else
+# engine.flush_every, else 10m.
+front_cache:
+  # exact keeps apart all queries that are typed differently. normalized lets those share a result that
+  # query.normalize and query.correct_spelling make equal. Choose it only if your engine answers them
+  # alike: most tell "a OR b" from "a or b".
+  key: "exact"
 
 # How traces are spread over tasks.
 replay:
@@ -498,7 +513,8 @@ report:
   memory_budgets: [10000000, 100000000, 1000000000, 10000000000]
   # More memory stops paying once twice the entries add less hit rate than this. 0.01 is one point.
   min_gain_per_doubling: 0.01
-  # The report and summary.json show no query or topic word searched for fewer times than this.
+  # The report, summary.json and exported configuration show no query or topic word that was searched
+  # for fewer times than this.
   min_count: 10
 
 upkeep:
