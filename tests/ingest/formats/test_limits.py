@@ -4,12 +4,16 @@ import io
 import lzma
 import tracemalloc
 import zipfile
+from types import SimpleNamespace
 
+import fastavro
 import openpyxl
 import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from pyarrow import orc
 
 from cachecast.errors import InputError
 from cachecast.ingest.layout import Piece
@@ -89,13 +93,17 @@ def test_blank_lines_after_a_sound_start_are_refused_in_every_packing(look, pack
         (GOOD, " ", NO_TIME),
         (GOOD * 1000, "some junk 12345\n", NO_TIME),
         (f"[{GOOD},", "{},", NO_TIME),
-        (GOOD * 1000, "06:00 junk\n", r"more than 1\d,\d{3},\d{3} lines, which is the limit for a file of"),
+        ("", "\0", NO_TIME),
+        (f"[{GOOD},", "{}," * 5000 + GOOD + ",", NO_TIME),
+        (GOOD * 1000, "06:00 junk\n", r"more than 1\d,\d{3},\d{3} rows, which is the limit for a file of"),
     ],
-    ids=["newlines", "tiny lines", "spaces", "words", "JSON values", "lines with times"],
+    ids=["newlines", "tiny lines", "spaces", "words", "JSON values", "zeros", "few times", "all times"],
 )
 def test_a_run_refuses_a_small_file_of_endless_junk(tmp_path, start, unit, refusal):
     pack = PACKERS["zstd"]
-    (log := tmp_path / "log").write_bytes(pack(start.encode()) + pack(unit.encode() * (1 << 20)) * 1000)
+    (log := tmp_path / "log").write_bytes(
+        pack(start.encode()) + pack(unit.encode() * ((1 << 20) // len(unit))) * 1000
+    )
     with pytest.raises(InputError, match=refusal):
         run_stages(None, log, tmp_path / "out", only=["ingest"])
 
@@ -108,6 +116,21 @@ def test_the_files_of_an_archive_share_one_allowance(look):
         look(tarred({f".{number}": "" for number in range(6000)}))
 
 
+def write_avro(table, stream):
+    """A record with no fields takes no bytes, so one block can claim any number."""
+    writer = fastavro.write.Writer(stream, {"type": "record", "name": "search", "fields": []})
+    writer.write_block(SimpleNamespace(num_records=len(table), bytes_=io.BytesIO()))
+
+
+@pytest.mark.parametrize(
+    "write", [pq.write_table, orc.write_table, write_avro], ids=["parquet", "orc", "avro"]
+)
+def test_a_small_table_of_endless_empty_rows_is_refused(look, write):
+    write(pa.table({"query": pa.nulls(12_000_000, pa.bool_())}), saved := io.BytesIO())
+    with pytest.raises(InputError, match=r"more than 10,\d{3},\d{3} rows"):
+        look(saved.getvalue())
+
+
 def test_a_workbook_of_empty_rows_is_refused(look):
     openpyxl.Workbook().save(saved := io.BytesIO())
     parts = {name: zipfile.ZipFile(saved).read(name) for name in zipfile.ZipFile(saved).namelist()}
@@ -117,8 +140,8 @@ def test_a_workbook_of_empty_rows_is_refused(look):
 
 @pytest.mark.parametrize(
     ("after", "encoding"),
-    [("\n", "utf-8"), ("\n" + "\tat a.b.C.d(C.java:12)\n" * 300, "utf-16-le")],
-    ids=["health checks", "stack traces"],
+    [("\n", "utf-8"), ("," * 900 + "\n", "utf-8"), ("\n" + "\tat a.b.C.d(C.java:12)\n" * 300, "utf-16-le")],
+    ids=["health checks", "empty columns", "stack traces"],
 )
 def test_a_real_log_that_compresses_a_thousandfold_is_unpacked_whole(after, encoding):
     entry = solr(SEARCHES[0]) + after

@@ -2,15 +2,18 @@
 
 import json
 import re
+from contextlib import suppress
 from typing import Any, BinaryIO
 
 import fastavro
 
 from cachecast.ingest.format import LogFormat, Sample, sample_of
-from cachecast.ingest.formats.columnar import damaged
+from cachecast.ingest.formats.columnar import damaged, require_rows_fit
 from cachecast.ingest.formats.jsonl import json_layout
 from cachecast.ingest.layout import Layout, Piece
 from cachecast.ingest.readers.streams import Lines, Text
+
+_COUNTED_BYTES = 8 << 20
 
 
 class _Records:
@@ -35,7 +38,20 @@ def _as_text(value: Any) -> str:
 _ENCODER = json.JSONEncoder(default=_as_text)
 
 
+def _first_rows(stream: BinaryIO) -> int:
+    """Counts the records in a file's first blocks, without decoding them."""
+    rows = 0
+    stream.seek(0)
+    with suppress(Exception):  # Reading the records says what is wrong with the file.
+        for block in fastavro.block_reader(stream):
+            rows += block.num_records
+            if block.offset > _COUNTED_BYTES:
+                break
+    return rows
+
+
 def _recognise(sample: Sample) -> Layout | None:
+    require_rows_fit(sample, _first_rows(sample.stream))
     text = Text("utf-8", "\n", sample.settings.limits.line_characters, (_Records(),))
     records = sample_of(sample.stream, sample.file, sample.settings, text)
     return json_layout(records) if records else None

@@ -1,12 +1,15 @@
 """What the formats that store columns share."""
 
+import io
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 import pyarrow as pa
 
 from cachecast.errors import InputError
+from cachecast.ingest.format import Sample
 from cachecast.ingest.layout import ROW, SYNTHETIC_MARK, Batch, Layout
+from cachecast.ingest.readers.expansion import Expansion
 from cachecast.ingest.settings import Logs
 from cachecast.ingest.tabular.layout_of import table_layout
 from cachecast.ingest.tabular.looks import FIRST_ROWS, Values
@@ -59,6 +62,11 @@ def numbered_batches(
     for batch in filter(len, scanned):
         yield to_batch(layout, batch, pa.arange(first_row, first_row + len(batch)))
         first_row += len(batch)
+
+
+def require_rows_fit(sample: Sample, rows: int) -> None:
+    """Rows that are empty or alike take next to no room in a file, but as long to read as any."""
+    Expansion(sample.file, sample.stream.seek(0, io.SEEK_END)).add_rows(rows)
 
 
 def damaged(file: str, kind: str) -> InputError:

@@ -9,7 +9,7 @@ import pyarrow as pa
 from pyarrow import orc
 
 from cachecast.ingest.format import LogFormat, Sample
-from cachecast.ingest.formats.columnar import DAMAGE, columnar_layout, damaged
+from cachecast.ingest.formats.columnar import DAMAGE, columnar_layout, damaged, require_rows_fit
 from cachecast.ingest.layout import Layout, Piece
 
 _BATCH_ROWS = 65_536
@@ -18,6 +18,7 @@ _BATCH_ROWS = 65_536
 def _recognise(sample: Sample) -> Layout:
     try:
         file = orc.ORCFile(sample.stream)
+        require_rows_fit(sample, file.nrows)
         schema, first = file.schema, file.read_stripe(0) if file.nstripes else None
         layout = columnar_layout(FORMAT.name, schema, first, sample.file, sample.settings)
     except DAMAGE:

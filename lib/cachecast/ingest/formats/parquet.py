@@ -12,7 +12,7 @@ import pyarrow.parquet as pq
 
 from cachecast.compute.grouping import groups_for
 from cachecast.ingest.format import LogFormat, Sample
-from cachecast.ingest.formats.columnar import DAMAGE, columnar_layout, damaged
+from cachecast.ingest.formats.columnar import DAMAGE, columnar_layout, damaged, require_rows_fit
 from cachecast.ingest.layout import Layout, Piece
 from cachecast.ingest.tabular.looks import FIRST_ROWS
 
@@ -25,6 +25,7 @@ def _recognise(sample: Sample) -> Layout:
         instants = {column.path for column in parquet.schema if column.physical_type == "INT96"}
     except DAMAGE:
         raise damaged(sample.file, "Parquet") from None
+    require_rows_fit(sample, parquet.metadata.num_rows)
     fields = [
         field.with_type(pa.timestamp("us", "UTC")) if field.name in instants else field for field in schema
     ]

@@ -13,8 +13,9 @@ from cachecast.errors import InputError
 BLOCK_BYTES = 256 << 10
 _TIME = re.compile(rb"\d(?::\d\d|\d{7}|[-/.]\d\d?[-/.]\d|(?<=[12])[09]\d\d|(?<=4)\d{4})")
 """A part of a time of day, an epoch, a date, a year or a spreadsheet's serial number."""
-_LINES_PER_TIME = 1000
+_STEPS_PER_TIME = 1000
 _SHORTEST_MEAN_LINE = 8
+_MOSTLY = 0.6
 _SEPARATORS = b'\n\r,{["<'
 """Each costs a reader a step: it ends a line, or starts a field, a value of JSON or an element of XML."""
 
@@ -26,30 +27,32 @@ class Expansion:
     file: str
     packed_bytes: int
     size: int = 0
-    lines: int = 0
+    rows: int = 0
     filler_bytes: int = 0
     filler_separators: int = 0
     files: int = 0
-    _has_begun: bool = False
 
     def is_unusual(self, consumed: int) -> bool:
         """Whether so many of the file's bytes have unpacked to more than those of most logs do."""
-        return self.size > (8 << 20) + 200 * consumed or self.lines > 100_000 + 2 * consumed
+        return self.size > (8 << 20) + 200 * consumed or self.rows > 100_000 + 2 * consumed
 
     def add(self, block: bytes) -> None:
         self.size += len(block)
         # UTF-16 has a zero byte beside each digit.
         text = block.translate(None, b"\0") if b"\0" in block else block
         lines = text.count(b"\n") or text.count(b"\r")
-        self.lines += lines
-        self._has_begun |= bool(text)  # A log that was truncated under its writer starts with zeros.
-        if self._has_begun and _is_filler(text, lines):
+        self.add_rows(lines)
+        separators = len(text) - len(text.translate(None, _SEPARATORS))
+        if _is_filler(text, lines, separators):
             self.filler_bytes += len(block)
-            self.filler_separators += len(text) - len(text.translate(None, _SEPARATORS))
+            self.filler_separators += separators
         self._require(self.filler_separators, 1_000_000, 1, "lines or fields that are blank or have no time")
         self._require(self.filler_bytes, 80 << 20, 30, "bytes that are blank or have no time")
-        self._require(self.lines, 10_000_000, 2, "lines")
         self._require(self.size, 2 << 30, 500, "bytes")
+
+    def add_rows(self, rows: int) -> None:
+        self.rows += rows
+        self._require(self.rows, 10_000_000, 2, "rows")
 
     def add_file(self) -> None:
         self.files += 1
@@ -63,12 +66,13 @@ class Expansion:
         if count > (limit := allowance + int(per_byte * self.packed_bytes)):
             raise InputError(
                 f"{self.file} unpacks to more than {limit:,} {what}, which is the limit for a file of "
-                f"{self.packed_bytes:,} bytes. If it is a real log, unpack it and give that, or save a "
-                "workbook as CSV."
+                f"{self.packed_bytes:,} bytes. If it is a real log, unpack it or save it as CSV, and "
+                "give that."
             )
 
 
-def _is_filler(text: bytes, lines: int) -> bool:
+def _is_filler(text: bytes, lines: int, separators: int) -> bool:
     if len(text) < _SHORTEST_MEAN_LINE * lines:
         return True
-    return next(islice(_TIME.finditer(text), lines // _LINES_PER_TIME, None), None) is None
+    steps = separators if separators > _MOSTLY * len(text) else lines
+    return next(islice(_TIME.finditer(text), steps // _STEPS_PER_TIME, None), None) is None
