@@ -261,6 +261,17 @@ def test_a_folder_of_an_earlier_release_can_be_given_another_zone(daily):
     daily.expect([search.later(-9 * 3600) for search in day(0, count=5)], "logs.timezone=Asia/Tokyo")
 
 
+def test_hourly_rotation_in_a_folder_of_an_earlier_release_is_no_change_of_zone(daily):
+    hours = [[search, search.later(60)] for search in day(0, count=4)]
+    for name, hour in zip(("solr.log.2", "solr.log.1", "solr.log"), hours, strict=False):
+        write(daily.logs / name, solr_log(hour))
+    daily.run()
+    forget_content(daily)
+    rotate(daily.logs / "solr.log")
+    write(daily.logs / "solr.log", solr_log(hours[3]))
+    daily.expect([search for hour in hours for search in hour])
+
+
 def test_a_folder_of_an_earlier_release_keeps_its_days_and_commits(daily):
     write(daily.logs / "solr.log.2", solr_log(day(0)))
     write(daily.logs / "solr.log.1", commit(day(1)[0]))

@@ -61,6 +61,9 @@ def succession(
     found.replace((old, new) for old, new in alike if _is_all_in(old, new))
     at_path = {file.location: file for file in read}
     unstamped = [(old, at_path[old.location]) for old in left if not old.stamp and old.location in at_path]
+    # Rotation shifts a path's times as a zone does, but the file there then begins as another one did.
+    begun = {(old.folder, old.first_ts): old for old in left}
+    unstamped = [(old, new) for old, new in unstamped if begun.get((new.folder, new.first_ts), old) is old]
     found.replace((old, new) for old, new in unstamped if _is_in_other_zone(old, new))
     left = [old for old in left if old.file not in found.replaced]
     # A copy can be read while its original is still there, and then stands for it once that has left.
