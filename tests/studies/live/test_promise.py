@@ -96,7 +96,10 @@ def test_hazard_cost_learns_from_the_time_of_compute_in_whatever_unit(out, measu
         cache, clock, missed = Cache.load(measured(out, "hazard_cost")), [0.0], []
         cache.warm(str)
         monkeypatch.setattr("cachecast_live.cache.perf_counter", lambda: clock[0])
-        for search in searches_tested(out):
+        first, *others = searches_tested(out)
+        # Its time makes the warmed results as old as they were in the replay.
+        feed(cache, first, lambda _: missed.append(first))
+        for search in others:
             monkeypatch.setattr(
                 "cachecast_live.cache.time_ns", lambda search=search: 1000 * microseconds(search)
             )

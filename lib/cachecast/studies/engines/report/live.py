@@ -41,6 +41,12 @@ class _Match:
         return self.row[column] - self.rivals[self.strongest(column)][column]
 
     @property
+    def merit(self) -> tuple[bool, float]:
+        """Under a short TTL all plain caches hit alike, so a model's memory would cost it nothing here."""
+        lead = self.lead("validation_hit_rate")
+        return lead >= CLEAR_GAIN or not needs_model(self.row), lead
+
+    @property
     def lru_is_cheaper(self) -> bool:
         return self.lru_memory is not None and self.lru_memory <= self.memory
 
@@ -66,9 +72,7 @@ def build(context: Context, evidence: Evidence, advice: Advice | None) -> Iterat
     if not (sized := [match for match in matches if match.row["capacity"] == best.cache.capacity]):
         return
     top = max(sized, key=lambda match: best.objective.on_validation(match.row))
-    chosen = (
-        max(sized, key=lambda match: match.lead("validation_hit_rate")) if best.objective == HITS else top
-    )
+    chosen = max(sized, key=attrgetter("merit")) if best.objective == HITS else top
     lead = [_in_words(chosen)]
     if top is not chosen:
         lead.append(f"The most hits for each entry: {_in_words(top)}")
