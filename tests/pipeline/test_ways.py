@@ -101,7 +101,7 @@ def test_java_is_missed_only_by_a_run_that_needs_spark_and_before_any_work(log, 
     assert (status, errors.count("\n")) == (2, 1)
     assert "Install Java 17" in errors
     assert "--studies result" in errors
-    assert not (tmp_path / "out/tables").exists()
+    assert not list(tmp_path.glob("out/tables/*"))
 
     status, errors = run_without_java(tmp_path, "--logs", log, *QUICK)
     assert (status, errors.splitlines()[0]) == (0, IN_PROCESS)

@@ -1,22 +1,32 @@
 import io
 import json
+from dataclasses import asdict, replace
 
 import pytest
 from rich.console import Console
 
+from cachecast.compute.in_process import InProcess
 from cachecast.config.load import load_settings
 from cachecast.errors import InputError
 from cachecast.ingest.formats import excite
+from cachecast.ingest.log_file import LogFile
 from cachecast.ingest.readers.engines import SLOW_LOG
+from cachecast.ingest.tables import LOG_FILES
 from cachecast.report.contents import contents_of
 from cachecast.report.opening import Edit, Opening, Remark
 from cachecast.report.page import render_page
 from cachecast.report.sections.traffic import covered
 from cachecast.report.tables import RECOMMENDATIONS
 from cachecast.report.terminal import print_summary
+from cachecast.storage.tables import Tables
 from cachecast.studies.topics.report import topic_tables
 from tests.report.runs import CACHES, RARE_TERM, START, cache, context_of, write
 from tests.studies.policies import RESULT
+
+
+def write_log_file(folder, format):
+    file = replace(LogFile.of("day.log", None, [], "day.log"), format=format)
+    Tables(InProcess(), folder).replace(LOG_FILES, [asdict(file)])
 
 
 def outputs(context):
@@ -38,7 +48,7 @@ def outputs(context):
 )
 def test_a_doubt_about_the_log_is_said_first_and_once(tmp_path, check, share, format, start):
     context = context_of(tmp_path)
-    write(context.folder, "log_files", [{"file": "day.log", "format": format}])
+    write_log_file(context.folder, format)
     context.summary("ingest")["checks"] = [
         {"check": check, "searches": 160_000 * share, "message": "Misread?"}
     ]
@@ -67,7 +77,7 @@ def test_policies_that_no_engine_has_come_after_the_headline(tmp_path):
 
 def test_the_page_describes_each_format_and_policy_as_it_is_declared(tmp_path):
     context = context_of(tmp_path)
-    write(context.folder, "log_files", [{"file": "day.log", "format": excite.FORMAT.name}])
+    write_log_file(context.folder, excite.FORMAT.name)
     page = outputs(context)[0]
     assert excite.FORMAT.description in page
     assert RESULT["lru"].description[1:] in page

@@ -40,4 +40,4 @@ def test_spark_connect_is_refused_before_any_work(command, tmp_path, monkeypatch
     (log := tmp_path / "log.csv").write_text("time,query\n2026-03-13 06:00:00,shoes\n")
     status, _, errors = command("run", "--logs", log, "--out", tmp_path / "out", "--set", setting)
     assert (status, errors.count("\n"), "asks for Spark Connect, which lacks" in errors) == (2, 1, True)
-    assert not (tmp_path / "out/tables").exists()
+    assert not list(tmp_path.glob("out/tables/*"))

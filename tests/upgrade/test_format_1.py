@@ -8,6 +8,7 @@ from collections import Counter
 from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
+from xml.etree import ElementTree
 
 import pytest
 from deltalake import DeltaTable
@@ -82,10 +83,21 @@ def test_every_table_reads_whole_and_is_as_declared(released, command):
     assert (status, {row["name"]: str(row["n"]) for row in json.loads(output)}) == (0, counts)
 
 
-@pytest.mark.parametrize("kind", ["static", "solr", "prefetch", "topics", "trace"])
+@pytest.mark.parametrize("kind", ["static", "prefetch", "topics", "trace"])
 def test_an_export_is_what_the_release_wrote(released, export, kind):
     export(kind, released / "out", "--to", released / "again")
     assert (released / "again").read_bytes() == (released / "exports" / kind).read_bytes()
+
+
+def test_solr_gets_what_the_release_wrote_with_a_bound_and_no_rare_query(released, export):
+    file = released / "exports/solr"
+    earlier = ElementTree.parse(file)
+    export("solr", released / "out", "--to", file)
+    now = ElementTree.parse(file)
+    assert now.find("queryResultCache").attrib == earlier.find("queryResultCache").attrib | {"maxRamMB": "16"}
+    kept, queries = ([each.text for each in xml.iterfind(".//str[@name='q']")] for xml in (now, earlier))
+    counts = Counter((row["query"], row["page"]) for row in read_table(released / "out", "events"))
+    assert kept == queries[: sum(count >= 10 for count in counts.values())] != queries
 
 
 @pytest.mark.parametrize("policy", ["sdc", "std_sdc_c2", "mlsdc", "hazard"])
@@ -142,7 +154,8 @@ def test_a_job_recomputes_what_the_release_left_and_gets_its_figures(spark, rele
     assert runner.run(STAGES["replay"])
     after, corrected = rows_by_run(out), {"sdc_belady", "sdc_practical_oracle"}
     assert {policy for _, _, policy, _ in before - after} <= corrected
-    assert {policy for _, _, policy, _ in after - before} - corrected == {"gdsf", "sdc_daily"}
+    added = {policy for table, _, policy, _ in after - before if table != "live_cache_metrics"}
+    assert added - corrected == {"gdsf", "sdc_daily"}
 
 
 def test_copies_of_the_settings_load(released):

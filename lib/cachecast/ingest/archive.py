@@ -30,7 +30,7 @@ from cachecast.ingest.succession import Succession, may_share, succession
 from cachecast.ingest.tables import LOG_FILES, LOG_ROWS, REJECTED_ROWS
 from cachecast.ingest.users import stored_salt, with_hashed_users
 from cachecast.ingest.verdict import require_days, require_logs, require_searches
-from cachecast.ingest.whereabouts import Names, Whereabouts
+from cachecast.ingest.whereabouts import FileNames, Whereabouts
 from cachecast.storage.files import DeltaFolder, File
 from cachecast.storage.parts import Among
 from cachecast.storage.records import from_stored
@@ -73,9 +73,9 @@ class _Changes:
         }
         self.outdated |= {*again.values(), *emptied}
         by_start = defaultdict(list)
-        for file in known:
-            if file.start and file.rows and not where.is_given(file):
-                by_start[file.start].append(file)
+        for stored in known:
+            if stored.start and stored.rows and not where.is_given(stored):
+                by_start[stored.start].append(stored)
         fresh = [file for file in given if file.path not in current]
         for file, inside in layouts_of(fresh, context.settings.logs, {*map(length_of, by_start)}).items():
             origin = file.path, versions[file.path], where.stamps[file.path]
@@ -84,9 +84,9 @@ class _Changes:
             self.layouts[file] = {
                 path: each for path, (each, _) in inside.items() if isinstance(each, Layout)
             }
-        self._name(Names({file.file for file in known} - emptied), by_start)
+        self._name(FileNames({file.file for file in known} - emptied), by_start)
 
-    def _name(self, names: Names, by_start: Mapping[str, Sequence[LogFile]]) -> None:
+    def _name(self, names: FileNames, by_start: Mapping[str, Sequence[LogFile]]) -> None:
         """A file that has changed where it is keeps its name. One that was rotated stays in its series."""
         for path, arrival in self.arrivals.items():
             alike = [file for start in arrival.starts for file in by_start.get(start, ())]
@@ -263,7 +263,7 @@ def _rests(tables: Tables, held: Mapping[str, LogFile], found: Succession) -> di
     """For each file that others repeat in part, store its other rows as a file of their own."""
     if not found.repeated:
         return {}
-    free = Names(held)
+    free = FileNames(held)
     names = {name: free.next_after(name) for name in found.repeated}
     each = (without_repeated(tables, held[name], found.repeated[name], found.timed[name]) for name in names)
     rows = _renamed(reduce(lambda one, other: one.union(other), each), names)

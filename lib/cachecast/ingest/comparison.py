@@ -34,8 +34,14 @@ class Shared(NamedTuple):
     last_row: int = 0
 
     def joined(self, other: "Shared") -> "Shared":
-        ways = (sum, sum, min, max, min, max)
-        return Shared(*(way(both) for way, both in zip(ways, zip(self, other, strict=True), strict=True)))
+        return Shared(
+            self.rows + other.rows,
+            self.lines + other.lines,
+            min(self.first_ts, other.first_ts),
+            max(self.last_ts, other.last_ts),
+            min(self.first_row, other.first_row),
+            max(self.last_row, other.last_row),
+        )
 
 
 @dataclass

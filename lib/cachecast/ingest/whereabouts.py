@@ -56,7 +56,7 @@ def _at(file: LogFile, given: str) -> LogFile:
     return replace(file, path=path, archive=file.archive and given, gone=False)
 
 
-class Names:
+class FileNames:
     """Gives the files that have had one path the names `solr.log`, `solr.log#0002` and so on."""
 
     def __init__(self, taken: Iterable[str]) -> None:

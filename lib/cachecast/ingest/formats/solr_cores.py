@@ -14,23 +14,23 @@ _BARE_CONTEXT = re.compile(r".*\[([\w.-]*) [\w.-]* (?:core_node\d+)? ([\w.-]+)(?
 _REPLICA = re.compile(r"_shard\d+(?:_\d+)*_replica_?[ntp]?\d+$")
 
 
-class Names(NamedTuple):
+class CoreNames(NamedTuple):
     core: str
     collection: str
     """Outside SolrCloud, this is the core again."""
 
 
-def names_in(prefix: str) -> Names:
+def names_in(prefix: str) -> CoreNames:
     """`prefix` is all that comes before a request's path, or before another message."""
     return _names(prefix[max(prefix.find("["), len(prefix) - 500, 0) :])
 
 
-def names_of(core: str) -> Names:
-    return Names(core, _REPLICA.sub("", core))
+def names_of(core: str) -> CoreNames:
+    return CoreNames(core, _REPLICA.sub("", core))
 
 
 @lru_cache(maxsize=1024)
-def _names(text: str) -> Names:
+def _names(text: str) -> CoreNames:
     collection, core = "", ""
     if labelled := _CORE.search(text):
         core = labelled[1]
@@ -42,4 +42,4 @@ def _names(text: str) -> Names:
     if own and own[1] != core and (not core or _AFTER_LOGGER.search(text, 0, own.start() + 1)):
         # A pool's thread may still carry the context of another core.
         collection, core = "" if core else collection, own[1].removeprefix("x:")
-    return Names(core, collection) if collection else names_of(core)
+    return CoreNames(core, collection) if collection else names_of(core)

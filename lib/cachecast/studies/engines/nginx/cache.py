@@ -33,7 +33,7 @@ _MAY_NAME_A_USER = re.compile(
 
 
 @dataclass
-class Traffic:
+class NodeTraffic:
     """The requests that one node received."""
 
     rows: pa.Table
@@ -84,7 +84,7 @@ class Traffic:
 
 @dataclass
 class ProxyCache(CacheModel):
-    places: Sequence[Traffic]
+    places: Sequence[NodeTraffic]
     today: Setting
     variants: Sequence[Setting]
     """See `Nginx.variants`."""
@@ -95,7 +95,7 @@ class ProxyCache(CacheModel):
     def __post_init__(self) -> None:
         self.name = (self.today or _NEW_ZONE)["keys_zone"].partition(":")[0]
 
-    def replay(self, place: Traffic, setting: Setting, seed: int) -> Tally:
+    def replay(self, place: NodeTraffic, setting: Setting, seed: int) -> Tally:
         if not setting:
             return uncached(to_numpy(place.rows["span"]))
         variant = max(n for n, rules in enumerate(self.variants) if not n or rules.items() <= setting.items())
@@ -145,7 +145,7 @@ class ProxyCache(CacheModel):
         if self.ttl and self.ttl > _valid(base):
             timed.append(_valid_for(base, self.ttl))
         uses: list[Setting] = [{}]
-        if base.get(MIN_USES, 1) > 1:
+        if int(base.get(MIN_USES, 1)) > 1:
             uses.append({MIN_USES: 1})
         elif self._can_fill():  # With room for all, a second use only shifts the times of expiry.
             uses.append({MIN_USES: 2})

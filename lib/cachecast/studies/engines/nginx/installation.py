@@ -16,7 +16,7 @@ from cachecast.storage.schema import Row
 from cachecast.studies.engines.config_files import ConfigFiles
 from cachecast.studies.engines.counters import Statistics
 from cachecast.studies.engines.model import CacheModel, Installation, Risk, Setting, hashed
-from cachecast.studies.engines.nginx.cache import ProxyCache, Traffic
+from cachecast.studies.engines.nginx.cache import NodeTraffic, ProxyCache
 from cachecast.studies.engines.nginx.config import (
     DEFAULT_KEY,
     KEY,
@@ -114,7 +114,7 @@ class Nginx(Installation):
         if today and VALID not in today and self.ttl:
             today = today | {VALID: f"200 {in_time(self.ttl)}"}
         page_bytes = self.settings.memory_split.result_bytes
-        traffic = [Traffic(rows, number, page_bytes) for rows in places]
+        traffic = [NodeTraffic(rows, number, page_bytes) for rows in places]
         engine = self.settings.engine
         cache = ProxyCache(traffic, today, variants, self.ttl, in_seconds(engine.front_ttl), engine.memory)
         if today and today | variants[1] != today:
