@@ -10,10 +10,7 @@ import numpy as np
 from cachecast.report.model import time_span
 from cachecast.sim.freshness.rule import Warming
 from cachecast.studies.engines.model import CacheModel, Missing, Obstacle, Risk, Setting, changed, rounded
-from cachecast.studies.engines.solr.config import FILTERS, MOST_DOCUMENTS, RESULTS, WINDOW
-from cachecast.studies.engines.solr.cores import Received, Relief
-from cachecast.studies.engines.solr.heap import MIB, Node
-from cachecast.studies.engines.solr.replay import (
+from cachecast.studies.engines.solr.cache_settings import (
     OFF,
     has_byte_limit,
     is_on,
@@ -21,6 +18,9 @@ from cachecast.studies.engines.solr.replay import (
     replay_core,
     warming_of,
 )
+from cachecast.studies.engines.solr.config import FILTERS, MOST_DOCUMENTS, RESULTS, WINDOW
+from cachecast.studies.engines.solr.cores import Received, Relief
+from cachecast.studies.engines.solr.heap import MIB, Node
 from cachecast.studies.engines.solr.searcher import COMMIT, LIST_BYTES, START, UNCACHED
 from cachecast.studies.engines.tally import UNLIMITED, Tally
 

@@ -3,8 +3,8 @@
 from cachecast.report.by_size import byte_size
 from cachecast.report.model import listed
 from cachecast.studies.engines.model import UNKNOWN_HEAP_GROWTH, Missing, Risk
+from cachecast.studies.engines.solr.cache_settings import is_on, limits_of
 from cachecast.studies.engines.solr.caches import FilterCache, QueryResultCache
-from cachecast.studies.engines.solr.replay import is_on, limits_of
 
 _SAVE_STATISTICS = "curl localhost:8983/solr/admin/metrics > stats.json"
 

@@ -8,10 +8,10 @@ import pyarrow as pa
 
 from cachecast.studies.engines.counters import Statistics
 from cachecast.studies.engines.model import Setting
+from cachecast.studies.engines.solr.cache_settings import limits_of, replay_core
 from cachecast.studies.engines.solr.config import FILTERS, RESULTS
 from cachecast.studies.engines.solr.cores import Received
 from cachecast.studies.engines.solr.heap import Node
-from cachecast.studies.engines.solr.replay import limits_of, replay_core
 from cachecast.studies.engines.tally import ENTRIES, HELD
 
 _FEWEST_ENTRIES = 8
