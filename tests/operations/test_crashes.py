@@ -1,6 +1,7 @@
 import signal
 import subprocess
 import sys
+import time
 
 import pytest
 
@@ -38,9 +39,12 @@ def test_a_driver_killed_in_every_stage_ends_with_the_same_metrics(log, undistur
 def test_of_two_runs_on_one_folder_one_is_refused(log, tmp_path):
     quick = ("studies=result", "result_cache.policies=[lru]")
     commands = [arguments(log, tmp_path, *quick, f"split.test_fraction={share}") for share in (0.2, 0.3)]
-    runs = [subprocess.Popen([*COMMAND, *given], stderr=subprocess.PIPE, text=True) for given in commands]
-    errors = [run.communicate()[1] for run in runs]
-    done, refused = sorted(zip((run.returncode for run in runs), errors, strict=True))
-    assert (done[0], refused[0]) == (0, 2)
-    assert "Another run is using" in refused[1]
+    first = subprocess.Popen([*COMMAND, *commands[0]])
+    while first.poll() is None and not (tmp_path / "stages/ingest.json").exists():
+        time.sleep(0.01)
+    first.send_signal(signal.SIGSTOP)  # Or it could end while the second still waits for the folder.
+    second = subprocess.run([*COMMAND, *commands[1]], capture_output=True, text=True, check=False)
+    first.send_signal(signal.SIGCONT)
+    assert (first.wait(), second.returncode) == (0, 2)
+    assert "Another run is using" in second.stderr
     assert len(read_table(tmp_path, "runs")) == 1
