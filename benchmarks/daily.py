@@ -19,7 +19,7 @@ import pyarrow.parquet as pq
 from deltalake import write_deltalake
 from pyarrow import csv
 
-from cachecast.ingest.synthetic.log import write_log
+from cachecast.synthetic.log import write_log
 
 DAYS, MOST = 31, 0.2
 KINDS = ("parquet", "delta", "clicks")

@@ -19,14 +19,14 @@ import pyarrow.parquet as pq
 
 from cachecast.config.group import in_seconds
 from cachecast.config.settings import Settings
+from cachecast.engines.query_sample import BUCKETS, buckets_of, choose_buckets
+from cachecast.engines.settings import Engine
+from cachecast.engines.sweep import FORMS, Point, measure, points
 from cachecast.sim.freshness import restart
 from cachecast.sim.freshness.rule import Rule, periods_of
 from cachecast.sim.freshness.serving import serve
 from cachecast.sim.keys import numbered
 from cachecast.sim.trace import Trace
-from cachecast.studies.engines.query_sample import BUCKETS, buckets_of, choose_buckets
-from cachecast.studies.engines.settings import Engine
-from cachecast.studies.engines.sweep import FORMS, Point, measure, points
 from cachecast.studies.registry import result_policies
 from cachecast.studies.result.policies import wtinylfu
 from cachecast_live.forms import normalizer

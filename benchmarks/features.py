@@ -28,7 +28,6 @@ from cachecast.index.queries import distinct_terms
 from cachecast.index.tables import LIST_LENGTHS
 from cachecast.ingest.settings import Spelling
 from cachecast.ingest.spelling import load_speller
-from cachecast.ingest.synthetic.log import write_log
 from cachecast.ingest.tables import EVENTS
 from cachecast.storage.folder import Folder
 from cachecast.storage.schema import TableSpec
@@ -36,6 +35,7 @@ from cachecast.storage.session import start_spark
 from cachecast.storage.settings import Spark
 from cachecast.storage.tables import Tables
 from cachecast.storage.through_spark import read_frame
+from cachecast.synthetic.log import write_log
 
 MOST_SKEW_COST = 1.5
 LEAST_SPEEDUP = 3.0

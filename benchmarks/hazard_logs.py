@@ -16,12 +16,12 @@ import pandas as pd
 
 from benchmarks.shop_log import shop_log
 from benchmarks.stages import rows_after
-from cachecast.ingest.synthetic.log import write_log
 from cachecast.report.advice.candidates import fell_back
 from cachecast.report.yardstick import best_without_model, gap_closed
 from cachecast.storage.schema import Row
 from cachecast.studies.result.report.backend_time import time_against_blind
 from cachecast.studies.result.tables import RESULT_CACHE_METRICS
+from cachecast.synthetic.log import write_log
 
 LEAST_GAP_CLOSED, MOST_TIME = 0.2, 0.9
 SETTINGS = (

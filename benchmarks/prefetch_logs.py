@@ -10,9 +10,9 @@ import sys
 from pathlib import Path
 
 from benchmarks.stages import rows_after
-from cachecast.ingest.synthetic.log import write_log
 from cachecast.studies.prefetch.report.strategies import gaps_closed
 from cachecast.studies.prefetch.tables import PREFETCH_METRICS
+from cachecast.synthetic.log import write_log
 
 LEAST_GAP_CLOSED = 0.3
 LOGS = ((100_000, 10), (2_000_000, 10), (10_000_000, 5))

@@ -22,9 +22,9 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 from scipy.optimize import approx_fprime, least_squares
 
-from cachecast.ingest.synthetic.behaviour import FITTED, Behaviour, search_batches
-from cachecast.ingest.synthetic.log import write_log
-from cachecast.ingest.synthetic.queries import query_words
+from cachecast.synthetic.behaviour import FITTED, Behaviour, search_batches
+from cachecast.synthetic.log import write_log
+from cachecast.synthetic.queries import query_words
 
 TEST_FRACTION = 0.3
 FITTING_SEED = 100  # Not one of those that the comparison prints.

@@ -13,8 +13,8 @@ from pathlib import Path
 
 import psutil
 
-from cachecast.ingest.synthetic.log import write_log
 from cachecast.pipeline.graph import STAGES
+from cachecast.synthetic.log import write_log
 
 ROOT = Path(__file__).parents[1]
 NAMES = {stage.title: stage.name for stage in STAGES.values()} | {

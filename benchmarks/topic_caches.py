@@ -17,12 +17,12 @@ import pandas as pd
 import pyarrow.parquet as pq
 
 from cachecast.config.settings import Settings
-from cachecast.ingest.synthetic.log import write_log
 from cachecast.sim.policy import Policy
 from cachecast.sim.trace import Trace
 from cachecast.studies.registry import result_policies
 from cachecast.studies.topics.policies import POLICIES
 from cachecast.studies.topics.policies.grouping import NO_TOPIC, TOPIC
+from cachecast.synthetic.log import write_log
 
 BUILT_IN = result_policies(Settings())
 LEAST_RATE = 10_000_000

@@ -26,8 +26,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from cachecast.ingest.synthetic.log import write_log
 from cachecast.storage.query import read_local
+from cachecast.synthetic.log import write_log
 
 CHECKOUT = Path(__file__).resolve().parents[2]
 AIRFLOW = [f"{CHECKOUT}/airflow_dags/with-airflow", "airflow"]

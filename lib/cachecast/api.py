@@ -14,13 +14,13 @@ from numpy.typing import ArrayLike, NDArray
 from pydantic import ValidationError
 
 from cachecast.config.settings import Settings
+from cachecast.engines.settings import Engine
 from cachecast.errors import InputError, nearest
 from cachecast.sim import Hits, Params, Policy, Trace
 from cachecast.sim.backend_time import COST
 from cachecast.sim.freshness.rule import UNLIMITED, Rule
 from cachecast.sim.freshness.serving import serve
 from cachecast.sim.keys import numbered
-from cachecast.studies.engines.settings import Engine
 from cachecast.studies.learned.policies.hazard import HIT_DENSITY
 from cachecast.studies.registry import result_policies
 from cachecast.studies.result.own.checks import checked_replay

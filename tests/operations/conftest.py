@@ -1,6 +1,6 @@
 import pytest
 
-from cachecast.ingest.synthetic.log import write_log
+from cachecast.synthetic.log import write_log
 from tests.operations.commands import arguments, cachecast
 
 

@@ -14,9 +14,9 @@ import pytest
 from deltalake import DeltaTable, write_deltalake
 
 from cachecast.compute import grouping, in_process
-from cachecast.ingest.synthetic.log import write_log
+from cachecast.engines import predictions, rules
 from cachecast.storage import plain
-from cachecast.studies.engines import predictions, rules
+from cachecast.synthetic.log import write_log
 from tests.running import read_table, run_stages
 
 EXAMPLE = Path(__file__).parents[2] / "examples" / "solr"

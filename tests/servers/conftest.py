@@ -6,7 +6,7 @@ from statistics import median
 
 import pytest
 
-from cachecast.ingest.synthetic.log import write_log
+from cachecast.synthetic.log import write_log
 from tests.servers import solr_server
 from tests.servers.scenarios import SERVERS
 from tests.servers.traffic import Traffic

@@ -5,7 +5,7 @@ import shutil
 import tempfile
 from pathlib import Path
 
-from cachecast.ingest.synthetic.log import write_log
+from cachecast.synthetic.log import write_log
 from tests.servers import solr_server
 from tests.servers.running import HERE
 from tests.servers.traffic import Traffic, brand, pages

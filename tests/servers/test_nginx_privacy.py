@@ -5,10 +5,10 @@ from contextlib import contextmanager
 
 import pytest
 
+from tests.engines.logs import access_line
 from tests.running import run_stages
 from tests.servers import nginx_server
 from tests.servers.running import INSTALLED, LOOPBACK, free_port, serving
-from tests.studies.engines.logs import access_line
 
 pytestmark = pytest.mark.engines
 

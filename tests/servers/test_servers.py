@@ -5,10 +5,10 @@ from statistics import median
 
 import pytest
 
+from tests.engines.local import studied
 from tests.running import read_table, run_stages
 from tests.servers.comparison import Comparison
 from tests.servers.scenarios import CASES, LOOPS
-from tests.studies.engines.local import studied
 
 pytestmark = pytest.mark.engines
 

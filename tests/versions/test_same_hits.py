@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from cachecast.ingest.synthetic.log import write_log
+from cachecast.synthetic.log import write_log
 from tests.operations.commands import CHECKOUT, cachecast, latest_run, metrics
 from tests.running import read_table
 

@@ -9,11 +9,11 @@ import typer
 
 from cachecast.errors import InputError
 from cachecast.ingest.layout import SYNTHETIC_MARK
-from cachecast.ingest.synthetic.documents import write_documents
-from cachecast.ingest.synthetic.log import write_log
 from cachecast.ingest.tables import LOG_ROWS
 from cachecast.storage import files
 from cachecast.storage.folder import Folder
+from cachecast.synthetic.documents import write_documents
+from cachecast.synthetic.log import write_log
 
 _DEMO_SEARCHES = 100_000
 

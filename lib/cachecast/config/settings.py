@@ -6,13 +6,13 @@ from pydantic import AfterValidator, BeforeValidator, Field
 
 from cachecast.config.group import SettingsGroup, as_list
 from cachecast.config.replay import Replay, ResponseTime
+from cachecast.engines.settings import Engine
 from cachecast.index.settings import Index
 from cachecast.ingest.settings import Logs, Query, Spelling
 from cachecast.ml.settings import Models
 from cachecast.phases import Split
 from cachecast.report.settings import Baseline, Report
 from cachecast.storage.settings import Spark, Upkeep
-from cachecast.studies.engines.settings import Engine
 from cachecast.studies.learned.settings import Learned
 from cachecast.studies.lists.settings import ListCache, MemorySplit, Pairs, TimeSlices
 from cachecast.studies.live.settings import FrontCache

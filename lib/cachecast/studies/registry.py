@@ -2,7 +2,8 @@
 
 from typing import TYPE_CHECKING
 
-from cachecast.studies import engines, learned, lists, live, prefetch, projections, result, topics
+from cachecast import engines
+from cachecast.studies import learned, lists, live, prefetch, projections, result, topics
 from cachecast.study import Stage
 
 if TYPE_CHECKING:

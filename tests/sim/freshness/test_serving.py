@@ -5,9 +5,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from cachecast.engines.settings import Engine
 from cachecast.sim.freshness.rule import Rule
 from cachecast.sim.freshness.serving import serve
-from cachecast.studies.engines.settings import Engine
 from cachecast.studies.result.policies import mfu
 from tests.sim.freshness import references
 from tests.sim.traces import HUGE, capacities, make_trace, skewed_keys, traces

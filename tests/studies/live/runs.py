@@ -13,8 +13,8 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from cachecast.export.finished_run import FinishedRun
-from cachecast.ingest.synthetic.log import write_log
 from cachecast.studies.live.bundle import write_bundle
+from cachecast.synthetic.log import write_log
 from cachecast_live.policies import NAMES
 from tests.running import read_table, run_stages
 

@@ -8,9 +8,9 @@ from pyspark.sql import functions as F
 
 from cachecast.config.load import load_settings
 from cachecast.features.tables import FEATURES
-from cachecast.ingest.synthetic.log import write_log
 from cachecast.ingest.tables import EVENTS
 from cachecast.studies.prefetch.models import fit_gap_model, fit_hazard_model
+from cachecast.synthetic.log import write_log
 from tests.index.stages import ScratchTables
 from tests.running import read_table, run_stages
 from tests.studies.policies import STRATEGIES

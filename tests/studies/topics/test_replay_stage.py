@@ -11,8 +11,6 @@ from sklearn.metrics import normalized_mutual_info_score
 from cachecast.config.settings import Settings
 from cachecast.errors import InputError
 from cachecast.index.tables import QUERY_TERMS
-from cachecast.ingest.synthetic.documents import write_documents
-from cachecast.ingest.synthetic.log import write_log
 from cachecast.report.opening import Opening
 from cachecast.report.page import render_page
 from cachecast.sim.tasks import in_order
@@ -24,6 +22,8 @@ from cachecast.studies.topics import topics_stage as stage
 from cachecast.studies.topics.gains import gain_rows, with_miss_times
 from cachecast.studies.topics.replay_stage import studied_policies
 from cachecast.studies.topics.report import section as topics
+from cachecast.synthetic.documents import write_documents
+from cachecast.synthetic.log import write_log
 from tests.index.stages import run
 from tests.sim.traces import make_trace
 from tests.studies.policies import RESULT

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cachecast.config.group import in_seconds
+from cachecast.engines.settings import Engine
 from cachecast.sim.trace import Hits, Keys, Trace
-from cachecast.studies.engines.settings import Engine
 from cachecast_live.compiled import step
 
 UNLIMITED = 2**53

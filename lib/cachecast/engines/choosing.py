@@ -1,0 +1,222 @@
+"""Search a cache's settings, and choose on validation. The test phase can only veto a change."""
+
+import json
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import product, repeat
+from math import inf, log2
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cachecast.engines.model import CacheModel, Setting
+from cachecast.engines.tally import (
+    BYPASSED,
+    COMPUTED,
+    HISTORY,
+    HITS,
+    LOOKUPS,
+    PEAK,
+    REQUESTS,
+    TEST,
+    UNLIMITED,
+    VALIDATION,
+    WARMED,
+    Tally,
+)
+
+CLEAR_GAIN = 0.005
+"""A change must spare the backend this share of the requests."""
+CHEAP_BYTES = 100_000_000
+"""Doublings of memory are counted from here, so that a few megabytes cost next to nothing."""
+_TOLERATED_LOSS = 0.001
+_PRICE_OF_A_DOUBLING, _PRICE_OF_A_LINE = 0.01, 0.002
+_RUNGS, _FINALISTS = 15, 4
+_NEIGHBOURS = (0.9, 1.1)
+_MOST_SEEDS, _REPLAYED_REQUESTS = 48, 2_000_000
+
+
+@dataclass(frozen=True)
+class Replayed:
+    """A setting under each seed, summed over the places."""
+
+    setting: Setting
+    counts: NDArray[np.int64]
+    memory: NDArray[np.int64]
+    limit: float | None
+
+    @property
+    def typical(self) -> Tally:
+        """The replay with the median hits."""
+        seed = np.argsort(self.counts[:, TEST, HITS], kind="stable")[(len(self.counts) - 1) // 2]
+        return Tally(self.counts[seed], self.memory[seed])
+
+    @property
+    def peak(self) -> int:
+        return int(self.memory[:, PEAK].max())
+
+    @property
+    def full_bytes(self) -> int:
+        return self.peak if self.limit is None else int(self.limit)
+
+    def load(self, span: int) -> NDArray[np.float64]:
+        return self.counts[:, span, COMPUTED] / np.maximum(1, self.counts[:, span, REQUESTS])
+
+    def misses(self, span: int) -> NDArray[np.float64]:
+        counts = self.counts[:, span]
+        return (counts[:, LOOKUPS] - counts[:, HITS] + counts[:, BYPASSED]) / np.maximum(
+            1, counts[:, REQUESTS]
+        )
+
+    def is_no_worse(self, today: "Replayed", span: int) -> bool:
+        """At its worst, it hits as often as today's at its best, and adds nothing to today's usual load."""
+        hits_as_often = self.misses(span).max() <= today.misses(span).min() + _TOLERATED_LOSS
+        return bool(hits_as_often and self.saving(today, span) >= 0)
+
+    def saving(self, today: "Replayed", span: int) -> float:
+        return float(np.median(today.load(span)) - self.load(span).max())
+
+    def wins(self, today: "Replayed") -> bool:
+        return self.is_no_worse(today, VALIDATION) and self.saving(today, VALIDATION) >= CLEAR_GAIN
+
+
+@dataclass
+class Replayer:
+    """Replays each setting under each seed once."""
+
+    model: CacheModel
+    seeds: int
+    spread: Callable[..., Iterable[Tally]] = map
+    done: dict[str, list[Tally]] = field(default_factory=dict)
+
+    def __call__(self, settings: Sequence[Setting], seeds: int | None = None) -> list[Replayed]:
+        seeds = max(1, self.seeds if seeds is None else seeds)
+        named = {json.dumps(setting, sort_keys=True): setting for setting in settings}
+        jobs = [(name, seed) for name in named for seed in range(len(self.done.setdefault(name, [])), seeds)]
+        tallies = self.spread(self._replay, [named[name] for name, _ in jobs], [seed for _, seed in jobs])
+        for (name, _), tally in zip(jobs, tallies, strict=True):
+            self.done[name].append(tally)
+        return [self._stacked(setting, self.done[name]) for name, setting in named.items()]
+
+    def _replay(self, setting: Setting, seed: int) -> Tally:
+        places = self.model.places
+        tallies = [
+            self.model.replay(place, setting, seed * len(places) + n) for n, place in enumerate(places)
+        ]
+        return Tally(*(np.sum(part, axis=0) for part in zip(*tallies, strict=True)))
+
+    def _stacked(self, setting: Setting, tallies: Sequence[Tally]) -> Replayed:
+        limit = self.model.limit(setting) if setting else 0
+        counts, memory = map(np.stack, zip(*tallies, strict=True))
+        return Replayed(setting, counts, memory, limit and limit * len(self.model.places))
+
+
+def seeds_for(requests: int) -> int:
+    """Chance matters less, and costs more, as the log grows."""
+    return min(_MOST_SEEDS, max(2, _REPLAYED_REQUESTS // requests))
+
+
+@dataclass(frozen=True)
+class Decision:
+    today: Replayed
+    advised: Replayed
+    candidates: list[Replayed]
+    budget: int
+    wants_more: bool = False
+    """Whether twice the budget would still pay."""
+
+
+def decide(replay: Replayer, memory: int | None, is_withheld: bool = False) -> Decision:
+    """Where today's setting is a risk, a candidate has to beat its fix."""
+    model, places = replay.model, len(replay.model.places)
+    today, safe = (both := replay([model.today, model.safe]))[0], both[-1]
+    room = min(model.usual_bytes if memory is None else UNLIMITED, model.most_bytes) * places
+    budget = int(min(max(room, safe.full_bytes), UNLIMITED if memory is None else memory))
+    if is_withheld or not model.options() or not safe.counts[:, :, [LOOKUPS, BYPASSED]].any():
+        return Decision(today, safe, [], budget)
+    return replace(_improve(replay, safe, budget), today=today)
+
+
+def _improve(replay: Replayer, today: Replayed, budget: int) -> Decision:
+    model, places = replay.model, len(replay.model.places)
+    must_shrink = min(today.peak, today.full_bytes) > budget
+    least = 0 if must_shrink else model.least_bytes * places
+    if not today.setting and least > budget:  # A new cache then gets all that engine.memory allows.
+        least = (model.limit(model.sized(model.options()[0], budget / places)) or 0) * places
+
+    def cost(each: Replayed) -> float:
+        # A new cache is charged only for the lines that its plainest form lacks.
+        plain = today.setting or (each.setting and model.sized(model.options()[0], each.full_bytes / places))
+        lines = sum(each.setting.get(name) != plain.get(name) for name in each.setting | plain)
+        size = each.full_bytes if each.full_bytes > least else today.full_bytes
+        spent = _PRICE_OF_A_DOUBLING * log2(1 + size / CHEAP_BYTES) + _PRICE_OF_A_LINE * lines
+        # More warming just before validation would win hits there, and be paid for outside it.
+        unpaid = max(0, each.typical.counts[HISTORY, WARMED] - today.typical.counts[HISTORY, WARMED])
+        return float(
+            each.load(VALIDATION).max() + spent + unpaid / max(1, today.counts[0, VALIDATION, REQUESTS])
+        )
+
+    def is_large_enough(each: Replayed) -> bool:
+        return each.limit in (None, today.limit) or (each.limit or 0) >= least
+
+    def ranked(replayed: Iterable[Replayed]) -> list[Replayed]:
+        fitting = (each for each in replayed if each.full_bytes <= budget and is_large_enough(each))
+        return sorted(fitting, key=lambda each: (not (must_shrink or each.wins(today)), cost(each)))
+
+    def resized(each: Replayed, factors: Iterable[float]) -> list[Setting]:
+        return [model.sized(each.setting, factor * each.full_bytes / places) for factor in factors]
+
+    def holds_up(each: Replayed) -> bool:
+        neighbours = [] if each.limit == today.limit else resized(each, _NEIGHBOURS)
+        return each.wins(today) and all(other.wins(today) for other in replay(neighbours, replay.seeds // 2))
+
+    searched = _search(replay, least / places, budget / places, ranked)
+    finalists = ranked(replay([each.setting for each in ranked(searched)[:_FINALISTS]]))
+    advised = next((each for each in finalists if must_shrink or holds_up(each)), today)
+    if not (must_shrink or (advised.is_no_worse(today, TEST) and cost(advised) < cost(today))):
+        advised = today
+
+    size = (advised.limit or inf) / places
+    others = [model.sized(option, size) for option in model.options() if size < inf]
+    candidates = replay([*(each.setting for each in searched), *others], 1)
+    is_at_budget = advised.limit is not None and advised.limit > 0.7 * budget
+    wants_more = is_at_budget and cost(replay(resized(advised, [2]), 1)[0]) < cost(advised) - _TOLERATED_LOSS
+    return Decision(today, advised, candidates, budget, wants_more)
+
+
+def _search(
+    replay: Replayer, least: float, budget: float, ranked: Callable[..., list[Replayed]]
+) -> list[Replayed]:
+    """Every option at every third size, and then the best two options at every size."""
+    model, options = replay.model, replay.model.options()
+    unlimited = [model.sized(option, UNLIMITED) for option in options]
+    places, settings = zip(*product(model.places, unlimited), strict=True)
+    tallies = replay.spread(model.replay, places, settings, repeat(0))
+    # A cache that is only just large enough for the busiest place would still evict.
+    top = min(budget, 1.5 * max(int(tally.memory[PEAK]) for tally in tallies))
+    sizes = [top / 2 ** (rung / 2) for rung in range(_RUNGS)]
+
+    def at_sizes(option: Setting, sizes: Sequence[float]) -> list[Setting]:
+        settings = [model.sized(option, size) for size in sizes]
+        if 0 < least <= budget:
+            settings.append(_at_least(model, option, least))
+        if model.today and (model.limit(option) or least == inf):
+            settings.append(option)
+        return settings
+
+    if len(options) > 2:
+        coarse = [size for size in sizes[::3] if size >= least]
+        leaders = [next(iter(ranked(replay(at_sizes(option, coarse), 1))), None) for option in options]
+        best = ranked(filter(None, leaders))[:2]
+        options = [
+            option
+            for option, leader in zip(options, leaders, strict=True)
+            if any(leader is each for each in best)
+        ]
+    return replay([setting for option in options for setting in at_sizes(option, sizes)], replay.seeds // 8)
+
+
+def _at_least(model: CacheModel, option: Setting, size: float) -> Setting:
+    """`sized` rounds down, by up to a half."""
+    settings = [model.sized(option, size * factor) for factor in (1, 1.1, 2)]
+    return next((each for each in settings if (model.limit(each) or 0) >= size), settings[-1])

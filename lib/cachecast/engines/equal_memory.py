@@ -1,0 +1,43 @@
+"""Replay a cache with the memory that each live cache of the run would take."""
+
+from collections.abc import Sequence
+
+from cachecast.context import Context
+from cachecast.engines.choosing import Replayer
+from cachecast.engines.model import Setting
+from cachecast.engines.tally import HITS, REQUESTS, TEST, VALIDATION
+from cachecast.sim.live import Footprint, footprint_of
+from cachecast.storage.schema import Row
+from cachecast.studies.registry import study_of
+from cachecast_live.policies import NAMES
+
+
+def live_footprint(context: Context) -> Footprint:
+    return footprint_of(context.settings.memory_split.result_bytes, context.summary("trace"))
+
+
+def live_sizes(context: Context) -> list[int]:
+    """They follow from the settings and the log, so this need not wait for the policies' studies."""
+    settings, footprint = context.settings, live_footprint(context)
+    names = [
+        name for name in NAMES if study_of(name) in settings.studies and settings.result_cache.includes(name)
+    ]
+    return sorted({footprint.of(name, size) for name in names for size in context.capacities if size})
+
+
+def at_sizes(replay: Replayer, options: Sequence[Setting], sizes: Sequence[int]) -> dict[str, Row]:
+    """For each size in bytes, the option that hits most on validation."""
+    model, found = replay.model, {}
+    for size in sizes:
+        tried = replay([model.filling(option, size / len(model.places)) for option in options], 1)
+        best = max(tried, key=lambda each: each.counts[0, VALIDATION, HITS])
+        validation, test = (
+            float(span[HITS] / max(1, span[REQUESTS])) for span in best.counts[0, [VALIDATION, TEST]]
+        )
+        found[str(size)] = {
+            "settings": best.setting,
+            "bytes": best.full_bytes,
+            "validation_hit_rate": validation,
+            "hit_rate": test,
+        }
+    return found

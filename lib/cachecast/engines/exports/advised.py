@@ -1,0 +1,138 @@
+"""The settings that a run advises, as lines to paste."""
+
+import json
+from typing import NamedTuple
+
+from cachecast.engines.elasticsearch.config import LARGEST
+from cachecast.engines.model import UPPER_BOUND
+from cachecast.engines.nginx.config import BYPASS
+from cachecast.engines.nginx.privacy import guarded
+from cachecast.engines.paste import FILES, IN_HTTP, NAMES, lines, ttl_of
+from cachecast.engines.redis.config import POLICY, TTL
+from cachecast.engines.tables import ENGINE_CACHES
+from cachecast.errors import InputError
+from cachecast.export.finished_run import FinishedRun
+from cachecast.report.opening import COMMAND
+from cachecast.report.tables import RECOMMENDATIONS
+from cachecast.report.terminal import plain
+from cachecast.sim.tuning_notes import TUNING
+from cachecast.storage.schema import Row
+
+_ALIKE = {"opensearch": "elasticsearch", "elasticsearch": "opensearch"}
+_NEW_REDIS = (
+    "These lines are for a new Redis that holds nothing else.",
+    "Key a page on all that decides it: the query as typed, the page, the filters, the tenant and what "
+    "the user may see.",
+)
+_BEFORE = {
+    "proxy_cache": "In the location that passes searches on:",
+    BYPASS: "A request with credentials or cookies is neither served nor stored. Add any other header "
+    "that names a user to both lines:",
+    LARGEST: "This needs OpenSearch 2.19 or later:",
+}
+
+
+class Advised(NamedTuple):
+    caches: list[Row]
+    """Rows of `engine_caches`, with their settings parsed, and today's as `today`."""
+    about: str
+
+
+def advised(run: FinishedRun, engine: str) -> Advised | None:
+    """None if the run did not study this engine. A cache that got no advice keeps today's settings."""
+    rows = [row | {"settings": json.loads(row["settings"])} for row in run.rows(ENGINE_CACHES)]
+    rows = [row for row in rows if row["engine"] in (engine, _ALIKE.get(engine))]
+    rows.sort(key=lambda row: row["cache"] == "filterCache")
+    if not rows:
+        return None
+    today, recommended = (
+        {row["cache"]: row for row in rows if row[flag]} for flag in ("is_current", "is_recommended")
+    )
+    chosen = [*(today | recommended).values()] or rows  # A cache in front of another engine has one row.
+    chosen = [row | {"today": today[row["cache"]]["settings"] if today else {}} for row in chosen]
+    if "heap" not in run.settings["engine"]:
+        about = (
+            "This run did not check the heap, so no size is raised and no hit rate is promised. Run again."
+        )
+        return Advised(list(map(_made_safe, chosen)), about)
+    is_kept = all(row["settings"] == row["today"] for row in chosen)
+    if today and not run.rows(RECOMMENDATIONS, choice="deploy"):
+        held = "These are today's settings" + ("." if is_kept else ", made safe.")
+        return Advised(chosen, f"The run gave no advice, and its report says why. {held}")
+    return Advised(chosen, _promise(run, chosen[0], is_kept))
+
+
+def _made_safe(row: Row) -> Row:
+    """For the advice of a run that knew nothing of heaps, credentials or TTLs."""
+    if row["engine"] == "nginx" and row["settings"]:
+        return row | {"settings": guarded(row["settings"])}
+    if row["engine"] == "redis" and row["settings"] and not row["today"]:
+        policy = row["settings"][POLICY].replace("allkeys", "volatile")
+        return row | {"settings": {TTL: 600} | row["settings"] | {POLICY: policy}}
+    return row | {"settings": row["today"]}
+
+
+def _promise(run: FinishedRun, first: Row, is_kept: bool) -> str:
+    is_upper_bound = first["is_recommended"] and any(
+        note.startswith(UPPER_BOUND) for note in warnings_of(run)
+    )
+    rate = f"{'at most ' if is_upper_bound else ''}{first['hits'] / max(1, first['requests']):.1%}"
+    ttl = ttl_of(first["settings"])
+    promise = f"They hit {rate} in the test phase{f', with a TTL of {ttl:,} seconds' if ttl else ''}."
+    return (
+        f"Nothing was clearly better than today's settings, which these are. {promise}"
+        if is_kept
+        else promise
+    )
+
+
+def known_caches(run: FinishedRun, advice: Advised) -> list[Row]:
+    """Without engine.config, today's settings were assumed, and must not replace the real ones."""
+    return [
+        row for row in advice.caches if run.settings["engine"]["config"] or row["settings"] != row["today"]
+    ]
+
+
+def warnings_of(run: FinishedRun) -> list[str]:
+    """Each on one line, so that it can stand in a comment."""
+    notes = (note for note in run.row.get("notes") or () if not note.startswith(TUNING))
+    return [plain(" ".join(note.split())).plain for note in notes]
+
+
+def comments_of(run: FinishedRun, about: str) -> list[str]:
+    """People paste an export without the report."""
+    return [
+        about,
+        *(note if note.startswith(f"{COMMAND}: ") else f"Warning: {note}" for note in warnings_of(run)),
+    ]
+
+
+def config_lines(run: FinishedRun, engine: str) -> tuple[str, str]:
+    """The text, and a few sentences on what it holds."""
+    if (found := advised(run, engine)) is None:
+        raise InputError(
+            f"Run {run.id} has no settings for {NAMES[engine]}. Run again with --set engine.name={engine}, "
+            "and result among --studies."
+        )
+    (cache,) = found.caches
+    if not (written := lines(cache["engine"], cache["cache"], cache["settings"])):
+        raise InputError(f"Run {run.id} advises adding no cache. Its report says why.")
+    if engine == "elasticsearch" and LARGEST in written:
+        raise InputError(
+            f"Run {run.id} studied OpenSearch, and Elasticsearch has no {LARGEST}. Export opensearch."
+        )
+    for name in cache["today"].keys() & written.keys():
+        # A line that stays is left out if it was only assumed, or would read as advice to evict any key.
+        is_unwanted = not run.settings["engine"]["config"] or str(cache["today"][name]).startswith("allkeys")
+        if is_unwanted and cache["today"][name] == cache["settings"][name]:
+            del written[name]
+    comments = [f"From cachecast run {run.id}. In {FILES[engine]}, each line replaces the one of its name."]
+    comments += comments_of(run, found.about)
+    if engine == "redis" and not cache["today"]:
+        comments += _NEW_REDIS
+    if written.keys() & IN_HTTP:
+        comments.append("In the http block:")
+    text = [f"# {comment}" for comment in comments]
+    for name, line in written.items():
+        text += [f"# {_BEFORE[name]}", line] if name in _BEFORE else [line]
+    return "\n".join(text) + "\n", found.about

@@ -1,0 +1,33 @@
+"""The heap that an engine's start-up files give its JVM."""
+
+import re
+from collections.abc import Iterable
+
+from cachecast.engines.config_files import ConfigFiles
+
+_SIZE = r"(\d{1,15})([kmgtKMGT]?)\b"
+_XMX = re.compile(rf"^[^#\n]*?-Xmx{_SIZE}", re.MULTILINE)
+_SOLR_HEAP = re.compile(rf"^[ \t]*(?:export[ \t]+)?SOLR_HEAP=[\"']?{_SIZE}", re.MULTILINE)
+
+
+def search_node_heap(files: ConfigFiles) -> int | None:
+    """OpenSearch and Elasticsearch take the last -Xmx."""
+    return _last(_XMX, files, ("jvm.options", "jvm.options.d/*.options"))
+
+
+def solr_heap(files: ConfigFiles) -> int | None:
+    """solr.in.sh may lie beside solrconfig.xml, in the core's folder or in the Solr home.
+
+    bin/solr prefers SOLR_HEAP to SOLR_JAVA_MEM.
+    """
+    names = ("../../solr.in.sh", "../solr.in.sh", "solr.in.sh")
+    return _last(_SOLR_HEAP, files, names) or _last(_XMX, files, names)
+
+
+def _last(pattern: re.Pattern[str], files: ConfigFiles, names: Iterable[str]) -> int | None:
+    texts = [files.read(file) for name in names for file in files.beside(name)]
+    sizes = [
+        int(count) << 10 * " kmgt".index(unit.lower() or " ")
+        for count, unit in pattern.findall("\n".join(texts))
+    ]
+    return sizes[-1] or None if sizes else None

@@ -1,0 +1,176 @@
+"""Study each cache of an engine on its requests, and give the figures as plain values."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+import pyarrow as pa
+
+from cachecast.engines.checking import checks_of, contradiction, unproven
+from cachecast.engines.choosing import Decision, Replayed, Replayer, decide, seeds_for
+from cachecast.engines.equal_memory import at_sizes
+from cachecast.engines.model import CacheModel, Installation, Setting
+from cachecast.engines.tally import (
+    BYPASSED,
+    COMPUTED,
+    ENTRIES,
+    HELD,
+    HITS,
+    LOOKUPS,
+    REQUESTS,
+    TEST,
+    UNLIMITED,
+    VALIDATION,
+    WARMED,
+    Tally,
+)
+from cachecast.storage.schema import Row
+
+_WORTH_NAMING = 0.002
+_LONGER_TTLS = {"an hour": 3600, "a day": 86_400}
+
+
+def study(
+    installation: Installation,
+    requests: pa.Table,
+    spread: Callable[..., Iterable[Tally]] = map,
+    live_sizes: Sequence[int] = (),
+    withheld: str | None = None,
+) -> list[Row]:
+    """A row for each cache, the one of results first.
+
+    `spread` is a `map`, which may use threads. `withheld` says why the log can bear no advice.
+    """
+    memory, first = installation.settings.engine.memory, model_of(installation, requests)
+    if not first.places:
+        return []
+    replay = Replayer(first, seeds_for(len(requests)), spread)
+    replays = [
+        replay,
+        *(replace(replay, model=second, done={}) for second in [first.behind(first.today)] if second),
+    ]
+    todays = [each([each.model.today])[0] for each in replays]
+    figures = {
+        each.model.name: _figures(each.model, today) for each, today in zip(replays, todays, strict=True)
+    }
+    checks = checks_of(figures, installation.reported(first))
+    withheld = withheld or contradiction(checks) or unproven(first, checks.get(first.name))
+
+    budget = memory and max(memory // len(replays), memory - sum(today.peak for today in todays[1:]))
+    decision = decide(replay, budget, bool(withheld))
+    found = [_outcome(installation, replay, decision, withheld, live_sizes)]
+    for behind, today in zip(replays[1:], todays[1:], strict=True):
+        if decision.advised is not decision.today:
+            behind = replace(replay, model=first.behind(decision.advised.setting) or behind.model, done={})
+        spent = decision.today.peak if decision.advised is decision.today else decision.advised.full_bytes
+        reason = withheld or unproven(behind.model, checks.get(behind.model.name))
+        after = decide(behind, memory and max(0, memory - spent), bool(reason))
+        found.append(_outcome(installation, behind, replace(after, today=today), reason))
+    return [
+        cache | ({"check": checks[cache["cache"]]} if cache["cache"] in checks else {}) for cache in found
+    ]
+
+
+def study_at_sizes(
+    installation: Installation,
+    requests: pa.Table,
+    spread: Callable[..., Iterable[Tally]],
+    sizes: Sequence[int],
+) -> Row:
+    model = model_of(installation, requests)
+    return at_sizes(Replayer(model, 1, spread), model.options(), sizes)
+
+
+def model_of(installation: Installation, requests: pa.Table) -> CacheModel:
+    ordered = requests.sort_by([(name, "ascending") for name in ("place", "seconds", "order")])
+    places = ordered["place"].combine_chunks().dictionary_encode().indices.to_numpy()
+    _, starts, counts = np.unique(places, return_index=True, return_counts=True)
+    return installation.model([ordered.slice(*piece) for piece in zip(starts, counts, strict=True)])
+
+
+def _outcome(
+    installation: Installation,
+    replay: Replayer,
+    decision: Decision,
+    withheld: str | None,
+    live_sizes: Sequence[int] = (),
+) -> Row:
+    model, today, advised = replay.model, decision.today, decision.advised
+    others = (each for each in decision.candidates if each.setting not in (today.setting, advised.setting))
+    options = [advised.setting] if advised.setting and installation.name != "redis" else model.options()
+    obstacles = [] if withheld else _obstacles(replay, advised.setting)
+    return {
+        "engine": installation.name,
+        "cache": model.name,
+        "places": len(model.places),
+        "written": {name: written._asdict() for name, written in installation.written.items()},
+        "withheld": withheld,
+        "risk": model.risk and model.risk.headline,
+        "missing": model.missing and model.missing._asdict(),
+        "upper_bound": model.upper_bound,
+        "today": _figures(model, today),
+        "advised": _figures(model, advised),
+        "others": [_figures(model, each) for each in others],
+        "curve": [each.setting for each in decision.candidates if _differ_in_size(model, each, advised)],
+        "obstacles": sorted(obstacles, key=lambda each: (not each["stays"], -each["cost"])),
+        "longer_ttls": [] if withheld else list(_longer_ttls(replay, advised.setting or options[0])),
+        "equal_memory": {} if withheld else at_sizes(replay, options, live_sizes),
+        "budget": decision.budget,
+        "wants_more": decision.wants_more,
+        "has_room": decision.budget < 0.99 * model.most_bytes * len(model.places),
+        "warnings": list(model.warnings),
+        "notes": list(model.notes),
+    }
+
+
+def _longer_ttls(replay: Replayer, setting: Setting) -> Iterator[Row]:
+    """What a cache with room for everything would answer, and hold."""
+    for name, seconds in _LONGER_TTLS.items():
+        if longer := replay.model.with_ttl(setting, seconds):
+            (found,) = replay([replay.model.sized(longer, UNLIMITED)], 1)
+            yield {"ttl": name, **_figures(replay.model, found), "full_bytes": found.peak}
+
+
+def _differ_in_size(model: CacheModel, one: Replayed, other: Replayed) -> bool:
+    """And in nothing else."""
+    return not other.setting or model.sized(one.setting, 1) == model.sized(other.setting, 1)
+
+
+def _figures(model: CacheModel, replayed: Replayed) -> Row:
+    (counts, memory), hits = replayed.typical, replayed.counts[:, :, HITS]
+    named = {"requests": REQUESTS, "lookups": LOOKUPS, "hits": HITS, "bypassed": BYPASSED}
+    named |= {"backend_queries": COMPUTED, "warming_queries": WARMED}
+    return {
+        "settings": replayed.setting,
+        **{name: int(counts[TEST, column]) for name, column in named.items()},
+        **_range(hits[:, TEST]),
+        "validation_hit_rate": float(counts[VALIDATION, HITS] / max(1, counts[VALIDATION, REQUESTS])),
+        "whole_log": {
+            "requests": int(counts[:, REQUESTS].sum()),
+            "lookups": int(counts[:, LOOKUPS].sum()),
+            "hits": int(counts[:, HITS].sum()),
+            **_range(hits.sum(axis=1)),
+        },
+        "memory_bytes": int(memory[HELD]),
+        "full_bytes": replayed.full_bytes,
+        "knows_bytes": not replayed.setting or model.knows_bytes(replayed.setting),
+        "entries": int(memory[ENTRIES]),
+    }
+
+
+def _range(hits: np.ndarray) -> Row:
+    return {"hits_low": int(hits.min()), "hits_high": int(hits.max())}
+
+
+def _obstacles(replay: Replayer, advised: Setting) -> Iterator[Row]:
+    def waited_for(model: CacheModel, setting: Setting) -> float:
+        """The share of the requests that are computed while a user waits."""
+        own = replay if model is replay.model else replace(replay, model=model, done={})
+        counts = own([setting], replay.seeds // 8)[0].counts[:, TEST]
+        return float(
+            np.median((counts[:, COMPUTED] - counts[:, WARMED]) / np.maximum(1, counts[:, REQUESTS]))
+        )
+
+    for cause, remedy, hindered, relieved in replay.model.obstacles(advised):
+        if (cost := waited_for(*hindered) - waited_for(*relieved)) >= _WORTH_NAMING:
+            yield {"cause": cause, "remedy": remedy, "cost": cost, "stays": hindered[1] == advised}

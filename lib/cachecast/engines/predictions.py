@@ -1,0 +1,127 @@
+"""Replay the user's engine as it is set today and as it could be, and write `engine_caches`."""
+
+import json
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from typing import Any
+
+import pyarrow as pa
+
+from cachecast.compute import machine
+from cachecast.config.settings import Settings
+from cachecast.context import Context, Summary
+from cachecast.engines import requests
+from cachecast.engines.elasticsearch.installation import OpenSearch
+from cachecast.engines.equal_memory import live_sizes
+from cachecast.engines.installations import config_files, installation_of
+from cachecast.engines.model import Installation
+from cachecast.engines.outcome import study, study_at_sizes
+from cachecast.engines.paste import cache_name
+from cachecast.engines.redis.installation import Redis
+from cachecast.engines.tables import ENGINE_CACHES
+from cachecast.ingest.readers.engines import ENGINE_FORMATS
+from cachecast.report.advice.believable import why_no_advice
+from cachecast.storage.schema import Row
+
+_MOST_THREADS = 8
+
+
+def run(context: Context) -> Summary:
+    baseline = context.settings.baseline.model_copy(update={"capacity": context.todays_capacity})
+    settings = context.settings.model_copy(update={"baseline": baseline})
+    installation = installation_of(settings, config_files(settings), _formats(context))
+    doubt = why_no_advice(context)
+    caches, searches = _studied(context, installation, doubt)
+    withheld = caches[0]["withheld"] if caches else doubt
+    front: list[Row] = []
+    if (
+        not withheld
+        and isinstance(installation, OpenSearch)
+        and any(2 * each["today"]["bypassed"] > each["today"]["requests"] for each in caches)
+    ):
+        front, _ = _studied(context, Redis.added(settings), None)
+    rivals = [] if _is_added(installation) else caches
+    equal_memory = {} if withheld else _equal_memory(context, settings, rivals)
+    if installation.statistics.counts and not any("check" in cache for cache in caches):
+        context.notes.append(
+            "engine.counters has no lookup of these caches, so the prediction was not checked."
+        )
+
+    rows = [row for cache in caches for row in _rows(cache)]
+    rows += [_row(cache, cache["advised"]) for cache in front if cache["advised"]["settings"]]
+    context.save(ENGINE_CACHES, [row | {"searches": searches} for row in rows])
+    context.notes.extend(
+        [*installation.notes, *(note for cache in (*caches, *front) for note in cache["notes"])]
+    )
+    return {
+        "engine": installation.name,
+        "is_known": not _is_added(installation),
+        "withheld": withheld,
+        "assumptions": list(dict.fromkeys(context.notes)),
+        "searches": searches,
+        "caches": caches,
+        "front": front,
+        "equal_memory": equal_memory,
+    }
+
+
+def _formats(context: Context) -> list[str]:
+    """An engine's own log tells which engine it is, even if a proxy's beside it is longer."""
+    counts = +requests.rows_by_format(requests.counted_files(context))
+    return sorted(counts, key=lambda name: (name not in ENGINE_FORMATS, -counts[name]))
+
+
+def _is_added(installation: Installation) -> bool:
+    return isinstance(installation, Redis) and installation.is_added
+
+
+def _studied(context: Context, installation: Installation, doubt: str | None) -> tuple[list[Row], int]:
+    sizes = [] if _is_added(installation) else live_sizes(context)
+    return _in_task(context, installation, partial(study, live_sizes=sizes, withheld=doubt))
+
+
+def _equal_memory(context: Context, settings: Settings, caches: list[Row]) -> dict[str, Row]:
+    """The engine's cache of results, and Redis, with the memory of each live cache."""
+    if not (sizes := live_sizes(context)):
+        return {}
+    found = {_rivals_name(cache): cache.pop("equal_memory") for cache in caches[:1]}
+    if "Redis" not in found:
+        redis, work = Redis.added(settings), partial(study_at_sizes, sizes=sizes)
+        inputs = ("redis", settings.engine.front_ttl, settings.front_cache.key)
+        found["Redis"], _ = context.keep(partial(_in_task, context, redis, work), *inputs)
+    return found
+
+
+def _rivals_name(cache: Row) -> str:
+    return "Redis" if cache["engine"] == "redis" else cache_name(cache)
+
+
+def _in_task(context: Context, installation: Installation, work: Callable[..., Any]) -> tuple[Any, int]:
+    """Each choice waits for the replays before it, so one task makes them all, on several threads."""
+    rows, stretch = requests.requests_of(context, installation)
+    threads = min(_MOST_THREADS, context.workers.cores)
+
+    def task(group: tuple[int, list[pa.Table]]) -> str:
+        with ThreadPoolExecutor(min(threads, machine.cores())) as pool:
+            return json.dumps(work(installation, pa.concat_tables(group[1]), pool.map))
+
+    found = rows.flat_map(lambda batch: [(0, batch)] if batch else []).shuffled(1).map(task).collect()
+    return json.loads(found[0]) if found else [], stretch.end - stretch.test
+
+
+def _rows(cache: Row) -> Iterator[Row]:
+    """The fix of a risk is recommended even where the rest of the advice is withheld."""
+    advises = not cache["withheld"] or bool(cache["risk"])
+    is_kept = cache["advised"]["settings"] == cache["today"]["settings"]
+    yield _row(cache, cache["today"]) | {"is_current": True, "is_recommended": advises and is_kept}
+    if not is_kept:
+        yield _row(cache, cache["advised"]) | {"is_recommended": advises}
+    yield from (_row(cache, other) for other in cache["others"])
+
+
+def _row(cache: Row, figures: Row) -> Row:
+    row = {name: value for name, value in (cache | figures).items() if name in ENGINE_CACHES.types}
+    if not figures["knows_bytes"]:
+        row |= {"memory_bytes": None, "full_bytes": None}
+    return row | {"settings": json.dumps(figures["settings"]), "is_current": False, "is_recommended": False}

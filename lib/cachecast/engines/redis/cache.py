@@ -1,0 +1,105 @@
+"""The settings of Redis that are worth trying."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from math import inf
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cachecast.engines.model import CacheModel, Setting, spelled
+from cachecast.engines.redis import replay
+from cachecast.engines.redis.config import BYTES, MEMORY, POLICY, TTL, in_bytes
+from cachecast.engines.tally import ENTRIES, UNLIMITED, Tally, new_tally, uncached
+
+IDLE_BYTES, _IDLE_DOUBT = 980_000, 0.08
+"""What Redis 7 counts against maxmemory when it holds nothing and has one client."""
+_POLICIES = {"lru": replay.LRU, "lfu": replay.LFU, "ttl": replay.SOONEST_EXPIRY, "random": replay.RANDOM}
+_KEY_BYTES, _EXPIRY_BYTES, _STRING_HEADER = 96, 44, 6
+_LEAST_NEW_BYTES = 64 << 20
+"""A new Redis has room for its clients' buffers, and for pages that are larger than assumed."""
+_USUAL_BYTES, _UNKNOWN_MACHINE_GROWTH = 4 << 30, 256 << 20
+_MACHINE_SHARE = 0.4
+"""A snapshot can double what Redis holds."""
+
+
+def estimated_entry_bytes(page_bytes: int, expires: bool) -> int:
+    """jemalloc has four sizes for each doubling."""
+    page = page_bytes + _STRING_HEADER
+    step = max(16, 1 << max(0, (page - 1).bit_length() - 3))
+    return -(-page // step) * step + _KEY_BYTES + _EXPIRY_BYTES * expires
+
+
+@dataclass
+class RedisCache(CacheModel):
+    places: Sequence[NDArray[np.void]]
+    key_count: int
+    today: Setting
+    entry_bytes: float
+    new_ttl: int
+    """The seconds for pages that have no TTL today."""
+    is_only_a_cache: bool
+    machine_bytes: int | None
+
+    name = "keyspace"
+
+    def replay(self, place: NDArray[np.void], setting: Setting, seed: int) -> Tally:
+        if not setting:
+            return uncached(place["span"])
+        idle = IDLE_BYTES * (1 + _IDLE_DOUBT * np.random.default_rng(seed).uniform(-1, 1))
+        scope, _, order = setting[POLICY].partition("-")
+        evicts = scope == "allkeys" or (scope == "volatile" and TTL in setting)
+        rule = replay.Eviction(
+            policy=_POLICIES[order] if evicts else replay.NO_EVICTION,
+            entries=max(0, int(((self.limit(setting) or UNLIMITED) - idle) // self.entry_bytes)),
+            ttl=float(setting.get(TTL, np.inf)),
+            samples=setting.get("maxmemory-samples", 5),
+            log_factor=setting.get("lfu-log-factor", 10),
+            decay_minutes=setting.get("lfu-decay-time", 1),
+        )
+        tally = new_tally()
+        replay.replay_server(place, self.key_count, rule, seed, tally)
+        tally.memory[:ENTRIES] = idle + self.entry_bytes * tally.memory[:ENTRIES]
+        return tally
+
+    def limit(self, setting: Setting) -> int | None:
+        return in_bytes(setting[MEMORY]) or None
+
+    @property
+    def least_bytes(self) -> float:
+        return (self.limit(self.today) or inf) if self.today else _LEAST_NEW_BYTES
+
+    @property
+    def usual_bytes(self) -> float:
+        if self.machine_bytes or not self.today:
+            return _USUAL_BYTES
+        return (self.limit(self.today) or 0) + _UNKNOWN_MACHINE_GROWTH
+
+    @property
+    def most_bytes(self) -> float:
+        if self.missing:
+            return 0
+        return _MACHINE_SHARE * self.machine_bytes if self.machine_bytes else inf
+
+    def sized(self, setting: Setting, size: float) -> Setting:
+        return setting | {MEMORY: spelled(size, BYTES)}
+
+    def filling(self, setting: Setting, size: float) -> Setting:
+        return setting | {MEMORY: str(int(size))}
+
+    def options(self) -> list[Setting]:
+        """An allkeys policy would evict data that is no cache, so only a Redis that is just a cache gets one.
+
+        One that has such a policy and persists keeps it: under another, keys without a TTL would fill it.
+        LFU forgets a count in minutes, so it is also tried with a memory of hours.
+        """
+        base, scope = self.today or {MEMORY: "0"}, "allkeys"
+        if not self.is_only_a_cache:
+            if base.get(POLICY, "").startswith("allkeys"):
+                return [base]
+            base, scope = base | {TTL: base.get(TTL, self.new_ttl)}, "volatile"
+        lfu = base | {POLICY: f"{scope}-lfu"}
+        return [base | {POLICY: f"{scope}-lru"}, lfu, lfu | {"lfu-decay-time": 1440}]
+
+    def with_ttl(self, setting: Setting, seconds: float) -> Setting | None:
+        return setting | {TTL: int(seconds)} if setting.get(TTL, inf) < seconds else None

@@ -1,0 +1,119 @@
+"""Redis, as its configuration and its statistics show it, or as a cache to add."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+import pyarrow as pa
+
+from cachecast.config.group import in_seconds
+from cachecast.config.settings import Settings
+from cachecast.engines.config_files import ConfigFiles
+from cachecast.engines.counters import Statistics
+from cachecast.engines.model import CacheModel, Installation, Missing, Setting
+from cachecast.engines.redis import replay
+from cachecast.engines.redis.cache import IDLE_BYTES, RedisCache, estimated_entry_bytes
+from cachecast.engines.redis.config import (
+    MEMORY,
+    POLICY,
+    TTL,
+    from_info,
+    in_bytes,
+    persists,
+    read_config,
+)
+from cachecast.sim.keys import numbered
+from cachecast.sim.tasks import to_numpy
+
+_FEWEST_KEYS = 100
+
+
+@dataclass
+class Redis(Installation):
+    today: Setting = field(default_factory=dict)
+    is_added: bool = False
+    """Whether it is advised in front of another engine, which it cannot see commit."""
+    is_only_a_cache: bool = False
+    """Whether it writes nothing to disk, and its policy already lets it evict any key."""
+
+    @classmethod
+    def added(cls, settings: Settings) -> "Redis":
+        return cls.read("none", settings, None, Statistics())
+
+    @classmethod
+    def read(
+        cls, name: str, settings: Settings, files: ConfigFiles | None, statistics: Statistics
+    ) -> "Redis":
+        given, written = read_config(files) if files else ({}, {})
+        redis = cls("redis", settings, written, is_added=name != "redis", statistics=statistics)
+        held = settings.baseline.capacity
+        if files is None and isinstance(held, int) and held and MEMORY not in statistics.info:
+            size = IDLE_BYTES + held * redis._entry_bytes()
+            policy = "volatile-lru" if redis.is_added else "allkeys-lru"
+            redis.today = {MEMORY: str(int(size)), POLICY: policy} | redis._expiry()
+            redis.notes.append(
+                "Today's cache is replayed as a Redis that has room for baseline.capacity pages."
+            )
+        elif not redis.is_added:
+            given = {MEMORY: "0", POLICY: "noeviction"} | given
+            redis.today = given | from_info(statistics.info, given) | redis._expiry()
+            writes = files is None or persists(files) or statistics.info.get("aof_enabled") == "1"
+            redis.is_only_a_cache = redis.today[POLICY].startswith("allkeys") and not writes
+            if not in_bytes(redis.today[MEMORY]):
+                redis.notes.append("Redis has no maxmemory, so it keeps every page until that expires.")
+            if TTL not in redis.today:
+                redis.notes.append("Today's pages are taken never to expire. If they do, set engine.ttl.")
+        if redis._measured_bytes() is None:
+            redis.notes.append(
+                f"A cached page is taken to be {settings.memory_split.result_bytes:,} bytes "
+                "(memory_split.result_bytes), and Redis to hold nothing else."
+            )
+        return redis
+
+    def _expiry(self) -> Setting:
+        time = self.settings.engine.front_ttl if self.is_added else self.settings.engine.ttl
+        return {TTL: _whole_seconds(time)} if time else {}
+
+    def _measured_bytes(self) -> float | None:
+        """What a key takes, by the statistics."""
+        held = self.statistics.reported().get("")
+        if self.is_added or not (
+            held and held.memory_bytes and held.entries and held.entries >= _FEWEST_KEYS
+        ):
+            return None
+        return max(1, (held.memory_bytes - IDLE_BYTES) / held.entries)
+
+    def _entry_bytes(self) -> float:
+        page = self.settings.memory_split.result_bytes
+        return self._measured_bytes() or estimated_entry_bytes(page, expires=bool(self._expiry()))
+
+    def model(self, places: Sequence[pa.Table]) -> CacheModel:
+        (rows,) = places
+        requests = np.zeros(len(rows), replay.REQUEST)
+        requests["seconds"], requests["span"] = to_numpy(rows["seconds"]), to_numpy(rows["span"])
+        requests["key"], key_count = numbered(to_numpy(rows["key"]))
+        requests["period"] = 0 if self.is_added else self.flush_periods(requests["seconds"])
+        machine = self.statistics.info.get("total_system_memory", "")
+        cache = RedisCache(
+            [requests],
+            key_count,
+            self.today,
+            self._entry_bytes(),
+            new_ttl=_whole_seconds(self.settings.engine.front_ttl),
+            is_only_a_cache=self.is_only_a_cache,
+            machine_bytes=int(machine) if machine.isdecimal() and not self.is_added else None,
+        )
+        page = self.settings.memory_split
+        is_page_given = page.result_bytes != type(page)().result_bytes
+        if not (self.is_added or is_page_given or self._measured_bytes()):
+            effect = "The size of a page is unknown, so maxmemory is left as it is."
+            cache.missing = Missing(effect, "redis-cli INFO > stats.txt")
+        return cache
+
+    @property
+    def sees_typed_keys(self) -> bool:
+        return self.is_added
+
+
+def _whole_seconds(time: str) -> int:
+    return max(1, int(in_seconds(time)))

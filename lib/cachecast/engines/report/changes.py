@@ -1,0 +1,30 @@
+"""The advice as a change to the user's configuration."""
+
+from collections.abc import Iterator, Sequence
+
+from cachecast.engines.paste import FILES, IN_HTTP, lines
+from cachecast.report.opening import Edit
+from cachecast.storage.schema import Row
+
+_BLOCKS = {"solr": "in <query>", "nginx": "in the search's location"}
+
+
+def edits(caches: Sequence[Row]) -> Iterator[Edit]:
+    for cache in caches:
+        engine = cache["engine"]
+        today, advised = (
+            lines(engine, cache["cache"], cache[when]["settings"]) for when in ("today", "advised")
+        )
+        for name in advised | today:
+            if today.get(name) == advised.get(name):
+                continue
+            if source := cache["written"].get(name):
+                place = f"{source['file'].rpartition('/')[2]}, line {source['line']}"
+                yield Edit(place, " ".join(source["text"].split()), advised.get(name))
+            else:
+                within = "in http" if name in IN_HTTP else _BLOCKS.get(engine)
+                yield Edit(", ".join(filter(None, [FILES[engine], within])), None, advised.get(name))
+
+
+def is_changed(cache: Row) -> bool:
+    return any(edits([cache]))

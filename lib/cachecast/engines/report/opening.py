@@ -1,0 +1,222 @@
+"""What the report and the terminal open with: what you run, what to change, and what that gains and costs."""
+
+from collections.abc import Iterator, Sequence
+
+from cachecast.context import Context, Summary
+from cachecast.engines.choosing import CLEAR_GAIN
+from cachecast.engines.paste import NAMES, cache_name, ttl_of
+from cachecast.engines.report.blocks import settings_table, size_chart
+from cachecast.engines.report.changes import edits, is_changed
+from cachecast.engines.report.figures import deploy_row, is_upper_bound, load_saved, rate
+from cachecast.engines.report.warnings import missing_figures, warnings_of
+from cachecast.report.by_size import byte_size
+from cachecast.report.model import Tile, listed, time_span
+from cachecast.report.opening import Opening, Remark
+from cachecast.storage.schema import Row
+
+_MUCH_LESS_LOAD = 0.95
+
+
+def build(context: Context) -> Opening:
+    summary = context.summary("engine")
+    if not (caches := summary["caches"]):
+        return Opening(f"No advice: no line of the log reached {NAMES[summary['engine']]}'s caches.")
+    checks = {cache["cache"]: cache["check"] for cache in caches if "check" in cache}
+    risk = next(filter(None, (cache["risk"] for cache in caches)), None)
+    data = {
+        "engine": {"name": summary["engine"], "checks": checks, "risk": risk, "withheld": summary["withheld"]}
+    }
+    if reason := summary["withheld"]:
+        return _without_advice(caches, reason, risk, data)
+    data["engine"]["obstacles"] = [
+        each | {"cache": cache["cache"]} for cache in caches for each in cache["obstacles"]
+    ]
+    changed, change = list(filter(is_changed, caches)), _headline(summary)
+    obstacles = list(_obstacles(caches))
+    alarms = [Remark("Warning", text) for cache in caches for text in cache["warnings"]]
+    return Opening(
+        headline=f"{risk} {change}" if risk else change,
+        facts=[*alarms, *_checked(caches), _today(context, summary), *_out_of_reach(summary)],
+        edits=list(edits(caches)),
+        tiles=list(_tiles(caches)) if changed else [],
+        remarks=[
+            *warnings_of(caches),
+            *missing_figures(caches),
+            *obstacles[:1],
+            *_longer_ttls([*caches, *summary["front"]]),
+            *obstacles[1:],
+            *_more_memory(caches),
+            *_less_warming(caches[0]),
+        ],
+        assumptions=summary["assumptions"],
+        blocks=[size_chart(caches[0]), *(settings_table(cache) for cache in caches if cache["others"])],
+        recommendation=deploy_row(context, caches),
+        data=data,
+        warnings=[risk] if risk else [],
+    )
+
+
+def _without_advice(caches: Sequence[Row], reason: str, risk: str | None, data: Row) -> Opening:
+    """No hit rate is promised, but what protects the heap or the users is still shown."""
+    facts = [*(Remark("Warning", text) for cache in caches for text in cache["warnings"]), *_checked(caches)]
+    if not risk:
+        headline = f"No advice: {reason}"
+        return Opening(headline, facts, remarks=list(missing_figures(caches)), data=data, warnings=[headline])
+    headline = f"{risk} Paste the lines below. No advice beyond that: {reason}"
+    remarks = list(missing_figures(caches))
+    return Opening(headline, facts, list(edits(caches)), remarks=remarks, data=data, warnings=[headline])
+
+
+def _headline(summary: Summary) -> str:
+    first, changed = summary["caches"][0], list(filter(is_changed, summary["caches"]))
+    before, after = (f"{rate(first[when]):.1%}" for when in ("today", "advised"))
+    if is_upper_bound(first):
+        after = f"at most {after}"
+    if not changed:
+        keep = "Keep what you have" if first["today"]["settings"] else "Add no cache"
+        return f"{keep}: no setting is clearly better."
+    if not first["today"]["settings"]:
+        added = "Turn on nginx's proxy_cache" if summary["is_known"] else "Put Redis in front of your engine"
+        ttl = time_span(ttl_of(first["advised"]["settings"]))
+        return f"{added}: with a TTL of {ttl}, it would answer {after} of searches."
+    names, saved = listed([cache_name(cache) for cache in changed]), load_saved(changed[0]) or 0
+    if any(cache["risk"] for cache in changed):
+        return (
+            f"Change {names}: hits go from {before} to {after}." if changed[0] is first else f"Bound {names}."
+        )
+    if saved < 0:
+        return f"Shrink {names} to fit engine.memory: hits go from {before} to {after}."
+    if changed[0] is not first or rate(first["advised"]) < rate(first["today"]) + CLEAR_GAIN:
+        most = "at most " if is_upper_bound(changed[0]) else ""
+        return f"Change {names}: it leaves the engine {most}{saved:.0%} less to compute."
+    return f"Change {names}: hits go from {before} to {after}."
+
+
+def _range(figures: Row) -> str:
+    low, high = (f"{100 * rate(figures, count):.1f}" for count in ("hits_low", "hits_high"))
+    return "" if low == high else f" ({low} to {high})"
+
+
+def _of_lookups(figures: Row) -> str:
+    return f"{figures['hits'] / max(1, figures['lookups']):.1%}"
+
+
+def _today(context: Context, summary: Summary) -> Remark:
+    first, *others = summary["caches"]
+    today, engine = first["today"], NAMES[summary["engine"]]
+    if not (summary["is_known"] or today["settings"]):
+        return Remark(
+            "You run", "no engine that cachecast knows. If you do, set engine.config or engine.name."
+        )
+    text = engine + f" on {first['places']} {'cores' if engine == 'Solr' else 'nodes'}" * (
+        first["places"] > 1
+    )
+    if summary["is_known"] and context.settings.engine.config is None:
+        text += ", assumed to have its shipped defaults (set engine.config)"
+    if not today["settings"]:
+        return Remark("You run", f"{text}, with no cache for searches.")
+    name = first["cache"] if others else "cache"
+    text += f". Its {name} hits {rate(today):.1%}{_range(today)} of the last {summary['searches']:,} searches"
+    text += "".join(
+        f", and its {each['cache']} {_of_lookups(each['today'])} of lookups"
+        for each in others
+        if each["today"]["lookups"] and not each["withheld"]
+    )
+    return Remark("You run", f"{text}.")
+
+
+def _checked(caches: Sequence[Row]) -> Iterator[Remark]:
+    if not (checked := [cache for cache in caches if "check" in cache]):
+        return
+    checks = [cache["check"] for cache in checked]
+    pairs = [
+        f"{cache['cache'] + ' ' if len(checked) > 1 else ''}{check['predicted']:.1%} against "
+        f"{check['reported']:.1%}"
+        for cache, check in zip(checked, checks, strict=True)
+    ]
+    period = checks[0]["period"] or "their own period"
+    yield Remark("Predicted against reported", f"{', '.join(pairs)}, of the lookups of {period}.")
+    if not (checks[0]["period"] or all(check["agrees"] for check in checks)):
+        yield Remark(
+            "Warning",
+            "the counters disagree with the prediction, but are of another period. To settle it, give the "
+            "log since the engine started.",
+        )
+
+
+def _out_of_reach(summary: Summary) -> Iterator[Remark]:
+    for front in summary["front"]:
+        today, advised = summary["caches"][0]["today"], front["advised"]
+        text = f"{rate(today, 'bypassed'):.0%} ask for hits or use now."
+        if advised["settings"]:
+            text += (
+                f" Redis in front would answer {rate(advised):.1%} with {byte_size(advised['full_bytes'])}"
+            )
+            text += f" and a TTL of {time_span(ttl_of(advised['settings']))} (cachecast export redis)."
+        yield Remark("Most searches cannot use this cache", text)
+
+
+def _tiles(caches: Sequence[Row]) -> Iterator[Tile]:
+    first, *others = caches
+    today, advised = first["today"], first["advised"]
+    spread = "at most," if is_upper_bound(first) else _range(advised)
+    yield Tile("Hit rate", f"{rate(advised):.1%}", f"{spread} against {rate(today):.1%} today".strip())
+    for cache in [first, *filter(is_changed, others)]:
+        if cache is not first and not cache["today"]["knows_bytes"]:
+            continue
+        before, after = (100 * rate(cache[when], "backend_queries") for when in ("today", "advised"))
+        label, unit = ("Backend load", "queries") if cache is first else ("Filters computed", "filters")
+        detail = f"{after:.1f} {unit} per 100 searches, against {before:.1f}"
+        added = -(load_saved(cache) or 0)
+        yield Tile(label, f"{added:+z.0%}" if added < 9 else f"{1 + added:,.0f} times", detail)
+    changed = list(filter(is_changed, caches))
+    if not all(cache["advised"]["knows_bytes"] for cache in changed):
+        return
+    before, after = (sum(cache[when]["full_bytes"] for cache in changed) for when in ("today", "advised"))
+    held = byte_size(before) if before else "none"
+    if not all(cache["today"]["knows_bytes"] for cache in changed):
+        held = f"at least {held}"
+    label = "Disk" if first["engine"] == "nginx" else "Memory"
+    yield Tile(label, byte_size(after), f"when full, against {held} today")
+
+
+def _longer_ttls(caches: Sequence[Row]) -> Iterator[Remark]:
+    for cache in caches:
+        gains = [
+            f"{each['ttl']} would add {100 * max(0, rate(each) - rate(cache['advised'])):.1f} points with "
+            f"{byte_size(each['full_bytes'])}"
+            for each in cache["longer_ttls"]
+        ]
+        if gains:
+            yield Remark("A longer TTL", f"{', and '.join(gains)}. If older results will do, set engine.ttl.")
+
+
+def _obstacles(caches: Sequence[Row]) -> Iterator[Remark]:
+    for cache in caches:
+        name, unit = (
+            ("cache", "points") if cache is caches[0] else (cache["cache"], "misses per 100 searches")
+        )
+        for found in cache["obstacles"]:
+            text = f"{found['cause']} costs {100 * found['cost']:.1f} {unit}. {found['remedy']}"
+            yield Remark(f"Defeats the {name}", text)
+
+
+def _more_memory(caches: Sequence[Row]) -> Iterator[Remark]:
+    for cache in [each for each in caches if each["wants_more"]][:1]:
+        remedy = "Raise engine.memory." if cache["has_room"] else "The server has no room for more."
+        if cache["missing"]:
+            remedy = "Save the statistics."
+        yield Remark("More memory would pay", f"the search stopped at {byte_size(cache['budget'])}. {remedy}")
+
+
+def _less_warming(cache: Row) -> Iterator[Remark]:
+    """The advice gives up no hits, even for less load."""
+    advised = cache["advised"]
+    cooler = [each for each in cache["others"] if each["warming_queries"] < advised["warming_queries"]]
+    cooler = [each for each in cooler if each["full_bytes"] <= 1.01 * advised["full_bytes"]]
+    best = min(cooler, key=lambda each: each["backend_queries"], default=advised)
+    if best["backend_queries"] < _MUCH_LESS_LOAD * advised["backend_queries"]:
+        saved = 1 - best["backend_queries"] / advised["backend_queries"]
+        count = best["settings"].get("autowarmCount", 0)
+        text = f"with autowarmCount={count}, Solr would compute {saved:.0%} fewer queries"
+        yield Remark("Warming costs more than it saves", f"{text}, but hit {rate(best):.1%}.")

@@ -1,0 +1,40 @@
+"""What whoever pastes the advice must know. The summary always shows it, and each export carries it."""
+
+from collections.abc import Iterator, Sequence
+
+from cachecast.engines.elasticsearch.config import LARGEST
+from cachecast.engines.model import UPPER_BOUND
+from cachecast.engines.redis.config import POLICY, TTL
+from cachecast.engines.report.figures import is_upper_bound
+from cachecast.report.by_size import byte_size
+from cachecast.report.opening import COMMAND, Remark
+from cachecast.storage.schema import Row
+
+
+def warnings_of(caches: Sequence[Row]) -> Iterator[Remark]:
+    return (Remark("Warning", text) for cache in caches for text in _warnings(cache, cache is caches[0]))
+
+
+def _warnings(cache: Row, is_first: bool) -> Iterator[str]:
+    today, advised = cache["today"]["settings"], cache["advised"]["settings"]
+    if cache["withheld"]:
+        rest = " beyond its bound" if cache["risk"] else ""
+        yield f"No advice on the {cache['cache']}{rest}: {cache['withheld']}"
+    elif is_upper_bound(cache) and cache["advised"]["lookups"]:
+        start = UPPER_BOUND if is_first else f"The hits of the {cache['cache']} are an upper bound"
+        yield f"{start}: {cache['upper_bound']}"
+    if (size := cache["advised"]["full_bytes"]) > cache["budget"]:
+        yield f"{cache['cache']} can grow to {byte_size(size)}, more than engine.memory leaves for it."
+    if LARGEST in advised.keys() - today.keys():
+        yield "maximum_cacheable_size needs OpenSearch 2.19 or later. An older node will not start with it."
+    if today.get(POLICY) == "noeviction" and advised[POLICY] != "noeviction":
+        yield (
+            f"{advised[POLICY]} may evict any key that has a TTL, sessions and locks too, and no other. "
+            f"Store each page with EX {advised[TTL]}."
+        )
+
+
+def missing_figures(caches: Sequence[Row]) -> Iterator[Remark]:
+    for missing in filter(None, (cache["missing"] for cache in caches)):
+        yield Remark("Warning", f"{missing['effect']} Give the file that this saves as engine.counters.")
+        yield Remark(COMMAND, missing["command"])

@@ -1,0 +1,104 @@
+"""What TTLs, flushes and normal forms do to LRU and W-TinyLFU, whatever the engine."""
+
+from collections.abc import Sequence
+from functools import partial
+
+import pyarrow as pa
+
+from cachecast.compute.grouping import with_columns
+from cachecast.compute.hashing import xxhash64
+from cachecast.context import Context, Skip, Summary
+from cachecast.engines.query_sample import sample_by_query
+from cachecast.engines.sweep import FORMS, Point, measure, points
+from cachecast.engines.tables import ENGINE_METRICS
+from cachecast.ingest.normalize import KEY_DEFAULTS, normalized
+from cachecast.ingest.searches import rest_of_key
+from cachecast.ingest.tables import EVENTS
+from cachecast.sim import Trace
+from cachecast.sim.freshness.rule import Rule
+from cachecast.sim.searches import Searches, Source
+from cachecast.sim.shards import ShardedTrace
+from cachecast.storage.schema import Row
+from cachecast.studies.result.shared import duration
+from cachecast_live.forms import Form, normalizer
+
+_FEWEST_SAMPLED_ENTRIES = 50
+_RAISE_IT = "Raise engine.sample_searches"
+
+
+def run(context: Context) -> None:
+    settings, searches = context.settings, context.phases.end
+    one_in = -(-searches // min(settings.engine.sample_searches, settings.replay.max_task_searches))
+    capacities = _capacities(context, one_in)
+    swept = list(points(capacities, settings.engine, searches, duration(context), duration(context, "test")))
+    counters = context.keep(partial(_replay, context, swept, one_in), "rules", one_in)
+    if not counters:
+        raise Skip(f"The sample for the TTL and commit figures has no search of the test phase. {_RAISE_IT}.")
+    rows = [
+        metrics_row(swept[row["number"]], row, settings.query.normalize, one_in)
+        for row in sorted(counters, key=lambda row: row["number"])
+    ]
+    context.save(ENGINE_METRICS, rows)
+
+
+def metrics_row(point: Point, counts: Row, form: str, one_in: int) -> Summary:
+    rule, requests, hits = Rule.of(point.engine), counts["requests"], counts["hits"]
+    return {
+        "varied": point.varied,
+        "policy": point.policy.name,
+        "capacity": point.capacity,
+        "normalize": point.form or form,
+        "ttl_seconds": rule.ttl,
+        "flush_seconds": rule.flush_every,
+        "autowarm": str(point.engine.autowarm),
+        "requests": requests,
+        "hits": hits,
+        "hit_rate": hits / requests,
+        "warming_queries": counts["warming_queries"],
+        "backend_load": (requests - hits + counts["warming_queries"]) / requests,
+        "sample_share": 1 / one_in,
+    }
+
+
+def _capacities(context: Context, one_in: int) -> list[int]:
+    least = 1 if one_in == 1 else _FEWEST_SAMPLED_ENTRIES * one_in
+    capacities = [capacity for capacity in context.capacities if capacity >= least]
+    too_small = (
+        f"The TTL, commit and normalisation figures come from one in {one_in:,} queries, which is too few "
+        f"for a cache of under {least:,} entries. {_RAISE_IT} to include those."
+    )
+    if not capacities:
+        raise Skip(
+            too_small if one_in > 1 else "With no entries in the cache, a TTL or a commit costs nothing."
+        )
+    if any(0 < capacity < least for capacity in context.capacities):
+        context.notes.append(too_small)
+    return capacities
+
+
+def _replay(context: Context, swept: Sequence[Point], one_in: int) -> Sequence[Row]:
+    # Spelling correction joins queries that have other letters.
+    text = "query" if context.settings.query.correct_spelling else "typed_query"
+    events = context.tables.scan(EVENTS, ["seq", "ts", "key", text, "typed_query", *KEY_DEFAULTS])
+    sample = sample_by_query(events, text, context.phases.end, one_in)
+    own = None if context.settings.query.correct_spelling else context.settings.query.normalize
+    searches = Searches.of(Source.computed(sample.map(partial(_with_keys, own=own)), ["ts", *FORMS]))
+
+    def work(_: int, trace: Trace, job: tuple[int, Point]) -> Row:
+        return {"number": job[0], **measure(trace, job[1], one_in)}
+
+    test = ShardedTrace(searches, context.phases.spans()["test"], shards=1)
+    return test.map(list(enumerate(swept)), work, FORMS).collect()
+
+
+def _with_keys(rows: pa.Table, own: Form | None) -> pa.Table:
+    """`key` is already that of the run's `own` form."""
+    typed, rest = rows["typed_query"].combine_chunks(), rest_of_key(rows)
+    texts = {
+        form: typed if form == "exact" else normalized(typed, normalizer(form))
+        for form in FORMS
+        if form != own
+    }
+    return with_columns(
+        rows, **{form: xxhash64(texts[form], *rest) if form in texts else rows["key"] for form in FORMS}
+    )

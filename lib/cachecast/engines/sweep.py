@@ -1,0 +1,84 @@
+"""What the engine stage varies: the TTL, the flushes and their warming, and the normal form."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, get_args
+
+import numpy as np
+
+from cachecast.config.group import in_seconds
+from cachecast.config.settings import Settings
+from cachecast.engines.settings import Engine
+from cachecast.sim import Policy, Trace
+from cachecast.sim.freshness.rule import Rule
+from cachecast.sim.freshness.serving import serve
+from cachecast.sim.keys import numbered
+from cachecast.studies.result.shared import RESULT_POLICIES
+from cachecast_live.forms import Form
+
+FORMS: tuple[Form, ...] = get_args(Form)
+"""The trace has a column of keys for each."""
+
+_TTLS = ("1d", "6h", "1h", "10m", "1m", "10s")
+_FLUSHES = ("1d", "1h", "10m", "1m", "15s", "1s")
+_WARMED_SHARE = 0.1
+"""Of the capacity, as a count: a percentage below 100 dwindles to nothing between quick commits."""
+_MOST_WARMING_PER_SEARCH = 10
+
+
+@dataclass(frozen=True)
+class Point:
+    varied: str
+    policy: Policy
+    capacity: int
+    engine: Engine
+    form: Form | None = None
+    """None keeps the keys of `events`."""
+
+
+def points(
+    capacities: Sequence[int], engine: Engine, searches: int, log_seconds: float, test_seconds: float
+) -> Iterator[Point]:
+    policies = RESULT_POLICIES.load(Settings())
+    for capacity in capacities:
+        for policy in (policies["lru"], policies["wtinylfu"]):
+            yield Point("nothing", policy, capacity, engine)
+            yield from (Point("normalize", policy, capacity, engine, form) for form in FORMS)
+            for varied, other in _rules(capacity, test_seconds):
+                # W-TinyLFU's replay runs each warming query, where LRU's only counts them.
+                work = Rule.of(other).most_warming_queries(capacity, searches, log_seconds)
+                if policy.name == "lru" or work <= _MOST_WARMING_PER_SEARCH * searches:
+                    yield Point(varied, policy, capacity, other)
+
+
+def _rules(capacity: int, test_seconds: float) -> Iterator[tuple[str, Engine]]:
+    """A time longer than the test phase would seem to cost less than it does."""
+    yield from ((varied, Engine()) for varied in ("ttl", "flush_every"))
+    yield from (("ttl", Engine(ttl=ttl)) for ttl in _TTLS if in_seconds(ttl) <= test_seconds)
+    warmed: tuple[int | str, ...] = (0, max(1, int(capacity * _WARMED_SHARE)), "100%")
+    for interval in _FLUSHES:
+        if in_seconds(interval) <= test_seconds:
+            yield from (("flush_every", Engine(flush_every=interval, autowarm=each)) for each in warmed)
+
+
+def measure(trace: Trace, point: Point, one_in: int = 1) -> dict[str, Any]:
+    """Replay a point on a trace that holds one in so many of the log's queries, in a cache to scale."""
+    rule = Rule.of(point.engine)
+    rule = replace(rule, warming=rule.warming._replace(entries=round(rule.warming.entries / one_in)))
+    keyed = trace if point.form is None else trace.derive(_in_form, point.form)
+    # A TTL changes no choice, so most points of a policy and size rest on one replay.
+    policy = replace(point.policy, replay=lambda trace, capacity: trace.derive(point.policy.replay, capacity))
+    served = serve(policy, keyed, round(point.capacity / one_in), {}, rule)
+    return {
+        "requests": len(trace.keys) - trace.history_end,
+        "hits": int(np.count_nonzero(served.hits[trace.history_end :])),
+        "warming_queries": int(served.warming_queries),
+    }
+
+
+def _in_form(trace: Trace, form: Form) -> Trace:
+    """The trace keyed by another form of its queries."""
+    keys, key_count = numbered(trace.columns[form])
+    if np.array_equal(keys, trace.keys):
+        return trace
+    return Trace(keys, key_count, trace.history_end, trace.seq, trace.seconds)
