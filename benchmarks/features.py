@@ -16,12 +16,14 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 import pyarrow as pa
+from cachecast.compute.dataset import Batches
+from cachecast.features.blocks import Partitioning
+from cachecast.storage.through_spark import read_frame
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from cachecast.compute.dataset import Batches
-from cachecast.compute.on_spark import OnSpark
-from cachecast.features.blocks import Partitioning
+from cachecast.execution.spark import SparkRuntime
+from cachecast.execution.tables import Tables
 from cachecast.features.build import Recipe, build_features
 from cachecast.features.tables import FEATURES, WINDOW_SECONDS
 from cachecast.index.queries import distinct_terms
@@ -33,8 +35,6 @@ from cachecast.storage.folder import Folder
 from cachecast.storage.schema import TableSpec
 from cachecast.storage.session import start_spark
 from cachecast.storage.settings import Spark
-from cachecast.storage.tables import Tables
-from cachecast.storage.through_spark import read_frame
 from cachecast.synthetic.log import write_log
 
 MOST_SKEW_COST = 1.5
@@ -175,7 +175,7 @@ def main() -> int:
 
     with tempfile.TemporaryDirectory() as scratch:
         folder = Folder.create(f"{options.work or scratch}/{options.searches}")
-        bench = Bench(Tables(OnSpark(start_spark(Spark())), folder))
+        bench = Bench(Tables(SparkRuntime(start_spark(Spark())), folder))
         bench.prepare(options.searches)
         warm_up = min(WARM_UP_SEARCHES, options.searches)
         bench.stage("warm_up", bench.events(warm_up), warm_up)

@@ -10,9 +10,9 @@ from pathlib import Path
 from typing import Any
 
 import pyarrow as pa
+from cachecast.compute import on_spark, versions
 
 from cachecast import cli
-from cachecast.compute import on_spark, versions
 from cachecast.features import blocks
 from cachecast.pipeline.runner import Runner
 

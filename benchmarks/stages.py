@@ -3,24 +3,24 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from cachecast.compute.in_process import InProcess
-from cachecast.compute.on_spark import OnSpark
 from cachecast.config.load import load_settings
+from cachecast.execution.local import LocalRuntime
+from cachecast.execution.spark import SparkRuntime
+from cachecast.execution.tables import Tables
 from cachecast.pipeline.graph import with_needs
 from cachecast.pipeline.inputs import Inputs
 from cachecast.pipeline.runner import Runner
-from cachecast.pipeline.ways import Ways
+from cachecast.pipeline.runtimes import Ways
 from cachecast.storage.folder import Folder
 from cachecast.storage.schema import Row, TableSpec
 from cachecast.storage.session import start_spark
-from cachecast.storage.tables import Tables
 
 
 def rows_after(stage: str, table: TableSpec, log: Path, overrides: Sequence[str]) -> list[Row]:
     """The output folder is the log's path without its ending."""
     settings = load_settings(None, overrides)
     inputs, folder = Inputs.find(settings, [str(log)]), Folder.create(str(log.with_suffix("")))
-    runner = Runner(Ways(lambda: OnSpark(start_spark(settings.spark))), folder, inputs)
+    runner = Runner(Ways(lambda: SparkRuntime(start_spark(settings.spark))), folder, inputs)
     for each in with_needs(stage):
         runner.run(each)
-    return Tables(InProcess(), folder).rows(table, run_id=inputs.run_id(runner.records))
+    return Tables(LocalRuntime(), folder).rows(table, run_id=inputs.run_id(runner.records))

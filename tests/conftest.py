@@ -22,10 +22,10 @@ def spark():
 
 @pytest.fixture(params=["in process", "on Spark"])
 def workers(request):
-    from cachecast.compute.in_process import InProcess
-    from cachecast.compute.on_spark import OnSpark
+    from cachecast.execution.local import LocalRuntime
+    from cachecast.execution.spark import SparkRuntime
 
-    chosen = OnSpark(request.getfixturevalue("spark")) if request.param == "on Spark" else InProcess()
+    chosen = SparkRuntime(request.getfixturevalue("spark")) if request.param == "on Spark" else LocalRuntime()
     yield chosen
     chosen.release()
 

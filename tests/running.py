@@ -2,19 +2,19 @@
 
 from deltalake import DeltaTable
 
-from cachecast.compute.on_spark import OnSpark
 from cachecast.config.load import load_settings
+from cachecast.execution.spark import SparkRuntime
 from cachecast.pipeline.graph import with_needs
 from cachecast.pipeline.inputs import Inputs
 from cachecast.pipeline.plan import plan
 from cachecast.pipeline.runner import Runner
-from cachecast.pipeline.ways import Ways
+from cachecast.pipeline.runtimes import Ways
 from cachecast.storage.folder import Folder
 
 
 def ways_of(spark):
     """Every stage on this session, or with None in this process."""
-    return Ways(lambda: OnSpark(spark), "the test asks" if spark else None, is_forbidden=not spark)
+    return Ways(lambda: SparkRuntime(spark), "the test asks" if spark else None, is_forbidden=not spark)
 
 
 def run_stages(spark, logs, out, *overrides, only=()):

@@ -5,17 +5,16 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, TypeVar
 
-from cachecast.compute.dataset import Batches, Dataset, Workers
-from cachecast.compute.grouping import with_constants
 from cachecast.config.group import in_entries
 from cachecast.config.settings import Settings
 from cachecast.digest import digest
+from cachecast.execution.runtime import Runtime
+from cachecast.execution.tables import Tables
 from cachecast.phases import Phases
 from cachecast.storage.files import File
 from cachecast.storage.folder import Folder
 from cachecast.storage.records import StageRecord
 from cachecast.storage.schema import Row, TableSpec
-from cachecast.storage.tables import Tables
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
@@ -31,7 +30,7 @@ class Skip(Exception):
 
 @dataclass(frozen=True)
 class Context:
-    workers: Workers
+    runtime: Runtime
     settings: Settings
     folder: Folder
     tables: Tables
@@ -48,7 +47,7 @@ class Context:
 
     @property
     def spark(self) -> "SparkSession":
-        return self.workers.spark
+        return self.runtime.spark
 
     def ran(self, stage: str) -> bool:
         return stage in self.records and self.records[stage].skipped is None
@@ -88,15 +87,11 @@ class Context:
         self.kept[key] = self.kept_before[key] if key in self.kept_before else json.loads(json.dumps(work()))
         return self.kept[key]
 
-    def save(self, table: TableSpec, rows: Batches | Iterable[Row], **partition: str) -> None:
+    def save(self, table: TableSpec, rows: Iterable[Row], **partition: str) -> None:
         """Replace this run's rows of a metric table. `is_modelled` defaults to that of the log."""
         assert self.run_id, "only a stage of a study may write metrics"
-        mark = self.is_synthetic
-        if isinstance(rows, Dataset):
-            rows = rows.map(lambda batch: with_constants(batch, is_modelled=mark))
-        else:
-            rows = [{"is_modelled": mark, **row} for row in rows]
-        self.tables.replace(table, rows, run_id=self.run_id, **partition)
+        marked = [{"is_modelled": self.is_synthetic, **row} for row in rows]
+        self.tables.replace(table, marked, {}, run_id=self.run_id, **partition)
 
     def saved_rows(self, table: TableSpec, **equal: str | int) -> list[Row]:
         """This run's rows of a metric table."""

@@ -2,9 +2,9 @@ from collections import Counter
 
 import pyarrow as pa
 import pytest
-
 from cachecast.compute import folding
-from cachecast.compute.in_process import InProcess
+
+from cachecast.execution.local import LocalRuntime
 
 
 @pytest.mark.parametrize(("tasks", "received"), [(3, 6), (7, 3), (10, 2)])
@@ -20,12 +20,12 @@ def test_no_task_adds_up_more_than_a_few_however_many_there_are():
     def add(some):
         return sum(total for total, _ in some), max(len(some), *(most for _, most in some))
 
-    found = folding.folded(InProcess().spread([(1, 0)] * 10_000), add, 10_000)
+    found = folding.folded(LocalRuntime().spread([(1, 0)] * 10_000), add, 10_000)
     assert add(found) == (10_000, folding.FAN_IN)
 
 
 @pytest.mark.parametrize("tasks", [1, 100])
 def test_totals_of_no_table_have_no_rows(tasks):
-    counts = InProcess().spread([pa.table({"kind": ["a", "b"], "count": [1, 2]})] * tasks)
+    counts = LocalRuntime().spread([pa.table({"kind": ["a", "b"], "count": [1, 2]})] * tasks)
     assert folding.totals(counts, ["kind"], ["count"], tasks)["count"].to_pylist() == [tasks, 2 * tasks]
     assert folding.totals(counts.flat_map(lambda _: []), ["kind"], ["count"], tasks).to_pylist() == []

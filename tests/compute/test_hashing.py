@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pyspark.sql import functions as F
 
-from cachecast.compute.hashing import xxhash64
+from cachecast.execution.hashing import xxhash64
 from cachecast_live.keys import key_hash
 
 TEXTS = ["", "a", "é" * 3, None, *("word é " * n for n in range(1, 14))]

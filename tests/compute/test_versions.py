@@ -1,9 +1,8 @@
 """The fallbacks for older Sparks, forced on the installed one. `make test-spark` runs the real ones."""
 
 import pyarrow as pa
-from pyspark.sql import functions as F
-
 from cachecast.compute import versions
+from pyspark.sql import functions as F
 
 
 def test_rows_reach_the_partition_that_they_name_without_partition_ids(spark, monkeypatch):

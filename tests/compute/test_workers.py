@@ -6,13 +6,13 @@ from itertools import accumulate
 import numpy as np
 import pyarrow as pa
 import pytest
-
 from cachecast.compute import grouping
 from cachecast.compute.grouping import grouped, looked_up, value_of
-from cachecast.compute.in_process import InProcess
 from cachecast.compute.ordering import in_ranges
 from cachecast.compute.packing import pack, unpack
+
 from cachecast.errors import InputError
+from cachecast.execution.local import LocalRuntime
 
 ROWS = 3000
 
@@ -108,7 +108,7 @@ def test_slow_steps_run_in_other_processes_and_their_refusals_come_back():
     def refuse(_):
         raise InputError("Bad line.")
 
-    workers = InProcess()
+    workers = LocalRuntime()
     workers.cores = 2
     assert os.getpid() not in workers.spread("ab").map(lambda _: os.getpid()).in_processes().collect()
     with pytest.raises(InputError, match=r"^Bad line\.$"):
@@ -132,7 +132,7 @@ def test_pieces_grow_with_the_log_and_not_with_its_square(monkeypatch):
 
     def pieces(tasks):
         rows = [pa.table({"n": np.arange(2000)})] * tasks
-        return len(grouping.numbered(InProcess().spread(rows), value_of("n"), tasks).collect())
+        return len(grouping.numbered(LocalRuntime().spread(rows), value_of("n"), tasks).collect())
 
     assert (pieces(16), pieces(256)) == (16 * 16, 256 * 16)
 
@@ -141,7 +141,7 @@ def test_a_lookup_sends_a_hot_value_to_no_one_task(monkeypatch):
     monkeypatch.setattr(grouping, "TASK_ROWS", 300)
     asking = pa.table({"id": np.where(np.arange(6000) % 2, -7, np.arange(6000)), "n": np.arange(6000)})
     known = pa.table({"id": [-7, 4], "found": ["hot", "four"]})
-    workers = InProcess()
+    workers = LocalRuntime()
     found = looked_up(
         scattered(workers, asking, 20), workers.spread([known]), known.schema.remove(0), "id", 20
     )

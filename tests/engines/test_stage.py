@@ -5,17 +5,17 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from cachecast.sim.tasks import in_order
 
-from cachecast.compute.in_process import InProcess
 from cachecast.config.load import load_settings
 from cachecast.engines.query_sample import sample_by_query
 from cachecast.engines.tables import ENGINE_METRICS
 from cachecast.errors import InputError
+from cachecast.execution.local import LocalRuntime
+from cachecast.execution.tables import Tables
 from cachecast.ingest.tables import EVENTS
 from cachecast.phases import split_phases
-from cachecast.sim.tasks import in_order
 from cachecast.storage.folder import Folder
-from cachecast.storage.tables import Tables
 from cachecast.studies.result.engine_rule import rule_in_force, rule_notes
 from cachecast.studies.result.tables import LRU_CURVE, RESULT_CACHE_METRICS
 from cachecast_live.forms import normalizer
@@ -75,7 +75,7 @@ def outcomes(spark, folder):
 
 @pytest.fixture(scope="module")
 def tables(folder, outcomes):
-    return Tables(InProcess(), Folder.create(str(folder / "out")))
+    return Tables(LocalRuntime(), Folder.create(str(folder / "out")))
 
 
 def trace_of(events, key=lambda event: event["key"]):

@@ -3,11 +3,12 @@
 import random
 from datetime import UTC, datetime, timedelta
 
-from cachecast.compute.on_spark import OnSpark
 from cachecast.features.blocks import Partitioning
+from cachecast.sim.tasks import in_order
+
+from cachecast.execution.spark import SparkRuntime
 from cachecast.features.build import Recipe, build_features
 from cachecast.ingest.tables import EVENTS
-from cachecast.sim.tasks import in_order
 from cachecast.storage.frames import frame_of
 from cachecast_live.spelling import Speller
 
@@ -74,4 +75,6 @@ def built(spark, log, test_start, partitions, chunk_searches, build=build_featur
         Recipe(ZONE, "porter", SPELLER, test_start),
         Partitioning(len(log), partitions, chunk_searches),
     )
-    return in_order(build(OnSpark(spark), events, list_lengths, recipe, partitioning).collect()).to_pylist()
+    return in_order(
+        build(SparkRuntime(spark), events, list_lengths, recipe, partitioning).collect()
+    ).to_pylist()

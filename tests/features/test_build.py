@@ -4,12 +4,12 @@ from itertools import combinations
 
 import numpy as np
 import pytest
+from cachecast.compute import grouping
+from cachecast.features.blocks import Partitioning, RecordKind
 from pyspark.sql import Window
 from pyspark.sql import functions as F
 
-from cachecast.compute import grouping
-from cachecast.compute.in_process import InProcess
-from cachecast.features.blocks import Partitioning, RecordKind
+from cachecast.execution.local import LocalRuntime
 from cachecast.features.build import build_features
 from cachecast.features.labels import censor
 from cachecast.features.tables import FEATURES, MODEL_FEATURES, PREFETCH_FEATURES, RESULT_CACHE_FEATURES
@@ -134,7 +134,7 @@ def test_blocks_of_keys_are_no_smaller_in_a_longer_log():
     def rows_per_block(partitions):
         layout = Partitioning(4000 * partitions, partitions, 1000)
         scattered = np.random.default_rng(0).permutation(layout.searches).astype(kind)
-        pieces = InProcess().spread(np.split(scattered, partitions))
+        pieces = LocalRuntime().spread(np.split(scattered, partitions))
         return layout.searches / sum(
             layout.scattered_by_time(RecordKind.KEY_HISTORY, kind, pieces).map(len).collect()
         )

@@ -4,16 +4,16 @@ from dataclasses import asdict, dataclass
 from datetime import UTC, datetime, timedelta
 from tempfile import TemporaryDirectory
 
-from cachecast.compute.in_process import InProcess
-from cachecast.compute.on_spark import OnSpark
 from cachecast.config.settings import Settings
 from cachecast.context import Context
+from cachecast.execution.local import LocalRuntime
+from cachecast.execution.spark import SparkRuntime
+from cachecast.execution.tables import Tables
 from cachecast.ingest.tables import EVENTS
 from cachecast.phases import split_phases
 from cachecast.storage.folder import Folder
 from cachecast.storage.query import read_local
 from cachecast.storage.records import StageRecord
-from cachecast.storage.tables import Tables
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,9 @@ class ScratchTables(Tables):
     @classmethod
     def on(cls, spark):
         scratch = TemporaryDirectory()
-        return cls(OnSpark(spark) if spark else InProcess(), Folder.create(scratch.name), scratch=scratch)
+        return cls(
+            SparkRuntime(spark) if spark else LocalRuntime(), Folder.create(scratch.name), scratch=scratch
+        )
 
     def __getitem__(self, name):
         return read_local(self.folder.table_path(name))

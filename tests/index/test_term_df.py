@@ -4,8 +4,8 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from cachecast.compute.on_spark import OnSpark
 from cachecast.errors import InputError
+from cachecast.execution.spark import SparkRuntime
 from cachecast.index.term_df import read_term_df, read_text
 
 PLAIN = "term\tdf\n2016\t12345\ncafé\t7\nnull\t3\nterm\t2\n"
@@ -52,7 +52,7 @@ def test_a_bad_table_is_refused(tmp_path, content, message):
 def test_parquet_is_read_and_its_counts_are_checked(spark, tmp_path):
     pq.write_table(pa.table({"df": [3.0], "term": ["A"]}), tmp_path / "good")
     pq.write_table(pa.table({"df": [0.5], "term": ["a"]}), tmp_path / "bad")
-    (found,) = read_term_df(OnSpark(spark), str(tmp_path / "good")).collect()
+    (found,) = read_term_df(SparkRuntime(spark), str(tmp_path / "good")).collect()
     assert found.to_pylist() == [{"term": "a", "length": 3}]
     with pytest.raises(InputError, match=r"the count 0\.5"):
-        read_term_df(OnSpark(spark), str(tmp_path / "bad"))
+        read_term_df(SparkRuntime(spark), str(tmp_path / "bad"))

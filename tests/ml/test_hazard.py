@@ -5,9 +5,9 @@ import pyarrow as pa
 import pytest
 import xgboost
 
-from cachecast.compute.on_spark import OnSpark
 from cachecast.context import Skip
 from cachecast.errors import InputError
+from cachecast.execution.spark import SparkRuntime
 from cachecast.features.tables import FEATURES
 from cachecast.ml import training
 from cachecast.ml.examples import numbers, sample
@@ -59,7 +59,7 @@ def waits():
 
 
 def fitted(spark, *pieces):
-    workers, settings = OnSpark(spark), Models(hazard_trees=15)
+    workers, settings = SparkRuntime(spark), Models(hazard_trees=15)
     params = {name: partial(numbers, column=name) for name in ("gap", "watched")}
     params |= {"learning_rate": 0.7, "colsample_bynode": 1}
     return fit_hazard(workers, workers.spread(pieces), ["kind"], EDGES, settings, **params)
@@ -78,7 +78,7 @@ def test_censored_waits_give_the_true_chances_after_saving_and_scoring_on_execut
     assert xgboost.Booster(model_file=tmp_path / "models/waits.json").feature_names == ["kind", "bucket"]
 
     loaded = HazardModel(Model.load(folder, "waits"))
-    scored = score(OnSpark(spark).spread([waits[:2]]), ["kind"], {"chances": loaded.predict})
+    scored = score(SparkRuntime(spark).spread([waits[:2]]), ["kind"], {"chances": loaded.predict})
     chances = {row["kind"]: row["chances"] for row in scored.collect()[0].to_pylist()}
     for kind, mean in MEAN_WAITS.items():
         np.testing.assert_allclose(chances[kind], -np.expm1(-np.diff(EDGES) / mean), atol=0.04)
@@ -102,7 +102,7 @@ def test_too_few_labels_skip_the_stage(spark, waits):
     def label(rows):
         return np.where(numbers(rows, "seq") < 50, 1, np.nan)
 
-    workers = OnSpark(spark)
+    workers = SparkRuntime(spark)
     with pytest.raises(Skip, match="only 50 labelled searches"):
         training.fit(workers, workers.spread([waits]), ["kind"], label, "binary:logistic", Models())
 

@@ -11,9 +11,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 import pytest
+from cachecast.compute import grouping, in_process
 from deltalake import DeltaTable, write_deltalake
 
-from cachecast.compute import grouping, in_process
 from cachecast.engines import predictions, rules
 from cachecast.storage import plain
 from cachecast.synthetic.log import write_log

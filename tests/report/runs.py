@@ -7,9 +7,10 @@ import numpy as np
 import pyarrow as pa
 from deltalake import write_deltalake
 
-from cachecast.compute.in_process import InProcess
 from cachecast.config.load import load_settings
 from cachecast.context import Context
+from cachecast.execution.local import LocalRuntime
+from cachecast.execution.tables import Tables
 from cachecast.ingest.checks import Profile, check
 from cachecast.ingest.tables import PHASES
 from cachecast.report.advice.evidence import Evidence, Hourly
@@ -17,7 +18,6 @@ from cachecast.report.advice.lru_curve import LruCurve
 from cachecast.sim.policy import Cache
 from cachecast.storage.folder import Folder
 from cachecast.storage.records import StageRecord
-from cachecast.storage.tables import Tables
 
 START = datetime(2026, 3, 9, tzinfo=UTC)
 HOURS, PER_HOUR = 48, 1000
@@ -90,7 +90,7 @@ def write(folder, table, rows, **constant):
 
 def context_of(path, *overrides, caches=CACHES, run_id="this"):
     folder = Folder.create(str(path))
-    if not Tables(InProcess(), folder).exists(PHASES):
+    if not Tables(LocalRuntime(), folder).exists(PHASES):
         span = {"first_ts": START, "last_ts": START + timedelta(hours=HOURS)}
         write(folder, "phases", [{"phase": "test", "first_seq": 0, "searches": SEARCHES} | span])
     if caches:
@@ -129,10 +129,10 @@ def context_of(path, *overrides, caches=CACHES, run_id="this"):
         name: StageRecord("", "", "", 0, own, notes.get(name, []), []) for name, own in summary.items()
     }
     return Context(
-        InProcess(),
+        LocalRuntime(),
         load_settings(None, overrides),
         folder,
-        Tables(InProcess(), folder),
+        Tables(LocalRuntime(), folder),
         records,
         run_id=run_id,
     )

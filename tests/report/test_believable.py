@@ -4,12 +4,12 @@ import random
 
 import pytest
 
-from cachecast.compute.in_process import InProcess
 from cachecast.config.load import load_settings
 from cachecast.context import Context
+from cachecast.execution.local import LocalRuntime
+from cachecast.execution.tables import Tables
 from cachecast.report.advice.believable import why_no_advice
 from cachecast.storage.folder import Folder
-from cachecast.storage.tables import Tables
 from tests.ingest.made_up import lines, searches, solr
 from tests.running import run_stages
 
@@ -20,7 +20,7 @@ def verdict(folder, name, log, *overrides):
     """Add a log to the folder, and return why it bears no advice, and the notes."""
     (folder / name).write_text(log)
     records = run_stages(None, folder / name, folder / "out", *overrides, only=["trace"])
-    out, workers = Folder.create(str(folder / "out")), InProcess()
+    out, workers = Folder.create(str(folder / "out")), LocalRuntime()
     context = Context(workers, load_settings(None, overrides), out, Tables(workers, out), records)
     return why_no_advice(context), records["ingest"].notes
 

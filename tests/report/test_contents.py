@@ -5,9 +5,10 @@ from dataclasses import asdict, replace
 import pytest
 from rich.console import Console
 
-from cachecast.compute.in_process import InProcess
 from cachecast.config.load import load_settings
 from cachecast.errors import InputError
+from cachecast.execution.local import LocalRuntime
+from cachecast.execution.tables import Tables
 from cachecast.ingest.formats import excite
 from cachecast.ingest.log_file import LogFile
 from cachecast.ingest.readers.engines import SLOW_LOG
@@ -18,7 +19,6 @@ from cachecast.report.page import render_page
 from cachecast.report.sections.traffic import covered
 from cachecast.report.tables import RECOMMENDATIONS
 from cachecast.report.terminal import print_summary
-from cachecast.storage.tables import Tables
 from cachecast.studies.topics.report import topic_tables
 from tests.report.runs import CACHES, RARE_TERM, START, cache, context_of, write
 from tests.studies.policies import RESULT
@@ -26,7 +26,7 @@ from tests.studies.policies import RESULT
 
 def write_log_file(folder, format):
     file = replace(LogFile.of("day.log", None, [], "day.log"), format=format)
-    Tables(InProcess(), folder).replace(LOG_FILES, [asdict(file)])
+    Tables(LocalRuntime(), folder).replace(LOG_FILES, [asdict(file)])
 
 
 def outputs(context):

@@ -2,11 +2,11 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pytest
+from cachecast.sim.searches import Searches, Source
 
 from cachecast import replay_keys
-from cachecast.compute.in_process import InProcess
 from cachecast.config.settings import Settings
-from cachecast.sim.searches import Searches, Source
+from cachecast.execution.local import LocalRuntime
 from cachecast.sim.shards import ShardedTrace
 from cachecast.sim.tuning import chosen, tune, tune_result_policies
 from tests.studies.policies import BUILT_IN
@@ -21,7 +21,7 @@ def validation():
     searches = pd.DataFrame({"seq": seq, "key": KEYS, "ts": pd.to_datetime(seq, unit="s", utc=True)})
     searches["cost_ms"] = 1.0
     rows = pa.table(searches.astype({"ts": "datetime64[us, UTC]"}))
-    source = Source.computed(InProcess().spread([rows]), rows.column_names)
+    source = Source.computed(LocalRuntime().spread([rows]), rows.column_names)
     return ShardedTrace(Searches.of(source), range(HISTORY, SEARCHES), shards=1)
 
 

@@ -9,14 +9,14 @@ from dataclasses import replace
 import pyarrow as pa
 import pytest
 
-from cachecast.compute.in_process import InProcess
-from cachecast.compute.on_spark import OnSpark
 from cachecast.errors import InputError
+from cachecast.execution.local import LocalRuntime
+from cachecast.execution.spark import SparkRuntime
+from cachecast.execution.tables import Tables
 from cachecast.storage import lease as leases
 from cachecast.storage.folder import Folder
 from cachecast.storage.lease import lease
 from cachecast.storage.schema import TableSpec
-from cachecast.storage.tables import Tables
 
 SCORES = TableSpec("scores", "Score", "hits bigint")
 HOLDER = """
@@ -132,7 +132,7 @@ def test_a_run_that_slept_while_another_came_and_went_writes_nothing(folder, sle
 def test_rows_are_computed_outside_the_tables_lease_and_not_committed_once_the_runs_is_lost(
     request, tmp_path, way, partition
 ):
-    workers = InProcess() if way == "plain" else OnSpark(request.getfixturevalue("spark"))
+    workers = LocalRuntime() if way == "plain" else SparkRuntime(request.getfixturevalue("spark"))
     folder, table = (
         Folder.create(str(tmp_path) if way == "plain" else tmp_path.as_uri()),
         replace(SCORES, partitions=(*partition,)),

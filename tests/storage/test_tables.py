@@ -1,10 +1,10 @@
 import pytest
 
-from cachecast.compute.on_spark import OnSpark
+from cachecast.execution.spark import SparkRuntime
+from cachecast.execution.tables import Tables
 from cachecast.storage.folder import Folder
 from cachecast.storage.query import read_local
 from cachecast.storage.schema import TableSpec
-from cachecast.storage.tables import Tables
 
 SCORES = TableSpec("scores", "Policy", "policy string, hits bigint")
 GOOD = {"policy": "lru", "hits": 3}
@@ -12,7 +12,7 @@ GOOD = {"policy": "lru", "hits": 3}
 
 @pytest.fixture
 def tables(spark, tmp_path):
-    return Tables(OnSpark(spark), Folder.create(str(tmp_path)))
+    return Tables(SparkRuntime(spark), Folder.create(str(tmp_path)))
 
 
 def test_columns_are_written_in_declared_order_after_the_partition(spark, tables):

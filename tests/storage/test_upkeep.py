@@ -1,8 +1,9 @@
-from cachecast.compute.in_process import InProcess
-from cachecast.storage.folder import Folder
 from cachecast.storage.parts import Among
+
+from cachecast.execution.local import LocalRuntime
+from cachecast.execution.tables import Tables
+from cachecast.storage.folder import Folder
 from cachecast.storage.schema import TableSpec
-from cachecast.storage.tables import Tables
 from cachecast.storage.upkeep import compact_and_vacuum
 from tests.running import read_table
 
@@ -10,7 +11,7 @@ GROWING = TableSpec("log_rows", "File", "file string", partitions=())
 
 
 def test_upkeep_merges_small_files_and_deletes_only_those_past_retention(spark, tmp_path):
-    tables, rows = Tables(InProcess(), Folder.create(str(tmp_path))), [{"file": "a"}, {"file": "b"}]
+    tables, rows = Tables(LocalRuntime(), Folder.create(str(tmp_path))), [{"file": "a"}, {"file": "b"}]
     for row in rows:
         tables.rewrite(
             GROWING, tables.workers.spread([GROWING.of_rows([row])]), len, Among("file", [row["file"]])

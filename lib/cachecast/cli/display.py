@@ -64,7 +64,7 @@ class Display:
     def _progress(self, runner: Runner, stage: Stage) -> str:
         if (spent := time.monotonic() - self._started) < _QUIET_SECONDS:
             return ""
-        done, tasks = runner.ways.current.tasks_done() if runner.ways.current else (0, 0)
+        done, tasks = runner.runtimes.current.tasks_done() if runner.runtimes.current else (0, 0)
         parts = [f"{_clock(spent)} so far", *[f"{done:,} of {tasks:,} tasks"] * (tasks > 1)]
         if not stage.needs:  # The length of the log is not known yet.
             left = self._left_of_step(done, tasks)

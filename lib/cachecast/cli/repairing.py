@@ -6,9 +6,9 @@ from cachecast.errors import InputError
 from cachecast.pipeline.graph import STAGES
 from cachecast.pipeline.repair import repair
 from cachecast.storage import files
+from cachecast.storage.delta import has_hard_links
 from cachecast.storage.folder import Folder
 from cachecast.storage.lease import lease
-from cachecast.storage.plain import has_hard_links
 
 
 def repair_folder(out: str) -> None:

@@ -15,15 +15,15 @@ from rich.text import Text
 from cachecast.cli.display import Display
 from cachecast.cli.failures import explaining
 from cachecast.cli.noise import describe, noise_to
-from cachecast.compute.dataset import Workers
 from cachecast.config.settings import Settings
 from cachecast.errors import InputError
+from cachecast.execution.runtime import Runtime
 from cachecast.ingest.tables import LOG_ROWS
 from cachecast.pipeline.graph import REPORT, STAGES, with_needs
 from cachecast.pipeline.inputs import Inputs
 from cachecast.pipeline.plan import plan
 from cachecast.pipeline.runner import Runner, is_stale
-from cachecast.pipeline.ways import Ways, why_spark
+from cachecast.pipeline.runtimes import Runtimes, why_spark
 from cachecast.report.terminal import plain
 from cachecast.storage import files
 from cachecast.storage.damage import require_fit_for_run
@@ -43,8 +43,8 @@ def run_all(settings: Settings, logs: Sequence[str], out: str) -> None:
     with _session(settings, logs, out, writes=STAGES) as (runner, display):
         due = runner.outdated(stages)
         if first := next((stage for stage in due if stage.needs_spark), None):
-            runner.ways.require_spark(f"the {first.name} stage needs it", _WITHOUT_SPARK)
-            runner.ways.start_early()
+            runner.runtimes.require_spark(f"the {first.name} stage needs it", _WITHOUT_SPARK)
+            runner.runtimes.start_early()
         display.expect(due)
         for stage in stages:
             display.run(runner, stage)
@@ -87,7 +87,7 @@ def _run_upkeep(settings: Settings, out: str) -> None:
     if not files.is_uri(out):
         Folder.open(out)
     with _session(settings, [], out, writes=STAGES, is_job=True) as (runner, display):
-        spark = runner.ways.spark_because("upkeep needs it").spark
+        spark = runner.runtimes.spark_because("upkeep needs it").spark
         compacted, deleted = compact_and_vacuum(spark, runner.folder, LOG_ROWS, settings.upkeep.retain_hours)
         display.say(f"Compacted {compacted:,} files, and deleted {deleted:,}.")
 
@@ -113,7 +113,7 @@ def _session(
     with explaining(out), ExitStack() as stack:
         folder = None if files.is_uri(out) else stack.enter_context(_opened(out, writes, reads))
         display = Display(stack.enter_context(_console(out)))
-        ways = Ways(
+        runtimes = Runtimes(
             partial(_start_spark, stack, settings, out, known),
             reason,
             is_forbidden=settings.spark.use == "never",
@@ -122,29 +122,29 @@ def _session(
             check_spark=partial(refuse_connect, settings.spark),
         )
         if reason and is_submitted():  # In cluster mode, YARN fails a driver that starts no session.
-            ways.spark_because(reason)
+            runtimes.spark_because(reason)
         if known is None:  # Only Spark can list a URI.
-            workers = ways.for_stage(REPORT)
+            runtime = runtimes.for_stage(REPORT)
             folder = folder or stack.enter_context(_opened(out, writes, reads))
-            _check_executors(workers, out, known := Inputs.find(settings, logs))
+            _check_executors(runtime, out, known := Inputs.find(settings, logs))
         assert folder is not None
-        yield Runner(ways, folder, known), display
+        yield Runner(runtimes, folder, known), display
 
 
-def _start_spark(stack: ExitStack, settings: Settings, out: str, inputs: Inputs | None) -> Workers:
-    from cachecast.compute.on_spark import OnSpark
+def _start_spark(stack: ExitStack, settings: Settings, out: str, inputs: Inputs | None) -> Runtime:
+    from cachecast.execution.spark import SparkRuntime
     from cachecast.storage.session import using_spark
 
-    workers = OnSpark(stack.enter_context(using_spark(settings.spark)))
+    runtime = SparkRuntime(stack.enter_context(using_spark(settings.spark)))
     if inputs:
-        _check_executors(workers, out, inputs)
-    return workers
+        _check_executors(runtime, out, inputs)
+    return runtime
 
 
-def _check_executors(workers: Workers, out: str, inputs: Inputs) -> None:
+def _check_executors(runtime: Runtime, out: str, inputs: Inputs) -> None:
     from cachecast.pipeline.executors import check_executors
 
-    check_executors(workers.spark, Folder.open(out), [file.path for file in inputs.logs])
+    check_executors(runtime.spark, Folder.open(out), [file.path for file in inputs.logs])
 
 
 @contextmanager

@@ -8,7 +8,7 @@ from typing import Any
 
 import pyarrow as pa
 
-from cachecast.compute import machine
+from cachecast import machine
 from cachecast.config.settings import Settings
 from cachecast.context import Context, Summary
 from cachecast.engines import requests
@@ -100,13 +100,13 @@ def _rivals_name(cache: Row) -> str:
 def _in_task(context: Context, installation: Installation, work: Callable[..., Any]) -> tuple[Any, int]:
     """Each choice waits for the replays before it, so one task makes them all, on several threads."""
     rows, stretch = requests.requests_of(context, installation)
-    threads = min(_MOST_THREADS, context.workers.cores)
+    runtime, threads = context.runtime, min(_MOST_THREADS, context.runtime.cores)
 
-    def task(group: tuple[int, list[pa.Table]]) -> str:
+    def task(requests: pa.Table) -> pa.Table:
         with ThreadPoolExecutor(min(threads, machine.cores())) as pool:
-            return json.dumps(work(installation, pa.concat_tables(group[1]), pool.map))
+            return pa.table({"json": [json.dumps(work(installation, requests, pool.map))]})
 
-    found = rows.flat_map(lambda batch: [(0, batch)] if batch else []).shuffled(1).map(task).collect()
+    found = runtime.to_arrow(runtime.apply_by_key(rows, "0", 1, task, "json string"))["json"].to_pylist()
     return json.loads(found[0]) if found else [], stretch.end - stretch.test
 
 

@@ -7,36 +7,40 @@ and the sample takes every k-th bucket in order of traffic.
 
 import hashlib
 import unicodedata
-from collections.abc import Iterator
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from cachecast.compute.dataset import Batches
-from cachecast.compute.folding import added_arrays
-from cachecast.compute.grouping import groups_for
-from cachecast.compute.hashing import xxhash64
+from cachecast.execution.runtime import Frame, Kernel, Runtime
 
 BUCKETS = 1 << 16
 _PILOT_SEARCHES = 500_000
 
 
-def sample_by_query(searches: Batches, column: str, count: int, one_in: int) -> Batches:
-    """About one in so many of the `count` searches, by the text in `column`."""
+def sample_by_query(runtime: Runtime, searches: Frame, column: str, count: int, one_in: int) -> Kernel:
+    """Return a filter for about one in so many of the `count` searches, by the text in `column`."""
     if one_in == 1:
-        return searches
+        return lambda rows: rows
 
-    def count_pilot(batches: Iterator[pa.Table]) -> Iterator[NDArray[np.int64]]:
-        traffic = np.zeros(BUCKETS, np.int64)
-        for rows in batches:
-            pilot = rows[column].filter(xxhash64(rows["seq"]) % max(1, count // _PILOT_SEARCHES) == 0)
-            traffic += np.bincount(buckets_of(pilot.combine_chunks()), minlength=BUCKETS)
-        yield traffic
+    def bucketed(rows: pa.Table) -> pa.Table:
+        return pa.table({"bucket": buckets_of(rows[column].combine_chunks())})
 
-    chosen = choose_buckets(added_arrays(searches.pipe(count_pilot), groups_for(count)), one_in)
-    return searches.map(lambda rows: rows.filter(chosen[buckets_of(rows[column].combine_chunks())]))
+    pilot = runtime.sql(
+        f"SELECT {column} FROM {{searches}} WHERE xxhash64(seq) % {max(1, count // _PILOT_SEARCHES)} = 0",
+        searches=searches,
+    )
+    counts = runtime.to_arrow(
+        runtime.sql(
+            "SELECT bucket, count(*) AS searches FROM {pilot} GROUP BY bucket",
+            pilot=runtime.map_batches(pilot, bucketed, "bucket bigint"),
+        )
+    )
+    traffic = np.zeros(BUCKETS, np.int64)
+    traffic[counts["bucket"].to_numpy()] = counts["searches"].to_numpy()
+    chosen = choose_buckets(traffic, one_in)
+    return lambda rows: rows.filter(chosen[buckets_of(rows[column].combine_chunks())])
 
 
 def choose_buckets(traffic: NDArray[np.int64], one_in: int) -> NDArray[np.bool_]:

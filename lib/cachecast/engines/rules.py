@@ -5,20 +5,19 @@ from functools import partial
 
 import pyarrow as pa
 
-from cachecast.compute.grouping import with_columns
-from cachecast.compute.hashing import xxhash64
 from cachecast.context import Context, Skip, Summary
 from cachecast.engines.query_sample import sample_by_query
 from cachecast.engines.sweep import FORMS, Point, measure, points
 from cachecast.engines.tables import ENGINE_METRICS
+from cachecast.execution.arrow import table_of, with_columns
+from cachecast.execution.hashing import xxhash64
 from cachecast.ingest.normalize import KEY_DEFAULTS, normalized
 from cachecast.ingest.searches import rest_of_key
 from cachecast.ingest.tables import EVENTS
 from cachecast.sim import Trace
 from cachecast.sim.freshness.rule import Rule
-from cachecast.sim.searches import Searches, Source
 from cachecast.sim.shards import ShardedTrace
-from cachecast.storage.schema import Row
+from cachecast.storage.schema import Row, typed
 from cachecast.studies.result.shared import duration
 from cachecast_live.forms import Form, normalizer
 
@@ -79,16 +78,21 @@ def _capacities(context: Context, one_in: int) -> list[int]:
 def _replay(context: Context, swept: Sequence[Point], one_in: int) -> Sequence[Row]:
     # Spelling correction joins queries that have other letters.
     text = "query" if context.settings.query.correct_spelling else "typed_query"
-    events = context.tables.scan(EVENTS, ["seq", "ts", "key", text, "typed_query", *KEY_DEFAULTS])
-    sample = sample_by_query(events, text, context.phases.end, one_in)
+    runtime, events = (
+        context.runtime,
+        context.tables.read(EVENTS, ["seq", "ts", "key", text, "typed_query", *KEY_DEFAULTS]),
+    )
+    sample = sample_by_query(runtime, events, text, context.phases.end, one_in)
     own = None if context.settings.query.correct_spelling else context.settings.query.normalize
-    searches = Searches.of(Source.computed(sample.map(partial(_with_keys, own=own)), ["ts", *FORMS]))
+    columns = f"ts timestamp, {typed(['seq', 'key', *FORMS], 'bigint')}"
+    searches = runtime.map_batches(events, lambda rows: _with_keys(sample(rows), own), columns)
 
-    def work(_: int, trace: Trace, job: tuple[int, Point]) -> Row:
-        return {"number": job[0], **measure(trace, job[1], one_in)}
+    def work(_: int, trace: Trace, job: tuple[int, Point]) -> pa.Table:
+        return table_of({"number": job[0], **measure(trace, job[1], one_in)})
 
-    test = ShardedTrace(searches, context.phases.spans()["test"], shards=1)
-    return test.map(list(enumerate(swept)), work, FORMS).collect()
+    test = ShardedTrace(runtime, searches, context.phases.spans()["test"], shards=1)
+    counters = typed(["number", "requests", "hits", "warming_queries"], "bigint")
+    return runtime.to_arrow(test.map(list(enumerate(swept)), work, counters, FORMS)).to_pylist()
 
 
 def _with_keys(rows: pa.Table, own: Form | None) -> pa.Table:

@@ -1,6 +1,9 @@
 """Exact counts and sums over earlier searches, for a stream that arrives in pieces."""
 
 from collections import deque
+from collections.abc import Mapping
+from itertools import takewhile
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,37 +14,53 @@ Integers = NDArray[np.int64]
 MICROSECONDS = 1_000_000
 
 
-class WindowCounter:
-    """Counts the earlier uses of an item within a window of time, both edges included.
+class Uses(NamedTuple):
+    is_first: NDArray[np.bool_]
+    gaps: Integers
+    """The microseconds since the row before."""
+    counts: dict[str, Integers]
+    """The earlier uses of each row's item within each window, both edges included, and `ever`."""
 
-    It keeps the uses that are still inside the window, and touches each use twice.
+
+class EarlierUses:
+    """Counts the earlier uses of items, in a stream sorted by item and time.
+
+    The items are laid end to end on one clock, more than a window apart, so that one search serves them all.
     """
 
-    def __init__(self, items: int, seconds: int | None) -> None:
-        """Items are numbered below `items`. With no `seconds`, no use is ever forgotten."""
-        self._counts = np.zeros(items, np.int64)
-        self._width = None if seconds is None else seconds * MICROSECONDS
-        self._inside: deque[tuple[Integers, Integers]] = deque()
+    def __init__(self, window_seconds: Mapping[str, int]) -> None:
+        self._windows = {name: _Window(seconds * MICROSECONDS) for name, seconds in window_seconds.items()}
+        self._apart = max(window_seconds.values()) * MICROSECONDS + 1
+        self._item, self._micros, self._clock, self._ever = 0, 0, 0, 0
 
-    def count(self, items: Integers, micros: Integers) -> Integers:
-        """Take the next uses, whose times never fall, and give the count that each one found."""
-        leaving_items = leaving_after = np.empty(0, np.int64)
-        if self._width is not None and len(items):
-            self._inside.append((items, micros))
-            leaving_items, leaving_micros = self._remove_before(micros[-1] - self._width)
-            leaving_after = leaving_micros + self._width
-        return _count(self._counts, items, micros, leaving_items, leaving_after)
+    def count(self, items: Integers, micros: Integers) -> Uses:
+        is_first = np.diff(items, prepend=self._item) != 0
+        is_first[0] |= self._ever == 0
+        gaps, places = np.diff(micros, prepend=self._micros), np.arange(len(items))
+        clock = self._clock + np.cumsum(np.where(is_first, self._apart, np.minimum(gaps, self._apart)))
+        ever = places - np.maximum.accumulate(np.where(is_first, places, -self._ever))
+        self._item, self._micros, self._clock, self._ever = items[-1], micros[-1], clock[-1], ever[-1] + 1
+        counts = {name: window.count(clock) for name, window in self._windows.items()}
+        return Uses(is_first, gaps, counts | {"ever": ever})
 
-    def _remove_before(self, edge: int) -> tuple[Integers, Integers]:
-        removed = []
-        while self._inside[0][1][-1] < edge:
-            removed.append(self._inside.popleft())
-        items, micros = self._inside[0]
-        cut = np.searchsorted(micros, edge)
-        removed.append((items[:cut], micros[:cut]))
-        self._inside[0] = (items[cut:], micros[cut:])
-        removed_items, removed_micros = zip(*removed, strict=True)
-        return np.concatenate(removed_items), np.concatenate(removed_micros)
+
+class _Window:
+    """Holds the times that are still inside a window, in the batches in which they came."""
+
+    def __init__(self, width: int) -> None:
+        self._width, self._inside, self._held = width, deque[Integers](), 0
+
+    def count(self, clock: Integers) -> Integers:
+        earlier = self._held + np.arange(len(clock))
+        self._inside.append(clock)
+        self._held += len(clock)
+        # Only the oldest batches can have a time that leaves the window during this one.
+        edges = clock - self._width
+        for batch in takewhile(lambda batch: batch[0] < edges[-1], self._inside):
+            earlier -= np.searchsorted(batch, edges)
+        while self._inside[0][-1] < edges[-1]:
+            self._held -= len(self._inside.popleft())
+        return earlier
 
 
 class EarlierSums:
@@ -56,21 +75,6 @@ class EarlierSums:
     ) -> NDArray[np.float64]:
         """A row for which `sees_previous` is false gets the same sums as the row before it."""
         return _sum_earlier(self._settled, self._pending, values, is_new_key, sees_previous)
-
-
-@kernel
-def _count(
-    counts: Integers, items: Integers, micros: Integers, leaving_items: Integers, leaving_after: Integers
-) -> Integers:
-    found = np.empty(len(items), np.int64)
-    left = 0
-    for i in range(len(items)):
-        while left < len(leaving_items) and leaving_after[left] < micros[i]:
-            counts[leaving_items[left]] -= 1
-            left += 1
-        found[i] = counts[items[i]]
-        counts[items[i]] += 1
-    return found
 
 
 @kernel

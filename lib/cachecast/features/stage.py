@@ -3,7 +3,6 @@
 from pyspark.sql import functions as F
 
 from cachecast.context import Context, Summary
-from cachecast.features.blocks import Partitioning
 from cachecast.features.build import Recipe, build_features
 from cachecast.features.tables import ALIASES, FEATURES
 from cachecast.index.tables import LIST_LENGTHS
@@ -35,8 +34,7 @@ def run(context: Context) -> Summary:
     recipe = Recipe(
         settings.logs.timezone, settings.index.stemmer, load_speller(settings.spelling), phases.test
     )
-    partitioning = Partitioning.fitting(phases.end, context.workers.cores)
-    context.tables.replace(FEATURES, build_features(context.workers, events, lengths, recipe, partitioning))
+    context.tables.replace(FEATURES, build_features(events, lengths, recipe))
 
     causes |= {alias: causes[name] for alias, name in ALIASES.items() if name in causes}
     if causes:

@@ -1,105 +1,56 @@
 """How often each term of a search was searched for before, and the length of its list.
 
-Each partition owns some of the terms, and follows them through the log in time order with one counter
-for each. A popular term costs no more for each use than a rare one.
+Spark's own window over a range of time would rescan its frame for each use of a popular term. So a kernel
+sweeps the uses, sorted by term and time.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
-import numpy as np
-import pandas as pd
 import pyarrow as pa
-from numpy.typing import NDArray
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from cachecast.features import blocks
-from cachecast.features.blocks import Batches, Partitioning, RecordKind, Records
-from cachecast.features.counters import WindowCounter
+from cachecast.execution.arrow import with_columns
+from cachecast.execution.spark import map_batches, map_partitions
+from cachecast.features.counters import EarlierUses
 from cachecast.features.tables import WINDOW_SECONDS
-from cachecast.index.terms import stem_all
-from cachecast.index.words import Words
+from cachecast.index.queries import distinct_terms
+from cachecast.storage.schema import typed
 
-_SPANS = {**WINDOW_SECONDS, "ever": None}
 _FEATURE_NAMES = {
     **{window: f"term_freq_{window}" for window in WINDOW_SECONDS},
     "ever": "query_tf",
     "length": "posting_count",
 }
-_LIST_LENGTH = np.dtype([("seq", np.int64), ("term", np.int64), ("length", np.float64)])
-_TERM_USE = np.dtype([("seq", np.int64), ("term", np.int64), ("micros", np.int64)])
-TERM_HISTORY = np.dtype([("seq", np.int64), ("length", np.float64), *((span, np.int64) for span in _SPANS)])
+_UNKNOWN_TERM = "The events hold a term that list_lengths lacks. Run the index stage again."
 
 
-def select_inputs(events: DataFrame) -> DataFrame:
-    return events.select("seq", F.unix_micros("ts").alias("micros"), "query")
+def term_features(events: DataFrame, list_lengths: DataFrame, stemmer: str | None) -> DataFrame:
+    """Return the `seq` of each search that has terms, with the least, greatest and mean of their counts."""
+
+    def exploded(searches: pa.Table) -> pa.Table:
+        terms, rows = distinct_terms(searches["query"].combine_chunks(), stemmer)
+        return with_columns(searches.select(["seq", "micros"]).take(rows), term=terms)
+
+    searches = events.select("seq", F.unix_micros("ts").alias("micros"), "query")
+    uses = map_batches(searches, exploded, "seq bigint, micros bigint, term string")
+    lists = list_lengths.select("term", "length", F.xxhash64("term").alias("id"))
+    term = F.coalesce("id", F.raise_error(_UNKNOWN_TERM)).alias("id")
+    by_term = uses.join(lists, "term", "left").select(term, "seq", "micros", "length").repartition("id")
+    counts = map_partitions(
+        by_term.sortWithinPartitions("id", "seq"), _count, typed(["seq", *_FEATURE_NAMES], "bigint")
+    )
+    statistics = [
+        function(column).alias(f"{statistic}_{name}")
+        for column, name in _FEATURE_NAMES.items()
+        for statistic, function in {"min": F.min, "max": F.max, "avg": F.avg}.items()
+    ]
+    return counts.groupBy("seq").agg(
+        *statistics, F.sum("ever").alias("sum_query_tf"), F.sum("length").alias("sum_doc_tf")
+    )
 
 
-def pack_lengths(batches: Batches, partitioning: Partitioning) -> Iterator[pa.RecordBatch]:
-    """Send each term and its length ahead of the log. Every term of the log must be there."""
-    for batch in batches:
-        seq, terms = np.full(len(batch), blocks.BEFORE_THE_LOG), _hash_terms(batch["term"].to_pylist())
-        yield partitioning.by_term(
-            RecordKind.LIST_LENGTH,
-            blocks.records_of(_LIST_LENGTH, seq=seq, term=terms, length=batch["length"]),
-        )
-
-
-def pack_uses(batches: Batches, partitioning: Partitioning, stemmer: str | None) -> Iterator[pa.RecordBatch]:
-    for batch in batches:
-        rows, terms = _distinct_terms(batch["query"], stemmer)
-        seq, micros = (batch[name].to_numpy()[rows] for name in ("seq", "micros"))
-        yield partitioning.by_term(
-            RecordKind.TERM_USE, blocks.records_of(_TERM_USE, seq=seq, term=terms, micros=micros)
-        )
-
-
-def follow_terms(batches: Batches, partitioning: Partitioning) -> Iterator[pa.RecordBatch]:
-    chunks = blocks.read_chunks(batches)
-    if (first := next(chunks, None)) is None:
-        return
-    lists = first.records(RecordKind.LIST_LENGTH, _LIST_LENGTH)
-    _require(len(lists) > 0)
-    vocabulary, rows = np.unique(lists["term"], return_index=True)
-    positions, lengths = pd.Index(vocabulary), lists["length"][rows]
-    counters = {span: WindowCounter(len(vocabulary), seconds) for span, seconds in _SPANS.items()}
-    for chunk in chunks:
-        uses = chunk.records(RecordKind.TERM_USE, _TERM_USE)
-        terms, micros = positions.get_indexer(uses["term"]), uses["micros"].copy()
-        _require(terms.min() >= 0)
-        counts = {span: counter.count(terms, micros) for span, counter in counters.items()}
-        history = blocks.records_of(TERM_HISTORY, seq=uses["seq"], length=lengths[terms], **counts)
-        yield partitioning.by_time(RecordKind.TERM_HISTORY, history)
-
-
-def summarize_terms(history: Records, seq: NDArray[np.int64]) -> dict[str, NDArray[np.float64]]:
-    """The term features of the searches `seq`, from their records in order. NaN for one with no terms."""
-    starts = np.flatnonzero(np.diff(history["seq"], prepend=blocks.BEFORE_THE_LOG))
-    rows, sizes = np.searchsorted(seq, history["seq"][starts]), np.diff(starts, append=len(history))
-    features = {}
-    for field, name in _FEATURE_NAMES.items():
-        values = history[field].astype(np.float64)
-        sums = np.add.reduceat(values, starts)
-        least, most = np.minimum.reduceat(values, starts), np.maximum.reduceat(values, starts)
-        for statistic, found in {"min": least, "max": most, "sum": sums, "avg": sums / sizes}.items():
-            column = features[f"{statistic}_{name}"] = np.full(len(seq), np.nan)
-            column[rows] = found
-    return features | {"sum_doc_tf": features["sum_posting_count"]}
-
-
-def _distinct_terms(queries: pa.Array, stemmer: str | None) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
-    """The row and the hash of each term of each query, counting a repeated term once."""
-    terms = Words.as_terms(queries)
-    hashes = terms.map(lambda distinct: _hash_terms(stem_all(distinct, stemmer)))
-    numbers, distinct_hashes = pd.factorize(hashes)
-    pairs = pd.unique(terms.rows << 32 | numbers)
-    return pairs >> 32, distinct_hashes[pairs & 0xFFFFFFFF]
-
-
-def _hash_terms(terms: Sequence[str]) -> NDArray[np.int64]:
-    return pd.util.hash_array(np.array(terms, object), categorize=False).view(np.int64)
-
-
-def _require(is_known: bool) -> None:
-    if not is_known:
-        raise RuntimeError("The events hold a term that list_lengths lacks. Run the index stage again.")
+def _count(batches: Iterator[pa.Table]) -> Iterator[pa.Table]:
+    earlier = EarlierUses(WINDOW_SECONDS)
+    for uses in batches:
+        yield with_columns(uses, **earlier.count(uses["id"].to_numpy(), uses["micros"].to_numpy()).counts)

@@ -7,12 +7,12 @@ from pyspark.sql import Column, DataFrame, SparkSession
 from pyspark.sql import functions as F
 from pyspark.sql.types import ArrayType, StringType
 
-from cachecast.compute.versions import is_valid_text, valid_text
 from cachecast.errors import InputError
 from cachecast.index import sources
 from cachecast.index.settings import Index
 from cachecast.storage import files
 from cachecast.storage.frames import column
+from cachecast.storage.spark_versions import is_valid_text, valid_text
 
 _SETTING = "index.documents"
 _TEXT_NAMES = ("text", "body", "content", "contents")

@@ -1,7 +1,6 @@
 """The length of the posting list of every term that the log asks for."""
 
 from collections import Counter
-from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -11,52 +10,31 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from cachecast.errors import InputError
-from cachecast.index.queries import LISTS, Terms
 from cachecast.index.settings import Index
 from cachecast.index.terms import stop_words, tokenizer
 
 MODELLED_DOCUMENTS = 1_000_000
-_DOCUMENT_TALLY = ""  # No term is empty, so this one can count the documents in the same pass.
+LISTS = "term string, length bigint"
 
 
 def count_documents(documents: pa.Table, stemmer: str | None) -> pa.Table:
-    tokenize, lengths = tokenizer(stemmer), Counter({_DOCUMENT_TALLY: len(documents)})
+    """Return the `LISTS` of some documents."""
+    tokenize, lengths = tokenizer(stemmer), Counter[str]()
     for text in documents["text"].drop_null():
         lengths.update(set(tokenize(text.as_py())))
-    return pa.table([list(lengths), list(lengths.values())], schema=LISTS)
+    return pa.table({"term": list(lengths), "length": list(lengths.values())})
 
 
 class Totals(NamedTuple):
-    """Of some terms: first the index's own lists, and then the log's."""
+    """The size of the index's own lists."""
 
-    lists: int
-    postings: int
-    shortest: int | None
-    """Of those that are not empty."""
-    longest: int | None
-    documents: int
-    uses: int
-    """By the distinct queries of history."""
-
-    @classmethod
-    def of(cls, terms: Terms, source: str) -> "Totals":
-        is_tally = pc.and_(pc.equal(terms.known["term"], _DOCUMENT_TALLY), source == "documents")
-        lengths = terms.known["length"].filter(pc.invert(is_tally))
-        shortest, longest = pc.min_max(lengths.filter(pc.greater(lengths, 0))).as_py().values()
-        documents = _sum(terms.known["length"].filter(is_tally))
-        return cls(len(lengths), _sum(lengths), shortest, longest, documents, _sum(terms.asked["queries"]))
-
-    @classmethod
-    def added(cls, parts: Iterable["Totals"]) -> "Totals":
-        lists, postings, shortest, longest, documents, uses = zip(
-            cls(0, 0, None, None, 0, 0), *parts, strict=True
-        )
-        edges = min(filter(None, shortest), default=None), max(filter(None, longest), default=None)
-        return cls(sum(lists), sum(postings), *edges, sum(documents), sum(uses))
-
-
-def _sum(values: pa.ChunkedArray) -> int:
-    return pc.sum(values, min_count=0).as_py()
+    lists: int = 0
+    postings: int = 0
+    shortest: int | None = None
+    """This and `longest` count only lists that are not empty."""
+    longest: int | None = None
+    documents: int = 0
+    """It is known only if the lists were counted in documents."""
 
 
 @dataclass(frozen=True)
@@ -67,6 +45,8 @@ class Vocabulary:
     """documents, term_df or modelled."""
     index: Index
     totals: Totals
+    uses: int
+    """How many terms the distinct queries of history have in all."""
 
     def __post_init__(self) -> None:
         index, longest = self.index, self.totals.longest
@@ -87,9 +67,9 @@ class Vocabulary:
     def document_count(self) -> int:
         return self.totals.documents or self.index.document_count or self.totals.longest or MODELLED_DOCUMENTS
 
-    def list_lengths(self, terms: Terms) -> pa.Table:
-        """These terms' rows of that table."""
-        asked = terms.asked
+    def list_lengths(self, asked: pa.Table) -> pa.Table:
+        """Return rows of that table. Each `term` comes with its `searches`, the distinct `queries` of history
+        that hold it, and its `length` if the index gives one."""
         is_found = (
             pc.greater(asked["queries"], 0) if self.source == "modelled" else asked["length"].is_valid()
         )
@@ -108,7 +88,7 @@ class Vocabulary:
         history lacks counts as half a query."""
         index = self.index
         if self.source == "modelled":
-            chances = np.maximum(asked["queries"].to_numpy(), 0.5) / (self.totals.uses or 1)
+            chances = np.maximum(asked["queries"].to_numpy(), 0.5) / (self.uses or 1)
             share = 1 - (1 - chances) ** float(index.modelled_document_terms)
             return np.ceil(share * self.document_count).astype(np.int64)
         if self.source == "documents":
@@ -116,9 +96,5 @@ class Vocabulary:
         rare = (
             ((self.totals.shortest or 0) + 1) // 2 if index.absent_term_df is None else index.absent_term_df
         )
-        absent = np.where(is_stop_word(asked, index.stemmer).to_numpy(), index.absent_stop_word_df, rare)
-        return np.minimum(absent, self.document_count)
-
-
-def is_stop_word(rows: pa.Table, stemmer: str | None) -> pa.ChunkedArray:
-    return pc.is_in(rows["term"], pa.array(sorted(stop_words(stemmer))))
+        is_stop_word = pc.is_in(asked["term"], pa.array(sorted(stop_words(index.stemmer)))).to_numpy()
+        return np.minimum(np.where(is_stop_word, index.absent_stop_word_df, rare), self.document_count)

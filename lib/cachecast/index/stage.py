@@ -2,94 +2,111 @@
 
 from collections.abc import Iterator
 from functools import partial
-from operator import itemgetter
 
-import pyarrow as pa
-import pyarrow.compute as pc
-
-from cachecast.compute.dataset import Batches, Dataset
-from cachecast.compute.grouping import groups_for
 from cachecast.context import Context, Summary
-from cachecast.index.lengths import Totals, Vocabulary, count_documents, is_stop_word
-from cachecast.index.queries import Terms, attach_lengths, count_terms, distinct_queries
+from cachecast.execution.runtime import Frame
+from cachecast.index.lengths import LISTS, Totals, Vocabulary, count_documents
+from cachecast.index.queries import term_uses, with_lengths
 from cachecast.index.settings import Index
 from cachecast.index.tables import LIST_LENGTHS, QUERY_TERMS
+from cachecast.index.terms import stop_words
 from cachecast.ingest.tables import EVENTS
+from cachecast.storage.schema import arrow_schema
 
 _FEW_FOUND = 0.75
 _EXAMPLES = 5
-_BY_SEARCHES = [("searches", "descending"), ("term", "ascending")]
+_TOTALS = """
+    SELECT count(*) AS lists, coalesce(sum(length), 0) AS postings, min(nullif(length, 0)) AS shortest,
+        max(nullif(length, 0)) AS longest
+    FROM {lists}
+"""
 
 
 def run(context: Context) -> Summary:
-    vocabulary, terms, with_lengths = _looked_up(context)
-    list_lengths = terms.map(itemgetter(1))
-    context.tables.replace(LIST_LENGTHS, list_lengths)
-    context.tables.replace(QUERY_TERMS, with_lengths)
+    tables = context.tables
+    vocabulary, uses, list_lengths = _find_lengths(context)
+    tables.replace(LIST_LENGTHS, list_lengths)
+    list_lengths = tables.read(LIST_LENGTHS)
+    found = with_lengths(context.runtime, uses, list_lengths, "term", "length")
+    queries = tables.read(EVENTS, ["query"]).distinct().join(found, "query", "left")
+    lists = (f"coalesce({name}, array()) AS {name}" for name in ("terms", "lengths"))
+    tables.replace(QUERY_TERMS, queries.selectExpr("query", *lists))
     summary = _describe(vocabulary, list_lengths)
     context.notes.extend(_notes(summary, context.settings.index))
     return summary
 
 
-def query_terms(context: Context) -> Batches:
-    """The `query_terms` table, also for a stage that does not wait for this one."""
-    return context.tables.scan(QUERY_TERMS) if context.ran("index") else _looked_up(context)[2]
+def query_lengths(context: Context) -> Frame:
+    """Return each `query` and the `lengths` of its lists, also for a stage that does not wait for this one.
+    A query with no terms may be left out."""
+    if context.ran("index"):
+        return context.tables.read(QUERY_TERMS, ["query", "lengths"])
+    _, uses, list_lengths = _find_lengths(context)
+    return with_lengths(context.runtime, uses, list_lengths, "length")
 
 
-def _looked_up(context: Context) -> tuple[Vocabulary, Dataset[tuple[Terms, pa.Table]], Batches]:
-    """The index, the terms with their rows of `list_lengths`, and the rows of `query_terms`."""
-    index, groups = context.settings.index, groups_for(context.phases.end)
-    source, known, combine = _lists(context)
-    queries = distinct_queries(context.tables.scan(EVENTS, ["seq", "query"]), index.stemmer, groups).kept()
+def _find_lengths(context: Context) -> tuple[Vocabulary, Frame, Frame]:
+    """Return the index, the `term_uses` of the log, and the rows of `list_lengths`."""
+    runtime, index = context.runtime, context.settings.index
+    source, lists, documents = _index_lists(context)
+    uses = runtime.cache(term_uses(runtime, context.tables.read(EVENTS, ["seq", "query"]), index.stemmer))
     # Modelled lengths decide hits in validation and in the test phase, so they may see neither.
-    counted = count_terms(queries, known, combine, context.phases.validation, groups).kept()
-    vocabulary = Vocabulary(
-        source, index, Totals.added(counted.map(partial(Totals.of, source=source)).collect())
+    asked = runtime.sql(
+        f"""SELECT * FROM (
+                SELECT term, sum(searches) AS searches,
+                    count_if(first_seq < {context.phases.validation}) AS queries
+                FROM {{uses}} GROUP BY term
+            ) LEFT JOIN {{lists}} USING (term)""",
+        uses=uses,
+        lists=runtime.cache(lists),
     )
-    terms = counted.map(lambda each: (each, vocabulary.list_lengths(each)))
-    return vocabulary, terms, attach_lengths(queries, terms, groups)
+    totals = Totals(**runtime.rows(_TOTALS, lists=lists)[0], documents=documents)
+    history = runtime.rows("SELECT sum(queries) AS uses FROM {asked}", asked=runtime.cache(asked))
+    vocabulary = Vocabulary(source, index, totals, history[0]["uses"] or 0)
+    return vocabulary, uses, runtime.map_batches(asked, vocabulary.list_lengths, LIST_LENGTHS.columns)
 
 
-def _lists(context: Context) -> tuple[str, Batches, str]:
-    """Their source, their terms and lengths, and how several lengths of one term are combined."""
-    index, workers = context.settings.index, context.workers
+def _index_lists(context: Context) -> tuple[str, Frame, int]:
+    """Return the source of the lengths, its `LISTS`, and the number of documents if they are counted."""
+    index, runtime = context.settings.index, context.runtime
     if index.term_df is not None:
         from cachecast.index.term_df import read_term_df
 
-        return "term_df", read_term_df(workers, index.term_df), "max"
+        counts = read_term_df(runtime, index.term_df)
+        return (
+            "term_df",
+            runtime.sql("SELECT term, max(length) AS length FROM {rows} GROUP BY term", rows=counts),
+            0,
+        )
     if index.documents is not None:
-        workers.require_spark("only Spark reads index.documents")
+        runtime.require_spark("only Spark reads index.documents")
         from cachecast.index.documents import read_documents
 
-        documents = workers.adopt(read_documents(workers.spark, index).select("text"))
-        return "documents", documents.map(partial(count_documents, stemmer=index.stemmer)), "sum"
-    return "modelled", workers.spread([]), "sum"
+        texts = read_documents(runtime.spark, index).select("text")
+        counts = runtime.map_batches(texts, partial(count_documents, stemmer=index.stemmer), LISTS)
+        return "documents", counts.groupBy("term").sum("length").toDF("term", "length"), texts.count()
+    return "modelled", runtime.from_arrow(arrow_schema(LISTS).empty_table()), 0
 
 
-def _describe(vocabulary: Vocabulary, list_lengths: Batches) -> Summary:
+def _describe(vocabulary: Vocabulary, list_lengths: Frame) -> Summary:
     summary: Summary = {"source": vocabulary.source, "document_count": vocabulary.document_count}
     if vocabulary.source == "modelled":
-        found = list_lengths.map(lambda rows: rows["length"].filter(rows["is_found"]).to_numpy())
-        sizes = found.map(lambda lengths: (len(lengths), int(lengths.sum()))).collect()
-        size = {"lists": sum(lists for lists, _ in sizes), "postings": sum(postings for _, postings in sizes)}
-        return summary | size | {"found_share": None, "commonest_absent": []}
-    parts = list_lengths.map(partial(_coverage, stemmer=vocabulary.index.stemmer)).collect()
-    searched, missed = (sum(part[place] for part in parts) for place in (0, 1))
-    absent = pa.concat_tables(part[2] for part in parts).sort_by(_BY_SEARCHES)[:_EXAMPLES]
+        lists, postings = list_lengths.where("is_found").selectExpr("count(*)", "sum(length)").first()
+        return summary | {
+            "lists": lists,
+            "postings": postings or 0,
+            "found_share": None,
+            "commonest_absent": [],
+        }
+    content = list_lengths.where(~list_lengths["term"].isin([*stop_words(vocabulary.index.stemmer)]))
+    searched, found = content.selectExpr("sum(searches)", "sum(if(is_found, searches, 0))").first()
+    absent = content.where("NOT is_found").select("term", "searches")
     return summary | {
         "lists": vocabulary.totals.lists,
         "postings": vocabulary.totals.postings,
-        "found_share": (searched - missed) / searched if searched else None,
-        "commonest_absent": [[row["term"], row["searches"]] for row in absent.to_pylist()],
+        "found_share": found / searched if searched else None,
+        "commonest_absent": [*map(list, absent.orderBy(absent["searches"].desc(), "term").take(_EXAMPLES))],
     }
-
-
-def _coverage(rows: pa.Table, stemmer: str | None) -> tuple[int, int, pa.Table]:
-    """Stop words aside: the uses of these terms, those of the absent ones, and the commonest absent."""
-    content = rows.filter(pc.invert(is_stop_word(rows, stemmer)))
-    absent = content.filter(pc.invert(content["is_found"]))
-    searched, missed = (int(each["searches"].to_numpy().sum()) for each in (content, absent))
-    return searched, missed, absent.sort_by(_BY_SEARCHES)[:_EXAMPLES]
 
 
 def _notes(summary: Summary, index: Index) -> Iterator[str]:

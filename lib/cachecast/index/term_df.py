@@ -10,10 +10,11 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 from pyspark.sql.types import NumericType, StringType
 
-from cachecast.compute.dataset import Batches, Workers
-from cachecast.compute.grouping import with_columns
 from cachecast.errors import InputError
+from cachecast.execution.arrow import with_columns
+from cachecast.execution.runtime import Frame, Runtime
 from cachecast.index import sources
+from cachecast.index.lengths import LISTS
 from cachecast.ingest.readers.sniffing import DELIMITERS, Head, find_header, first_row, split_quoted
 from cachecast.ingest.readers.streams import Lines
 from cachecast.ingest.values import mapped
@@ -29,21 +30,23 @@ _SCIENTIFIC = re.compile(r"\d(\.\d+)?[eE]\+?(0?\d|1[0-4])", re.ASCII)
 _PLAIN = re.compile(r"(\d{1,15})([.,]0{1,2})?", re.ASCII)
 
 
-def read_term_df(workers: Workers, location: str) -> Batches:
-    """`term`, in lower case, and `length`. A term may come several times."""
+def read_term_df(runtime: Runtime, location: str) -> Frame:
+    """Return each `term`, in lower case, and its `length`. A term may come several times."""
     paths = sources.find_paths(location, _SETTING)
     if sources.is_table(paths):
-        workers.require_spark(f"only Spark reads {_SETTING} from Parquet or Delta")
-        counts = workers.adopt(_from_table(sources.read_table(workers.spark, paths, _SETTING), location))
+        runtime.require_spark(f"only Spark reads {_SETTING} from Parquet or Delta")
+        counts = _from_table(sources.read_table(runtime.spark, paths, _SETTING), location)
     else:
-        counts = workers.spread([pa.concat_tables(map(read_text, paths))])
-    return counts.map(
-        lambda rows: with_columns(rows, term=mapped(rows["term"].combine_chunks(), str.lower, pa.string()))
-    )
+        counts = runtime.from_arrow(pa.concat_tables(map(read_text, paths)))
+
+    def lowered(rows: pa.Table) -> pa.Table:
+        return with_columns(rows, term=mapped(rows["term"].combine_chunks(), str.lower, pa.string()))
+
+    return runtime.map_batches(counts, lowered, LISTS)
 
 
 def read_text(path: str) -> pa.Table:
-    table = sources.read_text(path, _SETTING, _parse, "term string, length bigint")
+    table = sources.read_text(path, _SETTING, _parse, LISTS)
     if not table:
         raise InputError(f"{path} ({_SETTING}) has no terms. {_LAYOUT}")
     return table

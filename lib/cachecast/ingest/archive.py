@@ -5,36 +5,36 @@ an earlier version of the same file, so a run that is killed or refused loses no
 """
 
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
-from functools import partial, reduce
+from functools import partial
 from itertools import chain
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from cachecast.compute.dataset import Batches
-from cachecast.compute.grouping import with_columns
 from cachecast.context import Context
 from cachecast.digest import code_version, digest
 from cachecast.errors import InputError
+from cachecast.execution.arrow import with_columns
+from cachecast.execution.runtime import Frame, Kernel
+from cachecast.execution.tables import Tables
 from cachecast.ingest.comparison import without_repeated
-from cachecast.ingest.counting import count_rows, groups_by_file
+from cachecast.ingest.counting import COUNTED, groups_by_file
 from cachecast.ingest.fingerprints import length_of, stamps_of
 from cachecast.ingest.formats.parquet import DELTA
 from cachecast.ingest.layout import Layout
 from cachecast.ingest.log_file import EXPIRED, Found, LogFile, folder_of
 from cachecast.ingest.reading import delta_source, layouts_of, read_rows
-from cachecast.ingest.searches import unusable
+from cachecast.ingest.searches import REJECTED
 from cachecast.ingest.succession import Succession, may_share, succession
 from cachecast.ingest.tables import LOG_FILES, LOG_ROWS, REJECTED_ROWS
 from cachecast.ingest.users import stored_salt, with_hashed_users
 from cachecast.ingest.verdict import require_days, require_logs, require_searches
 from cachecast.ingest.whereabouts import FileNames, Whereabouts
 from cachecast.storage.files import DeltaFolder, File
-from cachecast.storage.parts import Among
 from cachecast.storage.records import from_stored
-from cachecast.storage.tables import Tables
+from cachecast.storage.schema import Row
 
 
 @dataclass
@@ -58,7 +58,8 @@ class _Changes:
     outdated: set[str] = field(default_factory=set)
     """The names of the files whose rows go, whatever is read."""
     layouts: dict[File, dict[str, Layout]] = field(default_factory=dict)
-    of_tables: list[Batches] = field(default_factory=list)
+    of_tables: list[Callable[[Kernel], Frame]] = field(default_factory=list)
+    """Each reads the new files of a Delta table."""
 
     def note_files(
         self, context: Context, given: Sequence[File], known: Collection[LogFile], where: Whereabouts
@@ -101,7 +102,7 @@ class _Changes:
 
     def note_table(self, context: Context, table: str, known: Collection[LogFile]) -> None:
         """A data file outside the window is not read, and if it once was, it stays."""
-        source, settings = delta_source(context.workers, table), context.settings.logs
+        source, settings = delta_source(context.runtime, table), context.settings.logs
         layout = source.layout(settings)
         versions = {
             name: own and _version(context, own, layout.columns, layout.join_ms, layout.times)
@@ -121,7 +122,7 @@ class _Changes:
         if not versions:
             self.arrivals[table] = _Arrival(None, table, table, "")
         if fresh:
-            self.of_tables.append(source.rows(context.workers, layout, settings, [*fresh]))
+            self.of_tables.append(partial(source.rows, context.runtime, layout, settings, [*fresh]))
 
 
 def update_archive(context: Context) -> list[LogFile]:
@@ -151,8 +152,7 @@ def update_archive(context: Context) -> list[LogFile]:
             require_searches(given, settings)
     except InputError:
         # The folder's log stays as it was without these files, and the table shows what is wrong.
-        rows = tables.scan(LOG_ROWS, REJECTED_ROWS.types, Among("file", [*read]))
-        tables.replace(REJECTED_ROWS, rows.map(unusable))
+        tables.replace(REJECTED_ROWS, tables.read(LOG_ROWS, REJECTED_ROWS.types, REJECTED, file=[*read]))
         if kept != stored:
             _list(tables, kept)
         raise
@@ -167,6 +167,12 @@ def update_archive(context: Context) -> list[LogFile]:
     if read or found.replaced or found.repeated or held != stored:
         held = _settle(tables, held, found, read)
     return [held[name] for name in sorted(held)]
+
+
+def store_rows(tables: Tables, rows: Frame, names: Sequence[str]) -> dict[str, list[Row]]:
+    """Replace the stored rows of these files, and return the counts that `LogFile.of` takes."""
+    tables.replace(LOG_ROWS, rows, {"file": names})
+    return groups_by_file(tables.runtime, tables.read(LOG_ROWS, COUNTED, file=names))
 
 
 def _version(context: Context, *signs: object) -> str:
@@ -185,11 +191,15 @@ def _read(context: Context, changes: _Changes, unchanged: Sequence[LogFile]) -> 
         {path: arrival.name for path, arrival in changes.arrivals.items()},
         context.settings.logs,
     )
-    rows = read_rows(context.workers, changes.layouts, settings.limits.archive_bytes, changes.of_tables)
     salt = stored_salt(context.folder) if settings.user_salt is None else settings.user_salt
-    hashed = _renamed(rows, names).map(partial(with_hashed_users, salt=salt))
-    replaced = Among("file", sorted({*names.values(), *changes.outdated}))
-    groups = groups_by_file(context.tables.rewrite(LOG_ROWS, hashed, count_rows, replaced).collect())
+    moved = {path: name for path, name in names.items() if path != name}
+
+    def finish(rows: pa.Table) -> pa.Table:
+        return with_hashed_users(_renamed(rows, moved), salt)
+
+    frames = [read_rows(context.runtime, changes.layouts, settings.limits.archive_bytes, finish)]
+    rows = context.runtime.union([*frames, *(read(finish) for read in changes.of_tables)])
+    groups = store_rows(context.tables, rows, sorted({*names.values(), *changes.outdated}))
     return {
         new.name: replace(
             LogFile.of(path, new.found, groups.get(new.name, []), new.given, new.version),
@@ -250,12 +260,12 @@ def _settle(
     held |= {rest.file: rest for rest in rests.values()}
     _list(tables, held)
     if dropped:
-        rows = tables.scan(LOG_ROWS, among=Among("file", [*heirs])) if heirs else tables.workers.spread([])
-        tables.rewrite(LOG_ROWS, _renamed(rows, heirs), len, Among("file", dropped))
+        rows = tables.read(LOG_ROWS, file=[*heirs])
+        tables.replace(LOG_ROWS, _with_names(tables, rows, heirs) if heirs else [], {"file": dropped})
     if heirs:
         renamed = (replace(file, file=heirs.get(name, name)) for name, file in held.items())
         _list(tables, held := {file.file: file for file in renamed})
-        tables.rewrite(LOG_ROWS, tables.workers.spread([]), len, Among("file", [*heirs]))
+        tables.replace(LOG_ROWS, [], {"file": [*heirs]})
     return held
 
 
@@ -266,10 +276,7 @@ def _rests(tables: Tables, held: Mapping[str, LogFile], found: Succession) -> di
     free = FileNames(held)
     names = {name: free.next_after(name) for name in found.repeated}
     each = (without_repeated(tables, held[name], found.repeated[name], found.timed[name]) for name in names)
-    rows = _renamed(reduce(lambda one, other: one.union(other), each), names)
-    groups = groups_by_file(
-        tables.rewrite(LOG_ROWS, rows, count_rows, Among("file", [*names.values()])).collect()
-    )
+    groups = store_rows(tables, _with_names(tables, tables.runtime.union([*each]), names), [*names.values()])
     return {
         name: replace(
             held[name].recounted(groups[new]), file=new, path=held[name].location, stamp=None, start=None
@@ -279,11 +286,12 @@ def _rests(tables: Tables, held: Mapping[str, LogFile], found: Succession) -> di
     }
 
 
-def _renamed(rows: Batches, names: Mapping[str, str]) -> Batches:
-    changed = {old: new for old, new in names.items() if old != new}
+def _with_names(tables: Tables, rows: Frame, names: Mapping[str, str]) -> Frame:
+    return tables.runtime.map_batches(rows, partial(_renamed, names=names), LOG_ROWS.columns)
 
-    def rename(some: pa.Table) -> pa.Table:
-        places = pc.index_in(some["file"], pa.array([*changed]))
-        return with_columns(some, file=pc.coalesce(pa.array([*changed.values()]).take(places), some["file"]))
 
-    return rows.map(rename) if changed else rows
+def _renamed(rows: pa.Table, names: Mapping[str, str]) -> pa.Table:
+    if not names:
+        return rows
+    places = pc.index_in(rows["file"], pa.array([*names]))
+    return with_columns(rows, file=pc.coalesce(pa.array([*names.values()]).take(places), rows["file"]))

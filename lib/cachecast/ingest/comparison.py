@@ -1,25 +1,59 @@
 """Compare the stored rows of files. Two rows are the same if their times and their queries agree."""
 
-from collections import Counter, defaultdict
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
-from functools import partial
+from collections import Counter
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 import pyarrow as pa
 
-from cachecast.compute.dataset import Batches
-from cachecast.compute.grouping import Numbers, grouped, groups_for
-from cachecast.compute.hashing import xxhash64
+from cachecast.execution.arrow import Numbers
+from cachecast.execution.runtime import Frame
+from cachecast.execution.tables import Tables
 from cachecast.ingest.log_file import LogFile
 from cachecast.ingest.tables import LOG_ROWS
-from cachecast.storage.parts import Among
-from cachecast.storage.tables import Tables
 
 _SAMPLED_TIMES = 1000
 _UNBROKEN = 0.8
+
+# Equal rows of a file are counted off as `nth`, so that each matches one row of another file at most.
+_NUMBERED = """
+    SELECT *, row_number() OVER (PARTITION BY file, key ORDER BY `row`) AS nth
+    FROM (
+        SELECT file, `row`, reason, unix_micros(ts) AS micros, xxhash64(ts, typed_query) AS key
+        FROM {rows} WHERE ts IS NOT NULL
+    )
+"""
+_SHARED = """
+    SELECT earlier.file AS old_file, later.file AS new_file, count(*) AS `rows`,
+        count(CASE WHEN earlier.`row` = later.`row` THEN 1 END) AS lines,
+        min(earlier.micros) AS first_ts, max(earlier.micros) AS last_ts,
+        min(earlier.`row`) AS first_row, max(earlier.`row`) AS last_row
+    FROM {rows} earlier JOIN {rows} later USING (key, nth)
+    WHERE earlier.is_old AND NOT later.is_old GROUP BY 1, 2
+"""
+_COUNTS = """
+    SELECT file, count(*) AS timed,
+        count(CASE WHEN is_old AND (reason IS NULL OR usable = 0) AND nth > coalesce(again, 0) THEN 1 END)
+            AS missing
+    FROM {rows} LEFT JOIN (
+        SELECT key, count(*) AS again FROM {rows} WHERE is_read AND NOT is_old GROUP BY key
+    ) USING (key)
+    GROUP BY file
+"""
+_TIMES = """
+    SELECT file, micros
+    FROM (SELECT *, row_number() OVER (PARTITION BY file ORDER BY `row`) AS place FROM {rows})
+    WHERE (place - 1) % step = 0
+"""
+_UNMATCHED = """
+    SELECT * FROM {old} WHERE NOT ({in_stretch}) AND `row` NOT IN (
+        SELECT `row` FROM {numbered}
+        JOIN (SELECT key, count(*) AS again FROM {others} GROUP BY key) USING (key)
+        WHERE nth <= again
+    )
+"""
 
 
 class Shared(NamedTuple):
@@ -33,26 +67,16 @@ class Shared(NamedTuple):
     first_row: int = 2**63 - 1
     last_row: int = 0
 
-    def joined(self, other: "Shared") -> "Shared":
-        return Shared(
-            self.rows + other.rows,
-            self.lines + other.lines,
-            min(self.first_ts, other.first_ts),
-            max(self.last_ts, other.last_ts),
-            min(self.first_row, other.first_row),
-            max(self.last_row, other.last_row),
-        )
-
 
 @dataclass
 class Comparison:
-    pairs: dict[tuple[str, str], Shared] = field(default_factory=dict)
-    timed: Counter[str] = field(default_factory=Counter)
+    pairs: dict[tuple[str, str], Shared]
+    timed: Counter[str]
     """The rows that have a time: searches, and whatever else reached an engine's caches."""
-    missing: Counter[str] = field(default_factory=Counter)
+    missing: Counter[str]
     """An old file's searches that no file which was just read has. With no searches, its other timed rows."""
-    times: dict[str, Numbers] = field(default_factory=dict)
-    """A sample of each file's."""
+    times: dict[str, Numbers]
+    """A sample of each file's times."""
 
     def shared(self, old: LogFile, new: LogFile) -> Shared:
         return self.pairs.get((old.file, new.file), Shared())
@@ -69,92 +93,49 @@ class Comparison:
 
 def compare(tables: Tables, pairs: Sequence[tuple[LogFile, LogFile]], read: Collection[str]) -> Comparison:
     """Each pair is an old file and a new one. `read` names those that were just read."""
+    runtime, olds = tables.runtime, {old.file for old, _ in pairs}
     involved = {file.file: file for pair in pairs for file in pair}
-    rows = tables.scan(LOG_ROWS, ["file", "row", "reason", "ts", "typed_query"], Among("file", [*involved]))
-    keys = rows.map(_keys).map(lambda some: some.filter(some["is_timed"]))
-    groups = grouped(
-        keys, lambda some: some["key"].to_numpy(), groups_for(sum(file.rows for file in involved.values()))
+    described = [
+        {"file": name, "is_old": name in olds, "is_read": name in read}
+        | {"usable": file.usable, "step": file.usable // _SAMPLED_TIMES + 1}
+        for name, file in involved.items()
+    ]
+    rows = runtime.sql(
+        "SELECT * FROM {rows} JOIN {files} USING (file)",
+        rows=_numbered(tables, [*involved]),
+        files=runtime.from_arrow(pa.Table.from_pylist(described)),
     )
-    usable = {name: file.usable for name, file in involved.items()}
-    found, times = Comparison(), defaultdict(list)
-    for part in groups.map(partial(_compared, {old.file for old, _ in pairs}, {*read}, usable)).collect():
-        found.timed += part.timed
-        found.missing += part.missing
-        for pair, shared in part.pairs.items():
-            found.pairs[pair] = shared.joined(found.pairs.get(pair, Shared()))
-        for name, sample in part.times.items():
-            times[name].append(sample)
-    found.times = {name: np.concatenate(samples) for name, samples in times.items()}
-    return found
+    rows = runtime.cache(rows)
+    shared = {(row.pop("old_file"), row.pop("new_file")): row for row in runtime.rows(_SHARED, rows=rows)}
+    counts = runtime.rows(_COUNTS, rows=rows)
+    times = runtime.to_arrow(runtime.sql(_TIMES, rows=rows)).to_pandas().groupby("file")["micros"]
+    return Comparison(
+        pairs={pair: Shared(**row) for pair, row in shared.items()},
+        timed=Counter({row["file"]: row["timed"] for row in counts}),
+        missing=Counter({row["file"]: row["missing"] for row in counts}),
+        times={name: sample.to_numpy() for name, sample in times},
+    )
 
 
-def without_repeated(tables: Tables, old: LogFile, others: Mapping[str, Shared], timed: int) -> Batches:
-    """The rows of a file that the others do not repeat. It has so many `timed` rows.
+def without_repeated(tables: Tables, old: LogFile, others: Mapping[str, Shared], timed: int) -> Frame:
+    """Return the rows of a file that the others do not repeat. It has so many `timed` rows.
 
     Where another repeats a whole stretch, the rows in it that differ or have no time go too.
     """
     stretches = [
-        shared
-        for shared in others.values()
-        if shared.rows * old.rows >= _UNBROKEN * (shared.last_row - shared.first_row) * timed
+        f"(`row` BETWEEN {each.first_row} AND {each.last_row} "
+        f"AND coalesce(unix_micros(ts) BETWEEN {each.first_ts} AND {each.last_ts}, true))"
+        for each in others.values()
+        if each.rows * old.rows >= _UNBROKEN * (each.last_row - each.first_row) * timed
     ]
-    rows = tables.scan(LOG_ROWS, among=Among("file", [old.file, *others]))
-    # A row with no time matches none, and its number spreads such rows over the groups.
-    groups = grouped(
-        rows,
-        lambda some: np.where(some["ts"].is_valid(), _key(some), some["row"].to_numpy()),
-        groups_for(2 * old.rows),
-    )
-    return groups.flat_map(partial(_unmatched, old.file, stretches))
-
-
-def _key(rows: pa.Table) -> Numbers:
-    return xxhash64(rows["ts"], rows["typed_query"])
-
-
-def _keys(rows: pa.Table) -> pa.Table:
-    return pa.table(
-        {
-            "file": rows["file"],
-            "row": rows["row"],
-            "ts": rows["ts"].cast(pa.int64()).fill_null(0),
-            "key": _key(rows),
-            "is_timed": rows["ts"].is_valid(),
-            "is_search": rows["reason"].is_null(),
-        }
+    return tables.runtime.sql(
+        _UNMATCHED.replace("{in_stretch}", " OR ".join(stretches) or "false"),
+        old=tables.read(LOG_ROWS, file=old.file),
+        numbered=_numbered(tables, [old.file]),
+        others=_numbered(tables, [*others]),
     )
 
 
-def _numbered(keys: pa.Table) -> pd.DataFrame:
-    """Equal rows of a file are counted off, so that each matches one row of another file at most."""
-    frame = keys.to_pandas(strings_to_categorical=True).sort_values("row")
-    return frame.assign(nth=frame.groupby(["file", "key"], observed=True, sort=False).cumcount())
-
-
-def _compared(olds: set[str], read: set[str], usable: Mapping[str, int], keys: pa.Table) -> Comparison:
-    frame, found = _numbered(keys), Comparison()
-    for name, own in frame.groupby("file", observed=True):
-        found.timed[name] = len(own)
-        found.times[name] = own["ts"].to_numpy()[:: usable[name] // _SAMPLED_TIMES + 1]
-    is_old = frame["file"].isin(olds)
-    old, new = frame[is_old], frame.loc[~is_old, ["file", "row", "key", "nth"]]
-    both = old.merge(new, on=["key", "nth"], suffixes=("", "_new"))
-    for pair, own in both.groupby(["file", "file_new"], observed=True):
-        ends = (int(end) for column in ("ts", "row") for end in (own[column].min(), own[column].max()))
-        found.pairs[pair] = Shared(len(own), int((own["row"] == own["row_new"]).sum()), *ends)
-    counts = old["is_search"] | old["file"].isin([name for name in olds if not usable[name]])
-    again = new.loc[new["file"].isin(read), "key"].value_counts()
-    is_missing = old["nth"] >= again.reindex(old["key"], fill_value=0).to_numpy()
-    found.missing.update(old.loc[counts & is_missing, "file"].value_counts().to_dict())
-    return found
-
-
-def _unmatched(file: str, stretches: Iterable[Shared], rows: pa.Table) -> Iterator[pa.Table]:
-    frame = _numbered(_keys(rows))
-    old, others = frame[frame["file"] == file], frame[(frame["file"] != file) & frame["is_timed"]]
-    stays = old["nth"] >= others["key"].value_counts().reindex(old["key"], fill_value=0).to_numpy()
-    for shared in stretches:
-        is_in_period = old["ts"].between(shared.first_ts, shared.last_ts) | ~old["is_timed"]
-        stays &= ~(old["row"].between(shared.first_row, shared.last_row) & is_in_period)
-    if stays.any():
-        yield rows.take(old.index[stays].to_numpy())
+def _numbered(tables: Tables, names: Sequence[str]) -> Frame:
+    rows = tables.read(LOG_ROWS, ["file", "row", "reason", "ts", "typed_query"], file=names)
+    return tables.runtime.sql(_NUMBERED, rows=rows)

@@ -8,22 +8,23 @@ from datetime import timedelta
 from functools import partial
 from itertools import chain
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
+from urllib.parse import unquote
 
 import pyarrow as pa
+import pyarrow.parquet as pq
 
-from cachecast.compute.dataset import Batches, Workers
 from cachecast.digest import digest
+from cachecast.execution.runtime import Frame, Kernel, Runtime
 from cachecast.ingest.detect import settle
 from cachecast.ingest.formats.columnar import DAMAGE, columnar_layout, damaged, numbered_batches
 from cachecast.ingest.formats.parquet import DELTA
 from cachecast.ingest.layout import ROW, Batch, Layout
-from cachecast.ingest.readers.pieces import tasks_for
 from cachecast.ingest.rows import to_rows
 from cachecast.ingest.settings import Logs
+from cachecast.ingest.tables import LOG_ROWS
 from cachecast.ingest.times import read_times
-from cachecast.storage.parts import DataFile
-from cachecast.storage.plain import PlainTable
+from cachecast.storage import delta
 
 _ISO_DAY = re.compile(r"\d{4}-\d\d-\d\d")
 
@@ -34,7 +35,9 @@ class DeltaSource(Protocol):
     def versions(self, layout: Layout, settings: Logs) -> dict[str, str | None]:
         """For each data file, what changes with its rows. None if it has no row in the window."""
 
-    def rows(self, workers: Workers, layout: Layout, settings: Logs, names: Sequence[str]) -> Batches:
+    def rows(
+        self, runtime: Runtime, layout: Layout, settings: Logs, names: Sequence[str], finish: Kernel
+    ) -> Frame:
         """Of these data files, in the schema of `log_rows`."""
 
 
@@ -69,6 +72,15 @@ def is_outside(least: Any, most: Any, layout: Layout, settings: Logs) -> bool:
     return not settings.window_meets(first - slack_of(field.type), last + slack_of(field.type))
 
 
+class DataFile(NamedTuple):
+    path: str
+    size: int
+    partition: dict[str, Any]
+    least: dict[str, Any]
+    most: dict[str, Any]
+    """The greatest value of the columns for which Delta's log gives it."""
+
+
 @dataclass(frozen=True)
 class DeltaLog:
     """One that is read with no Spark."""
@@ -80,10 +92,21 @@ class DeltaLog:
     @classmethod
     def at(cls, path: str) -> "DeltaLog | None":
         """None if it is not plain, or if its files lie elsewhere, as a shallow clone's do."""
-        if (table := PlainTable.at(path)) is None:
+        if (table := delta.open_plain(path)) is None:
             return None
-        parts = table.parts()
-        return cls(path, table.schema, parts) if all(Path(part.path).is_file() for part in parts) else None
+        parts = sorted(
+            DataFile(
+                f"{path}/{unquote(file['path'])}",
+                file["size_bytes"],
+                *(file.get(name) or {} for name in ("partition", "min", "max")),
+            )
+            for file in pa.table(table.get_add_actions()).to_pylist()
+        )
+        return (
+            cls(path, delta.schema_of(table), parts)
+            if all(Path(part.path).is_file() for part in parts)
+            else None
+        )
 
     def layout(self, settings: Logs) -> Layout:
         first = next(chain.from_iterable(_read(part, self.schema) for part in self.parts), None)
@@ -94,23 +117,26 @@ class DeltaLog:
         name = layout.columns.get("timestamp") or ""
         return {
             part.path: None
-            if is_outside(*part.bounds.get(name, (None, None)), layout, settings)
+            if is_outside(part.least.get(name), part.most.get(name), layout, settings)
             else digest(part.size)
             for part in self.parts
         }
 
-    def rows(self, workers: Workers, layout: Layout, settings: Logs, names: Sequence[str]) -> Batches:
+    def rows(
+        self, runtime: Runtime, layout: Layout, settings: Logs, names: Sequence[str], finish: Kernel
+    ) -> Frame:
         wanted = set(names)
         parts = [part for part in self.parts if part.path in wanted]
-        tasks = tasks_for(workers, sum(part.size for part in parts))
-        return workers.spread(parts, tasks).flat_map(partial(_rows, layout))
+        size = sum(part.size for part in parts)
+        return runtime.map_files(parts, partial(_rows, layout, finish), LOG_ROWS.columns, size=size)
 
     def all_batches(self, layout: Layout) -> Iterator[Batch]:
         return chain.from_iterable(map(partial(_batches, layout), self.parts))
 
 
-def _rows(layout: Layout, part: DataFile) -> Iterator[pa.RecordBatch]:
-    return (to_rows(batch, layout, pa.repeat(part.path, len(batch[ROW]))) for batch in _batches(layout, part))
+def _rows(layout: Layout, finish: Kernel, part: DataFile) -> Iterator[pa.Table]:
+    for batch in _batches(layout, part):
+        yield finish(pa.table(to_rows(batch, layout, pa.repeat(part.path, len(batch[ROW])))))
 
 
 def _batches(layout: Layout, part: DataFile) -> Iterator[Batch]:
@@ -118,8 +144,17 @@ def _batches(layout: Layout, part: DataFile) -> Iterator[Batch]:
 
 
 def _read(part: DataFile, schema: pa.Schema) -> Iterator[pa.RecordBatch]:
+    """A column that the file lacks is null, or has the partition's value."""
     try:
-        for rows in part.read(schema):
-            yield from rows.to_batches()
+        with pq.ParquetFile(part.path, pre_buffer=False, coerce_int96_timestamp_unit="us") as file:
+            stored = [name for name in schema.names if name in file.schema_arrow.names]
+            for batch in file.iter_batches(columns=stored, use_threads=False):
+                columns = [
+                    batch[field.name].cast(field.type)
+                    if field.name in stored
+                    else pa.repeat(pa.scalar(part.partition.get(field.name), field.type), len(batch))
+                    for field in schema
+                ]
+                yield pa.record_batch(columns, schema=schema)
     except DAMAGE:
         raise damaged(part.path, "Parquet") from None

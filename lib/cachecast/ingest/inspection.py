@@ -12,11 +12,12 @@ import pyarrow.compute as pc
 from deltalake import QueryBuilder
 from deltalake.exceptions import DeltaError
 
-from cachecast.compute.grouping import with_columns
 from cachecast.config.settings import Settings
 from cachecast.errors import InputError
+from cachecast.execution.arrow import with_columns
+from cachecast.execution.local import LocalRuntime
 from cachecast.ingest import reasons
-from cachecast.ingest.counting import count_outcomes, count_rows, groups_by_file, outcomes
+from cachecast.ingest.counting import count_left_out, groups_by_file
 from cachecast.ingest.delta_input import DeltaLog
 from cachecast.ingest.detect import batches_of, settle
 from cachecast.ingest.doubts import SAMPLED, doubts_about, sampled_stretches
@@ -29,7 +30,7 @@ from cachecast.ingest.notes import notes_on, passed_over, why_passed_over
 from cachecast.ingest.rows import to_rows
 from cachecast.ingest.rules.plan import rules_for
 from cachecast.ingest.rules.rule import COLUMNS, SCHEMA, group_numbers, in_order
-from cachecast.ingest.searches import in_window, rest_of_key, usable
+from cachecast.ingest.searches import in_window, rest_of_key
 from cachecast.ingest.settings import Logs
 from cachecast.ingest.verdict import require_days, require_logs, require_searches, require_some_left
 from cachecast.storage import files
@@ -59,20 +60,20 @@ def inspect(patterns: Sequence[str], chosen: Settings, *, whole: bool = False) -
     require_logs(reading.found)
     require_days(reading.found)
     rows = pa.Table.from_batches(reading.batches, SCHEMA)
-    groups = groups_by_file([count_rows(rows)])
+    runtime = LocalRuntime(any_size=True)
+    groups = groups_by_file(runtime, rows)
     log_files = [
         LogFile.of(file, found, groups.get(file, []), reading.given[file])
         for file, found in reading.found.items()
     ]
     require_searches(log_files, settings)
 
-    sound = usable(rows)
-    ruled = inside = in_window(sound, settings)
+    ruled = inside = runtime.sql(f"SELECT * FROM {{rows}} WHERE {in_window(settings)}", rows=rows)
     for rule in rules_for(log_files, settings.drop):
         ruled = rule.on(ruled)
-    searches = in_order(usable(ruled))
+    searches = in_order(ruled.filter(pc.field("reason").is_null()))
     left_out = ruled.filter(pc.field("reason").is_valid())
-    _, counts = outcomes([count_outcomes(left_out)])
+    counts = count_left_out(runtime, left_out)
     if not reading.sampled:  # The rest of the log may lie in the window, or have the searches.
         require_some_left(len(inside), len(searches), counts, log_files)
     rejected = pa.concat_tables([rows.filter(pc.field("reason").is_valid()), left_out])
@@ -105,7 +106,7 @@ def inspect(patterns: Sequence[str], chosen: Settings, *, whole: bool = False) -
         "searches": len(searches),
         "collapsed": len(inside) - len(ruled),
         "rejected": len(rejected),
-        "outside_window": len(sound) - len(inside),
+        "outside_window": rows["reason"].null_count - len(inside),
         "distinct_queries": int(keys.max(initial=-1)) + 1,
         "first": first,
         "last": last,

@@ -2,14 +2,12 @@
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
-from functools import reduce
 from importlib import import_module
 from typing import Any
 
 import pyarrow as pa
 
-from cachecast.compute.dataset import Batches, Workers
-from cachecast.compute.grouping import filled
+from cachecast.execution.runtime import Frame, Kernel, Runtime
 from cachecast.ingest.delta_input import DeltaLog, DeltaSource
 from cachecast.ingest.fingerprints import starts_of
 from cachecast.ingest.formats.parquet import FORMAT as PARQUET
@@ -17,8 +15,9 @@ from cachecast.ingest.formats.parquet import cut_at_row_groups
 from cachecast.ingest.layout import Layout, Piece
 from cachecast.ingest.log_file import Found, logs_in
 from cachecast.ingest.parser import FileParser
-from cachecast.ingest.readers.pieces import PIECE_BYTES, count_lines, cut, tasks_for
+from cachecast.ingest.readers import pieces
 from cachecast.ingest.settings import Logs
+from cachecast.ingest.tables import LOG_ROWS
 from cachecast.storage import files
 from cachecast.storage.files import File
 
@@ -28,7 +27,7 @@ _Inside = dict[str, tuple[Found, list[str]]]
 
 
 def layouts_of(given: Sequence[File], settings: Logs, lengths: Collection[int]) -> dict[File, _Inside]:
-    """For each file its own, or those of the files in it if it is an archive, with what `starts_of` gives."""
+    """Detect each file's layout, or those of the files in it if it is an archive, and its `starts_of`."""
 
     def inside(file: File) -> _Inside:
         with files.open_binary(file.path) as stream:
@@ -41,33 +40,29 @@ def layouts_of(given: Sequence[File], settings: Logs, lengths: Collection[int]) 
     return dict(zip(given, files.at_once(inside, given) if is_remote else map(inside, given), strict=True))
 
 
-def delta_source(workers: Workers, table: str) -> DeltaSource:
-    return DeltaLog.at(table) or _on_spark(workers, table, "spark_delta").SparkDeltaLog(workers.spark, table)
+def delta_source(runtime: Runtime, table: str) -> DeltaSource:
+    return DeltaLog.at(table) or _on_spark(runtime, table, "spark_delta").SparkDeltaLog(runtime.spark, table)
 
 
 def read_rows(
-    workers: Workers,
-    layouts: Mapping[File, Mapping[str, Layout]],
-    archive_bytes: int,
-    more: Sequence[Batches] = (),
-) -> Batches:
-    """The rows of all these files, usable or not, in the schema of `log_rows`, and `more` of the kind."""
+    runtime: Runtime, layouts: Mapping[File, Mapping[str, Layout]], archive_bytes: int, finish: Kernel
+) -> Frame:
+    """Return the rows of these files for `log_rows`, usable or not. Each batch passes through `finish`."""
     parsers = {file: FileParser(inside, archive_bytes) for file, inside in layouts.items() if inside}
     remote = {file: parser for file, parser in parsers.items() if files.is_uri(file.path)}
-    sources = [*more]
+    frames = [_read_local(runtime, {file: parsers[file] for file in parsers if file not in remote}, finish)]
     if remote:
-        sources += _on_spark(workers, next(iter(remote)).path, "spark_reading").read_rows(workers, remote)
-    if len(remote) < len(parsers) or not sources:
-        sources.append(_read_local(workers, {file: parsers[file] for file in parsers if file not in remote}))
-    return reduce(lambda one, other: one.union(other), sources).pipe(filled)
+        reader = _on_spark(runtime, next(iter(remote)).path, "spark_reading")
+        frames += reader.read_rows(runtime.spark, remote, finish)
+    return runtime.union(frames)
 
 
-def _on_spark(workers: Workers, path: str, module: str) -> Any:
-    workers.require_spark(f"only Spark can read {path}")
+def _on_spark(runtime: Runtime, path: str, module: str) -> Any:
+    runtime.require_spark(f"only Spark can read {path}")
     return import_module(f"cachecast.ingest.{module}")
 
 
-def _read_local(workers: Workers, parsers: Mapping[File, FileParser]) -> Batches:
+def _read_local(runtime: Runtime, parsers: Mapping[File, FileParser], finish: Kernel) -> Frame:
     columns, text, text_bytes = list[Piece](), list[Piece](), 0
     for file, parser in parsers.items():
         layout = parser.layouts.get(file.path)
@@ -75,37 +70,36 @@ def _read_local(workers: Workers, parsers: Mapping[File, FileParser]) -> Batches
             if layout and layout.format == PARQUET.name:
                 columns += cut_at_row_groups(stream, file.path)
             else:
-                text += (
-                    cut(stream, file.path, file.size, layout, PIECE_BYTES) if layout else [Piece(file.path)]
-                )
+                text += pieces.split(stream, file, layout)
                 text_bytes += file.size
     by_path = {file.path: parser for file, parser in parsers.items()}
 
-    def parse(piece: Piece) -> Iterator[pa.RecordBatch]:
+    def parse(piece: Piece) -> Iterator[pa.Table]:
         with files.open_binary(piece.file) as stream:
-            yield from by_path[piece.file].rows(stream, piece)
+            yield from (finish(pa.table(rows)) for rows in by_path[piece.file].rows(stream, piece))
 
-    tasks = tasks_for(workers, sum(file.size for file in parsers))
-    rows = workers.spread([*columns, *_numbered(workers, text)], tasks).flat_map(parse)
-    return rows.in_processes() if text_bytes > _SLOW_BYTES else rows
-
-
-def _numbered(workers: Workers, pieces: Sequence[Piece]) -> list[Piece]:
-    """Count the lines of the files that were cut, so that each piece knows its first."""
-
-    def count(piece: Piece) -> tuple[Piece, int]:
-        with files.open_binary(piece.file) as stream:
-            return piece, count_lines(stream, piece)
-
-    parts = [piece for piece in pieces if piece.end is not None]
-    counts = dict(
-        workers.spread(parts, tasks_for(workers, len(parts) * PIECE_BYTES)).map(count).collect()
-        if parts
-        else ()
+    return runtime.map_files(
+        [*columns, *_with_first_rows(runtime, text)],
+        parse,
+        LOG_ROWS.columns,
+        size=sum(file.size for file in parsers),
+        is_python=text_bytes > _SLOW_BYTES,
     )
-    numbered, row = [piece for piece in pieces if piece.end is None], 1
-    for piece in parts:
+
+
+def _with_first_rows(runtime: Runtime, text: Sequence[Piece]) -> Iterator[Piece]:
+    """Count the lines of the files that were split, so that each piece knows the number of its first."""
+
+    def count(place: int) -> Iterator[pa.Table]:
+        with files.open_binary(text[place].file) as stream:
+            yield pa.table({"place": [place], "lines": [pieces.count_lines(stream, text[place])]})
+
+    lines, row = {}, 1
+    if split := [place for place, piece in enumerate(text) if piece.end is not None]:
+        size = len(split) * pieces.PIECE_BYTES
+        counted = runtime.to_arrow(runtime.map_files(split, count, "place bigint, lines bigint", size=size))
+        lines = dict(zip(*counted.to_pydict().values(), strict=True))
+    for place, piece in enumerate(text):
         row = row if piece.start else 1
-        numbered.append(replace(piece, first_row=row))
-        row += counts[piece]
-    return numbered
+        yield replace(piece, first_row=row)
+        row += lines.get(place, 0)

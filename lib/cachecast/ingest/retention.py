@@ -6,19 +6,14 @@ Each step can be repeated, and `log_files` is written last, so a run that is kil
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import asdict, replace
 from datetime import UTC, datetime, time, timedelta
-from functools import partial
 from zoneinfo import ZoneInfo
 
-import pyarrow as pa
-import pyarrow.compute as pc
-
-from cachecast.compute.grouping import aggregated
 from cachecast.context import Context
-from cachecast.ingest.counting import count_rows, groups_by_file
+from cachecast.ingest.archive import store_rows
 from cachecast.ingest.log_file import EXPIRED, LogFile
+from cachecast.ingest.searches import time_literal
 from cachecast.ingest.tables import LOG_FILES, LOG_ROWS
 from cachecast.storage import files
-from cachecast.storage.parts import Among
 from cachecast.storage.schema import Row
 
 _OF_THE_LAST_RUN = ("stages", "models", "report.html", "summary.json")
@@ -42,31 +37,22 @@ def retained(context: Context, log_files: Sequence[LogFile]) -> list[LogFile]:
 def _expire(context: Context, log_files: Sequence[LogFile], start: datetime) -> Sequence[LogFile]:
     """The table is asked, since it can hold rows of a file that was refused."""
     tables, listed = context.tables, {file.file for file in log_files}
-    spans = [
-        span
-        for some in tables.scan(LOG_ROWS, ["file", "ts"]).map(_spans).collect()
-        for span in some.to_pylist()
-    ]
+    spans = context.runtime.rows(
+        "SELECT file, min(ts) AS `first`, max(ts) AS `last` FROM {rows} GROUP BY file",
+        rows=tables.read(LOG_ROWS, ["file", "ts"]),
+    )
     old = {span["file"] for span in spans if span["file"] not in listed or (span["first"] or start) < start}
     old |= {file.file for file in log_files if file.first_ts and file.first_ts < start}
     if not old:
         return log_files
     _delete_what_was_made(context)
     partly = sorted(old & listed & {span["file"] for span in spans if span["last"] and span["last"] >= start})
-    rest = tables.scan(LOG_ROWS, among=Among("file", partly)).map(partial(_from, start))
-    groups = groups_by_file(tables.rewrite(LOG_ROWS, rest, count_rows, Among("file", sorted(old))).collect())
+    # A row with no time has no text either.
+    rest = tables.read(LOG_ROWS, where=f"ts IS NULL OR ts >= {time_literal(start)}", file=partly)
+    groups = store_rows(tables, rest, sorted(old))
     left = _recounted(log_files, old, groups, {file.path for file in context.logs})
     tables.replace(LOG_FILES, map(asdict, left))
     return left
-
-
-def _spans(rows: pa.Table) -> pa.Table:
-    return aggregated(rows, ["file"], first=("ts", "min"), last=("ts", "max"))
-
-
-def _from(start: datetime, rows: pa.Table) -> pa.Table:
-    """A row with no time has no text either."""
-    return rows.filter(pc.greater_equal(rows["ts"], start).fill_null(True))
 
 
 def _recounted(

@@ -1,72 +1,55 @@
 """From a log's usable rows to `events`: keep the window, apply the rules, and number."""
 
-from collections.abc import Callable, Iterable, Iterator
-from datetime import datetime
-from functools import partial
+from collections.abc import Callable, Iterable
+from datetime import UTC, datetime
 
 import pyarrow as pa
-import pyarrow.compute as pc
 
-from cachecast.compute.dataset import Batches
-from cachecast.compute.grouping import Numbers, grouped, in_batches, with_columns
-from cachecast.compute.hashing import xxhash64
-from cachecast.compute.ordering import in_ranges
+from cachecast.execution.arrow import with_columns
+from cachecast.execution.hashing import xxhash64
+from cachecast.execution.runtime import Frame, Runtime
 from cachecast.ingest.normalize import KEY_DEFAULTS, normalized
-from cachecast.ingest.rules.rule import ORDER, RowRule
+from cachecast.ingest.rules.rule import COLUMNS, ORDER, RowRule
 from cachecast.ingest.settings import Logs
-from cachecast.ingest.tables import EVENTS
-from cachecast.storage.parts import only
+from cachecast.ingest.tables import EVENTS, LOG_ROWS
 
 TASK_ROWS = 250_000
 LOGGED = [name for name in EVENTS.types if name not in ("seq", "key", "query")]
 """The columns that `events` takes from `log_rows`."""
+USABLE, REJECTED = "reason IS NULL", "reason IS NOT NULL"
 
 
-def in_window(rows: pa.Table, settings: Logs) -> pa.Table:
-    if settings.since:
-        rows = only(rows, pc.greater_equal(rows["ts"], settings.instant(settings.since)))
-    return only(rows, pc.less(rows["ts"], settings.instant(settings.until))) if settings.until else rows
+def in_window(settings: Logs, condition: str = USABLE, start: datetime | None = None) -> str:
+    """Return the SQL for the rows that meet a condition, lie in the window, and are not before `start`."""
+    since, until = (moment and settings.instant(moment) for moment in (settings.since, settings.until))
+    edges = ((">=", since), (">=", start), ("<", until))
+    return " AND ".join([condition, *(f"ts {test} {time_literal(time)}" for test, time in edges if time)])
 
 
-def from_time(start: datetime | None, rows: pa.Table) -> pa.Table:
-    return only(rows, pc.greater_equal(rows["ts"], start)) if start else rows
+def time_literal(time: datetime) -> str:
+    return f"'{time.astimezone(UTC).isoformat()}'"
 
 
-def usable(rows: pa.Table) -> pa.Table:
-    return only(rows, rows["reason"].is_null())
-
-
-def unusable(rows: pa.Table) -> pa.Table:
-    return rows.select(["file", "row", "reason"]).filter(rows["reason"].is_valid())
-
-
-def with_rules(rows: Batches, rules: Iterable[RowRule], count: int) -> Batches:
+def with_rules(runtime: Runtime, rows: Frame, rules: Iterable[RowRule], count: int) -> Frame:
     """`count` is about that of the rows. A small log stays in one task, where the rule on copies has all its
     evidence. The tasks are the same on any machine, so that rule's verdict is too."""
+    columns = LOG_ROWS.only(COLUMNS).columns
     for rule in rules:
-        rows = grouped(rows, partial(_together, rule), count // TASK_ROWS + 1) if rule.by else rows
-        rows = rows.map(rule.on).flat_map(in_batches)
+        if rule.by:
+            key = f"lower(coalesce({', '.join(f'`{name}`' for name in rule.by)}))"
+            rows = runtime.apply_by_key(rows, key, count // TASK_ROWS + 1, rule.on, columns)
+        else:
+            rows = runtime.map_batches(rows, rule.on, columns)
     return rows
 
 
-def _together(rule: RowRule, rows: pa.Table) -> Numbers:
-    return xxhash64(pc.utf8_lower(pc.coalesce(*rows.select(rule.by).columns)))
+def to_events(runtime: Runtime, searches: Frame, normalize: Callable[[str], str], first: int = 0) -> Frame:
+    def keyed(rows: pa.Table) -> pa.Table:
+        query = normalized(rows["typed_query"].combine_chunks(), normalize)
+        return with_columns(rows, query=query, key=xxhash64(query, *rest_of_key(rows)))
 
-
-def to_events(
-    searches: Batches, places: Batches, count: int, normalize: Callable[[str], str], after: int = 0
-) -> Batches:
-    """`places` are the same `count` searches in the same batches, and need only the columns of `ORDER`.
-    They are numbered `after` so many others."""
-
-    def numbered(stretch: tuple[int, pa.Table]) -> Iterator[pa.Table]:
-        first, rows = after + stretch[0], stretch[1]
-        for batch in in_batches(rows):
-            query = normalized(batch["typed_query"].combine_chunks(), normalize)
-            seq, first = pa.arange(first, first + len(batch)), first + len(batch)
-            yield with_columns(batch, seq=seq, query=query, key=xxhash64(query, *rest_of_key(batch)))
-
-    return in_ranges(searches.map(lambda rows: rows.select(LOGGED)), places, ORDER, count).flat_map(numbered)
+    numbered = runtime.number_rows(searches.select(LOGGED), ORDER, first)
+    return runtime.map_batches(numbered, keyed, EVENTS.columns)
 
 
 def rest_of_key(rows: pa.Table) -> list[pa.ChunkedArray]:

@@ -14,9 +14,8 @@ import pyarrow as pa
 from pyspark.sql import DataFrame, SparkSession, Window
 from pyspark.sql import functions as F
 
-from cachecast.compute.dataset import Batches, Workers
-from cachecast.compute.versions import arrow_fields, to_arrow
 from cachecast.digest import digest
+from cachecast.execution.runtime import Kernel, Runtime
 from cachecast.ingest.delta_input import is_outside, slack_of, time_field
 from cachecast.ingest.detect import settle
 from cachecast.ingest.formats.columnar import columnar_layout, numbered_batches
@@ -29,6 +28,7 @@ from cachecast.ingest.tabular.looks import FIRST_ROWS
 from cachecast.storage import files
 from cachecast.storage.frames import column, rows_of
 from cachecast.storage.schema import Row
+from cachecast.storage.spark_versions import arrow_fields, to_arrow
 
 _FILE = "_metadata.file_path"
 
@@ -73,7 +73,9 @@ class SparkDeltaLog:
             versions[name] = None if is_outside(row["least"], row["most"], layout, settings) else digest(row)
         return versions
 
-    def rows(self, workers: Workers, layout: Layout, settings: Logs, names: Sequence[str]) -> Batches:
+    def rows(
+        self, runtime: Runtime, layout: Layout, settings: Logs, names: Sequence[str], finish: Kernel
+    ) -> DataFrame:
         surveys = [self.surveys[name] for name in names]
         frame = self._in_window(layout, settings).where(F.col(_FILE).isin([row["uri"] for row in surveys]))
         if (found := time_field(layout)) and (timed := [row for row in surveys if row["least"] is not None]):
@@ -86,8 +88,8 @@ class SparkDeltaLog:
             "_place": F.monotonically_increasing_id(),
         }
         row = F.row_number().over(Window.partitionBy("_file").orderBy("_block", "_place")).cast("bigint")
-        return workers.adopt(
-            converted(frame.withColumns(places), layout, F.col("_file"), row, partial(_name, self.path))
+        return converted(
+            frame.withColumns(places), layout, F.col("_file"), row, partial(_name, self.path), finish
         )
 
     def _in_window(self, layout: Layout, settings: Logs) -> DataFrame:

@@ -1,33 +1,31 @@
 """Read the log files at a URI, which only Spark can reach."""
 
 import io
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from functools import partial, reduce
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
 
 import pyarrow as pa
 from pyspark.sql import Column, DataFrame, SparkSession
 from pyspark.sql import functions as F
 
-from cachecast.compute.dataset import Batches, Workers
-from cachecast.compute.versions import spark_fields
 from cachecast.errors import InputError
+from cachecast.execution.runtime import Kernel
+from cachecast.execution.spark import map_batches, map_partitions
 from cachecast.ingest import spark_text
 from cachecast.ingest.formats.columnar import to_batch
 from cachecast.ingest.formats.parquet import FORMAT as PARQUET
 from cachecast.ingest.layout import Layout, Piece
 from cachecast.ingest.parser import FileParser
-from cachecast.ingest.rows import ROWS_SCHEMA, to_rows
+from cachecast.ingest.rows import to_rows
 from cachecast.ingest.spark_paths import by_identity, known_as
+from cachecast.ingest.tables import LOG_ROWS
 from cachecast.storage import files
 from cachecast.storage.files import File
 from cachecast.storage.frames import column
-
-_ROWS = spark_fields(ROWS_SCHEMA)
-
-_Arrow = Iterable[pa.RecordBatch]
+from cachecast.storage.spark_versions import spark_fields
 
 
-def read_rows(workers: Workers, parsers: Mapping[File, FileParser]) -> list[Batches]:
+def read_rows(spark: SparkSession, parsers: Mapping[File, FileParser], finish: Kernel) -> list[DataFrame]:
     parquet: dict[Layout, list[str]] = {}
     small, large = {}, {}
     for file, parser in parsers.items():
@@ -38,17 +36,18 @@ def read_rows(workers: Workers, parsers: Mapping[File, FileParser]) -> list[Batc
             )
         if layout and layout.format == PARQUET.name:
             parquet.setdefault(layout, []).append(file.path)
-        elif spark_text.is_streamed(file, layout):
+        elif spark_text.is_read_by_lines(file, layout):
             large[file] = parser
         else:
             small[file] = parser
-    frames = [_read_parquet(workers.spark, paths, layout) for layout, paths in parquet.items()]
-    frames += [_read_whole(workers.spark, small)] if small else []
-    sources = [workers.adopt(reduce(DataFrame.unionByName, frames))] if frames else []
-    return [*sources, spark_text.read_rows(workers, large)] if large else sources
+    frames = [_read_parquet(spark, paths, layout, finish) for layout, paths in parquet.items()]
+    for read, chosen in ((_read_whole, small), (spark_text.read_rows, large)):
+        if chosen:
+            frames.append(read(spark, chosen, finish))
+    return frames
 
 
-def _read_parquet(spark: SparkSession, paths: Sequence[str], layout: Layout) -> DataFrame:
+def _read_parquet(spark: SparkSession, paths: Sequence[str], layout: Layout, finish: Kernel) -> DataFrame:
     assert layout.schema is not None
     schema = pa.schema([field.with_type(_as_stored(field.type)) for field in layout.schema])
     frame = spark.read.schema(spark_fields(schema)).parquet(
@@ -60,6 +59,7 @@ def _read_parquet(spark: SparkSession, paths: Sequence[str], layout: Layout) -> 
         F.col("_metadata.file_path"),
         F.col("_metadata.row_index") + 1,
         partial(known_as, by_identity(paths)),
+        finish,
     )
 
 
@@ -84,37 +84,36 @@ def columns_of(layout: Layout) -> list[Column]:
 
 
 def converted(
-    frame: DataFrame, layout: Layout, file: Column, row: Column, name_of: Callable[[str], str]
+    frame: DataFrame, layout: Layout, file: Column, row: Column, name_of: Callable[[str], str], finish: Kernel
 ) -> DataFrame:
     """Rows of `log_rows` from those of Parquet files. `name_of` is given a file's URI as Spark spells it."""
     assert layout.schema is not None
     names = layout.schema.names
 
-    def convert(batches: _Arrow) -> Iterator[pa.RecordBatch]:
-        for batch in batches:
-            uris, rows, *columns = batch.columns
-            distinct = uris.dictionary_encode()
-            named = pa.array([name_of(uri) for uri in distinct.dictionary.to_pylist()], pa.string())
-            yield to_rows(
-                to_batch(layout, pa.record_batch(columns, names), rows), layout, named.take(distinct.indices)
-            )
+    def convert(batch: pa.Table) -> pa.Table:
+        uris, rows, *columns = (each.combine_chunks() for each in batch.columns)
+        distinct = uris.dictionary_encode()
+        named = pa.array([name_of(uri) for uri in distinct.dictionary.to_pylist()], pa.string())
+        given = to_batch(layout, pa.record_batch(columns, names), rows)
+        return finish(pa.table(to_rows(given, layout, named.take(distinct.indices))))
 
     # Plain names, because mapInArrow cannot take a name with a dot in it.
     plain = (each.alias(f"c{place}") for place, each in enumerate([file, row, *columns_of(layout)]))
-    return frame.select(*plain).mapInArrow(convert, _ROWS)
+    return map_batches(frame.select(*plain), convert, LOG_ROWS.columns)
 
 
-def _read_whole(spark: SparkSession, parsers: Mapping[File, FileParser]) -> DataFrame:
+def _read_whole(spark: SparkSession, parsers: Mapping[File, FileParser], finish: Kernel) -> DataFrame:
     by_path = {file.path: parser for file, parser in parsers.items()}
     known = by_identity(by_path)
 
-    def parse(batches: _Arrow) -> Iterator[pa.RecordBatch]:
+    def parse(batches: Iterator[pa.Table]) -> Iterator[pa.Table]:
         for batch in batches:
             for uri, content in zip(batch["path"].to_pylist(), batch["content"], strict=True):
                 file = known_as(known, uri)
-                yield from by_path[file].rows(io.BytesIO(content.as_py()), Piece(file))
+                parsed = by_path[file].rows(io.BytesIO(content.as_py()), Piece(file))
+                yield from (finish(pa.table(rows)) for rows in parsed)
 
     contents = spark.read.format("binaryFile").load(
         [*map(files.spark_pattern, by_path)], recursiveFileLookup=True
     )
-    return contents.select("path", "content").mapInArrow(parse, _ROWS)
+    return map_partitions(contents.select("path", "content"), parse, LOG_ROWS.columns)

@@ -13,20 +13,20 @@ from cachecast.ingest.extension import remember, what_stays
 from cachecast.ingest.log_file import LogFile
 from cachecast.ingest.normalize import query_form
 from cachecast.ingest.notes import notes_on
-from cachecast.ingest.profile import describe, write_events
+from cachecast.ingest.profile import count_by_hour, describe
 from cachecast.ingest.retention import retained
 from cachecast.ingest.rules.plan import rules_for
 from cachecast.ingest.rules.rule import UNSETTLED
 from cachecast.ingest.searches import to_events
 from cachecast.ingest.stored_log import StoredLog
-from cachecast.ingest.tables import LOG_ROWS, REJECTED_ROWS
+from cachecast.ingest.tables import EVENTS, LOG_ROWS, REJECTED_ROWS, SEARCH_COLUMNS
 from cachecast.ingest.verdict import require_some_left
 from cachecast.storage.schema import Row
 
 
 def run(context: Context) -> Summary:
     log_files, settings = retained(context, update_archive(context)), context.settings.logs
-    context.workers.require_room(partial(context.tables.arrow_bytes, LOG_ROWS))
+    context.runtime.require_room(partial(context.tables.arrow_bytes, LOG_ROWS))
     log, rules = StoredLog(context.tables, settings, log_files), rules_for(log_files, settings.drop)
     inside, kept = log.count_in_window(), what_stays(context, log_files, rules)
     found = log.searches_after(kept, inside)
@@ -36,9 +36,12 @@ def run(context: Context) -> Summary:
     searches, left_out = kept.searches + found.total, [*kept.left_out, *found.left_out]
     require_some_left(inside, searches, left_out, log_files)
 
-    context.tables.rewrite(REJECTED_ROWS, found.rejected, len, found.rejected_among)
-    events = to_events(found.rows, found.places, found.total, query_form(context.settings), kept.searches)
-    hours = write_events(context.tables, events, kept.hours, settings.timezone)
+    context.tables.replace(REJECTED_ROWS, found.rejected, found.replaces)
+    events = to_events(context.runtime, found.rows, query_form(context.settings), kept.searches)
+    new = {"seq": range(kept.searches, 1 << 62)} if kept.hours else {}
+    context.tables.replace(EVENTS, events, new)
+    written = context.tables.read(EVENTS, ["seq", *SEARCH_COLUMNS], "", **new)
+    hours = [*kept.hours, *count_by_hour(context.runtime, written, settings.timezone)]
     remember(context, log_files, rules, hours, left_out)
     outside = sum(file.usable for file in log_files) - inside
     return _completed(context, describe(context.tables, hours), log_files, searches, outside, left_out)

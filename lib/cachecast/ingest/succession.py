@@ -10,10 +10,10 @@ from datetime import timedelta
 
 import numpy as np
 
+from cachecast.execution.tables import Tables
 from cachecast.ingest.comparison import Comparison, Shared, compare
 from cachecast.ingest.fingerprints import START_BYTES, length_of
 from cachecast.ingest.log_file import LogFile
-from cachecast.storage.tables import Tables
 
 _NEARLY_ALL = 0.9
 _ZONE_STEP, _WIDEST_ZONE = timedelta(minutes=15), timedelta(hours=14)

@@ -7,7 +7,7 @@ from hashlib import sha256
 
 import pyarrow as pa
 
-from cachecast.compute.grouping import with_columns
+from cachecast.execution.arrow import with_columns
 from cachecast.ingest.values import mapped
 from cachecast.storage.folder import Folder
 

@@ -6,7 +6,7 @@ ends before the labels do. So a query that never returns, or has not yet, needs 
 """
 
 import json
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
@@ -14,8 +14,10 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
+from pyspark.sql import Column, DataFrame
 
-from cachecast.compute.dataset import Batches, Workers
+from cachecast.execution.arrow import list_array
+from cachecast.execution.spark import map_batches
 from cachecast.ml import training
 from cachecast.ml.expected import EXPECTED_FEATURES, expected_returns
 from cachecast.ml.model import Matrix, Model, feature_matrix
@@ -27,7 +29,6 @@ _BUCKET = "bucket"
 _RISING = ("decayed_visits_", "visit_rate", "expected_")
 """More of these never makes a return less likely. Saying so steadies the model on small logs."""
 _REGULARISATION = {"learning_rate": 0.1, "min_child_weight": 10, "reg_lambda": 10, "colsample_bynode": 0.4}
-_SEARCHES_AT_ONCE = 16_384
 
 
 @dataclass(frozen=True)
@@ -76,14 +77,13 @@ def outcomes(gaps: Ages, watched: Ages, edges: Ages) -> tuple[NDArray[np.bool_],
 
 
 def fit_hazard(
-    workers: Workers,
-    searches: Batches,
+    searches: DataFrame,
     features: Sequence[str],
     edges: Ages,
     settings: Models,
     *,
-    gap: training.Label,
-    watched: training.Label,
+    gap: Column,
+    watched: Column,
     **params: Any,
 ) -> HazardModel:
     """Ages may be in any one unit; see `outcomes`. `params` override XGBoost's.
@@ -91,21 +91,15 @@ def fit_hazard(
     If ages are in searches, `features` may end with `EXPECTED_FEATURES`.
     """
     inputs = _ClassifierInput([*features, _BUCKET])
-
-    def by_bucket(share: pa.Table) -> Iterator[training.Examples]:
-        for start in range(0, len(share), _SEARCHES_AT_ONCE):
-            batch = share.slice(start, _SEARCHES_AT_ONCE)
-            yield _training_rows(batch, gap(batch), watched(batch), inputs, edges)
-
-    rows = training.assign_to_workers(workers, searches, settings).flat_map(by_bucket)
+    ages = gap.cast("double").alias("_gap"), watched.cast("double").alias("_watched")
+    assigned = training.assign_to_workers(searches.select("seq", *inputs.reads, *ages), settings)
+    rows = map_batches(assigned, lambda batch: _training_rows(batch, inputs, edges), training.EXAMPLES)
     defaults = _REGULARISATION | {
         "n_estimators": settings.hazard_trees,
         "max_depth": settings.hazard_depth,
         "monotone_constraints": tuple(int(name.startswith(_RISING)) for name in inputs.features),
     }
-    model = training.fit_rows(
-        workers, rows, inputs.features, "binary:logistic", settings, **(defaults | params)
-    )
+    model = training.fit_examples(rows, inputs.features, "binary:logistic", settings, **(defaults | params))
     model.booster.set_attr(bucket_edges=json.dumps(edges.tolist()))
     return HazardModel(model)
 
@@ -134,10 +128,9 @@ class _ClassifierInput:
         return matrix
 
 
-def _training_rows(
-    searches: pa.Table, gaps: Ages, watched: Ages, inputs: _ClassifierInput, edges: Ages
-) -> training.Examples:
-    labelled, returned = outcomes(gaps, watched, edges)
+def _training_rows(searches: pa.Table, inputs: _ClassifierInput, edges: Ages) -> pa.Table:
+    """Return an example for each search and bucket that has a label."""
+    labelled, returned = outcomes(searches["_gap"].to_numpy(), searches["_watched"].to_numpy(), edges)
     matrix = inputs.read(searches)
     parts = [
         inputs.place(matrix[labelled[:, bucket]], bucket, *ages)
@@ -146,4 +139,4 @@ def _training_rows(
     # Search by search, so that the order does not depend on where the batch was cut.
     order = np.argsort(np.nonzero(labelled.T)[1], kind="stable")
     labels = returned[labelled].astype(np.float32)
-    return np.vstack(parts)[order], labels
+    return pa.table({"features": list_array(np.vstack(parts)[order]), "label": labels})

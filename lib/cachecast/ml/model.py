@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import cast
 
 import numpy as np
@@ -11,7 +10,6 @@ import xgboost
 from numpy.typing import NDArray
 
 from cachecast.errors import InputError
-from cachecast.ml.forest import Forest
 from cachecast.storage.folder import Folder
 
 Matrix = NDArray[np.float32]
@@ -50,13 +48,7 @@ class Model:
     def predict_matrix(self, matrix: Matrix) -> Matrix:
         if len(matrix) == 0:
             return np.empty(0, np.float32)
-        if self._forest is None:
-            return self.booster.inplace_predict(matrix, validate_features=False)
-        return self._forest.predict(matrix)
-
-    @cached_property
-    def _forest(self) -> Forest | None:
-        return Forest.of(bytes(self.booster.save_raw("json")))
+        return self.booster.inplace_predict(matrix, validate_features=False)
 
     def gains(self) -> dict[str, float]:
         """The loss that the splits on each feature removed in training."""

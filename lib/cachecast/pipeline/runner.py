@@ -8,19 +8,19 @@ from functools import partial
 from importlib import import_module
 from typing import TypeVar
 
-from cachecast.compute.dataset import NeedsSpark, Workers
 from cachecast.context import Context, Skip, Summary
 from cachecast.digest import code_version
 from cachecast.errors import InputError
+from cachecast.execution.runtime import NeedsSpark, Runtime
+from cachecast.execution.tables import Tables
 from cachecast.ingest.tables import LOG_FILES, LOG_ROWS
 from cachecast.pipeline.graph import REPORT, with_needs
 from cachecast.pipeline.inputs import Inputs, belongs_to_one_run
 from cachecast.pipeline.plan import plan
 from cachecast.pipeline.repair.stored_log import keep_spare_list
-from cachecast.pipeline.ways import Ways
+from cachecast.pipeline.runtimes import Runtimes
 from cachecast.storage.folder import Folder
 from cachecast.storage.records import StageRecord, forget
-from cachecast.storage.tables import Tables
 from cachecast.study import Stage
 
 Result = TypeVar("Result")
@@ -28,7 +28,7 @@ Result = TypeVar("Result")
 
 @dataclass(frozen=True)
 class Runner:
-    ways: Ways
+    runtimes: Runtimes
     folder: Folder
     inputs: Inputs
     records: dict[str, StageRecord] = field(default_factory=dict)
@@ -52,8 +52,8 @@ class Runner:
         kept = last.kept if last and last.code == code_version() else {}
         # Forget first: a stage that dies half way must not pass for finished.
         forget(self.folder, stage.name)
-        workers = self.ways.for_metrics() if stage is REPORT else self.ways.for_stage(stage)
-        self.records[stage.name] = self._on(workers, partial(self._execute, stage, kept))
+        runtime = self.runtimes.for_metrics() if stage is REPORT else self.runtimes.for_stage(stage)
+        self.records[stage.name] = self._on(runtime, partial(self._execute, stage, kept))
         self._check_undisturbed(stage)
         self.records[stage.name].save(self.folder, stage.name)
         return True
@@ -103,10 +103,10 @@ class Runner:
             (table, each) for table, own in record.partitions.items() for each in own if "run_id" in each
         ]
 
-        def copy(workers: Workers) -> bool:
-            return all(Tables(workers, self.folder).copy(*each, run_id) for each in metrics)
+        def copy(runtime: Runtime) -> bool:
+            return all(Tables(runtime, self.folder).copy(*each, run_id) for each in metrics)
 
-        if not self._on(self.ways.for_metrics(), copy):
+        if not self._on(self.runtimes.for_metrics(), copy):
             return None
         moved = {
             table: [each | {"run_id": run_id} if "run_id" in each else each for each in own]
@@ -115,11 +115,11 @@ class Runner:
         (record := replace(record, run_id=run_id, partitions=moved)).save(self.folder, stage.name)
         return record
 
-    def _on(self, workers: Workers, work: Callable[[Workers], Result]) -> Result:
+    def _on(self, runtime: Runtime, work: Callable[[Runtime], Result]) -> Result:
         try:
-            return work(workers)
+            return work(runtime)
         except NeedsSpark as reason:
-            return work(self.ways.spark_because(str(reason)))
+            return work(self.runtimes.spark_because(str(reason)))
 
     def _check_undisturbed(self, stage: Stage) -> None:
         """A process that was suspended loses its lease, and another run may have changed what it read."""
@@ -142,12 +142,12 @@ class Runner:
         intact = all(map(self.folder.has_table, record.tables))
         return record if intact and record.inputs == self.inputs.digest_of(stage, self.records) else None
 
-    def _execute(self, stage: Stage, kept: Summary, workers: Workers) -> StageRecord:
+    def _execute(self, stage: Stage, kept: Summary, runtime: Runtime) -> StageRecord:
         context = Context(
-            workers=workers,
+            runtime=runtime,
             settings=self.inputs.settings_of(stage),
             folder=self.folder,
-            tables=Tables(workers, self.folder),
+            tables=Tables(runtime, self.folder),
             records=dict(self.records),
             logs=self.inputs.logs,
             input_versions=self.inputs.versions,
@@ -180,8 +180,8 @@ class Runner:
 
     def _call(self, stage: Stage, context: Context) -> Summary:
         if stage.needs and stage is not REPORT:
-            context.workers.require_room(partial(context.tables.arrow_bytes, LOG_ROWS))
-        with self.ways.running(stage, context):
+            context.runtime.require_room(partial(context.tables.arrow_bytes, LOG_ROWS))
+        with self.runtimes.running(stage, context):
             return import_module(stage.module).run(context)
 
 

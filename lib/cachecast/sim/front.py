@@ -1,16 +1,32 @@
 """The key of a cache in front of the engine. Unlike the studies' key, it decides what users are served."""
 
 import json
+from collections.abc import Sequence
 
 import pyarrow as pa
 
-from cachecast.compute.hashing import xxhash64
 from cachecast.config.settings import Settings
+from cachecast.context import Context
+from cachecast.execution.arrow import with_columns
+from cachecast.execution.hashing import xxhash64
+from cachecast.execution.runtime import Frame
 from cachecast.ingest.searches import rest_of_key
+from cachecast.ingest.tables import EVENTS
 from cachecast.ingest.values import mapped
 
+FRONT_KEY = "front_key"
 FRONT_KEY_COLUMNS = ("query", "typed_query", "page", "key_fields")
 """The columns of `events` that `front_keys` reads."""
+
+
+def with_front_key(context: Context, columns: Sequence[str]) -> Frame:
+    """Read these columns of `events`, and add `FRONT_KEY`."""
+    settings = context.settings
+    return context.runtime.map_batches(
+        context.tables.read(EVENTS, [*columns, *FRONT_KEY_COLUMNS]),
+        lambda rows: with_columns(rows, front_key=front_keys(rows, settings)),
+        f"{EVENTS.only(columns).columns}, {FRONT_KEY} bigint",
+    )
 
 
 def front_keys(rows: pa.Table, settings: Settings) -> pa.Array:

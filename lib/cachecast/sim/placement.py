@@ -5,16 +5,8 @@ sharded caches do with hot keys, and each search for it goes to one of them.
 """
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
-import numpy as np
-import pyarrow as pa
-
-from cachecast.compute.grouping import Numbers
-from cachecast.compute.hashing import xxhash64
-
-if TYPE_CHECKING:
-    from cachecast.context import Context
+from cachecast.context import Context
 
 _COPIES_PER_TASK = 4
 
@@ -22,11 +14,10 @@ _COPIES_PER_TASK = 4
 @dataclass(frozen=True)
 class HotKeys:
     keys: tuple[int, ...] = ()
-    """Ascending."""
     copies: tuple[int, ...] = ()
 
     @classmethod
-    def of(cls, context: "Context") -> "HotKeys":
+    def of(cls, context: Context) -> "HotKeys":
         most = max(1, context.settings.replay.max_task_searches // _COPIES_PER_TASK)
         hot = [
             (key, -(-times // most))
@@ -35,15 +26,16 @@ class HotKeys:
         ]
         return cls(*map(tuple, zip(*hot, strict=True)))
 
-    def shards_of(self, rows: pa.Table, shards: int) -> Numbers:
-        """For rows with `seq` and `key`."""
-        keys = rows["key"].to_numpy()
-        numbers = keys % shards
-        if shards > 1 and len(hot := np.flatnonzero(np.isin(keys, self.keys))):
-            copies = np.minimum(self.copies, shards)[np.searchsorted(self.keys, keys[hot])]
-            # By a hash, since a health check can keep step with any count.
-            numbers[hot] = (numbers[hot] + xxhash64(rows["seq"].take(hot)) % copies) % shards
-        return numbers
+    def shard_of(self, shards: int) -> str:
+        """Return the SQL for a search's shard, from its `seq` and `key`."""
+        if shards == 1 or not self.keys:
+            return f"pmod(key, {shards})"
+        # The copy is chosen by a hash, since a health check can keep step with any count.
+        moves = (
+            f"WHEN {key} THEN pmod(xxhash64(seq), {min(copies, shards)})"
+            for key, copies in zip(self.keys, self.copies, strict=True)
+        )
+        return f"(pmod(key, {shards}) + CASE key {' '.join(moves)} ELSE 0 END) % {shards}"
 
     def note(self, shards: int) -> str:
         if not (extra := sum(min(copies, shards) - 1 for copies in self.copies)):

@@ -1,26 +1,28 @@
 """Replay result caches on a trace that is sharded by cache key."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from cachecast.compute.dataset import Batches, Dataset, Job, Other
-from cachecast.compute.grouping import Numbers, grouped, routed, summed, value_of
+from cachecast.execution.arrow import sorted_by_seq, table_of, to_numpy
+from cachecast.execution.runtime import Frame, Job, Runtime
 from cachecast.sim.backend_time import COST, costs_of_misses
 from cachecast.sim.freshness.rule import Rule, Served
 from cachecast.sim.freshness.serving import serve
 from cachecast.sim.placement import HotKeys
-from cachecast.sim.policy import Configuration
-from cachecast.sim.searches import Searches
-from cachecast.sim.tasks import Counters, run_on_partitions, table_of, to_numpy
+from cachecast.sim.policy import Configuration, Policy
 from cachecast.sim.trace import Trace
-from cachecast.storage.schema import Row
+from cachecast.storage.schema import Row, typed
 
-_FEW_SHARDS = 16
+Counters = Mapping[str, Any]
+"""Integers that add up over shards. They are arrays of equal length, or single values."""
+Replayed = tuple[Sequence[Policy], dict[str, Frame]]
+"""A study's policies, and for validation and test the searches with the columns that they may use."""
 
 
 def _serve_shard(shards: int, rule: Rule, configuration: Configuration, shard: int, trace: Trace) -> Served:
@@ -31,7 +33,9 @@ def _serve_shard(shards: int, rule: Rule, configuration: Configuration, shard: i
 
 @dataclass(frozen=True)
 class ShardedTrace:
-    searches: Searches
+    runtime: Runtime
+    searches: Frame
+    """It has `seq`, `ts`, `key`, and the columns that policies read."""
     measured: range
     """The positions whose hits count. Later searches are withheld."""
     shards: int
@@ -44,38 +48,41 @@ class ShardedTrace:
 
     @property
     def replayer(self) -> Callable[[Configuration, int, Trace], Served]:
-        """Replays one shard of a cache under the engine's rule. Unlike this, it can be sent to a task."""
+        """This replays one shard of a cache under the engine's rule, and can be sent to a task."""
         return partial(_serve_shard, self.shards, self.rule)
 
     def map(
-        self, jobs: Sequence[Job], work: Callable[[int, Trace, Job], Other], columns: Sequence[str] = ()
-    ) -> Dataset[Other]:
-        """Call `work(shard, trace, job)` for each job, on each shard that has measured searches."""
-        measured, shards, is_sample, hot = self.measured, self.shards, self.first_shard_only, self.hot
-        tasks, keyed_by = 1 if is_sample else shards, self.keyed_by
-        columns = ["ts", *columns] if keyed_by == "key" else ["ts", keyed_by, *columns]
+        self,
+        jobs: Sequence[Job],
+        work: Callable[[int, Trace, Job], pa.Table],
+        returns: str,
+        columns: Sequence[str] = (),
+    ) -> Frame:
+        """Call `work(shard, trace, job)` for each job, on each shard that has measured searches.
 
-        def by_shard(rows: pa.Table) -> tuple[pa.Table, Numbers]:
-            numbers = hot.shards_of(rows, shards)
-            return (rows.filter(numbers == 0), numbers[numbers == 0]) if is_sample else (rows, numbers)
+        The trace has these further `columns`, and `returns` declares those of the result.
+        """
+        measured, shard = self.measured, self.hot.shard_of(self.shards)
+        selected = ", ".join(["seq", "ts", f"{self.keyed_by} AS key", *columns, f"{shard} AS shard"])
+        wanted = f"seq < {measured.stop}" + (f" AND {shard} = 0" if self.first_shard_only else "")
+        rows = self.runtime.sql(f"SELECT {selected} FROM {{searches}} WHERE {wanted}", searches=self.searches)
 
-        def prepare(shard: int, rows: pa.Table) -> Callable[[Job], Other] | None:
-            if keyed_by != "key":
-                rows = rows.drop_columns("key").rename_columns({keyed_by: "key"})
-            trace = build_trace(rows, measured.start)
+        def prepare(shard: int, rows: pa.Table) -> Callable[[Job], pa.Table] | None:
+            trace = build_trace(sorted_by_seq(rows.drop_columns("shard")), measured.start)
             return partial(work, shard, trace) if trace.history_end < len(trace.keys) else None
 
-        sources = [routed(each.map(by_shard), tasks) for each in self.searches.read(columns, measured.stop)]
-        return run_on_partitions(sources, tasks, jobs, prepare)
+        count = 1 if self.first_shard_only else self.shards
+        return self.runtime.run_per_partition(rows, "shard", count, jobs, prepare, returns)
 
     def replay(
         self,
         configurations: Sequence[Configuration],
         tally: Callable[[Trace, Served], Counters],
+        counters: Sequence[str],
         columns: Sequence[str] = (),
         by: Sequence[str] = (),
     ) -> list[Row]:
-        """Replay each configuration, and return the counters of `tally`, added up over the shards.
+        """Replay each configuration, and return the `counters` of `tally`, added up over the shards.
 
         A row has `configuration`, an index into `configurations`, and is one of the groups `by`. `columns`
         are those that `tally` reads. It is given what was served of the whole trace, history included.
@@ -86,20 +93,24 @@ class ShardedTrace:
             number, configuration = job
             return table_of({"configuration": number, **tally(trace, replayer(configuration, shard, trace))})
 
-        counters = self.map(list(enumerate(configurations)), work, needed_columns(configurations, columns))
-        return self.added_up(counters, by)
+        jobs, returns = list(enumerate(configurations)), counter_columns([*by, *counters])
+        return self.added_up(
+            self.map(jobs, work, returns, needed_columns(configurations, columns)), counters, by
+        )
 
-    def added_up(self, counters: Batches, by: Sequence[str]) -> list[Row]:
-        """By `configuration`, and then by these columns."""
+    def added_up(self, rows: Frame, counters: Sequence[str], by: Sequence[str] = ()) -> list[Row]:
+        """Add up over the shards, by `configuration` and then by further columns."""
+        groups, sums = (
+            ", ".join(["configuration", *by]),
+            ", ".join(f"sum({name}) AS {name}" for name in counters),
+        )
+        return self.runtime.rows(
+            f"SELECT {groups}, {sums} FROM {{rows}} GROUP BY {groups} ORDER BY {groups}", rows=rows
+        )
 
-        def add(parts: Sequence[pa.Table]) -> pa.Table:
-            groups = ["configuration", *by]
-            return summed(parts, groups, [name for name in parts[0].column_names if name not in groups])
 
-        if self.shards > _FEW_SHARDS:
-            together = grouped(counters, value_of("configuration"), self.shards // _FEW_SHARDS)
-            counters = together.map(lambda rows: add([rows]))
-        return add(parts).to_pylist() if (parts := counters.collect()) else []
+def counter_columns(counters: Sequence[str]) -> str:
+    return typed(["configuration", *counters], "bigint")
 
 
 def needed_columns(configurations: Sequence[Configuration], more: Sequence[str] = ()) -> list[str]:
@@ -107,7 +118,7 @@ def needed_columns(configurations: Sequence[Configuration], more: Sequence[str] 
 
 
 def shard_capacity(capacity: int, shard: int, shards: int) -> int:
-    """An even split, in which the first shards take the remainder."""
+    """The split is even, and the first shards take the remainder."""
     return capacity // shards + (shard < capacity % shards)
 
 

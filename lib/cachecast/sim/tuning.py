@@ -13,8 +13,7 @@ from cachecast.config.settings import Settings
 from cachecast.sim.backend_time import COST, measured_us, share_saved, warming_us
 from cachecast.sim.freshness.rule import Served
 from cachecast.sim.policy import Configuration, Policy, configurations
-from cachecast.sim.shards import ShardedTrace
-from cachecast.sim.tasks import Counters
+from cachecast.sim.shards import Counters, ShardedTrace
 from cachecast.sim.trace import Counts, Trace
 from cachecast.storage.schema import Row
 
@@ -92,7 +91,7 @@ def rank_points(
     judges = [replace(point, policy=point.policy.tuned_as or point.policy) for point in points]
     name = attrgetter("cache", "params_json")
     distinct = {name(each): each for each in (*points, *judges)}
-    replays = trace.replay(list(distinct.values()), score_of, [COST])
+    replays = trace.replay(list(distinct.values()), score_of, Score._fields, [COST])
     totals = _totals(replays, len(distinct), Score._fields).tolist()
     scores = {each: Score(*row) for each, row in zip(distinct, totals, strict=True)}
     cost = attrgetter("backend_us") if objective == "backend_time" else lambda score: -score.hits
@@ -108,7 +107,7 @@ def score_of(trace: Trace, served: Served) -> Counters:
 
 def total_hits(trace: ShardedTrace, configurations: Sequence[Configuration]) -> list[int]:
     """The measured hits of each configuration, over all shards."""
-    replays = trace.replay(configurations, _count_hits)
+    replays = trace.replay(configurations, _count_hits, ["hits"])
     return _totals(replays, len(configurations), ["hits"])[:, 0].tolist()
 
 

@@ -1,15 +1,25 @@
 """Small things that PySpark lacks."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 
-import pyarrow as pa
-from pyspark import StorageLevel
 from pyspark.sql import Column, DataFrame, SparkSession
 from pyspark.sql import functions as F
 
-from cachecast.compute.versions import from_arrow, to_arrow
-from cachecast.storage.schema import Row, arrow_schema
+from cachecast.storage.schema import Row
+from cachecast.storage.spark_versions import to_arrow
+
+DRAWS = 2**30
+
+
+def draw(seed: int, *columns: str) -> Column:
+    """Give each row a number below `DRAWS` that the seed and its values fix."""
+    return F.pmod(F.xxhash64(*columns, F.lit(seed)), F.lit(DRAWS))
+
+
+def exact_sum(name: str) -> Column:
+    """Add up doubles so that the last digits do not depend on the order in which tasks finish."""
+    return F.sum(F.col(name).cast("decimal(38,12)")).cast("double").alias(name)
 
 
 def column(name: str) -> Column:
@@ -21,23 +31,9 @@ def quoted(name: str) -> str:
     return "`" + name.replace("`", "``") + "`"
 
 
-def frame_of(spark: SparkSession, rows: Iterable[Row], schema: str) -> DataFrame:
-    """A few rows from the driver."""
-    return from_arrow(spark, pa.Table.from_pylist(list(rows), arrow_schema(schema))).coalesce(1)
-
-
 def rows_of(frame: DataFrame) -> list[Row]:
     """Collect a small result. Unlike `collect`, this gives times in UTC whatever the machine's zone."""
     return to_arrow(frame).to_pylist(maps_as_pydicts="strict")
-
-
-@contextmanager
-def cached(frame: DataFrame) -> Iterator[DataFrame]:
-    """Unlike a local checkpoint, this is computed again if an executor is lost."""
-    try:
-        yield frame.persist(StorageLevel.DISK_ONLY)
-    finally:
-        frame.unpersist()
 
 
 @contextmanager

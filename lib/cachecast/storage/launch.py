@@ -9,7 +9,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from cachecast.compute import machine
+from cachecast import machine
 from cachecast.config import CONF
 from cachecast.errors import InputError
 from cachecast.storage.installation import delta_package, spark_home

@@ -11,6 +11,7 @@ Row = dict[str, Any]
 
 _ARROW_TYPES = {
     "tinyint": pa.int8(),
+    "smallint": pa.int16(),
     "int": pa.int32(),
     "bigint": pa.int64(),
     "timestamp": pa.timestamp("us", "UTC"),
@@ -52,8 +53,8 @@ class TableSpec:
 
     def fitted(self, rows: pa.Table) -> pa.Table:
         """With the declared order and types. No column may be missing, and no value may change."""
-        names = replace(self, optional=()).checked(rows.column_names)
-        return rows.select(names).cast(arrow_schema(self.columns))
+        replace(self, optional=()).checked(rows.column_names)
+        return conformed(rows, arrow_schema(self.columns))
 
     def of_rows(self, rows: Iterable[Row]) -> pa.Table:
         rows = list(rows)
@@ -78,6 +79,10 @@ def typed(names: Iterable[str], kind: str) -> str:
 
 def arrow_schema(columns: str) -> pa.Schema:
     return pa.schema({name: _arrow_type(kind) for name, kind in types_of(columns).items()})
+
+
+def conformed(rows: pa.Table, schema: pa.Schema) -> pa.Table:
+    return rows.select(schema.names).cast(schema)
 
 
 def _arrow_type(kind: str) -> pa.DataType:

@@ -11,13 +11,14 @@ from typing import Any
 from pyspark.errors import PySparkException
 from pyspark.sql import SparkSession
 
-from cachecast.compute.versions import BATCHES_BY_ROWS, submitted_properties
 from cachecast.errors import InputError
 from cachecast.storage import hadoop, launch
+from cachecast.storage.delta import TABLE_PROPERTIES
 from cachecast.storage.frames import using_properties
 from cachecast.storage.installation import SparkBuild
 from cachecast.storage.launch import Properties, is_submitted
 from cachecast.storage.settings import Spark
+from cachecast.storage.spark_versions import BATCHES_BY_ROWS, submitted_properties
 
 _REQUIRED = {
     "spark.sql.session.timeZone": "UTC",
@@ -29,7 +30,10 @@ _REQUIRED = {
     "spark.sql.files.ignoreMissingFiles": "false",
     "spark.sql.parquet.outputTimestampType": "TIMESTAMP_MICROS",
     # Keep the tables readable by every Delta client, whatever the cluster's defaults.
-    "spark.databricks.delta.properties.defaults.enableDeletionVectors": "false",
+    **{
+        name.replace("delta.", "spark.databricks.delta.properties.defaults."): value
+        for name, value in TABLE_PROPERTIES.items()
+    },
 }
 _QUICK_WRITES = {
     "parquet.size.statistics.enabled": "false",
@@ -38,8 +42,6 @@ _QUICK_WRITES = {
         f"parquet.enable.dictionary#{name}": "false"
         for name in ("seq", "ts", "row", "key", "query", "typed_query")
     },
-    # Each table leads with the columns by which a reader could skip files.
-    "spark.databricks.delta.properties.defaults.dataSkippingNumIndexedCols": "4",
 }
 _OF_INGEST = BATCHES_BY_ROWS | {"spark.databricks.delta.stats.skipping": "true"}
 _PARTITION_SEARCHES = 750_000

@@ -9,7 +9,7 @@ from cachecast.storage.folder import Folder
 from cachecast.storage.frames import quoted, using_properties
 from cachecast.storage.layout import declared_tables, is_our_file
 from cachecast.storage.schema import TableSpec
-from cachecast.storage.through_spark import read_frame
+from cachecast.storage.spark_delta import load
 
 _PROPERTIES = {
     # Larger files would be written again each day, and would mix the days that ingest skips by file.
@@ -52,7 +52,7 @@ def _vacuum(spark: SparkSession, folder: Folder, name: str, retain_hours: float)
     ours = {file.name: file for file in before if is_our_file(file.path.removeprefix(f"{folder.root}/"))}
     oldest_kept = (time.time() - 3600 * retain_hours) * 1000
     old = {file.name for file in ours.values() if file.modified < oldest_kept}
-    if not old or old <= {path.rpartition("/")[2] for path in read_frame(spark, location).inputFiles()}:
+    if not old or old <= {path.rpartition("/")[2] for path in load(spark, location).inputFiles()}:
         return 0
     vacuum = f"VACUUM {_named(location)} RETAIN {retain_hours:f} HOURS"
     if len(ours) == len(before):

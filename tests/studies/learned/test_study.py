@@ -10,7 +10,8 @@ import pyarrow.parquet as pq
 import pytest
 from pyspark.sql import functions as F
 
-from cachecast.compute.on_spark import OnSpark
+from cachecast.execution.spark import SparkRuntime
+from cachecast.execution.tables import Tables
 from cachecast.features.tables import FEATURES, RESULT_CACHE_FEATURES
 from cachecast.ml import training
 from cachecast.ml.model import Model
@@ -18,7 +19,6 @@ from cachecast.ml.settings import Models
 from cachecast.phases import Phases
 from cachecast.storage.folder import Folder
 from cachecast.storage.records import forget
-from cachecast.storage.tables import Tables
 from cachecast.studies.learned import models as result_models
 from cachecast.studies.learned import train_stage
 from cachecast.studies.result import measuring
@@ -138,7 +138,7 @@ def test_only_the_final_hazard_model_learns_from_validation(spark, outs, monkeyp
             pass
 
     monkeypatch.setattr(training, "fit_rows", Unfitted)
-    tables, changed = Tables(OnSpark(spark), Folder.open(str(outs[0]))), ScratchTables.on(spark)
+    tables, changed = Tables(SparkRuntime(spark), Folder.open(str(outs[0]))), ScratchTables.on(spark)
     features = tables.read(FEATURES)
     is_late = F.col("seq") >= PHASES.validation
     returns_early = F.col("seq") + F.col("iat_next") < PHASES.validation

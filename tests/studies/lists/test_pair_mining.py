@@ -3,11 +3,11 @@ from collections import Counter
 import numpy as np
 import pyarrow as pa
 import pytest
+from cachecast.index.lookups import with_hashed_terms
 from hypothesis import given
 from hypothesis import strategies as st
 
-from cachecast.compute.in_process import InProcess
-from cachecast.index.lookups import with_hashed_terms
+from cachecast.execution.local import LocalRuntime
 from cachecast.studies.lists.pair_counting import count_pairs
 from cachecast.studies.lists.pair_mining import least_support, mine
 from cachecast.studies.lists.pairs_stage import rank_curve
@@ -42,7 +42,7 @@ def test_a_block_lists_only_its_frequent_pairs_and_those_asked_for():
 def mined(queries, ends, settings, block=None, partitions=1):
     searches, workers = (
         with_hashed_terms(pa.table({"seq": range(len(queries)), "terms": queries})),
-        InProcess(),
+        LocalRuntime(),
     )
     pieces = workers.spread(
         [searches.take(np.arange(first, len(queries), partitions)) for first in range(partitions)]

@@ -2,7 +2,7 @@ import numpy as np
 import pyarrow as pa
 import pytest
 
-from cachecast.compute.in_process import InProcess
+from cachecast.execution.local import LocalRuntime
 from cachecast.studies.lists.slices import Slices
 
 
@@ -12,7 +12,7 @@ def test_each_job_counts_every_measured_search_once(monkeypatch, length, most_re
         measured = rows["seq"].to_numpy()[first_measured:]
         return lambda job: {"sum": job * measured.sum(), "by_parity": np.bincount(measured % 2, minlength=2)}
 
-    searches = InProcess().spread([pa.table({"seq": np.arange(1000)})])
+    searches = LocalRuntime().spread([pa.table({"seq": np.arange(1000)})])
     collect, received = type(searches).collect, []
 
     def watched(dataset):

@@ -4,8 +4,8 @@ import numpy as np
 import pyarrow as pa
 import pytest
 
-from cachecast.compute.in_process import InProcess
 from cachecast.config.settings import Settings
+from cachecast.execution.local import LocalRuntime
 from cachecast.studies.prefetch import ttl
 from cachecast.studies.prefetch.grid import simulate_grid
 from cachecast.studies.prefetch.policies import POLICIES
@@ -73,7 +73,7 @@ def test_sites_report_the_times_of_one_backend():
     """Searches of 50 ms that seldom meet, so nearly all of a response is service."""
     seq = np.arange(4000)
     times = pa.array(seq * round(5 * DAY * 1e6 / len(seq)), pa.timestamp("us", "UTC"))
-    trace = InProcess().spread(
+    trace = LocalRuntime().spread(
         [pa.table({"seq": seq, "ts": times, "key": seq, "service_ms": np.full(len(seq), 50.0)})]
     )
     for count in (1, 8):

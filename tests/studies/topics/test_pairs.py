@@ -1,8 +1,8 @@
 import pyarrow as pa
 import pytest
 
-from cachecast.compute.in_process import InProcess
 from cachecast.errors import InputError
+from cachecast.execution.local import LocalRuntime
 from cachecast.phases import Phases
 from cachecast.studies.topics.modelling import links
 from cachecast.studies.topics.modelling.assignment import vote
@@ -37,7 +37,7 @@ GROUPS, ALL = 3, len(SEARCHES)
 
 
 def linked(source, early_end=ALL):
-    rows, workers = events_of(SEARCHES), InProcess()
+    rows, workers = events_of(SEARCHES), LocalRuntime()
     events = workers.spread([rows[:2], rows[2:]])
     queries = history_queries(events, Phases(0, 0, early_end, ALL, ALL), SETTINGS, GROUPS)
     counted = {

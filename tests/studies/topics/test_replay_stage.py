@@ -6,6 +6,7 @@ from collections import Counter
 import numpy as np
 import pyarrow.parquet as pq
 import pytest
+from cachecast.sim.tasks import in_order
 from sklearn.metrics import normalized_mutual_info_score
 
 from cachecast.config.settings import Settings
@@ -13,7 +14,6 @@ from cachecast.errors import InputError
 from cachecast.index.tables import QUERY_TERMS
 from cachecast.report.opening import Opening
 from cachecast.report.page import render_page
-from cachecast.sim.tasks import in_order
 from cachecast.storage.frames import frame_of
 from cachecast.studies.result.measuring import study_policies
 from cachecast.studies.result.pricing import all_searches

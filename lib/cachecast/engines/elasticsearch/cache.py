@@ -31,10 +31,10 @@ from cachecast.engines.model import (
     spelled,
 )
 from cachecast.engines.tally import ENTRIES, Tally, new_tally
+from cachecast.execution.arrow import to_numpy
 from cachecast.report.by_size import byte_size
 from cachecast.sim.keys import numbered
 from cachecast.sim.queues import new_queues
-from cachecast.sim.tasks import to_numpy
 
 _NEVER, _LARGEST_ADVISED = 2**31 - 1, 100
 _SIZE_DOUBT = 0.12

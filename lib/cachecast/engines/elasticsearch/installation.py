@@ -15,7 +15,7 @@ from cachecast.engines.elasticsearch.requests import COLUMNS, row_of
 from cachecast.engines.jvm import search_node_heap
 from cachecast.engines.model import FEW_SEARCHES, CacheModel, Installation, Setting
 from cachecast.engines.tally import HELD, LOOKUPS
-from cachecast.sim.tasks import to_numpy
+from cachecast.execution.arrow import to_numpy
 from cachecast.storage.schema import Row
 
 

@@ -17,9 +17,9 @@ from cachecast.engines.nginx.config import BYTES, MIN_USES, PATH, VALID, in_byte
 from cachecast.engines.nginx.keys import is_tracker, named_arguments
 from cachecast.engines.nginx.replay import LONGEST_SLEEP, REQUEST, Zone, replay_zone
 from cachecast.engines.tally import HELD, UNLIMITED, Tally, new_tally, uncached
+from cachecast.execution.arrow import to_numpy
 from cachecast.sim.keys import numbered
 from cachecast.sim.queues import new_queues
-from cachecast.sim.tasks import to_numpy
 
 _NEW_ZONE = {PATH: "/var/cache/nginx/search", "levels": "1:2", "keys_zone": "search:1m"}
 _BLOCK, _HEADER_BYTES = 4096, 620

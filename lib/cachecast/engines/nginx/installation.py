@@ -32,8 +32,8 @@ from cachecast.engines.nginx.keys import (
     without_trackers,
 )
 from cachecast.engines.nginx.privacy import guarded, is_kept_out, lacks_arguments, unknown_conditions
+from cachecast.execution.arrow import to_numpy
 from cachecast.report.model import listed
-from cachecast.sim.tasks import to_numpy
 from cachecast.storage.schema import Row
 
 _NO_LOCATION = -1

@@ -22,8 +22,8 @@ from cachecast.engines.redis.config import (
     persists,
     read_config,
 )
+from cachecast.execution.arrow import to_numpy
 from cachecast.sim.keys import numbered
-from cachecast.sim.tasks import to_numpy
 
 _FEWEST_KEYS = 100
 

@@ -24,8 +24,8 @@ from cachecast.engines.solr.requests import (
     TIMED,
 )
 from cachecast.engines.solr.searcher import COMMIT, FILTER, LISTENER, REQUEST, START, UNCACHED, Core
+from cachecast.execution.arrow import ragged, to_numpy
 from cachecast.sim.keys import numbered
-from cachecast.sim.tasks import ragged, to_numpy
 from cachecast.sim.trace import Flags, starts_of
 
 _EVENT = COMMIT | START | NO_REQUEST

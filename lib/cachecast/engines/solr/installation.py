@@ -19,8 +19,8 @@ from cachecast.engines.solr.safety import protect_heap
 from cachecast.engines.solr.schema import Schema, read_schema
 from cachecast.engines.solr.sizes import core_name, measured, node_of, own_statistics
 from cachecast.engines.solr.unmodelled import doubts_about
+from cachecast.execution.arrow import to_numpy
 from cachecast.report.model import listed
-from cachecast.sim.tasks import to_numpy
 from cachecast.storage.schema import Row
 
 

@@ -10,11 +10,12 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from cachecast.compute.grouping import groups_for
 from cachecast.ingest.format import LogFormat, Sample
 from cachecast.ingest.formats.columnar import DAMAGE, columnar_layout, damaged, require_rows_fit
 from cachecast.ingest.layout import Layout, Piece
 from cachecast.ingest.tabular.looks import FIRST_ROWS
+
+_PIECE_ROWS = 250_000
 
 
 def _recognise(sample: Sample) -> Layout:
@@ -48,7 +49,7 @@ def _scan(stream: BinaryIO, piece: Piece, names: Sequence[str]) -> Iterator[pa.R
 def cut_at_row_groups(stream: BinaryIO, file: str) -> Iterator[Piece]:
     footer = _opened(stream).metadata
     sizes = [footer.row_group(group).num_rows for group in range(footer.num_row_groups)]
-    before, pieces = np.cumsum([0, *sizes]), groups_for(footer.num_rows)
+    before, pieces = np.cumsum([0, *sizes]), footer.num_rows // _PIECE_ROWS + 1
     edges = np.unique(np.searchsorted(before, np.linspace(0, footer.num_rows, pieces + 1))).tolist()
     return (Piece(file, start, end, int(before[start]) + 1) for start, end in pairwise(edges))
 

@@ -17,7 +17,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from cachecast.compute.grouping import with_columns
+from cachecast.execution.arrow import with_columns
 from cachecast.ingest import reasons
 from cachecast.ingest.log_file import LogFile
 from cachecast.ingest.readers.engines import ENGINE_FORMATS, SLOW_FORMATS

@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from cachecast.compute.grouping import with_columns
+from cachecast.execution.arrow import with_columns
 from cachecast.ingest import reasons
 from cachecast.ingest.layout import LATE_CLICK_MS
 from cachecast.ingest.readers.engines import SKEW_MS, key_text

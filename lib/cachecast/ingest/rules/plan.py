@@ -7,7 +7,7 @@ from functools import partial
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from cachecast.compute.grouping import with_columns
+from cachecast.execution.arrow import with_columns
 from cachecast.ingest.log_file import LogFile
 from cachecast.ingest.rules import copies, dropping, joining
 from cachecast.ingest.rules.rule import RowRule

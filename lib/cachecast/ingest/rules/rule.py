@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from cachecast.compute.grouping import with_columns
+from cachecast.execution.arrow import with_columns
 from cachecast.ingest.tables import LOG_ROWS
 from cachecast.storage.schema import arrow_schema
 

@@ -3,7 +3,8 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
-from cachecast.compute.in_process import InProcess
+from cachecast.execution.local import LocalRuntime
+from cachecast.execution.tables import Tables
 from cachecast.pipeline.graph import STAGES
 from cachecast.pipeline.repair.metrics import restore_metrics
 from cachecast.pipeline.repair.stored_log import restore_stored_log
@@ -11,7 +12,6 @@ from cachecast.storage import damage, files, records
 from cachecast.storage.folder import Folder
 from cachecast.storage.layout import declared_tables
 from cachecast.storage.records import StageRecord
-from cachecast.storage.tables import Tables
 
 
 def repair(folder: Folder) -> Iterator[str]:
@@ -33,7 +33,7 @@ def repair(folder: Folder) -> Iterator[str]:
     models = [name for name in found if name.startswith("models/")]
     _mark_outdated(folder, {*by_table}, has_lost_models=bool(models))
 
-    tables = Tables(InProcess(any_size=True), folder)
+    tables = Tables(LocalRuntime(any_size=True), folder)
     if by_table.keys() & {*damage.STORED_LOG}:
         yield from restore_stored_log(tables, by_table)
     # `runs` comes first, since the others take their unfinished runs out of it.

@@ -1,16 +1,22 @@
-"""Find a table's data files when its Delta log cannot be trusted."""
+"""Find a table's data files when its Delta log cannot be trusted, and give it a new log."""
 
 import json
-from collections.abc import Iterator
+import tempfile
+import uuid
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+import pyarrow as pa
+import pyarrow.dataset as ds
 import pyarrow.parquet as pq
+from deltalake import Schema
+from deltalake.transaction import AddAction, create_table_with_add_actions
 
-from cachecast.storage.damage import is_readable
+from cachecast.storage import delta
 from cachecast.storage.folder import Folder
-from cachecast.storage.parts import DataFile
+from cachecast.storage.schema import TableSpec, arrow_schema
 
 
 def parts_on_disk(folder: Folder, table: str) -> list[Path]:
@@ -30,13 +36,56 @@ def versions_that(action: str, folder: Folder, table: str) -> dict[str, int]:
     }
 
 
-def described(path: Path) -> DataFile | None:
-    """None if it cannot be read."""
-    if not is_readable(str(path)):
-        return None
+def partition_of(path: Path) -> dict[str, str]:
     folders = path.parts[len(path.parts) - path.parts[::-1].index("tables") + 1 : -1]
-    partition = {name: value for name, _, value in (folder.partition("=") for folder in folders)}
-    return DataFile(str(path), path.stat().st_size, pq.read_metadata(path).num_rows, partition)
+    return {name: value for name, _, value in (folder.partition("=") for folder in folders)}
+
+
+def read_parts(paths: Iterable[Path], schema: pa.Schema) -> Iterator[pa.Table]:
+    """A column that a file lacks is null."""
+    for path in paths:
+        batches = ds.dataset(str(path), schema, "parquet").to_batches(use_threads=False)
+        yield from (pa.table(batch) for batch in batches if len(batch))
+
+
+def write_part(location: str, schema: pa.Schema, batches: Iterable[pa.Table]) -> Path:
+    """The file is no part of the table until a commit names it."""
+    path = Path(location, f"part-{uuid.uuid4()}.snappy.parquet")
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with pq.ParquetWriter(path, schema) as writer:
+        for batch in batches:
+            writer.write_table(batch)
+    return path
+
+
+def restart_log(location: str, table: TableSpec, parts: Iterable[Path]) -> None:
+    """Put a log of one commit, which adds these files, in the place of a table's damaged one."""
+    fields = [*((name, pa.string()) for name in table.partitions), *arrow_schema(table.columns)]
+    actions = [
+        AddAction(
+            str(path.relative_to(location)),
+            path.stat().st_size,
+            dict(partition_of(path)),
+            path.stat().st_mtime_ns // 1_000_000,
+            True,
+            json.dumps({"numRecords": pq.read_metadata(path).num_rows}),
+        )
+        for path in parts
+    ]
+    log, schema = Path(location, "_delta_log"), Schema.from_arrow(pa.schema(fields))
+    log.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(prefix=".", dir=location) as draft:
+        create_table_with_add_actions(
+            draft, schema, actions, "error", [*table.partitions], configuration=delta.TABLE_PROPERTIES
+        )
+        log.rename(Path(draft, "damaged"))
+        Path(draft, log.name).rename(log)
+
+
+def listed_parts(location: str) -> list[Path] | None:
+    """Return the files of a table's latest version, or None if its log cannot be read."""
+    table = delta.open_plain(location)
+    return None if table is None else [*map(Path, delta.data_files(table, location))]
 
 
 def _readable_lines(commit: Path) -> Iterator[dict[str, Any]]:

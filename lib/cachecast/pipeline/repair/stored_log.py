@@ -12,21 +12,25 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from cachecast.errors import InputError
-from cachecast.ingest.counting import count_rows, groups_by_file
+from cachecast.execution.tables import Tables
+from cachecast.ingest.counting import COUNTED, groups_by_file
 from cachecast.ingest.log_file import LogFile
-from cachecast.ingest.searches import LOGGED
 from cachecast.ingest.settings import Logs
 from cachecast.ingest.tables import EVENTS, LOG_FILES, LOG_ROWS
 from cachecast.ingest.verdict import require_searches
-from cachecast.pipeline.repair.salvage import described, parts_on_disk, versions_that
+from cachecast.pipeline.repair.salvage import (
+    listed_parts,
+    parts_on_disk,
+    read_parts,
+    restart_log,
+    versions_that,
+    write_part,
+)
 from cachecast.storage.damage import is_readable
 from cachecast.storage.folder import Folder
 from cachecast.storage.layout import STORED_LOG_FILES
-from cachecast.storage.parts import Among, DataFile, write_parts
-from cachecast.storage.plain import PlainTable, restart_log
 from cachecast.storage.records import from_stored
 from cachecast.storage.schema import Row, arrow_schema
-from cachecast.storage.tables import Tables
 
 _RECOVERED = "recovered"
 """In place of a format. The lines of such a file can no longer be replayed as an engine's own."""
@@ -47,23 +51,23 @@ def restore_stored_log(tables: Tables, damaged: Mapping[str, Sequence[str]]) -> 
         _by_name(tables.rows(LOG_FILES)) if is_list_whole else _listed_in(Path(folder.path(STORED_LOG_FILES)))
     )
     parts = _surviving_parts(folder, damaged.get(LOG_ROWS.name, ()), listed)
-    groups = _counted(parts)
+    groups = _counted(tables, parts)
     if not is_list_whole:
         listed = _unlisted(folder, {name: groups[name] for name in groups.keys() - listed.keys()}) | listed
 
     short = {name: file for name, file in listed.items() if _rows(groups.get(name, [])) < file.rows}
-    recovered = list[DataFile]()
-    if short and EVENTS.name not in damaged and (events := PlainTable.at(folder.table_path(EVENTS.name))):
-        recovered += write_parts(location, _SCHEMA, _only_in_events(events.parts(), parts, short))
-    from_events = _counted(recovered)
-    groups = _counted([*parts, *recovered]) if recovered else groups
+    recovered = list[Path]()
+    if short and EVENTS.name not in damaged and (events := listed_parts(folder.table_path(EVENTS.name))):
+        recovered.append(write_part(location, _SCHEMA, _only_in_events(events, parts, short)))
+    from_events = _counted(tables, recovered)
+    groups = _counted(tables, [*parts, *recovered]) if recovered else groups
     left = [_recounted(file, groups.get(name, []), name in from_events) for name, file in listed.items()]
 
     # The list comes first: until the rows follow, their damage shows that the repair is unfinished.
     folder.before_write()
     rows = LOG_FILES.of_rows(asdict(file) for file in left if file.rows or file.file not in short)
     list_location = folder.table_path(LOG_FILES.name)
-    restart_log(list_location, LOG_FILES, [*write_parts(list_location, rows.schema, [rows])])
+    restart_log(list_location, LOG_FILES, [write_part(list_location, rows.schema, [rows])])
     restart_log(location, LOG_ROWS, [*parts, *recovered])
     keep_spare_list(tables)
     yield f"Restored the stored log, with {sum(file.rows for file in left):,} rows."
@@ -72,31 +76,26 @@ def restore_stored_log(tables: Tables, damaged: Mapping[str, Sequence[str]]) -> 
             yield _loss(short[file.file], file, _rows(from_events.get(file.file, [])))
 
 
-def _surviving_parts(folder: Folder, damaged: Sequence[str], listed: Mapping[str, LogFile]) -> list[DataFile]:
+def _surviving_parts(folder: Folder, damaged: Sequence[str], listed: Mapping[str, LogFile]) -> list[Path]:
     location = folder.table_path(LOG_ROWS.name)
-    if not any("/_delta_log" in name for name in damaged) and (plain := PlainTable.at(location)):
-        return [part for part in plain.parts() if part.path not in {*map(folder.path, damaged)}]
+    if not any("/_delta_log" in name for name in damaged) and (parts := listed_parts(location)) is not None:
+        return [part for part in parts if str(part) not in {*map(folder.path, damaged)}]
     # A lost commit may have replaced some of these files, so each row is taken from the newest that has it.
     removed = versions_that("remove", folder, LOG_ROWS.name)
     paths = (path for path in parts_on_disk(folder, LOG_ROWS.name) if path.name not in removed)
-    batches = (rows for part in filter(None, map(described, paths)) for rows in part.read(_SCHEMA))
-    return list(write_parts(location, _SCHEMA, _SeenRows(listed).new_among(batches)))
+    batches = read_parts([path for path in paths if is_readable(str(path))], _SCHEMA)
+    return [write_part(location, _SCHEMA, _SeenRows(listed).new_among(batches))]
 
 
 def _only_in_events(
-    events: Iterable[DataFile], parts: Iterable[DataFile], short: Mapping[str, LogFile]
+    events: Iterable[Path], parts: Iterable[Path], short: Mapping[str, LogFile]
 ) -> Iterator[pa.Table]:
     """`events` has the searches of the last window, though not the requests as the engine received them."""
-    seen, among = _SeenRows(short), Among("file", sorted(short))
+    seen, is_short = _SeenRows(short), pc.field("file").isin([*short])
     places = pa.schema([_SCHEMA.field("file"), _SCHEMA.field("row")])
-    for _ in seen.new_among(rows for part in parts for rows in part.read(places, among)):
+    for _ in seen.new_among(rows.filter(is_short) for rows in read_parts(parts, places)):
         pass
-    logged = pa.schema([_SCHEMA.field(name) for name in LOGGED])
-    for rows in seen.new_among(rows for part in events for rows in part.read(logged, among)):
-        columns = [
-            rows[each.name] if each.name in LOGGED else pa.nulls(len(rows), each.type) for each in _SCHEMA
-        ]
-        yield pa.table(columns, schema=_SCHEMA)
+    return seen.new_among(rows.filter(is_short) for rows in read_parts(events, _SCHEMA))
 
 
 class _SeenRows:
@@ -160,8 +159,11 @@ def _by_name(rows: Iterable[Row]) -> dict[str, LogFile]:
     return {row["file"]: from_stored(LogFile, row) for row in rows}
 
 
-def _counted(parts: Iterable[DataFile]) -> dict[str, list[Row]]:
-    return groups_by_file(count_rows(rows) for part in parts for rows in part.read(_SCHEMA))
+def _counted(tables: Tables, parts: Iterable[Path]) -> dict[str, list[Row]]:
+    schema = arrow_schema(LOG_ROWS.only(COUNTED).columns)
+    return groups_by_file(
+        tables.runtime, pa.concat_tables([schema.empty_table(), *read_parts(parts, schema)])
+    )
 
 
 def _rows(groups: Iterable[Row]) -> int:

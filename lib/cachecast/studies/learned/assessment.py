@@ -6,12 +6,12 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from cachecast.execution.tables import Tables
 from cachecast.ml import quality
 from cachecast.ml.examples import sample
 from cachecast.ml.hazard import outcomes
 from cachecast.phases import Phases
 from cachecast.storage.schema import Row
-from cachecast.storage.tables import Tables
 from cachecast.studies.learned.models import ResultModels
 
 _MAX_SEARCHES = 100_000
@@ -35,7 +35,7 @@ def importance_rows(models: ResultModels) -> Iterator[Row]:
 def validation_sample(tables: Tables, models: ResultModels, phases: Phases, seed: int) -> pa.Table:
     columns = ["seq", "iat_next", "singleton", *models.singleton.features, *models.hazard.reads]
     sampled = sample(tables, columns, phases.spans()["validation"], _MAX_SEARCHES, seed)
-    return pa.concat_tables(sampled.collect()).sort_by("seq")
+    return tables.runtime.to_arrow(sampled).sort_by("seq")
 
 
 def assess(models: ResultModels, searches: pa.Table, label_end: int) -> tuple[list[Row], list[Row]]:

@@ -1,26 +1,21 @@
 """The models behind the learned result caches, and the part of the log that each may learn from."""
 
 from dataclasses import dataclass, fields
-from functools import partial
 
-import numpy as np
-import pyarrow.compute as pc
+from pyspark.sql import Column, DataFrame
+from pyspark.sql import functions as F
 
-from cachecast.compute.dataset import Batches
-from cachecast.compute.grouping import aggregated, grouped, groups_for, looked_up, summed, value_of
+from cachecast.execution.tables import Tables
 from cachecast.features.recurrence import RECURRENCE_COLUMNS
 from cachecast.features.tables import FEATURES, RESULT_CACHE_FEATURES
 from cachecast.ml import training
-from cachecast.ml.examples import examples, numbers
+from cachecast.ml.examples import examples
 from cachecast.ml.expected import EXPECTED_FEATURES
 from cachecast.ml.hazard import HazardModel, fit_hazard, log_spaced_edges, read_by
 from cachecast.ml.model import Model
 from cachecast.ml.settings import Models
 from cachecast.phases import Phases
 from cachecast.storage.folder import Folder
-from cachecast.storage.parts import Among
-from cachecast.storage.schema import arrow_schema
-from cachecast.storage.tables import Tables
 
 HAZARD_FEATURES = (
     *RECURRENCE_COLUMNS,
@@ -68,42 +63,32 @@ class ResultModels:
 def train_result_models(tables: Tables, phases: Phases, settings: Models) -> ResultModels:
     """All but the hazard models learn from the training phase, with labels up to the end of cooldown."""
     span, columns = range(phases.training, phases.cooldown), ["key", *RESULT_CACHE_FEATURES]
-    searches = examples(tables, columns, span, phases.validation, settings).kept()
+    searches = tables.runtime.cache(examples(tables, columns, span, phases.validation, settings))
 
-    def fit(label: training.Label, objective: training.Objective, rows: Batches = searches) -> Model:
-        return training.fit(tables.workers, rows, RESULT_CACHE_FEATURES, label, objective, settings)
+    def fit(label: Column, objective: training.Objective, rows: DataFrame = searches) -> Model:
+        return training.fit(rows, RESULT_CACHE_FEATURES, label, objective, settings)
 
-    last_gap = phases.validation if settings.last_searches == "longest_gap" else np.nan
-    repeated = searches.map(lambda rows: rows.filter(pc.invert(rows["singleton"])))
-    # First, since it has the fewest labels: a log that is too small fails before any training.
-    iat_next = fit(lambda rows: np.log(numbers(rows, "iat_next", last_gap)), "reg:squarederror", repeated)
-    singleton = fit(partial(numbers, column="singleton"), "binary:logistic")
-    # In searches and not their logarithm, as in the paper: a gap within a visit must count for little.
-    static_iat_next = fit(partial(numbers, column="iat_next", unknown=phases.validation), "reg:squarederror")
-    counted = _with_counts(tables, searches, phases.spans()["cooldown"])
-    static_count = fit(partial(numbers, column="count", unknown=0), "count:poisson", counted)
+    gap = F.coalesce("iat_next", F.lit(phases.validation))
+    log_gap = F.log(gap if settings.last_searches == "longest_gap" else "iat_next")
+    # This one comes first, since it has the fewest labels: a log that is too small fails before any training.
+    iat_next = fit(log_gap, "reg:squarederror", searches.where("NOT singleton"))
+    singleton = fit(F.col("singleton"), "binary:logistic")
+    # As in the paper, this gap is no logarithm: one within a visit must count for little.
+    static_iat_next = fit(gap, "reg:squarederror")
+    later = tables.read(FEATURES, ["key"], seq=phases.spans()["cooldown"]).groupBy("key").count()
+    static_count = fit(F.coalesce("count", F.lit(0)), "count:poisson", searches.join(later, "key", "left"))
     hazards = [
         _fit_hazard(tables, range(phases.training, end), settings) for end in (phases.validation, phases.test)
     ]
     return ResultModels(singleton, iat_next, static_iat_next, static_count, *hazards)
 
 
-def _with_counts(tables: Tables, searches: Batches, later: range) -> Batches:
-    """How often each search's key is asked for in `later`."""
-    groups = groups_for(len(later))
-    keys = tables.scan(FEATURES, ["key"], Among("seq", later))
-    in_batch = keys.map(lambda rows: aggregated(rows, ["key"], count=([], "count_all")))
-    counts = grouped(in_batch, value_of("key"), groups).map(lambda rows: summed([rows], ["key"], ["count"]))
-    return looked_up(searches, counts, arrow_schema("count bigint"), "key", groups)
-
-
 def _fit_hazard(tables: Tables, span: range, settings: Models) -> HazardModel:
     return fit_hazard(
-        tables.workers,
         examples(tables, read_by(HAZARD_FEATURES), span, span.stop, settings),
         HAZARD_FEATURES,
         log_spaced_edges(_FIRST_BUCKET_END, _LAST_BUCKET_SHARE * len(span), settings.hazard_buckets),
         settings,
-        gap=partial(numbers, column="iat_next"),
-        watched=lambda rows: span.stop - 1 - numbers(rows, "seq"),
+        gap=F.col("iat_next"),
+        watched=span.stop - 1 - F.col("seq"),
     )

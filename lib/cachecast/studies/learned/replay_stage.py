@@ -10,18 +10,23 @@ from cachecast.context import Context, Summary
 from cachecast.report.advice.candidates import OBJECTIVES, best_by_size
 from cachecast.report.model import grouped, listed
 from cachecast.sim import Params, Policy
-from cachecast.sim.searches import Replayed, Searches, Source
+from cachecast.sim.shards import Replayed
 from cachecast.storage.schema import Row
 from cachecast.studies.learned import assessment, tables
 from cachecast.studies.learned.models import ResultModels
 from cachecast.studies.learned.policies import POLICIES
 from cachecast.studies.learned.policies.hazard import HIT_DENSITY
 from cachecast.studies.learned.score_stage import TUNING_HIT_DENSITY
-from cachecast.studies.result.shared import RESULT_CACHE_METRICS, RESULT_POLICIES, study_policies
+from cachecast.studies.result.shared import (
+    RESULT_CACHE_METRICS,
+    RESULT_POLICIES,
+    all_searches,
+    study_policies,
+)
 
 
 def run(context: Context) -> Summary:
-    candidates, searches = replayed(context)
+    candidates, searches = replayed(context, front=True)
     for_tuning, for_test = searches["validation"], searches["test"]
     tuned = study_policies(context, "learned", candidates, for_tuning=for_tuning, for_test=for_test)
     if guarded := [
@@ -40,15 +45,16 @@ def run(context: Context) -> Summary:
     return {}
 
 
-def replayed(context: Context) -> Replayed:
-    scores = Source.stored(context.tables, tables.LEARNED_SCORES)
-    for_tuning = scores.offering(**{HIT_DENSITY: TUNING_HIT_DENSITY})
+def replayed(context: Context, *, front: bool = False) -> Replayed:
+    scores = context.tables.read(tables.LEARNED_SCORES).drop("ts", "key")
+    searches = context.runtime.cache(all_searches(context, front=front).join(scores, "seq"))
+    for_tuning = searches.withColumn(HIT_DENSITY, searches[TUNING_HIT_DENSITY])
     earlier = context.saved_rows(RESULT_CACHE_METRICS, study="result")
     taken = {row["policy"] for row in earlier}  # By a policy of the user's own.
     policies = [policy for name, policy in POLICIES.load(context.settings).items() if name not in taken]
     if context.settings.learned.hazard_guard:
         policies += stand_ins(earlier, context.settings)
-    return policies, {"validation": Searches.of(for_tuning), "test": Searches.of(scores)}
+    return policies, {"validation": for_tuning, "test": searches}
 
 
 def stand_ins(metrics: Sequence[Row], settings: Settings) -> list[Policy]:

@@ -1,20 +1,19 @@
 """The response-time stage: charge each tuned result cache for its misses and its predictions."""
 
-from collections.abc import Iterator
-from functools import partial
+from collections.abc import Callable
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
-from cachecast.compute.folding import totals
-from cachecast.compute.grouping import numbered, tagged, value_of
 from cachecast.config.settings import Settings
 from cachecast.context import Context, Skip, Summary
+from cachecast.execution.arrow import sorted_by_seq, to_numpy
 from cachecast.sim import Cache
 from cachecast.sim.costs import MS_PER_NS
 from cachecast.sim.miss_costs import miss_costs
 from cachecast.sim.placement import HotKeys
-from cachecast.sim.tasks import in_order, to_numpy
+from cachecast.storage.frames import exact_sum, rows_of
 from cachecast.storage.schema import Row, arrow_schema, types_of
 from cachecast.studies.learned.tables import RESPONSE_TIME_METRICS
 from cachecast.studies.result.shared import CACHE, RESULT_CACHE_HITS, RESULT_CACHE_METRICS, unpack_hits
@@ -29,17 +28,12 @@ def run(context: Context) -> Summary:
     if not metrics:
         raise Skip("No result cache was replayed, so there is no response time to model.")
     settings, shards = context.settings, metrics[0]["partitions"]
-    costs = numbered(
-        miss_costs(context, settings.response_time),
-        partial(HotKeys.of(context).shards_of, shards=shards),
-        shards,
-    )
-    hits = [
-        numbered(context.tables.scan(RESULT_CACHE_HITS, study=study), value_of("shard"), shards)
-        for study in sorted({row["study"] for row in metrics})
-    ]
-    counters = tagged([costs, *hits]).shuffled(shards).flat_map(_charge)
-    sums = totals(counters, [*Cache._fields, "share"], [*types_of(_SUMS)], shards).to_pylist()
+    costs = miss_costs(context, settings.response_time)
+    costs = costs.selectExpr("seq", "miss_ms", f"{HotKeys.of(context).shard_of(shards)} AS shard")
+    hits = context.tables.read(RESULT_CACHE_HITS, study=sorted({row["study"] for row in metrics}))
+    both = costs.unionByName(hits, allowMissingColumns=True)
+    counters = context.runtime.run_per_partition(both, "shard", shards, [None], _prepare, _COUNTERS)
+    sums = rows_of(counters.groupBy(*Cache._fields, "share").agg(*map(exact_sum, types_of(_SUMS))))
     found = {(*Cache.of(row), row["share"]): row for row in sums}
     rows = [
         _row(context, saved, found[*Cache.of(saved), place]) | {"list_cache_share": share}
@@ -62,12 +56,17 @@ def _row(context: Context, saved: Row, sums: Row) -> dict[str, object]:
     }
 
 
-def _charge(shard: tuple[int, list[tuple[int, pa.Table]]]) -> Iterator[pa.Table]:
-    """The `_SUMS` of each cache, with each size of list cache. The searches come first, and then hits."""
-    if not (pieces := [rows for side, rows in shard[1] if side == 0]):
-        return
-    caches = pa.concat_tables(rows for side, rows in shard[1] if side)
-    miss_ms = np.ascontiguousarray(to_numpy(in_order(pieces)["miss_ms"]).T)
+def _prepare(_: int, shard: pa.Table) -> Callable[[None], pa.Table] | None:
+    """A shard's rows are its searches, which have a `seq`, and the saved hits of each cache."""
+    is_search = pc.field("seq").is_valid()
+    searches = shard.select(["seq", "miss_ms"]).filter(is_search)
+    caches = shard.filter(~is_search).select([*RESULT_CACHE_HITS.types])
+    return (lambda _: _charge(to_numpy(sorted_by_seq(searches)["miss_ms"]), caches)) if searches else None
+
+
+def _charge(by_search: np.ndarray, caches: pa.Table) -> pa.Table:
+    """Return the `_SUMS` of each cache, with each size of list cache."""
+    miss_ms = np.ascontiguousarray(by_search.T)
     uncached_ms, searches, rows = miss_ms.sum(axis=1), miss_ms.shape[1], []
     for cache, bits in zip(caches.drop_columns("bits").to_pylist(), caches["bits"], strict=True):
         answered = unpack_hits(bits, searches)
@@ -76,7 +75,7 @@ def _charge(shard: tuple[int, list[tuple[int, pa.Table]]]) -> Iterator[pa.Table]
             counts | {"share": share, "missed_ms": missed_ms, "uncached_ms": uncached_ms[share]}
             for share, missed_ms in enumerate(np.einsum("ij,j->i", miss_ms, ~answered))
         ]
-    yield pa.Table.from_pylist(rows, arrow_schema(_COUNTERS))
+    return pa.Table.from_pylist(rows, arrow_schema(_COUNTERS))
 
 
 def _overhead_ms(policy: str, requests: int, scored: int, settings: Settings) -> float:

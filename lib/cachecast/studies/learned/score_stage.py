@@ -26,11 +26,9 @@ def run(context: Context) -> Summary:
         TUNING_HIT_DENSITY: density_scorer(models.hazard_tuning, spans["validation"]),
         HIT_DENSITY: density_scorer(models.hazard, spans["test"]),
     }
-    keep = ["seq", "ts", "key"]
-    features = context.tables.scan(
-        FEATURES, [*keep, *models.singleton.features, *models.hazard.reads, "iat_next"]
-    )
-    context.tables.replace(LEARNED_SCORES, score(features, keep, scorers))
+    columns = ["seq", "ts", "key", *models.singleton.features, *models.hazard.reads, "iat_next"]
+    scores = score(context.tables.read(FEATURES, columns), scorers, LEARNED_SCORES.columns)
+    context.tables.replace(LEARNED_SCORES, scores)
     return {}
 
 

@@ -10,7 +10,7 @@ longer log has no more of them, as the least support grows with it.
 """
 
 import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import partial
@@ -19,13 +19,13 @@ from itertools import product
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
 
-from cachecast.compute.dataset import Batches
-from cachecast.compute.grouping import aggregated, grouped, groups_for, routed, summed, value_of, with_columns
-from cachecast.compute.hashing import xxhash64
+from cachecast.execution.arrow import sorted_by_seq
+from cachecast.execution.runtime import Runtime
 from cachecast.sim import Counts
-from cachecast.sim.tasks import in_order
-from cachecast.storage.parts import only
+from cachecast.storage.schema import typed
 from cachecast.studies.lists.pair_counting import NO_PAIRS, count_pairs
 from cachecast.studies.lists.settings import Pairs
 
@@ -35,7 +35,7 @@ _SELECTIVE_SUPPORT = 3  # Below this in a block, a first pass would rule out not
 
 @dataclass(frozen=True)
 class Mined:
-    pairs: Batches
+    pairs: DataFrame
     """`phase`, `window`, `term`, `associate`, `support` and `confidence`: all that have enough support."""
     terms: pa.Table
     """The `term`s that are frequent enough, with a column of their counts before each phase."""
@@ -46,122 +46,76 @@ def least_support(searches: int, settings: Pairs) -> int:
 
 
 def mine(
-    searches: Batches, names: Batches, ends: Mapping[str, int], settings: Pairs, block: int | None = None
+    runtime: Runtime, searches: DataFrame, ends: Mapping[str, int], settings: Pairs, block: int | None = None
 ) -> Mined:
-    """Mine once for each phase of `ends`, from the searches before that position.
-
-    `searches` have `seq`, and `terms` as hashes. `names` has each `term`.
-    """
+    """Mine once for each phase of `ends`, from the `seq` and `terms` of the searches before it."""
     floors, end = {phase: least_support(end, settings) for phase, end in ends.items()}, max(ends.values())
-    block = block or max(1000, _BLOCK_PAIRS // (settings.max_terms**2 * max(settings.windows)))
-    count = math.ceil(end / block)
-    address = partial(_address, block=block, end=end, settings=settings)
-    blocks = (
-        routed(searches.flat_map(address), count)
-        .shuffled(count)
-        .map(lambda each: (each[0] * block, _uses(each[1])))
-        .kept()
+    least, block = (
+        min(floors.values()),
+        block or max(1000, _BLOCK_PAIRS // (settings.max_terms**2 * max(settings.windows))),
     )
-    terms = _frequent_terms(blocks.map(partial(_count_terms, ends=ends)), names, floors, groups_for(end))
-    vocabulary, columns = pa.array(xxhash64(terms["term"])), _count_names(ends, settings)
+    count = math.ceil(end / block)
+    # Each search goes to its own block, and to those that begin within a window of it.
+    reached = f"sequence(seq div {block}, least(seq + {max(settings.windows) - 1}, {end - 1}) div {block})"
+    history = searches.where(F.col("seq") < end).select(
+        "seq", F.slice("terms", 1, settings.max_terms).alias("terms")
+    )
+    blocks = runtime.cache(history).withColumn("block", F.explode(F.expr(reached)))
+    terms = runtime.to_arrow(_frequent_terms(history, ends, least)).sort_by("term")
+    vocabulary = terms["term"].combine_chunks()
+    columns = [f"{phase}_{window}" for phase, window in product(ends, settings.windows)]
 
-    def count_block(numbered: tuple[int, pa.Table], least: float, also: Counts = NO_PAIRS) -> pa.Table:
-        first, uses = numbered
-        ids = pc.index_in(uses["term"], vocabulary).fill_null(-1).to_numpy()
-        seq = uses["seq"].to_numpy()[ids >= 0]
+    def count_block(least: float, also: Counts, first: int, rows: pa.Table, _: None) -> pa.Table:
+        rows = sorted_by_seq(rows)
+        ids = pc.index_in(pc.list_flatten(rows["terms"]), vocabulary).fill_null(-1).to_numpy()
+        seq = rows["seq"].take(pc.list_parent_indices(rows["terms"])).to_numpy()[ids >= 0]
         pairs, counts = count_pairs(seq, ids[ids >= 0], first, [*ends.values()], settings, least, also)
         return pa.table([*pairs, *counts], names=["first", "second", *columns])
 
-    share = math.ceil(min(floors.values()) / count)
+    def totals(least: float, also: Counts = NO_PAIRS) -> DataFrame:
+        """Add up the pairs that occur `least` times in a block, and those of `also`."""
+        counts = runtime.run_per_partition(
+            blocks,
+            "block",
+            count,
+            [None],
+            lambda number, rows: partial(count_block, least, also, number * block, rows),
+            typed(["first", "second", *columns], "bigint"),
+        )
+        return counts.groupBy("first", "second").agg(*(F.sum(name).alias(name) for name in columns))
+
+    share = math.ceil(least / count)
     if count == 1 or share < _SELECTIVE_SUPPORT:
-        partial_counts = blocks.map(partial(count_block, least=share if count == 1 else 1))
+        counted = totals(share if count == 1 else 1)
     else:
         half = math.ceil(share / 2)
-        rest = min(floors.values()) - (half - 1) * count
-
-        def promising_in(totals: pa.Table) -> pa.Table:
-            return totals.select(["first", "second"]).filter(
-                np.max([totals[name] for name in columns], axis=0) >= rest
-            )
-
-        seen = _added_up(blocks.map(partial(count_block, least=half)), columns, groups_for(end))
-        promising = seen.map(promising_in).collect()
-        candidates = np.hstack(
-            [NO_PAIRS, *(np.stack([*map(np.asarray, each.columns)]) for each in promising)]
-        )
-        partial_counts = blocks.map(partial(count_block, least=math.inf, also=candidates))
-    name = partial(_named, terms=terms, floors=floors, windows=settings.windows)
-    return Mined(_added_up(partial_counts, columns, groups_for(end)).flat_map(name), terms)
+        promising = totals(half).where(F.array_max(F.array(*columns)) >= least - (half - 1) * count)
+        candidates = runtime.to_arrow(promising.select("first", "second"))
+        counted = totals(math.inf, np.stack([each.to_numpy() for each in candidates.columns]))
+    numbered = runtime.from_arrow(terms.append_column("id", pa.arange(0, len(terms))))
+    return Mined(_named(counted, numbered, floors, settings.windows), terms)
 
 
-def _address(searches: pa.Table, block: int, end: int, settings: Pairs) -> Iterator[tuple[pa.Table, Counts]]:
-    """Each search goes to its own block, and to those that begin within a window of it."""
-    rows = searches.filter(pc.less(searches["seq"], end))
-    rows = with_columns(rows.select(["seq"]), terms=pc.list_slice(rows["terms"], 0, settings.max_terms))
-    seq = rows["seq"].to_numpy()
-    last = np.minimum(seq + max(settings.windows) - 1, end - 1) // block
-    for later in range(int((last - seq // block).max(initial=0)) + 1):
-        reaches = seq // block + later <= last
-        yield only(rows, reaches), seq[reaches] // block + later
-
-
-def _uses(pieces: Sequence[pa.Table]) -> pa.Table:
-    rows = in_order(pieces)
-    return pa.table(
-        {
-            "seq": rows["seq"].take(pc.list_parent_indices(rows["terms"])),
-            "term": pc.list_flatten(rows["terms"]),
-        }
-    )
-
-
-def _count_terms(numbered: tuple[int, pa.Table], ends: Mapping[str, int]) -> pa.Table:
-    first, uses = numbered
-    seq = uses["seq"].to_numpy()
-    counted = {phase: ((first <= seq) & (seq < end)).astype(np.int64) for phase, end in ends.items()}
-    return aggregated(with_columns(uses, **counted), ["term"], **{phase: (phase, "sum") for phase in ends})
-
-
-def _frequent_terms(counts: Batches, names: Batches, floors: Mapping[str, int], groups: int) -> pa.Table:
+def _frequent_terms(history: DataFrame, ends: Mapping[str, int], least: int) -> DataFrame:
     """There are at most max_terms over the least support share, however long the log."""
-
-    def frequent(rows: pa.Table) -> pa.Table:
-        totals = summed([rows], ["term"], floors)
-        return totals.filter(np.max([totals[phase] for phase in floors], axis=0) >= min(floors.values()))
-
-    nothing = pa.table(dict.fromkeys(["term", *floors], np.zeros(0, np.int64)))
-    found = pa.concat_tables([nothing, *grouped(counts, value_of("term"), groups).map(frequent).collect()])
-    hashes = found["term"].combine_chunks()
-
-    def named(rows: pa.Table) -> pa.Table:
-        places = pc.index_in(xxhash64(rows["term"]), hashes)
-        return with_columns(found.take(places.drop_null()), term=rows["term"].filter(places.is_valid()))
-
-    return pa.concat_tables(names.map(named).collect()).sort_by("term")
-
-
-def _count_names(phases: Iterable[str], settings: Pairs) -> list[str]:
-    return [f"{phase} {place}" for phase, place in product(phases, range(len(settings.windows)))]
-
-
-def _added_up(counts: Batches, columns: Sequence[str], groups: int) -> Batches:
-    names = ["first", "second", *columns]
-    together = grouped(
-        counts.map(lambda rows: rows.select(names)), lambda rows: xxhash64(*rows.columns[:2]), groups
-    )
-    return together.map(lambda rows: summed([rows], names[:2], columns))
+    uses = history.select("seq", F.explode("terms").alias("term")).groupBy("term")
+    counts = uses.agg(*(F.count_if(F.col("seq") < end).alias(phase) for phase, end in ends.items()))
+    return counts.where(F.array_max(F.array(*ends)) >= least)
 
 
 def _named(
-    counts: pa.Table, terms: pa.Table, floors: Mapping[str, int], windows: Sequence[int]
-) -> Iterator[pa.Table]:
+    counts: DataFrame, terms: DataFrame, floors: Mapping[str, int], windows: Sequence[int]
+) -> DataFrame:
     """Both terms of a pair must be frequent in the history of its own phase."""
-    first, second = counts["first"].to_numpy(), counts["second"].to_numpy()
-    for (phase, floor), (place, window) in product(floors.items(), enumerate(windows)):
-        uses, support = terms[phase].to_numpy(), counts[f"{phase} {place}"].to_numpy()
-        kept = (support >= floor) & (uses[first] >= floor) & (uses[second] >= floor)
-        columns = {"term": terms["term"].take(first[kept]), "associate": terms["term"].take(second[kept])}
-        columns |= {"support": support[kept], "confidence": support[kept] / uses[first[kept]]}
-        yield pa.table(
-            {"phase": pa.repeat(phase, kept.sum()), "window": pa.repeat(window, kept.sum()), **columns}
-        )
+    pairs = counts.join(terms.alias("one"), F.expr("first = one.id")).join(
+        terms.alias("other"), F.expr("second = other.id")
+    )
+    cells = (
+        f"named_struct('phase', '{phase}', 'window', {window}, 'support', {phase}_{window}, "
+        f"'uses', one.{phase}, 'is_frequent', least({phase}_{window}, one.{phase}, other.{phase}) >= {floor})"
+        for (phase, floor), window in product(floors.items(), windows)
+    )
+    rows = pairs.selectExpr("one.term", "other.term AS associate", f"inline(array({', '.join(cells)}))")
+    return rows.where("is_frequent").selectExpr(
+        "phase", "window", "term", "associate", "support", "support / uses AS confidence"
+    )

@@ -3,59 +3,38 @@
 from collections.abc import Mapping
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.compute as pc
+from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
 
-from cachecast.compute.dataset import Batches
-from cachecast.compute.folding import totals
-from cachecast.compute.grouping import aggregated, groups_for, with_constants
 from cachecast.context import Context, Summary
-from cachecast.index.lookups import by_query, with_hashed_terms, with_lists_only
-from cachecast.index.tables import LIST_LENGTHS, QUERY_TERMS
 from cachecast.ingest.tables import EVENTS
-from cachecast.storage.parts import Among
 from cachecast.studies.lists.pair_mining import mine
 from cachecast.studies.lists.tables import TERM_PAIRS
+from cachecast.studies.lists.workload import query_lists
 
 _LEAST_POINTS = 3
 
 
 def run(context: Context) -> Summary:
     settings, phases, tables = context.settings.pairs, context.phases, context.tables
-    queries = tables.scan(QUERY_TERMS).map(with_lists_only).map(with_hashed_terms)
-    history = tables.scan(EVENTS, ["seq", "query"], Among("seq", range(phases.test)))
-    searches, ends = (
-        by_query(context, history, queries, "terms array<bigint>"),
-        {"validation": phases.validation, "test": phases.test},
-    )
-    mined, is_modelled = (
-        mine(searches, tables.scan(LIST_LENGTHS, ["term"]), ends, settings),
-        context.is_synthetic,
-    )
-
-    def confident(rows: pa.Table) -> pa.Table:
-        kept = rows.filter(pc.greater_equal(rows["confidence"], min(settings.confidences)))
-        return with_constants(kept, is_modelled=is_modelled)
-
-    pairs = mined.pairs.kept()
-    tables.replace(TERM_PAIRS, pairs.map(confident))
-    curves = _pair_curves(pairs, groups_for(phases.test))
+    history = tables.read(EVENTS, ["seq", "query"], seq=range(phases.test))
+    searches = history.join(query_lists(tables), "query").select("seq", "terms")
+    mined = mine(context.runtime, searches, {"validation": phases.validation, "test": phases.test}, settings)
+    pairs = context.runtime.cache(mined.pairs)
+    confident = pairs.where(F.col("confidence") >= min(settings.confidences))
+    tables.replace(TERM_PAIRS, confident.withColumn("is_modelled", F.lit(context.is_synthetic)))
     counts, terms = np.unique(mined.terms["test"].to_numpy(), return_counts=True)
-    curves = {"terms": dict(zip(counts.tolist(), terms.tolist(), strict=True)), **curves}
+    curves = {"terms": dict(zip(counts.tolist(), terms.tolist(), strict=True)), **_pair_curves(pairs)}
     return {"frequencies": [{"of": name, **rank_curve(curve)} for name, curve in curves.items() if curve]}
 
 
-def _pair_curves(pairs: Batches, groups: int) -> dict[str, dict[int, int]]:
-    """For each window, how many pairs of the test phase have each support."""
-
-    def count(rows: pa.Table) -> pa.Table:
-        return aggregated(
-            rows.filter(pc.equal(rows["phase"], "test")), ["window", "support"], count=([], "count_all")
-        )
-
+def _pair_curves(pairs: DataFrame) -> dict[str, dict[int, int]]:
+    """For each window, count how many pairs of the test phase have each support."""
     curves: dict[str, dict[int, int]] = {}
-    for row in totals(pairs.map(count), ["window", "support"], ["count"], groups).to_pylist():
-        curves.setdefault(f"pairs, window {row['window']}", {})[row["support"]] = row["count"]
+    for window, support, count in sorted(
+        pairs.where("phase = 'test'").groupBy("window", "support").count().collect()
+    ):
+        curves.setdefault(f"pairs, window {window}", {})[support] = count
     return curves
 
 

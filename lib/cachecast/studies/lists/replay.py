@@ -6,17 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-import pyarrow.compute as pc
+from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
 
-from cachecast.compute import folding
-from cachecast.compute.dataset import Batches
-from cachecast.compute.grouping import aggregated, grouped, groups_for, summed, value_of
-from cachecast.compute.hashing import xxhash64
 from cachecast.config.replay import ResponseTime
+from cachecast.execution.arrow import ragged
+from cachecast.execution.hashing import xxhash64
 from cachecast.sim import Configuration, Counts, Policy, Trace
 from cachecast.sim.costs import read_ms, work_ms
-from cachecast.sim.tasks import ragged
-from cachecast.storage.parts import only
 from cachecast.storage.schema import Row
 from cachecast.studies.lists.policies.trace import PAIR, History, ListTrace, tally
 from cachecast.studies.lists.slices import Totals
@@ -40,18 +37,10 @@ def read_known_lists(workload: Workload, phase: str, policies: Iterable[Policy])
     if not any(policy.needs for policy in policies):
         return KnownLists(np.zeros(0, np.int64), np.zeros(0, np.int64), History())
     end = workload.context.phases.spans()[phase].start
-
-    def count(rows: pa.Table) -> pa.Table:
-        history = only(rows, pc.less(rows["seq"], end))
-        uses = pa.table({name: pc.list_flatten(history[name]) for name in ("terms", "lengths")})
-        return aggregated(uses, ["terms", "lengths"], count=([], "count_all"))
-
-    counted = grouped(workload.searches.map(count), value_of("terms"), groups := groups_for(end))
-    uses = counted.map(lambda rows: summed([rows], ["terms", "lengths"], ["count"])).kept()
-    least = _least_uses(uses, groups, workload.context.notes if phase == "test" else [])
-    lists = pa.concat_tables(
-        uses.map(lambda rows: rows.filter(pc.greater_equal(rows["count"], least))).collect()
-    )
+    history = workload.searches.where(F.col("seq") < end).select(F.inline(F.arrays_zip("terms", "lengths")))
+    uses = workload.context.runtime.cache(history.groupBy("terms", "lengths").count())
+    least = _least_uses(uses, workload.context.notes if phase == "test" else [])
+    lists = workload.context.runtime.to_arrow(uses.where(F.col("count") >= least))
     lists = lists.sort_by([("count", "descending"), ("terms", "ascending")])
     hashes, lengths, counts = (lists[name].to_numpy() for name in ("terms", "lengths", "count"))
 
@@ -66,12 +55,10 @@ def read_known_lists(workload: Workload, phase: str, policies: Iterable[Policy])
     )
 
 
-def _least_uses(uses: Batches, groups: int, notes: list[str]) -> int:
+def _least_uses(uses: DataFrame, notes: list[str]) -> int:
     """The count that no more than `MOST_KNOWN_LISTS` reach."""
-    levels = uses.map(lambda rows: aggregated(rows, ["count"], lists=([], "count_all")))
-    counts, lists = (
-        column.to_numpy()[::-1] for column in folding.totals(levels, ["count"], ["lists"], groups).columns
-    )
+    levels = uses.groupBy("count").agg(F.count("*")).collect()
+    counts, lists = np.array(sorted(levels, reverse=True), np.int64).reshape(-1, 2).T
     is_left_out = np.cumsum(lists) > MOST_KNOWN_LISTS
     if not is_left_out.any():
         return 0

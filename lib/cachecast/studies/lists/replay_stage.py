@@ -69,7 +69,7 @@ def _measure(workload: Workload, phase: str, setups: Sequence[Configuration]) ->
     def prepare(rows: pa.Table, first_measured: int) -> Worker[Configuration]:
         return partial(list_replay.replay, list_replay.list_trace(rows, first_measured, shipped.value, costs))
 
-    return workload.slices(phase).add_up([workload.searches], setups, prepare)
+    return workload.slices(phase).add_up(workload.searches, setups, prepare)
 
 
 def _figures(totals: Totals, workload: Workload) -> dict[str, float | None]:

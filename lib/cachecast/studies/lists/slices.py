@@ -1,30 +1,31 @@
 """Cut a phase into slices of time, each replayed after a warm-up prefix, and add up their counters."""
 
-from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from itertools import groupby
-from operator import itemgetter
-from typing import Any, TypeVar
+from itertools import accumulate
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
+from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
 
-from cachecast.compute import folding
-from cachecast.compute.dataset import Batches, Dataset, Other
-from cachecast.compute.grouping import Numbers, routed
 from cachecast.config.settings import Settings
+from cachecast.execution.arrow import sorted_by_seq
+from cachecast.execution.runtime import Job
+from cachecast.execution.spark import SparkRuntime
 from cachecast.sim import Params
 from cachecast.sim.screening import screen
-from cachecast.sim.tasks import run_on_partitions
-from cachecast.storage.parts import only
+from cachecast.storage.frames import exact_sum
+from cachecast.storage.schema import Row, arrow_schema
 
-Job = TypeVar("Job")
 Totals = dict[str, Any]
 """For each counter a number, or an array of them."""
 Worker = Callable[[Job], Mapping[str, Any]]
 
 _WEIGHT = 4  # A search with its terms and pairs takes this many times the memory of one with a key alone.
+_COUNTERS = "job int, counter string, place int, value double"
+"""`place` is a value's index in an array, and null for a single number."""
 
 
 @dataclass(frozen=True)
@@ -56,19 +57,18 @@ class Slices:
         return self.warmup >= self.measured.start + (self.count - 1) * self.length
 
     def add_up(
-        self, sources: Sequence[Batches], jobs: Sequence[Job], prepare: Callable[[pa.Table, int], Worker[Job]]
+        self, searches: DataFrame, jobs: Sequence[Job], prepare: Callable[[pa.Table, int], Worker[Job]]
     ) -> list[Totals]:
         """Run each job on each slice. `prepare(rows, first_measured_row)` gives what runs one job."""
-        counters = self._run(sources, jobs, prepare)
-        if self.count > folding.FAN_IN:
-            groups = min(len(jobs), self.count // folding.FAN_IN + 1)
-            together = counters.map(lambda each: (each[0] % groups, each)).shuffled(groups)
-            counters = together.flat_map(lambda group: _by_job(group[1]))
-        return [totals for *_, totals in _by_job(counters.collect())]
+
+        def run(worker: Worker[Job], number: int) -> dict[int, Mapping[str, Any]]:
+            return {number: worker(jobs[number])}
+
+        return [*self._run(searches, range(len(jobs)), prepare, run).values()]
 
     def screened(
         self,
-        sources: Sequence[Batches],
+        searches: DataFrame,
         grids: Sequence[Sequence[tuple[Job, Params]]],
         prepare: Callable[[pa.Table, int], Worker[Job]],
         cost: Callable[[Totals], float],
@@ -77,70 +77,59 @@ class Slices:
 
         A task that has only one of several slices cannot tell, so then all are run.
         """
+        jobs, starts = [job for grid in grids for job, _ in grid], [*accumulate(map(len, grids), initial=0)]
         if self.count > 1:
-            jobs = [job for grid in grids for job, _ in grid]
-            return jobs, self.add_up(sources, jobs, prepare)
+            return jobs, self.add_up(searches, jobs, prepare)
 
-        def prepare_search(
-            rows: pa.Table, first_measured: int
-        ) -> Callable[[int], dict[tuple[int, int], Totals]]:
-            worker = prepare(rows, first_measured)
+        def search(worker: Worker[Job], number: int) -> dict[int, Mapping[str, Any]]:
+            tried = {}
 
-            def search(number: int) -> dict[tuple[int, int], Totals]:
-                tried = {}
+            def cost_of(place: int) -> float:
+                tried[starts[number] + place] = totals = worker(jobs[starts[number] + place])
+                return cost(dict(totals))
 
-                def cost_of(place: int) -> float:
-                    tried[number, place] = totals = _added([worker(grids[number][place][0])])
-                    return cost(totals)
+            screen([params for _, params in grids[number]], cost_of)
+            return tried
 
-                screen([params for _, params in grids[number]], cost_of)
-                return tried
-
-            return search
-
-        # The largest first, so that tasks that take turns get equal shares.
+        # The largest come first, so that tasks that take turns get equal shares.
         order = sorted(range(len(grids)), key=lambda number: -len(grids[number]))
-        searched = self._run(sources, order, prepare_search).collect()
-        found = sorted(item for *_, tried in searched for item in tried.items())
-        return [grids[number][place][0] for (number, place), _ in found], [totals for _, totals in found]
+        found = self._run(searches, order, prepare, search)
+        return [jobs[number] for number in found], [*found.values()]
 
     def _run(
         self,
-        sources: Sequence[Batches],
-        jobs: Sequence[Job],
-        prepare: Callable[[pa.Table, int], Callable[[Job], Other]],
-    ) -> Dataset[tuple[int, int, Other]]:
-        """The place of each job, the number of each slice, and what the one made of the other."""
+        searches: DataFrame,
+        tasks: Sequence[int],
+        prepare: Callable[[pa.Table, int], Worker[Job]],
+        run: Callable[[Worker[Job], int], Mapping[int, Mapping[str, Any]]],
+    ) -> dict[int, Totals]:
+        """`run` gives the counters of some jobs, by their numbers. Return their totals in that order."""
         start, length = self.measured.start, self.length
 
-        def on_slice(number: int, rows: pa.Table) -> Callable[[tuple[int, Job]], tuple[int, int, Other]]:
+        def on_slice(number: int, rows: pa.Table) -> Callable[[int], pa.Table]:
+            rows = sorted_by_seq(rows.drop_columns("slice"))
             worker = prepare(rows, int(np.searchsorted(rows["seq"].to_numpy(), start + number * length)))
-            return lambda job: (job[0], number, worker(job[1]))
+            return lambda task: pa.Table.from_pylist([*_as_rows(run(worker, task))], arrow_schema(_COUNTERS))
 
-        addressed = [routed(source.flat_map(self._address), self.count) for source in sources]
-        return run_on_partitions(addressed, self.count, list(enumerate(jobs)), on_slice)
-
-    def _address(self, searches: pa.Table) -> Iterator[tuple[pa.Table, Numbers]]:
-        """Each search goes to its own slice, and to each later one that it warms up."""
-        seq = searches["seq"].to_numpy()
-        after = seq - self.measured.start
-        firsts = np.maximum(after // self.length, 0)
-        lasts = np.where(
-            seq < self.measured.stop, np.minimum((after + self.warmup) // self.length, self.count - 1), -1
+        # Each search goes to its own slice, and to each later one that it warms up.
+        after = F.col("seq") - start
+        first = F.greatest(F.floor(after / length), F.lit(0))
+        last = F.least(F.floor((after + self.warmup) / length), F.lit(self.count - 1))
+        wanted = searches.where(F.col("seq").between(start - self.warmup, self.measured.stop - 1))
+        sliced = wanted.withColumn("slice", F.explode(F.sequence(first, last)))
+        counters = SparkRuntime(searches.sparkSession).run_per_partition(
+            sliced, "slice", self.count, tasks, on_slice, _COUNTERS
         )
-        for later in range(int((lasts - firsts).max(initial=-1)) + 1):
-            reaches = firsts + later <= lasts
-            yield only(searches, reaches), firsts[reaches] + later
+        totals: dict[int, Totals] = {}
+        sums = counters.groupBy("job", "counter", "place").agg(exact_sum("value"))
+        for job, counter, place, value in sorted(sums.collect()):
+            own = totals.setdefault(job, {})
+            own[counter] = value if place is None else np.append(own.get(counter, []), value)
+        return totals
 
 
-def _by_job(counters: Iterable[tuple[int, int, Mapping[str, Any]]]) -> list[tuple[int, int, Totals]]:
-    """Added up in the order of the slices, as if they were one."""
-    by_job = groupby(sorted(counters, key=itemgetter(0, 1)), itemgetter(0))
-    return [(job, 0, _added(each for *_, each in parts)) for job, parts in by_job]
-
-
-def _added(parts: Iterable[Mapping[str, Any]]) -> Totals:
-    totals: Totals = defaultdict(float)
-    for name, value in (item for counters in parts for item in counters.items()):
-        totals[name] += value if np.ndim(value) else float(value)
-    return dict(totals)
+def _as_rows(by_job: Mapping[int, Mapping[str, Any]]) -> Iterator[Row]:
+    for job, counters in by_job.items():
+        for name, values in counters.items():
+            for place, value in enumerate(values) if np.ndim(values) else [(None, values)]:
+                yield {"job": job, "counter": name, "place": place, "value": float(value)}

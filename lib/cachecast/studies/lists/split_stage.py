@@ -93,7 +93,7 @@ def _measure(workload: Workload, top: ResultLevel, phase: str, splits: Sequence[
         searches = {"searches": len(rows) - first_measured}
         return lambda split: list_replay.replay(below(split.result_cache), split.list_cache) | searches
 
-    return workload.slices(phase).add_up([workload.searches, top.answered(phase)], splits, prepare)
+    return workload.slices(phase).add_up(workload.searches.join(top.answered(phase), "seq"), splits, prepare)
 
 
 def _describe(split: _Division, top: ResultLevel) -> Row:

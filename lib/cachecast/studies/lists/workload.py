@@ -2,13 +2,14 @@
 
 from dataclasses import dataclass
 
-from cachecast.compute.dataset import Batches
+from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
+
 from cachecast.config.replay import ResponseTime
 from cachecast.context import Context, Skip
-from cachecast.index.lookups import by_query, with_hashed_terms, with_lists_only
+from cachecast.execution.tables import Tables
 from cachecast.index.tables import LIST_LENGTHS, QUERY_TERMS
 from cachecast.ingest.tables import EVENTS
-from cachecast.storage.parts import Among
 from cachecast.storage.schema import Row
 from cachecast.studies.lists.slices import Slices
 
@@ -16,7 +17,7 @@ from cachecast.studies.lists.slices import Slices
 @dataclass(frozen=True)
 class Workload:
     context: Context
-    searches: Batches
+    searches: DataFrame
     """`seq`, and the `terms` that have lists, as hashes, with their `lengths`."""
     costs: ResponseTime
     touched_bytes: int
@@ -38,17 +39,27 @@ class Workload:
         return {"partitions": self.slices("test").count, "is_modelled": bool(modelled), "modelled": modelled}
 
 
-def workload_of(context: Context, *, with_history: bool) -> Workload:
-    """Without history, the searches start with the first warm-up."""
-    tables, costs = context.tables, context.settings.response_time
-    postings = sum(
-        tables.scan(LIST_LENGTHS, ["length"]).map(lambda rows: int(rows["length"].to_numpy().sum())).collect()
+def query_lists(tables: Tables) -> DataFrame:
+    """Return `query_terms` without the terms for which the index has no list."""
+    return tables.read(QUERY_TERMS).withColumns(
+        {
+            "terms": F.expr("filter(terms, (term, place) -> lengths[place] > 0)"),
+            "lengths": F.array_remove("lengths", 0),
+        }
     )
+
+
+def workload_of(context: Context, *, with_history: bool, by_query: DataFrame | None = None) -> Workload:
+    """Without history, the searches start with the first warm-up. They get the columns of `by_query` too."""
+    tables, costs = context.tables, context.settings.response_time
+    (postings,) = tables.read(LIST_LENGTHS).agg(F.sum("length")).first()
     if not postings:
         raise Skip("No term of the log has a posting list, so there are no lists to cache. Check index.*.")
-    queries = tables.scan(QUERY_TERMS).map(with_lists_only).map(with_hashed_terms)
-    columns = "terms array<bigint>, lengths array<bigint>"
-    searches = by_query(context, replayed_events(context, with_history), queries, columns).kept()
+    queries = query_lists(tables).withColumn("terms", F.transform("terms", lambda term: F.xxhash64(term)))
+    queries = queries if by_query is None else queries.join(by_query, "query", "left")
+    searches = context.runtime.cache(
+        _replayed_events(context, with_history).join(queries, "query").drop("query")
+    )
     workload = Workload(context, searches, costs, postings * costs.posting_bytes)
     if not (slices := workload.slices("test")).is_exact:
         context.notes.append(
@@ -58,10 +69,10 @@ def workload_of(context: Context, *, with_history: bool) -> Workload:
     return workload
 
 
-def replayed_events(context: Context, with_history: bool = False) -> Batches:
+def _replayed_events(context: Context, with_history: bool) -> DataFrame:
     validation = _slices(context, "validation")
     first = 0 if with_history else validation.measured.start - validation.warmup
-    return context.tables.scan(EVENTS, ["seq", "query"], Among("seq", range(first, context.phases.end)))
+    return context.tables.read(EVENTS, ["seq", "query"], seq=range(first, context.phases.end))
 
 
 def _slices(context: Context, phase: str) -> Slices:

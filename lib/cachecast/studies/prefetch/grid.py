@@ -2,24 +2,27 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import lru_cache, partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
+from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
 
-from cachecast.compute.dataset import Batches
-from cachecast.compute.grouping import apart
+from cachecast.execution.arrow import table_of
 from cachecast.sim import Policy
-from cachecast.sim.tasks import table_of
-from cachecast.storage.schema import Row, arrow_schema, typed
+from cachecast.storage.frames import exact_sum
+from cachecast.storage.schema import Row, typed
+from cachecast.storage.spark_versions import to_arrow
 from cachecast.studies.prefetch.policies.bounds import expires, system_for
 from cachecast.studies.prefetch.simulator.measures import COUNTS, SUMS, count_hours, metrics
 from cachecast.studies.prefetch.simulator.simulation import Simulation
 from cachecast.studies.prefetch.simulator.site import Site
 from cachecast.studies.prefetch.sites import Sites
 
-_COUNTERS = arrow_schema(
-    f"hour int, nodes double, {typed(COUNTS, 'bigint')}, {typed(SUMS, 'double')}, "
+_COUNTERS = (
+    f"cell int, hour int, nodes double, {typed(COUNTS, 'bigint')}, {typed(SUMS, 'double')}, "
     "response_bins array<int>, response_counts array<bigint>"
 )
 _REPORTED_COUNTS = ("requests", "hits", "prefetches")
@@ -41,30 +44,35 @@ def cells_of(sites: Sites, strategies: Sequence[Policy]) -> list[Cell]:
     ]
 
 
-def simulate_grid(sites: Sites, trace: Batches, strategies: Sequence[Policy]) -> list[Row]:
-    """A row for each cell and measured hour, and for each cell one more in all, which has no `hour`."""
+def simulate_grid(sites: Sites, trace: DataFrame, strategies: Sequence[Policy]) -> list[Row]:
+    """Return a row for each cell and measured hour, and for each cell one more in all, with no `hour`."""
     cells = cells_of(sites, strategies)
-    groups = min(len(cells), 2 * sites.count)
 
-    def prepare(site: Site) -> Callable[[int], tuple[int, tuple[int, pa.Table]]]:
+    def prepare(site: Site) -> Callable[[int], pa.Table]:
         simulate = simulator(sites, site)
 
-        def count(number: int) -> tuple[int, tuple[int, pa.Table]]:
+        def count(number: int) -> pa.Table:
             simulation = simulate(cells[number])
-            counters = {
-                "hour": np.arange(site.extra.hours),
-                "nodes": simulation.system.nodes,
-                **count_hours(simulation, sites.count),
-            }
-            return number % groups, (number, table_of(counters).select(_COUNTERS.names).cast(_COUNTERS))
+            labels = {"cell": number, "hour": np.arange(site.extra.hours), "nodes": simulation.system.nodes}
+            return table_of({**labels, **count_hours(simulation, sites.count)})
 
         return count
 
-    def add_up(group: tuple[int, list[tuple[int, pa.Table]]]) -> Iterator[Row]:
-        for cell, counters in zip(cells, apart(group[1], len(cells)), strict=True):
-            yield from _rows(sites, cell, pa.concat_tables(counters)) if counters else ()
-
-    return sites.map(trace, range(len(cells)), prepare).shuffled(groups).flat_map(add_up).collect()
+    counters = sites.map(trace, range(len(cells)), prepare, _COUNTERS).persist()
+    sums = (F.sum(name).alias(name) for name in COUNTS)
+    totals = to_arrow(counters.groupBy("cell", "hour").agg(*sums, *map(exact_sum, ("nodes", *SUMS))))
+    times = counters.select("cell", "hour", F.inline(F.arrays_zip("response_bins", "response_counts")))
+    bins = to_arrow(
+        times.groupBy("cell", "hour", "response_bins")
+        .sum("response_counts")
+        .toDF("cell", "hour", "bin", "size")
+    )
+    counters.unpersist()
+    return [
+        row
+        for number, cell in enumerate(cells)
+        for row in _rows(sites, cell, *(each.filter(pc.field("cell") == number) for each in (totals, bins)))
+    ]
 
 
 def simulator(sites: Sites, site: Site) -> Callable[[Cell], Simulation]:
@@ -78,29 +86,21 @@ def simulator(sites: Sites, site: Site) -> Callable[[Cell], Simulation]:
     return simulate
 
 
-def _rows(sites: Sites, cell: Cell, counters: pa.Table) -> Iterator[Row]:
-    # Floating-point sums depend on their order, and sites arrive in any.
-    counters = counters.sort_by([(name, "ascending") for name in ("hour", "nodes", *SUMS)])
-    span, strategy = sites.timeline.span, cell.policy
-    per_hour = counters.num_rows // span.hours
-    columns = {name: counters[name].to_numpy() for name in ("nodes", *COUNTS, *SUMS)}
-    bins, sizes = (counters[name].combine_chunks() for name in ("response_bins", "response_counts"))
+def _rows(sites: Sites, cell: Cell, totals: pa.Table, bins: pa.Table) -> Iterator[Row]:
+    span, strategy, totals = sites.timeline.span, cell.policy, totals.sort_by("hour")
     labels = cell._asdict() | {
         "policy": strategy.name,
-        "nodes": float(np.sum(columns.pop("nodes")[:per_hour])),
+        "nodes": totals["nodes"][0].as_py(),
         "ttl_hours": sites.settings.ttl_hours if expires(strategy) else None,
         "is_oracle": strategy.is_oracle,
     }
 
-    def row(part: slice, seconds: float) -> dict[str, Any]:
-        totals = {name: values[part].sum().item() for name, values in columns.items()}
-        histogram = bins[part].flatten().to_numpy(), sizes[part].flatten().to_numpy()
-        return (
-            labels | {name: totals[name] for name in _REPORTED_COUNTS} | metrics(totals, seconds, *histogram)
-        )
+    def row(totals: pa.Table, bins: pa.Table, seconds: float) -> Row:
+        sums = {name: totals[name].to_numpy().sum().item() for name in (*COUNTS, *SUMS)}
+        figures = metrics(sums, seconds, bins["bin"].to_numpy(), bins["size"].to_numpy())
+        return labels | {name: sums[name] for name in _REPORTED_COUNTS} | figures
 
-    yield row(slice(None), span.end - span.start)
+    yield row(totals, bins, span.end - span.start)
     for hour, seconds in enumerate(span.seconds_by_hour()):
-        yield row(slice(hour * per_hour, (hour + 1) * per_hour), seconds) | {
-            "hour": sites.timeline.hour_start(hour)
-        }
+        in_hour = row(totals[hour : hour + 1], bins.filter(pc.field("hour") == hour), seconds)
+        yield in_hour | {"hour": sites.timeline.hour_start(hour)}

@@ -1,21 +1,20 @@
 """The models behind the online prefetching strategies. They learn from the warm-up alone, labels included."""
 
 from collections.abc import Sequence
-from functools import partial
 
 import numpy as np
 import pyarrow as pa
-from numpy.typing import NDArray
+from pyspark.sql import functions as F
 
+from cachecast.execution.tables import Tables
 from cachecast.features.tables import PREFETCH_FEATURES
 from cachecast.ingest.trace_stage import events_at
 from cachecast.ml import training
-from cachecast.ml.examples import examples, numbers
+from cachecast.ml.examples import examples
 from cachecast.ml.hazard import HazardModel, fit_hazard, log_spaced_edges
 from cachecast.ml.model import Matrix, Model
 from cachecast.ml.scoring import Scorer
 from cachecast.ml.settings import Models
-from cachecast.storage.tables import Tables
 from cachecast.studies.prefetch.settings import Prefetch
 
 HAZARD_FEATURES = (
@@ -47,15 +46,11 @@ def fit_gap_model(
     labels reach to the end of the third."""
     span = range(len(warm_up) // 3, 2 * len(warm_up) // 3)
     searches = examples(tables, ["ts", *PREFETCH_FEATURES], span, warm_up.stop, settings)
-
-    def label(rows: pa.Table) -> NDArray[np.float64]:
-        longest = (
-            end_seconds - numbers(rows, "ts") if prefetch.unreturned_searches == "longest_gap" else np.nan
-        )
-        gaps = numbers(rows, "iat_next_seconds", longest)
-        return np.log1p(gaps) if prefetch.gap_scale == "log" else gaps
-
-    return training.fit(tables.workers, searches, PREFETCH_FEATURES, label, "reg:squarederror", settings)
+    gap = F.col("iat_next_seconds")
+    if prefetch.unreturned_searches == "longest_gap":
+        gap = F.coalesce(gap, end_seconds - F.col("ts").cast("double"))
+    label = F.log1p(gap) if prefetch.gap_scale == "log" else gap
+    return training.fit(searches, PREFETCH_FEATURES, label, "reg:squarederror", settings)
 
 
 def fit_hazard_model(
@@ -66,13 +61,12 @@ def fit_hazard_model(
     first = events_at(tables, [span.start], ["ts"])[span.start]["ts"].timestamp()
     longest = max(_LAST_BUCKET_SHARE * (end_seconds - first), 2 * _FIRST_BUCKET_SECONDS)
     return fit_hazard(
-        tables.workers,
         examples(tables, ["ts", *HAZARD_FEATURES], span, warm_up.stop, settings),
         HAZARD_FEATURES,
         log_spaced_edges(_FIRST_BUCKET_SECONDS, longest, prefetch.hazard_buckets),
         settings,
-        gap=partial(numbers, column="iat_next_seconds"),
-        watched=lambda rows: end_seconds - numbers(rows, "ts"),
+        gap=F.col("iat_next_seconds"),
+        watched=end_seconds - F.col("ts").cast("double"),
         n_estimators=prefetch.hazard_trees,
         learning_rate=0.2,
         colsample_bynode=0.6,

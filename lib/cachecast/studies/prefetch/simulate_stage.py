@@ -9,7 +9,7 @@ from cachecast.storage.schema import Row
 from cachecast.studies.prefetch import tables, ttl
 from cachecast.studies.prefetch.arrivals_stage import chosen_strategies
 from cachecast.studies.prefetch.grid import simulate_grid
-from cachecast.studies.prefetch.simulator.site import HOUR
+from cachecast.studies.prefetch.simulator.site import CHANCES, GAP, HOUR
 from cachecast.studies.prefetch.sites import Sites
 from cachecast.studies.prefetch.timeline import timeline_of
 
@@ -20,8 +20,8 @@ _NEARLY_A_DAY = 23 * HOUR
 
 def run(context: Context) -> Summary:
     settings, arrivals = context.settings.prefetch, context.summary("predict_arrivals")
-    columns = context.tables.columns(tables.PREFETCH_TRACE)
-    strategies = [each for each in chosen_strategies(context.settings) if {*each.needs} <= {*columns}]
+    forecasts = [{"gap": GAP, "hazard": CHANCES}[model] for model in arrivals["models"]]
+    strategies = [each for each in chosen_strategies(context.settings) if {*each.needs} <= {*forecasts}]
     if not strategies:
         raise Skip("The prefetching study was skipped: no model could be trained for the chosen strategies.")
     count = context.settings.replay.partition_count(context.phases.end)
@@ -34,9 +34,8 @@ def run(context: Context) -> Summary:
         HotKeys.of(context),
     )
 
-    load = ttl.count_load(
-        sites, context.tables.scan(tables.PREFETCH_TRACE, ["seq", "ts", "key", "service_ms"])
-    )
+    trace = context.tables.read(tables.PREFETCH_TRACE, ["seq", "ts", "key", "service_ms", *forecasts])
+    load = ttl.count_load(sites, trace.drop(*forecasts))
     compared = list(ttl.ttl_rows(sites, load))
     thinness = thinness_note(sites, compared)
     context.notes.extend(filter(None, (thinness, *_other_notes(sites))))
@@ -46,10 +45,7 @@ def run(context: Context) -> Summary:
     context.save(tables.PREFETCH_TRAFFIC, ttl.traffic_rows(sites, load))
     context.save(tables.PREFETCH_TTL, [row | marks for row in compared])
     labels = marks | {"service_time": arrivals["service_time"], "partitions": count}
-    rows = [
-        row | labels
-        for row in simulate_grid(sites, context.tables.scan(tables.PREFETCH_TRACE, columns), strategies)
-    ]
+    rows = [row | labels for row in simulate_grid(sites, trace, strategies)]
     context.save(tables.PREFETCH_HOURLY, [row for row in rows if "hour" in row])
     context.save(tables.PREFETCH_METRICS, [row for row in rows if "hour" not in row])
     summary = {"backends": sites.backends, "timeline": asdict(sites.timeline), "thinness": thinness}

@@ -7,17 +7,17 @@ backend in slow motion: as busy, with queues as long, and N times as slow. Its t
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from functools import partial
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+from pyspark.sql import DataFrame
 
-from cachecast.compute.dataset import Batches, Dataset, Job, Other
-from cachecast.compute.grouping import numbered
+from cachecast.execution.arrow import sorted_by_seq, to_numpy
+from cachecast.execution.runtime import Job
+from cachecast.execution.spark import SparkRuntime
 from cachecast.sim import Trace
 from cachecast.sim.placement import HotKeys
-from cachecast.sim.tasks import run_on_partitions, to_numpy
 from cachecast.studies.prefetch.settings import Prefetch
 from cachecast.studies.prefetch.simulator.site import (
     CHANCES,
@@ -59,11 +59,21 @@ class Sites:
         return 60.0 * min(max(round(_PEAK_SEARCHES / per_second / 60), 1), 60)
 
     def map(
-        self, trace: Batches, jobs: Sequence[Job], prepare: Callable[[Site], Callable[[Job], Other]]
-    ) -> Dataset[Other]:
-        """Run every job on every site. `prepare` gives what runs one."""
-        by_site = numbered(trace, partial(self.hot.shards_of, shards=self.count), self.count)
-        return run_on_partitions([by_site], self.count, jobs, lambda _, rows: prepare(self.site(rows)))
+        self,
+        trace: DataFrame,
+        jobs: Sequence[Job],
+        prepare: Callable[[Site], Callable[[Job], pa.Table]],
+        returns: str,
+    ) -> DataFrame:
+        """Run every job on every site. `prepare` gives what runs one, whose columns `returns` declares."""
+        return SparkRuntime(trace.sparkSession).run_per_partition(
+            trace,
+            self.hot.shard_of(self.count),
+            self.count,
+            jobs,
+            lambda _, rows: prepare(self.site(sorted_by_seq(rows))),
+            returns,
+        )
 
     def site(self, rows: pa.Table) -> Site:
         """From rows of `prefetch_trace` in `seq` order.

@@ -5,11 +5,13 @@ from collections.abc import Callable, Iterator
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
 
-from cachecast.compute.dataset import Batches
-from cachecast.compute.folding import totals
-from cachecast.sim.tasks import table_of
-from cachecast.storage.schema import Row
+from cachecast.execution.arrow import table_of
+from cachecast.storage.frames import exact_sum
+from cachecast.storage.schema import Row, typed
+from cachecast.storage.spark_versions import to_arrow
 from cachecast.studies.prefetch.simulator.site import HOUR, Site
 from cachecast.studies.prefetch.simulator.sizing import backend_traffic, load_by_hour
 from cachecast.studies.prefetch.sites import Sites
@@ -18,7 +20,7 @@ _COUNTS = ("requests", "misses", "expired")
 _TIMES = ("service_seconds", "overflow_seconds", "capacity_seconds")
 
 
-def count_load(sites: Sites, trace: Batches) -> pd.DataFrame:
+def count_load(sites: Sites, trace: DataFrame) -> pd.DataFrame:
     """The counters of `load_by_hour` over all sites, by `ttl_hours`, `backend` and `hour`."""
     settings = sites.settings
 
@@ -39,8 +41,14 @@ def count_load(sites: Sites, trace: Batches) -> pd.DataFrame:
 
         return count
 
-    counters = sites.map(trace, sorted({settings.ttl_hours, *settings.compared_ttl_hours}), prepare)
-    return totals(counters, ["ttl_hours", "backend", "hour"], (*_COUNTS, *_TIMES), sites.count).to_pandas()
+    returns = (
+        f"ttl_hours double, backend string, {typed(['hour', *_COUNTS], 'bigint')}, {typed(_TIMES, 'double')}"
+    )
+    counters = sites.map(trace, sorted({settings.ttl_hours, *settings.compared_ttl_hours}), prepare, returns)
+    cells, sums = ["ttl_hours", "backend", "hour"], (F.sum(name).alias(name) for name in _COUNTS)
+    return (
+        to_arrow(counters.groupBy(cells).agg(*sums, *map(exact_sum, _TIMES))).to_pandas().sort_values(cells)
+    )
 
 
 def traffic_rows(sites: Sites, load: pd.DataFrame) -> Iterator[Row]:

@@ -9,74 +9,47 @@ from dataclasses import dataclass
 from functools import reduce
 
 import numpy as np
-import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from cachecast.compute.dataset import Batches
-from cachecast.compute.grouping import aggregated, grouped, hash_of, looked_up, with_columns
-from cachecast.compute.hashing import xxhash64
-from cachecast.compute.versions import to_arrow
-from cachecast.index.lookups import with_lists_only
+from cachecast.execution.arrow import ragged, with_columns
+from cachecast.execution.spark import map_batches
 from cachecast.index.terms import tokenizer
 from cachecast.sim import Counts, kernel, starts_of
-from cachecast.sim.tasks import ragged
-from cachecast.storage.schema import arrow_schema
+from cachecast.storage.spark_versions import to_arrow
 from cachecast.studies.projections.policies.trace import pair_slots
+from cachecast.studies.projections.tables import PAIR_INTERSECTIONS
 
 PAIR = ["term", "other_term"]
 _PAIRS_PER_PASS = 5_000_000
 _SAMPLE_STEPS = 1_000_000
 
 
-def pairs_in(query_terms: pa.Table, max_terms: int) -> pa.Table:
-    """A row for each pair of each query, which is at `row`. `term` has the shorter list, and `place` counts
-    the pairs in the order (0, 1), (0, 2), (1, 2), (0, 3) and so on."""
-    lists = with_lists_only(query_terms)
-    (starts, lengths), terms = ragged(lists["lengths"]), pc.list_flatten(lists["terms"])
-    pair_starts = _pair_starts(starts, max_terms)
-    one, other = pair_slots(starts, pair_starts).T
-    is_first = lengths[one] < lengths[other]
-    tied = np.flatnonzero(lengths[one] == lengths[other])
-    is_first[tied] = pc.less(terms.take(one[tied]), terms.take(other[tied])).to_numpy()
-    shorter, longer = np.where(is_first, one, other), np.where(is_first, other, one)
-    rows = np.repeat(np.arange(len(lists)), np.diff(pair_starts))
-    columns = {"row": rows, "place": np.arange(len(rows)) - pair_starts[rows]}
-    columns |= {"term": terms.take(shorter), "other_term": terms.take(longer)}
-    return pa.table(columns | {"length": lengths[shorter], "other_length": lengths[longer]})
+def query_pairs(query_lists: DataFrame, max_terms: int) -> DataFrame:
+    """Return a row for each pair of each `query`. `term` has the shorter list, and `place` counts the pairs
+    in the order (0, 1), (0, 2), (1, 2), (0, 3) and so on."""
+    lists = query_lists.select(
+        "query", F.slice(F.arrays_zip("lengths", "terms"), 1, max_terms).alias("lists")
+    )
+    later = lists.select("*", F.posexplode("lists").alias("j", "one"))
+    pairs = later.select("*", F.posexplode(F.slice("lists", 1, F.col("j"))).alias("i", "other"))
+    shorter, longer = F.least("one", "other"), F.greatest("one", "other")
+    return pairs.select(
+        "query",
+        F.expr("j * (j - 1) div 2 + i AS place"),
+        shorter["terms"].alias("term"),
+        longer["terms"].alias("other_term"),
+        shorter["lengths"].alias("length"),
+        longer["lengths"].alias("other_length"),
+    )
 
 
-def pair_hashes(pairs: pa.Table) -> Counts:
-    return xxhash64(*pairs.select(PAIR).columns)
-
-
-def distinct_pairs(query_terms: Batches, max_terms: int, groups: int) -> Batches:
-    def distinct(pairs: pa.Table) -> pa.Table:
-        is_first = ~pd.Series(pair_hashes(pairs)).duplicated().to_numpy()
-        return pairs.select([*PAIR, "length", "other_length"]).filter(is_first)
-
-    return grouped(
-        query_terms.map(lambda rows: distinct(pairs_in(rows, max_terms))), pair_hashes, groups
-    ).map(distinct)
-
-
-def of_queries(query_terms: Batches, sizes: Batches, max_terms: int, groups: int) -> Batches:
-    """Each `query` that has pairs, with their `intersections` in order, from the rows of that table."""
-
-    def uses(rows: pa.Table) -> pa.Table:
-        pairs = pairs_in(rows, max_terms)
-        return pa.table(
-            {"query": rows["query"].take(pairs["row"]), "place": pairs["place"], "pair": pair_hashes(pairs)}
-        )
-
-    def listed(rows: pa.Table) -> pa.Table:
-        return aggregated(rows.sort_by("place"), ["query"], intersections=("intersection", "list"))
-
-    known = sizes.map(lambda rows: with_columns(rows.select(["intersection"]), pair=pair_hashes(rows)))
-    found = looked_up(query_terms.map(uses), known, arrow_schema("intersection bigint"), "pair", groups)
-    return grouped(found, hash_of("query"), groups).map(listed)
+def by_query(pairs: DataFrame, sizes: DataFrame) -> DataFrame:
+    """Return each `query` that has pairs, with their `intersections` in order, from that table."""
+    in_order = F.sort_array(F.collect_list(F.struct("place", "intersection")))["intersection"]
+    return pairs.join(sizes, PAIR).groupBy("query").agg(in_order.alias("intersections"))
 
 
 def _pair_starts(starts: Counts, max_terms: int) -> Counts:
@@ -95,10 +68,13 @@ class Estimator:
         share = np.minimum(longer / self.document_count, 1.0)
         return np.floor(shorter * share**self.exponent + 0.5).astype(np.int64)
 
-    def added_to(self, pairs: pa.Table) -> pa.Table:
-        return with_columns(
-            pairs, intersection=self.sizes(pairs["length"].to_numpy(), pairs["other_length"].to_numpy())
-        )
+    def added_to(self, pairs: DataFrame) -> DataFrame:
+        def sized(rows: pa.Table) -> pa.Table:
+            return with_columns(
+                rows, intersection=self.sizes(rows["length"].to_numpy(), rows["other_length"].to_numpy())
+            )
+
+        return map_batches(pairs, sized, PAIR_INTERSECTIONS.only([*pairs.columns, "intersection"]).columns)
 
     def of_searches(self, lengths: pa.ChunkedArray, max_terms: int) -> pa.Array:
         """For each array of list lengths, an array of its pairs' sizes in the order of `place`."""

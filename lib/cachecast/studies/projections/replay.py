@@ -10,9 +10,9 @@ import pyarrow as pa
 from cachecast.config.replay import ResponseTime
 from cachecast.config.settings import Settings
 from cachecast.errors import InputError
+from cachecast.execution.arrow import ragged
 from cachecast.sim import Cache, Configuration, Counts, Params, Policy, Trace, starts_of
 from cachecast.sim.costs import read_ms
-from cachecast.sim.tasks import ragged
 from cachecast.studies.lists.shared import Slices, Totals, Worker, lru, number_terms
 from cachecast.studies.projections.policies import POLICIES
 from cachecast.studies.projections.policies.store import COVERED, ProjectionReads, full_lists

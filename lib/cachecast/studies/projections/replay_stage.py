@@ -1,17 +1,14 @@
 """The projection_caches stage: every projection policy below a result cache, then the levels together."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 
 import pyarrow as pa
+from pyspark.sql import DataFrame
 
-from cachecast.compute.dataset import Batches
-from cachecast.compute.grouping import with_columns
 from cachecast.config.group import all_in_bytes, in_bytes
 from cachecast.context import Context, Summary
-from cachecast.index.lookups import by_query
-from cachecast.index.tables import QUERY_TERMS
 from cachecast.report.by_size import byte_size
 from cachecast.sim import Configuration, configurations
 from cachecast.sim.costs import work_ms
@@ -24,14 +21,14 @@ from cachecast.studies.lists.shared import (
     Worker,
     Workload,
     describe,
+    query_lists,
     ratio,
-    replayed_events,
     workload_of,
 )
 from cachecast.studies.projections import replay as projection_replay
 from cachecast.studies.projections import tables
-from cachecast.studies.projections.intersections import PAIR, of_queries
-from cachecast.studies.projections.intersections_stage import estimator_of, pair_groups
+from cachecast.studies.projections.intersections import PAIR, by_query, query_pairs
+from cachecast.studies.projections.intersections_stage import estimator_of
 from cachecast.studies.projections.policies import POLICIES
 from cachecast.studies.projections.replay import NO_PROJECTIONS, Stack
 from cachecast.studies.result.shared import ResultLevel
@@ -42,13 +39,15 @@ def run(context: Context) -> Summary:
     entries = [context.entries(levels.result_capacity)]
     top = ResultLevel.tuned(context, levels.result_policy, "three_level.result_policy", entries)
     method = context.summary("intersections")["method"]
-    workload = workload_of(context, with_history=False)
     # Estimates are quicker to make again than to look up.
-    sources = [workload.searches, *([] if method == "estimated" else [_intersections(context).kept()])]
-    studied, middle, validation = _tune(workload, [*sources, top.answered("validation")])
+    counted = None if method == "estimated" else _intersections(context)
+    workload = workload_of(context, with_history=False, by_query=counted)
+    studied, middle, validation = _tune(workload, workload.searches.join(top.answered("validation"), "seq"))
     stacks, test = _stacks(workload, middle), workload.slices("test")
     jobs = [*map(Stack, studied), *stacks.values()]
-    measured = test.add_up([*sources, top.answered("test")], jobs, _preparing(workload, test))
+    measured = test.add_up(
+        workload.searches.join(top.answered("test"), "seq"), jobs, _preparing(workload, test)
+    )
     alone, stacked = measured[: len(studied)], measured[len(studied) :]
     uncached = stacked[0]
 
@@ -68,9 +67,7 @@ def run(context: Context) -> Summary:
     return {"touched_bytes": workload.touched_bytes}
 
 
-def _tune(
-    workload: Workload, sources: Sequence[Batches]
-) -> tuple[list[Configuration], Configuration, list[Totals]]:
+def _tune(workload: Workload, searches: DataFrame) -> tuple[list[Configuration], Configuration, list[Totals]]:
     """The tuned caches of the study, the middle one of the stack, and the study's validation totals."""
     settings, touched, test = workload.context.settings, workload.touched_bytes, workload.slices("test")
     capacities = all_in_bytes(settings.projection_cache.capacities, touched)
@@ -88,7 +85,7 @@ def _tune(
     ]
     validation_slices = workload.slices("validation")
     stacks, tried = validation_slices.screened(
-        sources, grids, _preparing(workload, validation_slices), _blocks
+        searches, grids, _preparing(workload, validation_slices), _blocks
     )
     trials = tune([stack.projections for stack in stacks], tried, lambda setup: setup.cache, _blocks)
     workload.context.notes.extend(tuning_notes(trials, byte_size))
@@ -173,10 +170,6 @@ def _levels_row(name: str, stack: Stack, totals: Totals, uncached: Totals, workl
     }
 
 
-def _intersections(context: Context) -> Batches:
-    """`seq`, and the counted `intersections` of the search's pairs."""
-    sizes = context.tables.scan(tables.PAIR_INTERSECTIONS, [*PAIR, "intersection"])
-    max_terms = context.settings.intersections.max_terms
-    queries = of_queries(context.tables.scan(QUERY_TERMS), sizes, max_terms, pair_groups(context))
-    found = by_query(context, replayed_events(context), queries, "intersections array<bigint>")
-    return found.map(lambda rows: with_columns(rows, intersections=rows["intersections"].fill_null([])))
+def _intersections(context: Context) -> DataFrame:
+    pairs = query_pairs(query_lists(context.tables), context.settings.intersections.max_terms)
+    return by_query(pairs, context.tables.read(tables.PAIR_INTERSECTIONS, [*PAIR, "intersection"]))

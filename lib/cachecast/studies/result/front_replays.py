@@ -10,44 +10,28 @@ from functools import partial
 import numpy as np
 import pyarrow as pa
 
-from cachecast.compute.grouping import with_columns
 from cachecast.config.group import in_seconds
 from cachecast.context import Context
-from cachecast.ingest.tables import EVENTS
+from cachecast.execution.arrow import table_of
 from cachecast.sim import Configuration, Trace
 from cachecast.sim.backend_time import COST
 from cachecast.sim.freshness.rule import Rule
 from cachecast.sim.freshness.serving import serve_under_ttls, unexpired
-from cachecast.sim.front import FRONT_KEY_COLUMNS, front_keys
+from cachecast.sim.front import FRONT_KEY
 from cachecast.sim.live import LONGER_TTLS
-from cachecast.sim.searches import Source
-from cachecast.sim.shards import ShardedTrace, needed_columns, shard_capacity
-from cachecast.sim.tasks import table_of
+from cachecast.sim.shards import ShardedTrace, counter_columns, needed_columns, shard_capacity
 from cachecast.sim.tuning import Score, chosen, rank_points, score_of
 from cachecast.studies.result.lru_curve import stack_distances
 from cachecast.studies.result.tables import LIVE_CACHE_METRICS
 from cachecast_live.policies import NAMES
 
-_FRONT_KEY = "front_key"
 _PINNED_SHARES = ("static_share", "topic_share")
 _RUNGS_PER_DOUBLING = 4
 
 
-def front_source(context: Context) -> Source:
-    """Each search's key for a cache in front."""
-    settings = context.settings
-
-    def keyed(rows: pa.Table) -> pa.Table:
-        return with_columns(rows.select(["seq", "key"]), **{_FRONT_KEY: front_keys(rows, settings)})
-
-    events = context.tables.scan(EVENTS, ["seq", "key", *FRONT_KEY_COLUMNS])
-    return Source.computed(events.map(keyed).kept(), [_FRONT_KEY])
-
-
-def _in_front(context: Context, trace: ShardedTrace, keys: Source) -> ShardedTrace:
+def _in_front(context: Context, trace: ShardedTrace) -> ShardedTrace:
     """Such a cache sees no commits, so its TTL is its only rule."""
-    rule = Rule(ttl=in_seconds(context.settings.engine.front_ttl))
-    return replace(trace, searches=trace.searches.plus(keys), rule=rule, keyed_by=_FRONT_KEY)
+    return replace(trace, rule=Rule(ttl=in_seconds(context.settings.engine.front_ttl)), keyed_by=FRONT_KEY)
 
 
 def measure_live_caches(
@@ -55,18 +39,20 @@ def measure_live_caches(
     study: str,
     tuned: Sequence[Configuration],
     traces: tuple[ShardedTrace, ShardedTrace],
-    keys: Source | None,
 ) -> None:
     """Write a study's rows of `live_cache_metrics`. `traces` are those of validation and test."""
     if not (points := [point for each in tuned if _can_serve(each) for point in _with_less_pinned(each)]):
         return
-    settings, keys = context.settings, keys or front_source(context)
-    validation, test = (_in_front(context, trace, keys) for trace in traces)
+    settings = context.settings
+    validation, test = (_in_front(context, trace) for trace in traces)
     shipped, scores = chosen(rank_points(validation, points, settings.result_cache.objective))
     work = partial(_count, test.shards, in_seconds(settings.engine.front_ttl))
-    replays = test.map(list(enumerate(shipped)), work, needed_columns(shipped, [COST]))
+    counters = [*Score._fields, "warming_queries", *(name for _, name, _ in LONGER_TTLS)]
+    replays = test.map(
+        list(enumerate(shipped)), work, counter_columns(counters), needed_columns(shipped, [COST])
+    )
     rows, requests = [], len(test.measured)
-    for total in test.added_up(replays, []):
+    for total in test.added_up(replays, counters):
         cache, score = shipped[total["configuration"]], scores[total["configuration"]]
         rows.append(
             {
@@ -113,14 +99,14 @@ def _count(shards: int, ttl: float, shard: int, trace: Trace, job: tuple[int, Co
     return table_of({"configuration": number, **score_of(trace, served), **counters})
 
 
-def front_lru_curve(context: Context, test: ShardedTrace, keys: Source) -> dict[str, list[int]]:
+def front_lru_curve(context: Context, test: ShardedTrace) -> dict[str, list[int]]:
     """LRU's hits in front of the engine, at the run's capacities and at a ladder of others."""
     rungs = range((context.summary("trace")["distinct_queries"].bit_length() + 1) * _RUNGS_PER_DOUBLING)
     ladder = (round(2 ** (rung / _RUNGS_PER_DOUBLING)) for rung in rungs)
     capacities = sorted({*context.capacities, *ladder})
-    test, ttl = _in_front(context, test, keys), in_seconds(context.settings.engine.front_ttl)
-    counted = test.map([None], partial(_count_lru, test.shards, capacities, ttl))
-    return {"capacities": capacities, "hits": [row["hits"] for row in test.added_up(counted, [])]}
+    test, ttl = _in_front(context, test), in_seconds(context.settings.engine.front_ttl)
+    counted = test.map([None], partial(_count_lru, test.shards, capacities, ttl), counter_columns(["hits"]))
+    return {"capacities": capacities, "hits": [row["hits"] for row in test.added_up(counted, ["hits"])]}
 
 
 def _count_lru(

@@ -12,22 +12,20 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from cachecast.compute.dataset import Batches
-from cachecast.compute.grouping import in_batches
-from cachecast.compute.ordering import in_ranges
 from cachecast.config.settings import Settings
-from cachecast.sim import Configuration, Counts, Trace, configurations, kernel, previous_use, step
+from cachecast.execution.runtime import Frame
+from cachecast.sim import Configuration, Trace, configurations, kernel, previous_use, step
 from cachecast.sim.shards import ShardedTrace
-from cachecast.sim.tasks import table_of
 from cachecast.sim.tuning import total_hits
 from cachecast.storage.schema import Row
 from cachecast.studies.result.policies import POLICIES
 
 _RUNGS_PER_DOUBLING = 8
+_BUCKET_CAPACITIES = 1 << 20
 
 
-def lru_curve(sharded: ShardedTrace) -> Batches:
-    """A row for each capacity at which LRU gains a hit. One between two rows has the hits of the smaller."""
+def lru_curve(sharded: ShardedTrace, is_modelled: bool) -> Frame:
+    """Return a row for each capacity at which LRU gains a hit. Any other has the hits of the row below."""
     shards, requests = sharded.shards, len(sharded.measured)
 
     def count_gains(shard: int, trace: Trace, _: None) -> pa.Table:
@@ -36,12 +34,23 @@ def lru_curve(sharded: ShardedTrace) -> Batches:
         # The smallest total capacity whose even split gives this shard that many entries.
         return pa.table({"capacity": (distances - 1) * shards + shard + 1, "gained": gained[distances]})
 
-    def add_up(stretch: tuple[int, pa.Table]) -> pa.Table:
-        before, rows = stretch
-        return _curve(rows["capacity"].to_numpy(), before + np.cumsum(rows["gained"].to_numpy()), requests)
-
-    steps = sharded.map([None], count_gains).flat_map(in_batches).kept()
-    return in_ranges(steps, steps, ["capacity"], sum(steps.map(len).collect()), "gained").map(add_up)
+    steps = sharded.runtime.cache(sharded.map([None], count_gains, "capacity bigint, gained bigint"))
+    # The running total is taken within buckets of capacities, so that no task has all the rows.
+    return sharded.runtime.sql(
+        f"""WITH steps AS (SELECT *, capacity div {_BUCKET_CAPACITIES} AS bucket FROM {{steps}}),
+            buckets AS (
+                SELECT bucket, sum(sum(gained)) OVER (ORDER BY bucket) - sum(gained) AS before
+                FROM steps GROUP BY bucket
+            ),
+            curve AS (
+                SELECT capacity, before + sum(gained) OVER (PARTITION BY bucket ORDER BY capacity) AS hits
+                FROM steps JOIN buckets USING (bucket)
+            )
+            SELECT capacity, CAST({requests} AS bigint) AS requests, hits, hits / {requests} AS hit_rate,
+                {is_modelled} AS is_modelled
+            FROM curve""",
+        steps=steps,
+    )
 
 
 def ladder_curve(sharded: ShardedTrace, capacities: Sequence[int], keys: int) -> tuple[list[Row], int]:
@@ -52,11 +61,11 @@ def ladder_curve(sharded: ShardedTrace, capacities: Sequence[int], keys: int) ->
     ladder = configurations([policies["lru"]], sizes)
     ceiling, *hits = total_hits(sharded, [Configuration(policies["infinite"], keys), *ladder])
     steps = np.flatnonzero(np.diff([0, *hits]))
-    return _curve(np.array(sizes)[steps], np.array(hits)[steps], len(sharded.measured)).to_pylist(), ceiling
-
-
-def _curve(capacities: Counts, hits: Counts, requests: int) -> pa.Table:
-    return table_of({"capacity": capacities, "requests": requests, "hits": hits, "hit_rate": hits / requests})
+    requests = len(sharded.measured)
+    return [
+        {"capacity": sizes[step], "requests": requests, "hits": hits[step], "hit_rate": hits[step] / requests}
+        for step in steps
+    ], ceiling
 
 
 def stack_distances(trace: Trace) -> NDArray[np.int32]:

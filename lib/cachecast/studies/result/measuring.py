@@ -4,7 +4,6 @@ import json
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from datetime import UTC, datetime
-from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -12,20 +11,20 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from cachecast.context import Context
+from cachecast.execution.arrow import table_of
+from cachecast.execution.runtime import Frame
 from cachecast.sim import Configuration, Policy, Trace
 from cachecast.sim.backend_time import COST, measured_us, share_saved, warming_us
 from cachecast.sim.freshness.rule import Served
 from cachecast.sim.placement import HotKeys
-from cachecast.sim.searches import Searches, Source
-from cachecast.sim.shards import ShardedTrace, needed_columns, shard_capacity
-from cachecast.sim.tasks import Counters, table_of
+from cachecast.sim.shards import Counters, ShardedTrace, counter_columns, needed_columns, shard_capacity
 from cachecast.sim.tuning import chosen, tune_result_policies
 from cachecast.sim.tuning_notes import tuning_notes
 from cachecast.storage.schema import Row
 from cachecast.studies.result import saved_hits
 from cachecast.studies.result.engine_rule import rule_in_force
 from cachecast.studies.result.front_replays import measure_live_caches
-from cachecast.studies.result.pricing import prices, time_source
+from cachecast.studies.result.pricing import time_source
 from cachecast.studies.result.tables import (
     RESULT_CACHE_HITS,
     RESULT_CACHE_HOURLY,
@@ -36,11 +35,16 @@ from cachecast.studies.result.tables import (
 _COUNTERS = ("requests", "hits", "warming_queries", "miss_us", "warming_us", "uncached_us")
 
 
-def phase_trace(context: Context, searches: Searches, phase: str) -> ShardedTrace:
+def phase_trace(context: Context, searches: Frame, phase: str) -> ShardedTrace:
     """The trace that ends with a phase, and counts the hits in it."""
     shards = context.settings.replay.partition_count(context.phases.end)
     return ShardedTrace(
-        searches, context.phases.spans()[phase], shards, rule_in_force(context), hot=HotKeys.of(context)
+        context.runtime,
+        searches,
+        context.phases.spans()[phase],
+        shards,
+        rule_in_force(context),
+        hot=HotKeys.of(context),
     )
 
 
@@ -49,23 +53,21 @@ def study_policies(
     study: str,
     policies: Sequence[Policy],
     *,
-    for_tuning: Searches,
-    for_test: Searches,
-    front: Source | None = None,
+    for_tuning: Frame,
+    for_test: Frame,
 ) -> list[Configuration]:
     """Write a study's rows of the `result_cache_*` tables and of `live_cache_metrics`, and return the tuned
     configurations.
 
-    The columns of `for_tuning` must rest on nothing from validation
-    on, and those of `for_test` on nothing from the test phase on, unless only oracles read them.
-    `front` is the `front_source`, if the caller has one.
+    Both frames extend `all_searches`, with the front key if the live cache can run a policy. The columns of
+    `for_tuning` must rest on nothing from validation on, and those of `for_test` on nothing from the test
+    phase on, unless only oracles read them.
     """
     wanted = [policy for policy in policies if context.settings.result_cache.includes(policy.name)]
     if not wanted:
         return []
-    costs = prices(context)
-    validation = phase_trace(context, for_tuning.plus(costs), "validation")
-    test = phase_trace(context, for_test.plus(costs), "test")
+    validation = phase_trace(context, for_tuning, "validation")
+    test = phase_trace(context, for_test, "test")
     trials = tune_result_policies(validation, wanted, context.capacities, context.settings)
     context.notes.extend(tuning_notes(trials))
     tuned, scores = chosen(trials)
@@ -97,7 +99,7 @@ def study_policies(
     context.save(RESULT_CACHE_TUNING, tuning, study=study)
     context.save(RESULT_CACHE_HOURLY, hourly, study=study)
     context.save(RESULT_CACHE_METRICS, metrics, study=study)
-    measure_live_caches(context, study, tuned, (validation, test), front)
+    measure_live_caches(context, study, tuned, (validation, test))
     return tuned
 
 
@@ -129,20 +131,26 @@ def _measure(
     """`_COUNTERS` for each configuration and hour. The hits are saved if response times will be modelled."""
     replayer, shards, saves = test.replayer, test.shards, "learned" in context.settings.studies
 
-    def work(shard: int, trace: Trace, job: tuple[int, Configuration]) -> tuple[pa.Table, pa.Table | None]:
+    def work(shard: int, trace: Trace, job: tuple[int, Configuration]) -> pa.Table:
+        """Return a row for each hour, and one with no hour for the saved hits."""
         number, configuration = job
-        served, capacity = (
-            replayer(configuration, shard, trace),
-            shard_capacity(configuration.capacity, shard, shards),
-        )
-        packed = saved_hits.pack(trace, served.hits, configuration, shard, capacity) if saves else None
-        return table_of({"configuration": number, **_count_by_hour(trace, served)}), packed
+        served = replayer(configuration, shard, trace)
+        hours = table_of({"configuration": number, **_count_by_hour(trace, served)})
+        if not saves:
+            return hours
+        capacity = shard_capacity(configuration.capacity, shard, shards)
+        packed = saved_hits.pack(trace, served.hits, configuration, shard, capacity)
+        return pa.concat_tables([hours, packed], promote_options="default")
 
-    replays = test.map(list(enumerate(configurations)), work, needed_columns(configurations, [COST]))
+    returns = counter_columns(["hour", *_COUNTERS]) + (f", {RESULT_CACHE_HITS.columns}" if saves else "")
+    replays = test.map(list(enumerate(configurations)), work, returns, needed_columns(configurations, [COST]))
+    replays = context.runtime.cache(replays)
+    hours = [row for row in test.added_up(replays, _COUNTERS, ["hour"]) if row["hour"] is not None]
     if saves:
-        replays = replays.kept()
-        context.tables.replace(RESULT_CACHE_HITS, replays.map(itemgetter(1)), study=study)
-    return test.added_up(replays.map(itemgetter(0)), ["hour"])
+        names = ", ".join(RESULT_CACHE_HITS.types)
+        packed = context.runtime.sql(f"SELECT {names} FROM {{replays}} WHERE hour IS NULL", replays=replays)
+        context.tables.replace(RESULT_CACHE_HITS, packed, study=study)
+    return hours
 
 
 def _hours(trace: Trace) -> tuple[NDArray[Any], ...]:

@@ -5,7 +5,7 @@ from cachecast.studies.result.measuring import phase_trace, saved_configuration,
 from cachecast.studies.result.own.loading import YIELDED
 from cachecast.studies.result.policies import POLICIES as RESULT_POLICIES
 from cachecast.studies.result.policies.sdc_daily import history_scores
-from cachecast.studies.result.pricing import all_searches, logged_miss_ms, prices, time_source
+from cachecast.studies.result.pricing import all_searches, logged_miss_ms, time_source
 from cachecast.studies.result.saved_hits import unpack_hits
 from cachecast.studies.result.tables import CACHE, LIVE_CACHE_METRICS, RESULT_CACHE_HITS, RESULT_CACHE_METRICS
 from cachecast.studies.result.top_level import ResultLevel, missed

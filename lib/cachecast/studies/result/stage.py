@@ -1,9 +1,9 @@
 """The replay stage: the result caches that need no model, and the LRU curve."""
 
 from cachecast.context import Context, Summary
-from cachecast.sim.searches import Replayed
+from cachecast.sim.shards import Replayed
 from cachecast.studies.result.engine_rule import rule_notes
-from cachecast.studies.result.front_replays import front_lru_curve, front_source
+from cachecast.studies.result.front_replays import front_lru_curve
 from cachecast.studies.result.lru_curve import ladder_curve, lru_curve
 from cachecast.studies.result.measuring import phase_trace, study_policies
 from cachecast.studies.result.own.loading import with_own_policies
@@ -13,9 +13,10 @@ from cachecast_live.policies import NAMES
 
 
 def run(context: Context) -> Summary:
-    policies, events = list(with_own_policies(context.settings).values()), all_searches(context)
-    front = front_source(context) if any(map(context.settings.result_cache.includes, NAMES)) else None
-    study_policies(context, "result", policies, for_tuning=events, for_test=events, front=front)
+    front = any(map(context.settings.result_cache.includes, NAMES))
+    policies, searches = replayed(context, front=front)
+    events = searches["test"]
+    study_policies(context, "result", policies, for_tuning=events, for_test=events)
 
     test, counts = phase_trace(context, events, "test"), context.summary("trace")
     if context.settings.engine.is_set:
@@ -23,7 +24,7 @@ def run(context: Context) -> Summary:
         context.save(LRU_CURVE, curve)
     else:
         ceiling = counts["infinite_hits"]
-        context.save(LRU_CURVE, lru_curve(test))
+        context.tables.replace(LRU_CURVE, lru_curve(test, context.is_synthetic), run_id=context.run_id)
 
     context.notes.extend(rule_notes(context))
     if test.shards > 1:
@@ -33,10 +34,12 @@ def run(context: Context) -> Summary:
         )
     summary: Summary = {"partitions": test.shards, "infinite_hits": ceiling}
     if front:
-        summary["front_lru"] = front_lru_curve(context, test, front)
+        summary["front_lru"] = front_lru_curve(context, test)
     return summary
 
 
-def replayed(context: Context) -> Replayed:
+def replayed(context: Context, *, front: bool = False) -> Replayed:
     policies = list(with_own_policies(context.settings).values())
-    return policies, dict.fromkeys(("validation", "test"), all_searches(context))
+    return policies, dict.fromkeys(
+        ("validation", "test"), context.runtime.cache(all_searches(context, front=front))
+    )

@@ -11,19 +11,15 @@ from importlib import import_module
 import numpy as np
 import pyarrow as pa
 
-from cachecast.compute.dataset import Batches
-from cachecast.compute.grouping import in_batches
 from cachecast.context import Context
 from cachecast.errors import InputError, nearest
+from cachecast.execution.runtime import Frame
 from cachecast.sim import Configuration, Flags, Policy, Trace, configurations
-from cachecast.sim.backend_time import COST
-from cachecast.sim.searches import Searches
 from cachecast.sim.shards import needed_columns
 from cachecast.sim.tuning import chosen, tune_result_policies
 from cachecast.studies.registry import RESULT_STAGES, policies_of
 from cachecast.studies.result.measuring import phase_trace
 from cachecast.studies.result.own.loading import own_policies
-from cachecast.studies.result.pricing import prices
 
 
 @dataclass(frozen=True)
@@ -31,16 +27,13 @@ class ResultLevel:
     context: Context
     configurations: Sequence[Configuration]
     """One for each capacity, tuned on validation."""
-    searches: dict[str, Searches]
+    searches: dict[str, Frame]
     """For each phase, the searches with the columns that the policy needs."""
 
     @classmethod
     def tuned(cls, context: Context, name: str, setting: str, capacities: Sequence[int]) -> "ResultLevel":
         policies, searches = _find(context, name, setting)
         points = configurations(policies, capacities)
-        if len(points) > len(capacities) or COST in needed_columns(points):
-            costs = prices(context)
-            searches = {phase: each.plus(costs) for phase, each in searches.items()}
         if len(points) == len(capacities):
             return cls(context, points, searches)
         validation = phase_trace(context, searches["validation"], "validation")
@@ -52,7 +45,7 @@ class ResultLevel:
     def is_oracle(self) -> bool:
         return self.configurations[0].policy.is_oracle
 
-    def answered(self, phase: str) -> Batches:
+    def answered(self, phase: str) -> Frame:
         """`seq` and `answered`, for the searches up to the end of a phase."""
         sharded, caches = phase_trace(self.context, self.searches[phase], phase), self.configurations
         replayer = sharded.replayer
@@ -63,14 +56,14 @@ class ResultLevel:
                 answered |= replayer(each, shard, trace).hits.astype(np.int64) << bit
             return pa.table({"seq": trace.seq, "answered": answered})
 
-        return sharded.map([None], work, needed_columns(caches)).flat_map(in_batches)
+        return sharded.map([None], work, "seq bigint, answered bigint", needed_columns(caches))
 
 
 def missed(rows: pa.Table, configuration: int) -> Flags:
     return (rows["answered"].to_numpy() >> configuration) & 1 == 0
 
 
-def _find(context: Context, name: str, setting: str) -> tuple[list[Policy], dict[str, Searches]]:
+def _find(context: Context, name: str, setting: str) -> tuple[list[Policy], dict[str, Frame]]:
     """The policy, with any that may stand in for it."""
     own = {policy.name for policy in own_policies(context.settings)}
     known = {*own}

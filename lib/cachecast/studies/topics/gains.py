@@ -4,32 +4,28 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.compute as pc
 from numpy.typing import NDArray
+from pyspark.sql import DataFrame
 
-from cachecast.compute.grouping import with_columns
 from cachecast.context import Context, Summary
-from cachecast.ingest.tables import EVENTS
 from cachecast.sim import Cache, Hits, Keys, Policy, Trace, kernel
 from cachecast.sim.backend_time import COST, measured_us
 from cachecast.sim.freshness.rule import Served
 from cachecast.sim.miss_costs import miss_costs
-from cachecast.sim.searches import Searches, Source
-from cachecast.sim.tasks import Counters
-from cachecast.storage.parts import Among
+from cachecast.sim.shards import Counters
 from cachecast.storage.schema import Row
-from cachecast.studies.result.shared import phase_trace, prices, saved_configuration, time_source
+from cachecast.studies.result.shared import phase_trace, saved_configuration, time_source
 from cachecast.studies.topics.policies import CONFIGURATIONS, CONTROLS
 from cachecast.studies.topics.policies.grouping import NO_TOPIC, TOPIC
 from cachecast.studies.topics.tables import TOPIC_CACHE_GAINS, TOPIC_CACHE_METRICS
 
 _COMPARED = ("sdc", *CONFIGURATIONS, *CONTROLS)
+_COUNTERS = ("requests", "hits", "repeated_misses", "miss_distances", "miss_us")
 
 
 def save_gains(
     context: Context,
-    searches: Searches,
+    searches: DataFrame,
     metrics: Sequence[Row],
     policies: Sequence[Policy],
     shuffle_deviations: Mapping[int, float],
@@ -38,7 +34,9 @@ def save_gains(
     compared = sorted((row for row in metrics if row["policy"] in _COMPARED), key=Cache.of)
     timed, source = with_miss_times(context, searches)
     configurations = [saved_configuration(row, policies) for row in compared]
-    by_topic = phase_trace(context, timed, "test").replay(configurations, _tally, [TOPIC, COST], by=["topic"])
+    by_topic = phase_trace(context, timed, "test").replay(
+        configurations, _tally, _COUNTERS, [TOPIC, COST], by=["topic"]
+    )
     context.save(TOPIC_CACHE_METRICS, [_topic_row(compared[row["configuration"]], row) for row in by_topic])
     totals = Counter[Cache]()
     for row in by_topic:
@@ -134,20 +132,14 @@ def _distances(keys: Keys, key_count: int, seq: NDArray[np.int64], hits: Hits) -
     return distances
 
 
-def with_miss_times(context: Context, searches: Searches) -> tuple[Searches, str]:
-    """Add `COST`, and say whether it is logged or modelled."""
-    if time_source(context) == "modelled":
-        return searches.plus(_modelled_times(context)), "modelled"
-    return searches.plus(prices(context)), "logged"
+def with_miss_times(context: Context, searches: DataFrame) -> tuple[DataFrame, str]:
+    """Return the searches with this study's `COST`, and whether that is logged or modelled.
 
-
-def _modelled_times(context: Context) -> Source:
-    """The response-time model with the lists of history's terms in memory, nearest to the paper's index.
-    Only the test phase is priced."""
+    The model has the lists of history's terms in memory, which is nearest to the paper's index. It prices
+    only the test phase.
+    """
+    if time_source(context) != "modelled":
+        return searches, "logged"
     costs = context.settings.response_time.model_copy(update={"list_cache_shares": (1.0,)})
-    times = miss_costs(context, costs).map(
-        lambda rows: with_columns(rows, miss_ms=pc.list_flatten(rows["miss_ms"]))
-    )
-    history = context.tables.scan(EVENTS, ["seq", "key"], Among("seq", range(context.phases.test)))
-    unpriced = history.map(lambda rows: with_columns(rows, miss_ms=pa.nulls(len(rows), pa.float64())))
-    return Source.computed(times.union(unpriced), []).offering(**{COST: "miss_ms"})
+    times = miss_costs(context, costs).selectExpr("seq", f"miss_ms[0] AS {COST}")
+    return searches.drop(COST).join(times, "seq", "left"), "modelled"

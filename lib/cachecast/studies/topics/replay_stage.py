@@ -1,18 +1,18 @@
 """The replay_topics stage: topic caches, their controls, and the admission rules."""
 
-import pyarrow as pa
-import pyarrow.compute as pc
+from pyspark.sql import functions as F
 
-from cachecast.compute.grouping import with_columns
 from cachecast.config.settings import Settings
 from cachecast.context import Context, Summary
 from cachecast.errors import InputError
-from cachecast.index.lookups import by_query
-from cachecast.ingest.tables import EVENTS
 from cachecast.sim import Policy
-from cachecast.sim.searches import Replayed, Searches, Source
-from cachecast.storage.schema import typed
-from cachecast.studies.result.shared import RESULT_CACHE_METRICS, RESULT_POLICIES, study_policies
+from cachecast.sim.shards import Replayed
+from cachecast.studies.result.shared import (
+    RESULT_CACHE_METRICS,
+    RESULT_POLICIES,
+    all_searches,
+    study_policies,
+)
 from cachecast.studies.topics.gains import save_gains
 from cachecast.studies.topics.policies import CONFIGURATIONS, POLICIES, admission
 from cachecast.studies.topics.policies.grouping import NO_TOPIC, TOPIC, reshuffled
@@ -23,7 +23,7 @@ _TOPICS = {"tuning_topic": "validation", "topic": "test"}
 
 
 def run(context: Context) -> Summary:
-    policies, searches = replayed(context)
+    policies, searches = replayed(context, front=True)
     for_test = searches["test"]
     study_policies(context, "topics", policies, for_tuning=searches["validation"], for_test=for_test)
     metrics = context.saved_rows(RESULT_CACHE_METRICS)
@@ -32,12 +32,15 @@ def run(context: Context) -> Summary:
     return save_gains(context, for_test, metrics, everything, shuffle_deviations(context, for_test, metrics))
 
 
-def replayed(context: Context) -> Replayed:
-    events = context.tables.scan(EVENTS, ["seq", "ts", "key", "query"]).map(_with_sizes)
-    topics = context.tables.scan(QUERY_TOPICS, ["query", *_TOPICS])
-    found = by_query(context, events, topics, typed(_TOPICS, "int")).map(_with_small_topics).kept()
-    source = Source.computed(found, ["ts", admission.TERM_COUNT, admission.CHARACTER_COUNT])
-    searches = {phase: Searches.of(source.offering(**{TOPIC: column})) for column, phase in _TOPICS.items()}
+def replayed(context: Context, *, front: bool = False) -> Replayed:
+    topics = context.tables.read(QUERY_TOPICS, ["query", *_TOPICS])
+    columns = {name: F.coalesce(name, F.lit(NO_TOPIC)).cast("smallint") for name in _TOPICS} | {
+        admission.TERM_COUNT: F.regexp_count("query", F.lit(r"[^\t-\r\x{85}\p{Z}]+")),
+        admission.CHARACTER_COUNT: F.length("query"),
+    }
+    found = all_searches(context, "query", front=front).join(topics, "query", "left").withColumns(columns)
+    found = context.runtime.cache(found.drop("query"))
+    searches = {phase: found.withColumn(TOPIC, found[column]) for column, phase in _TOPICS.items()}
     return studied_policies(context.settings), searches
 
 
@@ -54,15 +57,3 @@ def studied_policies(settings: Settings) -> list[Policy]:
         *own.values(),
         *(admission.with_admission(by_name[name], rule) for rule in rules for name in names),
     ]
-
-
-def _with_sizes(rows: pa.Table) -> pa.Table:
-    sizes = {
-        admission.TERM_COUNT: pc.count_substring_regex(rows["query"], r"[^\t-\r\x{85}\p{Z}]+"),
-        admission.CHARACTER_COUNT: pc.utf8_length(rows["query"]),
-    }
-    return with_columns(rows, **sizes)
-
-
-def _with_small_topics(rows: pa.Table) -> pa.Table:
-    return with_columns(rows, **{name: rows[name].fill_null(NO_TOPIC).cast(pa.int16()) for name in _TOPICS})

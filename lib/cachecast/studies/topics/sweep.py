@@ -4,9 +4,10 @@ import json
 import statistics
 from collections.abc import Sequence
 
+from pyspark.sql import DataFrame
+
 from cachecast.context import Context
 from cachecast.sim import Configuration, Params, Policy
-from cachecast.sim.searches import Searches
 from cachecast.sim.tuning import total_hits
 from cachecast.storage.schema import Row
 from cachecast.studies.result.shared import phase_trace
@@ -20,7 +21,7 @@ SWEPT_TOPIC_STATIC_SHARE = 0.4
 _SHUFFLES = 8
 
 
-def save_sweep(context: Context, searches: Searches, policies: Sequence[Policy]) -> None:
+def save_sweep(context: Context, searches: DataFrame, policies: Sequence[Policy]) -> None:
     """Write `topic_cache_sweep`: SDC and C2 at every static share, as in the paper's Figures 8 to 11."""
     points = [
         (Configuration(policy, capacity, params), part)
@@ -57,7 +58,7 @@ def _swept(policy: Policy) -> list[tuple[float, Params]]:
     ]
 
 
-def shuffle_deviations(context: Context, searches: Searches, metrics: Sequence[Row]) -> dict[int, float]:
+def shuffle_deviations(context: Context, searches: DataFrame, metrics: Sequence[Row]) -> dict[int, float]:
     """By capacity, the standard deviation of the tuned shuffled control's hit rate over other shuffles.
 
     It shows how large a difference from that control can be luck.

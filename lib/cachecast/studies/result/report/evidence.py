@@ -11,8 +11,6 @@ from cachecast.context import Context
 from cachecast.report.advice.evidence import Hourly
 from cachecast.report.advice.lru_curve import LruCurve
 from cachecast.sim import Cache
-from cachecast.storage.parts import Among
-from cachecast.storage.schema import arrow_schema
 from cachecast.studies.result.engine_rule import duration
 from cachecast.studies.result.tables import (
     LIVE_CACHE_METRICS,
@@ -68,8 +66,9 @@ def _lru_curve(context: Context, replayed: Sequence[int]) -> LruCurve:
         hit_rates=settings.report.target_hit_rates,
         requests=requests,
     )
-    pieces = context.tables.scan(LRU_CURVE, _STEP, Among("run_id", [context.run_id])).map(thin).collect()
-    steps = thin(pa.concat_tables([arrow_schema(LRU_CURVE.only(_STEP).columns).empty_table(), *pieces]))
+    stored = context.tables.read(LRU_CURVE, _STEP, run_id=context.run_id)
+    pieces = context.runtime.map_batches(stored, thin, LRU_CURVE.only(_STEP).columns)
+    steps = thin(context.runtime.to_arrow(pieces))
     return LruCurve(
         steps["capacity"].to_numpy(), steps["hits"].to_numpy(), requests, not settings.engine.is_set
     )

@@ -7,7 +7,6 @@ then depends on the settings, and not on how the input happened to be partitione
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import partial
 from itertools import pairwise
 
 import numpy as np
@@ -15,15 +14,14 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyspark.ml.clustering import LDA, LDAModel
 from pyspark.ml.linalg import SparseVector, VectorUDT
-from pyspark.sql import DataFrame
+from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql import functions as F
 from pyspark.sql.types import StructType
 from scipy import sparse
 
-from cachecast.compute.dataset import Dataset, Workers
-from cachecast.compute.grouping import aggregated, with_columns
-from cachecast.compute.hashing import DRAWS, draws_of, xxhash64
 from cachecast.context import Skip
-from cachecast.storage.frames import cached
+from cachecast.storage.frames import DRAWS, draw
+from cachecast.storage.spark_versions import to_arrow
 from cachecast.studies.topics.modelling.inference import TopicModel, count_words
 from cachecast.studies.topics.modelling.pairs import QueryPairs
 from cachecast.studies.topics.settings import Lda
@@ -50,59 +48,49 @@ def suited_count(distinct_queries: int) -> int:
     return min(max(round(math.sqrt(distinct_queries) / 5), 2), _PAPERS_TOPICS)
 
 
-def fit_topics(workers: Workers, pairs: Dataset[QueryPairs], counts: Sequence[int], settings: Lda) -> Fit:
-    """Fit a model for each number of topics, and keep the best. `pairs` is read twice."""
-    total = sum(pairs.map(lambda some: len(some.links)).collect())
-    wanted = settings.iterations * settings.pairs_per_topic * max(counts)
-    # Ten times as many held-out pairs are drawn as are needed, so that each task need not send its best.
-    held_out_share = (len(counts) > 1) * 10 * _HELD_OUT_EVERY * _HELD_OUT_PAIRS / max(total, 1)
-    draw = partial(_draw, seed=settings.seed, share=wanted / max(total, 1), held_out_share=held_out_share)
-    samples, held_out = zip(*drawn, strict=True) if (drawn := pairs.map(draw).collect()) else ((), ())
-    sample = pa.concat_tables(samples).sort_by(_BY_DRAW) if samples else None
-
-    if not sample or len(vocabulary := pruned_vocabulary(sample, settings)) < 2:
+def fit_topics(pairs: QueryPairs, counts: Sequence[int], settings: Lda) -> Fit:
+    """Fit a model for each number of topics, and keep the best."""
+    total, has_choice = pairs.links.count(), len(counts) > 1
+    share = settings.iterations * settings.pairs_per_topic * max(counts) / max(total, 1)
+    links = pairs.links.withColumn("draw", draw(settings.seed, "query", "document"))
+    # Whole documents are held out, or their words would be in the sample by way of another query.
+    is_held_out = (F.xxhash64("document") % _HELD_OUT_EVERY == 0) & F.lit(has_choice)
+    drawn = pairs.spelled_out(links.where((F.col("draw") < DRAWS * share) & ~is_held_out))
+    sample = to_arrow(drawn).sort_by(_BY_DRAW)
+    if len(vocabulary := pruned_vocabulary(sample, settings)) < 2:
         raise Skip(
             "Topic caches were not replayed: the searches before validation share too few words to find "
             "topics in. Give a longer log, or your own topics as topics.table."
         )
-    with cached(word_vectors(workers, sample, vocabulary, settings.partitions)) as vectors:
+    vectors = word_vectors(links.sparkSession, sample, vocabulary, settings.partitions).persist()
+    try:
         models = [_model(fit_lda(vectors, len(sample), count, settings), vocabulary) for count in counts]
-    if len(models) == 1:
+    finally:
+        vectors.unpersist()
+    if not has_choice:
         return Fit(models[0], total, {})
-    texts = pa.concat_tables(held_out).sort_by(_BY_DRAW)["words"][:_HELD_OUT_PAIRS].combine_chunks()
+    held_out = links.where(is_held_out).orderBy("draw", "query", "document").limit(_HELD_OUT_PAIRS)
+    texts = to_arrow(pairs.spelled_out(held_out)).sort_by(_BY_DRAW)["words"].combine_chunks()
     likelihoods = {model.topics: model.held_out_likelihood(texts) for model in models}
     return Fit(max(models, key=lambda model: likelihoods[model.topics]), total, likelihoods)
-
-
-def _draw(pairs: QueryPairs, seed: int, share: float, held_out_share: float) -> tuple[pa.Table, pa.Table]:
-    """The sample, and the first of the pairs that are held out."""
-    links = pairs.links
-    draws = draws_of(seed, links["query"], links["document"])
-    # Whole documents are held out, or their words would be in the sample by way of another query.
-    is_held_out = (xxhash64(links["document"]) % _HELD_OUT_EVERY == 0) & (held_out_share > 0)
-    held = np.flatnonzero(is_held_out & (draws < DRAWS * held_out_share))
-    chosen = (
-        np.flatnonzero((draws < DRAWS * share) & ~is_held_out),
-        held[np.argsort(draws[held])[:_HELD_OUT_PAIRS]],
-    )
-    sample, held_out = (with_columns(pairs.spelled_out(rows), draw=draws[rows]) for rows in chosen)
-    return sample, held_out
 
 
 def pruned_vocabulary(sample: pa.Table, settings: Lda) -> pa.Array:
     documents = sample["document"].combine_chunks().dictionary_encode()
     owners = documents.indices.take(pc.list_parent_indices(sample["words"]))
-    uses = aggregated(
-        pa.table({"word": pc.list_flatten(sample["words"]), "document": owners}), ["word", "document"]
+    uses = pa.table({"word": pc.list_flatten(sample["words"]), "document": owners})
+    words = (
+        uses.group_by("word")
+        .aggregate([("document", "count_distinct")])
+        .rename_columns(["word", "documents"])
     )
-    words = aggregated(uses, ["word"], documents=([], "count_all"))
     counts, most = words["documents"].to_numpy(), len(documents.dictionary) * settings.max_word_share
     kept = words.filter((settings.min_word_documents <= counts) & (counts <= most))
     ranked = kept.sort_by([("documents", "descending"), ("word", "ascending")])
     return ranked["word"][: settings.max_words].combine_chunks()
 
 
-def word_vectors(workers: Workers, sample: pa.Table, vocabulary: pa.Array, partitions: int) -> DataFrame:
+def word_vectors(spark: SparkSession, sample: pa.Table, vocabulary: pa.Array, partitions: int) -> DataFrame:
     """The `features` of each pair, in an order and in partitions that its `draw` fixes."""
     counts, size = count_words(sample["words"].combine_chunks(), vocabulary), len(vocabulary)
     shares = [counts[sample["draw"].to_numpy() % partitions == number] for number in range(partitions)]
@@ -111,8 +99,8 @@ def word_vectors(workers: Workers, sample: pa.Table, vocabulary: pa.Array, parti
         for start, end in pairwise(share.indptr):
             yield (SparseVector(size, share.indices[start:end], share.data[start:end]),)
 
-    rows = workers.spark.sparkContext.parallelize(shares, partitions).flatMap(vectors)
-    return workers.spark.createDataFrame(rows, StructType().add("features", VectorUDT()), verifySchema=False)
+    rows = spark.sparkContext.parallelize(shares, partitions).flatMap(vectors)
+    return spark.createDataFrame(rows, StructType().add("features", VectorUDT()), verifySchema=False)
 
 
 def fit_lda(vectors: DataFrame, size: int, topics: int, settings: Lda) -> LDAModel:

@@ -5,67 +5,72 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from numpy.typing import NDArray
-from scipy import sparse
+from pyspark.sql import DataFrame, Window
+from pyspark.sql import functions as F
 
-from cachecast.compute.grouping import places_in, with_columns
-from cachecast.compute.hashing import xxhash64
-from cachecast.ingest.values import join_lists
-from cachecast.studies.topics.modelling.inference import count_words
-from cachecast.studies.topics.modelling.links import Linked
-from cachecast.studies.topics.settings import Source
+from cachecast.execution.arrow import with_columns
+from cachecast.studies.topics.modelling.inference import TopicModel, count_words
 
-_NO_WORDS = pa.array([[]], pa.list_(pa.string()))
+BALLOTS = "query string, clicks bigint, topic int, confidence double"
+_MIXES_AT_ONCE = 4_000_000  # Pairs times topics.
 
 
 @dataclass(frozen=True)
 class QueryPairs:
     """A document's words are held once, however many queries led to it."""
 
-    links: pa.Table
+    links: DataFrame
     """`query`, `document`, `clicks`, and the query's `words`."""
-    documents: pa.Array
-    """Lists of words."""
-    places: NDArray[np.integer]
-    """Of each link's document among those."""
+    documents: DataFrame
+    """`document` and its `words`. A link whose document is not here is a pair of the query alone."""
 
     @classmethod
-    def of(cls, linked: Linked, clicks: str, source: Source, most_queries: int) -> "QueryPairs":
-        """The pairs that one of the columns of `clicks` shows. They rest on no other search."""
-        links = with_columns(linked.links.select(["query", "document", "words"]), clicks=linked.links[clicks])
-        links = links.filter(pc.greater(links["clicks"], 0))
-        if source == "queries":
-            return cls(links, _NO_WORDS, np.zeros(len(links), np.int64))
-        if source != "pages":
-            return cls(links, *_gathered(links, most_queries))
-        if linked.pages is None:
-            return cls(links[:0], _NO_WORDS, np.zeros(0, np.int64))
-        places = places_in(linked.pages["document"], links["document"])
-        words = linked.pages["words"].combine_chunks()
-        return cls(links.filter(places.is_valid()), words, places.drop_null().to_numpy())
+    def with_pages(cls, links: DataFrame, pages: DataFrame) -> "QueryPairs":
+        return cls(links.join(pages, "document", "left_semi"), pages)
 
-    def spelled_out(self, rows: NDArray[np.integer]) -> pa.Table:
-        """Some of the links, with their documents' `words` after their own."""
-        links = self.links.take(rows)
-        parts = [links["words"].combine_chunks(), self.documents.take(self.places[rows])]
-        owners = np.concatenate([pc.list_parent_indices(part).to_numpy() for part in parts])
-        order = np.argsort(owners, kind="stable")
-        words = pa.concat_arrays([part.flatten() for part in parts]).take(order)
-        return with_columns(links, words=join_lists(words, owners[order], len(links)))
+    @classmethod
+    def with_queries(cls, links: DataFrame, most_queries: int) -> "QueryPairs":
+        """Make each document of its most frequent queries. With no limit, a portal would drown them all."""
+        by_clicks = Window.partitionBy("document").orderBy(F.desc("clicks"), F.xxhash64("query", "document"))
+        ranked = links.withColumn("rank", F.row_number().over(by_clicks)).where(F.col("rank") <= most_queries)
+        words = F.flatten(F.sort_array(F.collect_list(F.struct("rank", "words")))["words"])
+        return cls(links, ranked.groupBy("document").agg(words.alias("words")))
 
-    def counts(self, vocabulary: pa.Array) -> tuple[sparse.csr_array, sparse.csr_array]:
-        """Of the words in each link's query, and in each document."""
-        return count_words(self.links["words"].combine_chunks(), vocabulary), count_words(
-            self.documents, vocabulary
-        )
+    def spelled_out(self, links: DataFrame) -> DataFrame:
+        """Give some of the links their documents' `words` after their own."""
+        both = links.join(self.documents.toDF("document", "more"), "document", "left")
+        return both.withColumn("words", F.concat("words", F.coalesce("more", F.array()))).drop("more")
+
+    @property
+    def rows(self) -> DataFrame:
+        """The links, and with no `query` the documents."""
+        return self.links.unionByName(self.documents, allowMissingColumns=True)
 
 
-def _gathered(links: pa.Table, most_queries: int) -> tuple[pa.Array, NDArray[np.integer]]:
-    """Make each document of its most frequent queries. Without a limit, a portal would drown every query."""
-    names = links["document"].combine_chunks().dictionary_encode()
-    places = names.indices.to_numpy()
-    order = np.lexsort((xxhash64(links["query"], links["document"]), -links["clicks"].to_numpy(), places))
-    kept = order[np.arange(len(order)) - np.searchsorted(places[order], places[order]) < most_queries]
-    words = links["words"].combine_chunks().take(kept)
-    owners = places[kept][pc.list_parent_indices(words).to_numpy()]
-    return join_lists(words.flatten(), owners, len(names.dictionary)), places
+def classify(rows: pa.Table, model: TopicModel) -> pa.Table:
+    """Return the `BALLOTS` of all the `QueryPairs.rows` of some documents. The confidence of a pair with no
+    known word is NaN."""
+    is_link = pc.field("query").is_valid()
+    links, documents = rows.filter(is_link), rows.filter(~is_link)
+    places = (
+        pc.index_in(links["document"], documents["document"].combine_chunks())
+        .fill_null(len(documents))
+        .to_numpy()
+    )
+    with_an_empty_one = pa.chunked_array([*documents["words"].chunks, pa.array([[]], rows["words"].type)])
+    of_queries, of_documents = (
+        count_words(words.combine_chunks(), model.vocabulary) for words in (links["words"], with_an_empty_one)
+    )
+    topics, confidences = np.zeros(len(links), np.int32), np.zeros(len(links))
+    for start in range(0, len(links), size := _MIXES_AT_ONCE // model.topics):
+        some = slice(start, start + size)
+        topics[some], confidences[some] = model.classify(of_queries[some] + of_documents[places[some]])
+    return with_columns(links, topic=topics, confidence=confidences)
+
+
+def vote(ballots: DataFrame, min_confidence: float) -> DataFrame:
+    """Give each query the `topic` and `confidence` of its most clicked confident pair. The more confident
+    wins a tie."""
+    confident = ballots.where((F.col("confidence") >= min_confidence) & ~F.isnan("confidence"))
+    best = confident.groupBy("query").agg(F.max(F.struct("clicks", "confidence", "topic")).alias("best"))
+    return best.select("query", "best.topic", "best.confidence")

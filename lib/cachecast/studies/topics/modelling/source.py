@@ -2,16 +2,12 @@
 
 from dataclasses import dataclass
 
-import pyarrow as pa
-import pyarrow.compute as pc
+from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
 
-from cachecast.compute.dataset import Dataset
-from cachecast.compute.grouping import aggregated, grouped, hash_of, summed
 from cachecast.errors import InputError
-from cachecast.studies.topics.modelling.links import Linked, host_of
+from cachecast.studies.topics.modelling.links import host_of
 from cachecast.studies.topics.settings import Source
-
-_SUMS = ("links", "with_page", "with_shared_url")
 
 
 @dataclass(frozen=True)
@@ -25,25 +21,19 @@ class LinkCounts:
     on_largest_host: int
 
 
-def count_links(by_url: Dataset[Linked], has_users: bool, groups: int) -> LinkCounts:
-    def by_host(linked: Linked) -> pa.Table:
-        early = linked.links.filter(pc.greater(linked.links["early_clicks"], 0))
-        urls = aggregated(early, ["document"], links=([], "count_all"))
-        paged = (
-            pa.array([], pa.string()) if linked.pages is None else linked.pages["document"].combine_chunks()
-        )
-        links, has_page = urls["links"].to_numpy(), pc.is_in(urls["document"], paged).to_numpy()
-        counts = dict(zip(_SUMS, (links, links * has_page, links * (links > 1)), strict=True))
-        return summed([pa.table({"host": host_of(urls["document"]), **counts})], ["host"], _SUMS)
-
-    def totals(rows: pa.Table) -> list[int]:
-        hosts = summed([rows], ["host"], _SUMS)
-        return [*(pc.sum(hosts[name]).as_py() for name in _SUMS), pc.max(hosts["links"]).as_py()]
-
-    found = grouped(by_url.map(by_host), hash_of("host"), groups).map(totals).collect()
-    *sums, largest = zip([0, 0, 0, 0], *found, strict=True)
-    links, with_page, with_shared_url = map(sum, sums)
-    return LinkCounts(has_users, links, with_page, with_shared_url, max(largest))
+def count_links(clicks: DataFrame, pages: DataFrame | None, has_users: bool) -> LinkCounts:
+    early = clicks.where("early_clicks > 0")
+    by_host = (
+        early.groupBy("document")
+        .count()
+        .groupBy(host_of(F.col("document")))
+        .agg(F.sum("count").alias("links"), F.expr("sum(if(count > 1, count, 0)) AS shared"))
+    )
+    links, shared, largest = (
+        total or 0 for total in by_host.selectExpr("sum(links)", "sum(shared)", "max(links)").collect()[0]
+    )
+    with_page = 0 if pages is None else early.join(pages, "document", "left_semi").count()
+    return LinkCounts(has_users, links, with_page, shared, largest)
 
 
 def choose_source(asked: Source | str, counts: LinkCounts) -> Source:

@@ -7,12 +7,12 @@ from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 from pyspark.sql.types import AtomicType
 
-from cachecast.compute.versions import from_arrow, valid_text
 from cachecast.errors import InputError
 from cachecast.index import sources
 from cachecast.ingest.readers.sniffing import Head, find_header, split_quoted
 from cachecast.ingest.readers.streams import Lines
 from cachecast.storage.frames import column
+from cachecast.storage.spark_versions import from_arrow, valid_text
 
 SETTING = "topics.table"
 _LAYOUT = "Give a query and its topic on each row, under the header query, topic."

@@ -13,7 +13,6 @@ from cachecast_live.compiled import helper, kernel
 _Bytes = NDArray[np.uint8]
 _Numbers = NDArray[np.int64]
 _U = np.uint64
-DRAWS = 2**30
 _SEED = 42
 _P1, _P2, _P3 = _U(0x9E3779B185EBCA87), _U(0xC2B2AE3D27D4EB4F), _U(0x165667B19E3779F9)
 _P4, _P5 = _U(0x85EBCA77C2B2AE63), _U(0x27D4EB2F165667C5)
@@ -28,11 +27,6 @@ def xxhash64(*columns: pa.Array | pa.ChunkedArray) -> _Numbers:
             _add(chunk, np.arange(first, first + len(chunk)), hashes)
             first += len(chunk)
     return hashes.view(np.int64)
-
-
-def draws_of(seed: int, *columns: pa.Array | pa.ChunkedArray) -> _Numbers:
-    """For each row, a number below `DRAWS` that the seed and its values fix."""
-    return xxhash64(*columns, pa.array(np.full(len(columns[0]), seed, np.int32))) % DRAWS
 
 
 def _add(values: pa.Array, rows: _Numbers, hashes: NDArray[np.uint64]) -> None:

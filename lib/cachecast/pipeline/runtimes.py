@@ -9,13 +9,13 @@ from dataclasses import dataclass, field
 
 import pyarrow as pa
 
-from cachecast.compute import machine
-from cachecast.compute.dataset import Workers
-from cachecast.compute.hashing import xxhash64
-from cachecast.compute.in_process import TOO_LARGE, InProcess, room
+from cachecast import machine
 from cachecast.config.settings import Settings
 from cachecast.context import Context
 from cachecast.errors import InputError
+from cachecast.execution.hashing import xxhash64
+from cachecast.execution.local import TOO_LARGE, LocalRuntime, room
+from cachecast.execution.runtime import Runtime
 from cachecast.storage import files, launch
 from cachecast.storage.files import File
 from cachecast.storage.installation import check_java
@@ -40,33 +40,33 @@ def why_spark(settings: Settings, locations: Sequence[str], logs: Sequence[File]
 
 
 @dataclass
-class Ways:
-    start_spark: Callable[[], Workers]
+class Runtimes:
+    start_spark: Callable[[], Runtime]
     reason: str | None = None
     """Why every stage runs on Spark, if it does."""
     is_forbidden: bool = False
     tell: Callable[[str], None] = field(default=lambda _: None)
-    """Is given a sentence whenever the way changes."""
+    """Logs a switch between local and Spark execution."""
     waiting: Callable[[], AbstractContextManager[None]] = nullcontext
     """Surrounds the wait for Spark to start."""
     check_spark: Callable[[], None] = field(default=lambda: None)
     """Refuses a Spark that cannot do the work, without starting it."""
-    current: Workers | None = None
-    _starting: Future[Workers] | None = None
-    _spark: Workers | None = None
+    current: Runtime | None = None
+    _starting: Future[Runtime] | None = None
+    _spark: Runtime | None = None
 
-    def for_stage(self, stage: Stage) -> Workers:
+    def for_stage(self, stage: Stage) -> Runtime:
         if self.reason or stage.needs_spark:
             return self._on_spark(self.reason or f"the {stage.name} stage needs it")
         return self._in_process()
 
-    def for_metrics(self) -> Workers:
+    def for_metrics(self) -> Runtime:
         """For work that reads no log, which is not worth starting Spark for unless that was asked."""
         if self.reason is None or (self.reason in (_HAS_MASTER, TOO_LARGE) and self._spark is None):
             return self._in_process()
         return self._on_spark(self.reason)
 
-    def spark_because(self, reason: str) -> Workers:
+    def spark_because(self, reason: str) -> Runtime:
         """From now on."""
         self.reason = reason
         return self._on_spark(reason)
@@ -79,9 +79,9 @@ class Ways:
 
         def start() -> None:
             try:
-                workers = self.start_spark()
-                workers.spread(range(workers.cores)).map(_load_libraries).collect()
-                starting.set_result(workers)
+                runtime = self.start_spark()
+                runtime.count(runtime.map_files(range(runtime.cores), _load_libraries, "hash bigint", size=0))
+                starting.set_result(runtime)
             except BaseException as error:
                 starting.set_exception(error)
 
@@ -98,8 +98,8 @@ class Ways:
     @contextmanager
     def running(self, stage: Stage, context: Context) -> Iterator[None]:
         with ExitStack() as stack:
-            stack.callback(context.workers.release)
-            if context.workers is self._spark:
+            stack.callback(context.runtime.release)
+            if context.runtime is self._spark:
                 from cachecast.storage.session import for_stage
 
                 searches = context.summary("ingest")["searches"] if stage.needs else 0
@@ -111,13 +111,13 @@ class Ways:
                     raise InputError(raised_in_task[1]) from error
                 raise
 
-    def _in_process(self) -> Workers:
-        if not isinstance(self.current, InProcess):
-            self.current = InProcess(any_size=self.is_forbidden)
+    def _in_process(self) -> Runtime:
+        if not isinstance(self.current, LocalRuntime):
+            self.current = LocalRuntime(any_size=self.is_forbidden)
             self.tell("Working in this process, without Spark.")
         return self.current
 
-    def _on_spark(self, reason: str) -> Workers:
+    def _on_spark(self, reason: str) -> Runtime:
         if self._spark is None:
             self.require_spark(reason)
         if self._spark is None or self.current is not self._spark:
@@ -130,5 +130,5 @@ class Ways:
         return self._spark
 
 
-def _load_libraries(_: int) -> None:
-    xxhash64(pa.array([0]))
+def _load_libraries(_: int) -> Iterator[pa.Table]:
+    yield pa.table({"hash": xxhash64(pa.array([0]))})

@@ -2,7 +2,6 @@
 Spark it has. `pyproject.toml` bounds the versions, so that the private names stay put."""
 
 import inspect
-from collections.abc import Iterable
 from functools import cache
 from typing import Any
 
@@ -19,8 +18,6 @@ HAS_PARTITION_IDS = hasattr(DataFrame, "repartitionById")
 BATCHES_BY_ROWS = {"spark.sql.execution.arrow.maxBytesPerBatch": str(2**31 - 1)}
 """Otherwise Spark 4 measures a batch for Python after every row, in a time that grows with its null lists."""
 _SPARKS_SEED = 42
-_BYTES_PER_ROW = 1024
-"""With 65,536 rows to a batch, this makes batches of 64 MB."""
 
 
 def to_partitions(frame: DataFrame, count: int, column: str) -> DataFrame:
@@ -39,19 +36,6 @@ def _labels(count: int) -> str:
     partitions, firsts = np.unique(murmurhash3_32(tried, seed=_SPARKS_SEED) % count, return_index=True)
     assert len(partitions) == count
     return ",".join(map(str, firsts))
-
-
-def in_small_batches(frame: DataFrame, column: str) -> DataFrame:
-    """For a frame with large binary values that Python is about to read. Spark 3.5 limits a batch by its rows
-    alone, and fails on one of 2 GB. So each value is followed by nulls, which the reader must drop."""
-    if not IS_OLD and not BATCHES_BY_ROWS.items() <= _current(frame.sparkSession, BATCHES_BY_ROWS).items():
-        return frame
-    nulls = F.array_repeat(F.lit(None).cast("binary"), (F.length(column) / _BYTES_PER_ROW).cast("int"))
-    return frame.withColumn(column, F.explode(F.concat(F.array(column), nulls)))
-
-
-def _current(spark: SparkSession, keys: Iterable[str]) -> dict[str, str | None]:
-    return {key: spark.conf.get(key, None) for key in keys}
 
 
 def arrow_fields(fields: StructType) -> pa.Schema:
