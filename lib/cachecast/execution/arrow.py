@@ -10,6 +10,8 @@ from numpy.typing import NDArray
 
 Numbers = NDArray[np.int64]
 
+_LONG_RUN = 1_000
+
 
 def with_columns(rows: pa.Table, **columns: Any) -> pa.Table:
     """Replace some columns, or add them at the end."""
@@ -48,6 +50,12 @@ def ragged(column: pa.ChunkedArray) -> tuple[Numbers, Numbers]:
 
 
 def sorted_by_seq(rows: pa.Table) -> pa.Table:
-    """NumPy's stable sort is quick on rows that come in long ordered runs, as those from files do."""
-    seq = rows["seq"].to_numpy()
-    return rows if (np.diff(seq) > 0).all() else rows.take(np.argsort(seq, kind="stable"))
+    return take(rows, np.argsort(rows["seq"].to_numpy(), kind="stable"))
+
+
+def take(rows: pa.Table, places: Numbers) -> pa.Table:
+    """This is Arrow's `take`, but rows that stay together in long runs, as a log's do, are not copied."""
+    starts = np.flatnonzero(np.diff(places, prepend=-2) != 1)
+    if not 0 < len(starts) <= 1 + len(places) // _LONG_RUN:
+        return rows.take(places)
+    return pa.concat_tables(map(rows.slice, places[starts], np.diff(starts, append=len(places))))

@@ -12,7 +12,7 @@ import pyarrow as pa
 from loky import get_reusable_executor
 
 from cachecast import machine
-from cachecast.execution.arrow import with_columns
+from cachecast.execution.arrow import take, with_columns
 from cachecast.execution.hashing import xxhash64
 from cachecast.execution.runtime import Item, Job, Kernel, NeedsSpark, Prepare, Runtime
 from cachecast.storage.schema import arrow_schema, conformed
@@ -136,8 +136,9 @@ class LocalRuntime(Runtime):
         return _concat(self._each(partial(run_jobs, map), [*groups]), columns)
 
     def number_rows(self, frame: pa.Table, order: Sequence[str], first: int) -> pa.Table:
-        rows = self.sql(f"SELECT * FROM {{rows}} ORDER BY {', '.join(order)}", rows=frame)
-        return with_columns(rows, seq=pa.arange(first, first + len(rows)))
+        keys = with_columns(frame.select(order), _place=pa.arange(0, len(frame)))
+        places = self.sql(f"SELECT _place FROM {{keys}} ORDER BY {', '.join(order)}", keys=keys)[0]
+        return with_columns(take(frame, places.to_numpy()), seq=pa.arange(first, first + len(frame)))
 
     def require_spark(self, reason: str) -> NoReturn:
         raise NeedsSpark(reason)

@@ -75,6 +75,11 @@ class Tables:
         self.written.setdefault(table.name, []).append(partition)
         self._write(table.name, rows, partition, only or {})
 
+    def store(self, table: TableSpec, rows: Frame, only: Filters) -> Frame:
+        """Like `replace`, but return the new rows in a form that is cheap to read again."""
+        self.replace(table, rows, only)
+        return rows if isinstance(rows, pa.Table) else self.read(table, (), "", **only)
+
     def copy(self, name: str, partition: Mapping[str, str], run_id: str) -> bool:
         """Give a run the rows that another has in a table. Return False if there are none."""
         if rows := self._arrow(name, partition).drop_columns([*partition]):

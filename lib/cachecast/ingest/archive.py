@@ -171,8 +171,7 @@ def update_archive(context: Context) -> list[LogFile]:
 
 def store_rows(tables: Tables, rows: Frame, names: Sequence[str]) -> dict[str, list[Row]]:
     """Replace the stored rows of these files, and return the counts that `LogFile.of` takes."""
-    tables.replace(LOG_ROWS, rows, {"file": names})
-    return groups_by_file(tables.runtime, tables.read(LOG_ROWS, COUNTED, file=names))
+    return groups_by_file(tables.runtime, tables.store(LOG_ROWS, rows, {"file": names}))
 
 
 def _version(context: Context, *signs: object) -> str:

@@ -39,8 +39,7 @@ def run(context: Context) -> Summary:
     context.tables.replace(REJECTED_ROWS, found.rejected, found.replaces)
     events = to_events(context.runtime, found.rows, query_form(context.settings), kept.searches)
     new = {"seq": range(kept.searches, 1 << 62)} if kept.hours else {}
-    context.tables.replace(EVENTS, events, new)
-    written = context.tables.read(EVENTS, ["seq", *SEARCH_COLUMNS], "", **new)
+    written = context.tables.store(EVENTS, events, new)
     hours = [*kept.hours, *count_by_hour(context.runtime, written, settings.timezone)]
     remember(context, log_files, rules, hours, left_out)
     outside = sum(file.usable for file in log_files) - inside

@@ -9,7 +9,7 @@ from pathlib import Path
 from urllib.parse import unquote
 
 import pyarrow as pa
-from deltalake import DeltaTable, WriterProperties, write_deltalake
+from deltalake import ColumnProperties, DeltaTable, WriterProperties, write_deltalake
 from deltalake.exceptions import DeltaError
 
 from cachecast.storage import files
@@ -19,7 +19,13 @@ INDEXED_COLUMNS = {"delta.dataSkippingNumIndexedCols": "4"}
 """Each table leads with the columns by which a reader could skip files. Statistics of the later ones would
 copy queries into the Delta log of `log_rows`, where retention does not reach."""
 TABLE_PROPERTIES = {"delta.enableDeletionVectors": "false", **INDEXED_COLUMNS}
-_WRITER = WriterProperties(compression="SNAPPY", max_row_group_size=1 << 17)
+DISTINCT_COLUMNS = ("seq", "ts", "row", "key", "query", "typed_query")
+"""Parquet would build a dictionary of these for each row group, only to throw it away."""
+_WRITER = WriterProperties(
+    compression="SNAPPY",
+    max_row_group_size=1 << 17,
+    column_properties=dict.fromkeys(DISTINCT_COLUMNS, ColumnProperties(dictionary_enabled=False)),
+)
 
 
 def open_plain(location: str) -> DeltaTable | None:
@@ -47,9 +53,11 @@ def schema_of(table: DeltaTable) -> pa.Schema:
 def read(table: DeltaTable, schema: pa.Schema, filters: Filters, condition: str = "") -> pa.Table:
     """Return the rows in no order. A column that the table lacks is null."""
     stored = [name for name in schema.names if name in schema_of(table).names]
-    rows = pa.table(table.scan(stored, predicate(filters, _quote, condition) or None).read_all())
+    batches = table.scan(stored, predicate(filters, _quote, condition) or None)
+    wanted = pa.schema(map(schema.field, stored))
+    rows = pa.RecordBatchReader.from_stream(batches).cast(wanted).read_all()
     columns = [rows[each.name] if each.name in stored else pa.nulls(len(rows), each.type) for each in schema]
-    return pa.table(columns, schema.names).cast(schema)
+    return pa.table(columns, schema=schema)
 
 
 def can_commit(location: str) -> bool:

@@ -13,7 +13,7 @@ from pyspark.sql import SparkSession
 
 from cachecast.errors import InputError
 from cachecast.storage import hadoop, launch
-from cachecast.storage.delta import TABLE_PROPERTIES
+from cachecast.storage.delta import DISTINCT_COLUMNS, TABLE_PROPERTIES
 from cachecast.storage.frames import using_properties
 from cachecast.storage.installation import SparkBuild
 from cachecast.storage.launch import Properties, is_submitted
@@ -37,11 +37,7 @@ _REQUIRED = {
 }
 _QUICK_WRITES = {
     "parquet.size.statistics.enabled": "false",
-    # A dictionary of mostly distinct values is built for each row group, only to be thrown away.
-    **{
-        f"parquet.enable.dictionary#{name}": "false"
-        for name in ("seq", "ts", "row", "key", "query", "typed_query")
-    },
+    **{f"parquet.enable.dictionary#{name}": "false" for name in DISTINCT_COLUMNS},
 }
 _OF_INGEST = BATCHES_BY_ROWS | {"spark.databricks.delta.stats.skipping": "true"}
 _PARTITION_SEARCHES = 750_000
