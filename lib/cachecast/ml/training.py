@@ -47,16 +47,16 @@ def fit_examples(
     examples: DataFrame, features: Sequence[str], objective: Objective, settings: Models, **params: Any
 ) -> Model:
     """Train on `EXAMPLES` as `assign_to_workers` laid them out. `params` have scikit-learn's names."""
-    spark = examples.sparkSession
+    workers = _workers(examples.sparkSession, settings)
     try:
         params |= {"objective": objective, "random_state": settings.seed, "verbosity": 0}
         params["base_score"] = _starting_score(examples.persist(), objective)
-        if _is_allocated_dynamically(spark):
+        if workers == 1:
             booster = _fit_in_one_task(examples, params)
         else:
             # The regressor takes any objective, and spares the classifier's pass to count the classes.
             logging.getLogger("XGBoost-PySpark").setLevel(logging.WARNING)
-            estimator = SparkXGBRegressor(num_workers=_workers(spark, settings), verbose=False, **params)
+            estimator = SparkXGBRegressor(num_workers=workers, verbose=False, **params)
             booster = estimator.fit(examples).get_booster()
     finally:
         examples.unpersist()
@@ -89,13 +89,11 @@ def _starting_score(examples: DataFrame, objective: Objective) -> float:
     return min(max(mean, 0.001), 0.999) if objective == "binary:logistic" else max(mean, 0.001)
 
 
-def _is_allocated_dynamically(spark: SparkSession) -> bool:
-    """`xgboost.spark` runs a barrier stage, which Spark refuses while it adds and removes executors."""
+def _workers(spark: SparkSession, settings: Models) -> int:
+    """`xgboost.spark` starts all its workers at once or not at all, so this is never more than can. Spark
+    refuses such a barrier stage while it adds and removes executors, and then one plain task trains."""
     context = spark.sparkContext
     is_dynamic = str(context.getConf().get("spark.dynamicAllocation.enabled")).lower() == "true"
-    return is_dynamic and str(context.master).partition("[")[0] != "local"
-
-
-def _workers(spark: SparkSession, settings: Models) -> int:
-    """XGBoost's workers all start at once or not at all, so this is never more than can."""
-    return 1 if _is_allocated_dynamically(spark) else max(1, min(settings.workers, task_slots(spark)))
+    if is_dynamic and str(context.master).partition("[")[0] != "local":
+        return 1
+    return max(1, min(settings.workers, task_slots(spark)))

@@ -65,7 +65,8 @@ def can_commit(location: str) -> bool:
         return False
     if not files.is_delta(location):
         return True
-    return (table := open_plain(location)) is not None and table.protocol().min_writer_version <= 2
+    table = open_plain(location)
+    return table is not None and table.protocol().min_writer_version <= 2
 
 
 def overwrite(rows: pa.Table, location: str, partition: Mapping[str, str], filters: Filters) -> None:
