@@ -1,4 +1,4 @@
-"""Recognise a log file from its content."""
+"""Recognises a log file's format from its content."""
 
 import codecs
 from collections.abc import Callable, Iterable, Iterator
@@ -12,9 +12,9 @@ from cachecast.ingest.format import LogFormat, Sample, sample_of
 from cachecast.ingest.formats.columnar import numbered_batches
 from cachecast.ingest.formats.registry import FORMATS
 from cachecast.ingest.layout import Batch, Layout, Piece
-from cachecast.ingest.readers.encodings import guess_encoding, marked_encoding
+from cachecast.ingest.readers.encodings import guess_encoding, unicode_encoding
 from cachecast.ingest.readers.records import read_batches
-from cachecast.ingest.readers.streams import Text, content
+from cachecast.ingest.readers.streams import Text, open_content
 from cachecast.ingest.refusals import NotALog
 from cachecast.ingest.settings import Logs
 from cachecast.ingest.time_style import with_time_style
@@ -30,7 +30,7 @@ _MOST_WRAPPERS = 4
 
 
 def detect(stream: BinaryIO, file: str, settings: Logs) -> Layout | None:
-    """The layout of a file, or None if it is empty."""
+    """Returns the layout of a file, or None if the file is empty."""
     stream.seek(0)
     magic = stream.read(8)
     if magic.startswith(_OLD_EXCEL):
@@ -48,7 +48,7 @@ def batches_of(layout: Layout, stream: BinaryIO, piece: Piece) -> Iterator[Batch
 
 
 def settle(layout: Layout, batches: Callable[[Layout], Iterable[Batch]], file: str, settings: Logs) -> Layout:
-    """Decide what may take more than the first rows: where URLs keep the query, and how times are spelled."""
+    """Adds what may need more than the first rows: where URLs keep the query, and how times are written."""
     if layout.columns.get("url") or layout.columns.get("arguments"):
         layout = with_url_rule(layout, batches(layout), file, settings)
     layout = replace(layout, longest_query=settings.limits.query_characters)
@@ -56,14 +56,13 @@ def settle(layout: Layout, batches: Callable[[Layout], Iterable[Batch]], file: s
 
 
 def _text_layout(stream: BinaryIO, file: str, settings: Logs) -> Layout | None:
-    with content(stream, Piece(file)) as raw:
-        start = raw.read(_START_BYTES)
+    start = open_content(stream, Piece(file)).read(_START_BYTES)
     usual = (each.encoding(start[:65_536]) for each in FORMATS if each.encoding)
-    known = marked_encoding(start) or settings.encoding or next(filter(None, usual), None)
+    known = unicode_encoding(start) or settings.encoding or next(filter(None, usual), None)
     try:
         encoding = codecs.lookup(known or guess_encoding(start, file)).name
     except InputError:
-        _decoded_layout(stream, file, settings, start, "latin-1")  # If it is no log, that comes first.
+        _decoded_layout(stream, file, settings, start, "latin-1")  # Raises first if the file is no log.
         raise
     layout = _decoded_layout(stream, file, settings, start, encoding)
     if layout and not known and encoding != "utf-8":
@@ -77,7 +76,7 @@ def _text_layout(stream: BinaryIO, file: str, settings: Logs) -> Layout | None:
 def _decoded_layout(
     stream: BinaryIO, file: str, settings: Logs, start: bytes, encoding: str
 ) -> Layout | None:
-    """Wrappers come off as far as they hold a log. Of the refusals, the most telling is raised."""
+    """Tries every format inside every wrapper. If none fits, it raises the most specific error."""
     decoded = start.decode(encoding, "replace")
     top = decoded[:65_536]
     if top.count("\0") * 20 > len(top):
@@ -103,7 +102,7 @@ def _decoded_layout(
 
 
 def _unwrapped(sample: Sample) -> Iterator[Sample]:
-    """The lines inside each wrapper that the sample may have, the innermost first, and then its own."""
+    """Yields a sample from inside each wrapper that may be present, innermost first, and then this one."""
     kinds = (prefixes, envelopes, two_lines) if len(sample.text.wrappers) < _MOST_WRAPPERS else ()
     for wrapper in (wrapper for kind in kinds for wrapper in kind(sample)):
         with suppress(InputError):

@@ -1,4 +1,4 @@
-"""Tell a file by its content, at a cost that does not grow with its size."""
+"""Identifies a file by its content, at a cost that does not grow with its size."""
 
 from collections.abc import Iterable, Sequence
 from hashlib import sha256
@@ -6,7 +6,7 @@ from typing import BinaryIO
 
 from cachecast.digest import digest
 from cachecast.ingest.layout import Layout, Piece
-from cachecast.ingest.readers.streams import content
+from cachecast.ingest.readers.streams import open_content
 from cachecast.storage import files
 from cachecast.storage.files import DeltaFolder, File
 from cachecast.storage.hadoop import OBJECT_STORES
@@ -16,7 +16,8 @@ _END_BYTES = 64 << 10
 
 
 def stamps_of(given: Sequence[File]) -> dict[str, str]:
-    """By path, a digest of each file's size, time and both ends. Renaming a file leaves it as it is."""
+    """Returns, by path, a digest of each file's size, time and both ends. Renaming a file does not change
+    it."""
     is_remote = any(files.is_uri(files.plain_path(file.path)) for file in given)
     stamps = files.at_once(_stamp, given) if is_remote else map(_stamp, given)
     return {file.path: stamp for file, stamp in zip(given, stamps, strict=True)}
@@ -34,12 +35,11 @@ def _stamp(file: File) -> str:
 
 
 def starts_of(stream: BinaryIO, file: str, layout: Layout, lengths: Iterable[int]) -> list[str]:
-    """Digests of a log's first bytes, unpacked: of each of these `lengths`, and last of `START_BYTES` or of
-    all that it has. A file that has only grown or been compressed still has its earlier start among them."""
-    with content(stream, Piece(file)) as raw:
-        start = raw.read(START_BYTES)
+    """Returns digests of a log's first decompressed bytes: one for each of `lengths`, and last one for up to
+    `START_BYTES`. A file that has only grown or been compressed still has its earlier digest among them."""
+    start = open_content(stream, Piece(file)).read(START_BYTES)
     if layout.text is None and len(start) == START_BYTES:
-        return []  # Files that are stored by column can start alike, and differ in their times.
+        return []  # Two columnar files can start with the same bytes and still differ in their times.
     # Where a log gives only times of day, the same bytes on another day are other searches.
     starts, running, done = [], sha256(str(layout.times.day).encode()), 0
     for length in sorted({len(start), *(length for length in lengths if length < len(start))}):

@@ -11,7 +11,7 @@ from cachecast.ingest import reasons
 from cachecast.ingest.layout import Layout, Piece
 from cachecast.ingest.readers.json_objects import flatten, load_object
 from cachecast.ingest.readers.sniffing import Head
-from cachecast.ingest.readers.streams import Fault, Text
+from cachecast.ingest.readers.streams import BadLine, Text
 from cachecast.ingest.settings import Logs
 from cachecast.ingest.tabular.looks import FIRST_ROWS
 
@@ -45,7 +45,7 @@ def sample_of(stream: BinaryIO, file: str, settings: Logs, text: Text) -> Sample
     """None if there are only blank lines."""
     head, characters, faults = [], 0, []
     for number, line in text.lines(stream, Piece(file)):
-        if isinstance(line, Fault):
+        if isinstance(line, BadLine):
             faults.append(str(line))
         elif line.strip():
             head.append((number, line))

@@ -17,7 +17,7 @@ from pyarrow import orc
 
 from cachecast.errors import InputError
 from cachecast.ingest.layout import Piece
-from cachecast.ingest.readers.streams import blocks_of
+from cachecast.ingest.readers.streams import read_blocks
 from tests.ingest.made_up import SEARCHES, solr, tarred, zipped
 from tests.ingest.reading import CASES, SAMPLES, check_read_or_refused
 from tests.running import run_stages
@@ -147,7 +147,7 @@ def test_a_real_log_that_compresses_a_thousandfold_is_unpacked_whole(after, enco
     entry = solr(SEARCHES[0]) + after
     part = (entry * (8_000_000 // len(entry))).encode(encoding)
     packed = PACKERS["zstd"](part) * 12
-    assert sum(map(len, blocks_of(io.BytesIO(packed), Piece("log")))) == 12 * len(part) > 1000 * len(packed)
+    assert sum(map(len, read_blocks(io.BytesIO(packed), Piece("log")))) == 12 * len(part) > 1000 * len(packed)
 
 
 EDITS = st.lists(

@@ -10,7 +10,7 @@ from cachecast.ingest.format import LogFormat, Sample
 from cachecast.ingest.layout import Layout, Piece, Record
 from cachecast.ingest.readers.records import rejected
 from cachecast.ingest.readers.sniffing import split_quoted
-from cachecast.ingest.readers.streams import Fault, Text
+from cachecast.ingest.readers.streams import BadLine, Text
 from cachecast.ingest.tabular.layout_of import table_layout
 
 _FIELDS = "#Fields:"
@@ -36,7 +36,7 @@ class _W3cReader:
         names: list[str] = []
         day = ""
         for number, line in self.text.lines(stream, piece):
-            if isinstance(line, Fault):
+            if isinstance(line, BadLine):
                 yield number, rejected(line)
             elif line.startswith(_FIELDS):
                 names = _names(line)

@@ -11,7 +11,7 @@ from cachecast.ingest import reasons
 from cachecast.ingest.layout import Piece, Record
 from cachecast.ingest.readers.records import rejected
 from cachecast.ingest.readers.sniffing import split_quoted
-from cachecast.ingest.readers.streams import Fault, Lines, Text
+from cachecast.ingest.readers.streams import BadLine, Lines, Text
 
 MOST_LINES = 20
 """Lines that one quoted record may span."""
@@ -56,7 +56,7 @@ class DelimitedReader:
             number, line = entry
             if number <= self.header_row or not line.replace('""', "").strip(blank):
                 continue
-            if isinstance(line, Fault):
+            if isinstance(line, BadLine):
                 yield number, rejected(line)
             elif self.quoted and '"' in line:
                 fields = self._quoted_fields(line, ahead, lines)
@@ -95,7 +95,7 @@ class DelimitedReader:
         joined, rows = line, int(self._is_row(line))
         for taken, (_, more) in enumerate(ahead, 1):
             joined, rows = f"{joined}\n{more}", rows + self._is_row(more)
-            if isinstance(more, Fault) or rows > 1 or len(joined) > self.text.longest_line:
+            if isinstance(more, BadLine) or rows > 1 or len(joined) > self.text.longest_line:
                 return None
             if more.count('"') % 2:
                 fields = split_quoted(joined, self.delimiter)

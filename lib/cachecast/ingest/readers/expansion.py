@@ -1,7 +1,7 @@
-"""Refuse a small compressed file that would take long to read, and holds no log.
+"""Refuses a decompression bomb: a small file that would take long to read and holds no log.
 
-A ratio alone cannot tell, since a log of health checks compresses as well as blank lines do. But a log has
-times in it. So content with times may expand very far, and filler, which has none, only a little.
+A compression ratio alone cannot tell, because a log of health checks compresses as well as blank lines do.
+But a log has times in it. So content with times may expand very far, and filler without times only a little.
 """
 
 import re
@@ -12,12 +12,12 @@ from cachecast.errors import InputError
 
 BLOCK_BYTES = 256 << 10
 _TIME = re.compile(rb"\d(?::\d\d|\d{7}|[-/.]\d\d?[-/.]\d|(?<=[12])[09]\d\d|(?<=4)\d{4})")
-"""A part of a time of day, an epoch, a date, a year or a spreadsheet's serial number."""
+"""Matches part of a time of day, an epoch, a date, a year or a spreadsheet's serial number."""
 _STEPS_PER_TIME = 1000
 _SHORTEST_MEAN_LINE = 8
 _MOSTLY = 0.6
 _SEPARATORS = b'\n\r,{["<'
-"""Each costs a reader a step: it ends a line, or starts a field, a value of JSON or an element of XML."""
+"""Each of these costs a reader a step: it ends a line, or starts a field, a JSON value or an XML element."""
 
 
 @dataclass
@@ -33,7 +33,7 @@ class Expansion:
     files: int = 0
 
     def is_unusual(self, consumed: int) -> bool:
-        """Whether so many of the file's bytes have unpacked to more than those of most logs do."""
+        """Tells whether the first `consumed` bytes of the file have expanded further than most logs do."""
         return self.size > (8 << 20) + 200 * consumed or self.rows > 100_000 + 2 * consumed
 
     def add(self, block: bytes) -> None:

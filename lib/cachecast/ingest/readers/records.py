@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from cachecast.ingest import reasons
 from cachecast.ingest.layout import MARKS, REASON, ROW, Batch, Layout, Piece, Record
-from cachecast.ingest.readers.streams import Fault, Text
+from cachecast.ingest.readers.streams import BadLine, Text
 
 _FIRST_ROWS, _MOST_ROWS = 2048, 16_384
 _MOST_CHARACTERS = 32_000_000
@@ -29,7 +29,7 @@ class LineReader:
 
     def records(self, stream: BinaryIO, piece: Piece) -> Iterator[tuple[int, Record]]:
         for number, line in self.text.lines(stream, piece):
-            if isinstance(line, Fault):
+            if isinstance(line, BadLine):
                 yield number, rejected(line)
             elif line and not line.isspace():
                 yield number, self.parse(line)

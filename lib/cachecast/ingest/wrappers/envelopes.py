@@ -13,7 +13,7 @@ from cachecast.ingest.readers.delimited import DelimitedReader, header_names
 from cachecast.ingest.readers.json_objects import flatten, load_object, to_text
 from cachecast.ingest.readers.records import LineReader, rejected
 from cachecast.ingest.readers.sniffing import find_header
-from cachecast.ingest.readers.streams import Fault, Lines
+from cachecast.ingest.readers.streams import BadLine, Lines
 from cachecast.ingest.settings import Columns
 from cachecast.ingest.tabular.names import among, required_among
 from cachecast.ingest.wrappers.parts import Part, source_of, time_of, whole_lines
@@ -67,7 +67,7 @@ class _Envelope:
     def _part(self, record: Record) -> Part:
         held = record.get(self.field)
         if not isinstance(held, str | dict):
-            return Part(Fault(record.get(REASON, reasons.BAD_LINE if held else reasons.NOT_A_SEARCH)))
+            return Part(BadLine(record.get(REASON, reasons.BAD_LINE if held else reasons.NOT_A_SEARCH)))
         said = {kind: _first_text(record, names) for kind, names in self.details}
         text = held if isinstance(held, str) else json.dumps(held)
         logger = said.get("logger", "")

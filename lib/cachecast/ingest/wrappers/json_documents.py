@@ -1,4 +1,4 @@
-"""JSON that is not one object to a line: an array, bare or under a key, or objects spread over lines."""
+"""Reads JSON that is not one object to a line: an array, bare or under a key, or multi-line objects."""
 
 import io
 import json
@@ -14,50 +14,51 @@ from cachecast.errors import InputError
 from cachecast.ingest import reasons
 from cachecast.ingest.layout import Piece
 from cachecast.ingest.readers.json_objects import DECODER, flatten, load_object
-from cachecast.ingest.readers.streams import INVALID, Fault, Lines, Text, content
+from cachecast.ingest.readers.streams import INVALID, BadLine, Lines, Text, open_content
 from cachecast.ingest.settings import Logs
 from cachecast.ingest.tabular.names import required_among
 
-_GAP = re.compile(r"[\s,:\ufeff\x1a]*")
+_SEPARATORS = re.compile(r"[\s,:\ufeff\x1a]*")
 _DEEPEST_KEY = 3
 _CHUNK = 1 << 16
-_LOOKED_AT = 2000
+_SAMPLE_ITEMS = 2000
 
-Path = tuple[str, ...]
-
-
-class _Damage(Exception):
-    """The text is no JSON from here on."""
+KeyPath = tuple[str, ...]
 
 
 class _Scanner:
-    """Reads a document a value at a time, so that only one is ever in memory."""
+    """Reads a document one value at a time with `json`'s decoder. Streaming parsers such as ijson would fail
+    the whole file on a NaN, a raw tab or an invalid byte, which should cost one row at most."""
 
     def __init__(self, text: TextIO, longest: int) -> None:
-        self._text, self._longest, self._held, self._at = text, longest, "", 0
+        self._text, self._longest, self._buffer, self._at = text, longest, "", 0
 
     def peek(self) -> str:
-        """The next character that is no space or separator. At the end, none."""
+        """Returns the next character that is no space or separator, or an empty string at the end."""
         while True:
-            gap = _GAP.match(self._held, self._at)
+            gap = _SEPARATORS.match(self._buffer, self._at)
             self._at = gap.end() if gap else self._at
-            if self._at < len(self._held) or not self._read():
-                return self._held[self._at : self._at + 1]
+            if self._at < len(self._buffer) or not self._read():
+                return self._buffer[self._at : self._at + 1]
 
     def value(self) -> str:
+        """Returns the text of the next value."""
         self.peek()
         while True:
-            with suppress(ValueError, RecursionError):
-                start, end = self._at, DECODER.raw_decode(self._held, self._at)[1]
-                if self._held[end - 1] in '"]}' or len(self._held) - end > 2 or not self._read():
-                    self._at += end - start
-                    return self._held[self._at - (end - start) : self._at]
-                continue  # A number may go on in the next chunk.
-            if len(self._held) - self._at > 4 * self._longest or not self._read():
-                raise _Damage
+            try:
+                length = DECODER.raw_decode(self._buffer, self._at)[1] - self._at
+            except (ValueError, RecursionError):
+                if len(self._buffer) - self._at > 4 * self._longest or not self._read():
+                    raise json.JSONDecodeError("no complete value", "", 0) from None
+                continue
+            # A number at the end of the buffer may go on in the next chunk.
+            end = self._at + length
+            if self._buffer[end - 1] in '"]}' or len(self._buffer) - end > 2 or not self._read():
+                self._at += length
+                return self._buffer[self._at - length : self._at]
 
-    def items(self, path: Path = ()) -> Iterator[tuple[Path, str]]:
-        """Those of every array in the next value, each with the keys that lead to it."""
+    def items(self, path: KeyPath = ()) -> Iterator[tuple[KeyPath, str]]:
+        """Yields the items of every array in the next value, each with the keys that lead to its array."""
         opening = self.peek()
         if opening != "[" and (opening != "{" or len(path) == _DEEPEST_KEY):
             self.value()
@@ -69,17 +70,17 @@ class _Scanner:
         self._at += 1
 
     def _read(self) -> bool:
-        self._held, self._at = self._held[self._at :], 0
-        more = self._text.read(max(_CHUNK, len(self._held)))
-        self._held += more
+        self._buffer, self._at = self._buffer[self._at :], 0
+        more = self._text.read(max(_CHUNK, len(self._buffer)))
+        self._buffer += more
         return bool(more)
 
 
 @dataclass(frozen=True)
 class _Document:
     outer: Text
-    path: Path | None
-    """The keys that lead to the array. None where the records are the outermost values."""
+    path: KeyPath | None
+    """These keys lead to the array. None means that the records are the outermost values."""
     spans_lines = True
 
     @property
@@ -88,17 +89,16 @@ class _Document:
 
     def lines(self, stream: BinaryIO, piece: Piece) -> Lines:
         number = 0
-        with content(stream, piece) as raw:
-            text = io.TextIOWrapper(raw, self.outer.encoding, "cachecast")
-            try:
-                for number, item in enumerate(self._records(_Scanner(text, self.outer.longest_line)), 1):
-                    line = json.loads(item, strict=False) if item.startswith('"') else item
-                    yield number, Fault(reasons.INVALID_BYTES) if INVALID in line else line
-            except _Damage:
-                raise InputError(
-                    f"{piece.file} is truncated or damaged JSON after its first {number:,} records, or the "
-                    "next is far past logs.limits.line_characters, so rows would be lost. Export it again."
-                ) from None
+        text = io.TextIOWrapper(open_content(stream, piece), self.outer.encoding, "cachecast")
+        try:
+            for number, item in enumerate(self._records(_Scanner(text, self.outer.longest_line)), 1):
+                line = json.loads(item, strict=False) if item.startswith('"') else item
+                yield number, BadLine(reasons.INVALID_BYTES) if INVALID in line else line
+        except json.JSONDecodeError:
+            raise InputError(
+                f"{piece.file} is truncated or damaged JSON after its first {number:,} records, or the "
+                "next is far past logs.limits.line_characters, so rows would be lost. Export it again."
+            ) from None
 
     def _records(self, scanner: _Scanner) -> Iterator[str]:
         while scanner.peek():
@@ -109,7 +109,7 @@ class _Document:
 
 
 def json_documents(start: str, text: Text, settings: Logs) -> Iterator[_Document]:
-    """The ways in which a file that starts so could hold records, the likeliest first."""
+    """Yields the places where a file with this start could hold its records, the likeliest first."""
     start = start.lstrip("\ufeff \t\r\n")
     if re.match(r'\[\s*([{"]|\]\s*$)', start):
         yield _Document(text, ())
@@ -119,12 +119,14 @@ def json_documents(start: str, text: Text, settings: Logs) -> Iterator[_Document
     first = load_object(line, settings.limits.json_depth)
     if isinstance(first, dict) and rest.strip() and required_among([*dict(flatten(first))], settings.columns):
         return
-    scanner, arrays, values = _Scanner(io.StringIO(start), text.longest_line), Counter[Path](), 0
-    with suppress(_Damage):
+    scanner, arrays, values = _Scanner(io.StringIO(start), text.longest_line), Counter[KeyPath](), 0
+    with suppress(json.JSONDecodeError):
         while scanner.peek() and values < 2:
-            arrays.update(path for path, item in islice(scanner.items(), _LOOKED_AT) if item.startswith("{"))
-            values += 1 if arrays.total() < _LOOKED_AT else 2
+            arrays.update(
+                path for path, item in islice(scanner.items(), _SAMPLE_ITEMS) if item.startswith("{")
+            )
+            values += 1 if arrays.total() < _SAMPLE_ITEMS else 2
     inner = [_Document(text, path) for path, _ in arrays.most_common(2)]
     outermost = [_Document(text, None)] if values and line.strip() == "{" else []
-    is_one = arrays.total() >= _LOOKED_AT or values < 2
-    yield from [*inner, *outermost] if is_one else [*outermost, *inner]
+    is_one_document = arrays.total() >= _SAMPLE_ITEMS or values < 2
+    yield from [*inner, *outermost] if is_one_document else [*outermost, *inner]

@@ -7,7 +7,7 @@ from typing import BinaryIO
 
 from cachecast.ingest.format import Sample
 from cachecast.ingest.layout import Piece
-from cachecast.ingest.readers.streams import Fault, Lines, Text
+from cachecast.ingest.readers.streams import BadLine, Lines, Text
 from cachecast.ingest.wrappers.parts import source_of, wrapped
 
 _HEADING = re.compile(r"(.{6,30}? \d{1,2}:\d\d:\d\d(?:\s[AaPp][Mm])?) ((?:\w++\.)++[\w$]+) [\w$<>]+\s*")
@@ -25,7 +25,7 @@ class _TwoLines:
         for number, line in self.outer.lines(stream, piece):
             if found := _HEADING.fullmatch(line):
                 heading = found
-            elif heading and not isinstance(line, Fault):
+            elif heading and not isinstance(line, BadLine):
                 yield number, wrapped(f"INFO {heading[2]} {line}", heading[1], source_of(line))
                 heading = None
             else:
