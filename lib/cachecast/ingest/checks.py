@@ -1,4 +1,4 @@
-"""Data checks: what in a log would make its hit rates mislead."""
+"""Runs the data checks, which find what would make a log's hit rates misleading."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -13,8 +13,8 @@ Counts = NDArray[np.int64]
 
 _DOMINANT_SHARE = 0.05
 _OVERWHELMING_SHARE = 0.25
-_DOMINANT_LEAD = 4  # Times the runner-up: under a power law, the first has about twice the second.
-_ENOUGH = 30  # Fewer searches than this prove nothing, and their query is not shown.
+_DOMINANT_LEAD = 4  # Under a power law, the first has only about twice the searches of the second.
+_MIN_SEARCHES = 30  # Fewer searches than this prove nothing, and their query is not shown.
 _STRAY_HOURS = 90 * 24
 _STRAY_SHARE = 0.05
 _MISSING_SEARCHES = 50
@@ -23,7 +23,7 @@ _WEEK = 7 * 24
 
 @dataclass(frozen=True)
 class Profile:
-    """The counts that the checks need."""
+    """Holds the counts that the checks need."""
 
     searches: int
     duplicates: int
@@ -31,13 +31,13 @@ class Profile:
     top_queries: Sequence[tuple[str, int]]
     top_users: Sequence[int]
     by_hour: Mapping[int, int]
-    """Searches in each hour since 1970 that has any."""
+    """It counts the searches in each hour since 1970 that has any."""
 
 
 class Finding(NamedTuple):
     check: str
     searches: int
-    """How many it concerns."""
+    """The finding concerns this many searches."""
     message: str
 
 
@@ -57,7 +57,7 @@ def _duplicates(profile: Profile) -> Iterator[Finding]:
 def _dominates(counts: Sequence[int], searches: int) -> bool:
     first, second, *_ = [*counts, 0, 0]
     stands_out = first >= max(_DOMINANT_SHARE * searches, _DOMINANT_LEAD * second)
-    return first >= _ENOUGH and (stands_out or first >= _OVERWHELMING_SHARE * searches)
+    return first >= _MIN_SEARCHES and (stands_out or first >= _OVERWHELMING_SHARE * searches)
 
 
 def _dominance(profile: Profile) -> Iterator[Finding]:
@@ -102,7 +102,7 @@ def _timeline(profile: Profile) -> Iterator[Finding]:
 
 
 def _strays(hours: Counts, counts: Counts) -> NDArray[np.bool_]:
-    """Mark the stretches, months apart from the busiest, that are small or lie in 1970."""
+    """Marks the hours in periods that lie months from the busiest one, and are small or in 1970."""
     stretch = np.cumsum(np.diff(hours, prepend=hours[0]) > _STRAY_HOURS)
     sizes = np.bincount(stretch, counts)
     is_odd = (sizes[stretch] < _STRAY_SHARE * counts.sum()) | (hours < 365 * 24)
@@ -110,7 +110,7 @@ def _strays(hours: Counts, counts: Counts) -> NDArray[np.bool_]:
 
 
 def _gaps(hours: Counts, counts: Counts) -> list[range]:
-    """A silence is a gap if the same hours are busy on other days, or in a long log, in other weeks."""
+    """Finds the runs of empty hours that are busy on other days or, in a long log, in other weeks."""
     timeline = np.zeros(hours[-1] - hours[0] + 1)
     timeline[hours - hours[0]] = counts
     period = _WEEK if len(timeline) >= 3 * _WEEK else 24

@@ -15,7 +15,7 @@ from cachecast.ingest.layout import Batch, Layout, Piece
 from cachecast.ingest.readers.encodings import guess_encoding, unicode_encoding
 from cachecast.ingest.readers.records import read_batches
 from cachecast.ingest.readers.streams import Text, open_content
-from cachecast.ingest.refusals import NotALog
+from cachecast.ingest.reasons import NotALog
 from cachecast.ingest.settings import Logs
 from cachecast.ingest.time_style import with_time_style
 from cachecast.ingest.urls.survey import with_url_rule

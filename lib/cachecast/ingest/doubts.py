@@ -1,4 +1,4 @@
-"""The last line of defence: whether what was read looks like searches at all."""
+"""Checks the searches for signs that a log was misread in a way that no reader foresaw."""
 
 import json
 from collections import Counter
@@ -14,51 +14,52 @@ from cachecast.ingest.rules.rule import Numbers, earlier_in_group, group_numbers
 DOUBTS = ("one_key", "no_repeats", "quick_repeats", "mixed_results", "key_changes")
 SAMPLED = ("ts", "user", "query", "key", "typed_query", "key_fields", "result_count", "file")
 _STRETCHES, _STRETCH = 50, 4000
-_ENOUGH = 50
-_MOST, _ALMOST_NONE, _BEYOND_CHANCE = 0.5, 0.02, 0.25
-_JUMP, _AGREEING, _MIXED = 0.1, 0.15, 0.05
-_LATEST, _MOST_FIELDS, _COMMON = 1000, 20, 0.2
+_MIN_SEARCHES = 50
+_MAX_TOP_SHARE, _MIN_REPEATS, _MAX_QUICK_REPEATS = 0.5, 0.02, 0.25
+_MIN_JUMP, _MIN_EQUAL_COUNTS, _MAX_MIXED = 0.1, 0.15, 0.05
+_LATEST_ROWS, _MAX_FIELDS, _COMMON_SHARE = 1000, 20, 0.2
 _QUICK_SECONDS = 15
 _DAY = 86_400_000_000
 
 
 def sampled_stretches(searches: int) -> list[range]:
-    """All of a small log. Of a large one, stretches that are spread evenly over it."""
+    """Returns the ranges of searches to check: all of a small log, or ranges spread evenly over a large
+    one."""
     if (step := searches // _STRETCHES) <= _STRETCH:
         return [range(searches)]
     return [range(start, min(start + _STRETCH, searches)) for start in range(0, searches, step)]
 
 
 def doubts_about(sample: pa.Table, searches: int) -> Iterator[Finding]:
-    """`sample` has the `SAMPLED` columns, in order of time."""
-    if len(sample) >= _ENOUGH:
-        yield from _on_repeats(sample, searches)
-        yield from _on_results(sample, searches)
-        yield from _on_key_fields(sample, searches)
+    """Runs every check on `sample`, which has the `SAMPLED` columns and is in order of time."""
+    if len(sample) >= _MIN_SEARCHES:
+        yield from _check_repeats(sample, searches)
+        yield from _check_result_counts(sample, searches)
+        yield from _check_key_fields(sample, searches)
 
 
-def _on_repeats(sample: pa.Table, searches: int) -> Iterator[Finding]:
+def _check_repeats(sample: pa.Table, searches: int) -> Iterator[Finding]:
     keys = group_numbers([sample["key"]])
-    top, repeated = np.bincount(keys).max() / len(keys), _repeated(keys)
-    if top > _MOST:
+    top, repeated = np.bincount(keys).max() / len(keys), _repeat_share(keys)
+    if top > _MAX_TOP_SHARE:
         message = (
             f"{top:.0%} of the searches are one and the same, so the log may have been misread. If the query "
             "is in another column or parameter, set logs.columns.query; if this is a health check, set "
             "logs.drop.queries."
         )
         yield Finding("one_key", round(top * searches), message)
-    elif repeated < _ALMOST_NONE:
+    elif repeated < _MIN_REPEATS:
         cause = (
             "The queries alone do, so the key fields keep them apart. Does each that cachecast inspect "
             "lists change the results? If you know that one does not, list the others in "
             "logs.columns.key_fields."
-            if _repeated(group_numbers([sample["query"]])) >= 5 * _ALMOST_NONE
+            if _repeat_share(group_numbers([sample["query"]])) >= 5 * _MIN_REPEATS
             else "The query column may hold an id or a whole URL, or the log may list each query once: "
             "check logs.columns.query."
         )
         message = f"Almost no search repeats ({repeated:.1%}), so the log may have been misread. {cause}"
         yield Finding("no_repeats", round((1 - repeated) * searches), message)
-    elif (quick := _quick_beyond_chance(sample, keys)) >= _BEYOND_CHANCE:
+    elif (quick := _excess_quick_repeats(sample, keys)) >= _MAX_QUICK_REPEATS:
         whose = "the same user's" if sample["user"].null_count < len(sample) else "an earlier one"
         message = (
             f"{quick:.0%} of the searches repeat {whose} within seconds, so the log may have been misread, "
@@ -68,20 +69,21 @@ def _on_repeats(sample: pa.Table, searches: int) -> Iterator[Finding]:
         yield Finding("quick_repeats", round(quick * searches), message)
 
 
-def _on_results(sample: pa.Table, searches: int) -> Iterator[Finding]:
-    """Updates move a search's count of results on. One that jumps back and forth is of several searches."""
+def _check_result_counts(sample: pa.Table, searches: int) -> Iterator[Finding]:
+    """Finds keys that merge searches. Updates move a result count on, but do not make it jump back and
+    forth."""
     counted = sample.select(["key", "typed_query", "result_count"]).drop_null()
-    if len(counted) < _ENOUGH:
+    if len(counted) < _MIN_SEARCHES:
         return
     keys = group_numbers([counted["key"], counted["typed_query"]])
     order = np.argsort(keys, kind="stable")
     keys, counts = keys[order], counted["result_count"].to_numpy()[order]
     is_repeat = np.diff(keys) == 0
-    jumps = is_repeat & (abs(np.diff(counts)) > _JUMP * np.maximum(counts[1:], counts[:-1]))
+    jumps = is_repeat & (abs(np.diff(counts)) > _MIN_JUMP * np.maximum(counts[1:], counts[:-1]))
     is_known = earlier_in_group(group_numbers([keys, counts]))[1:] > 0
-    # Counts that hardly ever agree are no counts of matches.
-    are_exact = (is_repeat & (np.diff(counts) == 0)).sum() >= _AGREEING * is_repeat.sum()
-    if are_exact and (mixed := (jumps & is_known).sum() / len(counted)) > _MIXED:
+    # A column whose values hardly ever agree for one key does not count matches.
+    are_exact = (is_repeat & (np.diff(counts) == 0)).sum() >= _MIN_EQUAL_COUNTS * is_repeat.sum()
+    if are_exact and (mixed := (jumps & is_known).sum() / len(counted)) > _MAX_MIXED:
         message = (
             f"In {mixed:.0%} of the searches, the number of results jumps back and forth for one key, so the "
             "key merges different searches, and hit rates are too high. Log their filters and tenant, and "
@@ -91,19 +93,21 @@ def _on_results(sample: pa.Table, searches: int) -> Iterator[Finding]:
         yield Finding("mixed_results", round(mixed * searches), message)
 
 
-def _on_key_fields(sample: pa.Table, searches: int) -> Iterator[Finding]:
-    """Rows keep the key that they were read with, once their file is gone. The finding counts the searches
-    before a key field that begins with a file."""
-    latest = pc.unique(sample["key_fields"][-_LATEST:].drop_null()).to_pylist()
+def _check_key_fields(sample: pa.Table, searches: int) -> Iterator[Finding]:
+    """Counts the searches before a key field that begins with some file. That happens because stored rows
+    keep the key that they were read with once their file is gone."""
+    latest = pc.unique(sample["key_fields"][-_LATEST_ROWS:].drop_null()).to_pylist()
     if not latest or pc.count_distinct(sample["file"]).as_py() == 1:
         return
     files = group_numbers([sample["file"]])
-    for name, _ in Counter(name for text in latest for name in json.loads(text)).most_common(_MOST_FIELDS):
+    for name, _ in Counter(name for text in latest for name in json.loads(text)).most_common(_MAX_FIELDS):
         member = f"{json.dumps(name, ensure_ascii=False)}: "
         has = pc.match_substring(sample["key_fields"], member).fill_null(False).to_numpy()
         first = int(has.argmax())
-        is_late = first >= _ENOUGH and np.isin(files[:first], files[has]).sum() < min(_ENOUGH, first / 2)
-        if is_late and has.sum() >= max(_ENOUGH / 2, _COMMON * (len(has) - first)):
+        is_late = first >= _MIN_SEARCHES and np.isin(files[:first], files[has]).sum() < min(
+            _MIN_SEARCHES, first / 2
+        )
+        if is_late and has.sum() >= max(_MIN_SEARCHES / 2, _COMMON_SHARE * (len(has) - first)):
             start = f"{sample['ts'][first].as_py():%Y-%m-%dT%H:%M:%SZ}"
             message = (
                 f"The key has the field {name[:60]} only from {start} on, so earlier searches may be merged, "
@@ -114,15 +118,16 @@ def _on_key_fields(sample: pa.Table, searches: int) -> Iterator[Finding]:
             return
 
 
-def _repeated(groups: Numbers) -> float:
+def _repeat_share(groups: Numbers) -> float:
     return 1 - (groups.max() + 1) / len(groups)
 
 
-def _quick_beyond_chance(sample: pa.Table, keys: Numbers) -> float:
-    """Behind a proxy all users are one, and popular searches follow each other closely in any order."""
+def _excess_quick_repeats(sample: pa.Table, keys: Numbers) -> float:
+    """Returns the share of quick repeats beyond that of the same keys shuffled. Behind a proxy all users look
+    like one, and popular searches follow each other closely in any order."""
     times, users = microseconds(sample), group_numbers([sample["user"]])
     if not ((times - times[0]) % _DAY).any():
-        return 0  # Dates with no times.
+        return 0  # The log has dates but no times.
 
     def quick(keys: Numbers) -> float:
         pairs = users * len(keys) + keys

@@ -1,4 +1,4 @@
-"""How a format of log is declared, and what it is shown of a file."""
+"""Defines how a log format is declared, and the sample of a file by which it is recognised."""
 
 import re
 from collections.abc import Callable
@@ -23,9 +23,9 @@ class Sample:
     stream: BinaryIO
     file: str
     settings: Logs
-    text: Text = Text("utf-8", "\n", 0)  # noqa: RUF009  It is frozen.
+    text: Text = Text("utf-8", "\n", 0)  # noqa: RUF009  Text is immutable.
     head: Head = ()
-    """The first lines that are neither blank nor faulty. A format with a `magic` gets no text."""
+    """The head has the first lines that are readable and not blank. It is empty for a binary format."""
 
     @cached_property
     def lines(self) -> list[str]:
@@ -33,7 +33,8 @@ class Sample:
 
     @cached_property
     def objects(self) -> list[dict[str, Any]] | None:
-        """The lines that are JSON objects, flattened. None if the file does not start like JSON."""
+        """Returns the lines that are JSON objects, flattened, or None if the file does not start like
+        JSON."""
         opening = sum(line.lstrip().startswith("{") for line in self.lines)
         if opening * 2 < len(self.lines) and self.lines[0].strip()[:2] not in ("{", "[", "[{"):
             return None
@@ -42,19 +43,19 @@ class Sample:
 
 
 def sample_of(stream: BinaryIO, file: str, settings: Logs, text: Text) -> Sample | None:
-    """None if there are only blank lines."""
-    head, characters, faults = [], 0, []
+    """Reads the first lines of a file. Returns None if all lines are blank."""
+    head, characters, bad_lines = [], 0, []
     for number, line in text.lines(stream, Piece(file)):
         if isinstance(line, BadLine):
-            faults.append(str(line))
+            bad_lines.append(str(line))
         elif line.strip():
             head.append((number, line))
             characters += len(line)
-        if len(head) + len(faults) >= FIRST_ROWS or characters > _HEAD_CHARACTERS:
+        if len(head) + len(bad_lines) >= FIRST_ROWS or characters > _HEAD_CHARACTERS:
             break
-    if faults and not head:
-        fix = reasons.UNPARSABLE.get(faults[0], "Give a log of searches")
-        raise InputError(f"{file} has no line that can be read: {faults[0]}. {fix}.")
+    if bad_lines and not head:
+        fix = reasons.UNPARSABLE.get(bad_lines[0], "Give a log of searches")
+        raise InputError(f"{file} has no line that can be read: {bad_lines[0]}. {fix}.")
     return Sample(stream, file, settings, text, head) if head else None
 
 
@@ -62,10 +63,10 @@ def sample_of(stream: BinaryIO, file: str, settings: Logs, text: Text) -> Sample
 class LogFormat:
     name: str
     description: str
-    """For the report."""
+    """The report shows this text."""
     recognise: Callable[[Sample], Layout | None]
-    """How to read the file, or None if it is of another format."""
+    """It returns how to read the file, or None if the file has another format."""
     magic: re.Pattern[bytes] | None = None
-    """Matches the first eight bytes of a binary format."""
+    """It matches the first eight bytes of a binary format."""
     encoding: Callable[[bytes], str | None] | None = None
-    """Tells the encoding from a file's start, for a format whose files are known to have a legacy one."""
+    """It detects the encoding from a file's start, for a format that usually has a legacy one."""

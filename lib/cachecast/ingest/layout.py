@@ -1,4 +1,4 @@
-"""How one log file is to be read."""
+"""Describes how one log file is read."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -14,46 +14,45 @@ if TYPE_CHECKING:
     from cachecast.ingest.urls.rule import UrlRule
 
 Record = Mapping[str, Any]
-"""One row of a file: text by column name, and any of the keys below."""
+"""A record is one row of a file. It has text by column name, and any of the reserved keys below."""
 Batch = Mapping[str, pa.Array]
-"""Many rows, by column."""
+"""A batch holds many rows, by column."""
 
 SYNTHETIC_MARK = "cachecast.synthetic"
-"""The key in a Parquet file's metadata that says that the generator wrote it."""
+"""This key in a Parquet file's metadata says that the generator wrote the file."""
 LATE_CLICK_MS = 5 * 60_000
-"""How long after the last a click is taken for the same search's, where nothing else tells."""
+"""If nothing else tells, a click belongs to the same search as one that came at most this long before."""
 
-# Keys that no file uses for a column.
+# These keys of a record start with a zero byte, so that they cannot clash with a column of a file.
 PARAMETER = "\0?"
-"""Before a name: the column is a part of the row's URL."""
+"""This prefix marks a column that is taken from the row's URL."""
 ROW = "\0row"
 REASON = "\0reason"
-"""Set where the row is not a search."""
+"""A row that is not a search has its reason here."""
 JOIN_MS = "\0join_ms"
-"""Set where a search may have several rows: the longest time from the row before it to this one. A log
-with no such row is not searched for them."""
+"""If a search may have several rows, this is the longest gap between the previous row and this one."""
 SHARD = "\0shard"
-"""Set where a search has one row from each of several places: which this is from."""
+"""If a search has one row from each of several shards, this names the row's shard."""
 REQUEST = "\0request"
-"""With `SHARD`: what all rows of the search agree on. After a slash, how many shards it asked, if known."""
+"""This is what all shards' rows of one search agree on. A slash and the number of shards may follow."""
 KEY_FIELDS = "\0key_fields"
-"""The rest of the cache key, where the format itself knows it."""
+"""This is the rest of the cache key, if the format itself knows it."""
 RECEIVED = "\0received"
-"""Set, as JSON, on a row that bears on the engine's own caches, be it a search or not."""
+"""A row that affects the engine's own caches, search or not, has its details here as JSON."""
 PLACE = "\0place"
-"""The core or the node whose caches those are."""
+"""This names the core or the node that owns those caches."""
 PRIVATE = "\0private"
-"""With `RECEIVED`: parameters as in a URL, which may name a user. Values are stored as salted hashes."""
-MARKS = (REASON, JOIN_MS, SHARD, REQUEST, KEY_FIELDS, RECEIVED, PLACE, PRIVATE)
+"""These URL-encoded parameters go with `RECEIVED`. They may identify a user, so values are stored hashed."""
+RESERVED_COLUMNS = (REASON, JOIN_MS, SHARD, REQUEST, KEY_FIELDS, RECEIVED, PLACE, PRIVATE)
 
 
 @dataclass(frozen=True)
 class ColumnMap:
     roles: tuple[tuple[str, str], ...]
-    """Pairs of a role, as in `logs.columns` or `urls.columns`, and the column that has it."""
+    """Each pair is a role, as in `logs.columns` or `urls.columns`, and the column that has it."""
     key_fields: tuple[str, ...] = ()
     where: tuple[tuple[str, tuple[str, ...]], ...] = ()
-    """Columns, each with the values whose rows are kept."""
+    """Each pair is a column and the values whose rows are kept."""
 
     @classmethod
     def of(
@@ -68,7 +67,7 @@ class ColumnMap:
         return dict(self.roles).get(role)
 
     def rules_out(self, record: Record) -> bool:
-        """Whether a value that the record has is not among those that `logs.where` keeps."""
+        """Tells whether the record has a value that `logs.where` does not keep."""
         given = ((record[name], kept) for name, kept in self.where if record.get(name))
         return any(value.strip().lower() not in map(str.lower, kept) for value, kept in given)
 
@@ -78,8 +77,13 @@ class ColumnMap:
 
     @property
     def names(self) -> list[str]:
-        """Those to read from the file."""
+        """Lists the columns to read from the file."""
         return [name for name in self.used if not name.startswith(PARAMETER)]
+
+    @property
+    def query_source(self) -> str:
+        """Returns the column that the query comes from, or that of the time if the rows have no query."""
+        return next(filter(None, map(self.get, ("query", "arguments", "url", "timestamp"))))
 
     @property
     def shown(self) -> dict[str, str]:
@@ -88,7 +92,7 @@ class ColumnMap:
 
 @dataclass(frozen=True)
 class Piece:
-    """A file, or what one task reads of it: a run of bytes, or of Parquet's row groups."""
+    """Names a file, or the part that one task reads: a range of bytes, or of Parquet's row groups."""
 
     file: str
     start: int = 0
@@ -98,37 +102,37 @@ class Piece:
 
 class Reader(Protocol):
     def records(self, stream: BinaryIO, piece: Piece) -> Iterator[tuple[int, Record]]:
-        """Yield each row with its number."""
+        """Yields each row with its number."""
 
 
 @dataclass(frozen=True)
 class Layout:
     columns: ColumnMap
     reader: Reader | None = None
-    """The parser of a format that comes row by row."""
+    """The reader parses a row-based format."""
     scan: Callable[[BinaryIO, Piece, Sequence[str]], Iterator[pa.RecordBatch]] | None = None
-    """Reads some columns of a file, in a format that comes column by column."""
+    """The scan reads some columns of a columnar format."""
     schema: pa.Schema | None = None
-    """Those columns."""
+    """The schema describes the columns that `scan` is asked for."""
     urls: "UrlRule | None" = None
-    """Finds the searches, where the rows are web requests."""
+    """The rule finds the searches, if the rows are web requests."""
     events: "EventTypes | None" = None
-    """Tells searches from clicks, where a column gives each row's type."""
+    """It tells searches from clicks, if a column gives each row's type."""
     join_ms: int | None = None
-    """Set where a search has a row for each click: how far apart those may be, if they have no search id."""
+    """If a search has a row for each click and no search id, its rows may be this far apart."""
     removed_query: str | None = None
-    """What the log's publisher put in place of a query."""
+    """The log's publisher put this text in place of a removed query."""
     text: "Text | None" = None
-    """How the lines of a text format are had."""
+    """It gives the lines of a text format."""
     synthetic: bool = False
     notes: tuple[str, ...] = field(default=(), compare=False)
-    """What was assumed, or what makes the log a poor sample."""
+    """The notes tell the user what was assumed, or what makes the log a poor sample."""
     times: TimeStyle = field(default_factory=TimeStyle)
     longest_query: int = 2**31 - 1
     format: str = ""
-    """The name of the `LogFormat` that gave it."""
+    """This is the name of the `LogFormat` that recognised the file."""
 
     @property
     def wrapper(self) -> str | None:
-        """What the lines were wrapped in, the outermost first."""
+        """Names the wrappers around the lines, the outermost first."""
         return ", ".join(each.name for each in self.text.wrappers) or None if self.text else None

@@ -1,4 +1,4 @@
-"""What is known of each file of a log."""
+"""Holds what is known about each file of a log."""
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -9,17 +9,17 @@ from typing import BinaryIO
 from cachecast.ingest.detect import detect
 from cachecast.ingest.layout import Layout
 from cachecast.ingest.readers.archives import files_in
-from cachecast.ingest.refusals import NotALog
+from cachecast.ingest.reasons import NotALog
 from cachecast.ingest.settings import Logs
 from cachecast.storage.schema import Row
 
 EMPTY, PASSED_OVER, EXPIRED = "empty", "passed over", "expired"
-"""In place of a format."""
+"""These stand in for the format of a file that has no rows in the log."""
 
 _COUNTED = ("rows", "rejected", "first_ts", "last_ts", "collapses", "events", "first_pages")
 
 Found = Layout | NotALog | None
-"""How a file is read, or why not. None if it is empty."""
+"""Detection gives a file's layout, the reason that it is no log, or None if it is empty."""
 
 
 def folder_of(path: str) -> str:
@@ -27,7 +27,7 @@ def folder_of(path: str) -> str:
 
 
 def logs_in(stream: BinaryIO, file: str, settings: Logs) -> Iterator[tuple[str, BinaryIO, Found]]:
-    """The file, or each file in it if it is an archive."""
+    """Yields the name, stream and layout of a file, or of each file in it if it is an archive."""
     for name, member in files_in(stream, file, settings.limits.archive_bytes):
         found: Found
         try:
@@ -50,10 +50,10 @@ class FileCount:
 
 @dataclass(frozen=True)
 class LogFile(FileCount):
-    """A row of `log_files`. Only the rows of files listed there are part of the log."""
+    """Holds a row of `log_files`. Only the rows of files that are listed there are part of the log."""
 
     version: str
-    """A digest of the file's stamp, and of the settings and code that it was read with."""
+    """This digest covers the file's stamp, and the settings and code that read it."""
     format: str
     columns: dict[str, str]
     first_ts: datetime | None
@@ -64,21 +64,22 @@ class LogFile(FileCount):
     archive: str | None = None
     wrapper: str | None = None
     events: dict[str, int] | None = None
-    """The usable rows that are clicks or other events."""
+    """It counts the usable rows that are clicks or other events."""
     first_pages: list[int] | None = None
-    """How many usable rows ask for page 0, and for page 1."""
+    """It counts the usable rows that ask for page 0, and those that ask for page 1."""
     path: str | None = None
-    """Where it was last seen. `file` is its name in the log, which stays when it is renamed."""
+    """The file was last seen here. `file` is its name in the log, which stays when the file is renamed."""
     gone: bool | None = False
-    """Whether it is known to have left that path."""
+    """It is true once the file is known to have left that path."""
     stamp: str | None = None
-    """That of the file that it was given as. `fingerprints` explains this and `start`."""
+    """The stamp is that of the file or of its archive. `fingerprints` computes this and `start`."""
     start: str | None = None
 
     @classmethod
     def of(cls, file: str, found: Found, groups: Sequence[Row], given: str, version: str = "") -> "LogFile":
-        """`groups` count its rows by `reason` and `event`: `rows`, the `first` and `last` time, and how
-        many are `joining`, or ask for `page_0` or `page_1`. `given` is the file, or its archive."""
+        """Summarises a file from `groups`, which count its rows by `reason` and `event`. Each group has
+        `rows`, the `first` and `last` time, `joining`, `page_0` and `page_1`. `given` is the file or its
+        archive."""
         layout = found if isinstance(found, Layout) else None
         usable = [group for group in groups if group["reason"] is None]
         events = {group["event"]: group["rows"] for group in usable if group["event"]}
@@ -94,7 +95,7 @@ class LogFile(FileCount):
             last_ts=max((group["last"] for group in usable), default=None),
             collapses=bool(events) or any(group["joining"] for group in usable),
             synthetic=bool(layout and layout.synthetic),
-            notes=list(layout.notes) if layout else [str(found)] * bool(found),
+            notes=list(layout.notes) if layout else [str(found)] if found else [],
             archive=None if given == file else given,
             wrapper=layout.wrapper if layout else None,
             events=events,
@@ -103,13 +104,13 @@ class LogFile(FileCount):
         )
 
     def recounted(self, groups: Sequence[Row]) -> "LogFile":
-        """With only the rows that these groups count."""
+        """Returns the file with only the rows that these groups count."""
         counted = LogFile.of(self.file, None, groups, self.given)
         return replace(self, **{name: getattr(counted, name) for name in _COUNTED})
 
     @property
     def location(self) -> str:
-        """Earlier releases named every file by its path."""
+        """Returns the path. Earlier releases stored none, because they named every file by its path."""
         return self.path or self.file
 
     @property
@@ -118,7 +119,7 @@ class LogFile(FileCount):
 
     @property
     def given(self) -> str:
-        """The file that it was given as."""
+        """Returns the path that the user gave: that of the file, or of its archive."""
         return self.archive or self.location
 
     @property
@@ -127,7 +128,7 @@ class LogFile(FileCount):
 
     @property
     def searches(self) -> int:
-        """The usable rows that are no events."""
+        """Counts the usable rows that are not events."""
         return self.usable - sum((self.events or {}).values())
 
     def overlaps(self, other: "LogFile", slack: timedelta = timedelta()) -> bool:

@@ -1,4 +1,4 @@
-"""The parts of a run's cache key."""
+"""Normalises the parts of a run's cache key."""
 
 from collections.abc import Callable
 
@@ -10,7 +10,7 @@ from cachecast.ingest.values import mapped
 from cachecast_live.forms import normalizer
 
 KEY_DEFAULTS = {"page": 1, "key_fields": ""}
-"""The rest of the cache key, and what stands for a null, so that logs with and without a column mix."""
+"""These columns complete the cache key. The defaults replace nulls, so logs with and without one can mix."""
 
 
 def normalized(typed: pa.Array, normalize: Callable[[str], str]) -> pa.Array:

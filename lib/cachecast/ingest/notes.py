@@ -1,4 +1,4 @@
-"""What `inspect` and a run say of how a log was read."""
+"""Writes the notes in which `inspect` and a run say how a log was read."""
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -9,13 +9,14 @@ from cachecast.ingest.log_file import EMPTY, PASSED_OVER, LogFile
 from cachecast.ingest.tabular.names import first_few
 from cachecast.storage.schema import Row
 
-_NAMED = 10
+_MAX_NAMES = 10
 
 
 def notes_on(log_files: Sequence[LogFile], left_out: Sequence[Row]) -> Iterator[str]:
-    """`left_out` counts the rows that rules left out, by `reason`, `file` and `place`."""
+    """Yields each note. `left_out` counts the rows that the rules dropped, by `reason`, `file` and
+    `place`."""
     if copies := [group for group in left_out if group["reason"] == reasons.COPY]:
-        poorer, richer = (sorted({_short(group[side]) for group in copies}) for side in ("file", "place"))
+        poorer, richer = (sorted({_file_name(group[side]) for group in copies}) for side in ("file", "place"))
         yield (
             f"{sum(group['count'] for group in copies):,} rows of {first_few(poorer, 3)} are searches that "
             f"{first_few(richer, 3)} has too. Each counts once, as the richer log gives it."
@@ -23,7 +24,7 @@ def notes_on(log_files: Sequence[LogFile], left_out: Sequence[Row]) -> Iterator[
     if passed := passed_over(log_files):
         yield (
             f"These files hold no searches that can be read, and were passed over: "
-            f"{first_few([file.name for file in passed], _NAMED)}. To see why, inspect one alone."
+            f"{first_few([file.name for file in passed], _MAX_NAMES)}. To see why, inspect one alone."
         )
     if hidden := hidden_searches(log_files):
         yield f"{hidden.share:.1%} of the searches are hidden, and count in no figure. {hidden.explanation}"
@@ -32,9 +33,9 @@ def notes_on(log_files: Sequence[LogFile], left_out: Sequence[Row]) -> Iterator[
             "The log has events but no searches, so the events of one search id, or of one user and query, "
             "stand in for a search. Give the log of searches too, or name their type in logs.where."
         )
-    # Of notes that differ only in the examples after a colon, the first will do.
-    own = [note for file in log_files if file.usable for note in file.notes]
-    yield from reversed({note.partition(": ")[0]: note for note in reversed(own)}.values())
+    # Notes that differ only in the examples after a colon are shown once.
+    file_notes = [note for file in log_files if file.usable for note in file.notes]
+    yield from reversed({note.partition(": ")[0]: note for note in reversed(file_notes)}.values())
 
 
 def passed_over(log_files: Sequence[LogFile]) -> list[LogFile]:
@@ -49,5 +50,5 @@ def why_passed_over(file: LogFile) -> str:
     return f"None of its rows is a search (most often: {Counter(file.rejected).most_common(1)[0][0]})."
 
 
-def _short(path: str) -> str:
+def _file_name(path: str) -> str:
     return path.rpartition("/")[2]

@@ -1,4 +1,4 @@
-"""From a file's bytes to rows of `log_rows`."""
+"""Parses a file's bytes into rows of `log_rows`."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
@@ -15,7 +15,7 @@ from cachecast.ingest.rows import to_rows
 @dataclass(frozen=True)
 class FileParser:
     layouts: Mapping[str, Layout]
-    """That of a file, or those of the logs in an archive."""
+    """It holds the layout of one file, or that of each log in an archive, by name."""
     archive_bytes: int
 
     def rows(self, stream: BinaryIO, piece: Piece) -> Iterator[pa.RecordBatch]:

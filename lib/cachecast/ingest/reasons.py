@@ -1,4 +1,6 @@
-"""Why a row is not a search: the values of `rejected_rows.reason`."""
+"""Lists why a row is not a search (the values of `rejected_rows.reason`), and why a file is not a log."""
+
+from cachecast.errors import InputError
 
 EMPTY_QUERY = "empty query"
 REMOVED_QUERY = "removed query"
@@ -41,4 +43,12 @@ UNPARSABLE = {
     BAD_TIME: "Check logs.columns.timestamp, logs.date_order and logs.timezone",
     BAD_PAGE: "Set logs.columns.page to another column or to false",
 }
-"""The reasons that mean damage or a misreading, each with its fix."""
+"""These reasons mean that a row is damaged or was misread. Each maps to its fix."""
+
+
+class NotALog(InputError):
+    """Says that a file holds no searches. It stops a run only if no other file is a log."""
+
+
+class MissingColumn(NotALog):
+    """Says that a file is a table, but lacks the query or the time."""

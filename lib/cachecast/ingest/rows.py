@@ -1,4 +1,4 @@
-"""Turn a batch of a log's own columns into rows of the `log_rows` table, usable or not."""
+"""Converts a batch of a log's own columns into rows of the `log_rows` table, usable or not."""
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -23,21 +23,24 @@ from cachecast.ingest.times import read_times
 from cachecast.storage.schema import arrow_schema
 
 ROWS_SCHEMA = arrow_schema(LOG_ROWS.columns)
-# The characters that `str.split` takes for white space, so that no usable query normalises to nothing.
+# The characters that `str.split` takes for white space, so that no usable query normalises to nulls.
 _BLANK = r"^[\s\x{0b}\x{1c}-\x{1f}\x{85}\p{Z}]*$"
 _NO_ID = pa.array(["-", "null", "NULL", "None", "undefined", "\\N"])
 _LISTS = {"clicked_urls", "clicked_ranks"}
 
 
 def to_rows(batch: Batch, layout: Layout, file: pa.Array) -> pa.RecordBatch:
-    """A rejected row keeps only its place and its reason: its fields may have slipped, and a user's
-    id must not be stored in the clear as a query or a time. A sound row that is no search keeps what it
-    says of the engine's caches."""
-    nothing = pa.nulls(len(file), pa.string())
+    """Returns a row for each input row, with a reason if it is rejected.
+
+    A rejected row keeps only its position and reason, because its fields may have shifted, and a user id must
+    not be stored in the clear as a query. An undamaged row that is no search keeps what it says about the
+    engine's caches.
+    """
+    nulls = pa.nulls(len(file), pa.string())
     batch = layout.urls.searches_in(batch, layout.columns) if layout.urls else batch
 
     def column(role: str) -> pa.Array:
-        return batch.get(layout.columns.get(role) or "\0", nothing)
+        return batch.get(layout.columns.get(role) or "\0", nulls)
 
     days = column("date") if layout.columns.get("date") else None
     fields = values.as_key_fields([(name, batch[name]) for name in layout.columns.key_fields], len(file))
@@ -45,69 +48,75 @@ def to_rows(batch: Batch, layout: Layout, file: pa.Array) -> pa.RecordBatch:
     row = {
         "ts": times,
         "typed_query": values.as_text(column("query")),
-        "user": _id(column("user")),
-        "search_id": _id(column("search_id")),
-        "event": layout.events.of_column(column("event")) if layout.events else nothing,
+        "user": _as_id(column("user")),
+        "search_id": _as_id(column("search_id")),
+        "event": layout.events.of_column(column("event")) if layout.events else nulls,
         "page": values.as_count(column("page"), pa.int32()),
-        "key_fields": _both(batch.get(KEY_FIELDS, nothing), fields),
+        "key_fields": _merge_json_objects(batch.get(KEY_FIELDS, nulls), fields),
         "clicks": values.as_clicks(column("clicks")),
         "result_count": values.as_count(column("result_count"), pa.int64()),
         "latency_ms": values.as_amount(column("latency_ms")),
         "logged_in": values.as_flag(column("logged_in")),
-        "join_ms": batch.get(JOIN_MS, nothing).cast(pa.int64()),
-        "shard": batch.get(SHARD, nothing),
-        "request": batch.get(REQUEST, nothing),
-        "place": batch.get(PLACE, nothing),
+        "join_ms": batch.get(JOIN_MS, nulls).cast(pa.int64()),
+        "shard": batch.get(SHARD, nulls),
+        "request": batch.get(REQUEST, nulls),
+        "place": batch.get(PLACE, nulls),
     }
-    row |= _clicks(batch, layout, row["clicks"])
-    row |= _joining(row, layout, column("clicked_rank")) if layout.join_ms is not None else {}
+    row |= _click_columns(batch, layout, row["clicks"])
+    row |= _join_columns(row, layout, column("clicked_rank")) if layout.join_ms is not None else {}
 
-    query, untimed, is_event = row["typed_query"], row["ts"].is_null(), row["event"].is_valid()
-    time = values.filled_text(column("timestamp")) if row["ts"].null_count else nothing
+    query, has_no_time, is_event = row["typed_query"], row["ts"].is_null(), row["event"].is_valid()
+    time = values.filled_text(column("timestamp")) if row["ts"].null_count else nulls
     is_blank = pc.match_substring_regex(query, _BLANK).fill_null(True)
     is_removed = pc.equal(
-        values.filled_text(query) if layout.removed_query else nothing, layout.removed_query or ""
+        values.filled_text(query) if layout.removed_query else nulls, layout.removed_query or ""
     )
-    is_wanted = _is_wanted(batch, layout)
-    faults = {
+    is_wanted = _matches_where(batch, layout)
+    checks = {
         reasons.FILTERED_OUT: pc.invert(is_wanted.fill_null(False)),
         reasons.INVALID_BYTES: pc.and_(column("query").is_valid(), query.is_null()),
         reasons.NOT_A_SEARCH: pc.and_not(pc.and_(is_event, is_blank), _is_traceable_click(row)),
-        reasons.BAD_TIME: pc.and_(untimed, time.is_valid()),
+        reasons.BAD_TIME: pc.and_(has_no_time, time.is_valid()),
         reasons.EMPTY_QUERY: pc.and_not(is_blank, is_event),
         reasons.REMOVED_QUERY: is_removed,
         reasons.LONG_QUERY: pc.greater(pc.utf8_length(query), layout.longest_query),
-        reasons.NO_TIME: untimed,
+        reasons.NO_TIME: has_no_time,
         reasons.BAD_PAGE: pc.and_(values.filled_text(column("page")).is_valid(), row["page"].is_null()),
     }
-    found = (pc.if_else(fault, name, None) for name, fault in faults.items() if fault.true_count)
-    reason = pc.coalesce(batch.get(REASON, nothing), nothing, *found)
-    row = _kept(row | _of_events(row, is_blank) if is_event.true_count else row, reason.is_null())
+    found = (pc.if_else(failed, name, None) for name, failed in checks.items() if failed.true_count)
+    reason = pc.coalesce(batch.get(REASON, nulls), nulls, *found)
+    row = _null_unless(row | _event_columns(row, is_blank) if is_event.true_count else row, reason.is_null())
     if RECEIVED in batch and batch[RECEIVED].null_count < len(file):
-        is_damaged = pc.or_(untimed, pc.is_in(reason, pa.array([*reasons.UNPARSABLE, reasons.FILTERED_OUT])))
-        said = {"received": batch[RECEIVED], "place": batch[PLACE], "private": batch[PRIVATE], "ts": times}
-        row |= _kept(said, pc.and_not(is_wanted.fill_null(True), is_damaged))
+        is_damaged = pc.or_(
+            has_no_time, pc.is_in(reason, pa.array([*reasons.UNPARSABLE, reasons.FILTERED_OUT]))
+        )
+        engine_columns = {
+            "received": batch[RECEIVED],
+            "place": batch[PLACE],
+            "private": batch[PRIVATE],
+            "ts": times,
+        }
+        row |= _null_unless(engine_columns, pc.and_not(is_wanted.fill_null(True), is_damaged))
     row |= {"file": file, "row": batch[ROW], "reason": reason}
     arrays = [row.get(field.name, pa.nulls(len(file))).cast(field.type) for field in ROWS_SCHEMA]
     return pa.record_batch(arrays, schema=ROWS_SCHEMA)
 
 
-def _id(column: pa.Array) -> pa.Array:
-    """Rows that have a stand-in for no id do not belong together."""
+def _as_id(column: pa.Array) -> pa.Array:
+    """Makes placeholders such as `-` null, so that rows that share one are not joined."""
     ids = values.filled_text(column)
     return pc.if_else(pc.is_in(ids, _NO_ID), None, ids)
 
 
-def _both(own: pa.Array, named: pa.Array) -> pa.Array:
-    """Two JSON objects as one."""
+def _merge_json_objects(own: pa.Array, named: pa.Array) -> pa.Array:
     if len(own) in (own.null_count, named.null_count):
         return pc.coalesce(own, named)
     halves = pc.utf8_slice_codeunits(own, 0, -1), pc.utf8_slice_codeunits(named, 1)
     return pc.coalesce(pc.binary_join_element_wise(*halves, ", "), own, named)
 
 
-def _is_wanted(batch: Batch, layout: Layout) -> pa.Array:
-    """By `logs.where`. Null where a row lacks a value, and none that it has rules it out."""
+def _matches_where(batch: Batch, layout: Layout) -> pa.Array:
+    """Applies `logs.where`. The result is null if a row lacks a value and no other value excludes it."""
     is_wanted = pa.repeat(True, len(batch[ROW]))
     for name, kept in layout.columns.where:
         text = pc.utf8_lower(values.filled_text(batch[name]))
@@ -116,8 +125,9 @@ def _is_wanted(batch: Batch, layout: Layout) -> pa.Array:
     return is_wanted
 
 
-def _joining(row: dict[str, pa.Array], layout: Layout, ranks: pa.Array) -> dict[str, pa.Array]:
-    """With no user and no search id, the ranks act as shards do: a search has each of them once."""
+def _join_columns(row: dict[str, pa.Array], layout: Layout, ranks: pa.Array) -> dict[str, pa.Array]:
+    """Marks the rows that may be joined. With no user or search id, a search has each rank once, like a
+    shard."""
     if layout.columns.get("user") or layout.columns.get("search_id"):
         may_join, shard = pc.or_(row["user"].is_valid(), row["search_id"].is_valid()), row["shard"]
     else:
@@ -134,8 +144,9 @@ def _is_traceable_click(row: dict[str, pa.Array]) -> pa.Array:
     return pc.and_(pc.equal(row["event"], CLICK).fill_null(False), has_owner)
 
 
-def _of_events(row: dict[str, pa.Array], is_blank: pa.Array) -> dict[str, pa.Array]:
-    """A click is one click. Any other event, such as a result being shown at some rank, adds nothing."""
+def _event_columns(row: dict[str, pa.Array], is_blank: pa.Array) -> dict[str, pa.Array]:
+    """Counts a click event as one click. Any other event, such as an impression at some rank, adds
+    nothing."""
     is_search, is_click = row["event"].is_null(), pc.equal(row["event"], CLICK).fill_null(False)
     found = {
         "typed_query": pc.if_else(is_blank, None, row["typed_query"]),
@@ -148,16 +159,15 @@ def _of_events(row: dict[str, pa.Array], is_blank: pa.Array) -> dict[str, pa.Arr
     return found
 
 
-def _kept(columns: dict[str, pa.Array], is_kept: pa.Array) -> dict[str, pa.Array]:
-    """With nulls in the other rows."""
+def _null_unless(columns: dict[str, pa.Array], is_kept: pa.Array) -> dict[str, pa.Array]:
     if not is_kept.false_count:
         return columns
     places = pc.if_else(is_kept, pa.arange(0, len(is_kept)), None)
     return {name: array.take(places) for name, array in columns.items()}
 
 
-def _clicks(batch: Batch, layout: Layout, counted: pa.Array) -> dict[str, pa.Array]:
-    """A log of the results that were shown has ranks that were not clicked, and says so in `counted`."""
+def _click_columns(batch: Batch, layout: Layout, counted: pa.Array) -> dict[str, pa.Array]:
+    """Reads the clicked URLs and ranks. A log of shown results also has ranks for which `counted` is 0."""
     found, rows = {}, len(counted)
     is_unclicked = pc.equal(counted, 0).fill_null(False).to_numpy(zero_copy_only=False)
     if name := layout.columns.get("clicked_url"):

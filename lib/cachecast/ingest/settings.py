@@ -1,4 +1,4 @@
-"""Settings for reading a log, and for the form of its queries."""
+"""Declares the settings for reading a log, and for normalising its queries."""
 
 import datetime as dt
 import re
@@ -11,7 +11,7 @@ from cachecast.config.group import Bytes, InputPath, Moment, SettingsGroup, as_l
 
 
 def _as_texts(values: object) -> object:
-    """YAML has made numbers or flags of some."""
+    """Converts the values to text, because YAML has made numbers or flags of some."""
     listed = as_list(values)
     return [str(value) for value in listed] if isinstance(listed, list) and None not in listed else listed
 
@@ -57,7 +57,7 @@ class Columns(SettingsGroup):
 
     @property
     def named(self) -> list[tuple[str, str]]:
-        """The roles that are given a column, each with its name."""
+        """Lists the roles that the settings give a column, each with that column's name."""
         return [(role, name) for role, name in self if isinstance(name, str) and name]
 
 
@@ -69,7 +69,7 @@ class Limits(SettingsGroup):
     query_characters: int = Field(default=4096, gt=0)
     """The longest query."""
     json_depth: int = Field(default=64, ge=1, le=200)
-    """The deepest nesting in a line of JSON."""
+    """The max_depth nesting in a line of JSON."""
     archive_bytes: Bytes = 4 << 30
     """The most that a zip or tar archive may unpack to, such as 20GB. Past it, the run stops."""
     unparsable_share: float = Field(default=0.1, ge=0, le=1)
@@ -154,13 +154,14 @@ class Logs(SettingsGroup):
         return self
 
     def for_parsing(self) -> dict[str, object]:
-        """The settings that decide how a file is read, and not which of its rows are studied."""
+        """Returns the settings that decide how a file is read, without those that choose among its rows."""
         return self.model_dump(
             exclude={"since": True, "until": True, "drop": True, "limits": {"unparsable_share"}}
         )
 
     def as_recorded(self) -> dict[str, object]:
-        """Settings that format 1 lacked are left out unless changed, so that its stored rows stay good."""
+        """Returns the settings without any unchanged one that format 1 lacked, so that its rows stay
+        valid."""
         values, changed = self.model_dump(mode="json"), self.model_dump(exclude_defaults=True)
         for group, name in (("columns", "event"), ("columns", "search_id"), ("limits", "archive_bytes")):
             if name not in changed.get(group, ()):
@@ -170,14 +171,14 @@ class Logs(SettingsGroup):
         }
 
     def window_meets(self, first: dt.datetime | None, last: dt.datetime | None) -> bool:
-        """Whether the window has any time from `first` to `last`."""
+        """Tells whether the window includes any time from `first` to `last`."""
         if first is None or last is None:
             return False
         is_early = self.since and last < self.instant(self.since)
         return not is_early and not (self.until and first >= self.instant(self.until))
 
     def instant(self, moment: dt.datetime) -> dt.datetime:
-        """Read a time from the settings, which is in `timezone` unless it names a zone."""
+        """Reads a time from the settings, which is in `timezone` unless it names a zone."""
         return moment if moment.tzinfo else moment.replace(tzinfo=ZoneInfo(self.timezone))
 
 

@@ -1,4 +1,8 @@
-"""Parse one time that is spelled out in text."""
+"""Parses one time that is written as text.
+
+dateutil reads only the dates that name their month. On a whole time, it would reverse the sign of `GMT-0700`,
+ignore `EDT`, and refuse the times of access logs and of Go.
+"""
 
 import re
 from datetime import UTC, date, datetime, time, timedelta, timezone, tzinfo
@@ -10,7 +14,7 @@ from dateutil import parser
 NUMERIC_DATE = re.compile(r"(?<![\d:])(\d{1,4})([./-]) ?(\d{1,2})\2 ?(\d{1,4})(?![\d:])")
 CLOCK_ONLY = r"^\d{1,2}:\d\d(:\d\d([.,]\d+)?)?\s*([AaPp][Mm])?\s*(Z|[+-]\d\d:?\d\d)?$"
 
-# Only abbreviations that name one zone, by their hours from UTC.
+# These abbreviations have one common meaning. The tz database has no such list: its PST is also Manila.
 _ZONES = {
     name: hours
     for hours, names in {
@@ -28,19 +32,19 @@ _CLOCK = re.compile(
     # After an offset, programs name the zone too: Go as a word, Java in brackets, JavaScript in parentheses.
     r"(?(sign)(?:\s*(?:[a-z]{2,5}|[+-]\d{2,4}|\(.*\)|\[.*\])(?: m=[+-][\d.]+)?$)?|(?(zone)(?:\[.*\]$)?))"
 )
-_LONGEST = 120
+_MAX_LENGTH = 120
 
 
 def parse_time(text: str, order: str, zone: str = "UTC") -> datetime | None:
-    """`order` reads a date such as 01/02/26. The result has a zone only if the text names one. An
+    """Returns the time, with a zone only if the text names one. `order` decides a date such as 01/02/26. An
     abbreviation that several zones share, such as IST, is understood only as that of `zone`."""
-    if len(text) > _LONGEST:
+    if len(text) > _MAX_LENGTH:
         return None
     try:
         return datetime.fromisoformat(text)
     except ValueError:
         pass
-    text = " ".join(word for word in text.lower().split() if word not in _shared_names(zone))
+    text = " ".join(word for word in text.lower().split() if word not in _ambiguous_abbreviations(zone))
     clock = _CLOCK.search(text)
     rest = f"{text[: clock.start()].removesuffix('t')} {text[clock.end() :]}" if clock else text
     day = _parse_date(rest.strip(" ,:@[]-"), order)
@@ -51,7 +55,7 @@ def parse_time(text: str, order: str, zone: str = "UTC") -> datetime | None:
 
 
 @lru_cache
-def _shared_names(zone: str) -> frozenset[str]:
+def _ambiguous_abbreviations(zone: str) -> frozenset[str]:
     names = (datetime(2025, month, 1, tzinfo=ZoneInfo(zone)).tzname() or "" for month in (1, 7))
     return frozenset(name.lower() for name in names if name.isalpha()) - _ZONES.keys()
 
@@ -88,11 +92,11 @@ def _parse_date(text: str, order: str) -> date | None:
 
 
 def _parse_named_month(text: str) -> date | None:
-    """The library fills in what a date lacks, so it is asked twice, with different fillers."""
+    """Asks dateutil twice with different defaults, because it fills in whatever a date lacks."""
     if not re.search(r"jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec", text) or ":" in text:
         return None
-    fillers = (datetime(2001, 1, 1, tzinfo=UTC), datetime(2002, 2, 2, tzinfo=UTC))
+    defaults = (datetime(2001, 1, 1, tzinfo=UTC), datetime(2002, 2, 2, tzinfo=UTC))
     first, second = (
-        parser.parse(text, default=filler, dayfirst=True, ignoretz=True).date() for filler in fillers
+        parser.parse(text, default=default, dayfirst=True, ignoretz=True).date() for default in defaults
     )
     return first if first == second else None

@@ -1,4 +1,4 @@
-"""The speller that the settings describe."""
+"""Loads the speller that the settings describe."""
 
 import hashlib
 import re

@@ -1,4 +1,4 @@
-"""Work out how a file spells its times, from as many of them as it takes."""
+"""Works out how a file writes its times, from as many of them as it takes."""
 
 import re
 from collections.abc import Iterable, Iterator, Sequence
@@ -17,19 +17,19 @@ from cachecast.ingest.values import filled_text
 
 ASSUMED_DAY = "2000-01-01"
 _DAY_IN_NAME = re.compile(r"(?<!\d)((?:19|20)\d\d)[-_.]?(0[1-9]|1[0-2])[-_.]?(0[1-9]|[12]\d|3[01])(?!\d)")
-_LOOKED_AT = 200
+_SAMPLE_VALUES = 200
 
 
 def with_time_style(layout: Layout, batches: Iterable[Batch], file: str, settings: Logs) -> Layout:
-    """`batches` is read past the first only while day and month cannot be told apart."""
+    """Sets the layout's `times`. It reads past the first batch only while day and month are ambiguous."""
     style = TimeStyle(settings.timezone)
-    texts = _texts(layout, batches, style)
+    texts = _distinct_texts(layout, batches, style)
     first = next(texts, [])
-    head = first[:_LOOKED_AT]
+    head = first[:_SAMPLE_VALUES]
     style = replace(
         style,
         numbers=_kind_of_number(head, layout),
-        order=settings.date_order or _order(chain([first], texts), file),
+        order=settings.date_order or _date_order(chain([first], texts), file),
     )
     if sum(bool(re.match(CLOCK_ONLY, text)) for text in head) * 2 <= len(head):
         return replace(layout, times=style)
@@ -38,7 +38,8 @@ def with_time_style(layout: Layout, batches: Iterable[Batch], file: str, setting
     note = (
         f"The log gives times of day but no date, so {ASSUMED_DAY} is assumed. Set logs.date to the real one."
     )
-    return replace(layout, times=replace(style, day=day), notes=layout.notes + (note,) * (day == ASSUMED_DAY))
+    notes = (*layout.notes, note) if day == ASSUMED_DAY else layout.notes
+    return replace(layout, times=replace(style, day=day), notes=notes)
 
 
 def day_in_name(file: str) -> str | None:
@@ -46,8 +47,8 @@ def day_in_name(file: str) -> str | None:
     return "-".join(named[-1]) if named else None
 
 
-def _texts(layout: Layout, batches: Iterable[Batch], style: TimeStyle) -> Iterator[list[str]]:
-    """The distinct values of each batch that has any."""
+def _distinct_texts(layout: Layout, batches: Iterable[Batch], style: TimeStyle) -> Iterator[list[str]]:
+    """Yields the distinct times of each batch that has any, as text."""
     for batch in batches:
         values = batch[layout.columns.get("timestamp") or ""]
         if pa.types.is_timestamp(values.type) or pa.types.is_date(values.type):
@@ -69,7 +70,7 @@ def _kind_of_number(texts: Sequence[str], layout: Layout) -> str:
     return "spreadsheet" if is_serial else "epoch"
 
 
-def _order(batches: Iterable[list[str]], file: str) -> str:
+def _date_order(batches: Iterable[list[str]], file: str) -> str:
     example = None
     for texts in batches:
         dates = {
@@ -78,7 +79,7 @@ def _order(batches: Iterable[list[str]], file: str) -> str:
             if (found := NUMERIC_DATE.search(text[:80])) and len(found[1]) < 3
         }
         if not dates and example is None:
-            return "dmy"  # No date here depends on it.
+            return "dmy"  # No date here depends on the order.
         firsts, seconds, thirds = ({int(found[group]) for found in dates.values()} for group in (1, 3, 4))
         example = next(
             (text for text, found in dates.items() if int(found[1]) != int(found[3])), example or ""

@@ -1,4 +1,4 @@
-"""Read a column of times as microseconds since 1970, with null for a value that is no time."""
+"""Reads a column of times as microseconds since 1970, with null for a value that is no time."""
 
 import re
 from dataclasses import dataclass
@@ -15,8 +15,8 @@ _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _MICROSECOND = timedelta(microseconds=1)
 _LATEST = (datetime(2200, 1, 1, tzinfo=UTC) - _EPOCH) // _MICROSECOND
 _PER_MICROSECOND = {"s": (1_000_000, 1), "ms": (1_000, 1), "us": (1, 1), "ns": (1, 1_000)}
-SPREADSHEET_EPOCH = 25_569  # Days from a spreadsheet's day 0 to 1970.
-SERIAL_DAYS = (32_874, 62_094)  # A spreadsheet's 1990 and 2070.
+SPREADSHEET_EPOCH = 25_569  # A spreadsheet numbers 1 January 1970 so.
+SERIAL_DAYS = (32_874, 62_094)  # These are 1990 and 2070 in a spreadsheet.
 
 DIGITS = {
     "YYYYMMDDhhmmss": r"(\d{4})(\d\d)(\d\d)(\d\d)(\d\d)(\d\d)",
@@ -30,16 +30,16 @@ DIGITS = {
 @dataclass(frozen=True)
 class TimeStyle:
     timezone: str = "UTC"
-    """The zone of times that name none."""
+    """Times that name no zone are in this one."""
     numbers: str = "epoch"
-    """What a bare number is: `epoch`, `spreadsheet`, or one of `DIGITS`."""
+    """A bare number is read as `epoch`, as `spreadsheet`, or by one of the patterns in `DIGITS`."""
     order: str = "dmy"
     day: str | None = None
-    """The date of a log that gives only times of day."""
+    """A log that gives only times of day has this date."""
 
 
 def read_times(values: pa.Array, style: TimeStyle, days: pa.Array | None = None) -> pa.Array:
-    """`days` is the date column that goes with times of day."""
+    """Reads a column of any type. `days` is the date column that goes with times of day."""
     is_number = pa.types.is_integer(values.type) or pa.types.is_floating(values.type)
     if pa.types.is_date(values.type):
         values = values.cast(pa.timestamp("s"))
@@ -53,6 +53,7 @@ def read_times(values: pa.Array, style: TimeStyle, days: pa.Array | None = None)
 
 
 def with_days(texts: pa.Array, style: TimeStyle, days: pa.Array | None) -> pa.Array:
+    """Puts the date before each value that is only a time of day."""
     if days is None and style.day is None:
         return texts
     day = style.day if days is None else pc.replace_substring_regex(filled_text(days), r"[ T]00:00:00.*", "")
@@ -63,26 +64,26 @@ def with_days(texts: pa.Array, style: TimeStyle, days: pa.Array | None) -> pa.Ar
 
 def _from_text(texts: pa.Array, style: TimeStyle) -> pa.Array:
     if style.numbers in DIGITS:
-        texts = pc.replace_substring_regex(texts, f"^{DIGITS[style.numbers]}$", _spelled(style.numbers))
+        texts = pc.replace_substring_regex(texts, f"^{DIGITS[style.numbers]}$", _iso_template(style.numbers))
     is_number = pc.match_substring_regex(texts, r"^\d+([.,]\d+)?$")
-    spelled = _from_spelled(pc.if_else(is_number, None, texts), style)
+    formatted = _from_formatted(pc.if_else(is_number, None, texts), style)
     if style.numbers in DIGITS or not pc.any(is_number).as_py():
-        return spelled
+        return formatted
     numbers = as_amount(pc.replace_substring(pc.if_else(is_number, texts, None), ",", "."))
     if style.numbers == "epoch":
-        return pc.coalesce(spelled, _in_range(_from_epoch(numbers)))
+        return pc.coalesce(formatted, _in_range(_from_epoch(numbers)))
     seconds = pc.round(pc.multiply(pc.subtract(numbers, SPREADSHEET_EPOCH), 86_400.0))
-    return pc.coalesce(spelled, _localize(_in_range(pc.multiply(seconds, 1e6)).cast(pa.int64()), style))
+    return pc.coalesce(formatted, _localize(_in_range(pc.multiply(seconds, 1e6)).cast(pa.int64()), style))
 
 
-def _spelled(digits: str) -> str:
+def _iso_template(digits: str) -> str:
     clock = [rf"\{4 + place}" if unit in digits else "00" for place, unit in enumerate(("hh", "mm", "ss"))]
     return r"\1-\2-\3 " + ":".join(clock)
 
 
-def _from_spelled(texts: pa.Array, style: TimeStyle) -> pa.Array:
+def _from_formatted(texts: pa.Array, style: TimeStyle) -> pa.Array:
     for zone in (None, "UTC"):
-        try:  # The quick way, where every value is ISO 8601 and all or none name a zone.
+        try:  # Arrow casts the column if every value is ISO 8601, and all or none name a zone.
             return read_times(texts.cast(pa.timestamp("us", zone)), style)
         except pa.ArrowInvalid:
             continue
@@ -99,7 +100,7 @@ def _from_spelled(texts: pa.Array, style: TimeStyle) -> pa.Array:
 
 
 def _from_epoch(values: pa.Array) -> pa.Array:
-    """The size of a number gives its unit: from 1973 to 2200, the four units do not overlap."""
+    """Takes each number's unit from its size. From 1973 to 2200, the four units do not overlap."""
     numbers = values.fill_null(0).to_numpy()
     known = values.is_valid().to_numpy(zero_copy_only=False) & (numbers >= 0) & (numbers < 9e18)
     numbers = np.where(known, numbers, 0).astype(np.float64 if numbers.dtype.kind == "f" else np.int64)
@@ -109,7 +110,7 @@ def _from_epoch(values: pa.Array) -> pa.Array:
 
 
 def _localize(micros: pa.Array, style: TimeStyle) -> pa.Array:
-    """An hour that the clocks repeat is taken as its first passing."""
+    """Converts local times to UTC. An hour that the clocks repeat is taken as its first occurrence."""
     if style.timezone == "UTC":
         return micros
     local = micros.cast(pa.timestamp("us"))
@@ -119,7 +120,7 @@ def _localize(micros: pa.Array, style: TimeStyle) -> pa.Array:
 
 
 def local_microseconds(times: pa.ChunkedArray, timezone: str) -> np.ndarray:
-    """What the clocks of a zone showed."""
+    """Converts instants to the local time of a zone."""
     local = times if timezone == "UTC" else pc.local_timestamp(times.cast(pa.timestamp("us", timezone)))
     return local.cast(pa.int64()).to_numpy()
 
@@ -129,8 +130,8 @@ def _in_range(micros: pa.Array) -> pa.Array:
 
 
 def looks_like_digits(text: str, digits: str) -> bool:
-    """Whether a number reads as a date between 1990 and 2069 in this spelling."""
+    """Tells whether a number reads as a date between 1990 and 2069 in this pattern."""
     moment = re.fullmatch(DIGITS[digits], text) and parse_time(
-        re.sub(DIGITS[digits], _spelled(digits), text), "ymd"
+        re.sub(DIGITS[digits], _iso_template(digits), text), "ymd"
     )
     return bool(moment and 1990 <= moment.year < 2070)

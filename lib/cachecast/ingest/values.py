@@ -1,4 +1,4 @@
-"""Read a log's optional columns, whatever their type. A value that does not fit becomes null."""
+"""Converts a log's columns, whatever their type. A value that does not fit becomes null."""
 
 import json
 from collections.abc import Callable, Sequence
@@ -17,7 +17,7 @@ def is_list(kind: pa.DataType) -> bool:
 
 
 def as_text(values: pa.Array) -> pa.Array:
-    """Bytes that are not UTF-8 become null."""
+    """Converts any column to text. Bytes that are not UTF-8 become null."""
     if pa.types.is_nested(values.type):
         texts = [None if value is None else json.dumps(value, default=str) for value in values.to_pylist()]
         return pa.array(texts, pa.string())
@@ -30,7 +30,7 @@ def as_text(values: pa.Array) -> pa.Array:
 
 
 def filled_text(values: pa.Array) -> pa.Array:
-    """Trimmed text, and null for none."""
+    """Returns trimmed text, with null in place of an empty string."""
     text = pc.utf8_trim_whitespace(as_text(values))
     return pc.if_else(pc.equal(text, ""), None, text)
 
@@ -42,7 +42,7 @@ def mapped(values: pa.Array, function: Callable[[Any], Any], kind: pa.DataType) 
 
 
 def as_amount(values: pa.Array) -> pa.Array:
-    """Numbers from 0."""
+    """Reads numbers that are not negative."""
     if not (pa.types.is_integer(values.type) or pa.types.is_floating(values.type)):
         text = filled_text(values)
         values = pc.if_else(pc.match_substring_regex(text, _NUMBER), text, None)
@@ -51,7 +51,7 @@ def as_amount(values: pa.Array) -> pa.Array:
 
 
 def as_count(values: pa.Array, kind: pa.DataType) -> pa.Array:
-    """Whole numbers from 0."""
+    """Reads whole numbers that are not negative."""
     numbers = as_amount(values)
     fits = pc.and_(pc.equal(numbers, pc.floor(numbers)), pc.less(numbers, 2.0 ** (kind.bit_width - 1)))
     return pc.if_else(fits, numbers, None).cast(kind)
@@ -65,28 +65,28 @@ def as_flag(values: pa.Array) -> pa.Array:
 
 
 def as_clicks(values: pa.Array) -> pa.Array:
-    """A number, or a flag for one."""
+    """Reads a number of clicks, or a flag that stands for one click."""
     counts = as_count(values, pa.int32())
     is_flagged = counts.null_count > values.null_count and not pa.types.is_nested(values.type)
     return pc.coalesce(counts, as_flag(values).cast(pa.int32())) if is_flagged else counts
 
 
 def split_lists(values: pa.Array) -> tuple[pa.Array, np.ndarray]:
-    """The items of a column of lists, and the row of each. A plain column has one item a row."""
+    """Returns the items of a column of lists, and the row of each. A plain column has one item a row."""
     if is_list(values.type):
         return values.flatten(), pc.list_parent_indices(values).to_numpy()
     return values, np.arange(len(values))
 
 
 def join_lists(items: pa.Array, parents: np.ndarray, rows: int) -> pa.Array:
-    """The reverse of `split_lists`, without the null items."""
+    """Reverses `split_lists`, and drops the null items."""
     kept = items.is_valid().to_numpy(zero_copy_only=False)
     offsets = np.searchsorted(parents[kept], np.arange(rows + 1)).astype(np.int32)
     return pa.ListArray.from_arrays(offsets, items.filter(kept))
 
 
 def as_key_fields(columns: Sequence[tuple[str, pa.Array]], rows: int) -> pa.Array:
-    """The filled fields of each row as one JSON object, and null where there are none."""
+    """Returns each row's non-empty fields as one JSON object, or null if it has none."""
     if not columns:
         return pa.nulls(rows, pa.string())
     names = [name.lower() for name, _ in columns]

@@ -1,4 +1,4 @@
-"""Whether the files of a log are fit to study. Ingest and `inspect` refuse the same logs."""
+"""Decides whether the files of a log can be studied, so that ingest and `inspect` refuse the same logs."""
 
 import re
 from collections import Counter
@@ -8,31 +8,39 @@ from cachecast.errors import InputError
 from cachecast.ingest.hidden import hidden_searches
 from cachecast.ingest.layout import Layout
 from cachecast.ingest.log_file import FileCount, Found, LogFile
-from cachecast.ingest.reasons import FILTERED_OUT, INVALID_BYTES, LONE_EVENT, LONG_LINE, UNPARSABLE
-from cachecast.ingest.refusals import MissingColumn, NotALog
+from cachecast.ingest.reasons import (
+    FILTERED_OUT,
+    INVALID_BYTES,
+    LONE_EVENT,
+    LONG_LINE,
+    UNPARSABLE,
+    MissingColumn,
+    NotALog,
+)
 from cachecast.ingest.settings import Logs
 from cachecast.ingest.time_style import ASSUMED_DAY
 from cachecast.storage.schema import Row
 
-_FORGIVEN = 3  # A footer or a last half line should not stop a small file.
-_OF_ANY_LINE = {INVALID_BYTES, LONG_LINE}
+_TOLERATED_ROWS = 3  # A footer or a truncated last line should not stop a small file.
+_LINE_ERRORS = {INVALID_BYTES, LONG_LINE}
 
 
 def require_logs(found: Mapping[str, Found], earlier: Collection[str] = ()) -> None:
-    """What is no log is passed over, if there is a log. But a table that lacks a column is not, if only
-    digits tell its name from a log's: it is that log on another day. `earlier` are logs already read."""
+    """Raises if no file is a log, or if a table lacks a column and only digits tell its name from a log's,
+    since it is then that log on another day. `earlier` names the logs that were read before."""
     logs = [*earlier, *(file for file, layout in found.items() if isinstance(layout, Layout))]
     series = {re.sub(r"\d+", "0", file) for file in logs}
-    refusals = {file: refusal for file, refusal in found.items() if isinstance(refusal, NotALog)}
-    for file, refusal in refusals.items():
-        if isinstance(refusal, MissingColumn) and re.sub(r"\d+", "0", file) in series:
-            raise refusal
-    if refusals and not logs:
-        nearest = max(refusals.values(), key=lambda refusal: "logs.columns" in str(refusal))
-        raise nearest if len(refusals) == 1 else InputError(f"No file is a search log. {nearest}")
+    errors = {file: error for file, error in found.items() if isinstance(error, NotALog)}
+    for file, error in errors.items():
+        if isinstance(error, MissingColumn) and re.sub(r"\d+", "0", file) in series:
+            raise error
+    if errors and not logs:
+        nearest = max(errors.values(), key=lambda error: "logs.columns" in str(error))
+        raise nearest if len(errors) == 1 else InputError(f"No file is a search log. {nearest}")
 
 
 def require_days(found: Mapping[str, Found]) -> None:
+    """Raises if several files give times of day but no date."""
     undated = [
         file
         for file, layout in found.items()
@@ -46,6 +54,7 @@ def require_days(found: Mapping[str, Found]) -> None:
 
 
 def require_searches(counts: Sequence[LogFile], settings: Logs) -> None:
+    """Raises if a file has too many unparsable rows, or if no file has a usable one."""
     for count in counts:
         _require_parsable(count, settings.limits.unparsable_share)
     if any(count.usable for count in counts):
@@ -64,7 +73,7 @@ def require_searches(counts: Sequence[LogFile], settings: Logs) -> None:
 def require_some_left(
     inside: int, searches: int, left_out: Sequence[Row], log_files: Sequence[LogFile]
 ) -> None:
-    """Of the rows `inside` the window, after the rules."""
+    """Raises if no row lies `inside` the window, or if the rules leave no search."""
     if not inside:
         times = [time for file in log_files for time in (file.first_ts, file.last_ts) if time]
         raise InputError(
@@ -81,9 +90,11 @@ def _require_parsable(count: FileCount, limit: float) -> None:
     faults = {reason: rows for reason, rows in sorted(count.rejected.items()) if reason in UNPARSABLE}
     unparsable = sum(faults.values())
     # A file with no sign of a search, such as a console log, is judged by all its lines.
-    has_searches = count.usable or sum(faults[reason] for reason in faults.keys() - _OF_ANY_LINE) > _FORGIVEN
+    has_searches = (
+        count.usable or sum(faults[reason] for reason in faults.keys() - _LINE_ERRORS) > _TOLERATED_ROWS
+    )
     if unparsable <= limit * (count.usable + unparsable if has_searches else count.rows) or (
-        count.usable and limit and unparsable <= _FORGIVEN
+        count.usable and limit and unparsable <= _TOLERATED_ROWS
     ):
         return
     commonest = max(faults, key=faults.__getitem__)

@@ -9,7 +9,7 @@ from cachecast.ingest.format import LogFormat, Sample
 from cachecast.ingest.layout import REASON, Layout
 from cachecast.ingest.readers.delimited import DelimitedReader, header_names
 from cachecast.ingest.readers.sniffing import find_header, first_row, split_quoted
-from cachecast.ingest.refusals import NotALog
+from cachecast.ingest.reasons import NotALog
 from cachecast.ingest.settings import Columns
 from cachecast.ingest.spelled_times import CLOCK_ONLY, parse_time
 from cachecast.ingest.tabular import looks
@@ -93,7 +93,7 @@ def _layout(sample: Sample, reader: DelimitedReader, file: str, **known: str) ->
     places = {role: reader.names.index(name) for role, name in layout.columns.roles if name in reader.names}
     time = places["timestamp"]
     query = next((places[role] for role in ("query", "arguments", "url") if role in places), time)
-    reader = replace(reader, time_field=time, query_field=query, fewest_fields=max(query, time) + 1)
+    reader = replace(reader, time_field=time, query_field=query, min_fields=max(query, time) + 1)
     return replace(layout, reader=reader)
 
 

@@ -10,7 +10,7 @@ from cachecast.ingest.format import LogFormat, Sample
 from cachecast.ingest.layout import Layout, Record
 from cachecast.ingest.readers.json_objects import flatten, load_object, to_text
 from cachecast.ingest.readers.records import LineReader, rejected
-from cachecast.ingest.refusals import NotALog
+from cachecast.ingest.reasons import NotALog
 from cachecast.ingest.tabular.layout_of import table_layout
 from cachecast.ingest.tabular.looks import FirstRows
 from cachecast.ingest.tabular.names import USUAL_KEY_FIELDS, is_key_field
@@ -24,12 +24,12 @@ _COLLECTED = "collected_at"
 
 @dataclass(frozen=True)
 class JsonReader(LineReader):
-    deepest: int
+    max_depth: int
     names: tuple[str, ...]
     lists: tuple[str, ...]
 
     def parse(self, line: str) -> Record:
-        value = load_object(line, self.deepest)
+        value = load_object(line, self.max_depth)
         if isinstance(value, str):  # A collector's stream has other programs' lines too.
             return rejected(reasons.NOT_A_SEARCH if self.text.wrappers and "{" not in line else value)
         if value.keys() in _BULK_ACTIONS:

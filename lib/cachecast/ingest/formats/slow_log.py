@@ -14,7 +14,7 @@ from cachecast.ingest.readers.engines import (
     SLOW_LOG,
     engine_columns,
     engine_record,
-    one_of_several,
+    may_have_other_lines,
     page_of,
     received,
 )
@@ -70,11 +70,11 @@ class _Request(NamedTuple):
 
 @dataclass(frozen=True)
 class _SlowLogReader(LineReader):
-    deepest: int
+    max_depth: int
 
     def search(self, time: str | None, logger: str, source: str, details: Mapping[str, str]) -> Record:
         """`details` are the line's other fields, by the engine's names for them, with `place` and `node`."""
-        if isinstance(request := _request_of(source, self.deepest), str):
+        if isinstance(request := _request_of(source, self.max_depth), str):
             return rejected(request)
         shard, phase = _SHARD.search(details["place"]), logger.rpartition(".")[2]
         index = (
@@ -91,7 +91,7 @@ class _SlowLogReader(LineReader):
             request=request.name + (f"/{asked[1]}" if asked else ""),
             shard=f"{shard[0] if shard else ''} {phase}",
         )
-        record = {**record, **one_of_several(details["took_millis"])}
+        record = {**record, **may_have_other_lines(details["took_millis"])}
         if phase == "fetch":  # Only the query phase meets the request cache.
             return {**record, PLACE: details["node"]}
         matches = re.match(r"\d{1,15}", details.get("total_hits", ""))
@@ -119,13 +119,13 @@ class _SlowLogReader(LineReader):
 
 
 @lru_cache(maxsize=256)  # Each shard logs the same request.
-def _request_of(source: str, deepest: int) -> _Request | str:
+def _request_of(source: str, max_depth: int) -> _Request | str:
     """Or the reason that the source is none."""
-    body = load_object(source or "{}", deepest)
+    body = load_object(source or "{}", max_depth)
     if body == reasons.BAD_JSON:  # Some releases of Elasticsearch 7 escape it twice.
-        wrapped = load_object(f'{{"source":"{source}"}}', deepest)
+        wrapped = load_object(f'{{"source":"{source}"}}', max_depth)
         source = source if isinstance(wrapped, str) else to_text(wrapped["source"]) or ""
-        body = load_object(source, deepest)
+        body = load_object(source, max_depth)
     if isinstance(body, str):
         return _damage(source, body)
     typed: list[str] = []
@@ -175,7 +175,7 @@ def _take_text(clause: Any, typed: list[str]) -> Any:
 @dataclass(frozen=True)
 class _JsonSlowLogReader(_SlowLogReader):
     def parse(self, line: str) -> Record:
-        value = load_object(line, self.deepest)
+        value = load_object(line, self.max_depth)
         if isinstance(value, str):
             # The server's own messages may run over several lines.
             is_other = "took" not in line and (_SERVER.search(line) or not line.startswith("{"))

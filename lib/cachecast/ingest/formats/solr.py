@@ -11,7 +11,13 @@ from cachecast.ingest import reasons
 from cachecast.ingest.format import LogFormat, Sample
 from cachecast.ingest.formats.solr_cores import names_in, names_of
 from cachecast.ingest.layout import PLACE, REASON, RECEIVED, ColumnMap, Layout, Piece, Record
-from cachecast.ingest.readers.engines import SLOW_LOG, engine_columns, engine_record, one_of_several, received
+from cachecast.ingest.readers.engines import (
+    SLOW_LOG,
+    engine_columns,
+    engine_record,
+    may_have_other_lines,
+    received,
+)
 from cachecast.ingest.readers.records import LineReader, rejected
 from cachecast.ingest.readers.solr_json import JSON_PARAMETER, with_json
 from cachecast.ingest.readers.solr_requests import (
@@ -52,8 +58,8 @@ _ADDS = re.compile(r"\.\.\. \((\d{1,10}) adds\)\]")
 
 @dataclass(frozen=True)
 class SolrReader(LineReader):
-    deepest: int
-    words_in: str | None
+    max_depth: int
+    query_parameter: str | None
     columns: ColumnMap
 
     def records(self, stream: BinaryIO, piece: Piece) -> Iterator[tuple[int, Record]]:
@@ -87,9 +93,9 @@ class SolrReader(LineReader):
         logged, (core, collection) = parameters_of(rest[: result.start()], "utf-8"), names_in(prefix)
         # A blank value is as good as none.
         parameters = {name: [*filter(None, values)] for name, values in logged.items() if any(values)}
-        read = with_json(parameters, self.deepest) if "json=" in rest or "json." in rest else parameters
+        read = with_json(parameters, self.max_depth) if "json=" in rest or "json." in rest else parameters
         hits, status, _ = result.groups()
-        is_unknown = read is None or is_hidden(logged, self.words_in)
+        is_unknown = read is None or is_hidden(logged, self.query_parameter)
         if is_unknown and hits and status == "0" and not why_no_search(handler, parameters):
             return self._unusable(reasons.HIDDEN_REQUEST, prefix, handler)
         parameters = read or parameters
@@ -131,7 +137,7 @@ class SolrReader(LineReader):
             return rejected(reasons.FAILED_REQUEST)
         if hits is None and not parameters.keys() & {"q", "q.alt"}:
             return rejected(reasons.NOT_A_SEARCH)
-        search = search_of(core, handler, parameters, self.words_in)
+        search = search_of(core, handler, parameters, self.query_parameter)
         record = engine_record(
             query=search.query,
             page=search.page,
@@ -141,7 +147,9 @@ class SolrReader(LineReader):
             request=digest(core, parameters, took),
             shard="slow" if is_slow else "request",
         )
-        return {**record, **one_of_several(took)} if is_slow else record  # A slow search is logged twice.
+        return (
+            {**record, **may_have_other_lines(took)} if is_slow else record
+        )  # A slow search is logged twice.
 
 
 def _place(source: str, core: str) -> str:

@@ -1,4 +1,5 @@
-"""Read CSV, TSV and their kin, so that a bad row costs that row alone."""
+"""Reads CSV and TSV so that a bad row costs only that row. `csv` splits the quoted fields, but is not given
+the whole file, where one unclosed quote would swallow the rows after it."""
 
 import csv
 from collections import deque
@@ -14,13 +15,13 @@ from cachecast.ingest.readers.sniffing import split_quoted
 from cachecast.ingest.readers.streams import BadLine, Lines, Text
 
 MOST_LINES = 20
-"""Lines that one quoted record may span."""
+"""One quoted record may span this many lines."""
 
 csv.field_size_limit(2**31 - 1)  # Lines are bounded already.
 
 
 def header_names(cells: Sequence[Any]) -> tuple[str, ...]:
-    """A column with no name goes by its number."""
+    """Returns a distinct name for each column. A column with no name goes by its number."""
     names = [str(cell or "").strip() or str(place) for place, cell in enumerate(cells, 1)]
     return tuple(
         name if names.index(name) == place else f"{name} ({place + 1})" for place, name in enumerate(names)
@@ -33,17 +34,17 @@ class DelimitedReader:
     delimiter: str
     quoted: bool
     names: tuple[str, ...]
-    header_row: int
-    """The line of the header, below any title; 0 where there is none."""
-    time_field: int
-    fewest_fields: int
+    header_row: int = 0
+    """The header is on this line, below any title rows. It is 0 if there is no header."""
+    time_field: int = 0
+    min_fields: int = 1
     """A row may stop early, once it has given the query and the time."""
     query_field: int = 0
     usual_fields: int = 0
-    """More than there are names, if the rows end with a delimiter."""
+    """Most rows have this many fields, which exceeds the names if rows end with a delimiter."""
 
     def record(self, fields: Sequence[str]) -> Record:
-        """What a row that has the right number of fields means."""
+        """Converts a row that has the right number of fields."""
         return dict(zip(self.names, fields, strict=False))
 
     def records(self, stream: BinaryIO, piece: Piece) -> Iterator[tuple[int, Record]]:
@@ -60,37 +61,41 @@ class DelimitedReader:
                 yield number, rejected(line)
             elif self.quoted and '"' in line:
                 fields = self._quoted_fields(line, ahead, lines)
-                yield number, rejected(reasons.UNCLOSED_QUOTE) if fields is None else self._checked(fields)
+                yield (
+                    number,
+                    rejected(reasons.UNCLOSED_QUOTE) if fields is None else self._checked_record(fields),
+                )
             else:
-                yield number, self._checked(line.split(self.delimiter))
+                yield number, self._checked_record(line.split(self.delimiter))
 
-    def _checked(self, fields: Sequence[str]) -> Record:
+    def _checked_record(self, fields: Sequence[str]) -> Record:
         if len(fields) != len(self.names) and not self._fits(fields):
             return rejected(reasons.FIELD_COUNT)
         if self.header_row and fields[self.time_field] == self.names[self.time_field]:
-            return rejected(reasons.NOT_A_SEARCH)  # The header again, in files that were joined.
+            return rejected(reasons.NOT_A_SEARCH)  # Files that were concatenated repeat the header.
         return self.record(fields)
 
     def _fits(self, fields: Sequence[str]) -> bool:
-        """A row that is wider than the others may have a delimiter in its query, whatever it ends with."""
+        """Checks a row's width. A row wider than most may have a delimiter in its query, whatever it ends
+        with."""
         if len(fields) <= len(self.names):
-            return len(fields) >= self.fewest_fields
+            return len(fields) >= self.min_fields
         return not any(
             fields[len(self.names) if len(fields) <= self.usual_fields else self.query_field + 1 :]
         )
 
     def _quoted_fields(self, line: str, ahead: deque[tuple[int, str]], lines: Lines) -> list[str] | None:
-        """Read quotes as the standard does, else as Spark writes them, else as part of the text."""
+        """Reads quotes as the standard does, else as Spark writes them, else as part of the text."""
         paired = line.count('"') % 2 == 0
         fields = split_quoted(line, self.delimiter)
         if fields is None and not paired:
-            fields = self._continued(line, ahead, lines)
+            fields = self._multiline_fields(line, ahead, lines)
         if fields is None and '\\"' in line:
             fields = split_quoted(line, self.delimiter, "\\")
         return line.split(self.delimiter) if fields is None and paired else fields
 
-    def _continued(self, line: str, ahead: deque[tuple[int, str]], lines: Lines) -> list[str] | None:
-        """Take further lines only for a field that closes, and only if they are no rows of their own."""
+    def _multiline_fields(self, line: str, ahead: deque[tuple[int, str]], lines: Lines) -> list[str] | None:
+        """Joins further lines only if the quote closes in them, and they are not rows of their own."""
         ahead.extend(islice(lines, MOST_LINES - 1 - len(ahead)))
         joined, rows = line, int(self._is_row(line))
         for taken, (_, more) in enumerate(ahead, 1):
@@ -107,8 +112,8 @@ class DelimitedReader:
         return None
 
     def _is_row(self, line: str) -> bool:
-        """Whether a line could stand alone: it has enough fields, and something like a time in one."""
+        """Tells whether a line could stand alone: it has enough fields, and something like a time in one."""
         fields = line.split(self.delimiter)
-        return len(fields) >= self.fewest_fields and any(
+        return len(fields) >= self.min_fields and any(
             sum(map(str.isdigit, field)) >= 6 for field in fields[self.time_field :]
         )

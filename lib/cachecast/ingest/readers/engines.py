@@ -1,4 +1,4 @@
-"""What the logs of search engines share."""
+"""Holds what the readers of search engines' logs share."""
 
 import json
 from collections.abc import Mapping, Sequence
@@ -27,11 +27,11 @@ SLOW_LOG = (
 _KEY = json.JSONEncoder(sort_keys=True, ensure_ascii=False)
 _DETAILS = json.JSONEncoder(separators=(",", ":"))
 SKEW_MS = 1000
-"""Between the lines that one search leaves, besides its own time."""
+"""The lines that one search leaves may be this far apart, besides the search's own duration."""
 
 
 def engine_columns(settings: Logs, file: str, filters: Sequence[str], *more: str) -> ColumnMap:
-    """An engine's log has fixed columns, which the settings can only switch off. `logs.where` may name
+    """Returns an engine log's fixed columns, which the settings can only switch off. `logs.where` may name
     any of `filters`."""
     roles = ("query", "timestamp", "page", "latency_ms", *more)
     where = {named(name, "logs.where", filters, file): kept for name, kept in settings.where.items()}
@@ -48,7 +48,7 @@ def engine_record(*, key: Mapping[str, Any], request: str, shard: str, **columns
     return columns | {KEY_FIELDS: key_text(key), REQUEST: request, SHARD: shard}
 
 
-def one_of_several(latency_ms: str) -> Record:
+def may_have_other_lines(latency_ms: str) -> Record:
     """Marks a line whose search may have left other lines."""
     return {
         JOIN_MS: str(SKEW_MS + (int(latency_ms) if latency_ms.isdecimal() and len(latency_ms) < 10 else 0))
@@ -56,12 +56,12 @@ def one_of_several(latency_ms: str) -> Record:
 
 
 def received(place: str, private: str = "", **details: Any) -> dict[str, str | None]:
-    """What a line says of the engine's own caches."""
+    """Returns the columns that say how a line affects the engine's own caches."""
     return {PLACE: place, PRIVATE: private or None, RECEIVED: _DETAILS.encode(details)}
 
 
 def page_of(start: Any, size: Any) -> str | None:
-    """The page that begins at result `start`, counted from 0."""
+    """Returns the page that begins at result `start`, where results count from 0."""
     try:
         return str(int(start) // max(1, int(size)) + 1)
     except (TypeError, ValueError):

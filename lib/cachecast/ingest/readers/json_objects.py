@@ -1,4 +1,4 @@
-"""JSON objects of bounded depth, with nested fields named as `a.b`."""
+"""Loads JSON objects of bounded depth, and names their nested fields as `a.b`."""
 
 import json
 import re
@@ -14,9 +14,12 @@ _STRING = re.compile(r'"(?:[^"\\]++|\\.)*+"?')
 DECODER = json.JSONDecoder(parse_int=str, parse_float=str, parse_constant=lambda _: None, strict=False)
 
 
-def load_object(text: str, deepest: int) -> dict[str, Any] | str:
-    """A JSON object, or the reason that the text is none."""
-    if text.count("{") + text.count("[") > deepest and max(accumulate(_steps(text)), default=0) > deepest:
+def load_object(text: str, max_depth: int) -> dict[str, Any] | str:
+    """Returns the JSON object in a text, or the reason for rejecting the text."""
+    if (
+        text.count("{") + text.count("[") > max_depth
+        and max(accumulate(_depth_changes(text)), default=0) > max_depth
+    ):
         return reasons.DEEP_JSON
     try:
         value = DECODER.decode(text)
@@ -26,17 +29,17 @@ def load_object(text: str, deepest: int) -> dict[str, Any] | str:
 
 
 def is_unfinished(text: str) -> bool:
-    """Whether JSON ends with a bracket still open."""
-    return text.startswith("{") and sum(_steps(text)) > 0
+    """Tells whether JSON ends with a bracket still open."""
+    return text.startswith("{") and sum(_depth_changes(text)) > 0
 
 
-def _steps(text: str) -> Iterator[int]:
-    """The change of depth at each bracket."""
+def _depth_changes(text: str) -> Iterator[int]:
+    """Yields 1 for each opening bracket outside a string, and -1 for each closing one."""
     return (1 if bracket in "{[" else -1 for bracket in re.findall(r"[][{}]", _STRING.sub("", text)))
 
 
 def flatten(value: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    """Every field at every depth, objects included. An object of filters stays whole."""
+    """Yields every field at every depth, objects included. An object of filters stays whole."""
     for name, item in value.items():
         yield prefix + name, item
         if isinstance(item, dict) and not is_key_field(name):

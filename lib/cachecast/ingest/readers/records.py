@@ -1,4 +1,4 @@
-"""What the text formats share: from lines to records, and from records to batches."""
+"""Turns the lines of a text format into records, and records into batches."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -7,11 +7,11 @@ from typing import Any, BinaryIO
 import pyarrow as pa
 
 from cachecast.ingest import reasons
-from cachecast.ingest.layout import MARKS, REASON, ROW, Batch, Layout, Piece, Record
+from cachecast.ingest.layout import REASON, RESERVED_COLUMNS, ROW, Batch, Layout, Piece, Record
 from cachecast.ingest.readers.streams import BadLine, Text
 
-_FIRST_ROWS, _MOST_ROWS = 2048, 16_384
-_MOST_CHARACTERS = 32_000_000
+_FIRST_BATCH_ROWS, _BATCH_ROWS = 2048, 16_384
+_BATCH_CHARACTERS = 32_000_000
 
 
 def rejected(reason: str) -> Record:
@@ -20,7 +20,7 @@ def rejected(reason: str) -> Record:
 
 @dataclass(frozen=True)
 class LineReader:
-    """A format with one record to a line."""
+    """Reads a format that has one record to a line."""
 
     text: Text
 
@@ -36,28 +36,27 @@ class LineReader:
 
 
 def read_batches(layout: Layout, stream: BinaryIO, piece: Piece) -> Iterator[Batch]:
-    """The first batch is small, for a caller that wants only a look."""
+    """Yields a file's records in batches. The first is small, because detection often needs no more."""
     assert layout.reader is not None
-    names = [*layout.columns.names, *MARKS]
+    names = [*layout.columns.names, *RESERVED_COLUMNS]
     numbers, records = list[int](), list[Record]()
-    characters, most = 0, _FIRST_ROWS
+    characters, limit = 0, _FIRST_BATCH_ROWS
     for number, record in layout.reader.records(stream, piece):
         numbers.append(number)
         records.append(record)
         characters += sum(map(len, filter(None, record.values())))
-        if len(records) == most or characters > _MOST_CHARACTERS:
+        if len(records) == limit or characters > _BATCH_CHARACTERS:
             yield {ROW: pa.array(numbers, pa.int64()), **batch_of(records, names)}
-            numbers, records, characters, most = [], [], 0, _MOST_ROWS
+            numbers, records, characters, limit = [], [], 0, _BATCH_ROWS
     if records:
         yield {ROW: pa.array(numbers, pa.int64()), **batch_of(records, names)}
 
 
 def batch_of(records: Sequence[Record], names: Sequence[str]) -> Batch:
-    filled, nothing = set[str]().union(*records), pa.nulls(len(records), pa.string())
+    filled, nulls = set[str]().union(*records), pa.nulls(len(records), pa.string())
     try:
         return {
-            name: _array([each.get(name) for each in records]) if name in filled else nothing
-            for name in names
+            name: _array([each.get(name) for each in records]) if name in filled else nulls for name in names
         }
     except UnicodeEncodeError:  # An escape in JSON or in a URL can stand for half a character.
         invalid = rejected(reasons.INVALID_BYTES)

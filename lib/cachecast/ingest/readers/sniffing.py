@@ -1,4 +1,5 @@
-"""Find the delimiter and the header of delimited text: for logs, term counts and topics alike."""
+"""Finds the delimiter and the header of a log, or of a table of term counts or topics. The caller knows a
+header by its column names, which lets it lie below title rows, where `csv.Sniffer` does not look."""
 
 import csv
 from collections import Counter
@@ -9,7 +10,7 @@ from typing import Any, NamedTuple
 DELIMITERS = "\t,;|"
 
 Head = Sequence[tuple[int, str]]
-"""The first lines of a file, with their numbers."""
+"""A head is the first lines of a file, with their numbers."""
 
 
 class SplitLine(NamedTuple):
@@ -21,7 +22,7 @@ class SplitLine(NamedTuple):
 def split_quoted(
     line: str, delimiter: str, escape: str | None = None, strict: bool = True
 ) -> list[str] | None:
-    """The fields of a record, if it is well quoted."""
+    """Returns the fields of a record, or None if its quoting is invalid."""
     try:
         return next(
             csv.reader([line], delimiter=delimiter, escapechar=escape, strict=strict, skipinitialspace=True)
@@ -39,7 +40,7 @@ def find_header(
 def first_row(
     head: Head, is_row: Callable[[list[str]], Any] = len, delimiters: str = DELIMITERS
 ) -> SplitLine | None:
-    """The first line with the commonest delimiter and width, for text whose header is not known."""
+    """Returns the first line with the commonest delimiter and width, for text whose header is not known."""
     rows = [line for line in _splits(head, delimiters) if is_row(line.cells)]
     shapes = Counter((line.delimiter, len(line.cells)) for line in rows)
     return max(rows, key=lambda line: shapes[line.delimiter, len(line.cells)], default=None)

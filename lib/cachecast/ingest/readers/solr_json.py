@@ -1,4 +1,4 @@
-"""The parameters that a request to Solr's JSON API stands for, where the log shows its JSON."""
+"""Converts a logged request to Solr's JSON API into the plain parameters that it stands for."""
 
 import json
 import re
@@ -14,34 +14,34 @@ _ADDING = {"filter": "fq", "fields": "fl"}
 _TOKEN = re.compile(r""""(?:[^"\\]|\\.)*+"|'((?:[^'\\]|\\.)*+)'|\b([^\W\d][\w.]*+)|,\s*+(?=[\]}])""")
 
 
-def with_json(parameters: Parameters, deepest: int) -> Parameters | None:
-    """Return None if some of the JSON cannot be read."""
+def with_json(parameters: Parameters, max_depth: int) -> Parameters | None:
+    """Returns the parameters with their JSON expanded, or None if some of it cannot be read."""
     found = dict(parameters)
     for name in sorted(filter(JSON_PARAMETER.fullmatch, parameters)):
         for text in parameters[name]:
             path = name.split(".")[1:]
-            body = _loaded(f'{{"{path[0]}":{text}}}' if path else text, deepest)
+            body = _load_lenient(f'{{"{path[0]}":{text}}}' if path else text, max_depth)
             if body is None or len(path) > 1:
                 return None
-            _add(body, found)
+            _add_parameters(body, found)
     return found
 
 
-def _loaded(text: str, deepest: int) -> dict[str, Any] | None:
-    body = load_object(text, deepest)
+def _load_lenient(text: str, max_depth: int) -> dict[str, Any] | None:
+    body = load_object(text, max_depth)
     if isinstance(body, str):
-        body = load_object(_TOKEN.sub(_strict, text), deepest)
+        body = load_object(_TOKEN.sub(_as_strict_json, text), max_depth)
     return None if isinstance(body, str) else body
 
 
-def _strict(token: re.Match[str]) -> str:
+def _as_strict_json(token: re.Match[str]) -> str:
     if token[1] is not None:
         return json.dumps(re.sub(r"\\(['\"\\])", r"\1", token[1]))
     return f'"{token[2]}"' if token[2] else token[0].lstrip(",")
 
 
-def _add(body: dict[str, Any], parameters: Parameters) -> None:
-    added = [(ours, body[theirs]) for theirs, ours in _ADDING.items() if theirs in body]
+def _add_parameters(body: dict[str, Any], parameters: Parameters) -> None:
+    added = [(parameter, body[field]) for field, parameter in _ADDING.items() if field in body]
     for part in ("params", "queries"):
         if isinstance(body.get(part), dict):
             added += body[part].items()
@@ -49,7 +49,7 @@ def _add(body: dict[str, Any], parameters: Parameters) -> None:
         added.append(("json.facet", "{}"))
     for name, values in added:
         parameters[name] = [*parameters.get(name, ()), *_texts(values)]
-    parameters |= {ours: _texts(body[theirs]) for theirs, ours in _REPLACING.items() if theirs in body}
+    parameters |= {parameter: _texts(body[field]) for field, parameter in _REPLACING.items() if field in body}
 
 
 def _texts(values: Any) -> list[str]:

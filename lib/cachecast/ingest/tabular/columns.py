@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Collection, Mapping
 
 from cachecast.errors import InputError
-from cachecast.ingest.refusals import MissingColumn
+from cachecast.ingest.reasons import MissingColumn
 from cachecast.ingest.settings import Columns
 from cachecast.ingest.tabular import looks
 from cachecast.ingest.tabular.looks import FirstRows, Values, filled, is_mostly

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from cachecast.ingest.refusals import NotALog
+from cachecast.ingest.reasons import NotALog
 from cachecast.ingest.tabular.looks import WHOLE, FirstRows, filled, is_mostly
 from cachecast.ingest.tabular.names import among
 from cachecast.ingest.tabular.time_columns import rough_seconds

@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 
 from cachecast.errors import InputError
 from cachecast.ingest.layout import PARAMETER, ROW, Batch, ColumnMap, Layout
-from cachecast.ingest.refusals import MissingColumn, NotALog
+from cachecast.ingest.reasons import MissingColumn, NotALog
 from cachecast.ingest.settings import Logs
 from cachecast.ingest.tabular.columns import spelled_as
 from cachecast.ingest.tabular.key_columns import are_few, note_on_key

@@ -35,10 +35,10 @@ _SOLR_LOGGER = re.compile(r"org\.apache\.solr\.|o\.a\.s\.")
 
 @dataclass(frozen=True)
 class _Objects(LineReader):
-    deepest: int
+    max_depth: int
 
     def parse(self, line: str) -> Record:
-        value = load_object(line, self.deepest)
+        value = load_object(line, self.max_depth)
         if isinstance(value, str):
             return rejected(value if line.lstrip().startswith("{") else reasons.NOT_A_SEARCH)
         return {"\0time": time_of(line), "\0source": source_of(line), **dict(flatten(value))}
