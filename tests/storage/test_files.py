@@ -79,3 +79,10 @@ def test_a_file_that_is_replaced_is_never_missing(root):
     done.set()
     watcher.join()
     assert seen == {True}
+
+
+def test_a_broken_link_in_a_folder_is_listed_and_then_refused(tmp_path):
+    (tmp_path / "day.log").symlink_to(tmp_path / "unmounted")
+    (link,) = files.find(str(tmp_path), "--logs")
+    with pytest.raises(InputError, match=r"Cannot read .*day\.log: No such file"):
+        files.open_binary(link.path)

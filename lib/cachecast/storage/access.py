@@ -1,6 +1,6 @@
-"""Close the files that hold rare queries to other users.
+"""Keeps other users from reading the files that hold rare queries.
 
-They are for their owner alone, unless the folder is set up for sharing: it has the set-group-ID bit or a
+Only the owner may read them, unless the folder is set up for sharing: it has the set-group-ID bit or a
 default ACL. Its group may then do with them what it may do in the folder.
 """
 
@@ -11,17 +11,17 @@ from pathlib import Path
 
 
 def close_to_others(path: Path, folder: Path) -> None:
-    """Links, devices, other users' files and file systems that have no modes are left as they are."""
+    """Removes others' permissions. It skips links, devices, and files whose mode it cannot change."""
     with suppress(OSError):
-        found, home = path.lstat(), folder.stat()
-        if not (stat.S_ISDIR(found.st_mode) or stat.S_ISREG(found.st_mode)):
+        status, parent = path.lstat(), folder.stat()
+        if not (stat.S_ISDIR(status.st_mode) or stat.S_ISREG(status.st_mode)):
             return
-        mode = found.st_mode & stat.S_IRWXU
-        if _is_shared(folder) and _joins_group(path, home.st_gid):
-            mode |= (mode >> 3) & home.st_mode
-            if stat.S_ISDIR(found.st_mode):
-                mode |= home.st_mode & stat.S_ISGID
-        if mode != stat.S_IMODE(found.st_mode):
+        mode = status.st_mode & stat.S_IRWXU
+        if _is_shared(folder) and _joins_group(path, parent.st_gid):
+            mode |= (mode >> 3) & parent.st_mode
+            if stat.S_ISDIR(status.st_mode):
+                mode |= parent.st_mode & stat.S_ISGID
+        if mode != stat.S_IMODE(status.st_mode):
             path.chmod(mode)
 
 

@@ -1,4 +1,4 @@
-"""What `files` needs of a file system, and this machine's own."""
+"""Defines what `files` needs of a file system, and implements that for the local one."""
 
 import glob
 import os
@@ -15,7 +15,7 @@ class File:
     path: str
     size: int
     modified: int
-    """In milliseconds since 1970."""
+    """The time is in milliseconds since 1970."""
 
     @property
     def name(self) -> str:
@@ -23,14 +23,14 @@ class File:
 
 
 class Directory(File):
-    """It has no size and no time."""
+    """Stands for a folder, whose size and time are 0."""
 
 
 class FileSystem(Protocol):
     def status(self, location: str) -> File | None: ...
 
     def children(self, folder: str) -> list[File]:
-        """One request, however many there are. A missing folder has none."""
+        """Lists a folder in one request. A missing folder has no children."""
 
     def glob(self, pattern: str) -> list[str]: ...
 
@@ -43,16 +43,19 @@ def draft_of(location: str) -> str:
 
 
 class Local:
+    """Uses pathlib, because Arrow's listing would silently leave out a broken link to a log."""
+
     def status(self, location: str) -> File | None:
-        return _described(location) if Path(location).exists() else None
+        return _as_file(location) if Path(location).exists() else None
 
     def children(self, folder: str) -> list[File]:
         found = []
         for child in Path(folder).iterdir() if Path(folder).is_dir() else ():
             try:
-                found.append(_described(str(child)))
+                found.append(_as_file(str(child)))
             except OSError:  # Unless it has just been deleted, opening it will say what is wrong.
-                found += [File(str(child), 0, 0)] * os.path.lexists(child)
+                if os.path.lexists(child):
+                    found.append(File(str(child), 0, 0))
         return found
 
     def glob(self, pattern: str) -> list[str]:
@@ -80,7 +83,7 @@ class Local:
             Path(location).rmdir()
 
 
-def _described(path: str) -> File:
+def _as_file(path: str) -> File:
     status = Path(path).stat()
     if S_ISDIR(status.st_mode):
         return Directory(path, 0, 0)

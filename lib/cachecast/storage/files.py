@@ -1,5 +1,5 @@
-"""Files by location. A plain path is on this machine. A URI goes through Spark's file systems, or in a
-command that starts no Spark through Arrow's."""
+"""Finds, reads and writes files. A plain path is local. A URI goes through Spark's file systems, or through
+Arrow's in a command that starts no Spark."""
 
 import re
 from collections.abc import Callable, Iterable
@@ -20,7 +20,7 @@ _LOG = "_delta_log"
 
 
 class DeltaFolder(File):
-    """A Delta table, with the size and the time of its latest commit."""
+    """Stands for a Delta table, with the size and the time of its latest commit."""
 
 
 def is_uri(location: str) -> bool:
@@ -28,7 +28,7 @@ def is_uri(location: str) -> bool:
 
 
 def plain_path(location: str) -> str:
-    """A `file:` URI as a path, for commands that have no Spark to read it through."""
+    """Converts a `file:` URI to a path, for commands that have no Spark to read it through."""
     return re.sub(r"^file:(//)?", "", location)
 
 
@@ -37,17 +37,17 @@ def absolute(location: str) -> str:
 
 
 def spark_path(location: str) -> str:
-    """A plain path stays local even on a cluster whose default file system is HDFS."""
+    """Returns a URI, so that a plain path stays local on a cluster whose default file system is HDFS."""
     return location if is_uri(location) else f"file:{absolute(location)}"
 
 
 def spark_pattern(location: str) -> str:
-    """`spark_path` for Spark's file readers, which would expand glob characters in a name."""
+    """Escapes `spark_path` for Spark's file readers, which would expand glob characters in a name."""
     return re.sub(r"([\\*?\[\]{}])", r"\\\1", spark_path(location))
 
 
 def at_once(request: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
-    """For work that mostly waits on a file system."""
+    """Runs requests on threads, for work that mostly waits on a file system."""
     if len(items := list(items)) < 2:
         return [*map(request, items)]
     with ThreadPoolExecutor(_REQUESTS_AT_ONCE) as pool:
@@ -59,7 +59,7 @@ def exists(location: str) -> bool:
 
 
 def is_delta(location: str) -> bool:
-    """A writer that died before its first commit leaves an empty log, which is no table yet."""
+    """Tells whether a folder has a commit. A writer that died before its first leaves an empty log."""
     return bool(_commits(location))
 
 
@@ -68,37 +68,37 @@ def latest_version(table: str) -> int:
 
 
 def expand(pattern: str) -> list[str]:
-    """The files and folders that a path or a glob names."""
+    """Returns the files and folders that a path or a glob names."""
     pattern = pattern if is_uri(pattern) else str(Path(pattern).expanduser())
     return sorted(map(absolute, [pattern] if exists(pattern) else _system(pattern).glob(pattern)))
 
 
 def walk(*locations: str) -> list[File]:
-    """The files at or under some locations, in order of path. A Delta table counts as one.
+    """Returns the files at or under some locations, in order of path. A Delta table counts as one.
 
-    As in Spark, names that start with a dot or an underscore are passed over inside a folder.
+    As in Spark, names that start with a dot or an underscore are skipped inside a folder.
     """
     found = list[File]()
     level = at_once(lambda location: _system(location).status(location) or File(location, 0, 0), locations)
     while level:
         found += [entry for entry in level if not isinstance(entry, Directory)]
         folders = [entry.path for entry in level if isinstance(entry, Directory)]
-        level = [entry for inside in at_once(_inside, folders) for entry in inside]
+        level = [entry for inside in at_once(_entries_to_read, folders) for entry in inside]
     return sorted(found, key=lambda file: file.path.split("/"))
 
 
 def children(folder: str) -> list[File]:
-    """A missing folder holds nothing."""
+    """Lists a folder in order of path. A missing folder is empty."""
     return sorted(_system(folder).children(folder), key=lambda child: child.path)
 
 
 def listing(location: str) -> list[str]:
-    """What a folder holds, hidden names aside."""
+    """Returns the paths in a folder, without hidden names."""
     return [child.path for child in _visible(children(location))]
 
 
 def find(pattern: str, what: str) -> list[File]:
-    """Every file under a path or glob; `what` names the flag or setting that gave it."""
+    """Returns every file under a path or glob. `what` names the flag or setting that gave it."""
     try:
         matches = expand(pattern) if pattern else []
         found = walk(*matches)
@@ -121,7 +121,7 @@ def read_bytes(location: str) -> bytes:
 
 
 def write_bytes(location: str, content: bytes) -> None:
-    """Replace a file, so that a reader never sees half of it."""
+    """Replaces a file, so that a reader never sees half of it."""
     (hadoop.Hadoop() if is_uri(location) else Local()).write(location, content)
 
 
@@ -136,7 +136,7 @@ def _system(location: str) -> FileSystem:
     return hadoop.Hadoop() if hadoop.active_session() else ObjectStore.of(location)
 
 
-def _inside(folder: str) -> list[File]:
+def _entries_to_read(folder: str) -> list[File]:
     entries = children(folder)
     if all(entry.name != _LOG for entry in entries):
         return _visible(entries)

@@ -1,6 +1,6 @@
-"""Read a URI with no JVM: files through Arrow, and Delta's log through `deltalake`.
+"""Reads a URI with no JVM: files through Arrow, and Delta's log through `deltalake`.
 
-Both take credentials from the environment. What `spark-defaults.conf` says of S3 comes first, as it does
+Both take credentials from the environment. The S3 settings in `spark-defaults.conf` come first, as they do
 for a run.
 """
 
@@ -34,8 +34,8 @@ FIX = "Check the URI, and give the store's credentials as docs/operation.md show
 
 
 def delta_address(uri: str) -> tuple[str, dict[str, str]]:
-    """The URL and the options that `deltalake` takes."""
-    scheme, host, path = _parts(uri)
+    """Returns the URL and the options that `deltalake` takes."""
+    scheme, host, path = _split_uri(uri)
     if scheme not in _S3:
         return f"{scheme}://{host}{quote(path)}", {}
     options = _s3_options(host)
@@ -47,48 +47,46 @@ def delta_address(uri: str) -> tuple[str, dict[str, str]]:
 class ObjectStore:
     system: fs.FileSystem
     base: str
-    """What comes before a URI's own path in Arrow: the bucket, if any."""
+    """Arrow's paths start with this, which is the bucket if there is one."""
 
     @classmethod
     def of(cls, uri: str) -> "ObjectStore":
-        scheme, host, _ = _parts(uri)
-        with _reaching(uri):
+        scheme, host, _ = _split_uri(uri)
+        with _reporting_errors(uri):
             if scheme in _S3:
                 return cls(_s3(*map(_s3_options(host).get, _OPTIONS)), host)
             system, base = fs.FileSystem.from_uri(f"{scheme}://{host}/")
         return cls(system, base.rstrip("/"))
 
     def path_of(self, uri: str) -> str:
-        return self.base + _parts(uri)[2].rstrip("/")
+        return self.base + _split_uri(uri)[2].rstrip("/")
 
     def status(self, location: str) -> File | None:
-        with _reaching(location):
+        with _reporting_errors(location):
             found = self.system.get_file_info(self.path_of(location))
-        return None if found.type == fs.FileType.NotFound else _described(location, found)
+        return None if found.type == fs.FileType.NotFound else _as_file(location, found)
 
     def children(self, folder: str) -> list[File]:
-        with _reaching(folder):
+        with _reporting_errors(folder):
             found = self.system.get_file_info(fs.FileSelector(self.path_of(folder), allow_not_found=True))
-        return [_described(f"{folder}/{each.base_name}", each) for each in found]
+        return [_as_file(f"{folder}/{each.base_name}", each) for each in found]
 
     def glob(self, pattern: str) -> list[str]:
-        path = _parts(pattern)[2]
+        path = _split_uri(pattern)[2]
         fixed = re.split(r"/(?=[^/]*[*?\[])", path, maxsplit=1)[0]
         found: list[File] = [Directory(pattern.removesuffix(path) + fixed, 0, 0)] if fixed != path else []
         for step in filter(None, path.removeprefix(fixed).split("/")):
-            inside = (
-                child for each in found if isinstance(each, Directory) for child in self.children(each.path)
-            )
-            found = [child for child in inside if fnmatchcase(child.name, step)]
+            folders = [each.path for each in found if isinstance(each, Directory)]
+            found = [file for name in folders for file in self.children(name) if fnmatchcase(file.name, step)]
         return [each.path for each in found]
 
     def open(self, location: str) -> BinaryIO:
-        with _reaching(location):
+        with _reporting_errors(location):
             return io.BufferedReader(self.system.open_input_file(self.path_of(location)), 1 << 20)
 
 
-def _parts(uri: str) -> tuple[str, str, str]:
-    """As in Hadoop, nothing in a path is escaped."""
+def _split_uri(uri: str) -> tuple[str, str, str]:
+    """Returns the scheme, the host and the path. As in Hadoop, nothing in a path is escaped."""
     found = re.fullmatch(r"([^:]+):(?://([^/]*))?(.*)", uri, re.DOTALL)
     assert found is not None
     return found[1], found[2] or "", found[3]
@@ -102,7 +100,7 @@ def _s3_options(bucket: str) -> dict[str, str]:
             options[name] = value
     if "://" not in (endpoint := options.get("AWS_ENDPOINT_URL", "://")):
         is_secure = properties.get("spark.hadoop.fs.s3a.connection.ssl.enabled") != "false"
-        options["AWS_ENDPOINT_URL"] = f"http{'s' * is_secure}://{endpoint}"
+        options["AWS_ENDPOINT_URL"] = f"https://{endpoint}" if is_secure else f"http://{endpoint}"
     return options
 
 
@@ -116,16 +114,14 @@ def _s3(
 
 
 @contextmanager
-def _reaching(uri: str) -> Iterator[None]:
+def _reporting_errors(uri: str) -> Iterator[None]:
     try:
         yield
     except (OSError, ValueError, ArrowException) as error:
         raise InputError(f"Cannot reach {uri}: {str(error).splitlines()[0].rstrip('.')}. {FIX}") from None
 
 
-def _described(location: str, found: fs.FileInfo) -> File:
-    return (
-        File(location, found.size, found.mtime_ns // 1_000_000)
-        if found.is_file
-        else Directory(location, 0, 0)
-    )
+def _as_file(location: str, found: fs.FileInfo) -> File:
+    if not found.is_file:
+        return Directory(location, 0, 0)
+    return File(location, found.size, found.mtime_ns // 1_000_000)
