@@ -36,9 +36,9 @@ def detect(stream: BinaryIO, file: str, settings: Logs) -> Layout | None:
     if magic.startswith(_OLD_EXCEL):
         raise InputError(f"{file} is an old or encrypted Excel workbook. Save it as xlsx or CSV.")
     binary = [each for each in FORMATS if each.magic and each.magic.match(magic)]
-    return (
-        _recognise(Sample(stream, file, settings), binary) if binary else _text_layout(stream, file, settings)
-    )
+    if binary:
+        return _recognise(Sample(stream, file, settings), binary)
+    return _text_layout(stream, file, settings)
 
 
 def batches_of(layout: Layout, stream: BinaryIO, piece: Piece) -> Iterator[Batch]:
@@ -81,24 +81,23 @@ def _decoded_layout(
     top = decoded[:65_536]
     if top.count("\0") * 20 > len(top):
         raise NotALog(f"{file} is binary, but not Parquet, ORC, Avro or xlsx. Give a log in a known format.")
-    text = Text(
-        encoding, "\r" if top.count("\r") > 2 * top.count("\n") else "\n", settings.limits.line_characters
-    )
-    refusals: list[InputError] = []
+    newline = "\r" if top.count("\r") > 2 * top.count("\n") else "\n"
+    text = Text(encoding, newline, settings.limits.line_characters)
+    errors: list[InputError] = []
     for outer in [*map(text.within, json_documents(decoded, text, settings)), text]:
         try:
             if (sample := sample_of(stream, file, settings, outer)) is None:
                 return None
-        except InputError as refusal:
-            refusals.append(refusal)
+        except InputError as error:
+            errors.append(error)
             continue
-        earlier = len(refusals)
+        earlier = len(errors)
         for inner in _unwrapped(sample):
             try:
                 return _recognise(inner, [each for each in FORMATS if not each.magic])
-            except InputError as refusal:
-                refusals.insert(earlier, refusal)
-    raise min(refusals, key=lambda refusal: isinstance(refusal, NotALog))
+            except InputError as error:
+                errors.insert(earlier, error)
+    raise min(errors, key=lambda error: isinstance(error, NotALog))
 
 
 def _unwrapped(sample: Sample) -> Iterator[Sample]:

@@ -23,8 +23,7 @@ _DAY = 86_400_000_000
 
 
 def sampled_stretches(searches: int) -> list[range]:
-    """Returns the ranges of searches to check: all of a small log, or ranges spread evenly over a large
-    one."""
+    """Returns the ranges to check: all of a small log, or ranges spread evenly over a large one."""
     if (step := searches // _STRETCHES) <= _STRETCH:
         return [range(searches)]
     return [range(start, min(start + _STRETCH, searches)) for start in range(0, searches, step)]
@@ -70,8 +69,7 @@ def _check_repeats(sample: pa.Table, searches: int) -> Iterator[Finding]:
 
 
 def _check_result_counts(sample: pa.Table, searches: int) -> Iterator[Finding]:
-    """Finds keys that merge searches. Updates move a result count on, but do not make it jump back and
-    forth."""
+    """Finds keys that merge searches. Index updates change a result count, but not back and forth."""
     counted = sample.select(["key", "typed_query", "result_count"]).drop_null()
     if len(counted) < _MIN_SEARCHES:
         return

@@ -33,8 +33,7 @@ class Sample:
 
     @cached_property
     def objects(self) -> list[dict[str, Any]] | None:
-        """Returns the lines that are JSON objects, flattened, or None if the file does not start like
-        JSON."""
+        """Returns the lines that are JSON objects, flattened, or None if the file is not JSON."""
         opening = sum(line.lstrip().startswith("{") for line in self.lines)
         if opening * 2 < len(self.lines) and self.lines[0].strip()[:2] not in ("{", "[", "[{"):
             return None

@@ -28,15 +28,13 @@ _LENGTH_SETTINGS = {"solr": "(%maxLen in Solr's log4j2.xml)", "haproxy": "(len o
 class Hidden:
     rows: int
     share: float
-    """The share is of all rows that stand for a search. In a slow log, each shard has a row of either
-    kind."""
+    """The share is of all rows that stand for a search. A slow log has a row for each shard."""
     explanation: str
     """It gives each cause with its remedy."""
 
 
 def hidden_searches(log_files: Sequence[LogFile]) -> Hidden | None:
-    """Counts only in the most detailed kind of file, because Solr's log shows the forms that Jetty's
-    hides."""
+    """Counts only in the most detailed kind of file, since Solr's log shows what Jetty's hides."""
     relevant = [file for file in log_files if file.searches or _hidden_rows(file)]
     best = min(map(_detail_rank, relevant), default=None)
     files = [file for file in relevant if _detail_rank(file) == best]

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from cachecast.ingest.tabular.event_types import EventTypes
     from cachecast.ingest.urls.rule import UrlRule
 
-Record = Mapping[str, Any]
+Record = dict[str, Any]
 """A record is one row of a file. It has text by column name, and any of the reserved keys below."""
 Batch = Mapping[str, pa.Array]
 """A batch holds many rows, by column."""

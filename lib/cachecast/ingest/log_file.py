@@ -81,6 +81,7 @@ class LogFile(FileCount):
         `rows`, the `first` and `last` time, `joining`, `page_0` and `page_1`. `given` is the file or its
         archive."""
         layout = found if isinstance(found, Layout) else None
+        why_no_log = [str(found)] if isinstance(found, NotALog) else []
         usable = [group for group in groups if group["reason"] is None]
         events = {group["event"]: group["rows"] for group in usable if group["event"]}
         rejected = sum((Counter({group["reason"]: group["rows"]}) for group in groups), Counter[str]())
@@ -95,7 +96,7 @@ class LogFile(FileCount):
             last_ts=max((group["last"] for group in usable), default=None),
             collapses=bool(events) or any(group["joining"] for group in usable),
             synthetic=bool(layout and layout.synthetic),
-            notes=list(layout.notes) if layout else [str(found)] if found else [],
+            notes=list(layout.notes) if layout else why_no_log,
             archive=None if given == file else given,
             wrapper=layout.wrapper if layout else None,
             events=events,

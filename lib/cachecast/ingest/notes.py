@@ -6,25 +6,24 @@ from collections.abc import Iterator, Sequence
 from cachecast.ingest import reasons
 from cachecast.ingest.hidden import hidden_searches
 from cachecast.ingest.log_file import EMPTY, PASSED_OVER, LogFile
-from cachecast.ingest.tabular.names import first_few
+from cachecast.ingest.tabular.names import list_names
 from cachecast.storage.schema import Row
 
 _MAX_NAMES = 10
 
 
 def notes_on(log_files: Sequence[LogFile], left_out: Sequence[Row]) -> Iterator[str]:
-    """Yields each note. `left_out` counts the rows that the rules dropped, by `reason`, `file` and
-    `place`."""
+    """Yields each note. `left_out` counts the dropped rows by `reason`, `file` and `place`."""
     if copies := [group for group in left_out if group["reason"] == reasons.COPY]:
         poorer, richer = (sorted({_file_name(group[side]) for group in copies}) for side in ("file", "place"))
         yield (
-            f"{sum(group['count'] for group in copies):,} rows of {first_few(poorer, 3)} are searches that "
-            f"{first_few(richer, 3)} has too. Each counts once, as the richer log gives it."
+            f"{sum(group['count'] for group in copies):,} rows of {list_names(poorer, 3)} are searches that "
+            f"{list_names(richer, 3)} has too. Each counts once, as the richer log gives it."
         )
     if passed := passed_over(log_files):
         yield (
             f"These files hold no searches that can be read, and were passed over: "
-            f"{first_few([file.name for file in passed], _MAX_NAMES)}. To see why, inspect one alone."
+            f"{list_names([file.name for file in passed], _MAX_NAMES)}. To see why, inspect one alone."
         )
     if hidden := hidden_searches(log_files):
         yield f"{hidden.share:.1%} of the searches are hidden, and count in no figure. {hidden.explanation}"

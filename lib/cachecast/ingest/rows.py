@@ -23,7 +23,7 @@ from cachecast.ingest.times import read_times
 from cachecast.storage.schema import arrow_schema
 
 ROWS_SCHEMA = arrow_schema(LOG_ROWS.columns)
-# The characters that `str.split` takes for white space, so that no usable query normalises to nulls.
+# This matches what `str.split` takes for white space, so that no usable query normalises to nothing.
 _BLANK = r"^[\s\x{0b}\x{1c}-\x{1f}\x{85}\p{Z}]*$"
 _NO_ID = pa.array(["-", "null", "NULL", "None", "undefined", "\\N"])
 _LISTS = {"clicked_urls", "clicked_ranks"}
@@ -68,9 +68,7 @@ def to_rows(batch: Batch, layout: Layout, file: pa.Array) -> pa.RecordBatch:
     query, has_no_time, is_event = row["typed_query"], row["ts"].is_null(), row["event"].is_valid()
     time = values.filled_text(column("timestamp")) if row["ts"].null_count else nulls
     is_blank = pc.match_substring_regex(query, _BLANK).fill_null(True)
-    is_removed = pc.equal(
-        values.filled_text(query) if layout.removed_query else nulls, layout.removed_query or ""
-    )
+    trimmed = values.filled_text(query) if layout.removed_query else nulls
     is_wanted = _matches_where(batch, layout)
     checks = {
         reasons.FILTERED_OUT: pc.invert(is_wanted.fill_null(False)),
@@ -78,7 +76,7 @@ def to_rows(batch: Batch, layout: Layout, file: pa.Array) -> pa.RecordBatch:
         reasons.NOT_A_SEARCH: pc.and_not(pc.and_(is_event, is_blank), _is_traceable_click(row)),
         reasons.BAD_TIME: pc.and_(has_no_time, time.is_valid()),
         reasons.EMPTY_QUERY: pc.and_not(is_blank, is_event),
-        reasons.REMOVED_QUERY: is_removed,
+        reasons.REMOVED_QUERY: pc.equal(trimmed, layout.removed_query or ""),
         reasons.LONG_QUERY: pc.greater(pc.utf8_length(query), layout.longest_query),
         reasons.NO_TIME: has_no_time,
         reasons.BAD_PAGE: pc.and_(values.filled_text(column("page")).is_valid(), row["page"].is_null()),
@@ -126,17 +124,14 @@ def _matches_where(batch: Batch, layout: Layout) -> pa.Array:
 
 
 def _join_columns(row: dict[str, pa.Array], layout: Layout, ranks: pa.Array) -> dict[str, pa.Array]:
-    """Marks the rows that may be joined. With no user or search id, a search has each rank once, like a
-    shard."""
+    """Marks the rows that may be joined. With no user or search id, the rank acts as a shard."""
     if layout.columns.get("user") or layout.columns.get("search_id"):
         may_join, shard = pc.or_(row["user"].is_valid(), row["search_id"].is_valid()), row["shard"]
     else:
         shard = values.filled_text(ranks)
         may_join = shard.is_valid()
-    return {
-        "join_ms": pc.coalesce(row["join_ms"], pc.if_else(may_join, layout.join_ms, None)),
-        "shard": shard,
-    }
+    join_ms = pc.coalesce(row["join_ms"], pc.if_else(may_join, layout.join_ms, None))
+    return {"join_ms": join_ms, "shard": shard}
 
 
 def _is_traceable_click(row: dict[str, pa.Array]) -> pa.Array:
@@ -145,8 +140,7 @@ def _is_traceable_click(row: dict[str, pa.Array]) -> pa.Array:
 
 
 def _event_columns(row: dict[str, pa.Array], is_blank: pa.Array) -> dict[str, pa.Array]:
-    """Counts a click event as one click. Any other event, such as an impression at some rank, adds
-    nothing."""
+    """Counts a click event as one click. Any other event, such as an impression, adds nothing."""
     is_search, is_click = row["event"].is_null(), pc.equal(row["event"], CLICK).fill_null(False)
     found = {
         "typed_query": pc.if_else(is_blank, None, row["typed_query"]),
@@ -172,14 +166,12 @@ def _click_columns(batch: Batch, layout: Layout, counted: pa.Array) -> dict[str,
     is_unclicked = pc.equal(counted, 0).fill_null(False).to_numpy(zero_copy_only=False)
     if name := layout.columns.get("clicked_url"):
         urls, parents = values.split_lists(batch[name])
-        found["clicked_urls"] = values.join_lists(
-            pc.if_else(is_unclicked[parents], None, values.filled_text(urls)), parents, rows
-        )
+        urls = pc.if_else(is_unclicked[parents], None, values.filled_text(urls))
+        found["clicked_urls"] = values.join_lists(urls, parents, rows)
     if name := layout.columns.get("clicked_rank"):
         ranks, parents = values.split_lists(batch[name])
-        found["clicked_ranks"] = values.join_lists(
-            pc.if_else(is_unclicked[parents], None, values.as_count(ranks, pa.int32())), parents, rows
-        )
+        ranks = pc.if_else(is_unclicked[parents], None, values.as_count(ranks, pa.int32()))
+        found["clicked_ranks"] = values.join_lists(ranks, parents, rows)
     if not found:
         return {}
     clicks = pc.max_element_wise(*map(pc.list_value_length, found.values()))

@@ -69,7 +69,7 @@ class Limits(SettingsGroup):
     query_characters: int = Field(default=4096, gt=0)
     """The longest query."""
     json_depth: int = Field(default=64, ge=1, le=200)
-    """The max_depth nesting in a line of JSON."""
+    """The deepest nesting in a line of JSON."""
     archive_bytes: Bytes = 4 << 30
     """The most that a zip or tar archive may unpack to, such as 20GB. Past it, the run stops."""
     unparsable_share: float = Field(default=0.1, ge=0, le=1)
@@ -160,8 +160,7 @@ class Logs(SettingsGroup):
         )
 
     def as_recorded(self) -> dict[str, object]:
-        """Returns the settings without any unchanged one that format 1 lacked, so that its rows stay
-        valid."""
+        """Omits unchanged settings that format 1 lacked, so that its stored rows stay valid."""
         values, changed = self.model_dump(mode="json"), self.model_dump(exclude_defaults=True)
         for group, name in (("columns", "event"), ("columns", "search_id"), ("limits", "archive_bytes")):
             if name not in changed.get(group, ()):

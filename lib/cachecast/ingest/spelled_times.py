@@ -79,9 +79,8 @@ def _zone_of(clock: re.Match[str]) -> tzinfo | None:
 def _parse_date(text: str, order: str) -> date | None:
     try:
         if numeric := NUMERIC_DATE.fullmatch(text.rstrip(".")):
-            fields = dict(
-                zip("ymd" if len(numeric[1]) > 2 else order, map(int, numeric.group(1, 3, 4)), strict=True)
-            )
+            order = "ymd" if len(numeric[1]) > 2 else order
+            fields = dict(zip(order, map(int, numeric.group(1, 3, 4)), strict=True))
             century = 0 if fields["y"] > 99 else 1900 if fields["y"] > 69 else 2000
             return date(century + fields["y"], fields["m"], fields["d"])
         if re.fullmatch(r"\d{8}", text):

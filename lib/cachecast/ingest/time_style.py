@@ -12,7 +12,7 @@ from cachecast.errors import InputError
 from cachecast.ingest.layout import Batch, Layout
 from cachecast.ingest.settings import Logs
 from cachecast.ingest.spelled_times import CLOCK_ONLY, NUMERIC_DATE
-from cachecast.ingest.times import DIGITS, SERIAL_DAYS, TimeStyle, looks_like_digits, with_days
+from cachecast.ingest.times import DIGITS, SERIAL_DAYS, TimeStyle, parse_digits, with_days
 from cachecast.ingest.values import filled_text
 
 ASSUMED_DAY = "2000-01-01"
@@ -63,7 +63,7 @@ def _kind_of_number(texts: Sequence[str], layout: Layout) -> str:
     if len(numbers) * 2 <= len(texts):
         return "epoch"
     for digits in DIGITS:
-        if sum(looks_like_digits(text, digits) for text in numbers) > 0.9 * len(numbers):
+        if sum(1 for text in numbers if parse_digits(text, digits)) > 0.9 * len(numbers):
             return digits
     days = [float(text.replace(",", ".")) for text in numbers]
     is_serial = layout.reader is not None and all(SERIAL_DAYS[0] <= day < SERIAL_DAYS[1] for day in days)

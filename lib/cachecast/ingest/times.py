@@ -15,7 +15,7 @@ _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _MICROSECOND = timedelta(microseconds=1)
 _LATEST = (datetime(2200, 1, 1, tzinfo=UTC) - _EPOCH) // _MICROSECOND
 _PER_MICROSECOND = {"s": (1_000_000, 1), "ms": (1_000, 1), "us": (1, 1), "ns": (1, 1_000)}
-SPREADSHEET_EPOCH = 25_569  # A spreadsheet numbers 1 January 1970 so.
+SPREADSHEET_EPOCH = 25_569  # This is a spreadsheet's serial number for 1 January 1970.
 SERIAL_DAYS = (32_874, 62_094)  # These are 1990 and 2070 in a spreadsheet.
 
 DIGITS = {
@@ -114,9 +114,8 @@ def _localize(micros: pa.Array, style: TimeStyle) -> pa.Array:
     if style.timezone == "UTC":
         return micros
     local = micros.cast(pa.timestamp("us"))
-    return pc.assume_timezone(local, style.timezone, ambiguous="earliest", nonexistent="latest").cast(
-        pa.int64()
-    )
+    zoned = pc.assume_timezone(local, style.timezone, ambiguous="earliest", nonexistent="latest")
+    return zoned.cast(pa.int64())
 
 
 def local_microseconds(times: pa.ChunkedArray, timezone: str) -> np.ndarray:
@@ -129,9 +128,8 @@ def _in_range(micros: pa.Array) -> pa.Array:
     return pc.if_else(pc.and_(pc.greater_equal(micros, 0), pc.less(micros, _LATEST)), micros, None)
 
 
-def looks_like_digits(text: str, digits: str) -> bool:
-    """Tells whether a number reads as a date between 1990 and 2069 in this pattern."""
-    moment = re.fullmatch(DIGITS[digits], text) and parse_time(
-        re.sub(DIGITS[digits], _iso_template(digits), text), "ymd"
-    )
-    return bool(moment and 1990 <= moment.year < 2070)
+def parse_digits(text: str, digits: str) -> datetime | None:
+    """Reads a number by one of the patterns in `DIGITS`, if that gives a time between 1990 and 2069."""
+    found = re.fullmatch(DIGITS[digits], text)
+    moment = parse_time(found.expand(_iso_template(digits)), "ymd") if found else None
+    return moment if moment and 1990 <= moment.year < 2070 else None

@@ -94,9 +94,8 @@ def as_key_fields(columns: Sequence[tuple[str, pa.Array]], rows: int) -> pa.Arra
         {name: value for name, value in zip(names, values, strict=True) if value not in (None, "[]", "{}")}
         for values in zip(*(filled_text(column).to_pylist() for _, column in columns), strict=True)
     )
-    return pa.array(
-        [json.dumps(fields, ensure_ascii=False) if fields else None for fields in objects], pa.string()
-    )
+    texts = [json.dumps(fields, ensure_ascii=False) if fields else None for fields in objects]
+    return pa.array(texts, pa.string())
 
 
 def _decode(content: bytes | None) -> str | None:

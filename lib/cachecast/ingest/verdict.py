@@ -93,9 +93,8 @@ def _require_parsable(count: FileCount, limit: float) -> None:
     has_searches = (
         count.usable or sum(faults[reason] for reason in faults.keys() - _LINE_ERRORS) > _TOLERATED_ROWS
     )
-    if unparsable <= limit * (count.usable + unparsable if has_searches else count.rows) or (
-        count.usable and limit and unparsable <= _TOLERATED_ROWS
-    ):
+    judged = count.usable + unparsable if has_searches else count.rows
+    if unparsable <= limit * judged or (count.usable and limit and unparsable <= _TOLERATED_ROWS):
         return
     commonest = max(faults, key=faults.__getitem__)
     raise InputError(

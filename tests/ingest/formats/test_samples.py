@@ -63,3 +63,8 @@ def test_a_large_log_is_sampled_and_says_so(look, monkeypatch):
     assert found["sampled"]
     assert found["searches"] < 5000
     assert look(log, "logs.since=2026-03-11T07:20:00Z")["first"] is None, "the window lies past the sample"
+
+
+@pytest.mark.parametrize("pack", [bytes, PACKERS["zstd"]], ids=["plain", "zstd"])
+def test_a_wrong_extension_does_not_choose_the_codec(look, pack):
+    assert look(pack((SAMPLES / "nginx-access.log").read_bytes()), name="log.gz")["searches"] == 200

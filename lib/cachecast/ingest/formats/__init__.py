@@ -1,1 +1,1 @@
-"""Private. A file for each format of log. `registry` lists them. Nothing here uses Spark."""
+"""This private package has the log formats, which `registry` lists. Nothing here uses Spark."""

@@ -1,10 +1,15 @@
-"""The AOL query log: tab-separated, with a row for each click, and `-` for a query that was removed."""
+"""Reads the AOL query log, which is tab-separated, with a row for each click and `-` for a removed query."""
 
 import re
 from dataclasses import replace
 
 from cachecast.ingest.format import LogFormat, Sample
-from cachecast.ingest.formats.delimited_text import TITLE_ROWS, delimited_layout, headerless_layout, mostly
+from cachecast.ingest.formats.delimited_text import (
+    TITLE_ROWS,
+    delimited_layout,
+    headerless_layout,
+    most_lines_match,
+)
 from cachecast.ingest.layout import Layout
 from cachecast.ingest.tabular.names import plain_name
 
@@ -15,14 +20,15 @@ _NUMBERS = {"user": "1", "query": "2", "timestamp": "3", "clicked_rank": "4", "c
 
 
 def _recognise(sample: Sample) -> Layout | None:
-    if mostly(_LINE, sample.lines) and any(map(_CLICK.search, sample.lines)):  # A piece with no header.
+    if most_lines_match(_LINE, sample.lines) and any(
+        map(_CLICK.search, sample.lines)
+    ):  # The header is missing.
         return replace(headerless_layout(sample, "\t", [*_NUMBERS.values()], **_NUMBERS), removed_query="-")
     if not any(_NAMES[0] in plain_name(line) for line in sample.lines[:TITLE_ROWS]):
         return None
     layout, reader = delimited_layout(sample)
-    return (
-        layout if reader.delimiter == "\t" and [plain_name(name) for name in reader.names] == _NAMES else None
-    )
+    is_aol = reader.delimiter == "\t" and [plain_name(name) for name in reader.names] == _NAMES
+    return layout if is_aol else None
 
 
 FORMAT = LogFormat("aol", "The layout of the AOL query log", _recognise)

@@ -1,4 +1,4 @@
-"""Avro container files. Their records are read as JSON's are."""
+"""Reads Avro container files, by giving their records to the JSON reader."""
 
 import json
 import re
@@ -16,16 +16,15 @@ from cachecast.ingest.readers.streams import Lines, Text
 _COUNTED_BYTES = 8 << 20
 
 
-class _Records:
+class _AvroRecords:
     name = ""
     spans_lines = True
 
     def lines(self, stream: BinaryIO, piece: Piece) -> Lines:
         stream.seek(0)
         try:
-            for number, record in enumerate(
-                fastavro.reader(stream, handle_unicode_errors="surrogateescape"), 1
-            ):
+            records = fastavro.reader(stream, handle_unicode_errors="surrogateescape")
+            for number, record in enumerate(records, 1):
                 yield number, _ENCODER.encode(record)
         except Exception:  # The library raises whatever a wrong length, codec or schema leads to.
             raise damaged(piece.file, "Avro") from None
@@ -38,7 +37,7 @@ def _as_text(value: Any) -> str:
 _ENCODER = json.JSONEncoder(default=_as_text)
 
 
-def _first_rows(stream: BinaryIO) -> int:
+def _count_first_records(stream: BinaryIO) -> int:
     """Counts the records in a file's first blocks, without decoding them."""
     rows = 0
     stream.seek(0)
@@ -51,8 +50,8 @@ def _first_rows(stream: BinaryIO) -> int:
 
 
 def _recognise(sample: Sample) -> Layout | None:
-    require_rows_fit(sample, _first_rows(sample.stream))
-    text = Text("utf-8", "\n", sample.settings.limits.line_characters, (_Records(),))
+    require_rows_fit(sample, _count_first_records(sample.stream))
+    text = Text("utf-8", "\n", sample.settings.limits.line_characters, (_AvroRecords(),))
     records = sample_of(sample.stream, sample.file, sample.settings, text)
     return json_layout(records) if records else None
 

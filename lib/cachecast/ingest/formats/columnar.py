@@ -1,4 +1,4 @@
-"""What the formats that store columns share."""
+"""Holds what the readers of Parquet, ORC and Delta share."""
 
 import io
 from collections.abc import Iterable, Iterator
@@ -22,15 +22,15 @@ DAMAGE = (pa.ArrowException, OSError, UnicodeDecodeError)
 def columnar_layout(
     name: str, schema: pa.Schema, first: pa.RecordBatch | None, file: str, settings: Logs
 ) -> Layout:
-    """`first` has the first rows, if there are any."""
+    """Finds the layout from a schema and from `first`, the first rows if there are any."""
     found = {
         path: (field, values.type)
         for field in schema
-        for path, values in _leaves(field.name, pa.nulls(0, field.type))
+        for path, values in _flatten(field.name, pa.nulls(0, field.type))
     }
     table: dict[str, Values] = dict.fromkeys(found, ())
     for column, values in zip(first.schema.names, first.columns, strict=True) if first else ():
-        table |= {path: _texts(leaf) for path, leaf in _leaves(column, values[:FIRST_ROWS])}
+        table |= {path: _texts(leaf) for path, leaf in _flatten(column, values[:FIRST_ROWS])}
     layout = table_layout(table, settings, file, [path for path, (_, kind) in found.items() if is_list(kind)])
     for role, path in layout.columns.roles:
         if role in ("query", "timestamp") and pa.types.is_nested(found[path][1]):
@@ -47,7 +47,7 @@ def columnar_layout(
 
 
 def _texts(values: pa.Array) -> Values:
-    """The items of a list say nothing of a column's role, and may be many."""
+    """Converts a column to text. Nested values become `[]`, as they say nothing of a column's role."""
     if pa.types.is_nested(values.type):
         return ["[]" if is_valid else None for is_valid in values.is_valid().to_pylist()]
     try:
@@ -65,7 +65,7 @@ def numbered_batches(
 
 
 def require_rows_fit(sample: Sample, rows: int) -> None:
-    """Rows that are empty or alike take next to no room in a file, but as long to read as any."""
+    """Refuses a bomb of rows that are empty or alike, which take no room but as long to read as any."""
     Expansion(sample.file, sample.stream.seek(0, io.SEEK_END)).add_rows(rows)
 
 
@@ -74,23 +74,22 @@ def damaged(file: str, kind: str) -> InputError:
 
 
 def to_batch(layout: Layout, columns: pa.RecordBatch, rows: pa.Array) -> Batch:
-    """Give the columns the types of the layout, whichever reader they came through, and flatten them."""
+    """Casts the columns to the layout's types, whichever reader they came through, and flattens them."""
     assert layout.schema is not None
     batch = {ROW: rows}
     for field in layout.schema:
         values = columns[field.name]
-        is_plain = (
-            pa.types.is_dictionary(field.type)
-            or pa.types.is_null(field.type)
-            or pa.types.is_string(values.type)
-        )
-        batch |= _leaves(field.name, values if is_plain or is_list(field.type) else values.cast(field.type))
+        kind = field.type
+        keeps_type = pa.types.is_dictionary(kind) or pa.types.is_null(kind) or is_list(kind)
+        if not (keeps_type or pa.types.is_string(values.type)):
+            values = values.cast(kind)
+        batch |= _flatten(field.name, values)
     return batch
 
 
-def _leaves(path: str, values: pa.Array) -> Iterator[tuple[str, pa.Array]]:
+def _flatten(path: str, values: pa.Array) -> Iterator[tuple[str, pa.Array]]:
     if pa.types.is_struct(values.type) and not is_key_field(path):
         for field, child in zip(values.type, values.flatten(), strict=True):
-            yield from _leaves(f"{path}.{field.name}", child)
+            yield from _flatten(f"{path}.{field.name}", child)
     else:
         yield path, values.dictionary_decode() if pa.types.is_dictionary(values.type) else values

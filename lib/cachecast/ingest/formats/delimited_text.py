@@ -1,4 +1,4 @@
-"""CSV and TSV: the header if there is one, and the quoting."""
+"""Recognises CSV and TSV logs: the header if there is one, and the quoting."""
 
 import re
 from collections import Counter
@@ -14,22 +14,20 @@ from cachecast.ingest.settings import Columns
 from cachecast.ingest.spelled_times import CLOCK_ONLY, parse_time
 from cachecast.ingest.tabular import looks
 from cachecast.ingest.tabular.layout_of import by_column, table_layout
-from cachecast.ingest.tabular.names import required_among
+from cachecast.ingest.tabular.names import count_required
 
 TITLE_ROWS = 50
 
 
 def delimited_layout(sample: Sample) -> tuple[Layout, DelimitedReader]:
-    """It refuses a file that has no columns, and no later format then sees that file. With no usual header
-    there is none, or the settings must name columns, as `table_layout` will say."""
+    """Finds the layout, or refuses a file that has no columns, so that no later format sees it."""
     head, chosen = sample.head[:TITLE_ROWS], sample.settings.columns
-    header = find_header(head, lambda cells: required_among(header_names(cells), chosen) == 2)
+    header = find_header(head, lambda cells: count_required(header_names(cells), chosen) == 2)
     if (line := header or first_row(head)) is None:
         raise _no_log(sample, "no line near its top has columns")
     if header or not any(map(_is_time, line.cells)):
-        layout = _layout(
-            sample, _reader(sample, line.delimiter, header_names(line.cells), line.number), sample.file
-        )
+        reader = _reader(sample, line.delimiter, header_names(line.cells), line.number)
+        layout = _layout(sample, reader, sample.file)
     else:
         layout = _guessed_layout(sample, line.delimiter, line.cells)
     assert isinstance(layout.reader, DelimitedReader)
@@ -41,7 +39,7 @@ def headerless_layout(sample: Sample, delimiter: str, names: Sequence[str], **kn
 
 
 def _guessed_layout(sample: Sample, delimiter: str, cells: Sequence[str]) -> Layout:
-    """Columns go by their numbers. The query is the one beside the time, or the only one with phrases."""
+    """Numbers the columns, and takes for the query the one beside the time, or the only one with phrases."""
     rows = [_split(line, delimiter) for line in sample.lines]
     names = header_names([""] * _width(rows, len(cells)))
     table = by_column(names, [dict(zip(names, row, strict=False)) for row in rows if len(row) <= len(names)])
@@ -55,20 +53,20 @@ def _guessed_layout(sample: Sample, delimiter: str, cells: Sequence[str]) -> Lay
     if not known or len(queries) != 1:
         return headerless_layout(sample, delimiter, names, **known)
     layout = headerless_layout(sample, delimiter, names, query=queries[0], **known)
+    if len(names) <= 2 or sample.settings.columns.query:
+        return layout
     note = (
         f"The log has no header, so column {queries[0]} is taken for the query, and no other but the time is "
         "read. Give their numbers in logs.columns."
     )
-    return replace(
-        layout, notes=(*layout.notes, *[note] * (len(names) > 2 and not sample.settings.columns.query))
-    )
+    return replace(layout, notes=(*layout.notes, note))
 
 
 def _width(rows: Sequence[Sequence[str]], usual: int) -> int:
-    """Rows may leave off their last fields. But if a few wider ones end in words, a query was split."""
+    """Counts the columns. If only a few wide rows end in words, those hold a split query."""
     for width in sorted({len(row) for row in rows if usual < len(row) <= 100}, reverse=True):
         ends = [row[width - 1] for row in rows if len(row) >= width]
-        if len(ends) * 5 >= len(rows) or (looks.filled(ends) and not looks.are_typed(ends)):
+        if len(ends) * 5 >= len(rows) or (looks.filled(ends) and not looks.look_typed(ends)):
             return width
     return usual
 
@@ -78,21 +76,19 @@ def _split(line: str, delimiter: str) -> list[str]:
 
 
 def _reader(sample: Sample, delimiter: str, names: Sequence[str], header_row: int) -> DelimitedReader:
-    """One that knows no column's role yet."""
+    """Returns a reader that knows no column's role yet."""
     lines = [line for number, line in sample.head if number >= header_row]
     widths = Counter(len(_split(line, delimiter)) for line in lines[1:200] or lines)
     quoted = delimiter != "\t" or _is_quoted(lines)
-    return DelimitedReader(
-        sample.text, delimiter, quoted, (*names,), header_row, 0, 1, 0, widths.most_common()[0][0]
-    )
+    usual = widths.most_common()[0][0]
+    return DelimitedReader(sample.text, delimiter, quoted, (*names,), header_row, usual_fields=usual)
 
 
 def _layout(sample: Sample, reader: DelimitedReader, file: str, **known: str) -> Layout:
     records = [record for _, record in reader.records_in(iter(sample.head)) if REASON not in record]
     layout = table_layout(by_column(reader.names, records), sample.settings, file, **known)
-    places = {role: reader.names.index(name) for role, name in layout.columns.roles if name in reader.names}
-    time = places["timestamp"]
-    query = next((places[role] for role in ("query", "arguments", "url") if role in places), time)
+    time = reader.names.index(dict(layout.columns.roles)["timestamp"])
+    query = reader.names.index(layout.columns.query_source)
     reader = replace(reader, time_field=time, query_field=query, min_fields=max(query, time) + 1)
     return replace(layout, reader=reader)
 
@@ -110,7 +106,7 @@ def _is_time(cell: str) -> bool:
 
 
 def _is_quoted(lines: Sequence[str]) -> bool:
-    """Spreadsheets quote between tabs, and logs do not: there, "red shoes" is a phrase query."""
+    """Tells whether a spreadsheet quoted between these tabs. In a log, "red shoes" is a phrase query."""
     fields = [field for line in lines if '"' in line for field in line.split("\t") if '"' in field]
     if lines[0].startswith('"') and lines[0].endswith('"'):
         return True
@@ -119,9 +115,9 @@ def _is_quoted(lines: Sequence[str]) -> bool:
     return doubled > bare
 
 
-def mostly(pattern: re.Pattern[str], lines: Sequence[str]) -> bool:
-    """Whether these lines have a layout with no header. A header would say more than the shape does."""
-    has_header = required_among(lines[0][:1000].split("\t"), Columns()) == 2
+def most_lines_match(pattern: re.Pattern[str], lines: Sequence[str]) -> bool:
+    """Tells whether most lines match and there is no header, which would say more than their shape does."""
+    has_header = count_required(lines[0][:1000].split("\t"), Columns()) == 2
     return not has_header and sum(bool(pattern.fullmatch(line)) for line in lines) * 2 > len(lines)
 
 

@@ -1,10 +1,10 @@
-"""The Excite query logs: tab-separated, with no header."""
+"""Reads the Excite query logs, which are tab-separated and have no header."""
 
 import re
 from dataclasses import replace
 
 from cachecast.ingest.format import LogFormat, Sample
-from cachecast.ingest.formats.delimited_text import mostly
+from cachecast.ingest.formats.delimited_text import most_lines_match
 from cachecast.ingest.layout import Layout
 from cachecast.ingest.readers.delimited import DelimitedReader
 from cachecast.ingest.tabular.layout_of import table_layout
@@ -14,10 +14,11 @@ _NAMES = ("user", "time", "query")
 
 
 def _recognise(sample: Sample) -> Layout | None:
-    if not mostly(_LINE, sample.lines):
+    if not most_lines_match(_LINE, sample.lines):
         return None
     layout = table_layout(dict.fromkeys(_NAMES, ()), sample.settings, sample.file)
-    return replace(layout, reader=DelimitedReader(sample.text, "\t", False, _NAMES, 0, 1, 2, 2))
+    reader = DelimitedReader(sample.text, "\t", False, _NAMES, time_field=1, min_fields=2, query_field=2)
+    return replace(layout, reader=reader)
 
 
 FORMAT = LogFormat("excite", "The layout of the Excite query logs", _recognise)

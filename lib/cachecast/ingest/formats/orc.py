@@ -1,4 +1,4 @@
-"""ORC files, a stripe at a time."""
+"""Reads ORC files, a stripe at a time."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -37,5 +37,5 @@ def _scan(stream: BinaryIO, piece: Piece, columns: Sequence[str]) -> Iterator[pa
         raise damaged(piece.file, "ORC") from None
 
 
-# A line of text may start with these letters too, but goes on with more.
+# A line of text may start with these letters too, but its next bytes are printable.
 FORMAT = LogFormat("orc", "ORC", _recognise, magic=re.compile(rb"ORC[ -~\t\r\n]{0,4}[^ -~\t\r\n]"))

@@ -1,4 +1,4 @@
-"""Parquet files and Delta tables."""
+"""Reads Parquet files, and declares the format of Delta tables."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -19,7 +19,7 @@ from cachecast.ingest.tabular.looks import FIRST_ROWS
 
 def _recognise(sample: Sample) -> Layout:
     try:
-        parquet = _opened(sample.stream)
+        parquet = _open(sample.stream)
         schema, first = parquet.schema_arrow, next(parquet.iter_batches(FIRST_ROWS), None)
         # Arrow shows the INT96 times of Spark and Hive with no zone, but they are instants.
         instants = {column.path for column in parquet.schema if column.physical_type == "INT96"}
@@ -33,20 +33,20 @@ def _recognise(sample: Sample) -> Layout:
     return replace(columnar_layout(FORMAT.name, schema, first, sample.file, sample.settings), scan=_scan)
 
 
-def _opened(stream: BinaryIO) -> pq.ParquetFile:
+def _open(stream: BinaryIO) -> pq.ParquetFile:
     return pq.ParquetFile(stream, coerce_int96_timestamp_unit="us", buffer_size=1 << 20, pre_buffer=False)
 
 
 def _scan(stream: BinaryIO, piece: Piece, names: Sequence[str]) -> Iterator[pa.RecordBatch]:
     groups = None if piece.end is None else range(piece.start, piece.end)
     try:
-        yield from _opened(stream).iter_batches(65_536, groups, names, use_threads=False)
+        yield from _open(stream).iter_batches(65_536, groups, names, use_threads=False)
     except DAMAGE:
         raise damaged(piece.file, "Parquet") from None
 
 
 def cut_at_row_groups(stream: BinaryIO, file: str) -> Iterator[Piece]:
-    footer = _opened(stream).metadata
+    footer = _open(stream).metadata
     sizes = [footer.row_group(group).num_rows for group in range(footer.num_row_groups)]
     before, pieces = np.cumsum([0, *sizes]), groups_for(footer.num_rows)
     edges = np.unique(np.searchsorted(before, np.linspace(0, footer.num_rows, pieces + 1))).tolist()
@@ -55,4 +55,4 @@ def cut_at_row_groups(stream: BinaryIO, file: str) -> Iterator[Piece]:
 
 FORMAT = LogFormat("parquet", "Parquet", _recognise, magic=re.compile(b"PAR1"))
 DELTA = LogFormat("delta", "A Delta table", lambda _: None)
-"""A folder, so it is known before any file is opened."""
+"""A Delta table is a folder, so it is recognised before any file is opened."""

@@ -1,4 +1,4 @@
-"""The formats of log, as `module.constant`, in the order in which they are tried."""
+"""Lists the log formats, as `module.constant`, in the order in which they are tried."""
 
 from pkgutil import resolve_name
 
@@ -11,13 +11,13 @@ _NAMES = (
     "avro.FORMAT",
     "xlsx.FORMAT",
     "slow_log.ELASTICSEARCH",
-    "ubi.FORMAT",
+    "jsonl.UBI",
     "jsonl.FORMAT",
     "slow_log.OPENSEARCH",
-    "solr.FORMAT",  # Before web servers: one stream may have both, and the engine's lines say more.
+    "solr.FORMAT",  # It precedes web servers, since one stream may have both, and Solr's lines say more.
     "access_log.FORMAT",
-    "load_balancers.ALB",
-    "load_balancers.HAPROXY",
+    "access_log.ALB",
+    "access_log.HAPROXY",
     "w3c.FORMAT",
     "sogou.FORMAT",
     "excite.FORMAT",

@@ -1,4 +1,4 @@
-"""The search slow logs of Elasticsearch and OpenSearch, as JSON or as text."""
+"""Reads the search slow logs of Elasticsearch and OpenSearch, as JSON or as text."""
 
 import re
 from collections.abc import Mapping
@@ -14,7 +14,7 @@ from cachecast.ingest.readers.engines import (
     SLOW_LOG,
     engine_columns,
     engine_record,
-    may_have_other_lines,
+    join_window,
     page_of,
     received,
 )
@@ -35,7 +35,7 @@ _PREFIX = "elasticsearch.slowlog."
 _BY_FIELD = {"match", "match_phrase", "match_phrase_prefix", "match_bool_prefix"}
 _ACROSS_FIELDS = {"multi_match", "query_string", "simple_query_string", "combined_fields"}
 _NOT_TYPED = {"filter", "must_not"}
-# The parts of a request that decide which documents come back, and in which order.
+# These parts of a request decide which documents come back, and in which order.
 _KEY_PARTS = (
     "query",
     "post_filter",
@@ -73,13 +73,12 @@ class _SlowLogReader(LineReader):
     max_depth: int
 
     def search(self, time: str | None, logger: str, source: str, details: Mapping[str, str]) -> Record:
-        """`details` are the line's other fields, by the engine's names for them, with `place` and `node`."""
-        if isinstance(request := _request_of(source, self.max_depth), str):
+        """Builds a record. `details` has the line's other fields, with `place` and `node`."""
+        if isinstance(request := _parse_request(source, self.max_depth), str):
             return rejected(request)
         shard, phase = _SHARD.search(details["place"]), logger.rpartition(".")[2]
-        index = (
-            shard[1] if shard else ",".join(sorted(re.findall(r"[^\s,\[\]\"]+", details.get("indices", ""))))
-        )
+        indices = [shard[1]] if shard else re.findall(r"[^\s,\[\]\"]+", details.get("indices", ""))
+        index = ",".join(sorted(indices))
         asked = _ASKED.match(details.get("total_shards") or details.get("shards", ""))
         record = engine_record(
             query=request.query,
@@ -91,21 +90,20 @@ class _SlowLogReader(LineReader):
             request=request.name + (f"/{asked[1]}" if asked else ""),
             shard=f"{shard[0] if shard else ''} {phase}",
         )
-        record = {**record, **may_have_other_lines(details["took_millis"])}
-        if phase == "fetch":  # Only the query phase meets the request cache.
-            return {**record, PLACE: details["node"]}
+        record |= join_window(details["took_millis"])
+        if phase == "fetch":  # Only the query phase uses the request cache.
+            return record | {PLACE: details["node"]}
         matches = re.match(r"\d{1,15}", details.get("total_hits", ""))
-        said: dict[str, Any] = {
-            "hits": matches and int(matches[0]),
-            "search_type": details.get("search_type", ""),
-        }
-        return {
-            **record,
-            **received(details["node"], shard=shard[0] if shard else index, source=request.body, **said),
-        }
+        return record | received(
+            details["node"],
+            shard=shard[0] if shard else index,
+            source=request.body,
+            hits=matches and int(matches[0]),
+            search_type=details.get("search_type", ""),
+        )
 
     def message(self, time: str | None, logger: str, message: str, node: str = "") -> Record:
-        """All that the text layout has after the logger. Early releases of Elasticsearch 7 put it in JSON."""
+        """Parses what the text layout has after the logger. Early Elasticsearch 7 puts that inside JSON."""
         head, found, source = message.partition(" source[")
         took, end = _TOOK.search(head), _SOURCE_END.search(source, max(0, len(source) - 2000))
         if not (took and found) or _START.search(head) or (_START.search(source) and " took[" in source):
@@ -119,57 +117,61 @@ class _SlowLogReader(LineReader):
 
 
 @lru_cache(maxsize=256)  # Each shard logs the same request.
-def _request_of(source: str, max_depth: int) -> _Request | str:
-    """Or the reason that the source is none."""
+def _parse_request(source: str, max_depth: int) -> _Request | str:
+    """Returns the request in a logged source, or the reason for rejecting the source."""
     body = load_object(source or "{}", max_depth)
     if body == reasons.BAD_JSON:  # Some releases of Elasticsearch 7 escape it twice.
         wrapped = load_object(f'{{"source":"{source}"}}', max_depth)
         source = source if isinstance(wrapped, str) else to_text(wrapped["source"]) or ""
         body = load_object(source, max_depth)
     if isinstance(body, str):
-        return _damage(source, body)
+        return _reject_reason(source, body)
     typed: list[str] = []
     key = {part: body[part] for part in _KEY_PARTS if part in body}
     if "query" in key:
-        key["query"] = _take_text(key["query"], typed)
+        key["query"] = _extract_text(key["query"], typed)
     page = page_of(body.get("from", 0), body.get("size", 10))
     return _Request(body, " ".join(typed) if typed else _NO_TEXT, page, key, digest(key))
 
 
-def _damage(text: str, reason: str) -> str:
-    """The engine may be set to log only the start of a long request."""
+def _reject_reason(text: str, reason: str) -> str:
+    """Tells truncated JSON from other damage, as the engine may log only the start of a long request."""
     return reasons.CUT_SHORT if reason == reasons.BAD_JSON and is_unfinished(text) else reason
 
 
-def _is_of_indexing(logger: str) -> bool:
+def _is_indexing(logger: str) -> bool:
     return "indexing" in logger or logger.endswith(".index")
 
 
-def _take_text(clause: Any, typed: list[str]) -> Any:
-    """Move the user's words out of a query into `typed`, and return the rest with numbered gaps."""
+def _extract_text(clause: Any, typed: list[str]) -> Any:
+    """Moves the user's words out of a query into `typed`, and returns the rest with numbered placeholders."""
 
-    def gap(text: Any) -> Any:
+    def placeholder(text: Any) -> Any:
         if not isinstance(text, str):
             return text
         if text not in typed:
             typed.append(text)
         return f"${typed.index(text) + 1}"
 
-    def gap_in(options: Any) -> Any:
-        return options | {"query": gap(options.get("query"))} if isinstance(options, dict) else gap(options)
+    def in_options(options: Any) -> Any:
+        return (
+            options | {"query": placeholder(options.get("query"))}
+            if isinstance(options, dict)
+            else placeholder(options)
+        )
 
     def rewrite(name: str, inner: Any) -> Any:
         if name in _NOT_TYPED:
             return inner
         if name in _ACROSS_FIELDS:
-            return gap_in(inner)
+            return in_options(inner)
         if name in _BY_FIELD and isinstance(inner, dict):
-            return {field: gap_in(options) for field, options in inner.items()}
-        return _take_text(inner, typed)
+            return {field: in_options(options) for field, options in inner.items()}
+        return _extract_text(inner, typed)
 
     if isinstance(clause, dict):
         return {name: rewrite(name, inner) for name, inner in clause.items()}
-    return [_take_text(item, typed) for item in clause] if isinstance(clause, list) else clause
+    return [_extract_text(item, typed) for item in clause] if isinstance(clause, list) else clause
 
 
 @dataclass(frozen=True)
@@ -179,18 +181,16 @@ class _JsonSlowLogReader(_SlowLogReader):
         if isinstance(value, str):
             # The server's own messages may run over several lines.
             is_other = "took" not in line and (_SERVER.search(line) or not line.startswith("{"))
-            return rejected(reasons.NOT_A_SEARCH if is_other else _damage(line, value))
+            return rejected(reasons.NOT_A_SEARCH if is_other else _reject_reason(line, value))
         fields = {name.removeprefix(_PREFIX): item for name, item in flatten(value)}
 
         def first(*names: str) -> str:
             return next(filter(None, (to_text(fields.get(name)) for name in names)), "")
 
         logger, place = first("log.logger", "component"), first("message")
-        time, node = (
-            first("@timestamp", "timestamp") or time_of(line),
-            first("elasticsearch.node.name", "node.name"),
-        )
-        if _is_of_indexing(logger) or not (_is_slow_search(fields) or _TOOK.search(place)):
+        time = first("@timestamp", "timestamp") or time_of(line)
+        node = first("elasticsearch.node.name", "node.name")
+        if _is_indexing(logger) or not (_is_slow_search(fields) or _TOOK.search(place)):
             return rejected(reasons.NOT_A_SEARCH)
         if not _is_slow_search(fields):
             return self.message(time, logger, place, node)
@@ -204,7 +204,7 @@ class _JsonSlowLogReader(_SlowLogReader):
 class _TextSlowLogReader(_SlowLogReader):
     def parse(self, line: str) -> Record:
         start = _START.match(line)
-        if not (_TOOK.search(line) or " took[" in line) or (start and _is_of_indexing(start[2])):
+        if not (_TOOK.search(line) or " took[" in line) or (start and _is_indexing(start[2])):
             return rejected(reasons.NOT_A_SEARCH)
         return self.message(start[1], start[2], line[start.end() :]) if start else rejected(reasons.BAD_LINE)
 
@@ -214,14 +214,13 @@ def _is_slow_search(fields: dict[str, Any]) -> bool:
 
 
 def _recognise_json(sample: Sample) -> Layout | None:
-    """A server's own log counts too, since in a container the slow searches follow in the same stream."""
+    """Also accepts a server's own log, since in a container the slow searches follow in the same stream."""
 
     def is_slow_log(fields: dict[str, Any]) -> bool:
         has_search = _is_slow_search(fields) or _TOOK.search(to_text(fields.get("message")) or "")
-        is_of_server = {"component", "cluster.name"} <= fields.keys() or fields.get(
-            "service.name"
-        ) == "ES_ECS"
-        return bool(f"{_PREFIX}source" in fields or (has_search and "component" in fields) or is_of_server)
+        is_ecs = fields.get("service.name") == "ES_ECS"
+        is_server_log = is_ecs or {"component", "cluster.name"} <= fields.keys()
+        return bool(f"{_PREFIX}source" in fields or (has_search and "component" in fields) or is_server_log)
 
     return _layout(_JsonSlowLogReader, sample) if any(map(is_slow_log, sample.objects or ())) else None
 

@@ -1,4 +1,4 @@
-"""The Sogou query logs: tab-separated, with no header, and mostly in GBK."""
+"""Reads the Sogou query logs, which are tab-separated, have no header, and are mostly in GBK."""
 
 import re
 from collections.abc import Sequence
@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 from cachecast.ingest import reasons
 from cachecast.ingest.format import LogFormat, Sample
-from cachecast.ingest.formats.delimited_text import mostly
+from cachecast.ingest.formats.delimited_text import most_lines_match
 from cachecast.ingest.layout import JOIN_MS, Layout, Record
 from cachecast.ingest.readers.delimited import DelimitedReader
 from cachecast.ingest.readers.records import rejected
@@ -19,11 +19,11 @@ _LATER_CLICK_MS = 30 * 60 * 1000
 
 @dataclass(frozen=True)
 class _SogouReader(DelimitedReader):
-    """A row for each click, at the time of the click, with its number among the search's clicks."""
+    """Reads a row for each click, which has the click's time and its number among the search's clicks."""
 
     def record(self, fields: Sequence[str]) -> Record:
         time, user, query, *click = fields
-        if ":" in time:  # The 2008 release.
+        if ":" in time:  # Only the 2008 release has colons in its times.
             query = query.removeprefix("[").removesuffix("]").replace("+", " ")
         if len(click) == 2:
             click = [*click[0].partition(" ")[::2], click[1]]
@@ -34,15 +34,16 @@ class _SogouReader(DelimitedReader):
 
 
 def _recognise(sample: Sample) -> Layout | None:
-    if not mostly(_LINE, sample.lines):
+    if not most_lines_match(_LINE, sample.lines):
         return None
     layout = table_layout(dict.fromkeys(_NAMES, ()), sample.settings, sample.file)
-    return replace(layout, reader=_SogouReader(sample.text, "\t", False, _NAMES, 0, 0, 5, 2, 7), join_ms=0)
+    reader = _SogouReader(sample.text, "\t", False, _NAMES, min_fields=5, query_field=2, usual_fields=7)
+    return replace(layout, reader=reader, join_ms=0)
 
 
 def _encoding(start: bytes) -> str | None:
     lines = start.decode("latin-1").replace("\r", "").split("\n")[:-1]
-    if not (lines and mostly(_LINE, lines)):
+    if not (lines and most_lines_match(_LINE, lines)):
         return None
     return "utf-8" if start.decode(errors="replace").count("\ufffd") < len(lines) / 4 else "gb18030"
 

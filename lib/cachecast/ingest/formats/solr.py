@@ -1,4 +1,4 @@
-"""Solr's request log."""
+"""Reads Solr's request log."""
 
 import re
 from collections.abc import Iterator
@@ -11,13 +11,7 @@ from cachecast.ingest import reasons
 from cachecast.ingest.format import LogFormat, Sample
 from cachecast.ingest.formats.solr_cores import names_in, names_of
 from cachecast.ingest.layout import PLACE, REASON, RECEIVED, ColumnMap, Layout, Piece, Record
-from cachecast.ingest.readers.engines import (
-    SLOW_LOG,
-    engine_columns,
-    engine_record,
-    may_have_other_lines,
-    received,
-)
+from cachecast.ingest.readers.engines import SLOW_LOG, engine_columns, engine_record, join_window, received
 from cachecast.ingest.readers.records import LineReader, rejected
 from cachecast.ingest.readers.solr_json import JSON_PARAMETER, with_json
 from cachecast.ingest.readers.solr_requests import (
@@ -38,12 +32,12 @@ _OTHER_FIELDS = r"(?: (?!hits=|status=)\w+=\S*+){0,9}"
 _RESULT = re.compile(rf"\}}{_OTHER_FIELDS}(?: hits=(\d+))?{_OTHER_FIELDS} status=(-?\d+) QTime=(\d+)\s*$")
 _SPLICE = re.compile(r"\d\d:\d\d:\d\d[.,]\d{3}\s+(?:INFO|WARN|ERROR|DEBUG)\b| params=\{")
 _OWN_LINE = re.compile(r"\b(?:INFO|WARN|ERROR|DEBUG)\b.{0,400}?\s(?:o\.a\.s\.|org\.apache\.solr\.)")
-# What else than the key decides whether a request meets Solr's caches, and what it leaves there.
+# These decide whether a request uses Solr's caches, and what it leaves in them.
 _CACHE_PARAMETER = re.compile(
     rf"{KEY_PARAMETER.pattern}|q|q\.alt|start|rows|fl|(f\..+\.)?facet(\..+)?|json\.facet|group|stats|expand"
     r"|distrib|isShard|shards|NOW|TZ|event|useParams|minExactCount|sow|uf|lowercaseOperators|stopwords"
 )
-_IDLE_PARAMETER = re.compile(
+_IGNORED_PARAMETER = re.compile(
     rf"{JSON_PARAMETER.pattern}|wt|version|rid|_|shards?\..+|omitHeader|fsv|indent|echoParams"
 )
 _NO_CACHE_USE = re.compile(r"/(update|replication|get|export|stream|mlt)\b")
@@ -57,13 +51,13 @@ _ADDS = re.compile(r"\.\.\. \((\d{1,10}) adds\)\]")
 
 
 @dataclass(frozen=True)
-class SolrReader(LineReader):
+class _SolrReader(LineReader):
     max_depth: int
     query_parameter: str | None
     columns: ColumnMap
 
     def records(self, stream: BinaryIO, piece: Piece) -> Iterator[tuple[int, Record]]:
-        """From Solr 9 on, only the first line of a reload names its core."""
+        """Gives a reload's later lines their core, since from Solr 9 on only its first line names it."""
         reloaded, has_names = "", False
         for number, record in super().records(stream, piece):
             reloaded = record.get(_RELOADED, reloaded)
@@ -86,10 +80,11 @@ class SolrReader(LineReader):
         if handler.startswith("/update") and (adds := _ADDS.search(rest)):
             return _event(line, prefix, event="adds", hits=int(adds[1]))
         if result is None or len(times) > 1:
-            damage = (
-                reasons.BAD_LINE if len(times) > 1 or re.search(r" QTime=\d", rest) else reasons.CUT_SHORT
+            is_spliced = len(times) > 1 or re.search(r" QTime=\d", rest)
+            damage = reasons.BAD_LINE if is_spliced else reasons.CUT_SHORT
+            return self._rejected_request(
+                why_no_search(handler, parameters_of(rest)) or damage, prefix, handler
             )
-            return self._unusable(why_no_search(handler, parameters_of(rest)) or damage, prefix, handler)
         logged, (core, collection) = parameters_of(rest[: result.start()], "utf-8"), names_in(prefix)
         # A blank value is as good as none.
         parameters = {name: [*filter(None, values)] for name, values in logged.items() if any(values)}
@@ -97,7 +92,7 @@ class SolrReader(LineReader):
         hits, status, _ = result.groups()
         is_unknown = read is None or is_hidden(logged, self.query_parameter)
         if is_unknown and hits and status == "0" and not why_no_search(handler, parameters):
-            return self._unusable(reasons.HIDDEN_REQUEST, prefix, handler)
+            return self._rejected_request(reasons.HIDDEN_REQUEST, prefix, handler)
         parameters = read or parameters
         record = {
             **self._search(collection, handler, parameters, result, "slow:" in prefix),
@@ -116,12 +111,12 @@ class SolrReader(LineReader):
             return {**rejected(reasons.NOT_A_SEARCH), _RELOADED: reload[1]}
         if bare := _BARE_REQUEST.search(line):
             reason = why_no_search(bare[1], {}) or reasons.HIDDEN_REQUEST
-            return self._unusable(reason, line[: bare.start()], bare[1])
+            return self._rejected_request(reason, line[: bare.start()], bare[1])
         is_cut_short = "S.Request" in line and "QTime=" not in line
         return rejected(reasons.BAD_LINE if is_cut_short else reasons.NOT_A_SEARCH)
 
-    def _unusable(self, reason: str, prefix: str, handler: str) -> Record:
-        """A request that another core hides says nothing against the core that is studied."""
+    def _rejected_request(self, reason: str, prefix: str, handler: str) -> Record:
+        """Rejects a request. One that `logs.where` excludes must not count as a hidden search."""
         place = {"core": names_in(prefix).collection, "handler": handler}
         is_other = reason != reasons.BAD_LINE and self.columns.rules_out(place)
         return {**place, **rejected(reasons.FILTERED_OUT if is_other else reason)}
@@ -129,7 +124,7 @@ class SolrReader(LineReader):
     def _search(
         self, core: str, handler: str, parameters: Parameters, result: re.Match[str], is_slow: bool
     ) -> Record:
-        """A request with no q is a search if Solr counted hits for it."""
+        """Builds a search's record. A request with no q is a search if Solr counted hits for it."""
         hits, status, took = result.groups()
         if reason := why_no_search(handler, parameters):
             return rejected(reason)
@@ -147,32 +142,26 @@ class SolrReader(LineReader):
             request=digest(core, parameters, took),
             shard="slow" if is_slow else "request",
         )
-        return (
-            {**record, **may_have_other_lines(took)} if is_slow else record
-        )  # A slow search is logged twice.
+        return record | join_window(took) if is_slow else record  # A slow search is logged twice.
 
 
 def _place(source: str, core: str) -> str:
-    """A collector may put the lines of several nodes in one file. A replica's name tells them apart."""
+    """Names a core, with its node if a collector gives one. A replica's name already tells nodes apart."""
     return core if "_replica" in core else f"{source.strip()} {core}".lstrip()
 
 
 def _event(line: str, prefix: str, **details: Any) -> Record:
     time, names = _TIME.search(prefix), names_in(prefix)
-    said = {"timestamp": time[0] if time else time_of(line), "core": names.collection}
-    return {
-        **rejected(reasons.NOT_A_SEARCH),
-        **received(_place(source_of(line), names.core), **details),
-        **said,
-    }
+    record = received(_place(source_of(line), names.core), **details) | rejected(reasons.NOT_A_SEARCH)
+    return record | {"timestamp": time[0] if time else time_of(line), "core": names.collection}
 
 
-def _received(place: str, collection: str, handler: str, parameters: Parameters, hits: str) -> dict[str, Any]:
+def _received(place: str, collection: str, handler: str, parameters: Parameters, hits: str) -> Record:
     names = with_references(filter(_CACHE_PARAMETER.fullmatch, parameters), parameters)
     others = {
         name: values
         for name, values in parameters.items()
-        if not (name in names or _IDLE_PARAMETER.fullmatch(name))
+        if not (name in names or _IGNORED_PARAMETER.fullmatch(name))
     }
     return received(
         place,
@@ -191,8 +180,8 @@ def _recognise(sample: Sample) -> Layout | None:
         return None
     only_slow = bool(requests) and all("slow:" in line for line in requests)
     columns = engine_columns(settings, sample.file, ("core", "handler"), "result_count")
-    reader = SolrReader(sample.text, settings.limits.json_depth, settings.columns.query, columns)
-    return Layout(columns, reader, notes=(SLOW_LOG,) * only_slow)
+    reader = _SolrReader(sample.text, settings.limits.json_depth, settings.columns.query, columns)
+    return Layout(columns, reader, notes=(SLOW_LOG,) if only_slow else ())
 
 
 FORMAT = LogFormat("solr", "Solr's request log", _recognise)

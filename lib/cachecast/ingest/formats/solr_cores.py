@@ -1,4 +1,4 @@
-"""Which core and collection a line of Solr's log is of, in the layouts of Solr 4 to 10."""
+"""Finds the core and the collection of a log line, in the layouts of Solr 4 to 10."""
 
 import re
 from functools import lru_cache
@@ -17,11 +17,11 @@ _REPLICA = re.compile(r"_shard\d+(?:_\d+)*_replica_?[ntp]?\d+$")
 class CoreNames(NamedTuple):
     core: str
     collection: str
-    """Outside SolrCloud, this is the core again."""
+    """Outside SolrCloud, the collection has the core's name."""
 
 
 def names_in(prefix: str) -> CoreNames:
-    """`prefix` is all that comes before a request's path, or before another message."""
+    """Finds the names in `prefix`, which is all that precedes a request's path or another message."""
     return _names(prefix[max(prefix.find("["), len(prefix) - 500, 0) :])
 
 

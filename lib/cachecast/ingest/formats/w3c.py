@@ -1,4 +1,4 @@
-"""The W3C extended log, as IIS and CloudFront write it. A directive names the fields, and may come again."""
+"""Reads the W3C extended log of IIS and CloudFront. A directive names the fields, and may come again."""
 
 import re
 from collections.abc import Iterator
@@ -47,7 +47,7 @@ class _W3cReader:
 
 
 def _names(directive: str) -> list[str]:
-    """Where two fields give the host, the later is the one that the user asked for."""
+    """Returns the field names. Of two host fields, the later has the one that the user asked for."""
     return [_OTHER_NAMES.get(name, name) for name in directive.removeprefix(_FIELDS).lower().split()]
 
 
@@ -58,9 +58,8 @@ def _record(names: list[str], line: str, day: str) -> Record:
     if len(fields) != len(names):
         return rejected(reasons.FIELD_COUNT)
     record = dict(zip(names, fields, strict=True))
-    record["time"] = (
-        f"{record.get('date', day)} {record.get('time', '')}Z"  # The standard has all times in UTC.
-    )
+    # The standard has all times in UTC.
+    record["time"] = f"{record.get('date', day)} {record.get('time', '')}Z"
     if "x-edge-location" in record:  # CloudFront escapes the escapes.
         for name in record.keys() & {"cs-uri-stem", "cs-uri-query"}:
             record[name] = _ESCAPED_TWICE.sub("%", record[name])
@@ -72,9 +71,8 @@ def _recognise(sample: Sample) -> Layout | None:
     if not {"cs-uri-stem", "cs-uri-query"} & {*names}:
         return None
     table = dict.fromkeys([*names, *_ROLES.values()], ())
-    return replace(
-        table_layout(table, sample.settings, sample.file, **_ROLES), reader=_W3cReader(sample.text)
-    )
+    layout = table_layout(table, sample.settings, sample.file, **_ROLES)
+    return replace(layout, reader=_W3cReader(sample.text))
 
 
 FORMAT = LogFormat("w3c", "A W3C extended log, as of IIS or CloudFront", _recognise)

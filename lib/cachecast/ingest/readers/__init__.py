@@ -1,1 +1,1 @@
-"""Private. What the formats share: compression, encodings, lines, delimited text and JSON."""
+"""This private package has what the formats share: compression, encodings, lines, CSV and JSON."""

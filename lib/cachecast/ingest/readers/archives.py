@@ -127,8 +127,7 @@ class _Extractor:
             )
 
     def _spool(self, packed: IO[bytes]) -> BinaryIO:
-        """Copies a member, because readers seek to its start, and an archive would be unpacked again for
-        that."""
+        """Copies a member to a temporary file, because seeking in it would unpack the archive again."""
         spool = tempfile.SpooledTemporaryFile(_IN_MEMORY)  # noqa: SIM115  The caller closes it.
         while block := packed.read(BLOCK_BYTES):
             self.expansion.add(block)

@@ -76,13 +76,11 @@ class DelimitedReader:
         return self.record(fields)
 
     def _fits(self, fields: Sequence[str]) -> bool:
-        """Checks a row's width. A row wider than most may have a delimiter in its query, whatever it ends
-        with."""
+        """Checks the width. A row wider than most may have a delimiter in its query."""
         if len(fields) <= len(self.names):
             return len(fields) >= self.min_fields
-        return not any(
-            fields[len(self.names) if len(fields) <= self.usual_fields else self.query_field + 1 :]
-        )
+        first_extra = len(self.names) if len(fields) <= self.usual_fields else self.query_field + 1
+        return not any(fields[first_extra:])
 
     def _quoted_fields(self, line: str, ahead: deque[tuple[int, str]], lines: Lines) -> list[str] | None:
         """Reads quotes as the standard does, else as Spark writes them, else as part of the text."""

@@ -30,8 +30,7 @@ def unicode_encoding(head: bytes) -> str | None:
 
 
 def guess_encoding(head: bytes, file: str) -> str:
-    """Returns UTF-8 unless most non-ASCII lines contradict it, and else a legacy encoding that clearly
-    fits."""
+    """Returns UTF-8 unless most non-ASCII lines contradict it, or else an encoding that clearly fits."""
     lines = head.splitlines()
     non_ascii = [line for line in lines if not line.isascii()][:2000]
     invalid = [line for line in non_ascii if line.decode(errors="ignore").encode() != line]
@@ -54,14 +53,10 @@ def guess_encoding(head: bytes, file: str) -> str:
 
 
 def is_western(sample: bytes) -> bool:
-    """Tells whether accents are scattered among plain letters, as in Western Europe. Other scripts have
-    runs."""
+    """Tells whether accents are scattered among plain letters. Other scripts come in runs."""
     text = sample.decode("cp1252", "replace")
     runs = re.findall(r"[^\x00-\x7f]+", text)
     letters = "".join(runs)
     scattered = sum(len(run) for run in runs if len(run) <= 2) > 0.9 * len(letters)
-    return (
-        scattered
-        and len(_WESTERN.findall(letters)) >= 0.98 * len(letters)
-        and not _SYMBOL_IN_WORD.search(text)
-    )
+    is_usual = len(_WESTERN.findall(letters)) >= 0.98 * len(letters)
+    return scattered and is_usual and not _SYMBOL_IN_WORD.search(text)

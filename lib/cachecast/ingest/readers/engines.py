@@ -31,8 +31,7 @@ SKEW_MS = 1000
 
 
 def engine_columns(settings: Logs, file: str, filters: Sequence[str], *more: str) -> ColumnMap:
-    """Returns an engine log's fixed columns, which the settings can only switch off. `logs.where` may name
-    any of `filters`."""
+    """Returns the fixed columns that the settings leave on. `logs.where` may name any of `filters`."""
     roles = ("query", "timestamp", "page", "latency_ms", *more)
     where = {named(name, "logs.where", filters, file): kept for name, kept in settings.where.items()}
     return ColumnMap.of(
@@ -48,14 +47,13 @@ def engine_record(*, key: Mapping[str, Any], request: str, shard: str, **columns
     return columns | {KEY_FIELDS: key_text(key), REQUEST: request, SHARD: shard}
 
 
-def may_have_other_lines(latency_ms: str) -> Record:
-    """Marks a line whose search may have left other lines."""
-    return {
-        JOIN_MS: str(SKEW_MS + (int(latency_ms) if latency_ms.isdecimal() and len(latency_ms) < 10 else 0))
-    }
+def join_window(latency_ms: str) -> Record:
+    """Marks a line whose search may have left other lines, and says how far away they may be."""
+    duration = int(latency_ms) if latency_ms.isdecimal() and len(latency_ms) < 10 else 0
+    return {JOIN_MS: str(SKEW_MS + duration)}
 
 
-def received(place: str, private: str = "", **details: Any) -> dict[str, str | None]:
+def received(place: str, private: str = "", **details: Any) -> Record:
     """Returns the columns that say how a line affects the engine's own caches."""
     return {PLACE: place, PRIVATE: private or None, RECEIVED: _DETAILS.encode(details)}
 

@@ -67,9 +67,8 @@ def _array(values: Sequence[Any]) -> pa.Array:
     try:
         return pa.array(values, pa.string())
     except pa.ArrowTypeError:
-        return pa.array(
-            [[value] if isinstance(value, str) else value for value in values], pa.list_(pa.string())
-        )
+        lists = [[value] if isinstance(value, str) else value for value in values]
+        return pa.array(lists, pa.list_(pa.string()))
 
 
 def _is_text(values: Iterable[Any]) -> bool:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from cachecast.ingest import reasons
 from cachecast.ingest.readers.engines import page_of
-from cachecast.ingest.tabular.key_names import names_filter, names_tenant
+from cachecast.ingest.tabular.key_names import is_filter_name, is_tenant_name
 from cachecast.ingest.urls.decoding import Parameters
 
 # These shape the parsed query, the filters or the sort, which form the key of Solr's queryResultCache.
@@ -65,27 +65,25 @@ def is_hidden(parameters: Parameters, query_parameter: str | None) -> bool:
     return "q" not in parameters and not any(
         name in (query_parameter, *_USUAL_QUERY_NAMES)
         or _SEARCH_PARAMETER.fullmatch(name)
-        or names_filter(name)
+        or is_filter_name(name)
         for name in parameters
     )
 
 
 @lru_cache(maxsize=4096)
 def _is_key(name: str) -> bool:
-    """Tells whether a parameter is in the key. A handler's filters may refer to an application's, such as a
-    tenant."""
+    """Includes an application's own parameters, such as a tenant, since a handler may filter by them."""
     if KEY_PARAMETER.fullmatch(name) or _SCOPE.fullmatch(name):
         return True
-    return not _COMPONENT_PARAMETER.fullmatch(name) and (names_tenant(name) or names_filter(name))
+    return not _COMPONENT_PARAMETER.fullmatch(name) and (is_tenant_name(name) or is_filter_name(name))
 
 
 def search_of(core: str, handler: str, parameters: Parameters, query_parameter: str | None = None) -> Search:
-    """Builds a search's query, page and key. Filters are sorted, because their order does not matter to
-    Solr."""
+    """Builds a search's query, page and key. Filters are sorted, since Solr ignores their order."""
     source = query_parameter if query_parameter in parameters else _query_parameter(parameters)
     query = parameters[source][0] if source else _MATCH_ALL
     own = [name for name in parameters if _is_key(name) and (name != source or KEY_PARAMETER.fullmatch(name))]
-    names = with_references([*own, *["q"] * ("q" in parameters)], parameters)
+    names = with_references([*own, "q"] if "q" in parameters else own, parameters)
     key = {name: sorted(parameters[name]) if name in own else parameters[name] for name in names}
     rest = {name: values for name, values in key.items() if name in own or values not in ([query], [""])}
     page = page_of(parameters.get("start", ["0"])[0], parameters.get("rows", ["10"])[0])

@@ -1,1 +1,1 @@
-"""Private. What a table's columns and rows mean, from its first rows, whichever container holds it."""
+"""This private package works out what a table's columns and rows mean, from its first rows."""

@@ -1,4 +1,4 @@
-"""Whether a table has several rows for one search, and what holds them together."""
+"""Detects whether a table has several rows for one search, and what joins them."""
 
 from collections import defaultdict
 from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
@@ -6,25 +6,25 @@ from itertools import pairwise
 from typing import TypeVar
 
 from cachecast.ingest.layout import LATE_CLICK_MS
-from cachecast.ingest.tabular.key_names import names_tenant
+from cachecast.ingest.tabular.key_names import is_tenant_name
 from cachecast.ingest.tabular.looks import FirstRows, Values, filled
 from cachecast.ingest.tabular.names import among
 from cachecast.ingest.tabular.time_columns import rough_seconds
 
 _IDS = "searchid queryid searchuuid queryuuid searchguid searchtoken searchrequestid searcheventid serpid qid"
-_VAGUE_IDS = "requestid reqid impressionid rankingid resultsetid searchsessionid traceid id"
+_GENERIC_IDS = "requestid reqid impressionid rankingid resultsetid searchsessionid traceid id"
 _MANY_IDS = 200
 Value = TypeVar("Value")
 
-NO_USER = (
+_NO_USER_NOTE = (
     "The log has a click column but no user column, so each row counts as a search. If a search has a row "
     "for each click, hit rates are too high: set logs.columns.search_id or logs.columns.user."
 )
-BY_RANK = (
+_BY_RANK_NOTE = (
     "The log has a row for each click, but no user or search id, so rows with the same time and query and "
     "different ranks count as one search. To be exact, set logs.columns.search_id."
 )
-LATE_CLICKS = (
+_LATE_CLICKS_NOTE = (
     "The log seems to have a row for each click, at the time of the click, so a user's rows for one query "
     f"count as one search while each comes within {LATE_CLICK_MS // 60_000} minutes of the last. If each "
     "row is a search, set logs.columns.clicked_rank=false."
@@ -32,17 +32,19 @@ LATE_CLICKS = (
 
 
 def id_column(table: FirstRows, roles: Mapping[str, str]) -> str | None:
-    """An id of the query's text, of a session or of the row goes by the same names."""
-    free = [name for name in table if name not in roles.values() and not names_tenant(name)]
-    vague = [name for name in among(_VAGUE_IDS, free) if repeats(table[name])]
-    return next((name for name in [*among(_IDS, free), *vague] if _is_of_searches(name, table, roles)), None)
+    """Finds the search id by name and values, since ids of queries and sessions have the same names."""
+    free = [name for name in table if name not in roles.values() and not is_tenant_name(name)]
+    generic = [name for name in among(_GENERIC_IDS, free) if repeats(table[name])]
+    return next(
+        (name for name in [*among(_IDS, free), *generic] if _identifies_searches(name, table, roles)), None
+    )
 
 
 def repeats(values: Values) -> bool:
     return len({*filled(values)}) < len(filled(values))
 
 
-def _is_of_searches(name: str, table: FirstRows, roles: Mapping[str, str]) -> bool:
+def _identifies_searches(name: str, table: FirstRows, roles: Mapping[str, str]) -> bool:
     ids = table[name]
     if "query" not in roles or not repeats(ids):
         return True
@@ -68,7 +70,7 @@ def _sets_by(ids: Values, values: Iterable[Value | None]) -> list[set[Value]]:
 def clicks_join(
     table: FirstRows, roles: Mapping[str, str], lists: Collection[str]
 ) -> tuple[int | None, tuple[str, ...]]:
-    """How many milliseconds apart the clicks of a search may be, if they have a row each; and any note."""
+    """Returns how many milliseconds apart a search's clicks may be, if each has a row, and any note."""
     if not any(roles[role] not in lists for role in roles.keys() & {"clicked_url", "clicked_rank"}):
         return None, ()
     if "search_id" in roles:
@@ -78,15 +80,19 @@ def clicks_join(
     if "user" not in roles:
         pairs = pairwise(zip(zip(times, queries, strict=True), ranks, strict=False))
         further = sum(one == other and rank != later for (one, rank), (other, later) in pairs)
-        return (0, (BY_RANK,)) if further and further * 10 >= len(filled(ranks)) else (None, (NO_USER,))
+        return (
+            (0, (_BY_RANK_NOTE,))
+            if further and further * 10 >= len(filled(ranks))
+            else (None, (_NO_USER_NOTE,))
+        )
     is_all_clicks = len(filled(ranks)) * 20 >= len(times) * 19
-    if is_all_clicks and _are_late(times, list(zip(table[roles["user"]], queries, strict=True))):
-        return LATE_CLICK_MS, (LATE_CLICKS,)
+    if is_all_clicks and _have_click_times(times, list(zip(table[roles["user"]], queries, strict=True))):
+        return LATE_CLICK_MS, (_LATE_CLICKS_NOTE,)
     return 0, ()
 
 
-def _are_late(times: Values, searches: Sequence[Hashable]) -> bool:
-    """A user's rows for a query often follow each other closely, but seldom share their time."""
+def _have_click_times(times: Values, searches: Sequence[Hashable]) -> bool:
+    """Tells whether a user's rows for a query often come close together, but seldom at one time."""
     by_search = defaultdict(list)
     for search, time in zip(searches, times, strict=True):
         by_search[search].append(time)

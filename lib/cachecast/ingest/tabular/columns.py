@@ -1,4 +1,4 @@
-"""Find which column of a table holds what, by its name and its values."""
+"""Finds which column of a table holds what, by its name and its values."""
 
 import re
 from collections.abc import Callable, Collection, Mapping
@@ -8,12 +8,7 @@ from cachecast.ingest.reasons import MissingColumn
 from cachecast.ingest.settings import Columns
 from cachecast.ingest.tabular import looks
 from cachecast.ingest.tabular.looks import FirstRows, Values, filled, is_mostly
-from cachecast.ingest.tabular.names import (
-    USUAL_NAMES,
-    first_few,
-    in_tiers,
-    plain_name,
-)
+from cachecast.ingest.tabular.names import USUAL_NAMES, list_names, match_tiers, plain_name
 from cachecast.ingest.tabular.time_columns import usual_times
 
 _RANKS = re.compile(r"-?\d{1,6}(\.0+)?|\[.*\]", re.DOTALL)
@@ -24,15 +19,16 @@ _FITS: Mapping[str, Callable[[Values], bool]] = {
 
 
 def named(wanted: str, setting: str, names: Collection[str], file: str) -> str:
-    if match := spelled_as(wanted, names):
+    """Returns the column that a setting names, or raises an error that lists the columns."""
+    if match := find_column(wanted, names):
         return match
     problem = "more than one column" if plain_name(wanted) in map(plain_name, names) else "no column"
     refusal = MissingColumn if setting.endswith(("query", "timestamp")) else InputError
-    raise refusal(f"{file} has {problem} named {wanted}. Set {setting} to one of {first_few(list(names))}.")
+    raise refusal(f"{file} has {problem} named {wanted}. Set {setting} to one of {list_names(list(names))}.")
 
 
-def spelled_as(wanted: str, names: Collection[str]) -> str | None:
-    """The one column that a setting means, whatever its case and punctuation."""
+def find_column(wanted: str, names: Collection[str]) -> str | None:
+    """Returns the one column that has this name, whatever its case and punctuation."""
     matches = [name for name in names if name == wanted]
     matches = matches or [name for name in names if plain_name(name) == plain_name(wanted)]
     return matches[0] if len(matches) == 1 else None
@@ -45,36 +41,36 @@ def required(role: str, table: FirstRows, taken: Collection[str], file: str) -> 
         return matches[0]
     fix = f"Name it with --set logs.columns.{role}=NAME."
     if matches:
-        raise InputError(f"In {file}, any of {first_few(matches)} could be the {role} column. {fix}")
+        raise InputError(f"In {file}, any of {list_names(matches)} could be the {role} column. {fix}")
     problem = f"has no {role} column by a usual name"
-    if unfit := next(in_tiers(USUAL_NAMES[role], free), None):
+    if unfit := next(match_tiers(USUAL_NAMES[role], free), None):
         held = "URLs with no search in them" if role == "query" else "durations or counts"
         problem = f"has no {role} column, as {unfit[0]} holds {held}"
-    raise MissingColumn(f"{file} {problem}; its columns are {first_few(list(table))}. {fix}")
+    raise MissingColumn(f"{file} {problem}; its columns are {list_names(list(table))}. {fix}")
 
 
 def holds_urls(values: Values) -> bool:
-    """People paste addresses into a search box too, but few of those have parameters."""
+    """Tells URLs from queries. People paste addresses into a search box too, but seldom with parameters."""
     addresses = [text for text in filled(values) if not text.startswith("http") or "?" in text]
     is_address = is_mostly(looks.TARGET, addresses) and len(addresses) * 2 > len(filled(values))
     return is_address or is_mostly(looks.ARGUMENTS, values)
 
 
 def usual_queries(table: FirstRows) -> list[str]:
-    """A column of numbers, or an empty one, is the query only if no other by a usual name has words."""
+    """Returns the candidates for the query. Numeric or empty ones count only if none has words."""
     tiers = [
         [name for name in tier if not holds_urls(table[name])]
-        for tier in in_tiers(USUAL_NAMES["query"], table)
+        for tier in match_tiers(USUAL_NAMES["query"], table)
     ]
-    with_words = ([name for name in tier if looks.are_typed(table[name])] for tier in tiers)
+    with_words = ([name for name in tier if looks.look_typed(table[name])] for tier in tiers)
     return next(filter(None, [*with_words, *tiers]), [])
 
 
 def with_optional(roles: Mapping[str, str], table: FirstRows, chosen: Columns) -> dict[str, str]:
-    """A column that is empty in the first rows is taken if no other is filled."""
+    """Adds the optional roles. A column that is empty in the first rows is taken if no other is filled."""
     found = dict(roles)
     for role in (role for role in USUAL_NAMES if role not in roles and getattr(chosen, role) is None):
-        tiers = in_tiers(USUAL_NAMES[role], [name for name in table if name not in found.values()])
+        tiers = match_tiers(USUAL_NAMES[role], [name for name in table if name not in found.values()])
         names, fits = [name for tier in tiers for name in tier], _FITS.get(role, filled)
         fitting = [name for name in names if fits(table[name])]
         if fitting := fitting or [name for name in names if not filled(table[name])]:

@@ -1,4 +1,4 @@
-"""A column that says whether a row is a search, a click, or some other event."""
+"""Finds and reads a column that says whether a row is a search, a click, or some other event."""
 
 import re
 import unicodedata
@@ -8,16 +8,16 @@ from dataclasses import dataclass
 import pyarrow as pa
 
 from cachecast.ingest.tabular.looks import FirstRows, filled
-from cachecast.ingest.tabular.names import among, first_few
+from cachecast.ingest.tabular.names import among, list_names
 from cachecast.ingest.values import filled_text, mapped
 
 CLICK, OTHER = "click", "other"
-"""The values of `log_rows.event`, which is null for a search."""
+"""These are the values of `log_rows.event`, which is null for a search."""
 
 _NAMES = (
     "actionname action actiontype eventtype eventname eventaction event activity activitytype interaction"
 )
-_VAGUE_NAMES = "type kind name logtype recordtype rowtype interactiontype"
+_GENERIC_NAMES = "type kind name logtype recordtype rowtype interactiontype"
 _SEARCH = re.compile(r"(?<!\bre)search|\bquer(y|ied)|\bserp\b|\bsuche|recherche|b[uú]squeda")
 _CLICK = re.compile(
     r"click|klick|\bclic\b|\bclk\b|\btap(ped)?\b|\bvisit page\b|\bselect (item|content|result)"
@@ -27,14 +27,14 @@ _OTHER = re.compile(
     r"auto ?complete|typeahead|focus|keystroke|download|dwell|abandon|\bexit|clear|\bopen|\bclose|cancel"
 )
 _VIEW = re.compile(r"view|result|shown|display|load|response|render|complete")
-_MOST_TYPES = 50
+_MAX_TYPES = 50
 
 
 @dataclass(frozen=True)
 class EventTypes:
     searches: str = "named"
-    """Which values mean a search: `none`; `plain`, those named so that tell of no results being shown;
-    `named`, those too; or `any` that is no click. A row with no type is always a search."""
+    """This rule says which values mean a search: `none`; `named`, those named like one; `plain`, those of
+    them that mention no shown results; or `any` that is no click. A row with no type is always a search."""
 
     def of(self, value: str) -> str | None:
         words = _words(value)
@@ -53,11 +53,11 @@ def _words(value: str) -> str:
 
 
 def event_column(table: FirstRows, taken: Collection[str]) -> str | None:
-    """The less its name says, the more its values must."""
-    plain, vague = among(_NAMES, table), among(_VAGUE_NAMES, table)
-    best, most = None, 0
-    for name in dict.fromkeys([*plain, *vague, *table]):
-        if name in taken or len(types := set(filled(table[name]))) > _MOST_TYPES:
+    """Finds the column of event types. The less its name says, the more its values must."""
+    plain, generic = among(_NAMES, table), among(_GENERIC_NAMES, table)
+    best, best_score = None, 0
+    for name in dict.fromkeys([*plain, *generic, *table]):
+        if name in taken or len(types := set(filled(table[name]))) > _MAX_TYPES:
             continue
         short = [value for value in types if len(value) < 60 and "/" not in value]
         has_search = any(EventTypes().of(value) is None for value in short)
@@ -67,19 +67,19 @@ def event_column(table: FirstRows, taken: Collection[str]) -> str | None:
         )
         is_mixed = has_search and (has_click or has_other)
         if name in plain:
-            signs = 2 * is_mixed + (has_search or has_click or has_other)
-        elif name in vague:
-            signs = 2 * is_mixed + (has_click and has_other)
+            score = 3 if is_mixed else int(has_search or has_click or has_other)
+        elif name in generic:
+            score = (2 if is_mixed else 0) + int(has_click and has_other)
         else:
-            words = {*map(_words, short)}  # Not search_box and related_click, which tell how a search began.
-            signs = 2 * bool(words & {"search", "query"} and "click" in words)
-        if signs > most:
-            best, most = name, signs
+            words = {*map(_words, short)}  # Values such as search_box only tell how a search began.
+            score = 2 if words & {"search", "query"} and "click" in words else 0
+        if score > best_score:
+            best, best_score = name, score
     return best
 
 
 def event_types(values: Collection[str]) -> EventTypes:
-    """A log that has both `search` and `search_results_shown` has a row of each for one search."""
+    """Chooses the rule. If a log has both `search` and `search_results_shown`, only the first counts."""
     plain = EventTypes("plain")
     return plain if any(plain.of(value) is None for value in values) else EventTypes()
 
@@ -89,7 +89,7 @@ def note_on(column: str, values: Collection[str], types: EventTypes) -> tuple[st
     if not (others := sorted({*values} - {*searches})):
         return ()
     return (
-        f"The column {column} tells searches from other events: {first_few(searches, 5) or 'no value'} is "
-        f"taken for a search, and {first_few(others, 5)} for none. Clicks are added to their search. To "
+        f"The column {column} tells searches from other events: {list_names(searches, 5) or 'no value'} is "
+        f"taken for a search, and {list_names(others, 5)} for none. Clicks are added to their search. To "
         f"choose the searches yourself, set logs.where.{column}.",
     )

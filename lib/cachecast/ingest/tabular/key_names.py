@@ -1,4 +1,4 @@
-"""What the name of a column or a parameter says of its bearing on a search's results."""
+"""Tells from the name of a column or a parameter whether it can change a search's results."""
 
 import re
 from functools import lru_cache
@@ -6,7 +6,7 @@ from functools import lru_cache
 from cachecast.ingest.tabular.names import is_key_field
 
 _SUFFIX = r"(?:s|es)?(?: ?(?:id|name|key|code|slug|uuid|guid|no|nr|num|number|ref|handle|view))*s?"
-# A tenant, or a part of the documents.
+# These words name a tenant, or a part of the documents.
 _TENANT = re.compile(
     r"(?:^| )(?:tenant|tenancy|mandant|org|organi[sz]ation|company|(?:web|sub|micro)?site|acct|account|"
     r"work ?space|store(?:front)?|shop|customer|merchant|seller|vendor|partner|publisher|project|team|realm|"
@@ -20,7 +20,7 @@ _FILTER = re.compile(
     r"lang|language|locale|region|scope|section|department|vertical|colou?r|acl|role|permission|user group|"
     rf"(?:per|hits per|results per) ?page|page ?size|range|radius){_SUFFIX}$"
 )
-# With one of these words, even a name such as clicked_category is not of the request.
+# With one of these words, even a name such as clicked_category is no part of the request.
 _OUTCOME = re.compile(
     r"(?:^| )(?:click\w*|clk|result(?:s(?! per))?|hit(?:s(?! per))?|resp|response|top|item|doc|document|"
     r"select(?:ion)?|purchase\w*|conver\w+|cart|predicted|detected|planted|row|line|(?:start|page) index|"
@@ -48,35 +48,35 @@ _HOW = (
     r"error|outcome|cached?|message|msg|comment|notes?|events?|action|page|queries|terms?|keywords?|"
     r"query(?: text| string)?$|normali[sz]ed|raw|corrected|suggest\w*|spell\w*"
 )
-_CIRCUMSTANCE = re.compile(rf"(?:^| )(?:{_WHO}|{_WHEN}|{_WHERE}|{_HOW})(?= |$)|^(?:id|key|uuid|guid)$")
+_CONTEXT = re.compile(rf"(?:^| )(?:{_WHO}|{_WHEN}|{_WHERE}|{_HOW})(?= |$)|^(?:id|key|uuid|guid)$")
 _IDENTIFIER = re.compile(r".(?:id| code| key| no| nr)$|index$")
 
 
 @lru_cache(maxsize=4096)
 def words_of(name: str) -> str:
-    """Spell `ctx.orgId`, `ctx[ORG_ID]` and `Ctx-Org-Id (new)` all as `ctx org id`."""
+    """Spells `ctx.orgId`, `ctx[ORG_ID]` and `Ctx-Org-Id (new)` all as `ctx org id`."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})|(?<=\d)(?=\D)|(?<=\D)(?=\d)", " ", name)
     return " ".join(re.findall(r"[^\W_]+", re.sub(r" \([^()]*\)$", "", spaced).lower()))
 
 
-def names_tenant(name: str) -> bool:
-    return bool(_TENANT.search(words_of(name))) and not names_outcome(name)
+def is_tenant_name(name: str) -> bool:
+    return bool(_TENANT.search(words_of(name))) and not is_outcome_name(name)
 
 
-def names_filter(name: str) -> bool:
+def is_filter_name(name: str) -> bool:
     if is_key_field(name) or _PLAIN_FILTER.search(words_of(name)):
         return True
-    return bool(_FILTER.search(words_of(name))) and not names_outcome(name)
+    return bool(_FILTER.search(words_of(name))) and not is_outcome_name(name)
 
 
-def names_outcome(name: str) -> bool:
-    """Whether the name is of a search's results or clicks, or of the machinery that logged it."""
+def is_outcome_name(name: str) -> bool:
+    """Tells whether the name refers to a search's results or clicks, or to the system that logged it."""
     return name.startswith(("_", "@")) or bool(_OUTCOME.search(words_of(name)))
 
 
-def names_circumstance(name: str) -> bool:
-    return bool(_CIRCUMSTANCE.search(words_of(name)))
+def is_context_name(name: str) -> bool:
+    return bool(_CONTEXT.search(words_of(name)))
 
 
-def names_identifier(name: str) -> bool:
+def is_identifier_name(name: str) -> bool:
     return bool(_IDENTIFIER.search(words_of(name)))

@@ -1,13 +1,11 @@
-"""The usual names of a log's columns."""
+"""Lists the usual names of a log's columns, and matches a table's names against them."""
 
 import re
 from collections.abc import Iterable, Iterator, Sequence
 
 from cachecast.ingest.settings import Columns
 
-REQUIRED = ("query", "timestamp")
-
-# Names without case or punctuation, in tiers: a lower tier is looked at only when no column of a higher
+# The names have no case or punctuation, and come in tiers. A lower tier is used only if no column of a higher
 # one has fitting values. Two names of one tier are ambiguous for a required column; otherwise the first wins.
 USUAL_NAMES = {
     "query": (
@@ -51,7 +49,7 @@ OFFSETS = ("start", "offset", "from", "startindex", "skip")
 
 
 def plain_name(name: str) -> str:
-    """A name without its case, its punctuation, or a remark such as "(UTC)"."""
+    """Returns a name without its case, its punctuation, or a remark such as "(UTC)"."""
     return re.sub(r"\([^()]*\)|[\W_]", "", name.lower())
 
 
@@ -63,8 +61,8 @@ def is_key_field(name: str) -> bool:
     return leaf_name(name) in USUAL_KEY_FIELDS
 
 
-def in_tiers(tiers: Iterable[str], names: Iterable[str]) -> Iterator[list[str]]:
-    """The names that are among these, a tier at a time. Whole names come before the ends of nested ones."""
+def match_tiers(tiers: Iterable[str], names: Iterable[str]) -> Iterator[list[str]]:
+    """Yields the matching names, a tier at a time. Whole names come before the last parts of nested ones."""
     whole = {name: plain_name(name) for name in names}
     ends = {name: leaf_name(name) for name in whole if "." in name}
     for tier in map(str.split, tiers):
@@ -74,19 +72,20 @@ def in_tiers(tiers: Iterable[str], names: Iterable[str]) -> Iterator[list[str]]:
 
 
 def among(usual: str, names: Iterable[str]) -> list[str]:
-    return [name for tier in in_tiers([usual], names) for name in tier]
+    return [name for tier in match_tiers([usual], names) for name in tier]
 
 
-def required_among(names: Sequence[str], chosen: Columns) -> int:
-    """How many of the required columns these names offer: 2 for a header."""
+def count_required(names: Sequence[str], chosen: Columns) -> int:
+    """Counts the required columns among these names. A header has both."""
     plain = {plain_name(name) for name in names}
     return sum(
-        plain_name(getattr(chosen, role) or "\0") in plain - {""} or any(in_tiers(USUAL_NAMES[role], names))
-        for role in REQUIRED
+        plain_name(getattr(chosen, role) or "\0") in plain - {""}
+        or any(match_tiers(USUAL_NAMES[role], names))
+        for role in ("query", "timestamp")
     )
 
 
-def first_few(names: Sequence[str], most: int = 30) -> str:
-    """An escape in JSON can stand for half a character, which could be neither printed nor stored."""
+def list_names(names: Sequence[str], most: int = 30) -> str:
+    """Lists names for a message. A lone surrogate from JSON is replaced, as it could not be printed."""
     listed = ", ".join(name[:60] for name in names[:most]) + (", ..." if len(names) > most else "")
     return listed.encode(errors="replace").decode()

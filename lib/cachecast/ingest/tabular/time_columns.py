@@ -1,4 +1,4 @@
-"""Tell a column of times from one of durations."""
+"""Tells a column of times from one of durations."""
 
 import re
 from collections.abc import Sequence
@@ -7,29 +7,27 @@ from typing import Literal
 
 from cachecast.ingest.spelled_times import CLOCK_ONLY, parse_time
 from cachecast.ingest.tabular.looks import NUMBER, FirstRows, Values, filled, is_mostly
-from cachecast.ingest.tabular.names import USUAL_NAMES, in_tiers
-from cachecast.ingest.times import DIGITS, SERIAL_DAYS, SPREADSHEET_EPOCH, looks_like_digits
+from cachecast.ingest.tabular.names import USUAL_NAMES, match_tiers
+from cachecast.ingest.times import DIGITS, SERIAL_DAYS, SPREADSHEET_EPOCH, parse_digits
 
 _DAY = 86_400
 _SINCE_1990 = (631_152_000, 4_102_444_800)
 _DURATION = re.compile(r"[\d.,]+ ?([mnuµ]?s|secs?|seconds|millis|micros|min)|PT[\d.HMS]+", re.IGNORECASE)
 _CLOCK = re.compile(CLOCK_ONLY)
-_LOOKED_AT = 30
+_SAMPLE_VALUES = 30
 
 _Kind = Literal["moment", "day", "clock", "counter", "duration", "empty", "unknown"]
 
 
 def rough_seconds(value: str | None) -> float | None:
-    """Good for comparing the values of one column: the zone, or the order of day and month, may be wrong."""
+    """Returns seconds for comparing one column's values. The zone or the date order may be wrong."""
     text = (value or "").strip()
     if not re.fullmatch(r"\d{1,19}([.,]\d+)?", text):
         text = f"2000-01-01 {text}" if _CLOCK.match(text) else text
         moment = parse_time(text, "dmy") or parse_time(text, "mdy")
-        is_time = moment and 1970 <= moment.year < 2200
-        return _DAY * moment.toordinal() + _seconds_of_day(moment) if moment and is_time else None
-    if digits := next((digits for digits in DIGITS if looks_like_digits(text, digits)), None):
-        parts = [part or "00" for part in re.findall(DIGITS[digits], text)[0]]
-        return rough_seconds("{:0>4}-{}-{} {}:{}:{}".format(("20" + parts[0])[-4:], *parts[1:]))
+        return _seconds(moment) if moment and 1970 <= moment.year < 2200 else None
+    if moment := next(filter(None, (parse_digits(text, digits) for digits in DIGITS)), None):
+        return _seconds(moment)
     number = float(text.replace(",", "."))
     if SERIAL_DAYS[0] <= number < SERIAL_DAYS[1]:
         return round((number - SPREADSHEET_EPOCH) * _DAY)
@@ -37,35 +35,32 @@ def rough_seconds(value: str | None) -> float | None:
     return next((seconds for seconds in in_units if _SINCE_1990[0] <= seconds < _SINCE_1990[1]), None)
 
 
-def _seconds_of_day(moment: datetime) -> float:
-    return 3600 * moment.hour + 60 * moment.minute + moment.second + moment.microsecond / 1e6
+def _seconds(moment: datetime) -> float:
+    of_day = 3600 * moment.hour + 60 * moment.minute + moment.second + moment.microsecond / 1e6
+    return _DAY * moment.toordinal() + of_day
 
 
 def usual_times(table: FirstRows) -> list[str]:
-    """The columns that could be the time. One whose values cannot be read stays among them, so that the
-    run says so, and does not fall back on a poorer one."""
-    tiers = list(in_tiers(USUAL_NAMES["timestamp"], table))
+    """Returns the columns that could be the time. One whose values cannot be read stays among them, so that
+    the run reports it and does not fall back on a worse one."""
+    tiers = list(match_tiers(USUAL_NAMES["timestamp"], table))
     kinds = {name: _kind(table[name]) for tier in tiers for name in tier}
-    is_dated = "day" in kinds.values() or "moment" not in kinds.values()
-    fitting = {"moment", "day", "unknown", *["clock"] * is_dated}
+    fitting = {"moment", "day", "unknown"}
+    if "day" in kinds.values() or "moment" not in kinds.values():
+        fitting.add("clock")
     for wanted in (fitting, {"counter", "empty"}):
         for tier in tiers:
             if matches := [name for name in tier if kinds[name] in wanted]:
                 return matches[:1] if _agree([table[name] for name in matches]) else matches
-        if len(unnamed := moments_in(table)) == 1:
+        # Numbers are left out, since an id may look like an epoch.
+        texts = (name for name in table if not is_mostly(NUMBER, table[name]))
+        if len(unnamed := [name for name in texts if _kind(table[name]) == "moment"]) == 1:
             return unnamed
     return []
 
 
-def moments_in(table: FirstRows) -> list[str]:
-    """Numbers are left out: an id may look like any of them."""
-    return [
-        name for name, values in table.items() if not is_mostly(NUMBER, values) and _kind(values) == "moment"
-    ]
-
-
 def _kind(values: Values) -> _Kind:
-    texts = list(dict.fromkeys(filled(values)))[:_LOOKED_AT]
+    texts = list(dict.fromkeys(filled(values)))[:_SAMPLE_VALUES]
     if not texts:
         return "empty"
     if is_mostly(_CLOCK, texts):
@@ -80,8 +75,8 @@ def _kind(values: Values) -> _Kind:
 
 
 def _agree(columns: Sequence[Values]) -> bool:
-    """Servers often log one time in two spellings."""
-    rows = zip(*(map(rough_seconds, values[:_LOOKED_AT]) for values in columns), strict=True)
+    """Tells whether the columns hold the same times, as servers often log one time in two formats."""
+    rows = zip(*(map(rough_seconds, values[:_SAMPLE_VALUES]) for values in columns), strict=True)
     known = [[each for each in row if each is not None] for row in rows]
     whole = [row for row in known if len(row) == len(columns)]
     return (bool(whole) or not any(columns)) and all(max(row) - min(row) < 1 for row in whole)

@@ -1,8 +1,9 @@
-"""Recognise a report of totals, which has lost what a cache depends on."""
+"""Refuses a report of totals, which has lost the order of searches that a cache depends on."""
 
 from collections.abc import Mapping
 
 from cachecast.ingest.reasons import NotALog
+from cachecast.ingest.settings import Columns
 from cachecast.ingest.tabular.looks import WHOLE, FirstRows, filled, is_mostly
 from cachecast.ingest.tabular.names import among
 from cachecast.ingest.tabular.time_columns import rough_seconds
@@ -12,13 +13,12 @@ _SEARCH_COUNTS = (
     "totaluniquesearches timessearched querycount numqueries totalqueries searchvolume frequency freq "
     "popularity occurrences impressions nbhits nbvisits eventcount suchanfragen pageviews"
 )
-_VAGUE_COUNTS = "count cnt total volume n num doccount requests sessions visits users anzahl"
+_GENERIC_COUNTS = "count cnt total volume n num doccount requests sessions visits users anzahl"
 _ENOUGH_ROWS = 20
 
 
-def refuse_totals(table: FirstRows, roles: Mapping[str, str], set_aside: list[str], file: str) -> None:
-    """`set_aside` are the columns that the settings give another meaning."""
-    if column := _column_of_counts(table, roles, set_aside):
+def refuse_totals(table: FirstRows, roles: Mapping[str, str], chosen: Columns, file: str) -> None:
+    if column := _column_of_counts(table, roles, [*dict(chosen.named)]):
         raise NotALog(
             f"{file} holds totals, not searches: its column {column} counts them. Whether a cache hits "
             "depends on the order in which searches arrive, and totals have lost it. Give a log with a row "
@@ -26,15 +26,13 @@ def refuse_totals(table: FirstRows, roles: Mapping[str, str], set_aside: list[st
         )
 
 
-def _column_of_counts(table: FirstRows, roles: Mapping[str, str], set_aside: list[str]) -> str | None:
-    """The vaguer the column's name, the more the rows must look like totals."""
-    if "search_id" in roles or "result_count" in set_aside:
+def _column_of_counts(table: FirstRows, roles: Mapping[str, str], set_roles: list[str]) -> str | None:
+    """Finds a column that counts searches. The less its name says, the more the rows must."""
+    if "search_id" in roles or "result_count" in set_roles:
         return None
-    meant = [
-        roles.get(role)
-        for role in ("query", "timestamp", "user", "status", "bytes", "page", "clicked_rank", *set_aside)
-    ]
-    numbers = [name for name, values in table.items() if name not in meant and is_mostly(WHOLE, values)]
+    other_roles = ("query", "timestamp", "user", "status", "bytes", "page", "clicked_rank", *set_roles)
+    taken = [roles.get(role) for role in other_roles]
+    numbers = [name for name, values in table.items() if name not in taken and is_mostly(WHOLE, values)]
     counts = [name for name in numbers if set(filled(table[name])) - {"0", "1"}]
     if not counts:
         return None
@@ -46,10 +44,9 @@ def _column_of_counts(table: FirstRows, roles: Mapping[str, str], set_aside: lis
     is_long, distinct = len(queries) >= _ENOUGH_ROWS, len({*queries})
     once_a_period = distinct * 2 <= len({*zip(times, queries, strict=True)}) == len(queries)
     if "user" in roles:
-        return next(iter(among(f"{_SEARCH_COUNTS} count", counts) * by_hour), None)
-    candidates = [
-        *among(_SEARCH_COUNTS, counts) * (by_minute or (is_long and distinct == len(queries))),
-        *among(_VAGUE_COUNTS, counts) * by_hour,
-        *counts * (by_hour and is_long and once_a_period and len({*times}) * 3 <= len(queries)),
-    ]
-    return next(iter(candidates), None)
+        return next(iter(among(f"{_SEARCH_COUNTS} count", counts)), None) if by_hour else None
+    if (named := among(_SEARCH_COUNTS, counts)) and (by_minute or (is_long and distinct == len(queries))):
+        return named[0]
+    if (named := among(_GENERIC_COUNTS, counts)) and by_hour:
+        return named[0]
+    return counts[0] if by_hour and is_long and once_a_period and len({*times}) * 3 <= len(queries) else None

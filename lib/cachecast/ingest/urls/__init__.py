@@ -1,1 +1,1 @@
-"""Private. Searches in the URLs of web requests, whichever server or table gave them."""
+"""This private package finds the searches in the URLs of web requests."""

@@ -1,15 +1,15 @@
-"""Recognise a table of web requests, and its columns `url`, `arguments` and those of `_DETAILS`."""
+"""Recognises a table of web requests, and finds its columns `url`, `arguments` and those in `_DETAILS`."""
 
 import re
 
 from cachecast.ingest.settings import Columns
-from cachecast.ingest.tabular.columns import holds_urls, spelled_as, usual_queries
+from cachecast.ingest.tabular.columns import find_column, holds_urls, usual_queries
 from cachecast.ingest.tabular.looks import ARGUMENTS, TARGET, WHOLE, FirstRows, filled, is_mostly
 from cachecast.ingest.tabular.names import among, leaf_name
 from cachecast.ingest.urls.decoding import target_of
 from cachecast.ingest.urls.paths import before_term
 
-URL_NAMES = (
+_URL_NAMES = (
     "request requestline requesturi requesturl clientrequesturi uri url fullurl original requestpath csuri "
     "csuristem uristem pagelocation pageurl pagepath path page"
 )
@@ -31,13 +31,13 @@ _OTHER_PAGES = re.compile("refer|click|redirect|previous|landing|result")
 
 
 def request_columns(table: FirstRows, chosen: Columns) -> dict[str, str]:
-    """Nothing if the table has a column of plain queries, or none of URLs."""
-    given = chosen.query and spelled_as(chosen.query, table)
+    """Returns the columns by role, or none if the table has a column of plain queries or none of URLs."""
+    given = chosen.query and find_column(chosen.query, table)
     plain = [given] if given else [name for name in usual_queries(table) if filled(table[name])]
     if plain and not holds_urls(table[plain[0]]):
         return {}
     own = [name for name in table if not _OTHER_PAGES.search(leaf_name(name))]
-    urls = [name for name in [*plain, *among(URL_NAMES, own), *own] if is_mostly(TARGET, table[name])]
+    urls = [name for name in [*plain, *among(_URL_NAMES, own), *own] if is_mostly(TARGET, table[name])]
     whole = [name for name in urls if any("?" in text for text in filled(table[name]))]
     named = [*plain, *among(_ARGUMENT_NAMES, own)]
     arguments = [name for name in named if is_mostly(ARGUMENTS, table[name])]
@@ -49,8 +49,6 @@ def request_columns(table: FirstRows, chosen: Columns) -> dict[str, str]:
         if names := [name for name in among(usual, table) if is_mostly(pattern, table[name])]:
             roles[role] = names[0]
     has_terms = bool(urls) and any(before_term(target_of(text).path) for text in filled(table[urls[0]]))
-    return (
-        roles
-        if whole or arguments or has_terms or len(roles) > 1 or (chosen.query or "").startswith("/")
-        else {}
-    )
+    if whole or arguments or has_terms or len(roles) > 1 or (chosen.query or "").startswith("/"):
+        return roles
+    return {}

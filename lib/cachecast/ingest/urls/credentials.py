@@ -1,4 +1,4 @@
-"""What a log shows of the credentials and cookies of a web request. Their values are never kept."""
+"""Records whether a web request had credentials, and which cookies. Their values are never kept."""
 
 import json
 import re
@@ -23,7 +23,7 @@ _COOKIE_NAME = re.compile(r'(?:\["|[\s+]|%(?:25)?20)*+([\w!#$%&*+.^`|~\[\]-]{1,1
 
 
 def credential_columns(table: FirstRows) -> dict[str, str]:
-    """Return the columns that have the roles `remote_user`, `authorization` and `cookies`."""
+    """Returns the columns that have the roles `remote_user`, `authorization` and `cookies`."""
     roles: dict[str, str] = {}
     for name in table:
         plain = re.sub(r"[\W_]", "", name.lower())
@@ -36,8 +36,8 @@ def credential_columns(table: FirstRows) -> dict[str, str]:
 
 
 def credential_members(batch: Batch, columns: ColumnMap) -> Iterator[pa.Array]:
-    """Yield members for each row's `received` JSON, with a leading comma. They are empty where the log
-    does not tell: a request with no remote user may still have had a bearer token."""
+    """Yields members for each row's `received` JSON, with a leading comma. They are empty if the log does not
+    tell, since a request with no remote user may still have had a bearer token."""
     user, header, cookies = (
         _filled(batch[name]) if (name := columns.get(role)) else None for role in _COLUMNS
     )
@@ -54,7 +54,7 @@ def _filled(column: pa.Array) -> pa.Array:
 
 
 def _cookie_member(header: str) -> str:
-    """A cookie whose name the log does not show, as where it says REDACTED, is listed as an empty name."""
+    """Lists the cookies' names. One that the log hides, as where it says REDACTED, gets an empty name."""
     matches = (_COOKIE_NAME.match(cookie) for cookie in header.split(";") if cookie.strip())
     names = sorted({match[1] if match else "" for match in matches})
     return f',"cookies":{json.dumps(names, separators=(",", ":"))}'

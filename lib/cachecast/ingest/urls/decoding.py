@@ -1,4 +1,4 @@
-"""Take a logged request apart, and undo its escapes."""
+"""Splits a logged request into its parts, and decodes its percent escapes."""
 
 import re
 from collections.abc import Sequence
@@ -25,7 +25,7 @@ class Target(NamedTuple):
 
 
 def target_of(request: str, method: str = "", host: str = "") -> Target:
-    """`request` is a URL, a path, or the first line of a request."""
+    """Splits a URL, a path, or the first line of a request."""
     parts = _REQUEST.fullmatch(_PROTOCOL.sub("", request))
     assert parts is not None
     host = (parts[2] or host).lower()
@@ -33,15 +33,15 @@ def target_of(request: str, method: str = "", host: str = "") -> Target:
 
 
 def as_sent(text: str) -> str:
-    """Servers log a byte outside ASCII, and a quote, with a backslash."""
+    """Undoes the backslash escapes with which servers log a quote or a byte outside ASCII."""
     return _LOGGED_BYTE.sub("%", text).replace('\\"', '"') if "\\" in text else text
 
 
 def unescaped(text: str, legacy: str | None = None) -> str:
-    """Escapes are of UTF-8, or failing that of `legacy`. Bytes that fit neither become lone surrogates."""
+    """Decodes escapes as UTF-8, or else as `legacy`. Bytes that fit neither become lone surrogates."""
     if "%" not in text:
         return text
-    if "%u" in text:  # JavaScript's old escape().
+    if "%u" in text:  # JavaScript's old escape() writes these.
         return unescaped(_WIDE.sub(lambda code: chr(int(code[1], 16)), text).replace("%u", "%25u"), legacy)
     content = unquote_to_bytes(text.encode(errors="surrogatepass"))
     try:
@@ -59,7 +59,7 @@ def parameters_of(arguments: str, legacy: str | None = None) -> Parameters:
 
 
 def legacy_encoding(queries: Sequence[str], file: str) -> str | None:
-    """That of these queries, which were unescaped as UTF-8. If few are not, those are only probes."""
+    """Detects the encoding of queries that are not UTF-8. A few such queries are only a scanner's probes."""
     invalid = [query.encode(errors="surrogateescape") for query in queries if _NOT_UTF_8.fullmatch(query)]
     if len(invalid) <= max(2, len(queries) // 50):
         return None

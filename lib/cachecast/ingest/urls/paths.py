@@ -1,4 +1,4 @@
-"""What the path of a URL says of a request."""
+"""Tells what the path of a URL says about a request."""
 
 import re
 from functools import lru_cache
@@ -25,7 +25,7 @@ _BEFORE_TERM = re.compile(
 )
 
 SOLR = re.compile(r"/solr/([^/]+)(/.+)")
-"""A request to Solr itself, as Jetty or a proxy logs it: the core and the handler."""
+"""It matches the core and the handler of a request to Solr itself, as Jetty or a proxy logs it."""
 
 
 def is_asset(path: str) -> bool:
@@ -33,30 +33,30 @@ def is_asset(path: str) -> bool:
 
 
 @lru_cache(maxsize=4096)
-def is_of_search(path: str) -> bool:
-    """A search page, or the front page, where many sites have theirs."""
-    return bool(_SEARCH.search(path)) and not is_of_service(path)
+def is_search_path(path: str) -> bool:
+    """Tells whether a path is a search page or the front page, where many sites have their search."""
+    return bool(_SEARCH.search(path)) and not is_service_path(path)
 
 
 def is_search_page(path: str) -> bool:
-    return is_of_search(path) and path != "/"
+    return is_search_path(path) and path != "/"
 
 
 def takes_searches(path: str, *, is_searched: bool) -> bool:
-    """Whether what is posted to a path is a search. `is_searched` says that URLs with a query go there."""
-    is_named = bool(_ENDPOINT.search(path)) or (is_searched and is_of_search(path))
-    return is_named and not (_NO_ENDPOINT.search(path) or is_of_service(path))
+    """Tells whether a POST to a path is a search. `is_searched` says that URLs with a query go there."""
+    is_named = bool(_ENDPOINT.search(path)) or (is_searched and is_search_path(path))
+    return is_named and not (_NO_ENDPOINT.search(path) or is_service_path(path))
 
 
 @lru_cache(maxsize=4096)
-def is_of_service(path: str) -> bool:
-    """A tracker, an image or a list of suggestions."""
+def is_service_path(path: str) -> bool:
+    """Tells whether a path serves a tracker, an image or a list of suggestions."""
     return bool(_SERVICE.search(path))
 
 
 @lru_cache(maxsize=4096)
 def pattern_of(path: str) -> str:
-    """With a star for each id."""
+    """Returns the path without its page, and with a star for each id."""
     return _ID.sub("*", without_page(path)[0])
 
 
@@ -66,6 +66,6 @@ def without_page(path: str) -> tuple[str, str | None]:
 
 
 def before_term(path: str) -> str | None:
-    """`/en/search/` of `/en/search/shoes`."""
+    """Returns what precedes a query in a path, as `/en/search/` in `/en/search/shoes`."""
     start = _BEFORE_TERM.match(path)
     return start[0] if start and len(path) > start.end() else None

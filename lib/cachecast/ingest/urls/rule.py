@@ -1,4 +1,4 @@
-"""Which web requests are searches, and what their cache keys are."""
+"""Decides which web requests are searches, and builds their cache keys."""
 
 import re
 from collections.abc import Iterator
@@ -23,7 +23,7 @@ from cachecast.ingest.readers import solr_requests
 from cachecast.ingest.readers.engines import key_text, received
 from cachecast.ingest.readers.records import batch_of, rejected
 from cachecast.ingest.readers.solr_json import with_json
-from cachecast.ingest.tabular.looks import is_typed
+from cachecast.ingest.tabular.looks import looks_typed
 from cachecast.ingest.urls import paths
 from cachecast.ingest.urls.credentials import credential_members
 from cachecast.ingest.urls.decoding import Parameters, Target, as_sent, parameters_of, target_of, unescaped
@@ -33,6 +33,7 @@ from cachecast.ingest.values import as_count, filled_text
 METHODS = ("GET", "POST")
 
 _JSON_DEPTH = 64
+_WITH_PORT = r"^([\d.]+|\[.+\]):\d+$"
 _QUERY, _PAGE = "query", "page"
 _NOT_A_SEARCH, _HIDDEN = rejected(reasons.NOT_A_SEARCH), rejected(reasons.HIDDEN_REQUEST)
 
@@ -40,31 +41,32 @@ _NOT_A_SEARCH, _HIDDEN = rejected(reasons.NOT_A_SEARCH), rejected(reasons.HIDDEN
 @dataclass(frozen=True)
 class UrlRule:
     parameter: str | None = None
-    """The one that holds the query."""
+    """This parameter holds the query."""
     prefixes: tuple[str, ...] = ()
-    """Starts of paths that go on with the query."""
+    """A path that starts with one of these continues with the query."""
     searched: frozenset[str] = frozenset()
     passed_over: frozenset[str] = frozenset()
-    """The patterns of paths on which the parameter is known to be a query, and known not to be."""
+    """The parameter is a query on the path patterns in `searched`, and is none on these."""
     on_any_path: bool = False
     key_fields: tuple[str, ...] | None = None
     with_roles: frozenset[str] = frozenset()
-    """The parameters that are known to hold something else than a key field, such as the user."""
+    """These parameters have another role, such as the user, and so are no key fields."""
     finds_page: bool = True
     usual_host: str = ""
-    """That of a request that names none."""
+    """A request that names no host gets this one."""
     legacy: str | None = None
-    """The encoding of escapes that are not UTF-8."""
+    """Escapes that are not UTF-8 are in this encoding."""
 
     @property
     def shown(self) -> str:
-        """Where the query is, as `logs.columns.query` would say it."""
+        """Says where the query is, in the form of `logs.columns.query`."""
         return " or ".join(filter(None, [self.parameter, *(f"{prefix}*" for prefix in self.prefixes)]))
 
     def searches_in(self, batch: Batch, columns: ColumnMap) -> Batch:
-        """Add the columns and the marks that come from the URLs. Equal requests are parsed once."""
+        """Adds the columns that come from the URLs. Equal requests are parsed once."""
         targets, places = distinct_targets(batch, columns, may_hold=("?", *self.prefixes))
-        own = {role: dict(columns.roles)[role] for role in (_QUERY, *[_PAGE] * self.finds_page)}
+        roles = (_QUERY, _PAGE) if self.finds_page else (_QUERY,)
+        own = {role: dict(columns.roles)[role] for role in roles}
         wanted = [name for name in columns.used if name.startswith(PARAMETER) and name not in own.values()]
         names = [*wanted, *own, REASON, KEY_FIELDS, RECEIVED, PLACE, PRIVATE]
         records = [*(self._record(target, wanted, columns) for target in targets), _NOT_A_SEARCH]
@@ -81,9 +83,7 @@ class UrlRule:
         members = (',"bytes":', sizes.fill_null(0).cast(pa.string()), *credential_members(batch, columns))
         found[RECEIVED] = pc.binary_join_element_wise(opened, *members, "}", "")
         if (name := columns.get("user")) and name in batch:  # An address may come with its port.
-            found[name] = pc.replace_substring_regex(
-                filled_text(batch[name]), r"^([\d.]+|\[.+\]):\d+$", r"\1"
-            )
+            found[name] = pc.replace_substring_regex(filled_text(batch[name]), _WITH_PORT, r"\1")
         return {**batch, **found}
 
     def _record(self, target: Target, wanted: list[str], columns: ColumnMap) -> Record:
@@ -103,8 +103,8 @@ class UrlRule:
         named = {name: (parameters | parts).get(name.removeprefix(PARAMETER), [None])[0] for name in wanted}
         if search is _HIDDEN:
             return rejected(reasons.FILTERED_OUT) if columns.rules_out(named) else search
-        said = received("", target.arguments, method=target.method, host=host or None, path=target.path)
-        return {**named, **search, **said}
+        details = received("", target.arguments, method=target.method, host=host or None, path=target.path)
+        return named | search | details
 
     def _search(self, host: str, whole_path: str, parameters: Parameters) -> Record:
         path, page = paths.without_page(whole_path) if self.finds_page else (whole_path, None)
@@ -134,27 +134,27 @@ class UrlRule:
             return self.on_any_path
         if (pattern := paths.pattern_of(path)) in self.searched or pattern in self.passed_over:
             return pattern in self.searched
-        return paths.is_of_search(path) or (is_typed(query) and not paths.is_of_service(path))
+        return paths.is_search_path(path) or (looks_typed(query) and not paths.is_service_path(path))
 
     def _hides_search(self, target: Target) -> bool:
-        """Whether a request with no query in its URL has a search in its body."""
+        """Tells whether a request with no query in its URL has a search in its body."""
         if target.method != "POST":
             return target.path.endswith(("/_search", "/_msearch"))
         return paths.takes_searches(target.path, is_searched=paths.pattern_of(target.path) in self.searched)
 
 
 def term_in_path(segment: str, legacy: str | None) -> str:
-    """Many sites write a space as a plus there too."""
+    """Decodes a query in a path, where many sites also write a space as a plus."""
     return unescaped(as_sent(segment if "%20" in segment else segment.replace("+", " ")), legacy)
 
 
 def _storable(text: str) -> str:
-    """Spell out escapes that fit no encoding, so that a stray parameter costs no search."""
+    """Spells out escapes that fit no encoding, so that a stray parameter costs no search."""
     return text if text.isascii() else text.encode(errors="backslashreplace").decode()
 
 
 def _solr_search(method: str, core: str, handler: str, parameters: Parameters) -> Record:
-    """With the key that Solr's own log gives. A request that has its parameters in its body shows none."""
+    """Builds the key that Solr's own log gives. A request that has its parameters in its body is hidden."""
     if reason := solr_requests.why_no_search(handler, parameters):
         return rejected(reason)
     if method == "POST" and "q" not in parameters:
@@ -174,8 +174,8 @@ def has_failed(statuses: pa.Array) -> pa.Array:
 def distinct_targets(
     batch: Batch, columns: ColumnMap, may_hold: tuple[str, ...] = ()
 ) -> tuple[list[Target], pa.Array]:
-    """The requests, and each row's place among them. That is null if it has none of `may_hold`, and no
-    body that could hold a search."""
+    """Returns the distinct requests, and each row's index among them. The index is null if the URL has none
+    of `may_hold`, and the request has no body that could hold a search."""
 
     def texts() -> Iterator[pa.Array]:
         for role in ("method", "host", "url", "arguments"):
@@ -188,9 +188,8 @@ def distinct_targets(
         path = pc.replace_substring_regex(url, r"\?.*| HTTP/[\d.]+$", "").fill_null("")
         url = pc.coalesce(pc.binary_join_element_wise(path, pc.utf8_ltrim(arguments, "?"), "?"), url)
     if may_hold:
-        is_wanted = pc.match_substring_regex(
-            url, "|".join([*map(_literal, may_hold), "^POST ", "/_m?search"])
-        )
+        wanted = "|".join([*map(_literal, may_hold), "^POST ", "/_m?search"])
+        is_wanted = pc.match_substring_regex(url, wanted)
         url = pc.if_else(pc.or_kleene(is_wanted, pc.equal(method, "POST")), url, None)
     joined = pc.binary_join_element_wise(method.fill_null(""), host.fill_null(""), url, "\n")
     distinct = joined.dictionary_encode()

@@ -1,4 +1,4 @@
-"""Find where a site's URLs keep the query, from the first requests of its log."""
+"""Finds where a site's URLs keep the query, from the first requests of its log."""
 
 import re
 import shlex
@@ -13,38 +13,36 @@ from cachecast.errors import InputError
 from cachecast.ingest.layout import PARAMETER, ROW, Batch, ColumnMap, Layout
 from cachecast.ingest.reasons import MissingColumn, NotALog
 from cachecast.ingest.settings import Logs
-from cachecast.ingest.tabular.columns import spelled_as
+from cachecast.ingest.tabular.columns import find_column
 from cachecast.ingest.tabular.key_columns import are_few, note_on_key
-from cachecast.ingest.tabular.looks import WHOLE, are_phrases, are_typed, filled, is_mostly
-from cachecast.ingest.tabular.names import first_few, plain_name
+from cachecast.ingest.tabular.looks import WHOLE, are_phrases, filled, is_mostly, look_typed
+from cachecast.ingest.tabular.names import list_names, plain_name
 from cachecast.ingest.urls import paths
 from cachecast.ingest.urls.decoding import Target, as_sent, legacy_encoding, parameters_of
 from cachecast.ingest.urls.parameters import key_values, kind_of_parameter
-from cachecast.ingest.urls.rule import (
-    METHODS,
-    UrlRule,
-    distinct_targets,
-    has_failed,
-    term_in_path,
-)
+from cachecast.ingest.urls.rule import METHODS, UrlRule, distinct_targets, has_failed, term_in_path
 
-_PLAIN = re.compile(r"q|query|search(query|terms?|text)?|keywords?")
-_LIKELY = re.compile(r".*(search|query|keyword|such).*|qs|terms?|text|s|k|wd|kw|keys|words?|ntt|phrase|find")
-_IDLE = re.compile(r"utm.*|[a-z]*clid|ref\w*|redirect.*|return.*|callback|submit|sid|.*sess.*|[tvxy]?|ts|ie")
-_MOST_ROWS, _ENOUGH_SEARCHES = 200_000, 1000
-_VARIED = 5  # Distinct values.
+_QUERY_NAME = re.compile(r"q|query|search(query|terms?|text)?|keywords?")
+_POSSIBLE_QUERY_NAME = re.compile(
+    r".*(search|query|keyword|such).*|qs|terms?|text|s|k|wd|kw|keys|words?|ntt|phrase|find"
+)
+_NEVER_QUERY = re.compile(
+    r"utm.*|[a-z]*clid|ref\w*|redirect.*|return.*|callback|submit|sid|.*sess.*|[tvxy]?|ts|ie"
+)
+_MAX_ROWS, _ENOUGH_SEARCHES = 200_000, 1000
+_MIN_DISTINCT = 5
 
 _ByPath = dict[str, list[str]]
-"""A parameter's values, by the pattern of the path."""
+"""It holds a parameter's values, by the pattern of the path."""
 
 
 @dataclass
-class _Seen:
-    """What the first requests that were served show."""
+class _UrlSample:
+    """Collects what the first successful requests show."""
 
     parameters: dict[str, _ByPath] = field(default_factory=lambda: defaultdict(lambda: defaultdict(list)))
     terms: _ByPath = field(default_factory=lambda: defaultdict(list))
-    """The parts of paths that could be queries, by what comes before them."""
+    """It holds the parts of paths that could be queries, by what precedes them."""
     hosts: Counter[str] = field(default_factory=Counter)
     likely: int = 0
 
@@ -59,13 +57,13 @@ class _Seen:
         if (prefix := paths.before_term(path)) or "%20" in path or "+" in path:
             prefix = prefix or path[: path.rfind("/") + 1]
             self.terms[prefix] += [term_in_path(path.removeprefix(prefix).partition("/")[0], "utf-8")] * times
-        is_likely = paths.is_of_search(target.path) and (prefix or any(map(_is_likely, parameters)))
-        self.likely += times * bool(is_likely)
+        if paths.is_search_path(target.path) and (prefix or any(map(_may_be_query_name, parameters))):
+            self.likely += times
 
 
 def with_url_rule(layout: Layout, batches: Iterable[Batch], file: str, settings: Logs) -> Layout:
     chosen, seen = settings.columns, _survey(layout.columns, batches)
-    given = None if chosen.query and spelled_as(chosen.query, layout.columns.names) else chosen.query
+    given = None if chosen.query and find_column(chosen.query, layout.columns.names) else chosen.query
     on_any_path = "path" in settings.where
     if given and given.startswith("/"):
         parameter, prefixes = None, [given.rstrip("*/") + "/"]
@@ -74,12 +72,10 @@ def with_url_rule(layout: Layout, batches: Iterable[Batch], file: str, settings:
         prefixes = [] if given else _query_prefixes(seen, parameter)
     if not (parameter or prefixes):
         _refuse_guess(seen, layout.columns, file)
-        doubtful = (
-            name for name, by_path in seen.parameters.items() if _is_likely(name) and _searched(name, by_path)
-        )
-        parameter = next(doubtful, "q")
+        candidates = filter(_may_be_query_name, seen.parameters)
+        parameter = next((name for name in candidates if _searched_paths(name, seen.parameters[name])), "q")
     by_path = seen.parameters.get(parameter or "", {})
-    searched = _searched(parameter or "", by_path) or {path for path in by_path if given}
+    searched = _searched_paths(parameter or "", by_path) or {path for path in by_path if given}
     queries = [*(by_path[path] for path in searched), *(seen.terms[prefix] for prefix in prefixes)]
     is_legacy = settings.encoding and not settings.encoding.lower().startswith("utf")
     rule = UrlRule(
@@ -100,8 +96,8 @@ def with_url_rule(layout: Layout, batches: Iterable[Batch], file: str, settings:
     return replace(layout, columns=columns, urls=rule, notes=(*layout.notes, *_notes(rule, seen, settings)))
 
 
-def _survey(columns: ColumnMap, batches: Iterable[Batch]) -> _Seen:
-    seen, rows = _Seen(), 0
+def _survey(columns: ColumnMap, batches: Iterable[Batch]) -> _UrlSample:
+    seen, rows = _UrlSample(), 0
     for batch in batches:
         targets, places = distinct_targets(batch, columns)
         if name := columns.get("status"):
@@ -110,37 +106,39 @@ def _survey(columns: ColumnMap, batches: Iterable[Batch]) -> _Seen:
             if targets[place].method in METHODS and not paths.is_asset(targets[place].path):
                 seen.add(targets[place], times)
         rows += len(batch[ROW])
-        if rows >= _MOST_ROWS or seen.likely >= _ENOUGH_SEARCHES:
+        if rows >= _MAX_ROWS or seen.likely >= _ENOUGH_SEARCHES:
             break
     return seen
 
 
-def _session_parameters(seen: _Seen) -> list[str]:
-    """`sid` is a session's id, or with few values a site's or a store's."""
+def _session_parameters(seen: _UrlSample) -> list[str]:
+    """Returns `sid` if it is a session's id. With few values, it is a site's or a store's."""
     values = [*chain(*seen.parameters.get("sid", {}).values())]
     return ["sid"] if values and not are_few(values) else []
 
 
-def _is_plain(name: str) -> bool:
-    """Whether a parameter's name means the query on any site."""
-    return bool(_PLAIN.fullmatch(plain_name(name.rpartition("[")[2])))
+def _is_query_name(name: str) -> bool:
+    """Tells whether a parameter's name means the query on any site."""
+    return bool(_QUERY_NAME.fullmatch(plain_name(name.rpartition("[")[2])))
 
 
-def _is_likely(name: str) -> bool:
-    is_usual = _is_plain(name) or bool(_LIKELY.fullmatch(plain_name(name.rpartition("[")[2])))
+def _may_be_query_name(name: str) -> bool:
+    is_usual = _is_query_name(name) or bool(
+        _POSSIBLE_QUERY_NAME.fullmatch(plain_name(name.rpartition("[")[2]))
+    )
     return is_usual and not name.startswith("utm")
 
 
-def _searched(name: str, by_path: _ByPath) -> set[str]:
-    """The paths on which a parameter holds queries. Under a plain name, article numbers count too."""
+def _searched_paths(name: str, by_path: _ByPath) -> set[str]:
+    """Returns the paths on which a parameter holds queries. Under q, article numbers count too."""
 
     def holds_queries(path: str) -> bool:
         values = by_path[path]
-        are_articles = is_mostly(WHOLE, values) and len({*values}) >= _VARIED
-        return are_typed(values) or (_is_plain(name) and (are_articles or paths.is_search_page(path)))
+        are_articles = is_mostly(WHOLE, values) and len({*values}) >= _MIN_DISTINCT
+        return look_typed(values) or (_is_query_name(name) and (are_articles or paths.is_search_page(path)))
 
-    typed = {path for path in by_path if holds_queries(path) and not paths.is_of_service(path)}
-    pages = set(filter(paths.is_of_search, typed))
+    typed = {path for path in by_path if holds_queries(path) and not paths.is_service_path(path)}
+    pages = set(filter(paths.is_search_path, typed))
     known = {value for path in pages for value in by_path[path]}
     return pages | {
         path
@@ -149,17 +147,17 @@ def _searched(name: str, by_path: _ByPath) -> set[str]:
     }
 
 
-def _query_parameter(seen: _Seen, file: str) -> str | None:
-    """Each path has one at most, so that `s` for a sort is no rival of `q`."""
+def _query_parameter(seen: _UrlSample, file: str) -> str | None:
+    """Chooses the parameter. Each path has one at most, so that `s` for a sort does not compete with `q`."""
     best: dict[str, tuple[tuple[bool, bool, int], str]] = {}
     for name, by_path in seen.parameters.items():
-        for path in _searched(name, by_path) if _is_likely(name) else ():
+        for path in _searched_paths(name, by_path) if _may_be_query_name(name) else ():
             values = by_path[path]
-            if _is_plain(name) or len({*values}) > 1 or len(values) < 10:  # Not a switch.
-                merit = (_is_plain(name), are_phrases(values), len({*values}))
-                best[path] = max(best.get(path, (merit, name)), (merit, name))
+            if _is_query_name(name) or len({*values}) > 1 or len(values) < 10:  # Otherwise it is a switch.
+                score = (_is_query_name(name), are_phrases(values), len({*values}))
+                best[path] = max(best.get(path, (score, name)), (score, name))
     found = {path: (name, seen.parameters[name][path]) for path, (_, name) in best.items()}
-    surest = [each for path, each in found.items() if paths.is_of_search(path) or are_phrases(each[1])]
+    surest = [each for path, each in found.items() if paths.is_search_path(path) or are_phrases(each[1])]
     searches = Counter[str]()
     for name, values in surest or found.values():
         searches[name] += len(values)
@@ -175,37 +173,37 @@ def _query_parameter(seen: _Seen, file: str) -> str | None:
     return first or None
 
 
-def _with_phrases(seen: _Seen, on_search_pages: bool = False) -> Counter[str]:
-    """How often each parameter with no usual name has values like queries."""
+def _with_phrases(seen: _UrlSample, on_search_pages: bool = False) -> Counter[str]:
+    """Counts how often each parameter with no usual name has values like queries."""
     found = Counter[str]()
     for name, by_path in seen.parameters.items():
-        if _is_likely(name) or name.startswith("utm") or kind_of_parameter(name) == "filter":
+        if _may_be_query_name(name) or name.startswith("utm") or kind_of_parameter(name) == "filter":
             continue
         for path, values in by_path.items():
-            may_hold = paths.is_search_page(path) if on_search_pages else not paths.is_of_service(path)
+            may_hold = paths.is_search_page(path) if on_search_pages else not paths.is_service_path(path)
             if may_hold and are_phrases(values):
                 found[name] += len(values)
     return found
 
 
-def _query_prefixes(seen: _Seen, parameter: str | None) -> list[str]:
-    """Pages such as /search/help are few, and have no spaces."""
+def _query_prefixes(seen: _UrlSample, parameter: str | None) -> list[str]:
+    """Finds the paths that continue with a query. Pages such as /search/help are few, and have no spaces."""
     return sorted(
         prefix
         for prefix, terms in seen.terms.items()
         if paths.before_term(f"{prefix}x") == prefix
-        and not paths.is_of_service(prefix)
-        and (are_phrases(terms) or (not parameter and are_typed(terms) and len({*terms}) >= _VARIED))
+        and not paths.is_service_path(prefix)
+        and (are_phrases(terms) or (not parameter and look_typed(terms) and len({*terms}) >= _MIN_DISTINCT))
     )
 
 
-def _refuse_guess(seen: _Seen, columns: ColumnMap, file: str) -> None:
-    """Name the likeliest place of the query, if there is one. A day with no search is no fault."""
+def _refuse_guess(seen: _UrlSample, columns: ColumnMap, file: str) -> None:
+    """Raises with the likeliest place of the query, if there is one. A day with no search is not an error."""
     likely = _with_phrases(seen)
     likely.update({f"{prefix}*": len(terms) for prefix, terms in seen.terms.items() if are_phrases(terms)})
     for name, by_path in () if likely else seen.parameters.items():
         values = list({*chain(*by_path.values())})
-        if are_typed(values) and len(values) >= _VARIED and not _IDLE.fullmatch(name):
+        if look_typed(values) and len(values) >= _MIN_DISTINCT and not _NEVER_QUERY.fullmatch(name):
             likely[name] = len(values)
     for name, _ in likely.most_common(1):
         raise NotALog(
@@ -220,13 +218,13 @@ def _refuse_guess(seen: _Seen, columns: ColumnMap, file: str) -> None:
         )
 
 
-def _notes(rule: UrlRule, seen: _Seen, settings: Logs) -> Iterable[str]:
-    if not settings.columns.query and (rule.prefixes or not _is_likely(rule.parameter or "")):
+def _notes(rule: UrlRule, seen: _UrlSample, settings: Logs) -> Iterable[str]:
+    if not settings.columns.query and (rule.prefixes or not _may_be_query_name(rule.parameter or "")):
         yield f"The query is taken from the URLs: {rule.shown}. If it is elsewhere, set logs.columns.query."
     if rule.passed_over and not rule.on_any_path:
         yield (
             f"Some requests with the parameter {rule.parameter} do not look like searches, and are passed "
-            f"over: those for {first_few(sorted(rule.passed_over), 3)}. To choose, set logs.where.path."
+            f"over: those for {list_names(sorted(rule.passed_over), 3)}. To choose, set logs.where.path."
         )
     if rule.legacy and not settings.encoding:
         yield f"URLs are escaped in {rule.legacy}. If the queries look garbled, set logs.encoding."
@@ -235,7 +233,7 @@ def _notes(rule: UrlRule, seen: _Seen, settings: Logs) -> Iterable[str]:
 
 
 def _unusual_in_key(rule: UrlRule, parameters: Mapping[str, _ByPath]) -> list[str]:
-    """Return the parameters of the key that have no usual name of a filter, and are not rare."""
+    """Returns the parameters of the key that have no usual name of a filter, and are not rare."""
     searched = [path for path in rule.searched if not paths.SOLR.fullmatch(path)]
     values = {
         name: [value for path in searched for value in by_path.get(path, ())]

@@ -1,1 +1,1 @@
-"""Private. What log collectors and layouts put around a log's lines. It comes off ahead of every format."""
+"""This private package removes what collectors put around a log's lines, before any format is tried."""

@@ -1,4 +1,4 @@
-"""Collectors, cloud exports and JSON layouts that keep each line in a field of a record."""
+"""Unwraps the lines that collectors, cloud exports and JSON layouts keep in a field of a record."""
 
 import json
 import re
@@ -15,11 +15,11 @@ from cachecast.ingest.readers.records import LineReader, rejected
 from cachecast.ingest.readers.sniffing import find_header
 from cachecast.ingest.readers.streams import BadLine, Lines
 from cachecast.ingest.settings import Columns
-from cachecast.ingest.tabular.names import among, required_among
+from cachecast.ingest.tabular.names import among, count_required
 from cachecast.ingest.wrappers.parts import Part, source_of, time_of, whole_lines
 
-_LINES = "log textpayload message raw line logline logentry logmessage body content msg jsonpayload"
-_MOST_TRIED = 3
+_LINE_FIELDS = "log textpayload message raw line logline logentry logmessage body content msg jsonpayload"
+_MAX_FIELDS_TRIED = 3
 # Of each kind of detail, the first field that a record has is taken.
 _DETAILS = {
     "time": "timestamp time timemillis epochsecond realtimetimestamp timegenerated date ts",
@@ -34,7 +34,7 @@ _SOLR_LOGGER = re.compile(r"org\.apache\.solr\.|o\.a\.s\.")
 
 
 @dataclass(frozen=True)
-class _Objects(LineReader):
+class _ObjectReader(LineReader):
     max_depth: int
 
     def parse(self, line: str) -> Record:
@@ -46,11 +46,11 @@ class _Objects(LineReader):
 
 @dataclass(frozen=True)
 class _Envelope:
-    reader: _Objects | DelimitedReader
+    reader: _ObjectReader | DelimitedReader
     field: str
     details: tuple[tuple[str, tuple[str, ...]], ...]
     marks_ends: bool
-    """Whether only the last part of a line has its ending, as Docker writes it."""
+    """It is true if only the last part of a line ends in a newline, as Docker writes it."""
 
     @property
     def name(self) -> str:
@@ -65,23 +65,24 @@ class _Envelope:
         return whole_lines(parts, self.reader.text.longest_line)
 
     def _part(self, record: Record) -> Part:
-        held = record.get(self.field)
-        if not isinstance(held, str | dict):
-            return Part(BadLine(record.get(REASON, reasons.BAD_LINE if held else reasons.NOT_A_SEARCH)))
-        said = {kind: _first_text(record, names) for kind, names in self.details}
-        text = held if isinstance(held, str) else json.dumps(held)
-        logger = said.get("logger", "")
-        if _SOLR_LOGGER.match(logger) or text.startswith(
-            ("webapp=", "path=/")
-        ):  # As Solr's usual layout would start.
-            collection, core = (said.get(kind, "").rpartition(":")[2] for kind in ("collection", "core"))
+        value = record.get(self.field)
+        if not isinstance(value, str | dict):
+            return Part(BadLine(record.get(REASON, reasons.BAD_LINE if value else reasons.NOT_A_SEARCH)))
+        details = {kind: _first_text(record, names) for kind, names in self.details}
+        text = value if isinstance(value, str) else json.dumps(value)
+        logger = details.get("logger", "")
+        if _SOLR_LOGGER.match(logger) or text.startswith(("webapp=", "path=/")):
+            # The Solr reader expects the context that Solr's text layout puts before a message.
+            collection, core = (details.get(kind, "").rpartition(":")[2] for kind in ("collection", "core"))
             text = f"INFO [c:{collection} x:{core}] {logger} {text}"
-        time = said.get("time") or record.get("\0time")
-        if time and said.get("nanoseconds"):
-            time = f"{time}.{said['nanoseconds']:0>9}"
-        source = record.get("\0source") or said.get("source", "")
-        goes_on = self.marks_ends and not text.endswith("\n")
-        return Part(text if goes_on else text.rstrip("\r\n"), time, source, said.get("channel", ""), goes_on)
+        time = details.get("time") or record.get("\0time")
+        if time and details.get("nanoseconds"):
+            time = f"{time}.{details['nanoseconds']:0>9}"
+        source = record.get("\0source") or details.get("source", "")
+        is_partial = self.marks_ends and not text.endswith("\n")
+        return Part(
+            text if is_partial else text.rstrip("\r\n"), time, source, details.get("channel", ""), is_partial
+        )
 
 
 def _first_text(record: Mapping[str, Any], names: Sequence[str]) -> str:
@@ -89,24 +90,24 @@ def _first_text(record: Mapping[str, Any], names: Sequence[str]) -> str:
 
 
 def envelopes(sample: Sample) -> Iterator[_Envelope]:
-    """A record that has a query and a time of its own is no envelope."""
+    """Yields an envelope for each field that may hold the lines, unless the records are searches."""
     chosen = sample.settings.columns
-    reader: _Objects | DelimitedReader
+    reader: _ObjectReader | DelimitedReader
     if sample.objects:
-        reader = _Objects(sample.text, sample.settings.limits.json_depth)
+        reader = _ObjectReader(sample.text, sample.settings.limits.json_depth)
         names = list({name: None for fields in sample.objects for name in fields})
     elif header := find_header(sample.head[:1], lambda cells: _is_header(cells, chosen), "\t,;"):
         names = list(header_names(header.cells))
-        place = names.index(among(_LINES, names)[0])
+        place = names.index(among(_LINE_FIELDS, names)[0])
         reader = DelimitedReader(
-            sample.text, header.delimiter, True, (*names,), header.number, place, place + 1
+            sample.text, header.delimiter, True, (*names,), header.number, place, min_fields=place + 1
         )
     else:
         return
-    fields = among(_LINES, names)
-    if required_among([name for name in names if not name.startswith("jsonPayload.")], chosen) == 2:
+    fields = among(_LINE_FIELDS, names)
+    if count_required([name for name in names if not name.startswith("jsonPayload.")], chosen) == 2:
         return
-    for field in fields[:_MOST_TRIED]:
+    for field in fields[:_MAX_FIELDS_TRIED]:
         others = [name for name in names if not name.startswith(f"{field}.")]
         details = tuple(
             (kind, (*found,)) for kind, usual in _DETAILS.items() if (found := among(usual, others))
@@ -117,4 +118,4 @@ def envelopes(sample: Sample) -> Iterator[_Envelope]:
 
 
 def _is_header(cells: Sequence[str], chosen: Columns) -> bool:
-    return bool(among(_LINES, cells)) and required_among(cells, chosen) < 2
+    return bool(among(_LINE_FIELDS, cells)) and count_required(cells, chosen) < 2

@@ -16,7 +16,7 @@ from cachecast.ingest.layout import Piece
 from cachecast.ingest.readers.json_objects import DECODER, flatten, load_object
 from cachecast.ingest.readers.streams import INVALID, BadLine, Lines, Text, open_content
 from cachecast.ingest.settings import Logs
-from cachecast.ingest.tabular.names import required_among
+from cachecast.ingest.tabular.names import count_required
 
 _SEPARATORS = re.compile(r"[\s,:\ufeff\x1a]*")
 _DEEPEST_KEY = 3
@@ -117,7 +117,7 @@ def json_documents(start: str, text: Text, settings: Logs) -> Iterator[_Document
         return
     line, _, rest = start.partition(text.newline)
     first = load_object(line, settings.limits.json_depth)
-    if isinstance(first, dict) and rest.strip() and required_among([*dict(flatten(first))], settings.columns):
+    if isinstance(first, dict) and rest.strip() and count_required([*dict(flatten(first))], settings.columns):
         return
     scanner, arrays, values = _Scanner(io.StringIO(start), text.longest_line), Counter[KeyPath](), 0
     with suppress(json.JSONDecodeError):

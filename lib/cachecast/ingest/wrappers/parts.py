@@ -20,7 +20,7 @@ class Part(NamedTuple):
     time: str | None = None
     source: str = ""
     channel: str = ""
-    goes_on: bool = False
+    is_partial: bool = False
     """Container runtimes split a long line. If this is set, the channel's next part continues it."""
 
 
@@ -30,7 +30,7 @@ def whole_lines(parts: Iterable[tuple[int, Part]], longest: int) -> Lines:
     for number, part in parts:
         if isinstance(part.text, BadLine):
             yield number, part.text
-        elif part.goes_on:
+        elif part.is_partial:
             unfinished[part.channel] = (unfinished[part.channel] + part.text)[: longest + 1]
         elif len(text := unfinished.pop(part.channel, "") + part.text) > longest:
             yield number, BadLine(reasons.LONG_LINE)

@@ -1,4 +1,4 @@
-"""Java's own logging, which Solr used until release 4.3: the time and the class, then the message."""
+"""Joins the two lines of Java's own logging, which Solr used until 4.3: time and class, then the message."""
 
 import re
 from collections.abc import Iterator
