@@ -1,12 +1,12 @@
 from datetime import UTC, datetime, timedelta
 
-from cachecast.ingest import doubts, profile
+from cachecast.ingest import misreading, profile
 from cachecast.ingest.tables import EVENTS
 from tests.index.stages import ScratchTables, as_event
 
 
 def test_the_leaders_of_a_large_log_have_exact_counts(monkeypatch):
-    monkeypatch.setattr(doubts, "_STRETCH", 10)
+    monkeypatch.setattr(misreading, "_STRETCH", 10)
     queries = ["ping" if seq % 8 == 0 else "news" if seq % 40 == 1 else f"q{seq}" for seq in range(4000)]
     start = datetime(2026, 3, 13, tzinfo=UTC)
     rows = [

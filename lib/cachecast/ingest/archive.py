@@ -20,6 +20,7 @@ from cachecast.digest import code_version, digest
 from cachecast.errors import InputError
 from cachecast.ingest.comparison import without_repeated
 from cachecast.ingest.counting import count_rows, groups_by_file
+from cachecast.ingest.file_tracking import FileNames, FileTracker
 from cachecast.ingest.fingerprints import length_of, stamps_of
 from cachecast.ingest.formats.parquet import DELTA
 from cachecast.ingest.layout import Layout
@@ -29,8 +30,7 @@ from cachecast.ingest.searches import unusable
 from cachecast.ingest.succession import Succession, may_share, succession
 from cachecast.ingest.tables import LOG_FILES, LOG_ROWS, REJECTED_ROWS
 from cachecast.ingest.users import stored_salt, with_hashed_users
-from cachecast.ingest.verdict import require_days, require_logs, require_searches
-from cachecast.ingest.whereabouts import FileNames, Whereabouts
+from cachecast.ingest.validation import require_days, require_logs, require_searches
 from cachecast.storage.files import DeltaFolder, File
 from cachecast.storage.parts import Among
 from cachecast.storage.records import from_stored
@@ -61,7 +61,7 @@ class _Changes:
     of_tables: list[Batches] = field(default_factory=list)
 
     def note_files(
-        self, context: Context, given: Sequence[File], known: Collection[LogFile], where: Whereabouts
+        self, context: Context, given: Sequence[File], known: Collection[LogFile], where: FileTracker
     ) -> None:
         versions = {file.path: _version(context, where.stamps[file.path]) for file in given}
         present = [file for file in known if file.given in versions and where.is_given(file)]
@@ -131,7 +131,7 @@ def update_archive(context: Context) -> list[LogFile]:
     stored = {row["file"]: from_stored(LogFile, row) for row in tables.rows(LOG_FILES)} if intact else {}
     if not context.logs:  # A later job is bringing the folder up to this release.
         return [stored[name] for name in sorted(stored)]
-    changes, where = _Changes(), Whereabouts(stamps_of(context.logs))
+    changes, where = _Changes(), FileTracker(stamps_of(context.logs))
     known = where.followed(stored.values())
     plain = [file for file in context.logs if not isinstance(file, DeltaFolder)]
     changes.note_files(context, plain, known.values(), where)
@@ -213,7 +213,7 @@ def _left(
     read: Mapping[str, LogFile],
     unchanged: Sequence[LogFile],
     starts: Collection[str],
-    where: Whereabouts,
+    where: FileTracker,
 ) -> list[LogFile]:
     """The files that have left their paths. One that was not given is looked for only if that matters."""
     by_folder = defaultdict(list)

@@ -14,7 +14,7 @@ import pyarrow as pa
 
 from cachecast.compute.dataset import Batches, Workers
 from cachecast.digest import digest
-from cachecast.ingest.detect import settle
+from cachecast.ingest.detect import complete_layout
 from cachecast.ingest.formats.columnar import DAMAGE, columnar_layout, damaged, numbered_batches
 from cachecast.ingest.formats.parquet import DELTA
 from cachecast.ingest.layout import ROW, Batch, Layout
@@ -88,7 +88,7 @@ class DeltaLog:
     def layout(self, settings: Logs) -> Layout:
         first = next(chain.from_iterable(_read(part, self.schema) for part in self.parts), None)
         layout = columnar_layout(DELTA.name, self.schema, first, self.path, settings)
-        return settle(layout, self.all_batches, self.path, settings)
+        return complete_layout(layout, self.all_batches, self.path, settings)
 
     def versions(self, layout: Layout, settings: Logs) -> dict[str, str | None]:
         name = layout.columns.get("timestamp") or ""

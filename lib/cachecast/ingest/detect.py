@@ -47,7 +47,9 @@ def batches_of(layout: Layout, stream: BinaryIO, piece: Piece) -> Iterator[Batch
     return numbered_batches(layout, layout.scan(stream, piece, layout.schema.names), piece.first_row)
 
 
-def settle(layout: Layout, batches: Callable[[Layout], Iterable[Batch]], file: str, settings: Logs) -> Layout:
+def complete_layout(
+    layout: Layout, batches: Callable[[Layout], Iterable[Batch]], file: str, settings: Logs
+) -> Layout:
     """Adds what may need more than the first rows: where URLs keep the query, and how times are written."""
     if layout.columns.get("url") or layout.columns.get("arguments"):
         layout = with_url_rule(layout, batches(layout), file, settings)
@@ -115,5 +117,5 @@ def _recognise(sample: Sample, formats: Iterable[LogFormat]) -> Layout | None:
         if layout := each.recognise(sample):
             layout = replace(layout, format=each.name, text=None if each.magic else sample.text)
             batches = partial(batches_of, stream=sample.stream, piece=Piece(sample.file))
-            return settle(layout, batches, sample.file, sample.settings)
+            return complete_layout(layout, batches, sample.file, sample.settings)
     return None

@@ -13,7 +13,7 @@ from cachecast.ingest.readers.json_objects import flatten, load_object
 from cachecast.ingest.readers.sniffing import Head
 from cachecast.ingest.readers.streams import BadLine, Text
 from cachecast.ingest.settings import Logs
-from cachecast.ingest.tabular.looks import FIRST_ROWS
+from cachecast.ingest.tabular.contents import FIRST_ROWS
 
 _HEAD_CHARACTERS = 4 << 20
 

@@ -18,12 +18,12 @@ from cachecast.errors import InputError
 from cachecast.ingest import reasons
 from cachecast.ingest.counting import count_outcomes, count_rows, groups_by_file, outcomes
 from cachecast.ingest.delta_input import DeltaLog
-from cachecast.ingest.detect import batches_of, settle
-from cachecast.ingest.doubts import SAMPLED, doubts_about, sampled_stretches
+from cachecast.ingest.detect import batches_of, complete_layout
 from cachecast.ingest.formats.columnar import columnar_layout, numbered_batches
 from cachecast.ingest.formats.parquet import DELTA
 from cachecast.ingest.layout import ROW, Batch, Layout, Piece
 from cachecast.ingest.log_file import Found, LogFile, logs_in
+from cachecast.ingest.misreading import SAMPLED, check_misreading, sampled_stretches
 from cachecast.ingest.normalize import normalized, query_form
 from cachecast.ingest.notes import notes_on, passed_over, why_passed_over
 from cachecast.ingest.rows import to_rows
@@ -31,7 +31,7 @@ from cachecast.ingest.rules.plan import rules_for
 from cachecast.ingest.rules.rule import COLUMNS, SCHEMA, group_numbers, in_order
 from cachecast.ingest.searches import in_window, rest_of_key, usable
 from cachecast.ingest.settings import Logs
-from cachecast.ingest.verdict import require_days, require_logs, require_searches, require_some_left
+from cachecast.ingest.validation import require_days, require_logs, require_searches, require_some_left
 from cachecast.storage import files
 from cachecast.storage.query import open_table
 from cachecast.storage.schema import Row
@@ -81,7 +81,7 @@ def inspect(patterns: Sequence[str], chosen: Settings, *, whole: bool = False) -
     keys = group_numbers([queries, *rest_of_key(searches)])
     keyed = with_columns(searches, query=queries, key=keys).select(SAMPLED)
     sample = pa.concat_tables(keyed[each.start : each.stop] for each in sampled_stretches(len(keys)))
-    doubts = list(doubts_about(sample, len(keys)))
+    doubts = list(check_misreading(sample, len(keys)))
     with_searches = {*pc.unique(searches["file"]).to_pylist()}
     used = [file for file in log_files if file.file in with_searches] or log_files[-1:]
     layout = reading.found[used[0].file]
@@ -164,7 +164,7 @@ def _delta(path: str, settings: Logs) -> tuple[Layout, Iterator[Batch]]:
 
     schema = pa.schema(table.schema().to_arrow())
     layout = columnar_layout(DELTA.name, schema, next(scan(), None), path, settings)
-    layout = settle(layout, lambda each: numbered_batches(each, scan()), path, settings)
+    layout = complete_layout(layout, lambda each: numbered_batches(each, scan()), path, settings)
     return layout, numbered_batches(layout, scan())
 
 

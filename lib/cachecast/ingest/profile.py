@@ -16,7 +16,7 @@ from cachecast.compute.grouping import Numbers, aggregated, grouped, groups_for,
 from cachecast.compute.hashing import xxhash64
 from cachecast.digest import digest
 from cachecast.ingest.checks import Profile, check
-from cachecast.ingest.doubts import SAMPLED, doubts_about, sampled_stretches
+from cachecast.ingest.misreading import SAMPLED, check_misreading, sampled_stretches
 from cachecast.ingest.rules.rule import is_filled, microseconds
 from cachecast.ingest.tables import EVENTS, SEARCH_COLUMNS
 from cachecast.ingest.times import local_microseconds
@@ -71,7 +71,7 @@ def describe(tables: Tables, hours: Sequence[Row]) -> dict[str, Any]:
         "first": _time(hours[0]["first"]),
         "last": _time(hours[-1]["last"]),
         "columns": [name for name in _OPTIONAL if total(name)],
-        "checks": [finding._asdict() for finding in (*doubts_about(sample, searches), *check(profile))],
+        "checks": [finding._asdict() for finding in (*check_misreading(sample, searches), *check(profile))],
         "digest": digest([(hour["hour"], hour["content"], hour["user"]) for hour in hours]),
     }
 

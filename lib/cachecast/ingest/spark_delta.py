@@ -18,14 +18,14 @@ from cachecast.compute.dataset import Batches, Workers
 from cachecast.compute.versions import arrow_fields, to_arrow
 from cachecast.digest import digest
 from cachecast.ingest.delta_input import is_outside, slack_of, time_field
-from cachecast.ingest.detect import settle
+from cachecast.ingest.detect import complete_layout
 from cachecast.ingest.formats.columnar import columnar_layout, numbered_batches
 from cachecast.ingest.formats.parquet import DELTA
 from cachecast.ingest.layout import Layout
 from cachecast.ingest.settings import Logs
 from cachecast.ingest.spark_paths import identity
 from cachecast.ingest.spark_reading import columns_of, converted
-from cachecast.ingest.tabular.looks import FIRST_ROWS
+from cachecast.ingest.tabular.contents import FIRST_ROWS
 from cachecast.storage import files
 from cachecast.storage.frames import column, rows_of
 from cachecast.storage.schema import Row
@@ -52,7 +52,7 @@ class SparkDeltaLog:
         first = next(iter(to_arrow(self.table.limit(FIRST_ROWS)).combine_chunks().to_batches()), None)
         layout = columnar_layout(DELTA.name, arrow_fields(self.table.schema), first, self.path, settings)
         sample = to_arrow(self.table.select(*columns_of(layout)).limit(100_000)).to_batches()
-        return settle(layout, lambda each: numbered_batches(each, sample), self.path, settings)
+        return complete_layout(layout, lambda each: numbered_batches(each, sample), self.path, settings)
 
     def versions(self, layout: Layout, settings: Logs) -> dict[str, str | None]:
         """A file keeps its name when a deletion vector hides rows of it, so its rows are counted."""

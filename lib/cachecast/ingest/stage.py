@@ -8,9 +8,9 @@ from cachecast.context import Context, Summary
 from cachecast.digest import digest
 from cachecast.ingest import reasons
 from cachecast.ingest.archive import update_archive
-from cachecast.ingest.doubts import DOUBTS
 from cachecast.ingest.extension import remember, what_stays
 from cachecast.ingest.log_file import LogFile
+from cachecast.ingest.misreading import MISREADING_CHECKS
 from cachecast.ingest.normalize import query_form
 from cachecast.ingest.notes import notes_on
 from cachecast.ingest.profile import describe, write_events
@@ -20,7 +20,7 @@ from cachecast.ingest.rules.rule import UNSETTLED
 from cachecast.ingest.searches import to_events
 from cachecast.ingest.stored_log import StoredLog
 from cachecast.ingest.tables import LOG_ROWS, REJECTED_ROWS
-from cachecast.ingest.verdict import require_some_left
+from cachecast.ingest.validation import require_some_left
 from cachecast.storage.schema import Row
 
 
@@ -54,7 +54,7 @@ def _completed(
 ) -> Summary:
     rejected = sum((Counter(file.rejected) for file in log_files), Counter[str]())
     messages = {finding["check"]: finding["message"] for finding in summary["checks"]}
-    doubts = [messages.pop(check) for check in DOUBTS if check in messages]
+    doubts = [messages.pop(check) for check in MISREADING_CHECKS if check in messages]
     notes = [*notes_on(log_files, left_out), *_on_sources(context, log_files)]
     context.notes.extend([*doubts, *notes, *messages.values()])
     copies = Counter[str]()

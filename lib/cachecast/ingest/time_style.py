@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 from cachecast.errors import InputError
 from cachecast.ingest.layout import Batch, Layout
 from cachecast.ingest.settings import Logs
-from cachecast.ingest.spelled_times import CLOCK_ONLY, NUMERIC_DATE
+from cachecast.ingest.time_parsing import CLOCK_ONLY, NUMERIC_DATE
 from cachecast.ingest.times import DIGITS, SERIAL_DAYS, TimeStyle, parse_digits, with_days
 from cachecast.ingest.values import filled_text
 

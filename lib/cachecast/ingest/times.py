@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from cachecast.ingest.spelled_times import CLOCK_ONLY, parse_time
+from cachecast.ingest.time_parsing import CLOCK_ONLY, parse_time
 from cachecast.ingest.values import as_amount, filled_text
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)

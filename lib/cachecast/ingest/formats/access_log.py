@@ -8,7 +8,7 @@ from cachecast.ingest import reasons
 from cachecast.ingest.format import LogFormat, Sample
 from cachecast.ingest.layout import Layout, Record
 from cachecast.ingest.readers.records import LineReader, rejected
-from cachecast.ingest.tabular.layout_of import table_layout
+from cachecast.ingest.tabular.table_layout import table_layout
 from cachecast.ingest.urls.decoding import target_of
 from cachecast.ingest.urls.paths import is_asset, is_service_path
 

@@ -11,9 +11,9 @@ from cachecast.ingest.format import Sample
 from cachecast.ingest.layout import ROW, SYNTHETIC_MARK, Batch, Layout
 from cachecast.ingest.readers.expansion import Expansion
 from cachecast.ingest.settings import Logs
-from cachecast.ingest.tabular.layout_of import table_layout
-from cachecast.ingest.tabular.looks import FIRST_ROWS, Values
+from cachecast.ingest.tabular.contents import FIRST_ROWS, Values
 from cachecast.ingest.tabular.names import is_key_field
+from cachecast.ingest.tabular.table_layout import table_layout
 from cachecast.ingest.values import as_text, is_list
 
 DAMAGE = (pa.ArrowException, OSError, UnicodeDecodeError)

@@ -11,10 +11,10 @@ from cachecast.ingest.readers.delimited import DelimitedReader, header_names
 from cachecast.ingest.readers.sniffing import find_header, first_row, split_quoted
 from cachecast.ingest.reasons import NotALog
 from cachecast.ingest.settings import Columns
-from cachecast.ingest.spelled_times import CLOCK_ONLY, parse_time
-from cachecast.ingest.tabular import looks
-from cachecast.ingest.tabular.layout_of import by_column, table_layout
+from cachecast.ingest.tabular import contents
 from cachecast.ingest.tabular.names import count_required
+from cachecast.ingest.tabular.table_layout import by_column, table_layout
+from cachecast.ingest.time_parsing import CLOCK_ONLY, parse_time
 
 TITLE_ROWS = 50
 
@@ -43,11 +43,11 @@ def _guessed_layout(sample: Sample, delimiter: str, cells: Sequence[str]) -> Lay
     rows = [_split(line, delimiter) for line in sample.lines]
     names = header_names([""] * _width(rows, len(cells)))
     table = by_column(names, [dict(zip(names, row, strict=False)) for row in rows if len(row) <= len(names)])
-    if any(map(looks.are_levels, table.values())):
+    if any(map(contents.are_levels, table.values())):
         raise _no_log(sample, "its lines are a program's messages")
     times = [name for name, cell in zip(names, cells, strict=False) if _is_time(cell)]
     others = [name for name in names if name not in times]
-    phrases = [name for name in others if looks.are_phrases(table[name])]
+    phrases = [name for name in others if contents.are_phrases(table[name])]
     queries = others[:1] if len(cells) == 2 else phrases
     known = {"timestamp": times[0]} if len(times) == 1 else {}
     if not known or len(queries) != 1:
@@ -66,7 +66,7 @@ def _width(rows: Sequence[Sequence[str]], usual: int) -> int:
     """Counts the columns. If only a few wide rows end in words, those hold a split query."""
     for width in sorted({len(row) for row in rows if usual < len(row) <= 100}, reverse=True):
         ends = [row[width - 1] for row in rows if len(row) >= width]
-        if len(ends) * 5 >= len(rows) or (looks.filled(ends) and not looks.look_typed(ends)):
+        if len(ends) * 5 >= len(rows) or (contents.filled(ends) and not contents.look_typed(ends)):
             return width
     return usual
 

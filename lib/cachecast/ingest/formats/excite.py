@@ -7,7 +7,7 @@ from cachecast.ingest.format import LogFormat, Sample
 from cachecast.ingest.formats.delimited_text import most_lines_match
 from cachecast.ingest.layout import Layout
 from cachecast.ingest.readers.delimited import DelimitedReader
-from cachecast.ingest.tabular.layout_of import table_layout
+from cachecast.ingest.tabular.table_layout import table_layout
 
 _LINE = re.compile(r"[0-9A-Fa-f]{8,32}\t\d{12}(\t[^\t]*)?")
 _NAMES = ("user", "time", "query")

@@ -11,10 +11,10 @@ from cachecast.ingest.layout import Layout, Record
 from cachecast.ingest.readers.json_objects import flatten, load_object, to_text
 from cachecast.ingest.readers.records import LineReader, rejected
 from cachecast.ingest.reasons import NotALog
+from cachecast.ingest.tabular.contents import FirstRows
 from cachecast.ingest.tabular.event_types import event_column
-from cachecast.ingest.tabular.layout_of import table_layout
-from cachecast.ingest.tabular.looks import FirstRows
 from cachecast.ingest.tabular.names import USUAL_KEY_FIELDS, is_key_field
+from cachecast.ingest.tabular.table_layout import table_layout
 from cachecast.ingest.wrappers.parts import time_of
 
 _BULK_ACTIONS = ({"index"}, {"create"}, {"update"}, {"delete"})

@@ -14,7 +14,7 @@ from cachecast.compute.grouping import groups_for
 from cachecast.ingest.format import LogFormat, Sample
 from cachecast.ingest.formats.columnar import DAMAGE, columnar_layout, damaged, require_rows_fit
 from cachecast.ingest.layout import Layout, Piece
-from cachecast.ingest.tabular.looks import FIRST_ROWS
+from cachecast.ingest.tabular.contents import FIRST_ROWS
 
 
 def _recognise(sample: Sample) -> Layout:

@@ -10,7 +10,7 @@ from cachecast.ingest.formats.delimited_text import most_lines_match
 from cachecast.ingest.layout import JOIN_MS, Layout, Record
 from cachecast.ingest.readers.delimited import DelimitedReader
 from cachecast.ingest.readers.records import rejected
-from cachecast.ingest.tabular.layout_of import table_layout
+from cachecast.ingest.tabular.table_layout import table_layout
 
 _LINE = re.compile(r"(\d{14}|\d\d:\d\d:\d\d)\t\w+\t[^\t]*\t\d+[ \t]\d+\t[^\t]*")
 _NAMES = ("time", "user", "query", "click_rank", "click_order", "click_url")

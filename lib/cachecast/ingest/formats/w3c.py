@@ -11,7 +11,7 @@ from cachecast.ingest.layout import Layout, Piece, Record
 from cachecast.ingest.readers.records import rejected
 from cachecast.ingest.readers.sniffing import split_quoted
 from cachecast.ingest.readers.streams import BadLine, Text
-from cachecast.ingest.tabular.layout_of import table_layout
+from cachecast.ingest.tabular.table_layout import table_layout
 
 _FIELDS = "#Fields:"
 _ROLES = {

@@ -18,9 +18,9 @@ from cachecast.ingest.layout import Layout, Piece, Record
 from cachecast.ingest.readers.archives import ZIP_DAMAGE
 from cachecast.ingest.readers.delimited import header_names
 from cachecast.ingest.readers.records import rejected
-from cachecast.ingest.tabular.layout_of import by_column, table_layout
-from cachecast.ingest.tabular.looks import FIRST_ROWS
+from cachecast.ingest.tabular.contents import FIRST_ROWS
 from cachecast.ingest.tabular.names import count_required
+from cachecast.ingest.tabular.table_layout import by_column, table_layout
 
 _MAX_BYTES = 1 << 30  # The limit is on the unpacked size.
 _MAX_SHARED_BYTES = 128 << 20  # openpyxl holds a workbook's shared strings in memory.

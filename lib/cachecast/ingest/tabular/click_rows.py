@@ -6,8 +6,8 @@ from itertools import pairwise
 from typing import TypeVar
 
 from cachecast.ingest.layout import LATE_CLICK_MS
+from cachecast.ingest.tabular.contents import FirstRows, Values, filled
 from cachecast.ingest.tabular.key_names import is_tenant_name
-from cachecast.ingest.tabular.looks import FirstRows, Values, filled
 from cachecast.ingest.tabular.names import among
 from cachecast.ingest.tabular.time_columns import rough_seconds
 

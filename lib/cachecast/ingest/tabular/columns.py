@@ -6,14 +6,14 @@ from collections.abc import Callable, Collection, Mapping
 from cachecast.errors import InputError
 from cachecast.ingest.reasons import MissingColumn
 from cachecast.ingest.settings import Columns
-from cachecast.ingest.tabular import looks
-from cachecast.ingest.tabular.looks import FirstRows, Values, filled, is_mostly
+from cachecast.ingest.tabular import contents
+from cachecast.ingest.tabular.contents import FirstRows, Values, filled, is_mostly
 from cachecast.ingest.tabular.names import USUAL_NAMES, list_names, match_tiers, plain_name
 from cachecast.ingest.tabular.time_columns import usual_times
 
 _RANKS = re.compile(r"-?\d{1,6}(\.0+)?|\[.*\]", re.DOTALL)
 _FITS: Mapping[str, Callable[[Values], bool]] = {
-    "page": lambda values: is_mostly(looks.NUMBER, values),  # In analytics exports, a page is a URL.
+    "page": lambda values: is_mostly(contents.NUMBER, values),  # In analytics exports, a page is a URL.
     "clicked_rank": lambda values: is_mostly(_RANKS, values),
 }
 
@@ -52,8 +52,8 @@ def required(role: str, table: FirstRows, taken: Collection[str], file: str) -> 
 def holds_urls(values: Values) -> bool:
     """Tells URLs from queries. People paste addresses into a search box too, but seldom with parameters."""
     addresses = [text for text in filled(values) if not text.startswith("http") or "?" in text]
-    is_address = is_mostly(looks.TARGET, addresses) and len(addresses) * 2 > len(filled(values))
-    return is_address or is_mostly(looks.ARGUMENTS, values)
+    is_address = is_mostly(contents.TARGET, addresses) and len(addresses) * 2 > len(filled(values))
+    return is_address or is_mostly(contents.ARGUMENTS, values)
 
 
 def usual_queries(table: FirstRows) -> list[str]:
@@ -62,7 +62,7 @@ def usual_queries(table: FirstRows) -> list[str]:
         [name for name in tier if not holds_urls(table[name])]
         for tier in match_tiers(USUAL_NAMES["query"], table)
     ]
-    with_words = ([name for name in tier if looks.look_typed(table[name])] for tier in tiers)
+    with_words = ([name for name in tier if contents.look_typed(table[name])] for tier in tiers)
     return next(filter(None, [*with_words, *tiers]), [])
 
 

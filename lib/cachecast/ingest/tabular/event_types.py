@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import pyarrow as pa
 
-from cachecast.ingest.tabular.looks import FirstRows, filled
+from cachecast.ingest.tabular.contents import FirstRows, filled
 from cachecast.ingest.tabular.names import among, list_names
 from cachecast.ingest.values import filled_text, mapped
 

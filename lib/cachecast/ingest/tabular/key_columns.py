@@ -11,8 +11,8 @@ from collections.abc import Collection, Mapping, Sequence
 from cachecast.ingest.settings import Columns
 from cachecast.ingest.tabular import key_names
 from cachecast.ingest.tabular.columns import named
+from cachecast.ingest.tabular.contents import NUMBER, TARGET, WHOLE, FirstRows, Values, filled, is_mostly
 from cachecast.ingest.tabular.event_types import EventTypes
-from cachecast.ingest.tabular.looks import NUMBER, TARGET, WHOLE, FirstRows, Values, filled, is_mostly
 from cachecast.ingest.tabular.names import OFFSETS, among, is_key_field, leaf_name, list_names, plain_name
 
 _SEARCH_ORIGIN = re.compile(

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from datetime import datetime
 from typing import Literal
 
-from cachecast.ingest.spelled_times import CLOCK_ONLY, parse_time
-from cachecast.ingest.tabular.looks import NUMBER, FirstRows, Values, filled, is_mostly
+from cachecast.ingest.tabular.contents import NUMBER, FirstRows, Values, filled, is_mostly
 from cachecast.ingest.tabular.names import USUAL_NAMES, match_tiers
+from cachecast.ingest.time_parsing import CLOCK_ONLY, parse_time
 from cachecast.ingest.times import DIGITS, SERIAL_DAYS, SPREADSHEET_EPOCH, parse_digits
 
 _DAY = 86_400

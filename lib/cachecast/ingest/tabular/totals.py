@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 from cachecast.ingest.reasons import NotALog
 from cachecast.ingest.settings import Columns
-from cachecast.ingest.tabular.looks import WHOLE, FirstRows, filled, is_mostly
+from cachecast.ingest.tabular.contents import WHOLE, FirstRows, filled, is_mostly
 from cachecast.ingest.tabular.names import among
 from cachecast.ingest.tabular.time_columns import rough_seconds
 

@@ -4,7 +4,7 @@ import re
 
 from cachecast.ingest.settings import Columns
 from cachecast.ingest.tabular.columns import find_column, holds_urls, usual_queries
-from cachecast.ingest.tabular.looks import ARGUMENTS, TARGET, WHOLE, FirstRows, filled, is_mostly
+from cachecast.ingest.tabular.contents import ARGUMENTS, TARGET, WHOLE, FirstRows, filled, is_mostly
 from cachecast.ingest.tabular.names import among, leaf_name
 from cachecast.ingest.urls.decoding import target_of
 from cachecast.ingest.urls.paths import before_term

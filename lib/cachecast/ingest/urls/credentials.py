@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from cachecast.ingest.layout import Batch, ColumnMap
-from cachecast.ingest.tabular.looks import FirstRows
+from cachecast.ingest.tabular.contents import FirstRows
 from cachecast.ingest.values import filled_text, mapped
 
 _HEADER = r"(?:.*(?:http|request|req|headers?)|cs)?"

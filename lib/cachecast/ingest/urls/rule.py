@@ -23,7 +23,7 @@ from cachecast.ingest.readers import solr_requests
 from cachecast.ingest.readers.engines import key_text, received
 from cachecast.ingest.readers.records import batch_of, rejected
 from cachecast.ingest.readers.solr_json import with_json
-from cachecast.ingest.tabular.looks import looks_typed
+from cachecast.ingest.tabular.contents import looks_typed
 from cachecast.ingest.urls import paths
 from cachecast.ingest.urls.credentials import credential_members
 from cachecast.ingest.urls.decoding import Parameters, Target, as_sent, parameters_of, target_of, unescaped

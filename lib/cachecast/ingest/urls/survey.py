@@ -14,8 +14,8 @@ from cachecast.ingest.layout import PARAMETER, ROW, Batch, ColumnMap, Layout
 from cachecast.ingest.reasons import MissingColumn, NotALog
 from cachecast.ingest.settings import Logs
 from cachecast.ingest.tabular.columns import find_column
+from cachecast.ingest.tabular.contents import WHOLE, are_phrases, filled, is_mostly, look_typed
 from cachecast.ingest.tabular.key_columns import are_few, note_on_key
-from cachecast.ingest.tabular.looks import WHOLE, are_phrases, filled, is_mostly, look_typed
 from cachecast.ingest.tabular.names import list_names, plain_name
 from cachecast.ingest.urls import paths
 from cachecast.ingest.urls.decoding import Target, as_sent, legacy_encoding, parameters_of

@@ -17,7 +17,7 @@ from cachecast.ingest.log_file import LogFile
 from cachecast.ingest.searches import LOGGED
 from cachecast.ingest.settings import Logs
 from cachecast.ingest.tables import EVENTS, LOG_FILES, LOG_ROWS
-from cachecast.ingest.verdict import require_searches
+from cachecast.ingest.validation import require_searches
 from cachecast.pipeline.repair.salvage import described, parts_on_disk, versions_that
 from cachecast.storage.damage import is_readable
 from cachecast.storage.folder import Folder

@@ -1,9 +1,9 @@
 """Whether a log can bear advice."""
 
 from cachecast.context import Context
-from cachecast.ingest.doubts import DOUBTS
 from cachecast.ingest.hidden import MOST_HIDDEN, Hidden, hidden_searches
 from cachecast.ingest.log_file import LogFile
+from cachecast.ingest.misreading import MISREADING_CHECKS
 from cachecast.ingest.readers.engines import ENGINE_FORMATS, SLOW_LOG
 from cachecast.ingest.tables import LOG_FILES
 from cachecast.ingest.trace_stage import FEW_TEST_SEARCHES
@@ -17,7 +17,12 @@ _SLOW_MS = 20
 def doubt_about_log(context: Context) -> str | None:
     """Why the log may have been misread, with the likely cause and the fix."""
     return next(
-        (each["message"] for each in context.summary("ingest")["checks"] if each["check"] in DOUBTS), None
+        (
+            each["message"]
+            for each in context.summary("ingest")["checks"]
+            if each["check"] in MISREADING_CHECKS
+        ),
+        None,
     )
 
 

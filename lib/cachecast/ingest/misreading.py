@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 from cachecast.ingest.checks import Finding
 from cachecast.ingest.rules.rule import Numbers, earlier_in_group, group_numbers, microseconds
 
-DOUBTS = ("one_key", "no_repeats", "quick_repeats", "mixed_results", "key_changes")
+MISREADING_CHECKS = ("one_key", "no_repeats", "quick_repeats", "mixed_results", "key_changes")
 SAMPLED = ("ts", "user", "query", "key", "typed_query", "key_fields", "result_count", "file")
 _STRETCHES, _STRETCH = 50, 4000
 _MIN_SEARCHES = 50
@@ -29,7 +29,7 @@ def sampled_stretches(searches: int) -> list[range]:
     return [range(start, min(start + _STRETCH, searches)) for start in range(0, searches, step)]
 
 
-def doubts_about(sample: pa.Table, searches: int) -> Iterator[Finding]:
+def check_misreading(sample: pa.Table, searches: int) -> Iterator[Finding]:
     """Runs every check on `sample`, which has the `SAMPLED` columns and is in order of time."""
     if len(sample) >= _MIN_SEARCHES:
         yield from _check_repeats(sample, searches)

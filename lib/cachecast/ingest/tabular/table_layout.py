@@ -7,7 +7,7 @@ from typing import Any
 from cachecast.ingest.layout import PARAMETER, ColumnMap, Layout
 from cachecast.ingest.settings import Columns, Logs
 from cachecast.ingest.tabular import click_rows, columns, event_types, key_columns
-from cachecast.ingest.tabular.looks import FirstRows, filled
+from cachecast.ingest.tabular.contents import FirstRows, filled
 from cachecast.ingest.tabular.names import (
     OFFSETS,
     USUAL_NAMES,

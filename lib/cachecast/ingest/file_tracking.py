@@ -16,7 +16,7 @@ _NUMBERED = re.compile(r"(.*?)(?:#(\d{4,}))?", re.DOTALL)
 
 
 @dataclass(frozen=True)
-class Whereabouts:
+class FileTracker:
     stamps: Mapping[str, str]
     """These are the stamps of the files that were given, by path."""
     _other_stamps: dict[str, str] = field(default_factory=dict)
