@@ -108,6 +108,14 @@ def test_a_run_refuses_a_small_file_of_endless_junk(tmp_path, start, unit, refus
         run_stages(None, log, tmp_path / "out", only=["ingest"])
 
 
+@pytest.mark.parametrize("packer", ["gz", "xz", "zstd"])
+def test_a_bomb_is_refused_before_much_of_it_is_given_to_the_parser(packer):
+    bomb, lines = PACKERS[packer](b"some junk 12345\n" * 65_536) * 1000, []
+    with pytest.raises(InputError, match=NO_TIME):
+        lines.extend(block.count(b"\n") for block in read_blocks(io.BytesIO(bomb), Piece("log")))
+    assert 0 < sum(lines) < 200_000
+
+
 def test_the_files_of_an_archive_share_one_allowance(look):
     member = gzip.compress(GOOD.encode() + b"\n" * 300_000)
     with pytest.raises(InputError, match=NO_TIME):

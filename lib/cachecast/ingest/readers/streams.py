@@ -5,6 +5,7 @@ import io
 import sys
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import chain
 from typing import Any, BinaryIO, Protocol, cast
 
@@ -78,9 +79,11 @@ def _read(stream: BinaryIO, size: int | None = None) -> Iterator[bytes]:
 
 def _decompress(stream: BinaryIO, file: str) -> Iterator[bytes]:
     stream.seek(0)
-    nameless = as_stream(_read(stream))  # xopen would trust a file's extension over its content.
+    # xopen gets no file name, which it would trust over the content. It also gets only small reads, so that
+    # the stream's position tells `read_blocks` how much has been decompressed.
+    source = cast(BinaryIO, _BlockStream(iter(partial(stream.read, io.DEFAULT_BUFFER_SIZE), b"")))
     try:
-        yield from _read(xopen(nameless, "rb", threads=0))
+        yield from _read(xopen(source, "rb", threads=0))
     except Exception:  # Each codec that xopen may choose has an exception of its own.
         raise damaged_archive(file) from None
 
@@ -154,8 +157,11 @@ class _BlockStream(io.RawIOBase):
     def readable(self) -> bool:
         return True
 
+    def peek(self, size: int = 0) -> memoryview:
+        self._rest = self._rest or memoryview(next(self._blocks, b""))
+        return self._rest
+
     def readinto(self, buffer: Any) -> int:
-        rest = self._rest or memoryview(next(self._blocks, b""))
-        size = min(len(buffer), len(rest))
+        size = min(len(buffer), len(rest := self.peek()))
         buffer[:size], self._rest = rest[:size], rest[size:]
         return size
