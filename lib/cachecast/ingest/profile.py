@@ -13,7 +13,7 @@ from cachecast.digest import digest
 from cachecast.execution.runtime import Frame, Runtime
 from cachecast.execution.tables import Tables
 from cachecast.ingest.checks import Profile, check
-from cachecast.ingest.doubts import SAMPLED, doubts_about, sampled_stretches
+from cachecast.ingest.misreading import SAMPLED, check_misreading, sampled_stretches
 from cachecast.ingest.tables import EVENTS, SEARCH_COLUMNS
 from cachecast.storage.schema import Row
 
@@ -83,7 +83,7 @@ def describe(tables: Tables, hours: Sequence[Row]) -> dict[str, Any]:
         "first": _time(hours[0]["first"]),
         "last": _time(hours[-1]["last"]),
         "columns": [name for name in _OPTIONAL if total(name)],
-        "checks": [finding._asdict() for finding in (*doubts_about(sample, searches), *check(profile))],
+        "checks": [finding._asdict() for finding in (*check_misreading(sample, searches), *check(profile))],
         "digest": digest([(hour["hour"], hour["content"], hour["user"]) for hour in hours]),
     }
 

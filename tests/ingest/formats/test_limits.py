@@ -17,7 +17,7 @@ from pyarrow import orc
 
 from cachecast.errors import InputError
 from cachecast.ingest.layout import Piece
-from cachecast.ingest.readers.streams import blocks_of
+from cachecast.ingest.readers.streams import read_blocks
 from tests.ingest.made_up import SEARCHES, solr, tarred, zipped
 from tests.ingest.reading import CASES, SAMPLES, check_read_or_refused
 from tests.running import run_stages
@@ -108,6 +108,14 @@ def test_a_run_refuses_a_small_file_of_endless_junk(tmp_path, start, unit, refus
         run_stages(None, log, tmp_path / "out", only=["ingest"])
 
 
+@pytest.mark.parametrize("packer", ["gz", "xz", "zstd"])
+def test_a_bomb_is_refused_before_much_of_it_is_given_to_the_parser(packer):
+    bomb, lines = PACKERS[packer](b"some junk 12345\n" * 65_536) * 1000, []
+    with pytest.raises(InputError, match=NO_TIME):
+        lines.extend(block.count(b"\n") for block in read_blocks(io.BytesIO(bomb), Piece("log")))
+    assert 0 < sum(lines) < 200_000
+
+
 def test_the_files_of_an_archive_share_one_allowance(look):
     member = gzip.compress(GOOD.encode() + b"\n" * 300_000)
     with pytest.raises(InputError, match=NO_TIME):
@@ -147,7 +155,7 @@ def test_a_real_log_that_compresses_a_thousandfold_is_unpacked_whole(after, enco
     entry = solr(SEARCHES[0]) + after
     part = (entry * (8_000_000 // len(entry))).encode(encoding)
     packed = PACKERS["zstd"](part) * 12
-    assert sum(map(len, blocks_of(io.BytesIO(packed), Piece("log")))) == 12 * len(part) > 1000 * len(packed)
+    assert sum(map(len, read_blocks(io.BytesIO(packed), Piece("log")))) == 12 * len(part) > 1000 * len(packed)
 
 
 EDITS = st.lists(

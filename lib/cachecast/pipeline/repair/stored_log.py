@@ -17,7 +17,7 @@ from cachecast.ingest.counting import COUNTED, groups_by_file
 from cachecast.ingest.log_file import LogFile
 from cachecast.ingest.settings import Logs
 from cachecast.ingest.tables import EVENTS, LOG_FILES, LOG_ROWS
-from cachecast.ingest.verdict import require_searches
+from cachecast.ingest.validation import require_searches
 from cachecast.pipeline.repair.salvage import (
     listed_parts,
     parts_on_disk,
