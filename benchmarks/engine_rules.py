@@ -22,16 +22,17 @@ from cachecast.config.settings import Settings
 from cachecast.engines.query_sample import BUCKETS, buckets_of, choose_buckets
 from cachecast.engines.settings import Engine
 from cachecast.engines.sweep import FORMS, Point, measure, points
+from cachecast.pipeline.registry import RESULT_STAGES
 from cachecast.sim.freshness import restart
 from cachecast.sim.freshness.rule import Rule, periods_of
 from cachecast.sim.freshness.serving import serve
 from cachecast.sim.keys import numbered
 from cachecast.sim.trace import Trace
-from cachecast.studies.registry import result_policies
 from cachecast.studies.result.policies import wtinylfu
+from cachecast.study import policies_of
 from cachecast_live.forms import normalizer
 
-BUILT_IN = result_policies(Settings())
+BUILT_IN = policies_of(RESULT_STAGES, Settings())
 CAPACITIES = (500, 2000, 8000)
 SHOWN = 2000
 FLUSHES = [*((time, warmed) for time in ("1d", "1h") for warmed in (0, 200, 2000)), ("10m", 200)]

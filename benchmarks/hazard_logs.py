@@ -16,11 +16,14 @@ import pandas as pd
 
 from benchmarks.shop_log import shop_log
 from benchmarks.stages import rows_after
-from cachecast.report.advice.candidates import fell_back
-from cachecast.report.yardstick import best_without_model, gap_closed
+from cachecast.advice.candidates import fell_back
+from cachecast.advice.yardstick import best_without_model, gap_closed
+from cachecast.config.settings import Settings
+from cachecast.pipeline.registry import RESULT_STAGES
 from cachecast.storage.schema import Row
 from cachecast.studies.result.report.backend_time import time_against_blind
 from cachecast.studies.result.tables import RESULT_CACHE_METRICS
+from cachecast.study import policies_of
 from cachecast.synthetic.log import write_log
 
 LEAST_GAP_CLOSED, MOST_TIME = 0.2, 0.9
@@ -50,7 +53,8 @@ def logs(data: Path, work: Path) -> Iterator[Path]:
 
 def meets_targets(metrics: list[Row]) -> bool:
     best, closed = best_without_model(metrics), gap_closed(metrics, "hazard")
-    times = {name: time_against_blind(metrics, name) for name in ("hazard_cost", "gdsf")}
+    policies = policies_of(RESULT_STAGES, Settings())
+    times = {name: time_against_blind(metrics, policies, name) for name in ("hazard_cost", "gdsf")}
     stood_in = {row["capacity"] for row in metrics if fell_back(row)}
     print("entries       ", *(f"{size:,} ({row['policy']})" for size, row in best.items()))
     print(

@@ -19,10 +19,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from cachecast.advice.yardstick import best_without_model
 from cachecast.export.finished_run import FinishedRun
 from cachecast.export.searches import numbered_keys
 from cachecast.phases import Phases
-from cachecast.report.yardstick import best_without_model
 from cachecast.sim import Hits, Keys
 from cachecast.studies.result.tables import RESULT_CACHE_METRICS
 

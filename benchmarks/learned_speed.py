@@ -16,6 +16,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from cachecast.config.settings import Settings
+from cachecast.pipeline.registry import RESULT_STAGES
 from cachecast.sim.backend_time import COST
 from cachecast.sim.shards import build_trace
 from cachecast.storage.folder import Folder
@@ -23,9 +24,9 @@ from cachecast.storage.query import read_local
 from cachecast.studies.learned.models import ResultModels
 from cachecast.studies.learned.policies import POLICIES
 from cachecast.studies.learned.score_stage import density_scorer
-from cachecast.studies.registry import result_policies
+from cachecast.study import policies_of
 
-BUILT_IN = result_policies(Settings())
+BUILT_IN = policies_of(RESULT_STAGES, Settings())
 
 
 def seconds(run: Callable[[], object]) -> float:

@@ -4,9 +4,9 @@ from pathlib import Path
 
 import pyarrow.compute as pc
 
+from cachecast.advice.candidates import as_served
 from cachecast.export.finished_run import FinishedRun
 from cachecast.ingest.tables import EVENTS
-from cachecast.report.advice.candidates import as_served
 from cachecast.storage.schema import Row
 from cachecast.studies.live.bundle import write_bundle
 from cachecast.studies.result.shared import LIVE_CACHE_METRICS, RESULT_CACHE_METRICS

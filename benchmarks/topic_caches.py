@@ -17,14 +17,15 @@ import pandas as pd
 import pyarrow.parquet as pq
 
 from cachecast.config.settings import Settings
+from cachecast.pipeline.registry import RESULT_STAGES
 from cachecast.sim.policy import Policy
 from cachecast.sim.trace import Trace
-from cachecast.studies.registry import result_policies
 from cachecast.studies.topics.policies import POLICIES
 from cachecast.studies.topics.policies.grouping import NO_TOPIC, TOPIC
+from cachecast.study import policies_of
 from cachecast.synthetic.log import write_log
 
-BUILT_IN = result_policies(Settings())
+BUILT_IN = policies_of(RESULT_STAGES, Settings())
 LEAST_RATE = 10_000_000
 
 

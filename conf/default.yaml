@@ -1,7 +1,7 @@
 # Every setting, at its default. Pass a file of the ones you change as --config, or one at a time as
 # --set KEY=VALUE. `make defaults` writes this file from the settings.py files of lib/cachecast.
 
-# The studies to run; --studies sets this too.
+# The studies to run; --studies sets this too. result includes engine, which can also run alone.
 studies: ["result", "learned", "topics", "prefetch", "lists", "projections"]
 
 # How logs are read.

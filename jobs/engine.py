@@ -1,4 +1,4 @@
-"""Measure what TTLs, commits and query normalisation do to a result cache."""
+"""Replay your engine's caches and choose their settings."""
 
 from cachecast import run_stage
 

@@ -10,8 +10,8 @@ import pytest
 from cachecast.ingest.format import LogFormat
 from cachecast.ingest.formats.registry import FORMATS
 from cachecast.pipeline.graph import STAGES
+from cachecast.pipeline.registry import STUDIES
 from cachecast.storage.schema import TableSpec
-from cachecast.studies.registry import STUDIES
 from cachecast.study import DECLARED
 from tests.declarations import PACKAGE, TABLES, declared, modules
 
@@ -32,12 +32,12 @@ def test_every_format_is_in_the_registry_and_is_described():
 
 def test_every_study_is_in_the_registry_with_parts_that_exist():
     assert {study.package for study in STUDIES} == {
-        each.__name__ for each in modules("studies/*/__init__.py")
+        each.__name__ for each in [*modules("studies/*/__init__.py"), *modules("engines/__init__.py")]
     }
     for study in STUDIES:
-        parts = [*study.sections, *study.advice_sections, *study.evidence, *study.exports]
+        parts = [*study.sections, *study.opening, *study.advice_sections, *study.evidence, *study.exports]
         assert all(map(callable, study.load(parts)))
-        assert set(study.sections.values()) <= STAGES.keys()
+        assert {*study.sections.values(), *study.opening.values(), *study.evidence.values()} <= STAGES.keys()
 
 
 def test_each_table_is_declared_once():

@@ -32,11 +32,12 @@ def stage_jobs() -> dict[str, SparkSubmitOperator]:
 
 
 def job(name: str, **options: Any) -> SparkSubmitOperator:
+    arguments = ["arguments", "log_arguments"] if name == "ingest" else ["arguments"]
     return SparkSubmitOperator(
         task_id=name,
         name=f"cachecast-{name.replace('_', '-')}",
         application=str(CHECKOUT / "jobs" / f"{name}.py"),
-        application_args=_from_plan("arguments", *["log_arguments"] * (name == "ingest")),
+        application_args=_from_plan(*arguments),
         properties_file=_from_plan("properties_file"),
         conf=_from_plan("conf"),
         trigger_rule="none_failed",

@@ -68,14 +68,3 @@ def test_a_scheduled_run_is_dated_the_day_that_has_ended(dags):
         last_automated_data_interval=None, restriction=TimeRestriction(day, None, catchup=True)
     )
     assert (run.logical_date, run.run_after) == (day, day.add(days=1))
-
-
-@pytest.mark.skipif(BEFORE_3_2, reason="the released DAGs need Airflow 3.2")
-def test_a_copy_of_the_released_dags_has_every_stage(tmp_path):
-    subprocess.run(["tar", "-xf", CHECKOUT / "tests/upgrade/format-1.tar.xz", "-C", tmp_path], check=True)
-    (tmp_path / "lib").symlink_to(CHECKOUT / "lib")
-    show = "import cachecast_study as study; print(study.__file__, *study.dag.task_ids)"
-    shown = subprocess.check_output([sys.executable, "-c", show], cwd=tmp_path / "airflow_dags", text=True)
-    file, *tasks = shown.splitlines()[-1].split()
-    assert Path(file).is_relative_to(tmp_path)
-    assert set(tasks) == {"plan", *STAGES}

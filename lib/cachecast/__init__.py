@@ -9,13 +9,12 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 from cachecast.errors import InputError
+from cachecast.version import __version__
 
 if TYPE_CHECKING:
     from cachecast.api import replay_keys
     from cachecast.sim.policy import Policy
     from cachecast.sim.trace import Trace
-
-__version__ = "0.1.0"
 
 __all__ = ["InputError", "Policy", "Trace", "__version__", "replay_keys", "run_stage"]
 

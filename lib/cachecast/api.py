@@ -16,15 +16,16 @@ from pydantic import ValidationError
 from cachecast.config.settings import Settings
 from cachecast.engines.settings import Engine
 from cachecast.errors import InputError, nearest
+from cachecast.pipeline.registry import RESULT_STAGES
 from cachecast.sim import Hits, Params, Policy, Trace
 from cachecast.sim.backend_time import COST
 from cachecast.sim.freshness.rule import UNLIMITED, Rule
 from cachecast.sim.freshness.serving import serve
 from cachecast.sim.keys import numbered
 from cachecast.studies.learned.policies.hazard import HIT_DENSITY
-from cachecast.studies.registry import result_policies
 from cachecast.studies.result.own.checks import checked_replay
 from cachecast.studies.topics.policies.grouping import NO_TOPIC, TOPIC
+from cachecast.study import policies_of
 from cachecast_live.learned.hit_density import STEP_AGES
 
 _MOST_TOPICS = np.iinfo(np.int16).max
@@ -81,7 +82,7 @@ def _policy(policy: str | Policy) -> Policy:
         return replace(policy, replay=partial(checked_replay, policy))
     if not isinstance(policy, str):
         raise InputError('policy must be a name, or cachecast.Policy("mine", "dynamic", your_function).')
-    if policy not in (known := result_policies(Settings())):
+    if policy not in (known := policies_of(RESULT_STAGES, Settings())):
         raise InputError(
             f"There is no policy {policy}. Did you mean {nearest(policy, known)}? "
             f"The policies are {', '.join(known)}."

@@ -16,6 +16,7 @@ from cachecast.storage.folder import Folder
 from cachecast.storage.records import StageRecord
 from cachecast.storage.schema import Row, TableSpec
 from cachecast.storage.tables import Tables
+from cachecast.study import Stage
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
@@ -45,6 +46,8 @@ class Context:
     """Append what the reader of the figures should know; the summary and the report show it."""
     kept_before: Mapping[str, Any] = field(default_factory=dict)
     kept: dict[str, Any] = field(default_factory=dict)
+    result_stages: Sequence[Stage] = ()
+    """The stages of all studies that replay result policies, for a stage that puts one of those on top."""
 
     @property
     def spark(self) -> "SparkSession":

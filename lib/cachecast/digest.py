@@ -5,7 +5,7 @@ import json
 from functools import cache
 from pathlib import Path
 
-from cachecast import __version__
+from cachecast.version import __version__
 
 
 def digest(*values: object) -> str:

@@ -1,4 +1,8 @@
-"""How stages and studies are declared. This imports only Python's own library, for a scheduler's sake."""
+"""How stages and studies are declared.
+
+This module imports only the standard library, because a scheduler reads the stage graph without the
+package's dependencies.
+"""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -12,17 +16,17 @@ if TYPE_CHECKING:
 
 
 DECLARED: dict[tuple[str, str], "Policy"] = {}
-"""By module and name. `sim.declare` fills it as the modules are imported."""
+"""The policies by module and name. `sim.declare` adds each one when its module is imported."""
 
 ADVICE_SETTINGS = (
     "baseline.policy",
     *(f"engine.{name}" for name in ("name", "config", "counters", "memory", "sample_searches")),
 )
-"""They change the advice and the engine's own figures, but no other replay."""
+"""These settings change the advice and the engine's own figures, but no other replay."""
 
 
 class PolicyRegistry:
-    """A package's policies, in the order of reports. It knows their names without importing them.
+    """A package's policies, in the order of the report. It knows their names without importing them.
 
     An entry is the name of a policy and of its module, or `module.name` where the two differ.
     """
@@ -32,7 +36,7 @@ class PolicyRegistry:
         self.names = tuple(self._modules)
 
     def load(self, settings: "Settings") -> dict[str, "Policy"]:
-        """With the grids that these settings give them."""
+        """Import the policies, and give them the parameter grids of these settings."""
         modules = {name: import_module(module).__name__ for name, module in self._modules.items()}
         return {name: DECLARED[module, name].under(settings) for name, module in modules.items()}
 
@@ -41,47 +45,59 @@ class PolicyRegistry:
 class Stage:
     name: str
     title: str
-    """Shown while it runs."""
+    """The terminal shows the title while the stage runs."""
     module: str
-    """It defines `run(context) -> Summary`."""
+    """The module that defines `run(context) -> Summary`."""
     needs: tuple[str, ...] = ()
-    """Stages that must run first."""
+    """The stages that must run first."""
     follows: tuple[str, ...] = ()
-    """Stages that come first if the chosen studies include them."""
+    """The stages that run first if the chosen studies include them."""
     settings: tuple[str, ...] = ()
-    """The sections that it reads besides those of the stages it needs. It can see no others, so its
-    output serves every run that agrees on these."""
+    """The groups of settings that it reads besides those of the stages that it needs. It can see no others,
+    so its output serves every run that agrees on these."""
     study: str | None = None
     """The study whose metrics it writes. Such a stage belongs to one run, and sees all settings."""
     ignores: tuple[str, ...] = ADVICE_SETTINGS
-    """For such a stage, the sections or settings that it cannot see after all. If only these change, the new
-    run is given the rows of the last."""
+    """The groups or single settings that are hidden from a study's stage. If only these change, the new run
+    gets a copy of the last run's rows."""
     needs_spark: bool = True
     policies: PolicyRegistry | None = None
     """The result policies that it replays, in which case its module also defines `replayed(context)`.
     The stage is left out when `result_cache.policies` names none of them."""
 
 
+def policies_of(stages: Iterable[Stage], settings: "Settings") -> dict[str, "Policy"]:
+    """Return the built-in result policies that these stages replay, by name."""
+    registries = [stage.policies for stage in stages if stage.policies]
+    return {name: policy for registry in registries for name, policy in registry.load(settings).items()}
+
+
 @dataclass(frozen=True)
 class Study:
-    """It names its functions as `module:function` within its package. They are imported when needed."""
+    """What a study adds to the pipeline.
+
+    Functions are named as `module:function` within its package, and are imported only when they are needed.
+    Where a function is mapped to a stage, the report calls it only if that stage ran.
+    """
 
     package: str
     name: str
-    """What chooses it in `--studies`."""
+    """The name that chooses it in `--studies`."""
     stages: Sequence[Stage]
     sections: Mapping[str, str] = field(default_factory=dict)
-    """Each yields sections of the report from the context, if the stage given with it ran."""
+    """Each function takes the context and yields sections of the report."""
     opening: Mapping[str, str] = field(default_factory=dict)
-    """Like `sections`, for the `Opening` of the report and of the terminal's summary."""
-    inputs: Sequence[str] = ()
-    """Each takes the settings, refuses a faulty file that they name, and gives digests of what it read."""
+    """The function takes the context and returns the `Opening` of the page and of the terminal's summary."""
+    evidence: Mapping[str, str] = field(default_factory=dict)
+    """Each function takes the context and returns fields of the `Evidence` on result policies."""
     advice_sections: Sequence[str] = ()
-    """Each takes `(context, evidence, advice)`, and yields sections that follow the recommendation."""
-    evidence: Sequence[str] = ()
-    """Each takes the context, and gives fields of the `Evidence` that the advice rests on."""
+    """Each function takes `(context, evidence, advice)` and yields sections that follow the opening."""
+    inputs: Sequence[str] = ()
+    """Each function takes the settings, checks the files that they name, and returns digests of those."""
     exports: Sequence[str] = ()
-    """Each is a kind of `cachecast export`."""
+    """Each function is a subcommand of `cachecast export`."""
+    includes: Sequence[str] = ()
+    """The studies that run whenever this one is chosen."""
 
     def load(self, functions: Iterable[str]) -> list[Callable[..., Any]]:
         return [resolve_name(f"{self.package}.{function}") for function in functions]

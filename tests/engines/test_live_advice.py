@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import pytest
 
+from cachecast.advice.best_policy import Question, advise
+from cachecast.advice.lru_curve import LruCurve
 from cachecast.engines.equal_memory import live_sizes
 from cachecast.engines.report.live import build
-from cachecast.report.advice.choices import Today, advise
-from cachecast.report.advice.lru_curve import LruCurve
 from cachecast.sim.live import Footprint, history_keys
 from cachecast.storage.records import StageRecord
 from cachecast_live.learned.history import RECORD
@@ -38,7 +38,7 @@ def section(tmp_path, redis, solr=0.1, on_validation=None, curve=CURVE, caches=C
     (built,) = build(
         replace(context, records={**context.records, "engine": record}),
         shown,
-        advise(shown, Today("lru", None, 0.01)),
+        advise(shown, Question("lru", None)),
     )
     return built
 
@@ -60,6 +60,11 @@ def test_it_is_advised_only_where_it_beats_every_plain_cache(tmp_path, rivals, v
     assert (row["verdict"], row["worth_changing"]) == (verdict, verdict == "better")
     assert (row["policy"], row["capacity"], row["baseline_policy"]) == ("sdc", 200, baseline)
     assert words in built.lead[0]
+
+
+def test_a_lead_of_under_half_a_point_on_validation_is_not_taken(tmp_path):
+    row = section(tmp_path, 0.3, on_validation=0.328).recommendation
+    assert (row["verdict"], row["worth_changing"]) == ("better", False)
 
 
 def test_it_quotes_the_hit_rate_of_its_own_key_and_ttl_and_what_longer_ones_add(tmp_path):

@@ -9,11 +9,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from cachecast.config.load import load_settings
+from cachecast.pipeline.registry import RESULT_STAGES
 from cachecast.sim.freshness.rule import Rule
 from cachecast.sim.freshness.serving import serve
 from cachecast.sim.shards import shard_capacity
 from cachecast.studies.live.bundle import write_bundle
-from cachecast.studies.registry import result_policies
+from cachecast.study import policies_of
 from cachecast_live import Cache
 from cachecast_live.keys import key_hash
 from tests.export.folders import metric
@@ -22,7 +23,7 @@ from tests.sim.traces import make_trace, over_days, skewed_keys
 
 SEARCHES = 500
 SETTINGS = ["logs.timezone=Europe/Berlin"]  # Its clocks change within the traces.
-POLICIES = result_policies(load_settings(None, SETTINGS))
+POLICIES = policies_of(RESULT_STAGES, load_settings(None, SETTINGS))
 
 
 def replayed(policy, params, queries, keys, seconds, topics, start, capacity, shards, ttl):

@@ -43,6 +43,16 @@ def test_the_result_study_runs_nothing_else():
     assert planned("studies=result") == ["ingest", "trace", "replay", "engine", "report"]
 
 
+def test_the_engine_study_replays_no_policy():
+    assert planned("studies=engine") == ["ingest", "trace", "engine", "report"]
+
+
+def test_naming_the_engine_study_beside_result_is_the_same_run():
+    assert load_settings(None, ["studies=engine,result"]) == load_settings(None, ["studies=result"])
+    assert load_settings(None, [f"studies={','.join(STUDY_NAMES)}"]) == load_settings()
+    assert load_settings().studies == ("result", "learned", "topics", "prefetch", "lists", "projections")
+
+
 def test_an_unknown_policy_suggests_the_nearest():
     with pytest.raises(InputError, match=r"unknown policy, s3-fifo\. Did you mean s3fifo"):
         planned("result_cache.policies=[lru, s3-fifo]")

@@ -7,17 +7,19 @@ import numpy as np
 import pyarrow as pa
 from deltalake import write_deltalake
 
+from cachecast.advice.evidence import Evidence, Hourly
+from cachecast.advice.lru_curve import LruCurve
 from cachecast.compute.in_process import InProcess
 from cachecast.config.load import load_settings
 from cachecast.context import Context
 from cachecast.ingest.checks import Profile, check
 from cachecast.ingest.tables import PHASES
-from cachecast.report.advice.evidence import Evidence, Hourly
-from cachecast.report.advice.lru_curve import LruCurve
+from cachecast.pipeline.registry import RESULT_STAGES
 from cachecast.sim.policy import Cache
 from cachecast.storage.folder import Folder
 from cachecast.storage.records import StageRecord
 from cachecast.storage.tables import Tables
+from cachecast.study import policies_of
 
 START = datetime(2026, 3, 9, tzinfo=UTC)
 HOURS, PER_HOUR = 48, 1000
@@ -78,6 +80,7 @@ def evidence(caches, hours=HOURS, **more):
         caches,
         hourly,
         Hourly(hourly.seconds, seconds, saved),
+        policies=policies_of(RESULT_STAGES, load_settings()),
         **{"test_seconds": 3600 * hours, "lru_curve": CURVE} | more,
     )
 

@@ -1,7 +1,7 @@
 import pytest
 from selenium.webdriver import Keys
 
-from cachecast.report.contents import contents_of
+from cachecast.pipeline.report_contents import contents_of
 from cachecast.report.model import Chart, Section, Series
 from cachecast.report.opening import Edit, Opening
 from cachecast.report.page import render_page

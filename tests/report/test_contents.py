@@ -5,6 +5,7 @@ from dataclasses import asdict, replace
 import pytest
 from rich.console import Console
 
+from cachecast.advice.tables import RECOMMENDATIONS
 from cachecast.compute.in_process import InProcess
 from cachecast.config.load import load_settings
 from cachecast.errors import InputError
@@ -12,11 +13,10 @@ from cachecast.ingest.formats import excite
 from cachecast.ingest.log_file import LogFile
 from cachecast.ingest.readers.engines import SLOW_LOG
 from cachecast.ingest.tables import LOG_FILES
-from cachecast.report.contents import contents_of
+from cachecast.pipeline.report_contents import contents_of
 from cachecast.report.opening import Edit, Opening, Remark
 from cachecast.report.page import render_page
 from cachecast.report.sections.traffic import covered
-from cachecast.report.tables import RECOMMENDATIONS
 from cachecast.report.terminal import print_summary
 from cachecast.storage.tables import Tables
 from cachecast.studies.topics.report import topic_tables

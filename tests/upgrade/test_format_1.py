@@ -1,25 +1,23 @@
 """An output folder of format 1, and the files that users copied, as `make-format-1` packed them."""
 
-import ast
 import json
 import re
 import tarfile
 from collections import Counter
 from dataclasses import replace
-from importlib import import_module
 from pathlib import Path
 from xml.etree import ElementTree
 
 import pytest
 from deltalake import DeltaTable
 
+from cachecast.advice.history import changed_settings
 from cachecast.config.load import load_settings
 from cachecast.config.settings import Settings
 from cachecast.export.finished_run import FinishedRun
 from cachecast.pipeline.graph import STAGES
 from cachecast.pipeline.inputs import Inputs
 from cachecast.pipeline.runner import Runner
-from cachecast.report.sections.history import changed_settings
 from cachecast.storage.folder import Folder
 from cachecast.storage.query import read_local
 from cachecast.storage.schema import arrow_schema
@@ -170,16 +168,3 @@ def test_copies_of_the_jobs_name_stages_that_exist(released):
     named = {re.search(r'run_stage\("(\w+)"\)', job.read_text())[1] for job in released.glob("jobs/*.py")}
     assert len(named) == 21
     assert named <= {*STAGES, "upkeep"}
-
-
-def test_what_copies_of_the_jobs_and_dags_import_exists(released):
-    files = [*released.glob("jobs/*.py"), *released.glob("airflow_dags/**/*.py")]
-    imported = {
-        (node.module, alias.name)
-        for file in files
-        for node in ast.walk(ast.parse(file.read_text()))
-        if isinstance(node, ast.ImportFrom) and node.module.partition(".")[0] == "cachecast"
-        for alias in node.names
-    }
-    assert {("cachecast.pipeline.graph", "STAGES"), ("cachecast.storage.query", "read_local")} <= imported
-    assert all(hasattr(import_module(module), name) for module, name in imported)

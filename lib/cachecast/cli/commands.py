@@ -8,12 +8,13 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import typer
+import yaml
 
-from cachecast import __version__
 from cachecast.cli.failures import explaining
 from cachecast.config.load import load_settings
 from cachecast.config.settings import STUDY_NAMES, Settings
-from cachecast.studies.registry import STUDIES
+from cachecast.pipeline.registry import STUDIES
+from cachecast.version import __version__
 
 app = typer.Typer(
     add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
@@ -39,7 +40,8 @@ def _explained(export: Callable[..., None]) -> Callable[..., None]:
 for _command in (command for study in STUDIES for command in study.load(study.exports)):
     _export.command()(_explained(_command))
 
-_LOGS = typer.Option(metavar="PATH...", help="Log files, folders, globs or Delta tables.")
+_LOGS_HELP = "Log files, folders, globs or Delta tables."
+_LOGS = typer.Option(metavar="PATH...", help=_LOGS_HELP)
 Out = Annotated[str, typer.Option(metavar="DIR", help="The output folder.")]
 Config = Annotated[
     str | None, typer.Option(metavar="FILE", help="A YAML file of settings, or a preset's name.")
@@ -75,13 +77,48 @@ def _root(
 
 
 @app.command()
+def advise(
+    logs: Annotated[list[str], typer.Argument(metavar="LOG...", help=_LOGS_HELP)],
+    engine: Annotated[
+        str | None,
+        typer.Option(
+            metavar="PATH", help="The engine's configuration, such as solrconfig.xml. Sets engine.config."
+        ),
+    ] = None,
+    stats: Annotated[
+        str | None, typer.Option(metavar="FILE", help="The engine's saved statistics. Sets engine.counters.")
+    ] = None,
+    heap: Annotated[
+        str | None, typer.Option(metavar="SIZE", help="The heap of one node, such as 8g. Sets engine.heap.")
+    ] = None,
+    out: Annotated[
+        str | None,
+        typer.Option(metavar="DIR", help="The output folder. By default, one for these logs under ./advice."),
+    ] = None,
+    config: Config = None,
+    overrides: Overrides = None,
+) -> None:
+    """Say how to set your engine's caches, and print the lines to change. Needs no Java."""
+    from cachecast.cli.advising import default_folder
+    from cachecast.cli.running import run_all
+
+    flags = {"engine.config": engine, "engine.counters": stats, "engine.heap": heap}
+    given = [_text_setting(name, value) for name, value in flags.items() if value is not None]
+    # A file of settings that `run` shares may name policies, which this command does not replay.
+    settings = _settings(config, [*(overrides or ()), *given, "result_cache.policies=null"], "engine")
+    run_all(settings, logs, default_folder(logs) if out is None else out)
+
+
+@app.command()
 def demo(out: Out = "demo", overrides: Overrides = None, studies: Studies = None) -> None:
     """Make a synthetic log, run every study on it, and write the report."""
     from cachecast.cli.generating import demo_paths, write_demo
     from cachecast.cli.running import run_all
 
     log, documents = demo_paths(out)
-    settings = _settings(None, [f"index.documents={json.dumps(str(documents))}", *(overrides or ())], studies)
+    settings = _settings(
+        None, [_text_setting("index.documents", str(documents)), *(overrides or ())], studies
+    )
     with explaining(out):
         write_demo(out)
     run_all(settings, [str(log)], out)
@@ -136,9 +173,7 @@ def spark_properties(config: Config = None, overrides: Overrides = None) -> None
 
 @app.command()
 def inspect(
-    paths: Annotated[
-        list[str], typer.Argument(metavar="PATH...", help="Log files, folders, globs or Delta tables.")
-    ],
+    paths: Annotated[list[str], typer.Argument(metavar="PATH...", help=_LOGS_HELP)],
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
     whole: Annotated[bool, typer.Option("--all", help="Read all of a large log, in memory.")] = False,
     config: Config = None,
@@ -195,6 +230,11 @@ def repair(out: Out) -> None:
 
     with explaining(out):
         repair_folder(out)
+
+
+def _text_setting(name: str, text: str) -> str:
+    """Quote the value of an override, so that YAML reads no punctuation in it as syntax."""
+    return name + "=" + yaml.safe_dump(text, default_style='"')
 
 
 def _settings(config: str | None, overrides: list[str] | None, studies: str | None) -> Settings:

@@ -65,14 +65,17 @@ class Display:
         if (spent := time.monotonic() - self._started) < _QUIET_SECONDS:
             return ""
         done, tasks = runner.ways.current.tasks_done() if runner.ways.current else (0, 0)
-        parts = [f"{_clock(spent)} so far", *[f"{done:,} of {tasks:,} tasks"] * (tasks > 1)]
+        parts = [f"{_clock(spent)} so far"]
+        if tasks > 1:
+            parts.append(f"{done:,} of {tasks:,} tasks")
         if not stage.needs:  # The length of the log is not known yet.
             left = self._left_of_step(done, tasks)
             return ", ".join([*parts, f"about {_rough(left)} left in this step"] if left else parts)
         left = self._forecast.seconds([stage.name], _searches(runner)) - spent
         later = self._forecast.seconds({*self._forecast.due} - {stage.name}, _searches(runner))
         parts.append(f"about {_rough(left)} left" if left > 0 else "longer than expected")
-        parts += [f"then {_rough(later)} more"] * (later >= 30)
+        if later >= 30:
+            parts.append(f"then {_rough(later)} more")
         return ", ".join(parts)
 
     def _left_of_step(self, done: int, tasks: int) -> float | None:

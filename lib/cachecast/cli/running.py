@@ -1,6 +1,7 @@
 """Run stages from the command line, showing their progress and the summary."""
 
 import json
+import shlex
 import tempfile
 import traceback
 from collections.abc import Iterable, Iterator, Sequence
@@ -185,4 +186,6 @@ def _console(out: str) -> Iterator[Console]:
 def _print_summary(runner: Runner, out: str) -> None:
     summary, console = runner.records[REPORT.name].summary, Console(soft_wrap=True)
     console.print(Text.from_ansi(summary["summary"]))
+    if kind := summary["export"]:
+        console.print(plain(f"The lines to paste: cachecast export {kind} --out {shlex.quote(out)}"))
     console.print(plain(f"Run {summary['run_id']}. Report: {out.rstrip('/')}/report.html"))

@@ -21,20 +21,22 @@ from cachecast.studies.projections.settings import Intersections, ProjectionCach
 from cachecast.studies.result.settings import ResultCache
 from cachecast.studies.topics.settings import Admission, TopicCache, Topics
 
-StudyName = Literal["result", "learned", "topics", "prefetch", "lists", "projections"]
+StudyName = Literal["result", "engine", "learned", "topics", "prefetch", "lists", "projections"]
 STUDY_NAMES: tuple[StudyName, ...] = get_args(StudyName)
 """In the order of the report. It is part of a run's id, so add a study without moving the others."""
 
 
 def _in_order(studies: tuple[StudyName, ...]) -> tuple[StudyName, ...]:
-    return tuple(study for study in STUDY_NAMES if study in studies)
+    """`result` includes `engine`, so naming both is the same run as naming `result`."""
+    chosen = set(studies) - {"engine"} if "result" in studies else studies
+    return tuple(study for study in STUDY_NAMES if study in chosen)
 
 
 class Settings(SettingsGroup):
     studies: Annotated[
         tuple[StudyName, ...], BeforeValidator(as_list), Field(min_length=1), AfterValidator(_in_order)
-    ] = STUDY_NAMES
-    """The studies to run; --studies sets this too."""
+    ] = _in_order(STUDY_NAMES)
+    """The studies to run; --studies sets this too. result includes engine, which can also run alone."""
     logs: Logs = Logs()
     query: Query = Query()
     split: Split = Split()

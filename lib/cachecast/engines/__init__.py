@@ -1,4 +1,4 @@
-"""Private. The caches that real engines run, and what commits, TTLs and query forms do to them."""
+"""Private. The engine study, which replays the caches of a real engine and chooses their settings."""
 
 from cachecast.study import Stage, Study
 
@@ -7,15 +7,16 @@ _STAGES = [
         "engine",
         "Replay your engine's caches",
         "stage",
-        ("replay",),
-        study="result",
+        ("trace",),
+        follows=("replay",),
+        study="engine",
         ignores=("baseline.policy",),
         needs_spark=False,
     )
 ]
 STUDY = Study(
     __name__,
-    "result",
+    "engine",
     _STAGES,
     {"report.rules:build": "engine"},
     opening={"report.opening:build": "engine"},

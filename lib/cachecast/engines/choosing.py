@@ -1,14 +1,15 @@
-"""Search a cache's settings, and choose on validation. The test phase can only veto a change."""
+"""Search the settings of an engine's cache, and hand the best one to the adviser's rule."""
 
 import json
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import product, repeat
-from math import inf, log2
+from math import inf
 
 import numpy as np
 from numpy.typing import NDArray
 
+from cachecast.advice.rule import Comparison, Interval, is_clear, memory_price
 from cachecast.engines.model import CacheModel, Setting
 from cachecast.engines.tally import (
     BYPASSED,
@@ -25,12 +26,11 @@ from cachecast.engines.tally import (
     Tally,
 )
 
-CLEAR_GAIN = 0.005
-"""A change must spare the backend this share of the requests."""
-CHEAP_BYTES = 100_000_000
-"""Doublings of memory are counted from here, so that a few megabytes cost next to nothing."""
+_SERVER_BYTES = 100_000_000
+"""The price of memory counts doublings of a server that takes this much anyway, so a few megabytes of cache
+cost next to nothing."""
 _TOLERATED_LOSS = 0.001
-_PRICE_OF_A_DOUBLING, _PRICE_OF_A_LINE = 0.01, 0.002
+_PRICE_OF_A_LINE = 0.002
 _RUNGS, _FINALISTS = 15, 4
 _NEIGHBOURS = (0.9, 1.1)
 _MOST_SEEDS, _REPLAYED_REQUESTS = 48, 2_000_000
@@ -68,16 +68,21 @@ class Replayed:
             1, counts[:, REQUESTS]
         )
 
-    def is_no_worse(self, today: "Replayed", span: int) -> bool:
-        """At its worst, it hits as often as today's at its best, and adds nothing to today's usual load."""
-        hits_as_often = self.misses(span).max() <= today.misses(span).min() + _TOLERATED_LOSS
-        return bool(hits_as_often and self.saving(today, span) >= 0)
+    def keeps_hits(self, today: "Replayed", span: int) -> bool:
+        """Say whether its worst seed hits as often as today's best. The advice never trades hits away."""
+        return bool(self.misses(span).max() <= today.misses(span).min() + _TOLERATED_LOSS)
 
-    def saving(self, today: "Replayed", span: int) -> float:
-        return float(np.median(today.load(span)) - self.load(span).max())
+    def savings(self, today: "Replayed", span: int) -> NDArray[np.float64]:
+        """Return the load that it saves under each seed, against today's median."""
+        return np.median(today.load(span)) - self.load(span)
 
     def wins(self, today: "Replayed") -> bool:
-        return self.is_no_worse(today, VALIDATION) and self.saving(today, VALIDATION) >= CLEAR_GAIN
+        return self.keeps_hits(today, VALIDATION) and is_clear(self.savings(today, VALIDATION).min())
+
+    def compare(self, today: "Replayed", cost: float = 0.0) -> Comparison:
+        """Compare the load of the two. Validation goes by the worst seed, and the seeds give the interval."""
+        low, median, high = np.quantile(self.savings(today, TEST), [0, 0.5, 1]).tolist()
+        return Comparison(median, Interval(low, high), float(self.savings(today, VALIDATION).min()), cost)
 
 
 @dataclass
@@ -124,6 +129,8 @@ class Decision:
     budget: int
     wants_more: bool = False
     """Whether twice the budget would still pay."""
+    lead: Comparison | None = None
+    """The comparison that won a change. It is None if the setting stays, or if it has to change."""
 
 
 def decide(replay: Replayer, memory: int | None, is_withheld: bool = False) -> Decision:
@@ -134,7 +141,8 @@ def decide(replay: Replayer, memory: int | None, is_withheld: bool = False) -> D
     budget = int(min(max(room, safe.full_bytes), UNLIMITED if memory is None else memory))
     if is_withheld or not model.options() or not safe.counts[:, :, [LOOKUPS, BYPASSED]].any():
         return Decision(today, safe, [], budget)
-    return replace(_improve(replay, safe, budget), today=today)
+    decision = _improve(replay, safe, budget)
+    return replace(decision, today=today, lead=None if model.risk else decision.lead)
 
 
 def _improve(replay: Replayer, today: Replayed, budget: int) -> Decision:
@@ -144,17 +152,18 @@ def _improve(replay: Replayer, today: Replayed, budget: int) -> Decision:
     if not today.setting and least > budget:  # A new cache then gets all that engine.memory allows.
         least = (model.limit(model.sized(model.options()[0], budget / places)) or 0) * places
 
-    def cost(each: Replayed) -> float:
+    def price(each: Replayed) -> float:
         # A new cache is charged only for the lines that its plainest form lacks.
         plain = today.setting or (each.setting and model.sized(model.options()[0], each.full_bytes / places))
         lines = sum(each.setting.get(name) != plain.get(name) for name in each.setting | plain)
         size = each.full_bytes if each.full_bytes > least else today.full_bytes
-        spent = _PRICE_OF_A_DOUBLING * log2(1 + size / CHEAP_BYTES) + _PRICE_OF_A_LINE * lines
+        spent = memory_price(_SERVER_BYTES, _SERVER_BYTES + size) + _PRICE_OF_A_LINE * lines
         # More warming just before validation would win hits there, and be paid for outside it.
         unpaid = max(0, each.typical.counts[HISTORY, WARMED] - today.typical.counts[HISTORY, WARMED])
-        return float(
-            each.load(VALIDATION).max() + spent + unpaid / max(1, today.counts[0, VALIDATION, REQUESTS])
-        )
+        return float(spent + unpaid / max(1, today.counts[0, VALIDATION, REQUESTS]))
+
+    def cost(each: Replayed) -> float:
+        return float(each.load(VALIDATION).max()) + price(each)
 
     def is_large_enough(each: Replayed) -> bool:
         return each.limit in (None, today.limit) or (each.limit or 0) >= least
@@ -173,15 +182,19 @@ def _improve(replay: Replayer, today: Replayed, budget: int) -> Decision:
     searched = _search(replay, least / places, budget / places, ranked)
     finalists = ranked(replay([each.setting for each in ranked(searched)[:_FINALISTS]]))
     advised = next((each for each in finalists if must_shrink or holds_up(each)), today)
-    if not (must_shrink or (advised.is_no_worse(today, TEST) and cost(advised) < cost(today))):
-        advised = today
+    lead = None
+    if not must_shrink:
+        # Entries' sizes are estimates, so a setting earns nothing for the memory that it seems to free.
+        lead = advised.compare(today, max(0.0, price(advised) - price(today)))
+        if not (advised.keeps_hits(today, TEST) and lead.is_worth_taking):
+            advised, lead = today, None
 
     size = (advised.limit or inf) / places
     others = [model.sized(option, size) for option in model.options() if size < inf]
     candidates = replay([*(each.setting for each in searched), *others], 1)
     is_at_budget = advised.limit is not None and advised.limit > 0.7 * budget
     wants_more = is_at_budget and cost(replay(resized(advised, [2]), 1)[0]) < cost(advised) - _TOLERATED_LOSS
-    return Decision(today, advised, candidates, budget, wants_more)
+    return Decision(today, advised, candidates, budget, wants_more, lead)
 
 
 def _search(

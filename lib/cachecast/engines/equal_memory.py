@@ -8,7 +8,7 @@ from cachecast.engines.model import Setting
 from cachecast.engines.tally import HITS, REQUESTS, TEST, VALIDATION
 from cachecast.sim.live import Footprint, footprint_of
 from cachecast.storage.schema import Row
-from cachecast.studies.registry import study_of
+from cachecast.studies.live.shared import study_of
 from cachecast_live.policies import NAMES
 
 
@@ -17,8 +17,10 @@ def live_footprint(context: Context) -> Footprint:
 
 
 def live_sizes(context: Context) -> list[int]:
-    """They follow from the settings and the log, so this need not wait for the policies' studies."""
+    """Return the bytes of each live cache of the run. They follow from the settings and the log alone."""
     settings, footprint = context.settings, live_footprint(context)
+    if "result" not in settings.studies:
+        return []
     names = [
         name for name in NAMES if study_of(name) in settings.studies and settings.result_cache.includes(name)
     ]

@@ -1,7 +1,7 @@
 """Study each cache of an engine on its requests, and give the figures as plain values."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import replace
+from dataclasses import asdict, replace
 
 import numpy as np
 import pyarrow as pa
@@ -110,6 +110,8 @@ def _outcome(
         "upper_bound": model.upper_bound,
         "today": _figures(model, today),
         "advised": _figures(model, advised),
+        "lead": asdict(decision.lead or advised.compare(today)),
+        "is_required": decision.lead is None and advised.setting != today.setting,
         "others": [_figures(model, each) for each in others],
         "curve": [each.setting for each in decision.candidates if _differ_in_size(model, each, advised)],
         "obstacles": sorted(obstacles, key=lambda each: (not each["stays"], -each["cost"])),

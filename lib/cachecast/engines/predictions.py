@@ -8,6 +8,7 @@ from typing import Any
 
 import pyarrow as pa
 
+from cachecast.advice.withholding import why_no_advice
 from cachecast.compute import machine
 from cachecast.config.settings import Settings
 from cachecast.context import Context, Summary
@@ -21,7 +22,6 @@ from cachecast.engines.paste import cache_name
 from cachecast.engines.redis.installation import Redis
 from cachecast.engines.tables import ENGINE_CACHES
 from cachecast.ingest.readers.engines import ENGINE_FORMATS
-from cachecast.report.advice.believable import why_no_advice
 from cachecast.storage.schema import Row
 
 _MOST_THREADS = 8

@@ -9,11 +9,12 @@ from math import log
 import pyarrow.dataset as ds
 from deltalake import DeltaTable
 
+from cachecast.advice.candidates import OBJECTIVES, Objective
+from cachecast.advice.tables import RECOMMENDATIONS
 from cachecast.errors import InputError
 from cachecast.ingest.tables import EVENTS
-from cachecast.report.advice.candidates import OBJECTIVES, Objective
-from cachecast.report.tables import RECOMMENDATIONS, RUNS
-from cachecast.storage import files
+from cachecast.report.tables import RUNS
+from cachecast.storage import files, migrate
 from cachecast.storage.damage import require_whole
 from cachecast.storage.folder import Folder
 from cachecast.storage.query import dataset_of, open_table, read_local
@@ -37,7 +38,7 @@ class FinishedRun:
             require_whole(folder)
         runs = sorted(_rows(folder, RUNS), key=lambda row: row["finished_at"], reverse=True)
         if not runs:
-            raise InputError(f"No run has finished in {location}. Finish one with cachecast run.")
+            raise InputError(f"No run has finished in {location}. Finish one with cachecast run or advise.")
         for row in runs:
             if run_id in (None, row["run_id"]):
                 return cls(folder, row)
@@ -50,7 +51,7 @@ class FinishedRun:
 
     @cached_property
     def settings(self) -> Row:
-        return json.loads(self.row["settings"])
+        return migrate.run_settings(json.loads(self.row["settings"]))
 
     def rows(self, table: TableSpec, **equal: str) -> list[Row]:
         """This run's rows of a metric table."""
@@ -58,7 +59,7 @@ class FinishedRun:
 
     @property
     def objective(self) -> Objective:
-        return OBJECTIVES[self.settings["result_cache"].get("objective", "hit_rate")]
+        return OBJECTIVES[self.settings["result_cache"]["objective"]]
 
     def recommended_capacity(self) -> int:
         advised = self.rows(RECOMMENDATIONS, choice="overall")
@@ -101,7 +102,8 @@ class FinishedRun:
         edges = (ds.field("seq") == 0) | (ds.field("seq") == self.row["searches"] - 1)
         times = self.shared(EVENTS).to_table(columns=["ts"], filter=edges)["ts"].to_pylist()
         first, last = min(times).date(), max(times).date()
-        return f"Run {self.id}, on the {'synthetic ' * self.row['is_modelled']}log of {first} to {last}."
+        kind = "synthetic log" if self.row["is_modelled"] else "log"
+        return f"Run {self.id}, on the {kind} of {first} to {last}."
 
     def did_not_replay(self, policy: str, study: str | None) -> InputError:
         return InputError(

@@ -6,26 +6,12 @@ import re
 import struct
 from pathlib import Path
 
+from cachecast.storage.migrate import is_export_without_checksum
+
 _LONGEST_LINE = 1 << 20
 _LONGEST_CONFIGURATION = 1 << 28
 _SEAL = "Checksum, by which cachecast knows that this export is unchanged:"
 _SEALED = re.compile(rf"(.*\n)(?:# |<!-- ){_SEAL} ([0-9a-f]+)(?: -->)?\n", re.DOTALL)
-_UNSEALED = re.compile(
-    r'<\?xml version="1\.0" encoding="UTF-8"\?>\n'
-    r"<!-- From cachecast run \w+\. .* -->\n"
-    r"<query>\n"
-    r"(  <(queryResultCache|filterCache|queryResultWindowSize|queryResultMaxDocsCached)\b.*\n)+"
-    r'  <listener event="firstSearcher" class="solr\.QuerySenderListener">\n'
-    r'    <arr name="queries">\n(      <lst>.*</lst>\n)*    </arr>\n'
-    r"  </listener>\n"
-    r"</query>\n"
-    r"|# From cachecast run \w+\. In \w+\.\w+, each line replaces the one of its name\.\n"
-    r"((maxmemory(-policy|-samples)? \S+|lfu-(log-factor|decay-time) \S+"
-    r"|indices\.requests\.cache\.(size|expire|maximum_cacheable_size): \S+"
-    r"|proxy_cache(_path|_valid|_min_uses|_key)? .*;"
-    r"|# (In the http block:|In the location that passes|This needs OpenSearch|The application stores).*)\n)+"
-)
-"""All that releases without the checksum wrote. One line more makes it the user's file."""
 
 
 def sealed(text: str) -> str:
@@ -44,7 +30,7 @@ def is_configuration_export(file: Path) -> bool:
     text = file.read_bytes().decode(errors="replace")
     if found := _SEALED.fullmatch(text):
         return found[2] == checksum(found[1].encode())
-    return bool(_UNSEALED.fullmatch(text))
+    return is_export_without_checksum(text)
 
 
 def is_list_export(file: Path) -> bool:

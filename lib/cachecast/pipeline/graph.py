@@ -1,6 +1,6 @@
 """The stage graph, assembled from what the studies declare, in an order in which it can run."""
 
-from cachecast.studies.registry import STUDIES
+from cachecast.pipeline.registry import STUDIES
 from cachecast.study import Stage
 
 _LOG = (
@@ -42,14 +42,13 @@ _WORK = _work()
 REPORT = Stage(
     "report",
     "Write the report",
-    "cachecast.report.stage",
+    "cachecast.pipeline.report_stage",
     ("trace",),
     follows=tuple(_WORK),
     ignores=(),
     needs_spark=False,
 )
 STAGES = _WORK | {REPORT.name: REPORT}
-"""Released Airflow DAGs import this."""
 
 
 def with_needs(*names: str) -> list[Stage]:

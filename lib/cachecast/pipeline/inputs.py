@@ -7,10 +7,10 @@ from cachecast.config.settings import Settings
 from cachecast.digest import digest
 from cachecast.ingest.fingerprints import stamps_of
 from cachecast.pipeline.graph import REPORT, with_needs
+from cachecast.pipeline.registry import STUDIES, with_included
 from cachecast.storage import files
 from cachecast.storage.files import File
 from cachecast.storage.records import StageRecord
-from cachecast.studies.registry import STUDIES
 from cachecast.study import Stage
 
 _NOT_MEASURED = {"spark", "upkeep", "report"}
@@ -70,9 +70,8 @@ class Inputs:
 
 
 def read_by_studies(settings: Settings) -> dict[str, str]:
-    readers = [
-        read for study in STUDIES if study.name in settings.studies for read in study.load(study.inputs)
-    ]
+    chosen = with_included(settings.studies)
+    readers = [read for study in STUDIES if study.name in chosen for read in study.load(study.inputs)]
     return {key: version for read in readers for key, version in read(settings).items()}
 
 

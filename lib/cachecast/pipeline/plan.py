@@ -1,58 +1,58 @@
 """Choose the stages that the settings ask for."""
 
-from typing import TYPE_CHECKING
-
 from cachecast.config.settings import Settings
 from cachecast.errors import InputError, nearest
 from cachecast.pipeline.graph import REPORT, STAGES, with_needs
-from cachecast.studies.registry import RESULT_STAGES, policies_of
-from cachecast.study import Stage
-
-if TYPE_CHECKING:
-    from cachecast.sim.policy import Policy
+from cachecast.pipeline.registry import RESULT_STAGES, with_included
+from cachecast.study import Stage, policies_of
 
 
 def plan(settings: Settings) -> list[Stage]:
-    """Also refuse the policies that would fail the run much later."""
-    asked, baseline = settings.result_cache.policies, settings.baseline.policy
-    # Loading the policies takes a second, and the defaults are known to be sound.
-    if settings.result_cache.policy_file or baseline != Settings().baseline.policy:
-        _check_baseline(baseline, settings)
-    chosen = [stage for stage in STAGES.values() if stage.study in settings.studies]
+    """Return the stages in running order. A policy that would fail the run much later is refused now."""
+    asked, studies = settings.result_cache.policies, with_included(settings.studies)
+    stage_of = _stages_by_policy(settings)
+    # Loading the policies takes a second, and the default baseline is known to be valid.
+    if settings.baseline.policy != Settings().baseline.policy:
+        _check_baseline(settings, stage_of)
+    chosen = [stage for stage in STAGES.values() if stage.study in studies]
     if asked is not None:
-        chosen = [
-            stage for stage in chosen if not stage.policies or _policies(stage, settings).keys() & asked
-        ]
+        needed = [_find(policy, "result_cache.policies", stage_of) for policy in asked]
+        chosen = [stage for stage in chosen if not stage.policies or stage in needed]
     stages = with_needs(REPORT.name, *(stage.name for stage in chosen))
     for policy in asked or ():
-        if not any(policy in _policies(stage, settings) for stage in stages):
-            study = _stage_of(policy, "result_cache.policies", settings).study
+        if stage_of[policy] not in stages:
             raise InputError(
-                f"result_cache.policies names {policy}, of the {study} study. Add that to --studies."
+                f"result_cache.policies names {policy}, of the {stage_of[policy].study} study. Add that to "
+                "--studies."
             )
     return stages
 
 
-def _policies(stage: Stage, settings: Settings) -> dict[str, "Policy"]:
-    if stage.policies and stage.study == "result" and settings.result_cache.policy_file:
-        from cachecast.studies.result.own.loading import with_own_policies
+def _stages_by_policy(settings: Settings) -> dict[str, Stage]:
+    """Return the stage that replays each result policy. The user's own policies are checked too."""
+    stages = {name: stage for stage in RESULT_STAGES if stage.policies for name in stage.policies.names}
+    if settings.result_cache.policy_file:
+        from cachecast.studies.result.own.loading import own_policies
 
-        return with_own_policies(settings)
-    return policies_of(stage, settings)
-
-
-def _stage_of(policy: str, setting: str, settings: Settings) -> Stage:
-    stages = {name: stage for stage in RESULT_STAGES for name in _policies(stage, settings)}
-    if policy in stages:
-        return stages[policy]
-    raise InputError(
-        f"{setting} names an unknown policy, {policy}. Did you mean {nearest(policy, stages)}? "
-        f"The policies are {', '.join(stages)}."
-    )
+        stages |= {policy.name: STAGES["replay"] for policy in own_policies(settings, taken=stages)}
+    return stages
 
 
-def _check_baseline(name: str, settings: Settings) -> None:
-    if _policies(_stage_of(name, "baseline.policy", settings), settings)[name].is_oracle:
+def _find(policy: str, setting: str, stage_of: dict[str, Stage]) -> Stage:
+    if policy not in stage_of:
+        raise InputError(
+            f"{setting} names an unknown policy, {policy}. Did you mean {nearest(policy, stage_of)}? "
+            f"The policies are {', '.join(stage_of)}."
+        )
+    return stage_of[policy]
+
+
+def _check_baseline(settings: Settings, stage_of: dict[str, Stage]) -> None:
+    from cachecast.studies.result.own.loading import with_own_policies
+
+    name = settings.baseline.policy
+    policies = policies_of([_find(name, "baseline.policy", stage_of)], settings) | with_own_policies(settings)
+    if policies[name].is_oracle:
         raise InputError(
             f"baseline.policy is {name}, an oracle, which no engine can run. Name the policy that yours runs."
         )

@@ -16,6 +16,7 @@ from cachecast.ingest.tables import LOG_FILES, LOG_ROWS
 from cachecast.pipeline.graph import REPORT, with_needs
 from cachecast.pipeline.inputs import Inputs, belongs_to_one_run
 from cachecast.pipeline.plan import plan
+from cachecast.pipeline.registry import RESULT_STAGES
 from cachecast.pipeline.repair.stored_log import keep_spare_list
 from cachecast.pipeline.ways import Ways
 from cachecast.storage.folder import Folder
@@ -153,6 +154,7 @@ class Runner:
             input_versions=self.inputs.versions,
             run_id=self._run_id(stage),
             kept_before=kept,
+            result_stages=RESULT_STAGES,
         )
         started = time.monotonic()
         summary: Summary = {}

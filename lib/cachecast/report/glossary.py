@@ -1,31 +1,21 @@
-"""Policies in plain words, from what each declares."""
+"""How the report labels and describes policies."""
 
-from collections.abc import Iterable, Mapping
-from functools import cache
+from collections.abc import Collection, Iterable, Mapping
 
-from cachecast.config.settings import Settings
 from cachecast.report.model import Table
 from cachecast.sim import Policy
 from cachecast.storage.schema import Row
-from cachecast.studies.registry import result_policies
 
 
-@cache
-def described() -> dict[str, Policy]:
-    """The result policies of every study."""
-    return result_policies(Settings())
-
-
-def is_control(name: str) -> bool:
-    return name in described() and described()[name].is_control
-
-
-def policy_label(row: Row) -> str:
-    return row["policy"] + (" (oracle)" if row["is_oracle"] else " (control)" * is_control(row["policy"]))
+def policy_label(row: Row, controls: Collection[str] = ()) -> str:
+    """`controls` names the policies that are replayed only to explain another policy's gain."""
+    if row["is_oracle"]:
+        return f"{row['policy']} (oracle)"
+    return f"{row['policy']} (control)" if row["policy"] in controls else row["policy"]
 
 
 def glossary(policies: Mapping[str, Policy], rows: Iterable[Row]) -> Table:
-    """What the policies that these rows name do, the oracles last."""
+    """Describe the policies that these rows name, with the oracles last."""
     named = {row["policy"] for row in rows}
     shown = sorted(
         (each for name, each in policies.items() if name in named), key=lambda each: each.is_oracle

@@ -111,7 +111,11 @@ def time_span(seconds: float) -> str:
     """To two digits or so, in the largest unit that it has one of."""
     size, unit = next((each for each in _TIME_UNITS if seconds >= each[0]), _TIME_UNITS[-1])
     count = f"{seconds / size:,.0f}" if seconds >= 10 * size else f"{seconds / size:.2g}"
-    return f"{count} {unit}{'s' * (count != '1')}"
+    return plural(count, unit)
+
+
+def plural(count: int | str, noun: str) -> str:
+    return f"{count} {noun}" if str(count) == "1" else f"{count} {noun}s"
 
 
 def listed(names: Sequence[str], most: int = 100) -> str:

@@ -50,6 +50,8 @@ class Opening:
     """Keys that it adds to `summary.json`."""
     warnings: Sequence[str] = ()
     """What the headline warns of."""
+    export: str | None = None
+    """The subcommand of `cachecast export` that the terminal suggests for the edits, if any."""
 
     def __post_init__(self) -> None:
         self.blocks = not_empty(self.blocks)

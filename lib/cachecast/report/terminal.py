@@ -7,7 +7,7 @@ import rich.table
 from rich.console import Console
 from rich.text import Text
 
-from cachecast.report.model import Section, Table, Tile
+from cachecast.report.model import Section, Table, Tile, plural
 from cachecast.report.opening import Opening, Remark
 from cachecast.sim.tuning_notes import TUNING
 
@@ -51,7 +51,7 @@ def print_summary(
     for remark in filter(fitting.__contains__, [*remarks, *findings, *warnings]):
         console.print(_remark(remark))
     if left := len({*warnings} - fitting):
-        console.print(plain(f"The report has {left} more warning{'s' * (left > 1)}.", "yellow"))
+        console.print(plain(f"The report has {plural(left, 'more warning')}.", "yellow"))
 
 
 def _is_configuration(text: Text) -> bool:

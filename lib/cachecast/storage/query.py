@@ -35,7 +35,7 @@ def dataset_of(table: DeltaTable, location: str) -> ds.Dataset:
 
 
 def read_local(location: str, **equal: str | int) -> pa.Table:
-    """The rows of a table whose columns have these values, in this process. Released scripts import it."""
+    """The rows of a table whose columns have these values, in this process."""
     filters = [(column, "=", value) for column, value in equal.items()]
     dataset = dataset_of(open_table(location), location)
     return dataset.to_table(filter=filters_to_expression(filters) if filters else None)

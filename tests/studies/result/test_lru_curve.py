@@ -5,7 +5,7 @@ import pyarrow as pa
 import pytest
 from hypothesis import given
 
-from cachecast.report.advice.lru_curve import LruCurve
+from cachecast.advice.lru_curve import LruCurve
 from cachecast.studies.result.lru_curve import stack_distances
 from cachecast.studies.result.policies import lru
 from cachecast.studies.result.report import evidence

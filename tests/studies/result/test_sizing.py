@@ -4,7 +4,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from cachecast.report.advice.lru_curve import LruCurve
+from cachecast.advice.lru_curve import LruCurve
 from cachecast.studies.result.report.sizing import for_budget, for_target
 from tests.report.runs import CACHES, CURVE
 

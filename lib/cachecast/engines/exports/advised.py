@@ -3,6 +3,7 @@
 import json
 from typing import NamedTuple
 
+from cachecast.advice.tables import RECOMMENDATIONS
 from cachecast.engines.elasticsearch.config import LARGEST
 from cachecast.engines.model import UPPER_BOUND
 from cachecast.engines.nginx.config import BYPASS
@@ -13,9 +14,9 @@ from cachecast.engines.tables import ENGINE_CACHES
 from cachecast.errors import InputError
 from cachecast.export.finished_run import FinishedRun
 from cachecast.report.opening import COMMAND
-from cachecast.report.tables import RECOMMENDATIONS
 from cachecast.report.terminal import plain
 from cachecast.sim.tuning_notes import TUNING
+from cachecast.storage.migrate import predates_safety_checks
 from cachecast.storage.schema import Row
 
 _ALIKE = {"opensearch": "elasticsearch", "elasticsearch": "opensearch"}
@@ -50,7 +51,7 @@ def advised(run: FinishedRun, engine: str) -> Advised | None:
     )
     chosen = [*(today | recommended).values()] or rows  # A cache in front of another engine has one row.
     chosen = [row | {"today": today[row["cache"]]["settings"] if today else {}} for row in chosen]
-    if "heap" not in run.settings["engine"]:
+    if predates_safety_checks(run.settings):
         about = (
             "This run did not check the heap, so no size is raised and no hit rate is promised. Run again."
         )
@@ -112,7 +113,7 @@ def config_lines(run: FinishedRun, engine: str) -> tuple[str, str]:
     if (found := advised(run, engine)) is None:
         raise InputError(
             f"Run {run.id} has no settings for {NAMES[engine]}. Run again with --set engine.name={engine}, "
-            "and result among --studies."
+            "and engine or result among --studies."
         )
     (cache,) = found.caches
     if not (written := lines(cache["engine"], cache["cache"], cache["settings"])):

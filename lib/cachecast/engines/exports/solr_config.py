@@ -70,7 +70,7 @@ def solr_config(run: FinishedRun, capacity: int | None, queries: int, core: str 
 
 def _unchecked(run: FinishedRun, size: int, queries: int, capacity: int | None) -> str:
     """For a run that did not replay Solr, and so knows nothing of its heap. `capacity` is the user's own."""
-    engine = run.settings.get("engine", {})
+    engine = run.settings["engine"]
     autowarm = engine["autowarm"] if engine.get("flush_every") else queries
     sizes = f'size="{size}" initialSize="{min(size, _LARGEST_INITIAL_SIZE)}" autowarmCount="{autowarm}"'
     bound = "" if capacity else f' maxRamMB="{_BOUND}"'
@@ -91,7 +91,7 @@ def _of_core(entries: list[Row], core: str | None) -> list[Row]:
 
 def _requests(run: FinishedRun, entries: Iterable[Row], most: int) -> tuple[list[Parameters], list[str]]:
     """The listener's requests, and sentences on them. People commit this file, so no query is a rare one."""
-    least = Report.model_validate(run.settings.get("report", {})).min_count
+    least = Report.model_validate(run.settings["report"]).min_count
     requests: dict[Parameters, None] = {}
     searches, unfit, left_off, is_cut = 0, 0, set[str](), False
     for entry in entries:

@@ -2,9 +2,10 @@
 
 from collections.abc import Sequence
 
+from cachecast.advice.wording import verdict_text
 from cachecast.engines.paste import cache_name, lines
 from cachecast.engines.report.changes import is_changed
-from cachecast.engines.report.figures import rate
+from cachecast.engines.report.figures import lead_of, rate
 from cachecast.report.by_size import byte_size
 from cachecast.report.model import Chart, Series, Table
 from cachecast.storage.schema import Row
@@ -40,7 +41,14 @@ def size_chart(cache: Row) -> Chart:
 
 
 def settings_table(cache: Row) -> Table:
-    named = [("Today", cache["today"]), ("Advice", cache["advised"])][: 1 + is_changed(cache)]
+    named = [("Today", cache["today"])]
+    caption = (
+        "The engine_caches table holds these rows. Settings that lost early were replayed under fewer seeds."
+    )
+    if is_changed(cache):
+        named.append(("Advice", cache["advised"]))
+        outcome = verdict_text(lead_of(cache), "today's setting", "load")
+        caption = f"In the test phase the advice {outcome}. {caption}"
     named += [("", each) for each in sorted(cache["others"], key=lambda each: each["full_bytes"])]
     rows = [
         [
@@ -55,7 +63,4 @@ def settings_table(cache: Row) -> Table:
         for name, each in named
     ]
     header = ["", "Setting", "Lookups", "Hits", "At least", "At most", "Computed", "When full"]
-    caption = (
-        "The engine_caches table holds these rows. Settings that lost early were replayed under fewer seeds."
-    )
     return Table(f"Settings tried for {cache_name(cache)}", header, rows, text_columns=2, caption=caption)

@@ -1,10 +1,14 @@
-"""The rates of a replayed setting, and its row of `recommendations`."""
+"""The rates of a replayed setting, and the recommendation that follows from them."""
 
 import json
 from collections.abc import Sequence
+from dataclasses import replace
 
+from cachecast.advice.recommendation import Performance, Recommendation
+from cachecast.advice.rule import Comparison, Interval
 from cachecast.context import Context
 from cachecast.engines.report.changes import is_changed
+from cachecast.sim import Cache
 from cachecast.storage.schema import Row
 from cachecast.studies.result.shared import logged_miss_ms
 
@@ -26,53 +30,53 @@ def load_saved(cache: Row) -> float | None:
     return 1 - after / before if before else None
 
 
-def deploy_row(context: Context, caches: Sequence[Row]) -> Row:
-    first, *others = caches
-    today, advised, changes = first["today"], first["advised"], any(map(is_changed, caches))
+def lead_of(cache: Row) -> Comparison:
+    """Rebuild the comparison of the advised setting's load with today's, which the stage stored as JSON."""
+    return Comparison(**cache["lead"] | {"interval": Interval(*cache["lead"]["interval"])})
+
+
+def recommendation(context: Context, caches: Sequence[Row]) -> Recommendation:
+    """The figures are those of the result cache. The verdict is the worst among the caches that change."""
+    first, changed = caches[0], list(filter(is_changed, caches))
+    today, advised = first["today"], first["advised"]
+    params = advised["settings"] | {
+        each["cache"]: each["advised"]["settings"] for each in changed if each is not first
+    }
+    leads = sorted(map(lead_of, changed), key=lambda lead: ("worse", "better", "tie").index(lead.verdict))
+    spread = Interval(0.0, 0.0)
+    if is_changed(first):
+        spread = Interval(
+            rate(advised, "hits_low") - rate(today, "hits_high"),
+            rate(advised, "hits_high") - rate(today, "hits_low"),
+        )
     latency = logged_miss_ms(context)
     waits = [rate(each, "backend_queries") - rate(each, "warming_queries") for each in (today, advised)]
-    behind = {cache["cache"]: cache["advised"]["settings"] for cache in others if is_changed(cache)}
-    return {
-        "choice": "deploy",
-        "policy": _policy(first, advised),
-        "admission": "none",
-        "capacity": _entries(advised),
-        "params": json.dumps(advised["settings"] | behind),
-        "needs_model": False,
-        "validation_hit_rate": advised["validation_hit_rate"],
-        "hit_rate": rate(advised),
-        "hit_rate_low": rate(advised, "hits_low"),
-        "hit_rate_high": rate(advised, "hits_high"),
-        "baseline_policy": _policy(first, today),
-        "baseline_capacity": _entries(today),
-        "baseline_hit_rate": rate(today),
-        "gain": rate(advised) - rate(today),
-        "gain_low": is_changed(first) * (rate(advised, "hits_low") - rate(today, "hits_high")),
-        "gain_high": is_changed(first) * (rate(advised, "hits_high") - rate(today, "hits_low")),
-        "verdict": "tie"
-        if not changes
-        else "worse"
-        if any((load_saved(each) or 0) < 0 for each in caches if each is first or each["risk"])
-        else "better",
-        "worth_changing": changes,
-        "backend_load_saved": load_saved(first),
-        "objective": "hit_rate",
-        "backend_time_saved": None,
-        "baseline_backend_time_saved": None,
-        "saved_ms": None if latency is None else latency * (waits[0] - waits[1]),
-        "time_source": None if latency is None else "logged_latency",
-        "ties_with": [],
-        "size_is_enough": not first["wants_more"],
-        "with_engine_rules": True,
-        "is_modelled": context.is_synthetic,
-    }
+    return Recommendation(
+        choice="deploy",
+        candidate=replace(_performance(first, advised), params=json.dumps(params)),
+        baseline=_performance(first, today),
+        lead=leads[0] if leads else Comparison(0.0),
+        hits=Comparison(rate(advised) - rate(today), spread),
+        saved_ms=None if latency is None else latency * (waits[0] - waits[1]),
+        time_source=None if latency is None else "logged_latency",
+        size_is_enough=not first["wants_more"],
+        is_required=any(each["is_required"] for each in changed),
+        with_engine_rules=True,
+        is_modelled=context.is_synthetic,
+    )
 
 
-def _policy(cache: Row, figures: Row) -> str:
-    return figures["settings"].get("maxmemory-policy", cache["cache"]) if figures["settings"] else "none"
-
-
-def _entries(figures: Row) -> int:
-    """For a limit in bytes, those held at the end of the log."""
+def _performance(cache: Row, figures: Row) -> Performance:
+    """A cache with a limit in bytes is given the entries that it held at the end of the log."""
     settings = figures["settings"]
-    return settings["size"] if "size" in settings and settings.get("maxRamMB", -1) < 0 else figures["entries"]
+    policy = settings.get("maxmemory-policy", cache["cache"]) if settings else "none"
+    entries = (
+        settings["size"] if "size" in settings and settings.get("maxRamMB", -1) < 0 else figures["entries"]
+    )
+    return Performance(
+        Cache(policy, "none", entries),
+        rate(figures),
+        load=figures["backend_queries"],
+        interval=Interval(rate(figures, "hits_low"), rate(figures, "hits_high")),
+        validation_hit_rate=figures["validation_hit_rate"],
+    )

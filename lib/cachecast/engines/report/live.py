@@ -1,19 +1,21 @@
 """Whether the live cache is worth its memory: each policy against plain caches that are given as much."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from operator import attrgetter
 
+from cachecast.advice.best_policy import PolicyAdvice
+from cachecast.advice.candidates import HITS, as_served, can_run, needs_model
+from cachecast.advice.evidence import Evidence
+from cachecast.advice.recommendation import Performance, Recommendation
+from cachecast.advice.rule import Comparison, is_clear, margin_around
+from cachecast.advice.wording import why_not_taken
 from cachecast.context import Context
-from cachecast.engines.choosing import CLEAR_GAIN
 from cachecast.engines.equal_memory import live_footprint
-from cachecast.report.advice.believable import why_no_advice
-from cachecast.report.advice.candidates import HITS, as_served, can_run, needs_model
-from cachecast.report.advice.choices import Advice
-from cachecast.report.advice.evidence import Evidence
 from cachecast.report.by_size import byte_size
 from cachecast.report.model import Section, Table, listed, percent, points
-from cachecast.report.tables import RECOMMENDATIONS
+from cachecast.sim import Cache
 from cachecast.sim.live import longer_ttls, short_test_note
 from cachecast.storage.schema import Row
 
@@ -44,32 +46,40 @@ class _Match:
     def merit(self) -> tuple[bool, float]:
         """Under a short TTL all plain caches hit alike, so a model's memory would cost it nothing here."""
         lead = self.lead("validation_hit_rate")
-        return lead >= CLEAR_GAIN or not needs_model(self.row), lead
+        return is_clear(lead) or not needs_model(self.row), lead
 
     @property
     def lru_is_cheaper(self) -> bool:
         return self.lru_memory is not None and self.lru_memory <= self.memory
 
-    @property
-    def verdict(self) -> str:
-        if self.lru_is_cheaper:
-            return "worse"
-        if not self.is_whole:
-            return "untested"
-        if self.lead() <= -CLEAR_GAIN:
-            return "worse"
-        return "better" if self.lead("validation_hit_rate") > 0 and self.lead() >= CLEAR_GAIN else "tie"
+    @cached_property
+    def comparison(self) -> Comparison:
+        """The rivals have as much memory, so the change has no cost. They have no hourly figures either."""
+        interval = margin_around(self.lead()) if self.is_whole else None
+        return Comparison(
+            self.lead(), interval, self.lead("validation_hit_rate"), is_dominated=self.lru_is_cheaper
+        )
 
-    @property
-    def pays(self) -> bool:
-        return self.verdict == "better"
+    @cached_property
+    def recommendation(self) -> Recommendation:
+        rival = self.strongest()
+        return Recommendation(
+            choice="live",
+            candidate=Performance.of(self.row),
+            baseline=Performance(Cache(rival, "none", 0), self.rivals[rival]["hit_rate"]),
+            lead=self.comparison,
+            hits=Comparison(self.lead()),
+            time_source=self.row["time_source"],
+            is_withheld=not self.is_whole,
+            is_modelled=self.row["is_modelled"],
+        )
 
 
-def build(context: Context, evidence: Evidence, advice: Advice | None) -> Iterator[Section]:
-    if not (advice and context.ran("engine")) or why_no_advice(context):
+def build(context: Context, evidence: Evidence, advice: PolicyAdvice | None) -> Iterator[Section]:
+    if not (advice and context.ran("engine")) or advice.recommendations[0].is_withheld:
         return
-    matches, best = _matches(context, evidence), advice.choices[0]
-    if not (sized := [match for match in matches if match.row["capacity"] == best.cache.capacity]):
+    matches, best = _matches(context, evidence), advice.recommendations[0]
+    if not (sized := [match for match in matches if match.row["capacity"] == best.candidate.cache.capacity]):
         return
     top = max(sized, key=lambda match: best.objective.on_validation(match.row))
     chosen = max(sized, key=attrgetter("merit")) if best.objective == HITS else top
@@ -83,7 +93,7 @@ def build(context: Context, evidence: Evidence, advice: Advice | None) -> Iterat
         {"live_caches": list(map(_summary, matches))},
         modelled="the memory",
         in_terminal=False,
-        recommendation=_recommendation(chosen, context),
+        recommendation=replace(chosen.recommendation, with_engine_rules=context.settings.engine.is_set).row(),
     )
 
 
@@ -110,7 +120,7 @@ def _in_words(match: _Match) -> str:
         f"{match.row['policy']} answers {match.row['hit_rate']:.1%} with {match.row['capacity']:,} entries, "
         f"in {byte_size(match.memory)} and with a TTL of {match.row['ttl']}. With as much memory, {rivals}."
     )
-    if match.pays:
+    if match.recommendation.worth_changing:
         return f"{compared} To run it, see cachecast export live."
     if match.lru_is_cheaper and match.lru_memory:
         return (
@@ -124,7 +134,7 @@ def _in_words(match: _Match) -> str:
         )
     if match.lead() <= 0:
         return f"{compared} So a plain cache is the cheaper way."
-    return f"{compared} The lead is too small, or too unsteady, to be worth the change."
+    return f"{compared} {why_not_taken(match.comparison)}"
 
 
 def _ttls(row: Row, test_seconds: float) -> str:
@@ -193,21 +203,5 @@ def _summary(match: _Match) -> Row:
         "memory_bytes": match.memory,
         "at_equal_memory": match.rivals,
         "lru_bytes": match.lru_memory,
-        "pays": match.pays,
-    }
-
-
-def _recommendation(match: _Match, context: Context) -> Row:
-    rival = match.strongest()
-    return {name: match.row.get(name) for name in RECOMMENDATIONS.types} | {
-        "choice": "live",
-        "needs_model": needs_model(match.row),
-        "baseline_policy": rival,
-        "baseline_hit_rate": match.rivals[rival]["hit_rate"],
-        "gain": match.lead(),
-        "verdict": match.verdict,
-        "worth_changing": match.pays,
-        "ties_with": [],
-        "with_engine_rules": context.settings.engine.is_set,
-        "objective": HITS.name,
+        "pays": match.recommendation.worth_changing,
     }

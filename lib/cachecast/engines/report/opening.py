@@ -2,13 +2,13 @@
 
 from collections.abc import Iterator, Sequence
 
+from cachecast.advice.rule import is_clear
 from cachecast.context import Context, Summary
-from cachecast.engines.choosing import CLEAR_GAIN
 from cachecast.engines.paste import NAMES, cache_name, ttl_of
 from cachecast.engines.report.blocks import settings_table, size_chart
 from cachecast.engines.report.changes import edits, is_changed
-from cachecast.engines.report.figures import deploy_row, is_upper_bound, load_saved, rate
-from cachecast.engines.report.warnings import missing_figures, warnings_of
+from cachecast.engines.report.figures import is_upper_bound, load_saved, rate, recommendation
+from cachecast.engines.report.warnings import is_advise, missing_figures, warnings_of
 from cachecast.report.by_size import byte_size
 from cachecast.report.model import Tile, listed, time_span
 from cachecast.report.opening import Opening, Remark
@@ -27,7 +27,7 @@ def build(context: Context) -> Opening:
         "engine": {"name": summary["engine"], "checks": checks, "risk": risk, "withheld": summary["withheld"]}
     }
     if reason := summary["withheld"]:
-        return _without_advice(caches, reason, risk, data)
+        return _without_advice(context, caches, reason, risk, data)
     data["engine"]["obstacles"] = [
         each | {"cache": cache["cache"]} for cache in caches for each in cache["obstacles"]
     ]
@@ -41,7 +41,7 @@ def build(context: Context) -> Opening:
         tiles=list(_tiles(caches)) if changed else [],
         remarks=[
             *warnings_of(caches),
-            *missing_figures(caches),
+            *missing_figures(context, caches),
             *obstacles[:1],
             *_longer_ttls([*caches, *summary["front"]]),
             *obstacles[1:],
@@ -50,21 +50,35 @@ def build(context: Context) -> Opening:
         ],
         assumptions=summary["assumptions"],
         blocks=[size_chart(caches[0]), *(settings_table(cache) for cache in caches if cache["others"])],
-        recommendation=deploy_row(context, caches),
+        recommendation=recommendation(context, caches).row(),
         data=data,
         warnings=[risk] if risk else [],
+        export=_export(context, caches),
     )
 
 
-def _without_advice(caches: Sequence[Row], reason: str, risk: str | None, data: Row) -> Opening:
+def _without_advice(
+    context: Context, caches: Sequence[Row], reason: str, risk: str | None, data: Row
+) -> Opening:
     """No hit rate is promised, but what protects the heap or the users is still shown."""
     facts = [*(Remark("Warning", text) for cache in caches for text in cache["warnings"]), *_checked(caches)]
-    if not risk:
-        headline = f"No advice: {reason}"
-        return Opening(headline, facts, remarks=list(missing_figures(caches)), data=data, warnings=[headline])
-    headline = f"{risk} Paste the lines below. No advice beyond that: {reason}"
-    remarks = list(missing_figures(caches))
-    return Opening(headline, facts, list(edits(caches)), remarks=remarks, data=data, warnings=[headline])
+    headline = (
+        f"{risk} Paste the lines below. No advice beyond that: {reason}" if risk else f"No advice: {reason}"
+    )
+    remarks = list(missing_figures(context, caches))
+    return Opening(
+        headline,
+        facts,
+        list(edits(caches)),
+        remarks=remarks,
+        data=data,
+        warnings=[headline],
+        export=_export(context, caches),
+    )
+
+
+def _export(context: Context, caches: Sequence[Row]) -> str | None:
+    return caches[0]["engine"] if is_advise(context) and any(map(is_changed, caches)) else None
 
 
 def _headline(summary: Summary) -> str:
@@ -86,7 +100,7 @@ def _headline(summary: Summary) -> str:
         )
     if saved < 0:
         return f"Shrink {names} to fit engine.memory: hits go from {before} to {after}."
-    if changed[0] is not first or rate(first["advised"]) < rate(first["today"]) + CLEAR_GAIN:
+    if changed[0] is not first or not is_clear(rate(first["advised"]) - rate(first["today"])):
         most = "at most " if is_upper_bound(changed[0]) else ""
         return f"Change {names}: it leaves the engine {most}{saved:.0%} less to compute."
     return f"Change {names}: hits go from {before} to {after}."
@@ -104,15 +118,15 @@ def _of_lookups(figures: Row) -> str:
 def _today(context: Context, summary: Summary) -> Remark:
     first, *others = summary["caches"]
     today, engine = first["today"], NAMES[summary["engine"]]
+    give_config = "give --engine or set" if is_advise(context) else "set engine.config or"
     if not (summary["is_known"] or today["settings"]):
-        return Remark(
-            "You run", "no engine that cachecast knows. If you do, set engine.config or engine.name."
-        )
-    text = engine + f" on {first['places']} {'cores' if engine == 'Solr' else 'nodes'}" * (
-        first["places"] > 1
-    )
+        return Remark("You run", f"no engine that cachecast knows. If you do, {give_config} engine.name.")
+    text = engine
+    if first["places"] > 1:
+        text += f" on {first['places']} {'cores' if engine == 'Solr' else 'nodes'}"
     if summary["is_known"] and context.settings.engine.config is None:
-        text += ", assumed to have its shipped defaults (set engine.config)"
+        remedy = "give --engine" if is_advise(context) else "set engine.config"
+        text += f", assumed to have its shipped defaults ({remedy})"
     if not today["settings"]:
         return Remark("You run", f"{text}, with no cache for searches.")
     name = first["cache"] if others else "cache"

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
+from cachecast.context import Context
 from cachecast.engines.elasticsearch.config import LARGEST
 from cachecast.engines.model import UPPER_BOUND
 from cachecast.engines.redis.config import POLICY, TTL
@@ -34,7 +35,13 @@ def _warnings(cache: Row, is_first: bool) -> Iterator[str]:
         )
 
 
-def missing_figures(caches: Sequence[Row]) -> Iterator[Remark]:
+def is_advise(context: Context) -> bool:
+    """Say whether the engine study runs alone, in which case the report names the flags of `advise`."""
+    return context.settings.studies == ("engine",)
+
+
+def missing_figures(context: Context, caches: Sequence[Row]) -> Iterator[Remark]:
+    option = "--stats (engine.counters)" if is_advise(context) else "engine.counters"
     for missing in filter(None, (cache["missing"] for cache in caches)):
-        yield Remark("Warning", f"{missing['effect']} Give the file that this saves as engine.counters.")
+        yield Remark("Warning", f"{missing['effect']} Give the file that this saves as {option}.")
         yield Remark(COMMAND, missing["command"])

@@ -1,17 +1,24 @@
 """When an engine drops cached results, and how many it computes again."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
 from cachecast.config.group import in_seconds
-from cachecast.engines.settings import Engine
 from cachecast.sim.trace import Hits, Keys, Trace
 from cachecast_live.compiled import step
 
 UNLIMITED = 2**53
+
+
+class RuleSettings(Protocol):
+    """The three `engine` settings that make a rule."""
+
+    ttl: str | None
+    flush_every: str | None
+    autowarm: int | str
 
 
 class Warming(NamedTuple):
@@ -30,7 +37,7 @@ class Rule:
     warming: Warming = Warming(0, 100)  # noqa: RUF009  It is a tuple.
 
     @classmethod
-    def of(cls, engine: Engine) -> "Rule":
+    def of(cls, engine: RuleSettings) -> "Rule":
         ttl, flush_every = (in_seconds(time) if time else None for time in (engine.ttl, engine.flush_every))
         if isinstance(engine.autowarm, int):
             return cls(ttl, flush_every, Warming(engine.autowarm, 100))

@@ -25,5 +25,10 @@ _STAGES = [
 ]
 _SECTIONS = {"report:models": "learned", "report:response_time": "response_time"}
 STUDY = Study(
-    __name__, "learned", _STAGES, _SECTIONS, evidence=["report:evidence"], exports=["exports:model"]
+    __name__,
+    "learned",
+    _STAGES,
+    _SECTIONS,
+    evidence={"report:evidence": "response_time"},
+    exports=["exports:model"],
 )

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from dataclasses import replace
 from operator import itemgetter
 
+from cachecast.advice.candidates import OBJECTIVES, best_by_size
 from cachecast.config.settings import Settings
 from cachecast.context import Context, Summary
-from cachecast.report.advice.candidates import OBJECTIVES, best_by_size
 from cachecast.report.model import grouped, listed
 from cachecast.sim import Params, Policy
 from cachecast.sim.searches import Replayed, Searches, Source

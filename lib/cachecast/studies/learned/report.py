@@ -4,14 +4,15 @@ from collections.abc import Iterator
 from operator import itemgetter
 from typing import Any
 
+from cachecast.advice.yardstick import best_without_model, gap_closed, verdict
 from cachecast.context import Context
 from cachecast.report.glossary import policy_label
 from cachecast.report.model import Chart, Section, Series, Table, grouped, percent
-from cachecast.report.yardstick import best_without_model, gap_closed, verdict
 from cachecast.sim import Cache
 from cachecast.storage.schema import Row
 from cachecast.studies.learned import tables
 from cachecast.studies.result.shared import RESULT_CACHE_METRICS
+from cachecast.studies.topics.shared import CONTROLS
 
 _ABOUT = "These policies ask a model trained on your log when each query will come back."
 _TOP_FEATURES = 10
@@ -166,7 +167,7 @@ def _response_table(rows: list[Row], capacities: list[int]) -> Table:
     times = {"no result cache": [rows[0]["uncached_ms"]] * len(capacities)}
     for row in rows:
         if row["admission"] == "none":
-            times.setdefault(policy_label(row), []).append(row["response_ms"])
+            times.setdefault(policy_label(row, CONTROLS), []).append(row["response_ms"])
     return Table(
         f"Response time with {_list_cache(rows[0])}",
         ["Policy", *(f"{capacity:,}" for capacity in capacities)],

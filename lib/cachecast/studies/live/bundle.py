@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from cachecast.config.settings import Settings
 from cachecast.errors import InputError
 from cachecast.export import output, searches
 from cachecast.export.finished_run import FinishedRun
@@ -23,7 +22,7 @@ from cachecast.studies.live.choice import choose
 from cachecast.studies.live.description import description
 from cachecast.studies.live.keying import add_keying
 from cachecast.studies.live.past import Past, Shard, Stock
-from cachecast.studies.registry import result_policies
+from cachecast.studies.live.sources import replayed_policy
 from cachecast_live.bundle import FILE_NAME, FORMAT, MANIFEST, Bundle
 from cachecast_live.keys import Key, Keying, key_hash, studied_parts
 from cachecast_live.policies.shape import LONG_AGO
@@ -135,7 +134,7 @@ def _texts(past: Past, positions: Counts, is_normalized: bool) -> pa.Table:
 
 def _computed_in_replay(past: Past, shard: Shard) -> Counts:
     """When each key's result was last computed before the test phase."""
-    policy, trace = result_policies(Settings())[past.shipped.policy], shard.trace
+    policy, trace = replayed_policy(past.shipped.policy), shard.trace
     served = serve(policy, trace, shard.capacity, past.shipped.params, Rule(past.ttl_seconds))
     missed, computed = np.flatnonzero(~served.hits), np.full(trace.key_count, LONG_AGO)
     np.maximum.at(computed, trace.keys[missed], past.times[trace.seq[missed]])

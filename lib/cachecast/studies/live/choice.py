@@ -3,14 +3,15 @@
 import json
 from dataclasses import dataclass
 
+from cachecast.advice.candidates import as_served, fell_back
+from cachecast.advice.tables import RECOMMENDATIONS
 from cachecast.errors import InputError
 from cachecast.export.finished_run import FinishedRun, nearest_in_size
-from cachecast.report.advice.candidates import as_served, fell_back
-from cachecast.report.tables import RECOMMENDATIONS
 from cachecast.sim import Params
+from cachecast.storage.migrate import with_is_own
 from cachecast.storage.schema import Row
-from cachecast.studies.registry import study_of
-from cachecast.studies.result.shared import LIVE_CACHE_METRICS, RESULT_CACHE_METRICS, YIELDED
+from cachecast.studies.live.sources import study_of
+from cachecast.studies.result.shared import LIVE_CACHE_METRICS, RESULT_CACHE_METRICS
 from cachecast_live.policies import NAMES
 
 _AS_SDC = {"lru": 0.0, "mfu": 1.0}
@@ -50,7 +51,7 @@ def choose(run: FinishedRun, policy: str | None, capacity: int | None) -> Shippe
     advised = {(row["policy"], row["capacity"]): row for row in run.rows(RECOMMENDATIONS, choice="live")}
     if advised and not (policy or capacity):
         ((policy, capacity),) = advised
-    every = [_marked(row, run) for row in run.rows(RESULT_CACHE_METRICS)]
+    every = [with_is_own(row, run.settings) for row in run.rows(RESULT_CACHE_METRICS)]
     metrics = as_served(every, run.rows(LIVE_CACHE_METRICS))
     wanted = [policy] if policy else NAMES
     rows = [
@@ -72,9 +73,3 @@ def choose(run: FinishedRun, policy: str | None, capacity: int | None) -> Shippe
     if name not in NAMES:
         return Shipped("hazard", capacity, {}, row, has_advice=bool(advised))
     return Shipped(name, capacity, params, row, advised.get((name, capacity)), bool(advised))
-
-
-def _marked(row: Row, run: FinishedRun) -> Row:
-    """Older runs did not record `is_own`."""
-    may_be_own = row["policy"] in YIELDED and bool(run.settings["result_cache"]["policy_file"])
-    return row | {"is_own": may_be_own} if row.get("is_own") is None else row

@@ -3,7 +3,6 @@
 import numpy as np
 import pyarrow.compute as pc
 
-from cachecast.config.settings import Settings
 from cachecast.ml.hazard import HazardModel
 from cachecast.sim import static_hits
 from cachecast.sim.heap import held_keys
@@ -13,12 +12,12 @@ from cachecast.studies.learned.shared import HIT_DENSITY, LEARNED_SCORES, checke
 from cachecast.studies.live.costs import add_costs
 from cachecast.studies.live.features import learning_stock
 from cachecast.studies.live.past import Past, Shard, Start, Stock
-from cachecast.studies.registry import result_policies
+from cachecast.studies.live.sources import replayed_policy
 from cachecast_live.learned.hit_density import LEAST_MS, LEVELS_PER_DOUBLING, STEP_AGES
 
 
 def mlsdc(past: Past) -> Stock:
-    params, policy = past.shipped.params, result_policies(Settings())["mlsdc"]
+    params, policy = past.shipped.params, replayed_policy("mlsdc")
     stored = set(policy.reads) & set(past.run.shared(LEARNED_SCORES).schema.names)
 
     def start(shard: Shard) -> Start:

@@ -18,7 +18,10 @@ STUDY = Study(
     __name__,
     "result",
     _STAGES,
-    evidence=["report.evidence:evidence"],
-    advice_sections=["report.hit_rates:build", "report.backend_time:build", "report.sizing:build"],
+    evidence={"report.evidence:evidence": "replay"},
+    advice_sections=[
+        f"report.{name}:build" for name in ("best_policy", "hit_rates", "backend_time", "sizing")
+    ],
     exports=["exports:static", "exports:trace"],
+    includes=["engine"],
 )

@@ -2,7 +2,6 @@
 
 from cachecast.studies.result.engine_rule import duration
 from cachecast.studies.result.measuring import phase_trace, saved_configuration, study_policies
-from cachecast.studies.result.own.loading import YIELDED
 from cachecast.studies.result.policies import POLICIES as RESULT_POLICIES
 from cachecast.studies.result.policies.sdc_daily import history_scores
 from cachecast.studies.result.pricing import all_searches, logged_miss_ms, prices, time_source

@@ -20,10 +20,10 @@ from cachecast.sim.backend_time import COST
 from cachecast.sim.searches import Searches
 from cachecast.sim.shards import needed_columns
 from cachecast.sim.tuning import chosen, tune_result_policies
-from cachecast.studies.registry import RESULT_STAGES, policies_of
 from cachecast.studies.result.measuring import phase_trace
 from cachecast.studies.result.own.loading import own_policies
 from cachecast.studies.result.pricing import prices
+from cachecast.study import policies_of
 
 
 @dataclass(frozen=True)
@@ -74,12 +74,12 @@ def _find(context: Context, name: str, setting: str) -> tuple[list[Policy], dict
     """The policy, with any that may stand in for it."""
     own = {policy.name for policy in own_policies(context.settings)}
     known = {*own}
-    for stage in (stage for stage in RESULT_STAGES if stage.study == "result" or context.ran(stage.name)):
-        if name in {*policies_of(stage, context.settings), *(own if stage.study == "result" else ())}:
+    for stage in (each for each in context.result_stages if each.study == "result" or context.ran(each.name)):
+        if name in {*policies_of([stage], context.settings), *(own if stage.study == "result" else ())}:
             policies, searches = import_module(stage.module).replayed(context)
             if named := [each for each in policies if (each.name, each.admission) == (name, "none")]:
                 return named, searches
-        known |= policies_of(stage, context.settings).keys()
+        known |= policies_of([stage], context.settings).keys()
     raise InputError(
         f"{setting} is {name}, which is no result policy of this run. Did you mean {nearest(name, known)}? "
         "A learned or topic policy needs its study in --studies."

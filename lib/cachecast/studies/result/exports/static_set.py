@@ -7,15 +7,15 @@ from typing import Any
 
 import pyarrow as pa
 
+from cachecast.advice.tables import RECOMMENDATIONS
 from cachecast.config.settings import Settings
 from cachecast.errors import InputError
 from cachecast.export import searches
 from cachecast.export.finished_run import FinishedRun, nearest_in_size
-from cachecast.report.tables import RECOMMENDATIONS
 from cachecast.sim import Policy, by_frequency, by_recency
 from cachecast.storage.schema import Row
-from cachecast.studies.learned.shared import LEARNED_SCORES
-from cachecast.studies.registry import result_policies, study_of
+from cachecast.studies.learned.shared import LEARNED_POLICIES, LEARNED_SCORES
+from cachecast.studies.result.policies import POLICIES
 from cachecast.studies.result.tables import RESULT_CACHE_METRICS
 
 _PREFERRED = ("mfu", "sdc", "sdc_daily", "qdev", "off_lru", "off_lru_mldc")
@@ -57,7 +57,7 @@ def static_set(
 
 
 def _with_static_set() -> dict[str, Policy]:
-    every = result_policies(Settings())
+    every = POLICIES.load(Settings()) | LEARNED_POLICIES.load(Settings())
     return {name: every[name] for name in (*_PREFERRED, *every) if every[name].ranking}
 
 
@@ -83,7 +83,7 @@ def _tuned(run: FinishedRun, policies: Mapping[str, Policy], policy: str | None,
         return max(rows, key=run.objective.on_validation)
     if policy is None or policies[policy].grid == ({},):
         return {"policy": policy or "mfu", "capacity": None, "params": "{}"}
-    raise run.did_not_replay(policy, study_of(policy))
+    raise run.did_not_replay(policy, "result" if policy in POLICIES.names else "learned")
 
 
 def _static_entries(row: Row, capacity: int) -> int:

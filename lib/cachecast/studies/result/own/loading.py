@@ -1,5 +1,6 @@
 """The result study's policies: the package's, and those of `result_cache.policy_file`."""
 
+from collections.abc import Collection
 from pathlib import Path
 
 from cachecast.config.settings import Settings
@@ -7,22 +8,21 @@ from cachecast.errors import InputError
 from cachecast.sim import Policy
 from cachecast.sim.backend_time import COST
 from cachecast.storage import files
-from cachecast.studies.registry import result_policies
+from cachecast.storage.migrate import LATER_POLICY_NAMES
 from cachecast.studies.result.own.source import policies_in
 from cachecast.studies.result.policies import POLICIES
 
 _LOGGED = ("query", "typed_query", "user", "page", "key_fields", "clicks", "result_count", "latency_ms")
 _COLUMNS = (*_LOGGED, COST)
 """Those that a user's policy may read."""
-YIELDED = {"gdsf", "sdc_daily", "hazard_cost"}
-"""Files written for format 1 were free to use these names, so a user's policy replaces the package's."""
 
 
 def with_own_policies(settings: Settings) -> dict[str, Policy]:
     return POLICIES.load(settings) | {policy.name: policy for policy in own_policies(settings)}
 
 
-def own_policies(settings: Settings) -> list[Policy]:
+def own_policies(settings: Settings, taken: Collection[str] = ()) -> list[Policy]:
+    """`taken` holds the names of the built-in policies, which `plan` knows and checks before a run."""
     if settings.result_cache.policy_file is None:
         return []
     path = files.plain_path(settings.result_cache.policy_file)
@@ -37,7 +37,7 @@ def own_policies(settings: Settings) -> list[Policy]:
         raise InputError(
             f"Cannot read {path} (result_cache.policy_file): {error.strerror}. Give the path of a .py file."
         ) from None
-    taken = set(result_policies(settings)) - YIELDED
+    taken = set(taken) - LATER_POLICY_NAMES
     for policy in policies:
         if policy.name in taken:
             raise InputError(f"{path} has a policy named {policy.name}, and that name is taken. Rename it.")

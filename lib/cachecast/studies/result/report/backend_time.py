@@ -1,25 +1,26 @@
 """The share of the backend's time that each result cache saves."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from operator import itemgetter
 from statistics import fmean
 
+from cachecast.advice.best_policy import PolicyAdvice
+from cachecast.advice.candidates import HITS, TIME, can_run, simplest_first
+from cachecast.advice.evidence import Evidence
 from cachecast.context import Context
-from cachecast.report.advice.candidates import HITS, TIME, can_run, simplest_first
-from cachecast.report.advice.choices import Advice
-from cachecast.report.advice.evidence import Evidence
-from cachecast.report.glossary import described, policy_label
+from cachecast.report.glossary import policy_label
 from cachecast.report.model import Section, Table, grouped, percent
-from cachecast.sim import Cache
+from cachecast.sim import Cache, Policy
 from cachecast.sim.backend_time import COST
 from cachecast.storage.schema import Row
 
 _MODELLED = "list lengths and the response_time settings, with no list cache, as the log has no latencies"
 
 
-def build(context: Context, evidence: Evidence, advice: Advice | None) -> Iterator[Section]:
+def build(context: Context, evidence: Evidence, advice: PolicyAdvice | None) -> Iterator[Section]:
     rows = simplest_first(evidence.metrics)
-    curves = grouped((row for row in rows if row["admission"] == "none"), policy_label)
+    plain = [row for row in rows if row["admission"] == "none"]
+    curves = grouped(plain, lambda row: policy_label(row, evidence.controls))
     header = ["Policy", *(f"{capacity:,}" for capacity in sorted({row["capacity"] for row in rows}))]
     saved = Table(
         "Share of backend time saved, by capacity in entries",
@@ -38,16 +39,16 @@ def build(context: Context, evidence: Evidence, advice: Advice | None) -> Iterat
         ],
         caption="Entries that are computed after a flush or by a nightly job. Hit rates leave them out.",
     )
-    lead = [*_weighing_cost(rows), "A hit on a slow query saves more than a hit on a quick one."]
+    lead = [*_weighing_cost(evidence), "A hit on a slow query saves more than a hit on a quick one."]
     if context.settings.result_cache.objective == HITS.name:
         lead[-1] += " These caches were tuned for hits. For time, set result_cache.objective=backend_time."
-    modelled = _MODELLED * (rows[0]["time_source"] == "modelled")
+    modelled = _MODELLED if rows[0]["time_source"] == "modelled" else ""
     yield Section("Backend time", lead, [saved, warming], modelled=modelled, in_terminal=False)
 
 
-def time_against_blind(metrics: Sequence[Row], policy: str) -> list[float]:
-    """At each size, a policy's backend time over the least of any that ignores cost."""
-    blind = {name for name, each in described().items() if COST not in each.needs}
+def time_against_blind(metrics: Sequence[Row], policies: Mapping[str, Policy], policy: str) -> list[float]:
+    """Return, at each size, a policy's backend time over the least of any policy that ignores cost."""
+    blind = {name for name, each in policies.items() if COST not in each.needs and not each.is_control}
     ratios = []
     for rows in grouped(filter(can_run, metrics), itemgetter("capacity")).values():
         left = {Cache.of(row).name: 1 - row[TIME.column] for row in rows}
@@ -57,11 +58,11 @@ def time_against_blind(metrics: Sequence[Row], policy: str) -> list[float]:
     return ratios
 
 
-def _weighing_cost(metrics: Sequence[Row]) -> Iterator[str]:
+def _weighing_cost(evidence: Evidence) -> Iterator[str]:
     changes = [
         f"{fmean(ratios) - 1:+z.1%} under {name}"
-        for name, each in described().items()
-        if COST in each.needs and (ratios := time_against_blind(metrics, name))
+        for name, each in evidence.policies.items()
+        if COST in each.needs and (ratios := time_against_blind(evidence.metrics, evidence.policies, name))
     ]
     if changes:
         yield (

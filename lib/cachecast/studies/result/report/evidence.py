@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from cachecast.advice.evidence import Hourly
+from cachecast.advice.lru_curve import LruCurve
 from cachecast.context import Context
-from cachecast.report.advice.evidence import Hourly
-from cachecast.report.advice.lru_curve import LruCurve
 from cachecast.sim import Cache
 from cachecast.storage.parts import Among
 from cachecast.storage.schema import arrow_schema

@@ -3,14 +3,15 @@
 import json
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from datetime import UTC, datetime
+from functools import partial
 
 import numpy as np
 
+from cachecast.advice.best_policy import PolicyAdvice
+from cachecast.advice.candidates import fell_back, simplest_first
+from cachecast.advice.evidence import Evidence, Hourly
 from cachecast.context import Context
-from cachecast.report.advice.candidates import fell_back, simplest_first
-from cachecast.report.advice.choices import Advice
-from cachecast.report.advice.evidence import Evidence, Hourly
-from cachecast.report.glossary import described, glossary, policy_label
+from cachecast.report.glossary import glossary, policy_label
 from cachecast.report.model import Chart, Section, Series, Table, grouped, percent
 from cachecast.sim import Cache
 from cachecast.storage.schema import Row
@@ -23,12 +24,12 @@ _LANDMARKS = ("lru", "wtinylfu", "sdc", "sdc_daily", "belady")
 _READABLE_HOURS = 7 * 24
 
 
-def build(context: Context, evidence: Evidence, advice: Advice | None) -> Iterator[Section]:
+def build(context: Context, evidence: Evidence, advice: PolicyAdvice | None) -> Iterator[Section]:
     rows = simplest_first(evidence.metrics)
-    picks = [choice.cache for choice in advice.choices] if advice else []
+    picks = [each.candidate.cache for each in advice.recommendations] if advice else []
     picked = {cache.name for cache in picks}
     shown = (row for row in rows if row["admission"] == "none" or Cache.of(row).name in picked)
-    curves = grouped((row for row in shown if row["policy"] != _CEILING), lambda row: Cache.of(row).name)
+    curves = grouped((row for row in shown if row["policy"] != _CEILING), partial(_label, evidence.controls))
     trace, capacities = context.summary("trace"), sorted({row["capacity"] for row in rows})
     unlimited = context.summary("replay") if context.settings.engine.is_set else trace
     ceiling = unlimited["infinite_hits"] / trace["test_searches"]
@@ -37,16 +38,22 @@ def build(context: Context, evidence: Evidence, advice: Advice | None) -> Iterat
     shows_all = len(curves) <= _FEW_POLICIES or context.settings.result_cache.policies is not None
     winners = {Cache.of(row).name for row in advice.best_by_size} if advice else set()
     main = {
-        name: curve for name, curve in curves.items() if shows_all or name in {*drawn, *winners, *_LANDMARKS}
+        label: curve
+        for label, curve in curves.items()
+        if shows_all or Cache.of(curve[0]).name in {*drawn, *winners, *_LANDMARKS}
     }
     blocks: list[Table | Chart] = [
         _size_chart(curves if len(curves) <= _FEW_POLICIES else main, drawn, capacities, ceiling),
         _table("Hit rate by capacity in entries", main, capacities, ceiling, headline=True),
-        *(hourly_charts(evidence.hourly, [*picks, advice.choices[0].baseline]) if advice else ()),
+        *(
+            hourly_charts(evidence.hourly, [*picks, advice.recommendations[0].baseline.cache])
+            if advice
+            else ()
+        ),
     ]
     if len(main) < len(curves):
         blocks.append(_table(f"Hit rate of all {len(curves)} policies", curves, capacities, ceiling))
-    blocks.append(glossary(described(), rows))
+    blocks.append(glossary(evidence.policies, rows))
     lead = (
         f"A result cache answers a repeated search without the backend. One that starts empty and never "
         f"evicts would answer {percent(ceiling)} of the test phase: that is the ceiling."
@@ -55,17 +62,18 @@ def build(context: Context, evidence: Evidence, advice: Advice | None) -> Iterat
     yield Section("Result caches", [lead], blocks, {"result_cache_metrics": data}, in_terminal=False)
 
 
-def _label(row: Row) -> str:
-    return policy_label(row) if row["admission"] == "none" else Cache.of(row).name
+def _label(controls: Collection[str], row: Row) -> str:
+    return policy_label(row, controls) if row["admission"] == "none" else Cache.of(row).name
+
+
+def _cell(row: Row) -> str:
+    return f"*{percent(row['hit_rate'])}" if fell_back(row) else percent(row["hit_rate"])
 
 
 def _table(
     title: str, curves: Curves, capacities: list[int], ceiling: float, headline: bool = False
 ) -> Table:
-    rows = [
-        [_label(curve[0]), *("*" * fell_back(row) + percent(row["hit_rate"]) for row in curve)]
-        for curve in curves.values()
-    ]
+    rows = [[label, *map(_cell, curve)] for label, curve in curves.items()]
     rows.append([f"{_CEILING} (ceiling)", *[percent(ceiling)] * len(capacities)])
     caption = "An oracle knows the future, so no engine can run it."
     if any(fell_back(row) for curve in curves.values() for row in curve):
@@ -79,13 +87,13 @@ def _table(
 def _size_chart(curves: Curves, drawn: Collection[str], capacities: list[int], ceiling: float) -> Chart:
     series = [
         Series(
-            _label(curve[0]),
+            label,
             capacities,
             [row["hit_rate"] for row in curve],
             dashed=curve[0]["is_oracle"],
-            hidden=name not in drawn,
+            hidden=Cache.of(curve[0]).name not in drawn,
         )
-        for name, curve in curves.items()
+        for label, curve in curves.items()
     ]
     series.append(Series(f"{_CEILING} (ceiling)", capacities, [ceiling] * len(capacities), dashed=True))
     return Chart(

@@ -3,10 +3,10 @@
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+from cachecast.advice.best_policy import PolicyAdvice
+from cachecast.advice.evidence import Evidence
+from cachecast.advice.lru_curve import LruCurve
 from cachecast.context import Context
-from cachecast.report.advice.choices import Advice
-from cachecast.report.advice.evidence import Evidence
-from cachecast.report.advice.lru_curve import LruCurve
 from cachecast.report.by_size import byte_size
 from cachecast.report.model import Section, Table, listed, percent
 from cachecast.sim import Cache
@@ -15,7 +15,7 @@ from cachecast.storage.schema import Row
 _BEST = "Best replayed cache"
 
 
-def build(context: Context, evidence: Evidence, advice: Advice | None) -> Iterator[Section]:
+def build(context: Context, evidence: Evidence, advice: PolicyAdvice | None) -> Iterator[Section]:
     settings, entry_bytes = context.settings.report, context.settings.memory_split.result_bytes
     best, curve = advice.best_by_size if advice else [], evidence.lru_curve
     targets = [for_target(target, best, curve) for target in sorted(set(settings.target_hit_rates))]
@@ -66,8 +66,8 @@ def _targets(answers: Sequence[Row], entry_bytes: int) -> Table:
 
 def _budgets(answers: Sequence[Row], entry_bytes: int) -> Table:
     def lru(answer: Row) -> str:
-        is_smaller = answer["lru_capacity"] < answer["entries"]
-        return percent(answer["lru_hit_rate"]) + f" at {answer['lru_capacity']:,}" * is_smaller
+        rate, entries = percent(answer["lru_hit_rate"]), answer["lru_capacity"]
+        return f"{rate} at {entries:,}" if entries < answer["entries"] else rate
 
     def best(answer: Row) -> str:
         row = answer["best_replayed"]
@@ -80,12 +80,7 @@ def _budgets(answers: Sequence[Row], entry_bytes: int) -> Table:
         "What a memory budget buys",
         ["Budget", "Entries", "LRU", _BEST],
         [
-            [
-                byte_size(answer["budget_bytes"]),
-                f"{answer['entries']:,}",
-                lru(answer),
-                best(answer),
-            ]
+            [byte_size(answer["budget_bytes"]), f"{answer['entries']:,}", lru(answer), best(answer)]
             for answer in answers
         ],
         caption=f"An entry is taken to need {byte_size(entry_bytes)} (memory_split.result_bytes). Ask about "

@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 from operator import itemgetter
 
+from cachecast.advice.yardstick import verdict
 from cachecast.context import Context, Summary
 from cachecast.report.model import Chart, Section, Table
-from cachecast.report.yardstick import verdict
 from cachecast.studies.result.shared import RESULT_CACHE_METRICS
 from cachecast.studies.topics import tables
 from cachecast.studies.topics.report import topic_charts, topic_tables

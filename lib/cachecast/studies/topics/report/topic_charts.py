@@ -16,7 +16,7 @@ def gains(rows: Sequence[Row]) -> Chart:
     plain = [row for row in rows if row["admission"] == "none" and row["sdc_hit_rate"] is not None]
     series = [
         Series(
-            policy_label(line[0]),
+            policy_label(line[0], CONTROLS),
             [row["capacity"] for row in line],
             [100 * (row["hit_rate"] - row["sdc_hit_rate"]) for row in line],
             dashed=policy in CONTROLS,

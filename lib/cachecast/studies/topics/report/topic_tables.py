@@ -61,7 +61,7 @@ def verdict(splits: Sequence[GainParts]) -> Iterator[str]:
 
 def hit_rates(metrics: Sequence[Row], capacities: Sequence[int]) -> Table:
     shown = [row for row in metrics if row["admission"] == "none" and row["policy"] in _ORDER]
-    rows = [[policy_label(curve[0]), *_rates(curve)] for curve in _curves(shown)]
+    rows = [[policy_label(curve[0], CONTROLS), *_rates(curve)] for curve in _curves(shown)]
     return Table(
         "Hit rate by capacity in entries",
         ["Policy", *(f"{capacity:,}" for capacity in capacities)],
@@ -75,7 +75,7 @@ def admission(metrics: Sequence[Row], capacities: Sequence[int]) -> Table:
     return Table(
         "Hit rate behind an admission rule",
         ["Admission", "Policy", *(f"{capacity:,}" for capacity in capacities)],
-        [[curve[0]["admission"], policy_label(curve[0]), *_rates(curve)] for curve in curves],
+        [[curve[0]["admission"], policy_label(curve[0], CONTROLS), *_rates(curve)] for curve in curves],
         text_columns=2,
         caption="A refused request counts as a miss. belady_bypass bounds every rule, static sets aside.",
     )
@@ -105,7 +105,7 @@ def gaps(gains: Sequence[Row]) -> Table:
     rows = [
         [
             row["admission"],
-            policy_label(row),
+            policy_label(row, CONTROLS),
             f"{row['capacity']:,}",
             *(percent(row[name]) for name in rates),
             _duration(row["miss_seconds"]),

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from operator import itemgetter
 from statistics import fmean
 
-from cachecast.report.advice.candidates import can_run, needs_model
+from cachecast.advice.candidates import can_run, needs_model
 from cachecast.report.model import grouped, listed
 from cachecast.sim import Cache
 from cachecast.storage.schema import Row

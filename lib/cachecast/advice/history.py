@@ -5,11 +5,12 @@ from collections.abc import Iterator, Mapping, Sequence
 from datetime import UTC, datetime
 from typing import Any
 
+from cachecast.advice.evidence import Evidence
+from cachecast.advice.tables import RECOMMENDATIONS
 from cachecast.context import Context
-from cachecast.report.advice.evidence import Evidence
 from cachecast.report.glossary import policy_label
 from cachecast.report.model import Chart, Section, Series, Table, listed, percent, points
-from cachecast.report.tables import RECOMMENDATIONS, RUNS
+from cachecast.report.tables import RUNS
 from cachecast.sim import Cache
 from cachecast.storage.schema import Row
 
@@ -47,7 +48,7 @@ def build(context: Context, evidence: Evidence | None, recommendations: Sequence
     ]
     blocks: list[Table | Chart] = [*_chart(shown, advice), _runs(shown, advice, context.run_id)]
     if evidence:
-        blocks += hit_rate_changes(evidence.metrics_of(last["run_id"]), evidence.metrics)
+        blocks.append(_hit_rate_changes(evidence.metrics_of(last["run_id"]), evidence))
     data = {"previous_run": {"run_id": last["run_id"], "changed_settings": changed}}
     yield Section("Since earlier runs", lead, blocks, data)
 
@@ -64,22 +65,21 @@ def changed_settings(before: Mapping[str, Any], now: Mapping[str, Any], prefix: 
     return names
 
 
-def hit_rate_changes(before: Sequence[Row], now: Sequence[Row]) -> Iterator[Table]:
+def _hit_rate_changes(before: Sequence[Row], evidence: Evidence) -> Table:
     """Only caches of the same size can be compared."""
     earlier = {Cache.of(row): row["hit_rate"] for row in before if row["admission"] == "none"}
     rows = [
         [
-            policy_label(row),
+            policy_label(row, evidence.controls),
             f"{row['capacity']:,}",
             percent(was),
             percent(row["hit_rate"]),
             points(row["hit_rate"] - was),
         ]
-        for row in sorted(now, key=Cache.of)
+        for row in sorted(evidence.metrics, key=Cache.of)
         if (was := earlier.get(Cache.of(row))) is not None
     ]
-    if rows:
-        yield Table("Caches that both runs replayed", ["Policy", "Entries", "Before", "Now", "Points"], rows)
+    return Table("Caches that both runs replayed", ["Policy", "Entries", "Before", "Now", "Points"], rows)
 
 
 def _change(before: Row | None, now: Row | None, last: Row) -> str:

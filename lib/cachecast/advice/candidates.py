@@ -2,10 +2,9 @@
 
 import json
 from collections.abc import Iterable, Sequence
-from math import log2
 from typing import NamedTuple
 
-from cachecast.report.glossary import is_control
+from cachecast.advice.rule import memory_price
 from cachecast.sim import Cache
 from cachecast.storage.schema import Row
 from cachecast_live.policies import NAMES
@@ -37,7 +36,7 @@ def fell_back(row: Row) -> bool:
 
 def can_run(row: Row) -> bool:
     """A policy behind an oracle admission rule is marked as an oracle too."""
-    return row["capacity"] > 0 and not (row["is_oracle"] or is_control(row["policy"]) or fell_back(row))
+    return row["capacity"] > 0 and not (row["is_oracle"] or fell_back(row))
 
 
 def can_serve(row: Row) -> bool:
@@ -74,7 +73,6 @@ def best_by_size(metrics: Iterable[Row], todays_policy: str, objective: Objectiv
 
     def rank(row: Row) -> tuple[float, bool, int, bool, str]:
         is_todays = (row["policy"], row["admission"]) == (todays_policy, "none")
-
         return (
             -objective.on_validation(row),
             not is_todays,
@@ -89,10 +87,12 @@ def best_by_size(metrics: Iterable[Row], todays_policy: str, objective: Objectiv
     return [best[capacity] for capacity in sorted(best)]
 
 
-def large_enough(best: Sequence[Row], min_gain: float, objective: Objective) -> Row | None:
-    """The smallest cache that no larger one beats by `min_gain` for each doubling between them.
+def large_enough(best: Sequence[Row], per_doubling: float, objective: Objective) -> Row | None:
+    """The smallest cache that no larger one beats by the price of its extra memory.
 
     None if no clearly larger size was replayed to show that.
     """
-    row = max(best, key=lambda row: objective.on_validation(row) - min_gain * log2(row["capacity"]))
+    row = max(
+        best, key=lambda row: objective.on_validation(row) - memory_price(1, row["capacity"], per_doubling)
+    )
     return row if best[-1]["capacity"] >= _CLEARLY_LARGER * row["capacity"] else None

@@ -1,6 +1,6 @@
 import pytest
 
-from cachecast.report.yardstick import gap_closed, verdict
+from cachecast.advice.yardstick import gap_closed, verdict
 from tests.report.runs import cache
 
 PLAIN = [

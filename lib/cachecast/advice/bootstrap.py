@@ -1,10 +1,12 @@
 """How far a rate of the test phase could be off, judged by how it varies from hour to hour."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.special import stdtrit
+
+from cachecast.advice.rule import Interval
 
 Amounts = NDArray[Any]
 
@@ -14,11 +16,6 @@ _RESAMPLES = 1_000
 _SEED = 0
 _BLOCKS = 8
 _LONGEST_BLOCK_HOURS = 24
-
-
-class Interval(NamedTuple):
-    low: float
-    high: float
 
 
 def interval(counts: Amounts, requests: Amounts) -> Interval | None:

@@ -4,10 +4,10 @@ import random
 
 import pytest
 
+from cachecast.advice.withholding import why_no_advice
 from cachecast.compute.in_process import InProcess
 from cachecast.config.load import load_settings
 from cachecast.context import Context
-from cachecast.report.advice.believable import why_no_advice
 from cachecast.storage.folder import Folder
 from cachecast.storage.tables import Tables
 from tests.ingest.made_up import lines, searches, solr

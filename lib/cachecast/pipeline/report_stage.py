@@ -6,11 +6,12 @@ from datetime import UTC, datetime
 
 from rich.console import Console
 
+from cachecast.advice.tables import RECOMMENDATIONS
 from cachecast.context import Context, Summary
 from cachecast.digest import code_version
-from cachecast.report.contents import contents_of
+from cachecast.pipeline.report_contents import contents_of
 from cachecast.report.page import render_page
-from cachecast.report.tables import RECOMMENDATIONS, RUNS
+from cachecast.report.tables import RUNS
 from cachecast.report.terminal import print_summary
 
 
@@ -25,7 +26,7 @@ def run(context: Context) -> Summary:
 
     text = io.StringIO()
     print_summary(Console(file=text, width=80, force_terminal=True), *shown)
-    return {"run_id": context.run_id, "summary": text.getvalue()}
+    return {"run_id": context.run_id, "summary": text.getvalue(), "export": contents.opening.export}
 
 
 def _record_run(context: Context, notes: list[str]) -> None:

@@ -2,13 +2,14 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
-from cachecast.report.advice.bootstrap import Amounts
-from cachecast.report.advice.candidates import HITS, Objective
-from cachecast.report.advice.lru_curve import LruCurve
-from cachecast.sim import Cache, Counts
+from cachecast.advice.bootstrap import Amounts
+from cachecast.advice.candidates import HITS, Objective, can_run
+from cachecast.advice.lru_curve import LruCurve
+from cachecast.sim import Cache, Counts, Policy
 from cachecast.storage.schema import Row
 
 
@@ -41,6 +42,8 @@ class Evidence:
     """With the backend's seconds in place of requests, and the seconds saved in place of hits."""
     test_seconds: float
     lru_curve: LruCurve
+    policies: Mapping[str, Policy]
+    """The built-in result policies of every study."""
     response_ms: Mapping[Cache, float] = field(default_factory=dict)
     uncached_ms: float | None = None
     """With `response_ms`, from the response-time model."""
@@ -50,6 +53,24 @@ class Evidence:
     """The run's rows of `live_cache_metrics`."""
     front_lru_curve: LruCurve | None = None
     """LRU with the live cache's key and TTL."""
+
+    @property
+    def controls(self) -> set[str]:
+        """The policies that are replayed only to explain another policy's gain."""
+        return {name for name, policy in self.policies.items() if policy.is_control}
+
+    @property
+    def candidates(self) -> list[Row]:
+        """The rows of `metrics` that may be recommended."""
+        controls = self.controls
+        return [row for row in self.metrics if can_run(row) and row["policy"] not in controls]
+
+    def row_of(self, cache: Cache) -> Row | None:
+        return self._by_cache.get(cache)
+
+    @cached_property
+    def _by_cache(self) -> dict[Cache, Row]:
+        return {Cache.of(row): row for row in self.metrics}
 
     def by_hour(self, objective: Objective) -> Hourly:
         return self.hourly if objective == HITS else self.hourly_time

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from cachecast.report.advice.bootstrap import interval
+from cachecast.advice.bootstrap import interval
 
 
 def hours_of(random, hours, memory):

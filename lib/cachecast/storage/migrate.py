@@ -1,0 +1,48 @@
+"""Read what earlier releases wrote, so that the rest of the code sees only today's layout."""
+
+import re
+
+from cachecast.storage.schema import Row
+
+LATER_POLICY_NAMES = {"gdsf", "sdc_daily", "hazard_cost"}
+"""The first release had no policies of these names, so a user's policy file may have taken them."""
+
+_EXPORT_WITHOUT_CHECKSUM = re.compile(
+    r'<\?xml version="1\.0" encoding="UTF-8"\?>\n'
+    r"<!-- From cachecast run \w+\. .* -->\n"
+    r"<query>\n"
+    r"(  <(queryResultCache|filterCache|queryResultWindowSize|queryResultMaxDocsCached)\b.*\n)+"
+    r'  <listener event="firstSearcher" class="solr\.QuerySenderListener">\n'
+    r'    <arr name="queries">\n(      <lst>.*</lst>\n)*    </arr>\n'
+    r"  </listener>\n"
+    r"</query>\n"
+    r"|# From cachecast run \w+\. In \w+\.\w+, each line replaces the one of its name\.\n"
+    r"((maxmemory(-policy|-samples)? \S+|lfu-(log-factor|decay-time) \S+"
+    r"|indices\.requests\.cache\.(size|expire|maximum_cacheable_size): \S+"
+    r"|proxy_cache(_path|_valid|_min_uses|_key)? .*;"
+    r"|# (In the http block:|In the location that passes|This needs OpenSearch|The application stores).*)\n)+"
+)
+
+
+def is_export_without_checksum(text: str) -> bool:
+    """Say whether this is exactly what a release without checksums exported. Any added line is the user's."""
+    return bool(_EXPORT_WITHOUT_CHECKSUM.fullmatch(text))
+
+
+def run_settings(stored: Row) -> Row:
+    """Return a run's recorded settings, with the defaults of those that its release did not have."""
+    defaults: dict[str, Row] = {"result_cache": {"objective": "hit_rate"}, "report": {}, "engine": {}}
+    return stored | {name: group | stored.get(name, {}) for name, group in defaults.items()}
+
+
+def predates_safety_checks(settings: Row) -> bool:
+    """Say whether a run's release advised an engine without checking its heap, credentials or TTLs."""
+    return "heap" not in settings["engine"]
+
+
+def with_is_own(row: Row, settings: Row) -> Row:
+    """Fill in `is_own` in a row of `result_cache_metrics`, which the first release did not record."""
+    if row.get("is_own") is not None:
+        return row
+    has_policy_file = bool(settings["result_cache"]["policy_file"])
+    return row | {"is_own": has_policy_file and row["policy"] in LATER_POLICY_NAMES}
