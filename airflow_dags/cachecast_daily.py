@@ -35,13 +35,13 @@ def wait_for_logs() -> PokeReturnValue:
 @task(multiple_outputs=False)
 def plan(day: str) -> Plan:
     window = Window.ending(date.fromisoformat(day), Variable.get("cachecast_window_days", default="14"))
-    # The whole window's logs, so that the result does not depend on which days have run before.
+    # Ingest gets the whole window's logs, so the result does not depend on which days ran before.
     logs = with_logs(window.paths(required_variable("cachecast_logs")))
     config = Variable.get("cachecast_config", default=None)
     return make_plan(logs, required_variable("cachecast_out"), config, window.settings)
 
 
-# One instance at a time, so that two runs cannot both find the folder free.
+# Only one instance runs at a time, so that two runs cannot both find the folder free.
 @task.sensor(mode="reschedule", poke_interval=30, timeout=timedelta(days=30), max_active_tis_per_dag=1)
 def wait_for_folder() -> bool:
     return folder_is_free(get_current_context()["ti"])

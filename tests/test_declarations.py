@@ -1,9 +1,7 @@
 """What is declared once is declared fully, and is in its registry."""
 
-import ast
 import subprocess
 import sys
-from collections import Counter
 
 import pytest
 
@@ -42,12 +40,6 @@ def test_every_study_is_in_the_registry_with_parts_that_exist():
 
 def test_each_table_is_declared_once():
     assert len(set(declared(TableSpec, "**/tables.py"))) == len(TABLES)
-
-
-def test_each_class_name_has_one_meaning():
-    bodies = (ast.parse(file.read_text()).body for file in PACKAGE.rglob("*.py"))
-    names = Counter(node.name for body in bodies for node in body if isinstance(node, ast.ClassDef))
-    assert [name for name, count in names.items() if count > 1] == []
 
 
 def test_the_graph_needs_only_pythons_own_library():

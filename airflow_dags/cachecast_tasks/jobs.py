@@ -19,7 +19,7 @@ DAG_OPTIONS: dict[str, Any] = {
 
 
 def stage_jobs() -> dict[str, SparkSubmitOperator]:
-    """The whole graph. Each run skips the stages that are not in its plan."""
+    """Make a task for every stage. Each run skips the stages that are not in its plan."""
     jobs: dict[str, SparkSubmitOperator] = {}
     earlier: dict[str, set[str]] = {}
     for name, stage in STAGES.items():

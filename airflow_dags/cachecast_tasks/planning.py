@@ -21,7 +21,7 @@ class Plan(Submission):
     stages: list[str]
     arguments: list[str]
     log_arguments: list[str]
-    """For ingest alone. A later stage that was given the logs would refuse one that has grown since."""
+    """Only ingest gets these. A later stage would refuse a log that has grown since."""
 
 
 def make_plan(logs: Sequence[str], out: str, config: str | None, settings: Sequence[str]) -> Plan:

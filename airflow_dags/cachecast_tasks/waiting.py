@@ -15,8 +15,7 @@ from cachecast_tasks.planning import flags_of, output_of, submission
 
 
 def with_logs(patterns: Sequence[str]) -> list[str]:
-    """The paths, globs or URIs that hold a file. Inside a folder, ingest passes over names such as
-    `_temporary`."""
+    """Return the paths, globs or URIs that hold a file. Names such as `_temporary` do not count."""
     if any("://" in pattern.removeprefix("file://") for pattern in patterns):
         return _as_spark_sees(patterns)
     return [pattern for pattern in patterns if _is_here(pattern.removeprefix("file://"))]
@@ -27,7 +26,7 @@ def has_log(pattern: str) -> bool:
 
 
 def _as_spark_sees(patterns: Sequence[str]) -> list[str]:
-    """With the jobs' connectors and credentials, and none of the cluster's cores."""
+    """Look for logs under a local master, with the jobs' connectors and credentials."""
     flags = flags_of(Variable.get("cachecast_config", default=None))
     given = submission(flags)
     command = [
@@ -69,14 +68,14 @@ def _holds_file(system: AbstractFileSystem, path: str) -> bool:
 
 
 def folder_is_free(instance: RuntimeTaskInstanceProtocol) -> bool:
-    """Whether every other run of the DAG that has passed this task has finished.
+    """Say whether every other run of the DAG that has passed this task has finished.
 
     `max_active_runs` cannot promise that, since each backfill has an allowance of its own. Nor can
     cachecast's lease, which lasts for one job: another day's ingest could come between two stages.
     """
     states = instance.get_task_states(instance.dag_id, task_ids=[instance.task_id])
     passed = [run for run, tasks in states.items() if tasks[instance.task_id] == "success"]
-    # In parts, as the ids travel in a URL.
+    # The runs are asked for in batches, because their ids travel in a URL.
     return not any(
         instance.get_dr_count(
             instance.dag_id, run_ids=passed[start : start + 100], states=["queued", "running"]

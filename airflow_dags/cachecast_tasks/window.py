@@ -27,7 +27,7 @@ class Window:
         return [f"logs.since={end - self.days * _DAY}", f"logs.until={end}"]
 
     def paths(self, pattern: str) -> list[str]:
-        """Oldest first. Days share a path where the pattern is by month, or names one table."""
+        """Return the paths, oldest first. Days share one if the pattern is by month or names one table."""
         days = (self.last - back * _DAY for back in reversed(range(self.days)))
         return list(dict.fromkeys(day.strftime(pattern) for day in days))
 

@@ -5,7 +5,7 @@ from rich.text import Text
 
 from cachecast.config.load import load_settings
 from cachecast.engines.installations import config_files, installation_of
-from cachecast.engines.model import hashed
+from cachecast.engines.model import hash64
 from cachecast.engines.outcome import study
 from cachecast.engines.requests import COMMON
 from cachecast.ingest.detect import batches_of, detect
@@ -62,7 +62,7 @@ def requests_of(log, *overrides):
                 "span": span,
                 "place": row["place"] or "",
             }
-            own = installation.row(row) if installation.columns else {"key": hashed(row["typed_query"])}
+            own = installation.row(row) if installation.columns else {"key": hash64(row["typed_query"])}
             requests += [row | own] if own else []
     columns = f"{COMMON}, {installation.columns or 'key bigint'}"
     return installation, pa.Table.from_pylist(requests, arrow_schema(columns))

@@ -2,8 +2,10 @@
 
 from dataclasses import dataclass
 
+import pytest
+
 from cachecast.engines.choosing import Replayer, decide
-from cachecast.engines.model import CacheModel, rounded
+from cachecast.engines.model import CacheModel, round_down
 from cachecast.engines.tally import COMPUTED, HITS, LOOKUPS, PEAK, REQUESTS, TEST, new_tally
 
 MB = 10**6
@@ -15,7 +17,7 @@ class Given(CacheModel):
     """Of the megabytes, the seed, and whether it is the test phase."""
     warming: float = 0
 
-    today, places, usual_bytes = {"mb": 10}, (None,), 1000 * MB
+    today, places, default_budget = {"mb": 10}, (None,), 1000 * MB
 
     def replay(self, place, setting, seed):
         tally, warms = new_tally(), setting.get("warms", 0)
@@ -29,8 +31,8 @@ class Given(CacheModel):
     def options(self):
         return [self.today, self.today | {"warms": 1}][: 1 + bool(self.warming)]
 
-    def sized(self, setting, size):
-        return setting | {"mb": rounded(size / MB)}
+    def resized(self, setting, size):
+        return setting | {"mb": round_down(size / MB)}
 
     def limit(self, setting):
         return setting["mb"] * MB
@@ -88,3 +90,14 @@ def test_the_test_phase_can_veto_a_change_but_not_choose_one():
 def test_warming_counts_as_load():
     cheap, dear = (decided(lambda *_: 0.3, warming=load).advised.setting for load in (0.01, 0.2))
     assert ("warms" in cheap, "warms" in dear) == (True, False)
+
+
+def test_a_change_carries_the_comparison_that_won_it_and_a_forced_one_has_none():
+    chosen, forced = decided(levels_off), decided(levels_off, memory=5)
+    assert (chosen.lead.verdict, chosen.lead.gain) == ("better", pytest.approx(0.18, abs=0.001))
+    assert (forced.lead, forced.advised.compare(forced.today).verdict) == (None, "worse")
+
+
+def test_a_gain_that_the_test_phase_does_not_show_at_all_is_not_taken():
+    decision = decided(lambda size, _, is_test: 0.4 if size > 10 and not is_test else 0.3)
+    assert decision.advised is decision.today

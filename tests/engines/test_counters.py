@@ -2,7 +2,7 @@ import json
 
 import pytest
 
-from cachecast.engines.checking import checks_of, contradiction
+from cachecast.engines.checking import check_counters, contradiction_reason
 from cachecast.engines.counters import Reported, read_statistics
 from cachecast.errors import InputError
 
@@ -111,6 +111,6 @@ def test_statistics_that_say_nothing_are_refused(tmp_path, text, cause):
 def test_counters_are_set_against_the_period_that_they_cover(lookups, rate, period, agrees):
     today = {"requests": 1000, "lookups": 1000, "hits_low": 290, "hits": 300, "hits_high": 310}
     today["whole_log"] = {"requests": 3000, "lookups": 3000, "hits_low": 600, "hits": 600, "hits_high": 600}
-    checks = checks_of({"cache": today}, {"": Reported(lookups, int(rate * lookups), None)})
+    checks = check_counters({"cache": today}, {"": Reported(lookups, int(rate * lookups), None)})
     assert (checks["cache"]["period"], checks["cache"]["agrees"]) == (period, agrees)
-    assert bool(contradiction(checks)) == (bool(period) and not agrees)
+    assert bool(contradiction_reason(checks)) == (bool(period) and not agrees)

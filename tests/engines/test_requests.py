@@ -121,7 +121,7 @@ def test_solr_counts_a_hit_on_an_entry_that_it_cannot_use(solr):
 def test_filters_are_looked_up_when_a_search_is_computed_or_has_facets(solr):
     def filter_counts(*requests):
         results = solr(*requests)
-        return counts(results.behind(results.today))
+        return counts(results.next_cache(results.today))
 
     assert filter_counts(query("a", fq="x:1"), query("a", fq="x:1"), query("b", fq=["-x:1", "*:*"])) == (
         2,

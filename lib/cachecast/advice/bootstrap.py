@@ -10,7 +10,7 @@ from cachecast.advice.rule import Interval
 
 Amounts = NDArray[Any]
 
-FEWEST_HOURS = 6
+MIN_HOURS = 6
 _CONFIDENCE = 0.95
 _RESAMPLES = 1_000
 _SEED = 0
@@ -19,14 +19,17 @@ _LONGEST_BLOCK_HOURS = 24
 
 
 def interval(counts: Amounts, requests: Amounts) -> Interval | None:
-    """A 95% interval of `counts.sum() / requests.sum()` from hourly totals, or None if hours are too few.
+    """Return a 95% interval of `counts.sum() / requests.sum()` from hourly totals, or None if hours are too
+    few.
 
     Give one cache's hits, or for a paired comparison the difference of two. This is the circular block
-    bootstrap of Politis and Romano (1992). Its percentiles are too close together when blocks are few, so
-    its standard error is widened by Student's t.
+    bootstrap of Politis and Romano (1992). Its percentiles are too close together when blocks are few, so its
+    standard error is widened by Student's t.
     """
-    busy_hours = requests.sum() ** 2 / np.square(requests, dtype=float).sum()  # Kish's effective size.
-    if busy_hours < FEWEST_HOURS:
+    busy_hours = (
+        requests.sum() ** 2 / np.square(requests, dtype=float).sum()
+    )  # This is Kish's effective size.
+    if busy_hours < MIN_HOURS:
         return None
     hours = len(requests)
     length = int(np.clip(hours // _BLOCKS, 1, _LONGEST_BLOCK_HOURS))
@@ -41,6 +44,6 @@ def interval(counts: Amounts, requests: Amounts) -> Interval | None:
 
 
 def _block_sums(series: Amounts, length: int) -> Amounts:
-    """The sum of the block that starts at each hour. The last blocks wrap around."""
+    """Return the sum of the block that starts at each hour. The last blocks wrap around."""
     running = np.cumsum(np.concatenate([[0], series, series[: length - 1]]))
     return running[length:] - running[:-length]

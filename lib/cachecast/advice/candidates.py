@@ -14,7 +14,7 @@ _CLEARLY_LARGER = 1.5
 
 
 class Objective(NamedTuple):
-    """What caches are chosen for: a share, of which more is better."""
+    """The measure by which caches are chosen. It is a share, and more is better."""
 
     name: str
     column: str
@@ -30,25 +30,26 @@ OBJECTIVES = {objective.name: objective for objective in (HITS, TIME)}
 
 
 def fell_back(row: Row) -> bool:
-    """Whether the row's figures are another policy's, as when the hazard model loses on validation."""
+    """Say whether the row's figures are another policy's, as when the hazard model loses on validation."""
     return "fallback" in json.loads(row["params"])
 
 
 def can_run(row: Row) -> bool:
-    """A policy behind an oracle admission rule is marked as an oracle too."""
+    """Say whether a cache could run in production. A policy behind an oracle admission rule is marked as an
+    oracle too."""
     return row["capacity"] > 0 and not (row["is_oracle"] or fell_back(row))
 
 
 def can_serve(row: Row) -> bool:
-    """Whether the live cache has the policy. A user's own may bear the name of one that it has."""
+    """Say whether the live cache has the policy. A user's own policy may have the name of one that it has."""
     is_shipped = row["policy"] in NAMES and not row.get("is_own")
     return is_shipped and row["admission"] == "none" and row["capacity"] > 0
 
 
 def as_served(metrics: Iterable[Row], live_metrics: Iterable[Row]) -> list[Row]:
-    """The rows that the live cache can serve, with the parameters and figures of its own key and TTL.
+    """Return the rows that the live cache can serve, with the parameters and figures of its own key and TTL.
 
-    A run of the first release has no `live_metrics`, and so its rows get no `ttl`.
+    A row that was not replayed with that key keeps its own figures, and gets no `ttl`.
     """
     live = {(row["policy"], row["capacity"]): row for row in live_metrics}
     return [row | live.get((row["policy"], row["capacity"]), {}) for row in metrics if can_serve(row)]
@@ -59,17 +60,17 @@ def needs_model(row: Row) -> bool:
 
 
 def complexity(row: Row) -> int:
-    """A user's own policy may be of any kind."""
+    """Rank a policy by its kind, the simplest first. A user's own policy may be of an unlisted kind."""
     return (*_SIMPLEST_FIRST, row["kind"]).index(row["kind"])
 
 
 def simplest_first(metrics: Iterable[Row]) -> list[Row]:
-    """The order of the report's tables, in which the oracles come last."""
+    """Sort rows in the order of the report's tables, in which the oracles come last."""
     return sorted(metrics, key=lambda row: (row["is_oracle"], complexity(row), *Cache.of(row)))
 
 
 def best_by_size(metrics: Iterable[Row], todays_policy: str, objective: Objective) -> list[Row]:
-    """The best on validation at each capacity, ascending. Today's policy wins a tie, then the simpler."""
+    """Return the best row on validation at each capacity. Today's policy wins a tie, and then the simpler."""
 
     def rank(row: Row) -> tuple[float, bool, int, bool, str]:
         is_todays = (row["policy"], row["admission"]) == (todays_policy, "none")
@@ -88,9 +89,9 @@ def best_by_size(metrics: Iterable[Row], todays_policy: str, objective: Objectiv
 
 
 def large_enough(best: Sequence[Row], per_doubling: float, objective: Objective) -> Row | None:
-    """The smallest cache that no larger one beats by the price of its extra memory.
+    """Return the smallest cache that no larger one beats by the price of its extra memory.
 
-    None if no clearly larger size was replayed to show that.
+    The result is None if no clearly larger size was replayed to show that.
     """
     row = max(
         best, key=lambda row: objective.on_validation(row) - memory_price(1, row["capacity"], per_doubling)

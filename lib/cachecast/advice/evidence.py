@@ -1,4 +1,4 @@
-"""What the decision rests on."""
+"""The replayed figures from which the best result policy is chosen."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -15,7 +15,7 @@ from cachecast.storage.schema import Row
 
 @dataclass(frozen=True)
 class Hourly:
-    """The hours of the test phase that have a search, in order."""
+    """Requests and hits for each hour of the test phase that has a search, in order."""
 
     seconds: Counts
     requests: Amounts
@@ -23,7 +23,7 @@ class Hourly:
 
     @classmethod
     def of(cls, caches: Sequence[Cache], seconds: Counts, requests: Amounts, hits: Amounts) -> "Hourly":
-        """From the columns of `result_cache_hourly`, in any order."""
+        """Build it from the columns of `result_cache_hourly`, whose rows may be in any order."""
         hours, places = np.unique(seconds, return_inverse=True)
         numbers = {cache: number for number, cache in enumerate(dict.fromkeys(caches))}
         by_hour = np.zeros(len(hours), requests.dtype)
@@ -39,20 +39,20 @@ class Evidence:
     """The run's rows of `result_cache_metrics`."""
     hourly: Hourly
     hourly_time: Hourly
-    """With the backend's seconds in place of requests, and the seconds saved in place of hits."""
+    """The same as `hourly`, with the backend's seconds as requests and the seconds saved as hits."""
     test_seconds: float
     lru_curve: LruCurve
     policies: Mapping[str, Policy]
     """The built-in result policies of every study."""
     response_ms: Mapping[Cache, float] = field(default_factory=dict)
     uncached_ms: float | None = None
-    """With `response_ms`, from the response-time model."""
+    """The response time with no result cache. This and `response_ms` come from the response-time model."""
     metrics_of: Callable[[str], Sequence[Row]] = lambda _: ()
-    """The `metrics` of another run."""
+    """A function that reads the `metrics` of another run."""
     live_metrics: Sequence[Row] = ()
     """The run's rows of `live_cache_metrics`."""
     front_lru_curve: LruCurve | None = None
-    """LRU with the live cache's key and TTL."""
+    """LRU's curve with the live cache's key and TTL."""
 
     @property
     def controls(self) -> set[str]:

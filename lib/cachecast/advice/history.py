@@ -1,4 +1,4 @@
-"""What has changed since the folder's earlier runs."""
+"""The report's section on how the advice has changed since the folder's earlier runs."""
 
 import json
 from collections.abc import Iterator, Mapping, Sequence
@@ -14,7 +14,7 @@ from cachecast.report.tables import RUNS
 from cachecast.sim import Cache
 from cachecast.storage.schema import Row
 
-_MOST_RUNS = 30
+_MAX_RUNS = 30
 _NAMED_SETTINGS = 5
 _UNRELATED = ("spark", "report", "upkeep")
 
@@ -34,7 +34,7 @@ def build(context: Context, evidence: Evidence | None, recommendations: Sequence
         row["run_id"]: row for choice in ("overall", "deploy") for row in advised if row["choice"] == choice
     }
     this = {"run_id": context.run_id, "finished_at": datetime.now(UTC), "searches": context.phases.end}
-    last, shown = earlier[-1], [*earlier[-_MOST_RUNS:], this]
+    last, shown = earlier[-1], [*earlier[-_MAX_RUNS:], this]
 
     changed = changed_settings(json.loads(last["settings"]), context.settings.model_dump(mode="json"))
     lead = [
@@ -54,7 +54,10 @@ def build(context: Context, evidence: Evidence | None, recommendations: Sequence
 
 
 def changed_settings(before: Mapping[str, Any], now: Mapping[str, Any], prefix: str = "") -> list[str]:
-    """Names alone, since a value may hold a query. A setting that only one run recorded is passed over."""
+    """Return only the names of the settings that differ, because a value may hold a query.
+
+    A setting that only one of the two runs recorded is skipped.
+    """
     names = []
     for name in sorted(before.keys() & now.keys()):
         if isinstance(before[name], dict) and isinstance(now[name], dict):
@@ -66,7 +69,7 @@ def changed_settings(before: Mapping[str, Any], now: Mapping[str, Any], prefix: 
 
 
 def _hit_rate_changes(before: Sequence[Row], evidence: Evidence) -> Table:
-    """Only caches of the same size can be compared."""
+    """Compare the caches that both runs replayed at the same size."""
     earlier = {Cache.of(row): row["hit_rate"] for row in before if row["admission"] == "none"}
     rows = [
         [

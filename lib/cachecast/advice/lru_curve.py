@@ -1,4 +1,4 @@
-"""Look things up on LRU's curve."""
+"""LRU's hit rate as a function of its capacity."""
 
 from dataclasses import dataclass
 
@@ -13,14 +13,15 @@ _NEARLY_TWICE = 1.95  # Sampled capacities are rounded.
 @dataclass(frozen=True)
 class LruCurve:
     capacities: Counts
-    """Ascending."""
+    """The capacities, in ascending order."""
     hits: Counts
     requests: int
     is_complete: bool = True
-    """Whether it has every capacity at which LRU gains a hit. Under an engine's rules it has only some."""
+    """Whether the curve has every capacity at which LRU gains a hit. Under a TTL or flushes it has only
+    some."""
 
     def hit_rates(self, capacities: ArrayLike) -> NDArray[np.float64]:
-        """Each is that of the largest listed capacity that is no larger."""
+        """Return, for each capacity, the hit rate of the largest listed capacity that is no larger."""
         steps = np.searchsorted(self.capacities, capacities, side="right")
         return np.concatenate([[0], self.hits])[steps] / self.requests
 
@@ -28,7 +29,7 @@ class LruCurve:
         return float(self.hit_rates([capacity])[0])
 
     def known_within(self, capacity: int) -> int:
-        """The largest capacity, up to this one, whose hit rate is known."""
+        """Return the largest capacity, up to this one, whose hit rate is known."""
         return (
             capacity if self.is_complete else int(self.capacities[self.capacities <= capacity].max(initial=0))
         )
@@ -38,7 +39,8 @@ class LruCurve:
         return int(reaching[0]) if len(reaching) else None
 
     def levels_off(self, min_gain: float) -> int | None:
-        """The least capacity from which no doubling adds `min_gain`; None if no doubling ever does."""
+        """Return the least capacity from which no doubling adds `min_gain`, or None if no doubling ever
+        does."""
         if self.is_complete:
             edges = np.union1d(self.capacities, (self.capacities + 1) // 2)
             doubled = 2 * edges

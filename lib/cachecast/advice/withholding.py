@@ -1,4 +1,4 @@
-"""Whether a log can bear advice."""
+"""Decide when a log is too short, or too likely misread, for any advice."""
 
 from cachecast.context import Context
 from cachecast.ingest.doubts import DOUBTS
@@ -9,13 +9,13 @@ from cachecast.ingest.tables import LOG_FILES
 from cachecast.ingest.trace_stage import FEW_TEST_SEARCHES
 from cachecast.storage.records import from_stored
 
-_ONE_KEY, _ONE_QUERY = 0.5, 0.25
-_TWICE, _FEW_SINGLETONS = 0.4, 0.02
+_MAX_KEY_SHARE, _MAX_QUERY_SHARE = 0.5, 0.25
+_MAX_REPEATED_SHARE, _FEW_SINGLETONS = 0.4, 0.02
 _SLOW_MS = 20
 
 
 def doubt_about_log(context: Context) -> str | None:
-    """Why the log may have been misread, with the likely cause and the fix."""
+    """Say why the log may have been misread, with the likely cause and the fix."""
     return next(
         (each["message"] for each in context.summary("ingest")["checks"] if each["check"] in DOUBTS), None
     )
@@ -32,7 +32,7 @@ def why_no_advice(context: Context) -> str | None:
         )
     if "one_key" in found:
         return doubt_about_log(context)
-    if top_share >= (_ONE_QUERY if "dominant_query" in found else _ONE_KEY):
+    if top_share >= (_MAX_QUERY_SHARE if "dominant_query" in found else _MAX_KEY_SHARE):
         return (
             f"{top_share:.0%} of the searches are one and the same, so the log may have been misread. Look "
             "at cachecast inspect, and set logs.columns.query, or logs.drop.queries for a health check."
@@ -40,16 +40,16 @@ def why_no_advice(context: Context) -> str | None:
     if "dates_only" in found:
         return "the log has dates but no times, so the order of its searches is unknown. Give one with times."
     if (
-        found.get("duplicates", 0) >= _TWICE
+        found.get("duplicates", 0) >= _MAX_REPEATED_SHARE
         and trace["singletons"] < _FEW_SINGLETONS * trace["distinct_queries"]
     ):
         return (
             "nearly every search is in the log twice. Give each file once, or set logs.drop.duplicates=true."
         )
-    if found.get("quick_repeats", 0) >= _TWICE and not _is_engines_own(context):
+    if found.get("quick_repeats", 0) >= _MAX_REPEATED_SHARE and not _is_engine_log(context):
         return doubt_about_log(context)
     findings = {finding["check"]: finding for finding in log["checks"]}
-    if "mixed_results" in found and _is_engines_own(context):
+    if "mixed_results" in found and _is_engine_log(context):
         return findings["mixed_results"]["message"]
     if "key_changes" in found and findings["key_changes"]["searches"] > context.phases.test:
         return findings["key_changes"]["message"]
@@ -67,7 +67,8 @@ def why_no_advice(context: Context) -> str | None:
 
 
 def _hidden(context: Context) -> Hidden | None:
-    """A file that hides all its searches has no times, and so counts in any window."""
+    """Count the searches whose query the log does not show. A file that hides all its searches has no times,
+    and so counts in any window."""
     files, meets = (
         (from_stored(LogFile, row) for row in context.tables.rows(LOG_FILES)),
         context.settings.logs.window_meets,
@@ -77,6 +78,7 @@ def _hidden(context: Context) -> Hidden | None:
     )
 
 
-def _is_engines_own(context: Context) -> bool:
-    """Then the engine did get each request, however oddly they repeat."""
+def _is_engine_log(context: Context) -> bool:
+    """Say whether the engine wrote the log, in which case it did get each request, however oddly they
+    repeat."""
     return any(file["format"] in ENGINE_FORMATS for file in context.tables.rows(LOG_FILES))

@@ -20,7 +20,8 @@ def best_without_model(metrics: Sequence[Row]) -> dict[int, Row]:
 
 
 def gap_closed(metrics: Sequence[Row], policy: str) -> dict[int, float]:
-    """By capacity, a policy's share of the way from that one to belady, where there is a way."""
+    """Return, by capacity, the share of the gap from the best policy with no model to belady that a policy
+    closes."""
     hits, shares = {Cache.of(row): row["hits"] for row in metrics}, {}
     for capacity, best in best_without_model(metrics).items():
         own, belady = (hits.get(Cache(name, "none", capacity)) for name in (policy, "belady"))
@@ -30,7 +31,7 @@ def gap_closed(metrics: Sequence[Row], policy: str) -> dict[int, float]:
 
 
 def verdict(metrics: Sequence[Row], policy: str) -> list[str]:
-    """One sentence, or none if the run cannot tell."""
+    """Return one sentence on the gap that a policy closes, or none if the run cannot tell."""
     if not (shares := gap_closed(metrics, policy)):
         return []
     mean = fmean(shares.values())

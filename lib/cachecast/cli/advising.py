@@ -13,9 +13,10 @@ def default_folder(logs: Sequence[str]) -> str:
 
     A folder keeps every log that it is given, so one fixed folder would mix unrelated logs into the advice.
     The same files get the same folder again, and are then not parsed twice. Only Spark can list every URI,
-    so logs at a URI always get a new folder.
+    so logs at a URI always get a new folder. The underscore keeps the output from being read as a log when
+    the logs are the current folder.
     """
     if any(map(files.is_uri, logs)):
-        return f"advice/{uuid.uuid4().hex[:8]}"
+        return f"_advice/{uuid.uuid4().hex[:8]}"
     found = [file for pattern in logs for file in files.find(pattern, "LOG")]
-    return f"advice/{digest(stamps_of(found))[:8]}"
+    return f"_advice/{digest(stamps_of(found))[:8]}"

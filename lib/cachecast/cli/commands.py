@@ -93,7 +93,9 @@ def advise(
     ] = None,
     out: Annotated[
         str | None,
-        typer.Option(metavar="DIR", help="The output folder. By default, one for these logs under ./advice."),
+        typer.Option(
+            metavar="DIR", help="The output folder. By default, one for these logs under ./_advice."
+        ),
     ] = None,
     config: Config = None,
     overrides: Overrides = None,

@@ -17,10 +17,10 @@ from cachecast.study import Stage
 _TICK_SECONDS = 1
 _QUIET_SECONDS = 3
 _LINE_SECONDS = 60
-"""Between the lines of progress in a file or a pipe."""
+"""The time between two lines of progress when the output is a file or a pipe."""
 
 
-class _Sight(NamedTuple):
+class _Progress(NamedTuple):
     time: float
     done: int
     tasks: int
@@ -31,7 +31,7 @@ class Display:
         self._console = console
         self._forecast = Forecast()
         self._started = time.monotonic()
-        self._first_seen = _Sight(0, 0, 0)
+        self._first_seen = _Progress(0, 0, 0)
 
     def say(self, text: str) -> None:
         self._console.print(plain(text, "dim"), soft_wrap=True)
@@ -41,22 +41,23 @@ class Display:
 
     def run(self, runner: Runner, stage: Stage) -> None:
         self._started = time.monotonic()
-        with self._ticking(stage.title, lambda: self._progress(runner, stage)):
+        with self._showing_progress(stage.title, lambda: self._progress(runner, stage)):
             worked = runner.run(stage)
         record = runner.records[stage.name]
         seconds = record.seconds if worked and not record.skipped else None
         self._forecast.finish(stage.name, seconds, _searches(runner))
         self._result(
-            stage.title, "skipped" if record.skipped else _took(record.seconds) if worked else "unchanged"
+            stage.title, "skipped" if record.skipped else _duration(record.seconds) if worked else "unchanged"
         )
 
     @contextmanager
     def step(self, title: str) -> Iterator[None]:
-        """One that interrupts a stage, and is no part of its time."""
+        """Show a step that interrupts a stage, such as starting Spark. Its time does not count for the
+        stage."""
         started = time.monotonic()
         yield
         self._started = time.monotonic()
-        self._result(title, _took(self._started - started))
+        self._result(title, _duration(self._started - started))
 
     def _result(self, title: str, result: str) -> None:
         self._console.print(plain(f"{title:<44}") + plain(f"{result:>9}", "dim"))
@@ -70,24 +71,24 @@ class Display:
             parts.append(f"{done:,} of {tasks:,} tasks")
         if not stage.needs:  # The length of the log is not known yet.
             left = self._left_of_step(done, tasks)
-            return ", ".join([*parts, f"about {_rough(left)} left in this step"] if left else parts)
+            return ", ".join([*parts, f"about {_approximate(left)} left in this step"] if left else parts)
         left = self._forecast.seconds([stage.name], _searches(runner)) - spent
         later = self._forecast.seconds({*self._forecast.due} - {stage.name}, _searches(runner))
-        parts.append(f"about {_rough(left)} left" if left > 0 else "longer than expected")
+        parts.append(f"about {_approximate(left)} left" if left > 0 else "longer than expected")
         if later >= 30:
-            parts.append(f"then {_rough(later)} more")
+            parts.append(f"then {_approximate(later)} more")
         return ", ".join(parts)
 
     def _left_of_step(self, done: int, tasks: int) -> float | None:
-        """By the rate at which its tasks have finished since it was first seen."""
+        """Estimate the seconds left from the rate at which the step's tasks have finished so far."""
         now = time.monotonic()
         if tasks != self._first_seen.tasks or done < self._first_seen.done:
-            self._first_seen = _Sight(now, done, tasks)
+            self._first_seen = _Progress(now, done, tasks)
         finished = done - self._first_seen.done
         return (now - self._first_seen.time) / finished * (tasks - done) if finished else None
 
     @contextmanager
-    def _ticking(self, title: str, progress: Callable[[], str]) -> Iterator[None]:
+    def _showing_progress(self, title: str, progress: Callable[[], str]) -> Iterator[None]:
         ended, is_screen = threading.Event(), self._console.is_terminal
         live = Live(
             plain(title),
@@ -125,7 +126,7 @@ def _searches(runner: Runner) -> int:
     return runner.records["ingest"].summary["searches"]
 
 
-def _took(seconds: float) -> str:
+def _duration(seconds: float) -> str:
     return f"{seconds:.1f} s" if seconds < 9.95 else f"{seconds:.0f} s"
 
 
@@ -133,7 +134,7 @@ def _clock(seconds: float) -> str:
     return f"{int(seconds) // 60}:{int(seconds) % 60:02}"
 
 
-def _rough(seconds: float) -> str:
+def _approximate(seconds: float) -> str:
     if seconds < 55:
         return f"{max(5, 5 * round(seconds / 5))} s"
     return f"{round(seconds / 60)} min" if seconds < 6000 else f"{seconds / 3600:.1f} h"

@@ -1,4 +1,4 @@
-"""Set the prediction against the engine's own counters, and say when to withhold the advice."""
+"""Compare the prediction with the engine's own counters, and say when to withhold the advice."""
 
 from collections.abc import Mapping
 
@@ -8,13 +8,14 @@ from cachecast.storage.schema import Row
 
 _TOLERANCE, _LARGEST_TOLERANCE = 0.015, 0.05
 _SAME_PERIOD = 0.1
-_CHANCE_LOOKUPS = 0.03
-"""A second cache gets the misses of the first, which vary by this share of the requests."""
+_LOOKUP_TOLERANCE = 0.03
+"""A second cache gets the misses of the first, so its lookups may be off by this share of the requests."""
 _PERIODS = ("the whole log", "the test phase")
 
 
-def checks_of(todays: Mapping[str, Row], reported: Mapping[str, Reported]) -> dict[str, Row]:
-    """Compare each cache that the counters have. `todays` has the cache of results first.
+def check_counters(todays: Mapping[str, Row], reported: Mapping[str, Reported]) -> dict[str, Row]:
+    """Compare the replay of today's settings with each cache that the counters have. `todays` has the cache
+    of results first.
 
     Counters with as many lookups as the whole log are set against that, and others against the test phase,
     when the replayed cache is as warm as a running one. All the caches were counted over one period.
@@ -51,7 +52,7 @@ def _compared(today: Row, reported: Reported, period: str | None) -> Row:
     lookups_agree = (
         period is None
         or covers_lookups(counts["lookups"], reported)
-        or abs(counts["lookups"] - reported.lookups) <= _CHANCE_LOOKUPS * counts["requests"]
+        or abs(counts["lookups"] - reported.lookups) <= _LOOKUP_TOLERANCE * counts["requests"]
     )
     return {
         "period": period,
@@ -66,8 +67,8 @@ def _compared(today: Row, reported: Reported, period: str | None) -> Row:
     }
 
 
-def contradiction(checks: Mapping[str, Row]) -> str | None:
-    """Why no advice is given, if counters of the log's own period disagree with the replay."""
+def contradiction_reason(checks: Mapping[str, Row]) -> str | None:
+    """Say why no advice is given, if counters of the log's own period disagree with the replay."""
     for name, check in checks.items():
         if check["period"] and not check["agrees"]:
             return (
@@ -79,8 +80,9 @@ def contradiction(checks: Mapping[str, Row]) -> str | None:
     return None
 
 
-def unproven(model: CacheModel, check: Row | None) -> str | None:
-    """Why a cache gets no advice, if it has traffic that is not modelled and no counters vouch for it."""
+def unverified_reason(model: CacheModel, check: Row | None) -> str | None:
+    """Say why a cache gets no advice, if it has traffic that is not modelled and no counters confirm the
+    replay."""
     if not model.unmodelled or (check and check["period"] and check["agrees"]):
         return None
     return (

@@ -31,14 +31,14 @@ _SERVER_BYTES = 100_000_000
 cost next to nothing."""
 _TOLERATED_LOSS = 0.001
 _PRICE_OF_A_LINE = 0.002
-_RUNGS, _FINALISTS = 15, 4
+_SIZE_STEPS, _FINALISTS = 15, 4
 _NEIGHBOURS = (0.9, 1.1)
-_MOST_SEEDS, _REPLAYED_REQUESTS = 48, 2_000_000
+_MAX_SEEDS, _REPLAYED_REQUESTS = 48, 2_000_000
 
 
 @dataclass(frozen=True)
-class Replayed:
-    """A setting under each seed, summed over the places."""
+class ReplayResult:
+    """The counts of one setting under each seed, summed over the cores or nodes."""
 
     setting: Setting
     counts: NDArray[np.int64]
@@ -68,18 +68,18 @@ class Replayed:
             1, counts[:, REQUESTS]
         )
 
-    def keeps_hits(self, today: "Replayed", span: int) -> bool:
+    def keeps_hits(self, today: "ReplayResult", span: int) -> bool:
         """Say whether its worst seed hits as often as today's best. The advice never trades hits away."""
         return bool(self.misses(span).max() <= today.misses(span).min() + _TOLERATED_LOSS)
 
-    def savings(self, today: "Replayed", span: int) -> NDArray[np.float64]:
+    def savings(self, today: "ReplayResult", span: int) -> NDArray[np.float64]:
         """Return the load that it saves under each seed, against today's median."""
         return np.median(today.load(span)) - self.load(span)
 
-    def wins(self, today: "Replayed") -> bool:
+    def wins(self, today: "ReplayResult") -> bool:
         return self.keeps_hits(today, VALIDATION) and is_clear(self.savings(today, VALIDATION).min())
 
-    def compare(self, today: "Replayed", cost: float = 0.0) -> Comparison:
+    def compare(self, today: "ReplayResult", cost: float = 0.0) -> Comparison:
         """Compare the load of the two. Validation goes by the worst seed, and the seeds give the interval."""
         low, median, high = np.quantile(self.savings(today, TEST), [0, 0.5, 1]).tolist()
         return Comparison(median, Interval(low, high), float(self.savings(today, VALIDATION).min()), cost)
@@ -87,14 +87,14 @@ class Replayed:
 
 @dataclass
 class Replayer:
-    """Replays each setting under each seed once."""
+    """Replays settings, and remembers the results so that no setting is replayed twice under one seed."""
 
     model: CacheModel
     seeds: int
     spread: Callable[..., Iterable[Tally]] = map
     done: dict[str, list[Tally]] = field(default_factory=dict)
 
-    def __call__(self, settings: Sequence[Setting], seeds: int | None = None) -> list[Replayed]:
+    def __call__(self, settings: Sequence[Setting], seeds: int | None = None) -> list[ReplayResult]:
         seeds = max(1, self.seeds if seeds is None else seeds)
         named = {json.dumps(setting, sort_keys=True): setting for setting in settings}
         jobs = [(name, seed) for name in named for seed in range(len(self.done.setdefault(name, [])), seeds)]
@@ -110,22 +110,22 @@ class Replayer:
         ]
         return Tally(*(np.sum(part, axis=0) for part in zip(*tallies, strict=True)))
 
-    def _stacked(self, setting: Setting, tallies: Sequence[Tally]) -> Replayed:
+    def _stacked(self, setting: Setting, tallies: Sequence[Tally]) -> ReplayResult:
         limit = self.model.limit(setting) if setting else 0
         counts, memory = map(np.stack, zip(*tallies, strict=True))
-        return Replayed(setting, counts, memory, limit and limit * len(self.model.places))
+        return ReplayResult(setting, counts, memory, limit and limit * len(self.model.places))
 
 
 def seeds_for(requests: int) -> int:
-    """Chance matters less, and costs more, as the log grows."""
-    return min(_MOST_SEEDS, max(2, _REPLAYED_REQUESTS // requests))
+    """Return the number of seeds. A longer log gets fewer, as chance matters less and replays cost more."""
+    return min(_MAX_SEEDS, max(2, _REPLAYED_REQUESTS // requests))
 
 
 @dataclass(frozen=True)
 class Decision:
-    today: Replayed
-    advised: Replayed
-    candidates: list[Replayed]
+    today: ReplayResult
+    advised: ReplayResult
+    candidates: list[ReplayResult]
     budget: int
     wants_more: bool = False
     """Whether twice the budget would still pay."""
@@ -134,10 +134,10 @@ class Decision:
 
 
 def decide(replay: Replayer, memory: int | None, is_withheld: bool = False) -> Decision:
-    """Where today's setting is a risk, a candidate has to beat its fix."""
+    """Choose a setting within the memory budget. If today's is a risk, a candidate has to beat its fix."""
     model, places = replay.model, len(replay.model.places)
     today, safe = (both := replay([model.today, model.safe]))[0], both[-1]
-    room = min(model.usual_bytes if memory is None else UNLIMITED, model.most_bytes) * places
+    room = min(model.default_budget if memory is None else UNLIMITED, model.max_bytes) * places
     budget = int(min(max(room, safe.full_bytes), UNLIMITED if memory is None else memory))
     if is_withheld or not model.options() or not safe.counts[:, :, [LOOKUPS, BYPASSED]].any():
         return Decision(today, safe, [], budget)
@@ -145,16 +145,18 @@ def decide(replay: Replayer, memory: int | None, is_withheld: bool = False) -> D
     return replace(decision, today=today, lead=None if model.risk else decision.lead)
 
 
-def _improve(replay: Replayer, today: Replayed, budget: int) -> Decision:
+def _improve(replay: Replayer, today: ReplayResult, budget: int) -> Decision:
     model, places = replay.model, len(replay.model.places)
     must_shrink = min(today.peak, today.full_bytes) > budget
-    least = 0 if must_shrink else model.least_bytes * places
+    least = 0 if must_shrink else model.min_bytes * places
     if not today.setting and least > budget:  # A new cache then gets all that engine.memory allows.
-        least = (model.limit(model.sized(model.options()[0], budget / places)) or 0) * places
+        least = (model.limit(model.resized(model.options()[0], budget / places)) or 0) * places
 
-    def price(each: Replayed) -> float:
+    def price(each: ReplayResult) -> float:
         # A new cache is charged only for the lines that its plainest form lacks.
-        plain = today.setting or (each.setting and model.sized(model.options()[0], each.full_bytes / places))
+        plain = today.setting or (
+            each.setting and model.resized(model.options()[0], each.full_bytes / places)
+        )
         lines = sum(each.setting.get(name) != plain.get(name) for name in each.setting | plain)
         size = each.full_bytes if each.full_bytes > least else today.full_bytes
         spent = memory_price(_SERVER_BYTES, _SERVER_BYTES + size) + _PRICE_OF_A_LINE * lines
@@ -162,20 +164,20 @@ def _improve(replay: Replayer, today: Replayed, budget: int) -> Decision:
         unpaid = max(0, each.typical.counts[HISTORY, WARMED] - today.typical.counts[HISTORY, WARMED])
         return float(spent + unpaid / max(1, today.counts[0, VALIDATION, REQUESTS]))
 
-    def cost(each: Replayed) -> float:
+    def cost(each: ReplayResult) -> float:
         return float(each.load(VALIDATION).max()) + price(each)
 
-    def is_large_enough(each: Replayed) -> bool:
+    def is_large_enough(each: ReplayResult) -> bool:
         return each.limit in (None, today.limit) or (each.limit or 0) >= least
 
-    def ranked(replayed: Iterable[Replayed]) -> list[Replayed]:
+    def ranked(replayed: Iterable[ReplayResult]) -> list[ReplayResult]:
         fitting = (each for each in replayed if each.full_bytes <= budget and is_large_enough(each))
         return sorted(fitting, key=lambda each: (not (must_shrink or each.wins(today)), cost(each)))
 
-    def resized(each: Replayed, factors: Iterable[float]) -> list[Setting]:
-        return [model.sized(each.setting, factor * each.full_bytes / places) for factor in factors]
+    def resized(each: ReplayResult, factors: Iterable[float]) -> list[Setting]:
+        return [model.resized(each.setting, factor * each.full_bytes / places) for factor in factors]
 
-    def holds_up(each: Replayed) -> bool:
+    def holds_up(each: ReplayResult) -> bool:
         neighbours = [] if each.limit == today.limit else resized(each, _NEIGHBOURS)
         return each.wins(today) and all(other.wins(today) for other in replay(neighbours, replay.seeds // 2))
 
@@ -190,7 +192,7 @@ def _improve(replay: Replayer, today: Replayed, budget: int) -> Decision:
             advised, lead = today, None
 
     size = (advised.limit or inf) / places
-    others = [model.sized(option, size) for option in model.options() if size < inf]
+    others = [model.resized(option, size) for option in model.options() if size < inf]
     candidates = replay([*(each.setting for each in searched), *others], 1)
     is_at_budget = advised.limit is not None and advised.limit > 0.7 * budget
     wants_more = is_at_budget and cost(replay(resized(advised, [2]), 1)[0]) < cost(advised) - _TOLERATED_LOSS
@@ -198,19 +200,19 @@ def _improve(replay: Replayer, today: Replayed, budget: int) -> Decision:
 
 
 def _search(
-    replay: Replayer, least: float, budget: float, ranked: Callable[..., list[Replayed]]
-) -> list[Replayed]:
-    """Every option at every third size, and then the best two options at every size."""
+    replay: Replayer, least: float, budget: float, ranked: Callable[..., list[ReplayResult]]
+) -> list[ReplayResult]:
+    """Replay every option at every third size, and then the best two options at every size."""
     model, options = replay.model, replay.model.options()
-    unlimited = [model.sized(option, UNLIMITED) for option in options]
+    unlimited = [model.resized(option, UNLIMITED) for option in options]
     places, settings = zip(*product(model.places, unlimited), strict=True)
     tallies = replay.spread(model.replay, places, settings, repeat(0))
     # A cache that is only just large enough for the busiest place would still evict.
     top = min(budget, 1.5 * max(int(tally.memory[PEAK]) for tally in tallies))
-    sizes = [top / 2 ** (rung / 2) for rung in range(_RUNGS)]
+    sizes = [top / 2 ** (rung / 2) for rung in range(_SIZE_STEPS)]
 
     def at_sizes(option: Setting, sizes: Sequence[float]) -> list[Setting]:
-        settings = [model.sized(option, size) for size in sizes]
+        settings = [model.resized(option, size) for size in sizes]
         if 0 < least <= budget:
             settings.append(_at_least(model, option, least))
         if model.today and (model.limit(option) or least == inf):
@@ -230,6 +232,6 @@ def _search(
 
 
 def _at_least(model: CacheModel, option: Setting, size: float) -> Setting:
-    """`sized` rounds down, by up to a half."""
-    settings = [model.sized(option, size * factor) for factor in (1, 1.1, 2)]
+    """Resize an option to at least this size. `resized` alone rounds down, by up to a half."""
+    settings = [model.resized(option, size * factor) for factor in (1, 1.1, 2)]
     return next((each for each in settings if (model.limit(each) or 0) >= size), settings[-1])

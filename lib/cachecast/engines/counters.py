@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from prometheus_client.parser import text_string_to_metric_families
 
-from cachecast.engines.config_files import fault, read_text
+from cachecast.engines.config_files import config_error, read_text
 from cachecast.errors import InputError
 
 _SOLR_CACHES = ("queryResultCache", "filterCache")
@@ -55,10 +55,10 @@ class _Figure(NamedTuple):
 
 @dataclass
 class Statistics:
-    """It is empty where the user saved none."""
+    """An engine's saved statistics. All fields are empty if the user gave none."""
 
     counts: dict[tuple[str, str], Counter[str]] = field(default_factory=lambda: defaultdict(Counter))
-    """By place and by the name of Solr's cache. The other engines have one cache, which is named ""."""
+    """The counters by place and by the name of Solr's cache. The other engines have one cache, named ""."""
     documents: dict[str, int] = field(default_factory=dict)
     """The maxDoc of each core."""
     heaps: dict[str, int] = field(default_factory=dict)
@@ -73,12 +73,12 @@ class Statistics:
 
     @property
     def heap(self) -> int | None:
-        """The smallest among the nodes that answer searches."""
+        """The smallest heap among the nodes that answer searches."""
         searched = [size for node, size in self.heaps.items() if self.reported([node]).get("", (0,))[0]]
         return min(searched or self.heaps.values(), default=None)
 
     def reported(self, places: Collection[str] | None = None) -> dict[str, Reported]:
-        """Each cache's counters, summed over these places or over all."""
+        """Return each cache's counters, summed over these places or over all."""
         totals: dict[str, Counter[str]] = defaultdict(Counter)
         for (place, cache), counts in self.counts.items():
             if places is None or place in places:
@@ -128,10 +128,10 @@ def _from_json(text: str, file: str) -> Iterator[_Figure]:
     try:
         values: list[tuple[str, str, object]] = [("", "", json.loads(text))]
     except (ValueError, RecursionError) as error:
-        raise fault(
+        raise config_error(
             file, getattr(error, "lineno", 1), "this is not whole JSON. Save the statistics again."
         ) from None
-    for place, path, value in values:  # It grows as objects are opened.
+    for place, path, value in values:  # The list grows as nested objects are found.
         if isinstance(value, dict | list):
             for name, item in value.items() if isinstance(value, dict) else enumerate(value):
                 is_place = path in (".nodes", ".status") or str(name).startswith("solr.core.")
@@ -168,7 +168,7 @@ def _from_prometheus(text: str, file: str) -> Iterator[_Figure]:
 
 
 def _from_lines(text: str, info: dict[str, str]) -> Iterator[_Figure]:
-    """Redis's INFO, or nginx's cache statuses, which are either counted or one to a line."""
+    """Read Redis's INFO, or nginx's cache statuses, which are either counted or one to a line."""
     for name, value in info.items():
         if count := re.fullmatch(r"(\d{1,18})|keys=(\d{1,18}),.*", value):
             yield _Figure("", name if count[1] else "keys", int(count[1] or count[2]))

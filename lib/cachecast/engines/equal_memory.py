@@ -28,10 +28,10 @@ def live_sizes(context: Context) -> list[int]:
 
 
 def at_sizes(replay: Replayer, options: Sequence[Setting], sizes: Sequence[int]) -> dict[str, Row]:
-    """For each size in bytes, the option that hits most on validation."""
+    """Return, for each size in bytes, the option that hits most on validation."""
     model, found = replay.model, {}
     for size in sizes:
-        tried = replay([model.filling(option, size / len(model.places)) for option in options], 1)
+        tried = replay([model.resized_exactly(option, size / len(model.places)) for option in options], 1)
         best = max(tried, key=lambda each: each.counts[0, VALIDATION, HITS])
         validation, test = (
             float(span[HITS] / max(1, span[REQUESTS])) for span in best.counts[0, [VALIDATION, TEST]]

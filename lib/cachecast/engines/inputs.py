@@ -4,11 +4,12 @@ from cachecast.config.settings import Settings
 
 
 def versions(settings: Settings) -> dict[str, str]:
-    """A schema or an included file changes the figures as the main file does."""
+    """Return a digest of all the configuration's files, since a schema or an include changes the figures
+    too."""
     if not (settings.engine.config or settings.engine.counters):
         return {}
     from cachecast.engines.installations import config_files, installation_of
-    from cachecast.engines.model import hashed
+    from cachecast.engines.model import hash64
 
     installation_of(settings, config := config_files(settings))
-    return {"engine.config": f"{hashed(*config.texts.values()):x}"} if config else {}
+    return {"engine.config": f"{hash64(*config.texts.values()):x}"} if config else {}

@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Collection
 
 from cachecast.config.settings import Settings
-from cachecast.engines.config_files import ConfigFiles, fault
+from cachecast.engines.config_files import ConfigFiles, config_error
 from cachecast.engines.counters import Statistics, read_statistics
 from cachecast.engines.elasticsearch.installation import OpenSearch
 from cachecast.engines.model import Installation
@@ -52,17 +52,14 @@ def config_files(settings: Settings) -> ConfigFiles | None:
 def installation_of(
     settings: Settings, config: ConfigFiles | None, formats: Collection[str] = ()
 ) -> Installation:
-    """`formats` are those of the log's files, the one that says most of the engine first."""
+    """Read the user's engine. `formats` are those of the log's files, with the most telling one first."""
     name: str = settings.engine.name
     seen = config and _engine_of(config)
     if config and name == "auto" and not seen:
-        raise fault(
-            config.main,
-            1,
-            "this is no configuration that cachecast knows. Check the path, or set engine.name.",
-        )
+        cause = "this is no configuration that cachecast knows. Check the path, or set engine.name."
+        raise config_error(config.main, 1, cause)
     if config and name != "auto" and (name == "none" or _READERS[seen or name] != _READERS[name]):
-        raise fault(
+        raise config_error(
             config.main, 1, f"this is not a configuration of engine.name={name}. Change one of the two."
         )
     if name == "auto":

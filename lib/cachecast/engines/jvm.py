@@ -11,21 +11,21 @@ _SOLR_HEAP = re.compile(rf"^[ \t]*(?:export[ \t]+)?SOLR_HEAP=[\"']?{_SIZE}", re.
 
 
 def search_node_heap(files: ConfigFiles) -> int | None:
-    """OpenSearch and Elasticsearch take the last -Xmx."""
+    """Return the heap of OpenSearch or Elasticsearch, which take the last -Xmx."""
     return _last(_XMX, files, ("jvm.options", "jvm.options.d/*.options"))
 
 
 def solr_heap(files: ConfigFiles) -> int | None:
-    """solr.in.sh may lie beside solrconfig.xml, in the core's folder or in the Solr home.
+    """Return Solr's heap from solr.in.sh, where bin/solr prefers SOLR_HEAP to SOLR_JAVA_MEM.
 
-    bin/solr prefers SOLR_HEAP to SOLR_JAVA_MEM.
+    The file may lie beside solrconfig.xml, in the core's folder or in the Solr home.
     """
     names = ("../../solr.in.sh", "../solr.in.sh", "solr.in.sh")
     return _last(_SOLR_HEAP, files, names) or _last(_XMX, files, names)
 
 
 def _last(pattern: re.Pattern[str], files: ConfigFiles, names: Iterable[str]) -> int | None:
-    texts = [files.read(file) for name in names for file in files.beside(name)]
+    texts = [files.read(file) for name in names for file in files.find(name)]
     sizes = [
         int(count) << 10 * " kmgt".index(unit.lower() or " ")
         for count, unit in pattern.findall("\n".join(texts))

@@ -1,4 +1,4 @@
-"""Study each cache of an engine on its requests, and give the figures as plain values."""
+"""Check and tune each cache of an engine, and return the results as JSON values."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import asdict, replace
@@ -6,8 +6,8 @@ from dataclasses import asdict, replace
 import numpy as np
 import pyarrow as pa
 
-from cachecast.engines.checking import checks_of, contradiction, unproven
-from cachecast.engines.choosing import Decision, Replayed, Replayer, decide, seeds_for
+from cachecast.engines.checking import check_counters, contradiction_reason, unverified_reason
+from cachecast.engines.choosing import Decision, Replayer, ReplayResult, decide, seeds_for
 from cachecast.engines.equal_memory import at_sizes
 from cachecast.engines.model import CacheModel, Installation, Setting
 from cachecast.engines.tally import (
@@ -26,7 +26,7 @@ from cachecast.engines.tally import (
 )
 from cachecast.storage.schema import Row
 
-_WORTH_NAMING = 0.002
+_MIN_OBSTACLE_COST = 0.002
 _LONGER_TTLS = {"an hour": 3600, "a day": 86_400}
 
 
@@ -37,35 +37,36 @@ def study(
     live_sizes: Sequence[int] = (),
     withheld: str | None = None,
 ) -> list[Row]:
-    """A row for each cache, the one of results first.
+    """Return a row of results for each cache, with the result cache first.
 
-    `spread` is a `map`, which may use threads. `withheld` says why the log can bear no advice.
+    `spread` is a `map`, which may use threads. `withheld` says why the log allows no advice, if it does not.
     """
     memory, first = installation.settings.engine.memory, model_of(installation, requests)
     if not first.places:
         return []
     replay = Replayer(first, seeds_for(len(requests)), spread)
-    replays = [
-        replay,
-        *(replace(replay, model=second, done={}) for second in [first.behind(first.today)] if second),
-    ]
+    replays = [replay]
+    if behind := first.next_cache(first.today):
+        replays.append(replace(replay, model=behind, done={}))
     todays = [each([each.model.today])[0] for each in replays]
     figures = {
         each.model.name: _figures(each.model, today) for each, today in zip(replays, todays, strict=True)
     }
-    checks = checks_of(figures, installation.reported(first))
-    withheld = withheld or contradiction(checks) or unproven(first, checks.get(first.name))
+    checks = check_counters(figures, installation.reported(first))
+    withheld = withheld or contradiction_reason(checks) or unverified_reason(first, checks.get(first.name))
 
     budget = memory and max(memory // len(replays), memory - sum(today.peak for today in todays[1:]))
     decision = decide(replay, budget, bool(withheld))
     found = [_outcome(installation, replay, decision, withheld, live_sizes)]
-    for behind, today in zip(replays[1:], todays[1:], strict=True):
+    for second, today in zip(replays[1:], todays[1:], strict=True):
         if decision.advised is not decision.today:
-            behind = replace(replay, model=first.behind(decision.advised.setting) or behind.model, done={})
+            second = replace(
+                replay, model=first.next_cache(decision.advised.setting) or second.model, done={}
+            )
         spent = decision.today.peak if decision.advised is decision.today else decision.advised.full_bytes
-        reason = withheld or unproven(behind.model, checks.get(behind.model.name))
-        after = decide(behind, memory and max(0, memory - spent), bool(reason))
-        found.append(_outcome(installation, behind, replace(after, today=today), reason))
+        reason = withheld or unverified_reason(second.model, checks.get(second.model.name))
+        after = decide(second, memory and max(0, memory - spent), bool(reason))
+        found.append(_outcome(installation, second, replace(after, today=today), reason))
     return [
         cache | ({"check": checks[cache["cache"]]} if cache["cache"] in checks else {}) for cache in found
     ]
@@ -119,26 +120,26 @@ def _outcome(
         "equal_memory": {} if withheld else at_sizes(replay, options, live_sizes),
         "budget": decision.budget,
         "wants_more": decision.wants_more,
-        "has_room": decision.budget < 0.99 * model.most_bytes * len(model.places),
+        "has_room": decision.budget < 0.99 * model.max_bytes * len(model.places),
         "warnings": list(model.warnings),
         "notes": list(model.notes),
     }
 
 
 def _longer_ttls(replay: Replayer, setting: Setting) -> Iterator[Row]:
-    """What a cache with room for everything would answer, and hold."""
+    """Yield what a cache with no memory limit would answer and hold under each longer TTL."""
     for name, seconds in _LONGER_TTLS.items():
         if longer := replay.model.with_ttl(setting, seconds):
-            (found,) = replay([replay.model.sized(longer, UNLIMITED)], 1)
+            (found,) = replay([replay.model.resized(longer, UNLIMITED)], 1)
             yield {"ttl": name, **_figures(replay.model, found), "full_bytes": found.peak}
 
 
-def _differ_in_size(model: CacheModel, one: Replayed, other: Replayed) -> bool:
-    """And in nothing else."""
-    return not other.setting or model.sized(one.setting, 1) == model.sized(other.setting, 1)
+def _differ_in_size(model: CacheModel, one: ReplayResult, other: ReplayResult) -> bool:
+    """Say whether two settings differ in nothing but their size."""
+    return not other.setting or model.resized(one.setting, 1) == model.resized(other.setting, 1)
 
 
-def _figures(model: CacheModel, replayed: Replayed) -> Row:
+def _figures(model: CacheModel, replayed: ReplayResult) -> Row:
     (counts, memory), hits = replayed.typical, replayed.counts[:, :, HITS]
     named = {"requests": REQUESTS, "lookups": LOOKUPS, "hits": HITS, "bypassed": BYPASSED}
     named |= {"backend_queries": COMPUTED, "warming_queries": WARMED}
@@ -166,13 +167,13 @@ def _range(hits: np.ndarray) -> Row:
 
 def _obstacles(replay: Replayer, advised: Setting) -> Iterator[Row]:
     def waited_for(model: CacheModel, setting: Setting) -> float:
-        """The share of the requests that are computed while a user waits."""
+        """Return the share of the requests that are computed while a user waits."""
         own = replay if model is replay.model else replace(replay, model=model, done={})
         counts = own([setting], replay.seeds // 8)[0].counts[:, TEST]
         return float(
             np.median((counts[:, COMPUTED] - counts[:, WARMED]) / np.maximum(1, counts[:, REQUESTS]))
         )
 
-    for cause, remedy, hindered, relieved in replay.model.obstacles(advised):
-        if (cost := waited_for(*hindered) - waited_for(*relieved)) >= _WORTH_NAMING:
-            yield {"cause": cause, "remedy": remedy, "cost": cost, "stays": hindered[1] == advised}
+    for cause, remedy, with_cause, without_cause in replay.model.obstacles(advised):
+        if (cost := waited_for(*with_cause) - waited_for(*without_cause)) >= _MIN_OBSTACLE_COST:
+            yield {"cause": cause, "remedy": remedy, "cost": cost, "stays": with_cause[1] == advised}

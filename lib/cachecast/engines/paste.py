@@ -1,4 +1,4 @@
-"""A setting as the lines of its engine's configuration, by the name of each element or directive."""
+"""Write a setting as lines of its engine's configuration, by the name of each element or directive."""
 
 import re
 from collections.abc import Callable
@@ -16,7 +16,7 @@ from cachecast.engines.nginx.config import (
     PATH,
     UNTRACKED,
     VALID,
-    in_seconds,
+    valid_seconds,
 )
 from cachecast.engines.redis.config import TTL
 from cachecast.engines.solr.config import MOST_DOCUMENTS, RESULTS, WINDOW
@@ -46,8 +46,8 @@ def cache_name(cache: Row) -> str:
 
 
 def ttl_of(setting: Setting) -> int:
-    """The seconds for which a Redis or an nginx serves a page. Any other cache gives 0."""
-    return setting.get(TTL) or in_seconds(setting.get(VALID, "0").rpartition(" ")[2])
+    """Return the seconds for which Redis or nginx serves a page, or 0 for any other cache."""
+    return setting.get(TTL) or valid_seconds(setting)
 
 
 def lines(engine: str, cache: str, setting: Setting) -> dict[str, str]:
@@ -66,7 +66,7 @@ def _solr(cache: str, setting: Setting) -> dict[str, str]:
 
 
 def _opensearch(_: str, setting: Setting) -> dict[str, str]:
-    """A node does not start with an index's setting in its file."""
+    """An index's setting is left out, because a node does not start with one in its file."""
     return {name: f"{name}: {value}" for name, value in setting.items() if name != ENABLE}
 
 
@@ -94,7 +94,8 @@ def _map(name: str, pattern: str) -> str:
 
 
 def _word(text: str) -> str:
-    """Escapes stay as they were read, so only a bare quote needs one."""
+    """Quote a word of nginx.conf if it needs that. Escapes stay as they were read, so only a bare quote gets
+    one."""
     if re.fullmatch(r"[\w/.:=$-]+", text):
         return text
     return '"' + re.sub(r'(\\.)|"', lambda found: found[1] or r"\"", text) + '"'

@@ -17,13 +17,14 @@ from cachecast.studies.result.shared import RESULT_POLICIES
 from cachecast_live.forms import Form
 
 FORMS: tuple[Form, ...] = get_args(Form)
-"""The trace has a column of keys for each."""
+"""The normal forms of a query. The trace has a column of keys for each."""
 
 _TTLS = ("1d", "6h", "1h", "10m", "1m", "10s")
 _FLUSHES = ("1d", "1h", "10m", "1m", "15s", "1s")
 _WARMED_SHARE = 0.1
-"""Of the capacity, as a count: a percentage below 100 dwindles to nothing between quick commits."""
-_MOST_WARMING_PER_SEARCH = 10
+"""This share of the capacity is warmed, as a count. A percentage would dwindle to nothing between quick
+commits."""
+_MAX_WARMING_PER_SEARCH = 10
 
 
 @dataclass(frozen=True)
@@ -33,7 +34,7 @@ class Point:
     capacity: int
     engine: Engine
     form: Form | None = None
-    """None keeps the keys of `events`."""
+    """The form of the query to key on. None keeps the keys of `events`."""
 
 
 def points(
@@ -47,12 +48,13 @@ def points(
             for varied, other in _rules(capacity, test_seconds):
                 # W-TinyLFU's replay runs each warming query, where LRU's only counts them.
                 work = Rule.of(other).most_warming_queries(capacity, searches, log_seconds)
-                if policy.name == "lru" or work <= _MOST_WARMING_PER_SEARCH * searches:
+                if policy.name == "lru" or work <= _MAX_WARMING_PER_SEARCH * searches:
                     yield Point(varied, policy, capacity, other)
 
 
 def _rules(capacity: int, test_seconds: float) -> Iterator[tuple[str, Engine]]:
-    """A time longer than the test phase would seem to cost less than it does."""
+    """Yield the TTLs and flushes to try. One longer than the test phase would seem to cost less than it
+    does."""
     yield from ((varied, Engine()) for varied in ("ttl", "flush_every"))
     yield from (("ttl", Engine(ttl=ttl)) for ttl in _TTLS if in_seconds(ttl) <= test_seconds)
     warmed: tuple[int | str, ...] = (0, max(1, int(capacity * _WARMED_SHARE)), "100%")
@@ -77,7 +79,7 @@ def measure(trace: Trace, point: Point, one_in: int = 1) -> dict[str, Any]:
 
 
 def _in_form(trace: Trace, form: Form) -> Trace:
-    """The trace keyed by another form of its queries."""
+    """Return the trace keyed by another form of its queries."""
     keys, key_count = numbered(trace.columns[form])
     if np.array_equal(keys, trace.keys):
         return trace

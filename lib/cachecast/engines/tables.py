@@ -1,4 +1,4 @@
-"""The tables of the engines study."""
+"""The tables of the engine stage."""
 
 from cachecast.storage.schema import TableSpec
 

@@ -6,12 +6,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 HISTORY, VALIDATION, TEST = range(3)
-"""The rows of `counts`, and the values of a request's `span`."""
+"""These are the rows of `counts`, and the values of a request's `span`."""
 REQUESTS, LOOKUPS, HITS, BYPASSED, COMPUTED, WARMED = range(6)
-"""Its columns. A search is a request on each shard. LOOKUPS and HITS are as the engine counts them, and
-BYPASSED are those that never look. WARMED are the COMPUTED that no search waited for."""
+"""These are the columns of `counts`. A search is a request on each shard. LOOKUPS and HITS are as the engine
+counts them, and BYPASSED are those that never look. WARMED are the COMPUTED that no search waited for."""
 HELD, PEAK, ENTRIES = range(3)
-"""The cells of `memory`: bytes at the end, bytes at the most, and entries at the end."""
+"""These are the cells of `memory`: the bytes at the end, the most bytes, and the entries at the end."""
 UNLIMITED = 2**50
 
 Spans = NDArray[np.int8]

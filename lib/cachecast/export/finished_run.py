@@ -29,7 +29,7 @@ _RUNS_NAMED = 5
 class FinishedRun:
     folder: Folder
     row: Row
-    """Its row of `runs`."""
+    """The run's row of `runs`."""
 
     @classmethod
     def open(cls, location: str, run_id: str | None = None) -> "FinishedRun":
@@ -54,7 +54,7 @@ class FinishedRun:
         return migrate.run_settings(json.loads(self.row["settings"]))
 
     def rows(self, table: TableSpec, **equal: str) -> list[Row]:
-        """This run's rows of a metric table."""
+        """Return this run's rows of a metric table."""
         return _rows(self.folder, table, run_id=self.id, **equal)
 
     @property
@@ -71,7 +71,8 @@ class FinishedRun:
         return advised[0]["capacity"]
 
     def shared(self, table: TableSpec) -> ds.Dataset:
-        """A table that each run replaces, provided that none has since this one finished."""
+        """Return a table that each run replaces, provided that no run has replaced it since this one
+        finished."""
         location = self.folder.table_path(table.name)
         if not files.is_delta(location):
             raise InputError(f"The table {location} is gone. Repeat the run to write it again.")
@@ -84,7 +85,8 @@ class FinishedRun:
         return stage in self.row["stage_seconds"] and not self._record(stage).skipped
 
     def summary(self, stage: str, study: str) -> Row:
-        """What a stage left. It is this run's only if the stage's tables are, so ask `shared` for one."""
+        """Return a stage's summary. It is this run's only if the stage's tables are, so ask `shared` for one
+        of those."""
         if stage not in self.row["stage_seconds"]:
             raise InputError(
                 f"Run {self.id} did not include the {study} study. Run again with {study} among --studies."
@@ -95,7 +97,7 @@ class FinishedRun:
         return record.summary
 
     def test_start(self) -> int:
-        """The `seq` of the test phase's first search."""
+        """Return the `seq` of the test phase's first search."""
         return self.row["searches"] - self.row["test_searches"]
 
     def describe(self) -> str:
@@ -135,7 +137,8 @@ def _rows(folder: Folder, table: TableSpec, **equal: str) -> list[Row]:
 
 
 def _changes(table: DeltaTable) -> Iterator[float]:
-    """The times of the commits that changed rows. Each holds its own, so copying a folder keeps them."""
+    """Yield the times of the commits that changed rows. Each commit records its own, so a copied folder keeps
+    them."""
     for commit in table.history():
         if not commit["operation"].startswith(_UPKEEP):
             yield commit["timestamp"] / 1000

@@ -25,7 +25,8 @@ _ROWS_AT_ONCE = 65_536
 
 
 def write(parts: Iterable[bytes], target: Path | None, *, is_private: bool = True) -> None:
-    """The caller has made sure that a file at `target` is ours. A private one is closed to other users."""
+    """Write an export. The caller has checked that `target` may be replaced. A private file is closed to
+    other users."""
     if target is None:
         sys.stdout.buffer.writelines(parts)
         sys.stdout.buffer.flush()
@@ -39,13 +40,14 @@ def write(parts: Iterable[bytes], target: Path | None, *, is_private: bool = Tru
 
 
 def write_configuration(text: str, target: Path | None) -> None:
-    """It quotes no rare query, and the engine's account must be able to read it."""
+    """Write configuration that others may read, as the engine's account must. It quotes no rare query."""
     require_ours(target, overwriting.is_configuration_export, "an unchanged export of configuration")
     write([overwriting.sealed(text).encode()], target, is_private=False)
 
 
 def write_files(contents: Mapping[str, bytes], folder: Path) -> None:
-    """None takes its place before all are written, and the first is the last to do so."""
+    """Write several files. None replaces an old one before all are written, and the first is replaced
+    last."""
     with writing_to(folder), ExitStack() as drafts:
         for name, content in contents.items():
             drafts.enter_context(_drafted([content], folder / name, is_private=True))
@@ -75,7 +77,7 @@ def writing_to(target: Path) -> Iterator[None]:
 
 
 def make_room(folder: Path, manifest: str, mark: str) -> None:
-    """For a bundle, which may replace an earlier one whose manifest starts with the mark as its format."""
+    """Prepare a folder for a bundle. It must be empty, or hold an earlier bundle whose format is `mark`."""
     with writing_to(folder):
         folder.mkdir(parents=True, exist_ok=True)
         content = (folder / manifest).read_bytes() if (folder / manifest).is_file() else b""
@@ -86,7 +88,7 @@ def make_room(folder: Path, manifest: str, mark: str) -> None:
 
 @contextmanager
 def _drafted(parts: Iterable[bytes], target: Path, is_private: bool) -> Iterator[None]:
-    """Writes a draft, which takes the target's place on leaving."""
+    """Write a temporary file, which replaces the target when the block ends."""
     target.parent.mkdir(parents=True, exist_ok=True)
     draft = target.with_name(f".{target.name}.{uuid.uuid4().hex[:8]}.tmp")
     try:
@@ -125,7 +127,7 @@ def as_csv(table: pa.Table) -> Iterator[bytes]:
 
 
 def never_a_formula(value: Any) -> Any:
-    """Text that a spreadsheet would run gets a leading apostrophe."""
+    """Put an apostrophe before text that a spreadsheet would run as a formula."""
     runs = isinstance(value, str) and (
         value.lstrip().startswith(_FORMULA_STARTS) or value.startswith(("\t", "\r"))
     )

@@ -15,7 +15,7 @@ _SEALED = re.compile(rf"(.*\n)(?:# |<!-- ){_SEAL} ([0-9a-f]+)(?: -->)?\n", re.DO
 
 
 def sealed(text: str) -> str:
-    """Adds a last comment with the checksum of a configuration's text."""
+    """Add a last comment with the checksum of a configuration's text."""
     comment = f"{_SEAL} {checksum(text.encode())}"
     return f"{text}<!-- {comment} -->\n" if text.startswith("<") else f"{text}# {comment}\n"
 
@@ -34,7 +34,7 @@ def is_configuration_export(file: Path) -> bool:
 
 
 def is_list_export(file: Path) -> bool:
-    """Judges by the columns, in CSV or in JSON Lines."""
+    """Say whether a file in CSV or JSON Lines has the columns of an exported list."""
     with file.open("rb") as stream:
         line = stream.readline(_LONGEST_LINE).decode(errors="replace")
     try:
@@ -48,7 +48,7 @@ def is_list_export(file: Path) -> bool:
 
 
 def is_trace_export(file: Path) -> bool:
-    """Ours starts with the id 1, and every size in it is 1."""
+    """Say whether a file is an exported trace, which starts with the id 1 and has 1 for every size."""
     record = struct.Struct("<IQIq")
     if file.stat().st_size % record.size:
         return False

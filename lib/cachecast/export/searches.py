@@ -25,7 +25,8 @@ _STREAMING = {
 
 
 def column(run: FinishedRun, table: TableSpec, name: str, kind: type | None = None) -> NDArray[Any]:
-    """One value for each search, in the log's order. For a column with nulls, give a `kind` that has NaN."""
+    """Return one value for each search, in the log's order. For a column with nulls, give a `kind` that has
+    NaN."""
     dataset = run.shared(table)
     kind = kind or pa.array([], dataset.schema.field(name).type).to_numpy().dtype
     values = np.empty(run.row["searches"], kind)
@@ -35,7 +36,7 @@ def column(run: FinishedRun, table: TableSpec, name: str, kind: type | None = No
 
 
 def rows_at(run: FinishedRun, table: TableSpec, names: Sequence[str], positions: NDArray[Any]) -> pa.Table:
-    """The rows of these searches, in the order given."""
+    """Return the rows of these searches, in the order given."""
     wanted = np.zeros(run.row["searches"], np.bool_)
     wanted[positions] = True
     scanner = run.shared(table).scanner(columns=["seq", *names], **_STREAMING)
@@ -45,7 +46,7 @@ def rows_at(run: FinishedRun, table: TableSpec, names: Sequence[str], positions:
 
 
 def distinct(run: FinishedRun, name: str) -> list[Any]:
-    """The values of a column of `events`."""
+    """Return the distinct values of a column of `events`."""
     batches = run.shared(EVENTS).to_batches(columns=[name], **_STREAMING)
     return list({value: None for batch in batches for value in batch[name].unique().to_pylist()})
 
@@ -55,14 +56,15 @@ def microseconds(run: FinishedRun) -> NDArray[np.int64]:
 
 
 def numbered_keys(run: FinishedRun) -> tuple[Keys, NDArray[np.int64]]:
-    """Each search's id, from 0 in order of first appearance, and the cache key that each id stands for."""
+    """Return each search's id, from 0 in order of first appearance, and the cache key that each id stands
+    for."""
     # Without the hint, pandas sizes its table for as many keys as searches.
     ids, keys = pd.factorize(column(run, EVENTS, "key"), size_hint=1024)
     return ids.astype(np.int32), keys
 
 
 def entries(run: FinishedRun, keys: NDArray[np.int64], searches: NDArray[Any]) -> pa.Table:
-    """What to send to the engine for each of these cache keys, in their order."""
+    """Return what to send to the engine for each of these cache keys, in their order."""
     found = commonest_spellings(run, "key", pa.array(keys), ["query", "page", "key_fields"])
     return pa.table(
         {
@@ -76,7 +78,7 @@ def entries(run: FinishedRun, keys: NDArray[np.int64], searches: NDArray[Any]) -
 
 
 def commonest_spellings(run: FinishedRun, by: str, values: pa.Array, also: Sequence[str] = ()) -> pa.Table:
-    """A row for each of `values`, with its most frequent `typed_query`. The earliest wins a tie."""
+    """Return a row for each of `values`, with its most frequent `typed_query`. The earliest wins a tie."""
     wanted, names = pc.field(by).isin(values), [by, "typed_query", "seq", *also]
     scan = acero.ScanNodeOptions(run.shared(EVENTS), columns=names, **_STREAMING)
     tallies = [([], "hash_count_all", None, "times"), ("seq", "hash_min", None, "first")]
@@ -95,7 +97,8 @@ def commonest_spellings(run: FinishedRun, by: str, values: pa.Array, also: Seque
 def ranked_entries(
     run: FinishedRun, rank: Callable[[Trace], Keys], size: int, history_end: int, **known: Any
 ) -> pa.Table:
-    """The start of a ranking of history. `known` has the fields of the trace that it reads besides keys."""
+    """Return the top entries of a ranking of history. `known` has the trace's fields that it reads besides
+    keys."""
     ids, keys = numbered_keys(run)
     trace: Trace = Trace(ids, len(keys), history_end, **known)
     best = rank(trace)[:size]

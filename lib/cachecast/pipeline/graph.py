@@ -29,7 +29,8 @@ _SHARED = {
 
 
 def _work() -> dict[str, Stage]:
-    """The shared stages wait for the first study that needs one."""
+    """Return the stages before the report. The shared ones come just before the first study that needs
+    one."""
     stages = {stage.name: stage for stage in _LOG}
     for study in STUDIES:
         if any(need in _SHARED for stage in study.stages for need in stage.needs):
@@ -52,7 +53,7 @@ STAGES = _WORK | {REPORT.name: REPORT}
 
 
 def with_needs(*names: str) -> list[Stage]:
-    """These stages and all that they need, in running order."""
+    """Return these stages and all that they need, in running order."""
     wanted = set(names)
     for stage in reversed(STAGES.values()):
         if stage.name in wanted:

@@ -1,4 +1,4 @@
-"""Everything that a run depends on, and the names derived from it."""
+"""The inputs of a run, and the run id and stage digests that follow from them."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import astuple, dataclass
@@ -14,7 +14,7 @@ from cachecast.storage.records import StageRecord
 from cachecast.study import Stage
 
 _NOT_MEASURED = {"spark", "upkeep", "report"}
-"""Sections that change no replay, and so make no new run."""
+"""These groups of settings change no replay, and so make no new run."""
 
 
 @dataclass(frozen=True)
@@ -34,14 +34,16 @@ class Inputs:
         return cls(settings, given, versions | read_by_studies(settings), digest(stamps_of(given)))
 
     def run_id(self, records: Mapping[str, StageRecord]) -> str:
-        """Defaults are left out, so that a release that adds a setting renames no run."""
+        """Return the run's id. Defaults are left out of it, so that a release that adds a setting renames no
+        run."""
         chosen = self.settings.model_dump(mode="json", exclude_defaults=True, exclude=_NOT_MEASURED)
         if chosen.get("logs", {}).pop("user_salt", None) and not chosen["logs"]:
             del chosen["logs"]
         return digest(chosen, records["ingest"].summary["digest"], self.versions)
 
     def settings_of(self, stage: Stage) -> Settings:
-        """The settings without the sections that a stage did not declare, so that it cannot read them."""
+        """Return the settings without the groups that a stage did not declare, so that it cannot read
+        them."""
         visible = self.settings.model_copy()
         for section in Settings.model_fields.keys() - _sections(stage) - {"spark"}:
             del visible.__dict__[section]
@@ -51,7 +53,8 @@ class Inputs:
         return visible
 
     def digest_of(self, stage: Stage, records: Mapping[str, StageRecord]) -> str:
-        """Equal digests mean that a stage would write the same again."""
+        """Return a digest of all that a stage reads. Equal digests mean that it would write the same
+        again."""
         sections = _sections(stage)
         values = self.settings.model_dump(mode="json", include=sections)
         for section, name in (hidden := _hidden(stage)):
@@ -90,7 +93,7 @@ def _sections(stage: Stage) -> set[str]:
 
 
 def _hidden(stage: Stage) -> list[tuple[str, ...]]:
-    """Single settings of the sections that it sees."""
+    """Return the single settings that are hidden from a stage within the groups that it sees."""
     return [tuple(key.split(".")) for key in stage.ignores if "." in key and belongs_to_one_run(stage)]
 
 

@@ -23,7 +23,7 @@ def number(value: float | None) -> str:
 
 
 def curves_of(rows: Iterable[Row], name: Callable[[Row], str]) -> Curves:
-    """Each curve runs from the smallest `capacity_bytes`. They come in the order of the rows."""
+    """Group rows into curves, in the order of the rows. Each curve is sorted by `capacity_bytes`."""
     return {
         key: sorted(curve, key=itemgetter("capacity_bytes")) for key, curve in grouped(rows, name).items()
     }
@@ -41,7 +41,7 @@ def size_table(title: str, curves: Curves, cell: Callable[[Row], str], **options
 
 
 def size_series(curves: Curves, value: Callable[[Row], float | None]) -> list[Series]:
-    """Against megabytes."""
+    """Return a series for each curve, with megabytes on the x axis."""
     return [
         Series(
             name,

@@ -6,7 +6,7 @@ from typing import Any
 
 from cachecast.report.model import Chart, Series
 
-# Okabe and Ito's colours, which stay apart for colour-blind readers.
+# These are Okabe and Ito's colours, which stay apart for colour-blind readers.
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#333333")
 _BOUND_COLOURS = ("#555555", "#a0a0a0")
 _HEIGHT, _BAR_HEIGHT = 340, 24

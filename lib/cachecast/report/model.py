@@ -15,10 +15,10 @@ class Table:
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
     text_columns: int = 1
-    """How many columns, from the left, are labels and not figures."""
+    """The number of columns, from the left, that hold labels and not figures."""
     caption: str = ""
     headline: bool = False
-    """Shown on the page at once, and not behind the section's toggle."""
+    """Whether the page shows the table at once, and not behind the section's toggle."""
 
 
 @dataclass(frozen=True)
@@ -27,11 +27,11 @@ class Series:
     x: Sequence[Any]
     y: Sequence[Any]
     dashed: bool = False
-    """For oracles and bounds."""
+    """Whether the line is dashed, as those of oracles and bounds are."""
     hidden: bool = False
-    """Drawn only once the reader picks it in the legend."""
+    """Whether the series is drawn only once the reader picks it in the legend."""
     marked: bool = False
-    """A point to pick out."""
+    """Whether the series is a single point that is highlighted."""
 
     @classmethod
     def of(cls, name: str, rows: Sequence[Row], x: str, y: str, **style: bool) -> "Series":
@@ -45,19 +45,19 @@ class Chart:
     y_label: str
     series: Sequence[Series]
     style: Literal["lines", "points", "bars"] = "lines"
-    """Bars lie flat: `y` holds their labels."""
+    """Bars are horizontal, so `y` holds their labels."""
     log_x: bool = False
     log_y: bool = False
     percent: bool = False
     """Whether the values are fractions, to be shown as percentages."""
     caption: str = ""
     folded: bool = False
-    """Behind the section's toggle."""
+    """Whether the chart is behind the section's toggle."""
 
 
 @dataclass(frozen=True)
 class Tile:
-    """One figure, set large."""
+    """One figure that is shown in large type."""
 
     label: str
     value: str
@@ -68,19 +68,20 @@ class Tile:
 class Section:
     title: str
     lead: Sequence[str]
-    """A few short paragraphs."""
+    """The paragraphs that open the section."""
     blocks: Sequence[Table | Chart] = ()
     """A table with no rows, or a chart with no series, is left out."""
     data: Mapping[str, Any] = field(default_factory=dict)
-    """Keys that this section adds to `summary.json`."""
+    """The keys that this section adds to `summary.json`."""
     modelled: str = ""
-    """What its figures rest on that was modelled and not measured, if anything."""
+    """The inputs of its figures that were modelled and not measured, if any."""
     in_terminal: bool = True
     """Whether the terminal shows the first paragraph, if it has room."""
     tiles: Sequence[Tile] = ()
-    """They follow the first paragraph."""
+    """The tiles follow the first paragraph."""
     recommendation: Row | None = None
-    """Its row of `recommendations`. If that is worth the change, the opening repeats the first paragraph."""
+    """The section's row of `recommendations`. If that is worth changing to, the opening repeats the first
+    paragraph."""
 
     def __post_init__(self) -> None:
         self.blocks = not_empty(self.blocks)
@@ -91,7 +92,7 @@ def not_empty(blocks: Iterable[Table | Chart]) -> list[Table | Chart]:
 
 
 def grouped(rows: Iterable[Row], key: Callable[[Row], Any]) -> dict[Any, list[Row]]:
-    """The groups come in the order of their first rows."""
+    """Group rows by a key. The groups come in the order of their first rows."""
     groups: dict[Any, list[Row]] = {}
     for row in rows:
         groups.setdefault(key(row), []).append(row)
@@ -103,12 +104,12 @@ def percent(fraction: float | None) -> str:
 
 
 def points(difference: float) -> str:
-    """A difference of two hit rates, in percentage points."""
+    """Write a difference of two hit rates, in percentage points."""
     return f"{100 * difference:+z.2f}"
 
 
 def time_span(seconds: float) -> str:
-    """To two digits or so, in the largest unit that it has one of."""
+    """Write a time to about two digits, in the largest unit that it has one of."""
     size, unit = next((each for each in _TIME_UNITS if seconds >= each[0]), _TIME_UNITS[-1])
     count = f"{seconds / size:,.0f}" if seconds >= 10 * size else f"{seconds / size:.2g}"
     return plural(count, unit)

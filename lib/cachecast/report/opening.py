@@ -36,20 +36,20 @@ class Edit(NamedTuple):
 class Opening:
     headline: str
     facts: Sequence[Remark] = ()
-    """They come before the edits, and are always shown."""
+    """The facts come before the edits, and are always shown."""
     edits: Sequence[Edit] = ()
     tiles: Sequence[Tile] = ()
     remarks: Sequence[Remark] = ()
-    """The most pressing first, as the terminal shows those that fit."""
+    """The most urgent remarks come first, because the terminal shows only those that fit."""
     assumptions: Sequence[str] = ()
     """The run's notes that bear on these figures."""
     blocks: Sequence[Table | Chart] = ()
     recommendation: Row | None = None
-    """Its row of `recommendations`."""
+    """The opening's row of `recommendations`."""
     data: Mapping[str, Any] = field(default_factory=dict)
-    """Keys that it adds to `summary.json`."""
+    """The keys that the opening adds to `summary.json`."""
     warnings: Sequence[str] = ()
-    """What the headline warns of."""
+    """The warnings that the headline contains."""
     export: str | None = None
     """The subcommand of `cachecast export` that the terminal suggests for the edits, if any."""
 
@@ -58,13 +58,13 @@ class Opening:
 
     @property
     def all_warnings(self) -> list[str]:
-        """As whole sentences, for those who do not see the report."""
+        """Every warning as a whole sentence, for those who see an export and not the report."""
         shown = (each for each in (*self.facts, *self.remarks) if each.is_always_shown)
         texts = [each.text if each.is_warning else f"{each.label}: {each.text}" for each in shown]
         return [*self.warnings, *texts]
 
     @property
     def diff(self) -> list[tuple[str, str]]:
-        """Lines, each with its mark: @ for a place, - or +."""
+        """The lines of the edits, each with its mark: @ for a place in a file, - or +."""
         marked = [(mark, text) for edit in self.edits for mark, text in zip("@-+", edit, strict=True) if text]
         return [pair for number, pair in enumerate(marked) if pair[0] != "@" or pair not in marked[:number]]

@@ -11,20 +11,20 @@ from cachecast.report.model import Section, Table, Tile, plural
 from cachecast.report.opening import Opening, Remark
 from cachecast.sim.tuning_notes import TUNING
 
-_SCREEN_LINES = 19  # Of 24, which leaves the last lines and the prompt their room.
+_SCREEN_LINES = 19  # A screen has 24, and the last lines and the prompt need the rest.
 _MARKS = {"-": "red", "+": "green"}
 _VISIBLE_CONTROLS = {code: f"\\x{code:02x}" for code in (*range(32), *range(127, 160))}
 
 
 def plain(text: str, style: str = "") -> Text:
-    """Text that neither rich nor the terminal takes for a command."""
+    """Return text in which neither rich nor the terminal sees markup or control codes."""
     return Text(text.translate(_VISIBLE_CONTROLS), style)
 
 
 def print_summary(
     console: Console, opening: Opening, sections: Sequence[Section], notes: Sequence[str]
 ) -> None:
-    """One screen. What does not fit is left to the report, and the warnings among that are counted."""
+    """Print one screen. What does not fit is left to the page, and the warnings among that are counted."""
 
     def height(text: Text) -> int:
         return 1 if _is_configuration(text) else len(text.wrap(console, console.width))
@@ -55,7 +55,7 @@ def print_summary(
 
 
 def _is_configuration(text: Text) -> bool:
-    """Such a line is not broken, so that it can be copied."""
+    """Say whether this is a line of configuration, which is never wrapped so that it can be copied."""
     return text.plain.startswith(("+", "-"))
 
 
@@ -70,7 +70,8 @@ def _tile(tile: Tile) -> Text:
 
 
 def print_table(console: Console, table: Table) -> None:
-    """A table wider than the terminal runs past its edge: a cut figure would read as another figure."""
+    """Print a table at its full width, even past the terminal's edge, because a cut figure would read as
+    another."""
     drawn = rich.table.Table(box=rich.box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
     for index, name in enumerate(table.header):
         drawn.add_column(plain(name), justify="left" if index < table.text_columns else "right")

@@ -8,42 +8,44 @@ from cachecast.config.group import in_seconds
 from cachecast.storage.schema import Row
 
 RESERVE_SHARE = 2
-"""The evicted keys that hazard's nightly job chooses from, as a multiple of the capacity."""
+"""The number of evicted keys that hazard's nightly job chooses from, as a multiple of the capacity."""
 DAY_HEADROOM = 1.5
 """The windows of the features have room for this many times the searches of the log's busiest day."""
 
 LONGER_TTLS = (("an hour", "hour", 3600.0), ("a day", "day", 86_400.0))
-"""The TTLs that are replayed besides the one in force: in words, as a prefix of a column, and in seconds."""
+"""The TTLs that are replayed besides the one in force. Each has its words, its column's prefix and its
+seconds."""
 
-_MOST_HISTORY_BYTES = 256_000_000
+_MAX_HISTORY_BYTES = 256_000_000
 _CODE, _NUMBA, _SPELLER = 3_500_000, 147_000_000, 70_000_000
 _WINDOW_BYTES = 4 * 38  # A search uses its key and about three terms.
 
 
-class _Needs(NamedTuple):
-    """In bytes."""
+class _MemoryUse(NamedTuple):
+    """The bytes that a policy needs besides its pages."""
 
     fixed: int
-    """The models, and the libraries that run them."""
+    """The bytes of the models, and of the libraries that run them."""
     entry: int
-    """Besides the page."""
+    """The bytes of each entry, without its page."""
     remembered_key: int = 0
     tables: int = 0
-    """Topics, list lengths or costs, for each distinct key of the log."""
+    """The bytes of topics, list lengths or costs for each distinct key of the log."""
 
 
-_NEEDS = {
-    "sdc": _Needs(0, 600),
-    "sdc_daily": _Needs(0, 900, 30),
-    "std_sdc_c2": _Needs(0, 600, tables=12),
-    "mlsdc": _Needs(_NUMBA + _SPELLER, 600, 208, 12),
-    "hazard": _Needs(_NUMBA, 800, 208),
-    "hazard_cost": _Needs(_NUMBA, 800, 208, 12),
+_MEMORY_USE = {
+    "sdc": _MemoryUse(0, 600),
+    "sdc_daily": _MemoryUse(0, 900, 30),
+    "std_sdc_c2": _MemoryUse(0, 600, tables=12),
+    "mlsdc": _MemoryUse(_NUMBA + _SPELLER, 600, 208, 12),
+    "hazard": _MemoryUse(_NUMBA, 800, 208),
+    "hazard_cost": _MemoryUse(_NUMBA, 800, 208, 12),
 }
 
 
 def longer_ttls(ttl: str) -> list[tuple[str, str]]:
-    """The `LONGER_TTLS` that exceed this one, each in words and as its column of `live_cache_metrics`."""
+    """Return the `LONGER_TTLS` that exceed this one, each in words and as its column of
+    `live_cache_metrics`."""
     return [(words, f"{name}_hit_rate") for words, name, seconds in LONGER_TTLS if seconds > in_seconds(ttl)]
 
 
@@ -58,9 +60,10 @@ def short_test_note(ttl: str, test_seconds: float) -> str:
 
 
 def history_keys(policy: str, capacity: int, distinct_keys: int) -> int:
-    """As many as the log has, which is what the replay remembered, unless that is out of all proportion."""
-    each = _NEEDS[policy].remembered_key
-    return each and min(distinct_keys, max(20 * capacity, _MOST_HISTORY_BYTES // each))
+    """Return the number of keys to remember. It is all of the log's, as in the replay, up to a bound on
+    memory."""
+    each = _MEMORY_USE[policy].remembered_key
+    return each and min(distinct_keys, max(20 * capacity, _MAX_HISTORY_BYTES // each))
 
 
 @dataclass(frozen=True)
@@ -68,28 +71,21 @@ class Footprint:
     page_bytes: int
     distinct_keys: int
     busiest_day: int
-    """Its searches."""
+    """The number of searches on the log's busiest day."""
 
     def of(self, policy: str, capacity: int) -> int:
-        """When the cache and its history are full."""
-        return capacity * self.page_bytes + self.besides_pages(policy, capacity)
+        """Return the bytes of the cache when it and its history are full."""
+        return capacity * self.page_bytes + self.overhead(policy, capacity)
 
-    def besides_pages(self, policy: str, capacity: int) -> int:
-        needs = _NEEDS[policy]
-        history = needs.remembered_key * history_keys(policy, capacity, self.distinct_keys)
-        windows = round(DAY_HEADROOM * self.busiest_day * _WINDOW_BYTES) if needs.fixed else 0
-        return (
-            _CODE
-            + needs.fixed
-            + capacity * needs.entry
-            + history
-            + windows
-            + needs.tables * self.distinct_keys
-        )
+    def overhead(self, policy: str, capacity: int) -> int:
+        use = _MEMORY_USE[policy]
+        history = use.remembered_key * history_keys(policy, capacity, self.distinct_keys)
+        windows = round(DAY_HEADROOM * self.busiest_day * _WINDOW_BYTES) if use.fixed else 0
+        return _CODE + use.fixed + capacity * use.entry + history + windows + use.tables * self.distinct_keys
 
 
 def footprint_of(page_bytes: int, trace: Row) -> Footprint:
-    """From the trace stage's summary."""
+    """Build the footprint from the trace stage's summary."""
     days = Counter[int]()
     for hour, searches in trace["traffic"]:
         days[hour // 86_400] += searches

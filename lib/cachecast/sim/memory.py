@@ -1,4 +1,4 @@
-"""Ask the processor to load a record early. These kernels spend most of their time waiting for memory."""
+"""Prefetch records into the processor's cache, because the replay kernels mostly wait for memory."""
 
 from typing import Any
 
@@ -10,7 +10,7 @@ from numba.extending import intrinsic
 from cachecast_live.compiled import step
 
 AHEAD = 16
-"""How many turns of a loop a load from memory takes."""
+"""A load from memory takes about this many turns of a loop."""
 
 
 @intrinsic
@@ -30,11 +30,11 @@ def _hint(typing: Any, array: Any, row: Any) -> Any:
 
 @step
 def preload(array: np.ndarray, row: int) -> None:
-    """A row that does not exist is harmless."""
+    """Start loading a row into the processor's cache. A row that does not exist is harmless."""
     _hint(array, row)
 
 
 @step
 def upcoming(keys: np.ndarray, place: int, turns: int) -> int:
-    """The key that a loop will reach in so many turns, or its last."""
+    """Return the key that a loop will reach in so many turns, or its last."""
     return keys[min(place + turns, len(keys) - 1)]

@@ -23,12 +23,12 @@ from cachecast.engines.elasticsearch.replay import REQUEST, replay_node
 from cachecast.engines.model import (
     UNKNOWN_HEAP_GROWTH,
     CacheModel,
-    Missing,
+    MissingStatistics,
     Obstacle,
     Risk,
     Setting,
-    changed,
-    spelled,
+    format_size,
+    with_values,
 )
 from cachecast.engines.tally import ENTRIES, Tally, new_tally
 from cachecast.report.by_size import byte_size
@@ -37,11 +37,12 @@ from cachecast.sim.queues import new_queues
 from cachecast.sim.tasks import to_numpy
 
 _NEVER, _LARGEST_ADVISED = 2**31 - 1, 100
-_SIZE_DOUBT = 0.12
-"""How far the estimate of an entry's bytes is varied."""
+_SIZE_ERROR = 0.12
+"""The share by which the estimate of an entry's bytes is varied between seeds."""
 _USUAL_SHARE, _LARGEST_SHARE, _RISKY_SHARE = 0.05, 0.2, 0.5
 _POSSIBLE_HEAPS = tuple(gibibytes * 2**30 for gibibytes in (4, 0.5, 31, 2, 8))
-"""A share of an unknown heap is replayed under each of these, so that the range of hits covers them all."""
+"""A size in percent of an unknown heap is replayed under each of these, so that the range of hits covers
+them."""
 _SAVE_STATISTICS = "curl localhost:9200/_nodes/stats > stats.json"
 
 
@@ -49,13 +50,13 @@ _SAVE_STATISTICS = "curl localhost:9200/_nodes/stats > stats.json"
 class RequestCache(CacheModel):
     rows: Sequence[pa.Table]
     periods: Sequence[NDArray[np.int64]]
-    """For each node's requests, the refreshes before them."""
+    """The number of refreshes before each request, for each node."""
     today: Setting
     heap: int | None
     caches_hits: bool
     refresh_every: str | None
     entry_scale: float = 1
-    """It corrects the estimates of entries' bytes to what the statistics show."""
+    """The factor that corrects the estimated bytes of an entry to what the statistics show."""
     caches_now: bool = False
 
     name = "request_cache"
@@ -71,7 +72,7 @@ class RequestCache(CacheModel):
             effect = f"the cache grows by at most {UNKNOWN_HEAP_GROWTH >> 20} MiB"
             if not self.knows_bytes(self.today):
                 effect = f"the cache stays at {self.today[SIZE]} of it, and hits are given for 0.5 to 31 GiB"
-            self.missing = Missing(f"The heap is unknown, so {effect}.", _SAVE_STATISTICS)
+            self.missing = MissingStatistics(f"The heap is unknown, so {effect}.", _SAVE_STATISTICS)
         # Any heap will do to judge a share of it.
         heap = self.heap or _POSSIBLE_HEAPS[2]
         if in_bytes(self.today[SIZE], heap) > _RISKY_SHARE * heap:
@@ -94,7 +95,7 @@ class RequestCache(CacheModel):
         return requests
 
     def replay(self, place: NDArray[np.void], setting: Setting, seed: int) -> Tally:
-        scale = 1 + _SIZE_DOUBT * np.random.default_rng(seed).uniform(-1, 1) * (seed > 0)
+        scale = 1 + _SIZE_ERROR * np.random.default_rng(seed).uniform(-1, 1) if seed else 1
         heap = self.heap or _POSSIBLE_HEAPS[seed // len(self.places) % len(_POSSIBLE_HEAPS)]
         largest = -1 if setting.get(ENABLE) == "false" else setting.get(LARGEST, 0)
         queues, tally = new_queues(int(place["key"].max()) + 1, 1), new_tally()
@@ -111,20 +112,20 @@ class RequestCache(CacheModel):
         return in_bytes(setting[SIZE], self.heap or 0) if self.knows_bytes(setting) else None
 
     @property
-    def usual_bytes(self) -> float:
+    def default_budget(self) -> float:
         if self.heap:
             return _USUAL_SHARE * self.heap
         limit = self.limit(self.safe)
         return inf if limit is None else limit + UNKNOWN_HEAP_GROWTH
 
     @property
-    def most_bytes(self) -> float:
+    def max_bytes(self) -> float:
         return _LARGEST_SHARE * self.heap if self.heap else inf
 
-    def sized(self, setting: Setting, size: float) -> Setting:
-        """A share stays a share, as the nodes' heaps may differ."""
+    def resized(self, setting: Setting, size: float) -> Setting:
+        """A size in percent stays in percent, because the nodes' heaps may differ."""
         if not setting[SIZE].endswith("%"):
-            return setting | {SIZE: spelled(size, {unit: BYTES[unit] for unit in ("kb", "mb", "gb")})}
+            return setting | {SIZE: format_size(size, {unit: BYTES[unit] for unit in ("kb", "mb", "gb")})}
         if self.heap is None:
             return setting
         percent = min(100, max(0.01, 100 * size / self.heap))
@@ -134,11 +135,11 @@ class RequestCache(CacheModel):
     def options(self) -> list[Setting]:
         expiries = [{}, {EXPIRE: None}] if EXPIRE in self.today else [{}]
         sizes = [{}, {LARGEST: self._page_size}] if self.caches_hits and self._page_size else [{}]
-        return [changed(self.safe, **one, **other) for one, other in product(expiries, sizes)]
+        return [with_values(self.safe, **one, **other) for one, other in product(expiries, sizes)]
 
     @cached_property
     def _page_size(self) -> int | None:
-        """What nearly all the requests ask for that are now too large to be cached."""
+        """The `size` that covers nearly all of the requests that are too large to be cached today."""
         sizes = np.concatenate([place["size"] for place in self.places])
         sizes = sizes[(sizes > self.today.get(LARGEST, 0)) & (sizes <= _LARGEST_ADVISED)]
         return int(np.quantile(sizes, 0.95, method="higher")) if len(sizes) else None
@@ -156,7 +157,7 @@ class RequestCache(CacheModel):
         if advised.get(ENABLE) == "false":
             remedy = "Set it to true on the index."
             yield Obstacle(
-                f"{ENABLE}: false", remedy, (self, advised), (self, changed(advised, **{ENABLE: None}))
+                f"{ENABLE}: false", remedy, (self, advised), (self, with_values(advised, **{ENABLE: None}))
             )
         if self._page_size and advised.get(LARGEST, 0) < self._page_size:
             cause, remedy = (

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import yaml
 
-from cachecast.engines.config_files import ConfigFiles, Written, fault
+from cachecast.engines.config_files import ConfigFiles, ConfigLine, config_error
 from cachecast.engines.model import Setting
 
 SIZE, EXPIRE = "indices.requests.cache.size", "indices.requests.cache.expire"
@@ -18,35 +18,38 @@ _FORMS = {
     LARGEST: (r"\d{1,5}", "a whole number"),
     ENABLE: ("true|false", "true or false"),
 }
-_MOST_NODES = 100_000
+_MAX_NODES = 100_000
 
 
-def read_config(files: ConfigFiles) -> tuple[Setting, dict[str, Written]]:
+def read_config(files: ConfigFiles) -> tuple[Setting, dict[str, ConfigLine]]:
     try:
         root = yaml.compose(files.read(files.main), yaml.SafeLoader)
     except (yaml.YAMLError, RecursionError) as error:
         mark, problem = getattr(error, "problem_mark", None), getattr(error, "problem", None) or "unreadable"
         cause = f"this is not YAML ({problem}). Give the file that the node reads."
-        raise fault(files.main, mark.line + 1 if mark else 1, cause) from None
+        raise config_error(files.main, mark.line + 1 if mark else 1, cause) from None
     if root is not None and not isinstance(root, yaml.MappingNode):
-        raise fault(files.main, root.start_mark.line + 1, "expected lines of name: value. Check the path.")
+        raise config_error(
+            files.main, root.start_mark.line + 1, "expected lines of name: value. Check the path."
+        )
     setting, written = {}, {}
     for path, node in _leaves(root):
         for name in (name for name in _FORMS if f".{path}".endswith(f".{name}")):
-            written[name] = Written(files.main, node.start_mark.line + 1, f"{name}: {node.value}")
+            written[name] = ConfigLine(files.main, node.start_mark.line + 1, f"{name}: {node.value}")
             setting[name] = re.sub(r"\$\{[^:}]+:([^}]*)\}", r"\1", node.value).strip().lower()
             if not re.fullmatch(_FORMS[name][0], setting[name]):
-                raise written[name].fault(f'{name} is "{node.value[:40]}". Give {_FORMS[name][1]}.')
+                raise written[name].config_error(f'{name} is "{node.value[:40]}". Give {_FORMS[name][1]}.')
     return setting | ({LARGEST: int(setting[LARGEST])} if LARGEST in setting else {}), written
 
 
 def _leaves(root: yaml.Node | None) -> Iterator[tuple[str, yaml.ScalarNode]]:
-    """A name may be nested, dotted or both. The count is bounded, as aliases can multiply nodes."""
+    """Yield each scalar with its dotted name. The count is bounded, because YAML aliases can multiply
+    nodes."""
     nodes = [("", root)]
     for path, node in nodes:
         if isinstance(node, yaml.ScalarNode):
             yield path, node
-        elif isinstance(node, yaml.MappingNode) and len(nodes) < _MOST_NODES:
+        elif isinstance(node, yaml.MappingNode) and len(nodes) < _MAX_NODES:
             names = ((name.value, value) for name, value in node.value if isinstance(name, yaml.ScalarNode))
             nodes += [(f"{path}.{name}"[-200:], value) for name, value in names]
 

@@ -13,7 +13,7 @@ from cachecast.engines.elasticsearch.cache import RequestCache
 from cachecast.engines.elasticsearch.config import SIZE, read_config
 from cachecast.engines.elasticsearch.requests import COLUMNS, row_of
 from cachecast.engines.jvm import search_node_heap
-from cachecast.engines.model import FEW_SEARCHES, CacheModel, Installation, Setting
+from cachecast.engines.model import MAX_UNMODELLED_SHARE, CacheModel, Installation, Setting
 from cachecast.engines.tally import HELD, LOOKUPS
 from cachecast.sim.tasks import to_numpy
 from cachecast.storage.schema import Row
@@ -24,7 +24,8 @@ class OpenSearch(Installation):
     today: Setting = field(default_factory=lambda: {SIZE: "1%"})
     heap: int | None = None
     caches_hits: bool = False
-    """Whether it is known to be OpenSearch. A slow log's layout does not tell the two apart."""
+    """Whether the engine can cache requests for hits, as only OpenSearch can. A slow log does not tell which
+    it is."""
 
     formats = ("opensearch", "elasticsearch")
     columns = COLUMNS
@@ -52,7 +53,7 @@ class OpenSearch(Installation):
         rows = pa.concat_tables(places)
         if to_numpy(rows["has_aggregations"]).any() and cache.entry_scale == 1:
             cache.notes = ["The log does not give the size of an aggregation's result, so it is estimated."]
-        if (share := to_numpy(rows["is_unmodelled"]).mean()) > FEW_SEARCHES:
+        if (share := to_numpy(rows["is_unmodelled"]).mean()) > MAX_UNMODELLED_SHARE:
             cache.unmodelled = [
                 f"{share:.0%} of the requests have a date_histogram, a cardinality or top_hits, whose "
                 "results may be many times the estimated size, or a date that may be relative to now."

@@ -30,7 +30,8 @@ _CLEANUP_SECONDS = 60
 def replay_node(
     requests: NDArray[np.void], queues: Queues, limit: int, idle: float, largest_size: int, tally: Tally
 ) -> None:
-    """Each refresh brings new keys. The old entries stay until they are pushed out or cleaned up."""
+    """Replay one node's requests. Each refresh brings new keys. The old entries stay until they are pushed
+    out or cleaned up."""
     last = np.zeros(len(queues), np.int64)
     held, cleanup = 0, requests[0]["seconds"]
     for number, request in enumerate(requests):

@@ -4,7 +4,7 @@ import json
 import re
 from typing import Any
 
-from cachecast.engines.model import hashed
+from cachecast.engines.model import hash64
 from cachecast.storage.schema import Row
 
 COLUMNS = "key bigint, size int, bytes int, uses_now boolean, is_refused boolean, has_aggregations boolean"
@@ -15,7 +15,8 @@ _UNMODELLED = re.compile(
     r'"(?:date_histogram|auto_date_histogram|cardinality|top_hits)":\{|"value":"now(?:[-+/]|")'
     r'|"query":"[^"]*(?:[:<>=\[{]|TO )now\b|"(?:gauss|exp|linear)":\{"[^"]+":\{(?![^}]*"origin")'
 )
-"""Results that are far larger than their estimate, and dates that keep a request out of the cache."""
+"""This matches results that are far larger than their estimate, and dates that keep a request out of the
+cache."""
 _UNKNOWN_HITS, _UNKNOWN_BUCKETS = 10_000, 30
 # A result is written to a buffer of 512 bytes, which grows if it must.
 _KEY_BYTES, _BYTES_PER_CHARACTER, _BUFFER_BYTES = 130, 0.28, 512
@@ -23,24 +24,25 @@ _RESULT_BYTES, _HIT_BYTES, _AGGREGATION_BYTES, _BUCKET_BYTES = 60, 9, 70, 18
 
 
 def row_of(request: Row) -> Row:
-    said = json.loads(request["received"]) if request["received"] else _as_received(request)
-    source, hits = said["source"], _UNKNOWN_HITS if said["hits"] is None else said["hits"]
+    logged = json.loads(request["received"]) if request["received"] else _as_request(request)
+    source, hits = logged["source"], _UNKNOWN_HITS if logged["hits"] is None else logged["hits"]
     text, size = json.dumps(source, separators=(",", ":")), _count(source, "size", _PAGE)
     aggregations = _aggregation_bytes(source, hits)
     result = _RESULT_BYTES + _HIT_BYTES * min(hits, size and size + _count(source, "from", 0)) + aggregations
     return {
-        "key": hashed(said["shard"], text),
+        "key": hash64(logged["shard"], text),
         "size": size,
         "bytes": int(min(2**30, _KEY_BYTES + _BYTES_PER_CHARACTER * len(text) + max(_BUFFER_BYTES, result))),
         "uses_now": bool(_DATE_MATH.search(text)),
-        "is_refused": source.get("profile") is True or said["search_type"].upper().startswith("DFS"),
+        "is_refused": source.get("profile") is True or logged["search_type"].upper().startswith("DFS"),
         "has_aggregations": aggregations > 0,
         "is_unmodelled": bool(_UNMODELLED.search(text)),
     }
 
 
-def _as_received(search: Row) -> Row:
-    """For a log that the engine did not write: each search asks one shard for a page of hits."""
+def _as_request(search: Row) -> Row:
+    """Make a request of a search from a log that the engine did not write. It asks one shard for a page of
+    hits."""
     source = {"query": search["typed_query"], "from": _PAGE * ((search["page"] or 1) - 1)}
     return {
         "shard": search["key_fields"],
@@ -56,7 +58,8 @@ def _count(options: Any, name: str, default: int) -> int:
 
 
 def _aggregation_bytes(parent: Any, hits: float) -> float:
-    """The log has the request alone, so buckets are counted as many as were asked for."""
+    """Estimate the size of the aggregations' results. The log has none, so every requested bucket is
+    counted."""
     named = parent.get("aggregations") or parent.get("aggs") if isinstance(parent, dict) else None
     total = 0.0
     for aggregation in named.values() if isinstance(named, dict) else ():

@@ -1,4 +1,4 @@
-"""Private. The engines study's exports."""
+"""Private. The engine study's exports."""
 
 from pathlib import Path
 from typing import Annotated

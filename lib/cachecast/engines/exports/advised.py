@@ -7,7 +7,7 @@ from cachecast.advice.tables import RECOMMENDATIONS
 from cachecast.engines.elasticsearch.config import LARGEST
 from cachecast.engines.model import UPPER_BOUND
 from cachecast.engines.nginx.config import BYPASS
-from cachecast.engines.nginx.privacy import guarded
+from cachecast.engines.nginx.privacy import with_privacy_rules
 from cachecast.engines.paste import FILES, IN_HTTP, NAMES, lines, ttl_of
 from cachecast.engines.redis.config import POLICY, TTL
 from cachecast.engines.tables import ENGINE_CACHES
@@ -19,13 +19,13 @@ from cachecast.sim.tuning_notes import TUNING
 from cachecast.storage.migrate import predates_safety_checks
 from cachecast.storage.schema import Row
 
-_ALIKE = {"opensearch": "elasticsearch", "elasticsearch": "opensearch"}
+_SAME_SETTINGS = {"opensearch": "elasticsearch", "elasticsearch": "opensearch"}
 _NEW_REDIS = (
     "These lines are for a new Redis that holds nothing else.",
     "Key a page on all that decides it: the query as typed, the page, the filters, the tenant and what "
     "the user may see.",
 )
-_BEFORE = {
+_COMMENT_BEFORE = {
     "proxy_cache": "In the location that passes searches on:",
     BYPASS: "A request with credentials or cookies is neither served nor stored. Add any other header "
     "that names a user to both lines:",
@@ -40,9 +40,10 @@ class Advised(NamedTuple):
 
 
 def advised(run: FinishedRun, engine: str) -> Advised | None:
-    """None if the run did not study this engine. A cache that got no advice keeps today's settings."""
+    """Return a run's advice, or None if it did not study this engine. A cache with no advice keeps today's
+    settings."""
     rows = [row | {"settings": json.loads(row["settings"])} for row in run.rows(ENGINE_CACHES)]
-    rows = [row for row in rows if row["engine"] in (engine, _ALIKE.get(engine))]
+    rows = [row for row in rows if row["engine"] in (engine, _SAME_SETTINGS.get(engine))]
     rows.sort(key=lambda row: row["cache"] == "filterCache")
     if not rows:
         return None
@@ -55,7 +56,7 @@ def advised(run: FinishedRun, engine: str) -> Advised | None:
         about = (
             "This run did not check the heap, so no size is raised and no hit rate is promised. Run again."
         )
-        return Advised(list(map(_made_safe, chosen)), about)
+        return Advised(list(map(_with_safe_settings, chosen)), about)
     is_kept = all(row["settings"] == row["today"] for row in chosen)
     if today and not run.rows(RECOMMENDATIONS, choice="deploy"):
         held = "These are today's settings" + ("." if is_kept else ", made safe.")
@@ -63,10 +64,10 @@ def advised(run: FinishedRun, engine: str) -> Advised | None:
     return Advised(chosen, _promise(run, chosen[0], is_kept))
 
 
-def _made_safe(row: Row) -> Row:
-    """For the advice of a run that knew nothing of heaps, credentials or TTLs."""
+def _with_safe_settings(row: Row) -> Row:
+    """Correct the advice of a release that did not check heaps, credentials or TTLs."""
     if row["engine"] == "nginx" and row["settings"]:
-        return row | {"settings": guarded(row["settings"])}
+        return row | {"settings": with_privacy_rules(row["settings"])}
     if row["engine"] == "redis" and row["settings"] and not row["today"]:
         policy = row["settings"][POLICY].replace("allkeys", "volatile")
         return row | {"settings": {TTL: 600} | row["settings"] | {POLICY: policy}}
@@ -88,20 +89,22 @@ def _promise(run: FinishedRun, first: Row, is_kept: bool) -> str:
 
 
 def known_caches(run: FinishedRun, advice: Advised) -> list[Row]:
-    """Without engine.config, today's settings were assumed, and must not replace the real ones."""
+    """Return the caches to export. Without engine.config, today's settings were only assumed, and are left
+    out."""
     return [
         row for row in advice.caches if run.settings["engine"]["config"] or row["settings"] != row["today"]
     ]
 
 
 def warnings_of(run: FinishedRun) -> list[str]:
-    """Each on one line, so that it can stand in a comment."""
+    """Return the run's warnings, each on one line so that it can stand in a comment."""
     notes = (note for note in run.row.get("notes") or () if not note.startswith(TUNING))
     return [plain(" ".join(note.split())).plain for note in notes]
 
 
 def comments_of(run: FinishedRun, about: str) -> list[str]:
-    """People paste an export without the report."""
+    """Return the comments of an export. They repeat the warnings, because people paste it without the
+    report."""
     return [
         about,
         *(note if note.startswith(f"{COMMAND}: ") else f"Warning: {note}" for note in warnings_of(run)),
@@ -109,7 +112,7 @@ def comments_of(run: FinishedRun, about: str) -> list[str]:
 
 
 def config_lines(run: FinishedRun, engine: str) -> tuple[str, str]:
-    """The text, and a few sentences on what it holds."""
+    """Return the lines to paste, and a few sentences on what they hold."""
     if (found := advised(run, engine)) is None:
         raise InputError(
             f"Run {run.id} has no settings for {NAMES[engine]}. Run again with --set engine.name={engine}, "
@@ -135,5 +138,5 @@ def config_lines(run: FinishedRun, engine: str) -> tuple[str, str]:
         comments.append("In the http block:")
     text = [f"# {comment}" for comment in comments]
     for name, line in written.items():
-        text += [f"# {_BEFORE[name]}", line] if name in _BEFORE else [line]
+        text += [f"# {_COMMENT_BEFORE[name]}", line] if name in _COMMENT_BEFORE else [line]
     return "\n".join(text) + "\n", found.about

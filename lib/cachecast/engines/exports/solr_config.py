@@ -12,7 +12,7 @@ from cachecast.engines.exports.solr_requests import (
     key_fields,
     request_for,
 )
-from cachecast.engines.model import UNKNOWN_HEAP_GROWTH, changed
+from cachecast.engines.model import UNKNOWN_HEAP_GROWTH, with_values
 from cachecast.engines.paste import lines
 from cachecast.errors import InputError
 from cachecast.export.finished_run import FinishedRun
@@ -21,7 +21,7 @@ from cachecast.report.settings import Report
 from cachecast.sim import by_frequency
 from cachecast.storage.schema import Row
 
-_SPARE_ENTRIES = 10_000  # To make up for those of other cores, and those that cannot be written.
+_SPARE_ENTRIES = 10_000  # These make up for entries of other cores, or that cannot be written.
 _LARGEST_INITIAL_SIZE = 1 << 16
 _BOUND = UNKNOWN_HEAP_GROWTH >> 20
 _NOT_REPLAYED = (
@@ -31,13 +31,15 @@ _NOT_REPLAYED = (
 
 
 def solr_config(run: FinishedRun, capacity: int | None, queries: int, core: str | None) -> tuple[str, str]:
-    """The XML, and a few sentences on what it holds."""
+    """Return the XML, and a few sentences on what it holds."""
     advice = advised(run, "solr")
     if advice and capacity:
         first, *others = advice.caches
-        sized = first | {"settings": changed(first["settings"], size=capacity, maxRamMB=None, enabled=None)}
+        resized = first | {
+            "settings": with_values(first["settings"], size=capacity, maxRamMB=None, enabled=None)
+        }
         advice = Advised(
-            [sized, *others], f"The size of {capacity:,} is yours, and no hit rate is promised for it."
+            [resized, *others], f"The size of {capacity:,} is yours, and no hit rate is promised for it."
         )
     size = (
         advice.caches[0]["settings"].get("size", queries)
@@ -69,7 +71,10 @@ def solr_config(run: FinishedRun, capacity: int | None, queries: int, core: str 
 
 
 def _unchecked(run: FinishedRun, size: int, queries: int, capacity: int | None) -> str:
-    """For a run that did not replay Solr, and so knows nothing of its heap. `capacity` is the user's own."""
+    """Write the cache's element for a run that did not replay Solr, and so knows nothing of its heap.
+
+    The element is bounded in bytes unless the user gave the `capacity`.
+    """
     engine = run.settings["engine"]
     autowarm = engine["autowarm"] if engine.get("flush_every") else queries
     sizes = f'size="{size}" initialSize="{min(size, _LARGEST_INITIAL_SIZE)}" autowarmCount="{autowarm}"'
@@ -90,7 +95,8 @@ def _of_core(entries: list[Row], core: str | None) -> list[Row]:
 
 
 def _requests(run: FinishedRun, entries: Iterable[Row], most: int) -> tuple[list[Parameters], list[str]]:
-    """The listener's requests, and sentences on them. People commit this file, so no query is a rare one."""
+    """Return the listener's requests, and sentences on them. People commit this file, so rare queries are
+    left out."""
     least = Report.model_validate(run.settings["report"]).min_count
     requests: dict[Parameters, None] = {}
     searches, unfit, left_off, is_cut = 0, 0, set[str](), False
@@ -136,7 +142,7 @@ def _xml(comments: Iterable[str], elements: Iterable[str], requests: Iterable[Pa
 
 
 def _comment(text: str) -> str:
-    """A comment of XML cannot hold two hyphens in a row."""
+    """Make an XML comment, which cannot hold two hyphens in a row."""
     return f"<!-- {re.sub('-(?=-)', '- ', NOT_XML.sub('?', text))} -->"
 
 

@@ -3,12 +3,12 @@
 import json
 import re
 
-from cachecast.engines.solr.requests import listed
+from cachecast.engines.solr.requests import field_values
 from cachecast.storage.schema import Row
 
 Parameters = tuple[tuple[str, str], ...]
 
-_ROWS = 10  # Solr's default. The log's own page size is not kept.
+_ROWS = 10  # This is Solr's default, as the log's own page size is not kept.
 NOT_XML = re.compile("[^\t\n\r\x20-\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
 # Solr replaces `${name}` as it loads the file and again in each request, and reads `$$` as `$`. One
 # unknown name stops the core from loading.
@@ -23,13 +23,14 @@ def key_fields(entry: Row) -> Row:
 
 
 def core_of(fields: Row) -> str | None:
-    """None unless these are the key fields of Solr's own log."""
+    """Return the core that the key fields name, or None if they do not come from Solr's own log."""
     named = {name for name, value in fields.items() if not isinstance(value, list)}
     return fields["core"] if named == {"core", "handler"} else None
 
 
 def request_for(entry: Row) -> tuple[Parameters | None, set[str]]:
-    """The parameters, or None if Solr would not take them for text; and the key fields left off."""
+    """Return the parameters and the key fields left off. The parameters are None if Solr would not read them
+    as text."""
     fields, query = key_fields(entry), entry["query"]
     if core_of(fields) is None:
         values = _from_columns(query, fields)
@@ -62,10 +63,10 @@ def _from_solr_log(query: str, fields: Row) -> dict[str, list[str]]:
 
 
 def _from_columns(query: str, fields: Row) -> dict[str, list[str]]:
-    """Other logs give filters in the application's terms. Only Solr's names and syntax carry over."""
+    """Take the parameters from a log that Solr did not write. Only fields in Solr's own syntax carry over."""
     values = {"q": [query]}
     if isinstance(filters := fields.get("fq"), str):
-        values["fq"] = listed(filters)
+        values["fq"] = field_values(filters)
     if isinstance(sort := fields.get("sort"), str) and _SORT.fullmatch(sort):
         values["sort"] = [sort]
     return values

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
 
-from cachecast.engines.config_files import ConfigFiles, Written
+from cachecast.engines.config_files import ConfigFiles, ConfigLine
 from cachecast.engines.model import Setting
 from cachecast.engines.nginx.directives import Directive, read_directives
 
@@ -30,19 +30,19 @@ _IDENTITY = re.compile(r"auth|token|jwt|api_?key|user(?!_agent)|tenant|account|s
 class Location:
     modifier: str = ""
     pattern: str = "/"
-    server: Written | None = None
+    server: ConfigLine | None = None
     hosts: Sequence[str] = ()
     setting: Setting = field(default_factory=dict)
-    """Empty if it has no proxy_cache."""
+    """The cache's setting, which is empty if the location has no proxy_cache."""
     rules: Setting = field(default_factory=dict)
-    """Its key, bypasses and methods, which a new cache there would inherit too."""
-    written: dict[str, Written] = field(default_factory=dict)
+    """The location's key, bypasses and methods, which a new cache there would inherit too."""
+    written: dict[str, ConfigLine] = field(default_factory=dict)
     is_proxy: bool = False
     buffers: bool = True
     unmodelled: Sequence[str] = ()
     needs_login: bool = False
     identities: Sequence[str] = ()
-    """The variables by which it tells the backend who is asking."""
+    """The variables by which the location tells the backend who is asking."""
 
 
 @lru_cache(maxsize=256)
@@ -63,9 +63,14 @@ def in_seconds(time: str) -> int:
     return sum(int(number) * _SECONDS[unit] for number, unit in re.findall(r"(\d+)([yMwdhms]?)", time))
 
 
+def valid_seconds(setting: Setting) -> int:
+    """Return the time in proxy_cache_valid, or 0 if the setting has none."""
+    return in_seconds(setting.get(VALID, "0").rpartition(" ")[2])
+
+
 def read_locations(files: ConfigFiles) -> list[Location]:
-    """The file may be all of nginx.conf, or the part with one server or one location."""
-    top = Directive("", [], Written(files.main, 1, ""), read_directives(files, (files.main,)))
+    """Read the locations from all of nginx.conf, or from a part of it with one server or one location."""
+    top = Directive("", [], ConfigLine(files.main, 1, ""), read_directives(files, (files.main,)))
     http = next(iter(top.children("http")), top)
     zones = {_options(path).get("keys_zone", "").partition(":")[0]: path for path in http.children(PATH)}
     maps = {f"map {each.arguments[-1]}": each for each in http.children("map") if each.arguments}
@@ -77,8 +82,7 @@ def read_locations(files: ConfigFiles) -> list[Location]:
 
 
 def location_of(locations: list[Location], host: str | None, path: str) -> int | None:
-    """As nginx chooses. Where the log names no host, a server that caches is preferred."""
-
+    """Choose a location as nginx does. Where the log names no host, a server that caches is preferred."""
     caching = {each.server for each in locations if each.setting}
 
     def rank(number: int) -> tuple[object, ...]:
@@ -89,7 +93,7 @@ def location_of(locations: list[Location], host: str | None, path: str) -> int |
             each.server in caching,
             each.is_proxy,
             kind,
-            len(each.pattern) * (kind != 1),
+            0 if kind == 1 else len(each.pattern),
             -number,
         )
 
@@ -101,7 +105,7 @@ def _matches(location: Location, path: str) -> bool:
         return path == location.pattern if location.modifier == "=" else path.startswith(location.pattern)
     try:
         pattern = re.sub(r"\(\?<(?=\w)", "(?P<", location.pattern)
-        return bool(re.search(pattern, path, re.IGNORECASE * (location.modifier == "~*")))
+        return bool(re.search(pattern, path, re.IGNORECASE if location.modifier == "~*" else 0))
     except re.error:  # PCRE has syntax that Python lacks.
         return False
 
@@ -118,7 +122,7 @@ def _options(path: Directive) -> dict[str, str]:
 
 def _location(scopes: list[Directive], zones: dict[str, Directive], maps: dict[str, Directive]) -> Location:
     def inherited(name: str) -> list[Directive]:
-        """Those of the innermost block that has any."""
+        """Return the directives of this name from the innermost block that has any."""
         return next(filter(None, (scope.children(name) for scope in reversed(scopes))), [])
 
     named = scopes[-1].arguments if scopes[-1].name == "location" else ["/"]
@@ -141,16 +145,18 @@ def _location(scopes: list[Directive], zones: dict[str, Directive], maps: dict[s
                 used[VALID] = valid
             setting = _setting(used) | rules
 
-    def said(name: str) -> list[str]:
+    def arguments_of(name: str) -> list[str]:
         return [word.lower() for each in inherited(name) for word in each.arguments]
 
     unmodelled = [each.written.text for each in inherited("proxy_cache") if "$" in each.written.text]
-    passed = variables_in(" ".join([*said("proxy_set_header"), *said("proxy_pass")]))
+    passed = variables_in(" ".join([*arguments_of("proxy_set_header"), *arguments_of("proxy_pass")]))
     identities = [name for name in passed if _IDENTITY.search(name)]
     identities += [
         name for each in inherited("auth_request_set") for name in variables_in(each.written.text)[:1]
     ]
-    if "set-cookie" in said("proxy_ignore_headers") and "set-cookie" not in said("proxy_hide_header"):
+    if "set-cookie" in arguments_of("proxy_ignore_headers") and "set-cookie" not in arguments_of(
+        "proxy_hide_header"
+    ):
         identities.append("upstream_http_set_cookie")
     return Location(
         modifier,
@@ -162,16 +168,18 @@ def _location(scopes: list[Directive], zones: dict[str, Directive], maps: dict[s
         {name: each.written for name, each in used.items()},
         is_proxy=bool(scopes[-1].children("proxy_pass"))
         or scopes[-1].name not in ("location", "server", "http"),
-        buffers=said("proxy_buffering") != ["off"],
+        buffers=arguments_of("proxy_buffering") != ["off"],
         unmodelled=unmodelled,
-        needs_login=any(said(name) not in ([], ["off"]) for name in _LOGINS),
+        needs_login=any(arguments_of(name) not in ([], ["off"]) for name in _LOGINS),
         identities=identities,
     )
 
 
 def _zone(cache: Directive, zones: dict[str, Directive]) -> Directive:
     if (name := " ".join(cache.arguments)) not in zones:
-        raise cache.written.fault(f"no {PATH} has keys_zone={name}. Give nginx.conf, with what it includes.")
+        raise cache.written.config_error(
+            f"no {PATH} has keys_zone={name}. Give nginx.conf, with what it includes."
+        )
     return zones[name]
 
 
@@ -182,7 +190,7 @@ def _covers_success(valid: Directive) -> bool:
 def _setting(used: dict[str, Directive]) -> Setting:
     def checked(name: str, value: str, form: str, example: str, of: str = PATH) -> None:
         if not re.fullmatch(form, value):
-            raise used[of].written.fault(f'{name} is "{value[:40]}". Give a value such as {example}.')
+            raise used[of].written.config_error(f'{name} is "{value[:40]}". Give a value such as {example}.')
 
     setting: Setting = {PATH: used[PATH].arguments[0], **_options(used[PATH])}
     setting |= {name: " ".join(used[name].arguments) for name in (VALID, MIN_USES) if name in used}

@@ -12,7 +12,7 @@ from cachecast.config.group import in_seconds
 from cachecast.config.settings import Settings
 from cachecast.engines.config_files import ConfigFiles
 from cachecast.engines.counters import Statistics
-from cachecast.engines.model import CacheModel, Installation, Risk, Setting, hashed
+from cachecast.engines.model import CacheModel, Installation, Risk, Setting, hash64
 from cachecast.engines.nginx.cache import NodeTraffic, ProxyCache
 from cachecast.engines.nginx.config import (
     DEFAULT_KEY,
@@ -31,19 +31,24 @@ from cachecast.engines.nginx.keys import (
     unknown_variables,
     without_trackers,
 )
-from cachecast.engines.nginx.privacy import guarded, is_kept_out, lacks_arguments, unknown_conditions
+from cachecast.engines.nginx.privacy import (
+    bypasses_cache,
+    lacks_arguments,
+    unknown_conditions,
+    with_privacy_rules,
+)
 from cachecast.report.model import listed
 from cachecast.sim.tasks import to_numpy
 from cachecast.storage.schema import Row
 
 _NO_LOCATION = -1
-_MOST_ARGUMENTS = 32
+_MAX_ARGUMENTS = 32
 
 
 @dataclass
 class Nginx(Installation):
     locations: list[Location] | None = None
-    """None if no configuration was given."""
+    """The configuration's locations, or None if no configuration was given."""
     _chosen: dict[tuple[str | None, str], int] = field(default_factory=dict)
     _variants: dict[int, tuple[Setting, ...]] = field(default_factory=dict)
 
@@ -63,38 +68,42 @@ class Nginx(Installation):
         return Location() if number == _NO_LOCATION or not self.locations else self.locations[number]
 
     def variants(self, number: int) -> tuple[Setting, ...]:
-        """A location's rules for keys and bypasses: today's, guarded, and guarded without trackers."""
+        """Return a location's rules for keys and bypasses: today's, with privacy rules, and also without
+        trackers."""
         if number not in self._variants:
             location = self._location(number)
-            safe = guarded(location.rules, self.settings.engine.harmless_cookies, location.identities)
+            safe = with_privacy_rules(
+                location.rules, self.settings.engine.harmless_cookies, location.identities
+            )
             # The pattern of a map would overwrite the captures of a location's own.
-            tidy = safe if location.modifier.startswith("~") else without_trackers(safe)
-            self._variants[number] = location.rules, safe, tidy
+            untracked = safe if location.modifier.startswith("~") else without_trackers(safe)
+            self._variants[number] = location.rules, safe, untracked
         return self._variants[number]
 
     def row(self, request: Row) -> Row:
         if request["received"] is None:
             return self._row_of_search(request)
-        said = request | json.loads(request["received"])
-        if (address := (said["host"], said["path"])) not in self._chosen:
+        logged = request | json.loads(request["received"])
+        if (address := (logged["host"], logged["path"])) not in self._chosen:
             found = location_of(self.locations or [], *address)
             self._chosen[address] = _NO_LOCATION if found is None else found
         variants = self.variants(number := self._chosen[address])
-        arguments = (request["private"] or "").split("&", _MOST_ARGUMENTS)
+        arguments = (request["private"] or "").split("&", _MAX_ARGUMENTS)
         return {
-            "keys": [key_of(rules, said) for rules in variants],
-            "is_cached": [not is_kept_out(rules, said) for rules in variants],
-            "bytes": said["bytes"],
+            "keys": [key_of(rules, logged) for rules in variants],
+            "is_cached": [not bypasses_cache(rules, logged) for rules in variants],
+            "bytes": logged["bytes"],
             "location": number,
-            "shows_credentials": "authorization" in said and "cookies" in said,
-            "address": hashed(address),
+            "shows_credentials": "authorization" in logged and "cookies" in logged,
+            "address": hash64(address),
             "argument_names": [each.partition("=")[0] for each in arguments],
-            "arguments": list(map(hashed, arguments)),
+            "arguments": list(map(hash64, arguments)),
         }
 
     def _row_of_search(self, search: Row) -> Row:
-        """nginx did not write this log, so a location that caches is taken, or else any proxy."""
-        key = hashed(
+        """Make a row of a search that nginx did not log. It goes to a location that caches, or else to any
+        proxy."""
+        key = hash64(
             search["typed_query"], 1 if search["page"] is None else search["page"], search["key_fields"]
         )
         locations = self.locations or []
@@ -107,7 +116,7 @@ class Nginx(Installation):
         return row | {"shows_credentials": False, "argument_names": [], "arguments": []}
 
     def model(self, places: Sequence[pa.Table]) -> CacheModel:
-        """It is that of the location that most searches reach."""
+        """Build the model of the location that most searches reach."""
         shares = pd.concat([rows["location"].to_pandas() for rows in places]).value_counts(normalize=True)
         location = self._location(number := int(shares.index[0]))
         today, variants, self.written = location.setting, self.variants(number), location.written
@@ -118,7 +127,7 @@ class Nginx(Installation):
         engine = self.settings.engine
         cache = ProxyCache(traffic, today, variants, self.ttl, in_seconds(engine.front_ttl), engine.memory)
         if today and today | variants[1] != today:
-            cache.risk = Risk(_leak(today), today | variants[1])
+            cache.risk = Risk(_leak_headline(today), today | variants[1])
         rows = pa.concat_tables(places)
         if location.needs_login:
             cache.unmodelled = [
@@ -153,7 +162,7 @@ class Nginx(Installation):
             yield f"No {VALID} covers status 200, so the backend's headers decide. Set engine.ttl to match."
 
 
-def _leak(today: Setting) -> str:
+def _leak_headline(today: Setting) -> str:
     if lacks_arguments(today.get(KEY, DEFAULT_KEY)):
         return "Today's key lacks the URL's arguments, so different searches get the same page."
     if any("$http_authorization" in today.get(name, "") for name in (KEY, NO_CACHE)):

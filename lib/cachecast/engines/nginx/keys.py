@@ -2,15 +2,15 @@
 
 import re
 
-from cachecast.engines.model import Setting, hashed
+from cachecast.engines.model import Setting, hash64
 from cachecast.engines.nginx.config import DEFAULT_KEY, KEY, UNTRACKED, variables_in
 from cachecast.storage.schema import Row
 
 _TRACKERS = r"_|utm_\w+|gclid|gbraid|wbraid|dclid|fbclid|msclkid"
-"""These never change a result. No other argument is ever left out of a key."""
+"""These arguments never change a result. No other argument is ever left out of a key."""
 _UNTRACKED_VARIABLE = UNTRACKED.removeprefix("map $")
 _CONSTANTS = ("scheme", "proxy_host", "proxy_port", "server_port", "server_name", "is_args")
-# The parts of a logged request that each variable of a key stands for.
+# This maps each variable of a key to the parts of a logged request that it stands for.
 _PARTS: dict[str, tuple[str, ...]] = {
     **dict.fromkeys(_CONSTANTS, ()),
     **dict.fromkeys(("request_uri", "request"), ("path", "private")),
@@ -21,7 +21,7 @@ _PARTS: dict[str, tuple[str, ...]] = {
     "request_method": ("method",),
 }
 _SEARCH = ("typed_query", "page", "key_fields")
-# One pattern can take them off both ends of the arguments. One in the middle stays, and costs only a miss.
+# One pattern can take trackers off both ends of the arguments. One in the middle only costs a miss.
 _ARGUMENTS = rf"(?:(?:{_TRACKERS})=[^&]*&)*(?P<search_arguments>.*?)(?:&(?:{_TRACKERS})=[^&]*)*$"
 
 
@@ -30,7 +30,7 @@ def is_tracker(name: str) -> bool:
 
 
 def without_trackers(setting: Setting) -> Setting:
-    """Only a key that has the whole URL is changed."""
+    """Drop tracking arguments from the key. Only a key that has the whole URL is changed."""
     key = re.sub(r"\$(request_uri\b|\{request_uri\})", f"${{{_UNTRACKED_VARIABLE}}}", setting[KEY])
     return (
         setting
@@ -40,7 +40,7 @@ def without_trackers(setting: Setting) -> Setting:
 
 
 def key_of(setting: Setting, request: Row) -> int:
-    return hashed([_value(name, request) for name in variables_in(setting.get(KEY, DEFAULT_KEY))])
+    return hash64([_value(name, request) for name in variables_in(setting.get(KEY, DEFAULT_KEY))])
 
 
 def unknown_variables(setting: Setting) -> list[str]:
@@ -53,7 +53,7 @@ def unknown_variables(setting: Setting) -> list[str]:
 
 
 def named_arguments(setting: Setting) -> set[str] | None:
-    """The only arguments that the key has. None if it has all of them, or may."""
+    """Return the only arguments that the key has, or None if it may have all of them."""
     variables = variables_in(setting.get(KEY, DEFAULT_KEY))
     if any("private" in _PARTS.get(name, ("private",)) for name in variables if not name.startswith("arg_")):
         return None

@@ -42,10 +42,11 @@ _KNOWN_CONDITION = re.compile(
 )
 
 
-def guarded(
+def with_privacy_rules(
     setting: Setting, harmless_cookies: Sequence[str] = (), identities: Sequence[str] = ()
 ) -> Setting:
-    """Add to a setting whatever it lacks. `identities` are further variables that name a user."""
+    """Add the rules that keep users apart, where the setting lacks them. `identities` are variables that name
+    a user."""
     guards = dict(setting)
     if harmless_cookies:
         names = "|".join(re.escape(name).replace(r"\*", r"[\w.-]*") for name in harmless_cookies)
@@ -69,21 +70,21 @@ def lacks_arguments(key: str) -> bool:
 
 
 def _whole_key(key: str) -> str:
-    """nginx's default key has the backend's name and not the site's, so tenants' hosts would share pages."""
+    """Add the arguments and the host to a key. The default key has no host, so tenants would share pages."""
     if lacks_arguments(key):
         key += "$is_args$args"
     return key if _HOSTS & {*variables_in(key)} else f"$host|{key}"
 
 
-def is_kept_out(setting: Setting, request: Row) -> bool:
-    """Whether the log shows that this request bypasses the cache."""
+def bypasses_cache(setting: Setting, request: Row) -> bool:
+    """Say whether the log shows that this request bypasses the cache."""
     if request["method"] not in ("GET", "HEAD", *setting.get(METHODS, "").split()):
         return True
     return any(_is_set(name, setting, request) for name in variables_in(_conditions(setting)))
 
 
 def unknown_conditions(setting: Setting) -> list[str]:
-    """The conditions of a bypass that neither the log nor the upper bound for credentials covers."""
+    """Return the conditions of a bypass that neither the log nor the upper bound for credentials covers."""
     words = _conditions(setting).split()
     return [word for word in words if word != "0" and not _KNOWN_CONDITION.fullmatch(word.lower())]
 

@@ -82,7 +82,7 @@ def _manage(
     most_keys: int,
     now: int,
 ) -> float:
-    """Returns the seconds that the manager then sleeps."""
+    """Run the cache manager once, and return the seconds that it then sleeps."""
     for _ in range(_FILES_AT_ONCE):
         if not length(queues, _BY_USE):
             return LONGEST_SLEEP

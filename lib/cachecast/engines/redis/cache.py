@@ -7,24 +7,24 @@ from math import inf
 import numpy as np
 from numpy.typing import NDArray
 
-from cachecast.engines.model import CacheModel, Setting, spelled
+from cachecast.engines.model import CacheModel, Setting, format_size
 from cachecast.engines.redis import replay
 from cachecast.engines.redis.config import BYTES, MEMORY, POLICY, TTL, in_bytes
 from cachecast.engines.tally import ENTRIES, UNLIMITED, Tally, new_tally, uncached
 
-IDLE_BYTES, _IDLE_DOUBT = 980_000, 0.08
-"""What Redis 7 counts against maxmemory when it holds nothing and has one client."""
+IDLE_BYTES, _IDLE_ERROR = 980_000, 0.08
+"""The bytes that Redis 7 counts against maxmemory when it is empty and has one client, and their error."""
 _POLICIES = {"lru": replay.LRU, "lfu": replay.LFU, "ttl": replay.SOONEST_EXPIRY, "random": replay.RANDOM}
 _KEY_BYTES, _EXPIRY_BYTES, _STRING_HEADER = 96, 44, 6
-_LEAST_NEW_BYTES = 64 << 20
+_MIN_NEW_BYTES = 64 << 20
 """A new Redis has room for its clients' buffers, and for pages that are larger than assumed."""
 _USUAL_BYTES, _UNKNOWN_MACHINE_GROWTH = 4 << 30, 256 << 20
 _MACHINE_SHARE = 0.4
-"""A snapshot can double what Redis holds."""
+"""Redis gets at most this share of the machine's memory, because a snapshot can double what it holds."""
 
 
 def estimated_entry_bytes(page_bytes: int, expires: bool) -> int:
-    """jemalloc has four sizes for each doubling."""
+    """Estimate the bytes of a key and its page. jemalloc rounds up to one of four sizes in each doubling."""
     page = page_bytes + _STRING_HEADER
     step = max(16, 1 << max(0, (page - 1).bit_length() - 3))
     return -(-page // step) * step + _KEY_BYTES + _EXPIRY_BYTES * expires
@@ -37,7 +37,7 @@ class RedisCache(CacheModel):
     today: Setting
     entry_bytes: float
     new_ttl: int
-    """The seconds for pages that have no TTL today."""
+    """The TTL, in seconds, to advise for pages that have none today."""
     is_only_a_cache: bool
     machine_bytes: int | None
 
@@ -46,7 +46,7 @@ class RedisCache(CacheModel):
     def replay(self, place: NDArray[np.void], setting: Setting, seed: int) -> Tally:
         if not setting:
             return uncached(place["span"])
-        idle = IDLE_BYTES * (1 + _IDLE_DOUBT * np.random.default_rng(seed).uniform(-1, 1))
+        idle = IDLE_BYTES * (1 + _IDLE_ERROR * np.random.default_rng(seed).uniform(-1, 1))
         scope, _, order = setting[POLICY].partition("-")
         evicts = scope == "allkeys" or (scope == "volatile" and TTL in setting)
         rule = replay.Eviction(
@@ -66,31 +66,32 @@ class RedisCache(CacheModel):
         return in_bytes(setting[MEMORY]) or None
 
     @property
-    def least_bytes(self) -> float:
-        return (self.limit(self.today) or inf) if self.today else _LEAST_NEW_BYTES
+    def min_bytes(self) -> float:
+        return (self.limit(self.today) or inf) if self.today else _MIN_NEW_BYTES
 
     @property
-    def usual_bytes(self) -> float:
+    def default_budget(self) -> float:
         if self.machine_bytes or not self.today:
             return _USUAL_BYTES
         return (self.limit(self.today) or 0) + _UNKNOWN_MACHINE_GROWTH
 
     @property
-    def most_bytes(self) -> float:
+    def max_bytes(self) -> float:
         if self.missing:
             return 0
         return _MACHINE_SHARE * self.machine_bytes if self.machine_bytes else inf
 
-    def sized(self, setting: Setting, size: float) -> Setting:
-        return setting | {MEMORY: spelled(size, BYTES)}
+    def resized(self, setting: Setting, size: float) -> Setting:
+        return setting | {MEMORY: format_size(size, BYTES)}
 
-    def filling(self, setting: Setting, size: float) -> Setting:
+    def resized_exactly(self, setting: Setting, size: float) -> Setting:
         return setting | {MEMORY: str(int(size))}
 
     def options(self) -> list[Setting]:
-        """An allkeys policy would evict data that is no cache, so only a Redis that is just a cache gets one.
+        """Return the eviction policies to try.
 
-        One that has such a policy and persists keeps it: under another, keys without a TTL would fill it.
+        An allkeys policy could evict other data, so only a Redis that is just a cache gets one. A Redis that
+        has such a policy and persists keeps it, because keys without a TTL would fill it under any other.
         LFU forgets a count in minutes, so it is also tried with a memory of hours.
         """
         base, scope = self.today or {MEMORY: "0"}, "allkeys"

@@ -3,12 +3,12 @@
 import re
 from collections.abc import Iterator, Mapping
 
-from cachecast.engines.config_files import ConfigFiles, Written
+from cachecast.engines.config_files import ConfigFiles, ConfigLine
 from cachecast.engines.model import Setting
 
 MEMORY, POLICY = "maxmemory", "maxmemory-policy"
 TTL = "EX"
-"""The application gives it to SET, in seconds."""
+"""The option by which the application gives SET a TTL in seconds."""
 BYTES = {"kb": 1 << 10, "mb": 1 << 20, "gb": 1 << 30}
 _UNITS = BYTES | {"": 1, "b": 1, "k": 10**3, "m": 10**6, "g": 10**9}
 _FORMS = {
@@ -20,18 +20,18 @@ _FORMS = {
 }
 
 
-def read_config(files: ConfigFiles) -> tuple[Setting, dict[str, Written]]:
+def read_config(files: ConfigFiles) -> tuple[Setting, dict[str, ConfigLine]]:
     setting, written = {}, {}
     for name, value, line in _directives(files, (files.main,)):
         if name in _FORMS:
             if not re.fullmatch(_FORMS[name][0], value.lower()):
-                raise line.fault(f'{name} is "{value[:40]}". Give {_FORMS[name][1]}.')
+                raise line.config_error(f'{name} is "{value[:40]}". Give {_FORMS[name][1]}.')
             setting[name], written[name] = value.lower() if name in (MEMORY, POLICY) else int(value), line
     return setting, written
 
 
 def from_info(info: Mapping[str, str], written: Setting) -> Setting:
-    """What a running Redis reports, where flags or CONFIG SET have overridden its file."""
+    """Return the settings in which a running Redis differs from its file, through flags or CONFIG SET."""
     given = {name: info.get(name.replace("-", "_"), "") for name in (MEMORY, POLICY)}
     running = {name: value for name, value in given.items() if re.fullmatch(_FORMS[name][0], value)}
     if MEMORY in running and in_bytes(running[MEMORY]) == in_bytes(written[MEMORY]):
@@ -40,23 +40,23 @@ def from_info(info: Mapping[str, str], written: Setting) -> Setting:
 
 
 def persists(files: ConfigFiles) -> bool:
-    """Redis writes snapshots unless its last `save` is empty."""
+    """Say whether Redis writes to disk. It writes snapshots unless its last `save` is empty."""
     values = {name: value.lower() for name, value, _ in _directives(files, (files.main,))}
     return values.get("save") != "" or values.get("appendonly") == "yes"
 
 
-def _directives(files: ConfigFiles, including: tuple[str, ...]) -> Iterator[tuple[str, str, Written]]:
+def _directives(files: ConfigFiles, including: tuple[str, ...]) -> Iterator[tuple[str, str, ConfigLine]]:
     for number, text in enumerate(files.read(including[-1]).split("\n"), 1):
         name, value, *_ = [*text.split(None, 1), "", ""]
-        line, value = Written(including[-1], number, text.strip()), value.strip().strip("\"'")
+        line, value = ConfigLine(including[-1], number, text.strip()), value.strip().strip("\"'")
         if not re.fullmatch(r"#.*|[\w.-]*", name):
-            raise line.fault("this is no directive of redis.conf. Check the path.")
+            raise line.config_error("this is no directive of redis.conf. Check the path.")
         if name.lower() != "include":
             yield name.lower(), value, line
             continue
-        found = files.beside(value, including[0])
+        found = files.find(value, including[0])
         if not (found or "*" in value):
-            raise line.fault(f"the included {value} is not beside this file. Copy it there.")
+            raise line.config_error(f"the included {value} is not beside this file. Copy it there.")
         for file in found:
             yield from _directives(files, files.include(file, including, line))
 

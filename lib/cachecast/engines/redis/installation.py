@@ -10,7 +10,7 @@ from cachecast.config.group import in_seconds
 from cachecast.config.settings import Settings
 from cachecast.engines.config_files import ConfigFiles
 from cachecast.engines.counters import Statistics
-from cachecast.engines.model import CacheModel, Installation, Missing, Setting
+from cachecast.engines.model import CacheModel, Installation, MissingStatistics, Setting
 from cachecast.engines.redis import replay
 from cachecast.engines.redis.cache import IDLE_BYTES, RedisCache, estimated_entry_bytes
 from cachecast.engines.redis.config import (
@@ -25,16 +25,16 @@ from cachecast.engines.redis.config import (
 from cachecast.sim.keys import numbered
 from cachecast.sim.tasks import to_numpy
 
-_FEWEST_KEYS = 100
+_MIN_KEYS = 100
 
 
 @dataclass
 class Redis(Installation):
     today: Setting = field(default_factory=dict)
     is_added: bool = False
-    """Whether it is advised in front of another engine, which it cannot see commit."""
+    """Whether this Redis is advised in front of another engine, whose commits it cannot see."""
     is_only_a_cache: bool = False
-    """Whether it writes nothing to disk, and its policy already lets it evict any key."""
+    """Whether this Redis writes nothing to disk, and its policy already lets it evict any key."""
 
     @classmethod
     def added(cls, settings: Settings) -> "Redis":
@@ -75,11 +75,9 @@ class Redis(Installation):
         return {TTL: _whole_seconds(time)} if time else {}
 
     def _measured_bytes(self) -> float | None:
-        """What a key takes, by the statistics."""
+        """Return the bytes of a key and its page according to the statistics, if they tell."""
         held = self.statistics.reported().get("")
-        if self.is_added or not (
-            held and held.memory_bytes and held.entries and held.entries >= _FEWEST_KEYS
-        ):
+        if self.is_added or not (held and held.memory_bytes and held.entries and held.entries >= _MIN_KEYS):
             return None
         return max(1, (held.memory_bytes - IDLE_BYTES) / held.entries)
 
@@ -107,7 +105,7 @@ class Redis(Installation):
         is_page_given = page.result_bytes != type(page)().result_bytes
         if not (self.is_added or is_page_given or self._measured_bytes()):
             effect = "The size of a page is unknown, so maxmemory is left as it is."
-            cache.missing = Missing(effect, "redis-cli INFO > stats.txt")
+            cache.missing = MissingStatistics(effect, "redis-cli INFO > stats.txt")
         return cache
 
     @property

@@ -18,9 +18,9 @@ LRU, LFU, SOONEST_EXPIRY, RANDOM, NO_EVICTION = range(5)
 REQUEST = np.dtype([("seconds", "f8"), ("period", "i8"), ("key", "i4"), ("span", "i1")], align=True)
 """`period` counts the times that the application has emptied the cache."""
 _ENTRY = np.dtype([("key", "i4"), ("stored_by", "i4"), ("used", "u4"), ("counter", "i4")])
-"""`stored_by` is a request, and `used` is in seconds from the first minute."""
+"""`stored_by` is the number of a request, and `used` is in seconds from the first minute."""
 _U = np.uint64
-"""An index of this type is not checked for being negative."""
+"""Numba does not check an unsigned index for being negative, which makes it faster."""
 _ABSENT, _NO_SCORE = -1, -(2**62)
 _POOL, _NEW_COUNTER, _TOP_COUNTER = 16, 5, 255
 _DRAWN_AHEAD = 32
@@ -29,7 +29,7 @@ _DRAWN_AHEAD = 32
 class Eviction(NamedTuple):
     policy: int
     entries: int
-    """As many as maxmemory has room for."""
+    """The number of entries that maxmemory has room for."""
     ttl: float
     samples: int
     log_factor: int
@@ -38,19 +38,19 @@ class Eviction(NamedTuple):
 
 class Keyspace(NamedTuple):
     slots: NDArray[np.int32]
-    """Where each key is among the entries."""
+    """The position of each key in `entries`."""
     entries: NDArray[np.void]
-    """Those held come first, so that any can be drawn."""
+    """The entries in use come first, so that a random one is cheap to draw."""
     scores: NDArray[np.int64]
-    """Of the pool, ascending, with its empty places first."""
+    """The scores of the eviction pool in ascending order, with its empty slots first."""
     pooled: NDArray[np.int64]
-    """Their keys."""
+    """The keys of the eviction pool."""
 
 
 def replay_server(
     requests: NDArray[np.void], key_count: int, rule: Eviction, seed: int, tally: Tally
 ) -> None:
-    """The tally's memory is in entries."""
+    """Replay one server. The tally's memory is counted in entries."""
     held = np.empty(min(key_count, rule.entries), _ENTRY)
     pool = np.full(_POOL, _NO_SCORE), np.zeros(_POOL, np.int64)
     _replay(requests, Keyspace(np.full(key_count, _ABSENT, np.int32), held, *pool), rule, seed << 40, tally)
@@ -58,8 +58,8 @@ def replay_server(
 
 @kernel
 def _replay(requests: NDArray[np.void], space: Keyspace, rule: Eviction, draws: int, tally: Tally) -> None:
-    """Each random number is a hash of the count of `draws`. So the entries that an eviction will look at are
-    known, and can be fetched, before it comes."""
+    """Each random number is a hash of the count of `draws`, so the entries that an eviction will look at can
+    be fetched from memory before it happens."""
     slots, entries, period = space.slots, space.entries, requests[0]["period"]
     drawn, drawn_to, samples = np.zeros(2 * _DRAWN_AHEAD, np.uint64), draws, min(rule.entries, rule.samples)
     first_minute = requests[0]["seconds"] // 60 * 60
@@ -127,7 +127,7 @@ def _decayed(entry: np.void, second: np.uint32, rule: Eviction) -> int:
 
 @helper
 def _delete(space: Keyspace, slot: int, held: int) -> int:
-    """The last entry takes its place."""
+    """Delete an entry by moving the last one into its slot."""
     gone, last = space.entries[_U(slot)]["key"], space.entries[_U(held - 1)]
     space.entries[_U(slot)], space.slots[_U(last["key"])] = last, slot
     space.slots[_U(gone)] = _ABSENT
@@ -145,7 +145,7 @@ def _score(entry: np.void, second: np.uint32, rule: Eviction, requests: NDArray[
 
 @helper
 def _offer(space: Keyspace, score: int, key: int) -> None:
-    """It goes below those of the same score, and the lowest falls out."""
+    """Insert a key into the pool below those of the same score. The lowest score falls out."""
     scores, pooled, place = space.scores, space.pooled, _U(0)
     if scores[0] < score:
         preload(space.slots, as_int(key))
@@ -157,8 +157,8 @@ def _offer(space: Keyspace, score: int, key: int) -> None:
 
 @helper
 def _take_best(space: Keyspace) -> int:
-    """The slot of the best key that is still held. It keeps the score that it was drawn with, even if it
-    has been used since."""
+    """Return the slot of the pool's best key that is still held. It keeps the score that it was drawn with,
+    even if it has been used since."""
     scores, pooled, slot = space.scores, space.pooled, _ABSENT
     while slot == _ABSENT and scores[_POOL - 1] != _NO_SCORE:
         slot = space.slots[_U(pooled[_POOL - 1])]

@@ -23,7 +23,7 @@ def size_chart(cache: Row) -> Chart:
     drawn = [series("Other sizes", sizes)]
     if today["full_bytes"]:
         drawn.append(series("Today", [today], marked=True))
-    else:  # No memory has no place on this axis.
+    else:  # A logarithmic axis cannot show zero bytes.
         drawn.append(Series("Today, with no cache", drawn[0].x, [0] * len(sizes), dashed=True))
     if is_changed(cache):
         drawn.append(series("Advice", [advised], marked=True))

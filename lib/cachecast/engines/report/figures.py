@@ -14,12 +14,13 @@ from cachecast.studies.result.shared import logged_miss_ms
 
 
 def rate(figures: Row, count: str = "hits") -> float:
-    """A search of several shards is a request on each, so that this stays a share of searches."""
+    """Return a count as a share of the requests. A search of several shards is a request on each of them."""
     return figures[count] / max(1, figures["requests"])
 
 
 def is_upper_bound(cache: Row) -> bool:
-    """Counters that agree prove today's rate, but not what nginx's new bypasses leave of it."""
+    """Say whether the promised hit rate is only an upper bound. Counters that agree prove today's rate, but
+    not what nginx's new bypasses leave of it."""
     check = cache.get("check")
     is_proven = check and check["period"] and check["agrees"] and not cache["risk"]
     return bool(cache["upper_bound"]) and not is_proven
@@ -36,7 +37,8 @@ def lead_of(cache: Row) -> Comparison:
 
 
 def recommendation(context: Context, caches: Sequence[Row]) -> Recommendation:
-    """The figures are those of the result cache. The verdict is the worst among the caches that change."""
+    """Build the `deploy` recommendation. Its figures are the result cache's, and any changed cache can make
+    it worse."""
     first, changed = caches[0], list(filter(is_changed, caches))
     today, advised = first["today"], first["advised"]
     params = advised["settings"] | {

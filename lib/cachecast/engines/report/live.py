@@ -23,28 +23,29 @@ _TITLE = "A cache in your search service"
 
 
 @dataclass(frozen=True)
-class _Match:
+class _LiveCandidate:
     row: Row
-    """The live policy's, with the figures of its own key and TTL."""
+    """The policy's row of metrics, with the figures of the live cache's key and TTL."""
     memory: int
-    besides_pages: int
+    overhead: int
     rivals: dict[str, Row]
-    """By name, with that memory."""
+    """The figures of each plain cache with the same memory, by name."""
     lru_entries: int | None
-    """The fewest, of those that were tried, with which LRU hits as often."""
+    """The fewest entries, of those that were tried, with which LRU hits as often."""
     lru_memory: int | None
-    is_whole: bool
+    is_comparable: bool
     """Whether the rivals too were replayed on all of the log."""
 
-    def strongest(self, column: str = "hit_rate") -> str:
+    def best_rival(self, column: str = "hit_rate") -> str:
         return max(self.rivals, key=lambda name: self.rivals[name][column])
 
     def lead(self, column: str = "hit_rate") -> float:
-        return self.row[column] - self.rivals[self.strongest(column)][column]
+        return self.row[column] - self.rivals[self.best_rival(column)][column]
 
     @property
-    def merit(self) -> tuple[bool, float]:
-        """Under a short TTL all plain caches hit alike, so a model's memory would cost it nothing here."""
+    def rank(self) -> tuple[bool, float]:
+        """A model must lead clearly to rank first. Under a short TTL its memory would otherwise seem to cost
+        nothing."""
         lead = self.lead("validation_hit_rate")
         return is_clear(lead) or not needs_model(self.row), lead
 
@@ -55,14 +56,14 @@ class _Match:
     @cached_property
     def comparison(self) -> Comparison:
         """The rivals have as much memory, so the change has no cost. They have no hourly figures either."""
-        interval = margin_around(self.lead()) if self.is_whole else None
+        interval = margin_around(self.lead()) if self.is_comparable else None
         return Comparison(
             self.lead(), interval, self.lead("validation_hit_rate"), is_dominated=self.lru_is_cheaper
         )
 
     @cached_property
     def recommendation(self) -> Recommendation:
-        rival = self.strongest()
+        rival = self.best_rival()
         return Recommendation(
             choice="live",
             candidate=Performance.of(self.row),
@@ -70,7 +71,7 @@ class _Match:
             lead=self.comparison,
             hits=Comparison(self.lead()),
             time_source=self.row["time_source"],
-            is_withheld=not self.is_whole,
+            is_withheld=not self.is_comparable,
             is_modelled=self.row["is_modelled"],
         )
 
@@ -78,74 +79,80 @@ class _Match:
 def build(context: Context, evidence: Evidence, advice: PolicyAdvice | None) -> Iterator[Section]:
     if not (advice and context.ran("engine")) or advice.recommendations[0].is_withheld:
         return
-    matches, best = _matches(context, evidence), advice.recommendations[0]
-    if not (sized := [match for match in matches if match.row["capacity"] == best.candidate.cache.capacity]):
+    candidates, best = _candidates(context, evidence), advice.recommendations[0]
+    same_size = [each for each in candidates if each.row["capacity"] == best.candidate.cache.capacity]
+    if not same_size:
         return
-    top = max(sized, key=lambda match: best.objective.on_validation(match.row))
-    chosen = max(sized, key=attrgetter("merit")) if best.objective == HITS else top
+    top = max(same_size, key=lambda each: best.objective.on_validation(each.row))
+    chosen = max(same_size, key=attrgetter("rank")) if best.objective == HITS else top
     lead = [_in_words(chosen)]
     if top is not chosen:
         lead.append(f"The most hits for each entry: {_in_words(top)}")
     yield Section(
         _TITLE,
         [*lead, _ttls(chosen.row, evidence.test_seconds), *_limits(context, by_hits=best.objective == HITS)],
-        [_table(matches)],
-        {"live_caches": list(map(_summary, matches))},
+        [_table(candidates)],
+        {"live_caches": list(map(_summary, candidates))},
         modelled="the memory",
         in_terminal=False,
         recommendation=replace(chosen.recommendation, with_engine_rules=context.settings.engine.is_set).row(),
     )
 
 
-def _matches(context: Context, evidence: Evidence) -> list[_Match]:
+def _candidates(context: Context, evidence: Evidence) -> list[_LiveCandidate]:
     footprint, engine, curve = live_footprint(context), context.summary("engine"), evidence.front_lru_curve
     if not (replayed := engine.get("equal_memory")) or curve is None:
         return []
 
-    def match(row: Row) -> _Match:
+    def candidate(row: Row) -> _LiveCandidate:
         cache = row["policy"], row["capacity"]
         memory, entries = footprint.of(*cache), curve.smallest_reaching(row["hit_rate"])
         rivals = {name: sizes[str(memory)] for name, sizes in replayed.items()}
-        lru_memory = entries and footprint.of("sdc", entries)  # Which with no static set is LRU.
-        is_whole = engine["searches"] == row["requests"]
-        return _Match(row, memory, footprint.besides_pages(*cache), rivals, entries, lru_memory, is_whole)
+        lru_memory = entries and footprint.of("sdc", entries)  # sdc with no static set is LRU.
+        is_comparable = engine["searches"] == row["requests"]
+        return _LiveCandidate(
+            row, memory, footprint.overhead(*cache), rivals, entries, lru_memory, is_comparable
+        )
 
     rows = filter(can_run, as_served(evidence.metrics, evidence.live_metrics))
-    return sorted(map(match, rows), key=attrgetter("memory"))
+    return sorted(map(candidate, rows), key=attrgetter("memory"))
 
 
-def _in_words(match: _Match) -> str:
-    rivals = listed([f"{name} answers {rival['hit_rate']:.1%}" for name, rival in match.rivals.items()])
+def _in_words(candidate: _LiveCandidate) -> str:
+    rivals = listed([f"{name} answers {rival['hit_rate']:.1%}" for name, rival in candidate.rivals.items()])
+    row = candidate.row
     compared = (
-        f"{match.row['policy']} answers {match.row['hit_rate']:.1%} with {match.row['capacity']:,} entries, "
-        f"in {byte_size(match.memory)} and with a TTL of {match.row['ttl']}. With as much memory, {rivals}."
+        f"{row['policy']} answers {row['hit_rate']:.1%} with {row['capacity']:,} entries, in "
+        f"{byte_size(candidate.memory)} and with a TTL of {row['ttl']}. With as much memory, {rivals}."
     )
-    if match.recommendation.worth_changing:
+    if candidate.recommendation.worth_changing:
         return f"{compared} To run it, see cachecast export live."
-    if match.lru_is_cheaper and match.lru_memory:
+    if candidate.lru_is_cheaper and candidate.lru_memory:
         return (
             f"{compared} A plain cache is the cheaper way: LRU reaches that hit rate with "
-            f"{match.lru_entries:,} entries, in {byte_size(match.lru_memory)}."
+            f"{candidate.lru_entries:,} entries, in {byte_size(candidate.lru_memory)}."
         )
-    if not match.is_whole:
+    if not candidate.is_comparable:
         return (
             f"{compared} But plain caches were replayed on only a stretch of the log, so the figures cannot "
             "be compared. Raise replay.max_task_searches to replay all."
         )
-    if match.lead() <= 0:
+    if candidate.lead() <= 0:
         return f"{compared} So a plain cache is the cheaper way."
-    return f"{compared} {why_not_taken(match.comparison)}"
+    return f"{compared} {why_not_taken(candidate.comparison)}"
 
 
 def _ttls(row: Row, test_seconds: float) -> str:
-    said = [f"The TTL: the live cache and Redis serve a result for {row['ttl']}, and see no commits."]
+    sentences = [f"The TTL: the live cache and Redis serve a result for {row['ttl']}, and see no commits."]
     longer = [
         f"{row[column]:.1%} with {name} ({points(row[column] - row['hit_rate'])} points)"
         for name, column in longer_ttls(row["ttl"])
     ]
     if longer:
-        said.append(f"{row['policy']} answers {listed(longer)}. If such old results will do, set engine.ttl.")
-    return " ".join([*said, short_test_note(row["ttl"], test_seconds)]).rstrip()
+        sentences.append(
+            f"{row['policy']} answers {listed(longer)}. If such old results will do, set engine.ttl."
+        )
+    return " ".join([*sentences, short_test_note(row["ttl"], test_seconds)]).rstrip()
 
 
 def _limits(context: Context, by_hits: bool) -> Iterator[str]:
@@ -169,23 +176,32 @@ def _limits(context: Context, by_hits: bool) -> Iterator[str]:
         yield "The objective: the policy is chosen for backend time, but this comparison counts hits."
 
 
-def _table(matches: Sequence[_Match]) -> Table:
-    longer = longer_ttls(matches[0].row["ttl"])
+def _table(candidates: Sequence[_LiveCandidate]) -> Table:
+    longer = longer_ttls(candidates[0].row["ttl"])
     rows = [
         [
-            match.row["policy"],
-            f"{match.row['capacity']:,}",
-            byte_size(match.memory),
-            byte_size(match.besides_pages),
-            percent(match.row["hit_rate"]),
-            *(percent(rival["hit_rate"]) for rival in match.rivals.values()),
-            points(match.lead()),
-            byte_size(match.lru_memory) if match.lru_memory else "–",
-            *(percent(match.row[column]) for _, column in longer),
+            candidate.row["policy"],
+            f"{candidate.row['capacity']:,}",
+            byte_size(candidate.memory),
+            byte_size(candidate.overhead),
+            percent(candidate.row["hit_rate"]),
+            *(percent(rival["hit_rate"]) for rival in candidate.rivals.values()),
+            points(candidate.lead()),
+            byte_size(candidate.lru_memory) if candidate.lru_memory else "–",
+            *(percent(candidate.row[column]) for _, column in longer),
         ]
-        for match in matches
+        for candidate in candidates
     ]
-    header = ["Policy", "Entries", "Memory", "Not pages", "Hit rate", *matches[0].rivals, "Lead", "LRU needs"]
+    header = [
+        "Policy",
+        "Entries",
+        "Memory",
+        "Not pages",
+        "Hit rate",
+        *candidates[0].rivals,
+        "Lead",
+        "LRU needs",
+    ]
     header += [f"With a TTL of {name}" for name, _ in longer]
     caption = (
         "Each plain cache is replayed with the row's memory: Redis to the byte, and the engine's rounded "
@@ -196,12 +212,12 @@ def _table(matches: Sequence[_Match]) -> Table:
     return Table("The live cache against plain ones, at equal memory", header, rows, caption=caption)
 
 
-def _summary(match: _Match) -> Row:
+def _summary(candidate: _LiveCandidate) -> Row:
     names = ("policy", "capacity", "key", "ttl", "hit_rate", "hour_hit_rate", "day_hit_rate")
-    own = {name: match.row[name] for name in names}
+    own = {name: candidate.row[name] for name in names}
     return own | {
-        "memory_bytes": match.memory,
-        "at_equal_memory": match.rivals,
-        "lru_bytes": match.lru_memory,
-        "pays": match.recommendation.worth_changing,
+        "memory_bytes": candidate.memory,
+        "at_equal_memory": candidate.rivals,
+        "lru_bytes": candidate.lru_memory,
+        "pays": candidate.recommendation.worth_changing,
     }

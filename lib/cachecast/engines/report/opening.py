@@ -14,7 +14,7 @@ from cachecast.report.model import Tile, listed, time_span
 from cachecast.report.opening import Opening, Remark
 from cachecast.storage.schema import Row
 
-_MUCH_LESS_LOAD = 0.95
+_MAX_LOAD_RATIO = 0.95
 
 
 def build(context: Context) -> Opening:
@@ -36,7 +36,7 @@ def build(context: Context) -> Opening:
     alarms = [Remark("Warning", text) for cache in caches for text in cache["warnings"]]
     return Opening(
         headline=f"{risk} {change}" if risk else change,
-        facts=[*alarms, *_checked(caches), _today(context, summary), *_out_of_reach(summary)],
+        facts=[*alarms, *_checked(caches), _today(context, summary), *_uncacheable(summary)],
         edits=list(edits(caches)),
         tiles=list(_tiles(caches)) if changed else [],
         remarks=[
@@ -60,7 +60,7 @@ def build(context: Context) -> Opening:
 def _without_advice(
     context: Context, caches: Sequence[Row], reason: str, risk: str | None, data: Row
 ) -> Opening:
-    """No hit rate is promised, but what protects the heap or the users is still shown."""
+    """Open with the reason for giving no advice. What protects the heap or the users is still shown."""
     facts = [*(Remark("Warning", text) for cache in caches for text in cache["warnings"]), *_checked(caches)]
     headline = (
         f"{risk} Paste the lines below. No advice beyond that: {reason}" if risk else f"No advice: {reason}"
@@ -158,7 +158,7 @@ def _checked(caches: Sequence[Row]) -> Iterator[Remark]:
         )
 
 
-def _out_of_reach(summary: Summary) -> Iterator[Remark]:
+def _uncacheable(summary: Summary) -> Iterator[Remark]:
     for front in summary["front"]:
         today, advised = summary["caches"][0]["today"], front["advised"]
         text = f"{rate(today, 'bypassed'):.0%} ask for hits or use now."
@@ -224,12 +224,12 @@ def _more_memory(caches: Sequence[Row]) -> Iterator[Remark]:
 
 
 def _less_warming(cache: Row) -> Iterator[Remark]:
-    """The advice gives up no hits, even for less load."""
+    """Mention a setting that would lower the load by warming less. It costs hits, so it is not advised."""
     advised = cache["advised"]
     cooler = [each for each in cache["others"] if each["warming_queries"] < advised["warming_queries"]]
     cooler = [each for each in cooler if each["full_bytes"] <= 1.01 * advised["full_bytes"]]
     best = min(cooler, key=lambda each: each["backend_queries"], default=advised)
-    if best["backend_queries"] < _MUCH_LESS_LOAD * advised["backend_queries"]:
+    if best["backend_queries"] < _MAX_LOAD_RATIO * advised["backend_queries"]:
         saved = 1 - best["backend_queries"] / advised["backend_queries"]
         count = best["settings"].get("autowarmCount", 0)
         text = f"with autowarmCount={count}, Solr would compute {saved:.0%} fewer queries"

@@ -29,7 +29,7 @@ def build(context: Context) -> Iterator[Section]:
 
 
 def _shown_cache(context: Context, rows: Sequence[Row]) -> tuple[int, str]:
-    """Today's cache if it is among the rows, and else LRU at the middle size."""
+    """Return today's cache if it is among the rows, and otherwise LRU at the middle size."""
     capacity, policy = context.todays_capacity, context.settings.baseline.policy
     capacities = sorted({row["capacity"] for row in rows})
     shown = middle(capacities) if capacity is None or capacity not in capacities else capacity
@@ -188,8 +188,10 @@ def _normalisation(
     ]
     caption = f"In brackets, points gained over {today}. Pages and key fields stay apart in every form."
     caption += " wtinylfu also moves by chance when its keys change, so lru shows a small gain better."
-    caption += " Spelling is not corrected here." * context.settings.query.correct_spelling
-    caption += " These are estimates from a sample of the queries." * sampled
+    if context.settings.query.correct_spelling:
+        caption += " Spelling is not corrected here."
+    if sampled:
+        caption += " These are estimates from a sample of the queries."
     table = Table(
         "Hit rate by form of the query and capacity in entries",
         ["Policy", "Form", *(f"{size:,}" for size in capacities)],

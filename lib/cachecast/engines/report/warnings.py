@@ -1,4 +1,4 @@
-"""What whoever pastes the advice must know. The summary always shows it, and each export carries it."""
+"""The warnings for whoever pastes the advice. The summary always shows them, and each export carries them."""
 
 from collections.abc import Iterator, Sequence
 

@@ -5,7 +5,7 @@ import numpy as np
 from cachecast.engines.model import Setting
 from cachecast.engines.solr.caffeine import Bounds, new_caffeine
 from cachecast.engines.solr.config import MOST_DOCUMENTS, WINDOW
-from cachecast.engines.solr.cores import Received
+from cachecast.engines.solr.cores import CoreTraffic
 from cachecast.engines.solr.heap import MIB
 from cachecast.engines.solr.searcher import Rules, Searcher, new_entries, serve
 from cachecast.engines.tally import UNLIMITED, new_tally
@@ -15,7 +15,7 @@ OFF: Setting = {"enabled": "false"}
 
 
 def limits_of(setting: Setting, scale: float = 1) -> Bounds:
-    """With maxRamMB, Solr ignores size. `scale` stretches a limit in bytes."""
+    """Return a cache's limits. With maxRamMB, Solr ignores size. `scale` multiplies a limit in bytes."""
     size, megabytes, idle = (
         setting.get("size", 1024),
         setting.get("maxRamMB", -1) if has_byte_limit(setting) else -1,
@@ -32,7 +32,7 @@ def limits_of(setting: Setting, scale: float = 1) -> Bounds:
 
 
 def has_byte_limit(setting: Setting) -> bool:
-    """Whether the cache's class enforces maxRamMB. The LFUCache of Solr 8 does not."""
+    """Say whether the cache's class enforces maxRamMB. The LFUCache of Solr 8 does not."""
     return setting.get("class", "CaffeineCache").endswith(("CaffeineCache", "LRUCache"))
 
 
@@ -48,9 +48,9 @@ def is_on(setting: Setting) -> bool:
 
 
 def replay_core(
-    received: Received, results: Setting, filters: Setting, seed: int, scale: float = 1
+    traffic: CoreTraffic, results: Setting, filters: Setting, seed: int, scale: float = 1
 ) -> Searcher:
-    core = received.core
+    core = traffic.core
     rules = Rules(
         window=max(1, results.get(WINDOW, 1)),
         most_documents=results.get(MOST_DOCUMENTS, UNLIMITED),
@@ -61,7 +61,7 @@ def replay_core(
     )
     searcher = Searcher(
         new_caffeine(core.key_count, limits_of(results, scale), seed),
-        new_caffeine(len(core.set_bytes), limits_of(filters, received.bytes_per_weight), seed),
+        new_caffeine(len(core.set_bytes), limits_of(filters, traffic.bytes_per_weight), seed),
         new_entries(core.key_count),
         new_tally(),
         new_tally(),

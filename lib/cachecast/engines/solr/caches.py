@@ -7,7 +7,15 @@ from itertools import product
 
 import numpy as np
 
-from cachecast.engines.model import CacheModel, Missing, Obstacle, Risk, Setting, changed, rounded
+from cachecast.engines.model import (
+    CacheModel,
+    MissingStatistics,
+    Obstacle,
+    Risk,
+    Setting,
+    round_down,
+    with_values,
+)
 from cachecast.engines.solr.cache_settings import (
     OFF,
     has_byte_limit,
@@ -17,23 +25,30 @@ from cachecast.engines.solr.cache_settings import (
     warming_of,
 )
 from cachecast.engines.solr.config import FILTERS, MOST_DOCUMENTS, RESULTS, WINDOW
-from cachecast.engines.solr.cores import Received, Relief
+from cachecast.engines.solr.cores import CoreTraffic, TrafficChange
 from cachecast.engines.solr.heap import MIB, Node
 from cachecast.engines.solr.searcher import COMMIT, LIST_BYTES, START, UNCACHED
 from cachecast.engines.tally import UNLIMITED, Tally
 from cachecast.report.model import time_span
 from cachecast.sim.freshness.rule import Warming
 
-_MOST_ENTRIES = 2**31 - 1
+_MAX_ENTRIES = 2**31 - 1
 _WARMING = (0, 16, 64, 256, 1024)
 _LARGEST_WINDOW = 200
-_SIZE_DOUBT = 0.15
-"""How far the estimate of a result's bytes is varied, where the statistics do not give them."""
+_SIZE_ERROR = 0.15
+"""The share by which the estimate of a result's bytes is varied, where the statistics do not give them."""
+
+
+def _full_bytes(setting: Setting, entry_bytes: float) -> float:
+    if not is_on(setting):
+        return 0
+    limits = limits_of(setting)
+    return limits.maximum if limits.in_bytes else limits.maximum * entry_bytes
 
 
 @dataclass
 class SolrCache(CacheModel):
-    places: Sequence[Received]
+    places: Sequence[CoreTraffic]
     today: Setting
     node: Node
     other_bytes: float = 0
@@ -42,28 +57,25 @@ class SolrCache(CacheModel):
     warnings: Sequence[str] = ()
     unmodelled: Sequence[str] = ()
     upper_bound: str | None = None
-    missing: Missing | None = None
+    missing: MissingStatistics | None = None
     risk: Risk | None = None
 
     def entry_bytes(self, setting: Setting) -> float:
         raise NotImplementedError
 
-    def largest_bytes(self, place: Received, setting: Setting) -> float:
-        """What an entry can take, if the traffic changes."""
+    def largest_bytes(self, place: CoreTraffic, setting: Setting) -> float:
+        """Return the most bytes that an entry can take if the traffic changes."""
         return self.entry_bytes(setting)
 
     def limit(self, setting: Setting) -> float:
-        limits = limits_of(setting)
-        return is_on(setting) * limits.maximum * (1 if limits.in_bytes else self.entry_bytes(setting))
+        return _full_bytes(setting, self.entry_bytes(setting))
 
-    def worst_bytes(self, place: Received, setting: Setting) -> float:
-        limits = limits_of(setting)
-        return (
-            is_on(setting) * limits.maximum * (1 if limits.in_bytes else self.largest_bytes(place, setting))
-        )
+    def worst_bytes(self, place: CoreTraffic, setting: Setting) -> float:
+        return _full_bytes(setting, self.largest_bytes(place, setting))
 
     def heap_bytes(self, setting: Setting) -> list[float]:
-        """The most that one searcher's cache can take on each core, with what the collector wastes."""
+        """Return the most heap that one searcher's cache can take on each core, with what the collector
+        wastes."""
         return [self.worst_bytes(place, setting) * self.waste for place in self.places]
 
     @cached_property
@@ -71,23 +83,23 @@ class SolrCache(CacheModel):
         return max(self.node.waste(self.largest_bytes(place, self.today)) for place in self.places)
 
     @property
-    def usual_bytes(self) -> float:
-        return self.node.usual_bytes(self.least_bytes if is_on(self.safe) else 0)
+    def default_budget(self) -> float:
+        return self.node.default_budget(self.min_bytes if is_on(self.safe) else 0)
 
     @property
-    def most_bytes(self) -> float:
-        return (self.node.room_to_grow - self.other_bytes) / self.waste
+    def max_bytes(self) -> float:
+        return (self.node.growth_limit - self.other_bytes) / self.waste
 
     def bounded(self, setting: Setting, size: float) -> Setting:
-        """With a limit in bytes, which holds whatever the entries turn out to weigh."""
-        megabytes, implementation = rounded(min(size / MIB, _MOST_ENTRIES)), setting.get("class", "")
+        """Return the setting with a limit in bytes, which holds however large the entries turn out to be."""
+        megabytes, implementation = round_down(min(size / MIB, _MAX_ENTRIES)), setting.get("class", "")
         if not has_byte_limit(setting):
             implementation = (
                 "solr.FastLRUCache" if implementation.endswith("LFUCache") else "solr.CaffeineCache"
             )
         # The LRUCache of Solr 8 also keeps to its size, which would be 1,024 if it were left out.
-        entries = min(megabytes * 1024, _MOST_ENTRIES) if implementation.endswith(".LRUCache") else None
-        return changed(
+        entries = min(megabytes * 1024, _MAX_ENTRIES) if implementation.endswith(".LRUCache") else None
+        return with_values(
             setting, enabled=None, size=entries, maxRamMB=megabytes, **{"class": implementation or None}
         )
 
@@ -101,7 +113,7 @@ class SolrCache(CacheModel):
             *({"autowarmCount": count} for count in counts if Warming(count, 100) != warming_of(self.today)),
         ]
         idle = [{}, {"maxIdleTime": None}] if limits_of(self.today).idle < np.inf else [{}]
-        return [changed(self.safe, **one, **other) for one, other in product(warmed, idle)]
+        return [with_values(self.safe, **one, **other) for one, other in product(warmed, idle)]
 
     @cached_property
     def searches(self) -> np.ndarray:
@@ -110,36 +122,37 @@ class SolrCache(CacheModel):
 
     @cached_property
     def commits(self) -> int:
-        """Over all cores. Those before a core's first search do nothing."""
+        """The number of commits over all cores. Those before a core's first search do nothing, and are not
+        counted."""
         counts = 0
         for requests in (place.core.requests for place in self.places):
             after_a_search = np.cumsum(requests["flags"] & (COMMIT | START) == 0) > 0
             counts += int(requests["depth"][after_a_search & (requests["flags"] & COMMIT != 0)].sum())
         return counts
 
-    def relieved(self, relief: Relief) -> "SolrCache":
-        return replace(self, places=[place.under(relief) for place in self.places])
+    def with_change(self, change: TrafficChange) -> "SolrCache":
+        return replace(self, places=[place.with_change(change) for place in self.places])
 
     def obstacles(self, advised: Setting) -> Iterator[Obstacle]:
-        reliefs = {}
+        changes = {}
         if any(place.has_unrounded_now for place in self.places):
-            reliefs[Relief(now_ms=3_600_000)] = "Unrounded NOW", "Round it, as in NOW/HOUR."
+            changes[TrafficChange(now_ms=3_600_000)] = "Unrounded NOW", "Round it, as in NOW/HOUR."
         for name in sorted({name for place in self.places for name in place.fields_that_never_repeat()})[:5]:
             remedy = "Mark it {!cache=false}."
             if self.name == RESULTS:
                 remedy = "If it only hides documents that the user may see, apply it outside Solr."
-            reliefs[Relief(field=name)] = f"A filter on {name} that hardly ever repeats", remedy
+            changes[TrafficChange(field=name)] = f"A filter on {name} that hardly ever repeats", remedy
         if self.commits:
             every = time_span(np.ptp(self.searches["seconds"]) * len(self.places) / self.commits)
-            reliefs[Relief(no_commits=True)] = (
+            changes[TrafficChange(no_commits=True)] = (
                 f"A commit every {every} on average",
                 "Open searchers less often.",
             )
         if self.name == RESULTS and (self.searches["flags"] & UNCACHED).any():
             cause = "Bypassing the cache with cursors, grouping or cache=false"
-            reliefs[Relief(all_cached=True)] = cause, "Use them only where they are needed."
-        for relief, words in reliefs.items():
-            yield Obstacle(*words, (self, advised), (self.relieved(relief), advised))
+            changes[TrafficChange(all_cached=True)] = cause, "Use them only where they are needed."
+        for change, words in changes.items():
+            yield Obstacle(*words, (self, advised), (self.with_change(change), advised))
 
 
 @dataclass
@@ -148,7 +161,7 @@ class FilterCache(SolrCache):
 
     name = FILTERS
 
-    def replay(self, place: Received, setting: Setting, seed: int) -> Tally:
+    def replay(self, place: CoreTraffic, setting: Setting, seed: int) -> Tally:
         return replay_core(place, self.results, setting, seed).filter_tally
 
     @property
@@ -162,7 +175,7 @@ class FilterCache(SolrCache):
     def limit(self, setting: Setting) -> float:
         return super().limit(setting) * (self._bytes_per_weight if limits_of(setting).in_bytes else 1)
 
-    def sized(self, setting: Setting, size: float) -> Setting:
+    def resized(self, setting: Setting, size: float) -> Setting:
         return self.bounded(setting, size / self._bytes_per_weight)
 
     def knows_bytes(self, setting: Setting) -> bool:
@@ -171,7 +184,7 @@ class FilterCache(SolrCache):
     def entry_bytes(self, setting: Setting) -> float:
         return self._set_bytes
 
-    def largest_bytes(self, place: Received, setting: Setting) -> float:
+    def largest_bytes(self, place: CoreTraffic, setting: Setting) -> float:
         return max(place.documents / 8, place.measured.get(FILTERS, 0), self._set_bytes)
 
     @cached_property
@@ -180,12 +193,12 @@ class FilterCache(SolrCache):
         return float(sizes.mean()) if len(sizes) else 0
 
     @property
-    def least_bytes(self) -> float:
+    def min_bytes(self) -> float:
         """A limit in bytes holds no fewer sets than today's, even if they are larger than estimated."""
         if all(FILTERS in place.measured for place in self.places):
             return self.limit(self.safe)
         if not (self.knows_sets or is_on(self.safe)):
-            return self.node.usual_bytes(0) // MIB * MIB
+            return self.node.default_budget(0) // MIB * MIB
         return max(self.limit(self.safe), *(self.worst_bytes(place, self.safe) for place in self.places))
 
     def options(self) -> list[Setting]:
@@ -196,7 +209,7 @@ class FilterCache(SolrCache):
         if not self.knows_bytes(advised):
             cause = f"Holding only {limits_of(advised).maximum:,} filters"
             remedy = "It is too small. Save the statistics, which tell how far it can safely be enlarged."
-            yield Obstacle(cause, remedy, (self, advised), (self, advised | {"size": _MOST_ENTRIES}))
+            yield Obstacle(cause, remedy, (self, advised), (self, advised | {"size": _MAX_ENTRIES}))
 
 
 @dataclass
@@ -205,9 +218,9 @@ class QueryResultCache(SolrCache):
 
     name = RESULTS
 
-    def replay(self, place: Received, setting: Setting, seed: int) -> Tally:
-        doubt = 0 if RESULTS in place.measured or not seed else _SIZE_DOUBT
-        scale = 1 + doubt * np.random.default_rng(seed).uniform(-1, 1)
+    def replay(self, place: CoreTraffic, setting: Setting, seed: int) -> Tally:
+        error = 0 if RESULTS in place.measured or not seed else _SIZE_ERROR
+        scale = 1 + error * np.random.default_rng(seed).uniform(-1, 1)
         return replay_core(place, setting, OFF, seed, scale).result_tally
 
     def entry_bytes(self, setting: Setting) -> float:
@@ -221,21 +234,22 @@ class QueryResultCache(SolrCache):
         )
         return float(sizes.sum() / max(1, np.count_nonzero(sizes)))
 
-    def sized(self, setting: Setting, size: float) -> Setting:
+    def resized(self, setting: Setting, size: float) -> Setting:
         """A limit in entries is raised only where the statistics give the size of one."""
         if limits_of(setting).in_bytes or not all(RESULTS in place.measured for place in self.places):
             return self.bounded(setting, size)
-        return changed(
-            setting, enabled=None, size=rounded(min(_MOST_ENTRIES, size / self.entry_bytes(setting)))
+        return with_values(
+            setting, enabled=None, size=round_down(min(_MAX_ENTRIES, size / self.entry_bytes(setting)))
         )
 
     def options(self) -> list[Setting]:
         return [
-            changed(option, **window) for option, window in product(super().options(), [{}, *self._windows()])
+            with_values(option, **window)
+            for option, window in product(super().options(), [{}, *self._windows()])
         ]
 
     def _windows(self) -> list[Setting]:
-        """Those that hold the pages that nine in ten, and 99 in 100, searches ask for."""
+        """Return the windows that hold the pages which 90% and 99% of the searches ask for."""
         depths = np.minimum(self.searches["depth"], self.searches["matches"])
         sizes = {int(-(-depth // 10) * 10) for depth in np.quantile(depths, [0.9, 0.99], method="higher")}
         window, most = self.today.get(WINDOW, 1), self.today.get(MOST_DOCUMENTS, UNLIMITED)
@@ -251,9 +265,9 @@ class QueryResultCache(SolrCache):
             cause = f"A window of {min(self.today.get(WINDOW, 1), self.today.get(MOST_DOCUMENTS, UNLIMITED))}"
             cause += " results, fewer than users page through,"
             remedy = f"Solr counts a hit, but searches again. A window of {wider[WINDOW]} ends that."
-            yield Obstacle(cause, remedy, (self, changed(advised, **own)), (self, advised | wider))
+            yield Obstacle(cause, remedy, (self, with_values(advised, **own)), (self, advised | wider))
 
-    def behind(self, setting: Setting) -> FilterCache | None:
+    def next_cache(self, setting: Setting) -> FilterCache | None:
         if (filters := self.filters) is None:
             return None
         # The filterCache's counts depend on the cache before it, so its setting names any change there.

@@ -38,13 +38,14 @@ _STATE = np.dtype(
 
 class Bounds(NamedTuple):
     maximum: int
-    """Entries, or bytes if `in_bytes`."""
+    """The limit in entries, or in bytes if `in_bytes`."""
     in_bytes: bool = False
     initial: int = 1024
     idle: float = np.inf
     is_async: bool = True
     is_lru: bool = False
-    """For the classes of Solr 8 and before: the window is the whole cache."""
+    """Whether this is an LRU class of Solr 8 or before, which is replayed as a window that fills the
+    cache."""
 
 
 class Caffeine(NamedTuple):
@@ -69,8 +70,8 @@ def new_caffeine(key_count: int, limits: Bounds, seed: int) -> Caffeine:
 
 
 @routine
-def start_anew(cache: Caffeine, hottest: NDArray[np.int32], count: int) -> None:
-    """Become an empty cache, and write the `count` hottest keys of the old one, the hottest first."""
+def clear(cache: Caffeine, hottest: NDArray[np.int32], count: int) -> None:
+    """Empty the cache, and write its `count` hottest keys to `hottest`, the hottest first."""
     queues, state = cache.queues, cache.state[0]
     for rank in range(state["entries"]):
         key, rival = queues[PROBATION, OLDER], queues[WINDOW, OLDER]
@@ -107,7 +108,8 @@ def get(cache: Caffeine, key: int) -> bool:
 
 @routine
 def put(cache: Caffeine, key: int, size: int, is_computed: bool) -> None:
-    """What an async cache computes itself enters as a future of no weight, and its completion is an access.
+    """Store an entry. What an async cache computes enters as a future of no weight, and its completion is an
+    access.
 
     While the window is due to shrink, the future is moved out of it, so its completion promotes it past the
     admission filter. A cache of large entries under maxRamMB then behaves as an LRU.
@@ -211,7 +213,7 @@ def _on_access(cache: Caffeine, key: int) -> None:
 
 @routine
 def _maintain(cache: Caffeine, candidate: int) -> None:
-    """`candidate` is a key that was too large for the window, or -1."""
+    """Expire, evict and resize the window. `candidate` is a key that was too large for the window, or -1."""
     state = cache.state[0]
     state["reads"] = 0
     if state["idle"] < np.inf:
@@ -232,7 +234,7 @@ def _maintain(cache: Caffeine, candidate: int) -> None:
 def _expire(cache: Caffeine, candidate: int) -> None:
     state = cache.state[0]
     for queue in (WINDOW, PROBATION, PROTECTED):
-        if queue == WINDOW and candidate >= 0:  # In Caffeine it is still at the front, and ends the scan.
+        if queue == WINDOW and candidate >= 0:  # In Caffeine the candidate ends this scan.
             continue
         key = _oldest(cache, queue)
         while key >= 0 and state["now"] - cache.used[key] >= state["idle"]:
@@ -242,7 +244,7 @@ def _expire(cache: Caffeine, candidate: int) -> None:
 
 @helper
 def _oldest(cache: Caffeine, queue: int) -> int:
-    """Negative if the queue is empty."""
+    """Return the queue's oldest key, or a negative number if the queue is empty."""
     return as_int(oldest(cache.queues, queue))
 
 
@@ -277,7 +279,7 @@ def _demote(cache: Caffeine) -> None:
 
 @routine
 def _move_border(cache: Caffeine) -> None:
-    """The window grows or shrinks only by the entries that cross. What is left of the step waits."""
+    """Resize the window by the entries that can cross its border. The rest of the adjustment waits."""
     state = cache.state[0]
     sign = 1 if state["adjustment"] > 0 else -1
     quota = min(abs(state["adjustment"]), state["protected_limit"] if sign > 0 else state["window_limit"] - 1)

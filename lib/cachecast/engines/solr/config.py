@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from cachecast.engines.config_files import ConfigFiles, Written, fault
+from cachecast.engines.config_files import ConfigFiles, ConfigLine, config_error
 from cachecast.engines.model import Setting
 from cachecast.engines.solr.xml_files import Element, read_xml, with_properties
 from cachecast.ingest.urls.decoding import Parameters
@@ -41,7 +41,8 @@ class Handler:
 
 @dataclass
 class SolrConfig:
-    """As shipped in Solr 9's _default configset, unless it was read from a file."""
+    """The parts of solrconfig.xml that bear on caching. The defaults are those of Solr 9's _default
+    configset."""
 
     caches: dict[str, Setting] = field(
         default_factory=lambda: {
@@ -53,8 +54,8 @@ class SolrConfig:
     parameter_sets: dict[str, Handler] = field(default_factory=dict)
     sorts_from_sets: bool = False
     elevated: dict[str, frozenset[str] | None] = field(default_factory=dict)
-    """The queries that each handler elevates. None stands for a file that is not at hand."""
-    written: dict[str, Written] = field(default_factory=dict)
+    """The queries that each handler elevates. None means that the file which lists them was not found."""
+    written: dict[str, ConfigLine] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
 
     def elevates(self, path: str, query: str) -> bool:
@@ -72,7 +73,9 @@ class SolrConfig:
 def read_config(files: ConfigFiles) -> SolrConfig:
     root = read_xml(files, files.main)
     if root.tag != "config":
-        raise root.written.fault(f"solrconfig.xml starts with <config>, not <{root.tag}>. Give that file.")
+        raise root.written.config_error(
+            f"solrconfig.xml starts with <config>, not <{root.tag}>. Give that file."
+        )
     overlay = _json_beside(files, "configoverlay.json")
     properties = _properties(files) | {
         name: str(value) for name, value in _part(overlay, "userProps").items()
@@ -125,11 +128,11 @@ def _value(name: str, given: object, element: Element) -> int | str:
     if name not in _NUMBERS:
         return text
     if "${" in text:
-        raise element.written.fault(
+        raise element.written.config_error(
             f"{name} is {text}, which has no value. Give it one in solrcore.properties beside this file."
         )
     if not re.fullmatch(_NUMBERS[name], text):
-        raise element.written.fault(f'{name} is "{text[:40]}". Give a whole number.')
+        raise element.written.config_error(f'{name} is "{text[:40]}". Give a whole number.')
     return text if text.endswith("%") else int(float(text))
 
 
@@ -165,7 +168,7 @@ def _elevated(root: Element, files: ConfigFiles) -> Iterator[tuple[str, frozense
         if not (names and component.attributes.get("class", "").endswith("QueryElevationComponent")):
             continue
         queries = None
-        for file in files.beside(names[0])[:1]:
+        for file in files.find(names[0])[:1]:
             listed = read_xml(files, file).named("query")
             queries = frozenset(each.attributes.get("text", "").strip().lower() for each in listed)
         for handler in root.named("requestHandler"):
@@ -186,20 +189,20 @@ def _handler(element: Element) -> Handler:
 
 def _properties(files: ConfigFiles) -> dict[str, str]:
     found = [
-        *files.beside("solrcore.properties"),
-        *files.beside("../core.properties"),
-        *files.beside("core.properties"),
+        *files.find("solrcore.properties"),
+        *files.find("../core.properties"),
+        *files.find("core.properties"),
     ]
     text = "\n".join(map(files.read, found))
     return dict(re.findall(r"^[ \t]*([\w.-]+)[ \t]*[=:][ \t]*(.*?)[ \t]*$", text, re.MULTILINE))
 
 
 def _json_beside(files: ConfigFiles, name: str) -> object:
-    for file in files.beside(name):
+    for file in files.find(name):
         try:
             return json.loads(files.read(file) or "{}")
         except json.JSONDecodeError as error:
-            raise fault(
+            raise config_error(
                 file, error.lineno, f"this is not JSON ({error.msg}). Copy it from Solr again."
             ) from None
     return {}

@@ -1,4 +1,4 @@
-"""From the rows of one core's requests to the arrays that are replayed."""
+"""Turn the rows of one core's requests into the arrays that are replayed."""
 
 import dataclasses
 from collections.abc import Mapping
@@ -29,41 +29,43 @@ from cachecast.sim.tasks import ragged, to_numpy
 from cachecast.sim.trace import Flags, starts_of
 
 _EVENT = COMMIT | START | NO_REQUEST
-_FEW_LOOKUPS = 100
+_MIN_LOOKUPS = 100
 _WEIGHED_SHARE = 0.3
 """Against maxRamMB, Solr counts 256 bytes for each part of a filter's query, and in its statistics 1,024."""
 _START_SECONDS, _RELOAD_SECONDS = 600, 1
 
 
 @dataclass(frozen=True)
-class Relief:
-    """A change to the traffic, to measure what it would win."""
+class TrafficChange:
+    """A change to the traffic, which is replayed to measure what it would gain."""
 
     now_ms: int = 1
-    """What NOW is rounded to."""
+    """The milliseconds that NOW is rounded to."""
     field: str | None = None
-    """Filters on it are left out."""
+    """A field whose filters are left out."""
     no_commits: bool = False
     all_cached: bool = False
 
 
 @dataclass(frozen=True)
-class Received:
+class CoreTraffic:
+    """The requests that one core received, with what is known of its index."""
+
     rows: pa.Table
     documents: int
     knows_documents: bool
-    """If not, `documents` is a lower bound."""
+    """Whether `documents` is the true count. Otherwise it is a lower bound."""
     periods: NDArray[np.int64] | None
-    """Those of engine.flush_every, in place of the log's commits."""
+    """The periods of engine.flush_every, which replace the log's commits if that is set."""
     measured: Mapping[str, float] = dataclasses.field(default_factory=dict)
     """The mean bytes of an entry, for each cache whose statistics give them."""
     key_scale: float = 1
     set_scale: float = 1
-    """These two correct the estimates of entries' bytes to what was measured."""
-    relief: Relief = Relief()
+    """This and `key_scale` correct the estimated bytes of entries to what was measured."""
+    change: TrafficChange = TrafficChange()
 
-    def under(self, relief: Relief) -> "Received":
-        return replace(self, relief=relief)
+    def with_change(self, change: TrafficChange) -> "CoreTraffic":
+        return replace(self, change=change)
 
     @cached_property
     def sets(self) -> pd.DataFrame:
@@ -74,7 +76,7 @@ class Received:
         columns = {"request": request, "key": self._timed(keys, flags, request), "flags": flags}
         columns |= {"bytes": ragged(self.rows["set_bytes"])[1]}
         sets = pd.DataFrame(columns | {"field": fields.dictionary_encode().to_pandas()})
-        return sets[sets["field"] != self.relief.field]
+        return sets[sets["field"] != self.change.field]
 
     @cached_property
     def core(self) -> Core:
@@ -87,7 +89,7 @@ class Received:
             requests[name] = to_numpy(self.rows[name])
         requests["key_bytes"] = np.minimum(to_numpy(self.rows["key_bytes"]) * self.key_scale, MANY)
         flags = _with_starts(flags, requests["seconds"])
-        requests["flags"] = flags & 0xFF & ~(UNCACHED * self.relief.all_cached)
+        requests["flags"] = flags & 0xFF & ~(UNCACHED if self.change.all_cached else 0)
         requests["matches"] = np.minimum(to_numpy(self.rows["matches"]), MANY)
         requests["key"], key_count = numbered(self._result_keys())
         requests["first_set"], requests["sets"] = starts_of(counts)[:-1], np.minimum(counts, 2**15 - 1)
@@ -98,12 +100,12 @@ class Received:
 
     @property
     def knows_sets(self) -> bool:
-        """If not, the sizes of the replay's sets are only lower bounds."""
+        """Whether the sizes of the replay's sets are known. Otherwise they are lower bounds."""
         return self.knows_documents or FILTERS in self.measured
 
     @cached_property
     def bytes_per_weight(self) -> float:
-        """The bytes that the filterCache reports, for each that it counts against maxRamMB."""
+        """The bytes that the filterCache reports for each byte that it counts against maxRamMB."""
         if not len(sets := self.core.set_bytes) or not self.knows_sets:
             return 1
         queries = min(1, self.sets.groupby("key")["bytes"].max().mean() / sets.mean())
@@ -116,16 +118,16 @@ class Received:
     def fields_that_never_repeat(self) -> set[str]:
         filters = self.sets[self.sets["flags"] & (ROLE | TIMED) == FILTER]
         keys = filters.groupby("field", observed=True)["key"].agg(["count", "nunique"])
-        return set(keys.index[(keys["count"] >= _FEW_LOOKUPS) & (keys["nunique"] >= 0.5 * keys["count"])])
+        return set(keys.index[(keys["count"] >= _MIN_LOOKUPS) & (keys["nunique"] >= 0.5 * keys["count"])])
 
     def _timed(
         self, keys: NDArray[np.int64], flags: NDArray[np.int64], request: NDArray[np.int64]
     ) -> NDArray[np.uint64]:
-        now = to_numpy(self.rows["now"])[request] // self.relief.now_ms
+        now = to_numpy(self.rows["now"])[request] // self.change.now_ms
         return pd.util.hash_array(keys + now * (flags & TIMED != 0))
 
     def _result_keys(self) -> NDArray[np.uint64]:
-        """The order of filters does not matter, so their hashes are added."""
+        """Return each request's key. The order of filters does not matter, so their hashes are added."""
         keys = self._timed(
             to_numpy(self.rows["key"]), to_numpy(self.rows["flags"]), np.arange(len(self.rows))
         )
@@ -135,8 +137,9 @@ class Received:
         return keys
 
     def _set_bytes(self, sets: pd.DataFrame, keys: NDArray[np.int32]) -> NDArray[np.int64]:
-        """A set is a list of ids, or past 1/64 of the index a bit for each document. The log does not give
-        its size, so that is judged by how far the filters on its field thin the matches out."""
+        """Estimate the bytes of each set. A set is a list of ids, or past 1/64 of the index a bit for each
+        document. The log does not give its size, so that is judged by how far the filters on its field thin
+        the matches out."""
         flags, matches = (
             to_numpy(self.rows["flags"]),
             np.minimum(to_numpy(self.rows["matches"]), self.documents),
@@ -164,7 +167,7 @@ class Received:
 
     def _with_commits(self, requests: NDArray[np.void], flags: NDArray[np.int64]) -> NDArray[np.void]:
         is_request = _reaches_the_caches(flags)
-        if self.relief.no_commits:
+        if self.change.no_commits:
             is_start = (flags & START != 0) & (self.periods is None)
             return requests[is_start | (is_request & (flags & LISTENER == 0))]
         if self.periods is None:
@@ -186,7 +189,8 @@ def has_searches(rows: pa.Table) -> bool:
 
 
 def documents_in(rows: pa.Table) -> tuple[int, bool]:
-    """The largest result that a core found itself, and whether that was a count of all its documents."""
+    """Return the largest result that a core found itself, and whether that was a count of all its
+    documents."""
     flags, matches = to_numpy(rows["flags"]), to_numpy(rows["matches"])
     is_counted = (_reaches_the_caches(flags) | (flags & NO_REQUEST != 0)) & (matches < MANY)
     is_all = is_counted & (flags & MATCHES_ALL != 0) & (np.diff(ragged(rows["set_keys"])[0]) == 0)
@@ -195,8 +199,9 @@ def documents_in(rows: pa.Table) -> tuple[int, bool]:
 
 
 def _with_starts(flags: NDArray[np.int64], seconds: NDArray[np.float64]) -> NDArray[np.int64]:
-    """A core that starts or is reloaded registers a searcher, or two at once. They warm nothing, and are no
-    commits. Until then, a core that is being reloaded answers from its old caches."""
+    """Tell a core's starts from its commits. A core that starts or is reloaded registers a searcher, or two
+    at once. They warm nothing, and are no commits. Until then, a core that is being reloaded answers from its
+    old caches."""
     flags, commits = flags.copy(), np.flatnonzero(flags & COMMIT)
     for start in np.flatnonzero(flags & START):
         later = commits[np.searchsorted(commits, start) :]
@@ -207,7 +212,8 @@ def _with_starts(flags: NDArray[np.int64], seconds: NDArray[np.float64]) -> NDAr
 
 
 def _reaches_the_caches(flags: NDArray[np.int64]) -> Flags:
-    """A core that is sent shard requests passes its other searches on, and answers none from its caches."""
+    """Mark the requests that reach the caches. A core that gets shard requests only passes its other searches
+    on."""
     is_own = flags & (SHARD | DIRECT) != 0
     is_other = ~is_own & (flags & _EVENT == 0)
     is_shard = 10 * np.count_nonzero(flags & SHARD) > np.count_nonzero(is_other)

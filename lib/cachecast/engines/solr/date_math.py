@@ -13,7 +13,7 @@ _STARTS: dict[str, Any] = {"month": 1, "day": 1, "hour": 0, "minute": 0, "second
 
 
 def resolved(text: str, seconds: float, zone: tzinfo = UTC) -> tuple[str, bool]:
-    """The text with each rounded NOW as its instant, and whether any NOW is left unrounded."""
+    """Return the text with each rounded NOW as its instant, and whether any NOW is left unrounded."""
     if "NOW" not in text:
         return text, False
 
@@ -22,7 +22,7 @@ def resolved(text: str, seconds: float, zone: tzinfo = UTC) -> tuple[str, bool]:
             return found[0]
         try:
             return f"{found[1]}{_evaluated(found[2], datetime.fromtimestamp(seconds, zone)).timestamp()}"
-        except (ValueError, OverflowError):  # Past the year 9999, which Solr allows.
+        except (ValueError, OverflowError):  # Solr allows years after 9999, and Python does not.
             return f"{found[1]}{found[2]}"
 
     text = _NOW.sub(instant, text)

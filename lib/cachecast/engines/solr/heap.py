@@ -11,7 +11,7 @@ MIB = 1 << 20
 _SEARCHERS = 2
 """After a commit, the old searcher keeps its caches while the new one warms."""
 _ADVISED_SHARE, _RISKY_SHARE = 0.4, 0.7
-"""Of the heap, for the caches of both searchers. Indexing, requests and the collector need the rest."""
+"""These are shares of the heap for the caches of both searchers. Indexing and requests need the rest."""
 _SHARE_OF_FREE = 0.6
 _USUAL_SHARE, _USUAL_BYTES = 0.05, 128 * MIB
 _SHIPPED_HEAP, _LARGEST_USUAL_HEAP = 512 * MIB, 32 << 30
@@ -19,18 +19,18 @@ _SHIPPED_HEAP, _LARGEST_USUAL_HEAP = 512 * MIB, 32 << 30
 
 @dataclass(frozen=True)
 class Node:
-    """Sizes that are called heap bytes include what the collector wastes."""
+    """A node of Solr. Sizes that are called heap bytes include what the garbage collector wastes."""
 
     heap: int | None = None
     cores: int = 1
-    """The most that may share the heap. The room is divided among these."""
+    """The most cores that may share the heap. The room is divided among them."""
     busy_cores: int = 1
-    """Those of the log that surely share it. A risk is claimed only for these."""
+    """The log's cores that are known to share the heap. A risk is claimed only for these."""
     other_bytes: int = 0
-    """What the statistics show to be long-lived, besides the caches."""
+    """The long-lived bytes that the statistics show besides the caches."""
 
     def waste(self, array_bytes: float) -> float:
-        """The heap that G1 needs for each byte of such arrays.
+        """Return the heap that G1 needs for each byte of arrays of this size.
 
         An array never shares a region's end with the next, and one of half a region or more gets whole
         regions. A region is 1/2048 of the heap, which JVMs round up or down to a power of two.
@@ -44,18 +44,19 @@ class Node:
 
     @property
     def room(self) -> float:
-        """The heap bytes that one searcher's caches may take. With no known heap, any usual one is meant."""
+        """The heap bytes that one searcher's caches may take. With no known heap, the largest usual one is
+        assumed."""
         heap = self.heap or _LARGEST_USUAL_HEAP
         return _ADVISED_SHARE * heap / _SEARCHERS / self.cores
 
     @property
-    def room_to_grow(self) -> float:
+    def growth_limit(self) -> float:
         if self.heap is None:
             return inf
         return min(self.room, _SHARE_OF_FREE * (self.heap - self.other_bytes) / _SEARCHERS / self.cores)
 
-    def usual_bytes(self, today: float) -> float:
-        """The most for one cache of one core, unless engine.memory is set."""
+    def default_budget(self, today: float) -> float:
+        """Return the most bytes for one cache of one core, unless engine.memory is set."""
         if self.heap is None:
             return today + UNKNOWN_HEAP_GROWTH / self.cores
         return max(_USUAL_BYTES, _USUAL_SHARE * self.heap / self.cores)
@@ -70,7 +71,8 @@ class Node:
         return self.heap is None and needs > _RISKY_SHARE * _SHIPPED_HEAP
 
     def shares(self, results: float, filters: float) -> tuple[float, float]:
-        """Divide the room between the two caches, which want so many heap bytes. Results get a third."""
+        """Divide the room between two caches that want these heap bytes. If both want more, results get a
+        third."""
         first = min(results, max(self.room / 3, self.room - filters))
         return first, self.room - first
 

@@ -13,12 +13,12 @@ from cachecast.engines.jvm import solr_heap
 from cachecast.engines.model import CacheModel, Installation
 from cachecast.engines.solr.caches import FilterCache, QueryResultCache
 from cachecast.engines.solr.config import FILTERS, RESULTS, SolrConfig, read_config
-from cachecast.engines.solr.cores import Received, documents_in, has_searches
+from cachecast.engines.solr.cores import CoreTraffic, documents_in, has_searches
 from cachecast.engines.solr.requests import COLUMNS, row_of
 from cachecast.engines.solr.safety import protect_heap
 from cachecast.engines.solr.schema import Schema, read_schema
 from cachecast.engines.solr.sizes import core_name, measured, node_of, own_statistics
-from cachecast.engines.solr.unmodelled import doubts_about
+from cachecast.engines.solr.unmodelled import unmodelled_traffic
 from cachecast.report.model import listed
 from cachecast.sim.tasks import to_numpy
 from cachecast.storage.schema import Row
@@ -38,10 +38,10 @@ class Solr(Installation):
     def read(cls, name: str, settings: Settings, files: ConfigFiles | None, statistics: Statistics) -> "Solr":
         heap = settings.engine.heap or statistics.heap
         if files is None:
-            return cls(name, settings, config=_described(settings), heap=heap, statistics=statistics)
+            return cls(name, settings, config=_default_config(settings), heap=heap, statistics=statistics)
         config, schema = read_config(files), read_schema(files)
         notes = [
-            f"{cache} is a {setting['class']}, which is replayed as {_nearest(setting['class'])}."
+            f"{cache} is a {setting['class']}, which is replayed as {_replayed_as(setting['class'])}."
             for cache, setting in config.caches.items()
             if not setting.get("class", "CaffeineCache").endswith("CaffeineCache")
         ]
@@ -61,30 +61,30 @@ class Solr(Installation):
         filters = FilterCache(cores, self.config.caches[FILTERS], node)
         results = QueryResultCache(cores, self.config.caches[RESULTS], node, filters=filters)
         if cores:
-            self._add_doubts(results, filters)
+            self._note_unmodelled(results, filters)
             protect_heap(results, filters)
         return results
 
     def reported(self, model: CacheModel) -> dict[str, Reported]:
-        """The statistics may have cores that the log lacks."""
+        """Return the counters of the log's cores alone, since the statistics may have others."""
         own = {
             place for core in model.places for place in own_statistics(core_name(core.rows), self.statistics)
         }
         return self.statistics.reported(own or None)
 
-    def _core(self, rows: pa.Table) -> Received:
+    def _core(self, rows: pa.Table) -> CoreTraffic:
         places = own_statistics(core_name(rows), self.statistics)
         given = [self.settings.index.document_count, *map(self.statistics.documents.get, places)]
         least, is_all = documents_in(rows)
         # Without solrconfig.xml, a handler may have filtered what looks like a count of all documents.
         is_known = any(given) or (is_all and self.settings.engine.config is not None)
         periods = self.flush_periods(to_numpy(rows["seconds"])) if self.settings.engine.flush_every else None
-        core = Received(rows, max(1, least, *filter(None, given)), is_known, periods)
+        core = CoreTraffic(rows, max(1, least, *filter(None, given)), is_known, periods)
         return measured(core, self.config.caches, places, self.statistics)
 
-    def _add_doubts(self, results: QueryResultCache, filters: FilterCache) -> None:
+    def _note_unmodelled(self, results: QueryResultCache, filters: FilterCache) -> None:
         rows = pa.concat_tables(core.rows for core in results.places)
-        of_results, filters.unmodelled, notes = doubts_about(rows, len(results.searches))
+        of_results, filters.unmodelled, notes = unmodelled_traffic(rows, len(results.searches))
         if len(collections := sorted(filter(None, pc.unique(rows["collection"]).to_pylist()))) > 1:
             of_results.append(
                 f"The log has {listed(collections, 4)}, whose configurations may differ. Study one at a "
@@ -99,12 +99,12 @@ class Solr(Installation):
         results.unmodelled, results.notes = of_results, notes
 
 
-def _nearest(implementation: str) -> str:
+def _replayed_as(implementation: str) -> str:
     return "an exact LRU" if implementation.endswith("LRUCache") else "a CaffeineCache"
 
 
-def _described(settings: Settings) -> SolrConfig:
-    """The shipped configuration, with what the settings say of today's cache."""
+def _default_config(settings: Settings) -> SolrConfig:
+    """Return the shipped configuration, with what the settings say of today's cache."""
     config, capacity = SolrConfig(), settings.baseline.capacity
     config.caches[RESULTS]["autowarmCount"] = settings.engine.autowarm
     if isinstance(capacity, int):

@@ -1,4 +1,4 @@
-"""When Solr takes two queries for the same, and how many bytes it counts for one."""
+"""Parse a query far enough to tell when Solr takes two for equal, and how many bytes it counts for one."""
 
 import re
 from contextlib import suppress
@@ -7,7 +7,7 @@ from datetime import UTC, tzinfo
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
-from cachecast.engines.model import hashed
+from cachecast.engines.model import hash64
 from cachecast.engines.solr.date_math import resolved
 from cachecast.engines.solr.schema import Schema
 from cachecast.ingest.readers.solr_requests import references
@@ -53,7 +53,7 @@ class Parsed(NamedTuple):
     local: dict[str, str]
     text: str
     fields: tuple[str, ...]
-    """Those whose analysers shaped it."""
+    """The fields whose analysers shaped the query."""
 
     @property
     def is_cached(self) -> bool:
@@ -67,7 +67,7 @@ class Parsed(NamedTuple):
 
 @dataclass(frozen=True)
 class Parser:
-    """For the queries of one request."""
+    """A parser for the queries of one request."""
 
     schema: Schema
     parameters: Parameters
@@ -90,12 +90,14 @@ class Parser:
         fields = tuple(name.partition("^")[0] for name in named.split()) if kind in _SHAPED_BY else ()
         phrases = sum(len(" ".join(options.get(name, ())).split()) for name in ("pf", "pf2", "pf3"))
         form, leaves, fields = self._form(text, fields, is_ordered=bool(phrases))
-        leaves += phrases * (" " in text) + sum(len(options.get(name, ())) for name in ("bq", "bf", "boost"))
+        leaves += (phrases if " " in text else 0) + sum(
+            len(options.get(name, ())) for name in ("bq", "bf", "boost")
+        )
         is_leaf = leaves == 1 and "dismax" not in kind
         size = _TERM_BYTES * leaves + _QUERY_BYTES * (1 if is_leaf else 1 + leaves)
         if not fields:  # A list of terms or a shape can be long.
             size += len(text)
-        key = hashed(kind, form, [name for name in options if options[name]], rest)
+        key = hash64(kind, form, [name for name in options if options[name]], rest)
         return Parsed(key, is_timed or is_rest_timed, size, local, text, fields)
 
     def local_parameters(self, query: str) -> tuple[dict[str, str], str]:
@@ -108,9 +110,10 @@ class Parser:
         return local, local.get("v", str(found[2]))
 
     def context(self, texts: list[str], query: str = "") -> tuple[list[str], bool]:
-        """These texts and all that they or the query refer to, and whether any has an unrounded NOW."""
+        """Return these texts and all that they or the query refer to, and whether any has an unrounded
+        NOW."""
         texts, names = [query, *texts], set[str]()
-        for text in texts:  # It grows as references are followed.
+        for text in texts:  # The list grows as references are followed.
             for name in sorted(references([text]) - names):
                 names.add(name)
                 texts += self.parameters.get(name, ())
@@ -122,7 +125,8 @@ class Parser:
     def _form(
         self, text: str, fields: tuple[str, ...], is_ordered: bool
     ) -> tuple[object, int, tuple[str, ...]]:
-        """What is left of the text, the leaves of its query, and the fields that it searches."""
+        """Return the text's normal form, the number of leaves in its query, and the fields that it
+        searches."""
         if not fields:
             return text, 1, ()
         if not _SYNTAX.search(text):

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator
 from urllib.parse import parse_qs
 
-from cachecast.engines.model import hashed
+from cachecast.engines.model import hash64
 from cachecast.engines.solr.config import SolrConfig
 from cachecast.engines.solr.queries import Parsed, Parser
 from cachecast.engines.solr.schema import Schema
@@ -32,9 +32,11 @@ COLUMNS = (
     "set_fields array<string>"
 )
 SHARD, DIRECT, TIMED, NO_REQUEST, MATCHES_ALL = (1 << bit for bit in range(8, 13))
-"""Further flags. DIRECT: it cannot have been passed on to shards. TIMED: see `Parsed.is_timed`."""
+"""These flags extend those of `searcher`. A DIRECT request cannot have been passed on to shards, and a TIMED
+one has an unrounded NOW."""
 ROLE, NEGATED, NOT_KEPT = 3, 4, 8
-"""In `set_flags`, with TIMED. NOT_KEPT: a filter that is part of the key, but is never looked up."""
+"""These are the bits of `set_flags`, with TIMED. A NOT_KEPT filter is part of the key, but is never looked
+up."""
 
 MANY = 2**31 - 1
 _EVENTS = {"commit": COMMIT, "start": START, "adds": NO_REQUEST}
@@ -44,14 +46,14 @@ _FACETS = ("facet.field", "facet.query", "facet.range", "facet.pivot")
 
 
 def row_of(request: Row, config: SolrConfig, schema: Schema) -> Row | None:
-    said = json.loads(request["received"]) if request["received"] else _as_received(request, config)
-    if "event" in said:
-        return _EMPTY | {"flags": _EVENTS[said["event"]], "matches": said.get("hits", 0)}
-    given, path = parse_qs(request["private"] or "") | said["parameters"], said["handler"]
+    logged = json.loads(request["received"]) if request["received"] else _as_request(request, config)
+    if "event" in logged:
+        return _EMPTY | {"flags": _EVENTS[logged["event"]], "matches": logged.get("hits", 0)}
+    given, path = parse_qs(request["private"] or "") | logged["parameters"], logged["handler"]
     if path in ("null", "/admin/ping"):
         given, path = (given if path == "null" else _PING | given), given.get("qt", ["/select"])[0]
     parameters = config.parameters(path, given)
-    now = _whole(parameters, "NOW", round(1000 * request["seconds"]), 2**45)
+    now = _integer(parameters, "NOW", round(1000 * request["seconds"]), 2**45)
     parser = Parser(schema, parameters, now / 1000)
     if "shards" in parameters and parser.first("distrib") != "false":
         return None
@@ -64,22 +66,24 @@ def row_of(request: Row, config: SolrConfig, schema: Schema) -> Row | None:
     )
     sort = " ".join(parser.first("sort").replace(",", " , ").split())
     rest, is_timed = parser.context([sort.removeprefix("score desc") and sort, parser.first("rq")])
-    rows = _whole(parameters, "rows", 10, MANY)
-    flags = _flags(parser, query, sort if rows else None, config) | TIMED * (is_timed or query.is_timed)
+    rows = _integer(parameters, "rows", 10, MANY)
+    flags = _flags(parser, query, sort if rows else None, config)
+    if is_timed or query.is_timed:
+        flags |= TIMED
     filters = [parser.parse(text) for text in parameters.get("fq", ()) if text.strip()]
-    sets = list(_sets(parser, query, filters, flags, said["hits"]))
+    sets = list(_sets(parser, query, filters, flags, logged["hits"]))
     analysers = [part for name in query.fields for part in schema.analyser(name).unmodelled]
     return {
         "flags": flags,
-        "key": hashed(query.key, rest, parser.first("minExactCount"), said.get("other")),
+        "key": hash64(query.key, rest, parser.first("minExactCount"), logged.get("other")),
         "now": now,
-        "depth": min(MANY, _whole(parameters, "start", 0, MANY) + rows),
-        "matches": said["hits"],
+        "depth": min(MANY, _integer(parameters, "start", 0, MANY) + rows),
+        "matches": logged["hits"],
         "key_bytes": _ENTRY_BYTES + query.size + sum(each.size for each in filters),
-        "collection": said["collection"],
+        "collection": logged["collection"],
         "unmodelled": analysers + kinds_of(parameters, config.elevates(path, text)),
         "set_keys": [each.key for each, _ in sets],
-        "set_flags": [role | TIMED * each.is_timed for each, role in sets],
+        "set_flags": [role | TIMED if each.is_timed else role for each, role in sets],
         "set_bytes": [_ENTRY_BYTES + each.size for each, _ in sets],
         "set_fields": [_field_of(each) if each is not query else "" for each, _ in sets],
     }
@@ -89,20 +93,21 @@ _EMPTY: Row = {"key": 0, "now": 0, "depth": 1, "key_bytes": 0, "collection": Non
 _EMPTY |= {name: [] for name in ("set_keys", "set_flags", "set_bytes", "set_fields")}
 
 
-def _as_received(search: Row, config: SolrConfig) -> Row:
-    """For a log that Solr did not write. Key fields that are not Solr's only keep searches apart."""
+def _as_request(search: Row, config: SolrConfig) -> Row:
+    """Make a request of a search that Solr did not log. Key fields that are not Solr's only keep searches
+    apart."""
     fields = json.loads(search["key_fields"] or "{}")
     parameters = {"q": [search["typed_query"]]}
     for name in fields.keys() & {"fq", "sort"}:
-        parameters[name] = listed(fields.pop(name))
-    rows = _whole(config.parameters("/select", {}), "rows", 10, MANY)
+        parameters[name] = field_values(fields.pop(name))
+    rows = _integer(config.parameters("/select", {}), "rows", 10, MANY)
     parameters["start"] = [str(max(0, (search["page"] or 1) - 1) * rows)]
     hits = MANY if search["result_count"] is None else search["result_count"]
     return {"handler": "/select", "collection": "", "parameters": parameters, "hits": hits, "other": fields}
 
 
-def listed(value: str | list[str]) -> list[str]:
-    """A key field's values. A column of lists is stored as their JSON."""
+def field_values(value: str | list[str]) -> list[str]:
+    """Return a key field's values. A column of lists is stored as JSON."""
     try:
         items = json.loads(value) if isinstance(value, str) and value.startswith('["') else value
     except ValueError:
@@ -110,7 +115,7 @@ def listed(value: str | list[str]) -> list[str]:
     return [str(item) for item in items] if isinstance(items, list) else [str(value)]
 
 
-def _whole(parameters: Parameters, name: str, default: int, most: int) -> int:
+def _integer(parameters: Parameters, name: str, default: int, most: int) -> int:
     text = next(iter(parameters.get(name, ())), "")
     return min(most, int(text[:18])) if text.isdecimal() else default
 
@@ -120,7 +125,7 @@ def _is_on(parser: Parser, name: str) -> bool:
 
 
 def _flags(parser: Parser, query: Parsed, sort: str | None, config: SolrConfig) -> int:
-    """`sort` is None if no document is asked for."""
+    """Return the request's flags. `sort` is None if no document is asked for."""
     has_scores = bool(re.search(r"\bscore\b", ",".join(parser.parameters.get("fl", ()))))
     by_score = sort is not None and bool(re.search(r"^$|\bscore\b", sort))
     is_unsorted = query.matches_all and sort in (None, "", "score desc")
@@ -143,7 +148,7 @@ def _flags(parser: Parser, query: Parsed, sort: str | None, config: SolrConfig) 
 def _sets(
     parser: Parser, query: Parsed, filters: list[Parsed], flags: int, hits: int
 ) -> Iterator[tuple[Parsed, int]]:
-    """The filters come first."""
+    """Yield the document sets that a request uses, with their flags. The filters come first."""
     for each in filters:
         yield _set(parser, each, FILTER)
     is_kept = query.is_cached and not query.matches_all
@@ -154,15 +159,17 @@ def _sets(
             excluded = set(parser.local_parameters(facet)[0].get("ex", "").split(",")) - {""}
             others = [each for each in filters if not excluded & {*each.local.get("tag", "").split(",")}]
             if len(others) < len(filters):  # The facet is counted on matches of its own.
-                yield from [(query, FACET)] * is_kept
+                if is_kept:
+                    yield query, FACET
                 yield from (_set(parser, each, FACET) for each in others)
             if name == "facet.query" and (hits or excluded):
                 yield _set(parser, parser.parse(facet), FACET)
 
 
 def _set(parser: Parser, query: Parsed, role: int) -> tuple[Parsed, int]:
-    """A filter that only excludes shares the set of what it excludes."""
-    role |= NOT_KEPT * (not query.is_cached or query.matches_all)
+    """Return a set and its flags. A filter that only excludes shares the set of what it excludes."""
+    if not query.is_cached or query.matches_all:
+        role |= NOT_KEPT
     if query.local["type"] == "lucene" and re.fullmatch(r"-[\w.]+:(\S+|\[[^\]]*\]|\([^)]*\))", query.text):
         return parser.parse(query.text[1:]), role | NEGATED
     return query, role

@@ -1,6 +1,6 @@
 """Bound the caches that can outgrow Solr's heap, and say which figures are missing."""
 
-from cachecast.engines.model import UNKNOWN_HEAP_GROWTH, Missing, Risk
+from cachecast.engines.model import UNKNOWN_HEAP_GROWTH, MissingStatistics, Risk
 from cachecast.engines.solr.cache_settings import is_on, limits_of
 from cachecast.engines.solr.caches import FilterCache, QueryResultCache
 from cachecast.report.by_size import byte_size
@@ -37,7 +37,7 @@ def protect_heap(results: QueryResultCache, filters: FilterCache) -> None:
         )
 
 
-def _missing(results: QueryResultCache, filters: FilterCache) -> Missing | None:
+def _missing(results: QueryResultCache, filters: FilterCache) -> MissingStatistics | None:
     unknown, effects = [], []
     if results.node.heap is None:
         unknown.append("Solr's heap")
@@ -55,6 +55,6 @@ def _missing(results: QueryResultCache, filters: FilterCache) -> Missing | None:
         return None
     verb = "are" if len(unknown) > 1 else "is"
     subject = listed(unknown)
-    return Missing(
+    return MissingStatistics(
         f"{subject[0].upper()}{subject[1:]} {verb} unknown, so {', and '.join(effects)}.", _SAVE_STATISTICS
     )

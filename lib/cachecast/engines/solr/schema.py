@@ -26,7 +26,7 @@ then there these they this to was will with"
 
 
 def _folded(term: str) -> str:
-    """Latin letters lose their accents. Those of other scripts keep them."""
+    """Take the accents off Latin letters. Letters of other scripts keep theirs."""
     plain = (unicodedata.normalize("NFKD", letter)[0] for letter in term)
     return "".join(new if new.isascii() else old for new, old in zip(plain, term, strict=True)).translate(
         _LIGATURES
@@ -55,7 +55,7 @@ def _stemmer(name: str) -> Callable[[str], str]:
 
 @dataclass(frozen=True)
 class Analyser:
-    """By default that of text_general, as Solr ships it."""
+    """A field's query analyser. The default is that of text_general, as Solr ships it."""
 
     tokens: str = _WORDS
     steps: tuple[tuple[str, frozenset[str]], ...] = (("lowercase", frozenset()),)
@@ -76,7 +76,7 @@ class Analyser:
 @dataclass
 class Schema:
     analysers: dict[str, Analyser] = field(default_factory=dict)
-    """By a field's name, or by a dynamic field's pattern."""
+    """The analysers by a field's name, or by a dynamic field's pattern."""
 
     def analyser(self, name: str) -> Analyser:
         if name not in self.analysers:
@@ -89,7 +89,7 @@ class Schema:
 
 def read_schema(files: ConfigFiles) -> Schema | None:
     names = _SCHEMAS[::-1] if re.search(r"<schemaFactory[^>]*Classic", _uncommented(files)) else _SCHEMAS
-    found = [file for name in names for file in files.beside(name)]
+    found = [file for name in names for file in files.find(name)]
     if not found:
         return None
     root = read_xml(files, found[0])
@@ -140,9 +140,9 @@ def _analyser(files: ConfigFiles, field_type: Element) -> Analyser:
 
 
 def _words(files: ConfigFiles, part: Element) -> frozenset[str] | None:
-    """None if a file that the filter names is missing."""
+    """Return the words in the files that a filter names, or None if one of those is missing."""
     names = part.attributes.get("words") or part.attributes.get("protected", "")
-    found = [files.beside(name.strip()) for name in names.split(",") if name.strip()]
+    found = [files.find(name.strip()) for name in names.split(",") if name.strip()]
     if not all(found):
         return None
     lines: Iterable[str] = (line for file, *_ in found for line in files.read(file).splitlines())

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from cachecast.engines.solr.caffeine import Caffeine, get, put, start_anew
+from cachecast.engines.solr.caffeine import Caffeine, clear, get, put
 from cachecast.engines.tally import (
     BYPASSED,
     COMPUTED,
@@ -22,10 +22,10 @@ from cachecast.sim.freshness.rule import Warming, after_flushes
 from cachecast_live.compiled import as_int, helper, kernel, routine
 
 COMMIT, START, LISTENER, UNCACHED, SCORES, NEEDS_SET, FROM_SET, UNSORTED = (1 << bit for bit in range(8))
-"""A request's flags. LISTENER: sent to a new searcher by its listener. NEEDS_SET: facets need all its
-matches. FROM_SET: it is answered from the filterCache's sets. UNSORTED: it collects no whole window."""
+"""These are a request's flags. A LISTENER request warms a new searcher. NEEDS_SET means that facets need all
+its matches, FROM_SET that the filterCache's sets answer it, and UNSORTED that it collects no whole window."""
 FILTER, OWN_SET, FACET = range(3)
-"""Why a request may look a set up: for an fq, for its own matches, or to count a facet."""
+"""A request looks a set up for an fq, for its own matches, or to count a facet."""
 
 REQUEST = np.dtype(
     {
@@ -74,8 +74,8 @@ def new_entries(key_count: int) -> NDArray[np.void]:
 def serve(core: Core, rules: Rules, searcher: Searcher) -> None:
     results, filters = searcher.results, searcher.filters
     hottest = np.zeros(max(core.key_count, len(core.set_bytes)), np.int32)
-    start_anew(results, hottest, as_int(0))
-    start_anew(filters, hottest, as_int(0))
+    clear(results, hottest, as_int(0))
+    clear(filters, hottest, as_int(0))
     for number, request in enumerate(core.requests):
         results.state[0]["now"] = filters.state[0]["now"] = request["seconds"]
         if request["flags"] & (COMMIT | START):
@@ -152,18 +152,19 @@ def _look_up(core: Core, rules: Rules, searcher: Searcher, key: int, span: int) 
 
 @helper
 def _commit(core: Core, rules: Rules, searcher: Searcher, number: int, hottest: NDArray[np.int32]) -> None:
-    """The filterCache is warmed first, and counts the lookups of the queries that warm the other."""
+    """Open a new searcher. The filterCache is warmed first, and counts the lookups that warm the other
+    cache."""
     request = core.requests[number]
-    span, commits = as_int(request["span"]), request["depth"] * (not request["flags"] & START)
+    span, commits = as_int(request["span"]), 0 if request["flags"] & START else as_int(request["depth"])
 
     count = _warmed(searcher.filters, rules.filter_warming, commits, searcher.filter_tally.counts[span])
-    start_anew(searcher.filters, hottest, count)
+    clear(searcher.filters, hottest, count)
     searcher.filter_tally.counts[span, COMPUTED] += count
     for key in hottest[:count]:
         put(searcher.filters, as_int(key), core.set_bytes[key], is_computed=True)
 
     count = _warmed(searcher.results, rules.result_warming, commits, searcher.result_tally.counts[span])
-    start_anew(searcher.results, hottest, count)
+    clear(searcher.results, hottest, count)
     for key in hottest[:count]:
         entry = searcher.entries[key]
         depth = 1 if rules.window > 1 else min(entry["documents"], 40)
@@ -172,8 +173,9 @@ def _commit(core: Core, rules: Rules, searcher: Searcher, number: int, hottest: 
 
 @helper
 def _warmed(cache: Caffeine, warming: Warming, commits: int, counts: NDArray[np.int64]) -> int:
-    """The entries to compute again. Of commits in a row only the last is replayed, but all are counted."""
-    kept, queries = after_flushes(cache.state[0]["entries"] * (commits > 0), commits, warming)
+    """Return the number of entries to warm. Of commits in a row only the last is replayed, but all are
+    counted."""
+    kept, queries = after_flushes(cache.state[0]["entries"] if commits > 0 else 0, commits, warming)
     counts[WARMED] += queries
     counts[COMPUTED] += queries - kept
     return kept

@@ -10,22 +10,22 @@ from cachecast.engines.counters import Statistics
 from cachecast.engines.model import Setting
 from cachecast.engines.solr.cache_settings import limits_of, replay_core
 from cachecast.engines.solr.config import FILTERS, RESULTS
-from cachecast.engines.solr.cores import Received
+from cachecast.engines.solr.cores import CoreTraffic
 from cachecast.engines.solr.heap import Node
 from cachecast.engines.tally import ENTRIES, HELD
 
-_FEWEST_ENTRIES = 8
-_MOST_ROUNDS, _CLOSE_ENOUGH = 3, 0.05
+_MIN_ENTRIES = 8
+_MAX_ROUNDS, _TOLERANCE = 3, 0.05
 
 
 def core_name(rows: pa.Table) -> str:
-    """A place is a replica's name, or a core's between those of its source and its node."""
+    """Return the core's name. A place is a replica's name, or else has the source, the core and the node."""
     place = rows["place"][0].as_py()
     return place if "_replica" in place else "".join(place.split()[-2:-1])
 
 
 def own_statistics(core: str, statistics: Statistics) -> list[str]:
-    """The cores of the statistics that stand for this one of the log.
+    """Return the cores of the statistics that stand for this core of the log.
 
     The statistics are of one node, so a replica on another is taken to be like those of its collection.
     """
@@ -38,15 +38,13 @@ def own_statistics(core: str, statistics: Statistics) -> list[str]:
 
 
 def measured(
-    core: Received, caches: Mapping[str, Setting], places: Sequence[str], statistics: Statistics
-) -> Received:
+    core: CoreTraffic, caches: Mapping[str, Setting], places: Sequence[str], statistics: Statistics
+) -> CoreTraffic:
     """Scale the estimates until a replay of today's settings holds entries as large as the server's."""
     means = {}
     for cache, setting in caches.items():
         fewest = (
-            _FEWEST_ENTRIES
-            if limits_of(setting).in_bytes
-            else min(_FEWEST_ENTRIES, limits_of(setting).maximum)
+            _MIN_ENTRIES if limits_of(setting).in_bytes else min(_MIN_ENTRIES, limits_of(setting).maximum)
         )
         counted = (statistics.reported([place]).get(cache) for place in places)
         sizes = [
@@ -57,7 +55,7 @@ def measured(
         if sizes:
             means[cache] = max(sizes)
     core = replace(core, measured=means)
-    for _ in range(_MOST_ROUNDS if means else 0):
+    for _ in range(_MAX_ROUNDS if means else 0):
         errors = {
             cache: means.get(cache, held) / held if held else 1
             for cache, held in _mean_bytes(core, caches).items()
@@ -65,13 +63,14 @@ def measured(
         core = replace(
             core, key_scale=core.key_scale * errors[RESULTS], set_scale=core.set_scale * errors[FILTERS]
         )
-        if all(abs(error - 1) < _CLOSE_ENOUGH for error in errors.values()):
+        if all(abs(error - 1) < _TOLERANCE for error in errors.values()):
             break
     return core
 
 
-def _mean_bytes(core: Received, caches: Mapping[str, Setting]) -> dict[str, float]:
-    """Of the entries held at the end of the log, or of all if a commit has just emptied the cache."""
+def _mean_bytes(core: CoreTraffic, caches: Mapping[str, Setting]) -> dict[str, float]:
+    """Return the mean bytes of the entries held at the end of the log, or of all if the cache is then
+    empty."""
     searcher = replay_core(core, caches[RESULTS], caches[FILTERS], 0)
     found = {
         RESULTS: (searcher.result_tally.memory, searcher.results.sizes),
@@ -83,8 +82,9 @@ def _mean_bytes(core: Received, caches: Mapping[str, Setting]) -> dict[str, floa
     }
 
 
-def node_of(cores: Sequence[Received], heap: int | None, statistics: Statistics) -> Node:
-    """The log names the node of a standalone core, but not that of a replica of SolrCloud."""
+def node_of(cores: Sequence[CoreTraffic], heap: int | None, statistics: Statistics) -> Node:
+    """Describe the node that the cores share. The log names the node of a standalone core, but not that of a
+    replica of SolrCloud."""
     places = [core.rows["place"][0].as_py() for core in cores]
     standalone = [place.split() for place in places if "_replica" not in place]
     by_node = max(Counter((*words[:-2], *words[-1:]) for words in standalone).values(), default=0)

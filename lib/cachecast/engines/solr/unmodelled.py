@@ -6,12 +6,12 @@ from collections.abc import Sequence
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from cachecast.engines.model import FEW_SEARCHES
+from cachecast.engines.model import MAX_UNMODELLED_SHARE
 from cachecast.ingest.urls.decoding import Parameters
 from cachecast.report.model import listed
 
-_OF_RESULTS = ("elevation", "spellcheck collation")
-"""These move the counts of both caches, and the others those of the filterCache alone."""
+_AFFECT_RESULTS = ("elevation", "spellcheck collation")
+"""These kinds change the counts of both caches. The others change those of the filterCache alone."""
 _BY_NAME = {
     r"json\.facet(\..+)?": "json.facet",
     r"facet\.(range|pivot|interval)": "range and pivot facets",
@@ -26,11 +26,18 @@ _IN_QUERIES = {
 }
 _SWITCHED = {"expand": "expand", "mlt": "more like this"}
 _NAME = re.compile("|".join(f"(?P<n{number}>{pattern})" for number, pattern in enumerate(_BY_NAME)))
-KINDS = {*_BY_NAME.values(), *_IN_QUERIES.values(), *_SWITCHED.values(), *_OF_RESULTS, "facet.method=enum"}
+KINDS = {
+    *_BY_NAME.values(),
+    *_IN_QUERIES.values(),
+    *_SWITCHED.values(),
+    *_AFFECT_RESULTS,
+    "facet.method=enum",
+}
 
 
 def kinds_of(parameters: Parameters, is_elevated: bool) -> list[str]:
-    """A value may be a hash, so a switch is on unless it is plainly off."""
+    """Return the unmodelled features of a request. A value may be hashed, so a switch is on unless it is
+    plainly off."""
 
     def is_set(name: str) -> bool:
         return next(iter(parameters.get(name, ())), "0").lower() not in ("0", "false", "off", "no")
@@ -51,17 +58,18 @@ def kinds_of(parameters: Parameters, is_elevated: bool) -> list[str]:
     return sorted(kinds)
 
 
-def doubts_about(rows: pa.Table, searches: int) -> tuple[list[str], list[str], list[str]]:
-    """Sentences that withhold the advice on results, those that do so on filters, and mere notes."""
+def unmodelled_traffic(rows: pa.Table, searches: int) -> tuple[list[str], list[str], list[str]]:
+    """Return the reasons to withhold the advice on results, those to withhold it on filters, and other
+    notes."""
     parts, owners = pc.list_flatten(rows["unmodelled"]), pc.list_parent_indices(rows["unmodelled"])
     found = sorted(pc.unique(parts).to_pylist())
 
     def sentences(kinds: Sequence[str]) -> list[str]:
         used = [kind for kind in found if kind in kinds]
         share = len(pc.unique(owners.filter(pc.is_in(parts, pa.array(used, pa.string()))))) / searches
-        if share <= FEW_SEARCHES:
+        if share <= MAX_UNMODELLED_SHARE:
             return []
         return [f"{min(1, share):.0%} of the searches use {listed(used)}, whose lookups are not modelled."]
 
     notes = [f"Not modelled, so Solr may count other hits or lookups: {'; '.join(found)}."] if found else []
-    return sentences(_OF_RESULTS), sentences(sorted(KINDS)), notes
+    return sentences(_AFFECT_RESULTS), sentences(sorted(KINDS)), notes

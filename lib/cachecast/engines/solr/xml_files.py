@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from xml.parsers import expat
 
-from cachecast.engines.config_files import ConfigFiles, Written, fault
+from cachecast.engines.config_files import ConfigFiles, ConfigLine, config_error
 
 _PROPERTY = re.compile(r"\$\$|\$\{([^:}]+)(?::([^}]*))?\}")
 
@@ -14,12 +14,12 @@ _PROPERTY = re.compile(r"\$\$|\$\{([^:}]+)(?::([^}]*))?\}")
 class Element:
     tag: str
     attributes: dict[str, str]
-    written: Written
+    written: ConfigLine
     text: str = ""
     children: list["Element"] = field(default_factory=list)
 
     def named(self, *tags: str) -> Iterator["Element"]:
-        """Those at any depth below, in the file's order."""
+        """Yield the elements with these tags at any depth below this one, in the file's order."""
         for child in self.children:
             yield from [child] if child.tag in tags else child.named(*tags)
 
@@ -31,7 +31,7 @@ def read_xml(config: ConfigFiles, file: str, including: tuple[str, ...] = ()) ->
 
 
 def with_properties(text: str, properties: Mapping[str, str]) -> str:
-    """A property with no value and no default is left as it is."""
+    """Substitute properties in the text. One with no value and no default is left as it is."""
 
     def value(found: re.Match[str]) -> str:
         return (
@@ -43,13 +43,15 @@ def with_properties(text: str, properties: Mapping[str, str]) -> str:
 
 def _parse(text: str, file: str) -> Element:
     content, parser = text.encode(), expat.ParserCreate("utf-8")
-    top = Element("", {}, Written(file, 1, ""))
+    top = Element("", {}, ConfigLine(file, 1, ""))
     open_elements = [(top, 0)]
 
     def start(tag: str, attributes: dict[str, str]) -> None:
         if len(open_elements) > 30:
-            raise fault(file, parser.CurrentLineNumber, "elements are nested too deeply. Check the path.")
-        element = Element(tag, attributes, Written(file, parser.CurrentLineNumber, ""))
+            raise config_error(
+                file, parser.CurrentLineNumber, "elements are nested too deeply. Check the path."
+            )
+        element = Element(tag, attributes, ConfigLine(file, parser.CurrentLineNumber, ""))
         open_elements[-1][0].children.append(element)
         open_elements.append((element, parser.CurrentByteIndex))
 
@@ -64,7 +66,7 @@ def _parse(text: str, file: str) -> Element:
 
     def refuse_entity(name: str, *_: object) -> None:
         cause = f"the XML entity {name} is never expanded. Write its text in place, or use xi:include."
-        raise fault(file, parser.CurrentLineNumber, cause)
+        raise config_error(file, parser.CurrentLineNumber, cause)
 
     parser.StartElementHandler, parser.EndElementHandler = start, end
     parser.CharacterDataHandler = add_text
@@ -75,7 +77,7 @@ def _parse(text: str, file: str) -> Element:
         cause = (
             f"this is not well-formed XML ({expat.ErrorString(error.code)}). Give the file that Solr reads."
         )
-        raise fault(file, error.lineno, cause) from None
+        raise config_error(file, error.lineno, cause) from None
     return top.children[0]
 
 
@@ -89,7 +91,7 @@ def _include(config: ConfigFiles, parent: Element, including: tuple[str, ...]) -
 
 def _included(config: ConfigFiles, element: Element, including: tuple[str, ...]) -> list[Element]:
     name = with_properties(element.attributes.get("href", ""), {})
-    found = config.beside(name, including[-1]) if name and "://" not in name else []
+    found = config.find(name, including[-1]) if name and "://" not in name else []
     if found:
         config.include(found[0], including, element.written)
         root = read_xml(config, found[0], including)
@@ -97,4 +99,4 @@ def _included(config: ConfigFiles, element: Element, including: tuple[str, ...])
     for child in element.children:
         if child.tag.endswith(":fallback"):
             return child.children
-    raise element.written.fault(f"the included {name} is not beside this file. Copy it there.")
+    raise element.written.config_error(f"the included {name} is not beside this file. Copy it there.")

@@ -1,4 +1,4 @@
-"""What became of the log's rows, and what in them could mislead."""
+"""The report's section on rejected rows and on the data checks."""
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -50,27 +50,23 @@ def build(context: Context) -> Iterator[Section]:
         if findings
         else "No check found a fault."
     )
-    lead = (
+    lead = [
         f"{log['rows_read']:,} rows read = {log['searches']:,} searches + {log['collapsed']:,} collapsed "
         f"+ {log['rejected']:,} rejected{outside}. {found}"
-    )
+    ]
+    if log["collapsed"]:
+        lead.append("A collapsed row belongs to a search that another row gives, as a further click does.")
     blocks = [
         _outcomes(findings, "user" in log["columns"]),
         _rejected(log),
         _formats(context.tables.rows(LOG_FILES)),
     ]
     summary = {name: log[name] for name in _OF_LOG} | {name: trace[name] for name in _OF_TRACE}
-    collapsed = ["A collapsed row belongs to a search that another row gives, as a further click does."]
-    yield Section(
-        "Data checks",
-        [lead, *collapsed * bool(log["collapsed"])],
-        blocks,
-        {"log": summary | {"checks": findings}},
-    )
+    yield Section("Data checks", lead, blocks, {"log": summary | {"checks": findings}})
 
 
 def public_message(finding: Summary, context: Context) -> str:
-    """A finding's message, without the query that it quotes if that is too rare to show."""
+    """Return a finding's message, without the query that it quotes if that is too rare to show."""
     message = finding["message"]
     if finding["check"] != "dominant_query" or finding["searches"] >= context.settings.report.min_count:
         return message

@@ -1,4 +1,4 @@
-"""Where list lengths came from, and which features the log could not give."""
+"""The report's sections on the source of list lengths, and on features that the log could not give."""
 
 from collections.abc import Iterator
 

@@ -1,4 +1,4 @@
-"""When people search, and how unevenly their searches fall on queries."""
+"""The report's section on traffic over time and on the popularity of queries."""
 
 from collections.abc import Iterator, Sequence
 from datetime import UTC, datetime
@@ -40,10 +40,10 @@ def build(context: Context) -> Iterator[Section]:
 
 
 def covered(popularity: Sequence[Sequence[int]], ranks: Sequence[int]) -> list[float]:
-    """The share of searches that the top queries make, from rows of (times searched, queries)."""
+    """Return the share of searches that the top queries make, from rows of (times searched, queries)."""
     times, queries = np.array(sorted(map(list, popularity), reverse=True)).T
     searches = np.cumsum([0, *(times * queries)])
-    # Exact: between two edges, every query was searched for equally often.
+    # This is exact, because between two edges every query was searched for equally often.
     return (np.interp(ranks, np.cumsum([0, *queries]), searches) / searches[-1]).tolist()
 
 

@@ -1,4 +1,4 @@
-"""When an engine drops cached results, and how many it computes again."""
+"""The rules by which an engine drops cached results and warms its cache again."""
 
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
@@ -30,7 +30,7 @@ class Warming(NamedTuple):
 
 @dataclass(frozen=True)
 class Rule:
-    """Times are in seconds."""
+    """A cache's TTL, the time between its flushes, and its warming. Times are in seconds."""
 
     ttl: float | None = None
     flush_every: float | None = None
@@ -44,7 +44,8 @@ class Rule:
         return cls(ttl, flush_every, Warming(UNLIMITED, int(engine.autowarm.removesuffix("%"))))
 
     def most_warming_queries(self, capacity: int, searches: int, seconds: float) -> float:
-        """A bound on the work of a replay, which warms once for flushes with no search between them."""
+        """Return a bound on the work of a replay, which warms once for flushes with no search between
+        them."""
         entries, percent = self.warming
         flushes = min(searches, seconds / self.flush_every + 1) if self.flush_every else 0
         work = flushes * min(entries, capacity * percent // 100, searches)
@@ -55,22 +56,22 @@ class Rule:
 class Served(NamedTuple):
     hits: Hits
     warming_queries: int = 0
-    """Sent to the backend by the flushes and the nightly loads of the measured part."""
+    """The queries that flushes and nightly loads sent to the backend during the measured requests."""
     loaded: Keys = np.empty(0, np.int32)
-    """The keys of those loads."""
+    """The keys that the nightly loads computed."""
 
 
 class Periods(NamedTuple):
     """The stretches between flushes that have requests."""
 
     edges: NDArray[np.int64]
-    """The first request of each, and last of all the number of requests."""
+    """The first request of each period, followed by the number of requests."""
     flushes: NDArray[np.int64]
-    """For each, the flushes since the request before it."""
+    """The number of flushes between each period and the request before it."""
 
 
 def periods_of(trace: Trace, flush_every: float) -> Periods:
-    """Flushes fall on whole multiples of the interval since 1970, so all shards agree on them.
+    """Split a trace at its flushes. They fall on multiples of the interval since 1970, so all shards agree.
 
     A request at the very moment of a flush comes after it.
     """
@@ -85,13 +86,15 @@ def period_numbers(seconds: NDArray[np.float64], flush_every: float) -> NDArray[
 
 
 def microseconds(seconds: NDArray[np.float64]) -> NDArray[np.int64]:
-    """Whole numbers, so that rounding cannot put a request on the wrong side of a deadline."""
+    """Convert times to whole numbers, so that rounding cannot put a request on the wrong side of a
+    deadline."""
     return np.rint(seconds * 1e6).astype(np.int64)
 
 
 @step
 def after_flushes(held: int, flushes: int, warming: Warming) -> tuple[int, int]:
-    """The entries left after flushes with no request between them, and the queries that warmed them."""
+    """Return the entries left after flushes with no request between them, and the queries that warmed
+    them."""
     queries = 0
     while flushes > 0:
         kept = min(held * warming.percent // 100, warming.entries)

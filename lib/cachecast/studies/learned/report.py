@@ -31,7 +31,7 @@ _LIST_LENGTHS = {
 
 
 def evidence(context: Context) -> dict[str, Any]:
-    """Response times with the largest list cache, which leaves a result cache least to save."""
+    """Return the response times with the largest list cache, which leaves a result cache least to save."""
     times = context.saved_rows(tables.RESPONSE_TIME_METRICS)
     share = max((row["list_cache_share"] for row in times), default=None)
     times = [row for row in times if row["list_cache_share"] == share]

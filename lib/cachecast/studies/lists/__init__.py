@@ -1,4 +1,4 @@
-"""Private. Caches of posting lists, and how to divide memory between those and results."""
+"""Private. The lists study, of posting-list caches and of dividing memory between lists and results."""
 
 from cachecast.study import Stage, Study
 

@@ -1,4 +1,4 @@
-"""Which cache to export, and what the run measured of it."""
+"""Choose the live cache to export, and find what the run measured of it."""
 
 import json
 from dataclasses import dataclass
@@ -15,7 +15,7 @@ from cachecast.studies.result.shared import LIVE_CACHE_METRICS, RESULT_CACHE_MET
 from cachecast_live.policies import NAMES
 
 _AS_SDC = {"lru": 0.0, "mfu": 1.0}
-"""They are sdc with these static shares."""
+"""These policies are served as sdc with these static shares."""
 
 
 @dataclass(frozen=True)
@@ -24,9 +24,10 @@ class Shipped:
     capacity: int
     params: Params
     row: Row
-    """The nearest in size of `result_cache_metrics`, under its row of `live_cache_metrics` if it has one."""
+    """The row of `result_cache_metrics` nearest in size, with the figures of `live_cache_metrics` if there
+    are any."""
     advised: Row | None = None
-    """Its row of `recommendations`, if it has one."""
+    """The cache's row of `recommendations`, if it has one."""
     has_advice: bool = False
     """Whether the run gave a verdict on any live cache."""
 

@@ -20,7 +20,7 @@ from cachecast_live.keys import TextTable
 
 
 class _Prices(NamedTuple):
-    """In milliseconds."""
+    """The cost of a miss in milliseconds, for known keys and for the parts of a new one."""
 
     of_ids: Floats
     of_terms: dict[str, float]
@@ -29,7 +29,7 @@ class _Prices(NamedTuple):
 
 
 def add_costs(past: Past, stock: Stock, records: NDArray[np.void]) -> Floats:
-    """Gives the mean milliseconds of each id."""
+    """Add the costs to the bundle's contents, and return the mean milliseconds of each id."""
     queries = past.run.shared(QUERY_TERMS).to_table(columns=["query", "terms"])
     lists = queries["terms"].take(pc.index_in(past.queries, value_set=queries["query"])).combine_chunks()
     terms = lists.flatten().dictionary_encode()
@@ -46,7 +46,7 @@ def add_costs(past: Past, stock: Stock, records: NDArray[np.void]) -> Floats:
 
 
 def _logged(past: Past, terms: list[str], holds: csr_array) -> _Prices:
-    """A ridge regression of the keys' times on their terms."""
+    """Estimate the terms' costs by a ridge regression of the keys' logged times on their terms."""
     means = np.empty(len(past.latest))
     for trace, _, ids in past.shards({"latency_ms": past.column(EVENTS, "latency_ms")}):
         costs = costs_of_misses(trace, trace.columns["latency_ms"])

@@ -1,4 +1,4 @@
-"""Private. Refreshing results in idle time, under a TTL."""
+"""Private. The prefetch study, of refreshing results in idle time, under a TTL."""
 
 from cachecast.study import Stage, Study
 

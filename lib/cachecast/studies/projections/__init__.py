@@ -1,4 +1,4 @@
-"""Private. Disk caches of projected lists, alone and as the middle of three levels."""
+"""Private. The projections study, of disk caches of projected lists alone and among three levels."""
 
 from cachecast.study import Stage, Study
 

@@ -56,8 +56,8 @@ def build(context: Context) -> Iterator[Section]:
 
 
 def gaps_closed(rows: Sequence[Row]) -> dict[str, float]:
-    """The paper's measure: each real strategy's share of the hit rate from `age_temp` up to `oracle_agedg`,
-    averaged over the grid. It is left out if the oracle is not ahead everywhere."""
+    """Return the paper's measure: each real strategy's share of the hit rate from `age_temp` up to
+    `oracle_agedg`, averaged over the grid. It is left out if the oracle is not ahead everywhere."""
     rates: dict[str, dict[tuple[str, float], float]] = {}
     oracles = {row["policy"] for row in rows if row["is_oracle"]}
     for row in rows:
@@ -84,8 +84,9 @@ def _share_of_ttl(share: float) -> str:
 def _modelled(context: Context) -> str:
     source = "logged latency"
     if context.summary("predict_arrivals")["service_time"] == "list_lengths":
-        is_guessed = context.summary("index")["source"] == "modelled"
-        source = f"{'modelled ' * is_guessed}list lengths and cost constants"
+        source = "list lengths and cost constants"
+        if context.summary("index")["source"] == "modelled":
+            source = f"modelled {source}"
     return f"a simulated backend whose service times come from {source}"
 
 
@@ -155,7 +156,7 @@ def _grid(rows: Sequence[Row], metric: str, backends: list[str], shares: Sequenc
 
 
 def _hourly_charts(context: Context, typical: str, smallest: str, share: float) -> Iterator[Chart]:
-    """Figures 8 to 12."""
+    """Yield the charts that match Figures 8 to 12 of the prefetching paper."""
     wanted = [
         row
         for policy in (_BASELINE, *_DRAWN)
@@ -180,7 +181,7 @@ def _hourly_charts(context: Context, typical: str, smallest: str, share: float) 
 
 
 def _importance(gains: dict[str, float]) -> Iterator[Chart]:
-    """Figure 7."""
+    """Yield the chart that matches Figure 7 of the prefetching paper."""
     if top := max(gains.values(), default=0):
         names = sorted(gains, key=lambda name: -gains[name])
         series = Series("Importance", [100 * gains[name] / top for name in names], names)

@@ -18,7 +18,7 @@ _RATES = {
 
 
 def figure(value: float | None) -> str:
-    """Three significant digits at least, and never an exponent in a large number."""
+    """Write a number with at least three significant digits, and never with an exponent if it is large."""
     if value is None:
         return "–"
     return f"{value:,.0f}" if value >= 99.95 else f"{value:.3g}"

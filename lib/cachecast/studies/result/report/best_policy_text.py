@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from math import log2
 
 from cachecast.advice.best_policy import PolicyAdvice
-from cachecast.advice.bootstrap import FEWEST_HOURS
+from cachecast.advice.bootstrap import MIN_HOURS
 from cachecast.advice.candidates import HITS, TIME, can_serve
 from cachecast.advice.evidence import Evidence
 from cachecast.advice.lru_curve import LruCurve
@@ -161,7 +161,7 @@ def caveats(best: Recommendation, test_hours: int) -> Iterator[str]:
     sentences, baseline = [], best.baseline.cache
     if best.candidate.interval is None:
         sentences.append(
-            f"The test phase has under {FEWEST_HOURS} busy hours, too few for an interval, so a small lead "
+            f"The test phase has under {MIN_HOURS} busy hours, too few for an interval, so a small lead "
             "may be luck. Give a longer log."
         )
     elif test_hours < _ENOUGH_HOURS:

@@ -1,4 +1,4 @@
-"""What the advice rests on, from the tables of the result caches."""
+"""Read the adviser's evidence from the tables of the result caches."""
 
 from collections.abc import Sequence
 from functools import partial
@@ -78,8 +78,11 @@ def _lru_curve(context: Context, replayed: Sequence[int]) -> LruCurve:
 def thinned(
     steps: pa.Table, capacities: Sequence[int], hit_rates: Sequence[float], requests: int
 ) -> pa.Table:
-    """The steps of LRU's curve that a report needs, in order: those that answer for these capacities and hit
-    rates, and of the others the last among any whose capacities agree in their leading `EXACT_BITS`."""
+    """Return the steps of LRU's curve that a report needs, in order.
+
+    Those are the steps that answer for these capacities and hit rates. Of the others, only the last is kept
+    among any whose capacities agree in their leading `EXACT_BITS`.
+    """
     steps = steps.sort_by("capacity")
     sizes = steps["capacity"].to_numpy()
     dropped_bits = np.maximum(np.frexp(sizes)[1] - EXACT_BITS, 0)

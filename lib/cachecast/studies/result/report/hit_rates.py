@@ -109,7 +109,8 @@ def _size_chart(curves: Curves, drawn: Collection[str], capacities: list[int], c
 
 
 def hourly_charts(hourly: Hourly, caches: Sequence[Cache]) -> Iterator[Chart]:
-    """A long test phase is shown by hour of the day, with its timeline behind the toggle."""
+    """Yield the charts of hit rate over time. A long test phase is shown by hour of the day, with its
+    timeline behind the toggle."""
     shown = {f"{cache.name}, {cache.capacity:,}": cache for cache in caches if cache in hourly.hits}
     is_long = len(hourly.seconds) > _READABLE_HOURS
     if is_long:
@@ -138,7 +139,7 @@ def _daily(name: str, hourly: Hourly, cache: Cache) -> Series:
 
 
 def _timeline(name: str, hourly: Hourly, cache: Cache) -> Series:
-    """The line breaks where there is no search."""
+    """Return a cache's hit rate by hour. The line breaks where there is no search."""
     rates = dict(zip(hourly.seconds.tolist(), (hourly.hits[cache] / hourly.requests).tolist(), strict=True))
     hours = sorted({*rates, *(hour + 3600 for hour in rates)})[:-1]
     return Series(name, [datetime.fromtimestamp(hour, UTC) for hour in hours], list(map(rates.get, hours)))

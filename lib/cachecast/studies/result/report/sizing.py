@@ -94,7 +94,7 @@ def _replayed(row: Row) -> str:
 
 
 def for_target(target: float, best_by_size: Sequence[Row], curve: LruCurve) -> dict[str, Any]:
-    """LRU's size, and the smallest replayed size whose best policy got there in the test phase."""
+    """Return LRU's size, and the smallest replayed size whose best policy got there in the test phase."""
     reaching = next((row for row in best_by_size if row["hit_rate"] >= target), None)
     return {
         "target_hit_rate": target,
@@ -104,7 +104,7 @@ def for_target(target: float, best_by_size: Sequence[Row], curve: LruCurve) -> d
 
 
 def for_budget(budget: int, entry_bytes: int, best_by_size: Sequence[Row], curve: LruCurve) -> dict[str, Any]:
-    """The entries that fit, LRU's hit rate with them, and the best at the largest size that fits."""
+    """Return the entries that fit, LRU's hit rate with them, and the best at the largest size that fits."""
     entries = budget // entry_bytes
     fitting = next((row for row in reversed(best_by_size) if row["capacity"] <= entries), None)
     return {

@@ -13,7 +13,7 @@ from cachecast.studies.topics.policies import CONFIGURATIONS, CONTROLS
 
 _ORDER = ("sdc", *CONFIGURATIONS, *CONTROLS, "belady", "belady_bypass")
 _STEPS = ("sdc", *CONTROLS, "std_sdc_c2")
-_MOST_TOPICS = 100
+_MAX_TOPICS = 100
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,7 @@ class GainParts:
     sections: float
     topics: float
     luck: float
-    """How far two shuffles may differ: two standard deviations of their difference."""
+    """The amount by which two shuffles may differ, which is two standard deviations of their difference."""
 
     @property
     def total(self) -> float:
@@ -136,7 +136,8 @@ def parameters(metrics: Sequence[Row]) -> Table:
 
 
 def topics(popular_first: Sequence[Row], min_word_searches: int, min_count: int) -> Table:
-    """Words come without counts, so all are withheld if one may be rarer than `min_count`."""
+    """List the topics. Their words have no counts, so all are withheld if one may be rarer than
+    `min_count`."""
     may_show = max(1, min_word_searches) >= min_count
     caption = f"Words in fewer than {min_word_searches:,} searches are left out."
     if not may_show:
@@ -148,7 +149,7 @@ def topics(popular_first: Sequence[Row], min_word_searches: int, min_count: int)
             f"{row['queries']:,}",
             f"{row['test_searches']:,}",
         ]
-        for row in popular_first[:_MOST_TOPICS]
+        for row in popular_first[:_MAX_TOPICS]
     ]
     return Table(
         "The topics" if len(rows) == len(popular_first) else f"The {len(rows)} most popular topics",
@@ -165,7 +166,7 @@ def likelihoods(by_count: Mapping[str, float]) -> Table:
 
 
 def _curves(rows: Sequence[Row]) -> list[list[Row]]:
-    """The rows of each admission rule and policy, by capacity."""
+    """Return the rows of each admission rule and policy, by capacity."""
 
     def order(row: Row) -> tuple[str, int, str, int]:
         place = _ORDER.index(row["policy"]) if row["policy"] in _ORDER else -1
