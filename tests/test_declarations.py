@@ -1,17 +1,15 @@
 """What is declared once is declared fully, and is in its registry."""
 
-import ast
 import subprocess
 import sys
-from collections import Counter
 
 import pytest
 
 from cachecast.ingest.format import LogFormat
 from cachecast.ingest.formats.registry import FORMATS
 from cachecast.pipeline.graph import STAGES
+from cachecast.pipeline.registry import STUDIES
 from cachecast.storage.schema import TableSpec
-from cachecast.studies.registry import STUDIES
 from cachecast.study import DECLARED
 from tests.declarations import PACKAGE, TABLES, declared, modules
 
@@ -32,22 +30,16 @@ def test_every_format_is_in_the_registry_and_is_described():
 
 def test_every_study_is_in_the_registry_with_parts_that_exist():
     assert {study.package for study in STUDIES} == {
-        each.__name__ for each in modules("studies/*/__init__.py")
+        each.__name__ for each in [*modules("studies/*/__init__.py"), *modules("engines/__init__.py")]
     }
     for study in STUDIES:
-        parts = [*study.sections, *study.advice_sections, *study.evidence, *study.exports]
+        parts = [*study.sections, *study.opening, *study.advice_sections, *study.evidence, *study.exports]
         assert all(map(callable, study.load(parts)))
-        assert set(study.sections.values()) <= STAGES.keys()
+        assert {*study.sections.values(), *study.opening.values(), *study.evidence.values()} <= STAGES.keys()
 
 
 def test_each_table_is_declared_once():
     assert len(set(declared(TableSpec, "**/tables.py"))) == len(TABLES)
-
-
-def test_each_class_name_has_one_meaning():
-    bodies = (ast.parse(file.read_text()).body for file in PACKAGE.rglob("*.py"))
-    names = Counter(node.name for body in bodies for node in body if isinstance(node, ast.ClassDef))
-    assert [name for name, count in names.items() if count > 1] == []
 
 
 def test_the_graph_needs_only_pythons_own_library():

@@ -1,14 +1,15 @@
-"""Search a cache's settings, and choose on validation. The test phase can only veto a change."""
+"""Search the settings of an engine's cache, and hand the best one to the adviser's rule."""
 
 import json
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import product, repeat
-from math import inf, log2
+from math import inf
 
 import numpy as np
 from numpy.typing import NDArray
 
+from cachecast.advice.rule import Comparison, Interval, is_clear, memory_price
 from cachecast.engines.model import CacheModel, Setting
 from cachecast.engines.tally import (
     BYPASSED,
@@ -25,20 +26,19 @@ from cachecast.engines.tally import (
     Tally,
 )
 
-CLEAR_GAIN = 0.005
-"""A change must spare the backend this share of the requests."""
-CHEAP_BYTES = 100_000_000
-"""Doublings of memory are counted from here, so that a few megabytes cost next to nothing."""
+_SERVER_BYTES = 100_000_000
+"""The price of memory counts doublings of a server that takes this much anyway, so a few megabytes of cache
+cost next to nothing."""
 _TOLERATED_LOSS = 0.001
-_PRICE_OF_A_DOUBLING, _PRICE_OF_A_LINE = 0.01, 0.002
-_RUNGS, _FINALISTS = 15, 4
+_PRICE_OF_A_LINE = 0.002
+_SIZE_STEPS, _FINALISTS = 15, 4
 _NEIGHBOURS = (0.9, 1.1)
-_MOST_SEEDS, _REPLAYED_REQUESTS = 48, 2_000_000
+_MAX_SEEDS, _REPLAYED_REQUESTS = 48, 2_000_000
 
 
 @dataclass(frozen=True)
-class Replayed:
-    """A setting under each seed, summed over the places."""
+class ReplayResult:
+    """The counts of one setting under each seed, summed over the cores or nodes."""
 
     setting: Setting
     counts: NDArray[np.int64]
@@ -68,28 +68,33 @@ class Replayed:
             1, counts[:, REQUESTS]
         )
 
-    def is_no_worse(self, today: "Replayed", span: int) -> bool:
-        """At its worst, it hits as often as today's at its best, and adds nothing to today's usual load."""
-        hits_as_often = self.misses(span).max() <= today.misses(span).min() + _TOLERATED_LOSS
-        return bool(hits_as_often and self.saving(today, span) >= 0)
+    def keeps_hits(self, today: "ReplayResult", span: int) -> bool:
+        """Say whether its worst seed hits as often as today's best. The advice never trades hits away."""
+        return bool(self.misses(span).max() <= today.misses(span).min() + _TOLERATED_LOSS)
 
-    def saving(self, today: "Replayed", span: int) -> float:
-        return float(np.median(today.load(span)) - self.load(span).max())
+    def savings(self, today: "ReplayResult", span: int) -> NDArray[np.float64]:
+        """Return the load that it saves under each seed, against today's median."""
+        return np.median(today.load(span)) - self.load(span)
 
-    def wins(self, today: "Replayed") -> bool:
-        return self.is_no_worse(today, VALIDATION) and self.saving(today, VALIDATION) >= CLEAR_GAIN
+    def wins(self, today: "ReplayResult") -> bool:
+        return self.keeps_hits(today, VALIDATION) and is_clear(self.savings(today, VALIDATION).min())
+
+    def compare(self, today: "ReplayResult", cost: float = 0.0) -> Comparison:
+        """Compare the load of the two. Validation goes by the worst seed, and the seeds give the interval."""
+        low, median, high = np.quantile(self.savings(today, TEST), [0, 0.5, 1]).tolist()
+        return Comparison(median, Interval(low, high), float(self.savings(today, VALIDATION).min()), cost)
 
 
 @dataclass
 class Replayer:
-    """Replays each setting under each seed once."""
+    """Replays settings, and remembers the results so that no setting is replayed twice under one seed."""
 
     model: CacheModel
     seeds: int
     spread: Callable[..., Iterable[Tally]] = map
     done: dict[str, list[Tally]] = field(default_factory=dict)
 
-    def __call__(self, settings: Sequence[Setting], seeds: int | None = None) -> list[Replayed]:
+    def __call__(self, settings: Sequence[Setting], seeds: int | None = None) -> list[ReplayResult]:
         seeds = max(1, self.seeds if seeds is None else seeds)
         named = {json.dumps(setting, sort_keys=True): setting for setting in settings}
         jobs = [(name, seed) for name in named for seed in range(len(self.done.setdefault(name, [])), seeds)]
@@ -105,99 +110,109 @@ class Replayer:
         ]
         return Tally(*(np.sum(part, axis=0) for part in zip(*tallies, strict=True)))
 
-    def _stacked(self, setting: Setting, tallies: Sequence[Tally]) -> Replayed:
+    def _stacked(self, setting: Setting, tallies: Sequence[Tally]) -> ReplayResult:
         limit = self.model.limit(setting) if setting else 0
         counts, memory = map(np.stack, zip(*tallies, strict=True))
-        return Replayed(setting, counts, memory, limit and limit * len(self.model.places))
+        return ReplayResult(setting, counts, memory, limit and limit * len(self.model.places))
 
 
 def seeds_for(requests: int) -> int:
-    """Chance matters less, and costs more, as the log grows."""
-    return min(_MOST_SEEDS, max(2, _REPLAYED_REQUESTS // requests))
+    """Return the number of seeds. A longer log gets fewer, as chance matters less and replays cost more."""
+    return min(_MAX_SEEDS, max(2, _REPLAYED_REQUESTS // requests))
 
 
 @dataclass(frozen=True)
 class Decision:
-    today: Replayed
-    advised: Replayed
-    candidates: list[Replayed]
+    today: ReplayResult
+    advised: ReplayResult
+    candidates: list[ReplayResult]
     budget: int
     wants_more: bool = False
     """Whether twice the budget would still pay."""
+    lead: Comparison | None = None
+    """The comparison that won a change. It is None if the setting stays, or if it has to change."""
 
 
 def decide(replay: Replayer, memory: int | None, is_withheld: bool = False) -> Decision:
-    """Where today's setting is a risk, a candidate has to beat its fix."""
+    """Choose a setting within the memory budget. If today's is a risk, a candidate has to beat its fix."""
     model, places = replay.model, len(replay.model.places)
     today, safe = (both := replay([model.today, model.safe]))[0], both[-1]
-    room = min(model.usual_bytes if memory is None else UNLIMITED, model.most_bytes) * places
+    room = min(model.default_budget if memory is None else UNLIMITED, model.max_bytes) * places
     budget = int(min(max(room, safe.full_bytes), UNLIMITED if memory is None else memory))
     if is_withheld or not model.options() or not safe.counts[:, :, [LOOKUPS, BYPASSED]].any():
         return Decision(today, safe, [], budget)
-    return replace(_improve(replay, safe, budget), today=today)
+    decision = _improve(replay, safe, budget)
+    return replace(decision, today=today, lead=None if model.risk else decision.lead)
 
 
-def _improve(replay: Replayer, today: Replayed, budget: int) -> Decision:
+def _improve(replay: Replayer, today: ReplayResult, budget: int) -> Decision:
     model, places = replay.model, len(replay.model.places)
     must_shrink = min(today.peak, today.full_bytes) > budget
-    least = 0 if must_shrink else model.least_bytes * places
+    least = 0 if must_shrink else model.min_bytes * places
     if not today.setting and least > budget:  # A new cache then gets all that engine.memory allows.
-        least = (model.limit(model.sized(model.options()[0], budget / places)) or 0) * places
+        least = (model.limit(model.resized(model.options()[0], budget / places)) or 0) * places
 
-    def cost(each: Replayed) -> float:
+    def price(each: ReplayResult) -> float:
         # A new cache is charged only for the lines that its plainest form lacks.
-        plain = today.setting or (each.setting and model.sized(model.options()[0], each.full_bytes / places))
+        plain = today.setting or (
+            each.setting and model.resized(model.options()[0], each.full_bytes / places)
+        )
         lines = sum(each.setting.get(name) != plain.get(name) for name in each.setting | plain)
         size = each.full_bytes if each.full_bytes > least else today.full_bytes
-        spent = _PRICE_OF_A_DOUBLING * log2(1 + size / CHEAP_BYTES) + _PRICE_OF_A_LINE * lines
+        spent = memory_price(_SERVER_BYTES, _SERVER_BYTES + size) + _PRICE_OF_A_LINE * lines
         # More warming just before validation would win hits there, and be paid for outside it.
         unpaid = max(0, each.typical.counts[HISTORY, WARMED] - today.typical.counts[HISTORY, WARMED])
-        return float(
-            each.load(VALIDATION).max() + spent + unpaid / max(1, today.counts[0, VALIDATION, REQUESTS])
-        )
+        return float(spent + unpaid / max(1, today.counts[0, VALIDATION, REQUESTS]))
 
-    def is_large_enough(each: Replayed) -> bool:
+    def cost(each: ReplayResult) -> float:
+        return float(each.load(VALIDATION).max()) + price(each)
+
+    def is_large_enough(each: ReplayResult) -> bool:
         return each.limit in (None, today.limit) or (each.limit or 0) >= least
 
-    def ranked(replayed: Iterable[Replayed]) -> list[Replayed]:
+    def ranked(replayed: Iterable[ReplayResult]) -> list[ReplayResult]:
         fitting = (each for each in replayed if each.full_bytes <= budget and is_large_enough(each))
         return sorted(fitting, key=lambda each: (not (must_shrink or each.wins(today)), cost(each)))
 
-    def resized(each: Replayed, factors: Iterable[float]) -> list[Setting]:
-        return [model.sized(each.setting, factor * each.full_bytes / places) for factor in factors]
+    def resized(each: ReplayResult, factors: Iterable[float]) -> list[Setting]:
+        return [model.resized(each.setting, factor * each.full_bytes / places) for factor in factors]
 
-    def holds_up(each: Replayed) -> bool:
+    def holds_up(each: ReplayResult) -> bool:
         neighbours = [] if each.limit == today.limit else resized(each, _NEIGHBOURS)
         return each.wins(today) and all(other.wins(today) for other in replay(neighbours, replay.seeds // 2))
 
     searched = _search(replay, least / places, budget / places, ranked)
     finalists = ranked(replay([each.setting for each in ranked(searched)[:_FINALISTS]]))
     advised = next((each for each in finalists if must_shrink or holds_up(each)), today)
-    if not (must_shrink or (advised.is_no_worse(today, TEST) and cost(advised) < cost(today))):
-        advised = today
+    lead = None
+    if not must_shrink:
+        # Entries' sizes are estimates, so a setting earns nothing for the memory that it seems to free.
+        lead = advised.compare(today, max(0.0, price(advised) - price(today)))
+        if not (advised.keeps_hits(today, TEST) and lead.is_worth_taking):
+            advised, lead = today, None
 
     size = (advised.limit or inf) / places
-    others = [model.sized(option, size) for option in model.options() if size < inf]
+    others = [model.resized(option, size) for option in model.options() if size < inf]
     candidates = replay([*(each.setting for each in searched), *others], 1)
     is_at_budget = advised.limit is not None and advised.limit > 0.7 * budget
     wants_more = is_at_budget and cost(replay(resized(advised, [2]), 1)[0]) < cost(advised) - _TOLERATED_LOSS
-    return Decision(today, advised, candidates, budget, wants_more)
+    return Decision(today, advised, candidates, budget, wants_more, lead)
 
 
 def _search(
-    replay: Replayer, least: float, budget: float, ranked: Callable[..., list[Replayed]]
-) -> list[Replayed]:
-    """Every option at every third size, and then the best two options at every size."""
+    replay: Replayer, least: float, budget: float, ranked: Callable[..., list[ReplayResult]]
+) -> list[ReplayResult]:
+    """Replay every option at every third size, and then the best two options at every size."""
     model, options = replay.model, replay.model.options()
-    unlimited = [model.sized(option, UNLIMITED) for option in options]
+    unlimited = [model.resized(option, UNLIMITED) for option in options]
     places, settings = zip(*product(model.places, unlimited), strict=True)
     tallies = replay.spread(model.replay, places, settings, repeat(0))
     # A cache that is only just large enough for the busiest place would still evict.
     top = min(budget, 1.5 * max(int(tally.memory[PEAK]) for tally in tallies))
-    sizes = [top / 2 ** (rung / 2) for rung in range(_RUNGS)]
+    sizes = [top / 2 ** (rung / 2) for rung in range(_SIZE_STEPS)]
 
     def at_sizes(option: Setting, sizes: Sequence[float]) -> list[Setting]:
-        settings = [model.sized(option, size) for size in sizes]
+        settings = [model.resized(option, size) for size in sizes]
         if 0 < least <= budget:
             settings.append(_at_least(model, option, least))
         if model.today and (model.limit(option) or least == inf):
@@ -217,6 +232,6 @@ def _search(
 
 
 def _at_least(model: CacheModel, option: Setting, size: float) -> Setting:
-    """`sized` rounds down, by up to a half."""
-    settings = [model.sized(option, size * factor) for factor in (1, 1.1, 2)]
+    """Resize an option to at least this size. `resized` alone rounds down, by up to a half."""
+    settings = [model.resized(option, size * factor) for factor in (1, 1.1, 2)]
     return next((each for each in settings if (model.limit(each) or 0) >= size), settings[-1])

@@ -8,7 +8,7 @@ from cachecast.engines.model import Setting
 from cachecast.engines.tally import HITS, REQUESTS, TEST, VALIDATION
 from cachecast.sim.live import Footprint, footprint_of
 from cachecast.storage.schema import Row
-from cachecast.studies.registry import study_of
+from cachecast.studies.live.shared import study_of
 from cachecast_live.policies import NAMES
 
 
@@ -17,8 +17,10 @@ def live_footprint(context: Context) -> Footprint:
 
 
 def live_sizes(context: Context) -> list[int]:
-    """They follow from the settings and the log, so this need not wait for the policies' studies."""
+    """Return the bytes of each live cache of the run. They follow from the settings and the log alone."""
     settings, footprint = context.settings, live_footprint(context)
+    if "result" not in settings.studies:
+        return []
     names = [
         name for name in NAMES if study_of(name) in settings.studies and settings.result_cache.includes(name)
     ]
@@ -26,10 +28,10 @@ def live_sizes(context: Context) -> list[int]:
 
 
 def at_sizes(replay: Replayer, options: Sequence[Setting], sizes: Sequence[int]) -> dict[str, Row]:
-    """For each size in bytes, the option that hits most on validation."""
+    """Return, for each size in bytes, the option that hits most on validation."""
     model, found = replay.model, {}
     for size in sizes:
-        tried = replay([model.filling(option, size / len(model.places)) for option in options], 1)
+        tried = replay([model.resized_exactly(option, size / len(model.places)) for option in options], 1)
         best = max(tried, key=lambda each: each.counts[0, VALIDATION, HITS])
         validation, test = (
             float(span[HITS] / max(1, span[REQUESTS])) for span in best.counts[0, [VALIDATION, TEST]]

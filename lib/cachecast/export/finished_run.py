@@ -9,11 +9,12 @@ from math import log
 import pyarrow.dataset as ds
 from deltalake import DeltaTable
 
+from cachecast.advice.candidates import OBJECTIVES, Objective
+from cachecast.advice.tables import RECOMMENDATIONS
 from cachecast.errors import InputError
 from cachecast.ingest.tables import EVENTS
-from cachecast.report.advice.candidates import OBJECTIVES, Objective
-from cachecast.report.tables import RECOMMENDATIONS, RUNS
-from cachecast.storage import files
+from cachecast.report.tables import RUNS
+from cachecast.storage import files, migrate
 from cachecast.storage.damage import require_whole
 from cachecast.storage.folder import Folder
 from cachecast.storage.query import dataset_of, open_table, read_local
@@ -28,7 +29,7 @@ _RUNS_NAMED = 5
 class FinishedRun:
     folder: Folder
     row: Row
-    """Its row of `runs`."""
+    """The run's row of `runs`."""
 
     @classmethod
     def open(cls, location: str, run_id: str | None = None) -> "FinishedRun":
@@ -37,7 +38,7 @@ class FinishedRun:
             require_whole(folder)
         runs = sorted(_rows(folder, RUNS), key=lambda row: row["finished_at"], reverse=True)
         if not runs:
-            raise InputError(f"No run has finished in {location}. Finish one with cachecast run.")
+            raise InputError(f"No run has finished in {location}. Finish one with cachecast run or advise.")
         for row in runs:
             if run_id in (None, row["run_id"]):
                 return cls(folder, row)
@@ -50,15 +51,15 @@ class FinishedRun:
 
     @cached_property
     def settings(self) -> Row:
-        return json.loads(self.row["settings"])
+        return migrate.run_settings(json.loads(self.row["settings"]))
 
     def rows(self, table: TableSpec, **equal: str) -> list[Row]:
-        """This run's rows of a metric table."""
+        """Return this run's rows of a metric table."""
         return _rows(self.folder, table, run_id=self.id, **equal)
 
     @property
     def objective(self) -> Objective:
-        return OBJECTIVES[self.settings["result_cache"].get("objective", "hit_rate")]
+        return OBJECTIVES[self.settings["result_cache"]["objective"]]
 
     def recommended_capacity(self) -> int:
         advised = self.rows(RECOMMENDATIONS, choice="overall")
@@ -70,7 +71,8 @@ class FinishedRun:
         return advised[0]["capacity"]
 
     def shared(self, table: TableSpec) -> ds.Dataset:
-        """A table that each run replaces, provided that none has since this one finished."""
+        """Return a table that each run replaces, provided that no run has replaced it since this one
+        finished."""
         location = self.folder.table_path(table.name)
         if not files.is_delta(location):
             raise InputError(f"The table {location} is gone. Repeat the run to write it again.")
@@ -83,7 +85,8 @@ class FinishedRun:
         return stage in self.row["stage_seconds"] and not self._record(stage).skipped
 
     def summary(self, stage: str, study: str) -> Row:
-        """What a stage left. It is this run's only if the stage's tables are, so ask `shared` for one."""
+        """Return a stage's summary. It is this run's only if the stage's tables are, so ask `shared` for one
+        of those."""
         if stage not in self.row["stage_seconds"]:
             raise InputError(
                 f"Run {self.id} did not include the {study} study. Run again with {study} among --studies."
@@ -94,14 +97,15 @@ class FinishedRun:
         return record.summary
 
     def test_start(self) -> int:
-        """The `seq` of the test phase's first search."""
+        """Return the `seq` of the test phase's first search."""
         return self.row["searches"] - self.row["test_searches"]
 
     def describe(self) -> str:
         edges = (ds.field("seq") == 0) | (ds.field("seq") == self.row["searches"] - 1)
         times = self.shared(EVENTS).to_table(columns=["ts"], filter=edges)["ts"].to_pylist()
         first, last = min(times).date(), max(times).date()
-        return f"Run {self.id}, on the {'synthetic ' * self.row['is_modelled']}log of {first} to {last}."
+        kind = "synthetic log" if self.row["is_modelled"] else "log"
+        return f"Run {self.id}, on the {kind} of {first} to {last}."
 
     def did_not_replay(self, policy: str, study: str | None) -> InputError:
         return InputError(
@@ -133,7 +137,8 @@ def _rows(folder: Folder, table: TableSpec, **equal: str) -> list[Row]:
 
 
 def _changes(table: DeltaTable) -> Iterator[float]:
-    """The times of the commits that changed rows. Each holds its own, so copying a folder keeps them."""
+    """Yield the times of the commits that changed rows. Each commit records its own, so a copied folder keeps
+    them."""
     for commit in table.history():
         if not commit["operation"].startswith(_UPKEEP):
             yield commit["timestamp"] / 1000

@@ -6,30 +6,16 @@ import re
 import struct
 from pathlib import Path
 
+from cachecast.storage.migrate import is_export_without_checksum
+
 _LONGEST_LINE = 1 << 20
 _LONGEST_CONFIGURATION = 1 << 28
 _SEAL = "Checksum, by which cachecast knows that this export is unchanged:"
 _SEALED = re.compile(rf"(.*\n)(?:# |<!-- ){_SEAL} ([0-9a-f]+)(?: -->)?\n", re.DOTALL)
-_UNSEALED = re.compile(
-    r'<\?xml version="1\.0" encoding="UTF-8"\?>\n'
-    r"<!-- From cachecast run \w+\. .* -->\n"
-    r"<query>\n"
-    r"(  <(queryResultCache|filterCache|queryResultWindowSize|queryResultMaxDocsCached)\b.*\n)+"
-    r'  <listener event="firstSearcher" class="solr\.QuerySenderListener">\n'
-    r'    <arr name="queries">\n(      <lst>.*</lst>\n)*    </arr>\n'
-    r"  </listener>\n"
-    r"</query>\n"
-    r"|# From cachecast run \w+\. In \w+\.\w+, each line replaces the one of its name\.\n"
-    r"((maxmemory(-policy|-samples)? \S+|lfu-(log-factor|decay-time) \S+"
-    r"|indices\.requests\.cache\.(size|expire|maximum_cacheable_size): \S+"
-    r"|proxy_cache(_path|_valid|_min_uses|_key)? .*;"
-    r"|# (In the http block:|In the location that passes|This needs OpenSearch|The application stores).*)\n)+"
-)
-"""All that releases without the checksum wrote. One line more makes it the user's file."""
 
 
 def sealed(text: str) -> str:
-    """Adds a last comment with the checksum of a configuration's text."""
+    """Add a last comment with the checksum of a configuration's text."""
     comment = f"{_SEAL} {checksum(text.encode())}"
     return f"{text}<!-- {comment} -->\n" if text.startswith("<") else f"{text}# {comment}\n"
 
@@ -44,11 +30,11 @@ def is_configuration_export(file: Path) -> bool:
     text = file.read_bytes().decode(errors="replace")
     if found := _SEALED.fullmatch(text):
         return found[2] == checksum(found[1].encode())
-    return bool(_UNSEALED.fullmatch(text))
+    return is_export_without_checksum(text)
 
 
 def is_list_export(file: Path) -> bool:
-    """Judges by the columns, in CSV or in JSON Lines."""
+    """Say whether a file in CSV or JSON Lines has the columns of an exported list."""
     with file.open("rb") as stream:
         line = stream.readline(_LONGEST_LINE).decode(errors="replace")
     try:
@@ -62,7 +48,7 @@ def is_list_export(file: Path) -> bool:
 
 
 def is_trace_export(file: Path) -> bool:
-    """Ours starts with the id 1, and every size in it is 1."""
+    """Say whether a file is an exported trace, which starts with the id 1 and has 1 for every size."""
     record = struct.Struct("<IQIq")
     if file.stat().st_size % record.size:
         return False

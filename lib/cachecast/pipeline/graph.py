@@ -1,6 +1,6 @@
 """The stage graph, assembled from what the studies declare, in an order in which it can run."""
 
-from cachecast.studies.registry import STUDIES
+from cachecast.pipeline.registry import STUDIES
 from cachecast.study import Stage
 
 _LOG = (
@@ -29,7 +29,8 @@ _SHARED = {
 
 
 def _work() -> dict[str, Stage]:
-    """The shared stages wait for the first study that needs one."""
+    """Return the stages before the report. The shared ones come just before the first study that needs
+    one."""
     stages = {stage.name: stage for stage in _LOG}
     for study in STUDIES:
         if any(need in _SHARED for stage in study.stages for need in stage.needs):
@@ -42,18 +43,17 @@ _WORK = _work()
 REPORT = Stage(
     "report",
     "Write the report",
-    "cachecast.report.stage",
+    "cachecast.pipeline.report_stage",
     ("trace",),
     follows=tuple(_WORK),
     ignores=(),
     needs_spark=False,
 )
 STAGES = _WORK | {REPORT.name: REPORT}
-"""Released Airflow DAGs import this."""
 
 
 def with_needs(*names: str) -> list[Stage]:
-    """These stages and all that they need, in running order."""
+    """Return these stages and all that they need, in running order."""
     wanted = set(names)
     for stage in reversed(STAGES.values()):
         if stage.name in wanted:

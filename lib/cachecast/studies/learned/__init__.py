@@ -1,4 +1,4 @@
-"""Private. Result caches that ask a model when each query will return."""
+"""Private. The learned study, of result caches that ask a model when each query will return."""
 
 from cachecast.studies.learned.policies import POLICIES
 from cachecast.study import Stage, Study
@@ -25,5 +25,10 @@ _STAGES = [
 ]
 _SECTIONS = {"report:models": "learned", "report:response_time": "response_time"}
 STUDY = Study(
-    __name__, "learned", _STAGES, _SECTIONS, evidence=["report:evidence"], exports=["exports:model"]
+    __name__,
+    "learned",
+    _STAGES,
+    _SECTIONS,
+    evidence={"report:evidence": "response_time"},
+    exports=["exports:model"],
 )

@@ -1,4 +1,4 @@
-"""Private. Which eviction policy, at what size? The result caches that need no model."""
+"""Private. The result study, which compares the eviction policies that need no model."""
 
 from cachecast.studies.result.policies import POLICIES
 from cachecast.study import Stage, Study
@@ -18,7 +18,10 @@ STUDY = Study(
     __name__,
     "result",
     _STAGES,
-    evidence=["report.evidence:evidence"],
-    advice_sections=["report.hit_rates:build", "report.backend_time:build", "report.sizing:build"],
+    evidence={"report.evidence:evidence": "replay"},
+    advice_sections=[
+        f"report.{name}:build" for name in ("best_policy", "hit_rates", "backend_time", "sizing")
+    ],
     exports=["exports:static", "exports:trace"],
+    includes=["engine"],
 )

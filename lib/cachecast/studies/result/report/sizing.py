@@ -3,10 +3,10 @@
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+from cachecast.advice.best_policy import PolicyAdvice
+from cachecast.advice.evidence import Evidence
+from cachecast.advice.lru_curve import LruCurve
 from cachecast.context import Context
-from cachecast.report.advice.choices import Advice
-from cachecast.report.advice.evidence import Evidence
-from cachecast.report.advice.lru_curve import LruCurve
 from cachecast.report.by_size import byte_size
 from cachecast.report.model import Section, Table, listed, percent
 from cachecast.sim import Cache
@@ -15,7 +15,7 @@ from cachecast.storage.schema import Row
 _BEST = "Best replayed cache"
 
 
-def build(context: Context, evidence: Evidence, advice: Advice | None) -> Iterator[Section]:
+def build(context: Context, evidence: Evidence, advice: PolicyAdvice | None) -> Iterator[Section]:
     settings, entry_bytes = context.settings.report, context.settings.memory_split.result_bytes
     best, curve = advice.best_by_size if advice else [], evidence.lru_curve
     targets = [for_target(target, best, curve) for target in sorted(set(settings.target_hit_rates))]
@@ -66,8 +66,8 @@ def _targets(answers: Sequence[Row], entry_bytes: int) -> Table:
 
 def _budgets(answers: Sequence[Row], entry_bytes: int) -> Table:
     def lru(answer: Row) -> str:
-        is_smaller = answer["lru_capacity"] < answer["entries"]
-        return percent(answer["lru_hit_rate"]) + f" at {answer['lru_capacity']:,}" * is_smaller
+        rate, entries = percent(answer["lru_hit_rate"]), answer["lru_capacity"]
+        return f"{rate} at {entries:,}" if entries < answer["entries"] else rate
 
     def best(answer: Row) -> str:
         row = answer["best_replayed"]
@@ -80,12 +80,7 @@ def _budgets(answers: Sequence[Row], entry_bytes: int) -> Table:
         "What a memory budget buys",
         ["Budget", "Entries", "LRU", _BEST],
         [
-            [
-                byte_size(answer["budget_bytes"]),
-                f"{answer['entries']:,}",
-                lru(answer),
-                best(answer),
-            ]
+            [byte_size(answer["budget_bytes"]), f"{answer['entries']:,}", lru(answer), best(answer)]
             for answer in answers
         ],
         caption=f"An entry is taken to need {byte_size(entry_bytes)} (memory_split.result_bytes). Ask about "
@@ -99,7 +94,7 @@ def _replayed(row: Row) -> str:
 
 
 def for_target(target: float, best_by_size: Sequence[Row], curve: LruCurve) -> dict[str, Any]:
-    """LRU's size, and the smallest replayed size whose best policy got there in the test phase."""
+    """Return LRU's size, and the smallest replayed size whose best policy got there in the test phase."""
     reaching = next((row for row in best_by_size if row["hit_rate"] >= target), None)
     return {
         "target_hit_rate": target,
@@ -109,7 +104,7 @@ def for_target(target: float, best_by_size: Sequence[Row], curve: LruCurve) -> d
 
 
 def for_budget(budget: int, entry_bytes: int, best_by_size: Sequence[Row], curve: LruCurve) -> dict[str, Any]:
-    """The entries that fit, LRU's hit rate with them, and the best at the largest size that fits."""
+    """Return the entries that fit, LRU's hit rate with them, and the best at the largest size that fits."""
     entries = budget // entry_bytes
     fitting = next((row for row in reversed(best_by_size) if row["capacity"] <= entries), None)
     return {

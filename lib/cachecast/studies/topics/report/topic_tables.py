@@ -13,7 +13,7 @@ from cachecast.studies.topics.policies import CONFIGURATIONS, CONTROLS
 
 _ORDER = ("sdc", *CONFIGURATIONS, *CONTROLS, "belady", "belady_bypass")
 _STEPS = ("sdc", *CONTROLS, "std_sdc_c2")
-_MOST_TOPICS = 100
+_MAX_TOPICS = 100
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,7 @@ class GainParts:
     sections: float
     topics: float
     luck: float
-    """How far two shuffles may differ: two standard deviations of their difference."""
+    """The amount by which two shuffles may differ, which is two standard deviations of their difference."""
 
     @property
     def total(self) -> float:
@@ -61,7 +61,7 @@ def verdict(splits: Sequence[GainParts]) -> Iterator[str]:
 
 def hit_rates(metrics: Sequence[Row], capacities: Sequence[int]) -> Table:
     shown = [row for row in metrics if row["admission"] == "none" and row["policy"] in _ORDER]
-    rows = [[policy_label(curve[0]), *_rates(curve)] for curve in _curves(shown)]
+    rows = [[policy_label(curve[0], CONTROLS), *_rates(curve)] for curve in _curves(shown)]
     return Table(
         "Hit rate by capacity in entries",
         ["Policy", *(f"{capacity:,}" for capacity in capacities)],
@@ -75,7 +75,7 @@ def admission(metrics: Sequence[Row], capacities: Sequence[int]) -> Table:
     return Table(
         "Hit rate behind an admission rule",
         ["Admission", "Policy", *(f"{capacity:,}" for capacity in capacities)],
-        [[curve[0]["admission"], policy_label(curve[0]), *_rates(curve)] for curve in curves],
+        [[curve[0]["admission"], policy_label(curve[0], CONTROLS), *_rates(curve)] for curve in curves],
         text_columns=2,
         caption="A refused request counts as a miss. belady_bypass bounds every rule, static sets aside.",
     )
@@ -105,7 +105,7 @@ def gaps(gains: Sequence[Row]) -> Table:
     rows = [
         [
             row["admission"],
-            policy_label(row),
+            policy_label(row, CONTROLS),
             f"{row['capacity']:,}",
             *(percent(row[name]) for name in rates),
             _duration(row["miss_seconds"]),
@@ -136,7 +136,8 @@ def parameters(metrics: Sequence[Row]) -> Table:
 
 
 def topics(popular_first: Sequence[Row], min_word_searches: int, min_count: int) -> Table:
-    """Words come without counts, so all are withheld if one may be rarer than `min_count`."""
+    """List the topics. Their words have no counts, so all are withheld if one may be rarer than
+    `min_count`."""
     may_show = max(1, min_word_searches) >= min_count
     caption = f"Words in fewer than {min_word_searches:,} searches are left out."
     if not may_show:
@@ -148,7 +149,7 @@ def topics(popular_first: Sequence[Row], min_word_searches: int, min_count: int)
             f"{row['queries']:,}",
             f"{row['test_searches']:,}",
         ]
-        for row in popular_first[:_MOST_TOPICS]
+        for row in popular_first[:_MAX_TOPICS]
     ]
     return Table(
         "The topics" if len(rows) == len(popular_first) else f"The {len(rows)} most popular topics",
@@ -165,7 +166,7 @@ def likelihoods(by_count: Mapping[str, float]) -> Table:
 
 
 def _curves(rows: Sequence[Row]) -> list[list[Row]]:
-    """The rows of each admission rule and policy, by capacity."""
+    """Return the rows of each admission rule and policy, by capacity."""
 
     def order(row: Row) -> tuple[str, int, str, int]:
         place = _ORDER.index(row["policy"]) if row["policy"] in _ORDER else -1

@@ -1,19 +1,20 @@
-"""What has changed since the folder's earlier runs."""
+"""The report's section on how the advice has changed since the folder's earlier runs."""
 
 import json
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import UTC, datetime
 from typing import Any
 
+from cachecast.advice.evidence import Evidence
+from cachecast.advice.tables import RECOMMENDATIONS
 from cachecast.context import Context
-from cachecast.report.advice.evidence import Evidence
 from cachecast.report.glossary import policy_label
 from cachecast.report.model import Chart, Section, Series, Table, listed, percent, points
-from cachecast.report.tables import RECOMMENDATIONS, RUNS
+from cachecast.report.tables import RUNS
 from cachecast.sim import Cache
 from cachecast.storage.schema import Row
 
-_MOST_RUNS = 30
+_MAX_RUNS = 30
 _NAMED_SETTINGS = 5
 _UNRELATED = ("spark", "report", "upkeep")
 
@@ -33,7 +34,7 @@ def build(context: Context, evidence: Evidence | None, recommendations: Sequence
         row["run_id"]: row for choice in ("overall", "deploy") for row in advised if row["choice"] == choice
     }
     this = {"run_id": context.run_id, "finished_at": datetime.now(UTC), "searches": context.phases.end}
-    last, shown = earlier[-1], [*earlier[-_MOST_RUNS:], this]
+    last, shown = earlier[-1], [*earlier[-_MAX_RUNS:], this]
 
     changed = changed_settings(json.loads(last["settings"]), context.settings.model_dump(mode="json"))
     lead = [
@@ -47,13 +48,16 @@ def build(context: Context, evidence: Evidence | None, recommendations: Sequence
     ]
     blocks: list[Table | Chart] = [*_chart(shown, advice), _runs(shown, advice, context.run_id)]
     if evidence:
-        blocks += hit_rate_changes(evidence.metrics_of(last["run_id"]), evidence.metrics)
+        blocks.append(_hit_rate_changes(evidence.metrics_of(last["run_id"]), evidence))
     data = {"previous_run": {"run_id": last["run_id"], "changed_settings": changed}}
     yield Section("Since earlier runs", lead, blocks, data)
 
 
 def changed_settings(before: Mapping[str, Any], now: Mapping[str, Any], prefix: str = "") -> list[str]:
-    """Names alone, since a value may hold a query. A setting that only one run recorded is passed over."""
+    """Return only the names of the settings that differ, because a value may hold a query.
+
+    A setting that only one of the two runs recorded is skipped.
+    """
     names = []
     for name in sorted(before.keys() & now.keys()):
         if isinstance(before[name], dict) and isinstance(now[name], dict):
@@ -64,22 +68,21 @@ def changed_settings(before: Mapping[str, Any], now: Mapping[str, Any], prefix: 
     return names
 
 
-def hit_rate_changes(before: Sequence[Row], now: Sequence[Row]) -> Iterator[Table]:
-    """Only caches of the same size can be compared."""
+def _hit_rate_changes(before: Sequence[Row], evidence: Evidence) -> Table:
+    """Compare the caches that both runs replayed at the same size."""
     earlier = {Cache.of(row): row["hit_rate"] for row in before if row["admission"] == "none"}
     rows = [
         [
-            policy_label(row),
+            policy_label(row, evidence.controls),
             f"{row['capacity']:,}",
             percent(was),
             percent(row["hit_rate"]),
             points(row["hit_rate"] - was),
         ]
-        for row in sorted(now, key=Cache.of)
+        for row in sorted(evidence.metrics, key=Cache.of)
         if (was := earlier.get(Cache.of(row))) is not None
     ]
-    if rows:
-        yield Table("Caches that both runs replayed", ["Policy", "Entries", "Before", "Now", "Points"], rows)
+    return Table("Caches that both runs replayed", ["Policy", "Entries", "Before", "Now", "Points"], rows)
 
 
 def _change(before: Row | None, now: Row | None, last: Row) -> str:
