@@ -72,7 +72,7 @@ airflow-compare: airflow-setup
 	$(BIN)/python airflow_dags/checks/compare_with_command_line.py
 
 defaults: setup
-	$(BIN)/python -m cachecast.config.defaults > conf/default.yaml
+	$(BIN)/python -m cachecast.pipeline.default_settings > conf/default.yaml
 
 # Needs uv.
 lock:

@@ -18,9 +18,9 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from cachecast.config.group import in_seconds
-from cachecast.config.settings import Settings
+from cachecast.pipeline.settings import RunSettings
 from cachecast.engines.query_sample import BUCKETS, buckets_of, choose_buckets
-from cachecast.engines.settings import Engine
+from cachecast.config.engine import Engine
 from cachecast.engines.sweep import FORMS, Point, measure, points
 from cachecast.pipeline.registry import RESULT_STAGES
 from cachecast.sim.freshness import restart
@@ -32,7 +32,7 @@ from cachecast.studies.result.policies import wtinylfu
 from cachecast.study import policies_of
 from cachecast_live.forms import normalizer
 
-BUILT_IN = policies_of(RESULT_STAGES, Settings())
+BUILT_IN = policies_of(RESULT_STAGES, RunSettings())
 CAPACITIES = (500, 2000, 8000)
 SHOWN = 2000
 FLUSHES = [*((time, warmed) for time in ("1d", "1h") for warmed in (0, 200, 2000)), ("10m", 200)]

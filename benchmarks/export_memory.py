@@ -16,7 +16,7 @@ import numpy as np
 import pyarrow as pa
 from deltalake import write_deltalake
 
-from cachecast.config.settings import Settings
+from cachecast.pipeline.settings import RunSettings
 from cachecast.storage.folder import Folder
 
 _SEARCHES_A_FILE = 2_000_000
@@ -44,7 +44,7 @@ def write_folder(out: str, searches: int) -> None:
     run = {
         "run_id": ["benchmark"],
         "finished_at": [datetime.now(UTC)],
-        "settings": [json.dumps(Settings().model_dump(mode="json"))],
+        "settings": [json.dumps(RunSettings().model_dump(mode="json"))],
         "searches": [searches],
         "test_searches": [searches * 3 // 10],
         "is_modelled": [True],

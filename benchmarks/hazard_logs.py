@@ -18,7 +18,7 @@ from benchmarks.shop_log import shop_log
 from benchmarks.stages import rows_after
 from cachecast.advice.candidates import fell_back
 from cachecast.advice.yardstick import best_without_model, gap_closed
-from cachecast.config.settings import Settings
+from cachecast.pipeline.settings import RunSettings
 from cachecast.pipeline.registry import RESULT_STAGES
 from cachecast.storage.schema import Row
 from cachecast.studies.result.report.backend_time import time_against_blind
@@ -53,7 +53,7 @@ def logs(data: Path, work: Path) -> Iterator[Path]:
 
 def meets_targets(metrics: list[Row]) -> bool:
     best, closed = best_without_model(metrics), gap_closed(metrics, "hazard")
-    policies = policies_of(RESULT_STAGES, Settings())
+    policies = policies_of(RESULT_STAGES, RunSettings())
     times = {name: time_against_blind(metrics, policies, name) for name in ("hazard_cost", "gdsf")}
     stood_in = {row["capacity"] for row in metrics if fell_back(row)}
     print("entries       ", *(f"{size:,} ({row['policy']})" for size, row in best.items()))

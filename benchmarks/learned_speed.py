@@ -15,7 +15,7 @@ from pathlib import Path
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from cachecast.config.settings import Settings
+from cachecast.pipeline.settings import RunSettings
 from cachecast.pipeline.registry import RESULT_STAGES
 from cachecast.sim.backend_time import COST
 from cachecast.sim.shards import build_trace
@@ -26,7 +26,7 @@ from cachecast.studies.learned.policies import POLICIES
 from cachecast.studies.learned.score_stage import density_scorer
 from cachecast.study import policies_of
 
-BUILT_IN = policies_of(RESULT_STAGES, Settings())
+BUILT_IN = policies_of(RESULT_STAGES, RunSettings())
 
 
 def seconds(run: Callable[[], object]) -> float:
@@ -55,7 +55,7 @@ def workloads(out: Path) -> dict[str, Callable[[], object]]:
     params = metrics[metrics["capacity"] == capacity].set_index("policy")["params"].to_dict()
     runs: dict[str, Callable[[], object]] = {
         f"replay {policy.name}": partial(policy.replay, trace, capacity, **json.loads(params[policy.name]))
-        for policy in (BUILT_IN["sdc"], *POLICIES.load(Settings()).values())
+        for policy in (BUILT_IN["sdc"], *POLICIES.load(RunSettings()).values())
         if "fallback" not in params[policy.name]
     }
     models = ResultModels.load(Folder.open(str(out)))

@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cachecast.config.settings import Settings
+from cachecast.pipeline.settings import RunSettings
 from cachecast.sim.trace import Counts, Trace, starts_of
 from cachecast.storage.query import read_local
 from cachecast.studies.lists.pair_counting import count_pairs
@@ -98,7 +98,7 @@ def time_lists(trace: ListTrace, capacity: int) -> Iterator[Timing]:
         "qtca": {"support_share": 0, "confidence": 0},
         "landlord": {"alpha": 0.5, "later_alpha": 0.25},
     }
-    for name, policy in LISTS.load(Settings()).items():
+    for name, policy in LISTS.load(RunSettings()).items():
         spent = seconds(partial(policy.replay, trace, capacity, **params.get(name, {})))
         yield f"list {name}", len(trace.keys) / spent, LIST_TARGET
 
@@ -119,7 +119,7 @@ def time_projections(trace: ProjectionTrace, capacity: int) -> Iterator[Timing]:
         "hybrid": renewal | window | admission | periods | {"greedy_share": 0.5},
     }
 
-    policies = PROJECTIONS.load(Settings())
+    policies = PROJECTIONS.load(RunSettings())
 
     def replay(name: str) -> None:
         """A fresh copy, so that window counts and greedy's choices are computed each time."""

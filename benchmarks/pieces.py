@@ -20,7 +20,7 @@ import pyarrow.parquet as pq
 
 from benchmarks import lowered
 from benchmarks.timing import ROOT, measure, synthetic_log
-from cachecast.config.settings import Settings
+from cachecast.pipeline.settings import RunSettings
 from cachecast.storage.query import read_local
 
 MIB = 1 << 20
@@ -44,7 +44,7 @@ def main() -> int:
     given = parser.parse_args()
 
     by, groups_by = (like / given.searches for like in (given.like, given.groups_like or given.like))
-    shard = f"replay.max_task_searches={math.ceil(Settings().replay.max_task_searches / by)}"
+    shard = f"replay.max_task_searches={math.ceil(RunSettings().replay.max_task_searches / by)}"
     command = ["run", "--logs", with_a_hot_key(synthetic_log(given.work, given.searches))]
     command += [*(f"--set={each}" for each in (*SETTINGS, shard)), *given.flags]
     limits = {lowered.BLOCKS: by, lowered.GROUPS: groups_by}

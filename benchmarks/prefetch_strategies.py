@@ -15,8 +15,8 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 
-from cachecast.config.load import load_settings
-from cachecast.config.settings import Settings
+from cachecast.pipeline.load_settings import load_settings
+from cachecast.pipeline.settings import RunSettings
 from cachecast.sim.policy import Policy
 from cachecast.storage.folder import Folder
 from cachecast.storage.query import read_local
@@ -91,7 +91,7 @@ def main() -> int:
     rows = read_local(str(arguments.out / "tables" / "prefetch_trace")).sort_by("seq")
     whole, cut = (sites_of(arguments.out, arguments.set, count) for count in (1, arguments.sites))
     strategies = chosen_strategies(
-        Settings.model_validate({"prefetch": {"strategies": arguments.strategies}})
+        RunSettings.model_validate({"prefetch": {"strategies": arguments.strategies}})
     )
     is_fast = time_strategies(whole, rows, strategies)
     if cut.count > 1:

@@ -21,7 +21,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from cachecast.config.settings import Settings
+from cachecast.pipeline.settings import RunSettings
 from cachecast.sim.backend_time import COST
 from cachecast.sim.occurrences import NEVER, next_use
 from cachecast.sim.policy import Policy
@@ -99,7 +99,7 @@ def time_theirs(name: str, path: Path, capacity: int) -> tuple[float, int]:
 def compare(trace: Trace, path: Path, capacity: int) -> bool:
     print("| Policy | cachecast, s | libCacheSim, s | Speed-up | Hits |\n|---|---|---|---|---|")
     speedups, all_agree = [], True
-    for policy in POLICIES.load(Settings()).values():
+    for policy in POLICIES.load(RunSettings()).values():
         ours, hits = time_ours(policy, trace, capacity)
         if policy.name not in THEIRS:
             print(f"| `{policy.name}` | {ours:.3f} | | | |", flush=True)

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from cachecast.config.load import load_settings
+from cachecast.pipeline.load_settings import load_settings
 from cachecast.execution.local import LocalRuntime
 from cachecast.execution.spark import SparkRuntime
 from cachecast.execution.tables import Tables

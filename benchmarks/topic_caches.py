@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 import pyarrow.parquet as pq
 
-from cachecast.config.settings import Settings
+from cachecast.pipeline.settings import RunSettings
 from cachecast.pipeline.registry import RESULT_STAGES
 from cachecast.sim.policy import Policy
 from cachecast.sim.trace import Trace
@@ -25,7 +25,7 @@ from cachecast.studies.topics.policies.grouping import NO_TOPIC, TOPIC
 from cachecast.study import policies_of
 from cachecast.synthetic.log import write_log
 
-BUILT_IN = policies_of(RESULT_STAGES, Settings())
+BUILT_IN = policies_of(RESULT_STAGES, RunSettings())
 LEAST_RATE = 10_000_000
 
 
@@ -63,7 +63,7 @@ def main() -> int:
     capacity = int(options.capacity_share * len(np.unique(trace.keys[trace.history_end :])))
     for policy in (
         BUILT_IN["lru"],
-        POLICIES.load(Settings())["std_lru_fixed"],
+        POLICIES.load(RunSettings())["std_lru_fixed"],
     ):  # Compile, on a copy that keeps nothing it derives.
         policy.replay(replace(trace), capacity, **policy.grid[0])
 
@@ -72,7 +72,7 @@ def main() -> int:
     print(f"{'policy':20} {'points':>6} {'M requests/s':>13} {'of lru':>7}")
     timings = {
         policy.name: (len(policy.grid), grid_seconds(policy, trace, capacity))
-        for policy in POLICIES.load(Settings()).values()
+        for policy in POLICIES.load(RunSettings()).values()
     }
     timings["whole grid"] = (sum(n for n, _ in timings.values()), sum(spent for _, spent in timings.values()))
     rates = {name: points * options.searches / seconds for name, (points, seconds) in timings.items()}

@@ -428,12 +428,12 @@ list_cache:
 
 # How to divide memory between a result cache and a list cache.
 memory_split:
+  # The size of one cached result page.
+  result_bytes: 4096
   # The memory for both, given as for list_cache.
   budgets: ["5%", "20%", "80%"]
   # The shares of it to try giving to results.
   result_shares: [0.0, 0.05, 0.1, 0.2, 0.4, 0.6, 0.8, 0.9, 1.0]
-  # The size of one cached result page.
-  result_bytes: 4096
   # The result cache. A learned or topic policy needs its study.
   result_policy: "lru"
   # The list cache. It is tuned anew for each split.

@@ -2,7 +2,7 @@
 
 from deltalake import DeltaTable
 
-from cachecast.config.load import load_settings
+from cachecast.pipeline.load_settings import load_settings
 from cachecast.execution.spark import SparkRuntime
 from cachecast.pipeline.graph import with_needs
 from cachecast.pipeline.inputs import Inputs

@@ -13,8 +13,8 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 from pydantic import ValidationError
 
-from cachecast.config.settings import Settings
-from cachecast.engines.settings import Engine
+from cachecast.pipeline.settings import RunSettings
+from cachecast.config.engine import Engine
 from cachecast.errors import InputError, nearest
 from cachecast.pipeline.registry import RESULT_STAGES
 from cachecast.sim import Hits, Params, Policy, Trace
@@ -82,7 +82,7 @@ def _policy(policy: str | Policy) -> Policy:
         return replace(policy, replay=partial(checked_replay, policy))
     if not isinstance(policy, str):
         raise InputError('policy must be a name, or cachecast.Policy("mine", "dynamic", your_function).')
-    if policy not in (known := policies_of(RESULT_STAGES, Settings())):
+    if policy not in (known := policies_of(RESULT_STAGES, RunSettings())):
         raise InputError(
             f"There is no policy {policy}. Did you mean {nearest(policy, known)}? "
             f"The policies are {', '.join(known)}."

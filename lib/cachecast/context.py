@@ -5,6 +5,8 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, TypeVar
 
+from cachecast.config.result_cache import Baseline
+from cachecast.config.result_cache import ResultCache
 from cachecast.config.group import in_entries
 from cachecast.config.settings import Settings
 from cachecast.digest import digest
@@ -72,13 +74,13 @@ class Context:
 
     @property
     def todays_capacity(self) -> int | None:
-        given = self.settings.baseline.capacity
+        given = self.settings[Baseline].capacity
         return None if given is None else self.entries(given)
 
     @property
     def capacities(self) -> list[int]:
         """The result-cache capacities, in entries. Today's is among them, unless there is no cache today."""
-        chosen = map(self.entries, self.settings.result_cache.capacities)
+        chosen = map(self.entries, self.settings[ResultCache].capacities)
         return sorted({*chosen, *filter(None, [self.todays_capacity])})
 
     def keep(self, work: Callable[[], Kept], *inputs: object) -> Kept:

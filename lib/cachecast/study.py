@@ -12,10 +12,9 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from cachecast.config.settings import Settings
-    from cachecast.sim.policy import Policy
 
 
-DECLARED: dict[tuple[str, str], "Policy"] = {}
+DECLARED: dict[tuple[str, str], Any] = {}
 """The policies by module and name. `sim.declare` adds each one when its module is imported."""
 
 ADVICE_SETTINGS = (
@@ -35,7 +34,7 @@ class PolicyRegistry:
         self._modules = {entry.split(".")[-1]: f"{package}.{entry.split('.')[0]}" for entry in entries}
         self.names = tuple(self._modules)
 
-    def load(self, settings: "Settings") -> dict[str, "Policy"]:
+    def load(self, settings: "Settings") -> dict[str, Any]:
         """Import the policies, and give them the parameter grids of these settings."""
         modules = {name: import_module(module).__name__ for name, module in self._modules.items()}
         return {name: DECLARED[module, name].under(settings) for name, module in modules.items()}
@@ -66,7 +65,7 @@ class Stage:
     The stage is left out when `result_cache.policies` names none of them."""
 
 
-def policies_of(stages: Iterable[Stage], settings: "Settings") -> dict[str, "Policy"]:
+def policies_of(stages: Iterable[Stage], settings: "Settings") -> dict[str, Any]:
     """Return the built-in result policies that these stages replay, by name."""
     registries = [stage.policies for stage in stages if stage.policies]
     return {name: policy for registry in registries for name, policy in registry.load(settings).items()}

@@ -4,12 +4,12 @@ import random
 
 import pytest
 
-from cachecast.config.load import load_settings
+from cachecast.pipeline.load_settings import load_settings
 from cachecast.context import Context
 from cachecast.execution.local import LocalRuntime
 from cachecast.execution.tables import Tables
 from cachecast.advice.withholding import why_no_advice
-from cachecast.config.load import load_settings
+from cachecast.pipeline.load_settings import load_settings
 from cachecast.context import Context
 from cachecast.storage.folder import Folder
 from tests.ingest.made_up import lines, searches, solr

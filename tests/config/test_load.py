@@ -2,23 +2,23 @@ import pytest
 import yaml
 
 from cachecast.config import CONF
-from cachecast.config.defaults import default_yaml
+from cachecast.pipeline.default_settings import default_yaml
 from cachecast.config.group import in_entries
-from cachecast.config.load import load_settings
-from cachecast.config.settings import Settings
+from cachecast.pipeline.load_settings import load_settings
+from cachecast.pipeline.settings import RunSettings
 from cachecast.errors import InputError
 
 
 def test_default_yaml_holds_every_setting_at_its_default():
     text = (CONF / "default.yaml").read_text(encoding="utf-8")
-    assert yaml.safe_load(text) == Settings().model_dump(mode="json"), "run `make defaults`"
+    assert yaml.safe_load(text) == RunSettings().model_dump(mode="json"), "run `make defaults`"
     assert text == default_yaml(), "run `make defaults`"
-    assert load_settings("default") == Settings()
+    assert load_settings("default") == RunSettings()
 
 
 @pytest.mark.parametrize("preset", [path.stem for path in CONF.glob("*.yaml") if path.stem != "default"])
 def test_presets_load_by_name_and_change_something(preset):
-    assert load_settings(preset) != Settings()
+    assert load_settings(preset) != RunSettings()
 
 
 def test_overrides_merge_into_the_file_and_win(tmp_path):

@@ -3,7 +3,7 @@
 import pyarrow as pa
 from rich.text import Text
 
-from cachecast.config.load import load_settings
+from cachecast.pipeline.load_settings import load_settings
 from cachecast.engines.installations import config_files, installation_of
 from cachecast.engines.model import hash64
 from cachecast.engines.outcome import study

@@ -3,7 +3,7 @@ from itertools import pairwise
 
 import pytest
 
-from cachecast.config.load import load_settings
+from cachecast.pipeline.load_settings import load_settings
 from cachecast.engines.inputs import versions
 from cachecast.engines.nginx.config import location_of
 from cachecast.engines.paste import lines

@@ -1,6 +1,6 @@
 import pytest
 
-from cachecast.config.load import load_settings
+from cachecast.pipeline.load_settings import load_settings
 from cachecast.errors import InputError
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from cachecast.sim.tasks import in_order
 
-from cachecast.config.load import load_settings
+from cachecast.pipeline.load_settings import load_settings
 from cachecast.engines.query_sample import sample_by_query
 from cachecast.engines.tables import ENGINE_METRICS
 from cachecast.errors import InputError

@@ -4,7 +4,7 @@ from dataclasses import asdict, dataclass
 from datetime import UTC, datetime, timedelta
 from tempfile import TemporaryDirectory
 
-from cachecast.config.settings import Settings
+from cachecast.pipeline.settings import RunSettings
 from cachecast.context import Context
 from cachecast.execution.local import LocalRuntime
 from cachecast.execution.spark import SparkRuntime
@@ -44,7 +44,7 @@ def context_of(spark, queries, **index):
         {"seq": seq, "ts": start + timedelta(seconds=seq), "key": queries.index(query), "query": query}
         for seq, query in enumerate(queries)
     ]
-    settings, tables = Settings(index=index), ScratchTables.on(spark)
+    settings, tables = RunSettings(index=index), ScratchTables.on(spark)
     tables.replace(EVENTS, map(as_event, events))
     trace = _outcome({"phases": asdict(split_phases(len(queries), settings.split))})
     return Context(

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pyarrow as pa
 
-from cachecast.config.load import load_settings
+from cachecast.pipeline.load_settings import load_settings
 from cachecast.errors import InputError
 from cachecast.ingest.detect import batches_of, detect
 from cachecast.ingest.inspection import inspect

@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from cachecast.config.load import load_settings
+from cachecast.pipeline.load_settings import load_settings
 from cachecast.pipeline.registry import RESULT_STAGES
 from cachecast.sim.freshness.rule import Rule
 from cachecast.sim.freshness.serving import serve

@@ -4,8 +4,8 @@ from pathlib import Path
 
 import pytest
 
-from cachecast.config.load import load_settings
-from cachecast.config.settings import STUDY_NAMES
+from cachecast.pipeline.load_settings import load_settings
+from cachecast.pipeline.settings import STUDY_NAMES
 from cachecast.errors import InputError
 from cachecast.pipeline.graph import STAGES
 from cachecast.pipeline.inputs import Inputs

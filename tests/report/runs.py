@@ -9,7 +9,7 @@ from deltalake import write_deltalake
 
 from cachecast.advice.evidence import Evidence, Hourly
 from cachecast.advice.lru_curve import LruCurve
-from cachecast.config.load import load_settings
+from cachecast.pipeline.load_settings import load_settings
 from cachecast.context import Context
 from cachecast.execution.local import LocalRuntime
 from cachecast.execution.tables import Tables

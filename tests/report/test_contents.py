@@ -6,7 +6,7 @@ import pytest
 from rich.console import Console
 
 from cachecast.advice.tables import RECOMMENDATIONS
-from cachecast.config.load import load_settings
+from cachecast.pipeline.load_settings import load_settings
 from cachecast.errors import InputError
 from cachecast.execution.local import LocalRuntime
 from cachecast.execution.tables import Tables

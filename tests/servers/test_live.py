@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from cachecast.config.settings import Settings
+from cachecast.pipeline.settings import RunSettings
 from cachecast.pipeline.registry import RESULT_STAGES
 from cachecast.study import policies_of
 from tests.export.folders import START
@@ -68,7 +68,7 @@ def test_the_requests_that_reach_solr_are_the_predicted_misses(python, spark, tr
     run_stages(spark, tmp_path / "log.parquet", out := tmp_path / "out", *quick, "engine.ttl=36500d")
     export("live", out, "--to", tmp_path / "bundle", "--measured")
     replay = replays(out)["sdc"]
-    hits = policies_of(RESULT_STAGES, Settings())["sdc"].replay(
+    hits = policies_of(RESULT_STAGES, RunSettings())["sdc"].replay(
         make_trace(queries, start), CAPACITY, **json.loads(replay["params"])
     )
     predicted = [query for query, hit in zip(queries[start:], hits[start:], strict=True) if not hit]

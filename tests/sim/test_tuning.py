@@ -5,7 +5,7 @@ import pytest
 from cachecast.sim.searches import Searches, Source
 
 from cachecast import replay_keys
-from cachecast.config.settings import Settings
+from cachecast.pipeline.settings import RunSettings
 from cachecast.execution.local import LocalRuntime
 from cachecast.sim.shards import ShardedTrace
 from cachecast.sim.tuning import chosen, tune, tune_result_policies
@@ -26,7 +26,7 @@ def validation():
 
 
 def tuned(validation, names, capacity, sample_searches=SEARCHES):
-    settings = Settings(replay={"tuning_searches": sample_searches})
+    settings = RunSettings(replay={"tuning_searches": sample_searches})
     return tune_result_policies(validation, [BUILT_IN[name] for name in names], [capacity], settings)
 
 

@@ -12,8 +12,8 @@ import pytest
 from deltalake import DeltaTable
 
 from cachecast.advice.history import changed_settings
-from cachecast.config.load import load_settings
-from cachecast.config.settings import Settings
+from cachecast.pipeline.load_settings import load_settings
+from cachecast.pipeline.settings import RunSettings
 from cachecast.export.finished_run import FinishedRun
 from cachecast.pipeline.graph import STAGES
 from cachecast.pipeline.inputs import Inputs
@@ -158,10 +158,10 @@ def test_a_job_recomputes_what_the_release_left_and_gets_its_figures(spark, rele
 
 def test_copies_of_the_settings_load(released):
     copied = load_settings(str(released / "conf/default.yaml"), [])
-    assert changed_settings(copied.model_dump(), Settings().model_dump()) == CORRECTED_DEFAULTS
+    assert changed_settings(copied.model_dump(), RunSettings().model_dump()) == CORRECTED_DEFAULTS
     presets = [file for file in (released / "conf").glob("*.yaml") if file.stem != "default"]
     assert len(presets) == 8
-    assert all(load_settings(str(file), []) != Settings() for file in presets)
+    assert all(load_settings(str(file), []) != RunSettings() for file in presets)
 
 
 def test_copies_of_the_jobs_name_stages_that_exist(released):

@@ -1,5 +1,6 @@
 """Decide when a log is too short, or too likely misread, for any advice."""
 
+from cachecast.ingest.settings import Logs
 from cachecast.context import Context
 from cachecast.ingest.hidden import MOST_HIDDEN, Hidden, hidden_searches
 from cachecast.ingest.log_file import LogFile
@@ -76,7 +77,7 @@ def _hidden(context: Context) -> Hidden | None:
     and so counts in any window."""
     files, meets = (
         (from_stored(LogFile, row) for row in context.tables.rows(LOG_FILES)),
-        context.settings.logs.window_meets,
+        context.settings[Logs].window_meets,
     )
     return hidden_searches(
         [file for file in files if not file.first_ts or meets(file.first_ts, file.last_ts)]

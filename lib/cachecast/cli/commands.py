@@ -11,8 +11,8 @@ import typer
 import yaml
 
 from cachecast.cli.failures import explaining
-from cachecast.config.load import load_settings
-from cachecast.config.settings import STUDY_NAMES, Settings
+from cachecast.pipeline.load_settings import load_settings
+from cachecast.pipeline.settings import STUDY_NAMES, RunSettings
 from cachecast.pipeline.registry import STUDIES
 from cachecast.version import __version__
 
@@ -239,5 +239,5 @@ def _text_setting(name: str, text: str) -> str:
     return name + "=" + yaml.safe_dump(text, default_style='"')
 
 
-def _settings(config: str | None, overrides: list[str] | None, studies: str | None) -> Settings:
+def _settings(config: str | None, overrides: list[str] | None, studies: str | None) -> RunSettings:
     return load_settings(config, [*(overrides or ()), *([] if studies is None else [f"studies={studies}"])])

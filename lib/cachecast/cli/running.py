@@ -16,7 +16,7 @@ from rich.text import Text
 from cachecast.cli.display import Display
 from cachecast.cli.failures import explaining
 from cachecast.cli.noise import describe, noise_to
-from cachecast.config.settings import Settings
+from cachecast.pipeline.settings import RunSettings
 from cachecast.errors import InputError
 from cachecast.execution.runtime import Runtime
 from cachecast.ingest.tables import LOG_ROWS
@@ -37,7 +37,7 @@ _UPKEEP, _FIND_LOGS = "upkeep", "find_logs"
 _WITHOUT_SPARK = "Or give --studies result, which needs neither Spark nor Java."
 
 
-def run_all(settings: Settings, logs: Sequence[str], out: str) -> None:
+def run_all(settings: RunSettings, logs: Sequence[str], out: str) -> None:
     stages = plan(settings)
     if not logs and not files.is_uri(out) and not Folder(files.absolute(out)).has_table(LOG_ROWS.name):
         raise InputError(f"{out} has no stored log to study. Give --logs.")
@@ -52,7 +52,7 @@ def run_all(settings: Settings, logs: Sequence[str], out: str) -> None:
     _print_summary(runner, out)
 
 
-def run_one(name: str, settings: Settings, logs: Sequence[str], out: str) -> None:
+def run_one(name: str, settings: RunSettings, logs: Sequence[str], out: str) -> None:
     if name == _UPKEEP:
         _run_upkeep(settings, out)
         return
@@ -75,14 +75,14 @@ def run_one(name: str, settings: Settings, logs: Sequence[str], out: str) -> Non
         _print_summary(runner, out)
 
 
-def _find_logs(settings: Settings, patterns: Sequence[str]) -> None:
+def _find_logs(settings: RunSettings, patterns: Sequence[str]) -> None:
     from cachecast.storage.session import using_spark
 
     with using_spark(settings.spark):
         typer.echo(json.dumps([pattern for pattern in patterns if files.walk(*files.expand(pattern))]))
 
 
-def _run_upkeep(settings: Settings, out: str) -> None:
+def _run_upkeep(settings: RunSettings, out: str) -> None:
     from cachecast.storage.upkeep import compact_and_vacuum
 
     if not files.is_uri(out):
@@ -95,7 +95,7 @@ def _run_upkeep(settings: Settings, out: str) -> None:
 
 @contextmanager
 def _session(
-    settings: Settings,
+    settings: RunSettings,
     logs: Sequence[str],
     out: str,
     *,
@@ -132,7 +132,7 @@ def _session(
         yield Runner(runtimes, folder, known), display
 
 
-def _start_spark(stack: ExitStack, settings: Settings, out: str, inputs: Inputs | None) -> Runtime:
+def _start_spark(stack: ExitStack, settings: RunSettings, out: str, inputs: Inputs | None) -> Runtime:
     from cachecast.execution.spark import SparkRuntime
     from cachecast.storage.session import using_spark
 

@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 
+from cachecast.config.result_cache import ResultCache
+from cachecast.config.result_cache import ResultSize
 from cachecast.context import Context
 from cachecast.engines.choosing import Replayer
 from cachecast.engines.model import Setting
@@ -13,7 +15,7 @@ from cachecast_live.policies import NAMES
 
 
 def live_footprint(context: Context) -> Footprint:
-    return footprint_of(context.settings.memory_split.result_bytes, context.summary("trace"))
+    return footprint_of(context.settings[ResultSize].result_bytes, context.summary("trace"))
 
 
 def live_sizes(context: Context) -> list[int]:
@@ -22,7 +24,7 @@ def live_sizes(context: Context) -> list[int]:
     if "result" not in settings.studies:
         return []
     names = [
-        name for name in NAMES if study_of(name) in settings.studies and settings.result_cache.includes(name)
+        name for name in NAMES if study_of(name) in settings.studies and settings[ResultCache].includes(name)
     ]
     return sorted({footprint.of(name, size) for name in names for size in context.capacities if size})
 

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Collection
 
+from cachecast.config.engine import Engine
 from cachecast.config.settings import Settings
 from cachecast.engines.config_files import ConfigFiles, config_error
 from cachecast.engines.counters import Statistics, read_statistics
@@ -40,7 +41,7 @@ _BY_CONTENT = {
 
 
 def config_files(settings: Settings) -> ConfigFiles | None:
-    if (given := settings.engine.config) is None:
+    if (given := settings[Engine].config) is None:
         return None
     found = [file.path for file in files.find(given, "engine.config")]
     usual = [file for file in found if file.rpartition("/")[2] in _USUAL_FILES]
@@ -53,7 +54,7 @@ def installation_of(
     settings: Settings, config: ConfigFiles | None, formats: Collection[str] = ()
 ) -> Installation:
     """Read the user's engine. `formats` are those of the log's files, with the most telling one first."""
-    name: str = settings.engine.name
+    name: str = settings[Engine].name
     seen = config and _engine_of(config)
     if config and name == "auto" and not seen:
         cause = "this is no configuration that cachecast knows. Check the path, or set engine.name."
@@ -64,7 +65,7 @@ def installation_of(
         )
     if name == "auto":
         name = seen or _BY_FORMAT.get(next(iter(formats), ""), "none")
-    installation = _READERS[name](name, settings, config, read_statistics(settings.engine.counters))
+    installation = _READERS[name](name, settings, config, read_statistics(settings[Engine].counters))
     if config and not config.read(config.main).strip():
         installation.notes.insert(0, "engine.config is an empty file, so the shipped defaults are assumed.")
     return installation

@@ -11,6 +11,7 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
+from cachecast.config.engine import Engine
 from cachecast.config.group import in_seconds
 from cachecast.config.settings import Settings
 from cachecast.engines.config_files import ConfigLine
@@ -171,11 +172,11 @@ class Installation(ABC):
 
     @property
     def ttl(self) -> float | None:
-        return in_seconds(self.settings.engine.ttl) if self.settings.engine.ttl else None
+        return in_seconds(ttl) if (ttl := self.settings[Engine].ttl) else None
 
     def flush_periods(self, seconds: NDArray[np.float64]) -> NDArray[np.int64]:
         """Return, for each request, the number of times that engine.flush_every has passed since 1970."""
-        every = self.settings.engine.flush_every
+        every = self.settings[Engine].flush_every
         if every is None:
             return np.zeros(len(seconds), np.int64)
         return period_numbers(seconds, in_seconds(every))

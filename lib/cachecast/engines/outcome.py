@@ -6,6 +6,7 @@ from dataclasses import asdict, replace
 import numpy as np
 import pyarrow as pa
 
+from cachecast.config.engine import Engine, FrontCache
 from cachecast.engines.checking import check_counters, contradiction_reason, unverified_reason
 from cachecast.engines.choosing import Decision, Replayer, ReplayResult, decide, seeds_for
 from cachecast.engines.equal_memory import at_sizes
@@ -41,7 +42,7 @@ def study(
 
     `spread` is a `map`, which may use threads. `withheld` says why the log allows no advice, if it does not.
     """
-    memory, first = installation.settings.engine.memory, model_of(installation, requests)
+    memory, first = installation.settings[Engine].memory, model_of(installation, requests)
     if not first.places:
         return []
     replay = Replayer(first, seeds_for(len(requests)), spread)

@@ -8,6 +8,9 @@ from typing import Any
 
 import pyarrow as pa
 
+from cachecast.config.result_cache import Baseline
+from cachecast.config.engine import Engine
+from cachecast.config.engine import FrontCache
 from cachecast import machine
 from cachecast.advice.withholding import why_no_advice
 from cachecast.config.settings import Settings
@@ -28,7 +31,7 @@ _MOST_THREADS = 8
 
 
 def run(context: Context) -> Summary:
-    baseline = context.settings.baseline.model_copy(update={"capacity": context.todays_capacity})
+    baseline = context.settings[Baseline].model_copy(update={"capacity": context.todays_capacity})
     settings = context.settings.model_copy(update={"baseline": baseline})
     installation = installation_of(settings, config_files(settings), _formats(context))
     doubt = why_no_advice(context)
@@ -88,7 +91,7 @@ def _equal_memory(context: Context, settings: Settings, caches: list[Row]) -> di
     found = {_rivals_name(cache): cache.pop("equal_memory") for cache in caches[:1]}
     if "Redis" not in found:
         redis, work = Redis.added(settings), partial(study_at_sizes, sizes=sizes)
-        inputs = ("redis", settings.engine.front_ttl, settings.front_cache.key)
+        inputs = ("redis", settings[Engine].front_ttl, settings[FrontCache].key)
         found["Redis"], _ = context.keep(partial(_in_task, context, redis, work), *inputs)
     return found
 

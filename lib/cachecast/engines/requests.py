@@ -9,6 +9,8 @@ from functools import partial
 
 import pyarrow as pa
 
+from cachecast.ingest.settings import Logs
+from cachecast.config.replay import Replay
 from cachecast.config.settings import Settings
 from cachecast.context import Context
 from cachecast.engines.model import Installation
@@ -93,7 +95,7 @@ def _converted(installation: Installation, schema: pa.Schema, requests: pa.Table
 def _stretch(context: Context, requests_per_search: float) -> Stretch:
     """One task replays them all, so a longer log is cut to a stretch around the start of the test phase."""
     phases = context.phases
-    share = min(1, context.settings.replay.max_task_searches / requests_per_search / phases.end)
+    share = min(1, context.settings[Replay].max_task_searches / requests_per_search / phases.end)
     edges = (0, phases.validation, phases.test, phases.end)
     first, validation, test, end = (phases.test + round(share * (edge - phases.test)) for edge in edges)
     if share < 1:
@@ -126,7 +128,7 @@ def _with_front_keys(settings: Settings, rows: pa.Table) -> pa.Table:
 def _received(context: Context, paths: Sequence[str], columns: Sequence[str]) -> Frame:
     """Rows that the first release stored, from files that are gone, have no such column, and so are none."""
     rows = context.tables.read(LOG_ROWS, [*ORDER, "received", *columns], file=paths)
-    where = in_window(context.settings.logs, "received IS NOT NULL")
+    where = in_window(context.settings[Logs], "received IS NOT NULL")
     return context.runtime.sql(f"SELECT * FROM {{rows}} WHERE {where}", rows=rows)
 
 

@@ -5,6 +5,9 @@ from functools import partial
 
 import pyarrow as pa
 
+from cachecast.config.engine import Engine
+from cachecast.ingest.settings import Query
+from cachecast.config.replay import Replay
 from cachecast.context import Context, Skip, Summary
 from cachecast.engines.query_sample import sample_by_query
 from cachecast.engines.sweep import FORMS, Point, measure, points
@@ -27,14 +30,14 @@ _RAISE_IT = "Raise engine.sample_searches"
 
 def run(context: Context) -> None:
     settings, searches = context.settings, context.phases.end
-    one_in = -(-searches // min(settings.engine.sample_searches, settings.replay.max_task_searches))
+    one_in = -(-searches // min(settings[Engine].sample_searches, settings[Replay].max_task_searches))
     capacities = _capacities(context, one_in)
-    swept = list(points(capacities, settings.engine, searches, duration(context), duration(context, "test")))
+    swept = list(points(capacities, settings[Engine], searches, duration(context), duration(context, "test")))
     counters = context.keep(partial(_replay, context, swept, one_in), "rules", one_in)
     if not counters:
         raise Skip(f"The sample for the TTL and commit figures has no search of the test phase. {_RAISE_IT}.")
     rows = [
-        metrics_row(swept[row["number"]], row, settings.query.normalize, one_in)
+        metrics_row(swept[row["number"]], row, settings[Query].normalize, one_in)
         for row in sorted(counters, key=lambda row: row["number"])
     ]
     context.save(ENGINE_METRICS, rows)
@@ -77,13 +80,13 @@ def _capacities(context: Context, one_in: int) -> list[int]:
 
 def _replay(context: Context, swept: Sequence[Point], one_in: int) -> Sequence[Row]:
     # Spelling correction joins queries that have other letters.
-    text = "query" if context.settings.query.correct_spelling else "typed_query"
+    text = "query" if context.settings[Query].correct_spelling else "typed_query"
     runtime, events = (
         context.runtime,
         context.tables.read(EVENTS, ["seq", "ts", "key", text, "typed_query", *KEY_DEFAULTS]),
     )
     sample = sample_by_query(runtime, events, text, context.phases.end, one_in)
-    own = None if context.settings.query.correct_spelling else context.settings.query.normalize
+    own = None if context.settings[Query].correct_spelling else context.settings[Query].normalize
     columns = f"ts timestamp, {typed(['seq', 'key', *FORMS], 'bigint')}"
     searches = runtime.map_batches(events, lambda rows: _with_keys(sample(rows), own), columns)
 

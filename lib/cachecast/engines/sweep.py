@@ -8,7 +8,7 @@ import numpy as np
 
 from cachecast.config.group import in_seconds
 from cachecast.config.settings import Settings
-from cachecast.engines.settings import Engine
+from cachecast.config.engine import Engine
 from cachecast.sim import Policy, Trace
 from cachecast.sim.freshness.rule import Rule
 from cachecast.sim.freshness.serving import serve

@@ -2,6 +2,9 @@
 
 from pyspark.sql import functions as F
 
+from cachecast.index.settings import Index
+from cachecast.ingest.settings import Logs
+from cachecast.ingest.settings import Spelling
 from cachecast.context import Context, Summary
 from cachecast.features.build import Recipe, build_features
 from cachecast.features.tables import ALIASES, FEATURES
@@ -32,7 +35,7 @@ def run(context: Context) -> Summary:
         causes |= dict.fromkeys(_INDEX_FEATURES, "list lengths are modelled")
 
     recipe = Recipe(
-        settings.logs.timezone, settings.index.stemmer, load_speller(settings.spelling), phases.test
+        settings[Logs].timezone, settings[Index].stemmer, load_speller(settings[Spelling]), phases.test
     )
     context.tables.replace(FEATURES, build_features(events, lengths, recipe))
 

@@ -32,7 +32,7 @@ def run(context: Context) -> Summary:
     lists = (f"coalesce({name}, array()) AS {name}" for name in ("terms", "lengths"))
     tables.replace(QUERY_TERMS, queries.selectExpr("query", *lists))
     summary = _describe(vocabulary, list_lengths)
-    context.notes.extend(_notes(summary, context.settings.index))
+    context.notes.extend(_notes(summary, context.settings[Index]))
     return summary
 
 
@@ -47,7 +47,7 @@ def query_lengths(context: Context) -> Frame:
 
 def _find_lengths(context: Context) -> tuple[Vocabulary, Frame, Frame]:
     """Return the index, the `term_uses` of the log, and the rows of `list_lengths`."""
-    runtime, index = context.runtime, context.settings.index
+    runtime, index = context.runtime, context.settings[Index]
     source, lists, documents = _index_lists(context)
     uses = runtime.cache(term_uses(runtime, context.tables.read(EVENTS, ["seq", "query"]), index.stemmer))
     # Modelled lengths decide hits in validation and in the test phase, so they may see neither.
@@ -68,7 +68,7 @@ def _find_lengths(context: Context) -> tuple[Vocabulary, Frame, Frame]:
 
 def _index_lists(context: Context) -> tuple[str, Frame, int]:
     """Return the source of the lengths, its `LISTS`, and the number of documents if they are counted."""
-    index, runtime = context.settings.index, context.runtime
+    index, runtime = context.settings[Index], context.runtime
     if index.term_df is not None:
         from cachecast.index.term_df import read_term_df
 

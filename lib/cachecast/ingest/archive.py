@@ -13,6 +13,7 @@ from itertools import chain
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from cachecast.ingest.settings import Logs
 from cachecast.context import Context
 from cachecast.digest import code_version, digest
 from cachecast.errors import InputError
@@ -78,7 +79,7 @@ class _Changes:
             if stored.start and stored.rows and not where.is_given(stored):
                 by_start[stored.start].append(stored)
         fresh = [file for file in given if file.path not in current]
-        for file, inside in layouts_of(fresh, context.settings.logs, {*map(length_of, by_start)}).items():
+        for file, inside in layouts_of(fresh, context.settings[Logs], {*map(length_of, by_start)}).items():
             origin = file.path, versions[file.path], where.stamps[file.path]
             for path, (found, starts) in inside.items():
                 self.arrivals[path] = _Arrival(found, again.get(path, ""), *origin, starts)
@@ -102,7 +103,7 @@ class _Changes:
 
     def note_table(self, context: Context, table: str, known: Collection[LogFile]) -> None:
         """A data file outside the window is not read, and if it once was, it stays."""
-        source, settings = delta_source(context.runtime, table), context.settings.logs
+        source, settings = delta_source(context.runtime, table), context.settings[Logs]
         layout = source.layout(settings)
         versions = {
             name: own and _version(context, own, layout.columns, layout.join_ms, layout.times)
@@ -127,7 +128,7 @@ class _Changes:
 
 def update_archive(context: Context) -> list[LogFile]:
     """Read the files that are new or changed, and return all that the folder holds."""
-    tables, settings = context.tables, context.settings.logs
+    tables, settings = context.tables, context.settings[Logs]
     intact = tables.exists(LOG_FILES) and tables.exists(LOG_ROWS)
     stored = {row["file"]: from_stored(LogFile, row) for row in tables.rows(LOG_FILES)} if intact else {}
     if not context.logs:  # A later job is bringing the folder up to this release.
@@ -175,7 +176,7 @@ def store_rows(tables: Tables, rows: Frame, names: Sequence[str]) -> dict[str, l
 
 
 def _version(context: Context, *signs: object) -> str:
-    return digest(*signs, context.settings.logs.for_parsing(), code_version())
+    return digest(*signs, context.settings[Logs].for_parsing(), code_version())
 
 
 def _list(tables: Tables, held: Mapping[str, LogFile]) -> None:
@@ -188,7 +189,7 @@ def _read(context: Context, changes: _Changes, unchanged: Sequence[LogFile]) -> 
     require_days({path: found[path] for path in found if getattr(found[path], "format", "") != DELTA.name})
     names, settings = (
         {path: arrival.name for path, arrival in changes.arrivals.items()},
-        context.settings.logs,
+        context.settings[Logs],
     )
     salt = stored_salt(context.folder) if settings.user_salt is None else settings.user_salt
     moved = {path: name for path, name in names.items() if path != name}

@@ -9,6 +9,9 @@ from dataclasses import asdict, dataclass
 from datetime import UTC, datetime
 from typing import Any
 
+from cachecast.ingest.settings import Logs
+from cachecast.ingest.settings import Query
+from cachecast.ingest.settings import Spelling
 from cachecast.context import Context
 from cachecast.digest import digest
 from cachecast.ingest.log_file import LogFile
@@ -81,10 +84,10 @@ def remember(
 
 
 def _state(context: Context, log_files: Sequence[LogFile], rules: Sequence[RowRule]) -> dict[str, Any]:
-    settings, logs = context.settings, context.settings.logs
+    settings, logs = context.settings, context.settings[Logs]
     dictionary = context.input_versions.get("spelling.dictionary")
     return {
-        "basis": digest(logs.model_dump(exclude={"until"}), settings.query, settings.spelling, dictionary),
+        "basis": digest(logs.model_dump(exclude={"until"}), settings[Query], settings[Spelling], dictionary),
         "until": logs.until and logs.instant(logs.until).timestamp(),
         "is_local": all(rule.is_local for rule in rules),
         "files": {

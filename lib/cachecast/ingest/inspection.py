@@ -52,7 +52,7 @@ class _Reading:
 
 def inspect(patterns: Sequence[str], chosen: Settings, *, whole: bool = False) -> dict[str, Any]:
     """Describe a log. Unless `whole`, a large one is read only from its start, and marked `sampled`."""
-    settings = chosen.logs
+    settings = chosen[Logs]
     paths = sorted(
         {file.path for pattern in patterns for file in files.find(files.plain_path(pattern), "the log")}
     )

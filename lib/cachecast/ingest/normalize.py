@@ -4,6 +4,8 @@ from collections.abc import Callable
 
 import pyarrow as pa
 
+from cachecast.ingest.settings import Query
+from cachecast.ingest.settings import Spelling
 from cachecast.config.settings import Settings
 from cachecast.ingest.spelling import load_speller
 from cachecast.ingest.values import mapped
@@ -18,5 +20,5 @@ def normalized(typed: pa.Array, normalize: Callable[[str], str]) -> pa.Array:
 
 
 def query_form(settings: Settings) -> Callable[[str], str]:
-    speller = load_speller(settings.spelling) if settings.query.correct_spelling else None
-    return normalizer(settings.query.normalize, speller)
+    speller = load_speller(settings[Spelling]) if settings[Query].correct_spelling else None
+    return normalizer(settings[Query].normalize, speller)

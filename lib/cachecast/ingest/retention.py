@@ -8,6 +8,7 @@ from dataclasses import asdict, replace
 from datetime import UTC, datetime, time, timedelta
 from zoneinfo import ZoneInfo
 
+from cachecast.ingest.settings import Logs
 from cachecast.context import Context
 from cachecast.ingest.archive import store_rows
 from cachecast.ingest.log_file import EXPIRED, LogFile
@@ -21,7 +22,7 @@ _OF_THE_LAST_RUN = ("stages", "models", "report.html", "summary.json")
 
 def retained(context: Context, log_files: Sequence[LogFile]) -> list[LogFile]:
     """The files that still have a part in the log."""
-    settings, tables = context.settings.logs, context.tables
+    settings, tables = context.settings[Logs], context.tables
     newest = max((file.last_ts for file in log_files if file.last_ts), default=None)
     if settings.retain_days and newest:
         zone = ZoneInfo(settings.timezone)

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from functools import partial
 
+from cachecast.ingest.settings import Logs
 from cachecast.context import Context, Summary
 from cachecast.digest import digest
 from cachecast.ingest import reasons
@@ -25,7 +26,7 @@ from cachecast.storage.schema import Row
 
 
 def run(context: Context) -> Summary:
-    log_files, settings = retained(context, update_archive(context)), context.settings.logs
+    log_files, settings = retained(context, update_archive(context)), context.settings[Logs]
     context.runtime.require_room(partial(context.tables.arrow_bytes, LOG_ROWS))
     log, rules = StoredLog(context.tables, settings, log_files), rules_for(log_files, settings.drop)
     inside, kept = log.count_in_window(), what_stays(context, log_files, rules)

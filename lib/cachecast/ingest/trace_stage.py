@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import asdict
 
+from cachecast.ingest.settings import Logs
+from cachecast.phases import Split
 from cachecast.context import Context, Summary
 from cachecast.execution.tables import Tables
 from cachecast.ingest.profile import HOUR
@@ -17,10 +19,10 @@ FEW_TEST_SEARCHES = 2_500  # Here, two standard errors of a hit rate near a half
 
 
 def run(context: Context) -> Summary:
-    tables, split = context.tables, context.settings.split
+    tables, split = context.tables, context.settings[Split]
     before_test_start = None
     if split.test_start is not None:
-        start = context.settings.logs.instant(split.test_start)
+        start = context.settings[Logs].instant(split.test_start)
         before_test_start = context.runtime.count(tables.read(EVENTS, ["ts"], f"ts < {time_literal(start)}"))
     phases = split_phases(context.summary("ingest")["searches"], split, before_test_start)
 

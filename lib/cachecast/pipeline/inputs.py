@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import astuple, dataclass
 
-from cachecast.config.settings import Settings
+from cachecast.pipeline.settings import RunSettings
 from cachecast.digest import digest
 from cachecast.ingest.fingerprints import stamps_of
 from cachecast.pipeline.graph import REPORT, with_needs
@@ -19,7 +19,7 @@ _NOT_MEASURED = {"spark", "upkeep", "report"}
 
 @dataclass(frozen=True)
 class Inputs:
-    settings: Settings
+    settings: RunSettings
     logs: list[File]
     versions: dict[str, str]
     """A digest of the files behind each setting that names a path."""
@@ -27,7 +27,7 @@ class Inputs:
     """A digest of the logs' paths and stamps."""
 
     @classmethod
-    def find(cls, settings: Settings, patterns: Sequence[str]) -> "Inputs":
+    def find(cls, settings: RunSettings, patterns: Sequence[str]) -> "Inputs":
         logs = {file.path: file for pattern in patterns for file in files.find(pattern, "--logs")}
         versions = {key: _version(files.find(path, key)) for key, path in settings.input_paths()}
         given = [logs[path] for path in sorted(logs)]
@@ -41,11 +41,11 @@ class Inputs:
             del chosen["logs"]
         return digest(chosen, records["ingest"].summary["digest"], self.versions)
 
-    def settings_of(self, stage: Stage) -> Settings:
+    def settings_of(self, stage: Stage) -> RunSettings:
         """Return the settings without the groups that a stage did not declare, so that it cannot read
         them."""
         visible = self.settings.model_copy()
-        for section in Settings.model_fields.keys() - _sections(stage) - {"spark"}:
+        for section in RunSettings.model_fields.keys() - _sections(stage) - {"spark"}:
             del visible.__dict__[section]
         for section, name in _hidden(stage):
             group = visible.__dict__[section] = visible.__dict__[section].model_copy()
@@ -72,7 +72,7 @@ class Inputs:
         )
 
 
-def read_by_studies(settings: Settings) -> dict[str, str]:
+def read_by_studies(settings: RunSettings) -> dict[str, str]:
     chosen = with_included(settings.studies)
     readers = [read for study in STUDIES if study.name in chosen for read in study.load(study.inputs)]
     return {key: version for read in readers for key, version in read(settings).items()}
@@ -85,7 +85,7 @@ def belongs_to_one_run(stage: Stage) -> bool:
 def _sections(stage: Stage) -> set[str]:
     if belongs_to_one_run(stage):
         return (
-            Settings.model_fields.keys()
+            RunSettings.model_fields.keys()
             - ({"spark"} if stage is REPORT else _NOT_MEASURED)
             - {*stage.ignores}
         )

@@ -1,18 +1,18 @@
 """Choose the stages that the settings ask for."""
 
-from cachecast.config.settings import Settings
+from cachecast.pipeline.settings import RunSettings
 from cachecast.errors import InputError, nearest
 from cachecast.pipeline.graph import REPORT, STAGES, with_needs
 from cachecast.pipeline.registry import RESULT_STAGES, with_included
 from cachecast.study import Stage, policies_of
 
 
-def plan(settings: Settings) -> list[Stage]:
+def plan(settings: RunSettings) -> list[Stage]:
     """Return the stages in running order. A policy that would fail the run much later is refused now."""
     asked, studies = settings.result_cache.policies, with_included(settings.studies)
     stage_of = _stages_by_policy(settings)
     # Loading the policies takes a second, and the default baseline is known to be valid.
-    if settings.baseline.policy != Settings().baseline.policy:
+    if settings.baseline.policy != RunSettings().baseline.policy:
         _check_baseline(settings, stage_of)
     chosen = [stage for stage in STAGES.values() if stage.study in studies]
     if asked is not None:
@@ -28,7 +28,7 @@ def plan(settings: Settings) -> list[Stage]:
     return stages
 
 
-def _stages_by_policy(settings: Settings) -> dict[str, Stage]:
+def _stages_by_policy(settings: RunSettings) -> dict[str, Stage]:
     """Return the stage that replays each result policy. The user's own policies are checked too."""
     stages = {name: stage for stage in RESULT_STAGES if stage.policies for name in stage.policies.names}
     if settings.result_cache.policy_file:
@@ -47,7 +47,7 @@ def _find(policy: str, setting: str, stage_of: dict[str, Stage]) -> Stage:
     return stage_of[policy]
 
 
-def _check_baseline(settings: Settings, stage_of: dict[str, Stage]) -> None:
+def _check_baseline(settings: RunSettings, stage_of: dict[str, Stage]) -> None:
     from cachecast.studies.result.own.loading import with_own_policies
 
     name = settings.baseline.policy

@@ -6,12 +6,15 @@ from dataclasses import dataclass, replace
 from operator import attrgetter
 from typing import Any
 
+from cachecast.config.engine import Engine
+from cachecast.config.result_cache import Baseline, ResultCache
+from cachecast.report.settings import Report
 from cachecast.advice import history
 from cachecast.advice.best_policy import PolicyAdvice, Question, advise
 from cachecast.advice.candidates import OBJECTIVES
 from cachecast.advice.evidence import Evidence
 from cachecast.advice.withholding import doubt_about_log, why_no_advice
-from cachecast.config.settings import STUDY_NAMES, Settings
+from cachecast.pipeline.settings import STUDY_NAMES, RunSettings
 from cachecast.context import Context
 from cachecast.ingest.reasons import UNPARSABLE
 from cachecast.pipeline.registry import RESULT_STAGES, STUDIES
@@ -82,18 +85,18 @@ def _evidence(context: Context) -> Evidence | None:
     for gather in _declared(context, attrgetter("evidence")):
         fields |= gather(context)
     return (
-        Evidence(policies=policies_of(RESULT_STAGES, Settings()), **fields) if "metrics" in fields else None
+        Evidence(policies=policies_of(RESULT_STAGES, RunSettings()), **fields) if "metrics" in fields else None
     )
 
 
 def _policy_advice(context: Context, evidence: Evidence) -> PolicyAdvice | None:
     settings = context.settings
     question = Question(
-        settings.baseline.policy,
+        settings[Baseline].policy,
         context.todays_capacity,
-        settings.report.min_gain_per_doubling,
-        OBJECTIVES[settings.result_cache.objective],
-        settings.engine.is_set,
+        settings[Report].min_gain_per_doubling,
+        OBJECTIVES[settings[ResultCache].objective],
+        settings[Engine].is_set,
     )
     advice = advise(evidence, question)
     if advice and why_no_advice(context):

@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 import pyarrow as pa
 
 from cachecast import machine
-from cachecast.config.settings import Settings
+from cachecast.pipeline.settings import RunSettings
 from cachecast.context import Context
 from cachecast.errors import InputError
 from cachecast.execution.hashing import xxhash64
@@ -25,7 +25,7 @@ _RAISED_IN_TASK = re.compile(r"^cachecast\.errors\.InputError: (.*)", re.MULTILI
 _HAS_MASTER = "a master is set"
 
 
-def why_spark(settings: Settings, locations: Sequence[str], logs: Sequence[File], is_job: bool) -> str | None:
+def why_spark(settings: RunSettings, locations: Sequence[str], logs: Sequence[File], is_job: bool) -> str | None:
     """What rules this process out from the start. `locations` are all that the run reads or writes."""
     spark = settings.spark
     if uri := next(filter(files.is_uri, locations), None):

@@ -1,20 +1,10 @@
-"""Settings for today's cache, and for what the report answers and shows."""
+"""Settings for what the report answers and shows."""
 
 from typing import Annotated
 
 from pydantic import BeforeValidator, Field
 
 from cachecast.config.group import Bytes, Capacity, SettingsGroup, as_list
-
-
-class Baseline(SettingsGroup):
-    """The result cache that the engine runs today. The recommendation is measured against it."""
-
-    policy: str = Field(default="lru", min_length=1)
-    """Its policy. Solr's CaffeineCache is closest to wtinylfu."""
-    capacity: Capacity | None = None
-    """Its size, in entries or as a share of the test phase's distinct queries; 0 is no cache. Null
-    compares policies at the recommended size."""
 
 
 class Report(SettingsGroup):

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import pyarrow as pa
 
+from cachecast.config.engine import FrontCache
 from cachecast.config.settings import Settings
 from cachecast.context import Context
 from cachecast.execution.arrow import with_columns
@@ -34,7 +35,7 @@ def front_keys(rows: pa.Table, settings: Settings) -> pa.Array:
 
     Under `front_cache.key=normalized`, the query is taken in the studies' form.
     """
-    query = rows["typed_query" if settings.front_cache.key == "exact" else "query"]
+    query = rows["typed_query" if settings[FrontCache].key == "exact" else "query"]
     page, fields = rest_of_key(rows)
     return pa.array(xxhash64(query, page, mapped(fields.combine_chunks(), _sorted_by_name, pa.string())))
 

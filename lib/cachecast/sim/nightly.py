@@ -6,6 +6,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
+from cachecast.ingest.settings import Logs
 from cachecast.config.settings import Settings
 from cachecast.sim.trace import Counts, Floats, Hits, Keys, Trace
 
@@ -32,7 +33,7 @@ Reloaded = tuple[Hits, Loads]
 
 def local_time(settings: Settings) -> dict[str, str]:
     """The parameter that gives a policy the log's midnights."""
-    return {} if settings.logs.timezone == "UTC" else {"timezone": settings.logs.timezone}
+    return {} if settings[Logs].timezone == "UTC" else {"timezone": settings[Logs].timezone}
 
 
 def nights_of(trace: Trace, timezone: str) -> Nights:

@@ -6,6 +6,7 @@ sharded caches do with hot keys, and each search for it goes to one of them.
 
 from dataclasses import dataclass
 
+from cachecast.config.replay import Replay
 from cachecast.context import Context
 
 _COPIES_PER_TASK = 4
@@ -18,7 +19,7 @@ class HotKeys:
 
     @classmethod
     def of(cls, context: Context) -> "HotKeys":
-        most = max(1, context.settings.replay.max_task_searches // _COPIES_PER_TASK)
+        most = max(1, context.settings[Replay].max_task_searches // _COPIES_PER_TASK)
         hot = [
             (key, -(-times // most))
             for key, times in context.summary("trace").get("hot_keys", ())

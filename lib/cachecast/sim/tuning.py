@@ -9,6 +9,8 @@ from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
+from cachecast.config.replay import Replay
+from cachecast.config.result_cache import ResultCache
 from cachecast.config.settings import Settings
 from cachecast.sim.backend_time import COST, measured_us, share_saved, warming_us
 from cachecast.sim.freshness.rule import Served
@@ -72,9 +74,9 @@ def tune_result_policies(
     """Tune at each capacity, on a trace that has `COST`. A long trace replays only the points that did best
     on one shard of a cache that is cut to `replay.tuning_searches`."""
     points = configurations(policies, capacities)
-    one_in = -(-validation.measured.stop // settings.replay.tuning_searches)
+    one_in = -(-validation.measured.stop // settings[Replay].tuning_searches)
     sample = replace(validation, shards=max(one_in, validation.shards), first_shard_only=True)
-    least, objective = _FEWEST_SAMPLED_ENTRIES * sample.shards, settings.result_cache.objective
+    least, objective = _FEWEST_SAMPLED_ENTRIES * sample.shards, settings[ResultCache].objective
     large = [point for point in points if len(point.policy.grid) > _FINALISTS and point.capacity >= least]
     if one_in > 1 and large:
         trials = rank_points(sample, large, objective)

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from cachecast.engines.settings import Engine
+from cachecast.config.engine import Engine
 from cachecast.sim.freshness.rule import Rule
 from cachecast.sim.freshness.serving import serve
 from cachecast.studies.result.policies import mfu

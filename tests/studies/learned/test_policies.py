@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from cachecast.config.settings import Settings
+from cachecast.pipeline.settings import RunSettings
 from cachecast.sim import configurations
 from cachecast.studies.learned.policies import hazard, hybrids, mldc, mlsc
 from cachecast.studies.learned.replay_stage import stand_ins
@@ -130,9 +130,9 @@ def test_hazard_must_beat_the_best_policy_with_no_model_at_each_size_or_else_any
         cache("mine", 200, 0.8, 0.8),
         cache("sdc_daily", 200, 0.5, 0.5, params=daily),
     ]
-    recorded = [point.params_json for point in configurations(stand_ins(rows, Settings()), [1])]
+    recorded = [point.params_json for point in configurations(stand_ins(rows, RunSettings()), [1])]
     assert list(map(json.loads, recorded)) == [{"fallback": "s3fifo"}, {"fallback": "sdc_daily", **daily}]
-    (alone,) = stand_ins([], Settings())
+    (alone,) = stand_ins([], RunSettings())
     assert (alone.name, alone.stands_in, alone.grid) == ("hazard", "sdc", BUILT_IN["sdc"].grid)
 
 

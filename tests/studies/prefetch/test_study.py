@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from pyspark.sql import functions as F
 
-from cachecast.config.load import load_settings
+from cachecast.pipeline.load_settings import load_settings
 from cachecast.features.tables import FEATURES
 from cachecast.ingest.tables import EVENTS
 from cachecast.studies.prefetch.models import fit_gap_model, fit_hazard_model

@@ -2,7 +2,7 @@ import pickle
 
 import pytest
 
-from cachecast.config.load import load_settings
+from cachecast.pipeline.load_settings import load_settings
 from cachecast.errors import InputError
 from cachecast.pipeline.plan import plan
 from cachecast.studies.result.own.loading import own_policies, with_own_policies

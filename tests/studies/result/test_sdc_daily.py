@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from cachecast import replay_keys
-from cachecast.config.load import load_settings
+from cachecast.pipeline.load_settings import load_settings
 from cachecast.sim.freshness.rule import Rule
 from cachecast.sim.freshness.serving import serve
 from cachecast.studies.topics.policies.admission import SingletonOracle, with_admission

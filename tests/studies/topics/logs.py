@@ -5,7 +5,7 @@ from datetime import UTC, datetime, timedelta
 
 import numpy as np
 
-from cachecast.config.settings import Settings
+from cachecast.pipeline.settings import RunSettings
 from cachecast.context import Context
 from cachecast.ingest.tables import EVENTS
 from cachecast.phases import split_phases
@@ -26,7 +26,7 @@ def events_of(searches):
 
 
 def context_of(spark, searches, **settings):
-    settings, tables = Settings(**settings), stages.ScratchTables.on(spark)
+    settings, tables = RunSettings(**settings), stages.ScratchTables.on(spark)
     tables.replace(EVENTS, tables.workers.spread([events_of(searches)]))
     trace = {"phases": asdict(split_phases(len(searches), settings.split)), "test_distinct_queries": 0}
     timed = [search.get("latency_ms") is not None for search in searches[trace["phases"]["test"] :]]

@@ -9,7 +9,7 @@ import pytest
 from cachecast.sim.tasks import in_order
 from sklearn.metrics import normalized_mutual_info_score
 
-from cachecast.config.settings import Settings
+from cachecast.pipeline.settings import RunSettings
 from cachecast.errors import InputError
 from cachecast.index.tables import QUERY_TERMS
 from cachecast.report.opening import Opening
@@ -172,7 +172,7 @@ def test_times_are_modelled_where_most_latencies_are_missing(spark, latencies, s
 
 
 def test_admission_can_be_put_in_front_of_any_known_policy():
-    policies = studied_policies(Settings(admission={"policies": "s3fifo", "rules": "polluting"}))
+    policies = studied_policies(RunSettings(admission={"policies": "s3fifo", "rules": "polluting"}))
     assert [(policy.name, policy.admission) for policy in policies[7:]] == [("s3fifo", "polluting")]
     with pytest.raises(InputError, match="cannot name lur"):
-        studied_policies(Settings(admission={"policies": "lur"}))
+        studied_policies(RunSettings(admission={"policies": "lur"}))

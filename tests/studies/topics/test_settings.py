@@ -1,7 +1,7 @@
 import pytest
 
 from cachecast.config import CONF
-from cachecast.config.load import load_settings
+from cachecast.pipeline.load_settings import load_settings
 from cachecast.errors import InputError
 from cachecast.pipeline.plan import plan
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import pyarrow as pa
 
+from cachecast.config.engine import Engine
 from cachecast.config.settings import Settings
 from cachecast.engines.checking import covers_lookups
 from cachecast.engines.config_files import ConfigFiles
@@ -35,8 +36,8 @@ class OpenSearch(Installation):
         cls, name: str, settings: Settings, files: ConfigFiles | None, statistics: Statistics
     ) -> "OpenSearch":
         given, written = read_config(files) if files else ({}, {})
-        heap = settings.engine.heap or statistics.heap or (search_node_heap(files) if files else None)
-        caches_hits = name == "opensearch" and (files is not None or settings.engine.name == name)
+        heap = settings[Engine].heap or statistics.heap or (search_node_heap(files) if files else None)
+        caches_hits = name == "opensearch" and (files is not None or settings[Engine].name == name)
         return cls(
             name, settings, written, [], {SIZE: "1%"} | given, heap, caches_hits, statistics=statistics
         )
@@ -47,7 +48,7 @@ class OpenSearch(Installation):
     def model(self, places: Sequence[pa.Table]) -> CacheModel:
         periods = [self.flush_periods(to_numpy(rows["seconds"])) for rows in places]
         cache = RequestCache(
-            places, periods, self.today, self.heap, self.caches_hits, self.settings.engine.flush_every
+            places, periods, self.today, self.heap, self.caches_hits, self.settings[Engine].flush_every
         )
         cache = self._measured(cache)
         rows = pa.concat_tables(places)

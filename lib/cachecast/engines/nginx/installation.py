@@ -8,6 +8,8 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from cachecast.config.engine import Engine
+from cachecast.config.result_cache import ResultSize
 from cachecast.config.group import in_seconds
 from cachecast.config.settings import Settings
 from cachecast.engines.config_files import ConfigFiles
@@ -73,7 +75,7 @@ class Nginx(Installation):
         if number not in self._variants:
             location = self._location(number)
             safe = with_privacy_rules(
-                location.rules, self.settings.engine.harmless_cookies, location.identities
+                location.rules, self.settings[Engine].harmless_cookies, location.identities
             )
             # The pattern of a map would overwrite the captures of a location's own.
             untracked = safe if location.modifier.startswith("~") else without_trackers(safe)
@@ -122,9 +124,9 @@ class Nginx(Installation):
         today, variants, self.written = location.setting, self.variants(number), location.written
         if today and VALID not in today and self.ttl:
             today = today | {VALID: f"200 {in_time(self.ttl)}"}
-        page_bytes = self.settings.memory_split.result_bytes
+        page_bytes = self.settings[ResultSize].result_bytes
         traffic = [NodeTraffic(rows, number, page_bytes) for rows in places]
-        engine = self.settings.engine
+        engine = self.settings[Engine]
         cache = ProxyCache(traffic, today, variants, self.ttl, in_seconds(engine.front_ttl), engine.memory)
         if today and today | variants[1] != today:
             cache.risk = Risk(_leak_headline(today), today | variants[1])

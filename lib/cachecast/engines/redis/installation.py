@@ -6,6 +6,9 @@ from dataclasses import dataclass, field
 import numpy as np
 import pyarrow as pa
 
+from cachecast.config.result_cache import Baseline
+from cachecast.config.engine import Engine
+from cachecast.config.result_cache import ResultSize
 from cachecast.config.group import in_seconds
 from cachecast.config.settings import Settings
 from cachecast.engines.config_files import ConfigFiles
@@ -46,7 +49,7 @@ class Redis(Installation):
     ) -> "Redis":
         given, written = read_config(files) if files else ({}, {})
         redis = cls("redis", settings, written, is_added=name != "redis", statistics=statistics)
-        held = settings.baseline.capacity
+        held = settings[Baseline].capacity
         if files is None and isinstance(held, int) and held and MEMORY not in statistics.info:
             size = IDLE_BYTES + held * redis._entry_bytes()
             policy = "volatile-lru" if redis.is_added else "allkeys-lru"
@@ -65,13 +68,13 @@ class Redis(Installation):
                 redis.notes.append("Today's pages are taken never to expire. If they do, set engine.ttl.")
         if redis._measured_bytes() is None:
             redis.notes.append(
-                f"A cached page is taken to be {settings.memory_split.result_bytes:,} bytes "
+                f"A cached page is taken to be {settings[ResultSize].result_bytes:,} bytes "
                 "(memory_split.result_bytes), and Redis to hold nothing else."
             )
         return redis
 
     def _expiry(self) -> Setting:
-        time = self.settings.engine.front_ttl if self.is_added else self.settings.engine.ttl
+        time = self.settings[Engine].front_ttl if self.is_added else self.settings[Engine].ttl
         return {TTL: _whole_seconds(time)} if time else {}
 
     def _measured_bytes(self) -> float | None:
@@ -82,7 +85,7 @@ class Redis(Installation):
         return max(1, (held.memory_bytes - IDLE_BYTES) / held.entries)
 
     def _entry_bytes(self) -> float:
-        page = self.settings.memory_split.result_bytes
+        page = self.settings[ResultSize].result_bytes
         return self._measured_bytes() or estimated_entry_bytes(page, expires=bool(self._expiry()))
 
     def model(self, places: Sequence[pa.Table]) -> CacheModel:
@@ -97,11 +100,11 @@ class Redis(Installation):
             key_count,
             self.today,
             self._entry_bytes(),
-            new_ttl=_whole_seconds(self.settings.engine.front_ttl),
+            new_ttl=_whole_seconds(self.settings[Engine].front_ttl),
             is_only_a_cache=self.is_only_a_cache,
             machine_bytes=int(machine) if machine.isdecimal() and not self.is_added else None,
         )
-        page = self.settings.memory_split
+        page = self.settings[ResultSize]
         is_page_given = page.result_bytes != type(page)().result_bytes
         if not (self.is_added or is_page_given or self._measured_bytes()):
             effect = "The size of a page is unknown, so maxmemory is left as it is."

@@ -5,6 +5,9 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from operator import attrgetter
 
+from cachecast.config.engine import Engine
+from cachecast.config.engine import FrontCache
+from cachecast.config.result_cache import ResultSize
 from cachecast.advice.best_policy import PolicyAdvice
 from cachecast.advice.candidates import HITS, as_served, can_run, needs_model
 from cachecast.advice.evidence import Evidence
@@ -95,7 +98,7 @@ def build(context: Context, evidence: Evidence, advice: PolicyAdvice | None) -> 
         {"live_caches": list(map(_summary, candidates))},
         modelled="the memory",
         in_terminal=False,
-        recommendation=replace(chosen.recommendation, with_engine_rules=context.settings.engine.is_set).row(),
+        recommendation=replace(chosen.recommendation, with_engine_rules=context.settings[Engine].is_set).row(),
     )
 
 
@@ -157,12 +160,12 @@ def _ttls(row: Row, test_seconds: float) -> str:
 
 def _limits(context: Context, by_hits: bool) -> Iterator[str]:
     yield (
-        f"The memory: pages of {context.settings.memory_split.result_bytes:,} bytes "
+        f"The memory: pages of {context.settings[ResultSize].result_bytes:,} bytes "
         "(memory_split.result_bytes), the history of uncached queries, the models and the libraries that run "
         "them. It is for one process that sees every search. Several processes would each need a live cache, "
         "but could share one Redis."
     )
-    if context.settings.front_cache.key == "exact":
+    if context.settings[FrontCache].key == "exact":
         yield (
             "The key: the live cache and Redis keep apart all queries that are typed differently. With that "
             "key and that TTL, hit rates can be far below those of the other sections."

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
+from cachecast.config.engine import Engine
 from cachecast.advice.rule import is_clear
 from cachecast.context import Context, Summary
 from cachecast.engines.paste import NAMES, cache_name, ttl_of
@@ -124,7 +125,7 @@ def _today(context: Context, summary: Summary) -> Remark:
     text = engine
     if first["places"] > 1:
         text += f" on {first['places']} {'cores' if engine == 'Solr' else 'nodes'}"
-    if summary["is_known"] and context.settings.engine.config is None:
+    if summary["is_known"] and context.settings[Engine].config is None:
         remedy = "give --engine" if is_advise(context) else "set engine.config"
         text += f", assumed to have its shipped defaults ({remedy})"
     if not today["settings"]:

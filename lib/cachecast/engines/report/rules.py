@@ -4,6 +4,9 @@ from collections.abc import Iterator, Sequence
 from itertools import product
 from operator import itemgetter
 
+from cachecast.config.result_cache import Baseline
+from cachecast.config.engine import Engine
+from cachecast.ingest.settings import Query
 from cachecast.context import Context
 from cachecast.engines.tables import ENGINE_METRICS
 from cachecast.report.model import Chart, Section, Series, Table, grouped, middle, percent, points, time_span
@@ -30,7 +33,7 @@ def build(context: Context) -> Iterator[Section]:
 
 def _shown_cache(context: Context, rows: Sequence[Row]) -> tuple[int, str]:
     """Return today's cache if it is among the rows, and otherwise LRU at the middle size."""
-    capacity, policy = context.todays_capacity, context.settings.baseline.policy
+    capacity, policy = context.todays_capacity, context.settings[Baseline].policy
     capacities = sorted({row["capacity"] for row in rows})
     shown = middle(capacities) if capacity is None or capacity not in capacities else capacity
     return shown, policy if policy in _POLICIES else _POLICIES[0]
@@ -55,7 +58,7 @@ def _sampling(context: Context, rows: Sequence[Row]) -> Iterator[str]:
 
 
 def _freshness(context: Context, rows: Sequence[Row], policy: str, sampled: Sequence[str]) -> Section:
-    flushes, ttls, engine = _varying(rows, "flush_every"), _varying(rows, "ttl"), context.settings.engine
+    flushes, ttls, engine = _varying(rows, "flush_every"), _varying(rows, "ttl"), context.settings[Engine]
     in_force = (
         f"This run's other result-cache figures are under {engine.rule}. Here each rule acts alone."
         if engine.is_set
@@ -167,7 +170,7 @@ def _normalisation(
     context: Context, rows: Sequence[Row], capacity: int, policy: str, sampled: bool
 ) -> Section:
     rates = {(row["policy"], row["normalize"], row["capacity"]): row["hit_rate"] for row in rows}
-    today, capacities = context.settings.query.normalize, sorted({row["capacity"] for row in rows})
+    today, capacities = context.settings[Query].normalize, sorted({row["capacity"] for row in rows})
 
     def gain(name: str, form: str, size: int) -> str:
         return points(rates[name, form, size] - rates[name, today, size])
@@ -188,7 +191,7 @@ def _normalisation(
     ]
     caption = f"In brackets, points gained over {today}. Pages and key fields stay apart in every form."
     caption += " wtinylfu also moves by chance when its keys change, so lru shows a small gain better."
-    if context.settings.query.correct_spelling:
+    if context.settings[Query].correct_spelling:
         caption += " Spelling is not corrected here."
     if sampled:
         caption += " These are estimates from a sample of the queries."

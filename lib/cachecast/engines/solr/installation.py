@@ -6,6 +6,9 @@ from dataclasses import dataclass, field, replace
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from cachecast.config.result_cache import Baseline
+from cachecast.config.engine import Engine
+from cachecast.index.settings import Index
 from cachecast.config.settings import Settings
 from cachecast.engines.config_files import ConfigFiles
 from cachecast.engines.counters import Reported, Statistics
@@ -36,7 +39,7 @@ class Solr(Installation):
 
     @classmethod
     def read(cls, name: str, settings: Settings, files: ConfigFiles | None, statistics: Statistics) -> "Solr":
-        heap = settings.engine.heap or statistics.heap
+        heap = settings[Engine].heap or statistics.heap
         if files is None:
             return cls(name, settings, config=_default_config(settings), heap=heap, statistics=statistics)
         config, schema = read_config(files), read_schema(files)
@@ -74,11 +77,11 @@ class Solr(Installation):
 
     def _core(self, rows: pa.Table) -> CoreTraffic:
         places = own_statistics(core_name(rows), self.statistics)
-        given = [self.settings.index.document_count, *map(self.statistics.documents.get, places)]
+        given = [self.settings[Index].document_count, *map(self.statistics.documents.get, places)]
         least, is_all = documents_in(rows)
         # Without solrconfig.xml, a handler may have filtered what looks like a count of all documents.
-        is_known = any(given) or (is_all and self.settings.engine.config is not None)
-        periods = self.flush_periods(to_numpy(rows["seconds"])) if self.settings.engine.flush_every else None
+        is_known = any(given) or (is_all and self.settings[Engine].config is not None)
+        periods = self.flush_periods(to_numpy(rows["seconds"])) if self.settings[Engine].flush_every else None
         core = CoreTraffic(rows, max(1, least, *filter(None, given)), is_known, periods)
         return measured(core, self.config.caches, places, self.statistics)
 
@@ -105,8 +108,8 @@ def _replayed_as(implementation: str) -> str:
 
 def _default_config(settings: Settings) -> SolrConfig:
     """Return the shipped configuration, with what the settings say of today's cache."""
-    config, capacity = SolrConfig(), settings.baseline.capacity
-    config.caches[RESULTS]["autowarmCount"] = settings.engine.autowarm
+    config, capacity = SolrConfig(), settings[Baseline].capacity
+    config.caches[RESULTS]["autowarmCount"] = settings[Engine].autowarm
     if isinstance(capacity, int):
         config.caches[RESULTS]["size"] = capacity
     return config

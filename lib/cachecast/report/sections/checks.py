@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator, Sequence
 
+from cachecast.report.settings import Report
 from cachecast.context import Context, Summary
 from cachecast.ingest.formats.registry import FORMATS
 from cachecast.ingest.tables import LOG_FILES
@@ -68,7 +69,7 @@ def build(context: Context) -> Iterator[Section]:
 def public_message(finding: Summary, context: Context) -> str:
     """Return a finding's message, without the query that it quotes if that is too rare to show."""
     message = finding["message"]
-    if finding["check"] != "dominant_query" or finding["searches"] >= context.settings.report.min_count:
+    if finding["check"] != "dominant_query" or finding["searches"] >= context.settings[Report].min_count:
         return message
     before, after = message.partition('"')[0], message.rpartition('"')[2]
     return f"{before}too rare to show{after}"

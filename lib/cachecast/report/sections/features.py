@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from cachecast.report.settings import Report
 from cachecast.context import Context, Summary
 from cachecast.features.tables import ALIASES, MODEL_FEATURES
 from cachecast.report.model import Section, Table
@@ -30,7 +31,7 @@ def _index(summary: Summary, context: Context) -> Section:
     if summary["source"] == "term_df":
         lead.append("The others get the lengths of index.absent_term_df and index.absent_stop_word_df.")
     modelled = "list lengths" if summary["source"] == "modelled" else ""
-    absent = [pair for pair in summary["commonest_absent"] if pair[1] >= context.settings.report.min_count]
+    absent = [pair for pair in summary["commonest_absent"] if pair[1] >= context.settings[Report].min_count]
     rows = [[term, f"{searches:,}"] for term, searches in absent]
     blocks = [Table("The commonest terms that were not found", ["Term", "Searches"], rows)]
     data = {"index": summary | {"commonest_absent": absent}}

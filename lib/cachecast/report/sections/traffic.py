@@ -5,6 +5,7 @@ from datetime import UTC, datetime
 
 import numpy as np
 
+from cachecast.report.settings import Report
 from cachecast.context import Context
 from cachecast.ingest.tables import PHASES
 from cachecast.report.model import Chart, Section, Series, Table, percent
@@ -17,7 +18,7 @@ def build(context: Context) -> Iterator[Section]:
     log, trace, min_count = (
         context.summary("ingest"),
         context.summary("trace"),
-        context.settings.report.min_count,
+        context.settings[Report].min_count,
     )
     searches, distinct = log["searches"], trace["distinct_queries"]
     head = min(distinct, max(10, distinct // 100))

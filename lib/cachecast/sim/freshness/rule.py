@@ -6,19 +6,12 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from cachecast.config.engine import Engine
 from cachecast.config.group import in_seconds
 from cachecast.sim.trace import Hits, Keys, Trace
 from cachecast_live.compiled import step
 
 UNLIMITED = 2**53
-
-
-class RuleSettings(Protocol):
-    """The three `engine` settings that make a rule."""
-
-    ttl: str | None
-    flush_every: str | None
-    autowarm: int | str
 
 
 class Warming(NamedTuple):
@@ -37,7 +30,7 @@ class Rule:
     warming: Warming = Warming(0, 100)  # noqa: RUF009  It is a tuple.
 
     @classmethod
-    def of(cls, engine: RuleSettings) -> "Rule":
+    def of(cls, engine: Engine) -> "Rule":
         ttl, flush_every = (in_seconds(time) if time else None for time in (engine.ttl, engine.flush_every))
         if isinstance(engine.autowarm, int):
             return cls(ttl, flush_every, Warming(engine.autowarm, 100))

@@ -30,5 +30,5 @@ STUDY = Study(
     _STAGES,
     _SECTIONS,
     evidence={"report:evidence": "response_time"},
-    exports=["exports:model"],
+    exports=["exports:static", "exports:model"],
 )

@@ -5,6 +5,9 @@ from collections.abc import Sequence
 from dataclasses import replace
 from operator import itemgetter
 
+from cachecast.studies.learned.settings import Learned
+from cachecast.ml.settings import Models
+from cachecast.config.result_cache import ResultCache
 from cachecast.advice.candidates import OBJECTIVES, best_by_size
 from cachecast.config.settings import Settings
 from cachecast.context import Context, Summary
@@ -36,7 +39,7 @@ def run(context: Context) -> Summary:
             "The hazard model lost on validation, so the figures given for hazard are those of "
             f"{listed(guarded)} entries."
         )
-    if not {"next_arrival", "count"} & set(context.settings.learned.static_estimate):
+    if not {"next_arrival", "count"} & set(context.settings[Learned].static_estimate):
         context.notes.append(
             "learned.static_estimate ranks the learned static sets by a formula that the paper does not "
             "have. Leave that setting out to try the paper's."
@@ -52,14 +55,14 @@ def replayed(context: Context, *, front: bool = False) -> Replayed:
     earlier = context.saved_rows(RESULT_CACHE_METRICS, study="result")
     taken = {row["policy"] for row in earlier}  # By a policy of the user's own.
     policies = [policy for name, policy in POLICIES.load(context.settings).items() if name not in taken]
-    if context.settings.learned.hazard_guard:
+    if context.settings[Learned].hazard_guard:
         policies += stand_ins(earlier, context.settings)
     return policies, {"validation": for_tuning, "test": searches}
 
 
 def stand_ins(metrics: Sequence[Row], settings: Settings) -> list[Policy]:
     """What hazard must beat on validation: the result study's best at each size, or else any split of sdc."""
-    known, objective = RESULT_POLICIES.load(settings), OBJECTIVES[settings.result_cache.objective]
+    known, objective = RESULT_POLICIES.load(settings), OBJECTIVES[settings[ResultCache].objective]
     built_in = [row for row in metrics if row["policy"] in known]
     best = best_by_size(
         [row for row in built_in if json.loads(row["params"]) in known[row["policy"]].grid], "", objective
@@ -76,7 +79,7 @@ def stand_ins(metrics: Sequence[Row], settings: Settings) -> list[Policy]:
 
 def _record_models(context: Context) -> None:
     models, phases = ResultModels.load(context.folder), context.phases
-    searches = assessment.validation_sample(context.tables, models, phases, context.settings.models.seed)
+    searches = assessment.validation_sample(context.tables, models, phases, context.settings[Models].seed)
     quality, calibration = assessment.assess(models, searches, phases.test)
     context.save(tables.FEATURE_IMPORTANCE, assessment.importance_rows(models), study="learned")
     context.save(tables.MODEL_QUALITY, quality, study="learned")

@@ -6,6 +6,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from cachecast.ml.settings import Models
+from cachecast.config.replay import ResponseTime
 from cachecast.config.settings import Settings
 from cachecast.context import Context, Skip, Summary
 from cachecast.execution.arrow import sorted_by_seq, to_numpy
@@ -28,7 +30,7 @@ def run(context: Context) -> Summary:
     if not metrics:
         raise Skip("No result cache was replayed, so there is no response time to model.")
     settings, shards = context.settings, metrics[0]["partitions"]
-    costs = miss_costs(context, settings.response_time)
+    costs = miss_costs(context, settings[ResponseTime])
     costs = costs.selectExpr("seq", "miss_ms", f"{HotKeys.of(context).shard_of(shards)} AS shard")
     hits = context.tables.read(RESULT_CACHE_HITS, study=sorted({row["study"] for row in metrics}))
     both = costs.unionByName(hits, allowMissingColumns=True)
@@ -38,7 +40,7 @@ def run(context: Context) -> Summary:
     rows = [
         _row(context, saved, found[*Cache.of(saved), place]) | {"list_cache_share": share}
         for saved in metrics
-        for place, share in enumerate(settings.response_time.list_cache_shares)
+        for place, share in enumerate(settings[ResponseTime].list_cache_shares)
     ]
     context.save(RESPONSE_TIME_METRICS, rows)
     return {}
@@ -80,7 +82,7 @@ def _charge(by_search: np.ndarray, caches: pa.Table) -> pa.Table:
 
 def _overhead_ms(policy: str, requests: int, scored: int, settings: Settings) -> float:
     """Table 6 of the paper: what the cache itself costs, hit or miss."""
-    costs = settings.response_time
-    predictions = settings.models.hazard_buckets if policy in ("hazard", "hazard_cost") else 1
+    costs = settings[ResponseTime]
+    predictions = settings[Models].hazard_buckets if policy in ("hazard", "hazard_cost") else 1
     scoring_ns = costs.features_ns + predictions * costs.prediction_ns
     return (requests * costs.lookup_ns + scored * scoring_ns) * MS_PER_NS

@@ -6,6 +6,7 @@ import numpy as np
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
+from cachecast.studies.lists.settings import Pairs
 from cachecast.context import Context, Summary
 from cachecast.ingest.tables import EVENTS
 from cachecast.studies.lists.pair_mining import mine
@@ -16,7 +17,7 @@ _LEAST_POINTS = 3
 
 
 def run(context: Context) -> Summary:
-    settings, phases, tables = context.settings.pairs, context.phases, context.tables
+    settings, phases, tables = context.settings[Pairs], context.phases, context.tables
     history = tables.read(EVENTS, ["seq", "query"], seq=range(phases.test))
     searches = history.join(query_lists(tables), "query").select("seq", "terms")
     mined = mine(context.runtime, searches, {"validation": phases.validation, "test": phases.test}, settings)

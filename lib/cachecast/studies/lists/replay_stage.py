@@ -5,6 +5,7 @@ from functools import partial
 
 import pyarrow as pa
 
+from cachecast.studies.lists.settings import ListCache
 from cachecast.config.group import all_in_bytes
 from cachecast.context import Context, Summary
 from cachecast.report.by_size import byte_size
@@ -21,7 +22,7 @@ from cachecast.studies.lists.workload import Workload, workload_of
 
 def run(context: Context) -> Summary:
     known = POLICIES.load(context.settings)
-    policies = [known[name] for name in context.settings.list_cache.policies]
+    policies = [known[name] for name in context.settings[ListCache].policies]
     workload = workload_of(context, with_history=any(policy.needs for policy in policies))
     rows, windows = _study(workload, policies)
     context.save(LIST_CACHE_METRICS, rows)
@@ -32,7 +33,7 @@ def run(context: Context) -> Summary:
 
 def _study(workload: Workload, policies: Sequence[Policy]) -> tuple[list[Row], list[Row]]:
     """A row for each policy and size, and one for each of QTCA's windows and size."""
-    settings = workload.context.settings.list_cache
+    settings = workload.context.settings[ListCache]
     setups = configurations(policies, all_in_bytes(settings.capacities, workload.touched_bytes))
 
     def cost(totals: Totals) -> float:

@@ -4,6 +4,8 @@ import json
 from collections.abc import Iterator
 from operator import itemgetter
 
+from cachecast.studies.lists.settings import ListCache
+from cachecast.studies.lists.settings import MemorySplit
 from cachecast.context import Context
 from cachecast.report import by_size
 from cachecast.report.by_size import Curves, byte_size, number, result_cache_of
@@ -22,7 +24,7 @@ _RATES = {
 
 
 def list_caches(context: Context) -> Iterator[Section]:
-    curves = by_size.by_policy(context.saved_rows(LIST_CACHE_METRICS), context.settings.list_cache.policies)
+    curves = by_size.by_policy(context.saved_rows(LIST_CACHE_METRICS), context.settings[ListCache].policies)
     rows = [row for curve in curves.values() for row in curve]
     largest = min((curve[-1] for curve in curves.values()), key=itemgetter("validation_response_ms"))
     touched = context.summary("list_caches")["touched_bytes"]
@@ -85,7 +87,7 @@ def memory_split(context: Context) -> Iterator[Section]:
     rows = sorted(context.saved_rows(MEMORY_SPLIT_METRICS), key=itemgetter("budget_bytes", "result_share"))
     budgets = grouped(rows, itemgetter("budget_bytes")).values()
     lead = (
-        f"Memory is divided between result pages of {byte_size(context.settings.memory_split.result_bytes)} "
+        f"Memory is divided between result pages of {byte_size(context.settings[MemorySplit].result_bytes)} "
         f"under {result_cache_of(rows[0])} and lists under {rows[0]['list_policy']}. "
         "The division is chosen on validation."
     )

@@ -5,6 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from cachecast.config.group import PositiveShare, SettingsGroup, Several, Share, Size, one_of
+from cachecast.config.result_cache import ResultSize
 from cachecast.studies.lists.policies import POLICIES
 
 ListPolicy = Annotated[str, one_of(POLICIES.names)]
@@ -33,15 +34,13 @@ class ListCache(SettingsGroup):
     QTCA: a list that the query still waits for counts as a hit."""
 
 
-class MemorySplit(SettingsGroup):
+class MemorySplit(ResultSize):
     """How to divide memory between a result cache and a list cache."""
 
     budgets: Several[Size] = ("5%", "20%", "80%")
     """The memory for both, given as for list_cache."""
     result_shares: Several[Share] = (0.0, 0.05, 0.1, 0.2, 0.4, 0.6, 0.8, 0.9, 1.0)
     """The shares of it to try giving to results."""
-    result_bytes: int = Field(default=4096, gt=0)
-    """The size of one cached result page."""
     result_policy: str = "lru"
     """The result cache. A learned or topic policy needs its study."""
     list_policy: ListPolicy = "landlord"

@@ -10,6 +10,8 @@ import pyarrow as pa
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
+from cachecast.config.replay import Replay
+from cachecast.studies.lists.settings import TimeSlices
 from cachecast.config.settings import Settings
 from cachecast.execution.arrow import sorted_by_seq
 from cachecast.execution.runtime import Job
@@ -37,7 +39,7 @@ class Slices:
     @classmethod
     def of(cls, measured: range, searches: int, settings: Settings) -> "Slices":
         """One slice replays the log from its start. `searches` is the length of the whole log."""
-        replay, warmup = settings.replay, settings.time_slices.warmup_searches
+        replay, warmup = settings[Replay], settings[TimeSlices].warmup_searches
         half_task = max(1, replay.max_task_searches // (2 * _WEIGHT))
         if replay.partition_count(searches * _WEIGHT) == 1:
             return cls(measured, len(measured), measured.start)

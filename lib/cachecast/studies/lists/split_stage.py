@@ -6,6 +6,7 @@ from functools import lru_cache
 
 import pyarrow as pa
 
+from cachecast.studies.lists.settings import MemorySplit
 from cachecast.config.group import all_in_bytes
 from cachecast.context import Context, Summary
 from cachecast.sim import Configuration, Policy
@@ -30,7 +31,7 @@ class _Division:
 
 
 def run(context: Context) -> Summary:
-    policy = POLICIES.load(context.settings)[context.settings.memory_split.list_policy]
+    policy = POLICIES.load(context.settings)[context.settings[MemorySplit].list_policy]
     context.save(MEMORY_SPLIT_METRICS, _study(workload_of(context, with_history=bool(policy.needs)), policy))
     return {}
 
@@ -62,7 +63,7 @@ def _study(workload: Workload, policy: Policy) -> list[Row]:
 
 
 def _candidates(workload: Workload, policy: Policy) -> tuple[ResultLevel, list[_Division]]:
-    context, settings = workload.context, workload.context.settings.memory_split
+    context, settings = workload.context, workload.context.settings[MemorySplit]
     entries = {
         (budget, share): round(budget * share) // settings.result_bytes
         for budget in all_in_bytes(settings.budgets, workload.touched_bytes)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
+from cachecast.studies.lists.settings import TimeSlices
 from cachecast.config.replay import ResponseTime
 from cachecast.context import Context, Skip
 from cachecast.execution.tables import Tables
@@ -51,7 +52,7 @@ def query_lists(tables: Tables) -> DataFrame:
 
 def workload_of(context: Context, *, with_history: bool, by_query: DataFrame | None = None) -> Workload:
     """Without history, the searches start with the first warm-up. They get the columns of `by_query` too."""
-    tables, costs = context.tables, context.settings.response_time
+    tables, costs = context.tables, context.settings[ResponseTime]
     (postings,) = tables.read(LIST_LENGTHS).agg(F.sum("length")).first()
     if not postings:
         raise Skip("No term of the log has a posting list, so there are no lists to cache. Check index.*.")
@@ -78,5 +79,5 @@ def _replayed_events(context: Context, with_history: bool) -> DataFrame:
 def _slices(context: Context, phase: str) -> Slices:
     phases, settings = context.phases, context.settings
     slices = Slices.of(phases.spans()[phase], phases.end, settings)
-    is_sampled = phase == "validation" and settings.time_slices.tunes_on == "last" and not slices.is_exact
+    is_sampled = phase == "validation" and settings[TimeSlices].tunes_on == "last" and not slices.is_exact
     return slices.last() if is_sampled else slices

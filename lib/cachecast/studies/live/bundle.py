@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from cachecast.config.engine import Engine, FrontCache
 from cachecast.errors import InputError
 from cachecast.export import output, searches
 from cachecast.export.finished_run import FinishedRun
@@ -82,7 +83,7 @@ def _manifest(past: Past, measured: bool, about: list[str]) -> dict[str, Any]:
         "policy": shipped.policy,
         "capacity": shipped.capacity,
         "params": shipped.params,
-        "key": past.settings.front_cache.key,
+        "key": past.settings[FrontCache].key,
         "ttl_seconds": past.ttl_seconds,
         "hit_rate": shipped.promise,
         "run_id": run.id,

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from cachecast.config.engine import Engine, FrontCache
 from cachecast.report.model import listed
 from cachecast.sim.live import longer_ttls, short_test_note
 from cachecast.studies.live.choice import Shipped
@@ -11,8 +12,8 @@ from cachecast.studies.live.past import Past, Stock
 def description(past: Past, stock: Stock, measured: bool) -> Iterator[str]:
     shipped, source = past.shipped, "start of the test phase" if measured else "end of the log"
     yield f"{shipped.policy} with {shipped.capacity:,} entries, as it stands at the {source}."
-    yield f"Its TTL is {past.settings.engine.front_ttl}."
-    if past.settings.front_cache.key == "exact":
+    yield f"Its TTL is {past.settings[Engine].front_ttl}."
+    if past.settings[FrontCache].key == "exact":
         yield "Its key is the query as typed, with the page and the key fields."
     else:
         yield "As front_cache.key asks, queries that are equal once normalised share a result."
@@ -22,7 +23,7 @@ def description(past: Past, stock: Stock, measured: bool) -> Iterator[str]:
         yield note
     if fixed := [field["name"] for field in stock.manifest["key_fields"] if "always" in field]:
         yield f"A search that does not give {listed(fixed)} gets what every search of the log had there."
-    if shipped.is_replayed and (every := past.settings.engine.flush_every):
+    if shipped.is_replayed and (every := past.settings[Engine].flush_every):
         yield f"The replay saw no commits. To call invalidate() every {every} would cost hits."
 
 

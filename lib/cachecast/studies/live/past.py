@@ -11,6 +11,8 @@ import pyarrow as pa
 import pyarrow.dataset as ds
 from numpy.typing import NDArray
 
+from cachecast.config.engine import Engine
+from cachecast.config.engine import FrontCache
 from cachecast.config.group import in_seconds
 from cachecast.config.settings import Settings
 from cachecast.export import searches
@@ -57,10 +59,15 @@ class Stock:
     contents: dict[str, bytes] = field(default_factory=dict)
 
 
+class _FrontSettings(Settings):
+    engine: Engine = Engine()
+    front_cache: FrontCache = FrontCache()
+
+
 def front_settings(run: FinishedRun) -> Settings:
     """The run's key and TTL for a cache in front. One that predates `front_cache` has the exact key."""
     engine = {name: run.settings["engine"][name] for name in ("ttl", "flush_every")}
-    return Settings.model_validate({"engine": engine, "front_cache": run.settings.get("front_cache", {})})
+    return _FrontSettings.model_validate({"engine": engine, "front_cache": run.settings.get("front_cache", {})})
 
 
 def _front_keys(run: FinishedRun, settings: Settings) -> Counts:
@@ -95,11 +102,11 @@ class Past:
     @property
     def query_column(self) -> str:
         """The column of `events` that has the query of the cache's key."""
-        return "typed_query" if self.settings.front_cache.key == "exact" else "query"
+        return "typed_query" if self.settings[FrontCache].key == "exact" else "query"
 
     @property
     def ttl_seconds(self) -> float:
-        return in_seconds(self.settings.engine.front_ttl)
+        return in_seconds(self.settings[Engine].front_ttl)
 
     def column(self, table: TableSpec, name: str, kind: type | None = None) -> NDArray[Any]:
         return searches.column(self.run, table, name, kind)[: self.end]

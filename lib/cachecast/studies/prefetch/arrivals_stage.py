@@ -3,6 +3,8 @@
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
+from cachecast.ml.settings import Models
+from cachecast.studies.prefetch.settings import Prefetch
 from cachecast.config.settings import Settings
 from cachecast.context import Context, Skip, Summary
 from cachecast.errors import InputError
@@ -32,7 +34,7 @@ def run(context: Context) -> Summary:
 
 def _service_times(context: Context, mean_latency: float | None) -> tuple[str, DataFrame]:
     """Return their source, and each search's `seq` and `service_ms` on one node."""
-    settings = context.settings.prefetch
+    settings = context.settings[Prefetch]
     if mean_latency is None and settings.service_time == "latency":
         raise InputError(
             "prefetch.service_time is latency, but no search of the warm-up has one. Name the column in "
@@ -52,8 +54,8 @@ def _service_times(context: Context, mean_latency: float | None) -> tuple[str, D
 def _forecasts(context: Context, warm_up: range, timeline: Timeline, summary: Summary) -> DataFrame:
     """Train and save the models that the strategies need, and add to `summary` what became of them.
     Return the scored searches."""
-    settings = context.settings.prefetch
-    lesson = context.tables, warm_up, timeline.activation, settings, context.settings.models
+    settings = context.settings[Prefetch]
+    lesson = context.tables, warm_up, timeline.activation, settings, context.settings[Models]
     strategies = chosen_strategies(context.settings)
     scorers: dict[str, Scorer] = {}
     reads = ["iat_next"]
@@ -89,5 +91,5 @@ def _forecasts(context: Context, warm_up: range, timeline: Timeline, summary: Su
 
 
 def chosen_strategies(settings: Settings) -> list[Policy]:
-    names = settings.prefetch.strategies
+    names = settings[Prefetch].strategies
     return [policy for name, policy in POLICIES.load(settings).items() if names is None or name in names]

@@ -3,6 +3,8 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict
 
+from cachecast.studies.prefetch.settings import Prefetch
+from cachecast.config.replay import Replay
 from cachecast.context import Context, Skip, Summary
 from cachecast.sim.placement import HotKeys
 from cachecast.storage.schema import Row
@@ -19,12 +21,12 @@ _NEARLY_A_DAY = 23 * HOUR
 
 
 def run(context: Context) -> Summary:
-    settings, arrivals = context.settings.prefetch, context.summary("predict_arrivals")
+    settings, arrivals = context.settings[Prefetch], context.summary("predict_arrivals")
     forecasts = [{"gap": GAP, "hazard": CHANCES}[model] for model in arrivals["models"]]
     strategies = [each for each in chosen_strategies(context.settings) if {*each.needs} <= {*forecasts}]
     if not strategies:
         raise Skip("The prefetching study was skipped: no model could be trained for the chosen strategies.")
-    count = context.settings.replay.partition_count(context.phases.end)
+    count = context.settings[Replay].partition_count(context.phases.end)
     sites = Sites(
         settings,
         timeline_of(context),

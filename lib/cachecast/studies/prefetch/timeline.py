@@ -35,7 +35,7 @@ def timeline_of(context: Context) -> Timeline:
     times = log["first"], context.summary("trace")["test_start"], log["last"]
     first, test, last = (datetime.fromisoformat(time).timestamp() for time in times)
     # These times are cut to whole seconds, so the log ends with the last microsecond of `last`.
-    return plan_timeline(first, test, last + 0.999_999_5, context.settings.prefetch)
+    return plan_timeline(first, test, last + 0.999_999_5, context.settings[Prefetch])
 
 
 def plan_timeline(first: float, test: float, end: float, settings: Prefetch) -> Timeline:

@@ -2,6 +2,8 @@
 
 from pyspark.sql import functions as F
 
+from cachecast.index.settings import Index
+from cachecast.studies.projections.settings import Intersections
 from cachecast.context import Context, Summary
 from cachecast.index.documents import read_documents
 from cachecast.studies.lists.shared import query_lists
@@ -10,11 +12,11 @@ from cachecast.studies.projections.tables import PAIR_INTERSECTIONS
 
 
 def estimator_of(context: Context) -> Estimator:
-    return Estimator(context.summary("index")["document_count"], context.settings.intersections.exponent)
+    return Estimator(context.summary("index")["document_count"], context.settings[Intersections].exponent)
 
 
 def run(context: Context) -> Summary:
-    settings, index = context.settings.intersections, context.settings.index
+    settings, index = context.settings[Intersections], context.settings[Index]
     pairs = query_pairs(query_lists(context.tables), settings.max_terms).drop("query", "place").distinct()
     if context.summary("index")["source"] == "documents":
         method = "counted" if settings.document_sample == 1 else "sampled"

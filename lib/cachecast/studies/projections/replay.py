@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from cachecast.studies.projections.settings import ProjectionCache
 from cachecast.config.replay import ResponseTime
 from cachecast.config.settings import Settings
 from cachecast.errors import InputError
@@ -34,7 +35,7 @@ class Stack:
 
 
 def item_format_of(settings: Settings) -> ItemFormat:
-    store, posting_bytes = settings.projection_cache, settings.response_time.posting_bytes
+    store, posting_bytes = settings[ProjectionCache], settings[ResponseTime].posting_bytes
     stores_intersections = store.stores == "intersections"
     if stores_intersections and store.document_id_bytes > posting_bytes:
         raise InputError(
@@ -52,7 +53,7 @@ def item_format_of(settings: Settings) -> ItemFormat:
 
 def candidates(policy: Policy, settings: Settings, test: Slices) -> list[Params]:
     """Its grid with windows and periods in searches, shrunk until a slice's warm-up holds one of each."""
-    store = settings.projection_cache
+    store = settings[ProjectionCache]
     reach = max(store.window_shares) + store.period_share
     searches = test.measured.stop if test.is_exact else min(test.measured.stop, test.warmup / reach)
     return [

@@ -7,6 +7,9 @@ from functools import partial
 import pyarrow as pa
 from pyspark.sql import DataFrame
 
+from cachecast.studies.projections.settings import Intersections
+from cachecast.studies.projections.settings import ProjectionCache
+from cachecast.studies.projections.settings import ThreeLevel
 from cachecast.config.group import all_in_bytes, in_bytes
 from cachecast.context import Context, Summary
 from cachecast.report.by_size import byte_size
@@ -35,7 +38,7 @@ from cachecast.studies.result.shared import ResultLevel
 
 
 def run(context: Context) -> Summary:
-    levels = context.settings.three_level
+    levels = context.settings[ThreeLevel]
     entries = [context.entries(levels.result_capacity)]
     top = ResultLevel.tuned(context, levels.result_policy, "three_level.result_policy", entries)
     method = context.summary("intersections")["method"]
@@ -70,11 +73,11 @@ def run(context: Context) -> Summary:
 def _tune(workload: Workload, searches: DataFrame) -> tuple[list[Configuration], Configuration, list[Totals]]:
     """The tuned caches of the study, the middle one of the stack, and the study's validation totals."""
     settings, touched, test = workload.context.settings, workload.touched_bytes, workload.slices("test")
-    capacities = all_in_bytes(settings.projection_cache.capacities, touched)
-    studied = [(policy, capacity) for policy in settings.projection_cache.policies for capacity in capacities]
+    capacities = all_in_bytes(settings[ProjectionCache].capacities, touched)
+    studied = [(policy, capacity) for policy in settings[ProjectionCache].policies for capacity in capacities]
     middle = (
-        settings.three_level.projection_policy,
-        in_bytes(settings.three_level.projection_capacity, touched),
+        settings[ThreeLevel].projection_policy,
+        in_bytes(settings[ThreeLevel].projection_capacity, touched),
     )
     policies, names = POLICIES.load(settings), list(dict.fromkeys([*studied, middle]))
     for name, policy in policies.items():
@@ -104,7 +107,7 @@ def _stacks(workload: Workload, middle: Configuration) -> dict[tuple[str, int], 
         ("result", 0): Stack(NO_PROJECTIONS, list_capacity=0),
         ("result+projection", 0): Stack(middle, list_capacity=0),
     }
-    for size in all_in_bytes(workload.context.settings.three_level.list_capacities, workload.touched_bytes):
+    for size in all_in_bytes(workload.context.settings[ThreeLevel].list_capacities, workload.touched_bytes):
         stacks["result+list", size] = Stack(NO_PROJECTIONS, list_capacity=size)
         stacks["result+projection+list", size] = Stack(middle, list_capacity=size)
     return stacks
@@ -118,7 +121,7 @@ def _preparing(workload: Workload, slices: Slices) -> Callable[[pa.Table, int], 
         item_format=projection_replay.item_format_of(settings),
         costs=workload.costs,
         estimate=partial(
-            estimator_of(workload.context).of_searches, max_terms=settings.intersections.max_terms
+            estimator_of(workload.context).of_searches, max_terms=settings[Intersections].max_terms
         ),
     )
 
@@ -171,5 +174,5 @@ def _levels_row(name: str, stack: Stack, totals: Totals, uncached: Totals, workl
 
 
 def _intersections(context: Context) -> DataFrame:
-    pairs = query_pairs(query_lists(context.tables), context.settings.intersections.max_terms)
+    pairs = query_pairs(query_lists(context.tables), context.settings[Intersections].max_terms)
     return by_query(pairs, context.tables.read(tables.PAIR_INTERSECTIONS, [*PAIR, "intersection"]))

@@ -4,6 +4,7 @@ import json
 from collections.abc import Iterator
 from operator import itemgetter
 
+from cachecast.studies.projections.settings import ProjectionCache
 from cachecast.context import Context
 from cachecast.report import by_size
 from cachecast.report.by_size import Curves, byte_size, number, sized_result_cache
@@ -20,7 +21,7 @@ _ABOUT = (
 
 def projection_caches(context: Context) -> Iterator[Section]:
     curves = by_size.by_policy(
-        context.saved_rows(tables.PROJECTION_METRICS), context.settings.projection_cache.policies
+        context.saved_rows(tables.PROJECTION_METRICS), context.settings[ProjectionCache].policies
     )
     rows = [row for curve in curves.values() for row in curve]
     best = min(

@@ -22,6 +22,6 @@ STUDY = Study(
     advice_sections=[
         f"report.{name}:build" for name in ("best_policy", "hit_rates", "backend_time", "sizing")
     ],
-    exports=["exports:static", "exports:trace"],
+    exports=["exports:trace"],
     includes=["engine"],
 )

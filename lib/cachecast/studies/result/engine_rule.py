@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from datetime import datetime
 
+from cachecast.config.engine import Engine
 from cachecast.config.group import in_seconds
 from cachecast.context import Context
 from cachecast.errors import InputError
@@ -14,7 +15,7 @@ _MOST_WARMING_PER_SEARCH = 20
 
 
 def rule_in_force(context: Context) -> Rule:
-    engine, searches = context.settings.engine, context.phases.end
+    engine, searches = context.settings[Engine], context.phases.end
     rule = Rule.of(engine)
     if engine.autowarm:
         work = rule.most_warming_queries(context.capacities[-1], searches, duration(context))
@@ -35,7 +36,7 @@ def duration(context: Context, phase: str | None = None) -> float:
 
 
 def rule_notes(context: Context) -> Iterator[str]:
-    engine = context.settings.engine
+    engine = context.settings[Engine]
     if not engine.is_set:
         return
     modelled = (

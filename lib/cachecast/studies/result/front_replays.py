@@ -10,6 +10,9 @@ from functools import partial
 import numpy as np
 import pyarrow as pa
 
+from cachecast.config.engine import Engine
+from cachecast.config.engine import FrontCache
+from cachecast.config.result_cache import ResultCache
 from cachecast.config.group import in_seconds
 from cachecast.context import Context
 from cachecast.execution.arrow import table_of
@@ -31,7 +34,7 @@ _RUNGS_PER_DOUBLING = 4
 
 def _in_front(context: Context, trace: ShardedTrace) -> ShardedTrace:
     """Such a cache sees no commits, so its TTL is its only rule."""
-    return replace(trace, rule=Rule(ttl=in_seconds(context.settings.engine.front_ttl)), keyed_by=FRONT_KEY)
+    return replace(trace, rule=Rule(ttl=in_seconds(context.settings[Engine].front_ttl)), keyed_by=FRONT_KEY)
 
 
 def measure_live_caches(
@@ -45,8 +48,8 @@ def measure_live_caches(
         return
     settings = context.settings
     validation, test = (_in_front(context, trace) for trace in traces)
-    shipped, scores = chosen(rank_points(validation, points, settings.result_cache.objective))
-    work = partial(_count, test.shards, in_seconds(settings.engine.front_ttl))
+    shipped, scores = chosen(rank_points(validation, points, settings[ResultCache].objective))
+    work = partial(_count, test.shards, in_seconds(settings[Engine].front_ttl))
     counters = [*Score._fields, "warming_queries", *(name for _, name, _ in LONGER_TTLS)]
     replays = test.map(
         list(enumerate(shipped)), work, counter_columns(counters), needed_columns(shipped, [COST])
@@ -59,8 +62,8 @@ def measure_live_caches(
                 "policy": cache.policy.name,
                 "capacity": cache.capacity,
                 "params": cache.params_json,
-                "key": settings.front_cache.key,
-                "ttl": settings.engine.front_ttl,
+                "key": settings[FrontCache].key,
+                "ttl": settings[Engine].front_ttl,
                 "requests": requests,
                 "hits": total["hits"],
                 "hit_rate": total["hits"] / requests,
@@ -104,7 +107,7 @@ def front_lru_curve(context: Context, test: ShardedTrace) -> dict[str, list[int]
     rungs = range((context.summary("trace")["distinct_queries"].bit_length() + 1) * _RUNGS_PER_DOUBLING)
     ladder = (round(2 ** (rung / _RUNGS_PER_DOUBLING)) for rung in rungs)
     capacities = sorted({*context.capacities, *ladder})
-    test, ttl = _in_front(context, test), in_seconds(context.settings.engine.front_ttl)
+    test, ttl = _in_front(context, test), in_seconds(context.settings[Engine].front_ttl)
     counted = test.map([None], partial(_count_lru, test.shards, capacities, ttl), counter_columns(["hits"]))
     return {"capacities": capacities, "hits": [row["hits"] for row in test.added_up(counted, ["hits"])]}
 

@@ -10,6 +10,9 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
+from cachecast.config.engine import Engine
+from cachecast.config.replay import Replay
+from cachecast.config.result_cache import ResultCache
 from cachecast.context import Context
 from cachecast.execution.arrow import table_of
 from cachecast.execution.runtime import Frame
@@ -37,7 +40,7 @@ _COUNTERS = ("requests", "hits", "warming_queries", "miss_us", "warming_us", "un
 
 def phase_trace(context: Context, searches: Frame, phase: str) -> ShardedTrace:
     """The trace that ends with a phase, and counts the hits in it."""
-    shards = context.settings.replay.partition_count(context.phases.end)
+    shards = context.settings[Replay].partition_count(context.phases.end)
     return ShardedTrace(
         context.runtime,
         searches,
@@ -63,7 +66,7 @@ def study_policies(
     `for_tuning` must rest on nothing from validation on, and those of `for_test` on nothing from the test
     phase on, unless only oracles read them.
     """
-    wanted = [policy for policy in policies if context.settings.result_cache.includes(policy.name)]
+    wanted = [policy for policy in policies if context.settings[ResultCache].includes(policy.name)]
     if not wanted:
         return []
     validation = phase_trace(context, for_tuning, "validation")
@@ -110,7 +113,7 @@ def _metrics_row(context: Context, tuned: Configuration, total: Mapping[str, int
         "is_own": tuned.policy.is_own,
         "params": tuned.params_json,
         "kind": tuned.policy.kind,
-        "engine_rule": context.settings.engine.rule,
+        "engine_rule": context.settings[Engine].rule,
         "warming_queries": total["warming_queries"],
         "backend_time_saved": share_saved(total["miss_us"] + total["warming_us"], total["uncached_us"]),
         **{f"{name}_seconds": total[f"{name}_us"] / 1e6 for name in ("miss", "warming", "uncached")},

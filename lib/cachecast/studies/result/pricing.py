@@ -2,6 +2,7 @@
 
 import pyarrow as pa
 
+from cachecast.config.replay import ResponseTime
 from cachecast.context import Context
 from cachecast.execution.arrow import ragged, with_columns
 from cachecast.execution.runtime import Frame
@@ -22,7 +23,7 @@ def all_searches(context: Context, *columns: str, front: bool = False) -> Frame:
     kept = ", ".join(["seq", "ts", "key", *columns, *([FRONT_KEY] if front else [])])
     if not is_modelled:
         return context.runtime.sql(f"SELECT {kept}, latency_ms AS {COST} FROM {{events}}", events=events)
-    costs = context.settings.response_time
+    costs = context.settings[ResponseTime]
 
     def price(queries: pa.Table) -> pa.Table:
         return with_columns(queries, ms=uncached_ms(*ragged(queries["lengths"]), costs))

@@ -1,5 +1,7 @@
 """The replay stage: the result caches that need no model, and the LRU curve."""
 
+from cachecast.config.engine import Engine
+from cachecast.config.result_cache import ResultCache
 from cachecast.context import Context, Summary
 from cachecast.sim.shards import Replayed
 from cachecast.studies.result.engine_rule import rule_notes
@@ -13,13 +15,13 @@ from cachecast_live.policies import NAMES
 
 
 def run(context: Context) -> Summary:
-    front = any(map(context.settings.result_cache.includes, NAMES))
+    front = any(map(context.settings[ResultCache].includes, NAMES))
     policies, searches = replayed(context, front=front)
     events = searches["test"]
     study_policies(context, "result", policies, for_tuning=events, for_test=events)
 
     test, counts = phase_trace(context, events, "test"), context.summary("trace")
-    if context.settings.engine.is_set:
+    if context.settings[Engine].is_set:
         curve, ceiling = ladder_curve(test, context.capacities, counts["distinct_queries"])
         context.save(LRU_CURVE, curve)
     else:

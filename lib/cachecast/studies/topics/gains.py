@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pyspark.sql import DataFrame
 
+from cachecast.config.replay import ResponseTime
 from cachecast.context import Context, Summary
 from cachecast.sim import Cache, Hits, Keys, Policy, Trace, kernel
 from cachecast.sim.backend_time import COST, measured_us
@@ -140,6 +141,6 @@ def with_miss_times(context: Context, searches: DataFrame) -> tuple[DataFrame, s
     """
     if time_source(context) != "modelled":
         return searches, "logged"
-    costs = context.settings.response_time.model_copy(update={"list_cache_shares": (1.0,)})
+    costs = context.settings[ResponseTime].model_copy(update={"list_cache_shares": (1.0,)})
     times = miss_costs(context, costs).selectExpr("seq", f"miss_ms[0] AS {COST}")
     return searches.drop(COST).join(times, "seq", "left"), "modelled"

@@ -2,6 +2,9 @@
 
 from pyspark.sql import functions as F
 
+from cachecast.studies.topics.settings import Admission
+from cachecast.config.result_cache import ResultCache
+from cachecast.studies.topics.settings import TopicCache
 from cachecast.config.settings import Settings
 from cachecast.context import Context, Summary
 from cachecast.errors import InputError
@@ -28,7 +31,7 @@ def run(context: Context) -> Summary:
     study_policies(context, "topics", policies, for_tuning=searches["validation"], for_test=for_test)
     metrics = context.saved_rows(RESULT_CACHE_METRICS)
     everything = [*RESULT_POLICIES.load(context.settings).values(), *policies]
-    save_sweep(context, for_test, [p for p in everything if context.settings.result_cache.includes(p.name)])
+    save_sweep(context, for_test, [p for p in everything if context.settings[ResultCache].includes(p.name)])
     return save_gains(context, for_test, metrics, everything, shuffle_deviations(context, for_test, metrics))
 
 
@@ -45,8 +48,8 @@ def replayed(context: Context, *, front: bool = False) -> Replayed:
 
 
 def studied_policies(settings: Settings) -> list[Policy]:
-    own, asked = POLICIES.load(settings), settings.admission
-    own["std_shuffled_topics"] = reshuffled(own["std_shuffled_topics"], settings.topic_cache.shuffle_seed)
+    own, asked = POLICIES.load(settings), settings[Admission]
+    own["std_shuffled_topics"] = reshuffled(own["std_shuffled_topics"], settings[TopicCache].shuffle_seed)
     by_name = RESULT_POLICIES.load(settings) | own
     names = dict.fromkeys(asked.policies or ("sdc", "belady", *CONFIGURATIONS))
     if unknown := [name for name in names if name not in by_name]:

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 from pyspark.sql import DataFrame
 
+from cachecast.studies.topics.settings import TopicCache
 from cachecast.context import Context
 from cachecast.sim import Configuration, Params, Policy
 from cachecast.sim.tuning import total_hits
@@ -66,7 +67,7 @@ def shuffle_deviations(context: Context, searches: DataFrame, metrics: Sequence[
     tuned = [row for row in metrics if (row["policy"], row["admission"]) == ("std_shuffled_topics", "none")]
     if not tuned:
         return {}
-    seeds = [context.settings.topic_cache.shuffle_seed + number for number in range(_SHUFFLES)]
+    seeds = [context.settings[TopicCache].shuffle_seed + number for number in range(_SHUFFLES)]
     control = POLICIES.load(context.settings)["std_shuffled_topics"]
     shuffles = [reshuffled(control, seed) for seed in seeds]
     configurations = [

@@ -3,6 +3,7 @@
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
+from cachecast.studies.topics.settings import Topics
 from cachecast.context import Context, Summary
 from cachecast.ingest.tables import EVENTS
 from cachecast.storage.frames import rows_of
@@ -12,7 +13,7 @@ from cachecast.studies.topics.tables import QUERY_TOPICS, TOPIC_POPULARITY
 
 
 def run(context: Context) -> Summary:
-    settings, phases = context.settings.topics, context.phases
+    settings, phases = context.settings[Topics], context.phases
     queries = context.runtime.cache(history_queries(context.tables.read(EVENTS), phases, settings))
     distinct, early = queries.selectExpr("count(*)", "count_if(early_searches > 0)").first()
     if settings.table is None:

@@ -1,11 +1,29 @@
-"""Private. The learned study's exports."""
+"""Private. The exports of the trained models, and of static sets, which they may rank."""
 
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from cachecast.export.commands import OutFlag, RunFlag, open_run, tell
+from cachecast.export.commands import CapacityFlag, MeasuredFlag, OutFlag, RowFormatFlag, RunFlag, ToFlag, open_run, tell, write_rows
+
+
+def static(
+    out: OutFlag,
+    to: ToFlag = None,
+    row_format: RowFormatFlag = None,
+    policy: Annotated[
+        str | None, typer.Option(metavar="NAME", help="By default, the best on validation that has one.")
+    ] = None,
+    capacity: CapacityFlag = None,
+    measured: MeasuredFlag = False,
+    run: RunFlag = None,
+) -> None:
+    """The static set of a result cache, as users typed it."""
+    from cachecast.studies.learned.exports.static_set import static_set
+
+    finished = open_run(out, run)
+    write_rows(finished, *static_set(finished, policy, capacity, measured=measured), to, row_format)
 
 
 def model(

@@ -9,6 +9,7 @@ entries are in the active segment, the victim comes from that.
 import numpy as np
 from numpy.typing import NDArray
 
+from cachecast.studies.learned.settings import Learned
 from cachecast.config.settings import Settings
 from cachecast.sim import Hits, Keys, Params, Trace, declare, grid, kernel
 from cachecast.sim.heap import Heap, holds, new_heap, pop, put
@@ -19,7 +20,7 @@ from cachecast_live.learned.ranking import LONGEST_LOG_WAIT
 
 def dynamic_grid(settings: Settings) -> list[Params]:
     return grid(
-        segment_size=settings.learned.segment_sizes, singleton_weight=settings.learned.singleton_weights
+        segment_size=settings[Learned].segment_sizes, singleton_weight=settings[Learned].singleton_weights
     )
 
 
@@ -83,7 +84,7 @@ def _replay(
 
 
 def _admission_grid(settings: Settings) -> list[Params]:
-    learned = settings.learned
+    learned = settings[Learned]
     return grid(segment_size=learned.segment_sizes, singleton_threshold=learned.singleton_thresholds)
 
 

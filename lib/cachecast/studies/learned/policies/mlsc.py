@@ -11,6 +11,7 @@ mostly counts a query's searches, since only the first of them can be a singleto
 
 import numpy as np
 
+from cachecast.studies.learned.settings import Learned
 from cachecast.config.settings import Settings
 from cachecast.errors import InputError
 from cachecast.sim import Hits, Keys, Params, Trace, declare, grid, history_counts, history_latest
@@ -47,7 +48,7 @@ def by_prediction(trace: Trace, estimate: str, singleton_weight: float) -> Keys:
 
 def static_grid(settings: Settings) -> list[Params]:
     return grid(
-        estimate=settings.learned.static_estimate, singleton_weight=settings.learned.singleton_weights
+        estimate=settings[Learned].static_estimate, singleton_weight=settings[Learned].singleton_weights
     )
 
 

@@ -8,6 +8,7 @@ share of what was left: `alpha` the first time, `later_alpha` after that.
 import numpy as np
 from numpy.typing import NDArray
 
+from cachecast.studies.lists.settings import ListCache
 from cachecast.config.settings import Settings
 from cachecast.sim import Counts, Flags, Keys, Params, cross, declare, grid, kernel
 from cachecast.sim.heap import Heap, holds, new_heap, pop, priority_of, put
@@ -17,7 +18,7 @@ from cachecast.studies.lists.policies.trace import ListHits, ListTrace
 
 
 def _grid(settings: Settings) -> list[Params]:
-    return cross(grid(benefit=("time", "bytes")), renewal_grid(settings.list_cache.renewals))
+    return cross(grid(benefit=("time", "bytes")), renewal_grid(settings[ListCache].renewals))
 
 
 @declare(

@@ -12,6 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cachecast.studies.lists.settings import ListCache
+from cachecast.studies.lists.settings import Pairs
 from cachecast.config.settings import Settings
 from cachecast.sim import Counts, Flags, Keys, Params, declare, grid, helper, kernel, starts_of
 from cachecast.sim.memory import AHEAD, preload, upcoming
@@ -38,7 +40,7 @@ class _QtcaRules(NamedTuple):
 
 
 def _grid(settings: Settings) -> list[Params]:
-    cache, pairs = settings.list_cache, settings.pairs
+    cache, pairs = settings[ListCache], settings[Pairs]
     return grid(
         window=pairs.windows,
         support_share=pairs.support_shares,

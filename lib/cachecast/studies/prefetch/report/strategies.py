@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from statistics import fmean
 
+from cachecast.studies.prefetch.settings import Prefetch
 from cachecast.context import Context
 from cachecast.report.glossary import glossary, policy_label
 from cachecast.report.model import Chart, Section, Series, Table, middle, percent, time_span
@@ -31,7 +32,7 @@ _METRICS: dict[str, tuple[str, str, Format]] = {
 
 
 def build(context: Context) -> Iterator[Section]:
-    summary, settings = context.summary("simulate_prefetch"), context.settings.prefetch
+    summary, settings = context.summary("simulate_prefetch"), context.settings[Prefetch]
     backends, shares = summary["backends"], settings.min_age_shares
     rows = sorted(context.saved_rows(PREFETCH_METRICS), key=lambda row: _place(row, backends))
     backend, share = middle(backends), middle(shares)

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from operator import itemgetter
 
+from cachecast.studies.prefetch.settings import Prefetch
 from cachecast.context import Context
 from cachecast.report.model import Chart, Section, Series, Table, grouped, middle, percent
 from cachecast.storage.schema import Row
@@ -29,7 +30,7 @@ def ttl_section(context: Context, backends: list[str], modelled: str) -> Section
     rows.sort(key=lambda row: (backends.index(row["backend"]), row["ttl_hours"]))
     typical = [row for row in rows if row["backend"] == middle(backends)]
     hours = sorted(context.saved_rows(PREFETCH_TRAFFIC), key=lambda row: (row["ttl_hours"], row["hour"]))
-    ttl_hours = context.settings.prefetch.ttl_hours
+    ttl_hours = context.settings[Prefetch].ttl_hours
     (chosen,) = (row for row in typical if row["ttl_hours"] == ttl_hours)
     lead = (
         f"With a TTL of {ttl_hours:g} h and no prefetching, {figure(chosen['backend_qps'])} searches a "

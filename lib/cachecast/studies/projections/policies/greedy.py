@@ -14,6 +14,7 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
+from cachecast.studies.projections.settings import ProjectionCache
 from cachecast.config.settings import Settings
 from cachecast.sim import Counts, Keys, Params, declare, grid, helper, kernel, starts_of
 from cachecast.sim.heap import Heap, lowest, new_heap, pop, priority_of, put
@@ -95,7 +96,7 @@ def selections(
 
 def greedy_grid(settings: Settings) -> list[Params]:
     return grid(
-        window=settings.projection_cache.window_shares, period=[settings.projection_cache.period_share]
+        window=settings[ProjectionCache].window_shares, period=[settings[ProjectionCache].period_share]
     )
 
 

@@ -2,6 +2,7 @@
 (Long and Suel, 2005).
 """
 
+from cachecast.studies.projections.settings import ProjectionCache
 from cachecast.config.settings import Settings
 from cachecast.sim import Params, declare, grid
 from cachecast.studies.projections.policies.admission import admitted
@@ -12,7 +13,7 @@ from cachecast.studies.projections.policies.trace import ProjectionTrace
 
 
 def _grid(settings: Settings) -> list[Params]:
-    store = settings.projection_cache
+    store = settings[ProjectionCache]
     return admission_grid(settings, grid(period=[store.period_share], greedy_share=store.greedy_shares))
 
 

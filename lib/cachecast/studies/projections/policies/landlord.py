@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from cachecast.studies.projections.settings import ProjectionCache
 from cachecast.config.settings import Settings
 from cachecast.sim import Params, cross, declare, grid
 from cachecast.sim.policy import renewal_grid
@@ -11,15 +12,15 @@ from cachecast.studies.projections.policies.trace import ProjectionTrace
 
 
 def _renewals(settings: Settings) -> list[Params]:
-    return renewal_grid(settings.projection_cache.renewals)
+    return renewal_grid(settings[ProjectionCache].renewals)
 
 
 def _windows(settings: Settings, *axes: Sequence[Params]) -> list[Params]:
-    return cross(grid(window=settings.projection_cache.window_shares), *axes, _renewals(settings))
+    return cross(grid(window=settings[ProjectionCache].window_shares), *axes, _renewals(settings))
 
 
 def admission_grid(settings: Settings, *axes: Sequence[Params]) -> list[Params]:
-    rules = [{"base": base, "weight": weight} for base, weight in settings.projection_cache.admissions]
+    rules = [{"base": base, "weight": weight} for base, weight in settings[ProjectionCache].admissions]
     return _windows(settings, *axes, rules)
 
 

@@ -9,24 +9,6 @@ from cachecast.export import commands
 from cachecast.export.commands import CapacityFlag, MeasuredFlag, OutFlag, RowFormatFlag, RunFlag, ToFlag
 
 
-def static(
-    out: OutFlag,
-    to: ToFlag = None,
-    row_format: RowFormatFlag = None,
-    policy: Annotated[
-        str | None, typer.Option(metavar="NAME", help="By default, the best on validation that has one.")
-    ] = None,
-    capacity: CapacityFlag = None,
-    measured: MeasuredFlag = False,
-    run: RunFlag = None,
-) -> None:
-    """The static set of a result cache, as users typed it."""
-    from cachecast.studies.result.exports.static_set import static_set
-
-    finished = commands.open_run(out, run)
-    commands.write_rows(finished, *static_set(finished, policy, capacity, measured=measured), to, row_format)
-
-
 def trace(out: OutFlag, to: Annotated[Path, typer.Option(metavar="FILE")], run: RunFlag = None) -> None:
     """The searches in libCacheSim's oracleGeneral format."""
     from cachecast.export.output import require_ours, write

@@ -3,6 +3,7 @@
 from collections.abc import Collection
 from pathlib import Path
 
+from cachecast.config.result_cache import ResultCache
 from cachecast.config.settings import Settings
 from cachecast.errors import InputError
 from cachecast.sim import Policy
@@ -23,9 +24,9 @@ def with_own_policies(settings: Settings) -> dict[str, Policy]:
 
 def own_policies(settings: Settings, taken: Collection[str] = ()) -> list[Policy]:
     """`taken` holds the names of the built-in policies, which `plan` knows and checks before a run."""
-    if settings.result_cache.policy_file is None:
+    if (given := settings[ResultCache].policy_file) is None:
         return []
-    path = files.plain_path(settings.result_cache.policy_file)
+    path = files.plain_path(given)
     if files.is_uri(path):
         raise InputError(
             f"result_cache.policy_file is {path}, but it is read before Spark starts. Give a local file."

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from operator import itemgetter
 from statistics import fmean
 
+from cachecast.config.result_cache import ResultCache
 from cachecast.advice.best_policy import PolicyAdvice
 from cachecast.advice.candidates import HITS, TIME, can_run, simplest_first
 from cachecast.advice.evidence import Evidence
@@ -40,7 +41,7 @@ def build(context: Context, evidence: Evidence, advice: PolicyAdvice | None) -> 
         caption="Entries that are computed after a flush or by a nightly job. Hit rates leave them out.",
     )
     lead = [*_weighing_cost(evidence), "A hit on a slow query saves more than a hit on a quick one."]
-    if context.settings.result_cache.objective == HITS.name:
+    if context.settings[ResultCache].objective == HITS.name:
         lead[-1] += " These caches were tuned for hits. For time, set result_cache.objective=backend_time."
     modelled = _MODELLED if rows[0]["time_source"] == "modelled" else ""
     yield Section("Backend time", lead, [saved, warming], modelled=modelled, in_terminal=False)

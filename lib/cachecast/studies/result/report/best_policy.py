@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 
+from cachecast.report.settings import Report
+from cachecast.config.result_cache import ResultSize
 from cachecast.advice.best_policy import PolicyAdvice
 from cachecast.advice.candidates import TIME
 from cachecast.advice.evidence import Evidence
@@ -32,7 +34,7 @@ def build(context: Context, evidence: Evidence, advice: PolicyAdvice | None) -> 
         text.headline(best),
         text.how_to_run(best, evidence),
         *text.alternatives(advice, evidence),
-        text.size(advice, evidence.lru_curve, settings.report.min_gain_per_doubling),
+        text.size(advice, evidence.lru_curve, settings[Report].min_gain_per_doubling),
         *text.caveats(best, len(evidence.hourly.seconds)),
         *text.assumptions(settings),
     ]
@@ -61,7 +63,7 @@ def _tiles(best: Recommendation, context: Context, test_seconds: float) -> Itera
     if is_compared and best.saved_ms is not None and best.time_source:
         label = "Time saved" if best.saved_ms >= 0 else "Time added"
         yield Tile(f"{label} per search", _ms(abs(best.saved_ms)), _TIME_SOURCES[best.time_source])
-    entries, entry_bytes = candidate.cache.capacity, context.settings.memory_split.result_bytes
+    entries, entry_bytes = candidate.cache.capacity, context.settings[ResultSize].result_bytes
     yield Tile("Memory", byte_size(entries * entry_bytes), f"{entries:,} entries of {byte_size(entry_bytes)}")
 
 

@@ -4,6 +4,8 @@ import json
 from collections.abc import Iterator
 from math import log2
 
+from cachecast.config.result_cache import Baseline
+from cachecast.config.engine import Engine
 from cachecast.advice.best_policy import PolicyAdvice
 from cachecast.advice.bootstrap import MIN_HOURS
 from cachecast.advice.candidates import HITS, TIME, can_serve
@@ -200,7 +202,7 @@ def _close_rivals(best: Recommendation) -> Iterator[str]:
 
 
 def assumptions(settings: Settings) -> Iterator[str]:
-    engine, baseline = settings.engine, settings.baseline
+    engine, baseline = settings[Engine], settings[Baseline]
     if engine.is_set:
         warmed = f"{engine.autowarm} of the" if isinstance(engine.autowarm, str) else f"{engine.autowarm:,}"
         rules = {

@@ -7,6 +7,9 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from cachecast.config.engine import Engine
+from cachecast.report.settings import Report
+from cachecast.config.result_cache import ResultSize
 from cachecast.advice.evidence import Hourly
 from cachecast.advice.lru_curve import LruCurve
 from cachecast.context import Context
@@ -59,18 +62,18 @@ def _hourly(table: pa.Table) -> tuple[Hourly, Hourly]:
 
 def _lru_curve(context: Context, replayed: Sequence[int]) -> LruCurve:
     settings, requests = context.settings, context.summary("trace")["test_searches"]
-    budgets = (int(budget) // settings.memory_split.result_bytes for budget in settings.report.memory_budgets)
+    budgets = (int(budget) // settings[ResultSize].result_bytes for budget in settings[Report].memory_budgets)
     thin = partial(
         thinned,
         capacities=[*replayed, *budgets],
-        hit_rates=settings.report.target_hit_rates,
+        hit_rates=settings[Report].target_hit_rates,
         requests=requests,
     )
     stored = context.tables.read(LRU_CURVE, _STEP, run_id=context.run_id)
     pieces = context.runtime.map_batches(stored, thin, LRU_CURVE.only(_STEP).columns)
     steps = thin(context.runtime.to_arrow(pieces))
     return LruCurve(
-        steps["capacity"].to_numpy(), steps["hits"].to_numpy(), requests, not settings.engine.is_set
+        steps["capacity"].to_numpy(), steps["hits"].to_numpy(), requests, not settings[Engine].is_set
     )
 
 

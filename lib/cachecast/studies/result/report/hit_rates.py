@@ -7,6 +7,9 @@ from functools import partial
 
 import numpy as np
 
+from cachecast.config.result_cache import Baseline
+from cachecast.config.engine import Engine
+from cachecast.config.result_cache import ResultCache
 from cachecast.advice.best_policy import PolicyAdvice
 from cachecast.advice.candidates import fell_back, simplest_first
 from cachecast.advice.evidence import Evidence, Hourly
@@ -31,11 +34,11 @@ def build(context: Context, evidence: Evidence, advice: PolicyAdvice | None) -> 
     shown = (row for row in rows if row["admission"] == "none" or Cache.of(row).name in picked)
     curves = grouped((row for row in shown if row["policy"] != _CEILING), partial(_label, evidence.controls))
     trace, capacities = context.summary("trace"), sorted({row["capacity"] for row in rows})
-    unlimited = context.summary("replay") if context.settings.engine.is_set else trace
+    unlimited = context.summary("replay") if context.settings[Engine].is_set else trace
     ceiling = unlimited["infinite_hits"] / trace["test_searches"]
 
-    drawn = {context.settings.baseline.policy, "belady", *picked}
-    shows_all = len(curves) <= _FEW_POLICIES or context.settings.result_cache.policies is not None
+    drawn = {context.settings[Baseline].policy, "belady", *picked}
+    shows_all = len(curves) <= _FEW_POLICIES or context.settings[ResultCache].policies is not None
     winners = {Cache.of(row).name for row in advice.best_by_size} if advice else set()
     main = {
         label: curve

@@ -3,6 +3,8 @@
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+from cachecast.report.settings import Report
+from cachecast.config.result_cache import ResultSize
 from cachecast.advice.best_policy import PolicyAdvice
 from cachecast.advice.evidence import Evidence
 from cachecast.advice.lru_curve import LruCurve
@@ -16,7 +18,7 @@ _BEST = "Best replayed cache"
 
 
 def build(context: Context, evidence: Evidence, advice: PolicyAdvice | None) -> Iterator[Section]:
-    settings, entry_bytes = context.settings.report, context.settings.memory_split.result_bytes
+    settings, entry_bytes = context.settings[Report], context.settings[ResultSize].result_bytes
     best, curve = advice.best_by_size if advice else [], evidence.lru_curve
     targets = [for_target(target, best, curve) for target in sorted(set(settings.target_hit_rates))]
     sizes = sorted(set(map(int, settings.memory_budgets)))

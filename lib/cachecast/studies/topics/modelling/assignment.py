@@ -8,6 +8,9 @@ import pyarrow as pa
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
+from cachecast.index.settings import Index
+from cachecast.ingest.settings import Query
+from cachecast.studies.topics.settings import Topics
 from cachecast.context import Context, Summary
 from cachecast.errors import InputError
 from cachecast.execution.arrow import with_columns
@@ -40,7 +43,7 @@ class Assignment:
 
 def by_lda(context: Context, queries: DataFrame, early_queries: int) -> Assignment:
     """Fit once, on what precedes validation. The rest of history is only classified."""
-    runtime, settings = context.runtime, context.settings.topics
+    runtime, settings = context.runtime, context.settings[Topics]
     source, linked, pairs_of = _linked(context)
     worded = runtime.cache(linked.join(queries.select("query", "words"), "query"))
     early, whole = (
@@ -79,7 +82,7 @@ def by_lda(context: Context, queries: DataFrame, early_queries: int) -> Assignme
 
 def _linked(context: Context) -> tuple[Source, DataFrame, Callable[[DataFrame], QueryPairs]]:
     """Choose the source. Return it, its links, and what makes pairs of some of them."""
-    settings, phases, index = context.settings.topics, context.phases, context.settings.index
+    settings, phases, index = context.settings[Topics], context.phases, context.settings[Index]
     history, pages = context.tables.read(EVENTS, seq=range(phases.test)), None
     clicks = context.runtime.cache(links.click_links(history, phases.validation))
     if index.documents is not None and settings.source in ("auto", "pages"):
@@ -107,7 +110,7 @@ def _linked(context: Context) -> tuple[Source, DataFrame, Callable[[DataFrame], 
 
 def from_table(context: Context, location: str, queries: DataFrame) -> Assignment:
     """Only queries of history get their topic: the table may have been made from the whole log."""
-    rows, normalize = read_labels(context.spark, location), normalizer(context.settings.query.normalize)
+    rows, normalize = read_labels(context.spark, location), normalizer(context.settings[Query].normalize)
     labels = sorted(row.label for row in rows.select("label").distinct().take(MOST_TOPICS + 1))
     if len(labels) > MOST_TOPICS:
         raise InputError(f"{location} ({SETTING}) has over {MOST_TOPICS:,} topics. Merge them into fewer.")

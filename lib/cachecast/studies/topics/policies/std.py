@@ -14,6 +14,7 @@ from functools import partial
 
 import numpy as np
 
+from cachecast.studies.topics.settings import TopicCache
 from cachecast.config.settings import Settings
 from cachecast.sim import Hits, Params, Trace, declare, grid
 from cachecast.sim.static import TENTHS
@@ -49,11 +50,11 @@ def with_topic_static_shares(grid: Sequence[Params], shares: Sequence[float]) ->
 
 
 def _lru_grid(settings: Settings) -> list[Params]:
-    return share_grid(settings.topic_cache.topic_parts)
+    return share_grid(settings[TopicCache].topic_parts)
 
 
 def _sdc_grid(settings: Settings) -> list[Params]:
-    return with_topic_static_shares(_lru_grid(settings), settings.topic_cache.topic_static_shares)
+    return with_topic_static_shares(_lru_grid(settings), settings[TopicCache].topic_static_shares)
 
 
 _std = partial(declare, kind="topic", needs=(TOPIC,), grid_from=_sdc_grid)

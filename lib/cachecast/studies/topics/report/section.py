@@ -3,6 +3,8 @@
 from collections.abc import Iterator
 from operator import itemgetter
 
+from cachecast.report.settings import Report
+from cachecast.studies.topics.settings import Topics
 from cachecast.advice.yardstick import verdict
 from cachecast.context import Context, Summary
 from cachecast.report.model import Chart, Section, Table
@@ -44,7 +46,7 @@ def build(context: Context) -> Iterator[Section]:
         topic_charts.hit_rates(by_topic, capacities),
         topic_charts.miss_distances(by_topic, capacities[-1]),
         topic_tables.topics(
-            topics, context.settings.topics.min_word_searches, context.settings.report.min_count
+            topics, context.settings[Topics].min_word_searches, context.settings[Report].min_count
         ),
         topic_tables.likelihoods(summary.get("held_out_likelihoods", {})),
     ]

@@ -14,9 +14,9 @@ from cachecast.export import searches
 from cachecast.export.finished_run import FinishedRun, nearest_in_size
 from cachecast.sim import Policy, by_frequency, by_recency
 from cachecast.storage.schema import Row
-from cachecast.studies.learned.shared import LEARNED_POLICIES, LEARNED_SCORES
-from cachecast.studies.result.policies import POLICIES
-from cachecast.studies.result.tables import RESULT_CACHE_METRICS
+from cachecast.studies.learned.policies import POLICIES
+from cachecast.studies.learned.tables import LEARNED_SCORES
+from cachecast.studies.result.shared import RESULT_CACHE_METRICS, RESULT_POLICIES
 
 _PREFERRED = ("mfu", "sdc", "sdc_daily", "qdev", "off_lru", "off_lru_mldc")
 """Of equals on validation, the first is exported."""
@@ -57,7 +57,7 @@ def static_set(
 
 
 def _with_static_set() -> dict[str, Policy]:
-    every = POLICIES.load(Settings()) | LEARNED_POLICIES.load(Settings())
+    every = RESULT_POLICIES.load(Settings()) | POLICIES.load(Settings())
     return {name: every[name] for name in (*_PREFERRED, *every) if every[name].ranking}
 
 

@@ -90,3 +90,13 @@ class Engine(SettingsGroup):
         """The rule in force as tables give it, such as `flush_every=10m, autowarm=128`, or `none`."""
         values = {"ttl": self.ttl, "flush_every": self.flush_every, "autowarm": self.autowarm}
         return ", ".join(f"{name}={value}" for name, value in values.items() if value) or "none"
+
+
+class FrontCache(SettingsGroup):
+    """The live cache, and a Redis that is advised in front of the engine. Their TTL is engine.ttl, else
+    engine.flush_every, else 10m."""
+
+    key: Literal["exact", "normalized"] = "exact"
+    """exact keeps apart all queries that are typed differently. normalized lets those share a result that
+    query.normalize and query.correct_spelling make equal. Choose it only if your engine answers them
+    alike: most tell "a OR b" from "a or b"."""

@@ -10,24 +10,24 @@ from pydantic import ValidationError
 
 from cachecast.config import CONF
 from cachecast.config.group import SettingsGroup
-from cachecast.config.settings import Settings
+from cachecast.pipeline.settings import RunSettings
 from cachecast.errors import InputError
 
 Tree = dict[str, Any]
 
 
-def load_settings(config: str | None = None, overrides: Sequence[str] = ()) -> Settings:
+def load_settings(config: str | None = None, overrides: Sequence[str] = ()) -> RunSettings:
     """`config` is a YAML file or a preset's name; each override is `KEY=VALUE`, and the last wins."""
     tree: Tree = {}
     for key, value in _read_config(config).items() if config else ():
-        _assign(tree, Settings, str(key), value)
+        _assign(tree, RunSettings, str(key), value)
     for override in overrides:
         key, equals, text = override.partition("=")
         if not equals:
             raise InputError(f"--set {override} has no value. Write it as KEY=VALUE.")
-        _assign(tree, Settings, key.strip(), _parse_yaml(text, f"The value of --set {override}"))
+        _assign(tree, RunSettings, key.strip(), _parse_yaml(text, f"The value of --set {override}"))
     try:
-        return Settings.model_validate(tree)
+        return RunSettings.model_validate(tree)
     except ValidationError as error:
         raise InputError(_explain(error)) from None
 
@@ -90,7 +90,7 @@ def _unknown(key: str, value: Any) -> InputError:
         pairs = ((key, known), (key.rpartition(".")[2], known.rpartition(".")[2]))
         return sum(difflib.SequenceMatcher(None, *pair).ratio() for pair in pairs)
 
-    nearest = max(_keys(Settings()), key=likeness)
+    nearest = max(_keys(RunSettings()), key=likeness)
     return InputError(f"Unknown setting {key}. Did you mean {nearest}? conf/default.yaml lists them all.")
 
 
@@ -105,7 +105,7 @@ def _keys(section: SettingsGroup) -> Iterator[str]:
 def _explain(error: ValidationError) -> str:
     problem = error.errors()[0]
     path = ".".join(str(part) for part in problem["loc"])
-    key = next((known for known in _keys(Settings()) if f"{path}.".startswith(f"{known}.")), path)
+    key = next((known for known in _keys(RunSettings()) if f"{path}.".startswith(f"{known}.")), path)
     rule = problem["msg"].removeprefix("Value error, ").replace("Tuple", "The list")
     rule = rule.replace("valid tuple", "list, such as [a, b]").replace("Value should", "The list should")
     given = "" if isinstance(problem["input"], dict) else f" cannot be {problem['input']!r}"

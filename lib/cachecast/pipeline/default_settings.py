@@ -6,7 +6,7 @@ import textwrap
 from collections.abc import Iterator
 
 from cachecast.config.group import SettingsGroup
-from cachecast.config.settings import Settings
+from cachecast.pipeline.settings import RunSettings
 
 _HEADER = """\
 # Every setting, at its default. Pass a file of the ones you change as --config, or one at a time as
@@ -14,7 +14,7 @@ _HEADER = """\
 
 
 def default_yaml() -> str:
-    return "\n".join([_HEADER, *_lines(Settings(), ""), ""])
+    return "\n".join([_HEADER, *_lines(RunSettings(), ""), ""])
 
 
 def _lines(section: SettingsGroup, indent: str) -> Iterator[str]:

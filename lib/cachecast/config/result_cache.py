@@ -29,3 +29,20 @@ class ResultCache(SettingsGroup):
 
     def includes(self, policy: str) -> bool:
         return self.policies is None or policy in self.policies
+
+
+class Baseline(SettingsGroup):
+    """The result cache that the engine runs today. The recommendation is measured against it."""
+
+    policy: str = Field(default="lru", min_length=1)
+    """Its policy. Solr's CaffeineCache is closest to wtinylfu."""
+    capacity: Capacity | None = None
+    """Its size, in entries or as a share of the test phase's distinct queries; 0 is no cache. Null
+    compares policies at the recommended size."""
+
+
+class ResultSize(SettingsGroup):
+    """The part of `memory_split` by which all advice turns entries into bytes."""
+
+    result_bytes: int = Field(default=4096, gt=0)
+    """The size of one cached result page."""
