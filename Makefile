@@ -10,7 +10,7 @@ demo: setup
 test: setup
 	$(BIN)/pytest --numprocesses 2 --dist loadfile
 
-# SEED, SEARCHES, QUERIES and LOOPS choose what is tried. See docs/accuracy.md.
+# SEED, SEARCHES, QUERIES and LOOPS choose what is tried. See docs/figures.md.
 test-engines: setup .servers/installed
 	$(BIN)/pytest -m engines tests/servers
 

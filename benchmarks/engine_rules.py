@@ -1,4 +1,4 @@
-"""The figures of docs/freshness.md.
+"""The figures of docs/figures.md.
 
     python benchmarks/engine_rules.py DATA/aol-sample.parquet [caffeine-3.1.8.jar]
 

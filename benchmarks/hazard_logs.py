@@ -73,7 +73,7 @@ def meets_targets(metrics: list[Row]) -> bool:
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--work", type=Path, required=True)
-    parser.add_argument("--data", type=Path, required=True, help="The folder of docs/data.md.")
+    parser.add_argument("--data", type=Path, required=True, help="The folder of docs/figures.md.")
     arguments = parser.parse_args()
 
     arguments.work.mkdir(parents=True, exist_ok=True)

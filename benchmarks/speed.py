@@ -2,7 +2,7 @@
 
     python -m benchmarks.speed --work DIR [--by-hand SCRIPT] [--aol FILE] [--commit C] [--only PART ...]
 
-docs/speed.md says what each part times. Exits with 1 if a ratio misses its target.
+docs/figures.md says what each part times. Exits with 1 if a ratio misses its target.
 """
 
 import argparse
@@ -95,7 +95,7 @@ def main() -> int:
     parser.add_argument(
         "--by-hand", type=Path, help="Takes a Parquet log, its query column and its time column."
     )
-    parser.add_argument("--aol", type=Path, help="aol-sample.parquet; see docs/data.md.")
+    parser.add_argument("--aol", type=Path, help="aol-sample.parquet; see docs/figures.md.")
     parser.add_argument("--commit", default="6b1e6e2")
     parser.add_argument("--only", nargs="+", choices=parts, default=parts)
     given, missed = parser.parse_args(), False

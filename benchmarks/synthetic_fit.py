@@ -137,7 +137,7 @@ def refit(sample: Path) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("--data", type=Path, default=Path(), help="The folder of docs/data.md.")
+    parser.add_argument("--data", type=Path, default=Path(), help="The folder of docs/figures.md.")
     parser.add_argument("--searches", type=int, nargs="+")
     parser.add_argument("--cost", type=int, nargs="+")
     parser.add_argument("--refit", action="store_true")

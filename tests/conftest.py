@@ -34,7 +34,7 @@ def workers(request):
 def public_data(pytestconfig):
     folder = Path(os.environ.get("CACHECAST_DATA") or pytestconfig.rootpath.parent / "shared" / "data")
     if not folder.is_dir():
-        pytest.skip("set CACHECAST_DATA to a folder of the public data; see docs/data.md")
+        pytest.skip("set CACHECAST_DATA to a folder of the public data; see docs/figures.md")
     return folder
 
 

@@ -1,4 +1,4 @@
-"""A row of the table in docs/accuracy.md."""
+"""A row of the table in docs/figures.md."""
 
 from dataclasses import dataclass
 

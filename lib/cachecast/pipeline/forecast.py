@@ -1,4 +1,4 @@
-"""Estimate the time that a run has left, from what its stages took in the demo and in docs/sizing.md."""
+"""Estimate the time that a run has left, from what its stages took in the demo and in docs/figures.md."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
