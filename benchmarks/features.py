@@ -12,20 +12,17 @@ import sys
 import tempfile
 import time
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
 import pyarrow as pa
-from cachecast.compute.dataset import Batches
-from cachecast.features.blocks import Partitioning
-from cachecast.storage.through_spark import read_frame
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from cachecast.execution.spark import SparkRuntime
 from cachecast.execution.tables import Tables
 from cachecast.features.build import Recipe, build_features
-from cachecast.features.tables import FEATURES, WINDOW_SECONDS
+from cachecast.features.tables import WINDOW_SECONDS
 from cachecast.index.queries import distinct_terms
 from cachecast.index.tables import LIST_LENGTHS
 from cachecast.ingest.settings import Spelling
@@ -35,6 +32,7 @@ from cachecast.storage.folder import Folder
 from cachecast.storage.schema import TableSpec
 from cachecast.storage.session import start_spark
 from cachecast.storage.settings import Spark
+from cachecast.storage.spark_delta import load
 from cachecast.synthetic.log import write_log
 
 MOST_SKEW_COST = 1.5
@@ -53,7 +51,7 @@ class Bench:
         self.tables.replace(TableSpec(name, "Search", columns, partitions=()), frame)
 
     def read(self, name: str) -> DataFrame:
-        return read_frame(self.tables.workers.spark, self.tables.folder.table_path(name))
+        return load(self.tables.runtime.spark, self.tables.folder.table_path(name))
 
     def prepare(self, searches: int) -> None:
         """Write the inputs of the stage, unless an earlier run left them."""
@@ -61,7 +59,7 @@ class Bench:
             return
         path = Path(self.tables.folder.path("log.parquet"))
         write_log(path, searches)
-        events = self.tables.workers.spark.read.parquet(str(path)).select(
+        events = self.tables.runtime.spark.read.parquet(str(path)).select(
             F.col("_metadata.row_index").alias("seq"),
             F.col("timestamp").alias("ts"),
             F.xxhash64("query", "page").alias("key"),
@@ -71,7 +69,7 @@ class Bench:
         )
         self.write(EVENTS.name, events)
         words = self.tables.read(EVENTS).select(F.explode(F.split("query", " ")).alias("word")).distinct()
-        words = words.union(self.tables.workers.spark.range(1).select(F.lit(HOT_QUERY)))
+        words = words.union(self.tables.runtime.spark.range(1).select(F.lit(HOT_QUERY)))
         terms = words.mapInArrow(terms_of, "term string").distinct()
         self.write(LIST_LENGTHS.name, terms.withColumn("length", F.length("term").cast("bigint")))
 
@@ -80,23 +78,19 @@ class Bench:
 
     def stage(self, name: str, events: DataFrame, searches: int) -> float:
         recipe = Recipe("UTC", None, load_speller(Spelling()), test_start=searches)
-        layout = Partitioning.fitting(searches, self.tables.workers.spark.sparkContext.defaultParallelism)
-        features = build_features(self.tables.workers, events, self.tables.read(LIST_LENGTHS), recipe, layout)
+        features = build_features(events, self.tables.read(LIST_LENGTHS), recipe)
         return self.timed(name, features, searches)
 
-    def timed(self, name: str, frame: DataFrame | Batches, searches: int) -> float:
+    def timed(self, name: str, frame: DataFrame, searches: int) -> float:
         start = time.perf_counter()
-        if isinstance(frame, DataFrame):
-            self.write(name, frame)
-        else:
-            self.tables.replace(replace(FEATURES, name=name), frame)
+        self.write(name, frame)
         seconds = time.perf_counter() - start
         print(f"{name:<12}{searches:>12,} searches {seconds:8.1f} s", flush=True)
         return seconds
 
 
 def terms_of(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
-    return (pa.record_batch([distinct_terms(batch["word"], None).flatten()], ["term"]) for batch in batches)
+    return (pa.record_batch([distinct_terms(batch["word"], None)[0]], ["term"]) for batch in batches)
 
 
 def skewed(events: DataFrame) -> DataFrame:

@@ -21,7 +21,7 @@ def spark():
 
 
 @pytest.fixture(params=["in process", "on Spark"])
-def workers(request):
+def runtime(request):
     from cachecast.execution.local import LocalRuntime
     from cachecast.execution.spark import SparkRuntime
 

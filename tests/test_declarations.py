@@ -32,7 +32,8 @@ def test_every_format_is_in_the_registry_and_is_described():
 
 def test_every_study_is_in_the_registry_with_parts_that_exist():
     assert {study.package for study in STUDIES} == {
-        each.__name__ for each in modules("studies/*/__init__.py")
+        "cachecast.engines",
+        *(each.__name__ for each in modules("studies/*/__init__.py")),
     }
     for study in STUDIES:
         parts = [*study.sections, *study.advice_sections, *study.evidence, *study.exports]

@@ -42,9 +42,11 @@ def test_a_long_stage_shows_its_tasks_and_the_time_left(monkeypatch, is_terminal
         return True
 
     record = StageRecord(seconds=2.5, summary={"searches": 36_000_000})
-    ways = SimpleNamespace(current=SimpleNamespace(tasks_done=lambda: (next(done), 900)))
+    runtimes = SimpleNamespace(current=SimpleNamespace(tasks_done=lambda: (next(done), 900)))
     shown.expect(list(STAGES.values()))
-    shown.run(SimpleNamespace(run=run, ways=ways, records={"ingest": record, stage: record}), STAGES[stage])
+    shown.run(
+        SimpleNamespace(run=run, runtimes=runtimes, records={"ingest": record, stage: record}), STAGES[stage]
+    )
     assert expected in screen.getvalue()
     assert " of 900 tasks" in screen.getvalue()
     assert "2.5 s" in screen.getvalue().splitlines()[-1]

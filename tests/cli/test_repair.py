@@ -12,6 +12,7 @@ from deltalake import DeltaTable
 
 from cachecast.cli.failures import explaining
 from cachecast.errors import InputError
+from cachecast.storage import delta
 from tests.cli.stored import FLAGS, INGEST, SEARCHES_A_DAY, answer, write_day
 from tests.running import read_table
 
@@ -152,11 +153,11 @@ def test_a_disk_that_fills_in_mid_run_loses_nothing(command, stored, monkeypatch
     write_day(logs, 3)
     parts, run = {*out.rglob("*.parquet")}, (*INGEST, "--logs", logs, "--out", out, *FLAGS)
 
-    def fail(*_):
+    def fail(*_, **__):
         raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
 
     with monkeypatch.context() as patch:
-        patch.setattr(pq.ParquetWriter, "write_table", fail)
+        patch.setattr(delta, "write_deltalake", fail)
         status, _, errors = command(*run)
     assert (status, errors.count("error:"), {*out.rglob("*.parquet")}) == (2, 1, parts)
     assert "A disk is full" in errors

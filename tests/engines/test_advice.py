@@ -21,7 +21,7 @@ CONFIG = """<config><query>
 
 
 @pytest.fixture(scope="module")
-def solr(spark, tmp_path_factory):
+def solr(tmp_path_factory):
     folder = tmp_path_factory.mktemp("solr")
     requests = (
         {"q": f"w{key}", "fq": f"brand:b{key % 40}", "start": now % 2 * 10, "shopper": "ann-bloggs"}
@@ -35,7 +35,7 @@ def solr(spark, tmp_path_factory):
         "engine.heap=1g",
         "index.document_count=20000",
     )
-    return Run(spark, folder, map(solr_line, range(SEARCHES), requests), *settings)
+    return Run(None, folder, map(solr_line, range(SEARCHES), requests), *settings)
 
 
 def test_the_deploy_choice_is_the_recommended_row_and_what_export_writes(solr, export):
@@ -89,11 +89,9 @@ def test_parameters_that_may_name_a_user_are_stored_only_as_hashes(solr):
     assert rows[0]["private"].startswith("shopper=")
 
 
-def test_when_searches_cannot_use_the_request_cache_it_says_what_a_cache_in_front_gives(
-    spark, tmp_path, export
-):
+def test_when_searches_cannot_use_the_request_cache_it_says_what_a_cache_in_front_gives(tmp_path, export):
     lines = (slow_line(now, {"query": {"match": {"title": f"w{key}"}}}) for now, key in enumerate(KEYS))
-    run = Run(spark, tmp_path, lines, "engine.name=elasticsearch", "replay.max_task_searches=4500")
+    run = Run(None, tmp_path, lines, "engine.name=elasticsearch", "replay.max_task_searches=4500")
     (front,) = (row for row in run.caches if row["engine"] == "redis")
     assert run.said.startswith("Keep what you have")
     assert "assumed to have its shipped defaults" in run.said
@@ -106,9 +104,9 @@ def test_when_searches_cannot_use_the_request_cache_it_says_what_a_cache_in_fron
     assert all(line.startswith("#") for line in export("elasticsearch", run.out)[0].splitlines())
 
 
-def test_with_no_known_engine_it_advises_a_cache_in_front(spark, tmp_path, export):
+def test_with_no_known_engine_it_advises_a_cache_in_front(tmp_path, export):
     lines = ["timestamp,query\n", *(f"{1_773_230_400 + now},w{key}\n" for now, key in enumerate(KEYS))]
-    run = Run(spark, tmp_path, lines, "engine.ttl=1h")
+    run = Run(None, tmp_path, lines, "engine.ttl=1h")
     assert run.said.startswith("Put Redis in front of your engine")
     assert (run.flagged("is_current")["keyspace"]["backend_queries"], run.deploy[0]["baseline_hit_rate"]) == (
         2700,
@@ -118,17 +116,17 @@ def test_with_no_known_engine_it_advises_a_cache_in_front(spark, tmp_path, expor
     assert "did not replay Solr" in export("solr", run.out)[1]
 
 
-def test_the_diff_of_nginx_names_the_lines_that_it_replaces(spark, tmp_path):
+def test_the_diff_of_nginx_names_the_lines_that_it_replaces(tmp_path):
     config = "proxy_cache_path /c keys_zone=s:1m max_size=16k;\nproxy_cache s;\nproxy_cache_valid 1d;"
     lines = (access_line(now, f"q=w{key}") for now, key in enumerate(KEYS))
-    run = Run(spark, tmp_path, lines, written(tmp_path, {"nginx.conf": config}))
+    run = Run(None, tmp_path, lines, written(tmp_path, {"nginx.conf": config}))
     assert "nginx.conf, line 1" in run.said
     assert "- proxy_cache_path /c keys_zone=s:1m max_size=16k; + proxy_cache" in run.said
 
 
-def test_a_misread_log_gets_no_advice(spark, tmp_path, export):
+def test_a_misread_log_gets_no_advice(tmp_path, export):
     requests = ({"q": "ping" if now % 20 else f"w{now}"} for now in range(SEARCHES))
-    run = Run(spark, tmp_path, map(solr_line, range(SEARCHES), requests))
+    run = Run(None, tmp_path, map(solr_line, range(SEARCHES), requests))
     assert run.said.startswith("No advice: 95% of the searches are one and the same")
     assert (run.deploy, run.flagged("is_recommended")) == ([], {})
     xml, about = export("solr", run.out)

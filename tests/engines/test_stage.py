@@ -5,7 +5,6 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from cachecast.sim.tasks import in_order
 
 from cachecast.config.load import load_settings
 from cachecast.engines.query_sample import sample_by_query
@@ -69,8 +68,8 @@ def run(spark, folder):
 
 
 @pytest.fixture(scope="module")
-def outcomes(spark, folder):
-    return run(spark, folder)
+def outcomes(folder):
+    return run(None, folder)
 
 
 @pytest.fixture(scope="module")
@@ -89,8 +88,9 @@ def counted(cache, trace, **rule):
 
 
 def test_the_sweep_agrees_with_a_plain_engine_of_half_the_size_on_the_sample(tables):
-    sample = sample_by_query(tables.scan(EVENTS), "typed_query", SEARCHES, 2)
-    events, rows = in_order(sample.collect()).to_pylist(), tables.rows(ENGINE_METRICS)
+    searches = tables.read(EVENTS).sort_by("seq")
+    sample = sample_by_query(tables.runtime, searches, "typed_query", SEARCHES, 2)
+    events, rows = sample(searches).to_pylist(), tables.rows(ENGINE_METRICS)
     assert len(events) == pytest.approx(SEARCHES / 2, rel=0.1)
     assert {row["flush_seconds"] for row in rows} == {None, 3600, 600, 60, 15, 1}, "a day is too long here"
     checked = [row for row in rows if row["flush_seconds"] in (None, 600)]

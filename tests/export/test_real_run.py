@@ -16,7 +16,7 @@ SEARCHES, TEST_START, CAPACITY = 3000, 2100, 40
 
 
 @pytest.fixture(scope="module")
-def out(spark, tmp_path_factory):
+def out(tmp_path_factory):
     folder = tmp_path_factory.mktemp("export")
     with (folder / "log.csv").open("w", newline="") as log:
         writer = csv.writer(log)
@@ -28,7 +28,7 @@ def out(spark, tmp_path_factory):
         f"result_cache.capacities={CAPACITY}",
         "result_cache.policies=lru,mfu,qdev,off_lru",
     ]
-    run_stages(spark, folder / "log.csv", folder / "out", *settings)
+    run_stages(None, folder / "log.csv", folder / "out", *settings)
     return folder / "out"
 
 

@@ -3,14 +3,11 @@
 import random
 from datetime import UTC, datetime, timedelta
 
-from cachecast.features.blocks import Partitioning
-from cachecast.sim.tasks import in_order
-
-from cachecast.execution.spark import SparkRuntime
 from cachecast.features.build import Recipe, build_features
 from cachecast.ingest.tables import EVENTS
-from cachecast.storage.frames import frame_of
+from cachecast.storage.frames import rows_of, using_properties
 from cachecast_live.spelling import Speller
+from tests.running import frame_of
 
 ZONE = "America/New_York"
 START = datetime(2026, 3, 5, 22, tzinfo=UTC)  # The clocks change on the 8th.
@@ -66,15 +63,16 @@ def _search(draw, seq, moment, typed):
     }
 
 
-def built(spark, log, test_start, partitions, chunk_searches, build=build_features):
-    """The rows of the `features` table. The events go in shuffled, in as many partitions."""
+def built(spark, log, test_start, partitions, batch_rows, build=build_features):
+    """The rows of the `features` table. The events go in shuffled, and every step has as many partitions."""
     events = frame_of(spark, random.Random(0).sample(log, len(log)), EVENTS.columns).repartition(partitions)
     lengths = [{"term": term, "length": length} for term, length in LENGTHS.items()]
     list_lengths = frame_of(spark, lengths, "term string, length bigint")
-    recipe, partitioning = (
-        Recipe(ZONE, "porter", SPELLER, test_start),
-        Partitioning(len(log), partitions, chunk_searches),
-    )
-    return in_order(
-        build(SparkRuntime(spark), events, list_lengths, recipe, partitioning).collect()
-    ).to_pylist()
+    pieces = {
+        "spark.sql.shuffle.partitions": str(partitions),
+        "spark.sql.adaptive.coalescePartitions.enabled": "false",
+        "spark.sql.execution.arrow.maxRecordsPerBatch": str(batch_rows),
+    }
+    with using_properties(spark, pieces):
+        rows = rows_of(build(events, list_lengths, Recipe(ZONE, "porter", SPELLER, test_start)))
+    return sorted(rows, key=lambda row: row["seq"])

@@ -48,7 +48,7 @@ def context_of(spark, queries, **index):
     tables.replace(EVENTS, map(as_event, events))
     trace = _outcome({"phases": asdict(split_phases(len(queries), settings.split))})
     return Context(
-        tables.workers, settings, tables.folder, tables, {"ingest": _outcome({"columns": []}), "trace": trace}
+        tables.runtime, settings, tables.folder, tables, {"ingest": _outcome({"columns": []}), "trace": trace}
     )
 
 

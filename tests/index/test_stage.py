@@ -40,9 +40,9 @@ def test_documents_are_counted_and_each_search_gets_its_lengths(spark, tmp_path)
     ]
 
 
-def test_absent_terms_follow_the_rule_and_a_wrong_stemmer_is_pointed_out(tmp_path):
+def test_absent_terms_follow_the_rule_and_a_wrong_stemmer_is_pointed_out(spark, tmp_path):
     (tmp_path / "df.tsv").write_text("term\tdf\nHotel\t400\nhotel\t300\npari\t9\nzebra\t0\n")
-    context = context_of(None, LOG, term_df=str(tmp_path / "df.tsv"))
+    context = context_of(spark, LOG, term_df=str(tmp_path / "df.tsv"))
     summary = run(context, "index", stage)
 
     assert lengths_of(context) == {"the": 0, "hotels": 5, "paris": 5, "hotel": 400, "zebra": 0, "oslo": 5}
@@ -52,8 +52,8 @@ def test_absent_terms_follow_the_rule_and_a_wrong_stemmer_is_pointed_out(tmp_pat
     assert "Check that index.stemmer (now null)" in context.notes[1]
 
 
-def test_modelled_lengths_see_only_what_precedes_validation():
-    context = context_of(None, LOG, document_count=1000, modelled_document_terms=3)
+def test_modelled_lengths_see_only_what_precedes_validation(spark):
+    context = context_of(spark, LOG, document_count=1000, modelled_document_terms=3)
     summary = run(context, "index", stage)
 
     uses = {"the": 1, "hotels": 1, "paris": 1, "hotel": 2, "zebra": 1, "oslo": 0.5}
@@ -62,7 +62,25 @@ def test_modelled_lengths_see_only_what_precedes_validation():
     assert "modelled from the log" in context.notes[0]
 
 
-def test_a_collection_smaller_than_a_list_is_refused(tmp_path):
+def test_a_collection_smaller_than_a_list_is_refused(spark, tmp_path):
     (tmp_path / "df.tsv").write_text("term\tdf\na\t11\n")
     with pytest.raises(InputError, match="document_count is 10, but"):
-        run(context_of(None, LOG, term_df=str(tmp_path / "df.tsv"), document_count=10), "index", stage)
+        run(context_of(spark, LOG, term_df=str(tmp_path / "df.tsv"), document_count=10), "index", stage)
+
+
+@pytest.mark.parametrize("is_given", [False, True], ids=["modelled", "term_df"])
+def test_a_stage_that_does_not_wait_for_the_index_gets_the_same_lengths_without_java(
+    spark, tmp_path, is_given
+):
+    (tmp_path / "df.tsv").write_text("term\tdf\nHotel\t400\nhotel\t300\npari\t9\nzebra\t0\n")
+    index = {"term_df": str(tmp_path / "df.tsv")} if is_given else {}
+
+    def lengths(session):
+        context = context_of(session, LOG, **index)
+        rows = context.runtime.to_arrow(stage.query_lengths(context)).to_pylist()
+        context.runtime.release()
+        return {row["query"]: row["lengths"] for row in rows}
+
+    here = lengths(None)
+    assert here.keys() == {*LOG} - {"*:*"}
+    assert here == lengths(spark)

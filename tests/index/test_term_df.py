@@ -52,7 +52,7 @@ def test_a_bad_table_is_refused(tmp_path, content, message):
 def test_parquet_is_read_and_its_counts_are_checked(spark, tmp_path):
     pq.write_table(pa.table({"df": [3.0], "term": ["A"]}), tmp_path / "good")
     pq.write_table(pa.table({"df": [0.5], "term": ["a"]}), tmp_path / "bad")
-    (found,) = read_term_df(SparkRuntime(spark), str(tmp_path / "good")).collect()
-    assert found.to_pylist() == [{"term": "a", "length": 3}]
+    found = read_term_df(SparkRuntime(spark), str(tmp_path / "good")).collect()
+    assert [row.asDict() for row in found] == [{"term": "a", "length": 3}]
     with pytest.raises(InputError, match=r"the count 0\.5"):
         read_term_df(SparkRuntime(spark), str(tmp_path / "bad"))

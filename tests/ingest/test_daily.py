@@ -90,6 +90,42 @@ def test_days_are_added_through_spark_too(spark, tmp_path):
     assert found == ingested(tmp_path / "logs", tmp_path / "new")
 
 
+def test_spark_extends_compares_and_expires_as_this_process_does(spark, tmp_path):
+    logs, here, there = (tmp_path / name for name in ("logs", "here", "there"))
+    settings = (SALT, "logs.drop={duplicates: true, queries: [ping]}", "logs.retain_days=4")
+
+    def export(*days):
+        """Overwrite one file with the searches of these days."""
+        for day in days:
+            write_day(tmp_path / "days", day, clicks=True)
+        texts = [(tmp_path / f"days/{day}.csv").read_text().split("\n") for day in days]
+        lines = [texts[0][0], *sorted(line for text in texts for line in text[1:])]
+        (logs / "export.csv").write_text("\n".join(lines))
+
+    def run(session, out):
+        record = run_stages(session, logs, out, *settings, only=["ingest"])["ingest"]
+        tables = [read_table(out, name, "file", "row") for name in ("events", "log_rows", "rejected_rows")]
+        return record.summary, record.notes, read_table(out, "log_files", "file"), *tables
+
+    logs.mkdir()
+    export(0, 1, 2)
+    for out in (here, there):
+        run(None, out)
+
+    write_day(logs, 3, clicks=True)
+    (logs / "3.csv").write_text(
+        "\n".join(line for line in (logs / "3.csv").read_text().split("\n") if "03-05" not in line)
+    )
+    assert run(spark, there) == run(None, here)
+    assert "seq" in DeltaTable(there / "tables/events").history(1)[0]["operationParameters"]["predicate"]
+
+    export(2, 4)
+    summary, _, files, events, *_ = found = run(spark, there)
+    assert found == run(None, here)
+    assert {event["ts"].day for event in events} >= {3, 4, 5}
+    assert (summary["first"] >= "2026-03-02", len(files)) == (True, 3)
+
+
 def append_day(table, day, **options):
     times, users, queries, _ = zip(*day_of(day), strict=True)
     columns = {"time": times, "user": users, "query": queries, "site": ["a b%"] * len(times)}
@@ -102,7 +138,7 @@ def searches(found):
 
 def test_of_a_delta_table_only_new_files_in_the_window_are_read(tmp_path, monkeypatch):
     table, out, read, rows = tmp_path / "table", tmp_path / "out", [], delta_input._rows
-    monkeypatch.setattr(delta_input, "_rows", lambda layout, part: read.append(part) or rows(layout, part))
+    monkeypatch.setattr(delta_input, "_rows", lambda *given: read.append(given[-1]) or rows(*given))
 
     def files_read(*window):
         read.clear()

@@ -46,12 +46,12 @@ def assert_events(events, expected):
     assert found.items() <= expected.items()
 
 
-def test_every_case_gives_the_expected_events(spark, tmp_path, monkeypatch, no_copies):
-    monkeypatch.setattr("cachecast.ingest.reading.PIECE_BYTES", 6000)
+def test_every_case_gives_the_expected_events(tmp_path, monkeypatch, no_copies):
+    monkeypatch.setattr("cachecast.ingest.readers.pieces.PIECE_BYTES", 6000)
     monkeypatch.setattr("cachecast.ingest.searches.TASK_ROWS", 800)
     names = sorted(EXPECTED_OF_CASES.keys() - {"two-logs"})
     logs = [CASES / name for name in names]
-    outcome, found = ingest(spark, logs, tmp_path), inspected(logs)
+    outcome, found = ingest(None, logs, tmp_path), inspected(logs)
     assert_same_counts(outcome, found)
     assert outcome.summary["checks"][: len(found["checks"])] == found["checks"] != []
     assert outcome.notes[0] == found["notes"][0]
@@ -77,12 +77,12 @@ def test_an_archive_with_copies_agrees_with_inspect_and_can_be_replaced(spark, t
     assert outcome.summary["copies"] == {f"{packed}/request.log": 1500}
 
     packed.write_bytes(made_up.zipped({"other.log": made_up.lines(made_up.solr)}))
-    assert ingest(spark, packed, tmp_path / "out").summary["rows_read"] == 60
+    assert ingest(None, packed, tmp_path / "out").summary["rows_read"] == 60
     assert {row["file"] for row in read_table(tmp_path / "out", "log_rows")} == {f"{packed}/other.log"}
 
 
 def test_every_sample_layout_gives_the_expected_events(spark, tmp_path, monkeypatch, no_copies):
-    monkeypatch.setattr("cachecast.ingest.reading.PIECE_BYTES", 30_000)
+    monkeypatch.setattr("cachecast.ingest.readers.pieces.PIECE_BYTES", 30_000)
     by_uri = ("aol.txt.gz", "report.xlsx", "partitioned-epoch-millis")
     logs = [f"{'file://' * (name in by_uri)}{SAMPLES / name}" for name in EXPECTED]
     outcome = ingest(spark, logs, f"file://{tmp_path}")
@@ -158,15 +158,15 @@ def test_days_one_at_a_time_equal_all_at_once(spark, tmp_path):
         path.write_text("\n".join(["time,user,query", *lines, f"2026-03-13 06:30:00,u1,late {day}"]))
     settings = ("logs.user_salt=the same salt", "studies=result", "result_cache.policies=lru,sdc")
     whole, daily = tmp_path / "whole", tmp_path / "daily"
-    run_stages(spark, logs, whole, *settings, only=["replay"])
+    run_stages(None, logs, whole, *settings, only=["replay"])
 
     # The 15th comes first and incomplete, and the 13th is later compressed and then put back.
     complete = days[2].read_text()
     days[2].write_text(complete[: complete.index("\n", 900)])
     packed = logs / "13.csv.gz"
     packed.write_bytes(gzip.compress(days[0].read_bytes()))
-    ingest(spark, days[2], daily, *settings)
-    assert "earlier runs added" in ingest(spark, [days[1], packed], daily, *settings).notes[0]
+    ingest(None, days[2], daily, *settings)
+    assert "earlier runs added" in ingest(None, [days[1], packed], daily, *settings).notes[0]
     untouched = set(DeltaTable(daily / "tables/log_rows").file_uris())
 
     (broken := tmp_path / "broken.csv").write_text("time,query\n" + "never,a\n" * 9)
@@ -176,7 +176,7 @@ def test_days_one_at_a_time_equal_all_at_once(spark, tmp_path):
 
     packed.unlink()
     days[2].write_text(complete)
-    run_stages(spark, logs, daily, *settings, only=["replay"])
+    run_stages(None, logs, daily, *settings, only=["replay"])
     assert untouched & set(DeltaTable(daily / "tables/log_rows").file_uris()), "the 14th was read twice"
     assert read_table(daily, "events", "seq") == read_table(whole, "events", "seq")
     order = ("policy", "capacity")

@@ -86,9 +86,9 @@ class Daily:
 def daily(tmp_path, monkeypatch):
     found, read_rows = Daily(tmp_path), archive.read_rows
 
-    def watched(workers, layouts, *rest):
+    def watched(runtime, layouts, *rest):
         found.parsed += [file.name for file in layouts]
-        return read_rows(workers, layouts, *rest)
+        return read_rows(runtime, layouts, *rest)
 
     monkeypatch.setattr(archive, "read_rows", watched)
     return found

@@ -28,26 +28,38 @@ def tar_of(text):
 
 
 @pytest.mark.parametrize(
-    "contents",
+    ("contents", "least_pieces"),
     [
-        {"a [1] 5%.log": JSON_LINES.encode() + b"broken\xff\n"},
-        {
-            "quoted.csv": QUOTED.encode(),
-            "wide.csv": QUOTED.encode("utf-16"),
-            "packed.csv.gz": gzip.compress(QUOTED.encode()),
-            "packed.xz": lzma.compress(JSON_LINES.encode()),
-            "logs.tar.gz": gzip.compress(tar_of(JSON_LINES)),
-        },
+        ({"a [1] 5%.log": JSON_LINES.encode() + b"broken\xff\n"}, 3),
+        (
+            {
+                "quoted.csv": QUOTED.encode(),
+                "wide.csv": QUOTED.encode("utf-16"),
+                "packed.csv.gz": gzip.compress(QUOTED.encode()),
+                "packed.xz": lzma.compress(JSON_LINES.encode()),
+                "logs.tar.gz": gzip.compress(tar_of(JSON_LINES)),
+            },
+            5,
+        ),
     ],
 )
-def test_a_large_file_is_split_and_has_no_limit(spark, tmp_path, monkeypatch, contents):
+def test_a_large_file_is_split_and_has_no_limit(spark, tmp_path, monkeypatch, contents, least_pieces):
     (logs := tmp_path / "logs").mkdir()
     for name, content in contents.items():
         (logs / name).write_bytes(content)
     monkeypatch.setattr(pieces, "PIECE_BYTES", 100)
     monkeypatch.setattr(spark_text, "LARGEST_WHOLE", 100)
-    plans, planned = [], spark_text._planned
-    monkeypatch.setattr(spark_text, "_planned", lambda cuts: plans.append(planned(cuts)) or plans[0])
+    read_rows = spark_text.read_rows
+
+    def note(rows):
+        with (tmp_path / "pieces").open("a") as noted:
+            print(len(rows), file=noted)
+        return rows
+
+    def watched(spark, parsers, finish):
+        return read_rows(spark, parsers, lambda rows: note(finish(rows)))
+
+    monkeypatch.setattr(spark_text, "read_rows", watched)
     small = {
         "spark.sql.files.maxPartitionBytes": "70000",
         "spark.sql.execution.arrow.maxRecordsPerBatch": "310",
@@ -65,4 +77,4 @@ def test_a_large_file_is_split_and_has_no_limit(spark, tmp_path, monkeypatch, co
     )
     assert by_uri == by_path
     assert len(by_path) >= len(TIMES) * len(contents)
-    assert len(plans[0][1]) > 10
+    assert len((tmp_path / "pieces").read_text().split()) >= least_pieces

@@ -8,9 +8,9 @@ import signal
 import sys
 
 from cachecast.cli import main
+from cachecast.execution.tables import Tables
 from cachecast.pipeline.runner import Runner
 from cachecast.storage.folder import Folder
-from cachecast.storage.plain import PlainTable
 
 
 def die_after(owner, name, is_fatal=lambda *_: True):
@@ -26,8 +26,7 @@ def die_after(owner, name, is_fatal=lambda *_: True):
 
 def run_doomed(runner, stage, run=Runner.run):
     if stage.name == sys.argv[1]:
-        die_after(PlainTable, "overwrite")
-        die_after(PlainTable, "exchange")
+        die_after(Tables, "_write")
         die_after(Folder, "write", lambda name, _: name.startswith(("models/", "summary")))
     return run(runner, stage)
 

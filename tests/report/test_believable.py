@@ -20,8 +20,8 @@ def verdict(folder, name, log, *overrides):
     """Add a log to the folder, and return why it bears no advice, and the notes."""
     (folder / name).write_text(log)
     records = run_stages(None, folder / name, folder / "out", *overrides, only=["trace"])
-    out, workers = Folder.create(str(folder / "out")), LocalRuntime()
-    context = Context(workers, load_settings(None, overrides), out, Tables(workers, out), records)
+    out, runtime = Folder.create(str(folder / "out")), LocalRuntime()
+    context = Context(runtime, load_settings(None, overrides), out, Tables(runtime, out), records)
     return why_no_advice(context), records["ingest"].notes
 
 

@@ -1,7 +1,8 @@
+import pyarrow as pa
 import pytest
 
 from cachecast.config.replay import ResponseTime
-from cachecast.index.tables import QUERY_TERMS
+from cachecast.index.tables import LIST_LENGTHS, QUERY_TERMS
 from cachecast.sim.miss_costs import miss_costs
 from tests.index.stages import context_of
 
@@ -27,16 +28,18 @@ def expected_ms(query, in_memory):
         ("frequency", ["long", "longest", "mid", "rare"]),
     ],
 )
-def test_a_miss_costs_what_table_5_says(ranking, order):
+def test_a_miss_costs_what_table_5_says(spark, ranking, order):
     terms = [
         {"query": query, "terms": query.split(), "lengths": [LENGTHS[term] for term in query.split()]}
         for query in {*HISTORY, *TEST}
     ]
-    context = context_of(None, HISTORY + TEST)
+    context = context_of(spark, HISTORY + TEST)
     context.summary("trace")["phases"]["test"] = len(HISTORY)
     context.tables.replace(QUERY_TERMS, terms)
+    lengths = pa.table({"term": [*LENGTHS], "length": [*LENGTHS.values()]})
+    context.tables.replace(LIST_LENGTHS.only(lengths.column_names), lengths)
     costs = miss_costs(context, ResponseTime(list_cache_shares=(0, 0.25, 0.5, 1), list_cache_ranking=ranking))
-    assert {row["seq"]: row["miss_ms"] for rows in costs.collect() for row in rows.to_pylist()} == {
+    assert {row["seq"]: row["miss_ms"] for row in costs.collect()} == {
         seq: pytest.approx([expected_ms(query, order[:held]) for held in (0, 1, 2, 4)])
         for seq, query in enumerate(TEST, len(HISTORY))
     }

@@ -2,7 +2,6 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pytest
-from cachecast.sim.searches import Searches, Source
 
 from cachecast import replay_keys
 from cachecast.config.settings import Settings
@@ -21,8 +20,7 @@ def validation():
     searches = pd.DataFrame({"seq": seq, "key": KEYS, "ts": pd.to_datetime(seq, unit="s", utc=True)})
     searches["cost_ms"] = 1.0
     rows = pa.table(searches.astype({"ts": "datetime64[us, UTC]"}))
-    source = Source.computed(LocalRuntime().spread([rows]), rows.column_names)
-    return ShardedTrace(Searches.of(source), range(HISTORY, SEARCHES), shards=1)
+    return ShardedTrace(LocalRuntime(), rows, range(HISTORY, SEARCHES), shards=1)
 
 
 def tuned(validation, names, capacity, sample_searches=SEARCHES):

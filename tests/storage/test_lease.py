@@ -132,7 +132,7 @@ def test_a_run_that_slept_while_another_came_and_went_writes_nothing(folder, sle
 def test_rows_are_computed_outside_the_tables_lease_and_not_committed_once_the_runs_is_lost(
     request, tmp_path, way, partition
 ):
-    workers = LocalRuntime() if way == "plain" else SparkRuntime(request.getfixturevalue("spark"))
+    runtime = LocalRuntime() if way == "plain" else SparkRuntime(request.getfixturevalue("spark"))
     folder, table = (
         Folder.create(str(tmp_path) if way == "plain" else tmp_path.as_uri()),
         replace(SCORES, partitions=(*partition,)),
@@ -141,8 +141,10 @@ def test_rows_are_computed_outside_the_tables_lease_and_not_committed_once_the_r
     def replay(_):
         (claim,) = tmp_path.glob("leases/*.json")
         claim.unlink()
-        return pa.table({"hits": [1]})
+        yield pa.table({"hits": [1]})
 
     with lease(folder, ["replay"]) as held, pytest.raises(InputError, match="has lost its lease"):
-        Tables(workers, held).replace(table, workers.spread([0]).map(replay), **partition)
+        Tables(runtime, held).replace(
+            table, runtime.map_files([0], replay, "hits bigint", size=0), **partition
+        )
     assert not folder.has_table(table.name)

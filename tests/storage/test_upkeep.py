@@ -1,5 +1,3 @@
-from cachecast.storage.parts import Among
-
 from cachecast.execution.local import LocalRuntime
 from cachecast.execution.tables import Tables
 from cachecast.storage.folder import Folder
@@ -13,9 +11,7 @@ GROWING = TableSpec("log_rows", "File", "file string", partitions=())
 def test_upkeep_merges_small_files_and_deletes_only_those_past_retention(spark, tmp_path):
     tables, rows = Tables(LocalRuntime(), Folder.create(str(tmp_path))), [{"file": "a"}, {"file": "b"}]
     for row in rows:
-        tables.rewrite(
-            GROWING, tables.workers.spread([GROWING.of_rows([row])]), len, Among("file", [row["file"]])
-        )
+        tables.replace(GROWING, [row], {"file": row["file"]})
 
     assert compact_and_vacuum(spark, tables.folder, GROWING, 168) == (2, 0)
     assert compact_and_vacuum(spark, tables.folder, GROWING, 0) == (0, 2)

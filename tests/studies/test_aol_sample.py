@@ -46,16 +46,16 @@ def hits_of(rows):
 
 
 @pytest.fixture(scope="module")
-def runs(spark, public_data, tmp_path_factory):
+def runs(public_data, tmp_path_factory):
     """One folder, with a run on one partition and a run on eight."""
     log, out = public_data / "aol-sample.parquet", tmp_path_factory.mktemp("aol")
-    whole = run_stages(spark, log, out, *SETTINGS)
+    whole = run_stages(None, log, out, *SETTINGS)
     eight = (
         "replay.partitions=8",
         "result_cache.capacities=[8000, 8003]",
         "result_cache.policies=lru,sdc,belady",
     )
-    sharded = run_stages(spark, log, out, *SETTINGS, *eight)
+    sharded = run_stages(None, log, out, *SETTINGS, *eight)
     assert sharded["ingest"].stamp == whole["ingest"].stamp, "new capacities must not read the log again"
     return out, whole["report"].summary["run_id"], sharded["report"].summary["run_id"]
 
@@ -75,8 +75,8 @@ def test_parquet_gives_the_reference_hits(runs):
     )
 
 
-def test_text_files_give_the_reference_hits_but_for_ties(spark, public_data, tmp_path):
-    outcomes = run_stages(spark, public_data / "aol-sample", tmp_path, *SETTINGS, only=["replay"])
+def test_text_files_give_the_reference_hits_but_for_ties(public_data, tmp_path):
+    outcomes = run_stages(public_data / "aol-sample", tmp_path, *SETTINGS, only=["replay"])
     counts = [outcomes["ingest"].summary[name] for name in ("rows_read", "searches", "collapsed", "rejected")]
     assert counts == [407_929, 318_023, 89_906, 0]
     hits = hits_of(read_table(tmp_path, "result_cache_metrics"))

@@ -26,7 +26,7 @@ from cachecast.storage.schema import arrow_schema
 from cachecast.studies.live.bundle import write_bundle
 from cachecast_live import Cache
 from tests.declarations import TABLES
-from tests.running import read_table, run_stages, ways_of
+from tests.running import read_table, run_stages, runtimes_of
 
 HERE = Path(__file__).parent
 CORRECTED_DEFAULTS = [
@@ -147,7 +147,7 @@ def test_a_job_recomputes_what_the_release_left_and_gets_its_figures(spark, rele
     before = rows_by_run(out)
     edit_record(out, "trace", lambda record: record["facts"].pop("test_distinct_queries"))
     settings = load_settings(str(HERE / "every-study.yaml"), [])
-    runner = Runner(ways_of(spark), Folder.open(str(out)), Inputs.find(settings, []))
+    runner = Runner(runtimes_of(spark), Folder.open(str(out)), Inputs.find(settings, []))
 
     runner.load_earlier(STAGES["replay"], lambda stale: recomputed.append((stale.name, runner.run(stale))))
     assert recomputed == [("ingest", True), ("trace", True)]

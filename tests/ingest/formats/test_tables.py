@@ -1,5 +1,6 @@
 import csv
 import io
+from unittest.mock import patch
 
 import openpyxl
 import pytest
@@ -8,7 +9,8 @@ from hypothesis import strategies as st
 
 from cachecast.errors import InputError
 from cachecast.ingest.layout import Piece
-from cachecast.ingest.readers.pieces import count_lines, cut
+from cachecast.ingest.readers.pieces import count_lines, split
+from cachecast.storage.files import File
 from tests.ingest.reading import minutes, rows_in
 
 
@@ -42,11 +44,12 @@ def test_pieces_read_as_the_whole_file_does(queries, piece_bytes):
 
     def pieces(layout):
         row = 1
-        for piece in cut(stream, "log", len(stream.getvalue()), layout, piece_bytes):
+        for piece in split(stream, File("log", len(stream.getvalue()), 0), layout):
             yield Piece("log", piece.start, piece.end, row)
             row += count_lines(stream, piece) if piece.end else 0
 
-    assert rows_in(stream, pieces=pieces) == rows_in(io.BytesIO(stream.getvalue()))
+    with patch("cachecast.ingest.readers.pieces.PIECE_BYTES", piece_bytes):
+        assert rows_in(stream, pieces=pieces) == rows_in(io.BytesIO(stream.getvalue()))
 
 
 @pytest.mark.parametrize("closer", ["plain", 'nail 5"', '"quoted"'])

@@ -10,6 +10,7 @@ import pyarrow.parquet as pq
 import pytest
 from pyspark.sql import functions as F
 
+from cachecast.execution.arrow import to_numpy
 from cachecast.execution.spark import SparkRuntime
 from cachecast.execution.tables import Tables
 from cachecast.features.tables import FEATURES, RESULT_CACHE_FEATURES
@@ -128,16 +129,14 @@ def test_only_the_final_hazard_model_learns_from_validation(spark, outs, monkeyp
     class Unfitted:
         """Stands in for a fitted model, and keeps the rows that it would have learned from."""
 
-        def __init__(self, _, batches, *__, **___):
-            self.rows, self.booster = (
-                [values.tobytes() + labels.tobytes() for values, labels in batches.collect()],
-                self,
-            )
+        def __init__(self, examples, *_, **__):
+            rows = examples.toArrow()
+            self.rows, self.booster = [to_numpy(column).tobytes() for column in rows.columns], self
 
         def set_attr(self, **_):
             pass
 
-    monkeypatch.setattr(training, "fit_rows", Unfitted)
+    monkeypatch.setattr(training, "fit_examples", Unfitted)
     tables, changed = Tables(SparkRuntime(spark), Folder.open(str(outs[0]))), ScratchTables.on(spark)
     features = tables.read(FEATURES)
     is_late = F.col("seq") >= PHASES.validation

@@ -3,11 +3,10 @@ from collections import Counter
 import numpy as np
 import pyarrow as pa
 import pytest
-from cachecast.index.lookups import with_hashed_terms
 from hypothesis import given
 from hypothesis import strategies as st
 
-from cachecast.execution.local import LocalRuntime
+from cachecast.execution.spark import SparkRuntime
 from cachecast.studies.lists.pair_counting import count_pairs
 from cachecast.studies.lists.pair_mining import least_support, mine
 from cachecast.studies.lists.pairs_stage import rank_curve
@@ -39,26 +38,23 @@ def test_a_block_lists_only_its_frequent_pairs_and_those_asked_for():
     assert 1024 < len(found) < len(expected)
 
 
-def mined(queries, ends, settings, block=None, partitions=1):
-    searches, workers = (
-        with_hashed_terms(pa.table({"seq": range(len(queries)), "terms": queries})),
-        LocalRuntime(),
-    )
-    pieces = workers.spread(
-        [searches.take(np.arange(first, len(queries), partitions)) for first in range(partitions)]
-    )
-    names = workers.spread([pa.table({"term": sorted({term for query in queries for term in query})})])
-    pairs = mine(pieces, names, ends, settings, block).pairs.collect()
-    return sorted(tuple(row.values()) for rows in pairs for row in rows.to_pylist())
+def mined(spark, queries, ends, settings, block=None, partitions=1):
+    searches = spark.createDataFrame(pa.table({"seq": range(len(queries)), "terms": queries}))
+    pairs = mine(
+        runtime := SparkRuntime(spark), searches.repartition(partitions), ends, settings, block
+    ).pairs
+    found = sorted(map(tuple, pairs.collect()))
+    runtime.release()
+    return found
 
 
 @pytest.mark.parametrize(("block", "partitions"), [(None, 1), (110, 2), (70, 2), (7, 3), (4, 2)])
-def test_mined_pairs_equal_brute_force_however_the_log_is_cut(block, partitions):
+def test_mined_pairs_equal_brute_force_however_the_log_is_cut(spark, block, partitions):
     random = np.random.default_rng(0)
     draws = [(40 ** random.random(random.integers(0, 7))).astype(int) for _ in range(300)]
     queries = [[f"t{term}" for term in dict.fromkeys(draw)] for draw in draws]
     ends = {"validation": 150, "test": 200}
-    found = mined(queries, ends, Pairs(support_shares=(0.5, 0.03), max_terms=4), block, partitions)
+    found = mined(spark, queries, ends, Pairs(support_shares=(0.5, 0.03), max_terms=4), block, partitions)
 
     expected = set()
     for phase, floor in (("validation", 5), ("test", 6)):
@@ -74,8 +70,8 @@ def test_mined_pairs_equal_brute_force_however_the_log_is_cut(block, partitions)
     assert found == sorted(expected)
 
 
-def test_a_log_with_no_frequent_term_has_no_pairs():
-    assert mined([["a", "b"], ["c"]], {"validation": 1, "test": 2}, Pairs()) == []
+def test_a_log_with_no_frequent_term_has_no_pairs(spark):
+    assert mined(spark, [["a", "b"], ["c"]], {"validation": 1, "test": 2}, Pairs()) == []
 
 
 def test_the_papers_support_is_scaled_to_the_log():

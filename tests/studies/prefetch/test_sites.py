@@ -1,11 +1,10 @@
-"""From rows of the trace to sites, backends and notes, with no Spark."""
+"""From rows of the trace to sites, backends and notes."""
 
 import numpy as np
 import pyarrow as pa
 import pytest
 
 from cachecast.config.settings import Settings
-from cachecast.execution.local import LocalRuntime
 from cachecast.studies.prefetch import ttl
 from cachecast.studies.prefetch.grid import simulate_grid
 from cachecast.studies.prefetch.policies import POLICIES
@@ -69,12 +68,12 @@ def test_a_log_is_thin_if_it_needs_a_slow_backend_or_leaves_a_given_one_idle():
     assert "busiest hour uses 0.4%" in note(sites_of(nodes=2), peak_use=0.004)
 
 
-def test_sites_report_the_times_of_one_backend():
+def test_sites_report_the_times_of_one_backend(spark):
     """Searches of 50 ms that seldom meet, so nearly all of a response is service."""
     seq = np.arange(4000)
     times = pa.array(seq * round(5 * DAY * 1e6 / len(seq)), pa.timestamp("us", "UTC"))
-    trace = LocalRuntime().spread(
-        [pa.table({"seq": seq, "ts": times, "key": seq, "service_ms": np.full(len(seq), 50.0)})]
+    trace = spark.createDataFrame(
+        pa.table({"seq": seq, "ts": times, "key": seq, "service_ms": np.full(len(seq), 50.0)})
     )
     for count in (1, 8):
         sites = Sites(Prefetch(nodes=[1]), TIMELINE, 3200, count)

@@ -1,7 +1,7 @@
 import numpy as np
 import pyarrow as pa
 
-from cachecast.studies.projections.intersections import Estimator, PairCounter, count, pairs_in
+from cachecast.studies.projections.intersections import Estimator, PairCounter, count, query_pairs
 
 DRAWS = (20 ** np.random.default_rng(0).random((400, 8))).astype(int)
 TEXTS = [" ".join(f"W{term}" for term in row) for row in DRAWS]
@@ -16,16 +16,15 @@ def test_a_counter_equals_set_intersections():
     assert {(u, v): found for u, v, found in map(dict.values, counter.totals().to_pylist())} == expected
 
 
-def test_pairs_are_capped_ordered_and_estimated():
-    table = pa.table(
-        {"query": ["q", "r"], "terms": [list("axbcd"), ["a"]], "lengths": [[40, 0, 25, 8, 9], [40]]}
+def test_pairs_are_capped_ordered_and_estimated(spark):
+    table = pa.table({"query": ["q", "r"], "terms": [list("abcd"), ["a"]], "lengths": [[40, 25, 8, 9], [40]]})
+    pairs = query_pairs(spark.createDataFrame(table), max_terms=3).orderBy("place")
+    lists = pairs.drop("query", "place")
+    sizes = (
+        [row.intersection for row in Estimator(100, power).added_to(lists).collect()] for power in (1, 0.5, 0)
     )
-    pairs = pairs_in(table, max_terms=3)
-    sizes = (Estimator(100, power).added_to(pairs)["intersection"] for power in (1, 0.5, 0))
-    columns = [
-        column.to_pylist() for column in (*pairs.select(["place", "term", "other_term"]).columns, *sizes)
-    ]
-    assert list(zip(*columns, strict=True)) == [
+    names = pairs.select("place", "term", "other_term").collect()
+    assert [(*name, *own) for name, *own in zip(names, *sizes, strict=True)] == [
         (0, "b", "a", 10, 16, 25),
         (1, "c", "a", 3, 5, 8),
         (2, "c", "b", 2, 4, 8),

@@ -18,7 +18,7 @@ PAUSE = timedelta(minutes=10)
 
 
 @pytest.fixture(scope="module")
-def out(spark, tmp_path_factory):
+def out(tmp_path_factory):
     folder = tmp_path_factory.mktemp("time")
     log = {
         "timestamp": [datetime(2026, 3, 1, tzinfo=UTC) + number * PAUSE for number in range(len(KEYS))],
@@ -27,7 +27,7 @@ def out(spark, tmp_path_factory):
     }
     pq.write_table(pa.table(log), folder / "log.parquet")
     caches = f"{{capacities: [{CAPACITY}], objective: backend_time, policies: [lru, sdc_daily, gdsf]}}"
-    run_stages(spark, folder / "log.parquet", folder / "out", "studies=result", f"result_cache={caches}")
+    run_stages(None, folder / "log.parquet", folder / "out", "studies=result", f"result_cache={caches}")
     return folder / "out"
 
 

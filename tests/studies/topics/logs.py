@@ -27,13 +27,13 @@ def events_of(searches):
 
 def context_of(spark, searches, **settings):
     settings, tables = Settings(**settings), stages.ScratchTables.on(spark)
-    tables.replace(EVENTS, tables.workers.spread([events_of(searches)]))
+    tables.replace(EVENTS, events_of(searches))
     trace = {"phases": asdict(split_phases(len(searches), settings.split)), "test_distinct_queries": 0}
     timed = [search.get("latency_ms") is not None for search in searches[trace["phases"]["test"] :]]
     trace["test_latency_ms"] = 1.0 if 2 * sum(timed) >= len(timed) else None
     summary = {"ingest": {"synthetic": False}, "trace": trace}
     outcomes = {stage: StageRecord("", "", "", 0, found, [], []) for stage, found in summary.items()}
-    return Context(tables.workers, settings, tables.folder, tables, outcomes, run_id="run")
+    return Context(tables.runtime, settings, tables.folder, tables, outcomes, run_id="run")
 
 
 def themed_searches(count, seed):

@@ -1,15 +1,15 @@
-import pyarrow as pa
 import pytest
+from pyspark.sql import functions as F
 
 from cachecast.errors import InputError
-from cachecast.execution.local import LocalRuntime
 from cachecast.phases import Phases
+from cachecast.storage.frames import rows_of
 from cachecast.studies.topics.modelling import links
-from cachecast.studies.topics.modelling.assignment import vote
-from cachecast.studies.topics.modelling.pairs import QueryPairs
+from cachecast.studies.topics.modelling.pairs import BALLOTS, QueryPairs, vote
 from cachecast.studies.topics.modelling.source import LinkCounts, choose_source, count_links
 from cachecast.studies.topics.modelling.words import history_queries
 from cachecast.studies.topics.settings import Topics
+from tests.running import frame_of
 from tests.studies.topics.logs import events_of
 
 SEARCHES = [
@@ -33,48 +33,48 @@ DOCUMENTS = [
 SETTINGS = Topics(min_page_words=2, document_queries=2)
 
 
-GROUPS, ALL = 3, len(SEARCHES)
+ALL = len(SEARCHES)
 
 
-def linked(source, early_end=ALL):
-    rows, workers = events_of(SEARCHES), LocalRuntime()
-    events = workers.spread([rows[:2], rows[2:]])
-    queries = history_queries(events, Phases(0, 0, early_end, ALL, ALL), SETTINGS, GROUPS)
+@pytest.fixture(scope="module")
+def events(spark):
+    return spark.createDataFrame(events_of(SEARCHES))
+
+
+def pages_of(events):
+    documents = frame_of(events.sparkSession, DOCUMENTS, "url string, text string")
+    return links.clicked_pages(documents, links.click_links(events, ALL), SETTINGS)
+
+
+def pairs_of(events, source, settings=SETTINGS, early_end=ALL):
+    queries = history_queries(events, Phases(0, 0, early_end, ALL, ALL), SETTINGS)
     counted = {
-        "sessions": links.session_links(events, early_end, SETTINGS.session_gap_minutes, GROUPS),
+        "sessions": links.session_links(events, early_end, SETTINGS.session_gap_minutes),
         "queries": links.query_links(events, early_end),
     }.get(source, links.click_links(events, early_end, by_host=source == "hosts"))
-    return links.by_document(
-        counted, queries, workers.spread([pa.Table.from_pylist(DOCUMENTS)]), SETTINGS, GROUPS
-    )
+    worded = counted.where("early_clicks > 0").join(queries, "query")
+    early = worded.select("query", "document", F.col("early_clicks").alias("clicks"), "words")
+    if source == "pages":
+        pairs = QueryPairs.with_pages(early, pages_of(events))
+    else:
+        pairs = QueryPairs.with_queries(early, 0 if source == "queries" else settings.document_queries)
+    rows = rows_of(pairs.spelled_out(pairs.links))
+    return sorted((row["document"], row["clicks"], " ".join(row["words"])) for row in rows)
 
 
-def pairs_of(source, settings=SETTINGS, early_end=ALL):
-    groups = [
-        QueryPairs.of(each, "early_clicks", source, settings.document_queries)
-        for each in linked(source, early_end).collect()
-    ]
-    pairs = [
-        row
-        for each in groups
-        for row in each.spelled_out(pa.arange(0, len(each.links)).to_numpy()).to_pylist()
-    ]
-    return sorted((row["document"], row["clicks"], " ".join(row["words"])) for row in pairs)
+def test_later_clicks_are_no_part_of_an_early_document(events):
+    assert pairs_of(events, "urls", early_end=2) == [("sky.example/today", 1, "storm storm")]
 
 
-def test_later_clicks_are_no_part_of_an_early_document():
-    assert pairs_of("urls", early_end=2) == [("sky.example/today", 1, "storm storm")]
-
-
-def test_a_query_is_paired_with_each_clicked_page_that_is_long_enough():
-    assert pairs_of("pages") == [
+def test_a_query_is_paired_with_each_clicked_page_that_is_long_enough(events):
+    assert pairs_of(events, "pages") == [
         ("sky.example/today", 1, "radar wind rain"),
         ("sky.example/today", 2, "storm wind rain"),
     ]
 
 
-def test_a_urls_document_is_the_queries_that_led_to_it():
-    assert pairs_of("urls") == [
+def test_a_urls_document_is_the_queries_that_led_to_it(events):
+    assert pairs_of(events, "urls") == [
         ("ski.example", 1, "snow snow"),
         ("sky.example/today", 1, "radar storm radar"),
         ("sky.example/today", 2, "storm storm radar"),
@@ -82,16 +82,16 @@ def test_a_urls_document_is_the_queries_that_led_to_it():
     ]
 
 
-def test_a_hosts_document_keeps_its_most_frequent_queries():
-    assert pairs_of("hosts", Topics(document_queries=1)) == [
+def test_a_hosts_document_keeps_its_most_frequent_queries(events):
+    assert pairs_of(events, "hosts", Topics(document_queries=1)) == [
         ("ski.example", 1, "snow snow"),
         ("sky.example", 1, "radar storm"),
         ("sky.example", 3, "storm storm"),
     ]
 
 
-def test_a_pause_of_over_half_an_hour_ends_a_session():
-    sessions = [(session, set(words.split())) for session, _, words in pairs_of("sessions")]
+def test_a_pause_of_over_half_an_hour_ends_a_session(events):
+    sessions = [(session, set(words.split())) for session, _, words in pairs_of(events, "sessions")]
     assert sessions == [
         ("0", {"storm", "radar"}),
         ("0", {"storm", "radar"}),
@@ -100,12 +100,12 @@ def test_a_pause_of_over_half_an_hour_ends_a_session():
     ]
 
 
-def test_a_query_can_be_its_own_document():
-    assert [words for _, _, words in pairs_of("queries")] == ["loan", "radar", "storm", "snow"]
+def test_a_query_can_be_its_own_document(events):
+    assert [words for _, _, words in pairs_of(events, "queries")] == ["loan", "radar", "storm", "snow"]
 
 
-def test_evidence_counts_pairs_of_a_query_and_a_url():
-    assert count_links(linked("pages"), True, GROUPS) == LinkCounts(
+def test_evidence_counts_pairs_of_a_query_and_a_url(events):
+    assert count_links(links.click_links(events, ALL), pages_of(events), True) == LinkCounts(
         has_users=True, links=4, with_page=2, with_shared_url=2, on_largest_host=3
     )
 
@@ -132,11 +132,11 @@ def test_a_source_that_the_log_lacks_is_refused(source):
         choose_source(source, LinkCounts(False, 0, 0, 0, 0))
 
 
-def test_the_most_clicked_confident_pair_gives_the_topic():
+def test_the_most_clicked_confident_pair_gives_the_topic(spark):
     pairs = [
         *[("jaguar", 5, 0, 0.5), ("jaguar", 3, 1, 0.9), ("jaguar", 3, 1, 0.9), ("jaguar", 9, 2, 0.1)],
         *[("tie", 1, 3, 0.7), ("tie", 1, 4, 0.6), ("vague", 4, 0, 0.19), ("unknown", 1, 0, float("nan"))],
     ]
     rows = [dict(zip(("query", "clicks", "topic", "confidence"), pair, strict=True)) for pair in pairs]
-    winners = vote(pa.Table.from_pylist(rows), 0.2).to_pylist()
+    winners = vote(frame_of(spark, rows, BALLOTS), 0.2).collect()
     assert {row["query"]: row["topic"] for row in winners} == {"jaguar": 0, "tie": 3}

@@ -6,15 +6,13 @@ from collections import Counter
 import numpy as np
 import pyarrow.parquet as pq
 import pytest
-from cachecast.sim.tasks import in_order
 from sklearn.metrics import normalized_mutual_info_score
 
 from cachecast.config.settings import Settings
 from cachecast.errors import InputError
-from cachecast.index.tables import QUERY_TERMS
+from cachecast.index.tables import LIST_LENGTHS, QUERY_TERMS
 from cachecast.report.opening import Opening
 from cachecast.report.page import render_page
-from cachecast.storage.frames import frame_of
 from cachecast.studies.result.measuring import study_policies
 from cachecast.studies.result.pricing import all_searches
 from cachecast.studies.topics import replay_stage as topic_stage
@@ -162,13 +160,12 @@ def test_gains_follow_the_papers_first_row_and_the_best_is_chosen_on_validation(
 def test_times_are_modelled_where_most_latencies_are_missing(spark, latencies, source, expected):
     context = context_of(spark, [{"query": "rain", "latency_ms": ms} for ms in [9.0] * 7 + latencies])
     lists = [{"query": "rain", "terms": ["rain"], "lengths": [5000]}]
-    context.tables.replace(
-        QUERY_TERMS, frame_of(spark, lists, "query string, terms array<string>, lengths array<bigint>")
-    )
+    context.tables.replace(QUERY_TERMS, lists)
+    context.tables.replace(LIST_LENGTHS.only(["term", "length"]), [{"term": "rain", "length": 5000}])
     timed, found = with_miss_times(context, all_searches(context))
-    (costs,) = timed.read(["cost_ms"], 10)
+    costs = [row.cost_ms for row in timed.orderBy("seq").collect()]
     # Modelled: 1 ms to rank the list, 12.67 to seek the documents, and 0.1 to read them and make snippets.
-    assert (found, in_order(costs.collect())["cost_ms"].to_pylist()[7:]) == (source, expected)
+    assert (found, costs[7:]) == (source, expected)
 
 
 def test_admission_can_be_put_in_front_of_any_known_policy():

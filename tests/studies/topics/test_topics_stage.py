@@ -6,6 +6,7 @@ from sklearn.metrics import normalized_mutual_info_score
 from cachecast.context import Skip
 from cachecast.errors import InputError
 from cachecast.ingest.tables import EVENTS
+from cachecast.storage.frames import using_properties
 from cachecast.studies.topics import topics_stage as stage
 from tests.studies.topics.logs import context_of, themed_searches
 
@@ -45,12 +46,17 @@ def test_only_queries_of_history_have_a_topic(first):
         assert row["queries"] == list(topics.values()).count(row["topic"])
 
 
-def test_tuning_topics_depend_on_neither_partitioning_nor_later_searches(spark, first, monkeypatch):
+def test_tuning_topics_depend_on_neither_partitioning_nor_later_searches(spark, first):
     later = [search | {"clicked_urls": ["http://rain1.example"]} for search in themed_searches(900, seed=1)]
     context = context_of(spark, LOG[:VALIDATION] + later, topics=QUICK)
     context.tables.replace(EVENTS, context.tables.rows(EVENTS)[::-1])
-    monkeypatch.setattr("cachecast.compute.grouping.BATCH_ROWS", 600)
-    summary = stage.run(context)
+    pieces = {
+        "spark.sql.shuffle.partitions": "3",
+        "spark.sql.adaptive.coalescePartitions.enabled": "false",
+        "spark.sql.execution.arrow.maxRecordsPerBatch": "600",
+    }
+    with using_properties(spark, pieces):
+        summary = stage.run(context)
     assert summary["held_out_likelihoods"] == first[1]["held_out_likelihoods"]
     assert topics_of(context, "tuning_topic") == topics_of(first[0], "tuning_topic")
     assert topics_of(context, "topic") != topics_of(first[0], "topic")

@@ -2,7 +2,7 @@ import numpy as np
 import pyarrow as pa
 import pytest
 
-from cachecast.sim.tasks import in_order, to_numpy
+from cachecast.execution.arrow import sorted_by_seq, to_numpy
 
 ROWS = 6_000
 RUNS = np.concatenate([np.arange(*run) for run in [(4000, ROWS), (0, 1500), (3000, 4000), (1500, 3000)]])
@@ -14,12 +14,12 @@ def table_of(seq):
 
 @pytest.mark.parametrize("seq", [np.arange(ROWS), RUNS, np.random.default_rng(0).permutation(ROWS)])
 def test_rows_are_put_in_order_with_their_lists(seq):
-    rows = in_order([pa.table(batch) for batch in table_of(seq).to_batches(700)])
+    rows = sorted_by_seq(pa.Table.from_batches(table_of(seq).to_batches(700)))
     assert rows["seq"].to_pylist() == list(range(0, 3 * ROWS, 3))
     np.testing.assert_array_equal(to_numpy(rows["levels"]), np.outer(np.arange(ROWS), [1, -1]))
 
 
-def test_long_runs_are_not_copied():
-    rows = table_of(RUNS)
-    values = {chunk.values.buffers()[1].address for chunk in in_order([rows])["levels"].chunks}
+def test_rows_that_are_in_order_are_not_copied():
+    rows = table_of(np.arange(ROWS))
+    values = {chunk.values.buffers()[1].address for chunk in sorted_by_seq(rows)["levels"].chunks}
     assert values == {rows["levels"].chunk(0).values.buffers()[1].address}

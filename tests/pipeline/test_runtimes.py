@@ -11,11 +11,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 import pytest
-from cachecast.compute import grouping, in_process
 from deltalake import DeltaTable, write_deltalake
 
 from cachecast.engines import predictions, rules
-from cachecast.storage import plain
+from cachecast.execution import local
+from cachecast.storage import delta
 from cachecast.synthetic.log import write_log
 from tests.running import read_table, run_stages
 
@@ -27,7 +27,7 @@ IN_PROCESS = "Working in this process, without Spark."
 
 @pytest.fixture(scope="module")
 def log(tmp_path_factory):
-    write_log(path := tmp_path_factory.mktemp("ways") / "log.parquet", 9000)
+    write_log(path := tmp_path_factory.mktemp("runtimes") / "log.parquet", 9000)
     return path
 
 
@@ -45,28 +45,55 @@ def summaries(records):
     return {name: (record.summary, record.notes) for name, record in records.items()}
 
 
-@pytest.mark.parametrize("case", ["solr", "modelled costs in shards"])
-def test_both_ways_write_the_same_rows(spark, log, tmp_path, monkeypatch, case):
+@pytest.mark.parametrize("case", ["solr", "modelled costs and a hot key in shards"])
+def test_both_runtimes_write_the_same_rows(spark, log, tmp_path, case):
     if case == "solr":
         logs = next(EXAMPLE.glob("solr.log*"))
         settings = (f"engine.config={next(EXAMPLE.rglob('solrconfig.xml'))}", "logs.drop.queries=['.*a']")
+        # The engine's replay is cut to a stretch of the log, and LRU's curve is a ladder.
+        settings += ("replay.max_task_searches=9000", "engine.ttl=1h", "result_cache.capacities=[100]")
     else:
-        monkeypatch.setattr(grouping, "BATCH_ROWS", 3000)
-        (logs := tmp_path / "log.csv").write_text("\n".join(["time,user,query", *read_rows(log)]))
-        settings = ("replay.partitions=17", "engine.sample_searches=3000")
+        lines = [
+            line if n % 3 else f"{line.partition(',')[0]},,ping" for n, line in enumerate(read_rows(log))
+        ]
+        (logs := tmp_path / "log.csv").write_text("\n".join(["time,user,query", *lines]))
+        settings = (
+            f"split.test_start='{lines[6500].partition(',')[0]}'",
+            "result_cache.capacities=[100, 2500]",
+            "replay={partitions: 5, max_task_searches: 4000, tuning_searches: 2000}",
+            "engine.sample_searches=3000",
+        )
     here, there = (
-        run_stages(way, logs, tmp_path / str(n), *SAME, *settings) for n, way in enumerate((None, spark))
+        run_stages(session, logs, tmp_path / str(n), *SAME, *settings)
+        for n, session in enumerate((None, spark))
     )
     assert summaries(here) == summaries(there)
     assert contents(tmp_path / "0") == contents(tmp_path / "1")
     assert all(rows for name, (_, rows) in contents(tmp_path / "0").items() if name != "rejected_rows")
+    said = " ".join(note for record in there.values() for note in record.notes)
+    if case == "solr":
+        assert "Raise replay.max_task_searches to replay all" in said
+        assert "dropped: query pattern" in there["ingest"].summary["rejected_by_reason"]
+    else:
+        assert "too hot for one shard" in said
+
+
+def test_both_runtimes_take_another_log_as_plain_requests_to_an_engine(spark, finished, log, tmp_path):
+    outs = [Path(shutil.copytree(finished[0], tmp_path / name)) for name in ("here", "there")]
+    here, there = (
+        run_stages(session, log, out, *SAME, "engine.name=elasticsearch", only=["engine"])
+        for session, out in zip((None, spark), outs, strict=True)
+    )
+    assert "one plain request" in " ".join(there["engine"].notes)
+    assert summaries(here) == summaries(there)
+    assert contents(outs[0]) == contents(outs[1])
 
 
 def read_rows(log):
     return ["{timestamp},{user_id},{query}".format(**row) for row in pq.read_table(log).to_pylist()]
 
 
-def test_each_way_carries_on_in_a_folder_that_the_other_wrote(spark, log, tmp_path):
+def test_each_runtime_carries_on_in_a_folder_that_the_other_wrote(spark, log, tmp_path):
     """By URI, Spark's own Delta library reads and commits."""
     lines = read_rows(log)
     days = [tmp_path / f"{day}.csv" for day in range(3)]
@@ -153,7 +180,7 @@ def test_never_refuses_what_needs_spark(command, log, tmp_path):
 def test_a_log_that_turns_out_too_large_goes_to_spark_unless_that_is_forbidden(
     spark, command, log, tmp_path, monkeypatch
 ):
-    monkeypatch.setattr(in_process, "room", lambda: 100_000)
+    monkeypatch.setattr(local, "room", lambda: 100_000)
     status, _, errors = command("run", "--logs", log, "--out", tmp_path / "auto", *QUICK)
     assert status == 0
     assert errors.splitlines()[:2] == [
@@ -168,7 +195,7 @@ def test_a_log_that_turns_out_too_large_goes_to_spark_unless_that_is_forbidden(
 
 
 def test_a_folder_without_hard_links_is_written_by_spark(spark, command, log, tmp_path, monkeypatch):
-    monkeypatch.setattr(plain, "has_hard_links", lambda _: False)
+    monkeypatch.setattr(delta, "has_hard_links", lambda _: False)
     status, _, errors = command("run", "--logs", log, "--out", tmp_path, *QUICK, "--set", "engine.name=none")
     assert status == 0
     assert "only Spark can read and write the tables" in errors
