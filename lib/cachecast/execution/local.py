@@ -89,17 +89,18 @@ class LocalRuntime(Runtime):
     ) -> pa.Table:
         limit, sizes = np.inf if self._any_size else room(), list[int]()
 
-        def read_all(file: Item) -> pa.Table:
-            """A small file can unpack to a large log. A child process counts only its own file."""
-            batches = []
-            for rows in read(file):
-                batches.append(rows)
-                sizes.append(rows.nbytes)
-                if sum(sizes) > limit:
-                    raise NeedsSpark(TOO_LARGE)
-            return _concat(batches, columns)
+        def count(rows: pa.Table) -> pa.Table:
+            """A small file can unpack to a large log."""
+            sizes.append(rows.nbytes)
+            if sum(sizes) > limit:
+                raise NeedsSpark(TOO_LARGE)
+            return rows
 
-        return _concat(self._each(read_all, files, is_python=is_python), columns)
+        def read_all(file: Item) -> pa.Table:
+            return _concat(map(count, read(file)), columns)
+
+        # A child process counts in a copy of `sizes`, so what it sends back is counted here too.
+        return _concat(self._each(read_all, files, is_python=is_python, from_child=count), columns)
 
     def map_batches(
         self, frame: pa.Table, kernel: Kernel, columns: str, *, is_python: bool = False
@@ -153,13 +154,18 @@ class LocalRuntime(Runtime):
         """A table is freed when nothing refers to it any more."""
 
     def _each(
-        self, task: Callable[[Any], Any], items: Sequence[Any], *, is_python: bool = False
+        self,
+        task: Callable[[Any], Any],
+        items: Sequence[Any],
+        *,
+        is_python: bool = False,
+        from_child: Kernel = lambda rows: rows,
     ) -> list[Any]:
         self._done, self._tasks = [], len(items)
         in_children = is_python and min(self.cores, len(items)) > 1
 
         def counted(item: Any) -> Any:
-            result = self._children().submit(task, item).result() if in_children else task(item)
+            result = from_child(self._children().submit(task, item).result()) if in_children else task(item)
             self._done.append(None)
             return result
 
