@@ -39,6 +39,10 @@ def run(context: Context) -> Summary:
     context.tables.replace(REJECTED_ROWS, found.rejected, found.replaces)
     events = to_events(context.runtime, found.rows, query_form(context.settings), kept.searches)
     new = {"seq": range(kept.searches, 1 << 62)} if kept.hours else {}
+    if new and rules:
+        # Rules reach back into the last day's file. `deltalake` would put what stays of it in one file with
+        # the new rows, and so write all earlier days again each day.
+        context.tables.replace(EVENTS, [], new)
     context.tables.replace(EVENTS, events, new)
     written = context.tables.read(EVENTS, ["seq", *SEARCH_COLUMNS], "", **new)
     hours = [*kept.hours, *count_by_hour(context.runtime, written, settings.timezone)]
