@@ -101,13 +101,20 @@ class Tables:
 
     def _write(self, name: str, rows: Frame, partition: Mapping[str, str], only: Filters) -> None:
         location, overwrite = self.folder.table_path(name), delta.overwrite
-        if not (isinstance(rows, pa.Table) and delta.can_commit(location)):
+        is_plain, computed = delta.can_commit(location), nullcontext()
+        if not (isinstance(rows, pa.Table) and is_plain):
             overwrite = self._spark_delta().overwrite
-            rows = self.runtime.from_arrow(rows).coalesce(1) if isinstance(rows, pa.Table) else rows
+            if isinstance(rows, pa.Table):
+                rows = self.runtime.from_arrow(rows).coalesce(1)
+            elif partition or not is_plain:
+                # Where only the leases order commits, they are held and checked after the long work.
+                computed = self._spark_delta().computed(rows)
         # Studies that run side by side share tables, and not every store orders the commits of two.
         turn = lease(self.folder, [f"tables/{name}"], patience=600) if partition else nullcontext(self.folder)
-        with turn as folder:
+        with computed, turn as folder:
             folder.before_write()
+            if is_plain:
+                delta.limit_statistics(location)
             overwrite(rows, location, partition, only)
 
     def _load(self, name: str) -> Frame:

@@ -60,6 +60,13 @@ def can_commit(location: str) -> bool:
     return (table := open_plain(location)) is not None and table.protocol().min_writer_version <= 2
 
 
+def limit_statistics(location: str) -> None:
+    """Give `INDEXED_COLUMNS` to a table of an earlier release, which wrote no statistics and set no limit."""
+    table = DeltaTable(location) if files.is_delta(location) else None
+    if table and not INDEXED_COLUMNS.keys() <= table.metadata().configuration.keys():
+        table.alter.set_table_properties(INDEXED_COLUMNS)
+
+
 def overwrite(rows: pa.Table, location: str, partition: Mapping[str, str], filters: Filters) -> None:
     """Replace the rows of a partition, or those that pass the filters, or with neither the whole table."""
     for place, (name, value) in enumerate(partition.items()):

@@ -1,7 +1,9 @@
 """Read and write a Delta table through Spark."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 
+from pyspark import StorageLevel
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
@@ -25,6 +27,16 @@ def read(frame: DataFrame, types: Mapping[str, str], filters: Filters, condition
     """A column that the table lacks is null."""
     missing = {name: F.lit(None).cast(kind) for name, kind in types.items() if name not in frame.columns}
     return frame.where(predicate(filters, _quote, condition) or "true").withColumns(missing).select(*types)
+
+
+@contextmanager
+def computed(frame: DataFrame) -> Iterator[None]:
+    """Compute the rows now, and keep them until the block ends."""
+    try:
+        frame.persist(StorageLevel.DISK_ONLY).count()
+        yield
+    finally:
+        frame.unpersist()
 
 
 def overwrite(frame: DataFrame, location: str, partition: Mapping[str, str], filters: Filters) -> None:
