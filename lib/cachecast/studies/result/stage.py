@@ -1,6 +1,7 @@
 """The replay stage: the result caches that need no model, and the LRU curve."""
 
 from cachecast.context import Context, Summary
+from cachecast.ingest.tables import EVENTS
 from cachecast.sim.shards import Replayed
 from cachecast.studies.result.engine_rule import rule_notes
 from cachecast.studies.result.front_replays import front_lru_curve
@@ -40,6 +41,6 @@ def run(context: Context) -> Summary:
 
 def replayed(context: Context, *, front: bool = False) -> Replayed:
     policies = list(with_own_policies(context.settings).values())
-    return policies, dict.fromkeys(
-        ("validation", "test"), context.runtime.cache(all_searches(context, front=front))
-    )
+    columns = {column for policy in policies for column in policy.reads} & EVENTS.types.keys()
+    searches = all_searches(context, *sorted(columns - {"seq", "ts", "key"}), front=front)
+    return policies, dict.fromkeys(("validation", "test"), context.runtime.cache(searches))
