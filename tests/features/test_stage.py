@@ -9,7 +9,7 @@ def test_features_with_no_source_are_null_and_the_report_says_so(spark):
     run(context, "index", index_stage)
     summary = run(context, "features", stage)
 
-    table = context.tables["features"]
+    table = context.tables["features"].sort_by("seq")
     null = {name for name in table.column_names if table[name].null_count == len(table)}
     too_few_searches = {name for name in null if "gap_" in name}
     assert null - too_few_searches == set(summary["null_features"]) > {"ctr", "page_no", "min_posting_count"}

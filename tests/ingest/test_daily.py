@@ -117,7 +117,9 @@ def test_spark_extends_compares_and_expires_as_this_process_does(spark, tmp_path
         "\n".join(line for line in (logs / "3.csv").read_text().split("\n") if "03-05" not in line)
     )
     assert run(spark, there) == run(None, here)
-    assert "seq" in DeltaTable(there / "tables/events").history(1)[0]["operationParameters"]["predicate"]
+    assert (
+        "seq" in next(iter(DeltaTable(there / "tables/events").history()))["operationParameters"]["predicate"]
+    )
 
     export(2, 4)
     summary, _, files, events, *_ = found = run(spark, there)

@@ -166,7 +166,8 @@ def test_days_one_at_a_time_equal_all_at_once(spark, tmp_path):
     packed = logs / "13.csv.gz"
     packed.write_bytes(gzip.compress(days[0].read_bytes()))
     ingest(None, days[2], daily, *settings)
-    assert "earlier runs added" in ingest(None, [days[1], packed], daily, *settings).notes[0]
+    # Spark stores each of these two in a Parquet file of its own, which shows later if it was read again.
+    assert "earlier runs added" in ingest(spark, [days[1], packed], daily, *settings).notes[0]
     untouched = set(DeltaTable(daily / "tables/log_rows").file_uris())
 
     (broken := tmp_path / "broken.csv").write_text("time,query\n" + "never,a\n" * 9)

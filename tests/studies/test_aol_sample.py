@@ -76,7 +76,7 @@ def test_parquet_gives_the_reference_hits(runs):
 
 
 def test_text_files_give_the_reference_hits_but_for_ties(public_data, tmp_path):
-    outcomes = run_stages(public_data / "aol-sample", tmp_path, *SETTINGS, only=["replay"])
+    outcomes = run_stages(None, public_data / "aol-sample", tmp_path, *SETTINGS, only=["replay"])
     counts = [outcomes["ingest"].summary[name] for name in ("rows_read", "searches", "collapsed", "rejected")]
     assert counts == [407_929, 318_023, 89_906, 0]
     hits = hits_of(read_table(tmp_path, "result_cache_metrics"))
