@@ -23,6 +23,18 @@ EXAMPLE = Path(__file__).parents[2] / "examples" / "solr"
 SAME = ("studies=result", "logs.user_salt=the same salt", "result_cache.policies=[lru, sdc, gdsf, wtinylfu]")
 QUICK = ("--studies", "result", "--set", "result_cache.policies=[lru, sdc]")
 IN_PROCESS = "Working in this process, without Spark."
+OWN_POLICY = """
+from cachecast import Policy, replay_keys
+
+NEEDS = "query typed_query user page key_fields clicks result_count latency_ms cost_ms".split()
+
+def replay(trace, capacity):
+    columns = [trace.columns[name].tolist() for name in NEEDS]
+    assert {len(column) for column in columns} == {len(trace.keys)}
+    return replay_keys([repr(row) for row in zip(trace.keys.tolist(), *columns[:4])], "lru", capacity)
+
+POLICIES = [Policy("mine", "dynamic", replay, needs=NEEDS)]
+"""
 
 
 @pytest.fixture(scope="module")
@@ -57,7 +69,10 @@ def test_both_runtimes_write_the_same_rows(spark, log, tmp_path, case):
             line if n % 3 else f"{line.partition(',')[0]},,ping" for n, line in enumerate(read_rows(log))
         ]
         (logs := tmp_path / "log.csv").write_text("\n".join(["time,user,query", *lines]))
+        (tmp_path / "mine.py").write_text(OWN_POLICY)
         settings = (
+            f"result_cache.policy_file={tmp_path}/mine.py",
+            "result_cache.policies=[lru, sdc, gdsf, wtinylfu, mine]",
             f"split.test_start='{lines[6500].partition(',')[0]}'",
             "result_cache.capacities=[100, 2500]",
             "replay={partitions: 5, max_task_searches: 4000, tuning_searches: 2000}",
