@@ -22,9 +22,18 @@ def runtimes_of(spark):
 
 def run_stages(spark, logs, out, *overrides, only=()):
     """Run the whole plan, or `only` these stages and what they need. Returns the stages' records."""
+    return _run(runtimes_of(spark), logs, out, overrides, only)
+
+
+def run_study(spark, logs, out, *overrides, only=()):
+    """Like `run_stages`, but as in `cachecast run` only the stages that need Spark run on it."""
+    return _run(Runtimes(lambda: SparkRuntime(spark)), logs, out, overrides, only)
+
+
+def _run(runtimes, logs, out, overrides, only):
     settings = load_settings(None, overrides)
     paths = [str(log) for log in (logs if isinstance(logs, list) else [logs])]
-    runner = Runner(runtimes_of(spark), Folder.create(str(out)), Inputs.find(settings, paths))
+    runner = Runner(runtimes, Folder.create(str(out)), Inputs.find(settings, paths))
     for stage in with_needs(*only) if only else plan(settings):
         runner.run(stage)
     return runner.records

@@ -25,7 +25,7 @@ from cachecast.studies.learned import train_stage
 from cachecast.studies.result import measuring
 from cachecast.studies.result.measuring import phase_trace
 from tests.index.stages import ScratchTables
-from tests.running import read_table, run_stages
+from tests.running import read_table, run_study
 from tests.sim.traces import skewed_keys
 from tests.studies.policies import LEARNED, RESULT
 
@@ -56,9 +56,9 @@ def outs(spark, tmp_path_factory):
     keys = skewed_keys(1, SEARCHES, 5000)
     rewritten = keys[:CUT] + [key + 7 for key in skewed_keys(2, SEARCHES - CUT, 300)]
     first, second = tmp_path_factory.mktemp("first"), tmp_path_factory.mktemp("second")
-    run_stages(spark, write_log(first / "log.parquet", keys), first / "out", *SETTINGS)
+    run_study(spark, write_log(first / "log.parquet", keys), first / "out", *SETTINGS)
     log = write_log(second / "log.parquet", rewritten)
-    run_stages(spark, log, second / "out", *SETTINGS, only=("replay", "learned"))
+    run_study(spark, log, second / "out", *SETTINGS, only=("replay", "learned"))
     return first / "out", second / "out"
 
 
@@ -120,7 +120,7 @@ def test_that_check_fails_when_leaks_are_planted(spark, outs, tmp_path, monkeypa
         folder = Folder.open(str(copy))
         for stage in ("train", "replay"):
             forget(folder, stage)
-        run_stages(spark, out.parent / "log.parquet", copy, *SETTINGS, only=("train", "replay"))
+        run_study(spark, out.parent / "log.parquet", copy, *SETTINGS, only=("train", "replay"))
     with pytest.raises(AssertionError, match=r"'model hazard', .*'trial lru \{\}'"):
         assert_no_leak(*copies)
 
@@ -206,7 +206,7 @@ def test_each_miss_is_charged_its_own_cost_in_every_shard(spark, tmp_path):
         "response_time={seek_ms: 0, rotation_ms: 0, block_read_us: 0, scoring_ns: 1000000, snippet_ns: 0}",
     )
     log = write_log(tmp_path / "log.parquet", keys)
-    run_stages(spark, log, tmp_path / "out", *settings, only=("replay", "response_time"))
+    run_study(spark, log, tmp_path / "out", *settings, only=("replay", "response_time"))
     new_keys = set(keys[PHASES.test :]) - set(keys[: PHASES.test])
     expected = sum(key + 1 for key in new_keys) / (SEARCHES - PHASES.test) + 40e-6
     found = [row["response_ms"] for row in read_table(tmp_path / "out", "response_time_metrics")]

@@ -12,7 +12,7 @@ import pytest
 
 from cachecast.errors import InputError
 from cachecast.studies.projections.policies.trace import ItemFormat
-from tests.running import read_table, run_stages
+from tests.running import read_table, run_study
 from tests.studies.lists import references as lists
 from tests.studies.lists.pair_references import brute_force
 from tests.studies.projections import references as projections
@@ -50,7 +50,7 @@ def run(spark, folder, *more, only=()):
         times = 1_773_209_351 + np.arange(SEARCHES)
         pq.write_table(pa.table({"query": texts(TYPED), "ts": times}), folder / "log.parquet")
     documents = f"index.documents={folder / 'documents.parquet'}"
-    return run_stages(spark, folder / "log.parquet", folder / "out", *SETTINGS, documents, *more, only=only)
+    return run_study(spark, folder / "log.parquet", folder / "out", *SETTINGS, documents, *more, only=only)
 
 
 @pytest.fixture(scope="module")

@@ -16,7 +16,7 @@ from cachecast.export.finished_run import FinishedRun
 from cachecast.studies.live.bundle import write_bundle
 from cachecast.synthetic.log import write_log
 from cachecast_live.policies import NAMES
-from tests.running import read_table, run_stages
+from tests.running import read_table, run_study
 
 CAPACITY = 200
 QUICK = (
@@ -38,7 +38,7 @@ def studied(spark, folder, log, *overrides):
     pq.write_table(
         pa.table({"query": topics["query"], "topic": topics["planted_topic_min"]}), folder / "topics.parquet"
     )
-    run_stages(
+    run_study(
         spark,
         folder / "log.parquet",
         folder / "out",

@@ -12,7 +12,7 @@ from cachecast.ingest.tables import EVENTS
 from cachecast.studies.prefetch.models import fit_gap_model, fit_hazard_model
 from cachecast.synthetic.log import write_log
 from tests.index.stages import ScratchTables
-from tests.running import read_table, run_stages
+from tests.running import read_table, run_study
 from tests.studies.policies import STRATEGIES
 
 SEARCHES, TEST_SEARCHES = 3_000, 900
@@ -37,7 +37,7 @@ def log(tmp_path_factory):
 @pytest.fixture(scope="module")
 def out(spark, log, tmp_path_factory):
     folder = tmp_path_factory.mktemp("out")
-    run_stages(spark, log, folder, *QUICK)
+    run_study(spark, log, folder, *QUICK)
     return folder
 
 

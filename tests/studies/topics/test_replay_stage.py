@@ -53,7 +53,7 @@ def context(spark, log, tmp_path_factory):
         result_cache={"capacities": CAPACITY, "policies": policies},
         topics={"count": 32, "lda": {"iterations": 10, "pairs_per_topic": 6}},
     )
-    events = all_searches(context)
+    events = all_searches(context, front=True)
     study_policies(context, "result", list(RESULT.values()), for_tuning=events, for_test=events)
     run(context, "topics", stage)
     run(context, "replay_topics", topic_stage)
