@@ -19,7 +19,8 @@ DECLARED: dict[tuple[str, str], Any] = {}
 
 ADVICE_SETTINGS = (
     "baseline.policy",
-    *(f"engine.{name}" for name in ("name", "config", "counters", "memory", "sample_searches")),
+    *(f"engine.{name}" for name in ("name", "config", "counters", "heap", "memory")),
+    *(f"engine.{name}" for name in ("harmless_cookies", "sample_searches")),
 )
 """These settings change the advice and the engine's own figures, but no other replay."""
 

@@ -2,6 +2,10 @@
 
 import re
 
+from deltalake import DeltaTable
+
+from cachecast.storage import files
+from cachecast.storage.delta import INDEXED_COLUMNS
 from cachecast.storage.schema import Row
 
 LATER_POLICY_NAMES = {"gdsf", "sdc_daily", "hazard_cost"}
@@ -46,3 +50,12 @@ def with_is_own(row: Row, settings: Row) -> Row:
         return row
     has_policy_file = bool(settings["result_cache"]["policy_file"])
     return row | {"is_own": has_policy_file and row["policy"] in LATER_POLICY_NAMES}
+
+
+def limit_statistics(location: str) -> None:
+    """Give `INDEXED_COLUMNS` to a table of an earlier release, which wrote no statistics and set no limit."""
+    table = DeltaTable(location) if files.is_delta(location) else None
+    if table and not INDEXED_COLUMNS.keys() <= table.metadata().configuration.keys():
+        table.alter.set_table_properties(INDEXED_COLUMNS)
+
+

@@ -3,6 +3,7 @@
 from cachecast.config.engine import Engine
 from cachecast.config.result_cache import ResultCache
 from cachecast.context import Context, Summary
+from cachecast.ingest.tables import EVENTS
 from cachecast.sim.shards import Replayed
 from cachecast.studies.result.engine_rule import rule_notes
 from cachecast.studies.result.front_replays import front_lru_curve
@@ -42,6 +43,6 @@ def run(context: Context) -> Summary:
 
 def replayed(context: Context, *, front: bool = False) -> Replayed:
     policies = list(with_own_policies(context.settings).values())
-    return policies, dict.fromkeys(
-        ("validation", "test"), context.runtime.cache(all_searches(context, front=front))
-    )
+    columns = {column for policy in policies for column in policy.reads} & EVENTS.types.keys()
+    searches = all_searches(context, *sorted(columns - {"seq", "ts", "key"}), front=front)
+    return policies, dict.fromkeys(("validation", "test"), context.runtime.cache(searches))
