@@ -1,4 +1,4 @@
-"""The figures of docs/figures.md.
+"""Compare the models of TTLs, commits and warming with their references.
 
     python benchmarks/engine_rules.py DATA/aol-sample.parquet [caffeine-3.1.8.jar]
 
@@ -17,12 +17,12 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from cachecast.config.group import in_seconds
-from cachecast.pipeline.settings import RunSettings
-from cachecast.engines.query_sample import BUCKETS, buckets_of, choose_buckets
 from cachecast.config.engine import Engine
+from cachecast.config.group import in_seconds
+from cachecast.engines.query_sample import BUCKETS, buckets_of, choose_buckets
 from cachecast.engines.sweep import FORMS, Point, measure, points
 from cachecast.pipeline.registry import RESULT_STAGES
+from cachecast.pipeline.settings import RunSettings
 from cachecast.sim.freshness import restart
 from cachecast.sim.freshness.rule import Rule, periods_of
 from cachecast.sim.freshness.serving import serve

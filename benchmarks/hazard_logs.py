@@ -18,8 +18,8 @@ from benchmarks.shop_log import shop_log
 from benchmarks.stages import rows_after
 from cachecast.advice.candidates import fell_back
 from cachecast.advice.yardstick import best_without_model, gap_closed
-from cachecast.pipeline.settings import RunSettings
 from cachecast.pipeline.registry import RESULT_STAGES
+from cachecast.pipeline.settings import RunSettings
 from cachecast.storage.schema import Row
 from cachecast.studies.result.report.backend_time import time_against_blind
 from cachecast.studies.result.tables import RESULT_CACHE_METRICS

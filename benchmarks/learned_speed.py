@@ -15,8 +15,8 @@ from pathlib import Path
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from cachecast.pipeline.settings import RunSettings
 from cachecast.pipeline.registry import RESULT_STAGES
+from cachecast.pipeline.settings import RunSettings
 from cachecast.sim.backend_time import COST
 from cachecast.sim.shards import build_trace
 from cachecast.storage.folder import Folder

@@ -2,7 +2,7 @@
 
     python -m benchmarks.speed --work DIR [--by-hand SCRIPT] [--aol FILE] [--commit C] [--only PART ...]
 
-docs/figures.md says what each part times. Exits with 1 if a ratio misses its target.
+Exits with 1 if a ratio misses its target.
 """
 
 import argparse

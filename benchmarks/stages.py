@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from cachecast.pipeline.load_settings import load_settings
 from cachecast.execution.local import LocalRuntime
 from cachecast.execution.spark import SparkRuntime
 from cachecast.execution.tables import Tables
 from cachecast.pipeline.graph import with_needs
 from cachecast.pipeline.inputs import Inputs
+from cachecast.pipeline.load_settings import load_settings
 from cachecast.pipeline.runner import Runner
 from cachecast.pipeline.runtimes import Runtimes
 from cachecast.storage.folder import Folder

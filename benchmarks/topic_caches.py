@@ -16,8 +16,8 @@ import numpy as np
 import pandas as pd
 import pyarrow.parquet as pq
 
-from cachecast.pipeline.settings import RunSettings
 from cachecast.pipeline.registry import RESULT_STAGES
+from cachecast.pipeline.settings import RunSettings
 from cachecast.sim.policy import Policy
 from cachecast.sim.trace import Trace
 from cachecast.studies.topics.policies import POLICIES

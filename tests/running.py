@@ -3,10 +3,10 @@
 import pyarrow as pa
 from deltalake import DeltaTable
 
-from cachecast.pipeline.load_settings import load_settings
 from cachecast.execution.spark import SparkRuntime
 from cachecast.pipeline.graph import with_needs
 from cachecast.pipeline.inputs import Inputs
+from cachecast.pipeline.load_settings import load_settings
 from cachecast.pipeline.plan import plan
 from cachecast.pipeline.runner import Runner
 from cachecast.pipeline.runtimes import Runtimes

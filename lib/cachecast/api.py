@@ -13,10 +13,10 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 from pydantic import ValidationError
 
-from cachecast.pipeline.settings import RunSettings
 from cachecast.config.engine import Engine
 from cachecast.errors import InputError, nearest
 from cachecast.pipeline.registry import RESULT_STAGES
+from cachecast.pipeline.settings import RunSettings
 from cachecast.sim import Hits, Params, Policy, Trace
 from cachecast.sim.backend_time import COST
 from cachecast.sim.freshness.rule import UNLIMITED, Rule

@@ -5,9 +5,8 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, TypeVar
 
-from cachecast.config.result_cache import Baseline
-from cachecast.config.result_cache import ResultCache
 from cachecast.config.group import in_entries
+from cachecast.config.result_cache import Baseline, ResultCache
 from cachecast.config.settings import Settings
 from cachecast.digest import digest
 from cachecast.execution.runtime import Runtime

@@ -4,13 +4,11 @@ import random
 
 import pytest
 
-from cachecast.pipeline.load_settings import load_settings
+from cachecast.advice.withholding import why_no_advice
 from cachecast.context import Context
 from cachecast.execution.local import LocalRuntime
 from cachecast.execution.tables import Tables
-from cachecast.advice.withholding import why_no_advice
 from cachecast.pipeline.load_settings import load_settings
-from cachecast.context import Context
 from cachecast.storage.folder import Folder
 from tests.ingest.made_up import lines, searches, solr
 from tests.running import run_stages

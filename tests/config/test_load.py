@@ -2,11 +2,11 @@ import pytest
 import yaml
 
 from cachecast.config import CONF
-from cachecast.pipeline.default_settings import default_yaml
 from cachecast.config.group import in_entries
+from cachecast.errors import InputError
+from cachecast.pipeline.default_settings import default_yaml
 from cachecast.pipeline.load_settings import load_settings
 from cachecast.pipeline.settings import RunSettings
-from cachecast.errors import InputError
 
 
 def test_default_yaml_holds_every_setting_at_its_default():

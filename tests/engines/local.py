@@ -3,7 +3,6 @@
 import pyarrow as pa
 from rich.text import Text
 
-from cachecast.pipeline.load_settings import load_settings
 from cachecast.engines.installations import config_files, installation_of
 from cachecast.engines.model import hash64
 from cachecast.engines.outcome import study
@@ -11,6 +10,7 @@ from cachecast.engines.requests import COMMON
 from cachecast.ingest.detect import batches_of, detect
 from cachecast.ingest.layout import ROW, Piece
 from cachecast.ingest.rows import to_rows
+from cachecast.pipeline.load_settings import load_settings
 from cachecast.storage.schema import arrow_schema
 from tests.running import read_table, run_stages
 

@@ -3,11 +3,11 @@ from itertools import pairwise
 
 import pytest
 
-from cachecast.pipeline.load_settings import load_settings
 from cachecast.engines.inputs import versions
 from cachecast.engines.nginx.config import location_of
 from cachecast.engines.paste import lines
 from cachecast.errors import InputError
+from cachecast.pipeline.load_settings import load_settings
 from tests.engines.local import configured, written
 
 LAUGHS = (

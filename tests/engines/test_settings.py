@@ -1,7 +1,7 @@
 import pytest
 
-from cachecast.pipeline.load_settings import load_settings
 from cachecast.errors import InputError
+from cachecast.pipeline.load_settings import load_settings
 
 
 def test_equal_times_are_one_setting():

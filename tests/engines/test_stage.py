@@ -6,7 +6,6 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from cachecast.pipeline.load_settings import load_settings
 from cachecast.engines.query_sample import sample_by_query
 from cachecast.engines.tables import ENGINE_METRICS
 from cachecast.errors import InputError
@@ -14,6 +13,7 @@ from cachecast.execution.local import LocalRuntime
 from cachecast.execution.tables import Tables
 from cachecast.ingest.tables import EVENTS
 from cachecast.phases import split_phases
+from cachecast.pipeline.load_settings import load_settings
 from cachecast.storage.folder import Folder
 from cachecast.studies.result.engine_rule import rule_in_force, rule_notes
 from cachecast.studies.result.tables import LRU_CURVE, RESULT_CACHE_METRICS

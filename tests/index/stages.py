@@ -4,13 +4,13 @@ from dataclasses import asdict, dataclass
 from datetime import UTC, datetime, timedelta
 from tempfile import TemporaryDirectory
 
-from cachecast.pipeline.settings import RunSettings
 from cachecast.context import Context
 from cachecast.execution.local import LocalRuntime
 from cachecast.execution.spark import SparkRuntime
 from cachecast.execution.tables import Tables
 from cachecast.ingest.tables import EVENTS
 from cachecast.phases import split_phases
+from cachecast.pipeline.settings import RunSettings
 from cachecast.storage.folder import Folder
 from cachecast.storage.query import read_local
 from cachecast.storage.records import StageRecord

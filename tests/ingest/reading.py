@@ -6,7 +6,6 @@ from pathlib import Path
 
 import pyarrow as pa
 
-from cachecast.pipeline.load_settings import load_settings
 from cachecast.errors import InputError
 from cachecast.ingest.detect import batches_of, detect
 from cachecast.ingest.inspection import inspect
@@ -15,6 +14,7 @@ from cachecast.ingest.log_file import logs_in
 from cachecast.ingest.rows import ROWS_SCHEMA, to_rows
 from cachecast.ingest.rules.joining import join
 from cachecast.ingest.rules.rule import COLUMNS, RowRule
+from cachecast.pipeline.load_settings import load_settings
 
 SAMPLES = Path(__file__).parents[1] / "logs" / "samples"
 EXPECTED = json.loads((SAMPLES / "expected.json").read_text())

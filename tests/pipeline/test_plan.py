@@ -4,12 +4,12 @@ from pathlib import Path
 
 import pytest
 
-from cachecast.pipeline.load_settings import load_settings
-from cachecast.pipeline.settings import STUDY_NAMES
 from cachecast.errors import InputError
 from cachecast.pipeline.graph import STAGES
 from cachecast.pipeline.inputs import Inputs
+from cachecast.pipeline.load_settings import load_settings
 from cachecast.pipeline.plan import plan
+from cachecast.pipeline.settings import STUDY_NAMES
 
 JOBS = Path(__file__).parents[2] / "jobs"
 

@@ -9,12 +9,12 @@ from deltalake import write_deltalake
 
 from cachecast.advice.evidence import Evidence, Hourly
 from cachecast.advice.lru_curve import LruCurve
-from cachecast.pipeline.load_settings import load_settings
 from cachecast.context import Context
 from cachecast.execution.local import LocalRuntime
 from cachecast.execution.tables import Tables
 from cachecast.ingest.checks import Profile, check
 from cachecast.ingest.tables import PHASES
+from cachecast.pipeline.load_settings import load_settings
 from cachecast.pipeline.registry import RESULT_STAGES
 from cachecast.sim.policy import Cache
 from cachecast.storage.folder import Folder

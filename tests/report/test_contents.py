@@ -6,7 +6,6 @@ import pytest
 from rich.console import Console
 
 from cachecast.advice.tables import RECOMMENDATIONS
-from cachecast.pipeline.load_settings import load_settings
 from cachecast.errors import InputError
 from cachecast.execution.local import LocalRuntime
 from cachecast.execution.tables import Tables
@@ -14,6 +13,7 @@ from cachecast.ingest.formats import excite
 from cachecast.ingest.log_file import LogFile
 from cachecast.ingest.readers.engines import SLOW_LOG
 from cachecast.ingest.tables import LOG_FILES
+from cachecast.pipeline.load_settings import load_settings
 from cachecast.pipeline.report_contents import contents_of
 from cachecast.report.opening import Edit, Opening, Remark
 from cachecast.report.page import render_page

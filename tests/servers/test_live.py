@@ -11,8 +11,8 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from cachecast.pipeline.settings import RunSettings
 from cachecast.pipeline.registry import RESULT_STAGES
+from cachecast.pipeline.settings import RunSettings
 from cachecast.study import policies_of
 from tests.export.folders import START
 from tests.live.bundles import unpack_stored

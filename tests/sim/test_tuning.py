@@ -4,8 +4,8 @@ import pyarrow as pa
 import pytest
 
 from cachecast import replay_keys
-from cachecast.pipeline.settings import RunSettings
 from cachecast.execution.local import LocalRuntime
+from cachecast.pipeline.settings import RunSettings
 from cachecast.sim.shards import ShardedTrace
 from cachecast.sim.tuning import chosen, tune, tune_result_policies
 from tests.studies.policies import BUILT_IN

@@ -12,12 +12,12 @@ import pytest
 from deltalake import DeltaTable
 
 from cachecast.advice.history import changed_settings
-from cachecast.pipeline.load_settings import load_settings
-from cachecast.pipeline.settings import RunSettings
 from cachecast.export.finished_run import FinishedRun
 from cachecast.pipeline.graph import STAGES
 from cachecast.pipeline.inputs import Inputs
+from cachecast.pipeline.load_settings import load_settings
 from cachecast.pipeline.runner import Runner
+from cachecast.pipeline.settings import RunSettings
 from cachecast.storage.folder import Folder
 from cachecast.storage.query import read_local
 from cachecast.storage.schema import arrow_schema

@@ -1,11 +1,11 @@
 """Decide when a log is too short, or too likely misread, for any advice."""
 
-from cachecast.ingest.settings import Logs
 from cachecast.context import Context
 from cachecast.ingest.hidden import MOST_HIDDEN, Hidden, hidden_searches
 from cachecast.ingest.log_file import LogFile
 from cachecast.ingest.misreading import MISREADING_CHECKS
 from cachecast.ingest.readers.engines import ENGINE_FORMATS, SLOW_LOG
+from cachecast.ingest.settings import Logs
 from cachecast.ingest.tables import LOG_FILES
 from cachecast.ingest.trace_stage import FEW_TEST_SEARCHES
 from cachecast.storage.records import from_stored

@@ -12,8 +12,8 @@ import yaml
 
 from cachecast.cli.failures import explaining
 from cachecast.pipeline.load_settings import load_settings
-from cachecast.pipeline.settings import STUDY_NAMES, RunSettings
 from cachecast.pipeline.registry import STUDIES
+from cachecast.pipeline.settings import STUDY_NAMES, RunSettings
 from cachecast.version import __version__
 
 app = typer.Typer(

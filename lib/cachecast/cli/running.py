@@ -16,7 +16,6 @@ from rich.text import Text
 from cachecast.cli.display import Display
 from cachecast.cli.failures import explaining
 from cachecast.cli.noise import describe, noise_to
-from cachecast.pipeline.settings import RunSettings
 from cachecast.errors import InputError
 from cachecast.execution.runtime import Runtime
 from cachecast.ingest.tables import LOG_ROWS
@@ -25,6 +24,7 @@ from cachecast.pipeline.inputs import Inputs
 from cachecast.pipeline.plan import plan
 from cachecast.pipeline.runner import Runner, is_stale
 from cachecast.pipeline.runtimes import Runtimes, why_spark
+from cachecast.pipeline.settings import RunSettings
 from cachecast.report.terminal import plain
 from cachecast.storage import files
 from cachecast.storage.damage import require_fit_for_run

@@ -2,8 +2,7 @@
 
 from collections.abc import Sequence
 
-from cachecast.config.result_cache import ResultCache
-from cachecast.config.result_cache import ResultSize
+from cachecast.config.result_cache import ResultCache, ResultSize
 from cachecast.context import Context
 from cachecast.engines.choosing import Replayer
 from cachecast.engines.model import Setting

@@ -6,7 +6,7 @@ from dataclasses import asdict, replace
 import numpy as np
 import pyarrow as pa
 
-from cachecast.config.engine import Engine, FrontCache
+from cachecast.config.engine import Engine
 from cachecast.engines.checking import check_counters, contradiction_reason, unverified_reason
 from cachecast.engines.choosing import Decision, Replayer, ReplayResult, decide, seeds_for
 from cachecast.engines.equal_memory import at_sizes

@@ -8,11 +8,10 @@ from typing import Any
 
 import pyarrow as pa
 
-from cachecast.config.result_cache import Baseline
-from cachecast.config.engine import Engine
-from cachecast.config.engine import FrontCache
 from cachecast import machine
 from cachecast.advice.withholding import why_no_advice
+from cachecast.config.engine import Engine, FrontCache
+from cachecast.config.result_cache import Baseline
 from cachecast.config.settings import Settings
 from cachecast.context import Context, Summary
 from cachecast.engines import requests

@@ -9,7 +9,6 @@ from functools import partial
 
 import pyarrow as pa
 
-from cachecast.ingest.settings import Logs
 from cachecast.config.replay import Replay
 from cachecast.config.settings import Settings
 from cachecast.context import Context
@@ -20,6 +19,7 @@ from cachecast.execution.runtime import Frame
 from cachecast.ingest.log_file import FileCount
 from cachecast.ingest.rules.rule import ORDER
 from cachecast.ingest.searches import in_window, time_literal
+from cachecast.ingest.settings import Logs
 from cachecast.ingest.tables import EVENTS, LOG_FILES, LOG_ROWS, REJECTED_ROWS
 from cachecast.ingest.trace_stage import events_at
 from cachecast.sim.front import FRONT_KEY_COLUMNS, front_keys

@@ -6,7 +6,6 @@ from functools import partial
 import pyarrow as pa
 
 from cachecast.config.engine import Engine
-from cachecast.ingest.settings import Query
 from cachecast.config.replay import Replay
 from cachecast.context import Context, Skip, Summary
 from cachecast.engines.query_sample import sample_by_query
@@ -16,6 +15,7 @@ from cachecast.execution.arrow import table_of, with_columns
 from cachecast.execution.hashing import xxhash64
 from cachecast.ingest.normalize import KEY_DEFAULTS, normalized
 from cachecast.ingest.searches import rest_of_key
+from cachecast.ingest.settings import Query
 from cachecast.ingest.tables import EVENTS
 from cachecast.sim import Trace
 from cachecast.sim.freshness.rule import Rule

@@ -6,9 +6,9 @@ from typing import Any, get_args
 
 import numpy as np
 
+from cachecast.config.engine import Engine
 from cachecast.config.group import in_seconds
 from cachecast.config.settings import Settings
-from cachecast.config.engine import Engine
 from cachecast.sim import Policy, Trace
 from cachecast.sim.freshness.rule import Rule
 from cachecast.sim.freshness.serving import serve

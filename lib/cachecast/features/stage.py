@@ -2,13 +2,12 @@
 
 from pyspark.sql import functions as F
 
-from cachecast.index.settings import Index
-from cachecast.ingest.settings import Logs
-from cachecast.ingest.settings import Spelling
 from cachecast.context import Context, Summary
 from cachecast.features.build import Recipe, build_features
 from cachecast.features.tables import ALIASES, FEATURES
+from cachecast.index.settings import Index
 from cachecast.index.tables import LIST_LENGTHS
+from cachecast.ingest.settings import Logs, Spelling
 from cachecast.ingest.spelling import load_speller
 from cachecast.ingest.tables import EVENTS
 

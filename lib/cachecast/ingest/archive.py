@@ -13,7 +13,6 @@ from itertools import chain
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from cachecast.ingest.settings import Logs
 from cachecast.context import Context
 from cachecast.digest import code_version, digest
 from cachecast.errors import InputError
@@ -21,18 +20,19 @@ from cachecast.execution.arrow import with_columns
 from cachecast.execution.runtime import Frame, Kernel
 from cachecast.execution.tables import Tables
 from cachecast.ingest.comparison import without_repeated
-from cachecast.ingest.counting import COUNTED, groups_by_file
+from cachecast.ingest.counting import groups_by_file
+from cachecast.ingest.file_tracking import FileNames, FileTracker
 from cachecast.ingest.fingerprints import length_of, stamps_of
 from cachecast.ingest.formats.parquet import DELTA
 from cachecast.ingest.layout import Layout
 from cachecast.ingest.log_file import EXPIRED, Found, LogFile, folder_of
 from cachecast.ingest.reading import delta_source, layouts_of, read_rows
 from cachecast.ingest.searches import REJECTED
+from cachecast.ingest.settings import Logs
 from cachecast.ingest.succession import Succession, may_share, succession
 from cachecast.ingest.tables import LOG_FILES, LOG_ROWS, REJECTED_ROWS
 from cachecast.ingest.users import stored_salt, with_hashed_users
 from cachecast.ingest.validation import require_days, require_logs, require_searches
-from cachecast.ingest.file_tracking import FileNames, FileTracker
 from cachecast.storage.files import DeltaFolder, File
 from cachecast.storage.records import from_stored
 from cachecast.storage.schema import Row

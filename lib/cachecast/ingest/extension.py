@@ -9,13 +9,11 @@ from dataclasses import asdict, dataclass
 from datetime import UTC, datetime
 from typing import Any
 
-from cachecast.ingest.settings import Logs
-from cachecast.ingest.settings import Query
-from cachecast.ingest.settings import Spelling
 from cachecast.context import Context
 from cachecast.digest import digest
 from cachecast.ingest.log_file import LogFile
 from cachecast.ingest.rules.rule import REACH, RowRule
+from cachecast.ingest.settings import Logs, Query, Spelling
 from cachecast.ingest.tables import EVENTS, REJECTED_ROWS
 from cachecast.storage.schema import Row
 

@@ -4,9 +4,8 @@ from collections.abc import Callable
 
 import pyarrow as pa
 
-from cachecast.ingest.settings import Query
-from cachecast.ingest.settings import Spelling
 from cachecast.config.settings import Settings
+from cachecast.ingest.settings import Query, Spelling
 from cachecast.ingest.spelling import load_speller
 from cachecast.ingest.values import mapped
 from cachecast_live.forms import normalizer

@@ -8,11 +8,11 @@ from dataclasses import asdict, replace
 from datetime import UTC, datetime, time, timedelta
 from zoneinfo import ZoneInfo
 
-from cachecast.ingest.settings import Logs
 from cachecast.context import Context
 from cachecast.ingest.archive import store_rows
 from cachecast.ingest.log_file import EXPIRED, LogFile
 from cachecast.ingest.searches import time_literal
+from cachecast.ingest.settings import Logs
 from cachecast.ingest.tables import LOG_FILES, LOG_ROWS
 from cachecast.storage import files
 from cachecast.storage.schema import Row

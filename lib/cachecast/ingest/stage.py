@@ -4,14 +4,13 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from functools import partial
 
-from cachecast.ingest.settings import Logs
 from cachecast.context import Context, Summary
 from cachecast.digest import digest
 from cachecast.ingest import reasons
 from cachecast.ingest.archive import update_archive
-from cachecast.ingest.misreading import MISREADING_CHECKS
 from cachecast.ingest.extension import remember, what_stays
 from cachecast.ingest.log_file import LogFile
+from cachecast.ingest.misreading import MISREADING_CHECKS
 from cachecast.ingest.normalize import query_form
 from cachecast.ingest.notes import notes_on
 from cachecast.ingest.profile import count_by_hour, describe
@@ -19,8 +18,9 @@ from cachecast.ingest.retention import retained
 from cachecast.ingest.rules.plan import rules_for
 from cachecast.ingest.rules.rule import UNSETTLED
 from cachecast.ingest.searches import to_events
+from cachecast.ingest.settings import Logs
 from cachecast.ingest.stored_log import StoredLog
-from cachecast.ingest.tables import EVENTS, LOG_ROWS, REJECTED_ROWS, SEARCH_COLUMNS
+from cachecast.ingest.tables import EVENTS, LOG_ROWS, REJECTED_ROWS
 from cachecast.ingest.validation import require_some_left
 from cachecast.storage.schema import Row
 

@@ -3,14 +3,13 @@
 from collections.abc import Sequence
 from dataclasses import asdict
 
-from cachecast.ingest.settings import Logs
-from cachecast.phases import Split
 from cachecast.context import Context, Summary
 from cachecast.execution.tables import Tables
 from cachecast.ingest.profile import HOUR
 from cachecast.ingest.searches import time_literal
+from cachecast.ingest.settings import Logs
 from cachecast.ingest.tables import EVENTS, PHASES
-from cachecast.phases import Phases, split_phases
+from cachecast.phases import Phases, Split, split_phases
 from cachecast.storage.schema import Row
 
 _TOP_QUERIES = 20

@@ -90,10 +90,12 @@ def _starting_score(examples: DataFrame, objective: Objective) -> float:
 
 
 def _workers(spark: SparkSession, settings: Models) -> int:
-    """`xgboost.spark` starts all its workers at once or not at all, so this is never more than can. Spark
-    refuses such a barrier stage while it adds and removes executors, and then one plain task trains."""
+    """`xgboost.spark` starts all its workers at once or not at all, so this is never more than can."""
+    return 1 if _is_allocated_dynamically(spark) else max(1, min(settings.workers, task_slots(spark)))
+
+
+def _is_allocated_dynamically(spark: SparkSession) -> bool:
+    """`xgboost.spark` runs a barrier stage, which Spark refuses while it adds and removes executors."""
     context = spark.sparkContext
     is_dynamic = str(context.getConf().get("spark.dynamicAllocation.enabled")).lower() == "true"
-    if is_dynamic and str(context.master).partition("[")[0] != "local":
-        return 1
-    return max(1, min(settings.workers, task_slots(spark)))
+    return is_dynamic and str(context.master).partition("[")[0] != "local"

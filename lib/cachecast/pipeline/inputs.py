@@ -3,11 +3,11 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import astuple, dataclass
 
-from cachecast.pipeline.settings import RunSettings
 from cachecast.digest import digest
 from cachecast.ingest.fingerprints import stamps_of
 from cachecast.pipeline.graph import REPORT, with_needs
 from cachecast.pipeline.registry import STUDIES, with_included
+from cachecast.pipeline.settings import RunSettings
 from cachecast.storage import files
 from cachecast.storage.files import File
 from cachecast.storage.records import StageRecord

@@ -10,8 +10,8 @@ from pydantic import ValidationError
 
 from cachecast.config import CONF
 from cachecast.config.group import SettingsGroup
-from cachecast.pipeline.settings import RunSettings
 from cachecast.errors import InputError
+from cachecast.pipeline.settings import RunSettings
 
 Tree = dict[str, Any]
 

@@ -1,9 +1,9 @@
 """Choose the stages that the settings ask for."""
 
-from cachecast.pipeline.settings import RunSettings
 from cachecast.errors import InputError, nearest
 from cachecast.pipeline.graph import REPORT, STAGES, with_needs
 from cachecast.pipeline.registry import RESULT_STAGES, with_included
+from cachecast.pipeline.settings import RunSettings
 from cachecast.study import Stage, policies_of
 
 

@@ -6,21 +6,21 @@ from dataclasses import dataclass, replace
 from operator import attrgetter
 from typing import Any
 
-from cachecast.config.engine import Engine
-from cachecast.config.result_cache import Baseline, ResultCache
-from cachecast.report.settings import Report
 from cachecast.advice import history
 from cachecast.advice.best_policy import PolicyAdvice, Question, advise
 from cachecast.advice.candidates import OBJECTIVES
 from cachecast.advice.evidence import Evidence
 from cachecast.advice.withholding import doubt_about_log, why_no_advice
-from cachecast.pipeline.settings import STUDY_NAMES, RunSettings
+from cachecast.config.engine import Engine
+from cachecast.config.result_cache import Baseline, ResultCache
 from cachecast.context import Context
 from cachecast.ingest.reasons import UNPARSABLE
 from cachecast.pipeline.registry import RESULT_STAGES, STUDIES
+from cachecast.pipeline.settings import STUDY_NAMES, RunSettings
 from cachecast.report.model import Section
 from cachecast.report.opening import Opening, Remark
 from cachecast.report.sections import checks, features, traffic
+from cachecast.report.settings import Report
 from cachecast.storage.folder import FORMAT_VERSION
 from cachecast.storage.schema import Row
 from cachecast.study import Study, policies_of
@@ -85,7 +85,9 @@ def _evidence(context: Context) -> Evidence | None:
     for gather in _declared(context, attrgetter("evidence")):
         fields |= gather(context)
     return (
-        Evidence(policies=policies_of(RESULT_STAGES, RunSettings()), **fields) if "metrics" in fields else None
+        Evidence(policies=policies_of(RESULT_STAGES, RunSettings()), **fields)
+        if "metrics" in fields
+        else None
     )
 
 

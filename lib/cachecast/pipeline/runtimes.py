@@ -10,12 +10,12 @@ from dataclasses import dataclass, field
 import pyarrow as pa
 
 from cachecast import machine
-from cachecast.pipeline.settings import RunSettings
 from cachecast.context import Context
 from cachecast.errors import InputError
 from cachecast.execution.hashing import xxhash64
 from cachecast.execution.local import TOO_LARGE, LocalRuntime, room
 from cachecast.execution.runtime import Runtime
+from cachecast.pipeline.settings import RunSettings
 from cachecast.storage import files, launch
 from cachecast.storage.files import File
 from cachecast.storage.installation import check_java
@@ -25,7 +25,9 @@ _RAISED_IN_TASK = re.compile(r"^cachecast\.errors\.InputError: (.*)", re.MULTILI
 _HAS_MASTER = "a master is set"
 
 
-def why_spark(settings: RunSettings, locations: Sequence[str], logs: Sequence[File], is_job: bool) -> str | None:
+def why_spark(
+    settings: RunSettings, locations: Sequence[str], logs: Sequence[File], is_job: bool
+) -> str | None:
     """What rules this process out from the start. `locations` are all that the run reads or writes."""
     spark = settings.spark
     if uri := next(filter(files.is_uri, locations), None):

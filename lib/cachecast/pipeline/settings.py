@@ -4,23 +4,21 @@ from typing import Annotated, Literal, get_args
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
+from cachecast.config.engine import Engine, FrontCache
 from cachecast.config.group import as_list
-from cachecast.config.settings import Settings
 from cachecast.config.replay import Replay, ResponseTime
-from cachecast.config.engine import Engine
+from cachecast.config.result_cache import Baseline, ResultCache
+from cachecast.config.settings import Settings
 from cachecast.index.settings import Index
 from cachecast.ingest.settings import Logs, Query, Spelling
 from cachecast.ml.settings import Models
 from cachecast.phases import Split
-from cachecast.config.result_cache import Baseline
 from cachecast.report.settings import Report
 from cachecast.storage.settings import Spark, Upkeep
 from cachecast.studies.learned.settings import Learned
 from cachecast.studies.lists.settings import ListCache, MemorySplit, Pairs, TimeSlices
-from cachecast.config.engine import FrontCache
 from cachecast.studies.prefetch.settings import Prefetch
 from cachecast.studies.projections.settings import Intersections, ProjectionCache, ThreeLevel
-from cachecast.config.result_cache import ResultCache
 from cachecast.studies.topics.settings import Admission, TopicCache, Topics
 
 StudyName = Literal["result", "engine", "learned", "topics", "prefetch", "lists", "projections"]

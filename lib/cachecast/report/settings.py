@@ -4,7 +4,7 @@ from typing import Annotated
 
 from pydantic import BeforeValidator, Field
 
-from cachecast.config.group import Bytes, Capacity, SettingsGroup, as_list
+from cachecast.config.group import Bytes, SettingsGroup, as_list
 
 
 class Report(SettingsGroup):

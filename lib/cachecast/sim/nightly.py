@@ -6,8 +6,8 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from cachecast.ingest.settings import Logs
 from cachecast.config.settings import Settings
+from cachecast.ingest.settings import Logs
 from cachecast.sim.trace import Counts, Floats, Hits, Keys, Trace
 
 

@@ -57,5 +57,3 @@ def limit_statistics(location: str) -> None:
     table = DeltaTable(location) if files.is_delta(location) else None
     if table and not INDEXED_COLUMNS.keys() <= table.metadata().configuration.keys():
         table.alter.set_table_properties(INDEXED_COLUMNS)
-
-

@@ -29,7 +29,7 @@ SEARCH_SALT, CATALOGUE_SALT, HABIT_SALT, BURST_SALT = range(4)
 
 
 class Behaviour(NamedTuple):
-    """The parameters that are fitted to the AOL sample; see docs/figures.md."""
+    """The parameters that are fitted to the AOL sample. `benchmarks.synthetic_fit` shows how well."""
 
     repeat_share: float = 0.142  # Of all searches: the same query again within a session.
     pause_seconds: float = 58.0  # The median pause within a session.

@@ -1,8 +1,8 @@
 import pytest
 
 from cachecast.config.group import all_in_bytes
-from cachecast.pipeline.load_settings import load_settings
 from cachecast.errors import InputError
+from cachecast.pipeline.load_settings import load_settings
 from cachecast.studies.lists.slices import Slices
 from cachecast.studies.projections.replay import candidates, item_format_of
 from tests.studies.policies import LISTS, PROJECTIONS

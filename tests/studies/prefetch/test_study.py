@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 from pyspark.sql import functions as F
 
-from cachecast.pipeline.load_settings import load_settings
 from cachecast.features.tables import FEATURES
 from cachecast.ingest.tables import EVENTS
+from cachecast.pipeline.load_settings import load_settings
 from cachecast.studies.prefetch.models import fit_gap_model, fit_hazard_model
 from cachecast.synthetic.log import write_log
 from tests.index.stages import ScratchTables

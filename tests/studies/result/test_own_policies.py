@@ -2,8 +2,8 @@ import pickle
 
 import pytest
 
-from cachecast.pipeline.load_settings import load_settings
 from cachecast.errors import InputError
+from cachecast.pipeline.load_settings import load_settings
 from cachecast.pipeline.plan import plan
 from cachecast.studies.result.own.loading import own_policies, with_own_policies
 from tests.sim.traces import make_trace

@@ -5,10 +5,10 @@ from datetime import UTC, datetime, timedelta
 
 import numpy as np
 
-from cachecast.pipeline.settings import RunSettings
 from cachecast.context import Context
 from cachecast.ingest.tables import EVENTS
 from cachecast.phases import split_phases
+from cachecast.pipeline.settings import RunSettings
 from cachecast.storage.records import StageRecord
 from tests.index import stages
 

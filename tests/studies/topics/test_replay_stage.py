@@ -8,9 +8,9 @@ import pyarrow.parquet as pq
 import pytest
 from sklearn.metrics import normalized_mutual_info_score
 
-from cachecast.pipeline.settings import RunSettings
 from cachecast.errors import InputError
 from cachecast.index.tables import LIST_LENGTHS, QUERY_TERMS
+from cachecast.pipeline.settings import RunSettings
 from cachecast.report.opening import Opening
 from cachecast.report.page import render_page
 from cachecast.studies.result.measuring import study_policies

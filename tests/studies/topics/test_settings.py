@@ -1,8 +1,8 @@
 import pytest
 
 from cachecast.config import CONF
-from cachecast.pipeline.load_settings import load_settings
 from cachecast.errors import InputError
+from cachecast.pipeline.load_settings import load_settings
 from cachecast.pipeline.plan import plan
 
 

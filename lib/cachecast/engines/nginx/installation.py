@@ -9,8 +9,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from cachecast.config.engine import Engine
-from cachecast.config.result_cache import ResultSize
 from cachecast.config.group import in_seconds
+from cachecast.config.result_cache import ResultSize
 from cachecast.config.settings import Settings
 from cachecast.engines.config_files import ConfigFiles
 from cachecast.engines.counters import Statistics
@@ -33,13 +33,13 @@ from cachecast.engines.nginx.keys import (
     unknown_variables,
     without_trackers,
 )
-from cachecast.execution.arrow import to_numpy
 from cachecast.engines.nginx.privacy import (
     bypasses_cache,
     lacks_arguments,
     unknown_conditions,
     with_privacy_rules,
 )
+from cachecast.execution.arrow import to_numpy
 from cachecast.report.model import listed
 from cachecast.storage.schema import Row
 

@@ -6,10 +6,9 @@ from dataclasses import dataclass, field
 import numpy as np
 import pyarrow as pa
 
-from cachecast.config.result_cache import Baseline
 from cachecast.config.engine import Engine
-from cachecast.config.result_cache import ResultSize
 from cachecast.config.group import in_seconds
+from cachecast.config.result_cache import Baseline, ResultSize
 from cachecast.config.settings import Settings
 from cachecast.engines.config_files import ConfigFiles
 from cachecast.engines.counters import Statistics

@@ -5,15 +5,14 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from operator import attrgetter
 
-from cachecast.config.engine import Engine
-from cachecast.config.engine import FrontCache
-from cachecast.config.result_cache import ResultSize
 from cachecast.advice.best_policy import PolicyAdvice
 from cachecast.advice.candidates import HITS, as_served, can_run, needs_model
 from cachecast.advice.evidence import Evidence
 from cachecast.advice.recommendation import Performance, Recommendation
 from cachecast.advice.rule import Comparison, is_clear, margin_around
 from cachecast.advice.wording import why_not_taken
+from cachecast.config.engine import Engine, FrontCache
+from cachecast.config.result_cache import ResultSize
 from cachecast.context import Context
 from cachecast.engines.equal_memory import live_footprint
 from cachecast.report.by_size import byte_size
@@ -98,7 +97,9 @@ def build(context: Context, evidence: Evidence, advice: PolicyAdvice | None) -> 
         {"live_caches": list(map(_summary, candidates))},
         modelled="the memory",
         in_terminal=False,
-        recommendation=replace(chosen.recommendation, with_engine_rules=context.settings[Engine].is_set).row(),
+        recommendation=replace(
+            chosen.recommendation, with_engine_rules=context.settings[Engine].is_set
+        ).row(),
     )
 
 

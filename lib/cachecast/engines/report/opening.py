@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator, Sequence
 
-from cachecast.config.engine import Engine
 from cachecast.advice.rule import is_clear
+from cachecast.config.engine import Engine
 from cachecast.context import Context, Summary
 from cachecast.engines.paste import NAMES, cache_name, ttl_of
 from cachecast.engines.report.blocks import settings_table, size_chart

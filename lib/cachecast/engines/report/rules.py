@@ -4,11 +4,11 @@ from collections.abc import Iterator, Sequence
 from itertools import product
 from operator import itemgetter
 
-from cachecast.config.result_cache import Baseline
 from cachecast.config.engine import Engine
-from cachecast.ingest.settings import Query
+from cachecast.config.result_cache import Baseline
 from cachecast.context import Context
 from cachecast.engines.tables import ENGINE_METRICS
+from cachecast.ingest.settings import Query
 from cachecast.report.model import Chart, Section, Series, Table, grouped, middle, percent, points, time_span
 from cachecast.storage.schema import Row
 from cachecast.studies.result.shared import RESULT_CACHE_METRICS

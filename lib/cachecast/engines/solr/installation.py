@@ -6,9 +6,8 @@ from dataclasses import dataclass, field, replace
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from cachecast.config.result_cache import Baseline
 from cachecast.config.engine import Engine
-from cachecast.index.settings import Index
+from cachecast.config.result_cache import Baseline
 from cachecast.config.settings import Settings
 from cachecast.engines.config_files import ConfigFiles
 from cachecast.engines.counters import Reported, Statistics
@@ -21,8 +20,9 @@ from cachecast.engines.solr.requests import COLUMNS, row_of
 from cachecast.engines.solr.safety import protect_heap
 from cachecast.engines.solr.schema import Schema, read_schema
 from cachecast.engines.solr.sizes import core_name, measured, node_of, own_statistics
-from cachecast.execution.arrow import to_numpy
 from cachecast.engines.solr.unmodelled import unmodelled_traffic
+from cachecast.execution.arrow import to_numpy
+from cachecast.index.settings import Index
 from cachecast.report.model import listed
 from cachecast.storage.schema import Row
 

@@ -3,11 +3,11 @@
 from collections import Counter
 from collections.abc import Iterator, Sequence
 
-from cachecast.report.settings import Report
 from cachecast.context import Context, Summary
 from cachecast.ingest.formats.registry import FORMATS
 from cachecast.ingest.tables import LOG_FILES
 from cachecast.report.model import Section, Table, percent
+from cachecast.report.settings import Report
 from cachecast.storage.schema import Row
 
 _CHECKS = {

@@ -2,10 +2,10 @@
 
 from collections.abc import Iterator
 
-from cachecast.report.settings import Report
 from cachecast.context import Context, Summary
 from cachecast.features.tables import ALIASES, MODEL_FEATURES
 from cachecast.report.model import Section, Table
+from cachecast.report.settings import Report
 
 _ORIGINS = {
     "documents": "counted in index.documents",

@@ -5,10 +5,10 @@ from datetime import UTC, datetime
 
 import numpy as np
 
-from cachecast.report.settings import Report
 from cachecast.context import Context
 from cachecast.ingest.tables import PHASES
 from cachecast.report.model import Chart, Section, Series, Table, percent
+from cachecast.report.settings import Report
 
 _CURVE_POINTS = 120
 _LONGEST_QUERY = 80

@@ -1,7 +1,7 @@
 """The rules by which an engine drops cached results and warms its cache again."""
 
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray

@@ -5,12 +5,11 @@ from collections.abc import Sequence
 from dataclasses import replace
 from operator import itemgetter
 
-from cachecast.studies.learned.settings import Learned
-from cachecast.ml.settings import Models
-from cachecast.config.result_cache import ResultCache
 from cachecast.advice.candidates import OBJECTIVES, best_by_size
+from cachecast.config.result_cache import ResultCache
 from cachecast.config.settings import Settings
 from cachecast.context import Context, Summary
+from cachecast.ml.settings import Models
 from cachecast.report.model import grouped, listed
 from cachecast.sim import Params, Policy
 from cachecast.sim.shards import Replayed
@@ -20,6 +19,7 @@ from cachecast.studies.learned.models import ResultModels
 from cachecast.studies.learned.policies import POLICIES
 from cachecast.studies.learned.policies.hazard import HIT_DENSITY
 from cachecast.studies.learned.score_stage import TUNING_HIT_DENSITY
+from cachecast.studies.learned.settings import Learned
 from cachecast.studies.result.shared import (
     RESULT_CACHE_METRICS,
     RESULT_POLICIES,

@@ -6,11 +6,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from cachecast.ml.settings import Models
 from cachecast.config.replay import ResponseTime
 from cachecast.config.settings import Settings
 from cachecast.context import Context, Skip, Summary
 from cachecast.execution.arrow import sorted_by_seq, to_numpy
+from cachecast.ml.settings import Models
 from cachecast.sim import Cache
 from cachecast.sim.costs import MS_PER_NS
 from cachecast.sim.miss_costs import miss_costs

@@ -1,7 +1,7 @@
 """The train stage: fit the models of the learned result caches, and save them under `models/`."""
 
-from cachecast.ml.settings import Models
 from cachecast.context import Context, Skip, Summary
+from cachecast.ml.settings import Models
 from cachecast.studies.learned.models import train_result_models
 
 

@@ -6,10 +6,10 @@ import numpy as np
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from cachecast.studies.lists.settings import Pairs
 from cachecast.context import Context, Summary
 from cachecast.ingest.tables import EVENTS
 from cachecast.studies.lists.pair_mining import mine
+from cachecast.studies.lists.settings import Pairs
 from cachecast.studies.lists.tables import TERM_PAIRS
 from cachecast.studies.lists.workload import query_lists
 

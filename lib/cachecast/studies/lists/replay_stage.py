@@ -5,7 +5,6 @@ from functools import partial
 
 import pyarrow as pa
 
-from cachecast.studies.lists.settings import ListCache
 from cachecast.config.group import all_in_bytes
 from cachecast.context import Context, Summary
 from cachecast.report.by_size import byte_size
@@ -15,6 +14,7 @@ from cachecast.sim.tuning_notes import tuning_notes
 from cachecast.storage.schema import Row
 from cachecast.studies.lists import replay as list_replay
 from cachecast.studies.lists.policies import POLICIES
+from cachecast.studies.lists.settings import ListCache
 from cachecast.studies.lists.slices import Totals, Worker
 from cachecast.studies.lists.tables import LIST_CACHE_METRICS, QTCA_WINDOW_METRICS
 from cachecast.studies.lists.workload import Workload, workload_of

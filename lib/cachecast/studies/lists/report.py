@@ -4,8 +4,6 @@ import json
 from collections.abc import Iterator
 from operator import itemgetter
 
-from cachecast.studies.lists.settings import ListCache
-from cachecast.studies.lists.settings import MemorySplit
 from cachecast.context import Context
 from cachecast.report import by_size
 from cachecast.report.by_size import Curves, byte_size, number, result_cache_of
@@ -13,6 +11,7 @@ from cachecast.report.glossary import glossary
 from cachecast.report.model import Chart, Section, Series, Table, grouped, percent
 from cachecast.storage.schema import Row
 from cachecast.studies.lists.policies import POLICIES
+from cachecast.studies.lists.settings import ListCache, MemorySplit
 from cachecast.studies.lists.tables import LIST_CACHE_METRICS, MEMORY_SPLIT_METRICS, QTCA_WINDOW_METRICS
 
 _ABOUT = "A list cache keeps the posting lists of terms in memory, so that a search reads less from disk."

@@ -11,7 +11,6 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from cachecast.config.replay import Replay
-from cachecast.studies.lists.settings import TimeSlices
 from cachecast.config.settings import Settings
 from cachecast.execution.arrow import sorted_by_seq
 from cachecast.execution.runtime import Job
@@ -20,6 +19,7 @@ from cachecast.sim import Params
 from cachecast.sim.screening import screen
 from cachecast.storage.frames import exact_sum
 from cachecast.storage.schema import Row, arrow_schema
+from cachecast.studies.lists.settings import TimeSlices
 
 Totals = dict[str, Any]
 """For each counter a number, or an array of them."""

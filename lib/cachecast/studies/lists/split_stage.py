@@ -6,7 +6,6 @@ from functools import lru_cache
 
 import pyarrow as pa
 
-from cachecast.studies.lists.settings import MemorySplit
 from cachecast.config.group import all_in_bytes
 from cachecast.context import Context, Summary
 from cachecast.sim import Configuration, Policy
@@ -15,6 +14,7 @@ from cachecast.storage.schema import Row
 from cachecast.studies.lists import replay as list_replay
 from cachecast.studies.lists.policies import POLICIES
 from cachecast.studies.lists.policies.trace import only
+from cachecast.studies.lists.settings import MemorySplit
 from cachecast.studies.lists.slices import Totals, Worker
 from cachecast.studies.lists.tables import MEMORY_SPLIT_METRICS
 from cachecast.studies.lists.workload import Workload, workload_of

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from cachecast.studies.lists.settings import TimeSlices
 from cachecast.config.replay import ResponseTime
 from cachecast.context import Context, Skip
 from cachecast.execution.tables import Tables
 from cachecast.index.tables import LIST_LENGTHS, QUERY_TERMS
 from cachecast.ingest.tables import EVENTS
 from cachecast.storage.schema import Row
+from cachecast.studies.lists.settings import TimeSlices
 from cachecast.studies.lists.slices import Slices
 
 

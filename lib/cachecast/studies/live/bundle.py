@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from cachecast.config.engine import Engine, FrontCache
+from cachecast.config.engine import FrontCache
 from cachecast.errors import InputError
 from cachecast.export import output, searches
 from cachecast.export.finished_run import FinishedRun

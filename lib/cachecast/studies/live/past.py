@@ -11,8 +11,7 @@ import pyarrow as pa
 import pyarrow.dataset as ds
 from numpy.typing import NDArray
 
-from cachecast.config.engine import Engine
-from cachecast.config.engine import FrontCache
+from cachecast.config.engine import Engine, FrontCache
 from cachecast.config.group import in_seconds
 from cachecast.config.settings import Settings
 from cachecast.export import searches
@@ -67,7 +66,9 @@ class _FrontSettings(Settings):
 def front_settings(run: FinishedRun) -> Settings:
     """The run's key and TTL for a cache in front. One that predates `front_cache` has the exact key."""
     engine = {name: run.settings["engine"][name] for name in ("ttl", "flush_every")}
-    return _FrontSettings.model_validate({"engine": engine, "front_cache": run.settings.get("front_cache", {})})
+    return _FrontSettings.model_validate(
+        {"engine": engine, "front_cache": run.settings.get("front_cache", {})}
+    )
 
 
 def _front_keys(run: FinishedRun, settings: Settings) -> Counts:

@@ -3,8 +3,6 @@
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from cachecast.ml.settings import Models
-from cachecast.studies.prefetch.settings import Prefetch
 from cachecast.config.settings import Settings
 from cachecast.context import Context, Skip, Summary
 from cachecast.errors import InputError
@@ -12,10 +10,12 @@ from cachecast.features.tables import FEATURES
 from cachecast.index.tables import QUERY_TERMS
 from cachecast.ingest.tables import EVENTS
 from cachecast.ml.scoring import Scorer, score
+from cachecast.ml.settings import Models
 from cachecast.sim import Policy
 from cachecast.storage.frames import exact_sum
 from cachecast.studies.prefetch import models as arrivals
 from cachecast.studies.prefetch.policies import POLICIES
+from cachecast.studies.prefetch.settings import Prefetch
 from cachecast.studies.prefetch.simulator.site import CHANCES, GAP
 from cachecast.studies.prefetch.tables import PREFETCH_TRACE
 from cachecast.studies.prefetch.timeline import Timeline, timeline_of

@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict
 
-from cachecast.studies.prefetch.settings import Prefetch
 from cachecast.config.replay import Replay
 from cachecast.context import Context, Skip, Summary
 from cachecast.sim.placement import HotKeys
@@ -11,6 +10,7 @@ from cachecast.storage.schema import Row
 from cachecast.studies.prefetch import tables, ttl
 from cachecast.studies.prefetch.arrivals_stage import chosen_strategies
 from cachecast.studies.prefetch.grid import simulate_grid
+from cachecast.studies.prefetch.settings import Prefetch
 from cachecast.studies.prefetch.simulator.site import CHANCES, GAP, HOUR
 from cachecast.studies.prefetch.sites import Sites
 from cachecast.studies.prefetch.timeline import timeline_of

@@ -2,12 +2,12 @@
 
 from pyspark.sql import functions as F
 
-from cachecast.index.settings import Index
-from cachecast.studies.projections.settings import Intersections
 from cachecast.context import Context, Summary
 from cachecast.index.documents import read_documents
+from cachecast.index.settings import Index
 from cachecast.studies.lists.shared import query_lists
 from cachecast.studies.projections.intersections import Estimator, count, query_pairs
+from cachecast.studies.projections.settings import Intersections
 from cachecast.studies.projections.tables import PAIR_INTERSECTIONS
 
 

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from cachecast.studies.projections.settings import ProjectionCache
 from cachecast.config.replay import ResponseTime
 from cachecast.config.settings import Settings
 from cachecast.errors import InputError
@@ -18,6 +17,7 @@ from cachecast.studies.lists.shared import Slices, Totals, Worker, lru, number_t
 from cachecast.studies.projections.policies import POLICIES
 from cachecast.studies.projections.policies.store import COVERED, ProjectionReads, full_lists
 from cachecast.studies.projections.policies.trace import ItemFormat, ProjectionTrace, build_trace
+from cachecast.studies.projections.settings import ProjectionCache
 from cachecast.studies.result.shared import missed
 
 NO_PROJECTIONS = Configuration(POLICIES.load(Settings())["none"], 0)

@@ -7,9 +7,6 @@ from functools import partial
 import pyarrow as pa
 from pyspark.sql import DataFrame
 
-from cachecast.studies.projections.settings import Intersections
-from cachecast.studies.projections.settings import ProjectionCache
-from cachecast.studies.projections.settings import ThreeLevel
 from cachecast.config.group import all_in_bytes, in_bytes
 from cachecast.context import Context, Summary
 from cachecast.report.by_size import byte_size
@@ -34,6 +31,7 @@ from cachecast.studies.projections.intersections import PAIR, by_query, query_pa
 from cachecast.studies.projections.intersections_stage import estimator_of
 from cachecast.studies.projections.policies import POLICIES
 from cachecast.studies.projections.replay import NO_PROJECTIONS, Stack
+from cachecast.studies.projections.settings import Intersections, ProjectionCache, ThreeLevel
 from cachecast.studies.result.shared import ResultLevel
 
 

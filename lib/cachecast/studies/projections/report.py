@@ -4,7 +4,6 @@ import json
 from collections.abc import Iterator
 from operator import itemgetter
 
-from cachecast.studies.projections.settings import ProjectionCache
 from cachecast.context import Context
 from cachecast.report import by_size
 from cachecast.report.by_size import Curves, byte_size, number, sized_result_cache
@@ -13,6 +12,7 @@ from cachecast.report.model import Chart, Section, Series, Table
 from cachecast.storage.schema import Row
 from cachecast.studies.projections import tables
 from cachecast.studies.projections.policies import POLICIES
+from cachecast.studies.projections.settings import ProjectionCache
 
 _ABOUT = (
     "A projection is the part of one term's list that shares documents with another's. It is kept on disk."

@@ -10,10 +10,9 @@ from functools import partial
 import numpy as np
 import pyarrow as pa
 
-from cachecast.config.engine import Engine
-from cachecast.config.engine import FrontCache
-from cachecast.config.result_cache import ResultCache
+from cachecast.config.engine import Engine, FrontCache
 from cachecast.config.group import in_seconds
+from cachecast.config.result_cache import ResultCache
 from cachecast.context import Context
 from cachecast.execution.arrow import table_of
 from cachecast.sim import Configuration, Trace

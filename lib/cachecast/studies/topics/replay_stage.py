@@ -2,9 +2,7 @@
 
 from pyspark.sql import functions as F
 
-from cachecast.studies.topics.settings import Admission
 from cachecast.config.result_cache import ResultCache
-from cachecast.studies.topics.settings import TopicCache
 from cachecast.config.settings import Settings
 from cachecast.context import Context, Summary
 from cachecast.errors import InputError
@@ -19,6 +17,7 @@ from cachecast.studies.result.shared import (
 from cachecast.studies.topics.gains import save_gains
 from cachecast.studies.topics.policies import CONFIGURATIONS, POLICIES, admission
 from cachecast.studies.topics.policies.grouping import NO_TOPIC, TOPIC, reshuffled
+from cachecast.studies.topics.settings import Admission, TopicCache
 from cachecast.studies.topics.sweep import save_sweep, shuffle_deviations
 from cachecast.studies.topics.tables import QUERY_TOPICS
 

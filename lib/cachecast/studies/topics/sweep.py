@@ -6,7 +6,6 @@ from collections.abc import Sequence
 
 from pyspark.sql import DataFrame
 
-from cachecast.studies.topics.settings import TopicCache
 from cachecast.context import Context
 from cachecast.sim import Configuration, Params, Policy
 from cachecast.sim.tuning import total_hits
@@ -15,6 +14,7 @@ from cachecast.studies.result.shared import phase_trace
 from cachecast.studies.topics.policies import POLICIES
 from cachecast.studies.topics.policies.grouping import reshuffled
 from cachecast.studies.topics.policies.std import share_grid, with_topic_static_shares
+from cachecast.studies.topics.settings import TopicCache
 from cachecast.studies.topics.tables import TOPIC_CACHE_SWEEP
 
 SWEPT_PARTS = (0.8, 0.2)

@@ -3,12 +3,12 @@
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from cachecast.studies.topics.settings import Topics
 from cachecast.context import Context, Summary
 from cachecast.ingest.tables import EVENTS
 from cachecast.storage.frames import rows_of
 from cachecast.studies.topics.modelling.assignment import Assignment, by_lda, from_table
 from cachecast.studies.topics.modelling.words import history_queries, top_words
+from cachecast.studies.topics.settings import Topics
 from cachecast.studies.topics.tables import QUERY_TOPICS, TOPIC_POPULARITY
 
 

@@ -5,7 +5,17 @@ from typing import Annotated
 
 import typer
 
-from cachecast.export.commands import CapacityFlag, MeasuredFlag, OutFlag, RowFormatFlag, RunFlag, ToFlag, open_run, tell, write_rows
+from cachecast.export.commands import (
+    CapacityFlag,
+    MeasuredFlag,
+    OutFlag,
+    RowFormatFlag,
+    RunFlag,
+    ToFlag,
+    open_run,
+    tell,
+    write_rows,
+)
 
 
 def static(

@@ -83,7 +83,7 @@ def _tuned(run: FinishedRun, policies: Mapping[str, Policy], policy: str | None,
         return max(rows, key=run.objective.on_validation)
     if policy is None or policies[policy].grid == ({},):
         return {"policy": policy or "mfu", "capacity": None, "params": "{}"}
-    raise run.did_not_replay(policy, "result" if policy in POLICIES.names else "learned")
+    raise run.did_not_replay(policy, "result" if policy in RESULT_POLICIES.names else "learned")
 
 
 def _static_entries(row: Row, capacity: int) -> int:

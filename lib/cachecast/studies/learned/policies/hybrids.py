@@ -9,6 +9,7 @@ from cachecast.sim import STATIC_SHARES, Hits, Trace, by_frequency, cross, decla
 from cachecast.studies.learned.policies.mldc import dynamic_grid, dynamic_part
 from cachecast.studies.learned.policies.mlsc import by_prediction, static_grid
 from cachecast.studies.learned.policies.scores import SCORES, STATIC_SCORES
+from cachecast.studies.learned.settings import Learned
 
 
 @declare(
@@ -47,7 +48,7 @@ def off_lru_mldc(
     "learned",
     needs=SCORES,
     grid_from=lambda settings: cross(
-        STATIC_SHARES, grid(segment_size=settings.learned.segment_sizes), static_grid(settings)
+        STATIC_SHARES, grid(segment_size=settings[Learned].segment_sizes), static_grid(settings)
     ),
     may_read=STATIC_SCORES,
     ranking=by_prediction,

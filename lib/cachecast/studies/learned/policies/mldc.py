@@ -9,12 +9,12 @@ entries are in the active segment, the victim comes from that.
 import numpy as np
 from numpy.typing import NDArray
 
-from cachecast.studies.learned.settings import Learned
 from cachecast.config.settings import Settings
 from cachecast.sim import Hits, Keys, Params, Trace, declare, grid, kernel
 from cachecast.sim.heap import Heap, holds, new_heap, pop, put
 from cachecast.sim.static import Dynamic
 from cachecast.studies.learned.policies.scores import LOG_GAP, SCORES, SINGLETON, combined_log_gaps
+from cachecast.studies.learned.settings import Learned
 from cachecast_live.learned.ranking import LONGEST_LOG_WAIT
 
 

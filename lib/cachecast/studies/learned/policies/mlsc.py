@@ -11,7 +11,6 @@ mostly counts a query's searches, since only the first of them can be a singleto
 
 import numpy as np
 
-from cachecast.studies.learned.settings import Learned
 from cachecast.config.settings import Settings
 from cachecast.errors import InputError
 from cachecast.sim import Hits, Keys, Params, Trace, declare, grid, history_counts, history_latest
@@ -23,6 +22,7 @@ from cachecast.studies.learned.policies.scores import (
     STATIC_SCORES,
     combined_log_gaps,
 )
+from cachecast.studies.learned.settings import Learned
 
 HALVING_SHARE = 0.25
 """A count is halved if its query has not been searched for in this share of history."""

@@ -8,13 +8,13 @@ share of what was left: `alpha` the first time, `later_alpha` after that.
 import numpy as np
 from numpy.typing import NDArray
 
-from cachecast.studies.lists.settings import ListCache
 from cachecast.config.settings import Settings
 from cachecast.sim import Counts, Flags, Keys, Params, cross, declare, grid, kernel
 from cachecast.sim.heap import Heap, holds, new_heap, pop, priority_of, put
 from cachecast.sim.memory import AHEAD, preload, upcoming
 from cachecast.sim.policy import renewal_grid
 from cachecast.studies.lists.policies.trace import ListHits, ListTrace
+from cachecast.studies.lists.settings import ListCache
 
 
 def _grid(settings: Settings) -> list[Params]:

@@ -3,13 +3,13 @@
 from collections.abc import Callable, Iterator, Sequence
 from statistics import fmean
 
-from cachecast.studies.prefetch.settings import Prefetch
 from cachecast.context import Context
 from cachecast.report.glossary import glossary, policy_label
 from cachecast.report.model import Chart, Section, Series, Table, middle, percent, time_span
 from cachecast.storage.schema import Row
 from cachecast.studies.prefetch.policies import POLICIES
 from cachecast.studies.prefetch.report.ttl import figure, ttl_section
+from cachecast.studies.prefetch.settings import Prefetch
 from cachecast.studies.prefetch.tables import PREFETCH_HOURLY, PREFETCH_METRICS
 
 Format = Callable[[float | None], str]

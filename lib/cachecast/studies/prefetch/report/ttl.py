@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from operator import itemgetter
 
-from cachecast.studies.prefetch.settings import Prefetch
 from cachecast.context import Context
 from cachecast.report.model import Chart, Section, Series, Table, grouped, middle, percent
 from cachecast.storage.schema import Row
+from cachecast.studies.prefetch.settings import Prefetch
 from cachecast.studies.prefetch.tables import PREFETCH_TRAFFIC, PREFETCH_TTL
 
 _RATES = {

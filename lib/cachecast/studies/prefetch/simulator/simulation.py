@@ -10,6 +10,7 @@ import numpy as np
 
 from cachecast.sim import Floats, Keys, Policy, declare, grid
 from cachecast.sim.heap import Heap, new_heap
+from cachecast.studies.prefetch.settings import Prefetch
 from cachecast.studies.prefetch.simulator import engine
 from cachecast.studies.prefetch.simulator.backend import JOB, idle_backend
 from cachecast.studies.prefetch.simulator.site import PrefetchRules, Site, System
@@ -105,5 +106,5 @@ def _copied(array: np.ndarray) -> np.ndarray:
     return array.view(np.uint8).copy().view(array.dtype)
 
 
-strategy = partial(declare, grid_from=lambda settings: grid(min_age_share=settings.prefetch.min_age_shares))
+strategy = partial(declare, grid_from=lambda settings: grid(min_age_share=settings[Prefetch].min_age_shares))
 """Declares a policy that prefetches. Each point of its grid is reported, and none is chosen."""

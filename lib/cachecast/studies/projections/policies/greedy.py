@@ -14,12 +14,12 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from cachecast.studies.projections.settings import ProjectionCache
 from cachecast.config.settings import Settings
 from cachecast.sim import Counts, Keys, Params, declare, grid, helper, kernel, starts_of
 from cachecast.sim.heap import Heap, lowest, new_heap, pop, priority_of, put
 from cachecast.studies.projections.policies.store import ProjectionReads, StoreDriver
 from cachecast.studies.projections.policies.trace import ProjectionTrace
+from cachecast.studies.projections.settings import ProjectionCache
 
 Blocks = NDArray[np.float64]
 

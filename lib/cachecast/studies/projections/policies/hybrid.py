@@ -2,7 +2,6 @@
 (Long and Suel, 2005).
 """
 
-from cachecast.studies.projections.settings import ProjectionCache
 from cachecast.config.settings import Settings
 from cachecast.sim import Params, declare, grid
 from cachecast.studies.projections.policies.admission import admitted
@@ -10,6 +9,7 @@ from cachecast.studies.projections.policies.greedy import selections
 from cachecast.studies.projections.policies.landlord import admission_grid
 from cachecast.studies.projections.policies.store import ProjectionReads, StoreDriver
 from cachecast.studies.projections.policies.trace import ProjectionTrace
+from cachecast.studies.projections.settings import ProjectionCache
 
 
 def _grid(settings: Settings) -> list[Params]:

@@ -2,13 +2,13 @@
 
 from collections.abc import Sequence
 
-from cachecast.studies.projections.settings import ProjectionCache
 from cachecast.config.settings import Settings
 from cachecast.sim import Params, cross, declare, grid
 from cachecast.sim.policy import renewal_grid
 from cachecast.studies.projections.policies.admission import admitted
 from cachecast.studies.projections.policies.store import ProjectionReads, StoreDriver
 from cachecast.studies.projections.policies.trace import ProjectionTrace
+from cachecast.studies.projections.settings import ProjectionCache
 
 
 def _renewals(settings: Settings) -> list[Params]:

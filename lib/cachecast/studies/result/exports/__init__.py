@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from cachecast.export import commands
-from cachecast.export.commands import CapacityFlag, MeasuredFlag, OutFlag, RowFormatFlag, RunFlag, ToFlag
+from cachecast.export.commands import OutFlag, RunFlag
 
 
 def trace(out: OutFlag, to: Annotated[Path, typer.Option(metavar="FILE")], run: RunFlag = None) -> None:

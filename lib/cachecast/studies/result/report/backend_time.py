@@ -4,10 +4,10 @@ from collections.abc import Iterator, Mapping, Sequence
 from operator import itemgetter
 from statistics import fmean
 
-from cachecast.config.result_cache import ResultCache
 from cachecast.advice.best_policy import PolicyAdvice
 from cachecast.advice.candidates import HITS, TIME, can_run, simplest_first
 from cachecast.advice.evidence import Evidence
+from cachecast.config.result_cache import ResultCache
 from cachecast.context import Context
 from cachecast.report.glossary import policy_label
 from cachecast.report.model import Section, Table, grouped, percent

@@ -2,16 +2,16 @@
 
 from collections.abc import Iterator
 
-from cachecast.report.settings import Report
-from cachecast.config.result_cache import ResultSize
 from cachecast.advice.best_policy import PolicyAdvice
 from cachecast.advice.candidates import TIME
 from cachecast.advice.evidence import Evidence
 from cachecast.advice.recommendation import Recommendation
 from cachecast.advice.wording import gain_text
+from cachecast.config.result_cache import ResultSize
 from cachecast.context import Context
 from cachecast.report.by_size import byte_size
 from cachecast.report.model import Section, Table, Tile, percent
+from cachecast.report.settings import Report
 from cachecast.studies.result.report import best_policy_text as text
 
 _CHOICES = {

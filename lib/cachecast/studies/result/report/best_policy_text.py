@@ -4,8 +4,6 @@ import json
 from collections.abc import Iterator
 from math import log2
 
-from cachecast.config.result_cache import Baseline
-from cachecast.config.engine import Engine
 from cachecast.advice.best_policy import PolicyAdvice
 from cachecast.advice.bootstrap import MIN_HOURS
 from cachecast.advice.candidates import HITS, TIME, can_serve
@@ -14,6 +12,8 @@ from cachecast.advice.lru_curve import LruCurve
 from cachecast.advice.recommendation import Recommendation
 from cachecast.advice.rule import Interval
 from cachecast.advice.wording import gain_text, verdict_text, why_not_taken
+from cachecast.config.engine import Engine
+from cachecast.config.result_cache import Baseline
 from cachecast.config.settings import Settings
 from cachecast.report.model import listed, percent, plural
 from cachecast.sim import Cache

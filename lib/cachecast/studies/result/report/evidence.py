@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from cachecast.config.engine import Engine
-from cachecast.report.settings import Report
-from cachecast.config.result_cache import ResultSize
 from cachecast.advice.evidence import Hourly
 from cachecast.advice.lru_curve import LruCurve
+from cachecast.config.engine import Engine
+from cachecast.config.result_cache import ResultSize
 from cachecast.context import Context
+from cachecast.report.settings import Report
 from cachecast.sim import Cache
 from cachecast.studies.result.engine_rule import duration
 from cachecast.studies.result.tables import (

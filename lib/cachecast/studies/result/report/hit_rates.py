@@ -7,12 +7,11 @@ from functools import partial
 
 import numpy as np
 
-from cachecast.config.result_cache import Baseline
-from cachecast.config.engine import Engine
-from cachecast.config.result_cache import ResultCache
 from cachecast.advice.best_policy import PolicyAdvice
 from cachecast.advice.candidates import fell_back, simplest_first
 from cachecast.advice.evidence import Evidence, Hourly
+from cachecast.config.engine import Engine
+from cachecast.config.result_cache import Baseline, ResultCache
 from cachecast.context import Context
 from cachecast.report.glossary import glossary, policy_label
 from cachecast.report.model import Chart, Section, Series, Table, grouped, percent

@@ -3,14 +3,14 @@
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from cachecast.report.settings import Report
-from cachecast.config.result_cache import ResultSize
 from cachecast.advice.best_policy import PolicyAdvice
 from cachecast.advice.evidence import Evidence
 from cachecast.advice.lru_curve import LruCurve
+from cachecast.config.result_cache import ResultSize
 from cachecast.context import Context
 from cachecast.report.by_size import byte_size
 from cachecast.report.model import Section, Table, listed, percent
+from cachecast.report.settings import Report
 from cachecast.sim import Cache
 from cachecast.storage.schema import Row
 

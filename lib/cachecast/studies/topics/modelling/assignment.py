@@ -8,14 +8,13 @@ import pyarrow as pa
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from cachecast.index.settings import Index
-from cachecast.ingest.settings import Query
-from cachecast.studies.topics.settings import Topics
 from cachecast.context import Context, Summary
 from cachecast.errors import InputError
 from cachecast.execution.arrow import with_columns
 from cachecast.execution.spark import map_batches
 from cachecast.index.documents import read_documents
+from cachecast.index.settings import Index
+from cachecast.ingest.settings import Query
 from cachecast.ingest.tables import EVENTS
 from cachecast.ingest.values import mapped
 from cachecast.studies.topics.modelling import links
@@ -24,7 +23,7 @@ from cachecast.studies.topics.modelling.pairs import BALLOTS, QueryPairs, classi
 from cachecast.studies.topics.modelling.source import choose_source, count_links
 from cachecast.studies.topics.modelling.table import SETTING, read_labels
 from cachecast.studies.topics.modelling.words import word_uses
-from cachecast.studies.topics.settings import MOST_TOPICS, Source
+from cachecast.studies.topics.settings import MOST_TOPICS, Source, Topics
 from cachecast_live.forms import normalizer
 
 _TASK_SEARCHES = 1_000_000

@@ -14,7 +14,6 @@ from functools import partial
 
 import numpy as np
 
-from cachecast.studies.topics.settings import TopicCache
 from cachecast.config.settings import Settings
 from cachecast.sim import Hits, Params, Trace, declare, grid
 from cachecast.sim.static import TENTHS
@@ -33,6 +32,7 @@ from cachecast.studies.topics.policies.sections import (
     sectioned_hits,
     sections_of,
 )
+from cachecast.studies.topics.settings import TopicCache
 
 
 def share_grid(topic_parts: Sequence[float]) -> list[Params]:

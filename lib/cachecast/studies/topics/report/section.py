@@ -3,14 +3,14 @@
 from collections.abc import Iterator
 from operator import itemgetter
 
-from cachecast.report.settings import Report
-from cachecast.studies.topics.settings import Topics
 from cachecast.advice.yardstick import verdict
 from cachecast.context import Context, Summary
 from cachecast.report.model import Chart, Section, Table
+from cachecast.report.settings import Report
 from cachecast.studies.result.shared import RESULT_CACHE_METRICS
 from cachecast.studies.topics import tables
 from cachecast.studies.topics.report import topic_charts, topic_tables
+from cachecast.studies.topics.settings import Topics
 
 _SOURCES = {
     "pages": "LDA found {topics:,} topics in the queries and their clicked pages.",
