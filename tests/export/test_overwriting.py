@@ -23,7 +23,7 @@ KINDS = [["solr", "--capacity=2"], ["static", "--capacity=2"], ["trace"]]
 
 @pytest.fixture(scope="module")
 def released_solr():
-    with tarfile.open(Path(__file__).parents[1] / "upgrade/format-1.tar.xz") as archive:
+    with tarfile.open(Path(__file__).parents[1] / "upgrade/folder-6b1e6e2.tar.xz") as archive:
         return archive.extractfile("exports/solr").read().decode()
 
 

@@ -1,5 +1,9 @@
+import pyarrow as pa
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
+from cachecast.ingest.normalize import normalized
 from cachecast_live.forms import normalizer
 
 
@@ -16,6 +20,13 @@ from cachecast_live.forms import normalizer
 )
 def test_normal_forms(form, typed, normal):
     assert normalizer(form)(typed) == normal
+
+
+@given(st.lists(st.none() | st.text("aZ~ \t\n\x1c\x7f\x00\u00a0\u0130\u03a3", max_size=5)))
+def test_a_column_is_normalised_as_each_query_would_be(queries):
+    basic = normalizer("basic")
+    column = pa.array(["skipped", *queries], pa.string())[1:]
+    assert normalized(column, basic).to_pylist() == [query and basic(query) for query in queries]
 
 
 def test_an_ascii_query_has_the_bag_of_words_that_it_has_beside_other_text():

@@ -84,8 +84,8 @@ def test_the_jars_suit_the_spark_that_is_found(installed, command, spark, delta)
     installed(f"spark-core_{spark}.jar")
     assert launch_properties(Spark())["spark.jars.packages"] == f"io.delta:{delta}"
     assert f"spark.jars.packages io.delta:{delta}\n" in command("spark-properties")[1]
-    assert SparkBuild.found().misfit_among(f"a:b:1,io.delta:{delta}") is None
-    assert SparkBuild.found().misfit_among("/x/delta-spark_4.2_2.13-4.4.1.jar")
+    assert SparkBuild.found().incompatible_delta(f"a:b:1,io.delta:{delta}") is None
+    assert SparkBuild.found().incompatible_delta("/x/delta-spark_4.2_2.13-4.4.1.jar")
 
 
 @pytest.mark.parametrize(

@@ -1,4 +1,4 @@
-"""Small things that kernels need of Arrow tables."""
+"""Convert between Arrow tables and the arrays that kernels take."""
 
 from collections.abc import Mapping
 from typing import Any

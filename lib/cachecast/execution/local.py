@@ -21,7 +21,7 @@ TOO_LARGE = "the log is too large for this machine's memory"
 _MOST_THREADS = 16
 _BATCH_ROWS, _PYTHON_BATCH_ROWS = 1 << 17, 1 << 13
 _MEMORY_PER_LOG_BYTE = 5
-"""A run's peak memory over the size of `log_rows` in Arrow, with a margin."""
+"""This is a run's peak memory over the size of `log_rows` in Arrow, with a margin."""
 _SPARK_FUNCTIONS = (
     "pmod(a, b) AS (a % b + b) % b",
     "unix_micros(time) AS epoch_us(time)",
@@ -30,7 +30,7 @@ _SPARK_FUNCTIONS = (
     "regexp_like(text, pattern) AS regexp_matches(text, pattern)",
     "startswith(text, start) AS starts_with(text, start)",
 )
-"""DuckDB's spelling of the Spark functions that the stages use."""
+"""These macros give DuckDB the Spark functions that the stages use."""
 
 
 def room() -> int:
@@ -187,7 +187,7 @@ def _concat(tables: Iterable[pa.Table], columns: str) -> pa.Table:
 
 @cache
 def _database() -> duckdb.DuckDBPyConnection:
-    """It never spills, since its files would hold queries, and never downloads an extension."""
+    """Start DuckDB. It never spills, since its files would hold queries, and downloads no extension."""
     database = duckdb.connect(
         config={"threads": machine.cores(), "temp_directory": "", "autoinstall_known_extensions": False}
     )

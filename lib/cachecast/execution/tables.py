@@ -22,7 +22,7 @@ from cachecast.storage.lease import lease
 from cachecast.storage.schema import Row, TableSpec, arrow_schema
 
 Written = dict[str, list[dict[str, str]]]
-"""The partitions that were written, by table."""
+"""This lists the partitions that were written, by table."""
 
 
 @dataclass(frozen=True)
@@ -45,10 +45,11 @@ class Tables:
 
     def arrow(self, table: TableSpec, **filters: Filter) -> pa.Table:
         """Read a few rows into this process, with all the columns that are stored."""
-        return self._arrow(table.name, filters)
+        rows = self._stored(table.name, filters)
+        return rows if isinstance(rows, pa.Table) else self.runtime.to_arrow(rows)
 
     def rows(self, table: TableSpec, **filters: Filter) -> list[Row]:
-        """A table that no run has written has no rows."""
+        """Read a few rows as dictionaries. A table that no run has written has none."""
         return self.arrow(table, **filters).to_pylist(maps_as_pydicts="strict") if self.exists(table) else []
 
     def arrow_bytes(self, table: TableSpec) -> int:
@@ -82,9 +83,12 @@ class Tables:
 
     def copy(self, name: str, partition: Mapping[str, str], run_id: str) -> bool:
         """Give a run the rows that another has in a table. Return False if there are none."""
-        if rows := self._arrow(name, partition).drop_columns([*partition]):
-            self._write(name, rows, {**partition, "run_id": run_id}, {})
-        return bool(rows)
+        rows = self._stored(name, partition)
+        if not (len(rows) if isinstance(rows, pa.Table) else rows.count()):
+            return False
+        columns = [column for column in rows.schema.names if column not in partition]
+        self._write(name, rows.select(columns), {**partition, "run_id": run_id}, {})
+        return True
 
     def purge(self, table: TableSpec) -> None:
         """Delete the files of all versions but the latest. A vacuum would delete the user's files too."""
@@ -98,11 +102,12 @@ class Tables:
             if is_part and file.name not in current:
                 files.delete(file.path)
 
-    def _arrow(self, name: str, filters: Filters) -> pa.Table:
+    def _stored(self, name: str, filters: Filters) -> Frame:
+        """Return all stored columns: as an Arrow table if `deltalake` can read them, else as a DataFrame."""
         if plain := delta.open_plain(self.folder.table_path(name)):
             return delta.read(plain, delta.schema_of(plain), filters)
         frame = self._load(name)
-        return self.runtime.to_arrow(self._spark_delta().read(frame, dict(frame.dtypes), filters))
+        return self._spark_delta().read(frame, dict(frame.dtypes), filters)
 
     def _write(self, name: str, rows: Frame, partition: Mapping[str, str], only: Filters) -> None:
         location, overwrite = self.folder.table_path(name), delta.overwrite
@@ -126,6 +131,6 @@ class Tables:
         return self._spark_delta().load(self.runtime.spark, self.folder.table_path(name))
 
     def _spark_delta(self) -> Any:
-        """Importing it loads PySpark."""
+        """Import the module only when it is needed, because it loads PySpark."""
         self.runtime.require_spark(f"only Spark can read and write the tables in {self.folder.root}")
         return import_module("cachecast.storage.spark_delta")

@@ -39,8 +39,8 @@ from cachecast.storage.schema import Row
 
 
 @dataclass
-class _Arrival:
-    """A file to read."""
+class _NewFile:
+    """This is a file that must be read, because it is new or has changed."""
 
     found: Found
     name: str
@@ -52,56 +52,56 @@ class _Arrival:
 
 @dataclass
 class _Changes:
-    """How the given logs differ from what the folder holds."""
+    """This says how the given logs differ from what the folder holds."""
 
-    arrivals: dict[str, _Arrival] = field(default_factory=dict)
-    """By path."""
+    new_files: dict[str, _NewFile] = field(default_factory=dict)
+    """The files to read are keyed by path."""
     outdated: set[str] = field(default_factory=set)
-    """The names of the files whose rows go, whatever is read."""
+    """The rows of the files with these names are deleted, whatever is read."""
     layouts: dict[File, dict[str, Layout]] = field(default_factory=dict)
-    of_tables: list[Callable[[Kernel], Frame]] = field(default_factory=list)
-    """Each reads the new files of a Delta table."""
+    table_readers: list[Callable[[Kernel], Frame]] = field(default_factory=list)
+    """Each function reads the new files of a Delta table."""
 
-    def note_files(
-        self, context: Context, given: Sequence[File], known: Collection[LogFile], where: FileTracker
+    def add_files(
+        self, context: Context, given: Sequence[File], known: Collection[LogFile], tracker: FileTracker
     ) -> None:
-        versions = {file.path: _version(context, where.stamps[file.path]) for file in given}
-        present = [file for file in known if file.given in versions and where.is_given(file)]
+        versions = {file.path: _version(context, tracker.stamps[file.path]) for file in given}
+        present = [file for file in known if file.given in versions and tracker.is_given(file)]
         current = {file.given for file in present if file.version == versions[file.given]}
         again = {file.location: file.file for file in present if file.given not in current}
         # A file that had no rows leaves nothing to keep.
         emptied = {
-            file.file for file in known if not file.rows and file.given in versions and where.has_left(file)
+            file.file for file in known if not file.rows and file.given in versions and tracker.has_left(file)
         }
         self.outdated |= {*again.values(), *emptied}
         by_start = defaultdict(list)
         for stored in known:
-            if stored.start and stored.rows and not where.is_given(stored):
+            if stored.start and stored.rows and not tracker.is_given(stored):
                 by_start[stored.start].append(stored)
         fresh = [file for file in given if file.path not in current]
         for file, inside in layouts_of(fresh, context.settings[Logs], {*map(length_of, by_start)}).items():
-            origin = file.path, versions[file.path], where.stamps[file.path]
+            origin = file.path, versions[file.path], tracker.stamps[file.path]
             for path, (found, starts) in inside.items():
-                self.arrivals[path] = _Arrival(found, again.get(path, ""), *origin, starts)
+                self.new_files[path] = _NewFile(found, again.get(path, ""), *origin, starts)
             self.layouts[file] = {
                 path: each for path, (each, _) in inside.items() if isinstance(each, Layout)
             }
-        self._name(FileNames({file.file for file in known} - emptied), by_start)
+        self._assign_names(FileNames({file.file for file in known} - emptied), by_start)
 
-    def _name(self, names: FileNames, by_start: Mapping[str, Sequence[LogFile]]) -> None:
+    def _assign_names(self, names: FileNames, by_start: Mapping[str, Sequence[LogFile]]) -> None:
         """A file that has changed where it is keeps its name. One that was rotated stays in its series."""
-        for path, arrival in self.arrivals.items():
-            alike = [file for start in arrival.starts for file in by_start.get(start, ())]
+        for path, new_file in self.new_files.items():
+            alike = [file for start in new_file.starts for file in by_start.get(start, ())]
             earlier = [file for file in alike if file.folder == folder_of(path)]
-            if not arrival.name and (same := [file for file in earlier if file.location == path]):
-                arrival.name = same[-1].file
-                self.outdated.add(arrival.name)
-            elif not arrival.name and earlier and earlier[-1].location in self.arrivals:
-                arrival.name = names.next_after(earlier[-1].file)
-        for path, arrival in self.arrivals.items():
-            arrival.name = arrival.name or names.next_after(path)
+            if not new_file.name and (same := [file for file in earlier if file.location == path]):
+                new_file.name = same[-1].file
+                self.outdated.add(new_file.name)
+            elif not new_file.name and earlier and earlier[-1].location in self.new_files:
+                new_file.name = names.next_after(earlier[-1].file)
+        for path, new_file in self.new_files.items():
+            new_file.name = new_file.name or names.next_after(path)
 
-    def note_table(self, context: Context, table: str, known: Collection[LogFile]) -> None:
+    def add_delta_table(self, context: Context, table: str, known: Collection[LogFile]) -> None:
         """A data file outside the window is not read, and if it once was, it stays."""
         source, settings = delta_source(context.runtime, table), context.settings[Logs]
         layout = source.layout(settings)
@@ -119,11 +119,11 @@ class _Changes:
         }
         self.outdated |= {name for name in is_current if not is_current[name]}
         fresh = {name: version for name, version in versions.items() if version and not is_current.get(name)}
-        self.arrivals |= {name: _Arrival(layout, name, table, version) for name, version in fresh.items()}
+        self.new_files |= {name: _NewFile(layout, name, table, version) for name, version in fresh.items()}
         if not versions:
-            self.arrivals[table] = _Arrival(None, table, table, "")
+            self.new_files[table] = _NewFile(None, table, table, "")
         if fresh:
-            self.of_tables.append(partial(source.rows, context.runtime, layout, settings, [*fresh]))
+            self.table_readers.append(partial(source.rows, context.runtime, layout, settings, [*fresh]))
 
 
 def update_archive(context: Context) -> list[LogFile]:
@@ -133,21 +133,21 @@ def update_archive(context: Context) -> list[LogFile]:
     stored = {row["file"]: from_stored(LogFile, row) for row in tables.rows(LOG_FILES)} if intact else {}
     if not context.logs:  # A later job is bringing the folder up to this release.
         return [stored[name] for name in sorted(stored)]
-    changes, where = _Changes(), FileTracker(stamps_of(context.logs))
-    known = where.followed(stored.values())
+    changes, tracker = _Changes(), FileTracker(stamps_of(context.logs))
+    known = tracker.followed(stored.values())
     plain = [file for file in context.logs if not isinstance(file, DeltaFolder)]
-    changes.note_files(context, plain, known.values(), where)
+    changes.add_files(context, plain, known.values(), tracker)
     for table in (file.path for file in context.logs if isinstance(file, DeltaFolder)):
-        changes.note_table(context, table, known.values())
+        changes.add_delta_table(context, table, known.values())
     kept = {name: file for name, file in known.items() if name not in changes.outdated}
-    unchanged = [file for file in kept.values() if where.is_given(file)]
-    if not (unchanged or changes.arrivals):
+    unchanged = [file for file in kept.values() if tracker.is_given(file)]
+    if not (unchanged or changes.new_files):
         raise InputError(
-            f"No search of {min(where.stamps)} lies between logs.since and logs.until. Widen the window."
+            f"No search of {min(tracker.stamps)} lies between logs.since and logs.until. Widen the window."
         )
-    read = _read(context, changes, unchanged) if changes.arrivals or changes.outdated else {}
+    read = _read(context, changes, unchanged) if changes.new_files or changes.outdated else {}
     try:
-        _require_unmoved([*changes.layouts], where.stamps)
+        _require_unmoved([*changes.layouts], tracker.stamps)
         if any(file.format != EXPIRED for file in (*unchanged, *read.values())):
             given = [replace(file, file=file.location) for file in (*unchanged, *read.values())]
             require_searches(given, settings)
@@ -155,18 +155,20 @@ def update_archive(context: Context) -> list[LogFile]:
         # The folder's log stays as it was without these files, and the table shows what is wrong.
         tables.replace(REJECTED_ROWS, tables.read(LOG_ROWS, REJECTED_ROWS.types, REJECTED, file=[*read]))
         if kept != stored:
-            _list(tables, kept)
+            _save_listing(tables, kept)
         raise
     starts = defaultdict(list)
-    for arrival in changes.arrivals.values():
-        for start in arrival.starts:
-            starts[start].append(arrival.name)
-    left = _left([file for name, file in kept.items() if name not in read], read, unchanged, starts, where)
+    for new_file in changes.new_files.values():
+        for start in new_file.starts:
+            starts[start].append(new_file.name)
+    left = _departed(
+        [file for name, file in kept.items() if name not in read], read, unchanged, starts, tracker
+    )
     found = succession(tables, left, [*read.values()], unchanged, starts)
     context.notes.extend(found.notes)
     held = kept | {file.file: replace(file, gone=True) for file in left} | read
     if read or found.replaced or found.repeated or held != stored:
-        held = _settle(tables, held, found, read)
+        held = _apply_replacements(tables, held, found, read)
     return [held[name] for name in sorted(held)]
 
 
@@ -179,16 +181,16 @@ def _version(context: Context, *signs: object) -> str:
     return digest(*signs, context.settings[Logs].for_parsing(), code_version())
 
 
-def _list(tables: Tables, held: Mapping[str, LogFile]) -> None:
+def _save_listing(tables: Tables, held: Mapping[str, LogFile]) -> None:
     tables.replace(LOG_FILES, map(asdict, held.values()))
 
 
 def _read(context: Context, changes: _Changes, unchanged: Sequence[LogFile]) -> dict[str, LogFile]:
-    found = {path: arrival.found for path, arrival in changes.arrivals.items()}
+    found = {path: new_file.found for path, new_file in changes.new_files.items()}
     require_logs(found, [file.location for file in unchanged if file.usable])
     require_days({path: found[path] for path in found if getattr(found[path], "format", "") != DELTA.name})
     names, settings = (
-        {path: arrival.name for path, arrival in changes.arrivals.items()},
+        {path: new_file.name for path, new_file in changes.new_files.items()},
         context.settings[Logs],
     )
     salt = stored_salt(context.folder) if settings.user_salt is None else settings.user_salt
@@ -198,7 +200,7 @@ def _read(context: Context, changes: _Changes, unchanged: Sequence[LogFile]) -> 
         return with_hashed_users(_renamed(rows, moved), salt)
 
     frames = [read_rows(context.runtime, changes.layouts, settings.limits.archive_bytes, finish)]
-    rows = context.runtime.union([*frames, *(read(finish) for read in changes.of_tables)])
+    rows = context.runtime.union([*frames, *(read(finish) for read in changes.table_readers)])
     groups = store_rows(context.tables, rows, sorted({*names.values(), *changes.outdated}))
     return {
         new.name: replace(
@@ -207,7 +209,7 @@ def _read(context: Context, changes: _Changes, unchanged: Sequence[LogFile]) -> 
             stamp=new.stamp,
             start=new.starts[-1] if new.starts else None,
         )
-        for path, new in changes.arrivals.items()
+        for path, new in changes.new_files.items()
     }
 
 
@@ -218,14 +220,14 @@ def _require_unmoved(read: Sequence[File], stamps: Mapping[str, str]) -> None:
             raise InputError(f"{path} was rotated or rewritten while it was read. Run the command again.")
 
 
-def _left(
+def _departed(
     kept: Iterable[LogFile],
     read: Mapping[str, LogFile],
     unchanged: Sequence[LogFile],
     starts: Collection[str],
-    where: FileTracker,
+    tracker: FileTracker,
 ) -> list[LogFile]:
-    """The files that have left their paths. One that was not given is looked for only if that matters."""
+    """Return the files that have left their paths. One that was not given is looked for only if needed."""
     by_folder = defaultdict(list)
     for file in unchanged:
         by_folder[file.folder].append(file)
@@ -233,43 +235,43 @@ def _left(
     def matters(file: LogFile) -> bool:
         others = chain(read.values(), by_folder[file.folder])
         return (
-            file.given in where.stamps
+            file.given in tracker.stamps
             or file.start in starts
             or any(may_share(file, each) for each in others)
         )
 
-    return [file for file in kept if file.gone or (matters(file) and where.has_left(file))]
+    return [file for file in kept if file.gone or (matters(file) and tracker.has_left(file))]
 
 
-def _settle(
+def _apply_replacements(
     tables: Tables, held: Mapping[str, LogFile], found: Succession, read: Collection[str]
 ) -> dict[str, LogFile]:
-    """List the files that stay, and then hand the names that have come free to their heirs."""
-    rests = _rests(tables, held, found)
+    """List the files that stay, and then rename each replacing file to the name of the one it replaced."""
+    remainders = _store_remainders(tables, held, found)
     dropped = sorted({*found.replaced, *found.repeated})
     # Under rotation nothing is renamed, since that would write each day's rows twice.
     at_path = {held[name].location: name for name in read}
-    heirs = {
-        heir: name
+    renames = {
+        successor: name
         for name, new in found.replaced.items()
-        if (heir := at_path.get(held[name].location))
-        and (new is None or new.file == heir or new.file not in read)
+        if (successor := at_path.get(held[name].location))
+        and (new is None or new.file == successor or new.file not in read)
     }
-    heirs |= {rest.file: name for name, rest in rests.items()}
+    renames |= {file.file: name for name, file in remainders.items()}
     held = {name: file for name, file in held.items() if name not in dropped}
-    held |= {rest.file: rest for rest in rests.values()}
-    _list(tables, held)
+    held |= {file.file: file for file in remainders.values()}
+    _save_listing(tables, held)
     if dropped:
-        rows = tables.read(LOG_ROWS, file=[*heirs])
-        tables.replace(LOG_ROWS, _with_names(tables, rows, heirs) if heirs else [], {"file": dropped})
-    if heirs:
-        renamed = (replace(file, file=heirs.get(name, name)) for name, file in held.items())
-        _list(tables, held := {file.file: file for file in renamed})
-        tables.replace(LOG_ROWS, [], {"file": [*heirs]})
+        rows = tables.read(LOG_ROWS, file=[*renames])
+        tables.replace(LOG_ROWS, _with_names(tables, rows, renames) if renames else [], {"file": dropped})
+    if renames:
+        renamed = (replace(file, file=renames.get(name, name)) for name, file in held.items())
+        _save_listing(tables, held := {file.file: file for file in renamed})
+        tables.replace(LOG_ROWS, [], {"file": [*renames]})
     return held
 
 
-def _rests(tables: Tables, held: Mapping[str, LogFile], found: Succession) -> dict[str, LogFile]:
+def _store_remainders(tables: Tables, held: Mapping[str, LogFile], found: Succession) -> dict[str, LogFile]:
     """For each file that others repeat in part, store its other rows as a file of their own."""
     if not found.repeated:
         return {}

@@ -57,11 +57,11 @@ _UNMATCHED = """
 
 
 class Shared(NamedTuple):
-    """The rows of an old file that a new one has too. Times are in microseconds."""
+    """This describes the rows of an old file that a new one has too. Times are in microseconds."""
 
     rows: int = 0
     lines: int = 0
-    """Those that also have the same number in both."""
+    """So many of them also have the same line number in both files."""
     first_ts: int = 2**63 - 1
     last_ts: int = -(2**63)
     first_row: int = 2**63 - 1
@@ -72,17 +72,17 @@ class Shared(NamedTuple):
 class Comparison:
     pairs: dict[tuple[str, str], Shared]
     timed: Counter[str]
-    """The rows that have a time: searches, and whatever else reached an engine's caches."""
+    """It counts each file's rows that have a time: searches, and whatever else reached an engine's caches."""
     missing: Counter[str]
-    """An old file's searches that no file which was just read has. With no searches, its other timed rows."""
+    """It counts an old file's searches that no new file has, or its other timed rows if it has no search."""
     times: dict[str, Numbers]
-    """A sample of each file's times."""
+    """It holds a sample of each file's times."""
 
     def shared(self, old: LogFile, new: LogFile) -> Shared:
         return self.pairs.get((old.file, new.file), Shared())
 
     def have_same_lines(self, old: LogFile, new: LogFile) -> bool:
-        """Most will do, since an earlier release may have read some of them otherwise."""
+        """Tell whether most lines agree. An earlier release may have read some of them otherwise."""
         fewest = min(file.usable or self.timed[file.file] for file in (old, new))
         return self.shared(old, new).lines * 2 > fewest
 
@@ -92,7 +92,7 @@ class Comparison:
 
 
 def compare(tables: Tables, pairs: Sequence[tuple[LogFile, LogFile]], read: Collection[str]) -> Comparison:
-    """Each pair is an old file and a new one. `read` names those that were just read."""
+    """Compare each old file with the new one of its pair. `read` names the files that were just read."""
     runtime, olds = tables.runtime, {old.file for old, _ in pairs}
     involved = {file.file: file for pair in pairs for file in pair}
     described = [

@@ -5,7 +5,7 @@ from cachecast.ingest import reasons
 from cachecast.storage.schema import Row
 
 COUNTED = ("file", "reason", "event", "ts", "page", "join_ms")
-"""The columns of `log_rows` that `groups_by_file` reads."""
+"""`groups_by_file` reads these columns of `log_rows`."""
 
 _BY_FILE = """
     SELECT file, reason, event, count(*) AS `rows`, count(join_ms) AS joining, min(ts) AS `first`,

@@ -1,5 +1,5 @@
-"""A log that is a Delta table. Each data file is a file of the log, as if the table were their archive, so a
-commit costs only the files that it adds."""
+"""Read a log that is a Delta table. Each data file counts as a file of the log, so a commit costs only the
+files that it adds."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -33,27 +33,27 @@ class DeltaSource(Protocol):
     def layout(self, settings: Logs) -> Layout: ...
 
     def versions(self, layout: Layout, settings: Logs) -> dict[str, str | None]:
-        """For each data file, what changes with its rows. None if it has no row in the window."""
+        """Return a digest of each data file that changes with its rows, or None if none is in the window."""
 
     def rows(
         self, runtime: Runtime, layout: Layout, settings: Logs, names: Sequence[str], finish: Kernel
     ) -> Frame:
-        """Of these data files, in the schema of `log_rows`."""
+        """Return the rows of these data files, in the schema of `log_rows`."""
 
 
 def time_field(layout: Layout) -> pa.Field | None:
-    """The table's own column, if it alone gives the time."""
+    """Return the table's time column, if it alone gives the time."""
     name, schema = layout.columns.get("timestamp"), layout.schema
     return schema.field(name) if schema and name in schema.names and not layout.columns.get("date") else None
 
 
 def slack_of(kind: pa.DataType) -> timedelta:
-    """Statistics are rounded, and times with no zone can be out of order."""
+    """Return how far statistics can be off. They are rounded, and times with no zone can be out of order."""
     return timedelta(seconds=1) if pa.types.is_timestamp(kind) and kind.tz else timedelta(days=2)
 
 
 def is_outside(least: Any, most: Any, layout: Layout, settings: Logs) -> bool:
-    """Whether every time between these two values of the time column is sure to lie outside the window."""
+    """Tell whether every time between two values of the time column is sure to lie outside the window."""
     if (field := time_field(layout)) is None or least is None or most is None:
         return False
     if isinstance(least, str):
@@ -78,12 +78,12 @@ class DataFile(NamedTuple):
     partition: dict[str, Any]
     least: dict[str, Any]
     most: dict[str, Any]
-    """The greatest value of the columns for which Delta's log gives it."""
+    """It holds the greatest value of each column for which Delta's log gives one."""
 
 
 @dataclass(frozen=True)
 class DeltaLog:
-    """One that is read with no Spark."""
+    """This is a Delta table that can be read without Spark."""
 
     path: str
     schema: pa.Schema
@@ -91,7 +91,7 @@ class DeltaLog:
 
     @classmethod
     def at(cls, path: str) -> "DeltaLog | None":
-        """None if it is not plain, or if its files lie elsewhere, as a shallow clone's do."""
+        """Return None if the table needs Spark, or if its files lie elsewhere, as a shallow clone's do."""
         if (table := delta.open_plain(path)) is None:
             return None
         parts = sorted(

@@ -1,4 +1,4 @@
-"""How much of `events` and `rejected_rows` can stay when the log has changed.
+"""Decide how much of `events` and `rejected_rows` can stay when the log has changed.
 
 The result must be the same as if they were built anew. So they are built again from some hours before the
 first change, from rows that start some hours earlier still, and only under rules that reach no further.
@@ -19,22 +19,22 @@ from cachecast.storage.schema import Row
 
 _KEY = "events"
 _HOUR = 3600
-_ANYWHERE = dict.fromkeys(("path", "archive", "gone"))
-"""A file that moves or is deleted keeps its rows."""
+_LOCATION_FIELDS = dict.fromkeys(("path", "archive", "gone"))
+"""These are left out of a file's digest, because a file that moves or is deleted keeps its rows."""
 
 
 @dataclass(frozen=True)
 class Kept:
-    """What stays of the last ingest."""
+    """This is the part of the last ingest that is still valid."""
 
     cut: datetime | None = None
-    """The searches before this stay. With None, none does."""
+    """The searches before this time stay. With None, none does."""
     hours: Sequence[Row] = ()
-    """Their counts."""
+    """These are the hourly counts of the searches that stay."""
     left_out: Sequence[Row] = ()
-    """What rules left out of the files that end before the cut."""
+    """These count the rows that rules dropped from the files that end before the cut."""
     stale: frozenset[str] | None = None
-    """The other files whose rejected rows no longer hold. With None, no file's do."""
+    """The rejected rows of these files must be written again. With None, those of all files must."""
 
     @property
     def searches(self) -> int:
@@ -56,7 +56,8 @@ def what_stays(context: Context, log_files: Sequence[LogFile], rules: Sequence[R
     names = before["files"].keys() | now["files"].keys()
     changed = {name for name in names if before["files"].get(name) != now["files"].get(name)}
     is_local = before["is_local"] and now["is_local"] and before["basis"] == now["basis"]
-    cut = _first_change(before, now, changed) - REACH.total_seconds() * bool(rules) if is_local else 0
+    reach = REACH.total_seconds() if rules else 0
+    cut = _first_change(before, now, changed) - reach if is_local else 0
     hours = [hour for hour in before["hours"] if hour["hour"] < cut // _HOUR]
     if not hours:
         return Kept(stale=frozenset(changed | {group["file"] for group in before["left_out"]}))
@@ -90,7 +91,7 @@ def _state(context: Context, log_files: Sequence[LogFile], rules: Sequence[RowRu
         "is_local": all(rule.is_local for rule in rules),
         "files": {
             file.file: [
-                digest(asdict(file) | _ANYWHERE, [rule.as_it_treats(file.file) for rule in rules]),
+                digest(asdict(file) | _LOCATION_FIELDS, [rule.as_it_treats(file.file) for rule in rules]),
                 *(
                     time.timestamp()
                     for time in (file.first_ts, file.last_ts)
@@ -103,7 +104,7 @@ def _state(context: Context, log_files: Sequence[LogFile], rules: Sequence[RowRu
 
 
 def _first_change(before: Mapping[str, Any], now: Mapping[str, Any], changed: set[str]) -> float:
-    """In seconds. At the latest, the end of the last hour that had searches."""
+    """Return the time of the first change in seconds, or the end of the last hour that had searches."""
     times = [
         time for state in (before, now) for name in changed for time in state["files"].get(name, [""])[1:]
     ]

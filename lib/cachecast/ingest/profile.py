@@ -18,7 +18,7 @@ from cachecast.ingest.tables import EVENTS, SEARCH_COLUMNS
 from cachecast.storage.schema import Row
 
 HOUR = "unix_micros(ts) div 3600000000"
-"""The SQL for the hours from 1970 to a search."""
+"""This SQL gives the hours from 1970 to a search."""
 
 _OPTIONAL = tuple(name for name in SEARCH_COLUMNS if name not in ("ts", "typed_query"))
 _CANDIDATES = 5

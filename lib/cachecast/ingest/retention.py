@@ -17,11 +17,11 @@ from cachecast.ingest.tables import LOG_FILES, LOG_ROWS
 from cachecast.storage import files
 from cachecast.storage.schema import Row
 
-_OF_THE_LAST_RUN = ("stages", "models", "report.html", "summary.json")
+_DERIVED_FILES = ("stages", "models", "report.html", "summary.json")
 
 
 def retained(context: Context, log_files: Sequence[LogFile]) -> list[LogFile]:
-    """The files that still have a part in the log."""
+    """Delete expired searches, and return the files that still have rows in the log."""
     settings, tables = context.settings[Logs], context.tables
     newest = max((file.last_ts for file in log_files if file.last_ts), default=None)
     if settings.retain_days and newest:
@@ -36,7 +36,7 @@ def retained(context: Context, log_files: Sequence[LogFile]) -> list[LogFile]:
 
 
 def _expire(context: Context, log_files: Sequence[LogFile], start: datetime) -> Sequence[LogFile]:
-    """The table is asked, since it can hold rows of a file that was refused."""
+    """Delete the rows before `start`. `log_rows` is scanned, since it can hold rows of a refused file."""
     tables, listed = context.tables, {file.file for file in log_files}
     spans = context.runtime.rows(
         "SELECT file, min(ts) AS `first`, max(ts) AS `last` FROM {rows} GROUP BY file",
@@ -46,7 +46,7 @@ def _expire(context: Context, log_files: Sequence[LogFile], start: datetime) -> 
     old |= {file.file for file in log_files if file.first_ts and file.first_ts < start}
     if not old:
         return log_files
-    _delete_what_was_made(context)
+    _delete_derived_data(context)
     partly = sorted(old & listed & {span["file"] for span in spans if span["last"] and span["last"] >= start})
     # A row with no time has no text either.
     rest = tables.read(LOG_ROWS, where=f"ts IS NULL OR ts >= {time_literal(start)}", file=partly)
@@ -73,10 +73,10 @@ def _recounted(
     return left
 
 
-def _delete_what_was_made(context: Context) -> None:
-    """Whole tables go, since Delta's log can quote their rows. Those of metrics hold no queries."""
+def _delete_derived_data(context: Context) -> None:
+    """Delete whole tables, since Delta's log can quote their rows. Metric tables hold no queries."""
     folder = context.folder
-    for name in _OF_THE_LAST_RUN:
+    for name in _DERIVED_FILES:
         folder.delete(name)
     for table in folder.names("tables"):
         has_runs = any(child.name.startswith("run_id=") for child in files.children(folder.path(table)))

@@ -1,4 +1,4 @@
-"""From a log's usable rows to `events`: keep the window, apply the rules, and number."""
+"""Turn a log's usable rows into `events`: keep the window, apply the rules, and number the rows."""
 
 from collections.abc import Callable, Iterable
 from datetime import UTC, datetime
@@ -15,7 +15,7 @@ from cachecast.ingest.tables import EVENTS, LOG_ROWS
 
 TASK_ROWS = 250_000
 LOGGED = [name for name in EVENTS.types if name not in ("seq", "key", "query")]
-"""The columns that `events` takes from `log_rows`."""
+"""`events` takes these columns from `log_rows`."""
 USABLE, REJECTED = "reason IS NULL", "reason IS NOT NULL"
 
 
@@ -31,8 +31,8 @@ def time_literal(time: datetime) -> str:
 
 
 def with_rules(runtime: Runtime, rows: Frame, rules: Iterable[RowRule], count: int) -> Frame:
-    """`count` is about that of the rows. A small log stays in one task, where the rule on copies has all its
-    evidence. The tasks are the same on any machine, so that rule's verdict is too."""
+    """Apply the rules to about `count` rows. A small log stays in one task, where the rule on copies has all
+    its evidence. The tasks are the same on any machine, so that rule's verdict is too."""
     columns = LOG_ROWS.only(COLUMNS).columns
     for rule in rules:
         if rule.by:

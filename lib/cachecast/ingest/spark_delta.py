@@ -1,4 +1,4 @@
-"""A log that is a Delta table which only Spark can read: one at a URI, or one that is not plain.
+"""Read a log that is a Delta table at a URI, or one with features that only Spark reads.
 
 Spark cannot be asked for some of a table's files, but it skips those that a condition on time rules out.
 """
@@ -38,11 +38,11 @@ class SparkDeltaLog:
     spark: SparkSession
     path: str
     surveys: dict[str, Row] = field(default_factory=dict)
-    """What `versions` found in each data file."""
+    """It holds the counts that `versions` found in each data file."""
 
     @cached_property
     def table(self) -> DataFrame:
-        """At one version, so that a commit cannot come between the survey and the reading."""
+        """Pin one version, so that a commit cannot come between counting the rows and reading them."""
         version = files.latest_version(self.path)
         return (
             self.spark.read.format("delta").option("versionAsOf", version).load(files.spark_path(self.path))

@@ -64,7 +64,7 @@ def _read_parquet(spark: SparkSession, paths: Sequence[str], layout: Layout, fin
 
 
 def _as_stored(kind: pa.DataType) -> pa.DataType:
-    """A type in which Spark can read a column. It has no nanosecond times, and no unsigned integers."""
+    """Return a type in which Spark can read a column. It has no nanosecond times or unsigned integers."""
     if pa.types.is_struct(kind):
         return pa.struct([field.with_type(_as_stored(field.type)) for field in kind])
     if pa.types.is_list(kind) or pa.types.is_large_list(kind):
@@ -86,7 +86,7 @@ def columns_of(layout: Layout) -> list[Column]:
 def converted(
     frame: DataFrame, layout: Layout, file: Column, row: Column, name_of: Callable[[str], str], finish: Kernel
 ) -> DataFrame:
-    """Rows of `log_rows` from those of Parquet files. `name_of` is given a file's URI as Spark spells it."""
+    """Convert rows of Parquet files to rows of `log_rows`. `name_of` takes a URI as Spark spells it."""
     assert layout.schema is not None
     names = layout.schema.names
 
@@ -97,7 +97,7 @@ def converted(
         given = to_batch(layout, pa.record_batch(columns, names), rows)
         return finish(pa.table(to_rows(given, layout, named.take(distinct.indices))))
 
-    # Plain names, because mapInArrow cannot take a name with a dot in it.
+    # The columns get plain names, because mapInArrow cannot take a name with a dot in it.
     plain = (each.alias(f"c{place}") for place, each in enumerate([file, row, *columns_of(layout)]))
     return map_batches(frame.select(*plain), convert, LOG_ROWS.columns)
 

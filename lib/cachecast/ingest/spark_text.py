@@ -28,7 +28,7 @@ LARGEST_WHOLE = 2_000_000_000
 """Spark can hand a smaller file to a task as one value."""
 _UNPACKED_BY_SPARK = (".gz", ".gzip", ".bz2", ".zst", ".zstd", ".deflate", ".lz4", ".snappy")
 _BEFORE = b"\n" * 8
-"""Stands for all that precedes a piece, whose own first bytes must not pass for those of an archive."""
+"""This stands for all that precedes a piece, whose own first bytes must not pass for those of an archive."""
 
 
 def is_read_by_lines(file: File, layout: Layout | None) -> bool:

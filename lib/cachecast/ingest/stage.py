@@ -48,10 +48,10 @@ def run(context: Context) -> Summary:
     hours = [*kept.hours, *count_by_hour(context.runtime, written, settings.timezone)]
     remember(context, log_files, rules, hours, left_out)
     outside = sum(file.usable for file in log_files) - inside
-    return _completed(context, describe(context.tables, hours), log_files, searches, outside, left_out)
+    return _with_row_counts(context, describe(context.tables, hours), log_files, searches, outside, left_out)
 
 
-def _completed(
+def _with_row_counts(
     context: Context,
     summary: Summary,
     log_files: Sequence[LogFile],
@@ -61,13 +61,14 @@ def _completed(
 ) -> Summary:
     rejected = sum((Counter(file.rejected) for file in log_files), Counter[str]())
     messages = {finding["check"]: finding["message"] for finding in summary["checks"]}
-    doubts = [messages.pop(check) for check in MISREADING_CHECKS if check in messages]
-    notes = [*notes_on(log_files, left_out), *_on_sources(context, log_files)]
-    context.notes.extend([*doubts, *notes, *messages.values()])
+    misreadings = [messages.pop(check) for check in MISREADING_CHECKS if check in messages]
+    notes = [*notes_on(log_files, left_out), *_notes_on_sources(context, log_files)]
+    context.notes.extend([*misreadings, *notes, *messages.values()])
     copies = Counter[str]()
     for group in left_out:
         rejected[group["reason"]] += group["count"]
-        copies[group["file"]] += group["count"] * (group["reason"] == reasons.COPY)
+        if group["reason"] == reasons.COPY:
+            copies[group["file"]] += group["count"]
     rows_read = sum(file.rows for file in log_files)
     collapsed = rows_read - outside - rejected.total() - summary["searches"]
     if collapsed < 0 or summary["searches"] != searches:
@@ -78,13 +79,13 @@ def _completed(
         "rejected": rejected.total(),
         "outside_window": outside,
         "rejected_by_reason": dict(sorted(rejected.items(), key=lambda item: (-item[1], item[0]))),
-        "copies": dict(+copies),
+        "copies": dict(copies),
         "synthetic": any(file.synthetic for file in log_files),
         "files_version": digest([(file.file, file.version) for file in log_files]),
     }
 
 
-def _on_sources(context: Context, log_files: Sequence[LogFile]) -> Iterator[str]:
+def _notes_on_sources(context: Context, log_files: Sequence[LogFile]) -> Iterator[str]:
     if any(file.synthetic for file in log_files):
         yield "The log is synthetic, so every figure is modelled."
     given = {file.path for file in context.logs}

@@ -46,7 +46,7 @@ class StoredLog:
         return counted + sum(file.usable for file in inside) - sum(file.usable for file in edges)
 
     def searches_after(self, kept: Kept, inside: int) -> NewSearches:
-        """`inside` is `count_in_window`."""
+        """Find the searches after those that are kept. `inside` is the result of `count_in_window`."""
         runtime, late = self.tables.runtime, [file for file in self._in_window() if kept.is_after_cut(file)]
         rules = rules_for(self.files, self.settings.drop, in_part=kept.cut is not None)
         stale = None if kept.stale is None else kept.stale | {file.file for file in late if rules}

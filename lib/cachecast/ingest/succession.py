@@ -17,29 +17,29 @@ from cachecast.ingest.log_file import LogFile
 
 _NEARLY_ALL = 0.9
 _ZONE_STEP, _WIDEST_ZONE = timedelta(minutes=15), timedelta(hours=14)
-_BEYOND_CHANCE = 3  # Shared rows.
+_BEYOND_CHANCE = 3  # Fewer shared rows than this can be chance.
 
 _Pair = tuple[LogFile, LogFile]
-"""A file that has left, and one that may have its searches."""
+"""A pair is a file that has left its path, and one that may have its searches."""
 
 
 @dataclass
 class Succession:
     replaced: dict[str, LogFile | None] = field(default_factory=dict)
-    """The files whose rows all go, each with the file that takes its place, if just one does."""
+    """These files lose all their rows. Each has the file that takes its place, if just one does."""
     repeated: dict[str, dict[str, Shared]] = field(default_factory=lambda: defaultdict(dict))
-    """The files that lose only the rows which some others repeat."""
+    """These files lose only the rows that some others repeat."""
     timed: Mapping[str, int] = field(default_factory=dict)
-    """How many rows of those have a time."""
+    """It counts the rows of each such file that have a time."""
     notes: list[str] = field(default_factory=list)
-    at_home: set[str] = field(default_factory=set)
-    """The files that follow one of their own folder. Nodes can log alike, so these follow no other node's."""
+    same_folder: set[str] = field(default_factory=set)
+    """These files replace one in their own folder. Nodes can log alike, so they replace no other node's."""
 
     def replace(self, pairs: Iterable[_Pair]) -> None:
         pairs = [(old, new) for old, new in pairs if old.file not in self.replaced]
-        self.at_home |= {new.file for old, new in pairs if old.folder == new.folder}
+        self.same_folder |= {new.file for old, new in pairs if old.folder == new.folder}
         for old, new in sorted(pairs, key=lambda pair: pair[0].location == pair[1].location):
-            if old.folder == new.folder or new.file not in self.at_home:
+            if old.folder == new.folder or new.file not in self.same_folder:
                 self.replaced[old.file] = new
 
 
@@ -55,7 +55,7 @@ def succession(
     unchanged: Sequence[LogFile],
     starts: Mapping[str, Collection[str]],
 ) -> Succession:
-    """`starts` has, for each digest of a start, the names of the files in `read` that begin so."""
+    """Match the files that have `left` with others. `starts` names the files in `read` by how they begin."""
     found, by_name = Succession(), {file.file: file for file in read}
     alike = [(old, by_name[name]) for old in left for name in starts.get(old.start or "", ())]
     found.replace((old, new) for old, new in alike if _is_all_in(old, new))
@@ -100,10 +100,12 @@ def _by_rows(
             continue
         if is_at_path and not _has_moved_on(old, new, shared) and _is_correction(old, new, seen):
             found.replaced[old.file] = new
-        elif is_at_archive and not old.gone and not _is_run(shared) and _spans_period(old, new, seen):
+        elif (
+            is_at_archive and not old.gone and not _is_long_overlap(shared) and _spans_period(old, new, seen)
+        ):
             found.replaced[old.file] = None
         else:
-            if (is_at_path and _is_run(shared)) or _is_partial_copy(old, new, seen):
+            if (is_at_path and _is_long_overlap(shared)) or _is_partial_copy(old, new, seen):
                 found.repeated[old.file][new.file] = shared
             continue
         if shared.rows * 2 < old.usable:
@@ -114,7 +116,7 @@ def _by_rows(
     of_other_nodes = {
         old.file
         for old, new in pairs
-        if new.file in found.at_home and old.folder != new.folder and seen.shared(old, new).rows
+        if new.file in found.same_folder and old.folder != new.folder and seen.shared(old, new).rows
     }
     # A file's searches can arrive again spread over several, as when files are split or merged.
     for name in {old.file for old, _ in pairs if not seen.missing[old.file]} - of_other_nodes:
@@ -124,19 +126,19 @@ def _by_rows(
 
 
 def _is_all_in(old: LogFile, new: LogFile) -> bool:
-    """For files that start alike. The start of a small file is all of it."""
+    """Tell whether a file that starts like the old one holds all of it, as it must if that was small."""
     return length_of(old.start or "") < START_BYTES or new.rows >= old.rows
 
 
 def _is_in_other_zone(old: LogFile, new: LogFile) -> bool:
-    """A file that an earlier release stored has only its rows to be known by, and a setting moves those."""
+    """Recognise a file with no stamp whose times have all moved by the offset of a time zone."""
     if not (old.first_ts and old.last_ts and new.first_ts and new.last_ts) or old.rows != new.rows:
         return False
     shift = new.first_ts - old.first_ts
     return shift == new.last_ts - old.last_ts and abs(shift) <= _WIDEST_ZONE and not shift % _ZONE_STEP
 
 
-def _is_run(shared: Shared) -> bool:
+def _is_long_overlap(shared: Shared) -> bool:
     return shared.rows >= _BEYOND_CHANCE and shared.first_ts < shared.last_ts
 
 
@@ -144,7 +146,7 @@ def _has_moved_on(old: LogFile, new: LogFile, shared: Shared) -> bool:
     """An export of the last so many days repeats the end of the one before it, and goes further."""
     if not (old.first_ts and old.last_ts and new.first_ts and new.last_ts):
         return False
-    return _is_run(shared) and old.first_ts < new.first_ts and old.last_ts < new.last_ts
+    return _is_long_overlap(shared) and old.first_ts < new.first_ts and old.last_ts < new.last_ts
 
 
 def _is_correction(old: LogFile, new: LogFile, seen: Comparison) -> bool:
@@ -159,7 +161,7 @@ def _is_correction(old: LogFile, new: LogFile, seen: Comparison) -> bool:
 
 
 def _spans_period(old: LogFile, new: LogFile, seen: Comparison) -> bool:
-    """Whether the new file is at least half as busy in the old one's middle half as in its own."""
+    """Tell whether the new file is at least half as busy in the old one's middle half as in its own."""
     if not (old.usable and new.usable):
         return False
     (early, late), (new_early, new_late) = seen.middle_half(old), seen.middle_half(new)

@@ -7,7 +7,7 @@ _DETAILS = (
     "clicked_ranks array<int>, result_count bigint, latency_ms double, logged_in boolean"
 )
 SEARCH_COLUMNS = ("ts", *types_of(_DETAILS))
-"""What the log itself says of a search."""
+"""These columns hold what the log itself says of a search."""
 
 EVENTS = log_table(
     "events",

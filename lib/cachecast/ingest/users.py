@@ -16,7 +16,7 @@ _SALT = "secrets/user_salt"
 
 
 def stored_salt(folder: Folder) -> str:
-    """Whoever has it can test guesses of users' ids, so `Folder` closes it and its folder to others."""
+    """Return the folder's salt. Whoever has it can test guesses of users' ids, so only its owner reads it."""
     if not folder.has(_SALT):
         folder.write(_SALT, secrets.token_hex(16).encode())
     return folder.read(_SALT).decode()

@@ -23,19 +23,17 @@ _SUMMARY = re.compile(r"\d{20}\.(checkpoint[\d.]*\.parquet|crc)|_last_checkpoint
 
 
 def require_whole(folder: Folder, tables: Iterable[str] | None = None, *, thoroughly: bool = False) -> None:
-    """Checks these tables, or by default the whole folder."""
+    """Raise if these tables are damaged. By default, check the whole folder."""
     if found := damaged_files(folder, tables, thoroughly=thoroughly):
         raise Damaged(folder.root, found)
 
 
 def require_fit_for_run(folder: Folder) -> None:
-    """Also refuses a table of the user's that has the name of one of ours."""
+    """Raise if the folder is damaged, or if a table of the user's has the name of one of ours."""
     # Retention deletes the records first. If it was killed, the next run deletes the rest of these tables.
-    doomed = (
-        [] if folder.has("stages/ingest.json") else [name for name in tables_in(folder) if _is_derived(name)]
-    )
+    half_deleted = [] if folder.has("stages/ingest.json") else [*filter(_is_derived, tables_in(folder))]
     found = damaged_files(folder, thoroughly=False)
-    if found := [name for name in found if name.split("/")[1] not in doomed]:
+    if found := [name for name in found if name.split("/")[1] not in half_deleted]:
         raise Damaged(folder.root, found)
     for name in filter(folder.has_table, tables_in(folder)):
         with suppress(DeltaError):
@@ -53,10 +51,12 @@ def _is_derived(table: str) -> bool:
 
 
 def damaged_files(folder: Folder, tables: Iterable[str] | None = None, *, thoroughly: bool) -> list[str]:
-    """Data files are judged by their sizes, and are read through only if asked."""
+    """List the damaged files. Data files are judged by their sizes, and read through only `thoroughly`."""
     names = tables_in(folder) if tables is None else tables
     found = [
-        file for name in names for file in damage_to_log(folder, name) or _parts(folder, name, thoroughly)
+        file
+        for name in names
+        for file in damage_to_log(folder, name) or _damaged_data_files(folder, name, thoroughly)
     ]
     if tables is None:
         found += [
@@ -73,7 +73,7 @@ def tables_in(folder: Folder) -> list[str]:
 
 
 def damage_to_log(folder: Folder, table: str) -> list[str]:
-    """Delta's readers take an empty or shortened commit for a smaller one, so they cannot be asked."""
+    """Check each file of a Delta log, because Delta's readers take a truncated commit for a smaller one."""
     log = f"tables/{table}/_delta_log"
     names = [file.name for file in files.children(folder.path(log))]
     commits = [int(name[:20]) for name in names if _COMMIT.fullmatch(name)]
@@ -92,7 +92,7 @@ def damage_to_log(folder: Folder, table: str) -> list[str]:
 
 
 def is_summary(name: str) -> bool:
-    """Whether a file of a Delta log only sums up commits, as a checkpoint does."""
+    """Tell whether a file of a Delta log only sums up commits, as a checkpoint does."""
     return bool(_SUMMARY.fullmatch(name.rpartition("/")[2]))
 
 
@@ -104,7 +104,7 @@ def is_json(folder: Folder, name: str) -> bool:
 
 
 def is_readable(location: str) -> bool:
-    """Reads a Parquet file to its end."""
+    """Tell whether a Parquet file can be read to its end."""
     with files.open_binary(location) as stream:
         try:
             file = pq.ParquetFile(stream, pre_buffer=False)
@@ -128,7 +128,7 @@ def _is_whole_in_log(folder: Folder, name: str) -> bool:
     return bool(actions) and not is_cut_between_lines
 
 
-def _parts(folder: Folder, table: str, thoroughly: bool) -> list[str]:
+def _damaged_data_files(folder: Folder, table: str, thoroughly: bool) -> list[str]:
     if not folder.has_table(table):
         return []
     try:

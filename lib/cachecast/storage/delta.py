@@ -24,6 +24,7 @@ DISTINCT_COLUMNS = ("seq", "ts", "row", "key", "query", "typed_query")
 _WRITER = WriterProperties(
     compression="SNAPPY",
     max_row_group_size=1 << 17,
+    write_batch_size=1 << 14,
     column_properties=dict.fromkeys(DISTINCT_COLUMNS, ColumnProperties(dictionary_enabled=False)),
 )
 
@@ -52,7 +53,8 @@ def schema_of(table: DeltaTable) -> pa.Schema:
 
 def read(table: DeltaTable, schema: pa.Schema, filters: Filters, condition: str = "") -> pa.Table:
     """Return the rows in no order. A column that the table lacks is null."""
-    stored = [name for name in schema.names if name in schema_of(table).names]
+    present = {field.name for field in table.schema().fields}
+    stored = [name for name in schema.names if name in present]
     batches = table.scan(stored, predicate(filters, _quote, condition) or None)
     wanted = pa.schema(map(schema.field, stored))
     rows = pa.RecordBatchReader.from_stream(batches).cast(wanted).read_all()

@@ -21,7 +21,7 @@ FORMAT_VERSION = 1
 class Folder:
     root: str
     before_write: Callable[[], None] = field(default=lambda: None, compare=False)
-    """Raises if this process may no longer change the folder."""
+    """This raises if the process may no longer change the folder."""
 
     @classmethod
     def open(cls, location: str) -> "Folder":
@@ -79,7 +79,7 @@ class Folder:
             )
 
     def close_to_others(self) -> None:
-        """Closes all that may hold rare queries, whichever release or JVM wrote it."""
+        """Keep other users from reading all that may hold rare queries, whichever release or JVM wrote it."""
         root = files.plain_path(self.root)
         if files.is_uri(root):
             if root.partition(":")[0] not in hadoop.OBJECT_STORES:
@@ -95,7 +95,7 @@ class Folder:
         access.close_to_others(Path(root, SPARK_LOG), Path(root))
 
     def ours(self, name: str) -> Iterator[str]:
-        """The files and folders at or under a name that cachecast wrote. A folder follows what it holds."""
+        """Yield what cachecast wrote at or under a name. A folder comes after the files in it."""
         if layout.is_our_folder(name):
             for child in files.children(self.path(name)):
                 yield from self.ours(f"{name}/{child.name}")
@@ -138,7 +138,7 @@ class Folder:
             access.close_to_others(Path(root, name), Path(root))
 
     def delete(self, name: str) -> None:
-        """Deletes what cachecast wrote at or under a name. The user's files stay, with their folders."""
+        """Delete what cachecast wrote at or under a name. The user's files stay, with their folders."""
         self.before_write()
         for each in self.ours(name):
             # The folders at the top stay, so that nothing is ever written to one that is not yet closed.

@@ -1,4 +1,4 @@
-"""Small things that PySpark lacks."""
+"""Helpers for DataFrames: seeded draws, exact sums, quoted names and temporary properties."""
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -23,7 +23,7 @@ def exact_sum(name: str) -> Column:
 
 
 def column(name: str) -> Column:
-    """One whose name may hold dots or backticks."""
+    """Refer to a column whose name may hold dots or backticks."""
     return F.col(quoted(name))
 
 

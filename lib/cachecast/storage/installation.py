@@ -1,4 +1,4 @@
-"""The Spark that is installed, and the Delta and the Java that go with it. This does not import it."""
+"""Find the installed Spark without importing it, and the Delta and the Java that go with it."""
 
 import os
 import re
@@ -32,19 +32,19 @@ def spark_home() -> Path:
 @dataclass(frozen=True)
 class SparkBuild:
     release: str
-    """Such as 3.5."""
+    """The release has two parts, such as 3.5."""
     scala: str
 
     @classmethod
     def found(cls) -> "SparkBuild | None":
-        """None if its jars are not where Apache's builds have them."""
+        """Return None if Spark's jars are not where Apache's builds have them."""
         names = " ".join(jar.name for jar in spark_home().glob("jars/spark-core_*.jar"))
         found = re.match(r"spark-core_([\d.]+)-(\d+\.\d+)", names)
         return cls(found[2], found[1]) if found else None
 
     @property
     def delta(self) -> str:
-        """Its Maven coordinates."""
+        """Return the Maven coordinates of the Delta for this Spark."""
         if self.release not in _DELTA:
             raise InputError(
                 f"{spark_home()} is Spark {self.release}, and cachecast runs on {', '.join(_DELTA)}. "
@@ -52,8 +52,8 @@ class SparkBuild:
             )
         return _DELTA[self.release].format(scala=self.scala)
 
-    def misfit_among(self, jars: str) -> str | None:
-        """A Delta in this list of packages or paths that was built for another Spark."""
+    def incompatible_delta(self, jars: str) -> str | None:
+        """Return any Delta in this list of packages or paths that was built for another Spark."""
         for found in re.finditer(r"delta-spark_(?:(\d\.\d)_)?(2\.1\d)[:-](\d+)\.[\w.]+", jars):
             release, scala, major = found.groups()
             if scala != self.scala or release not in (None, self.release) or major != self.release[0]:

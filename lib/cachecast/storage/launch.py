@@ -1,4 +1,4 @@
-"""What a new JVM starts with: where it runs, its memory, and where Delta comes from."""
+"""Choose the properties of a new JVM: its master, its memory, and where Delta comes from."""
 
 import atexit
 import os
@@ -28,11 +28,11 @@ _JVM = (
 _CLASS_PATHS = ("spark.jars", "spark.jars.packages", "spark.driver.extraClassPath")
 _ENABLED = "spark.python.unix.domain.socket.enabled"
 _FOLDER = "spark.python.unix.domain.socket.dir"
-_LONG_NAME = "s" * 47  # Longer than Spark's own. A socket's whole path is limited to about 100 bytes.
+_LONG_NAME = "s" * 47  # This is longer than Spark's names. A socket's path may have about 100 bytes.
 
 
 def launch_properties(settings: Spark) -> Properties:
-    """Ours, under the installation's `spark-defaults.conf`, under the user's. Lists are merged."""
+    """Merge our defaults, `spark-defaults.conf` and the user's settings. The later wins, and lists add up."""
     properties = {"spark.master": "local[*]", "spark.ui.showConsoleProgress": "false"}
     properties |= submit_properties(settings, {"spark.driver.memory": _default_memory()})
     if properties["spark.master"].startswith("local"):
@@ -42,7 +42,7 @@ def launch_properties(settings: Spark) -> Properties:
 
 
 def submit_properties(settings: Spark, defaults: Properties | None = None) -> Properties:
-    """All that spark-submit needs, since it reads a properties file in place of `spark-defaults.conf`."""
+    """Return every property, since spark-submit reads its file in place of `spark-defaults.conf`."""
     theirs = users_properties(settings)
     chosen = {"spark.master": settings.master, "spark.driver.memory": settings.driver_memory}
     ours = _with_delta(settings, theirs) | (defaults or {})

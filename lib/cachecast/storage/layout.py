@@ -1,4 +1,4 @@
-"""What cachecast writes in an output folder. Anything else there is the user's, and is never changed."""
+"""Name the files that cachecast writes in an output folder. Any other is the user's, and is never changed."""
 
 import re
 from functools import cache
@@ -13,7 +13,7 @@ REPORTS = ("report.html", "summary.json")
 PRIVATE_FOLDERS = ("tables", "stages", "models", "secrets", "leases")
 SPARK_LOG = "spark.log"
 STORED_LOG_FILES = "stages/log_files.parquet"
-"""A spare copy of the `log_files` table, without which the stored rows cannot be read."""
+"""This is a spare copy of the `log_files` table, without which the stored rows cannot be read."""
 MODELS = (
     "singleton",
     "iat_next",
@@ -60,7 +60,7 @@ def declared_tables() -> dict[str, TableSpec]:
 
 
 def is_our_file(name: str) -> bool:
-    """Judges a path within the folder by its name alone."""
+    """Judge a path within the folder by its name alone."""
     name = _DRAFT_OR_CHECKSUM.sub(r"\1", name)
     return bool(_FILES.fullmatch(name)) or _is_of_table(name, _FILE_OF_TABLE)
 
@@ -70,7 +70,7 @@ def is_our_folder(name: str) -> bool:
 
 
 def opening_of(name: str) -> bytes | None:
-    """A pattern for how our file begins, if a user might well give the name to another."""
+    """Return a pattern for the start of our file, if a user might well give its name to another."""
     return next((opening for names, opening in _OPENINGS.items() if re.fullmatch(names, name)), None)
 
 

@@ -63,9 +63,9 @@ def lease(
     """
     claim = Claim(sorted(writes), sorted(reads), *_machine(), os.getpid(), time.time())
     unguarded = Folder(folder.root)
-    held, released = _Held(unguarded, claim, _acquire(unguarded, claim, patience)), threading.Event()
+    held, released = _Lease(unguarded, claim, _acquire(unguarded, claim, patience)), threading.Event()
 
-    def keep() -> None:
+    def keep_renewing() -> None:
         while not released.wait(_RENEW_SECONDS):
             with suppress(OSError, InputError):  # The next turn, or the next write, tries again.
                 held.renew()
@@ -74,7 +74,7 @@ def lease(
         folder.before_write()
         held.confirm()
 
-    renewing = threading.Thread(target=keep, daemon=True)
+    renewing = threading.Thread(target=keep_renewing, daemon=True)
     renewing.start()
     try:
         yield replace(folder, before_write=confirm)
@@ -84,17 +84,17 @@ def lease(
         unguarded.delete(held.name)
 
 
-class _Held:
+class _Lease:
     def __init__(self, folder: Folder, claim: Claim, name: str) -> None:
         self._folder, self._claim, self.name = folder, claim, name
         self._renewed, self._is_lost, self._lock = time.time(), False, threading.RLock()
 
     def renew(self) -> None:
-        """A new file first, since not every file system can replace one in a single step."""
+        """Write a new claim before deleting the old, as not every file system replaces a file in one step."""
         with self._lock:
             if self._is_lost:
                 return
-            now, earlier, new = time.time(), self.name, _state(self._folder, self._claim)
+            now, earlier, new = time.time(), self.name, _write_claim(self._folder, self._claim)
             is_kept = False
             try:
                 rivals = _live_claims(self._folder, new, earlier) if self._is_late() else []
@@ -117,14 +117,14 @@ class _Held:
             )
 
     def _is_late(self) -> bool:
-        """The other half of the time is for clocks that differ."""
+        """Renewal is late after half of the expiry time, which leaves the rest for clocks that differ."""
         return time.time() - self._renewed > _EXPIRY_SECONDS / 2
 
 
 def _acquire(folder: Folder, claim: Claim, patience: float) -> str:
     deadline = time.monotonic() + patience
     while True:
-        name = _state(folder, claim)
+        name = _write_claim(folder, claim)
         rival = next((other for other in _live_claims(folder, name) if claim.clashes_with(other)), None)
         if rival is None:
             return name
@@ -137,7 +137,7 @@ def _acquire(folder: Folder, claim: Claim, patience: float) -> str:
         time.sleep(random.uniform(0.05, 0.4))  # Two that came at the same moment must not meet again.
 
 
-def _state(folder: Folder, claim: Claim) -> str:
+def _write_claim(folder: Folder, claim: Claim) -> str:
     name = f"leases/{uuid.uuid4().hex}.json"
     folder.write_json(name, asdict(replace(claim, renewed=time.time())))
     return name
@@ -153,7 +153,7 @@ def _live_claims(folder: Folder, *own: str) -> list[Claim]:
                 continue
             if folder.has(name):
                 raise InputError(f"{folder.path(name)} cannot be read. Delete it and run again.") from None
-            return _live_claims(folder, *own)  # Released, or renewed under another name.
+            return _live_claims(folder, *own)  # It was released, or renewed under another name.
         if claim.is_live():
             claims.append(claim)
         else:

@@ -23,19 +23,19 @@ def open_table(location: str) -> DeltaTable:
 
 
 def dataset_of(table: DeltaTable, location: str) -> ds.Dataset:
-    """Its latest version."""
-    # Arrow's own file system, since the default one calls back into Python from other threads.
+    """Return the latest version of a table as an Arrow dataset."""
+    # This takes Arrow's own file system, since the default one calls back into Python from other threads.
     store = ObjectStore.of(location if files.is_uri(location) else f"file://{location}")
     path = store.path_of(location) if files.is_uri(location) else location
     try:
         return table.to_pyarrow_dataset(filesystem=SubTreeFileSystem(path, store.system))
-    except DeltaProtocolError:  # Such as deletion vectors, with which the files hold more than the table.
+    except DeltaProtocolError:  # With deletion vectors, the files hold more rows than the table.
         rows = QueryBuilder().register("whole", table).execute("SELECT * FROM whole").read_all()
         return ds.dataset(pa.table(rows).cast(pa.schema(table.schema().to_arrow())))
 
 
 def read_local(location: str, **equal: str | int) -> pa.Table:
-    """The rows of a table whose columns have these values, in this process."""
+    """Read into this process the rows of a table whose columns have these values."""
     filters = [(column, "=", value) for column, value in equal.items()]
     dataset = dataset_of(open_table(location), location)
     return dataset.to_table(filter=filters_to_expression(filters) if filters else None)

@@ -19,10 +19,10 @@ def from_stored(kind: type[Stored], values: Mapping[str, Any]) -> Stored:
 @dataclass(frozen=True)
 class StageRecord:
     inputs: str = ""
-    """A digest of the settings, input files and earlier records that the stage saw."""
+    """This is a digest of the settings, input files and earlier records that the stage saw."""
     code: str = ""
     stamp: str = ""
-    """New each time the stage runs, so that later stages know to run again."""
+    """The stamp is new each time the stage runs, so that later stages know to run again."""
     seconds: float = 0.0
     summary: dict[str, Any] = field(default_factory=dict)
     """Format 1 stores it as `facts`."""
@@ -30,11 +30,11 @@ class StageRecord:
     tables: list[str] = field(default_factory=list)
     skipped: str | None = None
     partitions: dict[str, list[dict[str, str]]] = field(default_factory=dict)
-    """Those that it wrote, by table."""
+    """These are the partitions that the stage wrote, by table."""
     run_id: str = ""
-    """Of the run that has its metrics."""
+    """This run holds the stage's metrics."""
     kept: dict[str, Any] = field(default_factory=dict)
-    """What `Context.keep` was given, by a digest of its inputs."""
+    """These are the results that `Context.keep` stored, by a digest of their inputs."""
 
     @classmethod
     def load(cls, folder: Folder, stage: str) -> "StageRecord | None":

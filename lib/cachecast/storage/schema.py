@@ -1,4 +1,4 @@
-"""How a table is declared. Columns are written as in Spark's DDL: `"seq bigint, ts timestamp"`."""
+"""Declare a table. Columns are written as in Spark's DDL: `"seq bigint, ts timestamp"`."""
 
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, replace
@@ -23,19 +23,19 @@ _ARROW_TYPES = {
 class TableSpec:
     name: str
     row: str
-    """What it has one row for."""
+    """The table has one row for each of these."""
     columns: str
     partitions: tuple[str, ...] = ("run_id",)
-    """Text columns in front of the others. A write replaces one partition, or with none the table."""
+    """These text columns come first. A write replaces one partition, or the table if it has none."""
     optional: tuple[str, ...] = ()
-    """Columns that a run may leave out."""
+    """A run may leave these columns out."""
 
     @property
     def types(self) -> dict[str, str]:
         return types_of(self.columns)
 
     def checked(self, given: Mapping[str, str] | Collection[str]) -> list[str]:
-        """The given columns in declared order, provided that their names, and any types, are as declared."""
+        """Return the given columns in declared order. Raise if a name or a type is not as declared."""
         types = self.types
         faults = [f"{name} is missing" for name in types if name not in {*given, *self.optional}]
         for name in given:
@@ -52,7 +52,7 @@ class TableSpec:
         return replace(self, columns=", ".join(f"{name} {types[name]}" for name in dict.fromkeys(names)))
 
     def fitted(self, rows: pa.Table) -> pa.Table:
-        """With the declared order and types. No column may be missing, and no value may change."""
+        """Give rows the declared order and types. No column may be missing, and no value may change."""
         replace(self, optional=()).checked(rows.column_names)
         return conformed(rows, arrow_schema(self.columns))
 
@@ -64,7 +64,7 @@ class TableSpec:
 
 
 log_table = partial(TableSpec, partitions=())
-"""One that describes the log as the latest run saw it."""
+"""A log table describes the log as the latest run saw it, so it has no partition for each run."""
 study_table = partial(TableSpec, partitions=("run_id", "study"))
 
 
@@ -73,7 +73,7 @@ def types_of(columns: str) -> dict[str, str]:
 
 
 def typed(names: Iterable[str], kind: str) -> str:
-    """Columns that are all of one type."""
+    """Declare columns that are all of one type."""
     return ", ".join(f"{name} {kind}" for name in names)
 
 

@@ -39,7 +39,7 @@ _QUICK_WRITES = {
     "parquet.size.statistics.enabled": "false",
     **{f"parquet.enable.dictionary#{name}": "false" for name in DISTINCT_COLUMNS},
 }
-_OF_INGEST = BATCHES_BY_ROWS | {"spark.databricks.delta.stats.skipping": "true"}
+_INGEST_PROPERTIES = BATCHES_BY_ROWS | {"spark.databricks.delta.stats.skipping": "true"}
 _PARTITION_SEARCHES = 750_000
 _SUBMIT = (
     "Run cachecast spark-properties > spark.conf, and pass --properties-file spark.conf to spark-submit."
@@ -48,7 +48,7 @@ _OWN_JARS = "With no network, set spark.delta_jars to the paths of the delta-spa
 
 
 def start_spark(settings: Spark) -> SparkSession:
-    """Set up for good."""
+    """Start or join a session, and leave our properties set on it."""
     spark = _session(settings)
     _close_scratch_folders(spark)
     for key, value in _properties(spark, settings).items():
@@ -58,7 +58,7 @@ def start_spark(settings: Spark) -> SparkSession:
 
 @contextmanager
 def using_spark(settings: Spark) -> Iterator[SparkSession]:
-    """A session that was there before gets its own properties back."""
+    """Yield a session. One that was there before gets its own properties back afterwards."""
     if (spark := hadoop.active_session()) is None:
         yield start_spark(settings)
         return
@@ -115,13 +115,13 @@ def _scaled_to(cores: int) -> Properties:
 def for_stage(spark: SparkSession, name: str, searches: int) -> Iterator[None]:
     spark.sparkContext.setJobDescription(f"cachecast {name}")
     with using_properties(
-        spark, _REQUIRED | _scaled_to_log(spark, searches) | (_OF_INGEST if name == "ingest" else {})
+        spark, _REQUIRED | _scaled_to_log(spark, searches) | (_INGEST_PROPERTIES if name == "ingest" else {})
     ):
         yield
 
 
 def _scaled_to_log(spark: SparkSession, searches: int) -> Properties:
-    """Enough shuffle partitions that none spills, unless the user has set their number."""
+    """Ask for enough shuffle partitions that none spills, unless the user has set their number."""
     key, context = "spark.sql.shuffle.partitions", spark.sparkContext
     needed = searches // _PARTITION_SEARCHES
     is_short = not context.getConf().contains(key) and int(spark.conf.get(key) or 1) < needed
@@ -165,11 +165,9 @@ def _connect(properties: Properties) -> SparkSession:
 def _check_jars(properties: Properties) -> None:
     """The wrong Delta fails only at the first write, for want of a class or a method."""
     jars = " ".join(properties.get(key, "") for key in ("spark.jars", "spark.jars.packages"))
-    if (installed := SparkBuild.found()) and (misfit := installed.misfit_among(jars)):
-        raise InputError(
-            f"{misfit} was not built for this Spark, {installed.release}, which needs {installed.delta}. "
-            + _SUBMIT * is_submitted()
-        )
+    if (installed := SparkBuild.found()) and (wrong := installed.incompatible_delta(jars)):
+        fault = f"{wrong} was not built for this Spark, {installed.release}, which needs {installed.delta}."
+        raise InputError(f"{fault} {_SUBMIT}" if is_submitted() else fault)
 
 
 def _check_delta(spark: SparkSession, fix: str) -> None:

@@ -1,4 +1,4 @@
-"""What differs between Spark 3.5 and 4.2, and what PySpark has only in private. No other module asks which
+"""Hide what differs between Spark 3.5 and 4.2, and wrap PySpark's private names. No other module asks which
 Spark it has. `pyproject.toml` bounds the versions, so that the private names stay put."""
 
 import inspect
@@ -29,7 +29,7 @@ def to_partitions(frame: DataFrame, count: int, column: str) -> DataFrame:
 
 @cache
 def _labels(count: int) -> str:
-    """For each partition, an integer that Spark's hash sends there."""
+    """Return, for each partition, an integer that Spark's hash sends there."""
     from sklearn.utils import murmurhash3_32
 
     tried = np.arange(64 * count, dtype=np.int32)
@@ -55,7 +55,7 @@ def to_arrow(frame: DataFrame) -> pa.Table:
 
 
 def from_arrow(spark: SparkSession, rows: pa.Table) -> DataFrame:
-    """Rows from the driver. From Spark 4 on, no Python worker is involved."""
+    """Make a DataFrame of rows on the driver. From Spark 4 on, no Python worker is involved."""
     fields = spark_fields(rows.schema)
     if not IS_OLD:
         return spark.createDataFrame(rows, fields)
@@ -63,7 +63,7 @@ def from_arrow(spark: SparkSession, rows: pa.Table) -> DataFrame:
 
 
 def valid_text(text: Column) -> Column:
-    """With a replacement character for whatever is not UTF-8."""
+    """Put a replacement character in place of whatever is not UTF-8."""
     return F.decode(text.cast("binary"), "UTF-8") if IS_OLD else F.make_valid_utf8(text)
 
 
@@ -72,12 +72,12 @@ def is_valid_text(text: Column) -> Column:
 
 
 def task_slots(spark: SparkSession) -> int:
-    """How many tasks can run at once on the executors that there are now."""
+    """Return how many tasks can run at once on the executors that there are now."""
     context = spark.sparkContext._jsc.sc()
     return context.maxNumConcurrentTasks(context.resourceProfileManager().defaultResourceProfile())
 
 
 def submitted_properties() -> dict[str, str]:
-    """Those that spark-submit was given, before there is a session."""
+    """Return the properties that spark-submit was given, before there is a session."""
     pyspark.SparkContext._ensure_initialized()
     return dict(pyspark.SparkConf().getAll())

@@ -5,9 +5,10 @@ import time
 from pyspark.sql import SparkSession
 
 from cachecast.storage import files
+from cachecast.storage.damage import tables_in
 from cachecast.storage.folder import Folder
 from cachecast.storage.frames import quoted, using_properties
-from cachecast.storage.layout import declared_tables, is_our_file
+from cachecast.storage.layout import is_our_file
 from cachecast.storage.schema import TableSpec
 from cachecast.storage.spark_delta import load
 
@@ -23,25 +24,18 @@ _PROPERTIES = {
 def compact_and_vacuum(
     spark: SparkSession, folder: Folder, growing: TableSpec, hours: float
 ) -> tuple[int, int]:
-    """Returns the files compacted and deleted. All tables but `growing` are written a partition at a time.
+    """Return how many files were compacted and deleted. Only `growing` gains small files day by day.
 
     No other process may be writing: Delta's own guard against a short retention is turned off.
     """
-    with using_properties(spark, _PROPERTIES):
-        return _compact_and_vacuum(spark, folder, growing, hours)
-
-
-def _compact_and_vacuum(
-    spark: SparkSession, folder: Folder, growing: TableSpec, hours: float
-) -> tuple[int, int]:
-    names = sorted({path.rpartition("/")[2] for path in folder.names("tables")} & declared_tables().keys())
     compacted = deleted = 0
-    for name in filter(folder.has_table, names):
-        folder.before_write()
-        if name == growing.name:
-            metrics = spark.sql(f"OPTIMIZE {_named(folder.table_path(name))}")
-            compacted += metrics.select("metrics.numFilesRemoved").collect()[0][0]
-        deleted += _vacuum(spark, folder, name, hours)
+    with using_properties(spark, _PROPERTIES):
+        for name in filter(folder.has_table, tables_in(folder)):
+            folder.before_write()
+            if name == growing.name:
+                metrics = spark.sql(f"OPTIMIZE {_named(folder.table_path(name))}")
+                compacted += metrics.select("metrics.numFilesRemoved").collect()[0][0]
+            deleted += _vacuum(spark, folder, name, hours)
     return compacted, deleted
 
 

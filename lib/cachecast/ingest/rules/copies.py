@@ -38,7 +38,7 @@ _MARK_OF_ROTATION = re.compile(r"[.-]\d[\d-]*(\.(gz|bz2|xz|zst))?$")
 
 @dataclass(frozen=True)
 class Pair:
-    """Two kinds of file that could hold the same searches."""
+    """These two kinds of file could hold the same searches."""
 
     richer: tuple[str, ...]
     poorer: tuple[str, ...]
@@ -47,7 +47,7 @@ class Pair:
 
 
 def kinds_of(log_files: Sequence[LogFile]) -> list[list[LogFile]]:
-    """The richest first: an engine's own log, then the one with the most columns."""
+    """Group files by kind, the richest first: an engine's own log, then the one with the most columns."""
     paths, kinds = {file.location for file in log_files}, defaultdict(list)
     beginnings = {(file.location, file.first_ts) for file in log_files}
     for file in (file for file in log_files if file.searches):
@@ -100,9 +100,10 @@ def drop_copies(rows: pa.Table, *, pairs: Sequence[Pair]) -> pa.Table:
 
 
 def _copies(richer: pd.DataFrame, poorer: pd.DataFrame, pair: Pair) -> pd.Series:
-    """The rows to leave out, each with the file that has its search. The poorer kind stays only if it
+    """Return the rows to leave out, each with the file that has its search. The poorer kind stays only if it
     has many searches that the other lacks, as a request log has beside a log of slow requests."""
-    by = ["query", *["node"] * (pair.name_nodes and all(each["node"].all() for each in (richer, poorer)))]
+    has_nodes = pair.name_nodes and all(each["node"].all() for each in (richer, poorer))
+    by = ["query", "node"] if has_nodes else ["query"]
     shifts = dict.fromkeys([0, _zone_shift(richer, poorer) if pair.may_differ_in_zone else 0])
     for shift in shifts:
         moved = poorer.assign(time=poorer["time"] + shift)
@@ -121,7 +122,7 @@ def _zone_shift(one: pd.DataFrame, other: pd.DataFrame) -> int:
 
 
 def _found(rows: pd.DataFrame, others: pd.DataFrame, by: list[str]) -> tuple[pd.Series, float]:
-    """The rows that are also among `others`, and their share of the time in which their files have any."""
+    """Return the rows that `others` have too, and their share of the period in which any match."""
     start, span = others["time"].min(), others["time"].max() - others["time"].min() + 1
     decoys = others.assign(time=start + (others["time"] - start + min(_DECOY_SHIFT, span // 2)) % span)
     rows = rows.assign(

@@ -1,4 +1,4 @@
-"""What the settings under `logs.drop` leave out."""
+"""Leave out the searches that the settings under `logs.drop` name."""
 
 import numpy as np
 import pyarrow as pa

@@ -31,7 +31,7 @@ _NO_SEARCH = -1
 
 
 def join(rows: pa.Table, *, has_searches: bool, has_click_events: bool, in_part: bool = False) -> pa.Table:
-    """Each search keeps its first row. In a log of events alone, those that have a query stand in."""
+    """Merge each search into its first row. In a log of events alone, those with a query are searches."""
     is_event = is_filled(rows, "event")
     gap_ms = pc.if_else(rows["search_id"].is_valid(), _SAME_ID_MS, rows["join_ms"])
     gap_ms = pc.coalesce(gap_ms, pc.if_else(rows["request"].is_valid(), SKEW_MS, None))
@@ -50,7 +50,7 @@ def join(rows: pa.Table, *, has_searches: bool, has_click_events: bool, in_part:
         firsts[is_event] = _NO_SEARCH
         _attach_events(rows, firsts)
     is_lone = firsts == _NO_SEARCH
-    searches = _merged(rows, np.where(is_lone, np.arange(len(rows)), firsts))
+    searches = _merge_rows(rows, np.where(is_lone, np.arange(len(rows)), firsts))
     if has_click_events:
         searches = with_columns(searches, clicks=searches["clicks"].fill_null(0))
     return left_out(searches, is_lone[is_lone | (firsts == np.arange(len(rows)))], reasons.LONE_EVENT)
@@ -119,8 +119,8 @@ def _attach_events(rows: pa.Table, firsts: Numbers) -> None:
             firsts[is_waiting] = found["first"].fillna(_NO_SEARCH)
 
 
-def _merged(rows: pa.Table, firsts: Numbers) -> pa.Table:
-    """The first rows, each with the clicks, the longest time and the indices of all that it stands for."""
+def _merge_rows(rows: pa.Table, firsts: Numbers) -> pa.Table:
+    """Return each search's first row, with the clicks, the longest time and the indices of all its rows."""
     kept, searches = np.unique(firsts, return_inverse=True)
     if len(kept) == len(rows):
         return rows
@@ -136,11 +136,14 @@ def _merged(rows: pa.Table, firsts: Numbers) -> pa.Table:
         latency_ms=totals["latency_ms_max"],
         clicks=pc.min_element_wise(totals["clicks_sum"], 2**31 - 1, skip_nulls=False),
         key_fields=_with_all_indices(rows["key_fields"], kept, searches, is_filled(rows, "request")),
-        **{name: _chained(rows, name, searches, len(kept)) for name in ("clicked_urls", "clicked_ranks")},
+        **{
+            name: _concatenated_lists(rows, name, searches, len(kept))
+            for name in ("clicked_urls", "clicked_ranks")
+        },
     )
 
 
-def _chained(rows: pa.Table, name: str, searches: Numbers, count: int) -> pa.Array:
+def _concatenated_lists(rows: pa.Table, name: str, searches: Numbers, count: int) -> pa.Array:
     """A search's list is unknown if no row has one, or if a row has clicks and none."""
     lists, is_known = rows[name].combine_chunks(), is_filled(rows, name)
     owners = searches[pc.list_parent_indices(lists).to_numpy()]

@@ -1,4 +1,4 @@
-"""Which rules a log needs, in their order. A plain log with no settings needs none."""
+"""Choose the rules that a log needs, in their order. A plain log with no settings needs none."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -18,7 +18,7 @@ _QUERY = ("typed_query",)
 
 
 def rules_for(log_files: Sequence[LogFile], drop: Drop, *, in_part: bool = False) -> list[RowRule]:
-    """`in_part` says that they will be given only the end of the log."""
+    """Return the rules. `in_part` says that they will be given only the end of the log."""
     rules = []
     if files := _counting_from_zero(log_files):
         rules.append(RowRule(partial(_count_pages_from_one, files=files)))
@@ -58,6 +58,6 @@ def _counting_from_zero(log_files: Sequence[LogFile]) -> list[str]:
 
 
 def _count_pages_from_one(rows: pa.Table, *, files: Sequence[str]) -> pa.Table:
-    """Otherwise a search with no page would share its key with the second page."""
+    """Renumber the pages, or a search with no page would share its key with the second page."""
     later = pc.min_element_wise(pc.add(rows["page"].cast(pa.int64()), 1), 2**31 - 1, skip_nulls=False)
     return with_columns(rows, page=pc.if_else(pc.is_in(rows["file"], pa.array(files)), later, rows["page"]))

@@ -1,4 +1,4 @@
-"""The shape of a rule, and what several rules need."""
+"""Define a rule on rows, and the helpers that several rules share."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -17,13 +17,13 @@ from cachecast.storage.schema import arrow_schema
 
 ORDER = ("ts", "file", "row")
 COLUMNS = [name for name in LOG_ROWS.types if name not in ("received", "private")]
-"""Those that rules are given. A row that was found in another file has that file as its `place`."""
+"""Rules are given these columns. A row that was found in another file has that file as its `place`."""
 SCHEMA = pa.schema([field for field in arrow_schema(LOG_ROWS.columns) if field.name in COLUMNS])
 
 REACH = timedelta(hours=3)
-"""What a local rule makes of a row depends on no row that is further away."""
+"""A local rule's result for a row depends on no row that is further away than this."""
 UNSETTLED = "\0unsettled"
-"""The reason that a local rule gives, if it was asked to keep to its reach and could not."""
+"""A local rule gives this reason if it was given part of the log, and needs rows beyond its reach."""
 
 Numbers = NDArray[np.int64]
 
@@ -38,14 +38,14 @@ class RowRule:
     is_local: bool = True
 
     def as_it_treats(self, file: str) -> list[object]:
-        """Its name and arguments, with a list of files reduced to whether this is one."""
+        """Return the rule's name and arguments, with a list of files reduced to whether it has this one."""
         arguments = {
             name: file in value if name == "files" else value for name, value in self.apply.keywords.items()
         }
         return [self.apply.func.__name__, arguments if self.is_local else None]
 
     def on(self, rows: pa.Table) -> pa.Table:
-        """Rows that an earlier rule left out stay as they are."""
+        """Apply the rule. Rows that an earlier rule left out stay as they are."""
         rows = rows.select(COLUMNS).cast(SCHEMA)
         kept, left_out = rows.filter(pc.field("reason").is_null()), rows.filter(pc.field("reason").is_valid())
         if not len(kept):
@@ -63,7 +63,7 @@ def left_out(rows: pa.Table, is_out: NDArray[np.bool_] | pa.Array, reason: str) 
 
 
 def group_numbers(columns: Iterable[pa.Array | pa.ChunkedArray | Numbers]) -> Numbers:
-    """The same number for rows that agree in all these columns, from 0. Nulls agree with each other."""
+    """Number from 0 the groups of rows that agree in all these columns. Nulls agree with each other."""
     numbers: Numbers | int = 0
     for column in columns:
         whole = column.combine_chunks() if isinstance(column, pa.ChunkedArray) else pa.array(column)
@@ -73,7 +73,7 @@ def group_numbers(columns: Iterable[pa.Array | pa.ChunkedArray | Numbers]) -> Nu
 
 
 def earlier_in_group(groups: Numbers) -> Numbers:
-    """How many rows of its group come before each row."""
+    """Return how many rows of its group come before each row."""
     return pd.Series(groups).groupby(groups, sort=False).cumcount().to_numpy()
 
 

@@ -1,4 +1,4 @@
-"""An output folder of format 1, and the files that users copied, as `make-format-1` packed them."""
+"""The output folder of each release, and the files that users copied, as `make-folder` packed them."""
 
 import json
 import re
@@ -39,9 +39,17 @@ CORRECTED_DEFAULTS = [
 """docs/operation.md lists them for users."""
 
 
+FIRST, SECOND = "6b1e6e2", "08c0ab3"
+
+
+@pytest.fixture(params=[FIRST, SECOND])
+def commit(request):
+    return request.param
+
+
 @pytest.fixture
-def released(tmp_path):
-    with tarfile.open(HERE / "format-1.tar.xz") as archive:
+def released(commit, tmp_path):
+    with tarfile.open(HERE / f"folder-{commit}.tar.xz") as archive:
         archive.extraction_filter = getattr(tarfile, "data_filter", None)
         archive.extractall(tmp_path)
     return tmp_path
