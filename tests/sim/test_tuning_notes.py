@@ -40,7 +40,7 @@ def test_a_hybrid_that_lost_a_part_is_noted_and_is_on_no_edge(share, part):
     assert notes(near(share, 8)) == [
         f"Tuning reduced a hybrid cache to some of its parts: mine has no {part} part at size 1,000."
     ]
-    assert notes(near(share, 8), stands_in="sdc") == []
+    assert notes(near(share, 8), fallback="sdc") == []
 
 
 def test_the_edge_of_a_parameter_depends_on_those_before_it():

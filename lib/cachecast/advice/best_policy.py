@@ -42,7 +42,7 @@ class _Score(NamedTuple):
 
 
 def advise(evidence: Evidence, question: Question) -> PolicyAdvice | None:
-    """Return None if the run replayed no cache that could run in production."""
+    """Recommend the best caches, or return None if the run replayed none that could run in production."""
     candidates = evidence.candidates
     if not (best := best_by_size(candidates, question.policy, question.objective)):
         return None

@@ -1,4 +1,4 @@
-"""How far a rate of the test phase could be off, judged by how it varies from hour to hour."""
+"""Confidence intervals for a rate of the test phase, from how it varies between hours."""
 
 from typing import Any
 
@@ -19,16 +19,14 @@ _LONGEST_BLOCK_HOURS = 24
 
 
 def interval(counts: Amounts, requests: Amounts) -> Interval | None:
-    """Return a 95% interval of `counts.sum() / requests.sum()` from hourly totals, or None if hours are too
-    few.
+    """Return a 95% interval of `counts.sum() / requests.sum()`, or None if the hours are too few.
 
-    Give one cache's hits, or for a paired comparison the difference of two. This is the circular block
+    `counts` are a cache's hourly hits, or the difference of two caches' hits. This is the circular block
     bootstrap of Politis and Romano (1992). Its percentiles are too close together when blocks are few, so its
     standard error is widened by Student's t.
     """
-    busy_hours = (
-        requests.sum() ** 2 / np.square(requests, dtype=float).sum()
-    )  # This is Kish's effective size.
+    # This is Kish's effective sample size, in which a quiet hour counts for little.
+    busy_hours = requests.sum() ** 2 / np.square(requests, dtype=float).sum()
     if busy_hours < MIN_HOURS:
         return None
     hours = len(requests)

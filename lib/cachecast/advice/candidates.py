@@ -35,8 +35,7 @@ def fell_back(row: Row) -> bool:
 
 
 def can_run(row: Row) -> bool:
-    """Say whether a cache could run in production. A policy behind an oracle admission rule is marked as an
-    oracle too."""
+    """Say whether a cache could run in production. An oracle's admission rule sets `is_oracle` too."""
     return row["capacity"] > 0 and not (row["is_oracle"] or fell_back(row))
 
 

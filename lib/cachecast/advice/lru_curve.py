@@ -17,8 +17,7 @@ class LruCurve:
     hits: Counts
     requests: int
     is_complete: bool = True
-    """Whether the curve has every capacity at which LRU gains a hit. Under a TTL or flushes it has only
-    some."""
+    """Whether it has every capacity at which LRU gains a hit. Under a TTL or flushes it does not."""
 
     def hit_rates(self, capacities: ArrayLike) -> NDArray[np.float64]:
         """Return, for each capacity, the hit rate of the largest listed capacity that is no larger."""
@@ -39,8 +38,7 @@ class LruCurve:
         return int(reaching[0]) if len(reaching) else None
 
     def levels_off(self, min_gain: float) -> int | None:
-        """Return the least capacity from which no doubling adds `min_gain`, or None if no doubling ever
-        does."""
+        """Return the least capacity from which no doubling adds `min_gain`, or None if none ever does."""
         if self.is_complete:
             edges = np.union1d(self.capacities, (self.capacities + 1) // 2)
             doubled = 2 * edges

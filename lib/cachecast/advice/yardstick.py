@@ -1,4 +1,4 @@
-"""What every gain is quoted against: at each size, the policy with no model that hit most in the test phase.
+"""The baseline of every quoted gain: at each size, the policy with no model that hit most in the test phase.
 
 It is picked with hindsight, so a gain over it does not come from bad luck in choosing a baseline.
 """
@@ -20,8 +20,7 @@ def best_without_model(metrics: Sequence[Row]) -> dict[int, Row]:
 
 
 def gap_closed(metrics: Sequence[Row], policy: str) -> dict[int, float]:
-    """Return, by capacity, the share of the gap from the best policy with no model to belady that a policy
-    closes."""
+    """Return, by capacity, the share that a policy closes of the gap from that baseline to belady."""
     hits, shares = {Cache.of(row): row["hits"] for row in metrics}, {}
     for capacity, best in best_without_model(metrics).items():
         own, belady = (hits.get(Cache(name, "none", capacity)) for name in (policy, "belady"))

@@ -1,4 +1,4 @@
-"""From keys of any kind to the ids that policies replay."""
+"""Turn keys of any type into the dense ids that policies replay."""
 
 from collections.abc import Hashable, Iterable
 

@@ -13,8 +13,7 @@ DAY_HEADROOM = 1.5
 """The windows of the features have room for this many times the searches of the log's busiest day."""
 
 LONGER_TTLS = (("an hour", "hour", 3600.0), ("a day", "day", 86_400.0))
-"""The TTLs that are replayed besides the one in force. Each has its words, its column's prefix and its
-seconds."""
+"""The TTLs that are also replayed, each as its words, its column's prefix and its seconds."""
 
 _MAX_HISTORY_BYTES = 256_000_000
 _CODE, _NUMBA, _SPELLER = 3_500_000, 147_000_000, 70_000_000
@@ -44,8 +43,7 @@ _MEMORY_USE = {
 
 
 def longer_ttls(ttl: str) -> list[tuple[str, str]]:
-    """Return the `LONGER_TTLS` that exceed this one, each in words and as its column of
-    `live_cache_metrics`."""
+    """Return the words and the column of `live_cache_metrics` for each longer one of `LONGER_TTLS`."""
     return [(words, f"{name}_hit_rate") for words, name, seconds in LONGER_TTLS if seconds > in_seconds(ttl)]
 
 
@@ -60,8 +58,7 @@ def short_test_note(ttl: str, test_seconds: float) -> str:
 
 
 def history_keys(policy: str, capacity: int, distinct_keys: int) -> int:
-    """Return the number of keys to remember. It is all of the log's, as in the replay, up to a bound on
-    memory."""
+    """Return how many keys to remember: all of the log's, as in the replay, up to a limit on memory."""
     each = _MEMORY_USE[policy].remembered_key
     return each and min(distinct_keys, max(20 * capacity, _MAX_HISTORY_BYTES // each))
 

@@ -14,19 +14,21 @@ from cachecast.sim.trace import Hits, Keys, Trace
 from cachecast_live.compiled import kernel, step
 
 
-class Recency(NamedTuple):
+class LruReplay(NamedTuple):
     hits: Hits
     warming_queries: int
     warmed_since: NDArray[np.int64]
-    """For each period, the request from which on the keys were warmed for it."""
+    """For each period, the position of the oldest request whose key was warmed for it."""
     evicted: NDArray[np.bool_]
     """For each period, whether the cache ran out of room."""
 
 
-def replay(trace: Trace, capacity: int, periods: Periods, warming: Warming, evicts: bool = True) -> Recency:
-    """Unless it `evicts`, the capacity limits only what a flush can keep."""
+def replay(trace: Trace, capacity: int, periods: Periods, warming: Warming, evicts: bool = True) -> LruReplay:
+    """Replay LRU under flushes. Without `evicts`, the capacity limits only what a flush can keep."""
     room = capacity if evicts else UNLIMITED
-    return Recency(*_replay(trace.keys, trace.key_count, trace.history_end, periods, warming, capacity, room))
+    return LruReplay(
+        *_replay(trace.keys, trace.key_count, trace.history_end, periods, warming, capacity, room)
+    )
 
 
 def lru_hits(keys: Keys, key_count: int, capacity: int) -> Hits:
@@ -47,7 +49,7 @@ def _replay(
     oldest = size = warming_queries = 0
     for period, flushes in enumerate(periods.flushes):
         kept, queries = after_flushes(min(size, capacity), flushes, warming)
-        oldest, size = _drop(superseded, oldest, size - kept), kept
+        oldest, size = _evict(superseded, oldest, size - kept), kept
         warmed_since[period] = oldest
         if periods.edges[period] >= start:
             warming_queries += queries
@@ -59,13 +61,13 @@ def _replay(
             elif size < room:
                 size += 1
             else:
-                oldest, evicted[period] = _drop(superseded, oldest, 1), True
+                oldest, evicted[period] = _evict(superseded, oldest, 1), True
     assert np.count_nonzero(latest >= oldest) == size <= room
     return hits, warming_queries, warmed_since, evicted
 
 
 @step
-def _drop(superseded: NDArray[np.bool_], oldest: int, entries: int) -> int:
+def _evict(superseded: NDArray[np.bool_], oldest: int, entries: int) -> int:
     """Evict this many entries, and return the new place of `oldest`."""
     while entries > 0:
         entries -= not superseded[oldest]
@@ -74,5 +76,5 @@ def _drop(superseded: NDArray[np.bool_], oldest: int, entries: int) -> int:
 
 
 def keep_recent(_: object, trace: Trace, capacity: int, periods: Periods, warming: Warming) -> Served:
-    """The `Policy.flush` of LRU."""
+    """Serve as the `Policy.flush` of LRU, which does not need the policy's own replay."""
     return Served(*replay(trace, capacity, periods, warming)[:2])

@@ -8,11 +8,12 @@ import numpy as np
 
 from cachecast.config.settings import Settings
 from cachecast.ingest.settings import Logs
+from cachecast.sim.policy import Params, Policy
 from cachecast.sim.trace import Counts, Floats, Hits, Keys, Trace
 
 
 class Nights(NamedTuple):
-    """The midnights that a measured request follows. The cache is loaded for the first day as it starts."""
+    """The midnights within the measured part. The first day has none, since the cache starts it loaded."""
 
     requests: Counts
     """The first request of each new day."""
@@ -31,8 +32,8 @@ NO_LOADS = Loads(np.empty(0, np.int32), np.empty(0))
 Reloaded = tuple[Hits, Loads]
 
 
-def local_time(settings: Settings) -> dict[str, str]:
-    """The parameter that gives a policy the log's midnights."""
+def timezone_param(settings: Settings) -> dict[str, str]:
+    """Return the parameter that tells a policy the log's time zone. UTC, the default, needs none."""
     return {} if settings[Logs].timezone == "UTC" else {"timezone": settings[Logs].timezone}
 
 
@@ -46,7 +47,14 @@ def nights_of(trace: Trace, timezone: str) -> Nights:
     return Nights(np.array(requests[1:], np.int64), np.array(midnights[1:], np.float64))
 
 
-def loads_of(noted: list[tuple[int, int]], nights: Nights) -> Loads:
-    """From the key, and the number of the night, that a kernel noted for each."""
-    keys, numbers = np.array(noted, np.int64).reshape(-1, 2).T
+def loads_of(loaded: list[tuple[int, int]], nights: Nights) -> Loads:
+    """Convert a kernel's list of loads, each of which is a key and the number of its night."""
+    keys, numbers = np.array(loaded, np.int64).reshape(-1, 2).T
     return Loads(keys.astype(np.int32), nights.seconds[numbers])
+
+
+def replay_with_loads(policy: Policy, trace: Trace, capacity: int, params: Params) -> Reloaded:
+    """Replay any result policy, whether or not it has a nightly job."""
+    if policy.reloading:
+        return policy.reloading(trace, capacity, **params)
+    return policy.replay(trace, capacity, **params), NO_LOADS

@@ -21,13 +21,8 @@ def history_latest(trace: Trace) -> NDArray[np.int32]:
     return latest
 
 
-def measured_counts(trace: Trace) -> NDArray[np.int64]:
-    """Return, per key, its number of requests after history. For oracles only."""
-    return np.bincount(trace.keys[trace.history_end :], minlength=trace.key_count)
-
-
 def next_use(trace: Trace) -> NDArray[np.int32]:
-    """Return, per request, the index of the next request for its key, or NEVER. For oracles only."""
+    """Return, per request, the index of its key's next request, or NEVER. Only oracles may use it."""
     return next_use_of(trace.keys, trace.key_count)
 
 

@@ -22,41 +22,41 @@ class Policy:
     name: str
     kind: Kind
     replay: Callable[..., Any]
-    """`replay(trace, capacity, **params)` says, for every request, whether it was a hit. The registry of
-    a family other than result caches says what its policies take and give."""
+    """`replay(trace, capacity, **params)` says, for every request, whether it was a hit. Other families than
+    result policies have their own signatures, which their registries describe."""
     grid: Sequence[Params] = ({},)
-    """Candidates to tune on validation; the first wins a tie. Sizes in them are shares of the
-    capacity or the trace, so that they mean the same in every shard."""
+    """The parameters to try on validation, of which the first wins a tie. Sizes in them are shares of the
+    capacity or of the trace, so that they mean the same in every shard."""
     needs: tuple[str, ...] = ()
-    """Names of the `Trace.columns` that it reads."""
+    """The names of the `Trace.columns` that it reads."""
     admission: str = "none"
     """The name of the admission rule that `replay` applies."""
 
     _: KW_ONLY  # The fields below are private to the package's own policies.
     description: str = ""
-    """Completes a sentence that starts with the name, for the report."""
+    """The rest of a sentence that starts with the policy's name, for the report."""
     grid_from: Callable[[Settings], Sequence[Params]] | None = None
-    """In place of `grid`, where that comes from the settings."""
+    """A function that builds `grid` from the settings."""
     is_own: bool = False
     """Whether it comes from `result_cache.policy_file`."""
     is_control: bool = False
-    """Replayed only to explain another policy's gain, and never recommended."""
+    """Whether it is replayed only to explain another policy's gain, and so is never recommended."""
     needs_history: bool = True
-    """Whether, unless it is dynamic, it chooses its entries from the requests before the measured ones."""
+    """Whether it chooses its entries from history. This is ignored for a dynamic policy."""
     ranking: Callable[..., Keys] | None = None
     """`ranking(trace, ...)` orders history for its static set. It takes the parameters that it names."""
     flush: Callable[..., Any] | None = None
-    """How it goes through an engine's flushes, as `freshness.restart` does. None keeps its keys."""
+    """The function that replays it under flushes, such as `restart`. With None, it keeps its keys."""
     predicts: bool = False
-    """Whether each request that passes its static set costs a prediction."""
+    """Whether each request that misses its static set costs a prediction."""
     reloading: Callable[..., Any] | None = None
-    """For a policy with a nightly job: like `replay`, but it gives the job's `Loads` after the hits."""
-    may_read: tuple[str, ...] = ()
-    """Columns that only some of its parameters need."""
+    """The replay of a policy with a nightly job, which returns the hits and the job's `Loads`."""
+    optional_columns: tuple[str, ...] = ()
+    """The columns that it reads only with some of its parameters."""
     tuned_as: "Policy | None" = None
     """The policy whose winning parameters it takes."""
-    stands_in: str = ""
-    """The policy that this really is, where it competes under the name of one that it may replace."""
+    fallback: str = ""
+    """The policy's real name, if it is a fallback that is tuned under another policy's name."""
 
     @property
     def is_oracle(self) -> bool:
@@ -64,12 +64,14 @@ class Policy:
 
     @property
     def reads(self) -> tuple[str, ...]:
-        return *self.needs, *self.may_read
+        return *self.needs, *self.optional_columns
 
     def under(self, settings: Settings) -> "Policy":
+        """Return the policy with the grid that these settings give it."""
         return replace(self, grid=tuple(self.grid_from(settings))) if self.grid_from else self
 
     def ranked(self, trace: Trace, params: Params) -> Keys:
+        """Return the keys of history in the order in which they enter the static set."""
         assert self.ranking is not None
         _, *names = inspect.signature(self.ranking).parameters
         return trace.derive(self.ranking, *(params[name] for name in names))
@@ -78,9 +80,11 @@ class Policy:
 def declare(
     name: str, description: str, kind: Kind, fixed: Params | None = None, reloads: bool = False, **fields: Any
 ) -> Callable[[Function], Function]:
-    """Make a function the `replay` of one of the package's policies. `fixed` are arguments that set this
-    policy apart from the function's others, and `fields` are those of `Policy`. If it `reloads`, the
-    function is the policy's `reloading`."""
+    """Register a function as the `replay` of a built-in policy, or with `reloads` as its `reloading`.
+
+    `fixed` holds arguments that are always passed, so that one function can serve several policies. `fields`
+    are those of `Policy`.
+    """
 
     def register(function: Function) -> Function:
         replay = partial(function, **fixed) if fixed else function
@@ -100,7 +104,7 @@ def _hits_of(reloading: Callable[..., Any], *arguments: Any, **params: Any) -> A
 
 
 class Cache(NamedTuple):
-    """What names a result cache in a table."""
+    """The columns that identify a result cache in a table."""
 
     policy: str
     admission: str
@@ -127,12 +131,12 @@ class Configuration:
 
     @property
     def params_json(self) -> str:
-        fallback = {"fallback": self.policy.stands_in} if self.policy.stands_in else {}
+        fallback = {"fallback": self.policy.fallback} if self.policy.fallback else {}
         return json.dumps({**self.params, **fallback}, sort_keys=True)
 
 
 def configurations(policies: Iterable[Policy], capacities: Sequence[int]) -> list[Configuration]:
-    """Every point of each policy's grid, at each capacity."""
+    """Return every point of each policy's grid, at each capacity."""
     return [
         Configuration(each, size, params) for each in policies for size in capacities for params in each.grid
     ]
@@ -147,5 +151,5 @@ def cross(*grids: Iterable[Params]) -> list[Params]:
 
 
 def renewal_grid(renewals: Iterable[tuple[float, float]]) -> list[Params]:
-    """For Landlord, which caches both lists and projections."""
+    """Return the grid of Landlord's renewals, which the list and projection studies share."""
     return [{"alpha": first, "later_alpha": later} for first, later in renewals]

@@ -12,7 +12,7 @@ from cachecast_live.compiled import step
 Queues = NDArray[np.int32]
 NOWHERE = 0
 NEWER, OLDER, QUEUE, COUNT = range(4)
-"""Columns. COUNT is a queue's length; in a key's row it is the policy's to use."""
+"""The columns. COUNT holds a queue's length, and in a key's row the policy may use it freely."""
 
 
 def new_queues(key_count: int, queue_count: int) -> Queues:
@@ -55,7 +55,7 @@ def drop(queues: Queues, key: int) -> None:
 
 @step
 def discard(queues: Queues, key: int) -> None:
-    """Like `drop`, for a key that may be in no queue."""
+    """Take a key out of its queue, if it is in one."""
     if queues[key, QUEUE] != NOWHERE:
         drop(queues, key)
 

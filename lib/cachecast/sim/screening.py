@@ -1,4 +1,4 @@
-"""Find the best point of a grid without trying all of it, where each point takes seconds."""
+"""Find a good point of a grid without trying all of it, for replays that take seconds each."""
 
 from collections.abc import Callable, Sequence
 from itertools import product
@@ -12,7 +12,8 @@ def screen(grid: Sequence[Params], cost: Callable[[int], float]) -> None:
     """Call `cost` once for each point that is worth trying, with its place in the grid.
 
     The axes are tried one at a time, the longest first, each through the best point so far. Then the two best
-    values of every axis are tried in all combinations. A grid that is no product of axes is tried whole.
+    values of every axis are tried in all combinations. The search starts from the middle of each axis, and it
+    can miss the grid's best point. A grid that is not a product of axes is tried whole.
     """
     axes = _axes(grid)
     places = {tuple(_values(point, axis) for axis in axes): place for place, point in enumerate(grid)}
@@ -25,18 +26,20 @@ def screen(grid: Sequence[Params], cost: Callable[[int], float]) -> None:
         return costs[place], place
 
     if len(places) != len(grid) or {*product(*choices)} != places.keys():
-        list(map(rank, range(len(grid))))
+        for place in range(len(grid)):
+            cost(place)
         return
     best = [values[len(values) // 2] for values in choices]
     for number in sorted(range(len(axes)), key=lambda number: -len(choices[number])):
         line = {value: places[*best[:number], value, *best[number + 1 :]] for value in choices[number]}
         choices[number] = sorted(line, key=lambda value: rank(line[value]))[:_FINALISTS]
         best[number] = choices[number][0]
-    list(map(rank, map(places.__getitem__, product(*choices))))
+    for finalist in product(*choices):
+        rank(places[finalist])
 
 
 def _axes(grid: Sequence[Params]) -> list[list[str]]:
-    """Parameters share an axis unless the grid has all combinations of their values."""
+    """Group the parameters into axes. Two share an axis unless the grid has all pairs of their values."""
     axes: list[list[str]] = []
 
     def count(names: Sequence[str]) -> int:

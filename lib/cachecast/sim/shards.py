@@ -20,12 +20,13 @@ from cachecast.sim.trace import Trace
 from cachecast.storage.schema import Row, typed
 
 Counters = Mapping[str, Any]
-"""Integers that add up over shards. They are arrays of equal length, or single values."""
+"""Integers that can be summed over shards. They are single values, or arrays of equal length."""
 Replayed = tuple[Sequence[Policy], dict[str, Frame]]
-"""A study's policies, and for validation and test the searches with the columns that they may use."""
+"""A study's policies, and its searches for the phases "validation" and "test"."""
 
 
 def _serve_shard(shards: int, rule: Rule, configuration: Configuration, shard: int, trace: Trace) -> Served:
+    """Replay one shard, which gets an even share of the capacity and of a count of warmed entries."""
     warming = rule.warming._replace(entries=shard_capacity(rule.warming.entries, shard, shards))
     capacity = shard_capacity(configuration.capacity, shard, shards)
     return serve(configuration.policy, trace, capacity, configuration.params, replace(rule, warming=warming))
@@ -35,20 +36,20 @@ def _serve_shard(shards: int, rule: Rule, configuration: Configuration, shard: i
 class ShardedTrace:
     runtime: Runtime
     searches: Frame
-    """It has `seq`, `ts`, `key`, and the columns that policies read."""
+    """The searches, with `seq`, `ts`, `key` and the columns that policies read."""
     measured: range
     """The positions whose hits count. Later searches are withheld."""
     shards: int
     rule: Rule = field(default_factory=Rule)
     first_shard_only: bool = False
-    """Makes the trace a sample of the keys, with its share of each capacity."""
+    """Whether to replay only shard 0, which is a sample of the keys with its share of each capacity."""
     hot: HotKeys = field(default_factory=HotKeys)
     keyed_by: str = "key"
     """The column that tells entries apart. Searches go to their shards by `key` in any case."""
 
     @property
     def replayer(self) -> Callable[[Configuration, int, Trace], Served]:
-        """This replays one shard of a cache under the engine's rule, and can be sent to a task."""
+        """A function that replays one shard of a cache under the engine's rule. It can be sent to a task."""
         return partial(_serve_shard, self.shards, self.rule)
 
     def map(
@@ -84,8 +85,8 @@ class ShardedTrace:
     ) -> list[Row]:
         """Replay each configuration, and return the `counters` of `tally`, added up over the shards.
 
-        A row has `configuration`, an index into `configurations`, and is one of the groups `by`. `columns`
-        are those that `tally` reads. It is given what was served of the whole trace, history included.
+        The rows are grouped by `configuration`, an index into `configurations`, and by the columns `by`.
+        `tally` is given the hits of the whole trace, history included, and may read the trace's `columns`.
         """
         replayer = self.replayer
 
@@ -94,16 +95,13 @@ class ShardedTrace:
             return table_of({"configuration": number, **tally(trace, replayer(configuration, shard, trace))})
 
         jobs, returns = list(enumerate(configurations)), counter_columns([*by, *counters])
-        return self.added_up(
-            self.map(jobs, work, returns, needed_columns(configurations, columns)), counters, by
-        )
+        rows = self.map(jobs, work, returns, needed_columns(configurations, columns))
+        return self.sum_over_shards(rows, counters, by)
 
-    def added_up(self, rows: Frame, counters: Sequence[str], by: Sequence[str] = ()) -> list[Row]:
-        """Add up over the shards, by `configuration` and then by further columns."""
-        groups, sums = (
-            ", ".join(["configuration", *by]),
-            ", ".join(f"sum({name}) AS {name}" for name in counters),
-        )
+    def sum_over_shards(self, rows: Frame, counters: Sequence[str], by: Sequence[str] = ()) -> list[Row]:
+        """Sum counters over the shards, grouped by `configuration` and by further columns."""
+        groups = ", ".join(["configuration", *by])
+        sums = ", ".join(f"sum({name}) AS {name}" for name in counters)
         return self.runtime.rows(
             f"SELECT {groups}, {sums} FROM {{rows}} GROUP BY {groups} ORDER BY {groups}", rows=rows
         )
@@ -118,7 +116,7 @@ def needed_columns(configurations: Sequence[Configuration], more: Sequence[str] 
 
 
 def shard_capacity(capacity: int, shard: int, shards: int) -> int:
-    """The split is even, and the first shards take the remainder."""
+    """Return a shard's even share of the capacity. The first shards take the remainder."""
     return capacity // shards + (shard < capacity % shards)
 
 
@@ -128,6 +126,6 @@ def build_trace(rows: pa.Table, first_measured_seq: int) -> Trace:
     seq, seconds = columns.pop("seq"), rows["ts"].cast(pa.int64()).to_numpy() / 1e6
     history_end = int(np.searchsorted(seq, first_measured_seq))
     trace: Trace = Trace(ids.astype(np.int32), len(distinct), history_end, seq, seconds, columns)
-    if COST in columns:  # It arrives as the latencies were logged.
+    if COST in columns:  # The column holds raw latencies, some of which are the engine's own hits.
         columns[COST] = costs_of_misses(trace, columns[COST])
     return trace

@@ -16,7 +16,7 @@ from cachecast.sim.policy import grid
 from cachecast.sim.trace import Hits, Keys, Trace
 
 Dynamic = Callable[[Trace, NDArray[np.intp], int], Hits]
-"""`dynamic(trace, requests, capacity)` replays only the requests at these indices: one answer each."""
+"""`dynamic(trace, requests, capacity)` replays only the requests at these indices, and returns their hits."""
 
 TENTHS = [tenths / 10 for tenths in range(11)]
 STATIC_SHARES = grid(static_share=TENTHS)
@@ -57,7 +57,10 @@ def static_size(capacity: int, static_share: float) -> int:
 def static_dynamic_hits(
     trace: Trace, ranking: Keys, capacity: int, static_share: float, dynamic: Dynamic = dynamic_lru
 ) -> Hits:
-    """Give a share of the capacity to the start of `ranking`, and all that is left to `dynamic`."""
+    """Give a share of the capacity to the start of `ranking`, and all that is left to `dynamic`.
+
+    The share is rounded to the nearest entry. What the ranking cannot fill goes to `dynamic` too.
+    """
     size = min(static_size(capacity, static_share), len(ranking))
     hits = static_hits(trace, ranking, size)
     missed = np.flatnonzero(~hits)

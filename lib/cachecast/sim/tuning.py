@@ -16,7 +16,7 @@ from cachecast.sim.backend_time import COST, measured_us, share_saved, warming_u
 from cachecast.sim.freshness.rule import Served
 from cachecast.sim.policy import Configuration, Policy, configurations
 from cachecast.sim.shards import Counters, ShardedTrace
-from cachecast.sim.trace import Counts, Trace
+from cachecast.sim.trace import Trace
 from cachecast.storage.schema import Row
 
 Candidate = TypeVar("Candidate")
@@ -29,11 +29,11 @@ _FEWEST_SAMPLED_ENTRIES = 500
 class Trial(Generic[Candidate]):
     candidate: Candidate
     totals: Any
-    """What it scored on validation."""
+    """The candidate's counters on validation."""
     cost: float
-    """What it was ranked by."""
+    """The figure that it was ranked by, of which less is better."""
     rank: int
-    """Among the candidates of its group. The one at 0 is chosen."""
+    """Its place among the candidates of its group. The one at 0 is chosen."""
 
 
 def tune(
@@ -42,7 +42,10 @@ def tune(
     group: Callable[[Candidate], Hashable],
     cost: Callable[[Any], float],
 ) -> list[Trial[Candidate]]:
-    """Rank each group's candidates, keeping their order. The first wins a tie, however sums were rounded."""
+    """Rank the candidates within each group, and return them in their given order.
+
+    The first wins a tie. Costs are rounded, so that the order in which they were summed cannot break one.
+    """
     costs = [round(cost(each), 9) for each in totals]
     places = sorted(range(len(candidates)), key=costs.__getitem__)
     counters: dict[Hashable, Iterator[int]] = defaultdict(count)
@@ -51,7 +54,7 @@ def tune(
 
 
 def chosen(trials: Iterable[Trial[Candidate]]) -> tuple[list[Candidate], list[Any]]:
-    """Each group's winner, and its totals."""
+    """Return each group's winner, and the winners' totals."""
     winners = [trial for trial in trials if trial.rank == 0]
     return [trial.candidate for trial in winners], [trial.totals for trial in winners]
 
@@ -63,6 +66,10 @@ class Score(NamedTuple):
     backend_us: int
     uncached_us: int
 
+    @classmethod
+    def of(cls, row: Row) -> "Score":
+        return cls(*(row[name] for name in cls._fields))
+
     @property
     def time_saved(self) -> float:
         return share_saved(self.backend_us, self.uncached_us)
@@ -71,8 +78,12 @@ class Score(NamedTuple):
 def tune_result_policies(
     validation: ShardedTrace, policies: Sequence[Policy], capacities: Sequence[int], settings: Settings
 ) -> list[Trial[Configuration]]:
-    """Tune at each capacity, on a trace that has `COST`. A long trace replays only the points that did best
-    on one shard of a cache that is cut to `replay.tuning_searches`."""
+    """Tune each policy at each capacity, on a trace that has `COST`.
+
+    A trace of k times `replay.tuning_searches` is screened first. The grid is tried on one key in k, at a kth
+    of the capacity, and only its three best points are replayed in full. A capacity under 500 × k entries
+    gets the whole grid, and so does a cache that has no hit on the sample.
+    """
     points = configurations(policies, capacities)
     one_in = -(-validation.measured.stop // settings[Replay].tuning_searches)
     sample = replace(validation, shards=max(one_in, validation.shards), first_shard_only=True)
@@ -89,15 +100,16 @@ def tune_result_policies(
 def rank_points(
     trace: ShardedTrace, points: Sequence[Configuration], objective: str
 ) -> list[Trial[Configuration]]:
-    """A policy that is tuned as another is ranked by that one's scores."""
-    judges = [replace(point, policy=point.policy.tuned_as or point.policy) for point in points]
+    """Replay and rank grid points. A policy with `tuned_as` is ranked by that policy's scores."""
+    proxies = [replace(point, policy=point.policy.tuned_as or point.policy) for point in points]
     name = attrgetter("cache", "params_json")
-    distinct = {name(each): each for each in (*points, *judges)}
-    replays = trace.replay(list(distinct.values()), score_of, Score._fields, [COST])
-    totals = _totals(replays, len(distinct), Score._fields).tolist()
-    scores = {each: Score(*row) for each, row in zip(distinct, totals, strict=True)}
+    distinct = {name(each): each for each in (*points, *proxies)}
+    scores = dict.fromkeys(distinct, Score(0, 0, 0))  # A sample may have no measured request.
+    names = list(distinct)
+    for row in trace.replay(list(distinct.values()), score_of, Score._fields, [COST]):
+        scores[names[row["configuration"]]] = Score.of(row)
     cost = attrgetter("backend_us") if objective == "backend_time" else lambda score: -score.hits
-    trials = tune(points, [scores[name(judge)] for judge in judges], attrgetter("cache"), cost)
+    trials = tune(points, [scores[name(proxy)] for proxy in proxies], attrgetter("cache"), cost)
     return [replace(trial, totals=scores[name(trial.candidate)]) for trial in trials]
 
 
@@ -108,17 +120,9 @@ def score_of(trace: Trace, served: Served) -> Counters:
 
 
 def total_hits(trace: ShardedTrace, configurations: Sequence[Configuration]) -> list[int]:
-    """The measured hits of each configuration, over all shards."""
-    replays = trace.replay(configurations, _count_hits, ["hits"])
-    return _totals(replays, len(configurations), ["hits"])[:, 0].tolist()
+    """Return the measured hits of each configuration, over all shards."""
+    return [row["hits"] for row in trace.replay(configurations, _count_hits, ["hits"])]
 
 
 def _count_hits(trace: Trace, served: Served) -> Counters:
     return {"hits": int(np.count_nonzero(served.hits[trace.history_end :]))}
-
-
-def _totals(replays: Iterable[Row], configurations: int, names: Sequence[str]) -> Counts:
-    totals = np.zeros((configurations, len(names)), np.int64)
-    for row in replays:
-        totals[row["configuration"]] = [row[name] for name in names]
-    return totals

@@ -1,4 +1,4 @@
-"""What a reader should know of the parameters that tuning chose."""
+"""Notes for the report on tuned parameters that lie on a grid's edge, or that remove a part of a hybrid."""
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -8,7 +8,7 @@ from cachecast.sim.policy import Configuration
 from cachecast.sim.tuning import Trial
 
 TUNING = "Tuning "
-"""Starts each of these notes. They are for the page, and would crowd warnings out of the terminal."""
+"""The start of each note. The terminal leaves these notes out, because they would crowd out warnings."""
 _MISSING_PARTS = {
     ("static_share", 0): "no static part",
     ("static_share", 1): "no dynamic part",
@@ -23,7 +23,7 @@ _Finding = tuple[Configuration, str]
 def tuning_notes(
     trials: Sequence[Trial[Configuration]], size: Callable[[int], str] = "{:,}".format
 ) -> Iterator[str]:
-    """Controls, and caches whose parameters are another's, are passed over."""
+    """Yield the notes. Controls, fallbacks and caches that take another's parameters get none."""
     groups = defaultdict(list)
     for trial in trials:
         policy, capacity = trial.candidate.policy, trial.candidate.capacity
@@ -32,7 +32,7 @@ def tuning_notes(
     winners = [
         (best, group)
         for group in groups.values()
-        if not (best := min(group, key=lambda trial: trial.rank)).candidate.policy.stands_in
+        if not (best := min(group, key=lambda trial: trial.rank)).candidate.policy.fallback
     ]
     reduced = [
         (best.candidate, f"has {part}")
@@ -47,19 +47,23 @@ def tuning_notes(
 
 
 def _edges(best: Trial[Configuration], group: Sequence[Trial[Configuration]]) -> Iterator[_Finding]:
-    """A parameter's values may depend on those before it. One that changed nothing is on no edge."""
+    """Yield the winner's parameters that lie on an edge of the grid.
+
+    A parameter's range may depend on the parameters before it. One is not reported if another value did as
+    well.
+    """
     chosen = best.candidate.params
     points = [point for point in best.candidate.policy.grid if point.keys() == chosen.keys()]
-    equals = [trial.candidate.params for trial in group if trial.cost == best.cost]
+    tied = [trial.candidate.params for trial in group if trial.cost == best.cost]
     for name, value in chosen.items():
         tried = {point[name] for point in points if type(point[name]) in (int, float)}
-        if _is_open_end(name, value, tried) and all(other.get(name) == value for other in equals):
+        if _is_open_end(name, value, tried) and all(other.get(name) == value for other in tied):
             yield best.candidate, f"took {name} {value:g}"
         points = [point for point in points if point[name] == value]
 
 
 def _is_open_end(name: str, value: Any, tried: set[float]) -> bool:
-    """No parameter goes below 0, and no share above 1."""
+    """Say whether a value is an end of those tried that could be extended. No share goes beyond 0 or 1."""
     if len(tried) < 2 or value == _LEAST.get(name, 0):
         return False
     return value == min(tried) or value == max(tried) != 1

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from cachecast.pipeline.settings import RunSettings
 from cachecast.sim import configurations
 from cachecast.studies.learned.policies import hazard, hybrids, mldc, mlsc
-from cachecast.studies.learned.replay_stage import stand_ins
+from cachecast.studies.learned.replay_stage import hazard_fallbacks
 from cachecast.studies.result.policies import lru
 from cachecast.studies.result.saved_hits import scored_requests
 from tests.report.runs import cache
@@ -130,10 +130,10 @@ def test_hazard_must_beat_the_best_policy_with_no_model_at_each_size_or_else_any
         cache("mine", 200, 0.8, 0.8),
         cache("sdc_daily", 200, 0.5, 0.5, params=daily),
     ]
-    recorded = [point.params_json for point in configurations(stand_ins(rows, RunSettings()), [1])]
+    recorded = [point.params_json for point in configurations(hazard_fallbacks(rows, RunSettings()), [1])]
     assert list(map(json.loads, recorded)) == [{"fallback": "s3fifo"}, {"fallback": "sdc_daily", **daily}]
-    (alone,) = stand_ins([], RunSettings())
-    assert (alone.name, alone.stands_in, alone.grid) == ("hazard", "sdc", BUILT_IN["sdc"].grid)
+    (alone,) = hazard_fallbacks([], RunSettings())
+    assert (alone.name, alone.fallback, alone.grid) == ("hazard", "sdc", BUILT_IN["sdc"].grid)
 
 
 def test_the_default_static_sets_follow_their_predictions_and_not_past_frequency():

@@ -27,7 +27,9 @@ def test_a_report_takes_few_steps_of_a_long_curve_and_all_that_it_quotes(monkeyp
     sizes = np.cumsum(np.random.default_rng(0).integers(1, 4, 100_000))
     hits = np.arange(1, len(sizes) + 1)
     steps = pa.table({"capacity": sizes, "hits": hits})
-    thin = partial(evidence.thinned, capacities=[0, 77_777, 10**9], hit_rates=[0.123, 0.9], requests=200_000)
+    thin = partial(
+        evidence.downsample, capacities=[0, 77_777, 10**9], hit_rates=[0.123, 0.9], requests=200_000
+    )
     kept = thin(
         pa.concat_tables(thin(steps[start : start + 30_000]) for start in (90_000, 0, 60_000, 30_000))
     )

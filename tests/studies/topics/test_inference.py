@@ -4,7 +4,7 @@ import pytest
 from scipy.special import digamma
 
 from cachecast.studies.topics.modelling.inference import TopicModel, count_words
-from cachecast.studies.topics.modelling.lda import suited_count
+from cachecast.studies.topics.modelling.lda import default_topic_count
 
 WORDS = np.array([f"w{number}" for number in range(300)])
 
@@ -52,4 +52,4 @@ def test_held_out_likelihood_prefers_the_model_that_wrote_the_texts():
 
 
 def test_the_number_of_topics_grows_to_the_papers():
-    assert [suited_count(queries) for queries in (1, 40_000, 6_700_000, 10**9)] == [2, 40, 500, 500]
+    assert [default_topic_count(queries) for queries in (1, 40_000, 6_700_000, 10**9)] == [2, 40, 500, 500]

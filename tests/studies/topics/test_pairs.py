@@ -5,7 +5,7 @@ from cachecast.errors import InputError
 from cachecast.phases import Phases
 from cachecast.storage.frames import rows_of
 from cachecast.studies.topics.modelling import links
-from cachecast.studies.topics.modelling.pairs import BALLOTS, QueryPairs, vote
+from cachecast.studies.topics.modelling.pairs import PAIR_TOPICS, QueryPairs, vote
 from cachecast.studies.topics.modelling.source import LinkCounts, choose_source, count_links
 from cachecast.studies.topics.modelling.words import history_queries
 from cachecast.studies.topics.settings import Topics
@@ -58,7 +58,7 @@ def pairs_of(events, source, settings=SETTINGS, early_end=ALL):
         pairs = QueryPairs.with_pages(early, pages_of(events))
     else:
         pairs = QueryPairs.with_queries(early, 0 if source == "queries" else settings.document_queries)
-    rows = rows_of(pairs.spelled_out(pairs.links))
+    rows = rows_of(pairs.with_document_words(pairs.links))
     return sorted((row["document"], row["clicks"], " ".join(row["words"])) for row in rows)
 
 
@@ -138,5 +138,5 @@ def test_the_most_clicked_confident_pair_gives_the_topic(spark):
         *[("tie", 1, 3, 0.7), ("tie", 1, 4, 0.6), ("vague", 4, 0, 0.19), ("unknown", 1, 0, float("nan"))],
     ]
     rows = [dict(zip(("query", "clicks", "topic", "confidence"), pair, strict=True)) for pair in pairs]
-    winners = vote(frame_of(spark, rows, BALLOTS), 0.2).collect()
+    winners = vote(frame_of(spark, rows, PAIR_TOPICS), 0.2).collect()
     assert {row["query"]: row["topic"] for row in winners} == {"jaguar": 0, "tie": 3}

@@ -13,8 +13,8 @@ from cachecast.index.tables import LIST_LENGTHS, QUERY_TERMS
 from cachecast.pipeline.settings import RunSettings
 from cachecast.report.opening import Opening
 from cachecast.report.page import render_page
-from cachecast.studies.result.measuring import study_policies
-from cachecast.studies.result.pricing import all_searches
+from cachecast.studies.result.measuring import tune_and_measure
+from cachecast.studies.result.pricing import searches_with_costs
 from cachecast.studies.topics import replay_stage as topic_stage
 from cachecast.studies.topics import topics_stage as stage
 from cachecast.studies.topics.gains import gain_rows, with_miss_times
@@ -53,8 +53,8 @@ def context(spark, log, tmp_path_factory):
         result_cache={"capacities": CAPACITY, "policies": policies},
         topics={"count": 32, "lda": {"iterations": 10, "pairs_per_topic": 6}},
     )
-    events = all_searches(context, front=True)
-    study_policies(context, "result", list(RESULT.values()), for_tuning=events, for_test=events)
+    events = searches_with_costs(context, front=True)
+    tune_and_measure(context, "result", list(RESULT.values()), {"validation": events, "test": events})
     run(context, "topics", stage)
     run(context, "replay_topics", topic_stage)
     return context
@@ -162,7 +162,7 @@ def test_times_are_modelled_where_most_latencies_are_missing(spark, latencies, s
     lists = [{"query": "rain", "terms": ["rain"], "lengths": [5000]}]
     context.tables.replace(QUERY_TERMS, lists)
     context.tables.replace(LIST_LENGTHS.only(["term", "length"]), [{"term": "rain", "length": 5000}])
-    timed, found = with_miss_times(context, all_searches(context))
+    timed, found = with_miss_times(context, searches_with_costs(context))
     costs = [row.cost_ms for row in timed.orderBy("seq").collect()]
     # Modelled: 1 ms to rank the list, 12.67 to seek the documents, and 0.1 to read them and make snippets.
     assert (found, costs[7:]) == (source, expected)

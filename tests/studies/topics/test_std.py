@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from cachecast.studies.result.policies import lru, sdc
 from cachecast.studies.topics.gains import miss_distances
-from cachecast.studies.topics.policies import CONFIGURATIONS, CONTROLS, std
+from cachecast.studies.topics.policies import CONTROLS, TOPIC_CACHES, std
 from cachecast.studies.topics.policies.grouping import ShuffledTopics, by_topic
 from cachecast.studies.topics.policies.sections import section_sizes
 from tests.sim.traces import capacities, make_trace, skewed_keys
@@ -37,7 +37,7 @@ def test_sections_take_the_nearest_size_unless_that_overfills_the_cache(entries,
     assert np.abs(sizes - entries * np.array(weights) / sum(weights)).max() < 1
 
 
-@pytest.mark.parametrize("name", CONFIGURATIONS)
+@pytest.mark.parametrize("name", TOPIC_CACHES)
 @given(trace=topic_traces(), capacity=capacities(), data=st.data())
 def test_each_configuration_matches_its_reference(name, trace, capacity, data):
     params = data.draw(st.sampled_from(TOPICS[name].grid))

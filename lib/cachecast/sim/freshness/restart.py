@@ -1,6 +1,8 @@
-"""A dynamic policy under flushes: each starts it anew, warmed with the most recently requested keys.
+"""Replay a dynamic policy under flushes. Each flush restarts it, warmed with the most recent keys.
 
-It must be a policy that admits every miss and evicts nothing while it has room. In a period in which
+The keys are given to it oldest first. With no warming, this is exactly what an engine does.
+
+The policy must admit every miss and evict nothing while it has room. In a period in which
 LRU evicts nothing, such a policy has LRU's hits, so only the other periods are replayed.
 """
 
@@ -25,16 +27,16 @@ def restart(
         since, first, end = warmed_since[period], periods.edges[period], periods.edges[period + 1]
         warmed = since + np.flatnonzero(following[since:first] >= first)
         requests = np.concatenate((warmed, np.arange(first, end)))
-        keys, key_count = _renumbered(trace.keys[requests], new_ids)
+        keys, key_count = _renumber(trace.keys[requests], new_ids)
         costs = {COST: trace.columns[COST][requests]} if COST in trace.columns else {}
         when = trace.seq[requests], trace.seconds[requests]
-        alone: Trace = Trace(keys, key_count, len(warmed), *when, costs)
-        hits[first:end] = policy(alone)[len(warmed) :]
+        period_trace: Trace = Trace(keys, key_count, len(warmed), *when, costs)
+        hits[first:end] = policy(period_trace)[len(warmed) :]
     return Served(hits, warming_queries)
 
 
 @kernel
-def _renumbered(keys: Keys, new_ids: Keys) -> tuple[Keys, int]:
+def _renumber(keys: Keys, new_ids: Keys) -> tuple[Keys, int]:
     """Number keys by first appearance. `new_ids` holds -1 for every key, before and after."""
     renumbered = np.empty(len(keys), np.int32)
     count = 0

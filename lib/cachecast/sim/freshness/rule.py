@@ -37,8 +37,7 @@ class Rule:
         return cls(ttl, flush_every, Warming(UNLIMITED, int(engine.autowarm.removesuffix("%"))))
 
     def most_warming_queries(self, capacity: int, searches: int, seconds: float) -> float:
-        """Return a bound on the work of a replay, which warms once for flushes with no search between
-        them."""
+        """Bound the work of a replay, which warms only once for flushes with no search between them."""
         entries, percent = self.warming
         flushes = min(searches, seconds / self.flush_every + 1) if self.flush_every else 0
         work = flushes * min(entries, capacity * percent // 100, searches)
@@ -79,15 +78,13 @@ def period_numbers(seconds: NDArray[np.float64], flush_every: float) -> NDArray[
 
 
 def microseconds(seconds: NDArray[np.float64]) -> NDArray[np.int64]:
-    """Convert times to whole numbers, so that rounding cannot put a request on the wrong side of a
-    deadline."""
+    """Convert times to integers, so that rounding cannot put a request on the wrong side of a deadline."""
     return np.rint(seconds * 1e6).astype(np.int64)
 
 
 @step
 def after_flushes(held: int, flushes: int, warming: Warming) -> tuple[int, int]:
-    """Return the entries left after flushes with no request between them, and the queries that warmed
-    them."""
+    """Return the entries that remain after consecutive flushes, and the queries that warmed them."""
     queries = 0
     while flushes > 0:
         kept = min(held * warming.percent // 100, warming.entries)

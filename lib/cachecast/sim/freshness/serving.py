@@ -4,14 +4,13 @@ A TTL counts from when a result was computed. An expired entry keeps its place u
 requested, which is a miss. So a TTL changes no policy's choices, and applies exactly to all of them.
 """
 
-from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
 
 from cachecast.sim import lru
 from cachecast.sim.freshness.rule import Rule, Served, Warming, microseconds, periods_of
-from cachecast.sim.nightly import NO_LOADS, Loads
+from cachecast.sim.nightly import NO_LOADS, Loads, replay_with_loads
 from cachecast.sim.policy import Params, Policy
 from cachecast.sim.trace import Counts, Hits, Keys, Trace
 from cachecast_live.compiled import kernel
@@ -22,38 +21,30 @@ _LONG_AGO = -(2**62)
 def serve(policy: Policy, trace: Trace, capacity: int, params: Params, rule: Rule) -> Served:
     loads, warming_queries = NO_LOADS, 0
     if rule.flush_every and policy.flush:
-        alone = partial(policy.replay, capacity=capacity, **params)
+        replay = partial(policy.replay, capacity=capacity, **params)
         periods = trace.derive(periods_of, rule.flush_every)
-        hits, warming_queries, _ = policy.flush(alone, trace, capacity, periods, rule.warming)
-    elif policy.reloading:
-        hits, loads = policy.reloading(trace, capacity, **params)
+        hits, warming_queries, _ = policy.flush(replay, trace, capacity, periods, rule.warming)
     else:
-        hits = policy.replay(trace, capacity, **params)
-    if rule.flush_every and not policy.flush:
-        hits, warming_queries = _keeping_keys(trace, capacity, hits, loads, rule.flush_every, rule.warming)
+        hits, loads = replay_with_loads(policy, trace, capacity, params)
+        if rule.flush_every:
+            hits, warming_queries = _flush_results(
+                trace, capacity, hits, loads, rule.flush_every, rule.warming
+            )
     if rule.ttl is not None:
         hits = unexpired(trace, hits, rule.ttl, rule.flush_every, loads)
     return Served(hits, warming_queries + len(loads.keys), loads.keys)
 
 
-def serve_under_ttls(
-    policy: Policy, trace: Trace, capacity: int, params: Params, ttls: Sequence[float]
-) -> list[Served]:
-    """What `serve` gives under each of these TTLs with no flushes, from one replay of the policy."""
-    if policy.reloading:
-        held, loads = policy.reloading(trace, capacity, **params)
-    else:
-        held, loads = policy.replay(trace, capacity, **params), NO_LOADS
-    return [Served(unexpired(trace, held, ttl, None, loads), len(loads.keys), loads.keys) for ttl in ttls]
-
-
-def _keeping_keys(
+def _flush_results(
     trace: Trace, capacity: int, held: Hits, loads: Loads, flush_every: float, warming: Warming
 ) -> tuple[Hits, int]:
-    """A static set, a model or an admission rule outlives a flush. So the policy keeps its keys, and loses
-    their results. What it holds is unknown here: a key counts as warmed only if it is among the most recent
-    of all keys, which puts it among the most recent of those held.
+    """Apply flushes to a policy that keeps its keys and loses only their results.
+
+    A static set, a model or an admission rule outlives a flush. The policy's contents are unknown here, so a
+    key counts as warmed only if it is among the most recent of all keys, or if the warming covers the whole
+    cache. This understates an engine that spends its warming on the static set.
     """
+
     computed = lru.replay(trace, capacity, trace.derive(periods_of, flush_every), warming, evicts=False)
     if warming.percent == 100 and warming.entries >= capacity:
         return held, computed.warming_queries
@@ -67,7 +58,7 @@ def _keeping_keys(
 def unexpired(
     trace: Trace, held: Hits, ttl: float, flush_every: float | None, loads: Loads = NO_LOADS
 ) -> Hits:
-    """Of the requests that found their entry, those whose result is younger than the TTL."""
+    """Return which requests found their entry, as `held` says, with a result younger than the TTL."""
     times = trace.derive(_times)
     # An entry that outlived the last flush was warmed by it.
     renewed = _last_flush(times, flush_every) if flush_every else np.full(len(times), _LONG_AGO)
@@ -96,12 +87,12 @@ def _last_flush(times: Counts, flush_every: float) -> Counts:
 
 
 def _last_loaded(trace: Trace, times: Counts, loads: Loads) -> Counts:
-    """For each request, when the nightly job last computed its key."""
-    return _follow_loads(trace.keys, trace.key_count, times, loads.keys, microseconds(loads.seconds))
+    """Return, for each request, when the nightly job last computed its key."""
+    return _last_load_times(trace.keys, trace.key_count, times, loads.keys, microseconds(loads.seconds))
 
 
 @kernel
-def _follow_loads(keys: Keys, key_count: int, times: Counts, loaded: Keys, load_times: Counts) -> Counts:
+def _last_load_times(keys: Keys, key_count: int, times: Counts, loaded: Keys, load_times: Counts) -> Counts:
     latest, found, done = np.full(key_count, _LONG_AGO, np.int64), np.empty(len(keys), np.int64), 0
     for now, key in enumerate(keys):
         while done < len(loaded) and load_times[done] <= times[now]:

@@ -18,7 +18,7 @@ _MAX_SEARCHES = 100_000
 
 
 def importance_rows(models: ResultModels) -> Iterator[Row]:
-    """As in the paper, the most important feature of a model scores 100."""
+    """Yield each feature's importance. As in the paper, a model's most important feature scores 100."""
     for name, model in models.by_name().items():
         gains = sorted(model.gains().items(), key=lambda item: -item[1])
         top = gains[0][1] or 1.0
@@ -39,10 +39,16 @@ def validation_sample(tables: Tables, models: ResultModels, phases: Phases, seed
 
 
 def assess(models: ResultModels, searches: pa.Table, label_end: int) -> tuple[list[Row], list[Row]]:
-    """Quality and calibration of the dynamic caches' models that have not seen these searches."""
+    """Return the rows of quality and of calibration, for the dynamic caches' models that never saw
+    validation.
+
+    Labels stop where the test phase starts, so validation shows more singletons and shorter gaps than the
+    paper's two models were trained on. Their calibration error and divergence include that difference. The
+    hazard model is judged only on buckets that end before the labels do, so its figures do not.
+    """
     seq, gaps = searches["seq"].to_numpy(), searches["iat_next"].to_numpy().astype(np.float64)
 
-    # A repeat is no singleton, and takes no model to tell.
+    # Only first searches are judged, because a repeat is never a singleton.
     firsts = searches.filter(pc.field("query_freq") == 0)
     singleton, is_singleton = models.singleton.predict(firsts), firsts["singleton"].to_numpy()
     divergence = quality.kl_divergence((singleton > 0.5).astype(int), is_singleton.astype(int))

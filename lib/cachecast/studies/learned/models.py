@@ -37,7 +37,7 @@ HAZARD_FEATURES = (
 
 _FIRST_BUCKET_END = 4
 _LAST_BUCKET_SHARE = 0.7
-"""Where the last bucket ends, as a share of the searches learned from. The first 30% can label it."""
+"""The end of the last bucket, as a share of the training span. The first 30% of the span can label it."""
 
 
 @dataclass(frozen=True)
@@ -47,9 +47,9 @@ class ResultModels:
     static_iat_next: Model
     static_count: Model
     hazard_tuning: HazardModel
-    """Like those above, it has seen nothing from validation on."""
+    """The hazard model for validation. Like the models above, it has seen nothing from validation on."""
     hazard: HazardModel
-    """Trained again on all that precedes the test phase."""
+    """The hazard model for the test phase, which has learned from validation too."""
 
     @classmethod
     def load(cls, folder: Folder) -> "ResultModels":
@@ -61,7 +61,11 @@ class ResultModels:
 
 
 def train_result_models(tables: Tables, phases: Phases, settings: Models) -> ResultModels:
-    """All but the hazard models learn from the training phase, with labels up to the end of cooldown."""
+    """Train all six models. The paper's four learn from the training phase, with labels up to validation.
+
+    A search whose query does not return in time gets the longest possible gap. `static_count` predicts the
+    query's searches in the cooldown phase.
+    """
     span, columns = range(phases.training, phases.cooldown), ["key", *RESULT_CACHE_FEATURES]
     searches = tables.runtime.cache(examples(tables, columns, span, phases.validation, settings))
 
@@ -70,10 +74,11 @@ def train_result_models(tables: Tables, phases: Phases, settings: Models) -> Res
 
     gap = F.coalesce("iat_next", F.lit(phases.validation))
     log_gap = F.log(gap if settings.last_searches == "longest_gap" else "iat_next")
-    # This one comes first, since it has the fewest labels: a log that is too small fails before any training.
+    # This model has the fewest labels, so fitting it first makes a small log fail before any training.
     iat_next = fit(log_gap, "reg:squarederror", searches.where("NOT singleton"))
     singleton = fit(F.col("singleton"), "binary:logistic")
-    # As in the paper, this gap is no logarithm: one within a visit must count for little.
+    # As in the paper, this gap is not on a log scale, where the short gaps within a visit would outweigh
+    # whether the query ever returns.
     static_iat_next = fit(gap, "reg:squarederror")
     later = tables.read(FEATURES, ["key"], seq=phases.spans()["cooldown"]).groupBy("key").count()
     static_count = fit(F.coalesce("count", F.lit(0)), "count:poisson", searches.join(later, "key", "left"))

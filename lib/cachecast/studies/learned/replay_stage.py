@@ -23,21 +23,19 @@ from cachecast.studies.learned.settings import Learned
 from cachecast.studies.result.shared import (
     RESULT_CACHE_METRICS,
     RESULT_POLICIES,
-    all_searches,
-    study_policies,
+    searches_with_costs,
+    tune_and_measure,
 )
 
 
 def run(context: Context) -> Summary:
     candidates, searches = replayed(context, front=True)
-    for_tuning, for_test = searches["validation"], searches["test"]
-    tuned = study_policies(context, "learned", candidates, for_tuning=for_tuning, for_test=for_test)
-    if guarded := [
-        f"{each.policy.stands_in} at {each.capacity:,}" for each in tuned if each.policy.stands_in
-    ]:
+    tuned = tune_and_measure(context, "learned", candidates, searches)
+    used = [f"{each.policy.fallback} at {each.capacity:,}" for each in tuned if each.policy.fallback]
+    if used:
         context.notes.append(
             "The hazard model lost on validation, so the figures given for hazard are those of "
-            f"{listed(guarded)} entries."
+            f"{listed(used)} entries."
         )
     if not {"next_arrival", "count"} & set(context.settings[Learned].static_estimate):
         context.notes.append(
@@ -50,18 +48,21 @@ def run(context: Context) -> Summary:
 
 def replayed(context: Context, *, front: bool = False) -> Replayed:
     scores = context.tables.read(tables.LEARNED_SCORES).drop("ts", "key")
-    searches = context.runtime.cache(all_searches(context, front=front).join(scores, "seq"))
+    searches = context.runtime.cache(searches_with_costs(context, front=front).join(scores, "seq"))
     for_tuning = searches.withColumn(HIT_DENSITY, searches[TUNING_HIT_DENSITY])
     earlier = context.saved_rows(RESULT_CACHE_METRICS, study="result")
-    taken = {row["policy"] for row in earlier}  # By a policy of the user's own.
+    taken = {row["policy"] for row in earlier}  # A user's own policy may have taken a learned one's name.
     policies = [policy for name, policy in POLICIES.load(context.settings).items() if name not in taken]
     if context.settings[Learned].hazard_guard:
-        policies += stand_ins(earlier, context.settings)
+        policies += hazard_fallbacks(earlier, context.settings)
     return policies, {"validation": for_tuning, "test": searches}
 
 
-def stand_ins(metrics: Sequence[Row], settings: Settings) -> list[Policy]:
-    """What hazard must beat on validation: the result study's best at each size, or else any split of sdc."""
+def hazard_fallbacks(metrics: Sequence[Row], settings: Settings) -> list[Policy]:
+    """Return hazard's fallbacks, which it must beat on validation.
+
+    They are the result study's best built-in policy at each size, or sdc at any split if it replayed none.
+    """
     known, objective = RESULT_POLICIES.load(settings), OBJECTIVES[settings[ResultCache].objective]
     built_in = [row for row in metrics if row["policy"] in known]
     best = best_by_size(
@@ -72,7 +73,7 @@ def stand_ins(metrics: Sequence[Row], settings: Settings) -> list[Policy]:
         for name, rows in grouped(best, itemgetter("policy")).items()
     }
     return [
-        replace(known[name], name="hazard", kind="learned", grid=grid, stands_in=name)
+        replace(known[name], name="hazard", kind="learned", grid=grid, fallback=name)
         for name, grid in (grids or {"sdc": known["sdc"].grid}).items()
     ]
 

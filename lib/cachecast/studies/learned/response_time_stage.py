@@ -59,14 +59,14 @@ def _row(context: Context, saved: Row, sums: Row) -> dict[str, object]:
 
 
 def _prepare(_: int, shard: pa.Table) -> Callable[[None], pa.Table] | None:
-    """A shard's rows are its searches, which have a `seq`, and the saved hits of each cache."""
+    """Split a shard's rows into its searches, which have a `seq`, and the saved hits of each cache."""
     is_search = pc.field("seq").is_valid()
     searches = shard.select(["seq", "miss_ms"]).filter(is_search)
     caches = shard.filter(~is_search).select([*RESULT_CACHE_HITS.types])
-    return (lambda _: _charge(to_numpy(sorted_by_seq(searches)["miss_ms"]), caches)) if searches else None
+    return (lambda _: _sum_times(to_numpy(sorted_by_seq(searches)["miss_ms"]), caches)) if searches else None
 
 
-def _charge(by_search: np.ndarray, caches: pa.Table) -> pa.Table:
+def _sum_times(by_search: np.ndarray, caches: pa.Table) -> pa.Table:
     """Return the `_SUMS` of each cache, with each size of list cache."""
     miss_ms = np.ascontiguousarray(by_search.T)
     uncached_ms, searches, rows = miss_ms.sum(axis=1), miss_ms.shape[1], []
@@ -81,7 +81,7 @@ def _charge(by_search: np.ndarray, caches: pa.Table) -> pa.Table:
 
 
 def _overhead_ms(policy: str, requests: int, scored: int, settings: Settings) -> float:
-    """Table 6 of the paper: what the cache itself costs, hit or miss."""
+    """Return the time that the cache itself takes, hit or miss, as in Table 6 of the paper."""
     costs = settings[ResponseTime]
     predictions = settings[Models].hazard_buckets if policy in ("hazard", "hazard_cost") else 1
     scoring_ns = costs.features_ns + predictions * costs.prediction_ns

@@ -1,4 +1,4 @@
-"""The score stage: what the models say of each search, as the `learned_scores` table."""
+"""The score stage: apply the models to each search, and write `learned_scores`."""
 
 import numpy as np
 import pyarrow as pa
@@ -33,7 +33,7 @@ def run(context: Context) -> Summary:
 
 
 def density_scorer(model: HazardModel, measured: range) -> Scorer:
-    """Scores the measured searches and each query's last one before them. The cache reads no others."""
+    """Score the measured searches, and each query's last one before them. The cache reads no others."""
     steps = step_count(measured.start)
     scale = age_scale(model.edges, steps)
 

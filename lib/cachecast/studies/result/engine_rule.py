@@ -1,4 +1,4 @@
-"""The rule that the `engine` settings put on every result cache, and what a reader must know of it."""
+"""The TTL, flushes and warming that the `engine` settings put on every result cache, with notes on them."""
 
 from collections.abc import Iterator
 from datetime import datetime
@@ -15,6 +15,7 @@ _MOST_WARMING_PER_SEARCH = 20
 
 
 def rule_in_force(context: Context) -> Rule:
+    """Return the engine's rule, unless its warming would take hours to replay."""
     engine, searches = context.settings[Engine], context.phases.end
     rule = Rule.of(engine)
     if engine.autowarm:
@@ -29,7 +30,7 @@ def rule_in_force(context: Context) -> Rule:
 
 
 def duration(context: Context, phase: str | None = None) -> float:
-    """The seconds from the first search of the log, or of a phase, to its last."""
+    """Return the seconds from the first search of the log, or of a phase, to its last."""
     rows = context.tables.rows(PHASES, **({"phase": phase} if phase else {}))
     times: list[datetime] = [row[edge] for row in rows for edge in ("first_ts", "last_ts")]
     return (max(times) - min(times)).total_seconds()

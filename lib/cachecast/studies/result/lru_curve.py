@@ -54,7 +54,11 @@ def lru_curve(sharded: ShardedTrace, is_modelled: bool) -> Frame:
 
 
 def ladder_curve(sharded: ShardedTrace, capacities: Sequence[int], keys: int) -> tuple[list[Row], int]:
-    """Like `lru_curve`, at these capacities and at a ladder up to `keys`; and an infinite cache's hits."""
+    """Replay LRU at these capacities and at eight in each doubling up to `keys`.
+
+    Return rows like those of `lru_curve`, and the hits of an infinite cache. Each row is exact, but under
+    warming a larger cache can have slightly fewer hits.
+    """
     rungs = range(keys.bit_length() * _RUNGS_PER_DOUBLING + 1)
     sizes = sorted({*capacities, *(min(round(2 ** (rung / _RUNGS_PER_DOUBLING)), keys) for rung in rungs)})
     policies = POLICIES.load(Settings())
@@ -80,15 +84,15 @@ def _stack_distances(uses: NDArray[np.int32]) -> NDArray[np.int32]:
     repeats = 0
     for now, previous in enumerate(uses):
         if previous >= 0:
-            superseded_in_gap = repeats - _count_before(superseded, previous)
+            superseded_in_gap = repeats - _fenwick_sum(superseded, previous)
             distances[now] = now - previous - superseded_in_gap
-            _mark(superseded, previous)
+            _fenwick_add(superseded, previous)
             repeats += 1
     return distances
 
 
 @step
-def _mark(tree: NDArray[np.int32], position: int) -> None:
+def _fenwick_add(tree: NDArray[np.int32], position: int) -> None:
     node = position + 1
     while node < len(tree):
         tree[node] += 1
@@ -96,7 +100,7 @@ def _mark(tree: NDArray[np.int32], position: int) -> None:
 
 
 @step
-def _count_before(tree: NDArray[np.int32], position: int) -> int:
+def _fenwick_sum(tree: NDArray[np.int32], position: int) -> int:
     count = 0
     node = position
     while node > 0:

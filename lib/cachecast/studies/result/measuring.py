@@ -1,6 +1,5 @@
-"""Tune, measure and save result policies: the part that the result-cache studies share."""
+"""Tune result policies, replay the test phase and save the figures. All studies of result caches use this."""
 
-import json
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from datetime import UTC, datetime
@@ -10,6 +9,7 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
+from cachecast.advice.candidates import can_serve
 from cachecast.config.engine import Engine
 from cachecast.config.replay import Replay
 from cachecast.config.result_cache import ResultCache
@@ -39,7 +39,7 @@ _COUNTERS = ("requests", "hits", "warming_queries", "miss_us", "warming_us", "un
 
 
 def phase_trace(context: Context, searches: Frame, phase: str) -> ShardedTrace:
-    """The trace that ends with a phase, and counts the hits in it."""
+    """Return the trace that ends with a phase, and counts the hits in that phase."""
     shards = context.settings[Replay].partition_count(context.phases.end)
     return ShardedTrace(
         context.runtime,
@@ -51,30 +51,24 @@ def phase_trace(context: Context, searches: Frame, phase: str) -> ShardedTrace:
     )
 
 
-def study_policies(
-    context: Context,
-    study: str,
-    policies: Sequence[Policy],
-    *,
-    for_tuning: Frame,
-    for_test: Frame,
+def tune_and_measure(
+    context: Context, study: str, policies: Sequence[Policy], searches: Mapping[str, Frame]
 ) -> list[Configuration]:
-    """Write a study's rows of the `result_cache_*` tables and of `live_cache_metrics`, and return the tuned
-    configurations.
+    """Write a study's rows of `result_cache_*` and `live_cache_metrics`, and return the tuned caches.
 
-    Both frames extend `all_searches`, with the front key if the live cache can run a policy. The columns of
-    `for_tuning` must rest on nothing from validation on, and those of `for_test` on nothing from the test
-    phase on, unless only oracles read them.
+    `searches` has a frame for "validation" and one for "test". Each extends `searches_with_costs`, with the
+    front key if the live cache can run a policy. Its columns must use nothing from its own phase or later,
+    unless only oracles read them.
     """
     wanted = [policy for policy in policies if context.settings[ResultCache].includes(policy.name)]
     if not wanted:
         return []
-    validation = phase_trace(context, for_tuning, "validation")
-    test = phase_trace(context, for_test, "test")
+    validation = phase_trace(context, searches["validation"], "validation")
+    test = phase_trace(context, searches["test"], "test")
     trials = tune_result_policies(validation, wanted, context.capacities, context.settings)
     context.notes.extend(tuning_notes(trials))
     tuned, scores = chosen(trials)
-    hours = _measure(context, study, test, tuned)
+    hours = _replay_by_hour(context, study, test, tuned)
 
     totals: list[Counter[str]] = [Counter() for _ in tuned]
     for hour in hours:
@@ -102,7 +96,8 @@ def study_policies(
     context.save(RESULT_CACHE_TUNING, tuning, study=study)
     context.save(RESULT_CACHE_HOURLY, hourly, study=study)
     context.save(RESULT_CACHE_METRICS, metrics, study=study)
-    measure_live_caches(context, study, tuned, (validation, test))
+    if servable := [each for each, row in zip(tuned, metrics, strict=True) if can_serve(row)]:
+        measure_live_caches(context, study, servable, validation, test)
     return tuned
 
 
@@ -122,34 +117,28 @@ def _metrics_row(context: Context, tuned: Configuration, total: Mapping[str, int
     }
 
 
-def saved_configuration(row: Row, policies: Sequence[Policy]) -> Configuration:
-    """The configuration behind a row of `result_cache_metrics`, to replay it again."""
-    by_name = {(policy.name, policy.admission): policy for policy in policies}
-    return Configuration(by_name[row["policy"], row["admission"]], row["capacity"], json.loads(row["params"]))
-
-
-def _measure(
+def _replay_by_hour(
     context: Context, study: str, test: ShardedTrace, configurations: Sequence[Configuration]
 ) -> list[Row]:
-    """`_COUNTERS` for each configuration and hour. The hits are saved if response times will be modelled."""
-    replayer, shards, saves = test.replayer, test.shards, "learned" in context.settings.studies
+    """Return the `_COUNTERS` of each configuration and hour. Save the hits if response times need them."""
+    replayer, shards, saves_hits = test.replayer, test.shards, "learned" in context.settings.studies
 
     def work(shard: int, trace: Trace, job: tuple[int, Configuration]) -> pa.Table:
         """Return a row for each hour, and one with no hour for the saved hits."""
         number, configuration = job
         served = replayer(configuration, shard, trace)
         hours = table_of({"configuration": number, **_count_by_hour(trace, served)})
-        if not saves:
+        if not saves_hits:
             return hours
         capacity = shard_capacity(configuration.capacity, shard, shards)
         packed = saved_hits.pack(trace, served.hits, configuration, shard, capacity)
         return pa.concat_tables([hours, packed], promote_options="default")
 
-    returns = counter_columns(["hour", *_COUNTERS]) + (f", {RESULT_CACHE_HITS.columns}" if saves else "")
+    returns = counter_columns(["hour", *_COUNTERS]) + (f", {RESULT_CACHE_HITS.columns}" if saves_hits else "")
     replays = test.map(list(enumerate(configurations)), work, returns, needed_columns(configurations, [COST]))
     replays = context.runtime.cache(replays)
-    hours = [row for row in test.added_up(replays, _COUNTERS, ["hour"]) if row["hour"] is not None]
-    if saves:
+    hours = [row for row in test.sum_over_shards(replays, _COUNTERS, ["hour"]) if row["hour"] is not None]
+    if saves_hits:
         names = ", ".join(RESULT_CACHE_HITS.types)
         packed = context.runtime.sql(f"SELECT {names} FROM {{replays}} WHERE hour IS NULL", replays=replays)
         context.tables.replace(RESULT_CACHE_HITS, packed, study=study)
@@ -157,7 +146,7 @@ def _measure(
 
 
 def _hours(trace: Trace) -> tuple[NDArray[Any], ...]:
-    """Each measured hour's start in seconds, its first request, and its number of requests."""
+    """Return each measured hour's start in seconds, its first request, and its number of requests."""
     hours = (trace.seconds[trace.history_end :] // 3600).astype(np.int64) * 3600
     return np.unique(hours, return_index=True, return_counts=True)
 

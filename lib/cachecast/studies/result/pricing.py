@@ -1,4 +1,7 @@
-"""The searches that result caches replay, each with the time that the backend takes for it."""
+"""The searches that result caches replay, each with the time that the backend takes for it.
+
+That is the logged latency, or else the response-time model's time with no list cache.
+"""
 
 import pyarrow as pa
 
@@ -14,9 +17,11 @@ from cachecast.sim.front import FRONT_KEY, with_front_key
 from cachecast.studies.result.tables import RESULT_CACHE_METRICS
 
 
-def all_searches(context: Context, *columns: str, front: bool = False) -> Frame:
-    """Return each search's `seq`, `ts`, `key` and `COST`, these further columns of `events`, and with `front`
-    its key for a cache in front of the engine."""
+def searches_with_costs(context: Context, *columns: str, front: bool = False) -> Frame:
+    """Return each search's `seq`, `ts`, `key` and `COST`, and these further columns of `events`.
+
+    With `front`, it also has its key for a cache in front of the engine.
+    """
     is_modelled = time_source(context) == "modelled"
     names = [*dict.fromkeys(["seq", "ts", "key", *columns, "query" if is_modelled else "latency_ms"])]
     events = with_front_key(context, names) if front else context.tables.read(EVENTS, names)
@@ -28,7 +33,7 @@ def all_searches(context: Context, *columns: str, front: bool = False) -> Frame:
     def price(queries: pa.Table) -> pa.Table:
         return with_columns(queries, ms=uncached_ms(*ragged(queries["lengths"]), costs))
 
-    no_terms = f"CAST('{float(page_ms(costs))!r}' AS double)"
+    no_terms = f"CAST('{page_ms(costs)!r}' AS double)"
     return context.runtime.sql(
         f"""SELECT {kept}, coalesce(ms, {no_terms}) AS {COST}
             FROM {{events}} LEFT JOIN {{prices}} USING (query)""",
@@ -38,7 +43,7 @@ def all_searches(context: Context, *columns: str, front: bool = False) -> Frame:
 
 
 def time_source(context: Context) -> str:
-    """Logged latency is used if half of the test phase has it."""
+    """Name the source of costs, which is logged latency if half of the test phase has it."""
     return "modelled" if context.summary("trace")["test_latency_ms"] is None else "logged_latency"
 
 

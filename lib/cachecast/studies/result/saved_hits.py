@@ -1,4 +1,4 @@
-"""Which searches of the test phase each tuned result cache answered, kept so that none is replayed twice.
+"""The table of which test searches each tuned result cache answered, so that none is replayed twice.
 
 The table holds a bit for each search and cache, so it describes the latest run alone.
 """
@@ -11,7 +11,7 @@ from cachecast.studies.result.tables import RESULT_CACHE_HITS
 
 
 def pack(trace: Trace, hits: Hits, configuration: Configuration, shard: int, capacity: int) -> pa.Table:
-    """A row of that table. `capacity` is the shard's."""
+    """Return a row of `result_cache_hits`. `capacity` is the shard's."""
     row = {
         "shard": shard,
         "scored": scored_requests(configuration.policy, trace, capacity, configuration.params),
@@ -21,7 +21,7 @@ def pack(trace: Trace, hits: Hits, configuration: Configuration, shard: int, cap
 
 
 def scored_requests(policy: Policy, trace: Trace, capacity: int, params: Params) -> int:
-    """The measured requests that cost a prediction. A static set is scored ahead of time."""
+    """Count the measured requests that cost a prediction. A static set is scored ahead of time."""
     if not policy.predicts or params.get("static_share") == 1:
         return 0
     if policy.ranking is None:

@@ -8,9 +8,9 @@ from cachecast.sim.shards import Replayed
 from cachecast.studies.result.engine_rule import rule_notes
 from cachecast.studies.result.front_replays import front_lru_curve
 from cachecast.studies.result.lru_curve import ladder_curve, lru_curve
-from cachecast.studies.result.measuring import phase_trace, study_policies
+from cachecast.studies.result.measuring import phase_trace, tune_and_measure
 from cachecast.studies.result.own.loading import with_own_policies
-from cachecast.studies.result.pricing import all_searches
+from cachecast.studies.result.pricing import searches_with_costs
 from cachecast.studies.result.tables import LRU_CURVE
 from cachecast_live.policies import NAMES
 
@@ -18,10 +18,9 @@ from cachecast_live.policies import NAMES
 def run(context: Context) -> Summary:
     front = any(map(context.settings[ResultCache].includes, NAMES))
     policies, searches = replayed(context, front=front)
-    events = searches["test"]
-    study_policies(context, "result", policies, for_tuning=events, for_test=events)
+    tune_and_measure(context, "result", policies, searches)
 
-    test, counts = phase_trace(context, events, "test"), context.summary("trace")
+    test, counts = phase_trace(context, searches["test"], "test"), context.summary("trace")
     if context.settings[Engine].is_set:
         curve, ceiling = ladder_curve(test, context.capacities, counts["distinct_queries"])
         context.save(LRU_CURVE, curve)
@@ -44,5 +43,5 @@ def run(context: Context) -> Summary:
 def replayed(context: Context, *, front: bool = False) -> Replayed:
     policies = list(with_own_policies(context.settings).values())
     columns = {column for policy in policies for column in policy.reads} & EVENTS.types.keys()
-    searches = all_searches(context, *sorted(columns - {"seq", "ts", "key"}), front=front)
+    searches = searches_with_costs(context, *sorted(columns - {"seq", "ts", "key"}), front=front)
     return policies, dict.fromkeys(("validation", "test"), context.runtime.cache(searches))

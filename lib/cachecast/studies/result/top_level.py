@@ -1,4 +1,4 @@
-"""The result cache on top of the other levels.
+"""The result cache in front of the list and projection caches.
 
 It is replayed on its own trace, sharded by key as in the result study, so slicing by time does not
 touch it. Each search then carries one bit for each capacity: whether that cache answered it.
@@ -26,13 +26,13 @@ from cachecast.study import policies_of
 class ResultLevel:
     context: Context
     configurations: Sequence[Configuration]
-    """One for each capacity, tuned on validation."""
+    """The cache at each capacity, tuned on validation."""
     searches: dict[str, Frame]
     """For each phase, the searches with the columns that the policy needs."""
 
     @classmethod
     def tuned(cls, context: Context, name: str, setting: str, capacities: Sequence[int]) -> "ResultLevel":
-        policies, searches = _find(context, name, setting)
+        policies, searches = _find_policy(context, name, setting)
         points = configurations(policies, capacities)
         if len(points) == len(capacities):
             return cls(context, points, searches)
@@ -46,7 +46,7 @@ class ResultLevel:
         return self.configurations[0].policy.is_oracle
 
     def answered(self, phase: str) -> Frame:
-        """`seq` and `answered`, for the searches up to the end of a phase."""
+        """Return `seq` and the bit mask `answered`, for the searches up to the end of a phase."""
         sharded, caches = phase_trace(self.context, self.searches[phase], phase), self.configurations
         replayer = sharded.replayer
 
@@ -60,19 +60,21 @@ class ResultLevel:
 
 
 def missed(rows: pa.Table, configuration: int) -> Flags:
+    """Return which of these rows missed the cache at this place in `ResultLevel.configurations`."""
     return (rows["answered"].to_numpy() >> configuration) & 1 == 0
 
 
-def _find(context: Context, name: str, setting: str) -> tuple[list[Policy], dict[str, Frame]]:
-    """The policy, with any that may stand in for it."""
+def _find_policy(context: Context, name: str, setting: str) -> tuple[list[Policy], dict[str, Frame]]:
+    """Return the named policy with its fallbacks, and the searches that its study replays."""
     own = {policy.name for policy in own_policies(context.settings)}
     known = {*own}
     for stage in (each for each in context.result_stages if each.study == "result" or context.ran(each.name)):
-        if name in {*policies_of([stage], context.settings), *(own if stage.study == "result" else ())}:
+        built_in = policies_of([stage], context.settings).keys()
+        if name in built_in or (stage.study == "result" and name in own):
             policies, searches = import_module(stage.module).replayed(context)
             if named := [each for each in policies if (each.name, each.admission) == (name, "none")]:
                 return named, searches
-        known |= policies_of([stage], context.settings).keys()
+        known |= built_in
     raise InputError(
         f"{setting} is {name}, which is no result policy of this run. Did you mean {nearest(name, known)}? "
         "A learned or topic policy needs its study in --studies."

@@ -1,5 +1,6 @@
-"""Replay the tuned topic caches and SDC once more, to count by topic and to charge misses their time."""
+"""Replay the tuned topic caches and SDC again, to count their hits by topic and the time of their misses."""
 
+import json
 from collections import Counter
 from collections.abc import Mapping, Sequence
 
@@ -9,18 +10,18 @@ from pyspark.sql import DataFrame
 
 from cachecast.config.replay import ResponseTime
 from cachecast.context import Context, Summary
-from cachecast.sim import Cache, Hits, Keys, Policy, Trace, kernel
+from cachecast.sim import Cache, Configuration, Hits, Keys, Policy, Trace, kernel
 from cachecast.sim.backend_time import COST, measured_us
 from cachecast.sim.freshness.rule import Served
 from cachecast.sim.miss_costs import miss_costs
 from cachecast.sim.shards import Counters
 from cachecast.storage.schema import Row
-from cachecast.studies.result.shared import phase_trace, saved_configuration, time_source
-from cachecast.studies.topics.policies import CONFIGURATIONS, CONTROLS
+from cachecast.studies.result.shared import phase_trace, time_source
+from cachecast.studies.topics.policies import CONTROLS, TOPIC_CACHES
 from cachecast.studies.topics.policies.grouping import NO_TOPIC, TOPIC
 from cachecast.studies.topics.tables import TOPIC_CACHE_GAINS, TOPIC_CACHE_METRICS
 
-_COMPARED = ("sdc", *CONFIGURATIONS, *CONTROLS)
+_COMPARED = ("sdc", *TOPIC_CACHES, *CONTROLS)
 _COUNTERS = ("requests", "hits", "repeated_misses", "miss_distances", "miss_us")
 
 
@@ -34,9 +35,13 @@ def save_gains(
     """Write `topic_cache_metrics` and `topic_cache_gains`."""
     compared = sorted((row for row in metrics if row["policy"] in _COMPARED), key=Cache.of)
     timed, source = with_miss_times(context, searches)
-    configurations = [saved_configuration(row, policies) for row in compared]
+    by_name = {(policy.name, policy.admission): policy for policy in policies}
+    configurations = [
+        Configuration(by_name[row["policy"], row["admission"]], row["capacity"], json.loads(row["params"]))
+        for row in compared
+    ]
     by_topic = phase_trace(context, timed, "test").replay(
-        configurations, _tally, _COUNTERS, [TOPIC, COST], by=["topic"]
+        configurations, _count_by_topic, _COUNTERS, [TOPIC, COST], by=["topic"]
     )
     context.save(TOPIC_CACHE_METRICS, [_topic_row(compared[row["configuration"]], row) for row in by_topic])
     totals = Counter[Cache]()
@@ -59,7 +64,7 @@ def gain_rows(
     for (policy, admission, capacity), miss_seconds in sorted(seconds.items()):
         peers = {name[0]: row for name, row in by_name.items() if name[1:] == (admission, capacity)}
         own, sdc, belady = (peers.get(name, {}).get("hit_rate") for name in (policy, "sdc", "belady"))
-        tuned = [name for name in CONFIGURATIONS if name in peers]
+        tuned = [name for name in TOPIC_CACHES if name in peers]
         best = max(tuned, key=lambda name: peers[name]["validation_hit_rate"], default=None)
         is_shuffled = (policy, admission) == ("std_shuffled_topics", "none")
         rows.append(
@@ -79,13 +84,13 @@ def gain_rows(
 
 
 def _gap_reduction(own: float | None, sdc: float | None, belady: float | None) -> float | None:
-    """There is no gap where SDC's preloaded entries let it match Belady."""
+    """Return the share of the gap that is closed, or None where SDC's preloaded entries match Belady."""
     if own is None or sdc is None or belady is None or belady <= sdc:
         return None
     return (own - sdc) / (belady - sdc)
 
 
-def _tally(trace: Trace, served: Served) -> Counters:
+def _count_by_topic(trace: Trace, served: Served) -> Counters:
     hits, measured = served.hits, slice(trace.history_end, None)
     groups = trace.columns[TOPIC][measured].astype(np.intp) - NO_TOPIC
     distances = miss_distances(trace, hits)
@@ -113,7 +118,7 @@ def _topic_row(saved: Row, counts: Row) -> Row:
 
 
 def miss_distances(trace: Trace, hits: Hits) -> NDArray[np.int64]:
-    """For each measured miss, the searches of the whole log since the key's last measured miss.
+    """Return, for each measured miss, the searches of the whole log since the key's last measured miss.
 
     It is the paper's measure of a topic's locality. A hit, and a key's first measured miss, get -1.
     """

@@ -11,12 +11,12 @@ from cachecast.sim.shards import Replayed
 from cachecast.studies.result.shared import (
     RESULT_CACHE_METRICS,
     RESULT_POLICIES,
-    all_searches,
-    study_policies,
+    searches_with_costs,
+    tune_and_measure,
 )
 from cachecast.studies.topics.gains import save_gains
-from cachecast.studies.topics.policies import CONFIGURATIONS, POLICIES, admission
-from cachecast.studies.topics.policies.grouping import NO_TOPIC, TOPIC, reshuffled
+from cachecast.studies.topics.policies import POLICIES, TOPIC_CACHES, admission
+from cachecast.studies.topics.policies.grouping import NO_TOPIC, TOPIC, with_shuffle_seed
 from cachecast.studies.topics.settings import Admission, TopicCache
 from cachecast.studies.topics.sweep import save_sweep, shuffle_deviations
 from cachecast.studies.topics.tables import QUERY_TOPICS
@@ -27,11 +27,13 @@ _TOPICS = {"tuning_topic": "validation", "topic": "test"}
 def run(context: Context) -> Summary:
     policies, searches = replayed(context, front=True)
     for_test = searches["test"]
-    study_policies(context, "topics", policies, for_tuning=searches["validation"], for_test=for_test)
+    tune_and_measure(context, "topics", policies, searches)
     metrics = context.saved_rows(RESULT_CACHE_METRICS)
-    everything = [*RESULT_POLICIES.load(context.settings).values(), *policies]
-    save_sweep(context, for_test, [p for p in everything if context.settings[ResultCache].includes(p.name)])
-    return save_gains(context, for_test, metrics, everything, shuffle_deviations(context, for_test, metrics))
+    all_policies = [*RESULT_POLICIES.load(context.settings).values(), *policies]
+    save_sweep(context, for_test, [p for p in all_policies if context.settings[ResultCache].includes(p.name)])
+    return save_gains(
+        context, for_test, metrics, all_policies, shuffle_deviations(context, for_test, metrics)
+    )
 
 
 def replayed(context: Context, *, front: bool = False) -> Replayed:
@@ -40,22 +42,26 @@ def replayed(context: Context, *, front: bool = False) -> Replayed:
         admission.TERM_COUNT: F.regexp_count("query", F.lit(r"[^\t-\r\x{85}\p{Z}]+")),
         admission.CHARACTER_COUNT: F.length("query"),
     }
-    found = all_searches(context, "query", front=front).join(topics, "query", "left").withColumns(columns)
-    found = context.runtime.cache(found.drop("query"))
-    searches = {phase: found.withColumn(TOPIC, found[column]) for column, phase in _TOPICS.items()}
+    joined = (
+        searches_with_costs(context, "query", front=front).join(topics, "query", "left").withColumns(columns)
+    )
+    joined = context.runtime.cache(joined.drop("query"))
+    searches = {phase: joined.withColumn(TOPIC, joined[column]) for column, phase in _TOPICS.items()}
     return studied_policies(context.settings), searches
 
 
 def studied_policies(settings: Settings) -> list[Policy]:
-    own, asked = POLICIES.load(settings), settings[Admission]
-    own["std_shuffled_topics"] = reshuffled(own["std_shuffled_topics"], settings[TopicCache].shuffle_seed)
-    by_name = RESULT_POLICIES.load(settings) | own
-    names = dict.fromkeys(asked.policies or ("sdc", "belady", *CONFIGURATIONS))
+    topic_policies, asked = POLICIES.load(settings), settings[Admission]
+    topic_policies["std_shuffled_topics"] = with_shuffle_seed(
+        topic_policies["std_shuffled_topics"], settings[TopicCache].shuffle_seed
+    )
+    by_name = RESULT_POLICIES.load(settings) | topic_policies
+    names = dict.fromkeys(asked.policies or ("sdc", "belady", *TOPIC_CACHES))
     if unknown := [name for name in names if name not in by_name]:
         raise InputError(f"admission.policies cannot name {unknown[0]}. Choose from {', '.join(by_name)}.")
     polluting = admission.Polluting(asked.min_requests, asked.terms_below, asked.characters_below)
     rules = [rule for rule in (polluting, admission.SingletonOracle()) if rule.name in asked.rules]
     return [
-        *own.values(),
+        *topic_policies.values(),
         *(admission.with_admission(by_name[name], rule) for rule in rules for name in names),
     ]

@@ -12,7 +12,7 @@ from cachecast.sim.tuning import total_hits
 from cachecast.storage.schema import Row
 from cachecast.studies.result.shared import phase_trace
 from cachecast.studies.topics.policies import POLICIES
-from cachecast.studies.topics.policies.grouping import reshuffled
+from cachecast.studies.topics.policies.grouping import with_shuffle_seed
 from cachecast.studies.topics.policies.std import share_grid, with_topic_static_shares
 from cachecast.studies.topics.settings import TopicCache
 from cachecast.studies.topics.tables import TOPIC_CACHE_SWEEP
@@ -27,7 +27,7 @@ def save_sweep(context: Context, searches: DataFrame, policies: Sequence[Policy]
     points = [
         (Configuration(policy, capacity, params), part)
         for policy in policies
-        for part, params in _swept(policy)
+        for part, params in _sweep_points(policy)
         for capacity in context.capacities
     ]
     test = phase_trace(context, searches, "test")
@@ -47,7 +47,7 @@ def save_sweep(context: Context, searches: DataFrame, policies: Sequence[Policy]
     context.save(TOPIC_CACHE_SWEEP, rows)
 
 
-def _swept(policy: Policy) -> list[tuple[float, Params]]:
+def _sweep_points(policy: Policy) -> list[tuple[float, Params]]:
     if policy.name == "sdc":
         return [(0.0, params) for params in policy.grid]
     if policy.name != "std_sdc_c2":
@@ -60,7 +60,7 @@ def _swept(policy: Policy) -> list[tuple[float, Params]]:
 
 
 def shuffle_deviations(context: Context, searches: DataFrame, metrics: Sequence[Row]) -> dict[int, float]:
-    """By capacity, the standard deviation of the tuned shuffled control's hit rate over other shuffles.
+    """Return, by capacity, the standard deviation of the shuffled control's hit rate over eight shuffles.
 
     It shows how large a difference from that control can be luck.
     """
@@ -69,7 +69,7 @@ def shuffle_deviations(context: Context, searches: DataFrame, metrics: Sequence[
         return {}
     seeds = [context.settings[TopicCache].shuffle_seed + number for number in range(_SHUFFLES)]
     control = POLICIES.load(context.settings)["std_shuffled_topics"]
-    shuffles = [reshuffled(control, seed) for seed in seeds]
+    shuffles = [with_shuffle_seed(control, seed) for seed in seeds]
     configurations = [
         Configuration(policy, row["capacity"], json.loads(row["params"]))
         for row in tuned

@@ -45,7 +45,7 @@ _MEANINGS = {
 
 
 def write_bundle(run: FinishedRun, folder: Path) -> str:
-    models = checked_models(run, _trained(run))
+    models = checked_models(run, _trained_models(run))
     described = {name: _describe(run, name, model) for name, model in models.items()}
     features = dict.fromkeys(feature for entry in described.values() for feature in entry["features"])
     example = _last_searches(run, FEATURES, list(features))
@@ -78,7 +78,10 @@ def write_bundle(run: FinishedRun, folder: Path) -> str:
 
 
 def _unchanged_files(folder: Path) -> set[str]:
-    """Those of an earlier bundle. Manifests of earlier releases have no checksums, and name only models."""
+    """Return the files of an earlier bundle that are as it wrote them.
+
+    The manifests of earlier releases have no checksums, and name only the models.
+    """
     try:
         manifest = json.loads((folder / _MANIFEST).read_bytes())
     except (FileNotFoundError, ValueError):
@@ -91,14 +94,14 @@ def _unchanged_files(folder: Path) -> set[str]:
     }
 
 
-def _trained(run: FinishedRun) -> list[str]:
+def _trained_models(run: FinishedRun) -> list[str]:
     trained = run.summary("train", "learned")["models"] if run.ran("train") else []
     names = [name for name in _MEANINGS if name in trained]
     if run.ran("predict_arrivals"):
-        run.shared(PREFETCH_TRACE)  # Its stage saves the models too.
+        run.shared(PREFETCH_TRACE)  # This raises if a later run replaced the table, and so the models.
         names += [f"prefetch_{name}" for name in run.summary("predict_arrivals", "prefetch")["models"]]
     if not names:
-        run.summary("train", "learned")
+        run.summary("train", "learned")  # This raises the error that names the study to run.
     return names
 
 
@@ -119,7 +122,10 @@ def _last_searches(run: FinishedRun, table: TableSpec, columns: list[str]) -> pa
 
 
 def checked_models(run: FinishedRun, names: Iterable[str]) -> dict[str, Model]:
-    """A model's file names no run, and a later run that stopped after training may have replaced it."""
+    """Load models, and check that they still give the run's stored scores.
+
+    A model's file names no run, and a later run that stopped after training may have replaced it.
+    """
     models = {name: Model.load(run.folder, name) for name in names}
     for name in models.keys() & {"singleton", "iat_next", "static_iat_next", "static_count"}:
         column, _ = _MEANINGS[name]
@@ -131,7 +137,7 @@ def checked_models(run: FinishedRun, names: Iterable[str]) -> dict[str, Model]:
 
 
 def _scripts() -> dict[str, bytes]:
-    """The package's own source, with its two imports of cachecast pointed elsewhere."""
+    """Return the bundle's scripts, which are this package's source without its two imports of cachecast."""
     scorer = inspect.getsource(score).replace(expected.__name__, "expected")
     inputs = inspect.getsource(expected).replace("cachecast.ml.model import", "numpy import ndarray as")
     return {"score.py": scorer.encode(), "expected.py": inputs.encode()}

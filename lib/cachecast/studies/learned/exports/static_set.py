@@ -19,16 +19,16 @@ from cachecast.studies.learned.tables import LEARNED_SCORES
 from cachecast.studies.result.shared import RESULT_CACHE_METRICS, RESULT_POLICIES
 
 _PREFERRED = ("mfu", "sdc", "sdc_daily", "qdev", "off_lru", "off_lru_mldc")
-"""Of equals on validation, the first is exported."""
+"""The order in which policies win a tie on validation."""
 
 
 def static_set(
     run: FinishedRun, policy: str | None, capacity: int | None, *, measured: bool
 ) -> tuple[pa.Table, str]:
-    """The entries, best first, and a sentence on what they are."""
+    """Return the entries, best first, and a description of them."""
     capacity = capacity or run.recommended_capacity()
-    policies = _with_static_set()
-    row = _tuned(run, policies, policy, capacity)
+    policies = _static_policies()
+    row = _row_to_export(run, policies, policy, capacity)
     params = json.loads(row["params"])
     size = _static_entries(row, capacity)
     if size == 0:
@@ -39,7 +39,7 @@ def static_set(
     history_end = run.test_start() if measured else run.row["searches"]
     exported = policies[row["policy"]]
     rank = partial(exported.ranked, params=params)
-    table = searches.ranked_entries(run, rank, size, history_end, **_read_by(exported, run))
+    table = searches.ranked_entries(run, rank, size, history_end, **_ranking_inputs(exported, run))
 
     source = "the searches before the test phase" if measured else "the whole log"
     about = f"The static set of {row['policy']} for a cache of {capacity:,} entries, from {source}."
@@ -56,13 +56,13 @@ def static_set(
     return table, about
 
 
-def _with_static_set() -> dict[str, Policy]:
-    every = RESULT_POLICIES.load(Settings()) | POLICIES.load(Settings())
-    return {name: every[name] for name in (*_PREFERRED, *every) if every[name].ranking}
+def _static_policies() -> dict[str, Policy]:
+    built_in = RESULT_POLICIES.load(Settings()) | POLICIES.load(Settings())
+    return {name: built_in[name] for name in (*_PREFERRED, *built_in) if built_in[name].ranking}
 
 
-def _read_by(policy: Policy, run: FinishedRun) -> dict[str, Any]:
-    """What a ranking may read besides the keys."""
+def _ranking_inputs(policy: Policy, run: FinishedRun) -> dict[str, Any]:
+    """Return the fields of the trace that a policy's ranking needs besides the keys."""
     if policy.ranking in (by_frequency, by_recency):
         return {}
     if policy.needs:
@@ -71,8 +71,10 @@ def _read_by(policy: Policy, run: FinishedRun) -> dict[str, Any]:
     return {"seconds": searches.microseconds(run) / 1e6}
 
 
-def _tuned(run: FinishedRun, policies: Mapping[str, Policy], policy: str | None, capacity: int) -> Row:
-    """The row of `result_cache_metrics` to go by: the nearest in size, and then the best on validation."""
+def _row_to_export(
+    run: FinishedRun, policies: Mapping[str, Policy], policy: str | None, capacity: int
+) -> Row:
+    """Return the row of `result_cache_metrics` that is nearest in size, and then best on validation."""
     if policy not in (None, *policies):
         raise InputError(f"{policy} has no static set to export. Give --policy one of {', '.join(policies)}.")
     metrics = run.rows(RESULT_CACHE_METRICS, admission="none")

@@ -18,7 +18,7 @@ from cachecast.studies.learned.settings import Learned
     "learned",
     needs=SCORES,
     grid_from=lambda settings: cross(STATIC_SHARES, static_grid(settings)),
-    may_read=STATIC_SCORES,
+    optional_columns=STATIC_SCORES,
     ranking=by_prediction,
 )
 def sml_lru(trace: Trace, capacity: int, static_share: float, estimate: str, singleton_weight: float) -> Hits:
@@ -50,7 +50,7 @@ def off_lru_mldc(
     grid_from=lambda settings: cross(
         STATIC_SHARES, grid(segment_size=settings[Learned].segment_sizes), static_grid(settings)
     ),
-    may_read=STATIC_SCORES,
+    optional_columns=STATIC_SCORES,
     ranking=by_prediction,
     predicts=True,
 )

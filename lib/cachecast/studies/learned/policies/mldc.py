@@ -4,6 +4,9 @@ A wrong prediction would keep an entry for ever, so the stream is cut into segme
 belongs to that of its latest request. The paper evicts from "one of the inactive segments". This
 takes the oldest, since only then do short segments give LRU, as the paper says they do. When all
 entries are in the active segment, the victim comes from that.
+
+Within a segment, entries are compared by their predicted positions of arrival, and not by their gaps. The
+older entry loses a tie.
 """
 
 import numpy as np
@@ -38,7 +41,7 @@ def replay(trace: Trace, capacity: int, segment_size: float, singleton_weight: f
 
 
 def dynamic_part(whole_capacity: int, segment_size: float, singleton_weight: float) -> Dynamic:
-    """MLDC behind a static set. Segments count every request, and scale with the whole cache."""
+    """Return MLDC for use behind a static set. Segments count all requests and scale with the whole cache."""
 
     def dynamic(trace: Trace, requests: NDArray[np.intp], capacity: int) -> Hits:
         return segmented(trace, requests, capacity, whole_capacity * segment_size, singleton_weight)[0]
@@ -49,7 +52,7 @@ def dynamic_part(whole_capacity: int, segment_size: float, singleton_weight: flo
 def segmented(
     trace: Trace, requests: NDArray[np.intp], capacity: int, segment_length: float, singleton_weight: float
 ) -> tuple[Hits, Heap]:
-    """The hits, and what the cache holds at the end."""
+    """Replay MLDC on these requests, and return their hits and the cache's final contents."""
     log_gaps = combined_log_gaps(trace, singleton_weight)[requests]
     priorities = _priorities(trace, requests, log_gaps, segment_length)
     heap = new_heap(trace.key_count, capacity)
@@ -59,7 +62,7 @@ def segmented(
 def _priorities(
     trace: Trace, requests: NDArray[np.intp], log_gaps: NDArray[np.float64], segment_length: float
 ) -> NDArray[np.float64]:
-    """The lowest goes first: the segment's number, less a fraction that grows with the predicted arrival."""
+    """Return each request's segment number, less a fraction that grows with its predicted arrival."""
     length = max(1, round(min(segment_length, len(trace.keys))))
     segments = requests // length
     waits = trace.seq[requests] - trace.seq[segments * length] + np.exp(log_gaps)
@@ -100,7 +103,7 @@ def _admission_grid(settings: Settings) -> list[Params]:
 def replay_with_admission(
     trace: Trace, capacity: int, segment_size: float, singleton_threshold: float
 ) -> Hits:
-    """The paper's first variant: the singleton model decides admission, and IAT-Next alone eviction."""
+    """Replay the paper's first variant, in which the singleton model admits and IAT-Next alone evicts."""
     log_gaps = trace.columns[LOG_GAP].astype(np.float64)
     priorities = _priorities(trace, np.arange(len(trace.keys)), log_gaps, capacity * segment_size)
     admitted = trace.columns[SINGLETON] <= singleton_threshold

@@ -57,7 +57,7 @@ def static_grid(settings: Settings) -> list[Params]:
     "holds a fixed set, the queries that a model expects back soonest",
     "learned",
     needs=SCORES,
-    may_read=STATIC_SCORES,
+    optional_columns=STATIC_SCORES,
     grid_from=static_grid,
     ranking=by_prediction,
 )

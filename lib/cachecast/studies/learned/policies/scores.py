@@ -17,6 +17,9 @@ STATIC_SCORES = (STATIC_GAP, STATIC_COUNT)
 
 
 def combined_log_gaps(trace: Trace, singleton_weight: float) -> NDArray[np.float64]:
-    """The paper's linear combination. The IAT-Next model has never seen a singleton, so alone it would
-    expect every new query back as soon as those that did return."""
+    """Return the paper's linear combination of its two models.
+
+    The IAT-Next model has never seen a singleton, so alone it would expect every new query back as soon as
+    those that did return.
+    """
     return trace.columns[LOG_GAP] + singleton_weight * trace.columns[SINGLETON].astype(np.float64)

@@ -15,7 +15,10 @@ _RECORDS_AT_ONCE = 1 << 20
 
 
 def records(run: FinishedRun) -> Iterator[bytes]:
-    """Ids count from 1 and every size is 1, so a cache's size is in entries and no query can be guessed."""
+    """Yield the file's bytes, in blocks.
+
+    Ids count from 1, so no query can be guessed from them. Every size is 1, so a cache's size is in entries.
+    """
     if run.row["searches"] >= NEVER:
         raise InputError(f"A trace may hold {NEVER - 1:,} searches. Run again with a later logs.since.")
     ids, keys = searches.numbered_keys(run)

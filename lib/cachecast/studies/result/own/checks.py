@@ -22,7 +22,7 @@ def checked_replay(policy: Policy, trace: Trace, capacity: int, /, **params: Any
 
 
 @contextmanager
-def blaming(what: str, path: str) -> Iterator[None]:
+def as_input_error(what: str, path: str) -> Iterator[None]:
     """Turn a failure of the code in a user's file into one line that says where it was."""
     try:
         yield
@@ -38,20 +38,20 @@ def blaming(what: str, path: str) -> Iterator[None]:
 
 
 def _read_only(trace: Trace) -> Trace:
-    """Other policies replay the same arrays."""
+    """Return a read-only view of a trace, because other policies replay the same arrays."""
 
-    def locked(array: NDArray[Any]) -> NDArray[Any]:
+    def read_only_view(array: NDArray[Any]) -> NDArray[Any]:
         view = array.view()
         view.flags.writeable = False
         return view
 
-    columns = {name: locked(column) for name, column in trace.columns.items()}
+    columns = {name: read_only_view(column) for name, column in trace.columns.items()}
     return Trace(
-        locked(trace.keys),
+        read_only_view(trace.keys),
         trace.key_count,
         trace.history_end,
-        locked(trace.seq),
-        locked(trace.seconds),
+        read_only_view(trace.seq),
+        read_only_view(trace.seconds),
         columns,
     )
 
@@ -72,8 +72,11 @@ def _as_hits(name: str, answer: Any, requests: int) -> Hits:
 
 
 def _check_possible(name: str, trace: Trace, capacity: int, hits: Hits) -> None:
-    """A measured hit needs an entry that was held since the key's previous request, or since history
-    ended if that is later. Count the entries needed at each moment."""
+    """Refuse hits that no cache of this capacity could have had.
+
+    A measured hit needs an entry that was held since the key's previous request, or since history ended if
+    that is later. This counts the entries that are needed at each moment.
+    """
     start, previous = trace.history_end, trace.derive(previous_use)
     answered = start + np.flatnonzero(hits[start:])
     if len(unseen := answered[previous[answered] < 0]):

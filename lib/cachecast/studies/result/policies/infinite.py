@@ -12,7 +12,7 @@ from cachecast.sim.lru import keep_recent
     "infinite",
     "starts empty and never evicts",
     "oracle",
-    flush=lambda alone, trace, _, *rule: keep_recent(alone, trace, UNLIMITED, *rule),
+    flush=lambda replay, trace, _, *rule: keep_recent(replay, trace, UNLIMITED, *rule),
     needs_history=False,
 )
 def replay(trace: Trace, capacity: int) -> Hits:

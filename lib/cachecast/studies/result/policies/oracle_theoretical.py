@@ -8,7 +8,6 @@ cache. The key that appeared first wins a tie.
 import numpy as np
 
 from cachecast.sim import Hits, Keys, Trace, declare, static_hits
-from cachecast.sim.occurrences import measured_counts
 
 
 @declare("oracle_theoretical", "holds the queries that will be most frequent", "oracle", needs_history=False)
@@ -18,6 +17,6 @@ def replay(trace: Trace, capacity: int) -> Hits:
 
 def by_future_frequency(trace: Trace) -> Keys:
     """Rank the keys that are requested after history, the most often first."""
-    counts = measured_counts(trace)
+    counts = np.bincount(trace.keys[trace.history_end :])
     requested = np.flatnonzero(counts).astype(np.int32)
     return requested[np.argsort(-counts[requested], kind="stable")]

@@ -5,6 +5,8 @@ leaves the cache. One that joins it is taken from the LRU part if it is there, a
 
 A key's score is the logarithm of its count, in which each request weighs twice as much as one a half-life
 earlier. So scores only rise, and a heap of the best is kept up with the day's requests alone.
+
+The more recently requested key wins a tie.
 """
 
 import numpy as np
@@ -13,7 +15,7 @@ from cachecast.config.settings import Settings
 from cachecast.errors import InputError
 from cachecast.sim import STATIC_SHARES, Counts, Floats, Hits, Keys, Params, Trace, cross, declare, grid
 from cachecast.sim.heap import Heap, holds, new_heap, pop, put
-from cachecast.sim.nightly import Reloaded, loads_of, local_time, nights_of
+from cachecast.sim.nightly import Reloaded, loads_of, nights_of, timezone_param
 from cachecast.sim.queues import (
     NEWER,
     NOWHERE,
@@ -39,7 +41,9 @@ def by_faded_count(trace: Trace, half_life_days: float) -> Keys:
 
 def _grid(settings: Settings) -> list[Params]:
     no_static_set, *shares = STATIC_SHARES
-    return cross([{**no_static_set, **_HALF_LIVES[0]}, *cross(shares, _HALF_LIVES)], [local_time(settings)])
+    return cross(
+        [{**no_static_set, **_HALF_LIVES[0]}, *cross(shares, _HALF_LIVES)], [timezone_param(settings)]
+    )
 
 
 @declare(
@@ -71,6 +75,7 @@ def reloading(
 
 
 def history_scores(trace: Trace, half_life_days: float) -> Floats:
+    """Return, per key, the base-2 logarithm of its faded count in history."""
     history = slice(trace.history_end)
     return _scores(trace.keys[history], trace.seconds, 86_400.0 * half_life_days, trace.key_count)
 
@@ -79,12 +84,12 @@ def history_scores(trace: Trace, half_life_days: float) -> Floats:
 def _scores(keys: Keys, seconds: Floats, half_life: float, key_count: int) -> Floats:
     scores = np.full(key_count, -np.inf)
     for now in range(len(keys)):
-        _count(scores, keys[now], (seconds[now] - seconds[0]) / half_life)
+        _add_request(scores, keys[now], (seconds[now] - seconds[0]) / half_life)
     return scores
 
 
 @step
-def _count(scores: Floats, key: int, half_lives: float) -> None:
+def _add_request(scores: Floats, key: int, half_lives: float) -> None:
     scores[key] = half_lives if scores[key] == -np.inf else np.logaddexp2(scores[key], half_lives)
 
 
@@ -100,7 +105,7 @@ def _replay(
     queues: Queues,
     sizes: tuple[int, int],
 ) -> tuple[Hits, list[tuple[int, int]]]:
-    """`days` are where the measured days start."""
+    """Return the hits and the loads. `days` holds the first request of each measured day."""
     (size, capacity), hits = sizes, np.zeros(len(keys), np.bool_)
     loads = []
     for place, key in enumerate(first_set):
@@ -110,29 +115,29 @@ def _replay(
     for now, key in enumerate(keys):
         if night + 1 < len(days) and now == days[night + 1]:
             for request in range(days[night], now):
-                _count(scores, keys[request], (seconds[request] - seconds[0]) / half_life)
+                _add_request(scores, keys[request], (seconds[request] - seconds[0]) / half_life)
                 put(best, keys[request], scores[keys[request]], request)
                 if best.size[0] > size:
                     pop(best)
-            _drop_beaten(queues, best)
-            for risen in keys[days[night] : now]:
-                if holds(best, risen) and queues[risen, QUEUE] != STATIC:
-                    if queues[risen, QUEUE] == NOWHERE:
-                        loads.append((risen, night))
-                    discard(queues, risen)
-                    push(queues, STATIC, risen)
-            _trim(queues, capacity)
+            _drop_displaced(queues, best)
+            for requested in keys[days[night] : now]:
+                if holds(best, requested) and queues[requested, QUEUE] != STATIC:
+                    if queues[requested, QUEUE] == NOWHERE:
+                        loads.append((requested, night))
+                    discard(queues, requested)
+                    push(queues, STATIC, requested)
+            _evict_overflow(queues, capacity)
             night += 1
         hits[now] = queues[key, QUEUE] != NOWHERE
         if queues[key, QUEUE] != STATIC:
             discard(queues, key)
             push(queues, DYNAMIC, key)
-            _trim(queues, capacity)
+            _evict_overflow(queues, capacity)
     return hits, loads
 
 
 @step
-def _drop_beaten(queues: Queues, best: Heap) -> None:
+def _drop_displaced(queues: Queues, best: Heap) -> None:
     key = oldest(queues, STATIC)
     while key != STATIC:
         following = queues[key, NEWER]
@@ -142,6 +147,6 @@ def _drop_beaten(queues: Queues, best: Heap) -> None:
 
 
 @step
-def _trim(queues: Queues, capacity: int) -> None:
+def _evict_overflow(queues: Queues, capacity: int) -> None:
     while length(queues, STATIC) + length(queues, DYNAMIC) > capacity:
         drop(queues, oldest(queues, DYNAMIC))

@@ -4,6 +4,8 @@ A miss enters the probation segment, and only that segment evicts. A protected s
 overflows hands its least recently used entry to the one below. Probation has all the room that
 the protected segments do not use.
 
+The protected segments split `protected_share` equally, rounded down.
+
 The paper has two segments. libCacheSim has four equal ones, and while the cache is filling it
 puts a miss in the lowest that has room (`fill_upwards`). Tuning tries both, and others.
 """

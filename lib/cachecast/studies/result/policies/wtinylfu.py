@@ -29,24 +29,28 @@ from cachecast.sim.segments import (
 from cachecast.sim.sketch import Sketch, estimate, halve, new_sketch, preload_counters, record, scramble
 
 
-def through_commits(_: object, trace: Trace, capacity: int, periods: Periods, warming: Warming) -> Served:
-    """As Solr's CaffeineCache goes through a commit.
+def flush_as_solr(_: object, trace: Trace, capacity: int, periods: Periods, warming: Warming) -> Served:
+    """Replay the cache under flushes, as Solr's CaffeineCache goes through commits.
 
     Solr builds a new cache, so the sketch and the window's size are lost. It then inserts the old cache's
     hottest entries, the hottest first. Caffeine lists as hottest the protected segment, newest first, and
     then probation and the window, merged by the sketch's estimates.
+
+    Flushes with no search between them rebuild the cache once.
     """
     # The sketch is not touched until the cache is half full.
     sketch = new_sketch(capacity if capacity // 2 <= trace.key_count else 0)
     queues = new_queues(trace.key_count, 3)
-    return Served(*_flushed(trace.keys, trace.history_end, periods, warming, queues, sketch, capacity))
+    return Served(
+        *_run_with_flushes(trace.keys, trace.history_end, periods, warming, queues, sketch, capacity)
+    )
 
 
 @declare(
     "wtinylfu",
     "admits an entry that is more frequent than the one it would replace, as Solr does",
     "dynamic",
-    flush=through_commits,
+    flush=flush_as_solr,
 )
 def replay(trace: Trace, capacity: int) -> Hits:
     # A cache with room for every key never evicts, so a larger sketch would change no hit.
@@ -79,7 +83,7 @@ def _run_from_empty(keys: Keys, queues: Queues, sketch: Sketch, capacity: int) -
             if recorded == sample_size:
                 recorded = halve(sketch, recorded)
         if length(queues, WINDOW) > window_size:
-            _leave_window(queues, sketch, capacity, now)
+            _admit_or_evict(queues, sketch, capacity, now)
         if sampled == sample_size:
             rate = np.count_nonzero(hits[now + 1 - sampled : now + 1]) / sampled
             wanted, stride = climb(stride, rate - previous_rate, capacity)
@@ -104,7 +108,7 @@ def _on_hit(queues: Queues, key: int, protected_size: int) -> None:
 
 
 @step
-def _leave_window(queues: Queues, sketch: Sketch, capacity: int, now: int) -> None:
+def _admit_or_evict(queues: Queues, sketch: Sketch, capacity: int, now: int) -> None:
     candidate = oldest(queues, WINDOW)
     move(queues, PROBATION, candidate)
     if _size(queues) > capacity:
@@ -129,14 +133,14 @@ def _resize_window(queues: Queues, wanted: int, window_size: int, protected_size
 
 
 @kernel
-def _flushed(
+def _run_with_flushes(
     keys: Keys, start: int, periods: Periods, warming: Warming, queues: Queues, sketch: Sketch, capacity: int
 ) -> tuple[Hits, int]:
     hits = np.zeros(len(keys), np.bool_)
     warming_queries = 0
     for period, flushes in enumerate(periods.flushes):
         first, end = periods.edges[period], periods.edges[period + 1]
-        held = length(queues, WINDOW) + length(queues, PROBATION) + length(queues, PROTECTED)
+        held = _size(queues)
         kept, queries = after_flushes(held, flushes, warming)
         if first >= start:
             warming_queries += queries
@@ -146,9 +150,9 @@ def _flushed(
         _take_hottest(queues, sketch, requests, kept)
         if held >= capacity // 2:
             sketch[:] = 0
-        answers = _run_from_empty(requests, queues, sketch, capacity)
+        period_hits = _run_from_empty(requests, queues, sketch, capacity)
         for now in range(first, end):
-            hits[now] = answers[kept + now - first]
+            hits[now] = period_hits[kept + now - first]
     return hits, warming_queries
 
 

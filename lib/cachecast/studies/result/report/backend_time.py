@@ -40,7 +40,7 @@ def build(context: Context, evidence: Evidence, advice: PolicyAdvice | None) -> 
         ],
         caption="Entries that are computed after a flush or by a nightly job. Hit rates leave them out.",
     )
-    lead = [*_weighing_cost(evidence), "A hit on a slow query saves more than a hit on a quick one."]
+    lead = [*_cost_aware_gains(evidence), "A hit on a slow query saves more than a hit on a quick one."]
     if context.settings[ResultCache].objective == HITS.name:
         lead[-1] += " These caches were tuned for hits. For time, set result_cache.objective=backend_time."
     modelled = _MODELLED if rows[0]["time_source"] == "modelled" else ""
@@ -49,17 +49,17 @@ def build(context: Context, evidence: Evidence, advice: PolicyAdvice | None) -> 
 
 def time_against_blind(metrics: Sequence[Row], policies: Mapping[str, Policy], policy: str) -> list[float]:
     """Return, at each size, a policy's backend time over the least of any policy that ignores cost."""
-    blind = {name for name, each in policies.items() if COST not in each.needs and not each.is_control}
+    cost_blind = {name for name, each in policies.items() if COST not in each.needs and not each.is_control}
     ratios = []
     for rows in grouped(filter(can_run, metrics), itemgetter("capacity")).values():
         left = {Cache.of(row).name: 1 - row[TIME.column] for row in rows}
-        least = min((share for name, share in left.items() if name in blind), default=0)
+        least = min((share for name, share in left.items() if name in cost_blind), default=0)
         if least and policy in left:
             ratios.append(left[policy] / least)
     return ratios
 
 
-def _weighing_cost(evidence: Evidence) -> Iterator[str]:
+def _cost_aware_gains(evidence: Evidence) -> Iterator[str]:
     changes = [
         f"{fmean(ratios) - 1:+z.1%} under {name}"
         for name, each in evidence.policies.items()

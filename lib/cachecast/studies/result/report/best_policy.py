@@ -111,10 +111,8 @@ def _choices(advice: PolicyAdvice) -> Table:
 
 
 def _rivals(best: Recommendation) -> Table:
-    leads, cache = (
-        sorted(best.rivals.items(), key=lambda rival: (rival[1].gain, rival[0])),
-        best.candidate.cache,
-    )
+    cache = best.candidate.cache
+    leads = sorted(best.rivals.items(), key=lambda rival: (rival[1].gain, rival[0]))
     return Table(
         f"The lead of {cache.name} over each other policy",
         ["Policy", "Lead in the test phase"],

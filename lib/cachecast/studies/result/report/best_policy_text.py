@@ -99,7 +99,7 @@ def _description(chosen: Recommendation, evidence: Evidence) -> str:
     return f"{text}."
 
 
-def _is_best(chosen: Recommendation) -> str:
+def _best_clause(chosen: Recommendation) -> str:
     candidate = chosen.candidate
     if chosen.objective == TIME:
         return f"{candidate.cache.name} is best, at {percent(candidate.time_saved)} of {TIME.words}"
@@ -107,10 +107,10 @@ def _is_best(chosen: Recommendation) -> str:
 
 
 def _without_model(best: Recommendation, plain: Recommendation) -> str:
-    """The model is compared with whichever policy without one did best in the test phase."""
+    """Compare the model with whichever policy without one did best in the test phase."""
     cache, name = plain.candidate.cache, best.candidate.cache.name
     rival = min([cache, *plain.rivals], key=lambda each: best.rivals[each].gain)
-    lead, start = best.rivals[rival], f"With no model: {_is_best(plain)}"
+    lead, start = best.rivals[rival], f"With no model: {_best_clause(plain)}"
     if plain.lead and cache != plain.baseline.cache:
         start += f", {gain_text(plain.lead)} against the baseline"
     if rival != cache:
@@ -127,7 +127,7 @@ def _at_baseline_size(chosen: Recommendation) -> str:
     if chosen.candidate.cache == chosen.baseline.cache:
         return f"{start}, no other policy did better on validation."
     outcome = f", {gain_text(chosen.lead)} against the baseline" if chosen.lead else ""
-    return f"{start}, {_is_best(chosen)}{outcome}."
+    return f"{start}, {_best_clause(chosen)}{outcome}."
 
 
 def size(advice: PolicyAdvice, curve: LruCurve, per_doubling: float) -> str:

@@ -55,35 +55,35 @@ def _hourly(table: pa.Table) -> tuple[Hourly, Hourly]:
     requests, hits, uncached, backend = (
         table[name].to_numpy() for name in ("requests", "hits", "uncached_seconds", "backend_seconds")
     )
-    return Hourly.of(caches, seconds, requests, hits), Hourly.of(
-        caches, seconds, uncached, uncached - backend
-    )
+    saved = uncached - backend
+    return Hourly.of(caches, seconds, requests, hits), Hourly.of(caches, seconds, uncached, saved)
 
 
 def _lru_curve(context: Context, replayed: Sequence[int]) -> LruCurve:
     settings, requests = context.settings, context.summary("trace")["test_searches"]
     budgets = (int(budget) // settings[ResultSize].result_bytes for budget in settings[Report].memory_budgets)
-    thin = partial(
-        thinned,
+    keep_needed = partial(
+        downsample,
         capacities=[*replayed, *budgets],
         hit_rates=settings[Report].target_hit_rates,
         requests=requests,
     )
     stored = context.tables.read(LRU_CURVE, _STEP, run_id=context.run_id)
-    pieces = context.runtime.map_batches(stored, thin, LRU_CURVE.only(_STEP).columns)
-    steps = thin(context.runtime.to_arrow(pieces))
+    pieces = context.runtime.map_batches(stored, keep_needed, LRU_CURVE.only(_STEP).columns)
+    steps = keep_needed(context.runtime.to_arrow(pieces))
     return LruCurve(
         steps["capacity"].to_numpy(), steps["hits"].to_numpy(), requests, not settings[Engine].is_set
     )
 
 
-def thinned(
+def downsample(
     steps: pa.Table, capacities: Sequence[int], hit_rates: Sequence[float], requests: int
 ) -> pa.Table:
     """Return the steps of LRU's curve that a report needs, in order.
 
     Those are the steps that answer for these capacities and hit rates. Of the others, only the last is kept
-    among any whose capacities agree in their leading `EXACT_BITS`.
+    among any whose capacities agree in their leading `EXACT_BITS`. So every step up to 131,072 entries is
+    kept, and above that one in each 1/65,536 of the size.
     """
     steps = steps.sort_by("capacity")
     sizes = steps["capacity"].to_numpy()

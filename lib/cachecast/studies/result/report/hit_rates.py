@@ -22,7 +22,7 @@ Curves = Mapping[str, list[Row]]
 
 _CEILING = "infinite"
 _FEW_POLICIES = 12
-_LANDMARKS = ("lru", "wtinylfu", "sdc", "sdc_daily", "belady")
+_ALWAYS_SHOWN = ("lru", "wtinylfu", "sdc", "sdc_daily", "belady")
 _READABLE_HOURS = 7 * 24
 
 
@@ -42,17 +42,14 @@ def build(context: Context, evidence: Evidence, advice: PolicyAdvice | None) -> 
     main = {
         label: curve
         for label, curve in curves.items()
-        if shows_all or Cache.of(curve[0]).name in {*drawn, *winners, *_LANDMARKS}
+        if shows_all or Cache.of(curve[0]).name in {*drawn, *winners, *_ALWAYS_SHOWN}
     }
     blocks: list[Table | Chart] = [
         _size_chart(curves if len(curves) <= _FEW_POLICIES else main, drawn, capacities, ceiling),
         _table("Hit rate by capacity in entries", main, capacities, ceiling, headline=True),
-        *(
-            hourly_charts(evidence.hourly, [*picks, advice.recommendations[0].baseline.cache])
-            if advice
-            else ()
-        ),
     ]
+    if advice:
+        blocks += _hourly_charts(evidence.hourly, [*picks, advice.recommendations[0].baseline.cache])
     if len(main) < len(curves):
         blocks.append(_table(f"Hit rate of all {len(curves)} policies", curves, capacities, ceiling))
     blocks.append(glossary(evidence.policies, rows))
@@ -110,13 +107,15 @@ def _size_chart(curves: Curves, drawn: Collection[str], capacities: list[int], c
     )
 
 
-def hourly_charts(hourly: Hourly, caches: Sequence[Cache]) -> Iterator[Chart]:
-    """Yield the charts of hit rate over time. A long test phase is shown by hour of the day, with its
-    timeline behind the toggle."""
+def _hourly_charts(hourly: Hourly, caches: Sequence[Cache]) -> Iterator[Chart]:
+    """Yield the charts of hit rate over time.
+
+    A long test phase is shown by hour of the day, with its timeline behind the toggle.
+    """
     shown = {f"{cache.name}, {cache.capacity:,}": cache for cache in caches if cache in hourly.hits}
     is_long = len(hourly.seconds) > _READABLE_HOURS
     if is_long:
-        series = [_daily(name, hourly, cache) for name, cache in shown.items()]
+        series = [_by_hour_of_day(name, hourly, cache) for name, cache in shown.items()]
         caption = "The chosen caches and the baseline, with all days of the test phase taken together."
         title = "Hit rate by hour of the day"
         yield Chart(title, "Hour of the day (UTC)", "Hit rate", series, percent=True, caption=caption)
@@ -134,7 +133,7 @@ def hourly_charts(hourly: Hourly, caches: Sequence[Cache]) -> Iterator[Chart]:
         )
 
 
-def _daily(name: str, hourly: Hourly, cache: Cache) -> Series:
+def _by_hour_of_day(name: str, hourly: Hourly, cache: Cache) -> Series:
     hours, places = np.unique(hourly.seconds // 3600 % 24, return_inverse=True)
     rates = np.bincount(places, hourly.hits[cache]) / np.bincount(places, hourly.requests)
     return Series(name, hours.tolist(), rates.tolist())

@@ -1,4 +1,4 @@
-"""The two ways to give queries their topics. Each does it twice: for tuning, and for the test phase."""
+"""Give queries their topics, by LDA or from a table. Each gets one for tuning and one for the test phase."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -18,8 +18,8 @@ from cachecast.ingest.settings import Query
 from cachecast.ingest.tables import EVENTS
 from cachecast.ingest.values import mapped
 from cachecast.studies.topics.modelling import links
-from cachecast.studies.topics.modelling.lda import fit_topics, suited_count, word_weights
-from cachecast.studies.topics.modelling.pairs import BALLOTS, QueryPairs, classify, vote
+from cachecast.studies.topics.modelling.lda import default_topic_count, fit_topics, word_weights
+from cachecast.studies.topics.modelling.pairs import PAIR_TOPICS, QueryPairs, classify, vote
 from cachecast.studies.topics.modelling.source import choose_source, count_links
 from cachecast.studies.topics.modelling.table import SETTING, read_labels
 from cachecast.studies.topics.modelling.words import word_uses
@@ -35,52 +35,45 @@ class Assignment:
     """The queries of history. `topic` and `confidence` come from all of it, and `tuning_topic` from nothing
     but the searches before validation. Later clicks can cost a query its topic, so either may be null."""
     labels: list[str | None]
-    """One for each topic."""
+    """The label of each topic, which is None unless the user gave it."""
     word_weights: DataFrame
     summary: Summary
 
 
 def by_lda(context: Context, queries: DataFrame, early_queries: int) -> Assignment:
-    """Fit once, on what precedes validation. The rest of history is only classified."""
+    """Fit one model on the searches before validation, and classify those and then all of history with it."""
     runtime, settings = context.runtime, context.settings[Topics]
-    source, linked, pairs_of = _linked(context)
-    worded = runtime.cache(linked.join(queries.select("query", "words"), "query"))
+    source, linked, pairs_of = _source_links(context)
+    linked = runtime.cache(linked.join(queries.select("query", "words"), "query"))
     early, whole = (
-        pairs_of(
-            worded.select("query", "document", F.col(clicks).alias("clicks"), "words").where("clicks > 0")
-        )
+        pairs_of(linked.selectExpr("query", "document", f"{clicks} AS clicks", "words").where("clicks > 0"))
         for clicks in ("early_clicks", "clicks")
     )
     runtime.cache(early.documents)
-    count = suited_count(early_queries) if settings.count == "auto" else settings.count
-    fit = fit_topics(early, count if isinstance(count, tuple) else [count], settings.lda)
-    model = context.spark.sparkContext.broadcast(fit.model)
+    count = default_topic_count(early_queries) if settings.count == "auto" else settings.count
+    model, summary = fit_topics(early, count if isinstance(count, tuple) else [count], settings.lda)
+    broadcast = context.spark.sparkContext.broadcast(model)
     groups = max(2 * runtime.cores, context.phases.test // _TASK_SEARCHES)
 
     def topics_by(pairs: QueryPairs) -> DataFrame:
-        ballots = runtime.apply_by_key(
-            pairs.rows, "document", groups, lambda rows: classify(rows, model.value), BALLOTS
+        classified = runtime.apply_by_key(
+            pairs.rows, "document", groups, lambda rows: classify(rows, broadcast.value), PAIR_TOPICS
         )
-        return vote(ballots, settings.min_confidence)
+        return vote(classified, settings.min_confidence)
 
     for_tuning = topics_by(early).select("query", F.col("topic").alias("tuning_topic"))
     return Assignment(
         queries=queries.drop("words")
         .join(topics_by(whole), "query", "left")
         .join(for_tuning, "query", "left"),
-        labels=[None] * fit.model.topics,
-        word_weights=runtime.from_arrow(word_weights(fit.model)),
-        summary={
-            "source": source,
-            "pairs": fit.pairs,
-            "vocabulary": len(fit.model.vocabulary),
-            "held_out_likelihoods": {str(topics): value for topics, value in fit.likelihoods.items()},
-        },
+        labels=[None] * model.topics,
+        word_weights=runtime.from_arrow(word_weights(model)),
+        summary={"source": source, **summary},
     )
 
 
-def _linked(context: Context) -> tuple[Source, DataFrame, Callable[[DataFrame], QueryPairs]]:
-    """Choose the source. Return it, its links, and what makes pairs of some of them."""
+def _source_links(context: Context) -> tuple[Source, DataFrame, Callable[[DataFrame], QueryPairs]]:
+    """Choose the source, and return it with its links and with the function that makes pairs of them."""
     settings, phases, index = context.settings[Topics], context.phases, context.settings[Index]
     history, pages = context.tables.read(EVENTS, seq=range(phases.test)), None
     clicks = context.runtime.cache(links.click_links(history, phases.validation))
@@ -108,7 +101,7 @@ def _linked(context: Context) -> tuple[Source, DataFrame, Callable[[DataFrame], 
 
 
 def from_table(context: Context, location: str, queries: DataFrame) -> Assignment:
-    """Only queries of history get their topic: the table may have been made from the whole log."""
+    """Read the user's topics. Only queries of history get one, as the table may come from the whole log."""
     rows, normalize = read_labels(context.spark, location), normalizer(context.settings[Query].normalize)
     labels = sorted(row.label for row in rows.select("label").distinct().take(MOST_TOPICS + 1))
     if len(labels) > MOST_TOPICS:

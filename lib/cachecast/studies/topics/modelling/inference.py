@@ -20,7 +20,7 @@ _U = np.uint64
 _LANES = 4
 """Words are taken four at a time, so that no sum waits for the one before."""
 _MOST_ROUNDS = 200
-_SETTLED = 0.005  # The words that may still move between topics in the last round.
+_TOLERANCE = 0.005  # A mix has converged once a round moves fewer words than this between topics.
 _NEGLIGIBLE = 20  # A topic is dropped once it weighs about e^-20 of the heaviest.
 
 
@@ -35,7 +35,7 @@ class TopicModel:
         return self.word_counts.shape[1]
 
     def classify(self, counts: sparse.csr_array) -> tuple[NDArray[np.int32], Floats]:
-        """Each text's likeliest topic and its probability, which is NaN if no word of it is known."""
+        """Return each text's likeliest topic and its probability, which is NaN if it has no known word."""
         mixes = self.mixes(counts)
         is_known = np.diff(counts.indptr) > 0
         return mixes.argmax(axis=1).astype(np.int32), np.where(is_known, mixes.max(axis=1), np.nan)
@@ -45,7 +45,7 @@ class TopicModel:
         return _mixes(starts, words, counts.data, self._affinities, 1 / self.topics)
 
     def held_out_likelihood(self, texts: pa.Array) -> float:
-        """The mean log-probability of every second word, given the mix that the others suggest."""
+        """Return the mean log-probability of every second word, given the mix of the other words."""
         halves = [pa.array([text[start::2] for text in texts.to_pylist()], texts.type) for start in (0, 1)]
         given, hidden = (count_words(half, self.vocabulary) for half in halves)
         chances = self.word_counts / self.word_counts.sum(axis=0)
@@ -71,7 +71,7 @@ def count_words(texts: pa.Array, vocabulary: pa.Array) -> sparse.csr_array:
 def _mixes(
     starts: NDArray[np.int64], words: NDArray[np.int32], counts: Floats, affinities: Floats, prior: float
 ) -> Floats:
-    """Each row of `affinities` adds up to 1, so it is how the first round shares its word."""
+    """Return each text's mix of topics. The first round shares out each word by its `affinities`."""
     mixes = np.full((len(starts) - 1, affinities.shape[1]), prior)
     for text in range(len(mixes)):
         first, end, mix = starts[text], starts[text + 1], mixes[text]
@@ -80,7 +80,7 @@ def _mixes(
             for topic in range(len(mix)):
                 mix[topic] += count * shares[topic]
         if end > first:
-            _settle(words[first:end], counts[first:end], affinities, prior, mix)
+            _converge(words[first:end], counts[first:end], affinities, prior, mix)
         scale = 1 / mix.sum()
         for topic in range(len(mix)):
             mix[topic] *= scale
@@ -88,8 +88,10 @@ def _mixes(
 
 
 @kernel
-def _settle(words: NDArray[np.int32], counts: Floats, affinities: Floats, prior: float, mix: Floats) -> None:
-    """Reweigh the topics of `mix` by turns with sharing the words among them."""
+def _converge(
+    words: NDArray[np.int32], counts: Floats, affinities: Floats, prior: float, mix: Floats
+) -> None:
+    """Run the variational updates on `mix` until it converges, dropping the topics that become negligible."""
     live = np.flatnonzero(mix > _least_weight(_largest(mix, len(mix))))
     sizes, topics, width = mix[live], len(live), -(-len(words) // _LANES)
     own, given = np.zeros((topics, width, _LANES)), np.zeros((width, _LANES))
@@ -99,7 +101,7 @@ def _settle(words: NDArray[np.int32], counts: Floats, affinities: Floats, prior:
             own[place, index // _LANES, index % _LANES] = affinities[word, live[place]]
     rows, weights, scales = np.arange(topics), np.empty(topics), np.empty((width, _LANES))
     for _ in range(_MOST_ROUNDS - 1):
-        _weigh(sizes, topics, weights)
+        _exp_digamma(sizes, topics, weights)
         for part in range(width):
             one = two = three = four = 1e-100
             for place in range(topics):
@@ -118,7 +120,7 @@ def _settle(words: NDArray[np.int32], counts: Floats, affinities: Floats, prior:
             size = prior + weights[place] * (one + two + (three + four))
             moved += abs(size - sizes[place])
             sizes[place] = size
-        if moved < _SETTLED:
+        if moved < _TOLERANCE:
             break
         kept, least = 0, _least_weight(_largest(sizes, topics))
         for place in range(topics):
@@ -131,8 +133,8 @@ def _settle(words: NDArray[np.int32], counts: Floats, affinities: Floats, prior:
 
 
 @helper
-def _weigh(sizes: Floats, topics: int, weights: Floats) -> None:
-    """In proportion to exp(digamma(size)), which is (size + 3) times the exponential of `_digamma_rest`."""
+def _exp_digamma(sizes: Floats, topics: int, weights: Floats) -> None:
+    """Set `weights` in proportion to exp(digamma(size)), which is (size + 3) × exp(`_digamma_rest(size)`)."""
     top = _digamma_rest(_largest(sizes, topics))
     for place in range(topics):
         weights[place] = _digamma_rest(sizes[place]) - top
@@ -155,7 +157,7 @@ def _least_weight(heaviest: float) -> float:
 
 @helper
 def _digamma_rest(x: float) -> float:
-    """digamma(x) - log(x + 3): three steps of the recurrence, then the asymptotic series. Right to 1e-5."""
+    """Return digamma(x) - log(x + 3) to 1e-5, by three steps of the recurrence and the asymptotic series."""
     near = 1 / (x + 3)
     series = near * (-0.5 + near * (-1 / 12 + near * near * (1 / 120)))
     return series - (3 * x * (x + 2) + 2) / (x * (x + 1) * (x + 2))

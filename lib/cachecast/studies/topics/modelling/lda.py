@@ -6,20 +6,20 @@ then depends on the settings, and not on how the input happened to be partitione
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from pyspark.ml.clustering import LDA, LDAModel
+from pyspark.ml.clustering import LDA
 from pyspark.ml.linalg import SparseVector, VectorUDT
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 from pyspark.sql.types import StructType
 from scipy import sparse
 
-from cachecast.context import Skip
+from cachecast.context import Skip, Summary
+from cachecast.sim import Floats
 from cachecast.storage.frames import DRAWS, draw
 from cachecast.storage.spark_versions import to_arrow
 from cachecast.studies.topics.modelling.inference import TopicModel, count_words
@@ -35,47 +35,45 @@ _WORD_PRIOR = 0.25
 _CANDIDATE_WORDS = 200
 
 
-@dataclass(frozen=True)
-class Fit:
-    model: TopicModel
-    pairs: int
-    likelihoods: dict[int, float]
-    """For each number of topics, the held-out log-likelihood of a word. Empty if there was no choice."""
-
-
-def suited_count(distinct_queries: int) -> int:
-    """The square-root rule that gives the paper's 500 topics at its 6.7 million queries."""
+def default_topic_count(distinct_queries: int) -> int:
+    """Apply the square-root rule that gives the paper's 500 topics at its 6.7 million queries."""
     return min(max(round(math.sqrt(distinct_queries) / 5), 2), _PAPERS_TOPICS)
 
 
-def fit_topics(pairs: QueryPairs, counts: Sequence[int], settings: Lda) -> Fit:
-    """Fit a model for each number of topics, and keep the best."""
+def fit_topics(pairs: QueryPairs, counts: Sequence[int], settings: Lda) -> tuple[TopicModel, Summary]:
+    """Fit a model for each number of topics, and return the best with its part of the stage's summary.
+
+    To compare models, a tenth of the documents is held out, and every second word of their pairs is predicted
+    from the others.
+    """
     total, has_choice = pairs.links.count(), len(counts) > 1
     share = settings.iterations * settings.pairs_per_topic * max(counts) / max(total, 1)
     links = pairs.links.withColumn("draw", draw(settings.seed, "query", "document"))
     # Whole documents are held out, or their words would be in the sample by way of another query.
     is_held_out = (F.xxhash64("document") % _HELD_OUT_EVERY == 0) & F.lit(has_choice)
-    drawn = pairs.spelled_out(links.where((F.col("draw") < DRAWS * share) & ~is_held_out))
+    drawn = pairs.with_document_words(links.where((F.col("draw") < DRAWS * share) & ~is_held_out))
     sample = to_arrow(drawn).sort_by(_BY_DRAW)
-    if len(vocabulary := pruned_vocabulary(sample, settings)) < 2:
+    if len(vocabulary := _pruned_vocabulary(sample, settings)) < 2:
         raise Skip(
             "Topic caches were not replayed: the searches before validation share too few words to find "
             "topics in. Give a longer log, or your own topics as topics.table."
         )
-    vectors = word_vectors(links.sparkSession, sample, vocabulary, settings.partitions).persist()
+    vectors = _word_vectors(links.sparkSession, sample, vocabulary, settings.partitions).persist()
     try:
-        models = [_model(fit_lda(vectors, len(sample), count, settings), vocabulary) for count in counts]
+        models = [TopicModel(vocabulary, _fit_lda(vectors, len(sample), count, settings)) for count in counts]
     finally:
         vectors.unpersist()
+    summary = {"pairs": total, "vocabulary": len(vocabulary), "held_out_likelihoods": {}}
     if not has_choice:
-        return Fit(models[0], total, {})
+        return models[0], summary
     held_out = links.where(is_held_out).orderBy("draw", "query", "document").limit(_HELD_OUT_PAIRS)
-    texts = to_arrow(pairs.spelled_out(held_out)).sort_by(_BY_DRAW)["words"].combine_chunks()
-    likelihoods = {model.topics: model.held_out_likelihood(texts) for model in models}
-    return Fit(max(models, key=lambda model: likelihoods[model.topics]), total, likelihoods)
+    texts = to_arrow(pairs.with_document_words(held_out)).sort_by(_BY_DRAW)["words"].combine_chunks()
+    likelihoods = {str(model.topics): model.held_out_likelihood(texts) for model in models}
+    best = max(models, key=lambda model: likelihoods[str(model.topics)])
+    return best, summary | {"held_out_likelihoods": likelihoods}
 
 
-def pruned_vocabulary(sample: pa.Table, settings: Lda) -> pa.Array:
+def _pruned_vocabulary(sample: pa.Table, settings: Lda) -> pa.Array:
     documents = sample["document"].combine_chunks().dictionary_encode()
     owners = documents.indices.take(pc.list_parent_indices(sample["words"]))
     uses = pa.table({"word": pc.list_flatten(sample["words"]), "document": owners})
@@ -90,8 +88,8 @@ def pruned_vocabulary(sample: pa.Table, settings: Lda) -> pa.Array:
     return ranked["word"][: settings.max_words].combine_chunks()
 
 
-def word_vectors(spark: SparkSession, sample: pa.Table, vocabulary: pa.Array, partitions: int) -> DataFrame:
-    """The `features` of each pair, in an order and in partitions that its `draw` fixes."""
+def _word_vectors(spark: SparkSession, sample: pa.Table, vocabulary: pa.Array, partitions: int) -> DataFrame:
+    """Return the `features` of each pair, in an order and in partitions that its `draw` fixes."""
     counts, size = count_words(sample["words"].combine_chunks(), vocabulary), len(vocabulary)
     shares = [counts[sample["draw"].to_numpy() % partitions == number] for number in range(partitions)]
 
@@ -103,7 +101,8 @@ def word_vectors(spark: SparkSession, sample: pa.Table, vocabulary: pa.Array, pa
     return spark.createDataFrame(rows, StructType().add("features", VectorUDT()), verifySchema=False)
 
 
-def fit_lda(vectors: DataFrame, size: int, topics: int, settings: Lda) -> LDAModel:
+def _fit_lda(vectors: DataFrame, size: int, topics: int, settings: Lda) -> Floats:
+    """Return the pseudo-count of each word in each topic."""
     lda = LDA(
         k=topics,
         seed=settings.seed,
@@ -114,15 +113,11 @@ def fit_lda(vectors: DataFrame, size: int, topics: int, settings: Lda) -> LDAMod
         optimizeDocConcentration=False,
         topicConcentration=_WORD_PRIOR,
     )
-    return lda.fit(vectors)
-
-
-def _model(fitted: LDAModel, vocabulary: pa.Array) -> TopicModel:
-    return TopicModel(vocabulary, fitted.topicsMatrix().toArray())
+    return lda.fit(vectors).topicsMatrix().toArray()
 
 
 def word_weights(model: TopicModel) -> pa.Table:
-    """The `word`s of most `weight` in each `topic`."""
+    """Return the `topic`, `word` and `weight` of each topic's heaviest words."""
     best = np.argsort(-model.word_counts, axis=0, kind="stable")[:_CANDIDATE_WORDS]
     words, topics = best.ravel(), np.tile(np.arange(model.topics, dtype=np.int32), len(best))
     weights = model.word_counts[words, topics]

@@ -11,18 +11,18 @@ from pyspark.sql import functions as F
 from cachecast.execution.arrow import with_columns
 from cachecast.studies.topics.modelling.inference import TopicModel, count_words
 
-BALLOTS = "query string, clicks bigint, topic int, confidence double"
-_MIXES_AT_ONCE = 4_000_000  # Pairs times topics.
+PAIR_TOPICS = "query string, clicks bigint, topic int, confidence double"
+_MIXES_AT_ONCE = 4_000_000  # This bounds the pairs times the topics of one call, and so its memory.
 
 
 @dataclass(frozen=True)
 class QueryPairs:
-    """A document's words are held once, however many queries led to it."""
+    """The pairs, stored so that a document's words are held once however many queries led to it."""
 
     links: DataFrame
-    """`query`, `document`, `clicks`, and the query's `words`."""
+    """The rows of `query`, `document`, `clicks`, and the query's `words`."""
     documents: DataFrame
-    """`document` and its `words`. A link whose document is not here is a pair of the query alone."""
+    """The rows of `document` and its `words`. A link with no row here is a pair of the query alone."""
 
     @classmethod
     def with_pages(cls, links: DataFrame, pages: DataFrame) -> "QueryPairs":
@@ -36,30 +36,29 @@ class QueryPairs:
         words = F.flatten(F.sort_array(F.collect_list(F.struct("rank", "words")))["words"])
         return cls(links, ranked.groupBy("document").agg(words.alias("words")))
 
-    def spelled_out(self, links: DataFrame) -> DataFrame:
-        """Give some of the links their documents' `words` after their own."""
+    def with_document_words(self, links: DataFrame) -> DataFrame:
+        """Append each document's `words` to those of these links."""
         both = links.join(self.documents.toDF("document", "more"), "document", "left")
         return both.withColumn("words", F.concat("words", F.coalesce("more", F.array()))).drop("more")
 
     @property
     def rows(self) -> DataFrame:
-        """The links, and with no `query` the documents."""
+        """The links and the documents in one frame. A document's row has no `query`."""
         return self.links.unionByName(self.documents, allowMissingColumns=True)
 
 
 def classify(rows: pa.Table, model: TopicModel) -> pa.Table:
-    """Return the `BALLOTS` of all the `QueryPairs.rows` of some documents. The confidence of a pair with no
-    known word is NaN."""
+    """Classify the pairs in `QueryPairs.rows`, given all the rows of their documents.
+
+    The result has the columns `PAIR_TOPICS`. The confidence of a pair with no known word is NaN.
+    """
     is_link = pc.field("query").is_valid()
     links, documents = rows.filter(is_link), rows.filter(~is_link)
-    places = (
-        pc.index_in(links["document"], documents["document"].combine_chunks())
-        .fill_null(len(documents))
-        .to_numpy()
-    )
-    with_an_empty_one = pa.chunked_array([*documents["words"].chunks, pa.array([[]], rows["words"].type)])
+    found = pc.index_in(links["document"], documents["document"].combine_chunks())
+    places = found.fill_null(len(documents)).to_numpy()
+    padded = pa.chunked_array([*documents["words"].chunks, pa.array([[]], rows["words"].type)])
     of_queries, of_documents = (
-        count_words(words.combine_chunks(), model.vocabulary) for words in (links["words"], with_an_empty_one)
+        count_words(words.combine_chunks(), model.vocabulary) for words in (links["words"], padded)
     )
     topics, confidences = np.zeros(len(links), np.int32), np.zeros(len(links))
     for start in range(0, len(links), size := _MIXES_AT_ONCE // model.topics):
@@ -68,9 +67,11 @@ def classify(rows: pa.Table, model: TopicModel) -> pa.Table:
     return with_columns(links, topic=topics, confidence=confidences)
 
 
-def vote(ballots: DataFrame, min_confidence: float) -> DataFrame:
-    """Give each query the `topic` and `confidence` of its most clicked confident pair. The more confident
-    wins a tie."""
-    confident = ballots.where((F.col("confidence") >= min_confidence) & ~F.isnan("confidence"))
+def vote(pairs: DataFrame, min_confidence: float) -> DataFrame:
+    """Give each query the `topic` and `confidence` of its most clicked pair that is confident enough.
+
+    The more confident pair wins a tie, and then the higher topic.
+    """
+    confident = pairs.where((F.col("confidence") >= min_confidence) & ~F.isnan("confidence"))
     best = confident.groupBy("query").agg(F.max(F.struct("clicks", "confidence", "topic")).alias("best"))
     return best.select("query", "best.topic", "best.confidence")

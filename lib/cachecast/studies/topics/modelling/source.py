@@ -1,6 +1,7 @@
-"""Choose what stands in for a query's document, by what the searches before validation offer."""
+"""Choose what serves as a query's document, by what the searches before validation offer."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
@@ -14,10 +15,10 @@ from cachecast.studies.topics.settings import Source
 class LinkCounts:
     has_users: bool
     links: int
-    """Distinct pairs of a query and a clicked URL. The next three count some of them."""
+    """The distinct pairs of a query and a clicked URL. The next three fields count some of these pairs."""
     with_page: int
     with_shared_url: int
-    """Another query led to the same URL."""
+    """The pairs whose URL another query led to as well."""
     on_largest_host: int
 
 
@@ -36,30 +37,33 @@ def count_links(clicks: DataFrame, pages: DataFrame | None, has_users: bool) -> 
     return LinkCounts(has_users, links, with_page, shared, largest)
 
 
-def choose_source(asked: Source | str, counts: LinkCounts) -> Source:
-    supported: dict[Source, tuple[bool, str]] = {
-        "pages": (counts.with_page > 0, "no clicked URL names a usable page of index.documents"),
-        "urls": (counts.links > 0, "no search has a clicked URL (logs.columns.clicked_url)"),
-        "hosts": (counts.links > 0, "no search has a clicked URL (logs.columns.clicked_url)"),
-        "sessions": (counts.has_users, "no search has a user (logs.columns.user)"),
-        "queries": (True, ""),
-    }
-    for source, (is_supported, lack) in supported.items():
-        if source == asked and is_supported:
-            return source
-        if source == asked:
-            raise InputError(
-                f"topics.source is {source}, but before validation {lack}. "
-                "Check that setting, or set topics.source to auto."
-            )
-    return _best_source(counts)
+def choose_source(asked: Literal["auto"] | Source, counts: LinkCounts) -> Source:
+    if asked == "auto":
+        return _best_source(counts)
+    if asked == "pages" and not counts.with_page:
+        lack = "no clicked URL names a usable page of index.documents"
+    elif asked in ("urls", "hosts") and not counts.links:
+        lack = "no search has a clicked URL (logs.columns.clicked_url)"
+    elif asked == "sessions" and not counts.has_users:
+        lack = "no search has a user (logs.columns.user)"
+    else:
+        return asked
+    raise InputError(
+        f"topics.source is {asked}, but before validation {lack}. "
+        "Check that setting, or set topics.source to auto."
+    )
 
 
 def _best_source(counts: LinkCounts) -> Source:
+    """Return the richest source that the log supports.
+
+    That is pages if half of the pairs have one. Otherwise it is hosts if most pairs have a URL to themselves
+    and no host has half of them, and else URLs. A log with no clicks gets sessions if it has users.
+    """
     if not counts.links:
         return "sessions" if counts.has_users else "queries"
     half = counts.links / 2
     if counts.with_page >= half:
         return "pages"
-    # A URL with one query adds nothing to it. Nor does the host, where one site takes most clicks.
+    # A URL with one query adds no words to that query, and a host that takes most clicks tells none apart.
     return "hosts" if counts.with_shared_url < half and counts.on_largest_host < half else "urls"

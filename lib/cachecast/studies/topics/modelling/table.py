@@ -21,13 +21,13 @@ _TOPIC_NAMES = ("topic", "category", "label", "class", "topicid")
 
 
 def read_labels(spark: SparkSession, location: str) -> DataFrame:
-    """Rows of `query`, as given, and `label`. Rows that lack either are left out."""
+    """Return rows of `query`, as it was given, and `label`. Rows that lack either are left out."""
     paths = sources.find_paths(location, SETTING)
     if sources.is_table(paths):
         table = sources.read_table(spark, paths, SETTING)
     else:
         table = from_arrow(spark, pa.concat_tables(map(read_text, paths)))
-    fields = [table.schema[place] for place in _places(table.columns) or ()]
+    fields = [table.schema[place] for place in _column_places(table.columns) or ()]
     if not fields or not all(isinstance(field.dataType, AtomicType) for field in fields):
         raise InputError(f"{location} ({SETTING}) has the columns {table.schema.simpleString()}. {_LAYOUT}")
     query, label = (valid_text(column(field.name).cast("string")) for field in fields)
@@ -40,11 +40,11 @@ def read_text(path: str) -> pa.Table:
 
 
 def _parse(head: Head, lines: Lines, path: str) -> Iterator[tuple[str, str]]:
-    """Line by line, so that a query's stray quote cannot swallow the rows after it."""
-    if (found := find_header(head, _places)) is None:
+    """Parse line by line, so that a query's stray quote cannot swallow the rows after it."""
+    if (found := find_header(head, _column_places)) is None:
         raise InputError(f"{path} ({SETTING}) has no header that names a query and a topic. {_LAYOUT}")
     header_line, delimiter, header = found
-    places = _places(header) or []
+    places = _column_places(header) or []
     for number, line in lines:
         cells = split_quoted(line, delimiter) if '"' in line else line.split(delimiter)
         if cells is None and delimiter == "\t":  # Such files are seldom quoted, so the quote is the query's.
@@ -60,5 +60,5 @@ def _parse(head: Head, lines: Lines, path: str) -> Iterator[tuple[str, str]]:
         yield cells[places[0]], cells[places[1]].strip()
 
 
-def _places(names: Sequence[str]) -> list[int] | None:
+def _column_places(names: Sequence[str]) -> list[int] | None:
     return sources.places_of(names, _QUERY_NAMES, _TOPIC_NAMES)

@@ -19,19 +19,23 @@ TOP_WORDS = 10
 def with_words(frame: DataFrame, text: str, kept: str, settings: Topics) -> DataFrame:
     """Return the `kept` columns, and as `words` the stems of a text, with repeats and without stop words."""
     stemmer = settings.stemmer
-    stopped = pa.array(sorted(stop_words(stemmer).union(tokenizer(stemmer)(" ".join(settings.stop_words)))))
+    stop_stems = pa.array(
+        sorted(stop_words(stemmer).union(tokenizer(stemmer)(" ".join(settings.stop_words))))
+    )
 
     def tokenized(rows: pa.Table) -> pa.Table:
         stems, owners = stems_of(rows[text].fill_null("").combine_chunks(), stemmer)
-        content = pc.if_else(pc.is_in(stems.dictionary, stopped), None, stems.dictionary)
+        content = pc.if_else(pc.is_in(stems.dictionary, stop_stems), None, stems.dictionary)
         return with_columns(rows, words=join_lists(content.take(stems.indices), owners, len(rows)))
 
     return map_batches(frame, tokenized, f"{kept}, words array<string>")
 
 
 def history_queries(events: DataFrame, phases: Phases, settings: Topics) -> DataFrame:
-    """Return each `query` of history with its `words`, its `searches`, those of them that precede validation
-    as `early_searches`, and its `test_searches`."""
+    """Return each `query` of history with its `words`, `searches` and `test_searches`.
+
+    `early_searches` counts those of its searches that precede validation.
+    """
     queries = events.groupBy("query").agg(
         F.count_if(F.col("seq") < phases.test).alias("searches"),
         F.count_if(F.col("seq") < phases.validation).alias("early_searches"),
@@ -54,9 +58,8 @@ def top_words(weights: DataFrame, queries: DataFrame, min_searches: int) -> dict
     searched = word_uses(queries).groupBy("word").agg(F.sum("searches").alias("searches"))
     shown = weights.join(searched, "word", "left").where(F.coalesce("searches", F.lit(0)) >= min_searches)
     rank = F.row_number().over(Window.partitionBy("topic").orderBy(F.desc("weight"), "word"))
+    ranked = shown.select("topic", rank.alias("rank"), "word").where(f"rank <= {TOP_WORDS}")
     words: dict[int, list[str]] = {}
-    for topic, _, word in sorted(
-        shown.select("topic", rank.alias("rank"), "word").where(f"rank <= {TOP_WORDS}").collect()
-    ):
+    for topic, _, word in sorted(ranked.collect()):
         words.setdefault(topic, []).append(word)
     return words

@@ -15,4 +15,4 @@ POLICIES = PolicyRegistry(
 
 
 CONTROLS = ("std_one_topic", "std_shuffled_topics")
-CONFIGURATIONS = tuple(name for name in POLICIES.names if name not in CONTROLS)
+TOPIC_CACHES = tuple(name for name in POLICIES.names if name not in CONTROLS)

@@ -4,7 +4,6 @@ A rule judges keys, so the cache behind it is the same cache on a shorter trace.
 still counted, as a miss. Static sets and section sizes are built from admitted keys alone.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import ClassVar
@@ -12,8 +11,8 @@ from typing import ClassVar
 import numpy as np
 from numpy.typing import NDArray
 
-from cachecast.sim import Flags, Hits, Keys, Policy, Trace, history_counts
-from cachecast.sim.nightly import NO_LOADS, Reloaded
+from cachecast.sim import Flags, Keys, Policy, Trace, history_counts
+from cachecast.sim.nightly import NO_LOADS, Reloaded, replay_with_loads
 from cachecast.sim.policy import with_reloading
 
 TERM_COUNT, CHARACTER_COUNT = "term_count", "character_count"
@@ -21,8 +20,11 @@ TERM_COUNT, CHARACTER_COUNT = "term_count", "character_count"
 
 @dataclass(frozen=True)
 class Polluting:
-    """Admit short queries that history shows to be frequent (Baeza-Yates, Junqueira, Plachouras and
-    Witschel, 2007)."""
+    """Admit short queries that are frequent in history (Baeza-Yates, Junqueira, Plachouras and Witschel,
+    2007).
+
+    Terms are counted between white space, in the normalised query.
+    """
 
     min_requests: int
     terms_below: int
@@ -55,8 +57,8 @@ AdmissionRule = Polluting | SingletonOracle
 
 
 def with_admission(policy: Policy, rule: AdmissionRule) -> Policy:
-    reloading = policy.reloading or partial(_with_no_loads, policy.replay)
-    behind = replace(
+
+    guarded = replace(
         policy,
         kind="oracle" if rule.is_oracle else policy.kind,
         needs=(*policy.needs, *rule.needs),
@@ -64,37 +66,29 @@ def with_admission(policy: Policy, rule: AdmissionRule) -> Policy:
         flush=None,
         tuned_as=policy.tuned_as and with_admission(policy.tuned_as, rule),
     )
-    return with_reloading(behind, partial(_replay, reloading, rule))
+    return with_reloading(guarded, partial(_replay, policy, rule))
 
 
-def _with_no_loads(replay: Callable[..., Hits], *arguments: object, **params: object) -> Reloaded:
-    return replay(*arguments, **params), NO_LOADS
-
-
-def _replay(
-    reloading: Callable[..., Reloaded], rule: AdmissionRule, trace: Trace, capacity: int, **params: object
-) -> Reloaded:
+def _replay(policy: Policy, rule: AdmissionRule, trace: Trace, capacity: int, **params: object) -> Reloaded:
     requests, old_ids, admitted = trace.derive(_admitted, rule)
     hits, loads = np.zeros(len(trace.keys), np.bool_), NO_LOADS
     if len(requests):
-        hits[requests], loads = reloading(admitted, capacity, **params)
+        hits[requests], loads = replay_with_loads(policy, admitted, capacity, params)
     return hits, loads._replace(keys=old_ids[loads.keys])
 
 
 def _admitted(trace: Trace, rule: AdmissionRule) -> tuple[NDArray[np.intp], Keys, Trace]:
-    """The indices of the admitted requests, the ids of their keys, and their trace."""
+    """Return the indices of the admitted requests, the original ids of their keys, and their trace."""
     is_admitted = rule.admitted_keys(trace)
     requests = np.flatnonzero(is_admitted[trace.keys])
+    old_ids = np.flatnonzero(is_admitted).astype(np.int32)
     new_ids = np.cumsum(is_admitted, dtype=np.int32) - 1
-    return (
-        requests,
-        np.flatnonzero(is_admitted).astype(np.int32),
-        Trace(
-            keys=new_ids[trace.keys[requests]],
-            key_count=int(np.count_nonzero(is_admitted)),
-            history_end=int(np.searchsorted(requests, trace.history_end)),
-            seq=trace.seq[requests],
-            seconds=trace.seconds[requests],
-            columns={name: column[requests] for name, column in trace.columns.items()},
-        ),
+    admitted: Trace = Trace(
+        keys=new_ids[trace.keys[requests]],
+        key_count=len(old_ids),
+        history_end=int(np.searchsorted(requests, trace.history_end)),
+        seq=trace.seq[requests],
+        seconds=trace.seconds[requests],
+        columns={name: column[requests] for name, column in trace.columns.items()},
     )
+    return requests, old_ids, admitted

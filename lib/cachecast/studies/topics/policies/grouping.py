@@ -1,4 +1,4 @@
-"""Which topic each request belongs to: the true one, or that of a control.
+"""Group a trace's requests by their true topics, or by those of a control.
 
 Groups are topics numbered from 1, with group 0 for the queries that have none. Call the functions
 of a trace through `Trace.derive`.
@@ -26,7 +26,7 @@ class Grouping:
     of_rank: Groups
     """The group of each key of history, the most frequent key first."""
     popularity: NDArray[np.int64]
-    """For each group, its distinct keys in history."""
+    """The number of distinct keys that each group has in history."""
 
 
 Grouper = Callable[[Trace], Grouping]
@@ -59,7 +59,7 @@ class ShuffledTopics:
         return _grouping(trace, groups)
 
 
-def reshuffled(control: Policy, seed: int) -> Policy:
+def with_shuffle_seed(control: Policy, seed: int) -> Policy:
     return replace(control, replay=partial(control.replay, grouper=ShuffledTopics(seed)))
 
 

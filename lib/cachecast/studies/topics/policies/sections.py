@@ -2,7 +2,7 @@
 
 Section 0 takes the queries with no topic, and those whose topic got no entries. A static set is
 always the most frequent keys of its section, so one comparison of ranks tests membership. As in
-`result.lru`, the trace serves as the recency list, here threaded once for each section. A
+`sim.lru`, the trace serves as the recency list, here threaded once for each section. A
 configuration therefore needs no state per key.
 """
 
@@ -20,7 +20,10 @@ Positions = NDArray[np.int32]
 
 
 def section_sizes(entries: int, weights: Sizes) -> Sizes:
-    """Share entries out to the nearest one. If that makes too many, those rounded up most give one back."""
+    """Divide entries by weight, rounding each section to the nearest entry.
+
+    If that makes too many, the sections that were rounded up most give one back.
+    """
     if not weights.any():
         return np.zeros(len(weights), np.int64)
     exact = weights * float(entries) / weights.sum()
@@ -38,9 +41,10 @@ class Sections(NamedTuple):
 
 
 def sections_of(grouping: Grouping, sizes: Sizes, static: Sizes, shared: int = 0) -> Sections:
-    """Sections of `sizes` entries, of which up to `static` are static.
+    """Lay out sections of `sizes` entries, of which up to `static` are static.
 
-    The `shared` most frequent keys are held apart, whatever their topic.
+    The `shared` most frequent keys are held apart, whatever their topic. Entries that a static set cannot
+    fill go to the LRU cache behind it.
     """
     section_of = np.where(sizes > 0, np.arange(len(sizes)), 0)
     cutoffs, loaded = _load_static(grouping.of_rank, section_of, static, shared)
@@ -60,7 +64,7 @@ def _frequency_ranks(trace: Trace) -> Positions:
 
 @kernel
 def _load_static(of_rank: Groups, section_of: Sizes, static: Sizes, shared: int) -> tuple[Sizes, Sizes]:
-    """For each section, the rank below which its keys are static, and how many of them it holds."""
+    """Return, for each section, the rank below which its keys are static, and how many of those it holds."""
     cutoffs = np.full(len(static), shared, np.int64)
     loaded = np.zeros(len(static), np.int64)
     room = static.sum()

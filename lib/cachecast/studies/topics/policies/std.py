@@ -7,9 +7,13 @@ every entry that the others leave, so a `topic_share` of 0 gives SDC.
 
 The paper divides a topic's popularity by all distinct queries, which would leave entries unused for
 those that have no topic. Here it is divided by the queries that have one.
+
+Entries that rounding leaves go to the dynamic part. Each shard sizes its sections from its own history, in
+which each page of a query counts as a query.
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -36,7 +40,7 @@ from cachecast.studies.topics.settings import TopicCache
 
 
 def share_grid(topic_parts: Sequence[float]) -> list[Params]:
-    """SDC's static shares, each with these parts of the remainder for topics."""
+    """Return SDC's static shares, each with these parts of the remainder for topics."""
     points = [(static, round((1 - static) * part, 6)) for static in TENTHS for part in topic_parts]
     return [{"static_share": static, "topic_share": topic} for static, topic in dict.fromkeys(points)]
 
@@ -63,12 +67,9 @@ _control = partial(_std, is_control=True)
 
 @_std("std_lru_fixed", "is sdc with an equal LRU section for each topic", grid_from=_lru_grid)
 def lru_fixed(trace: Trace, capacity: int, static_share: float, topic_share: float) -> Hits:
-    """Equal LRU sections."""
     grouping = trace.derive(by_topic)
-    sizes = _divide(capacity, static_share, topic_share, np.minimum(grouping.popularity, 1))
-    return sectioned_hits(
-        trace, grouping, _behind_shared_static(grouping, sizes, round(capacity * static_share), 0)
-    )
+    equal = replace(grouping, popularity=np.minimum(grouping.popularity, 1))
+    return sectioned_hits(trace, grouping, c2_sections(equal, capacity, static_share, topic_share, 0))
 
 
 @_std(
@@ -77,7 +78,6 @@ def lru_fixed(trace: Trace, capacity: int, static_share: float, topic_share: flo
     grid_from=_lru_grid,
 )
 def lru_variable(trace: Trace, capacity: int, static_share: float, topic_share: float) -> Hits:
-    """LRU sections, sized by popularity."""
     return sdc_c2(trace, capacity, static_share, topic_share, topic_static_share=0)
 
 
@@ -85,9 +85,9 @@ def lru_variable(trace: Trace, capacity: int, static_share: float, topic_share: 
 def sdc_c1(
     trace: Trace, capacity: int, static_share: float, topic_share: float, topic_static_share: float
 ) -> Hits:
-    """SDC sections, sized by popularity. The static part holds only queries that no section takes."""
+    """Replay SDC sections sized by popularity. The static part holds only queries with no section."""
     grouping = trace.derive(by_topic)
-    sizes = _divide(capacity, static_share, topic_share, grouping.popularity)
+    sizes = _divide_capacity(capacity, static_share, topic_share, grouping.popularity)
     static = _share_of(sizes, topic_static_share)
     static[0] = round(capacity * static_share)
     return sectioned_hits(trace, grouping, sections_of(grouping, sizes, static))
@@ -108,7 +108,7 @@ def sdc_c2(
     topic_static_share: float,
     grouper: Grouper = by_topic,
 ) -> Hits:
-    """SDC sections, sized by popularity. The static part holds the most frequent queries of all."""
+    """Replay SDC sections sized by popularity. The static part holds the most frequent of all queries."""
     grouping = trace.derive(grouper)
     return sectioned_hits(
         trace, grouping, c2_sections(grouping, capacity, static_share, topic_share, topic_static_share)
@@ -118,34 +118,28 @@ def sdc_c2(
 def c2_sections(
     grouping: Grouping, capacity: int, static_share: float, topic_share: float, topic_static_share: float
 ) -> Sections:
-    sizes = _divide(capacity, static_share, topic_share, grouping.popularity)
-    return _behind_shared_static(grouping, sizes, round(capacity * static_share), topic_static_share)
+    sizes = _divide_capacity(capacity, static_share, topic_share, grouping.popularity)
+    shared = min(round(capacity * static_share), len(grouping.of_rank))
+    static = _share_of(sizes, topic_static_share)
+    static[0] = 0
+    sizes[0] -= shared
+    return sections_of(grouping, sizes, static, shared)
 
 
 @_std("topic_sdc", "runs a separate sdc for each topic", grid_from=lambda _: grid(topic_static_share=TENTHS))
 def topic_sdc(trace: Trace, capacity: int, topic_static_share: float) -> Hits:
-    """Nothing but SDC sections, sized by popularity. The queries with no topic count as one more topic."""
+    """Replay only SDC sections, sized by popularity. The queries with no topic count as one more topic."""
     grouping = trace.derive(by_topic)
     sizes = section_sizes(capacity, grouping.popularity)
     sizes[0] += capacity - sizes.sum()
     return sectioned_hits(trace, grouping, sections_of(grouping, sizes, _share_of(sizes, topic_static_share)))
 
 
-def _divide(capacity: int, static_share: float, topic_share: float, weights: Sizes) -> Sizes:
+def _divide_capacity(capacity: int, static_share: float, topic_share: float, weights: Sizes) -> Sizes:
     """Size the topics' sections. Section 0 gets the rest: the static and the dynamic part."""
     entries = min(round(capacity * topic_share), capacity - round(capacity * static_share))
     topics = section_sizes(entries, weights[1:])
     return np.concatenate(([capacity - topics.sum()], topics))
-
-
-def _behind_shared_static(
-    grouping: Grouping, sizes: Sizes, static_entries: int, topic_static_share: float
-) -> Sections:
-    shared = min(static_entries, len(grouping.of_rank))
-    static = _share_of(sizes, topic_static_share)
-    static[0] = 0
-    sizes[0] -= shared
-    return sections_of(grouping, sizes, static, shared)
 
 
 def _share_of(sizes: Sizes, share: float) -> Sizes:

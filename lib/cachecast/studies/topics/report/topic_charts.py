@@ -6,7 +6,7 @@ from operator import itemgetter
 from cachecast.report.glossary import policy_label
 from cachecast.report.model import Chart, Series, grouped, middle
 from cachecast.storage.schema import Row
-from cachecast.studies.topics.policies import CONFIGURATIONS, CONTROLS
+from cachecast.studies.topics.policies import CONTROLS, TOPIC_CACHES
 from cachecast.studies.topics.sweep import SWEPT_PARTS, SWEPT_TOPIC_STATIC_SHARE
 
 _BY_SIZE = "Topics, highest first"
@@ -22,7 +22,7 @@ def gains(rows: Sequence[Row]) -> Chart:
             dashed=policy in CONTROLS,
             hidden=policy not in ("std_sdc_c2", *CONTROLS),
         )
-        for policy in (*CONFIGURATIONS, *CONTROLS)
+        for policy in (*TOPIC_CACHES, *CONTROLS)
         if (line := [row for row in plain if row["policy"] == policy])
     ]
     return Chart(

@@ -9,9 +9,9 @@ from statistics import fmean
 from cachecast.report.glossary import policy_label
 from cachecast.report.model import Table, grouped, percent, points
 from cachecast.storage.schema import Row
-from cachecast.studies.topics.policies import CONFIGURATIONS, CONTROLS
+from cachecast.studies.topics.policies import CONTROLS, TOPIC_CACHES
 
-_ORDER = ("sdc", *CONFIGURATIONS, *CONTROLS, "belady", "belady_bypass")
+_ORDER = ("sdc", *TOPIC_CACHES, *CONTROLS, "belady", "belady_bypass")
 _STEPS = ("sdc", *CONTROLS, "std_sdc_c2")
 _MAX_TOPICS = 100
 
@@ -125,9 +125,7 @@ def gaps(gains: Sequence[Row]) -> Table:
 
 
 def parameters(metrics: Sequence[Row]) -> Table:
-    shown = [
-        row for row in metrics if row["admission"] == "none" and row["policy"] in _STEPS + CONFIGURATIONS
-    ]
+    shown = [row for row in metrics if row["admission"] == "none" and row["policy"] in _STEPS + TOPIC_CACHES]
     rows = [
         [row["policy"], f"{row['capacity']:,}", *_shares(row)] for curve in _curves(shown) for row in curve
     ]
@@ -136,8 +134,7 @@ def parameters(metrics: Sequence[Row]) -> Table:
 
 
 def topics(popular_first: Sequence[Row], min_word_searches: int, min_count: int) -> Table:
-    """List the topics. Their words have no counts, so all are withheld if one may be rarer than
-    `min_count`."""
+    """List the topics. Words have no counts, so all are withheld if any may be rarer than `min_count`."""
     may_show = max(1, min_word_searches) >= min_count
     caption = f"Words in fewer than {min_word_searches:,} searches are left out."
     if not may_show:
