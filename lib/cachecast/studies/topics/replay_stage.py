@@ -31,9 +31,8 @@ def run(context: Context) -> Summary:
     metrics = context.saved_rows(RESULT_CACHE_METRICS)
     all_policies = [*RESULT_POLICIES.load(context.settings).values(), *policies]
     save_sweep(context, for_test, [p for p in all_policies if context.settings[ResultCache].includes(p.name)])
-    return save_gains(
-        context, for_test, metrics, all_policies, shuffle_deviations(context, for_test, metrics)
-    )
+    deviations = shuffle_deviations(context, for_test, metrics)
+    return save_gains(context, for_test, metrics, all_policies, deviations)
 
 
 def replayed(context: Context, *, front: bool = False) -> Replayed:
@@ -42,26 +41,22 @@ def replayed(context: Context, *, front: bool = False) -> Replayed:
         admission.TERM_COUNT: F.regexp_count("query", F.lit(r"[^\t-\r\x{85}\p{Z}]+")),
         admission.CHARACTER_COUNT: F.length("query"),
     }
-    joined = (
-        searches_with_costs(context, "query", front=front).join(topics, "query", "left").withColumns(columns)
-    )
-    joined = context.runtime.cache(joined.drop("query"))
+    joined = searches_with_costs(context, "query", front=front).join(topics, "query", "left")
+    joined = context.runtime.cache(joined.withColumns(columns).drop("query"))
     searches = {phase: joined.withColumn(TOPIC, joined[column]) for column, phase in _TOPICS.items()}
     return studied_policies(context.settings), searches
 
 
 def studied_policies(settings: Settings) -> list[Policy]:
-    topic_policies, asked = POLICIES.load(settings), settings[Admission]
-    topic_policies["std_shuffled_topics"] = with_shuffle_seed(
-        topic_policies["std_shuffled_topics"], settings[TopicCache].shuffle_seed
-    )
-    by_name = RESULT_POLICIES.load(settings) | topic_policies
+    policies, asked, seed = POLICIES.load(settings), settings[Admission], settings[TopicCache].shuffle_seed
+    policies["std_shuffled_topics"] = with_shuffle_seed(policies["std_shuffled_topics"], seed)
+    by_name = RESULT_POLICIES.load(settings) | policies
     names = dict.fromkeys(asked.policies or ("sdc", "belady", *TOPIC_CACHES))
     if unknown := [name for name in names if name not in by_name]:
         raise InputError(f"admission.policies cannot name {unknown[0]}. Choose from {', '.join(by_name)}.")
     polluting = admission.Polluting(asked.min_requests, asked.terms_below, asked.characters_below)
     rules = [rule for rule in (polluting, admission.SingletonOracle()) if rule.name in asked.rules]
     return [
-        *topic_policies.values(),
+        *policies.values(),
         *(admission.with_admission(by_name[name], rule) for rule in rules for name in names),
     ]

@@ -4,7 +4,7 @@ Every miss is admitted, so it is the optimum among caches that start empty and a
 hits of the whole trace, history included, and not those of the measured part.
 
 An entry is known by the position of its next request, and one that has none counts as free space. Positions
-are distinct, so the cache is a bit set of them, which finds its largest member faster than a heap would.
+are distinct, so the cache is a bit set of them, whose largest member is found in a few steps.
 
 The set is a tree of 32-bit words stored like a heap, with the root at index 0. A bit of a leaf is a position.
 A bit of any other word says that the child below it is not empty.

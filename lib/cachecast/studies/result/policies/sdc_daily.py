@@ -41,9 +41,8 @@ def by_faded_count(trace: Trace, half_life_days: float) -> Keys:
 
 def _grid(settings: Settings) -> list[Params]:
     no_static_set, *shares = STATIC_SHARES
-    return cross(
-        [{**no_static_set, **_HALF_LIVES[0]}, *cross(shares, _HALF_LIVES)], [timezone_param(settings)]
-    )
+    points = [{**no_static_set, **_HALF_LIVES[0]}, *cross(shares, _HALF_LIVES)]
+    return cross(points, [timezone_param(settings)])
 
 
 @declare(
