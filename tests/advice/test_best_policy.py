@@ -171,3 +171,8 @@ def test_for_backend_time_a_cache_with_fewer_hits_can_be_the_one_to_build():
         True,
     )
     assert words.headline(best).endswith("beats lru of the same size by 25.00 points of backend time saved.")
+
+
+def test_a_users_policy_is_not_described_as_the_built_in_of_its_name():
+    caches = [LRU, cache("gdsf", 100, 0.5, 0.5, is_own=True)]
+    assert "gdsf is a policy of your own" in next(words.alternatives(advice_on(caches), evidence(caches)))

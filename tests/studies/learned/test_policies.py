@@ -182,3 +182,8 @@ def test_only_requests_that_reach_a_learned_dynamic_part_are_scored(policy, para
         scored_requests(BUILT_IN[policy], make_trace("ab" + "abbcd", 2, columns=columns), 2, params)
         == expected
     )
+
+
+def test_a_users_policy_does_not_make_the_built_in_of_its_name_a_fallback():
+    rows = [cache("gdsf", 100, 0.9, 0.9, is_own=True), cache("s3fifo", 100, 0.4, 0.4)]
+    assert [policy.fallback for policy in hazard_fallbacks(rows, RunSettings())] == ["s3fifo"]

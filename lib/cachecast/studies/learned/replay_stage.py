@@ -64,7 +64,7 @@ def hazard_fallbacks(metrics: Sequence[Row], settings: Settings) -> list[Policy]
     They are the result study's best built-in policy at each size, or sdc at any split if it replayed none.
     """
     known, objective = RESULT_POLICIES.load(settings), OBJECTIVES[settings[ResultCache].objective]
-    built_in = [row for row in metrics if row["policy"] in known]
+    built_in = [row for row in metrics if row["policy"] in known and not row.get("is_own")]
     best = best_by_size(
         [row for row in built_in if json.loads(row["params"]) in known[row["policy"]].grid], "", objective
     )

@@ -13,6 +13,7 @@ from cachecast.errors import InputError
 from cachecast.export import searches
 from cachecast.export.finished_run import FinishedRun, nearest_in_size
 from cachecast.sim import Policy, by_frequency, by_recency
+from cachecast.storage.migrate import with_is_own
 from cachecast.storage.schema import Row
 from cachecast.studies.learned.policies import POLICIES
 from cachecast.studies.learned.tables import LEARNED_SCORES
@@ -78,7 +79,10 @@ def _row_to_export(
     if policy not in (None, *policies):
         raise InputError(f"{policy} has no static set to export. Give --policy one of {', '.join(policies)}.")
     metrics = run.rows(RESULT_CACHE_METRICS, admission="none")
-    wanted = policies if policy is None else (policy,)
+    own = {row["policy"] for row in metrics if with_is_own(row, run.settings)["is_own"]}
+    if policy in own:
+        raise InputError(f"In this run {policy} is a policy of your own, which has no static set to export.")
+    wanted = [name for name in policies if name not in own] if policy is None else [policy]
     rows = [row for name in wanted for row in metrics if row["policy"] == name and row["capacity"] > 0]
     rows = [row for row in nearest_in_size(rows, capacity) if policy or _static_entries(row, capacity)]
     if rows:

@@ -88,7 +88,8 @@ def alternatives(advice: PolicyAdvice, evidence: Evidence) -> Iterator[str]:
 
 def _description(chosen: Recommendation, evidence: Evidence) -> str:
     cache, params = chosen.candidate.cache, json.loads(chosen.candidate.params)
-    policy = evidence.policies.get(cache.policy)
+    row = evidence.row_of(cache)
+    policy = None if row and row.get("is_own") else evidence.policies.get(cache.policy)
     text = f"{cache.policy} {policy.description if policy else 'is a policy of your own'}"
     if (share := params.get("static_share")) is not None:
         text += f" ({share:.0%} of the entries pinned)"

@@ -52,7 +52,7 @@ def build(context: Context, evidence: Evidence, advice: PolicyAdvice | None) -> 
         blocks += _hourly_charts(evidence.hourly, [*picks, advice.recommendations[0].baseline.cache])
     if len(main) < len(curves):
         blocks.append(_table(f"Hit rate of all {len(curves)} policies", curves, capacities, ceiling))
-    blocks.append(glossary(evidence.policies, rows))
+    blocks.append(glossary(evidence.policies, (row for row in rows if not row.get("is_own"))))
     lead = (
         f"A result cache answers a repeated search without the backend. One that starts empty and never "
         f"evicts would answer {percent(ceiling)} of the test phase: that is the ceiling."
