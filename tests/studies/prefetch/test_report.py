@@ -1,7 +1,7 @@
 import pytest
 
 from cachecast.studies.prefetch.report.strategies import gaps_closed
-from cachecast.studies.prefetch.report.ttl import figure
+from cachecast.studies.prefetch.report.ttl import rounded
 
 
 def rows_of(**rates):
@@ -29,4 +29,4 @@ def test_there_is_no_gap_to_close_without_an_oracle_that_is_ahead():
 
 
 def test_figures_keep_their_size():
-    assert [figure(value) for value in (None, 0.01234, 99.99, 12_345.6)] == ["–", "0.0123", "100", "12,346"]
+    assert [rounded(value) for value in (None, 0.01234, 99.99, 12_345.6)] == ["–", "0.0123", "100", "12,346"]

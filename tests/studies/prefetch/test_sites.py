@@ -4,6 +4,7 @@ import numpy as np
 import pyarrow as pa
 import pytest
 
+from cachecast.execution.spark import SparkRuntime
 from cachecast.pipeline.settings import RunSettings
 from cachecast.studies.prefetch import ttl
 from cachecast.studies.prefetch.grid import simulate_grid
@@ -75,8 +76,11 @@ def test_sites_report_the_times_of_one_backend(spark):
     trace = spark.createDataFrame(
         pa.table({"seq": seq, "ts": times, "key": seq, "service_ms": np.full(len(seq), 50.0)})
     )
+    runtime = SparkRuntime(spark)
     for count in (1, 8):
         sites = Sites(Prefetch(nodes=[1]), TIMELINE, 3200, count)
-        whole = simulate_grid(sites, trace, [POLICIES.load(RunSettings())["no_prefetch"]])[0]
+        whole = simulate_grid(runtime, sites, trace, [POLICIES.load(RunSettings())["no_prefetch"]])[0]
         assert (whole["response_ms"], whole["response_p99_ms"]) == pytest.approx((50, 50), rel=0.01)
-        assert next(ttl.ttl_rows(sites, ttl.count_load(sites, trace)))["service_ms"] == pytest.approx(50)
+        load = ttl.count_load(runtime, sites, trace)
+        assert next(ttl.ttl_rows(sites, load))["service_ms"] == pytest.approx(50)
+    runtime.release()

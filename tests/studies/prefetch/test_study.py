@@ -120,7 +120,7 @@ def test_the_models_learn_nothing_from_the_time_of_prefetching(spark, out):
     settings = load_settings(None, QUICK)
     (tables := ScratchTables.on(spark)).replace(FEATURES, rewritten)
     tables.replace(EVENTS.only(["seq", "ts"]), rewritten.select("seq", "ts"))
-    lesson = tables, warm_up, end, settings.prefetch, settings.models
-    models = {"gap": fit_gap_model(*lesson), "hazard": fit_hazard_model(*lesson).model}
+    inputs = tables, warm_up, end, settings.prefetch, settings.models
+    models = {"gap": fit_gap_model(*inputs), "hazard": fit_hazard_model(*inputs).model}
     for name, model in models.items():
         assert model.booster.save_raw("json") == (out / "models" / f"prefetch_{name}.json").read_bytes()

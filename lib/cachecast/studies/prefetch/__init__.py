@@ -1,4 +1,4 @@
-"""Private. The prefetch study, of refreshing results in idle time, under a TTL."""
+"""The prefetch study, which refreshes expiring results in the backend's idle time."""
 
 from cachecast.study import Stage, Study
 

@@ -9,16 +9,20 @@ from cachecast.errors import InputError
 from cachecast.features.tables import FEATURES
 from cachecast.index.tables import QUERY_TERMS
 from cachecast.ingest.tables import EVENTS
+from cachecast.ml.hazard import read_by
 from cachecast.ml.scoring import Scorer, score
 from cachecast.ml.settings import Models
 from cachecast.sim import Policy
 from cachecast.storage.frames import exact_sum
-from cachecast.studies.prefetch import models as arrivals
+from cachecast.studies.prefetch import models
 from cachecast.studies.prefetch.policies import POLICIES
 from cachecast.studies.prefetch.settings import Prefetch
 from cachecast.studies.prefetch.simulator.site import CHANCES, GAP
 from cachecast.studies.prefetch.tables import PREFETCH_TRACE
 from cachecast.studies.prefetch.timeline import Timeline, timeline_of
+
+FORECAST_COLUMNS = {"gap": GAP, "hazard": CHANCES}
+"""The column of `prefetch_trace` that each model fills."""
 
 
 def run(context: Context) -> Summary:
@@ -33,7 +37,7 @@ def run(context: Context) -> Summary:
 
 
 def _service_times(context: Context, mean_latency: float | None) -> tuple[str, DataFrame]:
-    """Return their source, and each search's `seq` and `service_ms` on one node."""
+    """Return the source of the service times, and each search's `seq` and `service_ms` on one node."""
     settings = context.settings[Prefetch]
     if mean_latency is None and settings.service_time == "latency":
         raise InputError(
@@ -42,9 +46,8 @@ def _service_times(context: Context, mean_latency: float | None) -> tuple[str, D
         )
     events = context.tables.read(EVENTS)
     if mean_latency is not None and settings.service_time != "list_lengths":
-        return "latency", events.select(
-            "seq", F.coalesce("latency_ms", F.lit(mean_latency)).alias("service_ms")
-        )
+        latency = F.coalesce("latency_ms", F.lit(mean_latency))
+        return "latency", events.select("seq", latency.alias("service_ms"))
     postings = F.expr("aggregate(lengths, 0L, (total, length) -> total + length)")
     service_ms = (settings.overhead_ms + postings * (settings.posting_ns / 1e6)).alias("service_ms")
     times = context.tables.read(QUERY_TERMS).select("query", service_ms)
@@ -52,42 +55,33 @@ def _service_times(context: Context, mean_latency: float | None) -> tuple[str, D
 
 
 def _forecasts(context: Context, warm_up: range, timeline: Timeline, summary: Summary) -> DataFrame:
-    """Train and save the models that the strategies need, and add to `summary` what became of them.
-    Return the scored searches."""
+    """Train and save the models that the strategies need, note them in `summary`, and score the searches."""
     settings = context.settings[Prefetch]
-    lesson = context.tables, warm_up, timeline.activation, settings, context.settings[Models]
-    strategies = chosen_strategies(context.settings)
+    inputs = context.tables, warm_up, timeline.activation, settings, context.settings[Models]
     scorers: dict[str, Scorer] = {}
-    reads = ["iat_next"]
-
-    def add_gap() -> None:
-        model = arrivals.fit_gap_model(*lesson)
-        model.save(context.folder, "prefetch_gap")
-        scorers[GAP] = arrivals.gap_scorer(model, warm_up, settings)
-        reads.extend(model.features)
-        summary["gap_gains"] = model.gains()
-
-    def add_hazard() -> None:
-        hazard = arrivals.fit_hazard_model(*lesson)
-        hazard.model.save(context.folder, "prefetch_hazard")
-        scorers[CHANCES] = arrivals.hazard_scorer(hazard, warm_up)
-        reads.extend(hazard.reads)
-        summary["hazard_edges"] = hazard.edges.tolist()
-
-    for name, column, add in (("gap", GAP, add_gap), ("hazard", CHANCES, add_hazard)):
-        users = [strategy.name for strategy in strategies if column in strategy.needs]
+    features = ["iat_next"]
+    for name, column in FORECAST_COLUMNS.items():
+        users = [policy.name for policy in chosen_strategies(context.settings) if column in policy.needs]
+        if not users:
+            continue
         try:
-            if users:
-                add()
-                summary["models"].append(name)
+            if column == GAP:
+                model = models.fit_gap_model(*inputs)
+                scorers[column] = models.gap_scorer(model, warm_up, settings)
+                summary["gap_gains"] = model.gains()
+            else:
+                hazard = models.fit_hazard_model(*inputs)
+                model, scorers[column] = hazard.model, models.hazard_scorer(hazard, warm_up)
+                summary["hazard_edges"] = hazard.edges.tolist()
         except Skip as reason:
             context.notes.append(f"Prefetching goes without {', '.join(users)}. {reason}")
+            continue
+        model.save(context.folder, f"prefetch_{name}")
+        features.extend(read_by(model.features))
+        summary["models"].append(name)
     keep = ["seq", "ts", "key"]
-    return score(
-        context.tables.read(FEATURES, [*keep, *reads]),
-        scorers,
-        PREFETCH_TRACE.only([*keep, *scorers]).columns,
-    )
+    searches = context.tables.read(FEATURES, [*keep, *features])
+    return score(searches, scorers, PREFETCH_TRACE.only([*keep, *scorers]).columns)
 
 
 def chosen_strategies(settings: Settings) -> list[Policy]:

@@ -1,6 +1,8 @@
-"""The models behind the online prefetching strategies. They learn from the warm-up alone, labels included."""
+"""The models behind the online prefetching strategies.
 
-from collections.abc import Sequence
+They learn from the warm-up alone, labels included, and are not trained again for the measured period. Their
+default settings were chosen on a synthetic log other than the one that the figures come from.
+"""
 
 import numpy as np
 import pyarrow as pa
@@ -36,14 +38,14 @@ HAZARD_FEATURES = (
 
 _FIRST_BUCKET_SECONDS = 3_600
 _LAST_BUCKET_SHARE = 0.7
-"""Where the last bucket ends, as a share of the time learned from."""
+"""The last bucket ends at this share of the time that the training data spans."""
 
 
 def fit_gap_model(
     tables: Tables, warm_up: range, end_seconds: float, prefetch: Prefetch, settings: Models
 ) -> Model:
-    """As in Figure 6: the first third only fills the counters, the second gives the examples, and their
-    labels reach to the end of the third."""
+    """Fit the seconds to the next search. As in the paper's Figure 6, the first third of the warm-up only
+    fills the counters, the second gives the examples, and their labels reach to the end of the third."""
     span = range(len(warm_up) // 3, 2 * len(warm_up) // 3)
     searches = examples(tables, ["ts", *PREFETCH_FEATURES], span, warm_up.stop, settings)
     gap = F.col("iat_next_seconds")
@@ -56,7 +58,8 @@ def fit_gap_model(
 def fit_hazard_model(
     tables: Tables, warm_up: range, end_seconds: float, prefetch: Prefetch, settings: Models
 ) -> HazardModel:
-    """It needs no search to have returned, so it learns from all but the first sixth."""
+    """Fit on all but the first sixth of the warm-up. This model can learn from late searches too, because it
+    does not need to see them return."""
     span = range(len(warm_up) // 6, len(warm_up))
     first = events_at(tables, [span.start], ["ts"])[span.start]["ts"].timestamp()
     longest = max(_LAST_BUCKET_SHARE * (end_seconds - first), 2 * _FIRST_BUCKET_SECONDS)
@@ -74,28 +77,27 @@ def fit_hazard_model(
 
 
 def gap_scorer(model: Model, warm_up: range, prefetch: Prefetch) -> Scorer:
-    """Seconds to the next search. As in the paper, nothing is predicted in the warm-up."""
+    """Predict the seconds to the next search. As in the paper, the warm-up gets no predictions."""
 
     def gaps(searches: pa.Table) -> Matrix:
-        predicted = _predict_where(model, searches, searches["seq"].to_numpy() >= warm_up.stop, ())
+        predicted = _predict_where(model, searches, searches["seq"].to_numpy() >= warm_up.stop)
         return np.expm1(predicted) if prefetch.gap_scale == "log" else predicted
 
     return gaps
 
 
 def hazard_scorer(model: HazardModel, warm_up: range) -> Scorer:
-    """Of the warm-up, only each key's last search is ever read, so the others are not scored."""
+    """Predict the chances of a return. The warm-up is scored only at each key's last search, because the
+    strategy never reads the others."""
 
     def chances(searches: pa.Table) -> Matrix:
         following = searches["seq"].to_numpy() + searches["iat_next"].to_numpy(zero_copy_only=False)
-        return _predict_where(model, searches, ~(following < warm_up.stop), (len(model.edges) - 1,))
+        return _predict_where(model, searches, ~(following < warm_up.stop), len(model.edges) - 1)
 
     return chances
 
 
-def _predict_where(
-    model: Model | HazardModel, searches: pa.Table, wanted: np.ndarray, shape: Sequence[int]
-) -> Matrix:
+def _predict_where(model: Model | HazardModel, searches: pa.Table, wanted: np.ndarray, *shape: int) -> Matrix:
     predicted = np.full((len(wanted), *shape), np.nan, np.float32)
     predicted[wanted] = model.predict(searches.filter(wanted))
     return predicted

@@ -11,7 +11,7 @@ StrategyName = Annotated[str, one_of(POLICIES.names)]
 Hours = Annotated[float, Field(ge=0.01, le=8_760)]
 Nodes = Annotated[float, Field(ge=1e-6, le=1e9)]
 
-_SOME = (
+_SORTED_SET = (
     BeforeValidator(as_list),
     Field(min_length=1),
     AfterValidator(lambda values: tuple(sorted(set(values)))),
@@ -21,20 +21,20 @@ _SOME = (
 class Prefetch(SettingsGroup):
     """Prefetching into an infinite result cache with a TTL. Capital letters are the paper's symbols."""
 
-    strategies: Annotated[tuple[StrategyName, ...], *_SOME] | None = None
+    strategies: Annotated[tuple[StrategyName, ...], *_SORTED_SET] | None = None
     """The strategies to simulate. Null simulates all."""
     ttl_hours: Hours = 16.0
     """T: how long a result may be served after it was computed."""
-    compared_ttl_hours: Annotated[tuple[Hours, ...], *_SOME] = (1.0, 2.0, 4.0, 8.0, 16.0, 24.0, 48.0)
+    compared_ttl_hours: Annotated[tuple[Hours, ...], *_SORTED_SET] = (1.0, 2.0, 4.0, 8.0, 16.0, 24.0, 48.0)
     """Other TTLs for which to report backend traffic, opportunity, risk and benefit."""
-    min_age_shares: Annotated[tuple[PositiveShare, ...], *_SOME] = (0.125, 0.25, 0.5)
+    min_age_shares: Annotated[tuple[PositiveShare, ...], *_SORTED_SET] = (0.125, 0.25, 0.5)
     """R, as shares of T: no younger result is prefetched. Each is simulated."""
     period_minutes: float = Field(default=10.0, ge=0.1, le=1_440)
     """s: how often the prefetch queue is selected anew."""
     stabilise_hours: float = Field(default=24.0, ge=0, le=8_760)
     """How long before the test phase prefetching starts."""
 
-    nodes: Annotated[tuple[Nodes, ...], *_SOME] | None = None
+    nodes: Annotated[tuple[Nodes, ...], *_SORTED_SET] | None = None
     """K: the backends to simulate. A search takes its service time divided by K, so with logged latency
     1 is the backend that wrote the log. Null calibrates a poor, a medium and a high one."""
     size_step: float = Field(default=1.2, gt=1, le=100)

@@ -1,4 +1,4 @@
-"""The simulate_prefetch stage: the comparison of TTLs, and every strategy's metrics in all and by hour."""
+"""The simulate_prefetch stage: compare the TTLs, and measure every strategy overall and by hour."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict
@@ -8,46 +8,40 @@ from cachecast.context import Context, Skip, Summary
 from cachecast.sim.placement import HotKeys
 from cachecast.storage.schema import Row
 from cachecast.studies.prefetch import tables, ttl
-from cachecast.studies.prefetch.arrivals_stage import chosen_strategies
+from cachecast.studies.prefetch.arrivals_stage import FORECAST_COLUMNS, chosen_strategies
 from cachecast.studies.prefetch.grid import simulate_grid
 from cachecast.studies.prefetch.settings import Prefetch
-from cachecast.studies.prefetch.simulator.site import CHANCES, GAP, HOUR
+from cachecast.studies.prefetch.simulator.site import HOUR
 from cachecast.studies.prefetch.sites import Sites
 from cachecast.studies.prefetch.timeline import timeline_of
 
 _SLOWEST_REAL_SERVICE_MS = 1_000
-_LEAST_PEAK_USE = 0.25
+_MIN_PEAK_USE = 0.25
 _NEARLY_A_DAY = 23 * HOUR
 
 
 def run(context: Context) -> Summary:
     settings, arrivals = context.settings[Prefetch], context.summary("predict_arrivals")
-    forecasts = [{"gap": GAP, "hazard": CHANCES}[model] for model in arrivals["models"]]
+    forecasts = [FORECAST_COLUMNS[model] for model in arrivals["models"]]
     strategies = [each for each in chosen_strategies(context.settings) if {*each.needs} <= {*forecasts}]
     if not strategies:
         raise Skip("The prefetching study was skipped: no model could be trained for the chosen strategies.")
     count = context.settings[Replay].partition_count(context.phases.end)
-    sites = Sites(
-        settings,
-        timeline_of(context),
-        context.phases.test,
-        count,
-        arrivals.get("hazard_edges", ()),
-        HotKeys.of(context),
-    )
+    edges = arrivals.get("hazard_edges", ())
+    sites = Sites(settings, timeline_of(context), context.phases.test, count, edges, HotKeys.of(context))
 
     trace = context.tables.read(tables.PREFETCH_TRACE, ["seq", "ts", "key", "service_ms", *forecasts])
-    load = ttl.count_load(sites, trace.drop(*forecasts))
+    load = ttl.count_load(context.runtime, sites, trace.drop(*forecasts))
     compared = list(ttl.ttl_rows(sites, load))
     thinness = thinness_note(sites, compared)
     context.notes.extend(filter(None, (thinness, *_other_notes(sites))))
 
     is_measured = arrivals["service_time"] == "latency" and settings.nodes is not None
-    marks = {"is_thin": bool(thinness), "is_modelled": context.is_synthetic or not is_measured}
+    provenance = {"is_thin": bool(thinness), "is_modelled": context.is_synthetic or not is_measured}
     context.save(tables.PREFETCH_TRAFFIC, ttl.traffic_rows(sites, load))
-    context.save(tables.PREFETCH_TTL, [row | marks for row in compared])
-    labels = marks | {"service_time": arrivals["service_time"], "partitions": count}
-    rows = [row | labels for row in simulate_grid(sites, trace, strategies)]
+    context.save(tables.PREFETCH_TTL, [row | provenance for row in compared])
+    labels = provenance | {"service_time": arrivals["service_time"], "partitions": count}
+    rows = [row | labels for row in simulate_grid(context.runtime, sites, trace, strategies)]
     context.save(tables.PREFETCH_HOURLY, [row for row in rows if "hour" in row])
     context.save(tables.PREFETCH_METRICS, [row for row in rows if "hour" not in row])
     summary = {"backends": sites.backends, "timeline": asdict(sites.timeline), "thinness": thinness}
@@ -55,11 +49,11 @@ def run(context: Context) -> Summary:
 
 
 def thinness_note(sites: Sites, compared: Sequence[Row]) -> str | None:
-    """What it means for the figures, if the log is too thin to load a backend."""
+    """Return a warning if the log is too thin to load a backend."""
     rows = {row["backend"]: row for row in compared if row["ttl_hours"] == sites.settings.ttl_hours}
     if sites.settings.nodes:
         use = rows[sites.backends[0]]["peak_use"]
-        if use >= _LEAST_PEAK_USE:
+        if use >= _MIN_PEAK_USE:
             return None
         return (
             f"The log is too thin to load the backends of prefetch.nodes: its busiest hour uses {use:.1%} of "

@@ -1,7 +1,8 @@
-"""Cut the trace by key into sites, each with a backend of its own, and hand them to tasks.
+"""Split the trace by key into sites, each with a backend of its own, and hand them to tasks.
 
 One of N sites has all P processors, but 1/N of the traffic and of the nodes. It is therefore the whole
-backend in slow motion: as busy, with queues as long, and N times as slow. Its times are divided by N.
+backend in slow motion: as busy, with queues as long, and N times as slow. Its times are divided by N. That is
+approximate: results are ready later, which lowers hit rates, and the wait in a long overload is divided too.
 """
 
 import math
@@ -14,8 +15,7 @@ import pyarrow as pa
 from pyspark.sql import DataFrame
 
 from cachecast.execution.arrow import sorted_by_seq, to_numpy
-from cachecast.execution.runtime import Job
-from cachecast.execution.spark import SparkRuntime
+from cachecast.execution.runtime import Job, Runtime
 from cachecast.sim import Trace
 from cachecast.sim.placement import HotKeys
 from cachecast.studies.prefetch.settings import Prefetch
@@ -31,7 +31,7 @@ from cachecast.studies.prefetch.simulator.site import (
 from cachecast.studies.prefetch.simulator.sizing import peak_work
 from cachecast.studies.prefetch.timeline import Timeline
 
-_LEAST_SERVICE_MS = 0.001
+_MIN_SERVICE_MS = 0.001
 _PEAK_SEARCHES = 10_000
 
 
@@ -46,44 +46,44 @@ class Sites:
 
     @property
     def backends(self) -> list[str]:
-        """Their names, smallest first."""
+        """The names of the backends, smallest first."""
         given = self.settings.nodes
         return [f"K={nodes:.15g}" for nodes in given] if given else ["poor", "medium", "high"]
 
     @property
     def peak_seconds(self) -> float:
-        """Long enough that the peak is the traffic's, and not a chance crowding of a few searches."""
+        """By default the peak lasts while 10,000 searches reach a site, from a minute to an hour. The busiest
+        minute of a thin log is chance, and a backend sized for it would sit idle."""
         if self.settings.peak_seconds:
             return self.settings.peak_seconds
         per_second = self.test_seq / self.count / (self.timeline.test - self.timeline.first)
         return 60.0 * min(max(round(_PEAK_SEARCHES / per_second / 60), 1), 60)
 
-    def map(
+    def run_jobs(
         self,
+        runtime: Runtime,
         trace: DataFrame,
         jobs: Sequence[Job],
         prepare: Callable[[Site], Callable[[Job], pa.Table]],
-        returns: str,
+        columns: str,
     ) -> DataFrame:
-        """Run every job on every site. `prepare` gives what runs one, whose columns `returns` declares."""
-        return SparkRuntime(trace.sparkSession).run_per_partition(
-            trace,
-            self.hot.shard_of(self.count),
-            self.count,
-            jobs,
-            lambda _, rows: prepare(self.site(sorted_by_seq(rows))),
-            returns,
-        )
+        """Run every job on every site. `prepare` returns the function that runs one job on a site."""
+
+        def prepare_rows(_: int, rows: pa.Table) -> Callable[[Job], pa.Table]:
+            return prepare(self.site(sorted_by_seq(rows)))
+
+        shard = self.hot.shard_of(self.count)
+        return runtime.run_per_partition(trace, shard, self.count, jobs, prepare_rows, columns)
 
     def site(self, rows: pa.Table) -> Site:
-        """From rows of `prefetch_trace` in `seq` order.
+        """Build a site from rows of `prefetch_trace` in `seq` order.
 
-        A key keeps the service time of its first search: a later one may have been logged as a hit of the
+        A key keeps the service time of its first search, because a later one may have been a hit in the
         engine's own cache.
         """
         keys = pd.factorize(to_numpy(rows["key"]))[0].astype(np.int32)
         micros = to_numpy(rows["ts"].cast(pa.int64())) - round(self.timeline.activation * 1e6)
-        service_ms = np.maximum(to_numpy(rows["service_ms"])[first_searches(keys)], _LEAST_SERVICE_MS)
+        service_ms = np.maximum(to_numpy(rows["service_ms"])[first_searches(keys)], _MIN_SERVICE_MS)
         return Trace(
             keys,
             len(service_ms),

@@ -1,4 +1,8 @@
-"""How the paper's five days map onto a log: the test phase is measured, after a day of stabilising."""
+"""Map the paper's five days onto a log.
+
+Its days 1 to 3 are the warm-up, day 4 is `prefetch.stabilise_hours` of unmeasured prefetching, and day 5 is
+the test phase. The log's other phases play no part. No model and no backend size depends on the test phase.
+"""
 
 from dataclasses import dataclass
 from datetime import UTC, datetime
@@ -7,12 +11,12 @@ from cachecast.context import Context, Skip
 from cachecast.studies.prefetch.settings import Prefetch
 from cachecast.studies.prefetch.simulator.site import DAY, HOUR, Span
 
-_MOST_PERIODS = 200_000
+_MAX_PERIODS = 200_000
 
 
 @dataclass(frozen=True)
 class Timeline:
-    """Seconds since 1970."""
+    """All times are in seconds since 1970."""
 
     first: float
     activation: float
@@ -21,7 +25,7 @@ class Timeline:
     end: float
 
     def hour_start(self, number: int) -> datetime:
-        """Of a measured hour."""
+        """Return the start of the measured hour with this number."""
         return datetime.fromtimestamp((self.test // HOUR + number) * HOUR, UTC)
 
     @property
@@ -50,10 +54,10 @@ def plan_timeline(first: float, test: float, end: float, settings: Prefetch) -> 
             "Give a longer log (the paper's has five days), or lower split.test_fraction, "
             "prefetch.ttl_hours or prefetch.stabilise_hours."
         )
-    if (end - activation) / (60 * settings.period_minutes) > _MOST_PERIODS:
+    if (end - activation) / (60 * settings.period_minutes) > _MAX_PERIODS:
         raise Skip(
             f"The prefetching study was skipped: the test phase spans {(end - test) / DAY:,.0f} days, over "
-            f"{_MOST_PERIODS:,} selection periods. Look for a stray date in the log, or raise "
+            f"{_MAX_PERIODS:,} selection periods. Look for a stray date in the log, or raise "
             "prefetch.period_minutes."
         )
     return Timeline(first, activation, test, end)

@@ -1,4 +1,4 @@
-"""What each TTL sends to the backend, and what that leaves for prefetching to do (Figures 2 to 4)."""
+"""Compare what each TTL sends to the backend, and what it leaves for prefetching to do (Figures 2 to 4)."""
 
 from collections.abc import Callable, Iterator
 
@@ -9,46 +9,42 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from cachecast.execution.arrow import table_of
+from cachecast.execution.runtime import Runtime
 from cachecast.storage.frames import exact_sum
 from cachecast.storage.schema import Row, typed
-from cachecast.storage.spark_versions import to_arrow
 from cachecast.studies.prefetch.simulator.site import HOUR, Site
 from cachecast.studies.prefetch.simulator.sizing import backend_traffic, load_by_hour
 from cachecast.studies.prefetch.sites import Sites
 
 _COUNTS = ("requests", "misses", "expired")
 _TIMES = ("service_seconds", "overflow_seconds", "capacity_seconds")
+_COUNTERS = (
+    f"ttl_hours double, backend string, hour bigint, {typed(_COUNTS, 'bigint')}, {typed(_TIMES, 'double')}"
+)
 
 
-def count_load(sites: Sites, trace: DataFrame) -> pd.DataFrame:
-    """The counters of `load_by_hour` over all sites, by `ttl_hours`, `backend` and `hour`."""
-    settings = sites.settings
+def count_load(runtime: Runtime, sites: Sites, trace: DataFrame) -> pd.DataFrame:
+    """Sum the counters of `load_by_hour` over all sites, by `ttl_hours`, `backend` and `hour`."""
 
     def prepare(site: Site) -> Callable[[float], pa.Table]:
         systems = sites.systems(site)
 
         def count(ttl: float) -> pa.Table:
-            traffic, labels = (
-                backend_traffic(site, ttl * HOUR),
-                {"ttl_hours": float(ttl), "hour": np.arange(site.extra.hours)},
-            )
-            return pa.concat_tables(
-                table_of(
-                    {**labels, "backend": backend, **load_by_hour(site, traffic, system, sites.peak_seconds)}
-                )
+            traffic = backend_traffic(site, ttl * HOUR)
+            labels = {"ttl_hours": float(ttl), "hour": np.arange(site.extra.hours)}
+            loads = (
+                {"backend": backend, **labels, **load_by_hour(site, traffic, system, sites.peak_seconds)}
                 for backend, system in systems.items()
             )
+            return pa.concat_tables(map(table_of, loads))
 
         return count
 
-    returns = (
-        f"ttl_hours double, backend string, {typed(['hour', *_COUNTS], 'bigint')}, {typed(_TIMES, 'double')}"
-    )
-    counters = sites.map(trace, sorted({settings.ttl_hours, *settings.compared_ttl_hours}), prepare, returns)
-    cells, sums = ["ttl_hours", "backend", "hour"], (F.sum(name).alias(name) for name in _COUNTS)
-    return (
-        to_arrow(counters.groupBy(cells).agg(*sums, *map(exact_sum, _TIMES))).to_pandas().sort_values(cells)
-    )
+    ttls = sorted({sites.settings.ttl_hours, *sites.settings.compared_ttl_hours})
+    counters = sites.run_jobs(runtime, trace, ttls, prepare, _COUNTERS)
+    keys = ["ttl_hours", "backend", "hour"]
+    sums = [*(F.sum(name).alias(name) for name in _COUNTS), *map(exact_sum, _TIMES)]
+    return runtime.to_arrow(counters.groupBy(keys).agg(*sums)).to_pandas().sort_values(keys)
 
 
 def traffic_rows(sites: Sites, load: pd.DataFrame) -> Iterator[Row]:
@@ -65,7 +61,7 @@ def traffic_rows(sites: Sites, load: pd.DataFrame) -> Iterator[Row]:
 
 
 def ttl_rows(sites: Sites, load: pd.DataFrame) -> Iterator[Row]:
-    """Service time is turned into searches at the mean of those that reach the backend."""
+    """Yield the rows of `prefetch_ttl`. Capacity is converted to searches at the mean time of a miss."""
     seconds = sites.timeline.end - sites.timeline.test
     for (ttl, backend), hours in load.sort_values("hour").groupby(["ttl_hours", "backend"]):
         requests, misses, expired, service, overflow, capacity = hours[[*_COUNTS, *_TIMES]].sum()

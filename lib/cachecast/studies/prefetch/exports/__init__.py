@@ -1,4 +1,4 @@
-"""Private. The prefetch study's exports."""
+"""The prefetch study's exports."""
 
 from typing import Annotated
 

@@ -1,6 +1,5 @@
-"""Private. Prefetching strategies. The cache has no limit, so each is `replay(simulation, rules)`, and gives
-the `Selector` that drives the simulation, or None never to prefetch.
-"""
+"""The prefetching strategies. The cache has no size limit, so each is `replay(simulation, rules)`. It returns
+the `Selector` that drives the simulation, or None if it never prefetches."""
 
 from cachecast.study import PolicyRegistry
 

@@ -1,4 +1,4 @@
-"""The bounds of prefetching, which never prefetch themselves."""
+"""The upper and lower bounds on what prefetching can gain. Neither of them prefetches."""
 
 import math
 

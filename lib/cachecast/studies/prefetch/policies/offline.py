@@ -23,7 +23,7 @@ class Weight(IntEnum):
 @strategy("off_vol", "repeats yesterday, the busiest periods first", "dynamic", {"weight": Weight.VOLUME})
 @strategy("off_time", "repeats yesterday, the soonest searches first", "dynamic", {"weight": Weight.TIME})
 class Offline:
-    """Slides a window over the log. A search adds to its key's weight as it enters, and takes that back."""
+    """Slides a window over yesterday's log. A search adds to its key's weight while it is in the window."""
 
     def __init__(self, simulation: Simulation, rules: PrefetchRules, weight: Weight) -> None:
         self._simulation, self._min_age, self._weight = simulation, rules.min_age, int(weight)
@@ -36,36 +36,36 @@ class Offline:
         now = tick * system.period
         yesterday = now - DAY
         start, end = site.seconds.searchsorted([yesterday, min(yesterday + system.ttl, now)])
-        held = self._pool.candidates, self._pool.places
+        arrays = self._pool.candidates, self._pool.positions
         for first, stop, sign in ((self._end, end, 1), (self._start, start, -1)):
             searches = site.keys[first:stop], site.seconds[first:stop]
-            _count(*searches, sign, self._in_window, *held, state.load, system, self._weight)
+            _update_weights(*searches, sign, self._in_window, *arrays, state.load, system, self._weight)
         for keys in (site.keys[self._end : end], changed):
-            _open(keys, state.entries, *held, self._min_age, system.period)
+            _set_opening_ticks(keys, state.entries, *arrays, self._min_age, system.period)
         self._start, self._end = start, end
         return self._pool.best(tick)
 
 
 @kernel
-def _count(
+def _update_weights(
     keys: Keys,
     seconds: Floats,
     sign: int,
     in_window: Keys,
     candidates: np.ndarray,
-    places: Keys,
+    positions: Keys,
     load: np.ndarray,
     system: System,
     weight: int,
 ) -> None:
     for search, key in enumerate(keys):
         preload(in_window, upcoming(keys, search, AHEAD))
-        pool.preload_candidate(candidates, places, keys, search)
+        pool.preload_candidate(candidates, positions, keys, search)
         in_window[key] += sign
         if in_window[key] == 0:
-            pool.dismiss(candidates, places, key)
+            pool.remove(candidates, positions, key)
             continue
-        candidate = pool.admit(candidates, places, key)
+        candidate = pool.insert(candidates, positions, key)
         if weight == Weight.FREQUENCY:
             candidate["base"] += sign
         elif weight == Weight.VOLUME:
@@ -76,14 +76,14 @@ def _count(
 
 
 @kernel
-def _open(
-    keys: Keys, entries: np.ndarray, candidates: np.ndarray, places: Keys, min_age: float, period: float
+def _set_opening_ticks(
+    keys: Keys, entries: np.ndarray, candidates: np.ndarray, positions: Keys, min_age: float, period: float
 ) -> None:
-    """All that these strategies know of the cache is whether an entry is at least R old."""
-    for place, key in enumerate(keys):
-        preload(entries, upcoming(keys, place, AHEAD))
-        pool.preload_candidate(candidates, places, keys, place)
-        if places[key] != pool.ABSENT:
+    """Open each candidate once its entry is R old, which is all that these strategies know of the cache."""
+    for index, key in enumerate(keys):
+        preload(entries, upcoming(keys, index, AHEAD))
+        pool.preload_candidate(candidates, positions, keys, index)
+        if positions[key] != pool.ABSENT:
             entry = entries[key]
             opens = pool.tick_at(entry["computed"] + min_age, period) if is_idle(entry) else pool.NEVER
-            candidates[places[key]]["opens"] = opens
+            candidates[positions[key]]["opens"] = opens

@@ -24,11 +24,11 @@ from cachecast.studies.prefetch.simulator.simulation import NO_KEYS, Simulation,
 from cachecast.studies.prefetch.simulator.site import CHANCES, HOUR, PrefetchRules, Site, System
 
 _BOUND = np.dtype([("benefit", "f4"), ("last_fresh", "i4")])
-"""With the last tick at which the entry is fresh, if it still is."""
-LEAST_CHANCE = 0.002
-"""Of saving a miss. It binds only on a backend with far more time than use for it."""
-_SUREST = 0.999
-_BARRED = -1.0
+"""An upper bound on an entry's benefit, and the last tick at which the entry is fresh."""
+_MIN_CHANCE = 0.002
+"""An entry with less chance of saving a miss is not refreshed. That matters only on a mostly idle backend."""
+_MAX_CHANCE = 0.999
+_INELIGIBLE = -1.0
 
 
 @strategy(
@@ -38,10 +38,10 @@ _BARRED = -1.0
     needs=(CHANCES,),
 )
 class Hazard:
-    """Selects once an hour, or once in R if that is shorter, and keeps that queue meanwhile.
+    """Selects a queue once an hour, or once in R if that is shorter.
 
-    Benefit never rises between searches, so the last one computed is a bound. Only an entry whose bound
-    would put it in the queue is weighed again.
+    Benefit never rises between searches, so the last computed value is an upper bound. It is computed again
+    only for the entries whose bound would put them in the queue.
     """
 
     def __init__(self, simulation: Simulation, rules: PrefetchRules) -> None:
@@ -57,22 +57,22 @@ class Hazard:
         entries, bounds = self._simulation.state.entries, self._bounds[: self._seen]
         now, edges = tick * system.period, self._rules.bucket_edges
         model = site.seconds, site.derive(_rates, *edges), edges
-        known = entries, *model, bounds, system, now
-        _weigh(changed, *known)
+        inputs = entries, *model, bounds, system, now
+        _update_benefits(changed, *inputs)
         if tick % self._periods == 0:
             # What expires before the next selection counts as expired.
-            discount = self._shares(now), tick + self._periods - 1
+            discount = self._discounts(now), tick + self._periods - 1
 
             def gather(floor: int, ranks: Ranks) -> int:
-                keys = _reaching(bounds, *discount, floor)
-                _weigh(keys, *known)
+                keys = _keys_above_floor(bounds, *discount, floor)
+                _update_benefits(keys, *inputs)
                 return _rank(keys, entries, bounds, *discount, now - self._rules.min_age, floor, ranks)
 
             self._queue = self._shortlist.best(gather)
         return self._queue
 
-    def _shares(self, now: float) -> Floats:
-        """The share of its benefit that an entry counts for, by the whole periods left of its life."""
+    def _discounts(self, now: float) -> Floats:
+        """Return the share of an entry's benefit that counts, by the whole periods left until it expires."""
         system, load = self._simulation.system, self._simulation.state.load
         mean_work = self._simulation.site.derive(_mean_work)
         periods = int(system.ttl / system.period) + 1
@@ -85,22 +85,22 @@ class Hazard:
 
 
 def _mean_work(site: Site) -> float:
-    """Of the keys of the warm-up."""
+    """Return the mean service time of the keys that the warm-up has seen."""
     seen = site.keys[: np.searchsorted(site.seconds, 0.0)].max(initial=-1) + 1
     return float(site.costs[:seen].mean(dtype=np.float64)) if seen else 0.0
 
 
 def _rates(site: Site, *edges: float) -> NDArray[np.float32]:
-    """Searches per second in each bucket of age, made never to rise with age."""
+    """Return the searches per second in each bucket of age, capped so that they never rise with age."""
     widths = np.diff(edges).astype(np.float32)
-    rates = -np.log1p(-np.minimum(site.columns[CHANCES], _SUREST)) / widths
+    rates = -np.log1p(-np.minimum(site.columns[CHANCES], _MAX_CHANCE)) / widths
     for bucket in range(1, len(widths)):
         np.minimum(rates[:, bucket - 1], rates[:, bucket], out=rates[:, bucket])
     return rates.astype(np.float32, copy=False)
 
 
 @kernel
-def _weigh(
+def _update_benefits(
     keys: Keys,
     entries: np.ndarray,
     seconds: Floats,
@@ -110,15 +110,15 @@ def _weigh(
     system: System,
     now: float,
 ) -> None:
-    for place, key in enumerate(keys):
-        preload(entries, upcoming(keys, place, 2 * AHEAD))
-        soon = upcoming(keys, place, AHEAD)
+    for index, key in enumerate(keys):
+        preload(entries, upcoming(keys, index, 2 * AHEAD))
+        soon = upcoming(keys, index, AHEAD)
         preload(bounds, soon)
         preload(seconds, entries[soon]["latest"])
         preload(rates, entries[soon]["latest"])
         entry, bound = entries[key], bounds[key]
         if not is_idle(entry):
-            bound["benefit"], bound["last_fresh"] = _BARRED, 0
+            bound["benefit"], bound["last_fresh"] = _INELIGIBLE, 0
             continue
         search, expiry = entry["latest"], max(now, entry["computed"] + system.ttl)
         start = expiry - seconds[search]
@@ -129,7 +129,7 @@ def _weigh(
         if end > edges[-1]:  # Past the ages that the model has seen, the rate falls in inverse proportion.
             searches += rates[search, -1] * edges[-1] * math.log(end / max(start, edges[-1]))
         chance = -math.expm1(-searches)
-        bound["benefit"] = chance / entry["work"] if chance >= LEAST_CHANCE else _BARRED
+        bound["benefit"] = chance / entry["work"] if chance >= _MIN_CHANCE else _INELIGIBLE
         bound["last_fresh"] = math.floor(expiry / system.period)
 
 
@@ -139,8 +139,8 @@ def _periods_left(bound: np.void, tick: int, most: int) -> np.uint32:
 
 
 @kernel
-def _reaching(bounds: np.ndarray, shares: Floats, tick: int, floor: int) -> Keys:
-    """The keys whose bounds reach the floor. A barred key's is negative, and so is its rank."""
+def _keys_above_floor(bounds: np.ndarray, shares: Floats, tick: int, floor: int) -> Keys:
+    """Return the keys whose bounds reach the floor. An ineligible key's rank is negative, so it cannot."""
     keys, count = np.empty(len(bounds), np.int32), 0
     for key in range(len(bounds)):
         share = shares[_periods_left(bounds[key], tick, len(shares) - 1)]
@@ -161,8 +161,8 @@ def _rank(
     ranks: Ranks,
 ) -> int:
     count = 0
-    for place, key in enumerate(keys):
-        soon = upcoming(keys, place, 2 * AHEAD)
+    for index, key in enumerate(keys):
+        soon = upcoming(keys, index, 2 * AHEAD)
         preload(entries, soon)
         preload(bounds, soon)
         share = shares[_periods_left(bounds[key], tick, len(shares) - 1)]

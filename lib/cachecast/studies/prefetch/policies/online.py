@@ -1,23 +1,23 @@
 """The online strategies (section 4), and their oracles.
 
-Each entry waits in the bucket of e, the time at which a search is next expected to find it expired. A
-bucket is selected once it is within T of the present, and its entries stay selected until e has passed.
-The bucket of tick t is queue `~t`.
+Each entry has a time e at which a search is next expected to find it expired. It waits in the bucket of the
+tick at which e comes within T, and is then a candidate until e has passed. After that it is dropped until its
+next search. The bucket of tick t is queue `~t`.
 """
 
 import math
+from collections.abc import Callable
 from enum import IntEnum
-from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
 
-from cachecast.sim import Floats, Keys, kernel, step
+from cachecast.sim import Floats, Keys, kernel
 from cachecast.sim.memory import AHEAD, preload, upcoming
 from cachecast.sim.occurrences import next_use
 from cachecast.sim.queues import Queues, discard, drop, length, new_queues, oldest, push
 from cachecast.studies.prefetch.simulator.engine import is_idle, load_lag, load_slot
-from cachecast.studies.prefetch.simulator.pool import Pool, admit, dismiss, preload_candidate, tick_at
+from cachecast.studies.prefetch.simulator.pool import Pool, insert, preload_candidate, remove, tick_at
 from cachecast.studies.prefetch.simulator.simulation import Simulation, strategy
 from cachecast.studies.prefetch.simulator.site import GAP, PrefetchRules, Site, System, first_searches
 
@@ -26,19 +26,17 @@ _SHORTEST_GAP = 1.0
 
 class Order(IntEnum):
     AGE = 0
-    DEGRADATION = 1
-    """As well as age."""
+    AGE_AND_DEGRADATION = 1
     LOAD = 2
 
 
-_online = partial(strategy, kind="learned", needs=(GAP,))
+def _online(name: str, description: str, order: Order) -> Callable[[type], type]:
+    return strategy(name, description, "learned", {"order": order}, needs=(GAP,))
 
 
-@_online(
-    "on_age", "forestalls the misses that a model expects, the stalest first", fixed={"order": Order.AGE}
-)
-@_online("on_agedg", "is on_age, but degraded results go sooner", fixed={"order": Order.DEGRADATION})
-@_online("on_load", "is on_age, but the misses of busy periods go first", fixed={"order": Order.LOAD})
+@_online("on_age", "forestalls the misses that a model expects, the stalest first", Order.AGE)
+@_online("on_agedg", "is on_age, but degraded results go sooner", Order.AGE_AND_DEGRADATION)
+@_online("on_load", "is on_age, but the misses of busy periods go first", Order.LOAD)
 class Online:
     def __init__(self, simulation: Simulation, rules: PrefetchRules, order: Order) -> None:
         self._simulation, self._rules, self._order = simulation, rules, int(order)
@@ -48,30 +46,18 @@ class Online:
         self._pool = Pool(simulation)
 
     def select(self, tick: int, changed: Keys) -> Keys:
-        state, pool = self._simulation.state, self._pool
-        self._expect(changed)
-        structures = self._expected, self._buckets, pool.candidates, pool.places
-        _move(
-            changed,
-            state.entries,
-            state.load,
-            *structures,
-            self._simulation.system,
-            self._rules,
-            self._order,
-            tick,
-        )
-        return pool.best(tick)
+        site, system, state = self._simulation.site, self._simulation.system, self._simulation.state
+        self._predict_misses(changed, state.entries, site, system.ttl)
+        queues = self._expected, self._buckets, self._pool.candidates, self._pool.positions
+        _rebucket(changed, state.entries, state.load, *queues, system, self._rules, self._order, tick)
+        return self._pool.best(tick)
 
-    def _expect(self, changed: Keys) -> None:
-        site, entries = self._simulation.site, self._simulation.state.entries
-        _extrapolate(
-            changed, entries, site.seconds, site.derive(_gaps), self._simulation.system.ttl, self._expected
-        )
+    def _predict_misses(self, changed: Keys, entries: np.ndarray, site: Site, ttl: float) -> None:
+        _extrapolate(changed, entries, site.seconds, site.derive(_gaps), ttl, self._expected)
 
 
 @strategy("oracle_age", "is on_age with the true misses", "oracle", {"order": Order.AGE})
-@strategy("oracle_agedg", "is on_agedg with the true misses", "oracle", {"order": Order.DEGRADATION})
+@strategy("oracle_agedg", "is on_agedg with the true misses", "oracle", {"order": Order.AGE_AND_DEGRADATION})
 @strategy("oracle_load", "is on_load with the true misses", "oracle", {"order": Order.LOAD})
 class Oracle(Online):
     """Knows when a search will next find each entry expired, and nothing else."""
@@ -80,14 +66,12 @@ class Oracle(Online):
         super().__init__(simulation, rules, order)
         self._reached = np.zeros(simulation.site.key_count, np.int32)
 
-    def _expect(self, changed: Keys) -> None:
-        site, entries = self._simulation.site, self._simulation.state.entries
-        future = site.seconds, site.derive(next_use), self._reached
-        _look_ahead(changed, entries, *future, self._simulation.system.ttl, self._expected)
+    def _predict_misses(self, changed: Keys, entries: np.ndarray, site: Site, ttl: float) -> None:
+        _look_ahead(changed, entries, site.seconds, site.derive(next_use), self._reached, ttl, self._expected)
 
 
 def _gaps(site: Site) -> NDArray[np.float32]:
-    """The model's gaps. As in the paper, searches of the warm-up get their key's mean gap, if it has one."""
+    """Return the predicted gaps. As in the paper, a search of the warm-up gets its key's mean gap so far."""
     keys = site.keys[: np.searchsorted(site.seconds, 0.0)]
     repeats = (np.bincount(keys) - 1)[keys]
     elapsed = site.seconds[: len(keys)] - site.seconds[first_searches(keys)][keys]
@@ -105,9 +89,9 @@ def _extrapolate(
     ttl: float,
     expected: Floats,
 ) -> None:
-    """e = l + k × n, for the least k from 1 that puts it past the entry's expiry."""
-    for place, key in enumerate(changed):
-        preload(entries, upcoming(changed, place, AHEAD))
+    """Set e = l + k × n, where l is the latest search, n is the gap, and k ≥ 1 just passes the expiry."""
+    for index, key in enumerate(changed):
+        preload(entries, upcoming(changed, index, AHEAD))
         latest, gap = seconds[entries[key]["latest"]], gaps[entries[key]["latest"]]
         life_left = max(0.0, entries[key]["computed"] + ttl - latest)
         expected[key] = latest + (np.floor(life_left / gap) + 1) * gap
@@ -123,10 +107,10 @@ def _look_ahead(
     ttl: float,
     expected: Floats,
 ) -> None:
-    """Expiry only moves forward, so each key's walk through its searches resumes where it stopped."""
-    for place, key in enumerate(changed):
-        preload(entries, upcoming(changed, place, AHEAD))
-        preload(reached, upcoming(changed, place, AHEAD))
+    """Set e to the true next miss. Expiry only moves forward, so each key's scan resumes where it stopped."""
+    for index, key in enumerate(changed):
+        preload(entries, upcoming(changed, index, AHEAD))
+        preload(reached, upcoming(changed, index, AHEAD))
         search = max(reached[key], next_searches[entries[key]["latest"]])
         while search < len(seconds) and seconds[search] - entries[key]["computed"] <= ttl:
             search = next_searches[search]
@@ -135,25 +119,25 @@ def _look_ahead(
 
 
 @kernel
-def _move(
+def _rebucket(
     changed: Keys,
     entries: np.ndarray,
     load: np.ndarray,
     expected: Floats,
     buckets: Queues,
     candidates: np.ndarray,
-    places: Keys,
+    positions: Keys,
     system: System,
     rules: PrefetchRules,
     order: int,
     tick: int,
 ) -> None:
     """Move each changed entry to its new bucket, then select the bucket that is now due."""
-    for place, key in enumerate(changed):
-        preload(buckets, upcoming(changed, place, AHEAD))
-        preload_candidate(candidates, places, changed, place)
+    for index, key in enumerate(changed):
+        preload(buckets, upcoming(changed, index, AHEAD))
+        preload_candidate(candidates, positions, changed, index)
         discard(buckets, key)
-        dismiss(candidates, places, key)
+        remove(candidates, positions, key)
         entry = entries[key]
         if is_idle(entry) and entry["unused"] < rules.max_unused and expected[key] > tick * system.period:
             opens = max(expected[key] - system.ttl, entry["computed"] + rules.min_age)
@@ -163,17 +147,14 @@ def _move(
     while length(buckets, ~tick):
         key = oldest(buckets, ~tick)
         drop(buckets, key)
-        candidate = admit(candidates, places, key)
+        candidate = insert(candidates, positions, key)
         candidate["opens"], candidate["closes"] = tick, tick_at(expected[key], system.period)
+        entry = entries[key]
         if order == Order.LOAD:
             slot = load_slot(system, expected[key] - load_lag(system))
-            candidate["base"] = np.float64(entries[key]["work"]) * load[slot]
+            candidate["base"] = np.float64(entry["work"]) * load[slot]
         else:
-            _weigh_by_age(candidate, entries[key], order == Order.DEGRADATION)
-
-
-@step
-def _weigh_by_age(candidate: np.void, entry: np.void, with_degradation: bool) -> None:
-    """w = (time − u) × f, and × (1 + d) if asked."""
-    candidate["slope"] = entry["searches"] * (1.0 + with_degradation * entry["degradation"])
-    candidate["base"] = -entry["computed"] * candidate["slope"]
+            # The weight is (time − u) × f, and that times (1 + d) if degradation counts.
+            factor = 1.0 + entry["degradation"] if order == Order.AGE_AND_DEGRADATION else 1.0
+            candidate["slope"] = entry["searches"] * factor
+            candidate["base"] = -entry["computed"] * candidate["slope"]

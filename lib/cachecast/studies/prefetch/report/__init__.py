@@ -1,1 +1,1 @@
-"""Private. The prefetch study's sections of the report."""
+"""The prefetch study's sections of the report."""

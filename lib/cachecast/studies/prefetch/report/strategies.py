@@ -1,4 +1,4 @@
-"""Prefetching under a TTL: each strategy on each backend, and the choice of TTL."""
+"""The report's section on prefetching, which compares the strategies on each backend."""
 
 from collections.abc import Callable, Iterator, Sequence
 from statistics import fmean
@@ -8,24 +8,22 @@ from cachecast.report.glossary import glossary, policy_label
 from cachecast.report.model import Chart, Section, Series, Table, middle, percent, time_span
 from cachecast.storage.schema import Row
 from cachecast.studies.prefetch.policies import POLICIES
-from cachecast.studies.prefetch.report.ttl import figure, ttl_section
+from cachecast.studies.prefetch.report.ttl import rounded, ttl_section
 from cachecast.studies.prefetch.settings import Prefetch
 from cachecast.studies.prefetch.tables import PREFETCH_HOURLY, PREFETCH_METRICS
 
-Format = Callable[[float | None], str]
-
 _BASELINE, _ORACLE = "age_temp", "oracle_agedg"
-_DRAWN = ("no_ttl", "no_prefetch", "on_age", "on_hazard", _ORACLE)
-_METRICS: dict[str, tuple[str, str, Format]] = {
+_CHARTED = ("no_ttl", "no_prefetch", "on_age", "on_hazard", _ORACLE)
+_METRICS: dict[str, tuple[str, str, Callable[[float | None], str]]] = {
     "hit_rate": ("Hit rate", "Hit rate", percent),
     "prefetches": ("Prefetches", "Prefetches", "{:,}".format),
     "wasted_prefetches": ("Prefetches that were never served", "Wasted", "{:,}".format),
-    "response_ms": ("Mean response time (ms)", "Mean ms", figure),
-    "response_p95_ms": ("95th percentile of response time (ms)", "p95 ms", figure),
-    "response_p99_ms": ("99th percentile of response time (ms)", "p99 ms", figure),
-    "backend_qps": ("Backend searches a second, prefetches included", "Backend/s", figure),
+    "response_ms": ("Mean response time (ms)", "Mean ms", rounded),
+    "response_p95_ms": ("95th percentile of response time (ms)", "p95 ms", rounded),
+    "response_p99_ms": ("99th percentile of response time (ms)", "p99 ms", rounded),
+    "backend_qps": ("Backend searches a second, prefetches included", "Backend/s", rounded),
     "degradation": ("Degradation", "Degraded", lambda share: "–" if share is None else f"{share:.3%}"),
-    "hit_age_min": ("Mean age of a hit (minutes)", "Age min", figure),
+    "hit_age_min": ("Mean age of a hit (minutes)", "Age min", rounded),
     "accuracy": ("Prefetching accuracy", "Accuracy", percent),
 }
 """Each column's title, short title and format."""
@@ -34,20 +32,22 @@ _METRICS: dict[str, tuple[str, str, Format]] = {
 def build(context: Context) -> Iterator[Section]:
     summary, settings = context.summary("simulate_prefetch"), context.settings[Prefetch]
     backends, shares = summary["backends"], settings.min_age_shares
-    rows = sorted(context.saved_rows(PREFETCH_METRICS), key=lambda row: _place(row, backends))
+    rows = context.saved_rows(PREFETCH_METRICS)
+    rows.sort(key=lambda row: (backends.index(row["backend"]), row["min_age_share"] or 0))
+    rows.sort(key=lambda row: POLICIES.names.index(row["policy"]))
     backend, share = middle(backends), middle(shares)
     typical = [row for row in rows if row["backend"] == backend and row["min_age_share"] in (None, share)]
     setting = f"{backend} backend, R = {_share_of_ttl(share)}"
     closed = gaps_closed(rows)
-    sizes = ", ".join(dict.fromkeys(f"{row['backend']} {figure(row['nodes'])}" for row in rows))
+    sizes = ", ".join(dict.fromkeys(f"{row['backend']} {rounded(row['nodes'])}" for row in rows))
     if not settings.nodes:
         sizes += f", calibrated on the busiest {time_span(summary['peak_seconds'])}"
     blocks: list[Table | Chart] = [
-        _trade_off(typical, setting),
-        _overview(typical, setting),
-        *(_grid(rows, metric, backends, shares, f"Nodes: {sizes}.") for metric in _METRICS),
+        _trade_off_chart(typical, setting),
+        _overview_table(typical, setting),
+        *(_grid_table(rows, metric, backends, shares, f"Nodes: {sizes}.") for metric in _METRICS),
         *_hourly_charts(context, backend, backends[0], share),
-        *_importance(context.summary("predict_arrivals").get("gap_gains", {})),
+        *_importance_chart(context.summary("predict_arrivals").get("gap_gains", {})),
         glossary(POLICIES.load(context.settings), rows),
     ]
     data = {"prefetch_metrics": rows, "prefetch_gap_closed": closed}
@@ -72,10 +72,6 @@ def gaps_closed(rows: Sequence[Row]) -> dict[str, float]:
         for policy, rate in rates.items()
         if policy not in oracles
     }
-
-
-def _place(row: Row, backends: list[str]) -> tuple[int, int, float]:
-    return POLICIES.names.index(row["policy"]), backends.index(row["backend"]), row["min_age_share"] or 0
 
 
 def _share_of_ttl(share: float) -> str:
@@ -112,8 +108,8 @@ def _lead(typical: Sequence[Row], ttl_hours: float, closed: dict[str, float]) ->
     return lead
 
 
-def _trade_off(typical: Sequence[Row], setting: str) -> Chart:
-    shown = {_BASELINE, "off_freq", *_DRAWN}
+def _trade_off_chart(typical: Sequence[Row], setting: str) -> Chart:
+    shown = {_BASELINE, "off_freq", *_CHARTED}
     series = [
         Series(
             policy_label(row),
@@ -136,7 +132,7 @@ def _trade_off(typical: Sequence[Row], setting: str) -> Chart:
     )
 
 
-def _overview(typical: Sequence[Row], setting: str) -> Table:
+def _overview_table(typical: Sequence[Row], setting: str) -> Table:
     return Table(
         f"Strategies on the {setting}",
         ["Strategy", *(short for _, short, _ in _METRICS.values())],
@@ -145,7 +141,9 @@ def _overview(typical: Sequence[Row], setting: str) -> Table:
     )
 
 
-def _grid(rows: Sequence[Row], metric: str, backends: list[str], shares: Sequence[float], note: str) -> Table:
+def _grid_table(
+    rows: Sequence[Row], metric: str, backends: list[str], shares: Sequence[float], note: str
+) -> Table:
     title, _, show = _METRICS[metric]
     lines: dict[str, list[str]] = {}
     for row in rows:
@@ -160,7 +158,7 @@ def _hourly_charts(context: Context, typical: str, smallest: str, share: float) 
     """Yield the charts that match Figures 8 to 12 of the prefetching paper."""
     wanted = [
         row
-        for policy in (_BASELINE, *_DRAWN)
+        for policy in (_BASELINE, *_CHARTED)
         for row in context.saved_rows(PREFETCH_HOURLY, policy=policy)
         if row["min_age_share"] in (None, share) and row["backend"] in (typical, smallest)
     ]
@@ -181,11 +179,10 @@ def _hourly_charts(context: Context, typical: str, smallest: str, share: float) 
         yield Chart(title, "Hour (UTC)", titles[metric], series, percent=is_share, folded=True)
 
 
-def _importance(gains: dict[str, float]) -> Iterator[Chart]:
+def _importance_chart(gains: dict[str, float]) -> Iterator[Chart]:
     """Yield the chart that matches Figure 7 of the prefetching paper."""
     if top := max(gains.values(), default=0):
         names = sorted(gains, key=lambda name: -gains[name])
         series = Series("Importance", [100 * gains[name] / top for name in names], names)
-        yield Chart(
-            "What the next-arrival model relies on", "Importance", "", [series], style="bars", folded=True
-        )
+        title = "What the next-arrival model relies on"
+        yield Chart(title, "Importance", "", [series], style="bars", folded=True)

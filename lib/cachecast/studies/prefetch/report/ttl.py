@@ -1,4 +1,4 @@
-"""The choice of a TTL: Figures 2 to 4 of the prefetching paper."""
+"""The report's section on choosing a TTL, after Figures 2 to 4 of the prefetching paper."""
 
 from collections.abc import Sequence
 from operator import itemgetter
@@ -18,7 +18,7 @@ _RATES = {
 }
 
 
-def figure(value: float | None) -> str:
+def rounded(value: float | None) -> str:
     """Write a number with at least three significant digits, and never with an exponent if it is large."""
     if value is None:
         return "–"
@@ -33,36 +33,34 @@ def ttl_section(context: Context, backends: list[str], modelled: str) -> Section
     ttl_hours = context.settings[Prefetch].ttl_hours
     (chosen,) = (row for row in typical if row["ttl_hours"] == ttl_hours)
     lead = (
-        f"With a TTL of {ttl_hours:g} h and no prefetching, {figure(chosen['backend_qps'])} searches a "
-        f"second reach the backend, {figure(chosen['benefit_qps'])} of them only because their result had "
+        f"With a TTL of {ttl_hours:g} h and no prefetching, {rounded(chosen['backend_qps'])} searches a "
+        f"second reach the backend, {rounded(chosen['benefit_qps'])} of them only because their result had "
         f"expired. The busiest hour asks for {chosen['peak_use']:.0%} of the {chosen['backend']} backend."
     )
-    blocks = (_traffic_chart(hours, ttl_hours, chosen), _trade_off(typical), _table(rows))
+    blocks = (_traffic_chart(hours, ttl_hours, chosen), _trade_off_chart(typical), _table(rows))
     return Section("Choosing a TTL", [lead], blocks, {"prefetch_ttl": rows}, modelled, in_terminal=False)
 
 
 def _traffic_chart(hours: Sequence[Row], ttl_hours: float, chosen: Row) -> Chart:
     by_ttl = grouped(hours, itemgetter("ttl_hours"))
-    own = by_ttl[ttl_hours]
-    times, shown = [row["hour"] for row in own], (min(by_ttl), ttl_hours)
+    current = by_ttl[ttl_hours]
+    times, shown = [row["hour"] for row in current], (min(by_ttl), ttl_hours)
+    sustainable = [chosen["sustainable_qps"]] * len(current)
     series = [
-        Series("No cache", times, [row["request_qps"] for row in own]),
+        Series("No cache", times, [row["request_qps"] for row in current]),
         *(
             Series(f"TTL {ttl:g} h", times, [row["backend_qps"] for row in line], hidden=ttl not in shown)
             for ttl, line in by_ttl.items()
         ),
-        Series("No TTL", times, [row["backend_qps"] - row["expired_qps"] for row in own]),
-        Series(
-            f"Sustainable ({chosen['backend']})", times, [chosen["sustainable_qps"]] * len(own), dashed=True
-        ),
+        Series("No TTL", times, [row["backend_qps"] - row["expired_qps"] for row in current]),
+        Series(f"Sustainable ({chosen['backend']})", times, sustainable, dashed=True),
     ]
+    title = "Traffic that reaches the backend"
     caption = "Room under the dashed line is opportunity, and traffic above it is risk."
-    return Chart(
-        "Traffic that reaches the backend", "Hour (UTC)", "Searches a second", series, caption=caption
-    )
+    return Chart(title, "Hour (UTC)", "Searches a second", series, caption=caption)
 
 
-def _trade_off(typical: Sequence[Row]) -> Chart:
+def _trade_off_chart(typical: Sequence[Row]) -> Chart:
     names = ("opportunity_qps", "risk_qps", "benefit_qps")
     series = [Series.of(_RATES[name], typical, "ttl_hours", name) for name in names]
     title = f"Opportunity, risk and benefit on the {typical[0]['backend']} backend"
@@ -78,7 +76,7 @@ def _table(rows: Sequence[Row]) -> Table:
         ["Backend", "TTL (h)", "Hit rate", *_RATES.values()],
         [
             [row["backend"], f"{row['ttl_hours']:g}", percent(row["hit_rate"])]
-            + [figure(row[name]) for name in _RATES]
+            + [rounded(row[name]) for name in _RATES]
             for row in rows
         ],
         caption="Opportunity is idle capacity, risk is traffic beyond capacity, and benefit is misses on "

@@ -1,4 +1,4 @@
-"""A finished simulation as counters that add up over hours and sites, and the metrics of their sums."""
+"""Turn a finished simulation into counters that add up over hours and sites, and their sums into metrics."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -22,7 +22,7 @@ def by_hour(span: Span, seconds: Floats, weights: NDArray[Any] | None = None) ->
 
 
 def count_hours(simulation: Simulation, slowdown: int = 1) -> dict[str, Any]:
-    """`COUNTS` and `SUMS` for each measured hour, and a sparse histogram of its misses' response times."""
+    """Return `COUNTS` and `SUMS` for each measured hour, and a sparse histogram of its misses' times."""
     site, answers, counts = simulation.site, simulation.state.answers, simulation.state.counts[:-1]
     hours, is_hit = site.derive(_measured_hours), answers["is_hit"].copy()
     responses = answers["response"] / slowdown
@@ -48,7 +48,11 @@ def count_hours(simulation: Simulation, slowdown: int = 1) -> dict[str, Any]:
 def metrics(
     totals: Mapping[str, float], seconds: float, bins: NDArray[Any], sizes: NDArray[Any]
 ) -> dict[str, float | None]:
-    """Tables 2 to 7 and the tail of response time, over `seconds` of log. None where nothing was counted."""
+    """Return the metrics of the paper's Tables 2 to 7, and the tail of response time, over `seconds` of log.
+
+    A metric is None if nothing was counted for it. The paper words its accuracy as counting the prefetches
+    that are never hit. Its oracle scores highest, however, so the served ones count here.
+    """
     requests, hits = totals["requests"], totals["hits"]
     useful = _ratio(totals["useful"], totals["useful"] + totals["wasted"])
     compulsory = _ratio(totals["first_searches"], requests - hits)
@@ -72,12 +76,13 @@ def _ratio(part: float, whole: float) -> float | None:
 
 
 def _percentile_ms(percent: int, hits: float, bins: NDArray[Any], sizes: NDArray[Any]) -> float | None:
-    """Hits take no time. A bin may be listed more than once; its middle is within 0.6% of its values."""
+    """Return a percentile of response time, in which hits count as 0. A bin may be listed more than once, and
+    its middle is within 0.6% of its values."""
     requests = int(hits + sizes.sum())
-    place = -(-requests * percent // 100) - hits
-    if place <= 0:
+    rank = -(-requests * percent // 100) - hits
+    if rank <= 0:
         return 0.0 if requests else None
-    reached = np.searchsorted(np.cumsum(np.bincount(bins, sizes)), place)
+    reached = np.searchsorted(np.cumsum(np.bincount(bins, sizes)), rank)
     return float(1_000 * _SHORTEST_SECONDS * 2 ** (reached / _BINS_PER_OCTAVE))
 
 

@@ -1,7 +1,6 @@
-"""The selected candidates, packed so that weighing them all is one pass over memory.
+"""The candidates for prefetching, packed into one array so that ranking them is one pass over memory.
 
-A candidate weighs `base + slope × time`, and may be prefetched from the tick at which it opens to the
-one before it closes.
+A candidate's weight is `base + slope × time`. It may be prefetched at the ticks in `range(opens, closes)`.
 """
 
 import math
@@ -24,60 +23,60 @@ class Pool:
     def __init__(self, simulation: Simulation) -> None:
         keys = simulation.site.key_count
         self.candidates = np.empty(keys, CANDIDATE)
-        self.places = np.full(keys + 1, ABSENT, np.int32)
-        """Where each key is in `candidates`; last of all, how many there are."""
-        self.places[-1] = 0
+        self.positions = np.full(keys + 1, ABSENT, np.int32)
+        """Each key's index in `candidates`. The extra last element is the number of candidates."""
+        self.positions[-1] = 0
         self._period = simulation.system.period
         self._shortlist = Shortlist(simulation)
 
     def best(self, tick: int) -> Keys:
         if tick % _SWEEP_TICKS == 0:
-            _dismiss_closed(self.candidates, self.places, tick)
+            _remove_closed(self.candidates, self.positions, tick)
         now = tick * self._period
         return self._shortlist.best(
-            lambda floor, ranks: _gather(self.candidates, self.places[-1], tick, now, floor, ranks)
+            lambda floor, ranks: _gather(self.candidates, self.positions[-1], tick, now, floor, ranks)
         )
 
 
 @step
 def tick_at(time: float, period: float) -> int:
-    """The first tick at or after a time."""
+    """Return the first tick at or after a time."""
     return math.ceil(max(-1.0, min(time / period, NEVER)))
 
 
 @step
-def admit(candidates: np.ndarray, places: Keys, key: int) -> np.void:
-    """A key's record, which is blank if the key was absent."""
-    if places[key] == ABSENT:
-        places[key] = places[-1]
-        places[-1] += 1
-        added = candidates[places[key]]
+def insert(candidates: np.ndarray, positions: Keys, key: int) -> np.void:
+    """Return a key's record, after adding a blank one if the key was absent."""
+    if positions[key] == ABSENT:
+        positions[key] = positions[-1]
+        positions[-1] += 1
+        added = candidates[positions[key]]
         added["key"], added["base"], added["slope"], added["closes"] = key, 0.0, 0.0, NEVER
-    return candidates[places[key]]
+    return candidates[positions[key]]
 
 
 @step
-def dismiss(candidates: np.ndarray, places: Keys, key: int) -> None:
-    place = places[key]
-    if place != ABSENT:
-        places[-1] -= 1
-        candidates[place] = candidates[places[-1]]
-        places[candidates[place]["key"]] = place
-        places[key] = ABSENT
+def remove(candidates: np.ndarray, positions: Keys, key: int) -> None:
+    index = positions[key]
+    if index != ABSENT:
+        positions[-1] -= 1
+        candidates[index] = candidates[positions[-1]]
+        positions[candidates[index]["key"]] = index
+        positions[key] = ABSENT
 
 
 @step
-def preload_candidate(candidates: np.ndarray, places: Keys, keys: Keys, place: int) -> None:
-    preload(places, upcoming(keys, place, 2 * AHEAD))
-    preload(candidates, places[upcoming(keys, place, AHEAD)])
+def preload_candidate(candidates: np.ndarray, positions: Keys, keys: Keys, index: int) -> None:
+    preload(positions, upcoming(keys, index, 2 * AHEAD))
+    preload(candidates, positions[upcoming(keys, index, AHEAD)])
 
 
 @kernel
 def _gather(candidates: np.ndarray, size: int, tick: int, now: float, floor: int, ranks: Ranks) -> int:
     count = 0
-    for place in range(size):
-        preload(candidates, place + 8 * AHEAD)
-        candidate = candidates[place]
+    for index in range(size):
+        preload(candidates, index + 8 * AHEAD)
+        candidate = candidates[index]
         rank = rank_of(max(candidate["base"] + candidate["slope"] * now, 0.0), candidate["key"])
         ranks[np.uint32(count)] = rank
         count += (rank >= floor) & (candidate["opens"] <= tick) & (tick < candidate["closes"])
@@ -85,7 +84,7 @@ def _gather(candidates: np.ndarray, size: int, tick: int, now: float, floor: int
 
 
 @kernel
-def _dismiss_closed(candidates: np.ndarray, places: Keys, tick: int) -> None:
-    for place in range(places[-1] - 1, -1, -1):
-        if candidates[place]["closes"] <= tick:
-            dismiss(candidates, places, candidates[place]["key"])
+def _remove_closed(candidates: np.ndarray, positions: Keys, tick: int) -> None:
+    for index in range(positions[-1] - 1, -1, -1):
+        if candidates[index]["closes"] <= tick:
+            remove(candidates, positions, candidates[index]["key"])

@@ -10,39 +10,33 @@ from cachecast.studies.prefetch.simulator.simulation import Simulation
 
 Ranks = NDArray[np.int64]
 Gather = Callable[[int, Ranks], int]
-"""Given a floor, writes the ranks that reach it and returns their number."""
+"""Such a function writes the ranks that reach a floor, and returns how many there are."""
 
 _KEY_BITS = 32
 _LAST_KEY = 2**31 - 1
-_OCTAVE = 2 ** (_KEY_BITS + 23)
-"""The difference in rank between a weight and its double."""
+_DOUBLING = 2 ** (_KEY_BITS + 23)
+"""Doubling a weight adds this to its rank."""
 _DEPTH = 2
-"""How many queues' worth of candidates to keep above the floor."""
+"""The floor is set so that about this many queues' worth of candidates lie above it."""
 
 
 @step
 def rank_of(weight: float, key: int) -> int:
-    """One number that orders by weight, in single precision, and then puts the key first seen first."""
+    """Return a number that sorts by weight, in single precision. The key seen first wins a tie."""
     return int((np.int64(np.float32(weight).view(np.int32)) << _KEY_BITS) | (_LAST_KEY - key))
 
 
-def period_work(simulation: Simulation) -> float:
-    """The work that the whole backend can do in a period. No prefetch queue needs to be longer."""
-    system = simulation.system
-    return system.processors * system.nodes * system.period
-
-
 class Shortlist:
-    """Remembers how high the last queue reached down, and looks lower only if too few candidates do."""
+    """Sorts only the candidates above a floor, which it lowers if they are too few to fill the queue."""
 
     def __init__(self, simulation: Simulation, periods: int = 1) -> None:
         self._work = simulation.site.costs
-        self._room = periods * period_work(simulation), simulation.system.processors
+        self._room = periods * simulation.system.period_work, simulation.system.processors
         self._ranks = np.empty(len(self._work), np.int64)
         self._floor = 0
 
     def best(self, gather: Gather) -> Keys:
-        drop = _OCTAVE // 8
+        drop = _DOUBLING // 8
         while True:
             ranks = self._ranks[: gather(self._floor, self._ranks)]
             ranks.sort()
@@ -53,13 +47,13 @@ class Shortlist:
         if len(ranks) > _DEPTH * len(queue):
             self._floor = int(ranks[-_DEPTH * len(queue)])
         elif len(ranks) < (_DEPTH - 0.5) * len(queue):
-            self._floor = max(0, self._floor - _OCTAVE // 16)
+            self._floor = max(0, self._floor - _DOUBLING // 16)
         return queue
 
 
 @kernel
 def _take(ranks: Ranks, work: NDArray[np.float32], room: float, spare: int) -> Keys:
-    """The keys of the highest ranks until their work fills `room`, and `spare` more."""
+    """Return the keys of the highest ranks until their work fills `room`, and then `spare` more."""
     queue = np.empty(len(ranks), np.int32)
     count = 0
     while count < len(ranks) and spare > 0:

@@ -20,9 +20,9 @@ NO_KEYS = np.empty(0, np.int32)
 
 class Selector(Protocol):
     def select(self, tick: int, changed: Keys) -> Keys:
-        """The prefetch queue for period number `tick`, best first.
+        """Return the prefetch queue for period number `tick`, best first.
 
-        `changed` holds the keys whose entries have changed since the last call, or ever.
+        `changed` holds the keys whose entries have changed since the last call, or during the warm-up.
         """
 
 
@@ -33,15 +33,15 @@ class State(NamedTuple):
     entries: np.ndarray
     changed: Keys
     load: np.ndarray
-    """Misses in each period: see `engine.load_slot`."""
+    """The number of misses in each period, indexed by `engine.load_slot`."""
     answers: np.ndarray
-    """One for each measured search."""
+    """The answer to each measured search."""
     counts: np.ndarray
-    """Of prefetches, for each measured hour."""
+    """The counts of prefetches in each measured hour."""
 
 
 class Simulation:
-    """Starts at time 0, with the searches before it behind it. `fork` spares repeating those."""
+    """A new simulation has already replayed the warm-up, and stands at time 0."""
 
     def __init__(self, site: Site, system: System) -> None:
         self.site, self.system = site, system
@@ -49,7 +49,7 @@ class Simulation:
         entries["computed"], entries["work"] = -math.inf, site.costs
         self.state = State(
             idle_backend(system, site.seconds[:1].min(initial=0.0)),
-            np.array([(0, 0, 0, place) for place in range(system.processors)], JOB),
+            np.array([(0, 0, 0, index) for index in range(system.processors)], JOB),
             np.zeros(len(site.keys), np.int32),
             entries,
             np.zeros(site.key_count, np.int32),
@@ -58,17 +58,14 @@ class Simulation:
             np.zeros(site.extra.hours + 1, engine.PREFETCH_COUNTS),
         )
         self._running = new_heap(system.processors)
-        """The busy processors, by when they finish."""
+        """A heap of the busy processors, ordered by the time at which they finish."""
         self._advance(0.0)
 
-    def fork(self) -> "Simulation":
-        twin = copy.copy(self)
-        twin.state, twin._running = State(*map(_copied, self.state)), Heap(*map(_copied, self._running))
-        return twin
-
     def under(self, policy: Policy, rules: PrefetchRules) -> "Simulation":
-        """A copy, run to the end."""
-        simulation = self.fork()
+        """Run a copy of this simulation to the end, so that several strategies can share one warm-up."""
+        simulation = copy.copy(self)
+        simulation.state = State(*map(_fast_copy, self.state))
+        simulation._running = Heap(*map(_fast_copy, self._running))
         if selector := policy.replay(simulation, rules):
             for _ in simulation.periods(selector, rules.min_age):
                 pass
@@ -76,13 +73,13 @@ class Simulation:
         return simulation
 
     def periods(self, selector: Selector, min_age: float) -> Iterator[tuple[Keys, Floats]]:
-        """Prefetch to the end of the log. Yields each queue, and when each key of it was started or NaN."""
+        """Prefetch to the end of the log. Yield each queue, and the start time of each of its keys or NaN."""
         backend = self.state.backend[0]
         for tick in range(self.system.periods(self.site.extra)):
             changed = self.state.changed[: backend["changes"]]
-            changed.sort()  # Memory is faster in order.
+            changed.sort()  # Entries are read faster in the order of their addresses.
             queue = selector.select(tick, changed)
-            engine.forget_changes(self.state.entries, changed)
+            self.state.entries["is_changed"][changed] = False
             backend["changes"] = 0
             until = min((tick + 1) * self.system.period, self.site.extra.end)
             yield queue, self._advance(until, queue, min_age)
@@ -90,7 +87,7 @@ class Simulation:
     def finish(self) -> None:
         """Answer every search that is left, with no more prefetching."""
         self._advance(math.inf)
-        engine.settle(self.state.entries, self.state.counts, self.site.extra, self.system.ttl)
+        engine.count_unserved(self.state.entries, self.state.counts, self.site.extra, self.system.ttl)
 
     def _advance(self, until: float, queue: Keys = NO_KEYS, min_age: float = 0.0) -> Floats:
         site, started = self.site, np.full(len(queue), np.nan)
@@ -101,10 +98,10 @@ class Simulation:
         return started
 
 
-def _copied(array: np.ndarray) -> np.ndarray:
-    """NumPy copies bytes many times faster than it copies records."""
+def _fast_copy(array: np.ndarray) -> np.ndarray:
+    """Copy an array as bytes, which NumPy does many times faster than it copies records."""
     return array.view(np.uint8).copy().view(array.dtype)
 
 
 strategy = partial(declare, grid_from=lambda settings: grid(min_age_share=settings[Prefetch].min_age_shares))
-"""Declares a policy that prefetches. Each point of its grid is reported, and none is chosen."""
+"""This declares a policy that prefetches. Every point of its grid is reported, and none is chosen."""

@@ -1,4 +1,4 @@
-"""What a simulation is given: the traffic of one site, and the system that serves it."""
+"""The inputs of a simulation: the traffic of one site, and the system that serves it."""
 
 import math
 from typing import NamedTuple
@@ -31,43 +31,48 @@ class Span(NamedTuple):
 Site = Trace[Span]
 """A key's cost is the seconds that a backend of one node takes to compute its results."""
 GAP = "gap_seconds"
-"""The column of what the model said at each search: the time to its key's next."""
+"""This column holds the predicted time from each search to the next one for its key."""
 CHANCES = "return_chances"
-"""Likewise: for each bucket of age, the chance of a return in it if there was none before."""
+"""This column holds, for each bucket of age, the predicted chance of a return if there was none before."""
 
 
 def first_searches(keys: Keys) -> NDArray[np.intp]:
-    """The position of each key's first search."""
+    """Return the position of each key's first search."""
     return np.flatnonzero(np.diff(np.maximum.accumulate(keys), prepend=-1))
 
 
 class System(NamedTuple):
-    """The cache and the backend. Kernels take it whole, so give each field its declared type."""
+    """The cache and the backend. Numba compiles for the fields' types, so give each its declared type."""
 
     ttl: float
-    """T"""
+    """The paper's T."""
     nodes: float
-    """K"""
+    """The paper's K."""
     processors: int
-    """P"""
+    """The paper's P."""
     target_use: float
-    """f"""
+    """The paper's f."""
     degrade_above: float
-    """A share of P. Infinity turns degradation off."""
+    """The share of P above which the backend is overloaded. Infinity turns degradation off."""
     window: float
     """How far back the backend's monitors look."""
     period: float
-    """s"""
+    """The paper's s."""
+
+    @property
+    def period_work(self) -> float:
+        """The work that the whole backend can do in a period. No prefetch queue needs to hold more."""
+        return self.processors * self.nodes * self.period
 
     def periods(self, span: Span) -> int:
         return math.ceil(span.end / self.period)
 
 
 class PrefetchRules(NamedTuple):
-    """What a strategy may prefetch."""
+    """The limits on what a strategy may prefetch."""
 
     min_age: float
-    """R"""
+    """The paper's R."""
     max_unused: int
     """The most prefetches of an entry between two searches for it, for the paper's online strategies."""
     candidates: int

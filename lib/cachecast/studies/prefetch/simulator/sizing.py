@@ -1,6 +1,6 @@
-"""Size a backend for a site, and weigh TTLs against it (Figures 2 to 4).
+"""Size a backend for a site, and find the load that each TTL puts on it (Figures 2 to 4).
 
-Here results are computed in no time, so nothing depends on a queue.
+Results are computed instantly here, so nothing depends on a queue.
 """
 
 import math
@@ -18,9 +18,10 @@ _PEAK_DAYS = (1, 7)
 
 
 def peak_work(site: Site, history_seconds: float, window: float) -> float:
-    """The most work a second that a cache with no TTL sent to the backend, over any one `window`.
+    """Return the most work per second that a cache with no TTL sends to the backend, over any one `window`.
 
-    It looks at the last days before the measured period: earlier, the cache was still filling.
+    The peak is sought in the last quarter of the time before the measured period, taken as one day at least
+    and seven at most. Before that the cache was still filling.
     """
     days = np.clip(_PEAK_SHARE_OF_HISTORY * history_seconds / DAY, *_PEAK_DAYS)
     arrivals = site.seconds[first_searches(site.keys[: site.history_end])]
@@ -38,7 +39,7 @@ class Traffic(NamedTuple):
     seconds: Floats
     work: NDArray[np.float32]
     is_expired: NDArray[np.bool_]
-    """Otherwise it is the first search for its key."""
+    """This is false for the first search for a key."""
 
 
 def backend_traffic(site: Site, ttl: float) -> Traffic:
@@ -50,10 +51,10 @@ def backend_traffic(site: Site, ttl: float) -> Traffic:
 
 
 def load_by_hour(site: Site, traffic: Traffic, system: System, window: float) -> dict[str, NDArray[Any]]:
-    """Additive counters. Overflow is the service time that arrives in a `window` with no room for it."""
+    """Return additive counters. Overflow is the work that arrives in a `window` beyond its capacity."""
     span, service = site.extra, traffic.work.astype(np.float64) / system.nodes
-    windows, places = np.unique((traffic.seconds - span.start) // window, return_inverse=True)
-    overflow = np.maximum(np.bincount(places, service, len(windows)) - system.processors * window, 0)
+    windows, positions = np.unique((traffic.seconds - span.start) // window, return_inverse=True)
+    overflow = np.maximum(np.bincount(positions, service, len(windows)) - system.processors * window, 0)
     return {
         "requests": by_hour(span, site.seconds[site.history_end :]),
         "misses": by_hour(span, traffic.seconds),
