@@ -30,9 +30,9 @@ def test_a_block_lists_only_its_frequent_pairs_and_those_asked_for():
     queries = np.random.default_rng(0).permuted(np.tile(np.arange(60), (900, 1)), axis=1)[:, :3]
     expected = brute_force(queries.tolist(), 5, False)
     rare = min(expected, key=expected.get)
-    also = np.array([rare, (3, 70)]).T
+    candidates = np.array([rare, (3, 70)]).T
     uses = np.repeat(np.arange(900), 3), queries.ravel()
-    pairs, (counts,) = count_pairs(*uses, 0, [900], Pairs(windows=(5,)), least=9, also=also)
+    pairs, (counts,) = count_pairs(*uses, 0, [900], Pairs(windows=(5,)), min_support=9, candidates=candidates)
     found = dict(zip(map(tuple, pairs.T.tolist()), counts, strict=True))
     assert found == {pair: count for pair, count in expected.items() if count >= 9 or pair == rare}
     assert 1024 < len(found) < len(expected)
@@ -40,9 +40,8 @@ def test_a_block_lists_only_its_frequent_pairs_and_those_asked_for():
 
 def mined(spark, queries, ends, settings, block=None, partitions=1):
     searches = spark.createDataFrame(pa.table({"seq": range(len(queries)), "terms": queries}))
-    pairs = mine(
-        runtime := SparkRuntime(spark), searches.repartition(partitions), ends, settings, block
-    ).pairs
+    runtime = SparkRuntime(spark)
+    pairs, _ = mine(runtime, searches.repartition(partitions), ends, settings, block)
     found = sorted(map(tuple, pairs.collect()))
     runtime.release()
     return found
@@ -57,14 +56,14 @@ def test_mined_pairs_equal_brute_force_however_the_log_is_cut(spark, block, part
     found = mined(spark, queries, ends, Pairs(support_shares=(0.5, 0.03), max_terms=4), block, partitions)
 
     expected = set()
-    for phase, floor in (("validation", 5), ("test", 6)):
+    for phase, support in (("validation", 5), ("test", 6)):
         history = [query[:4] for query in queries[: ends[phase]]]
         uses = Counter(term for query in history for term in query)
-        pruned = [[term for term in query if uses[term] >= floor] for query in history]
+        pruned = [[term for term in query if uses[term] >= support] for query in history]
         for window in (1, 2, 5, 10):
             pairs = brute_force(pruned, window).items()
             expected |= {
-                (phase, window, u, v, count, count / uses[u]) for (u, v), count in pairs if count >= floor
+                (phase, window, u, v, count, count / uses[u]) for (u, v), count in pairs if count >= support
             }
     assert {window for _, window, *_ in expected} == {1, 2, 5, 10}
     assert found == sorted(expected)

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from cachecast.config.replay import ResponseTime
 from cachecast.sim.costs import read_ms, work_ms
 from cachecast.sim.trace import Trace, starts_of
-from cachecast.studies.lists.policies.trace import PAIR, History, ListHits, only, tally
+from cachecast.studies.lists.policies.trace import PAIR, History, ListHits, filter_queries, tally
 from tests.studies.lists import references
 from tests.studies.policies import LISTS
 
@@ -136,7 +136,7 @@ def test_the_tally_counts_only_measured_queries():
 
 
 def test_a_trace_of_some_queries():
-    trace = only(make_trace([[0], [1, 2], [], [2, 0]], [1, 1, 1], 2), np.array([0, 1, 1, 1], bool))
+    trace = filter_queries(make_trace([[0], [1, 2], [], [2, 0]], [1, 1, 1], 2), np.array([0, 1, 1, 1], bool))
     assert (trace.starts.tolist(), trace.keys.tolist()) == ([0, 2, 2, 4], [1, 2, 2, 0])
     assert trace.history_end == 1
 

@@ -97,7 +97,8 @@ def test_the_static_cache_is_filled_from_the_history_of_each_phase(folder):
     def hits(start, end):
         uses, loaded = np.bincount(list(chain(*QUERIES[:start])), minlength=26), []
         for term in sorted(np.flatnonzero(uses), key=lambda term: -uses[term] / SIZES[term]):
-            loaded += [term] * (lists.total([*loaded, term], SIZES) <= 6000)
+            if lists.total([*loaded, term], SIZES) <= 6000:
+                loaded.append(term)
         return [term in loaded for term in chain(*QUERIES[start:end])]
 
     row = rows(folder, "list_cache_metrics", "policy")["qtfdf_static"]

@@ -1,7 +1,12 @@
 import numpy as np
 import pyarrow as pa
 
-from cachecast.studies.projections.intersections import Estimator, PairCounter, count, query_pairs
+from cachecast.studies.projections.intersections import (
+    Estimator,
+    PairCounter,
+    count_intersections,
+    query_pairs,
+)
 
 DRAWS = (20 ** np.random.default_rng(0).random((400, 8))).astype(int)
 TEXTS = [" ".join(f"W{term}" for term in row) for row in DRAWS]
@@ -18,12 +23,13 @@ def test_a_counter_equals_set_intersections():
 
 def test_pairs_are_capped_ordered_and_estimated(spark):
     table = pa.table({"query": ["q", "r"], "terms": [list("abcd"), ["a"]], "lengths": [[40, 25, 8, 9], [40]]})
-    pairs = query_pairs(spark.createDataFrame(table), max_terms=3).orderBy("place")
-    lists = pairs.drop("query", "place")
+    pairs = query_pairs(spark.createDataFrame(table), max_terms=3).orderBy("position")
+    lists = pairs.drop("query", "position")
     sizes = (
-        [row.intersection for row in Estimator(100, power).added_to(lists).collect()] for power in (1, 0.5, 0)
+        [row.intersection for row in Estimator(100, power).with_sizes(lists).collect()]
+        for power in (1, 0.5, 0)
     )
-    names = pairs.select("place", "term", "other_term").collect()
+    names = pairs.select("position", "term", "other_term").collect()
     assert [(*name, *own) for name, *own in zip(names, *sizes, strict=True)] == [
         (0, "b", "a", 10, 16, 25),
         (1, "c", "a", 3, 5, 8),
@@ -33,7 +39,7 @@ def test_pairs_are_capped_ordered_and_estimated(spark):
 
 def test_a_task_estimates_the_pairs_of_each_search_in_the_same_order():
     lengths = pa.chunked_array([[[40, 25, 8, 9], [40]], [[], [200, 5]]])
-    assert Estimator(100, 0.5).of_searches(lengths, max_terms=3).to_pylist() == [[16, 5, 4], [], [], [5]]
+    assert Estimator(100, 0.5).sizes_by_search(lengths, max_terms=3).to_pylist() == [[16, 5, 4], [], [], [5]]
 
 
 def test_spark_counts_in_several_passes_and_scales_a_sample(spark):
@@ -47,7 +53,7 @@ def test_spark_counts_in_several_passes_and_scales_a_sample(spark):
     def sizes(**options):
         return {
             (row.term, row.other_term): row.intersection
-            for row in count(pairs, documents, None, **options).collect()
+            for row in count_intersections(pairs, documents, None, **options).collect()
         }
 
     assert sizes(sample=1, per_pass=100) == exact

@@ -1,4 +1,4 @@
-"""Private. The lists study, of posting-list caches and of dividing memory between lists and results."""
+"""The lists study, which replays caches of posting lists and divides memory between lists and results."""
 
 from cachecast.study import Stage, Study
 

@@ -1,19 +1,17 @@
-"""Algorithm 1 of the QTCA paper: the ordered pairs of terms that often occur within a window of searches.
+"""Algorithm 1 of the QTCA paper: mine the ordered pairs of terms that often occur close together.
 
-Rare terms go first. The log is then cut into blocks, each of which also gets the searches just
-before it, and counts the pairs that end in it. A shuffle adds the blocks up, in place of `Cut`.
+Rare terms are dropped first. The log is then cut into blocks. Each also gets the searches just before it, and
+counts the pairs that end in it. A shuffle sums the blocks, in place of the paper's `Cut`.
 
-Most pairs of a block occur once. Blocks in which a frequent pair has under half its even share of the least
-support give it under half of that in all, so the others give it the rest (after Savasere, Omiecinski and
-Navathe, 1995). A first pass finds the pairs of which that holds. Only they are counted everywhere, and a
-longer log has no more of them, as the least support grows with it.
+Most pairs occur once in a block, so a first pass finds candidates (after Savasere, Omiecinski and Navathe,
+1995). It counts a pair only in the blocks where it has half its even share of the minimum support. The other
+blocks add less than half of that support, so a frequent pair must have the rest already. Only the candidates
+are then counted everywhere. A longer log has no more of them, as the minimum support grows with it.
 """
 
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
 from fractions import Fraction
-from functools import partial
 from itertools import product
 
 import numpy as np
@@ -29,16 +27,8 @@ from cachecast.storage.schema import typed
 from cachecast.studies.lists.pair_counting import NO_PAIRS, count_pairs
 from cachecast.studies.lists.settings import Pairs
 
-_BLOCK_PAIRS = 200_000_000  # The most that one block could hold. Real queries give a twentieth of that.
-_SELECTIVE_SUPPORT = 3  # Below this in a block, a first pass would rule out nothing.
-
-
-@dataclass(frozen=True)
-class Mined:
-    pairs: DataFrame
-    """`phase`, `window`, `term`, `associate`, `support` and `confidence`: all that have enough support."""
-    terms: pa.Table
-    """The `term`s that are frequent enough, with a column of their counts before each phase."""
+_BLOCK_PAIRS = 200_000_000  # This bounds the pairs of one block. Real queries give a twentieth of it.
+_SELECTIVE_SUPPORT = 3  # With less support in a block, a first pass would rule out nothing.
 
 
 def least_support(searches: int, settings: Pairs) -> int:
@@ -47,73 +37,71 @@ def least_support(searches: int, settings: Pairs) -> int:
 
 def mine(
     runtime: Runtime, searches: DataFrame, ends: Mapping[str, int], settings: Pairs, block: int | None = None
-) -> Mined:
-    """Mine once for each phase of `ends`, from the `seq` and `terms` of the searches before it."""
-    floors, end = {phase: least_support(end, settings) for phase, end in ends.items()}, max(ends.values())
-    least, block = (
-        min(floors.values()),
-        block or max(1000, _BLOCK_PAIRS // (settings.max_terms**2 * max(settings.windows))),
-    )
+) -> tuple[DataFrame, pa.Table]:
+    """Mine once for each phase of `ends`, from the `seq` and `terms` of the searches before it.
+
+    Return the frequent pairs, as `phase`, `window`, `term`, `associate`, `support` and `confidence`. Also
+    return the frequent `term`s, with a column of counts for each phase.
+    """
+    min_supports = {phase: least_support(end, settings) for phase, end in ends.items()}
+    min_support, end = min(min_supports.values()), max(ends.values())
+    block = block or max(1000, _BLOCK_PAIRS // (settings.max_terms**2 * max(settings.windows)))
     count = math.ceil(end / block)
     # Each search goes to its own block, and to those that begin within a window of it.
     reached = f"sequence(seq div {block}, least(seq + {max(settings.windows) - 1}, {end - 1}) div {block})"
-    history = searches.where(F.col("seq") < end).select(
-        "seq", F.slice("terms", 1, settings.max_terms).alias("terms")
-    )
+    first_terms = F.slice("terms", 1, settings.max_terms).alias("terms")
+    history = searches.where(F.col("seq") < end).select("seq", first_terms)
     blocks = runtime.cache(history).withColumn("block", F.explode(F.expr(reached)))
-    terms = runtime.to_arrow(_frequent_terms(history, ends, least)).sort_by("term")
+    terms = runtime.to_arrow(_frequent_terms(history, ends, min_support)).sort_by("term")
     vocabulary = terms["term"].combine_chunks()
     columns = [f"{phase}_{window}" for phase, window in product(ends, settings.windows)]
 
-    def count_block(least: float, also: Counts, first: int, rows: pa.Table, _: None) -> pa.Table:
-        rows = sorted_by_seq(rows)
+    def count_block(rows: pa.Table, first: int, min_support: float, candidates: Counts) -> pa.Table:
         ids = pc.index_in(pc.list_flatten(rows["terms"]), vocabulary).fill_null(-1).to_numpy()
         seq = rows["seq"].take(pc.list_parent_indices(rows["terms"])).to_numpy()[ids >= 0]
-        pairs, counts = count_pairs(seq, ids[ids >= 0], first, [*ends.values()], settings, least, also)
+        uses = seq, ids[ids >= 0]
+        pairs, counts = count_pairs(*uses, first, [*ends.values()], settings, min_support, candidates)
         return pa.table([*pairs, *counts], names=["first", "second", *columns])
 
-    def totals(least: float, also: Counts = NO_PAIRS) -> DataFrame:
-        """Add up the pairs that occur `least` times in a block, and those of `also`."""
-        counts = runtime.run_per_partition(
-            blocks,
-            "block",
-            count,
-            [None],
-            lambda number, rows: partial(count_block, least, also, number * block, rows),
-            typed(["first", "second", *columns], "bigint"),
-        )
+    def totals(min_support: float, candidates: Counts = NO_PAIRS) -> DataFrame:
+        """Sum the counts of the `candidates`, and of the pairs that reach `min_support` in a block."""
+
+        def prepare(number: int, rows: pa.Table) -> Callable[[None], pa.Table]:
+            return lambda _: count_block(sorted_by_seq(rows), number * block, min_support, candidates)
+
+        schema = typed(["first", "second", *columns], "bigint")
+        counts = runtime.run_per_partition(blocks, "block", count, [None], prepare, schema)
         return counts.groupBy("first", "second").agg(*(F.sum(name).alias(name) for name in columns))
 
-    share = math.ceil(least / count)
+    share = math.ceil(min_support / count)
     if count == 1 or share < _SELECTIVE_SUPPORT:
         counted = totals(share if count == 1 else 1)
     else:
         half = math.ceil(share / 2)
-        promising = totals(half).where(F.array_max(F.array(*columns)) >= least - (half - 1) * count)
-        candidates = runtime.to_arrow(promising.select("first", "second"))
-        counted = totals(math.inf, np.stack([each.to_numpy() for each in candidates.columns]))
+        promising = totals(half).where(F.array_max(F.array(*columns)) >= min_support - (half - 1) * count)
+        shortlist = runtime.to_arrow(promising.select("first", "second"))
+        counted = totals(math.inf, np.stack([each.to_numpy() for each in shortlist.columns]))
     numbered = runtime.from_arrow(terms.append_column("id", pa.arange(0, len(terms))))
-    return Mined(_named(counted, numbered, floors, settings.windows), terms)
+    return _frequent_pairs(counted, numbered, min_supports, settings.windows), terms
 
 
-def _frequent_terms(history: DataFrame, ends: Mapping[str, int], least: int) -> DataFrame:
-    """There are at most max_terms over the least support share, however long the log."""
+def _frequent_terms(history: DataFrame, ends: Mapping[str, int], min_support: int) -> DataFrame:
+    """Return the terms with enough uses. They number at most `max_terms` over the lowest support share."""
     uses = history.select("seq", F.explode("terms").alias("term")).groupBy("term")
     counts = uses.agg(*(F.count_if(F.col("seq") < end).alias(phase) for phase, end in ends.items()))
-    return counts.where(F.array_max(F.array(*ends)) >= least)
+    return counts.where(F.array_max(F.array(*ends)) >= min_support)
 
 
-def _named(
-    counts: DataFrame, terms: DataFrame, floors: Mapping[str, int], windows: Sequence[int]
+def _frequent_pairs(
+    counts: DataFrame, terms: DataFrame, min_supports: Mapping[str, int], windows: Sequence[int]
 ) -> DataFrame:
-    """Both terms of a pair must be frequent in the history of its own phase."""
-    pairs = counts.join(terms.alias("one"), F.expr("first = one.id")).join(
-        terms.alias("other"), F.expr("second = other.id")
-    )
+    """Keep a pair for a phase only if it and both its terms are frequent in that phase's own history."""
+    pairs = counts.join(terms.alias("one"), F.expr("first = one.id"))
+    pairs = pairs.join(terms.alias("other"), F.expr("second = other.id"))
     cells = (
         f"named_struct('phase', '{phase}', 'window', {window}, 'support', {phase}_{window}, "
-        f"'uses', one.{phase}, 'is_frequent', least({phase}_{window}, one.{phase}, other.{phase}) >= {floor})"
-        for (phase, floor), window in product(floors.items(), windows)
+        f"'uses', one.{phase}, 'is_frequent', least({phase}_{window}, one.{phase}, other.{phase}) >= {least})"
+        for (phase, least), window in product(min_supports.items(), windows)
     )
     rows = pairs.selectExpr("one.term", "other.term AS associate", f"inline(array({', '.join(cells)}))")
     return rows.where("is_frequent").selectExpr(

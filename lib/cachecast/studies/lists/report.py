@@ -1,4 +1,4 @@
-"""The list caches' hit rates and response times, and the best division of memory with a result cache."""
+"""The report's sections on list caches, and on dividing memory between them and a result cache."""
 
 import json
 from collections.abc import Iterator
@@ -14,12 +14,7 @@ from cachecast.studies.lists.policies import POLICIES
 from cachecast.studies.lists.settings import ListCache, MemorySplit
 from cachecast.studies.lists.tables import LIST_CACHE_METRICS, MEMORY_SPLIT_METRICS, QTCA_WINDOW_METRICS
 
-_ABOUT = "A list cache keeps the posting lists of terms in memory, so that a search reads less from disk."
-_RATES = {
-    "term_hit_rate": "Term hit rate",
-    "byte_hit_rate": "Byte hit rate",
-    "query_hit_rate": "Query hit rate",
-}
+_CAPTION = "A list cache keeps the posting lists of terms in memory, so that a search reads less from disk."
 
 
 def list_caches(context: Context) -> Iterator[Section]:
@@ -44,22 +39,15 @@ def list_caches(context: Context) -> Iterator[Section]:
 
 def _comparison(curves: Curves) -> Iterator[Table | Chart]:
     series = by_size.size_series(curves, itemgetter("response_ms"))
-    yield Chart(
-        "Response time against size",
-        "Capacity (MB)",
-        "Mean response time (ms)",
-        series,
-        log_x=all(series[0].x),
-        caption=_ABOUT,
-    )
+    axes = "Capacity (MB)", "Mean response time (ms)"
+    yield Chart("Response time against size", *axes, series, log_x=all(series[0].x), caption=_CAPTION)
     yield by_size.size_table("Mean response time in ms", curves, lambda row: number(row["response_ms"]))
-    for column, title in _RATES.items():
-        yield _rate_table(title, curves, column)
-
-
-def _rate_table(title: str, curves: Curves, column: str) -> Table:
-    caption = "A query hits when all its lists are in memory." if column == "query_hit_rate" else ""
-    return by_size.size_table(title, curves, lambda row: percent(row[column]), caption=caption)
+    yield by_size.size_table("Term hit rate", curves, lambda row: percent(row["term_hit_rate"]))
+    yield by_size.size_table("Byte hit rate", curves, lambda row: percent(row["byte_hit_rate"]))
+    caption = "A query hits when all its lists are in memory."
+    yield by_size.size_table(
+        "Query hit rate", curves, lambda row: percent(row["query_hit_rate"]), caption=caption
+    )
 
 
 def _qtca(context: Context) -> Iterator[Table | Chart]:
@@ -104,13 +92,10 @@ def memory_split(context: Context) -> Iterator[Section]:
         )
         for splits in budgets
     ]
-    chart = Chart(
-        "Response time by division", "Memory for results (%)", "Mean response time (ms)", series, folded=True
-    )
+    axes = "Memory for results (%)", "Mean response time (ms)"
+    blocks = table, Chart("Response time by division", *axes, series, folded=True)
     data = {"memory_split": [row for row in rows if row["chosen"]]}
-    yield Section(
-        "Dividing memory", [lead], [table, chart], data, modelled=rows[0]["modelled"], in_terminal=False
-    )
+    yield Section("Dividing memory", [lead], blocks, data, modelled=rows[0]["modelled"], in_terminal=False)
 
 
 def _cells(splits: list[Row]) -> list[str]:

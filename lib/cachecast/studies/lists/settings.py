@@ -9,7 +9,7 @@ from cachecast.config.result_cache import ResultSize
 from cachecast.studies.lists.policies import POLICIES
 
 ListPolicy = Annotated[str, one_of(POLICIES.names)]
-MOST_SPLITS = 63  # Whether each result cache hit a search travels as one bit of a bigint.
+_MAX_SPLITS = 63  # The hit of each split's result cache is stored as one bit of a bigint.
 
 
 class ListCache(SettingsGroup):
@@ -48,9 +48,9 @@ class MemorySplit(ResultSize):
 
     @model_validator(mode="after")
     def _few_enough(self) -> Self:
-        if len(self.budgets) * len(self.result_shares) > MOST_SPLITS:
+        if len(self.budgets) * len(self.result_shares) > _MAX_SPLITS:
             raise ValueError(
-                f"give fewer budgets or result_shares: their product may be {MOST_SPLITS} at most"
+                f"give fewer budgets or result_shares: their product may be {_MAX_SPLITS} at most"
             )
         return self
 

@@ -1,4 +1,8 @@
-"""Cut a phase into slices of time, each replayed after a warm-up prefix, and add up their counters."""
+"""Cut a phase into slices of time, replay each after a warm-up prefix, and sum their counters.
+
+Only the caches' own state starts with the warm-up, which includes the counts of `lfu` and `qtfdf`. Term
+pairs, static sets and the hits of the result cache on top still come from the whole log.
+"""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -13,8 +17,7 @@ from pyspark.sql import functions as F
 from cachecast.config.replay import Replay
 from cachecast.config.settings import Settings
 from cachecast.execution.arrow import sorted_by_seq
-from cachecast.execution.runtime import Job
-from cachecast.execution.spark import SparkRuntime
+from cachecast.execution.runtime import Job, Runtime
 from cachecast.sim import Params
 from cachecast.sim.screening import screen
 from cachecast.storage.frames import exact_sum
@@ -22,12 +25,15 @@ from cachecast.storage.schema import Row, arrow_schema
 from cachecast.studies.lists.settings import TimeSlices
 
 Totals = dict[str, Any]
-"""For each counter a number, or an array of them."""
-Worker = Callable[[Job], Mapping[str, Any]]
+"""Each counter is a number or an array of numbers."""
+Worker = Callable[[Job], Totals]
+Prepare = Callable[[pa.Table, int], Worker[Job]]
+"""Such a function takes a slice's rows and its first measured row, and returns what runs one job on them."""
 
-_WEIGHT = 4  # A search with its terms and pairs takes this many times the memory of one with a key alone.
-_COUNTERS = "job int, counter string, place int, value double"
-"""`place` is a value's index in an array, and null for a single number."""
+_MEMORY_FACTOR = 4
+"""A search with its terms and pairs takes this many times the memory of one with a key alone."""
+_COUNTERS = "job int, counter string, position int, value double"
+"""`position` is a value's index in an array, and null for a single number."""
 
 
 @dataclass(frozen=True)
@@ -38,16 +44,16 @@ class Slices:
 
     @classmethod
     def of(cls, measured: range, searches: int, settings: Settings) -> "Slices":
-        """One slice replays the log from its start. `searches` is the length of the whole log."""
+        """Slice a phase of a log that has so many `searches`. A log that fits a task is replayed whole."""
         replay, warmup = settings[Replay], settings[TimeSlices].warmup_searches
-        half_task = max(1, replay.max_task_searches // (2 * _WEIGHT))
-        if replay.partition_count(searches * _WEIGHT) == 1:
+        half_task = max(1, replay.max_task_searches // (2 * _MEMORY_FACTOR))
+        if replay.partition_count(searches * _MEMORY_FACTOR) == 1:
             return cls(measured, len(measured), measured.start)
         length = half_task if replay.partitions == "auto" else -(-len(measured) // replay.partitions)
         return cls(measured, length, half_task if warmup is None else warmup)
 
     def last(self) -> "Slices":
-        """One slice, which ends where these do."""
+        """Return a single slice that ends where these do."""
         return replace(self, measured=self.measured[-self.length :])
 
     @property
@@ -58,54 +64,56 @@ class Slices:
     def is_exact(self) -> bool:
         return self.warmup >= self.measured.start + (self.count - 1) * self.length
 
-    def add_up(
-        self, searches: DataFrame, jobs: Sequence[Job], prepare: Callable[[pa.Table, int], Worker[Job]]
+    def run_jobs(
+        self, runtime: Runtime, searches: DataFrame, jobs: Sequence[Job], prepare: Prepare[Job]
     ) -> list[Totals]:
-        """Run each job on each slice. `prepare(rows, first_measured_row)` gives what runs one job."""
+        """Run each job on each slice, and return each job's totals."""
 
-        def run(worker: Worker[Job], number: int) -> dict[int, Mapping[str, Any]]:
+        def run(worker: Worker[Job], number: int) -> dict[int, Totals]:
             return {number: worker(jobs[number])}
 
-        return [*self._run(searches, range(len(jobs)), prepare, run).values()]
+        return [*self._run(runtime, searches, range(len(jobs)), prepare, run).values()]
 
-    def screened(
+    def run_screened(
         self,
+        runtime: Runtime,
         searches: DataFrame,
         grids: Sequence[Sequence[tuple[Job, Params]]],
-        prepare: Callable[[pa.Table, int], Worker[Job]],
+        prepare: Prepare[Job],
         cost: Callable[[Totals], float],
     ) -> tuple[list[Job], list[Totals]]:
-        """Like `add_up`, for those jobs of each grid that `screen` finds worth running, in their order.
+        """Like `run_jobs`, but run only the jobs of each grid that `screen` asks for, and return those too.
 
-        A task that has only one of several slices cannot tell, so then all are run.
+        A task that sees one of several slices cannot judge a job, so in that case all jobs are run.
         """
         jobs, starts = [job for grid in grids for job, _ in grid], [*accumulate(map(len, grids), initial=0)]
         if self.count > 1:
-            return jobs, self.add_up(searches, jobs, prepare)
+            return jobs, self.run_jobs(runtime, searches, jobs, prepare)
 
-        def search(worker: Worker[Job], number: int) -> dict[int, Mapping[str, Any]]:
+        def search(worker: Worker[Job], number: int) -> dict[int, Totals]:
             tried = {}
 
-            def cost_of(place: int) -> float:
-                tried[starts[number] + place] = totals = worker(jobs[starts[number] + place])
-                return cost(dict(totals))
+            def cost_of(index: int) -> float:
+                tried[starts[number] + index] = totals = worker(jobs[starts[number] + index])
+                return cost(totals)
 
             screen([params for _, params in grids[number]], cost_of)
             return tried
 
-        # The largest come first, so that tasks that take turns get equal shares.
+        # Grids are dealt to tasks in turn, so sorting them by size evens out the work.
         order = sorted(range(len(grids)), key=lambda number: -len(grids[number]))
-        found = self._run(searches, order, prepare, search)
+        found = self._run(runtime, searches, order, prepare, search)
         return [jobs[number] for number in found], [*found.values()]
 
     def _run(
         self,
+        runtime: Runtime,
         searches: DataFrame,
         tasks: Sequence[int],
-        prepare: Callable[[pa.Table, int], Worker[Job]],
-        run: Callable[[Worker[Job], int], Mapping[int, Mapping[str, Any]]],
+        prepare: Prepare[Job],
+        run: Callable[[Worker[Job], int], Mapping[int, Totals]],
     ) -> dict[int, Totals]:
-        """`run` gives the counters of some jobs, by their numbers. Return their totals in that order."""
+        """Sum over the slices the counters that `run` returns by job number, and sort them by that number."""
         start, length = self.measured.start, self.length
 
         def on_slice(number: int, rows: pa.Table) -> Callable[[int], pa.Table]:
@@ -119,19 +127,17 @@ class Slices:
         last = F.least(F.floor((after + self.warmup) / length), F.lit(self.count - 1))
         wanted = searches.where(F.col("seq").between(start - self.warmup, self.measured.stop - 1))
         sliced = wanted.withColumn("slice", F.explode(F.sequence(first, last)))
-        counters = SparkRuntime(searches.sparkSession).run_per_partition(
-            sliced, "slice", self.count, tasks, on_slice, _COUNTERS
-        )
+        counters = runtime.run_per_partition(sliced, "slice", self.count, tasks, on_slice, _COUNTERS)
         totals: dict[int, Totals] = {}
-        sums = counters.groupBy("job", "counter", "place").agg(exact_sum("value"))
-        for job, counter, place, value in sorted(sums.collect()):
+        sums = counters.groupBy("job", "counter", "position").agg(exact_sum("value"))
+        for job, counter, index, value in sorted(sums.collect()):
             own = totals.setdefault(job, {})
-            own[counter] = value if place is None else np.append(own.get(counter, []), value)
+            own[counter] = value if index is None else np.append(own.get(counter, []), value)
         return totals
 
 
-def _as_rows(by_job: Mapping[int, Mapping[str, Any]]) -> Iterator[Row]:
+def _as_rows(by_job: Mapping[int, Totals]) -> Iterator[Row]:
     for job, counters in by_job.items():
         for name, values in counters.items():
-            for place, value in enumerate(values) if np.ndim(values) else [(None, values)]:
-                yield {"job": job, "counter": name, "place": place, "value": float(value)}
+            for index, value in enumerate(values) if np.ndim(values) else [(None, values)]:
+                yield {"job": job, "counter": name, "position": index, "value": float(value)}

@@ -1,4 +1,4 @@
-"""What the list, projection and memory studies start from: searches with their lists, and the costs."""
+"""The input of the list, projection and memory studies: the searches with their lists, and the costs."""
 
 from dataclasses import dataclass
 
@@ -19,7 +19,7 @@ from cachecast.studies.lists.slices import Slices
 class Workload:
     context: Context
     searches: DataFrame
-    """`seq`, and the `terms` that have lists, as hashes, with their `lengths`."""
+    """Each search has its `seq`, the hashes of its `terms` that have lists, and their `lengths`."""
     costs: ResponseTime
     touched_bytes: int
     """The size of all the lists that the log asks for."""
@@ -27,8 +27,8 @@ class Workload:
     def slices(self, phase: str) -> Slices:
         return _slices(self.context, phase)
 
-    def marks(self, *, timed: bool, estimated: bool = False) -> Row:
-        """The columns that say what a row rests on."""
+    def provenance(self, *, timed: bool, estimated: bool = False) -> Row:
+        """Return the columns that say which inputs of a row were modelled, and how many slices it sums."""
         context = self.context
         inputs = {
             "a synthetic log": context.is_synthetic,
@@ -42,25 +42,22 @@ class Workload:
 
 def query_lists(tables: Tables) -> DataFrame:
     """Return `query_terms` without the terms for which the index has no list."""
-    return tables.read(QUERY_TERMS).withColumns(
-        {
-            "terms": F.expr("filter(terms, (term, place) -> lengths[place] > 0)"),
-            "lengths": F.array_remove("lengths", 0),
-        }
-    )
+    terms = F.expr("filter(terms, (term, i) -> lengths[i] > 0)")
+    return tables.read(QUERY_TERMS).withColumns({"terms": terms, "lengths": F.array_remove("lengths", 0)})
 
 
 def workload_of(context: Context, *, with_history: bool, by_query: DataFrame | None = None) -> Workload:
-    """Without history, the searches start with the first warm-up. They get the columns of `by_query` too."""
+    """Read the searches and join them to `by_query`. Without history, they start at the first warm-up."""
     tables, costs = context.tables, context.settings[ResponseTime]
     (postings,) = tables.read(LIST_LENGTHS).agg(F.sum("length")).first()
     if not postings:
         raise Skip("No term of the log has a posting list, so there are no lists to cache. Check index.*.")
     queries = query_lists(tables).withColumn("terms", F.transform("terms", lambda term: F.xxhash64(term)))
     queries = queries if by_query is None else queries.join(by_query, "query", "left")
-    searches = context.runtime.cache(
-        _replayed_events(context, with_history).join(queries, "query").drop("query")
-    )
+    validation = _slices(context, "validation")
+    first = 0 if with_history else validation.measured.start - validation.warmup
+    events = tables.read(EVENTS, ["seq", "query"], seq=range(first, context.phases.end))
+    searches = context.runtime.cache(events.join(queries, "query").drop("query"))
     workload = Workload(context, searches, costs, postings * costs.posting_bytes)
     if not (slices := workload.slices("test")).is_exact:
         context.notes.append(
@@ -68,12 +65,6 @@ def workload_of(context: Context, *, with_history: bool, by_query: DataFrame | N
             f"after a warm-up of {slices.warmup:,}. A cache that takes longer to warm up scores too low."
         )
     return workload
-
-
-def _replayed_events(context: Context, with_history: bool) -> DataFrame:
-    validation = _slices(context, "validation")
-    first = 0 if with_history else validation.measured.start - validation.warmup
-    return context.tables.read(EVENTS, ["seq", "query"], seq=range(first, context.phases.end))
 
 
 def _slices(context: Context, phase: str) -> Slices:

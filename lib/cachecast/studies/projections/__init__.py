@@ -1,4 +1,4 @@
-"""Private. The projections study, of disk caches of projected lists alone and among three levels."""
+"""The projections study, which replays disk caches of projected lists, alone and as one of three levels."""
 
 from cachecast.study import Stage, Study
 

@@ -1,7 +1,7 @@
-"""The number of documents that hold both terms, for each pair of terms that share a query.
+"""Find the number of documents that hold both terms, for each pair of terms that share a query.
 
-Postings are never joined. The pairs are broadcast, and each document is checked for the pairs of
-which it has the rarer term, so a pair costs the length of its shorter list.
+Postings are never joined. The pairs are broadcast, five million to a pass over the documents. Each document
+is checked for the pairs whose rarer term it has, so a pair costs the length of its shorter list.
 """
 
 from collections.abc import Iterable, Iterator
@@ -28,17 +28,16 @@ _SAMPLE_STEPS = 1_000_000
 
 
 def query_pairs(query_lists: DataFrame, max_terms: int) -> DataFrame:
-    """Return a row for each pair of each `query`. `term` has the shorter list, and `place` counts the pairs
-    in the order (0, 1), (0, 2), (1, 2), (0, 3) and so on."""
-    lists = query_lists.select(
-        "query", F.slice(F.arrays_zip("lengths", "terms"), 1, max_terms).alias("lists")
-    )
+    """Return a row for each pair of each `query`. `term` has the shorter list, and `position` numbers the
+    pairs in the order (0, 1), (0, 2), (1, 2), (0, 3) and so on."""
+    first_lists = F.slice(F.arrays_zip("lengths", "terms"), 1, max_terms)
+    lists = query_lists.select("query", first_lists.alias("lists"))
     later = lists.select("*", F.posexplode("lists").alias("j", "one"))
     pairs = later.select("*", F.posexplode(F.slice("lists", 1, F.col("j"))).alias("i", "other"))
     shorter, longer = F.least("one", "other"), F.greatest("one", "other")
     return pairs.select(
         "query",
-        F.expr("j * (j - 1) div 2 + i AS place"),
+        F.expr("j * (j - 1) div 2 + i AS position"),
         shorter["terms"].alias("term"),
         longer["terms"].alias("other_term"),
         shorter["lengths"].alias("length"),
@@ -47,19 +46,15 @@ def query_pairs(query_lists: DataFrame, max_terms: int) -> DataFrame:
 
 
 def by_query(pairs: DataFrame, sizes: DataFrame) -> DataFrame:
-    """Return each `query` that has pairs, with their `intersections` in order, from that table."""
-    in_order = F.sort_array(F.collect_list(F.struct("place", "intersection")))["intersection"]
+    """Return each `query` that has pairs, with the list of their `intersections` from `sizes`, in order."""
+    in_order = F.sort_array(F.collect_list(F.struct("position", "intersection")))["intersection"]
     return pairs.join(sizes, PAIR).groupBy("query").agg(in_order.alias("intersections"))
-
-
-def _pair_starts(starts: Counts, max_terms: int) -> Counts:
-    counts = np.minimum(np.diff(starts), max_terms)
-    return starts_of(counts * (counts - 1) // 2)
 
 
 @dataclass(frozen=True)
 class Estimator:
-    """Sizes from list lengths alone."""
+    """Estimates sizes from list lengths alone. The default exponent was fitted to the AOL sample's pairs in
+    Wikipedia articles, and `benchmarks/intersection_error.py` measures its error."""
 
     document_count: int
     exponent: float
@@ -68,48 +63,46 @@ class Estimator:
         share = np.minimum(longer / self.document_count, 1.0)
         return np.floor(shorter * share**self.exponent + 0.5).astype(np.int64)
 
-    def added_to(self, pairs: DataFrame) -> DataFrame:
+    def with_sizes(self, pairs: DataFrame) -> DataFrame:
         def sized(rows: pa.Table) -> pa.Table:
-            return with_columns(
-                rows, intersection=self.sizes(rows["length"].to_numpy(), rows["other_length"].to_numpy())
-            )
+            sizes = self.sizes(rows["length"].to_numpy(), rows["other_length"].to_numpy())
+            return with_columns(rows, intersection=sizes)
 
         return map_batches(pairs, sized, PAIR_INTERSECTIONS.only([*pairs.columns, "intersection"]).columns)
 
-    def of_searches(self, lengths: pa.ChunkedArray, max_terms: int) -> pa.Array:
-        """For each array of list lengths, an array of its pairs' sizes in the order of `place`."""
+    def sizes_by_search(self, lengths: pa.ChunkedArray, max_terms: int) -> pa.Array:
+        """Turn each search's list lengths into the sizes of its pairs, in the order of `query_pairs`."""
         starts, values = ragged(lengths)
-        pair_starts = _pair_starts(starts, max_terms)
+        counts = np.minimum(np.diff(starts), max_terms)
+        pair_starts = starts_of(counts * (counts - 1) // 2)
         one, other = values[pair_slots(starts, pair_starts)].T
-        return pa.LargeListArray.from_arrays(
-            pair_starts, self.sizes(np.minimum(one, other), np.maximum(one, other))
-        )
+        sizes = self.sizes(np.minimum(one, other), np.maximum(one, other))
+        return pa.LargeListArray.from_arrays(pair_starts, sizes)
 
 
-def count(
+def count_intersections(
     pairs: DataFrame,
     documents: DataFrame,
     stemmer: str | None,
     sample: float,
     per_pass: int = _PAIRS_PER_PASS,
 ) -> DataFrame:
-    """Add `intersection` to distinct pairs, which should be cached."""
+    """Add the column `intersection` to distinct pairs. They are read several times, so cache them first."""
     texts = documents.select("text").where(F.pmod(F.xxhash64("text"), _SAMPLE_STEPS) < sample * _SAMPLE_STEPS)
     passes = max(1, -(-pairs.count() // per_pass))
     shares = (pairs.where(F.pmod(F.xxhash64(*PAIR), passes) == number) for number in range(passes))
     partial = reduce(DataFrame.union, (_count_pass(share, texts, stemmer) for share in shares))
     found = partial.groupBy(*PAIR).agg(F.sum("found").alias("found"))
     scaled = F.round(F.coalesce("found", F.lit(0)) / sample).cast("bigint")
-    return pairs.join(found, PAIR, "left").select(
-        *pairs.columns, F.least(scaled, "length").alias("intersection")
-    )
+    capped = F.least(scaled, "length").alias("intersection")
+    return pairs.join(found, PAIR, "left").select(*pairs.columns, capped)
 
 
 def _count_pass(pairs: DataFrame, texts: DataFrame, stemmer: str | None) -> DataFrame:
-    shipped = pairs.sparkSession.sparkContext.broadcast(to_arrow(pairs.select(*PAIR)))
+    broadcast = pairs.sparkSession.sparkContext.broadcast(to_arrow(pairs.select(*PAIR)))
 
     def count_partition(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
-        counter, tokenize = PairCounter(shipped.value), tokenizer(stemmer)
+        counter, tokenize = PairCounter(broadcast.value), tokenizer(stemmer)
         for batch in batches:
             counter.add(tokenize(text.as_py()) for text in batch["text"].drop_null())
         yield from counter.totals().to_batches()

@@ -1,10 +1,9 @@
-"""The projection_caches stage: every projection policy below a result cache, then the levels together."""
+"""The projection_caches stage: replay each projection policy below a result cache, then all three levels."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 
-import pyarrow as pa
 from pyspark.sql import DataFrame
 
 from cachecast.config.group import all_in_bytes, in_bytes
@@ -16,9 +15,8 @@ from cachecast.sim.tuning import chosen, tune
 from cachecast.sim.tuning_notes import tuning_notes
 from cachecast.storage.schema import Row
 from cachecast.studies.lists.shared import (
-    Slices,
+    Prepare,
     Totals,
-    Worker,
     Workload,
     describe,
     query_lists,
@@ -40,15 +38,17 @@ def run(context: Context) -> Summary:
     entries = [context.entries(levels.result_capacity)]
     top = ResultLevel.tuned(context, levels.result_policy, "three_level.result_policy", entries)
     method = context.summary("intersections")["method"]
-    # Estimates are quicker to make again than to look up.
-    counted = None if method == "estimated" else _intersections(context)
+    # Tasks compute estimates again, which is faster than joining them from the table.
+    counted = None
+    if method != "estimated":
+        pairs = query_pairs(query_lists(context.tables), context.settings[Intersections].max_terms)
+        counted = by_query(pairs, context.tables.read(tables.PAIR_INTERSECTIONS, [*PAIR, "intersection"]))
     workload = workload_of(context, with_history=False, by_query=counted)
     studied, middle, validation = _tune(workload, workload.searches.join(top.answered("validation"), "seq"))
-    stacks, test = _stacks(workload, middle), workload.slices("test")
+    stacks = _stacks(workload, middle)
     jobs = [*map(Stack, studied), *stacks.values()]
-    measured = test.add_up(
-        workload.searches.join(top.answered("test"), "seq"), jobs, _preparing(workload, test)
-    )
+    searches = workload.searches.join(top.answered("test"), "seq")
+    measured = workload.slices("test").run_jobs(context.runtime, searches, jobs, _preparer(workload, "test"))
     alone, stacked = measured[: len(studied)], measured[len(studied) :]
     uncached = stacked[0]
 
@@ -59,9 +59,8 @@ def run(context: Context) -> Summary:
         _levels_row(name, stack, totals, uncached, workload)
         for ((name, _), stack), totals in zip(stacks.items(), stacked, strict=True)
     ]
-    untimed, timed = (
-        above | workload.marks(timed=timed, estimated=method != "counted") for timed in (False, True)
-    )
+    untimed = above | workload.provenance(timed=False, estimated=method != "counted")
+    timed = above | workload.provenance(timed=True, estimated=method != "counted")
     context.save(tables.PROJECTION_METRICS, [row | untimed for row in metrics])
     context.save(tables.PROJECTION_QUERY_LENGTHS, [row | untimed for row in lengths])
     context.save(tables.THREE_LEVEL_METRICS, [row | timed for row in together])
@@ -69,14 +68,12 @@ def run(context: Context) -> Summary:
 
 
 def _tune(workload: Workload, searches: DataFrame) -> tuple[list[Configuration], Configuration, list[Totals]]:
-    """The tuned caches of the study, the middle one of the stack, and the study's validation totals."""
+    """Return the study's tuned caches, the middle cache of the stack, and the study's validation totals."""
     settings, touched, test = workload.context.settings, workload.touched_bytes, workload.slices("test")
     capacities = all_in_bytes(settings[ProjectionCache].capacities, touched)
     studied = [(policy, capacity) for policy in settings[ProjectionCache].policies for capacity in capacities]
-    middle = (
-        settings[ThreeLevel].projection_policy,
-        in_bytes(settings[ThreeLevel].projection_capacity, touched),
-    )
+    levels = settings[ThreeLevel]
+    middle = levels.projection_policy, in_bytes(levels.projection_capacity, touched)
     policies, names = POLICIES.load(settings), list(dict.fromkeys([*studied, middle]))
     for name, policy in policies.items():
         policies[name] = replace(policy, grid=projection_replay.candidates(policy, settings, test))
@@ -84,11 +81,9 @@ def _tune(workload: Workload, searches: DataFrame) -> tuple[list[Configuration],
         [(Stack(each), each.params) for each in configurations([policies[name]], [size])]
         for name, size in names
     ]
-    validation_slices = workload.slices("validation")
-    stacks, tried = validation_slices.screened(
-        searches, grids, _preparing(workload, validation_slices), _blocks
-    )
-    trials = tune([stack.projections for stack in stacks], tried, lambda setup: setup.cache, _blocks)
+    slices, prepare = workload.slices("validation"), _preparer(workload, "validation")
+    stacks, tried = slices.run_screened(workload.context.runtime, searches, grids, prepare, _blocks)
+    trials = tune([stack.projections for stack in stacks], tried, lambda config: config.cache, _blocks)
     workload.context.notes.extend(tuning_notes(trials, byte_size))
     best, validation = chosen(trials)
     return best[: len(studied)], best[names.index(middle)], validation[: len(studied)]
@@ -99,7 +94,7 @@ def _blocks(totals: Totals) -> float:
 
 
 def _stacks(workload: Workload, middle: Configuration) -> dict[tuple[str, int], Stack]:
-    """The first has no cache at all."""
+    """Return the stacks to compare, by name and list capacity. The first has no cache at all."""
     stacks = {
         ("none", 0): Stack(NO_PROJECTIONS, has_result_cache=False, list_capacity=0),
         ("result", 0): Stack(NO_PROJECTIONS, list_capacity=0),
@@ -111,23 +106,21 @@ def _stacks(workload: Workload, middle: Configuration) -> dict[tuple[str, int], 
     return stacks
 
 
-def _preparing(workload: Workload, slices: Slices) -> Callable[[pa.Table, int], Worker[Stack]]:
-    settings = workload.context.settings
+def _preparer(workload: Workload, phase: str) -> Prepare[Stack]:
+    settings, estimator = workload.context.settings, estimator_of(workload.context)
     return partial(
         projection_replay.prepare,
-        origin=slices.measured.start,
+        origin=workload.slices(phase).measured.start,
         item_format=projection_replay.item_format_of(settings),
         costs=workload.costs,
-        estimate=partial(
-            estimator_of(workload.context).of_searches, max_terms=settings[Intersections].max_terms
-        ),
+        estimate=partial(estimator.sizes_by_search, max_terms=settings[Intersections].max_terms),
     )
 
 
-def _metrics_row(setup: Configuration, totals: Totals, validation: Totals, workload: Workload) -> Row:
+def _metrics_row(config: Configuration, totals: Totals, validation: Totals, workload: Workload) -> Row:
     queries = totals["queries"].sum()
-    return describe(setup) | {
-        "capacity_share": setup.capacity / workload.touched_bytes,
+    return describe(config) | {
+        "capacity_share": config.capacity / workload.touched_bytes,
         "queries": int(queries),
         "blocks_read_per_query": ratio(totals["blocks_read"].sum(), queries),
         "blocks_written_per_query": ratio(totals["blocks_written"], queries),
@@ -137,12 +130,12 @@ def _metrics_row(setup: Configuration, totals: Totals, validation: Totals, workl
     }
 
 
-def _length_rows(setup: Configuration, totals: Totals, uncached: Totals) -> Iterator[Row]:
+def _length_rows(config: Configuration, totals: Totals, uncached: Totals) -> Iterator[Row]:
     for terms, queries in enumerate(totals["queries"]):
         if uncached["queries"][terms]:
             yield {
-                "policy": setup.policy.name,
-                "capacity_bytes": setup.capacity,
+                "policy": config.policy.name,
+                "capacity_bytes": config.capacity,
                 "terms": terms,
                 "searches": int(uncached["queries"][terms]),
                 "queries": int(queries),
@@ -152,7 +145,7 @@ def _length_rows(setup: Configuration, totals: Totals, uncached: Totals) -> Iter
 
 
 def _levels_row(name: str, stack: Stack, totals: Totals, uncached: Totals, workload: Workload) -> Row:
-    """Projections are encoded and written off the response path."""
+    """Return a row of `three_level_metrics`. Writing projections does not count towards response time."""
     searches, queries = uncached["queries"].sum(), totals["queries"].sum()
     costs, decoded = workload.costs, totals["postings_decoded"].sum()
     lookup_ms = costs.lookup_ns / 1e6 if stack.has_result_cache else 0.0
@@ -169,8 +162,3 @@ def _levels_row(name: str, stack: Stack, totals: Totals, uncached: Totals, workl
         "postings_encoded_per_search": totals["postings_encoded"] / searches,
         "response_ms": lookup_ms + (totals["disk_ms"] + work_ms(queries, decoded, costs)) / searches,
     }
-
-
-def _intersections(context: Context) -> DataFrame:
-    pairs = query_pairs(query_lists(context.tables), context.settings[Intersections].max_terms)
-    return by_query(pairs, context.tables.read(tables.PAIR_INTERSECTIONS, [*PAIR, "intersection"]))

@@ -1,4 +1,4 @@
-"""Disk blocks and postings for each projection policy, and what each level of caching adds."""
+"""The report's sections on projection caches, and on what each of the three levels adds."""
 
 import json
 from collections.abc import Iterator
@@ -14,19 +14,17 @@ from cachecast.studies.projections import tables
 from cachecast.studies.projections.policies import POLICIES
 from cachecast.studies.projections.settings import ProjectionCache
 
-_ABOUT = (
+_CAPTION = (
     "A projection is the part of one term's list that shares documents with another's. It is kept on disk."
 )
 
 
 def projection_caches(context: Context) -> Iterator[Section]:
-    curves = by_size.by_policy(
-        context.saved_rows(tables.PROJECTION_METRICS), context.settings[ProjectionCache].policies
-    )
+    saved = context.saved_rows(tables.PROJECTION_METRICS)
+    curves = by_size.by_policy(saved, context.settings[ProjectionCache].policies)
     rows = [row for curve in curves.values() for row in curve]
-    best = min(
-        (curve[-1] for curve in curves.values()), key=lambda row: row["validation_blocks_per_query"] or 0
-    )
+    largest = [curve[-1] for curve in curves.values()]
+    best = min(largest, key=lambda row: row["validation_blocks_per_query"] or 0)
     lead = (
         f"{best['queries']:,} searches of the test phase miss {sized_result_cache(best)}. "
         f"With {byte_size(best['capacity_bytes'])} of disk, "
@@ -52,14 +50,8 @@ def _comparison(curves: Curves) -> Iterator[Table | Chart]:
     moved = by_size.size_series(
         curves, lambda row: row["blocks_read_per_query"] + row["blocks_written_per_query"]
     )
-    yield Chart(
-        "Disk work against size",
-        "Capacity (MB)",
-        "Blocks read and written per query",
-        moved,
-        log_x=all(moved[0].x),
-        caption=_ABOUT,
-    )
+    axes = "Capacity (MB)", "Blocks read and written per query"
+    yield Chart("Disk work against size", *axes, moved, log_x=all(moved[0].x), caption=_CAPTION)
     yield by_size.size_table("Blocks read + written per query", curves, blocks)
     yield by_size.size_table(
         "Postings decoded + encoded per query", curves, postings, caption="The measure of CPU work."

@@ -21,8 +21,6 @@ class Intersections(SettingsGroup):
 
 
 ProjectionPolicy = Annotated[str, one_of(POLICIES.names)]
-
-
 Weight = Annotated[float, Field(ge=0)]
 
 

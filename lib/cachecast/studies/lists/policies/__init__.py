@@ -1,6 +1,6 @@
-"""Private. List policies. Each is `replay(trace, capacity, **params) -> ListHits`, in bytes.
+"""The list policies. Each is `replay(trace, capacity, **params) -> ListHits`, with the capacity in bytes.
 
-None admits a list that is larger than the whole cache.
+None of them admits a list that is larger than the whole cache.
 """
 
 from cachecast.study import PolicyRegistry

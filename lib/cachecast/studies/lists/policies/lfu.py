@@ -16,9 +16,12 @@ _GRID = grid(remembers=(True, False), refuses=(False, True))
 
 
 @declare("lfu", "evicts the list that was used least often", "dynamic", grid=_GRID)
-def replay(trace: ListTrace, capacity: int, remembers: bool = True, refuses: bool = False) -> ListHits:
-    heap, ones = new_heap(trace.key_count), np.ones_like(trace.sizes)
-    return ListHits(_hits(trace.keys, trace.sizes, ones, heap, capacity, remembers, refuses))
+@declare("qtfdf", "evicts the list least used for its size", "dynamic", {"per_byte": True}, grid=_GRID)
+def replay(
+    trace: ListTrace, capacity: int, remembers: bool = True, refuses: bool = False, per_byte: bool = False
+) -> ListHits:
+    heap, divisors = new_heap(trace.key_count), trace.sizes if per_byte else np.ones_like(trace.sizes)
+    return ListHits(_hits(trace.keys, trace.sizes, divisors, heap, capacity, remembers, refuses))
 
 
 @kernel
@@ -42,9 +45,3 @@ def _hits(
         while used > capacity:
             used -= sizes[pop(heap)]
     return hits
-
-
-@declare("qtfdf", "evicts the list least used for its size", "dynamic", grid=_GRID)
-def qtfdf(trace: ListTrace, capacity: int, remembers: bool = True, refuses: bool = False) -> ListHits:
-    heap = new_heap(trace.key_count)
-    return ListHits(_hits(trace.keys, trace.sizes, trace.sizes, heap, capacity, remembers, refuses))

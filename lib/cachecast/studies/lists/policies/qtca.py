@@ -27,7 +27,7 @@ class _Lists(NamedTuple):
     sizes: Counts
     starts: Counts
     associates: Keys
-    """Those of term t are `associates[starts[t] : starts[t + 1]]`, the most confident first."""
+    """The associates of term t are `associates[starts[t] : starts[t + 1]]`, the most confident first."""
 
 
 class _QtcaRules(NamedTuple):
@@ -85,28 +85,29 @@ def _replay(
     starts: Counts, requests: Keys, first_measured: int, lists: _Lists, queues: Queues, rules: _QtcaRules
 ) -> tuple[Flags, int]:
     hits = np.zeros(len(requests), np.bool_)
-    tenure = np.zeros((len(lists.sizes), 2), np.int64)  # The query that admitted a list, and its hits since.
-    due = np.empty(len(requests), np.int32)
+    # Each list has the query that admitted it, and its hits since then.
+    residency = np.zeros((len(lists.sizes), 2), np.int64)
+    to_fetch = np.empty(len(requests), np.int32)
     room, ahead, waiting = rules.capacity, 0, 0
     for query in range(len(starts) - 1):
         for now in range(starts[query], starts[query + 1]):
             term, soon = requests[now], upcoming(requests, now, AHEAD)
             preload(queues, soon)
-            preload(tenure, soon)
+            preload(residency, soon)
             preload(lists.starts, soon)
             preload(lists.sizes, soon)
             if _is_cached(queues, term):
                 hits[now] = True
                 move(queues, _CACHE, term)
-                tenure[term, 1] += 1
-                is_settled = query - tenure[term, 0] >= rules.fetch_after_queries
-                if is_settled and tenure[term, 1] > rules.fetch_after_hits:
-                    due[waiting] = term
+                residency[term, 1] += 1
+                is_settled = query - residency[term, 0] >= rules.fetch_after_queries
+                if is_settled and residency[term, 1] > rules.fetch_after_hits:
+                    to_fetch[waiting] = term
                     waiting += lists.starts[term] < lists.starts[term + 1]
             elif lists.sizes[term] <= rules.capacity:
-                room = _admit(lists, queues, tenure, term, query, room, rules.renews)
+                room = _insert(lists, queues, residency, term, query, room, rules.renews)
             if waiting and (rules.fetches_mid_query or now + 1 == starts[query + 1]):
-                room, fetched = _fetch_ahead(lists, queues, tenure, due[:waiting], query, room, rules)
+                room, fetched = _fetch_ahead(lists, queues, residency, to_fetch[:waiting], query, room, rules)
                 ahead += fetched if query >= first_measured else 0
                 waiting = 0
     return hits, ahead
@@ -114,21 +115,21 @@ def _replay(
 
 @helper
 def _fetch_ahead(
-    lists: _Lists, queues: Queues, tenure: Counts, terms: Keys, query: int, room: int, rules: _QtcaRules
+    lists: _Lists, queues: Queues, residency: Counts, terms: Keys, query: int, room: int, rules: _QtcaRules
 ) -> tuple[int, int]:
     fetched = 0
     for term in terms:
-        for place in range(lists.starts[term], lists.starts[term + 1]):
-            associate = lists.associates[place]
+        for index in range(lists.starts[term], lists.starts[term + 1]):
+            associate = lists.associates[index]
             if not _is_cached(queues, associate) and lists.sizes[associate] <= rules.capacity:
-                room = _admit(lists, queues, tenure, associate, query, room, rules.renews)
+                room = _insert(lists, queues, residency, associate, query, room, rules.renews)
                 fetched += lists.sizes[associate]
     return room, fetched
 
 
 @helper
-def _admit(
-    lists: _Lists, queues: Queues, tenure: Counts, term: int, query: int, room: int, renews: bool
+def _insert(
+    lists: _Lists, queues: Queues, residency: Counts, term: int, query: int, room: int, renews: bool
 ) -> int:
     """Make room for a list, cache it, and return the room that is left."""
     while room < lists.sizes[term]:
@@ -143,7 +144,7 @@ def _admit(
         room += lists.sizes[victim]
     push(queues, _CACHE, term)
     queues[term, _SPARED] = False
-    tenure[term, 0], tenure[term, 1] = query, 0
+    residency[term, 0], residency[term, 1] = query, 0
     return room - lists.sizes[term]
 
 
@@ -154,7 +155,7 @@ def _is_cached(queues: Queues, term: int) -> bool:
 
 @helper
 def _has_cached_associate(lists: _Lists, queues: Queues, term: int) -> bool:
-    place, end = lists.starts[term], lists.starts[term + 1]
-    while place < end and not _is_cached(queues, lists.associates[place]):
-        place += 1
-    return place < end
+    index, end = lists.starts[term], lists.starts[term + 1]
+    while index < end and not _is_cached(queues, lists.associates[index]):
+        index += 1
+    return index < end

@@ -1,4 +1,4 @@
-"""What a list policy is given besides the requests, and what its replay gives."""
+"""The input and the output of a list policy."""
 
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
@@ -19,18 +19,18 @@ class History:
 
     searches: int = 0
     uses: Counts = field(default_factory=lambda: np.zeros(0, np.int64))
-    """The searches that asked for each list. The lists of history take the first ids."""
+    """The number of searches that asked for each list. The lists of history take the first ids."""
     pairs: NDArray[np.void] = field(default_factory=lambda: np.zeros(0, PAIR))
 
 
 ListTrace = Trace[History]
 """A key is a list. Its size is above 0, and its cost is the milliseconds of a read from disk."""
 HISTORY = "history"
-"""In `Policy.needs`, for a policy that reads the `History`."""
+"""A policy that reads the `History` names this in `Policy.needs`."""
 
 
-def only(trace: ListTrace, kept: Flags) -> ListTrace:
-    """The trace of some of the queries, such as those that a result cache misses."""
+def filter_queries(trace: ListTrace, kept: Flags) -> ListTrace:
+    """Return the trace of some of the queries, such as those that a result cache misses."""
     counts, history_end = np.diff(trace.starts), int(np.count_nonzero(kept[: trace.history_end]))
     keys = trace.keys[np.repeat(kept, counts)]
     return replace(trace, keys=keys, starts=starts_of(counts[kept]), history_end=history_end)
@@ -40,11 +40,11 @@ class ListHits(NamedTuple):
     hits: Flags
     """For each request, whether its list was in memory."""
     bytes_ahead: int = 0
-    """Read during the measured queries before anything asked for them."""
+    """The bytes that were fetched during the measured queries before anything asked for them."""
 
 
 def tally(trace: ListTrace, outcome: ListHits) -> dict[str, float]:
-    """The additive counters of the measured queries."""
+    """Return the additive counters of the measured queries."""
     first = trace.starts[trace.history_end]
     starts = trace.starts[trace.history_end :] - first
     requests, missed = trace.keys[first:], ~outcome.hits[first:]

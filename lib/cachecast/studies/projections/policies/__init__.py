@@ -1,6 +1,6 @@
-"""Private. Projection policies. Each is `replay(trace, capacity, **params) -> ProjectionReads`, in bytes.
+"""The projection policies. Each is `replay(trace, capacity, **params) -> ProjectionReads`.
 
-Their grids give `window` and `period` as shares of the log.
+The capacity is in bytes. Their grids give `window` and `period` as shares of the log.
 """
 
 from cachecast.study import PolicyRegistry

@@ -1,7 +1,7 @@
-"""Which projections are worth their writes.
+"""Decide which projections are worth writing.
 
-The copy of the paper has lost its formula. Here a projection is admitted when its pair's count in a
-window, this query included, exceeds `base + weight × size / benefit`.
+The copy of the paper that this follows lacks its formula. Here a projection is admitted when its pair's count
+in a window, this query included, exceeds `base + weight × size / benefit`.
 """
 
 import numpy as np
@@ -12,20 +12,21 @@ from cachecast.studies.projections.policies.trace import Items, ProjectionTrace
 
 
 def admitted(trace: ProjectionTrace, window: int, base: float, weight: float) -> Flags:
-    """Decide for each option. `window` is in searches of the log."""
+    """Tell for each option whether it is admitted. `window` is in searches of the log."""
     count = len(trace.extra.queries.items)
     if not base and not weight:
         return np.ones(count, np.bool_)
+    # The trace keeps the answer for every point of the grid, so it is stored as bits.
     return np.unpackbits(trace.derive(_admitted_bits, window, base, weight), count=count).view(np.bool_)
 
 
 def _admitted_bits(trace: ProjectionTrace, window: int, base: float, weight: float) -> NDArray[np.uint8]:
     counts, options = trace.derive(_recent_options, window), trace.extra.queries.items
-    return np.packbits(_exceed(counts, options, trace.extra.items, float(base), float(weight)))
+    return np.packbits(_exceeds_threshold(counts, options, trace.extra.items, float(base), float(weight)))
 
 
 @kernel
-def _exceed(counts: Keys, options: Keys, items: Items, base: float, weight: float) -> Flags:
+def _exceeds_threshold(counts: Keys, options: Keys, items: Items, base: float, weight: float) -> Flags:
     exceeds = np.empty(len(options), np.bool_)
     for option, item in enumerate(options):
         threshold = base + weight * items.blocks[item] / max(items.benefits[item], 1)

@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from cachecast.config.settings import Settings
 from cachecast.sim import Counts, Keys, Params, declare, grid, helper, kernel, starts_of
 from cachecast.sim.heap import Heap, lowest, new_heap, pop, priority_of, put
-from cachecast.studies.projections.policies.store import ProjectionReads, StoreDriver
+from cachecast.studies.projections.policies.store import ProjectionReads, ProjectionStore
 from cachecast.studies.projections.policies.trace import ProjectionTrace
 from cachecast.studies.projections.settings import ProjectionCache
 
@@ -25,7 +25,7 @@ Blocks = NDArray[np.float64]
 
 
 def select(trace: ProjectionTrace, first: int, end: int, capacity_blocks: int) -> Keys:
-    """The items for the queries from `first` up to `end`, in the order chosen. The older pair wins a tie."""
+    """Choose the items for the queries in `range(first, end)`, best first. The older pair wins a tie."""
     queries, items = trace.extra.queries, trace.extra.items
     options = slice(queries.option_starts[first], queries.option_starts[end])
     counts = np.bincount(queries.items[options], minlength=len(items.blocks))
@@ -41,12 +41,12 @@ def select(trace: ProjectionTrace, first: int, end: int, capacity_blocks: int) -
 
 
 @kernel
-def _group(items: Keys, slots: Counts, places: Counts) -> Counts:
-    """Sort the slots by item, given where each item's go."""
+def _group(items: Keys, slots: Counts, positions: Counts) -> Counts:
+    """Sort the slots by item, given the position at which each item's slots start."""
     grouped = np.empty_like(slots)
     for option, item in enumerate(items):
-        grouped[places[item]] = slots[option]
-        places[item] += 1
+        grouped[positions[item]] = slots[option]
+        positions[item] += 1
     return grouped
 
 
@@ -54,7 +54,7 @@ def _group(items: Keys, slots: Counts, places: Counts) -> Counts:
 def _choose(
     starts: Counts, slots: Counts, costs: Blocks, blocks: Counts, charges: Blocks, heap: Heap, room: int
 ) -> Counts:
-    """`costs` holds what each slot reads, given the choices so far."""
+    """Return the chosen items. `costs` tracks the blocks that each slot reads, given the choices so far."""
     for item in range(len(blocks)):
         saving = _saving(slots, starts[item], starts[item + 1], costs, charges[item])
         put(heap, int(np.int32(item)), -saving / blocks[item], item)
@@ -70,23 +70,23 @@ def _choose(
             chosen[count] = pop(heap)
             count += 1
             room -= blocks[item]
-            for place in range(starts[item], starts[item + 1]):
-                costs[slots[place]] = min(costs[slots[place]], charges[item])
+            for index in range(starts[item], starts[item + 1]):
+                costs[slots[index]] = min(costs[slots[index]], charges[item])
     return chosen[:count]
 
 
 @helper
 def _saving(slots: Counts, start: int, end: int, costs: Blocks, charge: float) -> float:
     saving = 0.0
-    for place in range(start, end):
-        saving += max(0.0, costs[slots[place]] - charge)
+    for index in range(start, end):
+        saving += max(0.0, costs[slots[index]] - charge)
     return saving
 
 
 def selections(
     trace: ProjectionTrace, blocks: int, window: int, period: int, origin: int
 ) -> Iterator[tuple[tuple[int, int], Keys]]:
-    """The queries of each period, and greedy's choice for them."""
+    """Yield the range of queries of each period, and greedy's choice for them."""
     begins = trace.seq - (trace.seq - origin) % period
     firsts = np.flatnonzero(np.diff(begins, prepend=begins[:1] - 1)).tolist()
     for first, end in pairwise([*firsts, len(begins)]):
@@ -94,13 +94,12 @@ def selections(
         yield (first, end), trace.derive(select, oldest, first, blocks)
 
 
-def greedy_grid(settings: Settings) -> list[Params]:
-    return grid(
-        window=settings[ProjectionCache].window_shares, period=[settings[ProjectionCache].period_share]
-    )
+def _grid(settings: Settings) -> list[Params]:
+    cache = settings[ProjectionCache]
+    return grid(window=cache.window_shares, period=[cache.period_share])
 
 
-_greedy = partial(declare, kind="static", grid_from=greedy_grid)
+_greedy = partial(declare, kind="static", grid_from=_grid)
 
 
 @_greedy("greedy_preloaded", "holds what saved most of late, made in bulk", fixed={"preloads": True})
@@ -108,8 +107,9 @@ _greedy = partial(declare, kind="static", grid_from=greedy_grid)
 def replay(
     trace: ProjectionTrace, capacity: int, window: int, period: int, origin: int, preloads: bool = False
 ) -> ProjectionReads:
-    """Cache only greedy's choice: made in bulk at once, or each item when a query next has its pair."""
-    store = StoreDriver(trace, capacity)
+    """Cache only greedy's choice, and keep an item that it chooses again. New items are made in bulk if it
+    `preloads`, and otherwise when a query next has their pair."""
+    store = ProjectionStore(trace, capacity)
     nothing = np.zeros(len(trace.extra.queries.items), np.bool_)
     for span, chosen in selections(trace, store.blocks, window, period, origin):
         store.protect(chosen, drops_others=True)

@@ -7,14 +7,14 @@ from cachecast.sim import Params, declare, grid
 from cachecast.studies.projections.policies.admission import admitted
 from cachecast.studies.projections.policies.greedy import selections
 from cachecast.studies.projections.policies.landlord import admission_grid
-from cachecast.studies.projections.policies.store import ProjectionReads, StoreDriver
+from cachecast.studies.projections.policies.store import ProjectionReads, ProjectionStore
 from cachecast.studies.projections.policies.trace import ProjectionTrace
 from cachecast.studies.projections.settings import ProjectionCache
 
 
 def _grid(settings: Settings) -> list[Params]:
-    store = settings[ProjectionCache]
-    return admission_grid(settings, grid(period=[store.period_share], greedy_share=store.greedy_shares))
+    cache = settings[ProjectionCache]
+    return admission_grid(settings, grid(period=[cache.period_share], greedy_share=cache.greedy_shares))
 
 
 @declare("hybrid", "protects greedy's choice beside landlord_admission", "static-dynamic", grid_from=_grid)
@@ -30,7 +30,7 @@ def replay(
     base: float = 0,
     weight: float = 0,
 ) -> ProjectionReads:
-    store = StoreDriver(trace, capacity, alpha, later_alpha)
+    store = ProjectionStore(trace, capacity, alpha, later_alpha)
     wanted = admitted(trace, window, base, weight)
     for span, chosen in selections(trace, int(store.blocks * greedy_share), window, period, origin):
         store.protect(chosen, drops_others=False)

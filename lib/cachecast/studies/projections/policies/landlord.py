@@ -6,7 +6,7 @@ from cachecast.config.settings import Settings
 from cachecast.sim import Params, cross, declare, grid
 from cachecast.sim.policy import renewal_grid
 from cachecast.studies.projections.policies.admission import admitted
-from cachecast.studies.projections.policies.store import ProjectionReads, StoreDriver
+from cachecast.studies.projections.policies.store import ProjectionReads, ProjectionStore
 from cachecast.studies.projections.policies.trace import ProjectionTrace
 from cachecast.studies.projections.settings import ProjectionCache
 
@@ -45,6 +45,6 @@ def replay(
     base: float = 0,
     weight: float = 0,
 ) -> ProjectionReads:
-    store = StoreDriver(trace, capacity, alpha, later_alpha)
+    store = ProjectionStore(trace, capacity, alpha, later_alpha)
     store.serve((0, len(trace.seq)), admitted(trace, window, base, weight))
     return store.outcome

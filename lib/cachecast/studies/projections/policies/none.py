@@ -1,4 +1,4 @@
-"""No projection cache: the baseline."""
+"""The baseline, which has no projection cache."""
 
 from cachecast.sim import declare
 from cachecast.studies.projections.policies.store import ProjectionReads, full_lists

@@ -23,7 +23,7 @@ class ItemFormat:
     posting_bytes: int
     block_bytes: int
     stores_intersections: bool = False
-    """One item for both terms of a pair, in place of a projection for each."""
+    """Whether one item serves both terms of a pair, in place of a projection for each."""
     document_id_bytes: int = 0
     """The part of a posting that an intersection stores only once."""
     needs_full_lists: bool = True
@@ -34,11 +34,11 @@ class Queries(NamedTuple):
     starts: Counts
     """The first slot of each query, and the end of the last."""
     lists: Keys
-    """For each slot."""
+    """The full list of each slot."""
     option_starts: Counts
     """The first option of each query, and the end of the last."""
     items: Keys
-    """For each option. The two options of an intersection are adjacent."""
+    """The item of each option. The two options of an intersection are adjacent."""
     slots: Keys
     partners: Keys
     """The slot of the pair's other term."""
@@ -49,9 +49,9 @@ class Items(NamedTuple):
     sizes: Counts
     blocks: Counts
     benefits: Counts
-    """The blocks saved by reading it in place of full lists."""
+    """The blocks that are saved by reading the item in place of full lists."""
     sides: Counts
-    """How many of its two terms it can stand in for."""
+    """How many of its two terms the item can stand in for."""
 
 
 class Projections(NamedTuple):
@@ -78,13 +78,13 @@ def build_trace(
     slots = pair_slots(starts, pair_starts).astype(np.int32)
     terms = lists[slots]
     keys = np.minimum(*terms.T).astype(np.int64) * len(lengths) + np.maximum(*terms.T)
-    # Numbered by arrival: most pairs occur once, so a replay walks through memory and does not jump.
+    # Pairs are numbered by arrival. Most occur once, so a replay then reads memory in order.
     pairs, distinct = pd.factorize(keys)
     del keys
     shared = np.zeros(len(distinct), np.int64)
     shared[pairs] = intersections
 
-    items = _describe(lengths, np.stack(np.divmod(distinct, len(lengths)), axis=1), shared, item_format)
+    items = _build_items(lengths, np.stack(np.divmod(distinct, len(lengths)), axis=1), shared, item_format)
     del distinct, shared
     if item_format.stores_intersections:
         options = len(lengths) + np.repeat(pairs, 2)
@@ -107,14 +107,14 @@ def build_trace(
 
 
 def pair_slots(starts: Counts, pair_starts: Counts) -> Counts:
-    """The two slots of each pair of each query."""
+    """Return the two slots of each pair of each query."""
     counts = np.diff(pair_starts)
-    places = np.arange(pair_starts[-1]) - np.repeat(pair_starts[:-1], counts)
+    positions = np.arange(pair_starts[-1]) - np.repeat(pair_starts[:-1], counts)
     later, earlier = np.tril_indices(int(np.sqrt(2 * counts.max(initial=0))) + 1, -1)
-    return np.repeat(starts[:-1], counts)[:, None] + np.stack([earlier, later], axis=1)[places]
+    return np.repeat(starts[:-1], counts)[:, None] + np.stack([earlier, later], axis=1)[positions]
 
 
-def _describe(lengths: Counts, pair_terms: Counts, shared: Counts, item_format: ItemFormat) -> Items:
+def _build_items(lengths: Counts, pair_terms: Counts, shared: Counts, item_format: ItemFormat) -> Items:
     list_sizes = lengths * item_format.posting_bytes
     list_blocks = blocks_of(list_sizes, item_format.block_bytes)
     replaced: NDArray[np.int64] = list_blocks[pair_terms]
