@@ -2,7 +2,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from cachecast.features.recurrence import RECURRENCE_COLUMNS, Recurrence
+from cachecast.features.recurrence import RECURRENCE_COLUMNS, RECURRENCE_STATE, sweep_recurrence
 
 searches = st.lists(st.tuples(st.integers(0, 2), st.sampled_from([0, 1, 900, 1800, 1801])), max_size=90)
 
@@ -34,8 +34,10 @@ def test_every_column_equals_brute_force_wherever_the_batch_is_cut(log, cut):
     seconds = np.cumsum([pause for _, pause in log]).astype(np.float64)
     seq = np.arange(len(log)) * 37
     order = np.argsort(keys, kind="stable")
-    sweeper = Recurrence()
-    rows = [sweeper.sweep(keys[part], seq[part], seconds[part]) for part in (order[:cut], order[cut:])]
+    state = np.zeros(1, RECURRENCE_STATE)
+    rows = [
+        sweep_recurrence(state, keys[part], seq[part], seconds[part]) for part in (order[:cut], order[cut:])
+    ]
     expected = [
         described([(seq[j], seconds[j]) for j in range(i) if keys[j] == keys[i]], seq[i], seconds[i])
         for i in order

@@ -10,7 +10,7 @@ texts = st.text("aZ9 _.\t\x00é\u0301北京\u00a0İ") | st.text()
 
 @given(st.lists(texts, max_size=8), st.integers(0, 2))
 def test_a_batch_gives_the_terms_that_the_tokenizer_gives(batch, start):
-    terms = Words.as_terms(pa.array(batch, pa.string())[start:])
+    terms = Words.tokenize(pa.array(batch, pa.string())[start:])
     expected = [(row, term) for row, text in enumerate(batch[start:]) for term in split_terms(text)]
     assert list(zip(terms.rows, terms.words.to_pylist(), strict=True)) == expected
     assert terms.map(lambda distinct: list(map(len, distinct))).tolist() == [

@@ -1,1 +1,1 @@
-"""Private. What was known about each search when it arrived, and the labels that models learn."""
+"""The features that were known when each search arrived, and the labels that models learn."""

@@ -7,7 +7,7 @@ from pyspark.sql import functions as F
 
 from cachecast.features.key_history import with_key_history
 from cachecast.features.labels import censor
-from cachecast.features.search import describe_searches
+from cachecast.features.search import search_features
 from cachecast.features.tables import ALIASES, FEATURES
 from cachecast.features.term_history import term_features
 from cachecast_live.spelling import Speller
@@ -15,7 +15,7 @@ from cachecast_live.spelling import Speller
 
 @dataclass(frozen=True)
 class Recipe:
-    """All that the table depends on, besides its two inputs."""
+    """Everything that the table depends on, besides its two input tables."""
 
     timezone: str
     stemmer: str | None
@@ -25,7 +25,7 @@ class Recipe:
 
 def build_features(events: DataFrame, list_lengths: DataFrame, recipe: Recipe) -> DataFrame:
     """Return a row for each search. `list_lengths` may have null lengths, but must have every term."""
-    searches = with_key_history(describe_searches(events, recipe.timezone, recipe.speller))
+    searches = with_key_history(search_features(events, recipe.timezone, recipe.speller))
     features = searches.join(term_features(events, list_lengths, recipe.stemmer), "seq", "left")
     labelled = censor(features, recipe.test_start)
     return labelled.select(

@@ -1,13 +1,13 @@
-"""Labels, as they could be known at some point of the log."""
+"""Cut the labels back to what could be known at some point of the log."""
 
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-LABELLED_BY = ("seq", "iat_next", "iat_next_seconds", "query_freq")
+LABEL_INPUTS = ("seq", "iat_next", "iat_next_seconds", "query_freq")
 
 
 def censor(features: DataFrame, end_seq: int) -> DataFrame:
-    """Set the labels to what the searches before `end_seq` show, from the columns of `LABELLED_BY`.
+    """Set the labels to what the searches before `end_seq` show, from the columns of `LABEL_INPUTS`.
 
     The `features` table is cut where the test phase starts. It can be cut again at any earlier point.
     """

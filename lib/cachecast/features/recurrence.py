@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from cachecast_live.compiled import kernel, step
 
-VISIT_PAUSE_SECONDS = 1800.0
+_VISIT_PAUSE_SECONDS = 1800.0
 _SEARCH_LAGS = (1, 2, 3, 4, 8, 16)
 _VISIT_LAGS = (1, 2, 4)
 _HALF_LIFE_POWERS = (8, 11, 14, 17, 20, 23)
@@ -35,7 +35,7 @@ _FIRST_COUNTER = _FIRST_VISIT_GAP + len(_VISIT_LAGS)
 _FIRST_SCALAR = _FIRST_COUNTER + 2 * len(_HALF_LIVES)
 _WIDTH = len(RECURRENCE_COLUMNS)
 
-_STATE = np.dtype(
+RECURRENCE_STATE = np.dtype(
     [
         ("key", np.int64),
         ("searches", np.int64),
@@ -52,53 +52,42 @@ _STATE = np.dtype(
 )
 
 
-class Recurrence:
-    """Sweeps searches sorted by (key, seq). One query's searches may span any number of calls."""
-
-    def __init__(self) -> None:
-        self._state = np.zeros(1, _STATE)
-
-    def sweep(
-        self, keys: NDArray[np.int64], seq: NDArray[np.int64], seconds: NDArray[np.float64]
-    ) -> NDArray[np.float32]:
-        """Return one row per search and one column per `RECURRENCE_COLUMNS`; NaN where there is no gap."""
-        return _sweep(self._state, keys, seq, seconds)
-
-
 @kernel
-def _sweep(
+def sweep_recurrence(
     states: np.ndarray, keys: NDArray[np.int64], seq: NDArray[np.int64], seconds: NDArray[np.float64]
 ) -> NDArray[np.float32]:
+    """Return a row of `RECURRENCE_COLUMNS` for each search, with NaN where there is no gap.
+
+    The searches are sorted by key and `seq`. `states` is one `RECURRENCE_STATE` that starts as zeros, so that
+    a query's searches may span any number of calls.
+    """
     state = states[0]
     rows = np.full((len(keys), _WIDTH), np.nan, np.float32)
     for i in range(len(keys)):
         if state["searches"] == 0 or keys[i] != state["key"]:
-            _start_query(state, keys[i], seq[i])
+            _reset(state, keys[i], seq[i])
         else:
-            _let_time_pass(state, seq[i], seconds[i])
-        _describe(state, seq[i], seconds[i], rows[i])
+            _decay(state, seq[i], seconds[i])
+        _write_features(state, seq[i], seconds[i], rows[i])
         _record(state, seq[i], seconds[i])
     return rows
 
 
 @step
-def _start_query(state: np.void, key: int, seq: int) -> None:
-    state["key"] = key
-    state["first_seq"] = seq
-    state["searches"] = 0
-    state["visits"] = 0
-    state["visit_length"] = 0
+def _reset(state: np.void, key: int, seq: int) -> None:
+    state["key"], state["first_seq"] = key, seq
+    state["searches"] = state["visits"] = state["visit_length"] = 0
     state["decayed_searches"][:] = 0.0
     state["decayed_visits"][:] = 0.0
 
 
 @step
-def _let_time_pass(state: np.void, seq: int, seconds: float) -> None:
+def _decay(state: np.void, seq: int, seconds: float) -> None:
     for index in range(len(_HALF_LIVES)):
         kept = np.exp2((state["last_seq"] - seq) / _HALF_LIVES[index])
         state["decayed_searches"][index] *= kept
         state["decayed_visits"][index] *= kept
-    if seconds - state["last_seconds"] > VISIT_PAUSE_SECONDS:
+    if seconds - state["last_seconds"] > _VISIT_PAUSE_SECONDS:
         ends = state["recent_visit_ends"]
         ends[state["visits"] % len(ends)] = state["last_seq"]
         state["visits"] += 1
@@ -106,7 +95,7 @@ def _let_time_pass(state: np.void, seq: int, seconds: float) -> None:
 
 
 @step
-def _describe(state: np.void, seq: int, seconds: float, row: NDArray[np.float32]) -> None:
+def _write_features(state: np.void, seq: int, seconds: float, row: NDArray[np.float32]) -> None:
     """`state["visits"]` counts finished visits; the decayed visits include one that is under way."""
     searches, ends = state["recent_searches"], state["recent_visit_ends"]
     for index, lag in enumerate(_SEARCH_LAGS):

@@ -25,8 +25,11 @@ SEARCH_FEATURES = FEATURES.only(
 _BARE_DOMAIN = r"(^|[^\pL\pN])(com|net|org|edu|gov)($|[^\pL\pN])"
 
 
-def describe_searches(events: DataFrame, timezone: str, speller: Speller) -> DataFrame:
-    """Return the `SEARCH_FEATURES`, and the logins and clicks that the history of a key counts."""
+def search_features(events: DataFrame, timezone: str, speller: Speller) -> DataFrame:
+    """Return the `SEARCH_FEATURES`, and the logins and clicks that the history of a key counts.
+
+    The search's own result count is a fair feature, because it arrives with the page that a cache may keep.
+    """
     ranks = F.col("clicked_ranks")
     ranks_are_known = (F.size(ranks) > 0) | (F.coalesce("clicks", F.lit(0)) == 0)
     searches = events.select(
@@ -38,15 +41,15 @@ def describe_searches(events: DataFrame, timezone: str, speller: Speller) -> Dat
         F.when(ranks_are_known, F.array_position(ranks, 1) > 0).alias("clicked_top"),
     )
     columns = f"{SEARCH_FEATURES}, logged_in tinyint, clicks int, clicked_top tinyint"
-    return map_batches(searches, lambda rows: _describe_text(rows, speller), columns)
+    return map_batches(searches, lambda rows: _text_features(rows, speller), columns)
 
 
-def _describe_text(searches: pa.Table, speller: Speller) -> pa.Table:
-    terms = Words.as_terms(searches["query"].combine_chunks())
+def _text_features(searches: pa.Table, speller: Speller) -> pa.Table:
+    terms = Words.tokenize(searches["query"].combine_chunks())
     term_count, characters = terms.total(), terms.total(pc.utf8_length(terms.words))
     # Normalising and correcting a query erase its dots and its mistakes.
     typed = pc.utf8_lower(searches["typed_query"].combine_chunks())
-    words = Words.at_spaces(typed)
+    words = Words.split_whitespace(typed)
     return with_columns(
         searches,
         query_length=pc.utf8_length(searches["query"]),

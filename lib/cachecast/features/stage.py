@@ -33,9 +33,8 @@ def run(context: Context) -> Summary:
         lengths = lengths.withColumn("length", F.lit(None).cast("bigint"))
         causes |= dict.fromkeys(_INDEX_FEATURES, "list lengths are modelled")
 
-    recipe = Recipe(
-        settings[Logs].timezone, settings[Index].stemmer, load_speller(settings[Spelling]), phases.test
-    )
+    speller = load_speller(settings[Spelling])
+    recipe = Recipe(settings[Logs].timezone, settings[Index].stemmer, speller, phases.test)
     context.tables.replace(FEATURES, build_features(events, lengths, recipe))
 
     causes |= {alias: causes[name] for alias, name in ALIASES.items() if name in causes}

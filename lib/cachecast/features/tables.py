@@ -55,11 +55,11 @@ RESULT_CACHE_FEATURES = tuple(_RESULT_CACHE_TYPES)
 PREFETCH_FEATURES = ("term_count", "avg_term_length", "query_freq", *_PREFETCH_ONLY_TYPES, *ALIASES)
 """Table 1 of Jonassen, Cambazoglu and Silvestri (2012)."""
 
-FEATURE_TYPES = _RESULT_CACHE_TYPES | _PREFETCH_ONLY_TYPES | dict.fromkeys(RECURRENCE_COLUMNS, "float")
-MODEL_FEATURES = tuple(FEATURE_TYPES)
+_FEATURE_TYPES = _RESULT_CACHE_TYPES | _PREFETCH_ONLY_TYPES | dict.fromkeys(RECURRENCE_COLUMNS, "float")
+MODEL_FEATURES = tuple(_FEATURE_TYPES)
 """Every feature, under one name each."""
 
-_TYPES = FEATURE_TYPES | {alias: FEATURE_TYPES[name] for alias, name in ALIASES.items()}
+_TYPES = _FEATURE_TYPES | {alias: _FEATURE_TYPES[name] for alias, name in ALIASES.items()}
 FEATURES = log_table(
     "features",
     "Search",

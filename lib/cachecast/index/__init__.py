@@ -1,1 +1,1 @@
-"""Private. Terms, documents and the lengths of posting lists."""
+"""Terms, documents and the lengths of posting lists."""

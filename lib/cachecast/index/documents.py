@@ -22,15 +22,15 @@ _FORMATS = "Give Parquet, Delta, or JSON Lines with one whole document on each l
 
 
 def read_documents(spark: SparkSession, index: Index) -> DataFrame:
-    """One row for each document: `url` (null where there is none) and `text`."""
+    """Return a row for each document, with its `text` and its `url` or null."""
     assert index.documents is not None
     paths = sources.find_paths(index.documents, _SETTING)
     if sources.is_table(paths):
         table = sources.read_table(spark, paths, _SETTING)
     else:
         table = _read_json_lines(spark, paths, index)
-    text = _choose(table.columns, index.text_column, _TEXT_NAMES, "index.text_column")
-    url = _choose(table.columns, index.url_column, _URL_NAMES, "index.url_column")
+    text = _find_column(table.columns, index.text_column, _TEXT_NAMES, "index.text_column")
+    url = _find_column(table.columns, index.url_column, _URL_NAMES, "index.url_column")
     if text is None:
         raise InputError(
             f"{index.documents} ({_SETTING}) has no column of text. "
@@ -40,7 +40,7 @@ def read_documents(spark: SparkSession, index: Index) -> DataFrame:
     return table.select(urls.cast("string").alias("url"), _as_text(table, text).alias("text"))
 
 
-def _choose(columns: Sequence[str], given: str | None, usual: Sequence[str], setting: str) -> str | None:
+def _find_column(columns: Sequence[str], given: str | None, usual: Sequence[str], setting: str) -> str | None:
     by_folded_name = {name.strip().lower(): name for name in columns}
     if given is None:
         return next((by_folded_name[name] for name in usual if name in by_folded_name), None)
@@ -61,7 +61,8 @@ def _as_text(table: DataFrame, name: str) -> Column:
 
 
 def _read_json_lines(spark: SparkSession, paths: Sequence[str], index: Index) -> DataFrame:
-    """Every field as text. One bad line stops the run, as skipping it would shorten lists unseen."""
+    """Read as text the fields that the first lines have. One bad line stops the run, because skipping it
+    would silently shorten lists."""
     lines = spark.read.text([files.spark_pattern(path) for path in paths])
     lines = lines.where(F.col("value").rlike(r"\S"))
     _check_lines(lines)
@@ -77,7 +78,7 @@ def _read_json_lines(spark: SparkSession, paths: Sequence[str], index: Index) ->
 
 
 def _field(name: str, sample: Sequence[dict[str, object]]) -> Column:
-    """Solr exports a text field as a list of strings."""
+    """Return a field as text. Solr exports a text field as a list of strings, which is joined."""
     value = F.col("fields")[name]
     if any(isinstance(document.get(name), list) for document in sample):
         return F.coalesce(F.array_join(F.from_json(value, "array<string>"), " "), value)

@@ -1,4 +1,4 @@
-"""The terms of each query, with the lengths of their lists."""
+"""Find the terms of each query, and the lengths of their lists."""
 
 import numpy as np
 import pyarrow as pa
@@ -7,7 +7,7 @@ from pandas import unique
 
 from cachecast.execution.arrow import Numbers, with_columns
 from cachecast.execution.runtime import Frame, Runtime
-from cachecast.index.terms import stem_all
+from cachecast.index.terms import cached_stemmer
 from cachecast.index.words import Words
 
 
@@ -17,30 +17,23 @@ def term_uses(runtime: Runtime, events: Frame, stemmer: str | None) -> Frame:
 
     def exploded(queries: pa.Table) -> pa.Table:
         terms, rows = distinct_terms(queries["query"].combine_chunks(), stemmer)
-        return with_columns(
-            queries.take(rows), term=terms, position=np.arange(len(rows)) - np.searchsorted(rows, rows)
-        )
+        position = np.arange(len(rows)) - np.searchsorted(rows, rows)
+        return with_columns(queries.take(rows), term=terms, position=position)
 
-    queries = runtime.sql(
-        "SELECT query, min(seq) AS first_seq, count(*) AS searches FROM {events} GROUP BY query",
-        events=events,
-    )
+    counts = "SELECT query, min(seq) AS first_seq, count(*) AS searches FROM {events} GROUP BY query"
     columns = "query string, first_seq bigint, searches bigint, term string, position int"
-    return runtime.map_batches(queries, exploded, columns)
+    return runtime.map_batches(runtime.sql(counts, events=events), exploded, columns)
 
 
 def with_lengths(runtime: Runtime, uses: Frame, list_lengths: Frame, *columns: str) -> Frame:
     """Return each `query` that has terms, with a list for each of the `columns`, named in the plural."""
     lists = ", ".join(f"{runtime.ordered_list(name, 'position')} AS {name}s" for name in columns)
-    return runtime.sql(
-        f"SELECT query, {lists} FROM {{uses}} JOIN {{lengths}} USING (term) GROUP BY query",
-        uses=uses,
-        lengths=list_lengths,
-    )
+    query = f"SELECT query, {lists} FROM {{uses}} JOIN {{lengths}} USING (term) GROUP BY query"
+    return runtime.sql(query, uses=uses, lengths=list_lengths)
 
 
 def distinct_terms(texts: pa.Array, stemmer: str | None) -> tuple[pa.Array, Numbers]:
-    """Like `stems_of`, but a term that a text repeats comes only once."""
+    """Like `stems_of`, but return a term only once for each text."""
     terms, rows = stems_of(texts, stemmer)
     uses = unique(rows << 32 | terms.indices.to_numpy())
     return pc.take(terms.dictionary, uses & 0xFFFFFFFF), uses >> 32
@@ -48,9 +41,9 @@ def distinct_terms(texts: pa.Array, stemmer: str | None) -> tuple[pa.Array, Numb
 
 def stems_of(texts: pa.Array, stemmer: str | None) -> tuple[pa.DictionaryArray, Numbers]:
     """Return the terms of all the texts, end to end, and the number of the text that each is in."""
-    words = Words.as_terms(texts)
+    words = Words.tokenize(texts)
     terms = words.words.dictionary_encode()
     if stemmer:
-        stems = pa.array(stem_all(terms.dictionary.to_pylist(), stemmer), pa.string()).dictionary_encode()
-        terms = stems.take(terms.indices)
+        stems = pa.array(list(map(cached_stemmer(stemmer), terms.dictionary.to_pylist())), pa.string())
+        terms = stems.dictionary_encode().take(terms.indices)
     return terms, words.rows

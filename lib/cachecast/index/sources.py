@@ -1,4 +1,4 @@
-"""What the readers of documents, term counts and topics share."""
+"""File reading that the readers of documents, term counts and topics share."""
 
 import gzip
 import io
@@ -14,12 +14,12 @@ from pyspark.errors import PySparkException
 from pyspark.sql import DataFrame, SparkSession
 
 from cachecast.errors import InputError
+from cachecast.ingest.readers.encodings import unicode_encoding
 from cachecast.ingest.readers.sniffing import Head
 from cachecast.ingest.readers.streams import Lines
 from cachecast.storage import files
 from cachecast.storage.schema import arrow_schema
 
-_PARQUET_MARK = b"PAR1"
 _HEAD_LINES = 50
 
 
@@ -31,8 +31,11 @@ def find_paths(location: str, setting: str) -> list[str]:
 
 
 def is_table(paths: Sequence[str]) -> bool:
-    """Whether these are a Delta table or Parquet files, by their content."""
-    return files.is_delta(paths[0]) or _is_parquet(paths[0])
+    """Tell by their content whether these are a Delta table or Parquet files."""
+    if files.is_delta(paths[0]):
+        return True
+    with files.open_binary(paths[0]) as stream:
+        return stream.read(4) == b"PAR1"
 
 
 def read_table(spark: SparkSession, paths: Sequence[str], setting: str) -> DataFrame:
@@ -59,8 +62,8 @@ def read_text(
     schema, firsts, seconds = arrow_schema(columns), [], []
     try:
         with files.open_binary(path) as stream:
-            lines = ((number, line.rstrip("\n\x1a")) for number, line in enumerate(_decode(stream), 1))
-            filled = ((number, line) for number, line in lines if line.strip('\t,;| "'))
+            lines = (line.rstrip("\n\x1a").removeprefix("\ufeff") for line in _open_text(stream))
+            filled = ((number, line) for number, line in enumerate(lines, 1) if line.strip('\t,;| "'))
             head = list(islice(filled, _HEAD_LINES))
             for first, second in parse(head, chain(head, filled), path):
                 firsts.append(first)
@@ -73,27 +76,19 @@ def read_text(
 
 
 def places_of(names: Sequence[str], *usual: Sequence[str]) -> list[int] | None:
-    """Where each column stands, given its usual names, if all are there."""
+    """Return the index of each column, given its usual names, or None if one is missing."""
     folded = [re.sub(r"[\W_]", "", name.lower()) for name in names]
     found = [[folded.index(name) for name in candidates if name in folded] for candidates in usual]
     return [places[0] for places in found] if all(found) else None
 
 
-def _decode(stream: BinaryIO) -> io.TextIOWrapper:
-    """Read UTF-8 or UTF-16, gzipped or not. Reading raises `UnicodeError` on anything else."""
+def _open_text(stream: BinaryIO) -> io.TextIOWrapper:
+    """Open UTF-8 or UTF-16, gzipped or not. Reading raises `UnicodeError` on any other encoding.
+
+    The logs' `open_content` is not used, because it would refuse a large table without times as a bomb.
+    """
     start = stream.read(2)
     stream.seek(0)
     if start == b"\x1f\x8b":
-        return _decode(cast(BinaryIO, gzip.GzipFile(fileobj=stream)))
-    if start in (b"\xff\xfe", b"\xfe\xff"):
-        encoding = "utf-16"
-    elif b"\0" in start:
-        encoding = "utf-16-be" if start[0] == 0 else "utf-16-le"
-    else:
-        encoding = "utf-8-sig"
-    return io.TextIOWrapper(stream, encoding)
-
-
-def _is_parquet(path: str) -> bool:
-    with files.open_binary(path) as stream:
-        return stream.read(len(_PARQUET_MARK)) == _PARQUET_MARK
+        return _open_text(cast(BinaryIO, gzip.GzipFile(fileobj=stream)))
+    return io.TextIOWrapper(stream, unicode_encoding(start) or "utf-8")

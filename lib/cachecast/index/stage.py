@@ -5,7 +5,7 @@ from functools import partial
 
 from cachecast.context import Context, Summary
 from cachecast.execution.runtime import Frame
-from cachecast.index.lengths import LISTS, Totals, Vocabulary, count_documents
+from cachecast.index.lengths import LISTS, IndexStats, count_documents
 from cachecast.index.queries import term_uses, with_lengths
 from cachecast.index.settings import Index
 from cachecast.index.tables import LIST_LENGTHS, QUERY_TERMS
@@ -13,7 +13,7 @@ from cachecast.index.terms import stop_words
 from cachecast.ingest.tables import EVENTS
 from cachecast.storage.schema import arrow_schema
 
-_FEW_FOUND = 0.75
+_MIN_FOUND_SHARE = 0.75
 _EXAMPLES = 5
 _TOTALS = """
     SELECT count(*) AS lists, coalesce(sum(length), 0) AS postings, min(nullif(length, 0)) AS shortest,
@@ -24,14 +24,14 @@ _TOTALS = """
 
 def run(context: Context) -> Summary:
     tables = context.tables
-    vocabulary, uses, list_lengths = _find_lengths(context)
+    stats, uses, list_lengths = _find_lengths(context)
     tables.replace(LIST_LENGTHS, list_lengths)
     list_lengths = tables.read(LIST_LENGTHS)
     found = with_lengths(context.runtime, uses, list_lengths, "term", "length")
     queries = tables.read(EVENTS, ["query"]).distinct().join(found, "query", "left")
     lists = (f"coalesce({name}, array()) AS {name}" for name in ("terms", "lengths"))
     tables.replace(QUERY_TERMS, queries.selectExpr("query", *lists))
-    summary = _describe(vocabulary, list_lengths)
+    summary = _summary(stats, list_lengths)
     context.notes.extend(_notes(summary, context.settings[Index]))
     return summary
 
@@ -45,13 +45,13 @@ def query_lengths(context: Context) -> Frame:
     return with_lengths(context.runtime, uses, list_lengths, "length")
 
 
-def _find_lengths(context: Context) -> tuple[Vocabulary, Frame, Frame]:
+def _find_lengths(context: Context) -> tuple[IndexStats, Frame, Frame]:
     """Return the index, the `term_uses` of the log, and the rows of `list_lengths`."""
     runtime, index = context.runtime, context.settings[Index]
     source, lists, documents = _index_lists(context)
     uses = runtime.cache(term_uses(runtime, context.tables.read(EVENTS, ["seq", "query"]), index.stemmer))
     # Modelled lengths decide hits in validation and in the test phase, so they may see neither.
-    asked = runtime.sql(
+    terms = runtime.sql(
         f"""SELECT * FROM (
                 SELECT term, sum(searches) AS searches,
                     count_if(first_seq < {context.phases.validation}) AS queries
@@ -60,24 +60,22 @@ def _find_lengths(context: Context) -> tuple[Vocabulary, Frame, Frame]:
         uses=uses,
         lists=runtime.cache(lists),
     )
-    totals = Totals(**runtime.rows(_TOTALS, lists=lists)[0], documents=documents)
-    history = runtime.rows("SELECT sum(queries) AS uses FROM {asked}", asked=runtime.cache(asked))
-    vocabulary = Vocabulary(source, index, totals, history[0]["uses"] or 0)
-    return vocabulary, uses, runtime.map_batches(asked, vocabulary.list_lengths, LIST_LENGTHS.columns)
+    totals = runtime.rows(_TOTALS, lists=lists)[0]
+    history = runtime.rows("SELECT sum(queries) AS uses FROM {terms}", terms=runtime.cache(terms))
+    stats = IndexStats(source, index, documents, **totals, uses=history[0]["uses"] or 0)
+    return stats, uses, runtime.map_batches(terms, stats.list_lengths, LIST_LENGTHS.columns)
 
 
 def _index_lists(context: Context) -> tuple[str, Frame, int]:
-    """Return the source of the lengths, its `LISTS`, and the number of documents if they are counted."""
+    """Return the source of the lengths, its `LISTS`, and the number of documents if they are counted. A term
+    that `index.term_df` repeats keeps its largest count."""
     index, runtime = context.settings[Index], context.runtime
     if index.term_df is not None:
         from cachecast.index.term_df import read_term_df
 
         counts = read_term_df(runtime, index.term_df)
-        return (
-            "term_df",
-            runtime.sql("SELECT term, max(length) AS length FROM {rows} GROUP BY term", rows=counts),
-            0,
-        )
+        longest = "SELECT term, max(length) AS length FROM {rows} GROUP BY term"
+        return "term_df", runtime.sql(longest, rows=counts), 0
     if index.documents is not None:
         runtime.require_spark("only Spark reads index.documents")
         from cachecast.index.documents import read_documents
@@ -88,9 +86,9 @@ def _index_lists(context: Context) -> tuple[str, Frame, int]:
     return "modelled", runtime.from_arrow(arrow_schema(LISTS).empty_table()), 0
 
 
-def _describe(vocabulary: Vocabulary, list_lengths: Frame) -> Summary:
-    summary: Summary = {"source": vocabulary.source, "document_count": vocabulary.document_count}
-    if vocabulary.source == "modelled":
+def _summary(stats: IndexStats, list_lengths: Frame) -> Summary:
+    summary: Summary = {"source": stats.source, "document_count": stats.document_count}
+    if stats.source == "modelled":
         lists, postings = list_lengths.where("is_found").selectExpr("count(*)", "sum(length)").first()
         return summary | {
             "lists": lists,
@@ -98,19 +96,19 @@ def _describe(vocabulary: Vocabulary, list_lengths: Frame) -> Summary:
             "found_share": None,
             "commonest_absent": [],
         }
-    content = list_lengths.where(~list_lengths["term"].isin([*stop_words(vocabulary.index.stemmer)]))
+    content = list_lengths.where(~list_lengths["term"].isin([*stop_words(stats.index.stemmer)]))
     searched, found = content.selectExpr("sum(searches)", "sum(if(is_found, searches, 0))").first()
     absent = content.where("NOT is_found").select("term", "searches")
     return summary | {
-        "lists": vocabulary.totals.lists,
-        "postings": vocabulary.totals.postings,
+        "lists": stats.lists,
+        "postings": stats.postings,
         "found_share": found / searched if searched else None,
         "commonest_absent": [*map(list, absent.orderBy(absent["searches"].desc(), "term").take(_EXAMPLES))],
     }
 
 
 def _notes(summary: Summary, index: Index) -> Iterator[str]:
-    """What a reader should know about the lengths behind the figures."""
+    """Yield what a reader should know about the lengths behind the figures."""
     source, documents = summary["source"], summary["document_count"]
     if source == "modelled":
         yield (
@@ -124,7 +122,7 @@ def _notes(summary: Summary, index: Index) -> Iterator[str]:
         )
     if source == "documents" and index.document_count not in (None, documents):
         yield f"index.document_count is not used: index.documents holds {documents:,} documents."
-    if summary["found_share"] is not None and summary["found_share"] < _FEW_FOUND:
+    if summary["found_share"] is not None and summary["found_share"] < _MIN_FOUND_SHARE:
         stemmer = f"index.stemmer (now {index.stemmer or 'null'}) is the one that made the table"
         check = stemmer if source == "term_df" else "these are the documents that the log searched"
         yield (

@@ -1,4 +1,7 @@
-"""Read `index.term_df`: a term and its number of documents on each row."""
+"""Read `index.term_df`: a term and its number of documents on each row.
+
+Text may be split by tabs, commas, semicolons, bars or spaces. A row that cannot be read stops the run.
+"""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -53,8 +56,8 @@ def read_text(path: str) -> pa.Table:
 
 
 def _from_table(table: DataFrame, location: str) -> DataFrame:
-    places = _named_places(table.columns) or ((0, 1) if len(table.columns) == 2 else None)
-    fields = [table.schema[place] for place in places or ()]
+    positions = _named_columns(table.columns) or ((0, 1) if len(table.columns) == 2 else None)
+    fields = [table.schema[index] for index in positions or ()]
     if not fields or not (
         isinstance(fields[0].dataType, StringType) and isinstance(fields[1].dataType, NumericType)
     ):
@@ -70,32 +73,32 @@ def _from_table(table: DataFrame, location: str) -> DataFrame:
 def _parse(head: Head, lines: Lines, path: str) -> Iterator[tuple[str, int]]:
     first = first_row(head, _has_count, f"{DELIMITERS} ")
     delimiter = first.delimiter if first else "\t"
-    if header := find_header(head, _named_places, delimiter):
+    if header := find_header(head, _named_columns, delimiter):
         start, width = header.number + 1, len(_cells(dict(head)[header.number], delimiter))
-        term_at, count_at = _named_places(header.cells) or []
+        term_at, count_at = _named_columns(header.cells) or []
     else:
-        start, width, (term_at, count_at) = _unnamed_layout(head, delimiter, path)
+        start, width, (term_at, count_at) = _headerless_layout(head, delimiter, path)
     for number, line in dropwhile(lambda numbered: numbered[0] < start, lines):
         cells = _cells(line, delimiter)
-        length = _count(cells[count_at]) if max(term_at, count_at) < len(cells) <= width else None
+        length = _parse_count(cells[count_at]) if max(term_at, count_at) < len(cells) <= width else None
         if length is None or not cells[term_at]:
             raise InputError(f"Line {number} of {path} ({_SETTING}) is {line.strip()[:60]!r}. {_LAYOUT}")
         yield cells[term_at], length
 
 
-def _unnamed_layout(head: Head, delimiter: str, path: str) -> tuple[int, int, tuple[int, int]]:
-    """The first line of the data, its width, and where the term and the count stand in it."""
+def _headerless_layout(head: Head, delimiter: str, path: str) -> tuple[int, int, tuple[int, int]]:
+    """Return the number of the first line of data, its width, and the columns of the term and the count."""
     rows = [_cells(line, delimiter) for _, line in head]
     first = next((position for position, row in enumerate(rows) if _has_count(row)), None)
     if first is None or first > 1 or len(rows[first]) != 2:
         raise InputError(f"Cannot tell which column is which in {path} ({_SETTING}). {_LAYOUT}")
-    is_count_second = all(len(row) == 2 and _count(row[1]) is not None for row in rows[first:])
-    is_count_first = all(_count(row[0]) is not None for row in rows[first:])
+    is_count_second = all(len(row) == 2 and _parse_count(row[1]) is not None for row in rows[first:])
+    is_count_first = all(_parse_count(row[0]) is not None for row in rows[first:])
     width = len(rows[0]) if first else 2
     return head[first][0], width, (1, 0) if is_count_first and not is_count_second else (0, 1)
 
 
-def _named_places(names: Sequence[str]) -> list[int] | None:
+def _named_columns(names: Sequence[str]) -> list[int] | None:
     return sources.places_of(names, _TERM_NAMES, _COUNT_NAMES)
 
 
@@ -110,10 +113,10 @@ def _cells(line: str, delimiter: str) -> list[str]:
 
 
 def _has_count(cells: Sequence[str]) -> bool:
-    return len(cells) > 1 and any(_count(cell.strip()) is not None for cell in cells)
+    return len(cells) > 1 and any(_parse_count(cell.strip()) is not None for cell in cells)
 
 
-def _count(cell: str) -> int | None:
+def _parse_count(cell: str) -> int | None:
     if plain := _PLAIN.fullmatch(cell):
         return int(plain[1])
     if _SCIENTIFIC.fullmatch(cell) and Decimal(cell) % 1 == 0:  # R writes 100000 as 1e+05.

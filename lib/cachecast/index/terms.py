@@ -1,6 +1,6 @@
 """The tokenizer with a run's stemmer, for queries and for documents."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from functools import cache, lru_cache
 
 from cachecast_live.terms import split_terms, stemming
@@ -8,18 +8,16 @@ from cachecast_live.terms import split_terms, stemming
 Tokenizer = Callable[[str], list[str]]
 
 
-def stem_all(terms: Iterable[str], stemmer: str | None) -> list[str]:
-    return list(terms if stemmer is None else map(_stemming(stemmer), terms))
-
-
 def tokenizer(stemmer: str | None) -> Tokenizer:
-    """Give a text's terms in order, with repeats."""
-    return lambda text: stem_all(split_terms(text), stemmer)
+    """Return a function that gives a text's terms in order, with repeats."""
+    if stemmer is None:
+        return split_terms
+    return lambda text: list(map(cached_stemmer(stemmer), split_terms(text)))
 
 
 @cache
 def stop_words(stemmer: str | None = None) -> frozenset[str]:
-    """Scikit-learn's English stop words, as the tokenizer gives them."""
+    """Return scikit-learn's English stop words, as the tokenizer gives them."""
     from sklearn.feature_extraction.text import ENGLISH_STOP_WORDS
 
     # What an apostrophe splits off, and the forms of "do" that the list lacks.
@@ -28,5 +26,5 @@ def stop_words(stemmer: str | None = None) -> frozenset[str]:
 
 
 @cache
-def _stemming(stemmer: str) -> Callable[[str], str]:
+def cached_stemmer(stemmer: str) -> Callable[[str], str]:
     return lru_cache(maxsize=1 << 18)(stemming(stemmer))

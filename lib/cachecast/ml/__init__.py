@@ -1,1 +1,1 @@
-"""Private. Train XGBoost models on Spark, save them, score searches and judge the scores."""
+"""Train XGBoost models on Spark, save them, score searches and judge the scores."""

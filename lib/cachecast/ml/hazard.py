@@ -27,7 +27,7 @@ Ages = NDArray[np.float64]
 
 _BUCKET = "bucket"
 _RISING = ("decayed_visits_", "visit_rate", "expected_")
-"""More of these never makes a return less likely. Saying so steadies the model on small logs."""
+"""More of these features never makes a return less likely. The constraint steadies a small log's model."""
 _REGULARISATION = {"learning_rate": 0.1, "min_child_weight": 10, "reg_lambda": 10, "colsample_bynode": 0.4}
 
 
@@ -46,28 +46,28 @@ class HazardModel:
         return read_by(self.model.features)
 
     def predict(self, searches: pa.RecordBatch | pa.Table) -> Matrix:
-        """For each search and bucket, the chance of a return in it if there was none before."""
-        inputs = _ClassifierInput(self.model.features)
-        matrix = inputs.read(searches)
+        """Return, for each search and bucket, the chance of a return in it if there was none before."""
+        features = self.model.features
+        matrix = _input_matrix(searches, features)
         chances = [
-            self.model.predict_matrix(inputs.place(matrix, bucket, *ages))
+            self.model.predict_matrix(_set_bucket(matrix, features, bucket, *ages))
             for bucket, ages in enumerate(pairwise(self.edges))
         ]
         return np.column_stack(chances)
 
 
 def read_by(features: Sequence[str]) -> list[str]:
-    """Those of a hazard model's features that are a search's own."""
+    """Return those of a hazard model's features that come from the search, and not from the bucket."""
     return [name for name in features if name not in (*EXPECTED_FEATURES, _BUCKET)]
 
 
 def log_spaced_edges(first: float, last: float, buckets: int) -> Ages:
-    """Whole-numbered edges from 0; the first bucket ends at `first`, and the last at `last`."""
+    """Return whole-numbered edges from 0. The first bucket ends at `first`, and the last at `last`."""
     return np.unique(np.rint([0, *np.geomspace(first, last, buckets)]))
 
 
 def outcomes(gaps: Ages, watched: Ages, edges: Ages) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
-    """For each search and bucket: whether the bucket has a label, and whether the query returned in it.
+    """Tell for each search and bucket whether the bucket has a label, and whether the query returned in it.
 
     `gaps` is the wait for the next search, or NaN. `watched` is the longest wait that the labels could show.
     """
@@ -86,57 +86,49 @@ def fit_hazard(
     watched: Column,
     **params: Any,
 ) -> HazardModel:
-    """Ages may be in any one unit; see `outcomes`. `params` override XGBoost's.
+    """Fit a hazard model. `gap` and `watched` are as for `outcomes`, and `params` override XGBoost's.
 
-    If ages are in searches, `features` may end with `EXPECTED_FEATURES`.
+    Ages may be in any one unit. If that is searches, `features` may end with `EXPECTED_FEATURES`.
     """
-    inputs = _ClassifierInput([*features, _BUCKET])
+    inputs = [*features, _BUCKET]
     ages = gap.cast("double").alias("_gap"), watched.cast("double").alias("_watched")
-    assigned = training.assign_to_workers(searches.select("seq", *inputs.reads, *ages), settings)
+    assigned = training.assign_to_workers(searches.select("seq", *read_by(inputs), *ages), settings)
     rows = map_batches(assigned, lambda batch: _training_rows(batch, inputs, edges), training.EXAMPLES)
     defaults = _REGULARISATION | {
         "n_estimators": settings.hazard_trees,
         "max_depth": settings.hazard_depth,
-        "monotone_constraints": tuple(int(name.startswith(_RISING)) for name in inputs.features),
+        "monotone_constraints": tuple(int(name.startswith(_RISING)) for name in inputs),
     }
-    model = training.fit_examples(rows, inputs.features, "binary:logistic", settings, **(defaults | params))
+    model = training.fit_examples(rows, inputs, "binary:logistic", settings, **(defaults | params))
     model.booster.set_attr(bucket_edges=json.dumps(edges.tolist()))
     return HazardModel(model)
 
 
-@dataclass(frozen=True)
-class _ClassifierInput:
-    """The classifier's input: a search's own features, then those that depend on the bucket."""
-
-    features: Sequence[str]
-
-    @property
-    def reads(self) -> list[str]:
-        return read_by(self.features)
-
-    def read(self, searches: pa.RecordBatch | pa.Table) -> Matrix:
-        own = feature_matrix(searches, self.reads)
-        return np.pad(own.T, ((0, len(self.features) - own.shape[1]), (0, 0))).T
-
-    def place(self, matrix: Matrix, bucket: int, start: float, end: float) -> Matrix:
-        """Overwrite the columns that depend on the bucket."""
-        columns = dict(zip(self.features, matrix.T, strict=True))
-        columns[_BUCKET][:] = bucket
-        if EXPECTED_FEATURES[0] in columns:
-            for name, values in expected_returns(columns, float(start), float(end)).items():
-                columns[name][:] = values
-        return matrix
+def _input_matrix(searches: pa.RecordBatch | pa.Table, features: Sequence[str]) -> Matrix:
+    """Return the searches' own features, followed by blank columns for those that depend on the bucket."""
+    own = feature_matrix(searches, read_by(features))
+    return np.pad(own.T, ((0, len(features) - own.shape[1]), (0, 0))).T
 
 
-def _training_rows(searches: pa.Table, inputs: _ClassifierInput, edges: Ages) -> pa.Table:
+def _set_bucket(matrix: Matrix, features: Sequence[str], bucket: int, start: float, end: float) -> Matrix:
+    """Overwrite the columns that depend on the bucket."""
+    columns = dict(zip(features, matrix.T, strict=True))
+    columns[_BUCKET][:] = bucket
+    if EXPECTED_FEATURES[0] in columns:
+        for name, values in expected_returns(columns, float(start), float(end)).items():
+            columns[name][:] = values
+    return matrix
+
+
+def _training_rows(searches: pa.Table, features: Sequence[str], edges: Ages) -> pa.Table:
     """Return an example for each search and bucket that has a label."""
     labelled, returned = outcomes(searches["_gap"].to_numpy(), searches["_watched"].to_numpy(), edges)
-    matrix = inputs.read(searches)
+    matrix = _input_matrix(searches, features)
     parts = [
-        inputs.place(matrix[labelled[:, bucket]], bucket, *ages)
+        _set_bucket(matrix[labelled[:, bucket]], features, bucket, *ages)
         for bucket, ages in enumerate(pairwise(edges))
     ]
-    # Search by search, so that the order does not depend on where the batch was cut.
+    # The examples are ordered by search, so that their order does not depend on where the batch was cut.
     order = np.argsort(np.nonzero(labelled.T)[1], kind="stable")
     labels = returned[labelled].astype(np.float32)
     return pa.table({"features": list_array(np.vstack(parts)[order]), "label": labels})

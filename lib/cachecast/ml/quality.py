@@ -1,4 +1,4 @@
-"""How well predictions match what happened. A measure that the data cannot give is None."""
+"""Measure how well predictions match what happened. A measure that the data cannot give is None."""
 
 from typing import Any
 
@@ -18,11 +18,10 @@ _KL_BUCKETS = 1_000
 
 
 def classifier_measures(chances: Values, happened: Values) -> Measures:
+    """Return the area under the ROC curve, and the mean gap between predicted and observed shares."""
     has_both = 0 < np.count_nonzero(happened) < len(happened)
-    errors = [
-        part["examples"] * abs(part["predicted"] - part["observed"])
-        for part in calibration(chances, happened)
-    ]
+    bins = calibration(chances, happened)
+    errors = [part["examples"] * abs(part["predicted"] - part["observed"]) for part in bins]
     return {
         "auc": float(roc_auc_score(happened, chances)) if has_both else None,
         "calibration_error": sum(errors) / len(chances) if errors else None,
@@ -30,7 +29,7 @@ def classifier_measures(chances: Values, happened: Values) -> Measures:
 
 
 def calibration(chances: Values, happened: Values) -> list[Row]:
-    """The mean chance and the observed share in each tenth of the chances. Equal chances share a bin."""
+    """Return the mean chance and the observed share in each decile. Equal chances share a bin."""
     if len(chances) == 0:
         return []
     bins = np.searchsorted(_equal_depth_edges(chances, _CALIBRATION_BINS), chances)
@@ -51,11 +50,11 @@ def rank_correlation(predicted: Values, observed: Values) -> float | None:
     return float(spearmanr(predicted, observed).statistic)
 
 
-def kl_divergence(predicted: Values, observed: Values, buckets: int = _KL_BUCKETS) -> float | None:
-    """The paper's test, in nats: the predictions' spread over equal-depth buckets of what was observed."""
+def kl_divergence(predicted: Values, observed: Values) -> float | None:
+    """Return the paper's test, in nats, over equal-depth buckets of what was observed."""
     if len(np.unique(observed)) < 2:
         return None
-    edges = _equal_depth_edges(observed, buckets)
+    edges = _equal_depth_edges(observed, _KL_BUCKETS)
     shares = [
         np.bincount(np.searchsorted(edges, values), minlength=len(edges) + 1) / len(values)
         for values in (predicted, observed)
@@ -64,6 +63,6 @@ def kl_divergence(predicted: Values, observed: Values, buckets: int = _KL_BUCKET
 
 
 def _equal_depth_edges(values: Values, buckets: int) -> Values:
-    """Upper edges of all buckets but the last. Each is one of the values, so that no bucket is empty."""
+    """Return the upper edges of all buckets but the last. Each is a value, so no bucket is empty."""
     edges = np.unique(np.quantile(values, np.arange(1, buckets) / buckets, method="inverted_cdf"))
     return edges[edges < values.max()]

@@ -11,7 +11,7 @@ from cachecast.execution.arrow import list_array, with_columns
 from cachecast.execution.spark import map_batches
 
 Scorer = Callable[[pa.Table], NDArray[Any]]
-"""Gives one value, or one row of values, for each search of a batch."""
+"""A scorer returns one value, or one row of values, for each search of a batch."""
 
 
 def score(searches: DataFrame, scorers: Mapping[str, Scorer], columns: str) -> DataFrame:

@@ -72,9 +72,8 @@ def _fit_in_one_task(examples: DataFrame, params: dict[str, Any]) -> xgboost.Boo
         trained = xgboost.XGBRegressor(n_jobs=threads, **params).fit(*map(to_numpy, rows.columns))
         yield pa.table({"model": [bytes(trained.get_booster().save_raw("json"))]})
 
-    return xgboost.Booster(
-        model_file=bytearray(map_partitions(examples, train, "model binary").collect()[0][0])
-    )
+    model = map_partitions(examples, train, "model binary").collect()[0][0]
+    return xgboost.Booster(model_file=bytearray(model))
 
 
 def _starting_score(examples: DataFrame, objective: Objective) -> float:
@@ -90,7 +89,7 @@ def _starting_score(examples: DataFrame, objective: Objective) -> float:
 
 
 def _workers(spark: SparkSession, settings: Models) -> int:
-    """`xgboost.spark` starts all its workers at once or not at all, so this is never more than can."""
+    """Count the workers. `xgboost.spark` starts them all at once, so they must fit Spark's slots."""
     return 1 if _is_allocated_dynamically(spark) else max(1, min(settings.workers, task_slots(spark)))
 
 
