@@ -1,6 +1,5 @@
 import errno
 
-import pyarrow as pa
 import pytest
 
 from cachecast.errors import InputError
@@ -47,6 +46,6 @@ def test_a_failure_half_way_keeps_the_old_file(tmp_path):
     path = tmp_path / "log.parquet"
     path.write_text("old")
     with pytest.raises(InputError, match="No space left"):
-        write_parquet(path, pa.schema([("number", pa.int64())]), batches())
+        write_parquet(path, "number bigint", batches())
     assert list(tmp_path.iterdir()) == [path]
     assert path.read_text() == "old"

@@ -1,4 +1,11 @@
-"""Who searches for what: sessions, habits, bursts and the catalogue of popular queries."""
+"""Decide who searches for what.
+
+A search repeats an earlier one after a log-normal pause, follows one up after such a pause, or starts a
+session. A session joins a burst, returns to one of its user's habits, or asks a new query. A burst of random
+strength begins each hour and fades exponentially. A new query or habit is either private, or drawn by a power
+law from a catalogue that all users share. A larger log has more users and a larger catalogue in the same
+days, so a small log is not the start of a large one.
+"""
 
 import math
 from collections.abc import Iterator
@@ -18,26 +25,27 @@ RECENT_ROWS = 4 * BATCH_ROWS  # How far back a session can reach.
 
 SEARCHES_PER_USER = 30
 FOLLOW_UP_SHARE = 0.15
-NEXT_PAGE_SHARE = 0.25  # Of repeats within a session.
+NEXT_PAGE_SHARE = 0.25  # This share of the repeats within a session ask for the next page.
 HOUR_SWING = 0.6  # A topic's weight moves this far either side of its mean each day.
 BURST_CHANCE = 0.08
 BURST_SPACING_SECONDS = 3_600
 BURST_DECAY_SECONDS = 7_200
-HEADLINE_SHARE = 0.6  # Of a burst; the rest are follow-ups of its headline query.
+HEADLINE_SHARE = 0.6  # This share of a burst is its headline query, and the rest are follow-ups.
 
 SEARCH_SALT, CATALOGUE_SALT, HABIT_SALT, BURST_SALT = range(4)
 
 
 class Behaviour(NamedTuple):
-    """The parameters that are fitted to the AOL sample. `benchmarks.synthetic_fit` shows how well."""
+    """The parameters that `benchmarks.synthetic_fit` fits to the AOL sample, by least squares. All other
+    constants are this project's choices."""
 
-    repeat_share: float = 0.142  # Of all searches: the same query again within a session.
+    repeat_share: float = 0.142  # This share of all searches repeat a query within a session.
     pause_seconds: float = 58.0  # The median pause within a session.
     pause_sigma: float = 1.17
-    habit_share: float = 0.366  # Of new sessions: one of the user's own queries.
+    habit_share: float = 0.366  # This share of new sessions return to one of the user's own queries.
     habit_days: float = 3.5  # The median life of such a query.
-    private_share: float = 0.527  # Of new sessions and of habits: not from the catalogue.
-    exponent: float = 1.016  # The catalogue's power law.
+    private_share: float = 0.527  # This share of new queries and habits are not from the catalogue.
+    exponent: float = 1.016  # This and `offset` shape the catalogue's power law.
     offset: float = 1.0
     catalogue_per_search: float = 2.1
 
@@ -129,7 +137,7 @@ def _burst_query(key: int, burst: int) -> Query:
 
 @helper
 def _habit(user_key: int, quantile: float, second: float, behaviour: Behaviour) -> int:
-    """Give the draws behind one of a user's few current interests, each replaced at its own pace."""
+    """Return the key of one of a user's few current interests, each of which is replaced at its own pace."""
     interest = derive(user_key, int(-math.log(quantile)))
     lifetime = behaviour.habit_days * DAY_SECONDS * log_normal(interest, 0, 1.0)
     return derive(derive(interest, 1), int(second / lifetime + uniform(interest, 2)))
@@ -137,7 +145,7 @@ def _habit(user_key: int, quantile: float, second: float, behaviour: Behaviour) 
 
 @helper
 def _pick(choice: int, root: int, behaviour: Behaviour, searches: int) -> tuple[int, int]:
-    """Give the key and rank of a private query, or of one from the catalogue that all users share."""
+    """Return the key and rank of a private query, or of one from the catalogue that all users share."""
     if uniform(choice, 0) < behaviour.private_share:
         key = derive(choice, 1)
         return key, private_rank(key)

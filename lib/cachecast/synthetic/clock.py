@@ -1,4 +1,4 @@
-"""When searches arrive: at random, at a rate that follows the time of day."""
+"""Searches arrive at random, at a rate that follows the time of day."""
 
 from datetime import UTC, datetime
 
@@ -7,7 +7,8 @@ import numpy as np
 START = datetime(2026, 3, 2, tzinfo=UTC)
 DAY_SECONDS = 86_400
 
-# Relative volume at 00:00, 01:00 and so on, in UTC.
+# The relative volume at 00:00, 01:00 and so on, in UTC. It peaks from 11:00 to 16:00, as in Jonassen,
+# Cambazoglu and Silvestri (2012). That the peak is five times the trough is this project's choice.
 HOURLY_VOLUME = (
     *(44, 32, 24, 20, 20, 23, 33, 50, 70, 86, 95, 99),
     *(100, 100, 100, 100, 98, 92, 86, 83, 81, 77, 69, 57),
@@ -29,7 +30,3 @@ def arrival_seconds(random: np.random.Generator, rows: range, searches: int, day
 def searches_per_second(seconds: np.ndarray, searches: int, days: int) -> np.ndarray:
     minutes = seconds.astype(np.int64) // 60 % len(_VOLUME)
     return _VOLUME[minutes] * (searches / (days * DAY_SECONDS) / _VOLUME.mean())
-
-
-def epoch_microseconds(seconds: np.ndarray) -> np.ndarray:
-    return int(START.timestamp()) * 10**6 + (seconds * 1e6).astype(np.int64)

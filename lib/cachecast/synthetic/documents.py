@@ -8,27 +8,24 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from cachecast.synthetic.draws import DOCUMENTS, derive, root_key, uniform
-from cachecast.synthetic.output import marked, require_at_least, write_parquet
+from cachecast.synthetic.output import write_parquet
 from cachecast.synthetic.spelling import spell
 from cachecast.synthetic.vocabulary import TOPICS, next_word, word_at
 from cachecast_live.compiled import kernel
 
-SCHEMA = pa.schema([("url", pa.string()), ("text", pa.string())])
 BATCH_DOCUMENTS = 20_000
 MIN_WORDS, MAX_WORDS = 40, 120
 SUBJECT_SHARE = 0.04
-ASIDE_SHARE = 0.08  # Words from a second topic, so that lists of different topics intersect too.
+ASIDE_SHARE = 0.08  # These words are from a second topic, so that lists of different topics intersect too.
 
 
 def write_documents(path: Path, searches: int, *, seed: int = 0) -> None:
     """Write the documents that match the log of the same size and seed as one Parquet file."""
-    require_at_least("searches", searches, 1)
-    require_at_least("seed", seed, 0)
-    write_parquet(path, marked(SCHEMA, seed=seed, searches=searches), _batches(searches, seed))
+    write_parquet(path, "url string, text string", _batches(searches, seed), seed=seed, searches=searches)
 
 
 def document_urls(searches: int) -> pa.Array:
-    """Name the collection: 4,000 documents for 100,000 searches, and from 1,024 to 200,000."""
+    """Return the collection's URLs. There are 4,000 for 100,000 searches, and from 1,024 to 200,000."""
     per_topic = min(max(round(125 * (searches / 100_000) ** 0.6), 32), 6_250)
     ranks, topics = np.divmod(np.arange(per_topic * TOPICS), TOPICS)
     names = spell(word_at(topics, ranks), np.arange(len(ranks) + 1))
@@ -53,10 +50,10 @@ def _document_words(key: int, first: int, count: int) -> tuple[np.ndarray, np.nd
         length = MIN_WORDS + derive(draws, 0) % (MAX_WORDS - MIN_WORDS + 1)
         second_topic = derive(draws, 1) % TOPICS
         words[start] = word_at(document % TOPICS, document // TOPICS)
-        for place in range(1, length):
-            choice = uniform(draws, 2 * place)
+        for index in range(1, length):
+            choice = uniform(draws, 2 * index)
             topic = second_topic if choice < ASIDE_SHARE else document % TOPICS
-            word = next_word(derive(draws, 2 * place + 1), topic, words[start + place - 1])
-            words[start + place] = words[start] if choice > 1 - SUBJECT_SHARE else word
+            word = next_word(derive(draws, 2 * index + 1), topic, words[start + index - 1])
+            words[start + index] = words[start] if choice > 1 - SUBJECT_SHARE else word
         offsets[row + 1] = start + length
     return words[: offsets[count]], offsets

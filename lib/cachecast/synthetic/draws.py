@@ -9,11 +9,11 @@ import math
 import numpy as np
 from numba.extending import register_jitable
 
-# For functions that kernels call. `kernel` and `step` would compile one again for every constant
-# salt or call site, which lengthens the wait before the first log.
+# This decorates the functions that kernels call. `kernel` and `step` would compile each again for every
+# constant salt or call site, which lengthens the wait before the first log.
 helper = register_jitable(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)
 
-# Independent streams of keys within one seed.
+# Each seed has these independent streams of keys.
 SEARCHES, LOGINS, LATENCIES, CLICKS, DOCUMENTS = range(5)
 
 

@@ -8,36 +8,22 @@ import pyarrow as pa
 
 from cachecast.synthetic import outcomes
 from cachecast.synthetic.behaviour import search_batches
-from cachecast.synthetic.clock import epoch_microseconds
+from cachecast.synthetic.clock import START
 from cachecast.synthetic.documents import document_urls
 from cachecast.synthetic.draws import CLICKS, LATENCIES, LOGINS, root_key
-from cachecast.synthetic.output import marked, require_at_least, write_parquet
+from cachecast.synthetic.output import write_parquet
 from cachecast.synthetic.queries import query_text, query_words
 from cachecast.synthetic.vocabulary import TOPICS, group_of
 
-SCHEMA = pa.schema(
-    [
-        ("timestamp", pa.timestamp("us", tz="UTC")),
-        ("user_id", pa.int64()),
-        ("query", pa.string()),
-        ("page", pa.int32()),
-        ("clicked_urls", pa.list_(pa.string())),
-        ("clicked_ranks", pa.list_(pa.int32())),
-        ("result_count", pa.int64()),
-        ("latency_ms", pa.float64()),
-        ("logged_in", pa.bool_()),
-        ("planted_topic", pa.int32()),
-    ]
+COLUMNS = (
+    "timestamp timestamp, user_id bigint, query string, page int, clicked_urls array<string>, "
+    "clicked_ranks array<int>, result_count bigint, latency_ms double, logged_in boolean, planted_topic int"
 )
 
 
 def write_log(path: Path, searches: int, *, seed: int = 0, days: int = 10) -> None:
     """Write a log of exactly `searches` rows, in time order, as one Parquet file."""
-    require_at_least("searches", searches, 1)
-    require_at_least("seed", seed, 0)
-    require_at_least("days", days, 1)
-    schema = marked(SCHEMA, seed=seed, searches=searches, days=days)
-    write_parquet(path, schema, _batches(searches, seed, days))
+    write_parquet(path, COLUMNS, _batches(searches, seed, days), seed=seed, searches=searches, days=days)
 
 
 def _batches(searches: int, seed: int, days: int) -> Iterator[dict[str, object]]:
@@ -50,7 +36,7 @@ def _batches(searches: int, seed: int, days: int) -> Iterator[dict[str, object]]
         result_counts, latencies = outcomes.backend_work(latency_key, words, word_offsets)
         click_offsets, ranks, documents = outcomes.clicks(click_key, batch, len(urls) // TOPICS)
         yield {
-            "timestamp": epoch_microseconds(seconds),
+            "timestamp": int(START.timestamp()) * 10**6 + (seconds * 1e6).astype(np.int64),
             "user_id": users,
             "query": query_text(query_keys, words, word_offsets),
             "page": batch["page"].astype(np.int32),

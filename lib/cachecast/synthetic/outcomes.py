@@ -1,4 +1,4 @@
-"""What follows from a search: its result count, its latency and its clicks."""
+"""Draw what follows from a search: its result count, its latency and its clicks."""
 
 import numpy as np
 
@@ -14,21 +14,18 @@ WEB_PAGES = 1e9
 KEPT_PER_WORD = 0.1  # Each further word keeps this share of the rarest word's results.
 BASE_MS = 12.0
 WORD_MS = 4.0
-LIST_MS = 150.0  # Times the square root of a word's commonness.
+LIST_MS = 150.0  # A word takes this times the square root of its commonness.
 LATENCY_SIGMA = 0.25
 
 
 @kernel
 def logged_in(key: int, users: np.ndarray) -> np.ndarray:
-    flags = np.empty(len(users), np.bool_)
-    for row in range(len(users)):
-        flags[row] = uniform(key, users[row]) < LOGGED_IN_SHARE
-    return flags
+    return np.array([uniform(key, users[row]) < LOGGED_IN_SHARE for row in range(len(users))])
 
 
 @kernel
 def backend_work(key: int, words: np.ndarray, offsets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Give result counts, which the words fix, and latencies, which grow with common words and vary."""
+    """Return result counts, which the words fix, and latencies, which grow with common words and vary."""
     rows = len(offsets) - 1
     result_counts = np.empty(rows, np.int64)
     latencies = np.empty(rows, np.float64)
@@ -46,7 +43,7 @@ def backend_work(key: int, words: np.ndarray, offsets: np.ndarray) -> tuple[np.n
 
 @kernel
 def clicks(key: int, searches: np.ndarray, per_topic: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Give the offsets of each search's clicks, their ranks from 1, and their documents."""
+    """Return the offsets of each search's clicks, their ranks from 1, and their documents."""
     offsets = np.zeros(len(searches) + 1, np.int32)
     ranks = np.empty(len(searches) * MAX_CLICKS, np.int32)
     documents = np.empty(len(searches) * MAX_CLICKS, np.int32)

@@ -11,23 +11,21 @@ import pyarrow.parquet as pq
 
 from cachecast.errors import InputError
 from cachecast.ingest.layout import SYNTHETIC_MARK
+from cachecast.storage.schema import arrow_schema
 
 # Dictionaries and statistics for every column would only slow the writer.
 ENCODING = {"use_dictionary": False, "write_statistics": ["timestamp"], "write_batch_size": 65_536}
 
 
-def require_at_least(name: str, value: int, least: int) -> None:
-    if value < least:
-        raise InputError(f"Cannot generate with {name} = {value}. Give a whole number of {least} or more.")
-
-
-def marked(schema: pa.Schema, **arguments: int) -> pa.Schema:
-    """Record that the data is made up, and from which arguments."""
-    return schema.with_metadata({SYNTHETIC_MARK: json.dumps(arguments)})
-
-
-def write_parquet(path: Path, schema: pa.Schema, batches: Iterator[dict[str, object]]) -> None:
-    """Write each batch of columns as a row group. A failure leaves any file at `path` as it was."""
+def write_parquet(path: Path, columns: str, batches: Iterator[dict[str, object]], **arguments: int) -> None:
+    """Write each batch as a row group, and mark the file as synthetic with the generator's `arguments`. A
+    failure leaves any file at `path` as it was."""
+    for name, value in arguments.items():
+        if value < (least := 0 if name == "seed" else 1):
+            raise InputError(
+                f"Cannot generate with {name} = {value}. Give a whole number of {least} or more."
+            )
+    schema = arrow_schema(columns).with_metadata({SYNTHETIC_MARK: json.dumps(arguments)})
     try:
         if path.is_dir():
             raise InputError(f"{path} is a folder. Give the name of a file, such as {path / 'log.parquet'}.")
@@ -42,16 +40,16 @@ def _write_then_rename(path: Path, schema: pa.Schema, batches: Iterator[dict[str
     partial = path.with_name(f".{uuid.uuid4().hex}.partial")  # Spark skips names that start with a dot.
     try:
         with partial.open("wb") as file, pq.ParquetWriter(file, schema, **ENCODING) as writer:
-            for columns in _one_ahead(batches):
+            for columns in _prefetched(batches):
                 writer.write_batch(pa.record_batch(columns, schema=schema))
         partial.replace(path)
     finally:
         partial.unlink(missing_ok=True)
 
 
-def _one_ahead(batches: Iterator[dict[str, object]]) -> Iterator[dict[str, object]]:
+def _prefetched(batches: Iterator[dict[str, object]]) -> Iterator[dict[str, object]]:
     """Make the next batch on a second thread while this one is compressed and written."""
-    columns = next(batches, None)  # On this thread, so that Ctrl-C can stop the compiler.
+    columns = next(batches, None)  # This runs on the main thread, so that Ctrl-C can stop the compiler.
     with ThreadPoolExecutor(max_workers=1) as pool:
         while columns is not None:
             upcoming = pool.submit(next, batches, None)

@@ -1,4 +1,4 @@
-"""Queries: a key, a lead word that fixes the topic, and a length. The other words follow from the key."""
+"""A query is a key, a lead word that fixes the topic, and a length. Its other words follow from the key."""
 
 import math
 
@@ -14,7 +14,7 @@ from cachecast_live.compiled import kernel
 Query = tuple[int, int, int]
 
 MAX_WORDS = 10
-NAMES = 2_000_000  # In each topic, for one-word queries.
+NAMES = 2_000_000  # Each topic has this many words for one-word queries.
 PRIVATE_RANK = 10**9
 IMPLIED_SHARE = 0.4
 # One-word queries take one of these forms, so a quarter of them look like a domain.
@@ -73,14 +73,14 @@ def query_words(keys: np.ndarray, leads: np.ndarray, offsets: np.ndarray) -> np.
             word = vocabulary.next_word(
                 derive(draws, index - first), vocabulary.group_of(leads[row]), words[index - 1]
             )
-            while _holds(words, first, index, word):
-                word += 4 * vocabulary.GROUPS  # Four ranks on, past the words that it is paired with.
+            while _contains(words, first, index, word):
+                word += 4 * vocabulary.GROUPS  # Four ranks on is past the words that it is paired with.
             words[index] = word
     return words
 
 
 @helper
-def _holds(words: np.ndarray, start: int, end: int, word: int) -> bool:
+def _contains(words: np.ndarray, start: int, end: int, word: int) -> bool:
     found = False
     for index in range(start, end):
         found |= words[index] == word

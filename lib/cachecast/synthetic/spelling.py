@@ -55,8 +55,8 @@ def _put_word(word: int, text: np.ndarray, end: int) -> int:
 
 @helper
 def _put_syllable(syllable: int, text: np.ndarray, end: int) -> int:
-    for place in range(LETTERS.shape[1]):
-        if LETTERS[syllable, place]:
-            text[end] = LETTERS[syllable, place]
+    for index in range(LETTERS.shape[1]):
+        if LETTERS[syllable, index]:
+            text[end] = LETTERS[syllable, index]
             end += 1
     return end

@@ -1,4 +1,4 @@
-"""Words as numbers: each has a topic and a rank in it. Queries and documents draw them alike."""
+"""A word is a number that encodes a topic and a Zipf rank in it. Queries and documents draw words alike."""
 
 from cachecast.synthetic.draws import helper, power_rank, uniform
 
@@ -29,13 +29,13 @@ def rank_of(word: int) -> int:
 
 @helper
 def collocate(word: int) -> int:
-    """Give the word that tends to stand right after this one."""
+    """Return the word that tends to stand right after this one."""
     return word_at(group_of(word), rank_of(word) ^ 1)
 
 
 @helper
 def implied(word: int) -> int:
-    """Give the word that users tend to search for next."""
+    """Return the word that users tend to search for next."""
     return word_at(group_of(word), rank_of(word) ^ 2)
 
 
