@@ -1,7 +1,7 @@
-"""A bundle: a folder with `manifest.json`, and the files that it names.
+"""Read and write a bundle, which is a folder with `manifest.json` and the files that it names.
 
-A file's name holds the digest of its content, and the manifest holds its own. So damage is seen, and a new
-bundle can be put over an old one while services read it: first its files, and then its manifest.
+A file's name starts with the digest of its content, and the manifest has a checksum. So damage is detected,
+and a new bundle can replace an old one while services read it, if its manifest is written last.
 """
 
 import hashlib
@@ -30,25 +30,25 @@ class BundleError(ValueError):
 class Bundle:
     manifest: Fields
     contents: Mapping[str, bytes]
-    """By name. What is not JSON is an array of little-endian numbers."""
+    """The files' contents, by name without the digest. Binary files are arrays of little-endian numbers."""
 
     @property
     def is_normalized(self) -> bool:
-        """Whether the run asked for the studies' key. Format 1 could not ask, so its key is exact."""
+        """Whether the cache uses the studies' key. Format 1 has no such field, and uses the exact key."""
         return self.manifest.get("key") == "normalized"
 
     def numbers(self, name: str, kind: str) -> "array[Any]":
         return array(kind, self.contents[name])
 
     def shards(self) -> list[tuple[Fields, Iterator[Fields]]]:
-        """Each with its first entries. Read all at once, those would leave the heap in holes."""
+        """Return each shard with its initial entries, which are parsed lazily to avoid heap fragmentation."""
         return [
             (shard, map(json.loads, BytesIO(self.contents[f"entries{number}.jsonl"])))
             for number, shard in enumerate(self.manifest["shards"])
         ]
 
     def files(self) -> dict[str, bytes]:
-        """In the order in which to write them."""
+        """Return the files by name, in the order in which they must be written."""
         files = {f"{_digest(content)}.{name}": content for name, content in self.contents.items()}
         manifest = {"format": FORMAT, "format_version": FORMAT_VERSION, **self.manifest, "files": list(files)}
         manifest["checksum"] = _checksum(manifest)
@@ -57,22 +57,22 @@ class Bundle:
 
 def read_bundle(folder: Path) -> Bundle:
     while True:
-        stamp, manifest = _stamp(folder), _read_manifest(folder)
+        stamp, manifest = _manifest_stamp(folder), _read_manifest(folder)
         try:
             return Bundle(
                 manifest, {file.partition(".")[2]: _read(folder, file) for file in manifest["files"]}
             )
         except OSError as error:
-            if _stamp(folder) == stamp:  # Or else another bundle has just taken its place.
-                raise damaged(folder, f"{Path(error.filename).name}: {error.strerror}") from None
+            if _manifest_stamp(folder) == stamp:  # Otherwise the bundle was just replaced, so read it again.
+                raise damage_error(folder, f"{Path(error.filename).name}: {error.strerror}") from None
 
 
-def damaged(folder: Path, cause: str) -> BundleError:
+def damage_error(folder: Path, cause: str) -> BundleError:
     return BundleError(f"The bundle {folder} is damaged ({cause}). Copy it again, or export it again.")
 
 
-def _stamp(folder: Path) -> tuple[int, int] | None:
-    """Unlike its content, this tells a manifest that was replaced and then put back."""
+def _manifest_stamp(folder: Path) -> tuple[int, int] | None:
+    """Return the manifest's inode and change time, which differ even if it was replaced and put back."""
     try:
         found = (folder / MANIFEST).stat()
     except OSError:
@@ -89,7 +89,7 @@ def _read_manifest(folder: Path) -> Fields:
             "Give a folder that cachecast export live wrote."
         ) from None
     except (ValueError, RecursionError):
-        raise damaged(folder, f"{MANIFEST} is not JSON") from None
+        raise damage_error(folder, f"{MANIFEST} is not JSON") from None
     if not isinstance(manifest, dict) or manifest.get("format") != FORMAT:
         raise BundleError(
             f"{folder} is no bundle of a cache. Give a folder that cachecast export live wrote."
@@ -101,13 +101,13 @@ def _read_manifest(folder: Path) -> Fields:
             f"{FORMAT_VERSION}. Upgrade cachecast_live."
         )
     if manifest.pop("checksum", None) != _checksum(manifest):
-        raise damaged(folder, f"{MANIFEST} has changed")
+        raise damage_error(folder, f"{MANIFEST} has changed")
     return manifest
 
 
 def _read(folder: Path, file: str) -> bytes:
     if not FILE_NAME.fullmatch(file) or not file.startswith(_digest(content := (folder / file).read_bytes())):
-        raise damaged(folder, f"{file} has changed")
+        raise damage_error(folder, f"{file} has changed")
     return content
 
 

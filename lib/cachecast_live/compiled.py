@@ -11,9 +11,9 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 
-Function = TypeVar("Function", bound=Callable[..., Any])
+Function = TypeVar("Function", specialize=Callable[..., Any])
 as_int = cast(Callable[[Any], int], np.int64)
-"""Widens an argument of a routine, which would otherwise be compiled for each type and each constant."""
+"""Casts a routine's argument to int64. Otherwise Numba compiles the routine for each type and constant."""
 
 
 def kernel(function: Function) -> Function:
@@ -21,15 +21,14 @@ def kernel(function: Function) -> Function:
     return _compile(function)
 
 
-def brief(function: Function) -> Function:
-    """Like `kernel`, for one that takes microseconds. To give up the interpreter's lock for so little would
-    mean waiting for it again."""
+def short_kernel(function: Function) -> Function:
+    """Like `kernel`, for one that takes microseconds. It keeps the GIL, which takes longer to get back."""
     return _compile(function, nogil=False, error_model="numpy")
 
 
-def bound(function: Function, *arguments: Any) -> Function:
-    """A kernel that is compiled now, for arguments of exactly these types. It skips Numba's look at them,
-    which for a named tuple takes longer than a brief kernel's work."""
+def specialize(function: Function, *arguments: Any) -> Function:
+    """Compile a kernel now for arguments of exactly these types. The result skips Numba's type dispatch,
+    which for a named tuple takes longer than a short kernel's work."""
     return cast(Any, function).compile(tuple(map(numba.typeof, arguments)))
 
 
@@ -41,16 +40,15 @@ def step(function: Function) -> Function:
 def helper(function: Function) -> Function:
     """Like `step`, for a helper that allocates nothing.
 
-    A step counts a reference to every array in its arguments at each call, which costs more than
-    the work of a heap. This one counts none, and leaves the inlining to LLVM, which is quicker at it.
+    A step updates the reference count of every array argument at each call, which costs more than a heap
+    operation. A helper counts no references, and leaves the inlining to LLVM, which is quicker at it.
     """
-    options = {"_nrt": False, "forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return cast(Function, numba.njit(error_model="numpy", **options)(function))
+    return routine(function, forceinline=True)
 
 
-def routine(function: Function) -> Function:
-    """Like `helper`, for one that is too long to copy into each of its callers."""
-    options = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+def routine(function: Function, **options: bool) -> Function:
+    """Like `helper`, for one that is too long to inline into each of its callers."""
+    options |= {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
     return cast(Function, numba.njit(error_model="numpy", **options)(function))
 
 
@@ -59,7 +57,7 @@ def _compile(function: Function, nogil: bool = True, **options: str) -> Function
     try:
         numba.config.CACHE_DIR = _cache_folder(Path(function.__code__.co_filename))
         return cast(Function, numba.njit(cache=True, nogil=nogil, **options)(function))
-    except (RuntimeError, OSError):  # Imported from a zip, or no folder is writable.
+    except (RuntimeError, OSError):  # The module is in a zip, or no folder is writable.
         return cast(Function, numba.njit(nogil=nogil, **options)(function))
     finally:
         numba.config.CACHE_DIR = users_folder
@@ -74,7 +72,7 @@ def _cache_folder(module: Path) -> str:
     """
     digest, modules = hashlib.sha256(), [module]
     for reached in modules:
-        source, imported = _read(reached)
+        source, imported = _source_and_imports(reached)
         digest.update(source)
         modules += [other for other in imported if other not in modules]
     home = os.environ.get("NUMBA_CACHE_DIR") or os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
@@ -82,8 +80,8 @@ def _cache_folder(module: Path) -> str:
 
 
 @cache
-def _read(module: Path) -> tuple[bytes, list[Path]]:
-    """A module's source, and the modules of cachecast and of this package that it imports."""
+def _source_and_imports(module: Path) -> tuple[bytes, list[Path]]:
+    """Return a module's source, and the modules of cachecast and of this package that it imports."""
     source = module.read_bytes()
     imports = re.findall(r"^from (cachecast\w*\.[\w.]+) import (.*)", source.decode(), re.MULTILINE)
     names = [home for home, _ in imports]

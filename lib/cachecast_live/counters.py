@@ -1,4 +1,4 @@
-"""What a cache counts, and Prometheus's text for it."""
+"""The cache's counters, and their Prometheus text format."""
 
 from collections.abc import Mapping
 

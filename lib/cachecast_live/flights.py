@@ -1,4 +1,4 @@
-"""A call of `compute` that is under way, and the rules by which other callers wait for it."""
+"""Coalesce concurrent misses. A flight is a running call of `compute`, which other callers can wait for."""
 
 import asyncio
 from concurrent import futures
@@ -10,14 +10,14 @@ from typing import Any, NamedTuple
 
 from cachecast_live.keys import Key
 
-PATIENCE_SECONDS = 10.0
+STALL_SECONDS = 10.0
 """After this long with no result, one of the callers that wait computes too."""
 POLL_SECONDS = 0.05
-"""A loop that stops tells nobody, so those who wait for it look this often."""
+"""Waiters poll at this interval, because an event loop that stops notifies nobody."""
 
 Loop = asyncio.AbstractEventLoop
-ENCLOSING: ContextVar[tuple["Flight", ...]] = ContextVar("cachecast_flights", default=())
-"""The flights whose async `compute` led to the present code."""
+ENCLOSING_FLIGHTS: ContextVar[tuple["Flight", ...]] = ContextVar("cachecast_flights", default=())
+"""The flights whose async `compute` called the code that is now running."""
 
 
 class Outcome(NamedTuple):
@@ -26,30 +26,31 @@ class Outcome(NamedTuple):
 
 
 class Flight:
-    """Call all but `wait` and `async_wait` under the cache's lock."""
+    """A running call of `compute`. Every method but `wait` and `async_wait` needs the cache's lock."""
 
     __slots__ = ("deadline", "expires", "future", "given", "key", "loop", "process", "query", "thread")
 
-    def __init__(self, key: Key, query: str, given: str, expires: int, loop: Loop | None) -> None:
-        self.key, self.query, self.given, self.expires = key, query, given, expires
+    def __init__(self, key: Key, query: str, raw_fields: str, expires: int, loop: Loop | None) -> None:
+        self.key, self.query, self.raw_fields, self.expires = key, query, raw_fields, expires
         self.future: futures.Future[Outcome | None] | None = None
         self.process, self.thread, self.loop = getpid(), get_ident(), loop
-        self.deadline = monotonic() + PATIENCE_SECONDS
+        self.deadline = monotonic() + STALL_SECONDS
 
-    def can_answer(self, given: str, now: int, loop: Loop | None) -> bool:
-        """A fork copies a flight without its thread. A caller also cannot wait for work that it holds up."""
-        if self.process != getpid() or self.given != given or now >= self.expires:
+    def can_answer(self, raw_fields: str, now: int, loop: Loop | None) -> bool:
+        """Say whether a caller may wait for this flight. A forked child may not, as it lacks the flight's
+        thread. Nor may a caller whose waiting would block the flight itself."""
+        if self.process != getpid() or self.raw_fields != raw_fields or now >= self.expires:
             return False
         blocks_it = self.thread == get_ident() and (loop is None or loop is not self.loop)
-        return not blocks_it and self not in ENCLOSING.get()
+        return not blocks_it and self not in ENCLOSING_FLIGHTS.get()
 
     def is_stalled(self) -> bool:
         has_stopped = self.process != getpid() or (self.loop is not None and not self.loop.is_running())
         return has_stopped or monotonic() > self.deadline
 
     def take_over(self, loop: Loop | None) -> None:
-        """The earlier call goes on, and the first of the two to end answers those who wait."""
-        self.thread, self.loop, self.deadline = get_ident(), loop, monotonic() + PATIENCE_SECONDS
+        """Make the caller compute too. The first of the two calls to end answers the waiters."""
+        self.thread, self.loop, self.deadline = get_ident(), loop, monotonic() + STALL_SECONDS
 
     def join(self) -> None:
         if self.future is None:
@@ -57,12 +58,12 @@ class Flight:
             self.future.set_running_or_notify_cancel()  # One waiter cannot cancel it for the others.
 
     def end(self, outcome: Outcome | None) -> None:
-        """With no outcome, those who wait compute for themselves."""
+        """Wake the waiters. If there is no outcome, they compute for themselves."""
         if self.future and self.process == getpid() and not self.future.done():
             self.future.set_result(outcome)
 
     def wait(self) -> Outcome | None:
-        """Give the outcome, or None if the caller should try again."""
+        """Return the outcome, or None if the caller should try again."""
         assert self.future is not None
         while not futures.wait([self.future], POLL_SECONDS).done:
             if self.is_stalled():
@@ -83,7 +84,8 @@ class Flight:
 
 
 def shared_outcome(error: BaseException) -> Outcome | None:
-    """A cancellation, an exit or an interrupt ends one caller, and says nothing about the search."""
+    """Return the outcome for waiters. A cancellation, an exit or an interrupt concerns only its own
+    caller."""
     if isinstance(error, Exception) and not isinstance(error, futures.CancelledError):
         return Outcome(error=error)
     return None

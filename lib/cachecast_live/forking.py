@@ -1,4 +1,4 @@
-"""Hold every cache's lock across a fork, so that the child gets whole state and no lock that stays shut."""
+"""Hold every cache's lock across a fork, so that the child inherits consistent state and no held lock."""
 
 import os
 from threading import RLock
@@ -6,16 +6,17 @@ from weakref import WeakSet
 
 
 class Guard:
-    """The lock is reentrant, since a signal handler or a log handler may call a cache that is locked."""
+    """Holds a lock that a child can replace. It is reentrant, as a signal or log handler may call the
+    cache."""
 
     def __init__(self) -> None:
         self.lock = RLock()
 
 
 LOADING = Guard()
-"""Held while a bundle loads. That imports and compiles, under locks that a child could never take."""
+"""Guards the loading of a bundle, which imports and compiles under locks that a child could never take."""
 _GUARDS = WeakSet[Guard]()
-_held: list[Guard] = []
+_acquired: list[Guard] = []
 
 
 def new_guard() -> Guard:
@@ -24,25 +25,25 @@ def new_guard() -> Guard:
     return guard
 
 
-def _before() -> None:
+def _before_fork() -> None:
     LOADING.lock.acquire()
     for guard in _GUARDS:
         guard.lock.acquire()
-        _held.append(guard)
+        _acquired.append(guard)
 
 
 def _in_parent() -> None:
-    while _held:
-        _held.pop().lock.release()
+    while _acquired:
+        _acquired.pop().lock.release()
     LOADING.lock.release()
 
 
 def _in_child() -> None:
-    """A server that forks from C may call this hook alone, so it releases nothing."""
-    _held.clear()
+    """Replace the locks instead of releasing them, as a server that forks from C may call only this hook."""
+    _acquired.clear()
     for guard in (LOADING, *_GUARDS):
         guard.lock = RLock()
 
 
 if hasattr(os, "register_at_fork"):
-    os.register_at_fork(before=_before, after_in_parent=_in_parent, after_in_child=_in_child)
+    os.register_at_fork(before=_before_fork, after_in_parent=_in_parent, after_in_child=_in_child)

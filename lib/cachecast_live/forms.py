@@ -26,7 +26,7 @@ def _basic(query: str) -> str:
 
 
 def _bag_of_words(query: str) -> str:
-    if query.isascii():  # The same, in about half the time.
+    if query.isascii():  # This gives the same terms in about half the time.
         terms = query.encode().translate(_LOWER_ASCII_WORDS).decode().split()
     else:
         terms = unicodedata.normalize("NFKC", query).lower().translate(_WORD_CHARACTERS).split()
@@ -36,6 +36,6 @@ def _bag_of_words(query: str) -> str:
 
 
 def normalizer(form: Form, speller: Speller | None = None) -> Callable[[str], str]:
-    """From a query as typed to the query of the cache key."""
+    """Return the function that turns a query as typed into the query of the cache key."""
     normalize = str if form == "exact" else {"basic": _basic, "bag_of_words": _bag_of_words}[form]
     return normalize if speller is None else lambda typed: normalize(speller.correct(typed))

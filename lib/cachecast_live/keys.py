@@ -1,4 +1,4 @@
-"""From a search to the key that it is cached under."""
+"""Build the key that a search is cached under, and hash keys and terms."""
 
 import json
 from array import array
@@ -18,13 +18,13 @@ from cachecast_live.forms import normalizer
 from cachecast_live.spelling import Speller
 
 Key = str
-"""The query, the page, and the key fields as the `events` table would have them, joined by NULs.
-Only the first can hold one. Unlike a tuple, a string is hashed once however often it is looked up."""
+"""The query, the page, and the key fields as the `events` table would have them, joined by NULs. Only the
+query can contain a NUL. Unlike a tuple, a string is hashed once however often it is looked up."""
 KeyFields = Mapping[str, Any] | str | None
 
 _SPARK_SEED = 42
-_HALF = 2**63
-_FIRST_PAGE_ALONE = "\x001\x00"
+_HASH_OFFSET = 2**63
+_PLAIN_SUFFIX = "\x001\x00"
 _REMEMBERED_WORDS = 4096
 
 
@@ -44,55 +44,58 @@ _SORTED = json.JSONEncoder(ensure_ascii=False, sort_keys=True, default=_as_json)
 
 
 class Search(NamedTuple):
-    """What `compute` is given."""
+    """The search that `compute` must answer, with its query as typed and its page counted from 1."""
 
     query: str
-    """As typed."""
     page: int
-    """From 1."""
     key_fields: dict[str, Any]
 
 
-def key_of(query: str, page: int, fields: str) -> Key:
+def join_key(query: str, page: int, fields: str) -> Key:
     return query + f"\0{page:d}\0{fields}"
 
 
-def parts_of(key: Key) -> tuple[str, int, str]:
+def split_key(key: Key) -> tuple[str, int, str]:
     query, page, fields = key.rsplit("\0", 2)
     return query, int(page), fields
 
 
-class Keying:
-    """A log trims key fields, makes text of them and drops empty ones. The key does the same, so that a
-    search finds the entry that the log earned for it. An engine may tell such values apart, so an entry's
-    result is served only for the very fields that it was computed for."""
+class KeyBuilder:
+    """Builds a search's key as ingest would, so that the search finds the entry that the log gave it.
+
+    Ingest trims key fields, converts them to text and drops empty ones. An engine may tell such values apart,
+    so an entry's result is served only for the raw fields that it was computed for.
+    """
 
     def __init__(self, bundle: Bundle) -> None:
         manifest = bundle.manifest
-        self._form = studied_form(bundle) if bundle.is_normalized else None
-        self.name = (manifest["normalize"], _query_speller(bundle)) if self._form else None
-        """Results can be kept across a reload if this is the same."""
+        self._normalize = study_normalizer(bundle) if bundle.is_normalized else None
+        self.normalization = (manifest["normalize"], _query_speller(bundle)) if self._normalize else None
+        """Results can be kept across a reload only if this is unchanged."""
         self._fields: dict[str, Fields] = {field["name"]: field for field in manifest["key_fields"]}
-        self._fixed = {name: field["always"] for name, field in self._fields.items() if "always" in field}
-        logged, self._usual_given = self._texts({})
-        self._usual_ending = key_of("", 1, logged)
+        self._constant_fields = {
+            name: field["always"] for name, field in self._fields.items() if "always" in field
+        }
+        logged, self._default_raw_fields = self._encode_fields({})
+        self._default_suffix = join_key("", 1, logged)
 
     def key(self, query: str, page: int | None, key_fields: KeyFields) -> tuple[Key, str]:
-        """Also give the fields as JSON, if the key does not hold them exactly as they were given."""
-        if self._form:
-            query = self._form(query)
+        """Return the key, and the raw fields as JSON. Those are empty if the key has them exactly as
+        given."""
+        if self._normalize:
+            query = self._normalize(query)
         if page == 1 and not key_fields:
-            return query + self._usual_ending, self._usual_given
-        logged, given = self._texts(_as_mapping(key_fields or {}))
-        return key_of(query, 1 if page is None else index(page), logged), given
+            return query + self._default_suffix, self._default_raw_fields
+        logged, raw_fields = self._encode_fields(_as_mapping(key_fields or {}))
+        return join_key(query, 1 if page is None else index(page), logged), raw_fields
 
-    def search(self, query: str, key: Key, given: str) -> Search:
-        """The log's fields are put as the log has them: as text if it has text, and left out if null.
-        So `compute` gets the same types from a caller as from `warm`."""
-        if not given and key.endswith(_FIRST_PAGE_ALONE):
-            return tuple.__new__(Search, (query, 1, {}))  # In half the time of Search().
-        _, page, logged = parts_of(key)
-        fields = json.loads(given or logged or "{}")
+    def search(self, query: str, key: Key, raw_fields: str) -> Search:
+        """Return the argument for `compute`. The log's fields are text if the log has text, and are left out
+        if null, so that `compute` gets the same types from a caller as from `warm`."""
+        if not raw_fields and key.endswith(_PLAIN_SUFFIX):
+            return tuple.__new__(Search, (query, 1, {}))  # This takes half the time of Search().
+        _, page, logged = split_key(key)
+        fields = json.loads(raw_fields or logged or "{}")
         for name in fields.keys() & self._fields.keys():
             if fields[name] is None:
                 del fields[name]
@@ -100,12 +103,12 @@ class Keying:
                 fields[name] = _EXACT.encode(fields[name])
         return Search(query, page, fields)
 
-    def _texts(self, given: Mapping[str, Any]) -> tuple[str, str]:
-        """The log's fields come first, in its order. It has its columns' names in lower case."""
-        known, fields = self._fields, dict(self._fixed)
-        for name, value in given.items():
+    def _encode_fields(self, values: Mapping[str, Any]) -> tuple[str, str]:
+        """Return the fields as logged and as given. The log's come first, in its order and in lower case."""
+        known, fields = self._fields, dict(self._constant_fields)
+        for name, value in values.items():
             lower = name.lower()
-            is_column = name not in known and lower in known and sum(n.lower() == lower for n in given) == 1
+            is_column = name not in known and lower in known and sum(n.lower() == lower for n in values) == 1
             fields[lower if is_column else name] = value
         names = [*(name for name in known if name in fields), *sorted(fields.keys() - known)]
         pairs = []
@@ -121,7 +124,7 @@ class Keying:
 
 
 def _as_mapping(key_fields: Mapping[str, Any] | str) -> Mapping[str, Any]:
-    """A web framework's parameters show one value for each name, which would drop a repeated filter."""
+    """Convert to a plain mapping. Indexing a web framework's parameters would drop a repeated filter."""
     if isinstance(key_fields, str):
         return json.loads(key_fields)
     if values_of := getattr(key_fields, "getlist", None) or getattr(key_fields, "getall", None):
@@ -129,18 +132,18 @@ def _as_mapping(key_fields: Mapping[str, Any] | str) -> Mapping[str, Any]:
     return key_fields
 
 
-def studied_form(bundle: Bundle) -> Callable[[str], str]:
-    """From a query as typed to that of the run's studies."""
+def study_normalizer(bundle: Bundle) -> Callable[[str], str]:
+    """Return the function that normalises a query as the run's studies did."""
     form = normalizer(bundle.manifest["normalize"], _query_speller(bundle))
     form("")  # The speller loads now, and not during a search.
     return form
 
 
-def studied_parts(bundle: Bundle) -> Callable[[Key], tuple[str, int, str]]:
-    """From a key to the parts of the studies' key, by which shards, topics and features go."""
+def study_key_splitter(bundle: Bundle) -> Callable[[Key], tuple[str, int, str]]:
+    """Return a function that splits a key into the studies' parts, which shards and features use."""
     if bundle.is_normalized:
-        return parts_of
-    form = studied_form(bundle)
+        return split_key
+    form = study_normalizer(bundle)
 
     def parts(key: Key) -> tuple[str, int, str]:
         query, page, fields = key.rsplit("\0", 2)
@@ -150,16 +153,16 @@ def studied_parts(bundle: Bundle) -> Callable[[Key], tuple[str, int, str]]:
 
 
 def _query_speller(bundle: Bundle) -> Speller | None:
-    return speller_of(bundle) if bundle.manifest["correct_spelling"] else None
+    return load_speller(bundle) if bundle.manifest["correct_spelling"] else None
 
 
-def speller_of(bundle: Bundle) -> Speller:
+def load_speller(bundle: Bundle) -> Speller:
     dictionary = bundle.contents.get("dictionary.txt", b"").decode() or None
     return Speller(**bundle.manifest["spelling"], dictionary=dictionary, remembered_words=_REMEMBERED_WORDS)
 
 
 def key_hash(query: str, page: int, fields: str) -> int:
-    """`events.key`. It names a key's history and its shard, but never its result."""
+    """Return the value of `events.key`. It identifies a key's history and shard, but never its result."""
     hashed = xxh64_intdigest(query.encode("utf-8", "surrogatepass"), _SPARK_SEED)
     hashed = xxh64_intdigest((page & 0xFFFFFFFF).to_bytes(4, "little"), hashed)
     return int.from_bytes(xxh64_digest(fields.encode("utf-8", "surrogatepass"), hashed), signed=True)
@@ -174,17 +177,19 @@ def text_hash(text: str) -> int:
 
 
 class TextTable:
-    """A number for each of many queries or terms, in 16 bytes each."""
+    """A read-only map from the hash of a query or term to a number, in 16 bytes for each."""
 
     def __init__(self, bundle: Bundle, name: str) -> None:
-        self._hashes, self._values = (
-            bundle.numbers(f"{name}.keys", "q"),
-            bundle.numbers(f"{name}.values", "d"),
-        )
+        self._hashes = bundle.numbers(f"{name}.keys", "q")
+        self._values = bundle.numbers(f"{name}.values", "d")
         self._absent: float = bundle.manifest["absent"][name]
         self._shift = 64 - (len(self._hashes) // 16).bit_length()
         self._starts = array(
-            "q", (bisect_left(self._hashes, edge) for edge in range(-_HALF, _HALF + 1, 1 << self._shift))
+            "q",
+            (
+                bisect_left(self._hashes, edge)
+                for edge in range(-_HASH_OFFSET, _HASH_OFFSET + 1, 1 << self._shift)
+            ),
         )
 
     @staticmethod
@@ -196,10 +201,8 @@ class TextTable:
         }
 
     def __getitem__(self, hashed: int) -> float:
-        stretch = (hashed + _HALF) >> self._shift
-        place = bisect_left(self._hashes, hashed, self._starts[stretch], self._starts[stretch + 1])
-        return (
-            self._values[place]
-            if place < len(self._hashes) and self._hashes[place] == hashed
-            else self._absent
-        )
+        bucket = (hashed + _HASH_OFFSET) >> self._shift
+        found = bisect_left(self._hashes, hashed, self._starts[bucket], self._starts[bucket + 1])
+        if found < len(self._hashes) and self._hashes[found] == hashed:
+            return self._values[found]
+        return self._absent

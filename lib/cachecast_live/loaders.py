@@ -1,4 +1,4 @@
-"""What `warm` and the nightly job compute with. A `get`'s `compute` may be made for its one search."""
+"""The function that `warm` and the nightly job compute with. That of a `get` may suit only its own search."""
 
 import asyncio
 from collections.abc import Callable
@@ -14,18 +14,18 @@ from cachecast_live.keys import Search
 
 class Loader(NamedTuple):
     compute: Callable[[Search], Any]
-    """It blocks until it has the result."""
+    """This blocks until it has the result."""
     loop: Loop | None = None
     loop_thread: int | None = None
 
 
-def on_running_loop(compute: Callable[[Search], Any]) -> Loader:
-    """The loader is for other threads to call. It gives up if the loop stops, or is a parent process's."""
+def async_loader(compute: Callable[[Search], Any]) -> Loader:
+    """Return a loader for other threads. It fails if the loop has stopped or belongs to a parent process."""
     loop, process = asyncio.get_running_loop(), getpid()
 
     def on_loop(search: Search) -> Any:
         if process == getpid() and loop.is_running():
-            future = asyncio.run_coroutine_threadsafe(awaited(compute, search), loop)
+            future = asyncio.run_coroutine_threadsafe(call_async(compute, search), loop)
             while not future.done() and loop.is_running():
                 futures.wait([future], POLL_SECONDS)
             if future.done():
@@ -35,6 +35,6 @@ def on_running_loop(compute: Callable[[Search], Any]) -> Loader:
     return Loader(on_loop, loop, get_ident())
 
 
-async def awaited(compute: Callable[[Search], Any], search: Search) -> Any:
+async def call_async(compute: Callable[[Search], Any], search: Search) -> Any:
     value = compute(search)
     return await value if isawaitable(value) else value

@@ -6,14 +6,14 @@ from dataclasses import dataclass, field
 from functools import lru_cache
 from importlib.resources import files as package_files
 
-# Letters with at most punctuation around them: not part of an address, a code or a field name.
+# A plain word is letters with at most punctuation around them, so it is no address, code or field name.
 _PLAIN_WORD = re.compile(r"""(["'(+-]*)([^\W\d_]+)(["'),.;!?]*)""")
 _WORD = re.compile(r"\S+")
 
 
 @dataclass(frozen=True)
 class Speller:
-    """Cheap to send to a task. Each process indexes the dictionary once, on first use."""
+    """A spelling corrector that is cheap to pickle. Each process indexes the dictionary on first use."""
 
     max_edits: int
     min_letters: int
@@ -27,7 +27,7 @@ class Speller:
         return _WORD.sub(lambda match: correct_word(match[0]), query)
 
     def flag(self, words: Iterable[str]) -> list[bool]:
-        """Whether `correct` would change each of these words, which hold no white space."""
+        """Say whether `correct` would change each of these words, which must hold no white space."""
         correct_word = _word_corrector(self)
         return [correct_word(word) != word for word in words]
 

@@ -1,4 +1,4 @@
-"""All that comes of one bundle. A search that began before a reload ends with the old state."""
+"""The state that is loaded from one bundle. A search that began before a reload ends with the old state."""
 
 from collections.abc import Callable
 from datetime import datetime, time, timedelta
@@ -6,23 +6,23 @@ from pathlib import Path
 from time import time_ns
 from zoneinfo import ZoneInfo
 
-from cachecast_live.bundle import damaged, read_bundle
+from cachecast_live.bundle import damage_error, read_bundle
 from cachecast_live.flights import Flight
-from cachecast_live.keys import Key, Keying
+from cachecast_live.keys import Key, KeyBuilder
 from cachecast_live.policies import start_policy
-from cachecast_live.policies.shape import LONG_AGO, Entry, Held
+from cachecast_live.policies.base import LONG_AGO, Entry, EntryMap
 
-FOR_EVER = 2**61
-_USUAL_TTL_SECONDS = 600
+_NEVER = 2**61
+_DEFAULT_TTL_SECONDS = 600
 
 
 class State:
     def __init__(self, folder: Path, ttl: float | None, on_model_error: Callable[[], None]) -> None:
         bundle = read_bundle(folder)
-        self.manifest, self.held = bundle.manifest, Held()
+        self.manifest, self.held = bundle.manifest, EntryMap()
         self.flights = dict[Key, Flight]()
         try:
-            self.keying = Keying(bundle)
+            self.key_builder = KeyBuilder(bundle)
             self.policy = start_policy(bundle, self.held, on_model_error)
             self._zone = ZoneInfo(self.manifest["timezone"])
             self.is_timed: bool = self.manifest.get("has_latency", False)
@@ -30,27 +30,29 @@ class State:
             self._is_nightly: bool = self.manifest["is_nightly"]
             measured = bundle.shards() if self.manifest["is_measured"] else ()
             self.computed_in_replay = {
-                Entry.of(row).key: row["computed"] for _, rows in measured for row in rows
+                Entry.from_row(row).key: row["computed"] for _, rows in measured for row in rows
             }
-            """When the replay had computed each result of a measured bundle. The first search empties it."""
+            """The time at which the replay computed each result of a measured bundle, until the first
+            search."""
         except (LookupError, TypeError, ValueError) as error:
-            raise damaged(folder, repr(error)) from error
-        self.ttl = round(min((seconds or _USUAL_TTL_SECONDS) * 1e6, FOR_EVER))
+            raise damage_error(folder, repr(error)) from error
+        self.ttl = round(min((seconds or _DEFAULT_TTL_SECONDS) * 1e6, _NEVER))
         self.midnight = LONG_AGO
         self._first_expiry = time_ns() // 1000 if measured and not seconds else LONG_AGO
 
     def expiry(self, computed: int) -> int:
-        """A measured bundle of format 1 may be for a replay that had no TTL. Nothing then expires at the
-        log's times, which are past, and the usual TTL holds on today's clock."""
+        """Return the time at which a result expires. A measured bundle of format 1 may come from a replay
+        with no TTL. Nothing then expires at the log's past times, and the default TTL holds on today's
+        clock."""
         return max(computed + self.ttl, self._first_expiry)
 
     def start_day(self, now: int, is_replay: bool) -> tuple[list[Entry], int]:
-        """The entries that the nightly job added, and the day's start. The bundle serves the first day."""
+        """Return the entries that the nightly job added, and the day's start. It skips the first day."""
         if is_replay:
             self._age_as_in_replay()
         self.computed_in_replay.clear()
         if not self._is_nightly:
-            self.midnight = FOR_EVER
+            self.midnight = _NEVER
             return [], now
         today = datetime.combine(datetime.fromtimestamp(now // 1_000_000, self._zone), time(), self._zone)
         has_ended = LONG_AGO < self.midnight <= now
@@ -62,12 +64,12 @@ class State:
             entry = self.held[key]
             entry.expires = min(entry.expires, self.expiry(self.computed_in_replay[key]))
 
-    def take_results(self, other: "State") -> None:
-        if self.keying.name == other.keying.name:
+    def copy_results(self, other: "State") -> None:
+        if self.key_builder.normalization == other.key_builder.normalization:
             for key in self.held.keys() & other.held.keys():
                 own, earlier = self.held[key], other.held[key]
                 own.value, own.expires = earlier.value, earlier.expires - other.ttl + self.ttl
-                own.given = earlier.given
+                own.raw_fields = earlier.raw_fields
 
 
 def microseconds(moment: datetime) -> int:

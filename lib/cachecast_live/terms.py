@@ -1,4 +1,4 @@
-"""The one tokenizer, and what a word is."""
+"""Split text into terms, stem them, and recognise web addresses. cachecast has no other tokenizer."""
 
 import re
 import unicodedata
@@ -12,21 +12,21 @@ if TYPE_CHECKING:
 
 _DOTTED_ENDING = re.compile(r"(?<=\w)\.(\w+)")
 _ASCII_WORD = re.compile(r"[a-z0-9]+")
-# Iteration marks, kana and Han: scripts that put no space between words.
+# Iteration marks, kana and Han are written with no space between words.
 _UNSPACED = re.compile(
     "([\u3005-\u3007\u3040-\u30ff\u31f0-\u31ff\u3400-\u4dbf\u4e00-\u9fff\uf900-\ufaff\U00020000-\U0003ffff]+)"
 )
 
 
 def split_terms(text: str) -> list[str]:
-    """Runs of letters and digits in NFKC and lower case; Chinese and Japanese as overlapping bigrams."""
+    """Return the runs of letters and digits, in NFKC and lower case. Chinese and Japanese become bigrams."""
     if text.isascii():
         return _ASCII_WORD.findall(text.lower())
     folded = unicodedata.normalize("NFKC", text).lower().replace("_", " ")
     words = _word_pattern().findall(folded)
     if not _UNSPACED.search(folded):
         return words
-    return [term for word in words for term in _cut_unspaced(word)]
+    return [term for word in words for term in _split_into_bigrams(word)]
 
 
 def stemming(stemmer: str) -> Callable[[str], str]:
@@ -44,7 +44,7 @@ def _word_pattern() -> re.Pattern[str]:
     return re.compile(rf"\w[\w{marks}]*")
 
 
-def _cut_unspaced(word: str) -> list[str]:
+def _split_into_bigrams(word: str) -> list[str]:
     terms: list[str] = []
     for position, run in enumerate(_UNSPACED.split(word)):
         is_unspaced = position % 2 == 1

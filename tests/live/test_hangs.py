@@ -10,7 +10,7 @@ from datetime import timedelta
 import pytest
 
 from cachecast_live import Cache
-from cachecast_live.policies.sections import _Sections
+from cachecast_live.policies.sdc import _Sdc
 from tests.live.test_service import NOON, Gate, echo, never
 from tests.servers.running import until
 
@@ -19,9 +19,9 @@ LIMIT = 30
 
 
 @pytest.fixture(autouse=True)
-def no_patience_ends(monkeypatch):
+def no_flight_stalls(monkeypatch):
     """Otherwise every wait would end, whatever else went wrong."""
-    monkeypatch.setattr("cachecast_live.flights.PATIENCE_SECONDS", 10 * LIMIT)
+    monkeypatch.setattr("cachecast_live.flights.STALL_SECONDS", 10 * LIMIT)
 
 
 def in_thread(work, *arguments):
@@ -83,8 +83,8 @@ def test_a_child_warms_what_its_parent_was_warming(cache):
 
 
 def test_a_fork_waits_for_a_thread_that_holds_the_lock(cache, monkeypatch):
-    request, gate = _Sections.request, Gate(lambda _: monkeypatch.setattr(_Sections, "request", request))
-    monkeypatch.setattr(_Sections, "request", lambda *search: gate(None) or request(*search))
+    request, gate = _Sdc.request, Gate(lambda _: monkeypatch.setattr(_Sdc, "request", request))
+    monkeypatch.setattr(_Sdc, "request", lambda *search: gate(None) or request(*search))
     early = in_thread(by_get, cache)
     until(lambda: gate.calls)
     threading.Timer(0.2, gate.opened.set).start()
@@ -192,7 +192,7 @@ def test_a_signal_handler_may_invalidate_a_cache_that_is_locked(cache):
     def search():
         cache.get("new", echo)
         signal.signal(signal.SIGUSR1, lambda *_: cache.invalidate())
-        _Sections.request = lambda *_: signal.raise_signal(signal.SIGUSR1)
+        _Sdc.request = lambda *_: signal.raise_signal(signal.SIGUSR1)
         return cache.get("new", never), cache.stats()["invalidations"]
 
     assert in_child(search) == ("new", 1)

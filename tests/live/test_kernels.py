@@ -7,12 +7,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from cachecast_live.learned import history
+from cachecast_live.learned.density_queue import DensityQueue
 from cachecast_live.learned.hit_density import STEP_AGES
-from cachecast_live.learned.ranking import lowest, new_ranking, rank
-from cachecast_live.learned.shelf import Shelf
+from cachecast_live.learned.ranking import lowest, new_tournament, set_value
 from cachecast_live.learned.trees import columns_used, predict, read_trees
 from cachecast_live.learned.windows import WIDTHS, new_windows
-from cachecast_live.policies.shape import Entry
+from cachecast_live.policies.base import Entry
 
 GAPS = [0, 1, 30_000_000, *WIDTHS, WIDTHS[0] + 1]
 
@@ -23,32 +23,34 @@ GAPS = [0, 1, 30_000_000, *WIDTHS, WIDTHS[0] + 1]
 )
 def test_the_windows_count_what_fits_them(uses, limit):
     items, times = np.array([item for item, _ in uses]), np.cumsum([gap for _, gap in uses])
-    last = new_windows(limit, items, times).uses[(len(uses) - 1) % limit]
+    last = new_windows(limit, items, times).ring[(len(uses) - 1) % limit]
     same = times[-limit:][items[-limit:] == items[-1]]
     assert last["counts"].tolist() == [np.count_nonzero(same >= times[-1] - width) for width in WIDTHS]
 
 
 @given(st.integers(1, 9), st.lists(st.tuples(st.integers(0, 8), st.integers(-2, 2)), max_size=60))
-def test_the_ranking_finds_the_lowest_and_oldest(slots, changes):
-    ranking, plain = new_ranking(slots), {}
+def test_the_tournament_finds_the_lowest_and_oldest(slots, changes):
+    ranking, plain = new_tournament(slots), {}
     for tick, (slot, value) in enumerate(changes):
-        rank(ranking, slot % slots, float(value), tick)
+        set_value(ranking, slot % slots, float(value), tick)
         plain[slot % slots] = value, tick
         assert lowest(ranking) == min(plain, key=plain.get)
 
 
 @given(st.integers(0, 999), st.integers(0, 6))
-def test_the_shelf_gives_up_the_entry_of_least_worth_at_its_age(seed, capacity):
+def test_the_queue_evicts_the_entry_of_least_density_at_its_age(seed, capacity):
     random, held, plain = np.random.default_rng(seed), {}, {}
-    shelf = Shelf(held, capacity, 6)
+    queue = DensityQueue(held, capacity, 6)
     for now in range(80):
         key, levels = str(random.integers(12)), random.integers(-3, 3, 6).astype(np.int8)
         plain[key] = levels, now
-        extra = shelf.put(held.get(key) or Entry(key, key), levels, 0.0, now, now)
-        worths = {key: (own[STEP_AGES[:6] <= now - seq][-1], seq) for key, (own, seq) in plain.items()}
-        assert (extra and extra.key) == (min(worths, key=worths.get) if len(plain) > capacity else None)
-        if extra:
-            assert shelf.take(extra)[2] == plain.pop(extra.key)[1]
+        victim = queue.insert(held.get(key) or Entry(key, key), levels, 0.0, now, now)
+        priorities = {key: (own[STEP_AGES[:6] <= now - seq][-1], seq) for key, (own, seq) in plain.items()}
+        assert (victim and victim.key) == (
+            min(priorities, key=priorities.get) if len(plain) > capacity else None
+        )
+        if victim:
+            assert queue.remove(victim)[2] == plain.pop(victim.key)[1]
         assert held.keys() == plain.keys()
 
 

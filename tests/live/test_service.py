@@ -377,5 +377,5 @@ print(*sys.modules)
 """
     bundles = [stored / name for name in ("sdc", "sdc_daily", "std_sdc_c2")]
     modules = subprocess.check_output([sys.executable, "-c", script, *bundles], text=True).split()
-    assert "cachecast_live.policies.daily" in modules
+    assert "cachecast_live.policies.sdc_daily" in modules
     assert not {"numpy", "numba", "cachecast"} & set(modules)

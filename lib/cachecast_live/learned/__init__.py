@@ -1,1 +1,1 @@
-"""Private. What the policies with a model compute for each search."""
+"""Private. The features, models and queues of the policies that score each search."""

@@ -1,4 +1,4 @@
-"""What a key's miss takes the backend, for hazard_cost, in the unit that the run had."""
+"""Estimate the backend time of a key's miss for hazard_cost, on the scale of the run's own times."""
 
 from math import exp, isnan, log
 
@@ -7,14 +7,14 @@ from cachecast_live.keys import TextTable
 from cachecast_live.learned.features import Features
 from cachecast_live.learned.hit_density import LEAST_MS
 
-_MISSES_AVERAGED = 10_000
+_SCALE_WINDOW = 10_000
 
 
 class Costs:
-    """A key's mean time, in history and on its misses. With none, it is estimated from the key's terms.
+    """Tracks each key's mean time, in the log and on its misses. A new key's is estimated from its terms.
 
-    `compute` is timed only if the run had logged latencies. Its time holds the network and the service's
-    own work, which the log's may not. So it is scaled, to agree with the log on average.
+    `compute` is timed only if the run had logged latencies. Its time includes the network and the service's
+    own work, which the log's may not, so it is scaled to agree with the log on average.
     """
 
     def __init__(self, bundle: Bundle, features: Features) -> None:
@@ -23,8 +23,8 @@ class Costs:
         self._misses, self._means = (features.history.records[name] for name in ("misses", "mean_ms"))
         self._timed, self._log_scale = 0, 0.0
 
-    def of_latest(self, took_ms: float) -> float:
-        """`took_ms` is NaN unless the search was a miss, and was timed."""
+    def update(self, took_ms: float) -> float:
+        """Update and return the mean of the latest search's key. `took_ms` is NaN unless a miss was timed."""
         record = self._features.record
         misses, mean = int(self._misses[record]), float(self._means[record])
         if not misses:
@@ -36,6 +36,6 @@ class Costs:
         return mean
 
     def _scaled(self, took_ms: float, expected_ms: float) -> float:
-        self._timed = min(self._timed + 1, _MISSES_AVERAGED)
+        self._timed = min(self._timed + 1, _SCALE_WINDOW)
         self._log_scale += (log(expected_ms / took_ms) - self._log_scale) / self._timed
         return took_ms * exp(self._log_scale)

@@ -1,6 +1,6 @@
-"""What is remembered of each key, cached or not, in a fixed number of records.
+"""The search history of each key, cached or not, in a hash table with a fixed number of records.
 
-When all are in use, a new key takes that of the least visited among the next few.
+When the table is full, a new key replaces the least visited of the next 16 records.
 """
 
 from typing import NamedTuple
@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from cachecast_live.compiled import brief, step
+from cachecast_live.compiled import short_kernel, step
 
 Counts = NDArray[np.int64]
 
@@ -17,7 +17,7 @@ _POWERS = (8, 11, 14, 17, 20, 23)
 _VISIT_PAUSE = 1_800_000_000
 _CANDIDATES = 16
 OUTCOMES = ("user_logged_in", "ctr", "ctr_top_one", "hit_count")
-"""A cache is not told these, so they stay as the log left them."""
+"""The live cache is not told these features, so they keep their last values from the log."""
 COLUMNS = (
     *(f"gap_{lag}" for lag in _SEARCH_LAGS),
     *(f"visit_gap_{lag}" for lag in _VISIT_LAGS),
@@ -33,7 +33,7 @@ RECORD = np.dtype(
         *((name, "<i8") for name in ("key", "first_seq", "last_seq", "last_time")),
         *((name, "<u4") for name in ("searches", "by_day", "visits", "visit_length", "misses")),
         ("mean_ms", "<f4"),
-        # Both count back from the latest search.
+        # Both kinds of gap count back from the latest search.
         ("search_gaps", "<f4", max(_SEARCH_LAGS)),
         ("visit_gaps", "<f4", max(_VISIT_LAGS)),
         ("decayed", "<f4", _DECAYS),
@@ -45,31 +45,31 @@ RECORD = np.dtype(
 class History(NamedTuple):
     records: NDArray[np.void]
     links: NDArray[np.int32]
-    """The next record of each record's chain, and then the first of each chain. The last has -1."""
-    taken: Counts
-    """One cell: how often a record has been given to a key."""
+    """The next record in each record's chain, followed by the head of each chain. -1 ends a chain."""
+    allocated: Counts
+    """Its one element counts how often a record has been given to a key."""
 
 
 def new_history(limit: int, stored: bytes = b"") -> History:
     history = History(np.zeros(limit, RECORD), np.full(2 * limit, -1, np.int32), np.zeros(1, np.int64))
     records = np.frombuffer(stored, RECORD)
-    history.records[: len(records)], history.taken[0] = records, len(records)
+    history.records[: len(records)], history.allocated[0] = records, len(records)
     _link_all(history)
     return history
 
 
-@brief
-def follow(history: History, keys: Counts, times: Counts, by_day: NDArray[np.bool_]) -> None:
-    """Take in a log from its start."""
+@short_kernel
+def observe_log(history: History, keys: Counts, times: Counts, by_day: NDArray[np.bool_]) -> None:
+    """Observe every search of a log, from its start."""
     row = np.empty(len(COLUMNS), np.float32)
     for seq in range(len(keys)):
         observe(history, keys[seq], seq, times[seq], by_day[seq], row)
 
 
-@brief
+@short_kernel
 def observe(history: History, key: int, seq: int, time: int, by_day: bool, row: NDArray[np.float32]) -> int:
-    """Write the search's `COLUMNS` at the start of the row, remember it, and give its record's number."""
-    number = _find(history, key, seq, time)
+    """Write the search's `COLUMNS` at the start of the row, record the search, and return its record."""
+    number = _find_or_insert(history, key, seq, time)
     record = history.records[number]
     elapsed = seq - record["last_seq"]
     for index, power in enumerate(_POWERS):
@@ -82,7 +82,7 @@ def observe(history: History, key: int, seq: int, time: int, by_day: bool, row: 
         record["visit_length"] = 0
     _add(record["search_gaps"], len(record["search_gaps"]), elapsed)
     _add(record["visit_gaps"], len(record["visit_gaps"]), elapsed)
-    _describe(record, seq, time, by_day, row)
+    _fill_row(record, seq, time, by_day, row)
 
     _push(record["search_gaps"], 0)
     _add(record["decayed"], _DECAYS if record["visit_length"] == 0 else len(_POWERS), 1)
@@ -94,7 +94,7 @@ def observe(history: History, key: int, seq: int, time: int, by_day: bool, row: 
 
 
 @step
-def _describe(record: np.void, seq: int, time: int, by_day: bool, row: NDArray[np.float32]) -> None:
+def _fill_row(record: np.void, seq: int, time: int, by_day: bool, row: NDArray[np.float32]) -> None:
     for index, lag in enumerate(_SEARCH_LAGS):
         row[index] = record["search_gaps"][lag - 1]
     for index, lag in enumerate(_VISIT_LAGS):
@@ -130,17 +130,17 @@ def _push(values: NDArray[np.float32], first: float) -> None:
     values[0] = first
 
 
-@brief
-def _find(history: History, key: int, seq: int, time: int) -> int:
-    """A key that has no record is given one."""
-    records, links, taken = history
+@short_kernel
+def _find_or_insert(history: History, key: int, seq: int, time: int) -> int:
+    """Return the number of the key's record, and create one if there is none."""
+    records, links, allocated = history
     number = int(links[_chain(history, key)])
     while number >= 0 and records[number]["key"] != key:
         number = links[number]
     if number >= 0:
         return number
-    number = taken[0] if taken[0] < len(records) else _forget(history, seq)
-    taken[0] += 1
+    number = allocated[0] if allocated[0] < len(records) else _evict(history, seq)
+    allocated[0] += 1
     record = records[number]
     record["key"], record["first_seq"], record["last_seq"], record["last_time"] = key, seq, seq, time
     record["searches"] = record["by_day"] = record["visits"] = record["visit_length"] = record["misses"] = 0
@@ -151,25 +151,26 @@ def _find(history: History, key: int, seq: int, time: int) -> int:
 
 
 @step
-def _forget(history: History, seq: int) -> int:
-    """Visits fade here with a half-life of as many searches as there are records."""
-    records, links, taken = history
-    weakest, least = 0, np.inf
-    for turn in range(taken[0] * _CANDIDATES, (taken[0] + 1) * _CANDIDATES):
+def _evict(history: History, seq: int) -> int:
+    """Unlink a record and return it. Visits decay with a half-life of as many searches as there are
+    records."""
+    records, links, allocated = history
+    victim, least = 0, np.inf
+    for turn in range(allocated[0] * _CANDIDATES, (allocated[0] + 1) * _CANDIDATES):
         record = records[turn % len(records)]
         strength = np.log2(record["decayed"][-1]) + (record["last_seq"] - seq) / len(records)
         if strength < least:
-            weakest, least = turn % len(records), strength
-    before = _chain(history, records[weakest]["key"])
-    while links[before] != weakest:
+            victim, least = turn % len(records), strength
+    before = _chain(history, records[victim]["key"])
+    while links[before] != victim:
         before = links[before]
-    links[before] = links[weakest]
-    return weakest
+    links[before] = links[victim]
+    return victim
 
 
-@brief
+@short_kernel
 def _link_all(history: History) -> None:
-    for number in range(history.taken[0]):
+    for number in range(history.allocated[0]):
         _link(history, number)
 
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from cachecast_live.compiled import kernel, step
+from cachecast_live.compiled import kernel
 
 Floats = NDArray[np.float64]
 Levels = NDArray[np.int8]
@@ -22,21 +22,21 @@ TOP_LEVEL = 127
 """The level of one hit for each search held. A level fits a byte, so that a large trace fits a task."""
 BOTTOM_LEVEL = -128
 RELOAD_MARGIN = 2
-"""The levels by which a nightly load must lead. It spares the backend those that gain next to nothing."""
+"""The levels by which a key must lead to be loaded at night. This spares the backend useless loads."""
 LEAST_MS = 0.1
-"""A logged latency of 0 is a rounded one."""
+"""The least cost of a miss, because a logged latency of 0 has been rounded down."""
 
 
 def step_count(history: int) -> int:
-    """Enough steps for ages up to four times `history` searches. The last one lasts for ever."""
+    """Return enough steps for ages up to four times `history` searches. The last step never ends."""
     return int(np.searchsorted(STEP_AGES, 4 * history))
 
 
 class AgeScale(NamedTuple):
-    """How the first steps of `STEP_AGES` lie among a model's buckets.
+    """Interpolates from a model's buckets to the first steps of `STEP_AGES`.
 
-    A rate of return follows straight lines, on logarithmic axes, between the middles of the buckets. Past
-    the last it falls as 1 / age.
+    The rate of return is linear, on logarithmic axes, between the middles of the buckets. Past the last
+    middle it falls as 1 / age.
     """
 
     bucket_widths: Floats
@@ -55,12 +55,6 @@ def age_scale(edges: Floats, steps: int) -> AgeScale:
 
 
 @kernel
-def density_levels(chances: NDArray[np.float32], scale: AgeScale) -> Levels:
-    """For each search, its entry's hit density at each step of age, on a log scale."""
-    return _levels(step_rates(chances, scale), scale.step_widths)
-
-
-@kernel
 def step_rates(chances: NDArray[np.float32], scale: AgeScale) -> Floats:
     """Turn the chance of a return in each bucket into a rate of return, per search, in each step."""
     logs = np.zeros((len(chances), len(scale.fall)))
@@ -74,11 +68,13 @@ def step_rates(chances: NDArray[np.float32], scale: AgeScale) -> Floats:
 
 
 @kernel
-def _levels(rates: Floats, widths: Floats) -> Levels:
-    """Go from the oldest step to the youngest, keeping a stack of runs of steps that are best held whole.
+def density_levels(chances: NDArray[np.float32], scale: AgeScale) -> Levels:
+    """Return the hit density of each search's entry at each step of age, on a log scale.
 
-    A step takes in the run after it for as long as that run has the better ratio.
+    The loop goes from the oldest step to the youngest, with a stack of runs of steps that are best held
+    whole. A step absorbs the run after it for as long as that run has the better ratio.
     """
+    rates, widths = step_rates(chances, scale), scale.step_widths
     levels = np.empty(rates.shape, np.int8)
     runs = np.empty((len(widths), 2))
     for search in range(len(rates)):
@@ -92,11 +88,6 @@ def _levels(rates: Floats, widths: Floats) -> Levels:
                 hits += (1 - hits) * runs[depth, 0]
             runs[depth, 0], runs[depth, 1] = hits, held
             depth += 1
-            levels[search, age] = _level(hits / held)
+            level = TOP_LEVEL + round(LEVELS_PER_DOUBLING * np.log2(hits / held))
+            levels[search, age] = min(max(level, BOTTOM_LEVEL), TOP_LEVEL)
     return levels
-
-
-@step
-def _level(density: float) -> int:
-    level = TOP_LEVEL + round(LEVELS_PER_DOUBLING * np.log2(density))
-    return min(max(level, BOTTOM_LEVEL), TOP_LEVEL)

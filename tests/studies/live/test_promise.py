@@ -10,7 +10,7 @@ import pytest
 
 from cachecast_live import Cache
 from cachecast_live.bundle import read_bundle
-from cachecast_live.keys import key_of
+from cachecast_live.keys import join_key
 from cachecast_live.learned.features import COLUMNS, Features
 from cachecast_live.learned.history import OUTCOMES
 from cachecast_live.learned.models import DensityModel
@@ -67,7 +67,7 @@ def feed(cache, search, compute=str):
 
 
 def key_in(search):
-    return key_of(search["typed_query"], search["page"], search["key_fields"] or "")
+    return join_key(search["typed_query"], search["page"], search["key_fields"] or "")
 
 
 def microseconds(search):

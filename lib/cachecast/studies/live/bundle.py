@@ -25,8 +25,8 @@ from cachecast.studies.live.keying import add_keying
 from cachecast.studies.live.past import Past, Shard, Stock
 from cachecast.studies.live.sources import replayed_policy
 from cachecast_live.bundle import FILE_NAME, FORMAT, MANIFEST, Bundle
-from cachecast_live.keys import Key, Keying, key_hash, studied_parts
-from cachecast_live.policies.shape import LONG_AGO
+from cachecast_live.keys import Key, KeyBuilder, key_hash, study_key_splitter
+from cachecast_live.policies.base import LONG_AGO
 
 _KEY = ("query", "page", "key_fields")
 _STOCKS = {
@@ -102,7 +102,7 @@ def _entries(past: Past, stock: Stock, bundle: Bundle, measured: bool) -> list[t
     """Each with its shard's number, and with its text in place of its id."""
     ids = [shard.ids[entry["key"]] for shard, _, entries in stock.starts for entry in entries]
     texts = iter(_texts(past, past.latest[ids], bundle.is_normalized).to_pylist())
-    keying, studied = Keying(bundle), studied_parts(bundle)
+    keying, studied = KeyBuilder(bundle), study_key_splitter(bundle)
     found: dict[Key, tuple[int, Row]] = {}
     for number, (shard, _, entries) in enumerate(stock.starts):
         computed = _computed_in_replay(past, shard) if measured else None

@@ -17,7 +17,7 @@ from cachecast.sim.live import DAY_HEADROOM
 from cachecast.studies.live.past import Past, Stock
 from cachecast_live.keys import TextTable
 from cachecast_live.learned.features import FIRST_HOUR, LAST_HOUR, term_hashes
-from cachecast_live.learned.history import OUTCOMES, follow, new_history
+from cachecast_live.learned.history import OUTCOMES, new_history, observe_log
 from cachecast_live.learned.models import features_used
 from cachecast_live.learned.windows import WIDTHS
 from cachecast_live.terms import split_terms, stemming
@@ -59,8 +59,8 @@ def ids_of(past: Past, records: NDArray[np.void]) -> Counts:
 def _records(past: Past, stock: Stock) -> NDArray[np.void]:
     history = new_history(past.history_keys)
     by_day = np.isin(past.column(FEATURES, "query_time"), range(FIRST_HOUR, LAST_HOUR + 1))
-    follow(history, past.studied, past.times, by_day)
-    records = history.records[: history.taken[0]]
+    observe_log(history, past.studied, past.times, by_day)
+    records = history.records[: history.allocated[0]]
     known = feature_matrix(past.at_latest(FEATURES, *OUTCOMES, "term_count"), (*OUTCOMES, "term_count"))
     records["outcomes"] = known[ids_of(past, records), :-1]
     stock.manifest["usual_outcomes"] = _usual(known[:, :-1], np.minimum(known[:, -1], _MOST_TERMS))

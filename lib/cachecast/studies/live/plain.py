@@ -14,7 +14,7 @@ from cachecast.storage.schema import Row
 from cachecast.studies.live.past import Past, Shard, Start, Stock
 from cachecast.studies.result.shared import history_scores
 from cachecast.studies.topics.shared import NO_TOPIC, QUERY_TOPICS, TOPIC, by_topic, c2_sections
-from cachecast_live.keys import TextTable, key_of, text_digest
+from cachecast_live.keys import TextTable, join_key, text_digest
 
 
 def sdc(past: Past) -> Stock:
@@ -47,7 +47,7 @@ def sdc_daily(past: Past) -> Stock:
         texts[past.query_column],
         *(texts[name].fill_null(value) for name, value in KEY_DEFAULTS.items()),
     ]
-    digests = b"".join(map(text_digest, map(key_of, *(part.to_pylist() for part in parts))))
+    digests = b"".join(map(text_digest, map(join_key, *(part.to_pylist() for part in parts))))
     return Stock(starts, {}, {"scores.keys": digests, "scores.values": scores[kept].tobytes()})
 
 
