@@ -1,4 +1,5 @@
 import io
+import re
 import time
 from types import SimpleNamespace
 
@@ -14,6 +15,13 @@ from cachecast.storage.records import StageRecord
 
 def test_every_stage_after_ingest_has_a_usual_time():
     assert forecast._SECONDS.keys() == STAGES.keys() - {"ingest"}
+
+
+def test_the_usual_times_are_those_of_the_manual(pytestconfig):
+    section = (pytestconfig.rootpath / "docs/figures.md").read_text().split("## Time and memory")[1]
+    measured = dict(re.findall(r"^\| `(\w+)` \| (\d+) \|", section, re.MULTILINE))
+    for stage in forecast._SECONDS:
+        assert Forecast().seconds([stage], 3_600_000) == pytest.approx(int(measured[stage])), stage
 
 
 def test_the_forecast_grows_with_the_log_and_learns_the_pace():
