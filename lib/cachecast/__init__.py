@@ -18,14 +18,14 @@ if TYPE_CHECKING:
 
 __all__ = ["InputError", "Policy", "Trace", "__version__", "replay_keys", "run_stage"]
 
-# Imported on first use: a scheduler reads the stage graph where NumPy is not installed.
-_HOMES = {"Policy": "sim.policy", "Trace": "sim.trace", "replay_keys": "api"}
+# These are imported on first use, because a scheduler reads the stage graph where NumPy is not installed.
+_LAZY_MODULES = {"Policy": "sim.policy", "Trace": "sim.trace", "replay_keys": "api"}
 
 
 def __getattr__(name: str) -> object:
-    if name not in _HOMES:
+    if name not in _LAZY_MODULES:
         raise AttributeError(f"module 'cachecast' has no attribute {name!r}")
-    return getattr(import_module(f"cachecast.{_HOMES[name]}"), name)
+    return getattr(import_module(f"cachecast.{_LAZY_MODULES[name]}"), name)
 
 
 def __dir__() -> list[str]:

@@ -28,7 +28,7 @@ from cachecast.studies.topics.policies.grouping import NO_TOPIC, TOPIC
 from cachecast.study import policies_of
 from cachecast_live.learned.hit_density import STEP_AGES
 
-_MOST_TOPICS = np.iinfo(np.int16).max
+_MAX_TOPICS = np.iinfo(np.int16).max
 
 
 def replay_keys(
@@ -60,11 +60,14 @@ def replay_keys(
         InputError: An argument is unusable, or a policy of your own gave an impossible answer.
     """
     params = dict(params or {})
-    if policy == "hazard" and "fallback" in params:  # As a run records a policy that stood in for it.
+    if policy == "hazard" and "fallback" in params:  # This names the policy that a run used instead.
         policy = params.pop("fallback") or policy
     chosen, rule = _policy(policy), _rule(engine or {})
-    ids, key_count = _numbered(keys)
-    capacity, history = _count("capacity", capacity, UNLIMITED), _count("history", history, len(ids))
+    ids, key_count = _key_ids(keys)
+    capacity, history = (
+        _checked_count("capacity", capacity, UNLIMITED),
+        _checked_count("history", history, len(ids)),
+    )
     if seconds is None and rule != Rule():
         raise InputError("A TTL or a flush needs the time of each request. Pass seconds.")
     seq = np.arange(len(ids), dtype=np.int64)
@@ -99,7 +102,7 @@ def _rule(engine: Mapping[str, str | int]) -> Rule:
         raise InputError(f"engine cannot be {engine}: {error.errors()[0]['ctx']['error']}.") from None
 
 
-def _numbered(keys: Iterable[Hashable]) -> tuple[NDArray[np.int32], int]:
+def _key_ids(keys: Iterable[Hashable]) -> tuple[NDArray[np.int32], int]:
     if getattr(keys, "ndim", 1) != 1:
         raise InputError("keys must have one dimension. Make a tuple of each row.")
     try:
@@ -110,7 +113,7 @@ def _numbered(keys: Iterable[Hashable]) -> tuple[NDArray[np.int32], int]:
         ) from None
 
 
-def _count(name: str, value: int, most: int) -> int:
+def _checked_count(name: str, value: int, most: int) -> int:
     if not (isinstance(value, Integral) and 0 <= value <= most):
         raise InputError(f"{name} is {value!r}. Give a whole number from 0 to {most:,}.")
     return int(value)
@@ -145,7 +148,7 @@ def _columns(policy: Policy, given: Mapping[str, ArrayLike], requests: int) -> d
 
 
 def _check_built_in(policy: Policy, trace: Trace, params: Params) -> None:
-    """Kernels check no bounds, and a static set with no history would be empty without a word."""
+    """Check the input, as kernels check no bounds and would silently use an empty static set."""
     if trace.history_end == 0 and policy.kind != "dynamic" and policy.needs_history:
         raise InputError(
             f"{policy.name} chooses entries from earlier requests. Pass history, the number of those in keys."
@@ -158,7 +161,7 @@ def _check_built_in(policy: Policy, trace: Trace, params: Params) -> None:
     for name, column in trace.columns.items():
         is_numeric = column.dtype.kind in "iuf" and np.isfinite(column).all()
         if name == TOPIC:
-            is_usable = column.dtype.kind == "i" and NO_TOPIC <= column.min() <= column.max() < _MOST_TOPICS
+            is_usable = column.dtype.kind == "i" and NO_TOPIC <= column.min() <= column.max() < _MAX_TOPICS
             wanted = f"a whole number from 0, or {NO_TOPIC} for no topic,"
         elif name == HIT_DENSITY:
             is_usable = is_numeric and 0 < column.shape[-1] <= len(STEP_AGES)
@@ -167,5 +170,5 @@ def _check_built_in(policy: Policy, trace: Trace, params: Params) -> None:
             is_usable, wanted = is_numeric and column.min() >= 0, "milliseconds from 0"
         else:
             is_usable, wanted = is_numeric, "a finite number"
-        if not is_usable or column.ndim != 1 + (name == HIT_DENSITY):
+        if not is_usable or column.ndim != (2 if name == HIT_DENSITY else 1):
             raise InputError(f"The column {name} must hold {wanted} for each request.")

@@ -27,7 +27,7 @@ Kept = TypeVar("Kept")
 
 
 class Skip(Exception):
-    """Raised by a stage that cannot run on this log. The stages that need it are skipped too."""
+    """A stage raises this if it cannot run on this log. The stages that need it are skipped too."""
 
 
 @dataclass(frozen=True)
@@ -37,13 +37,13 @@ class Context:
     folder: Folder
     tables: Tables
     records: Mapping[str, StageRecord]
-    """Of the stages that come before this one."""
+    """The records of the stages that come before this one."""
     logs: Sequence[File] = ()
     input_versions: Mapping[str, str] = field(default_factory=dict)
     run_id: str = ""
-    """Empty for a stage that serves many runs."""
+    """This is empty for a stage that serves many runs."""
     notes: list[str] = field(default_factory=list)
-    """Append what the reader of the figures should know; the summary and the report show it."""
+    """A stage appends what readers of its figures should know. The summary and the report show the notes."""
     kept_before: Mapping[str, Any] = field(default_factory=dict)
     kept: dict[str, Any] = field(default_factory=dict)
     result_stages: Sequence[Stage] = ()
@@ -68,7 +68,7 @@ class Context:
         return self.summary("ingest")["synthetic"]
 
     def entries(self, capacity: int | str) -> int:
-        """A result cache's size from the settings."""
+        """Convert a result cache's size in the settings to entries."""
         return in_entries(capacity, self.summary("trace")["test_distinct_queries"])
 
     @property
@@ -83,9 +83,9 @@ class Context:
         return sorted({*chosen, *filter(None, [self.todays_capacity])})
 
     def keep(self, work: Callable[[], Kept], *inputs: object) -> Kept:
-        """The JSON values of `work`, reused until an earlier stage runs again or `inputs` change.
+        """Memoise the JSON result of `work` across runs, until an earlier stage reruns or `inputs` change.
 
-        `inputs` name the work, and hold whatever it reads that no earlier stage does.
+        `inputs` must identify the work, and include whatever it reads that no earlier stage does.
         """
         key = digest(inputs, {name: record.stamp for name, record in self.records.items()})
         self.kept[key] = self.kept_before[key] if key in self.kept_before else json.loads(json.dumps(work()))
@@ -98,5 +98,5 @@ class Context:
         self.tables.replace(table, marked, {}, run_id=self.run_id, **partition)
 
     def saved_rows(self, table: TableSpec, **equal: str | int) -> list[Row]:
-        """This run's rows of a metric table."""
+        """Return this run's rows of a metric table."""
         return self.tables.rows(table, run_id=self.run_id, **equal)

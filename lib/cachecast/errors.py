@@ -1,4 +1,4 @@
-"""The failure that a user can fix."""
+"""The failures that a user can fix."""
 
 import difflib
 import re
@@ -24,13 +24,13 @@ class Damaged(InputError):
         root, (first, *others) = self.args
         more = f", with {len(others):,} more" if others else ""
         if "://" in root.removeprefix("file://"):
-            way = (
+            fix = (
                 "copy the folder to a local disk, run `cachecast repair` on the copy, and put it in its place"
             )
         else:
-            way = f"run `cachecast repair --out {shlex.quote(root)}`"
+            fix = f"run `cachecast repair --out {shlex.quote(root)}`"
         return (
-            f"{root}/{first} is truncated, damaged or missing{more}. Restore it from a backup, or {way}, "
+            f"{root}/{first} is truncated, damaged or missing{more}. Restore it from a backup, or {fix}, "
             "which keeps every stored search that can still be read. Then repeat the run."
         )
 
@@ -40,7 +40,7 @@ class NoRoom(InputError):
 
 
 def lack_of_room(error: BaseException | None) -> str | None:
-    """The system's words for a full disk. Arrow, `deltalake` and the JVM pass them on only as text."""
+    """Return the system's message for a full disk. Arrow, `deltalake` and the JVM pass on only text."""
     while error is not None:
         if found := _NO_ROOM.search(str(error)):
             return found[0]
@@ -49,5 +49,5 @@ def lack_of_room(error: BaseException | None) -> str | None:
 
 
 def nearest(name: str, known: Iterable[str]) -> str:
-    """The name to suggest in place of an unknown one."""
+    """Return the name to suggest in place of an unknown one."""
     return difflib.get_close_matches(name.lower(), list(known), n=1, cutoff=0)[0]

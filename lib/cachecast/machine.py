@@ -1,4 +1,4 @@
-"""What this process may use of the machine. In a container, that is less than the machine has."""
+"""The cores and memory that this process may use, which a container limits, and its allocator's settings."""
 
 import ctypes
 import os
@@ -12,7 +12,7 @@ from loky import cpu_count
 
 _MEMORY_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 _TRIM_THRESHOLD, _TOP_PAD, _MMAP_THRESHOLD = -1, -2, -3
-_KEEPING = {_TRIM_THRESHOLD: 512 << 20, _TOP_PAD: 64 << 20, _MMAP_THRESHOLD: 32 << 20}
+_MALLOC_OPTIONS = {_TRIM_THRESHOLD: 512 << 20, _TOP_PAD: 64 << 20, _MMAP_THRESHOLD: 32 << 20}
 
 
 def cores() -> int:
@@ -20,7 +20,7 @@ def cores() -> int:
 
 
 def memory() -> int:
-    """In bytes."""
+    """Return the usable memory in bytes."""
     limits = (Path(file).read_text().strip() for file in _MEMORY_LIMITS if os.access(file, os.R_OK))
     return min(
         [os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"), *map(int, filter(str.isdigit, limits))]
@@ -28,10 +28,10 @@ def memory() -> int:
 
 
 def keep_freed_memory() -> None:
-    """Each replay frees what the next one allocates. Fresh pages from the system can cost, on a virtual
-    machine, as much as the replay does."""
+    """Make malloc keep freed memory for the next replay. On a virtual machine, fresh pages from the system
+    can cost as much as the replay does."""
     if allocator := _glibc():
-        for option, value in _KEEPING.items():
+        for option, value in _MALLOC_OPTIONS.items():
             allocator.mallopt(option, value)
 
 
@@ -48,7 +48,7 @@ def _glibc() -> ctypes.CDLL | None:
 
 
 def end_with(parent: int) -> None:
-    """For a child process, which would otherwise wait for ever for a parent that was killed."""
+    """Make this child process exit when its parent dies. It would otherwise wait for work for ever."""
 
     def watch() -> None:
         while os.getppid() == parent:

@@ -46,7 +46,7 @@ class Phases:
 
 def split_phases(searches: int, split: Split, before_test_start: int | None = None) -> Phases:
     """`before_test_start` counts the searches before `split.test_start`, where that is set."""
-    # Exact arithmetic: in floating point, 90 × (1 − 0.3) rounds down to 62.
+    # The arithmetic is exact, because in floating point 90 × (1 − 0.3) rounds down to 62.
     by_fraction = int(searches * (1 - Fraction(str(split.test_fraction))))
     history = by_fraction if before_test_start is None else before_test_start
     weights = (split.warmup_weight, split.training_weight, split.cooldown_weight, split.validation_weight)

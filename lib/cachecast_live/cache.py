@@ -28,8 +28,7 @@ _MAX_CONSECUTIVE_FAILURES = 10
 
 
 class Cache:
-    """A result cache that is safe under threads, forks and any number of event loops. Make one with
-    `load`."""
+    """A result cache that is safe under threads, forks and any number of event loops. Use `load`."""
 
     def __init__(self, bundle: str | PathLike[str], *, ttl: float | None = None) -> None:
         if ttl is not None and not ttl > 0:
@@ -93,6 +92,7 @@ class Cache:
         at: datetime | None = None,
     ) -> Value:
         """Like `get`, on an event loop. If the caller is cancelled, `compute` goes on for the others."""
+        # The lookup repeats that of `get`, because a shared method would add a call to every hit.
         while True:
             state = self._state
             key, raw_fields = state.key_builder.key(query, page, key_fields)

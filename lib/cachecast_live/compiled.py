@@ -11,7 +11,7 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 
-Function = TypeVar("Function", specialize=Callable[..., Any])
+Function = TypeVar("Function", bound=Callable[..., Any])
 as_int = cast(Callable[[Any], int], np.int64)
 """Casts a routine's argument to int64. Otherwise Numba compiles the routine for each type and constant."""
 

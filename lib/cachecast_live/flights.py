@@ -28,7 +28,7 @@ class Outcome(NamedTuple):
 class Flight:
     """A running call of `compute`. Every method but `wait` and `async_wait` needs the cache's lock."""
 
-    __slots__ = ("deadline", "expires", "future", "given", "key", "loop", "process", "query", "thread")
+    __slots__ = ("deadline", "expires", "future", "key", "loop", "process", "query", "raw_fields", "thread")
 
     def __init__(self, key: Key, query: str, raw_fields: str, expires: int, loop: Loop | None) -> None:
         self.key, self.query, self.raw_fields, self.expires = key, query, raw_fields, expires
@@ -84,8 +84,7 @@ class Flight:
 
 
 def shared_outcome(error: BaseException) -> Outcome | None:
-    """Return the outcome for waiters. A cancellation, an exit or an interrupt concerns only its own
-    caller."""
+    """Return the outcome for waiters. A cancellation, exit or interrupt concerns only its own caller."""
     if isinstance(error, Exception) and not isinstance(error, futures.CancelledError):
         return Outcome(error=error)
     return None

@@ -6,8 +6,7 @@ from weakref import WeakSet
 
 
 class Guard:
-    """Holds a lock that a child can replace. It is reentrant, as a signal or log handler may call the
-    cache."""
+    """Holds a lock that a child can replace. It is reentrant, as signal and log handlers may use it."""
 
     def __init__(self) -> None:
         self.lock = RLock()

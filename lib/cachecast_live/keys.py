@@ -73,15 +73,12 @@ class KeyBuilder:
         self.normalization = (manifest["normalize"], _query_speller(bundle)) if self._normalize else None
         """Results can be kept across a reload only if this is unchanged."""
         self._fields: dict[str, Fields] = {field["name"]: field for field in manifest["key_fields"]}
-        self._constant_fields = {
-            name: field["always"] for name, field in self._fields.items() if "always" in field
-        }
+        self._defaults = {name: field["always"] for name, field in self._fields.items() if "always" in field}
         logged, self._default_raw_fields = self._encode_fields({})
         self._default_suffix = join_key("", 1, logged)
 
     def key(self, query: str, page: int | None, key_fields: KeyFields) -> tuple[Key, str]:
-        """Return the key, and the raw fields as JSON. Those are empty if the key has them exactly as
-        given."""
+        """Return the key, and the raw fields as JSON, which are empty if the key has them as given."""
         if self._normalize:
             query = self._normalize(query)
         if page == 1 and not key_fields:
@@ -104,8 +101,8 @@ class KeyBuilder:
         return Search(query, page, fields)
 
     def _encode_fields(self, values: Mapping[str, Any]) -> tuple[str, str]:
-        """Return the fields as logged and as given. The log's come first, in its order and in lower case."""
-        known, fields = self._fields, dict(self._constant_fields)
+        """Encode the fields as logged and as given. The log's come first, in its order and its lower case."""
+        known, fields = self._fields, dict(self._defaults)
         for name, value in values.items():
             lower = name.lower()
             is_column = name not in known and lower in known and sum(n.lower() == lower for n in values) == 1
@@ -184,13 +181,8 @@ class TextTable:
         self._values = bundle.numbers(f"{name}.values", "d")
         self._absent: float = bundle.manifest["absent"][name]
         self._shift = 64 - (len(self._hashes) // 16).bit_length()
-        self._starts = array(
-            "q",
-            (
-                bisect_left(self._hashes, edge)
-                for edge in range(-_HASH_OFFSET, _HASH_OFFSET + 1, 1 << self._shift)
-            ),
-        )
+        edges = range(-_HASH_OFFSET, _HASH_OFFSET + 1, 1 << self._shift)
+        self._starts = array("q", (bisect_left(self._hashes, edge) for edge in edges))
 
     @staticmethod
     def contents(name: str, values: Mapping[str, float]) -> dict[str, bytes]:

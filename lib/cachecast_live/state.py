@@ -32,8 +32,7 @@ class State:
             self.computed_in_replay = {
                 Entry.from_row(row).key: row["computed"] for _, rows in measured for row in rows
             }
-            """The time at which the replay computed each result of a measured bundle, until the first
-            search."""
+            """When the replay computed each result of a measured bundle. The first search clears this."""
         except (LookupError, TypeError, ValueError) as error:
             raise damage_error(folder, repr(error)) from error
         self.ttl = round(min((seconds or _DEFAULT_TTL_SECONDS) * 1e6, _NEVER))
@@ -41,13 +40,12 @@ class State:
         self._first_expiry = time_ns() // 1000 if measured and not seconds else LONG_AGO
 
     def expiry(self, computed: int) -> int:
-        """Return the time at which a result expires. A measured bundle of format 1 may come from a replay
-        with no TTL. Nothing then expires at the log's past times, and the default TTL holds on today's
-        clock."""
+        """Return when a result expires. If a measured bundle of format 1 has no TTL, nothing expires at the
+        log's past times, as in its replay, and the default TTL holds on today's clock."""
         return max(computed + self.ttl, self._first_expiry)
 
     def start_day(self, now: int, is_replay: bool) -> tuple[list[Entry], int]:
-        """Return the entries that the nightly job added, and the day's start. It skips the first day."""
+        """Run the nightly job, except on the first day. Return the entries added, and the day's start."""
         if is_replay:
             self._age_as_in_replay()
         self.computed_in_replay.clear()

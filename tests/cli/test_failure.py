@@ -1,7 +1,7 @@
 import pytest
 from py4j.protocol import Py4JJavaError
 
-from cachecast.cli.noise import describe
+from cachecast.cli.spark_log import describe
 
 
 def test_a_python_error_gives_its_first_line_and_the_way_on():

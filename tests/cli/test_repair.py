@@ -10,7 +10,7 @@ import pyarrow.parquet as pq
 import pytest
 from deltalake import DeltaTable
 
-from cachecast.cli.failures import explaining
+from cachecast.cli.failures import explain_failures
 from cachecast.errors import InputError
 from cachecast.storage import delta
 from tests.cli.stored import FLAGS, INGEST, SEARCHES_A_DAY, answer, write_day
@@ -174,5 +174,5 @@ def test_a_disk_that_fills_in_mid_run_loses_nothing(command, stored, monkeypatch
     ],
 )
 def test_the_cause_is_found_in_any_kind_of_error(tmp_path, error, message):
-    with pytest.raises(InputError, match=message), explaining(str(tmp_path)):
+    with pytest.raises(InputError, match=message), explain_failures(str(tmp_path)):
         raise error

@@ -1,4 +1,4 @@
-"""The commands and their flags. Each imports its work late, so that one with no JVM starts fast."""
+"""The commands and their flags. Each imports its implementation late, so that it starts fast."""
 
 import json
 from collections.abc import Callable
@@ -10,7 +10,7 @@ from typing import Annotated, Any
 import typer
 import yaml
 
-from cachecast.cli.failures import explaining
+from cachecast.cli.failures import explain_failures
 from cachecast.pipeline.load_settings import load_settings
 from cachecast.pipeline.registry import STUDIES
 from cachecast.pipeline.settings import STUDY_NAMES, RunSettings
@@ -28,17 +28,17 @@ _export = typer.Typer(
 app.add_typer(_export, name="export")
 
 
-def _explained(export: Callable[..., None]) -> Callable[..., None]:
+def _with_explained_failures(export: Callable[..., None]) -> Callable[..., None]:
     @wraps(export)
     def command(**flags: Any) -> None:
-        with explaining(flags["out"]):
+        with explain_failures(flags["out"]):
             export(**flags)
 
     return command
 
 
 for _command in (command for study in STUDIES for command in study.load(study.exports)):
-    _export.command()(_explained(_command))
+    _export.command()(_with_explained_failures(_command))
 
 _LOGS_HELP = "Log files, folders, globs or Delta tables."
 _LOGS = typer.Option(metavar="PATH...", help=_LOGS_HELP)
@@ -101,8 +101,7 @@ def advise(
     overrides: Overrides = None,
 ) -> None:
     """Say how to set your engine's caches, and print the lines to change. Needs no Java."""
-    from cachecast.cli.advising import default_folder
-    from cachecast.cli.running import run_all
+    from cachecast.cli.running import default_folder, run_all
 
     flags = {"engine.config": engine, "engine.counters": stats, "engine.heap": heap}
     given = [_text_setting(name, value) for name, value in flags.items() if value is not None]
@@ -118,10 +117,9 @@ def demo(out: Out = "demo", overrides: Overrides = None, studies: Studies = None
     from cachecast.cli.running import run_all
 
     log, documents = demo_paths(out)
-    settings = _settings(
-        None, [_text_setting("index.documents", str(documents)), *(overrides or ())], studies
-    )
-    with explaining(out):
+    overrides = [_text_setting("index.documents", str(documents)), *(overrides or ())]
+    settings = _settings(None, overrides, studies)
+    with explain_failures(out):
         write_demo(out)
     run_all(settings, [str(log)], out)
 
@@ -169,7 +167,7 @@ def spark_properties(config: Config = None, overrides: Overrides = None) -> None
     """Print a properties file for spark-submit, with the Delta that suits the installed Spark."""
     from cachecast.storage.launch import submit_properties
 
-    for key, value in submit_properties(_settings(config, overrides, None).spark).items():
+    for key, value in submit_properties(_settings(config, overrides).spark).items():
         typer.echo(f"{key} " + value.replace("\\", "\\\\").replace("\n", "\\n"))
 
 
@@ -185,7 +183,7 @@ def inspect(
     from cachecast.cli.inspecting import print_inspection
     from cachecast.ingest import inspection
 
-    found = inspection.inspect(paths, _settings(config, overrides, None), whole=whole)
+    found = inspection.inspect(paths, _settings(config, overrides), whole=whole)
     if as_json:
         typer.echo(json.dumps(found, ensure_ascii=False, indent=2))
     else:
@@ -221,17 +219,17 @@ def sql(
     from cachecast.cli.results import print_result
     from cachecast.storage.sql import run_sql
 
-    with explaining(out):
+    with explain_failures(out):
         print_result(run_sql(out, query), output_format)
 
 
 @app.command()
 def repair(out: Out) -> None:
     """Make a folder with damaged files usable again, keeping all that can be read. Needs no Java."""
-    from cachecast.cli.repairing import repair_folder
+    from cachecast.pipeline.repair import repair_folder
 
-    with explaining(out):
-        repair_folder(out)
+    with explain_failures(out):
+        repair_folder(out, typer.echo)
 
 
 def _text_setting(name: str, text: str) -> str:
@@ -239,5 +237,6 @@ def _text_setting(name: str, text: str) -> str:
     return name + "=" + yaml.safe_dump(text, default_style='"')
 
 
-def _settings(config: str | None, overrides: list[str] | None, studies: str | None) -> RunSettings:
-    return load_settings(config, [*(overrides or ()), *([] if studies is None else [f"studies={studies}"])])
+def _settings(config: str | None, overrides: list[str] | None, studies: str | None = None) -> RunSettings:
+    chosen = [] if studies is None else [f"studies={studies}"]
+    return load_settings(config, [*(overrides or ()), *chosen])

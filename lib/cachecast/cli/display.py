@@ -33,7 +33,7 @@ class Display:
         self._started = time.monotonic()
         self._first_seen = _Progress(0, 0, 0)
 
-    def say(self, text: str) -> None:
+    def log(self, text: str) -> None:
         self._console.print(plain(text, "dim"), soft_wrap=True)
 
     def expect(self, due: Sequence[Stage]) -> None:
@@ -42,24 +42,22 @@ class Display:
     def run(self, runner: Runner, stage: Stage) -> None:
         self._started = time.monotonic()
         with self._showing_progress(stage.title, lambda: self._progress(runner, stage)):
-            worked = runner.run(stage)
+            has_run = runner.run(stage)
         record = runner.records[stage.name]
-        seconds = record.seconds if worked and not record.skipped else None
+        seconds = record.seconds if has_run and not record.skipped else None
         self._forecast.finish(stage.name, seconds, _searches(runner))
-        self._result(
-            stage.title, "skipped" if record.skipped else _duration(record.seconds) if worked else "unchanged"
-        )
+        result = _duration(record.seconds) if has_run else "unchanged"
+        self._print_result(stage.title, "skipped" if record.skipped else result)
 
     @contextmanager
     def step(self, title: str) -> Iterator[None]:
-        """Show a step that interrupts a stage, such as starting Spark. Its time does not count for the
-        stage."""
+        """Show a step that interrupts a stage, such as starting Spark. Its time is not the stage's."""
         started = time.monotonic()
         yield
         self._started = time.monotonic()
-        self._result(title, _duration(self._started - started))
+        self._print_result(title, _duration(self._started - started))
 
-    def _result(self, title: str, result: str) -> None:
+    def _print_result(self, title: str, result: str) -> None:
         self._console.print(plain(f"{title:<44}") + plain(f"{result:>9}", "dim"))
 
     def _progress(self, runner: Runner, stage: Stage) -> str:
@@ -70,7 +68,7 @@ class Display:
         if tasks > 1:
             parts.append(f"{done:,} of {tasks:,} tasks")
         if not stage.needs:  # The length of the log is not known yet.
-            left = self._left_of_step(done, tasks)
+            left = self._seconds_left_in_step(done, tasks)
             return ", ".join([*parts, f"about {_approximate(left)} left in this step"] if left else parts)
         left = self._forecast.seconds([stage.name], _searches(runner)) - spent
         later = self._forecast.seconds({*self._forecast.due} - {stage.name}, _searches(runner))
@@ -79,7 +77,7 @@ class Display:
             parts.append(f"then {_approximate(later)} more")
         return ", ".join(parts)
 
-    def _left_of_step(self, done: int, tasks: int) -> float | None:
+    def _seconds_left_in_step(self, done: int, tasks: int) -> float | None:
         """Estimate the seconds left from the rate at which the step's tasks have finished so far."""
         now = time.monotonic()
         if tasks != self._first_seen.tasks or done < self._first_seen.done:
@@ -107,7 +105,7 @@ class Display:
                     if is_screen:
                         live.update(plain(f"{title}  ") + plain(text, "dim"), refresh=True)
                     elif text and time.monotonic() - shown >= _LINE_SECONDS:
-                        self.say(f"  {title}: {text}")
+                        self.log(f"  {title}: {text}")
                         shown = time.monotonic()
 
         ticker = threading.Thread(target=tick, daemon=True)

@@ -1,4 +1,4 @@
-"""Put a failure that lies in the machine or in the output folder in one message, with the way back."""
+"""Explain failures that come from the machine or from the output folder, in one message with the fix."""
 
 import re
 import shutil
@@ -11,34 +11,34 @@ import typer
 
 from cachecast.errors import Damaged, InputError, NoRoom, lack_of_room
 
-_OF_A_TABLE = re.compile(r"parquet|arrow|thrift|snappy|delta|checksum|json", re.IGNORECASE)
+_READER_ERROR = re.compile(r"parquet|arrow|thrift|snappy|delta|checksum|json", re.IGNORECASE)
 
 
 @contextmanager
-def explaining(out: str) -> Iterator[None]:
-    """Any other failure passes through."""
+def explain_failures(out: str) -> Iterator[None]:
+    """Turn a full disk, a denied permission or a damaged file into an `InputError`. Other failures pass."""
     try:
         yield
     except (NoRoom, typer.Exit):
         raise
     except InputError as error:  # A reader may have blamed its input for what a full disk caused.
         if cause := lack_of_room(error.__context__):
-            raise NoRoom(_no_room(cause, out)) from None
+            raise NoRoom(_disk_full_message(cause, out)) from None
         raise
     except Exception as error:
         if cause := lack_of_room(error):
-            raise NoRoom(_no_room(cause, out)) from None
+            raise NoRoom(_disk_full_message(cause, out)) from None
         if isinstance(error, PermissionError):
             raise InputError(
                 f"Cannot use {error.filename or out}: {error.strerror}. An output folder is closed to other "
                 "users. Run as its owner, or share it through a group, as docs/operation.md shows."
             ) from None
-        if damage := _damage_behind(error, out):
+        if damage := _find_damage(error, out):
             raise damage from None
         raise
 
 
-def _no_room(cause: str, out: str) -> str:
+def _disk_full_message(cause: str, out: str) -> str:
     kept = "Then repeat the command, which goes on from where it stopped. No stored search is lost."
     if cause == "File too large":
         return f"A file has reached the limit on its size ({cause}). Raise it, as with ulimit -f. {kept}"
@@ -53,13 +53,13 @@ def _no_room(cause: str, out: str) -> str:
     )
 
 
-def _damage_behind(error: Exception, out: str) -> Damaged | None:
+def _find_damage(error: Exception, out: str) -> Damaged | None:
     from cachecast.storage import files
     from cachecast.storage.damage import damaged_files
     from cachecast.storage.folder import Folder
 
     # Reading a large folder through takes long, so that is done only if a table's reader has failed.
-    thoroughly = bool(_OF_A_TABLE.search(f"{type(error)} {error}"))
+    thoroughly = bool(_READER_ERROR.search(f"{type(error)} {error}"))
     with suppress(InputError, OSError):
         folder = Folder.open(files.plain_path(out))
         if found := damaged_files(folder, thoroughly=thoroughly):

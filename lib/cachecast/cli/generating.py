@@ -21,11 +21,11 @@ _DEMO_SEARCHES = 100_000
 def write_synthetic(
     log: Path, documents: Path | None, searches: int, *, seed: int = 0, days: int = 10
 ) -> None:
-    # Into a folder, the log goes as a file that `run --logs FOLDER` finds.
+    # If the path is a folder, the log gets a name that `run --logs FOLDER` finds.
     log = log / "log.parquet" if log.is_dir() else log
     if documents is not None and documents.resolve() == log.resolve():
         raise InputError("--out and --documents name the same file. Give each its own.")
-    _refuse_others_files(log, documents)
+    _refuse_to_overwrite(log, documents)
     try:
         log.parent.mkdir(parents=True, exist_ok=True)
         write_log(log, searches, seed=seed, days=days)
@@ -41,7 +41,7 @@ def write_synthetic(
 
 
 def demo_paths(out: str) -> tuple[Path, Path]:
-    """Where the demo keeps its log and its documents."""
+    """Return the paths of the demo's log and documents."""
     if files.is_uri(out):
         raise InputError("The demo writes to a local folder. Give --out a plain path.")
     folder = Path(files.absolute(out), "demo-input")
@@ -50,7 +50,7 @@ def demo_paths(out: str) -> tuple[Path, Path]:
 
 def write_demo(out: str) -> None:
     log, documents = demo_paths(out)
-    _refuse_others_files(log, documents)
+    _refuse_to_overwrite(log, documents)
     if Folder(files.absolute(out)).has_table(LOG_ROWS.name) and not log.parent.exists():
         raise InputError(
             f"{out} holds a stored log, in which the demo's searches would stay. Give the demo another --out."
@@ -60,7 +60,7 @@ def write_demo(out: str) -> None:
         write_synthetic(log, documents, _DEMO_SEARCHES)
 
 
-def _refuse_others_files(*paths: Path | None) -> None:
+def _refuse_to_overwrite(*paths: Path | None) -> None:
     for path in filter(None, paths):
         if os.path.exists(path) and not path.is_dir() and not _is_generated(path):  # noqa: PTH110
             raise InputError(

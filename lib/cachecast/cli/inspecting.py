@@ -7,11 +7,16 @@ from rich.console import Console
 
 from cachecast.report.terminal import plain
 
+_SAMPLE_NOTE = (
+    "Only the start of this large log was read, and the counts are for that part. --all reads it whole."
+)
+
 
 def print_inspection(found: Mapping[str, Any]) -> None:
     reasons = ", ".join(f"{count:,} {reason}" for reason, count in found["rejected_by_reason"].items())
     counts = [f"{found[name]:,} {name.replace('_', ' ')}" for name in ("searches", "collapsed", "rejected")]
-    counts += [f"{found['outside_window']:,} outside the window"] * bool(found["outside_window"])
+    if found["outside_window"]:
+        counts.append(f"{found['outside_window']:,} outside the window")
     lines = {
         "Format": [found["format"] + (f" ({found['encoding']})" if found["encoding"] else "")],
         "Unwrapped from": [found["wrapper"]],
@@ -29,14 +34,14 @@ def print_inspection(found: Mapping[str, Any]) -> None:
         ],
     }
     console = Console(soft_wrap=True)
-    doubts = [doubt["message"] for doubt in found["checks"]]
-    for doubt in doubts:
-        console.print(plain("Warning: ", "bold yellow") + plain(doubt))
+    warnings = [warning["message"] for warning in found["checks"]]
+    for warning in warnings:
+        console.print(plain("Warning: ", "bold yellow") + plain(warning))
     for label, values in lines.items():
         for place, value in enumerate(filter(None, values)):
             console.print(plain(f"{'' if place else label:<18}", "bold") + plain(value))
-    sample = (
-        "Only the start of this large log was read, and the counts are for that part. --all reads it whole."
-    )
-    for note in [sample] * found["sampled"] + found["notes"][len(doubts) :]:
+    notes = found["notes"][len(warnings) :]
+    if found["sampled"]:
+        notes.insert(0, _SAMPLE_NOTE)
+    for note in notes:
         console.print(plain("Note: ", "yellow") + plain(note))

@@ -11,7 +11,7 @@ from typing import Any
 import pyarrow as pa
 from rich.console import Console
 
-from cachecast.export.output import never_a_formula
+from cachecast.export.output import escape_formula
 from cachecast.report.model import Table
 from cachecast.report.terminal import print_table
 
@@ -22,7 +22,8 @@ def print_result(result: pa.Table, output_format: str) -> None:
         row
         for batch in result.to_batches(65_536)
         for row in zip(
-            *(map(_plain, column.to_pylist(maps_as_pydicts="lossy")) for column in batch.columns), strict=True
+            *(map(_jsonable, column.to_pylist(maps_as_pydicts="lossy")) for column in batch.columns),
+            strict=True,
         )
     )
     if output_format == "json":
@@ -32,31 +33,31 @@ def print_result(result: pa.Table, output_format: str) -> None:
         writer.writerow(map(_csv_cell, names))
         writer.writerows(map(_csv_cell, row) for row in rows)
     else:
-        cells = [
-            [
-                f"{value:.6g}" if isinstance(value, float) and abs(value) < 1e5 else _text(value)
-                for value in row
-            ]
-            for row in rows
-        ]
+        cells = [list(map(_table_cell, row)) for row in rows]
         is_number = [pa.types.is_integer(kind) or pa.types.is_floating(kind) for kind in result.schema.types]
         print_table(Console(), Table("", names, cells, text_columns=[*is_number, True].index(True)))
 
 
+def _table_cell(value: Any) -> str:
+    return f"{value:.6g}" if isinstance(value, float) and abs(value) < 1e5 else _text(value)
+
+
 def _csv_cell(value: Any) -> str:
-    return _text(never_a_formula(value))
+    return _text(escape_formula(value))
 
 
 def _text(value: Any) -> str:
-    return "" if value is None else value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
+    if isinstance(value, str | None):
+        return value or ""
+    return json.dumps(value, ensure_ascii=False)
 
 
-def _plain(value: Any) -> Any:
-    """A value that JSON can hold."""
+def _jsonable(value: Any) -> Any:
+    """Convert a value to one that JSON can hold."""
     if isinstance(value, dict):
-        return {str(key): _plain(item) for key, item in value.items()}
+        return {str(key): _jsonable(item) for key, item in value.items()}
     if isinstance(value, list):
-        return [_plain(item) for item in value]
+        return [_jsonable(item) for item in value]
     if isinstance(value, datetime) and value.tzinfo:
         return value.astimezone(UTC).isoformat().replace("+00:00", "Z")
     if isinstance(value, date):

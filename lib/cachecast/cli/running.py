@@ -2,23 +2,24 @@
 
 import json
 import shlex
-import tempfile
-import traceback
+import uuid
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
-from pathlib import Path
 
 import typer
 from rich.console import Console
 from rich.text import Text
 
 from cachecast.cli.display import Display
-from cachecast.cli.failures import explaining
-from cachecast.cli.noise import describe, noise_to
+from cachecast.cli.failures import explain_failures
+from cachecast.cli.spark_log import console_for
+from cachecast.digest import digest
 from cachecast.errors import InputError
 from cachecast.execution.runtime import Runtime
+from cachecast.ingest.fingerprints import stamps_of
 from cachecast.ingest.tables import LOG_ROWS
+from cachecast.pipeline.executors import check_executors
 from cachecast.pipeline.graph import REPORT, STAGES, with_needs
 from cachecast.pipeline.inputs import Inputs
 from cachecast.pipeline.plan import plan
@@ -30,7 +31,6 @@ from cachecast.storage import files
 from cachecast.storage.damage import require_fit_for_run
 from cachecast.storage.folder import Folder
 from cachecast.storage.launch import is_submitted, refuse_connect
-from cachecast.storage.layout import SPARK_LOG
 from cachecast.storage.lease import lease
 
 _UPKEEP, _FIND_LOGS = "upkeep", "find_logs"
@@ -50,6 +50,20 @@ def run_all(settings: RunSettings, logs: Sequence[str], out: str) -> None:
         for stage in stages:
             display.run(runner, stage)
     _print_summary(runner, out)
+
+
+def default_folder(logs: Sequence[str]) -> str:
+    """Return the output folder for `cachecast advise` when the user names none.
+
+    A folder keeps every log that it is given, so one fixed folder would mix unrelated logs into the advice.
+    The same files get the same folder again, and are then not parsed twice. Only Spark can list every URI,
+    so logs at a URI always get a new folder. The underscore keeps the output from being read as a log when
+    the logs are the current folder.
+    """
+    if any(map(files.is_uri, logs)):
+        return f"_advice/{uuid.uuid4().hex[:8]}"
+    found = [file for pattern in logs for file in files.find(pattern, "LOG")]
+    return f"_advice/{digest(stamps_of(found))[:8]}"
 
 
 def run_one(name: str, settings: RunSettings, logs: Sequence[str], out: str) -> None:
@@ -88,9 +102,9 @@ def _run_upkeep(settings: RunSettings, out: str) -> None:
     if not files.is_uri(out):
         Folder.open(out)
     with _session(settings, [], out, writes=STAGES, is_job=True) as (runner, display):
-        spark = runner.runtimes.spark_because("upkeep needs it").spark
+        spark = runner.runtimes.switch_to_spark("upkeep needs it").spark
         compacted, deleted = compact_and_vacuum(spark, runner.folder, LOG_ROWS, settings.upkeep.retain_hours)
-        display.say(f"Compacted {compacted:,} files, and deleted {deleted:,}.")
+        display.log(f"Compacted {compacted:,} files, and deleted {deleted:,}.")
 
 
 @contextmanager
@@ -103,33 +117,34 @@ def _session(
     reads: Sequence[str] = (),
     is_job: bool = False,
 ) -> Iterator[tuple[Runner, Display]]:
-    """Hold the folder's lease on the stages named. What can be refused without Spark is refused first."""
+    """Yield a runner that holds the lease on these stages. Checks that need no Spark come first."""
     inputs = [*(("--logs", path) for path in logs), *settings.input_paths()]
     for what, path in inputs:
         if not files.is_uri(path):
             files.find(path, what)
     locations = [out, *(path for _, path in inputs)]
-    known = None if any(map(files.is_uri, locations)) else Inputs.find(settings, logs)
-    reason = why_spark(settings, locations, known.logs if known else [], is_job)
-    with explaining(out), ExitStack() as stack:
-        folder = None if files.is_uri(out) else stack.enter_context(_opened(out, writes, reads))
-        display = Display(stack.enter_context(_console(out)))
+    found = None if any(map(files.is_uri, locations)) else Inputs.find(settings, logs)
+    reason = why_spark(settings, locations, found.logs if found else [], is_job)
+    with explain_failures(out), ExitStack() as stack:
+        folder = None if files.is_uri(out) else stack.enter_context(_leased_folder(out, writes, reads))
+        display = Display(stack.enter_context(console_for(out)))
         runtimes = Runtimes(
-            partial(_start_spark, stack, settings, out, known),
+            partial(_start_spark, stack, settings, out, found),
             reason,
             is_forbidden=settings.spark.use == "never",
-            tell=display.say,
-            waiting=partial(display.step, "Start Spark"),
+            log=display.log,
+            while_starting=partial(display.step, "Start Spark"),
             check_spark=partial(refuse_connect, settings.spark),
         )
         if reason and is_submitted():  # In cluster mode, YARN fails a driver that starts no session.
-            runtimes.spark_because(reason)
-        if known is None:  # Only Spark can list a URI.
+            runtimes.switch_to_spark(reason)
+        if found is None:  # Only Spark can list a URI.
             runtime = runtimes.for_stage(REPORT)
-            folder = folder or stack.enter_context(_opened(out, writes, reads))
-            _check_executors(runtime, out, known := Inputs.find(settings, logs))
+            folder = folder or stack.enter_context(_leased_folder(out, writes, reads))
+            found = Inputs.find(settings, logs)
+            check_executors(runtime, out, found.logs)
         assert folder is not None
-        yield Runner(runtimes, folder, known), display
+        yield Runner(runtimes, folder, found), display
 
 
 def _start_spark(stack: ExitStack, settings: RunSettings, out: str, inputs: Inputs | None) -> Runtime:
@@ -138,19 +153,13 @@ def _start_spark(stack: ExitStack, settings: RunSettings, out: str, inputs: Inpu
 
     runtime = SparkRuntime(stack.enter_context(using_spark(settings.spark)))
     if inputs:
-        _check_executors(runtime, out, inputs)
+        check_executors(runtime, out, inputs.logs)
     return runtime
 
 
-def _check_executors(runtime: Runtime, out: str, inputs: Inputs) -> None:
-    from cachecast.pipeline.executors import check_executors
-
-    check_executors(runtime.spark, Folder.open(out), [file.path for file in inputs.logs])
-
-
 @contextmanager
-def _opened(out: str, writes: Iterable[str], reads: Sequence[str]) -> Iterator[Folder]:
-    """A job writes the earlier stages too if it must recompute them."""
+def _leased_folder(out: str, writes: Iterable[str], reads: Sequence[str]) -> Iterator[Folder]:
+    """Create the folder and hold its lease. A job also leases the stale stages that it must rewrite."""
     folder = Folder.create(out)
     with lease(folder, {*writes, *(name for name in reads if is_stale(folder, name))}, reads) as held:
         try:
@@ -158,29 +167,9 @@ def _opened(out: str, writes: Iterable[str], reads: Sequence[str]) -> Iterator[F
                 require_fit_for_run(Folder(path))
             yield held
         finally:
-            with suppress(
-                OSError, InputError
-            ):  # What the JVM and `deltalake` wrote has modes of their choosing.
+            # The JVM and `deltalake` choose the permissions of the files that they write.
+            with suppress(OSError, InputError):
                 folder.close_to_others()
-
-
-@contextmanager
-def _console(out: str) -> Iterator[Console]:
-    if is_submitted():  # Its own log is where an operator looks.
-        yield Console(stderr=True)
-        return
-    log = Path(tempfile.mkdtemp(prefix="cachecast-") if files.is_uri(out) else files.absolute(out), SPARK_LOG)
-    with noise_to(log) as console:
-        try:
-            with explaining(out):
-                yield console
-        except InputError:
-            raise
-        except Exception as error:
-            with suppress(OSError):
-                traceback.print_exc()
-            console.print(plain("error: ", "bold red") + plain(describe(error, str(log))), soft_wrap=True)
-            raise typer.Exit(1) from error
 
 
 def _print_summary(runner: Runner, out: str) -> None:

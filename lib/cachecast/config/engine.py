@@ -18,10 +18,10 @@ def _autowarm(value: object) -> int | str:
 
 
 def _heap(value: object) -> object:
-    """The JVM's own spellings, such as 8g and -Xmx512m, count in powers of 1,024."""
-    return (
-        re.sub(r"(?i)^(?:-Xmx)?([\d.]+[kmgt])$", r"\1iB", value.strip()) if isinstance(value, str) else value
-    )
+    """Accept the JVM's own spellings, such as 8g and -Xmx512m, which count in powers of 1,024."""
+    if isinstance(value, str):
+        return re.sub(r"(?i)^(?:-Xmx)?([\d.]+[kmgt])$", r"\1iB", value.strip())
+    return value
 
 
 def _large_enough(heap: int) -> int:
@@ -71,7 +71,7 @@ class Engine(SettingsGroup):
     """A longer log is sampled by query down to about this many searches, for engine_metrics alone."""
 
     @model_validator(mode="after")
-    def _warms_at_a_flush(self) -> Self:
+    def _check_autowarm(self) -> Self:
         if self.autowarm and not self.flush_every:
             raise ValueError("engine.autowarm acts at each flush, so set engine.flush_every too")
         return self

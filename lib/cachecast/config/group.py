@@ -30,13 +30,16 @@ class SettingsGroup(BaseModel):
 
     model_config = ConfigDict(extra="forbid", frozen=True, use_attribute_docstrings=True, allow_inf_nan=False)
 
-    def input_paths(self) -> Iterator[tuple[str, str]]:
-        """Yield the dotted key and value of every `InputPath` that is set."""
+    def flattened(self) -> Iterator[tuple[str, object]]:
+        """Yield the dotted key and the value of every setting, including those of nested groups."""
         for name, value in self:
             if isinstance(value, SettingsGroup):
-                yield from ((f"{name}.{key}", path) for key, path in value.input_paths())
-            elif isinstance(value, _InputPath):
-                yield name, str(value)
+                yield from ((f"{name}.{key}", each) for key, each in value.flattened())
+            else:
+                yield name, value
+
+    def input_paths(self) -> list[tuple[str, str]]:
+        return [(key, str(value)) for key, value in self.flattened() if isinstance(value, _InputPath)]
 
 
 _UNITS = {
@@ -45,7 +48,7 @@ _UNITS = {
     **{f"{prefix}b": 1000**power for power, prefix in enumerate("kmgt", 1)},
     **{f"{prefix}ib": 1024**power for power, prefix in enumerate("kmgt", 1)},
 }
-_LARGEST = 2**60
+_MAX_BYTES = 2**60
 
 
 def _size(value: object) -> int | str:
@@ -55,7 +58,7 @@ def _size(value: object) -> int | str:
     given = re.fullmatch(r"([0-9]{1,18}(?:\.[0-9]+)?) ?([a-z]*)", text.lower())
     if given and given[2] in _UNITS and (given[2] or "." not in text):
         size = int(Fraction(given[1]) * _UNITS[given[2]])
-        if size <= _LARGEST:
+        if size <= _MAX_BYTES:
             return size
     raise ValueError('give a whole number of bytes, a size such as 64MB or 2GiB, or a share such as "10%"')
 
@@ -95,8 +98,7 @@ def as_list(value: object) -> object:
 
 
 Capacity = Annotated[int | str, PlainValidator(_capacity)]
-
-
+Capacities = Annotated[tuple[Capacity, ...], BeforeValidator(as_list), Field(min_length=1)]
 Names = Annotated[tuple[str, ...], BeforeValidator(as_list), Field(min_length=1)]
 Value = TypeVar("Value")
 Several = Annotated[
@@ -119,7 +121,7 @@ Moment = Annotated[dt.datetime, BeforeValidator(_as_moment)]
 
 
 def in_entries(capacity: int | str, distinct_queries: int) -> int:
-    """A share rounds down, but not to nothing."""
+    """Convert a capacity to entries. A share is rounded down, but to no less than one unless it is zero."""
     if isinstance(capacity, int):
         return capacity
     share = Fraction(capacity.removesuffix("%")) / 100
@@ -130,7 +132,7 @@ _MILLISECONDS = {"d": 86_400_000, "h": 3_600_000, "m": 60_000, "s": 1000, "ms": 
 
 
 def _milliseconds(duration: object) -> int:
-    """A bare number is refused: Solr counts commit intervals in milliseconds, most TTLs are in seconds."""
+    """Parse a duration. It needs a unit, as Solr's intervals are in milliseconds and most TTLs in seconds."""
     given = re.fullmatch(r"([0-9]{1,13}(?:\.[0-9]+)?) ?(ms|[dhms])", str(duration).strip())
     length = int(Fraction(given[1]) * _MILLISECONDS[given[2]]) if given else 0
     if length == 0:
@@ -145,7 +147,7 @@ def in_seconds(duration: str) -> float:
 
 
 def _duration(value: object) -> str:
-    """In the largest unit that fits, so that 60m and 1h name the same run."""
+    """Spell a duration in the largest unit that fits, so that 60m and 1h name the same run."""
     length = _milliseconds(value)
     return next(f"{length // size}{unit}" for unit, size in _MILLISECONDS.items() if length % size == 0)
 

@@ -1,22 +1,16 @@
 """Settings for result caches."""
 
-from typing import Annotated, Literal
+from typing import Literal
 
-from pydantic import BeforeValidator, Field
+from pydantic import Field
 
-from cachecast.config.group import Capacity, InputPath, Names, SettingsGroup, as_list
+from cachecast.config.group import Capacities, Capacity, InputPath, Names, SettingsGroup
 
 
 class ResultCache(SettingsGroup):
     """The result caches to replay."""
 
-    capacities: Annotated[tuple[Capacity, ...], BeforeValidator(as_list), Field(min_length=1)] = (
-        "1%",
-        "2%",
-        "4%",
-        "8%",
-        "16%",
-    )
+    capacities: Capacities = ("1%", "2%", "4%", "8%", "16%")
     """Sizes, in entries or as a share of the test phase's distinct queries."""
     policies: Names | None = None
     """The policies to replay. Null replays every policy of the chosen studies."""

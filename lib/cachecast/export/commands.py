@@ -1,4 +1,4 @@
-"""The flags and steps that the kinds of `cachecast export` share. Work is imported late, to start fast."""
+"""The flags and steps that all kinds of `cachecast export` share. Late imports keep the start fast."""
 
 from enum import StrEnum
 from pathlib import Path

@@ -1,13 +1,12 @@
 """A finished run, and the tables that still describe it."""
 
 import json
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from math import log
 
 import pyarrow.dataset as ds
-from deltalake import DeltaTable
 
 from cachecast.advice.candidates import OBJECTIVES, Objective
 from cachecast.advice.tables import RECOMMENDATIONS
@@ -71,13 +70,14 @@ class FinishedRun:
         return advised[0]["capacity"]
 
     def shared(self, table: TableSpec) -> ds.Dataset:
-        """Return a table that each run replaces, provided that no run has replaced it since this one
-        finished."""
+        """Return a table that every run replaces, unless a later run has already replaced it."""
         location = self.folder.table_path(table.name)
         if not files.is_delta(location):
             raise InputError(f"The table {location} is gone. Repeat the run to write it again.")
         delta = open_table(location)
-        if any(changed > self.row["finished_at"].timestamp() for changed in _changes(delta)):
+        # Each commit records its own time, so a copied folder keeps the times. Upkeep changes no rows.
+        changes = (commit for commit in delta.history() if not commit["operation"].startswith(_UPKEEP))
+        if any(commit["timestamp"] / 1000 > self.row["finished_at"].timestamp() for commit in changes):
             raise self.superseded(f"the {table.name} table")
         return dataset_of(delta, location)
 
@@ -85,8 +85,7 @@ class FinishedRun:
         return stage in self.row["stage_seconds"] and not self._record(stage).skipped
 
     def summary(self, stage: str, study: str) -> Row:
-        """Return a stage's summary. It is this run's only if the stage's tables are, so ask `shared` for one
-        of those."""
+        """Return a stage's summary. To check that it is this run's, call `shared` on one of its tables."""
         if stage not in self.row["stage_seconds"]:
             raise InputError(
                 f"Run {self.id} did not include the {study} study. Run again with {study} among --studies."
@@ -134,11 +133,3 @@ def _rows(folder: Folder, table: TableSpec, **equal: str) -> list[Row]:
     if not folder.has_table(table.name):
         return []
     return read_local(folder.table_path(table.name), **equal).to_pylist(maps_as_pydicts="strict")
-
-
-def _changes(table: DeltaTable) -> Iterator[float]:
-    """Yield the times of the commits that changed rows. Each commit records its own, so a copied folder keeps
-    them."""
-    for commit in table.history():
-        if not commit["operation"].startswith(_UPKEEP):
-            yield commit["timestamp"] / 1000

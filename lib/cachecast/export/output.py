@@ -21,39 +21,38 @@ from cachecast.storage.access import create_closed
 _FORMULA_STARTS = ("=", "+", "-", "@")
 # JSON may hold these as they are, but many readers take them for the end of a line.
 _LINE_ENDS = {ord(end): f"\\u{ord(end):04x}" for end in "\x85\u2028\u2029"}
-_ROWS_AT_ONCE = 65_536
+_BATCH_ROWS = 65_536
 
 
 def write(parts: Iterable[bytes], target: Path | None, *, is_private: bool = True) -> None:
-    """Write an export. The caller has checked that `target` may be replaced. A private file is closed to
-    other users."""
+    """Write to `target`, which the caller has checked may be replaced. Others cannot read a private file."""
     if target is None:
         sys.stdout.buffer.writelines(parts)
         sys.stdout.buffer.flush()
         return
     with writing_to(target):
         if target.exists() and not target.is_file():  # A pipe or a device cannot be replaced.
-            _fill(target, parts)
+            _write_parts(target, parts)
             return
-        with _drafted(parts, target.resolve(), is_private):
+        with _staged(parts, target.resolve(), is_private):
             pass
 
 
 def write_configuration(text: str, target: Path | None) -> None:
     """Write configuration that others may read, as the engine's account must. It quotes no rare query."""
     require_ours(target, overwriting.is_configuration_export, "an unchanged export of configuration")
-    write([overwriting.sealed(text).encode()], target, is_private=False)
+    write([overwriting.with_checksum(text).encode()], target, is_private=False)
 
 
 def write_files(contents: Mapping[str, bytes], folder: Path) -> None:
-    """Write several files. None replaces an old one before all are written, and the first is replaced
-    last."""
+    """Write several files. None replaces an old one until all are written, and the first is replaced last."""
     with writing_to(folder), ExitStack() as drafts:
         for name, content in contents.items():
-            drafts.enter_context(_drafted([content], folder / name, is_private=True))
+            drafts.enter_context(_staged([content], folder / name, is_private=True))
 
 
 def require_ours(target: Path | None, is_ours: Callable[[Path], bool], what: str) -> None:
+    """Refuse to overwrite a file that has content and is not an earlier export."""
     if target is None:
         return
     with writing_to(target):
@@ -65,6 +64,7 @@ def require_ours(target: Path | None, is_ours: Callable[[Path], bool], what: str
 
 @contextmanager
 def writing_to(target: Path) -> Iterator[None]:
+    """Turn a failure to write into a message that names the target and the fix."""
     try:
         yield
     except OSError as error:
@@ -87,14 +87,14 @@ def make_room(folder: Path, manifest: str, mark: str) -> None:
 
 
 @contextmanager
-def _drafted(parts: Iterable[bytes], target: Path, is_private: bool) -> Iterator[None]:
+def _staged(parts: Iterable[bytes], target: Path, is_private: bool) -> Iterator[None]:
     """Write a temporary file, which replaces the target when the block ends."""
     target.parent.mkdir(parents=True, exist_ok=True)
     draft = target.with_name(f".{target.name}.{uuid.uuid4().hex[:8]}.tmp")
     try:
         if is_private:
             create_closed(draft, target.parent)
-        _fill(draft, parts)
+        _write_parts(draft, parts)
         if not is_private and target.exists():
             shutil.copymode(target, draft)
         yield
@@ -103,13 +103,13 @@ def _drafted(parts: Iterable[bytes], target: Path, is_private: bool) -> Iterator
         draft.unlink(missing_ok=True)
 
 
-def _fill(file: Path, parts: Iterable[bytes]) -> None:
+def _write_parts(file: Path, parts: Iterable[bytes]) -> None:
     with file.open("wb") as stream:
         stream.writelines(parts)
 
 
 def as_json_lines(table: pa.Table) -> Iterator[bytes]:
-    for batch in table.to_batches(_ROWS_AT_ONCE):
+    for batch in table.to_batches(_BATCH_ROWS):
         for row in batch.to_pylist():
             if row.get("key_fields"):
                 row["key_fields"] = json.loads(row["key_fields"])
@@ -118,17 +118,17 @@ def as_json_lines(table: pa.Table) -> Iterator[bytes]:
 
 def as_csv(table: pa.Table) -> Iterator[bytes]:
     yield f"{','.join(table.column_names)}\n".encode()
-    for batch in table.to_batches(_ROWS_AT_ONCE):
+    for batch in table.to_batches(_BATCH_ROWS):
         text = io.StringIO()
         # All text is quoted, as some spreadsheets would start a new cell at a semicolon.
         writer = csv.writer(text, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
-        writer.writerows(map(never_a_formula, row.values()) for row in batch.to_pylist())
+        writer.writerows(map(escape_formula, row.values()) for row in batch.to_pylist())
         yield text.getvalue().encode()
 
 
-def never_a_formula(value: Any) -> Any:
+def escape_formula(value: Any) -> Any:
     """Put an apostrophe before text that a spreadsheet would run as a formula."""
-    runs = isinstance(value, str) and (
+    is_formula = isinstance(value, str) and (
         value.lstrip().startswith(_FORMULA_STARTS) or value.startswith(("\t", "\r"))
     )
-    return f"'{value}" if runs else value
+    return f"'{value}" if is_formula else value

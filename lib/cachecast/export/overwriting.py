@@ -8,15 +8,15 @@ from pathlib import Path
 
 from cachecast.storage.migrate import is_export_without_checksum
 
-_LONGEST_LINE = 1 << 20
-_LONGEST_CONFIGURATION = 1 << 28
-_SEAL = "Checksum, by which cachecast knows that this export is unchanged:"
-_SEALED = re.compile(rf"(.*\n)(?:# |<!-- ){_SEAL} ([0-9a-f]+)(?: -->)?\n", re.DOTALL)
+_MAX_LINE_BYTES = 1 << 20
+_MAX_CONFIGURATION_BYTES = 1 << 28
+_CHECKSUM_LABEL = "Checksum, by which cachecast knows that this export is unchanged:"
+_WITH_CHECKSUM = re.compile(rf"(.*\n)(?:# |<!-- ){_CHECKSUM_LABEL} ([0-9a-f]+)(?: -->)?\n", re.DOTALL)
 
 
-def sealed(text: str) -> str:
+def with_checksum(text: str) -> str:
     """Add a last comment with the checksum of a configuration's text."""
-    comment = f"{_SEAL} {checksum(text.encode())}"
+    comment = f"{_CHECKSUM_LABEL} {checksum(text.encode())}"
     return f"{text}<!-- {comment} -->\n" if text.startswith("<") else f"{text}# {comment}\n"
 
 
@@ -25,10 +25,10 @@ def checksum(content: bytes) -> str:
 
 
 def is_configuration_export(file: Path) -> bool:
-    if file.stat().st_size > _LONGEST_CONFIGURATION:
+    if file.stat().st_size > _MAX_CONFIGURATION_BYTES:
         return False
     text = file.read_bytes().decode(errors="replace")
-    if found := _SEALED.fullmatch(text):
+    if found := _WITH_CHECKSUM.fullmatch(text):
         return found[2] == checksum(found[1].encode())
     return is_export_without_checksum(text)
 
@@ -36,7 +36,7 @@ def is_configuration_export(file: Path) -> bool:
 def is_list_export(file: Path) -> bool:
     """Say whether a file in CSV or JSON Lines has the columns of an exported list."""
     with file.open("rb") as stream:
-        line = stream.readline(_LONGEST_LINE).decode(errors="replace")
+        line = stream.readline(_MAX_LINE_BYTES).decode(errors="replace")
     try:
         columns = ",".join(json.loads(line))
     except (ValueError, TypeError, RecursionError):

@@ -16,8 +16,8 @@ from cachecast.ingest.tables import EVENTS
 from cachecast.sim import Keys, Trace, history_counts
 from cachecast.storage.schema import TableSpec
 
-# By default Arrow holds whole files, several at a time.
-_STREAMING = {
+# These options keep Arrow from holding several whole files in memory, as it does by default.
+STREAMING = {
     "fragment_scan_options": ds.ParquetFragmentScanOptions(pre_buffer=False),
     "batch_readahead": 2,
     "fragment_readahead": 1,
@@ -25,12 +25,11 @@ _STREAMING = {
 
 
 def column(run: FinishedRun, table: TableSpec, name: str, kind: type | None = None) -> NDArray[Any]:
-    """Return one value for each search, in the log's order. For a column with nulls, give a `kind` that has
-    NaN."""
+    """Return a value for each search, in log order. For a column with nulls, give a `kind` that has NaN."""
     dataset = run.shared(table)
     kind = kind or pa.array([], dataset.schema.field(name).type).to_numpy().dtype
     values = np.empty(run.row["searches"], kind)
-    for batch in dataset.to_batches(columns=["seq", name], **_STREAMING):
+    for batch in dataset.to_batches(columns=["seq", name], **STREAMING):
         values[batch["seq"].to_numpy()] = batch[name].to_numpy(zero_copy_only=False)
     return values
 
@@ -39,7 +38,7 @@ def rows_at(run: FinishedRun, table: TableSpec, names: Sequence[str], positions:
     """Return the rows of these searches, in the order given."""
     wanted = np.zeros(run.row["searches"], np.bool_)
     wanted[positions] = True
-    scanner = run.shared(table).scanner(columns=["seq", *names], **_STREAMING)
+    scanner = run.shared(table).scanner(columns=["seq", *names], **STREAMING)
     batches = (batch.filter(wanted[batch["seq"].to_numpy()]) for batch in scanner.to_batches())
     rows = pa.Table.from_batches(batches, scanner.projected_schema)
     return rows.take(pc.index_in(pa.array(positions, pa.int64()), value_set=rows["seq"]))
@@ -47,7 +46,7 @@ def rows_at(run: FinishedRun, table: TableSpec, names: Sequence[str], positions:
 
 def distinct(run: FinishedRun, name: str) -> list[Any]:
     """Return the distinct values of a column of `events`."""
-    batches = run.shared(EVENTS).to_batches(columns=[name], **_STREAMING)
+    batches = run.shared(EVENTS).to_batches(columns=[name], **STREAMING)
     return list({value: None for batch in batches for value in batch[name].unique().to_pylist()})
 
 
@@ -56,8 +55,7 @@ def microseconds(run: FinishedRun) -> NDArray[np.int64]:
 
 
 def numbered_keys(run: FinishedRun) -> tuple[Keys, NDArray[np.int64]]:
-    """Return each search's id, from 0 in order of first appearance, and the cache key that each id stands
-    for."""
+    """Return each search's id, from 0 in order of first appearance, and the cache key of each id."""
     # Without the hint, pandas sizes its table for as many keys as searches.
     ids, keys = pd.factorize(column(run, EVENTS, "key"), size_hint=1024)
     return ids.astype(np.int32), keys
@@ -80,14 +78,14 @@ def entries(run: FinishedRun, keys: NDArray[np.int64], searches: NDArray[Any]) -
 def commonest_spellings(run: FinishedRun, by: str, values: pa.Array, also: Sequence[str] = ()) -> pa.Table:
     """Return a row for each of `values`, with its most frequent `typed_query`. The earliest wins a tie."""
     wanted, names = pc.field(by).isin(values), [by, "typed_query", "seq", *also]
-    scan = acero.ScanNodeOptions(run.shared(EVENTS), columns=names, **_STREAMING)
-    tallies = [([], "hash_count_all", None, "times"), ("seq", "hash_min", None, "first")]
-    # No page and page 1 share a key, so the page must not split a spelling's count.
-    tallies += [(name, "hash_one", None, name) for name in also]
+    scan = acero.ScanNodeOptions(run.shared(EVENTS), columns=names, **STREAMING)
+    aggregates = [([], "hash_count_all", None, "times"), ("seq", "hash_min", None, "first")]
+    # A missing page and page 1 share a key, so the page must not split a spelling's count.
+    aggregates += [(name, "hash_one", None, name) for name in also]
     steps = [
         acero.Declaration("scan", scan),
         acero.Declaration("filter", acero.FilterNodeOptions(wanted)),
-        acero.Declaration("aggregate", acero.AggregateNodeOptions(tallies, [by, "typed_query"])),
+        acero.Declaration("aggregate", acero.AggregateNodeOptions(aggregates, [by, "typed_query"])),
     ]
     spellings = acero.Declaration.from_sequence(steps).to_table()
     ranked = spellings.sort_by([("times", "descending"), ("first", "ascending")])
@@ -97,8 +95,8 @@ def commonest_spellings(run: FinishedRun, by: str, values: pa.Array, also: Seque
 def ranked_entries(
     run: FinishedRun, rank: Callable[[Trace], Keys], size: int, history_end: int, **known: Any
 ) -> pa.Table:
-    """Return the top entries of a ranking of history. `known` has the trace's fields that it reads besides
-    keys."""
+    """Return the top entries of a ranking of history, as one unsharded cache would hold them, whatever
+    `replay.partitions` was. `known` has the fields of the trace that the ranking reads besides the keys."""
     ids, keys = numbered_keys(run)
     trace: Trace = Trace(ids, len(keys), history_end, **known)
     best = rank(trace)[:size]

@@ -32,7 +32,7 @@ def _lines(section: SettingsGroup, indent: str) -> Iterator[str]:
 
 
 def _flow(value: object) -> str:
-    """JSON is YAML, except that YAML takes 5e-05, which has no point, for text."""
+    """Write a value as JSON, which is valid YAML except that YAML reads 5e-05, with no point, as text."""
     return re.sub(r"(?<![\w.])(\d)(e[-+]\d)", r"\1.0\2", json.dumps(value))
 
 

@@ -5,26 +5,27 @@ import socket
 import sys
 from collections.abc import Iterable
 
-from pyspark.sql import SparkSession
-
 from cachecast.digest import code_version
 from cachecast.errors import InputError
+from cachecast.execution.runtime import Runtime
 from cachecast.storage import files
+from cachecast.storage.files import File
 from cachecast.storage.folder import Folder
 
 _SHIP = "docs/operation.md shows how to ship it."
 
 
-def check_executors(spark: SparkSession, folder: Folder, logs: Iterable[str]) -> None:
-    """They must run the driver's code, and see every file that it names by a path."""
-    context, version = spark.sparkContext, code_version()
+def check_executors(runtime: Runtime, out: str, logs: Iterable[File]) -> None:
+    """Check that executors run the driver's code, and can see every file that it names by a path."""
+    context, folder, version = runtime.spark.sparkContext, Folder.open(out), code_version()
     if context.master == "local" or str(context.master).startswith("local["):
         return
-    paths = [path for path in map(files.plain_path, [folder.path("leases"), *logs]) if not files.is_uri(path)]
+    locations = [folder.path("leases"), *(log.path for log in logs)]
+    paths = [path for path in map(files.plain_path, locations) if not files.is_uri(path)]
     tables = files.plain_path(folder.path("tables"))
 
     def problem(_: int) -> str | None:
-        """Nested, so that it travels by value and runs where cachecast is missing."""
+        """This is nested so that it is pickled by value, and runs where cachecast is missing."""
         where = f"An executor on {socket.gethostname()}"
         try:
             from cachecast.digest import code_version as installed

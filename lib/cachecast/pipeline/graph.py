@@ -3,7 +3,7 @@
 from cachecast.pipeline.registry import STUDIES
 from cachecast.study import Stage
 
-_LOG = (
+_INGEST = (
     Stage(
         "ingest",
         "Read the logs",
@@ -28,10 +28,9 @@ _SHARED = {
 }
 
 
-def _work() -> dict[str, Stage]:
-    """Return the stages before the report. The shared ones come just before the first study that needs
-    one."""
-    stages = {stage.name: stage for stage in _LOG}
+def _stages_before_report() -> dict[str, Stage]:
+    """List the stages in order. The shared ones come just before the first study that needs one."""
+    stages = {stage.name: stage for stage in _INGEST}
     for study in STUDIES:
         if any(need in _SHARED for stage in study.stages for need in stage.needs):
             stages |= _SHARED
@@ -39,17 +38,17 @@ def _work() -> dict[str, Stage]:
     return stages
 
 
-_WORK = _work()
+_BEFORE_REPORT = _stages_before_report()
 REPORT = Stage(
     "report",
     "Write the report",
     "cachecast.pipeline.report_stage",
     ("trace",),
-    follows=tuple(_WORK),
+    follows=tuple(_BEFORE_REPORT),
     ignores=(),
     needs_spark=False,
 )
-STAGES = _WORK | {REPORT.name: REPORT}
+STAGES = _BEFORE_REPORT | {REPORT.name: REPORT}
 
 
 def with_needs(*names: str) -> list[Stage]:

@@ -29,73 +29,63 @@ class Inputs:
     @classmethod
     def find(cls, settings: RunSettings, patterns: Sequence[str]) -> "Inputs":
         logs = {file.path: file for pattern in patterns for file in files.find(pattern, "--logs")}
-        versions = {key: _version(files.find(path, key)) for key, path in settings.input_paths()}
+        versions = {
+            key: digest([astuple(file) for file in files.find(path, key)])
+            for key, path in settings.input_paths()
+        }
+        for study in STUDIES:
+            if study.name in with_included(settings.studies):
+                for read_versions in study.load(study.inputs):
+                    versions |= read_versions(settings)
         given = [logs[path] for path in sorted(logs)]
-        return cls(settings, given, versions | read_by_studies(settings), digest(stamps_of(given)))
+        return cls(settings, given, versions, digest(stamps_of(given)))
 
     def run_id(self, records: Mapping[str, StageRecord]) -> str:
-        """Return the run's id. Defaults are left out of it, so that a release that adds a setting renames no
-        run."""
+        """Return the run's id. It leaves out defaults, so a release that adds a setting renames no run."""
         chosen = self.settings.model_dump(mode="json", exclude_defaults=True, exclude=_NOT_MEASURED)
         if chosen.get("logs", {}).pop("user_salt", None) and not chosen["logs"]:
             del chosen["logs"]
         return digest(chosen, records["ingest"].summary["digest"], self.versions)
 
     def settings_of(self, stage: Stage) -> RunSettings:
-        """Return the settings without the groups that a stage did not declare, so that it cannot read
-        them."""
+        """Return the settings without those that a stage did not declare, so that it cannot read them."""
         visible = self.settings.model_copy()
-        for section in RunSettings.model_fields.keys() - _sections(stage) - {"spark"}:
+        for section in RunSettings.model_fields.keys() - _visible_groups(stage) - {"spark"}:
             del visible.__dict__[section]
-        for section, name in _hidden(stage):
+        for section, name in _hidden_settings(stage):
             group = visible.__dict__[section] = visible.__dict__[section].model_copy()
             del group.__dict__[name]
         return visible
 
     def digest_of(self, stage: Stage, records: Mapping[str, StageRecord]) -> str:
-        """Return a digest of all that a stage reads. Equal digests mean that it would write the same
-        again."""
-        sections = _sections(stage)
+        """Return a digest of all that a stage reads. If it is unchanged, the stage need not run again."""
+        sections = _visible_groups(stage)
         values = self.settings.model_dump(mode="json", include=sections)
-        for section, name in (hidden := _hidden(stage)):
+        for section, name in (hidden := _hidden_settings(stage)):
             del values[section][name]
         if "logs" in sections:
             values["logs"] = self.settings.logs.as_recorded()
-        return digest(
-            values,
-            {
-                key: version
-                for key, version in self.versions.items()
-                if key.partition(".")[0] in sections and tuple(key.split(".")) not in hidden
-            },
-            {name: records[name].stamp for name in (*stage.needs, *stage.follows) if name in records},
-        )
-
-
-def read_by_studies(settings: RunSettings) -> dict[str, str]:
-    chosen = with_included(settings.studies)
-    readers = [read for study in STUDIES if study.name in chosen for read in study.load(study.inputs)]
-    return {key: version for read in readers for key, version in read(settings).items()}
+        versions = {
+            key: version
+            for key, version in self.versions.items()
+            if key.partition(".")[0] in sections and tuple(key.split(".")) not in hidden
+        }
+        stamps = {name: records[name].stamp for name in (*stage.needs, *stage.follows) if name in records}
+        return digest(values, versions, stamps)
 
 
 def belongs_to_one_run(stage: Stage) -> bool:
     return stage.study is not None or stage is REPORT
 
 
-def _sections(stage: Stage) -> set[str]:
+def _visible_groups(stage: Stage) -> set[str]:
+    """Return the groups of settings that a stage can see."""
     if belongs_to_one_run(stage):
-        return (
-            RunSettings.model_fields.keys()
-            - ({"spark"} if stage is REPORT else _NOT_MEASURED)
-            - {*stage.ignores}
-        )
+        hidden = {"spark"} if stage is REPORT else _NOT_MEASURED
+        return RunSettings.model_fields.keys() - hidden - {*stage.ignores}
     return {section for earlier in with_needs(stage.name) for section in earlier.settings}
 
 
-def _hidden(stage: Stage) -> list[tuple[str, ...]]:
+def _hidden_settings(stage: Stage) -> list[tuple[str, ...]]:
     """Return the single settings that are hidden from a stage within the groups that it sees."""
     return [tuple(key.split(".")) for key in stage.ignores if "." in key and belongs_to_one_run(stage)]
-
-
-def _version(found: Sequence[File]) -> str:
-    return digest([astuple(file) for file in found])

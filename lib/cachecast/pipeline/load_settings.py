@@ -1,7 +1,7 @@
 """Build settings from a YAML file and `--set` overrides."""
 
 import difflib
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -14,10 +14,11 @@ from cachecast.errors import InputError
 from cachecast.pipeline.settings import RunSettings
 
 Tree = dict[str, Any]
+_KEYS = [key for key, _ in RunSettings().flattened()]
 
 
 def load_settings(config: str | None = None, overrides: Sequence[str] = ()) -> RunSettings:
-    """`config` is a YAML file or a preset's name; each override is `KEY=VALUE`, and the last wins."""
+    """Load `config`, a YAML file or a preset's name, and apply the `KEY=VALUE` overrides. The last wins."""
     tree: Tree = {}
     for key, value in _read_config(config).items() if config else ():
         _assign(tree, RunSettings, str(key), value)
@@ -70,7 +71,9 @@ def _assign(tree: Tree, section: type[SettingsGroup], key: str, value: Any, pref
             raise _unknown(prefix + key, value)
         tree[name] = value
         return
-    children = {rest: value} if rest else {} if value is None else value
+    if rest:
+        value = {rest: value}
+    children = {} if value is None else value
     if not isinstance(children, Mapping):
         raise InputError(f"{prefix}{name} is a group of settings. Set one of them, as {prefix}{name}.KEY.")
     branch = tree.setdefault(name, {})
@@ -86,26 +89,18 @@ def _unknown(key: str, value: Any) -> InputError:
         child, value = next(iter(value.items()))
         key = f"{key}.{child}"
 
-    def likeness(known: str) -> float:
+    def similarity(known: str) -> float:
         pairs = ((key, known), (key.rpartition(".")[2], known.rpartition(".")[2]))
         return sum(difflib.SequenceMatcher(None, *pair).ratio() for pair in pairs)
 
-    nearest = max(_keys(RunSettings()), key=likeness)
+    nearest = max(_KEYS, key=similarity)
     return InputError(f"Unknown setting {key}. Did you mean {nearest}? conf/default.yaml lists them all.")
-
-
-def _keys(section: SettingsGroup) -> Iterator[str]:
-    for name, value in section:
-        if isinstance(value, SettingsGroup):
-            yield from (f"{name}.{key}" for key in _keys(value))
-        else:
-            yield name
 
 
 def _explain(error: ValidationError) -> str:
     problem = error.errors()[0]
     path = ".".join(str(part) for part in problem["loc"])
-    key = next((known for known in _keys(RunSettings()) if f"{path}.".startswith(f"{known}.")), path)
+    key = next((known for known in _KEYS if f"{path}.".startswith(f"{known}.")), path)
     rule = problem["msg"].removeprefix("Value error, ").replace("Tuple", "The list")
     rule = rule.replace("valid tuple", "list, such as [a, b]").replace("Value should", "The list should")
     given = "" if isinstance(problem["input"], dict) else f" cannot be {problem['input']!r}"

@@ -6,7 +6,7 @@ from cachecast import engines
 from cachecast.studies import learned, lists, live, prefetch, projections, result, topics
 
 STUDIES = [each.STUDY for each in (result, engines, live, topics, learned, lists, projections, prefetch)]
-"""They are in an order in which they can run."""
+"""The studies, in an order in which they can run."""
 
 RESULT_STAGES = [stage for study in STUDIES for stage in study.qualified_stages if stage.policies]
 """The stages that replay result policies."""

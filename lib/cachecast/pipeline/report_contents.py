@@ -80,15 +80,13 @@ def _declared(context: Context, part: Callable[[Study], Mapping[str, str]]) -> I
 
 
 def _evidence(context: Context) -> Evidence | None:
-    """Return None if the run replayed no result policy."""
+    """Gather the evidence on result policies, or return None if the run replayed none."""
     fields: dict[str, Any] = {}
     for gather in _declared(context, attrgetter("evidence")):
         fields |= gather(context)
-    return (
-        Evidence(policies=policies_of(RESULT_STAGES, RunSettings()), **fields)
-        if "metrics" in fields
-        else None
-    )
+    if "metrics" not in fields:
+        return None
+    return Evidence(policies=policies_of(RESULT_STAGES, RunSettings()), **fields)
 
 
 def _policy_advice(context: Context, evidence: Evidence) -> PolicyAdvice | None:
@@ -108,7 +106,7 @@ def _policy_advice(context: Context, evidence: Evidence) -> PolicyAdvice | None:
 
 
 def _opening(context: Context) -> Opening:
-    """A doubt about the log leads the headline, unless the headline warns of a danger."""
+    """Build the report's opening. A doubt about the log leads the headline, unless that warns of a danger."""
     if build := next(_declared(context, attrgetter("opening")), None):
         opening = build(context)
     else:

@@ -18,7 +18,7 @@ from cachecast.pipeline.graph import REPORT, with_needs
 from cachecast.pipeline.inputs import Inputs, belongs_to_one_run
 from cachecast.pipeline.plan import plan
 from cachecast.pipeline.registry import RESULT_STAGES
-from cachecast.pipeline.repair.stored_log import keep_spare_list
+from cachecast.pipeline.repair.stored_log import back_up_file_list
 from cachecast.pipeline.runtimes import Runtimes
 from cachecast.storage.folder import Folder
 from cachecast.storage.records import StageRecord, forget
@@ -36,11 +36,11 @@ class Runner:
 
     def run(self, stage: Stage) -> bool:
         """Bring a stage up to date, and say whether that took any work."""
-        earlier = self._current(stage)
-        if self._is_reusable(stage, earlier) and earlier and (record := self._for_this_run(stage, earlier)):
+        earlier = self._valid_record(stage)
+        if earlier and _is_reusable(stage, earlier) and (record := self._adopt(stage, earlier)):
             self.records[stage.name] = record
             return False
-        # With no logs given, ingest builds on the stored rows, which other settings may have read otherwise.
+        # With no logs given, ingest builds on the stored rows, so the settings must be unchanged.
         last = StageRecord.load(self.folder, stage.name)
         if not (earlier or stage.needs or self.inputs.logs):
             if not all(self.folder.has_table(table.name) for table in (LOG_ROWS, LOG_FILES)):
@@ -51,20 +51,20 @@ class Runner:
                     "Give --logs, or the settings of the last run."
                 )
         kept = last.kept if last and last.code == code_version() else {}
-        # Forget first: a stage that dies half way must not pass for finished.
+        # The record is deleted first, so that a stage that dies half way does not look finished.
         forget(self.folder, stage.name)
         runtime = self.runtimes.for_metrics() if stage is REPORT else self.runtimes.for_stage(stage)
-        self.records[stage.name] = self._on(runtime, partial(self._execute, stage, kept))
-        self._check_undisturbed(stage)
+        self.records[stage.name] = self._with_spark_fallback(runtime, partial(self._execute, stage, kept))
+        self._check_inputs_unchanged(stage)
         self.records[stage.name].save(self.folder, stage.name)
         return True
 
     def outdated(self, stages: Iterable[Stage]) -> list[Stage]:
-        """Those that `run` would have to compute, if it were called on each in turn."""
+        """Return the stages that `run` would have to compute, if it were called on each in turn."""
         trial, due = replace(self, records=dict(self.records)), []
         for stage in stages:
-            record = trial._current(stage)
-            if record and trial._is_reusable(stage, record):
+            record = trial._valid_record(stage)
+            if record and _is_reusable(stage, record):
                 trial.records[stage.name] = record
             else:
                 trial.records[stage.name] = StageRecord(stamp="new")
@@ -72,13 +72,13 @@ class Runner:
         return due
 
     def load_earlier(self, stage: Stage, recompute: Callable[[Stage], object]) -> None:
-        """Take the stages before one from the folder, for a job that runs that one alone.
+        """Load the records of the earlier stages, for a job that runs this stage alone.
 
-        Those that another release ran are handed to `recompute`, as their tables may have changed since.
+        Those that another release ran are passed to `recompute`, as their tables may have changed since.
         """
         planned = {earlier.name for earlier in plan(self.inputs.settings)}
         for earlier in with_needs(*stage.needs, *(planned & set(stage.follows))):
-            record = self._current(earlier)
+            record = self._valid_record(earlier)
             if is_stale(self.folder, earlier.name) and (record or earlier.needs or self.inputs.logs):
                 recompute(earlier)
             elif record and record.run_id == self._run_id(earlier):
@@ -90,14 +90,11 @@ class Runner:
                     "with the same arguments."
                 )
 
-    def _is_reusable(self, stage: Stage, record: StageRecord | None) -> bool:
-        return record is not None and record.code == code_version() and stage is not REPORT
-
     def _run_id(self, stage: Stage) -> str:
         return self.inputs.run_id(self.records) if belongs_to_one_run(stage) else ""
 
-    def _for_this_run(self, stage: Stage, record: StageRecord) -> StageRecord | None:
-        """Copy the metrics of a run that differs only in what the stage ignores. None if they are gone."""
+    def _adopt(self, stage: Stage, record: StageRecord) -> StageRecord | None:
+        """Copy the metrics of a run that differs only in ignored settings. Return None if they are gone."""
         if record.run_id == (run_id := self._run_id(stage)):
             return record
         metrics = [
@@ -107,7 +104,7 @@ class Runner:
         def copy(runtime: Runtime) -> bool:
             return all(Tables(runtime, self.folder).copy(*each, run_id) for each in metrics)
 
-        if not self._on(self.runtimes.for_metrics(), copy):
+        if not self._with_spark_fallback(self.runtimes.for_metrics(), copy):
             return None
         moved = {
             table: [each | {"run_id": run_id} if "run_id" in each else each for each in own]
@@ -116,14 +113,14 @@ class Runner:
         (record := replace(record, run_id=run_id, partitions=moved)).save(self.folder, stage.name)
         return record
 
-    def _on(self, runtime: Runtime, work: Callable[[Runtime], Result]) -> Result:
+    def _with_spark_fallback(self, runtime: Runtime, work: Callable[[Runtime], Result]) -> Result:
         try:
             return work(runtime)
         except NeedsSpark as reason:
-            return work(self.runtimes.spark_because(str(reason)))
+            return work(self.runtimes.switch_to_spark(str(reason)))
 
-    def _check_undisturbed(self, stage: Stage) -> None:
-        """A process that was suspended loses its lease, and another run may have changed what it read."""
+    def _check_inputs_unchanged(self, stage: Stage) -> None:
+        """A suspended process loses its lease, so another run may have changed the stage's inputs."""
         for earlier in with_needs(*stage.needs):
             record = StageRecord.load(self.folder, earlier.name)
             if record is None or record.stamp != self.records[earlier.name].stamp:
@@ -132,8 +129,8 @@ class Runner:
                     "Run this again once that one has finished."
                 )
 
-    def _current(self, stage: Stage) -> StageRecord | None:
-        """A stage's last record, if it saw the same inputs and its tables are still there."""
+    def _valid_record(self, stage: Stage) -> StageRecord | None:
+        """Return a stage's last record, if it saw the same inputs and its tables are still there."""
         record = StageRecord.load(self.folder, stage.name)
         if record is None:
             return None
@@ -160,12 +157,16 @@ class Runner:
         summary: Summary = {}
         skipped = next(filter(None, (self.records[name].skipped for name in stage.needs)), None)
         try:
-            summary = summary if skipped else self._call(stage, context)
+            if not skipped:
+                if stage.needs and stage is not REPORT:
+                    runtime.require_room(partial(context.tables.arrow_bytes, LOG_ROWS))
+                with self.runtimes.running(stage, context):
+                    summary = import_module(stage.module).run(context)
         except Skip as reason:
             skipped = str(reason)
         if stage.name == "ingest":
             summary["logs_version"] = self.inputs.logs_version
-            keep_spare_list(context.tables)
+            back_up_file_list(context.tables)
         return StageRecord(
             inputs=self.inputs.digest_of(stage, self.records),
             code=code_version(),
@@ -180,14 +181,12 @@ class Runner:
             kept=context.kept,
         )
 
-    def _call(self, stage: Stage, context: Context) -> Summary:
-        if stage.needs and stage is not REPORT:
-            context.runtime.require_room(partial(context.tables.arrow_bytes, LOG_ROWS))
-        with self.runtimes.running(stage, context):
-            return import_module(stage.module).run(context)
+
+def _is_reusable(stage: Stage, record: StageRecord) -> bool:
+    return record.code == code_version() and stage is not REPORT
 
 
 def is_stale(folder: Folder, stage: str) -> bool:
-    """Whether other code than this last ran a stage."""
+    """Say whether a stage was last run by another version of the code."""
     record = StageRecord.load(folder, stage)
     return record is not None and record.code != code_version()

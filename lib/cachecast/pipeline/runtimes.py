@@ -5,7 +5,7 @@ import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future
 from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import pyarrow as pa
 
@@ -28,7 +28,7 @@ _HAS_MASTER = "a master is set"
 def why_spark(
     settings: RunSettings, locations: Sequence[str], logs: Sequence[File], is_job: bool
 ) -> str | None:
-    """What rules this process out from the start. `locations` are all that the run reads or writes."""
+    """Return any reason to run every stage on Spark. `locations` are all that the run reads or writes."""
     spark = settings.spark
     if uri := next(filter(files.is_uri, locations), None):
         return f"{uri} is a URI"
@@ -45,13 +45,13 @@ def why_spark(
 class Runtimes:
     start_spark: Callable[[], Runtime]
     reason: str | None = None
-    """Why every stage runs on Spark, if it does."""
+    """The reason why every stage runs on Spark, if it does."""
     is_forbidden: bool = False
-    tell: Callable[[str], None] = field(default=lambda _: None)
+    log: Callable[[str], None] = lambda _: None
     """Logs a switch between local and Spark execution."""
-    waiting: Callable[[], AbstractContextManager[None]] = nullcontext
-    """Surrounds the wait for Spark to start."""
-    check_spark: Callable[[], None] = field(default=lambda: None)
+    while_starting: Callable[[], AbstractContextManager[None]] = nullcontext
+    """Wraps the wait for Spark to start, so that it can be timed."""
+    check_spark: Callable[[], None] = lambda: None
     """Refuses a Spark that cannot do the work, without starting it."""
     current: Runtime | None = None
     _starting: Future[Runtime] | None = None
@@ -63,18 +63,18 @@ class Runtimes:
         return self._in_process()
 
     def for_metrics(self) -> Runtime:
-        """For work that reads no log, which is not worth starting Spark for unless that was asked."""
+        """Return a runtime for work that reads no log. It starts Spark only if the user asked for that."""
         if self.reason is None or (self.reason in (_HAS_MASTER, TOO_LARGE) and self._spark is None):
             return self._in_process()
         return self._on_spark(self.reason)
 
-    def spark_because(self, reason: str) -> Runtime:
-        """From now on."""
+    def switch_to_spark(self, reason: str) -> Runtime:
+        """Run this stage and all later ones on Spark."""
         self.reason = reason
         return self._on_spark(reason)
 
     def start_early(self) -> None:
-        """Starting keeps one core busy, and so does much of what this process does first."""
+        """Start Spark in the background, because the first stages often leave a core idle."""
         if self.reason or self._spark:
             return
         starting = self._starting = Future()
@@ -116,7 +116,7 @@ class Runtimes:
     def _in_process(self) -> Runtime:
         if not isinstance(self.current, LocalRuntime):
             self.current = LocalRuntime(any_size=self.is_forbidden)
-            self.tell("Working in this process, without Spark.")
+            self.log("Working in this process, without Spark.")
         return self.current
 
     def _on_spark(self, reason: str) -> Runtime:
@@ -124,9 +124,9 @@ class Runtimes:
             self.require_spark(reason)
         if self._spark is None or self.current is not self._spark:
             machine.return_freed_memory()
-            self.tell(f"Working on Spark, as {reason}.")
+            self.log(f"Working on Spark, as {reason}.")
         if self._spark is None:
-            with self.waiting():
+            with self.while_starting():
                 self._spark = self._starting.result() if self._starting else self.start_spark()
         self.current = self._spark
         return self._spark

@@ -23,7 +23,7 @@ from cachecast.studies.topics.settings import Admission, TopicCache, Topics
 
 StudyName = Literal["result", "engine", "learned", "topics", "prefetch", "lists", "projections"]
 STUDY_NAMES: tuple[StudyName, ...] = get_args(StudyName)
-"""In the order of the report. It is part of a run's id, so add a study without moving the others."""
+"""The studies in the report's order. That is part of a run's id, so add a study without moving the others."""
 
 
 def _in_order(studies: tuple[StudyName, ...]) -> tuple[StudyName, ...]:

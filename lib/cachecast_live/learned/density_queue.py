@@ -38,8 +38,7 @@ class DensityQueue:
         return self._entries[lowest(self._priorities)] if len(self._entries) > self.capacity else None
 
     def remove(self, entry: Entry) -> tuple[Levels, float, int]:
-        """Remove an entry, and return its levels, bonus and `seq`. The next `insert` overwrites the
-        levels."""
+        """Remove an entry, and return its levels, bonus and `seq`. The next `insert` reuses the levels."""
         slot, entry.position = entry.position, None
         del self._entries[slot], self._held[entry.key]
         self._free.append(slot)

@@ -152,8 +152,7 @@ def _find_or_insert(history: History, key: int, seq: int, time: int) -> int:
 
 @step
 def _evict(history: History, seq: int) -> int:
-    """Unlink a record and return it. Visits decay with a half-life of as many searches as there are
-    records."""
+    """Unlink and return a record. Visits decay with a half-life of one search for each record."""
     records, links, allocated = history
     victim, least = 0, np.inf
     for turn in range(allocated[0] * _CANDIDATES, (allocated[0] + 1) * _CANDIDATES):

@@ -62,8 +62,7 @@ class GapModel(_Model):
         )
 
     def log_gap(self, key: Key, typed: str, now: int, *, is_wanted: bool) -> float:
-        """Record a search, and predict the log of the searches until its key's next. That is 0 if
-        unwanted."""
+        """Record a search. If it is wanted, predict the logarithm of the searches until its key's next."""
         try:
             self.features.observe(key, typed, now)
             return self._predict() if is_wanted else 0.0

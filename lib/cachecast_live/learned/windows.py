@@ -67,8 +67,7 @@ def count_occurrence(windows: Windows, item: int, time: int) -> np.void:
 
 @helper
 def _find(windows: Windows, item: int) -> tuple[int, int]:
-    """Return the item's latest occurrence, and its predecessor in the chain. Either is -1 if there is
-    none."""
+    """Return the item's latest occurrence and its predecessor in the chain, or -1 for either."""
     ring, chains, edges = windows
     number, later = chains[item % len(chains)], -1
     while number >= edges[_OLDEST]:

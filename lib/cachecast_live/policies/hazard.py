@@ -62,9 +62,9 @@ class _Hazard(Policy):
         self._reserve = DensityQueue(self._reserved, shard["reserve_entries"], model.steps)
         for row in rows:
             queue = self._reserve if "is_reserve" in row else self._cached
-            levels = np.array(row["levels"], np.int8)
+            levels, bonus = np.array(row["levels"], np.int8), _cost_bonus(row["ms"])
             if victim := queue.insert(
-                Entry.from_row(row), levels, _cost_bonus(row["ms"]), row["seq"], model.features.searches
+                Entry.from_row(row), levels, bonus, row["seq"], model.features.searches
             ):
                 queue.remove(victim)
 
@@ -87,8 +87,8 @@ class _Hazard(Policy):
         return added
 
     def _evict(self, entry: Entry, now: int) -> None:
-        levels, bonus, seq = self._cached.remove(entry)
+        state = self._cached.remove(entry)
         if self._reserve.capacity and (
-            dropped := self._reserve.insert(Entry(entry.key, entry.query), levels, bonus, seq, now)
+            dropped := self._reserve.insert(Entry(entry.key, entry.query), *state, now)
         ):
             self._reserve.remove(dropped)

@@ -2,6 +2,8 @@
 
 A score is the log2 of a sum of weights that grow with time, so it never falls. Only the keys that reach the
 lowest static score can become static, so only those are kept as text, and the rest by hash.
+
+The counting is plain Python, because Numba alone would take more memory than such a cache does in all.
 """
 
 from array import array

@@ -1,21 +1,42 @@
 """Make a damaged output folder usable again, and keep all in it that can still be read."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
+from cachecast.errors import InputError
 from cachecast.execution.local import LocalRuntime
 from cachecast.execution.tables import Tables
 from cachecast.pipeline.graph import STAGES
 from cachecast.pipeline.repair.metrics import restore_metrics
 from cachecast.pipeline.repair.stored_log import restore_stored_log
 from cachecast.storage import damage, files, records
+from cachecast.storage.delta import has_hard_links
 from cachecast.storage.folder import Folder
 from cachecast.storage.layout import declared_tables
+from cachecast.storage.lease import lease
 from cachecast.storage.records import StageRecord
 
 
-def repair(folder: Folder) -> Iterator[str]:
-    """Yields a sentence for each thing done. A repair that was cut short can be repeated."""
+def repair_folder(out: str, log: Callable[[str], None]) -> None:
+    """Repair the folder, and log each thing done. An interrupted repair can be repeated."""
+    location = files.plain_path(out)
+    if files.is_uri(location) or not has_hard_links(Folder.open(location).root):
+        raise InputError(
+            f"{out} is on a file system that only Spark can commit to, or on one that is full or read-only. "
+            "Copy the folder to a local disk, repair the copy, and put that in the folder's place."
+        )
+    with lease(Folder.open(location), STAGES) as folder:
+        done = False
+        try:
+            for sentence in _steps(folder):
+                log(sentence)
+                done = True
+        finally:
+            folder.close_to_others()
+    log("Now repeat the run. If its logs are gone, leave out --logs." if done else "Nothing is damaged.")
+
+
+def _steps(folder: Folder) -> Iterator[str]:
     for stage in STAGES:
         if folder.has(records.file_of(stage)) and not damage.is_json(folder, records.file_of(stage)):
             records.forget(folder, stage)
@@ -36,7 +57,7 @@ def repair(folder: Folder) -> Iterator[str]:
     tables = Tables(LocalRuntime(any_size=True), folder)
     if by_table.keys() & {*damage.STORED_LOG}:
         yield from restore_stored_log(tables, by_table)
-    # `runs` comes first, since the others take their unfinished runs out of it.
+    # `runs` comes first, because restoring another table deletes its damaged runs from `runs`.
     for table in sorted(by_table.keys() - {*damage.STORED_LOG}, key=lambda name: (name != "runs", name)):
         if "run_id" in (declared := declared_tables()[table]).partitions:
             yield from restore_metrics(tables, declared, by_table[table])
@@ -52,7 +73,7 @@ def repair(folder: Folder) -> Iterator[str]:
 
 
 def _delete_summary(folder: Folder, name: str) -> None:
-    """The pointer to the latest checkpoint goes too, and so do the checksums that Hadoop keeps of both."""
+    """Delete a summary of a Delta log, the pointer to the last checkpoint, and Hadoop's checksums of both."""
     log, _, file = name.rpartition("/")
     for each in ("_last_checkpoint", file):
         files.delete(folder.path(f"{log}/.{each}.crc"))
@@ -60,10 +81,10 @@ def _delete_summary(folder: Folder, name: str) -> None:
 
 
 def _mark_outdated(folder: Folder, tables: set[str], *, has_lost_models: bool) -> None:
-    """A stage that other code ran is run again, even by a later job that is given no logs."""
+    """Blank the code version of each stage that lost output, so that even a job with no logs reruns it."""
     for stage in STAGES:
         if (record := StageRecord.load(folder, stage)) is None:
             continue
-        is_hit = tables & {*record.tables} or (stage == "ingest" and tables & {*damage.STORED_LOG})
-        if is_hit or (has_lost_models and "models" in record.summary):
+        has_lost_tables = tables & {*record.tables} or (stage == "ingest" and tables & {*damage.STORED_LOG})
+        if has_lost_tables or (has_lost_models and "models" in record.summary):
             replace(record, code="", tables=[], kept={}).save(folder, stage)

@@ -5,11 +5,11 @@ from pathlib import Path
 
 from cachecast.execution.tables import Tables
 from cachecast.pipeline.repair.salvage import (
+    commits_by_file,
     listed_parts,
     partition_of,
     parts_on_disk,
-    restart_log,
-    versions_that,
+    replace_log,
 )
 from cachecast.report.tables import RUNS
 from cachecast.storage.damage import is_readable
@@ -20,22 +20,22 @@ from cachecast.storage.schema import TableSpec
 def restore_metrics(tables: Tables, table: TableSpec, damaged: Sequence[str]) -> Iterator[str]:
     folder, location = tables.folder, tables.folder.table_path(table.name)
     if "/_delta_log" in damaged[0] or (parts := listed_parts(location)) is None:
-        parts, lost = _found_on_disk(folder, table)
+        parts, lost = _last_writes(folder, table)
     else:
         lost = {_run_of(Path(name)) for name in damaged}
     if table.name != RUNS.name and tables.exists(RUNS):
         for run in sorted(lost):
             tables.replace(RUNS, [], run_id=run)
     folder.before_write()
-    restart_log(location, table, [part for part in parts if _run_of(part) not in lost])
+    replace_log(location, table, [part for part in parts if _run_of(part) not in lost])
     yield f"Restored the {table.name} table."
     for run in sorted(lost):
         yield f"Run {run} has lost rows of it, and is hidden until you repeat that run."
 
 
-def _found_on_disk(folder: Folder, table: TableSpec) -> tuple[list[Path], set[str]]:
-    """The files of each partition's last write, and the runs for which that is in doubt."""
-    added, removed = (versions_that(action, folder, table.name) for action in ("add", "remove"))
+def _last_writes(folder: Folder, table: TableSpec) -> tuple[list[Path], set[str]]:
+    """Return the files of each partition's last write, and the runs for which those are in doubt."""
+    added, removed = (commits_by_file(action, folder, table.name) for action in ("add", "remove"))
     partitions = dict[Path, list[Path]]()
     for path in parts_on_disk(folder, table.name):
         if path.name not in removed:

@@ -6,7 +6,6 @@ import uuid
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
 
 import pyarrow as pa
 import pyarrow.dataset as ds
@@ -20,20 +19,21 @@ from cachecast.storage.schema import TableSpec, arrow_schema
 
 
 def parts_on_disk(folder: Folder, table: str) -> list[Path]:
-    """All that the table's folder holds, the newest first."""
+    """Return every data file in the table's folder, the newest first."""
     names = (name for name in folder.ours(f"tables/{table}") if "/_delta_log/" not in name)
     paths = (Path(folder.path(name)) for name in names if name.endswith(".parquet"))
     return sorted(paths, key=lambda path: path.stat().st_mtime_ns, reverse=True)
 
 
-def versions_that(action: str, folder: Folder, table: str) -> dict[str, int]:
-    """For the name of each file that a readable line of the log is known to add or remove, the commit."""
-    return {
-        line[action]["path"].rpartition("/")[2]: int(commit.stem)
-        for commit in sorted(Path(folder.table_path(table), "_delta_log").glob("[0-9]" * 20 + ".json"))
-        for line in _readable_lines(commit)
-        if action in line
-    }
+def commits_by_file(action: str, folder: Folder, table: str) -> dict[str, int]:
+    """Map each file that a readable line of the log adds or removes (`action`) to its commit."""
+    versions = {}
+    for commit in sorted(Path(folder.table_path(table), "_delta_log").glob("[0-9]" * 20 + ".json")):
+        for line in commit.read_bytes().splitlines():
+            with suppress(ValueError):
+                if action in (entry := json.loads(line)):
+                    versions[entry[action]["path"].rpartition("/")[2]] = int(commit.stem)
+    return versions
 
 
 def partition_of(path: Path) -> dict[str, str]:
@@ -42,14 +42,14 @@ def partition_of(path: Path) -> dict[str, str]:
 
 
 def read_parts(paths: Iterable[Path], schema: pa.Schema) -> Iterator[pa.Table]:
-    """A column that a file lacks is null."""
+    """Read data files in batches. A column that a file lacks is null."""
     for path in paths:
         batches = ds.dataset(str(path), schema, "parquet").to_batches(use_threads=False)
         yield from (pa.table(batch) for batch in batches if len(batch))
 
 
 def write_part(location: str, schema: pa.Schema, batches: Iterable[pa.Table]) -> Path:
-    """The file is no part of the table until a commit names it."""
+    """Write a data file, which is not part of the table until a commit adds it."""
     path = Path(location, f"part-{uuid.uuid4()}.snappy.parquet")
     path.parent.mkdir(parents=True, exist_ok=True)
     with pq.ParquetWriter(path, schema) as writer:
@@ -58,8 +58,8 @@ def write_part(location: str, schema: pa.Schema, batches: Iterable[pa.Table]) ->
     return path
 
 
-def restart_log(location: str, table: TableSpec, parts: Iterable[Path]) -> None:
-    """Put a log of one commit, which adds these files, in the place of a table's damaged one."""
+def replace_log(location: str, table: TableSpec, parts: Iterable[Path]) -> None:
+    """Replace a table's damaged log with one whose only commit adds these files."""
     fields = [*((name, pa.string()) for name in table.partitions), *arrow_schema(table.columns)]
     actions = [
         AddAction(
@@ -86,9 +86,3 @@ def listed_parts(location: str) -> list[Path] | None:
     """Return the files of a table's latest version, or None if its log cannot be read."""
     table = delta.open_plain(location)
     return None if table is None else [*map(Path, delta.data_files(table, location))]
-
-
-def _readable_lines(commit: Path) -> Iterator[dict[str, Any]]:
-    for line in commit.read_bytes().splitlines():
-        with suppress(ValueError):
-            yield json.loads(line)

@@ -10,7 +10,7 @@ from cachecast.export.finished_run import FinishedRun, nearest_in_size
 from cachecast.sim import Params
 from cachecast.storage.migrate import with_is_own
 from cachecast.storage.schema import Row
-from cachecast.studies.live.sources import study_of
+from cachecast.studies.live.shared import study_of
 from cachecast.studies.result.shared import LIVE_CACHE_METRICS, RESULT_CACHE_METRICS
 from cachecast_live.policies import NAMES
 
@@ -19,13 +19,12 @@ _AS_SDC = {"lru": 0.0, "mfu": 1.0}
 
 
 @dataclass(frozen=True)
-class Shipped:
+class ChosenCache:
     policy: str
     capacity: int
     params: Params
     row: Row
-    """The row of `result_cache_metrics` nearest in size, with the figures of `live_cache_metrics` if there
-    are any."""
+    """The row of `result_cache_metrics` that is nearest in size, with any figures of `live_cache_metrics`."""
     advised: Row | None = None
     """The cache's row of `recommendations`, if it has one."""
     has_advice: bool = False
@@ -42,11 +41,11 @@ class Shipped:
         return "ttl" in self.row and self.row["capacity"] == self.capacity and not is_other_policy
 
     @property
-    def promise(self) -> float | None:
+    def promised_hit_rate(self) -> float | None:
         return self.row["hit_rate"] if self.is_replayed and self.has_advice else None
 
 
-def choose(run: FinishedRun, policy: str | None, capacity: int | None) -> Shipped:
+def choose(run: FinishedRun, policy: str | None, capacity: int | None) -> ChosenCache:
     if policy not in (None, *NAMES):
         raise InputError(f"{policy} cannot be served. Give --policy one of {', '.join(NAMES)}.")
     advised = {(row["policy"], row["capacity"]): row for row in run.rows(RECOMMENDATIONS, choice="live")}
@@ -70,7 +69,7 @@ def choose(run: FinishedRun, policy: str | None, capacity: int | None) -> Shippe
     params = json.loads(row["params"])
     name = params.pop("fallback", row["policy"])
     if name in _AS_SDC:
-        return Shipped("sdc", capacity, {"static_share": _AS_SDC[name]}, row, has_advice=bool(advised))
+        return ChosenCache("sdc", capacity, {"static_share": _AS_SDC[name]}, row, has_advice=bool(advised))
     if name not in NAMES:
-        return Shipped("hazard", capacity, {}, row, has_advice=bool(advised))
-    return Shipped(name, capacity, params, row, advised.get((name, capacity)), bool(advised))
+        return ChosenCache("hazard", capacity, {}, row, has_advice=bool(advised))
+    return ChosenCache(name, capacity, params, row, advised.get((name, capacity)), bool(advised))

@@ -1,4 +1,7 @@
-"""How the policies with a model start. What they hold comes from the scores that the replay had."""
+"""Build the initial state of the policies with a model, from the scores that the replay used.
+
+The models are the ones that were measured, so they know nothing of the test phase.
+"""
 
 import numpy as np
 import pyarrow.compute as pc
@@ -10,17 +13,17 @@ from cachecast.sim.live import RESERVE_SHARE
 from cachecast.sim.static import static_size
 from cachecast.studies.learned.shared import HIT_DENSITY, LEARNED_SCORES, checked_models, segmented
 from cachecast.studies.live.costs import add_costs
-from cachecast.studies.live.features import learning_stock
-from cachecast.studies.live.past import Past, Shard, Start, Stock
-from cachecast.studies.live.sources import replayed_policy
+from cachecast.studies.live.features import learned_parts
+from cachecast.studies.live.shared import replayed_policy
+from cachecast.studies.live.source_log import BundleParts, Shard, ShardState, SourceLog
 from cachecast_live.learned.hit_density import LEAST_MS, LEVELS_PER_DOUBLING, STEP_AGES
 
 
-def mlsdc(past: Past) -> Stock:
-    params, policy = past.shipped.params, replayed_policy("mlsdc")
-    stored = set(policy.reads) & set(past.run.shared(LEARNED_SCORES).schema.names)
+def mlsdc(log: SourceLog) -> BundleParts:
+    params, policy = log.chosen.params, replayed_policy("mlsdc")
+    stored = set(policy.reads) & set(log.run.shared(LEARNED_SCORES).schema.names)
 
-    def start(shard: Shard) -> Start:
+    def shard_state(shard: Shard) -> ShardState:
         trace = shard.trace
         static = policy.ranked(trace, params)[: static_size(shard.capacity, params["static_share"])]
         size, length = shard.capacity - len(static), max(1, round(shard.capacity * params["segment_size"]))
@@ -28,47 +31,48 @@ def mlsdc(past: Past) -> Stock:
         _, heap = segmented(trace, missed, size, length, params["singleton_weight"])
         entries = [{"key": key} for key in static]
         entries += [
-            {"key": key, "priority": heap.entries[key]["priority"], "seq": past.latest[shard.ids[key]]}
+            {"key": key, "priority": heap.entries[key]["priority"], "seq": log.latest[shard.ids[key]]}
             for key in held_keys(heap)
         ]
         segment_starts = trace.seq[::length]
         fields = {"dynamic_entries": size, "searches": len(trace.keys), "segment_length": length}
-        return Start(
-            shard, fields | {"segment_start": segment_starts[-1] if len(segment_starts) else 0}, entries
-        )
+        fields["segment_start"] = segment_starts[-1] if len(segment_starts) else 0
+        return ShardState(shard, fields, entries)
 
-    stock, records = learning_stock(past, checked_models(past.run, ["iat_next", "singleton"]))
-    stock.starts = list(map(start, past.shards({name: past.column(LEARNED_SCORES, name) for name in stored})))
-    stock.contents["history.records"] = records.tobytes()
-    return stock
+    parts, records = learned_parts(log, checked_models(log.run, ["iat_next", "singleton"]))
+    scores = {name: log.column(LEARNED_SCORES, name) for name in stored}
+    parts.states = list(map(shard_state, log.shards(scores)))
+    parts.contents["history.records"] = records.tobytes()
+    return parts
 
 
-def hazard(past: Past) -> Stock:
+def hazard(log: SourceLog) -> BundleParts:
     # The singleton model shows whether the models are this run's.
-    model = checked_models(past.run, ["singleton", "hazard"])["hazard"]
-    stock, records = learning_stock(past, {"hazard": model})
-    costs = add_costs(past, stock, records) if past.shipped.policy == "hazard_cost" else None
-    stored = past.at_latest(LEARNED_SCORES, HIT_DENSITY)[HIT_DENSITY]
+    model = checked_models(log.run, ["singleton", "hazard"])["hazard"]
+    parts, records = learned_parts(log, {"hazard": model})
+    costs = add_costs(log, parts, records) if log.chosen.policy == "hazard_cost" else None
+    stored = log.at_latest(LEARNED_SCORES, HIT_DENSITY)[HIT_DENSITY]
     levels = pc.list_flatten(stored).to_numpy().reshape(len(stored), -1)
-    ages = np.searchsorted(STEP_AGES[: levels.shape[1]], past.end - past.latest, side="right") - 1
-    worths = levels[np.arange(len(levels)), ages].astype(np.float64)
+    ages = np.searchsorted(STEP_AGES[: levels.shape[1]], log.end - log.latest, side="right") - 1
+    priorities = levels[np.arange(len(levels)), ages].astype(np.float64)
     if costs is not None:
-        worths += LEVELS_PER_DOUBLING * np.log2(np.maximum(costs, LEAST_MS))
+        priorities += LEVELS_PER_DOUBLING * np.log2(np.maximum(costs, LEAST_MS))
 
-    for shard in past.shards():
-        reserve = RESERVE_SHARE * shard.capacity if past.shipped.params.get("nightly") else 0
-        best = np.lexsort((past.latest[shard.ids], worths[shard.ids]))[::-1][: shard.capacity + reserve]
+    for shard in log.shards():
+        reserve = RESERVE_SHARE * shard.capacity if log.chosen.params.get("nightly") else 0
+        best = np.lexsort((log.latest[shard.ids], priorities[shard.ids]))[::-1][: shard.capacity + reserve]
         entries = [
             {
                 "key": key,
                 "levels": levels[id].tolist(),
-                "seq": past.latest[id],
+                "seq": log.latest[id],
                 "ms": None if costs is None else costs[id],
             }
             for key, id in zip(best, shard.ids[best], strict=True)
         ]
         entries[shard.capacity :] = [entry | {"is_reserve": True} for entry in entries[shard.capacity :]]
-        stock.starts.append(Start(shard, {"capacity": shard.capacity, "reserve_entries": reserve}, entries))
-    stock.manifest |= {"age_steps": levels.shape[1], "bucket_edges": HazardModel(model).edges.tolist()}
-    stock.contents["history.records"] = records.tobytes()
-    return stock
+        fields = {"capacity": shard.capacity, "reserve_entries": reserve}
+        parts.states.append(ShardState(shard, fields, entries))
+    parts.manifest |= {"age_steps": levels.shape[1], "bucket_edges": HazardModel(model).edges.tolist()}
+    parts.contents["history.records"] = records.tobytes()
+    return parts

@@ -1,4 +1,4 @@
-"""How the run made a cache key, so that the live cache makes the same."""
+"""Record how the run made its cache keys, so that the live cache makes the same ones."""
 
 import json
 from graphlib import CycleError, TopologicalSorter
@@ -10,25 +10,25 @@ from cachecast.export.finished_run import FinishedRun
 from cachecast.ingest.settings import Spelling
 from cachecast.ingest.spelling import load_speller
 from cachecast.storage.schema import Row
-from cachecast.studies.live.past import Stock
+from cachecast.studies.live.source_log import BundleParts
 
 
-def add_keying(run: FinishedRun, stock: Stock) -> None:
+def add_key_rules(run: FinishedRun, parts: BundleParts) -> None:
     query = run.settings["query"]
-    stock.manifest |= {"normalize": query["normalize"], "correct_spelling": query["correct_spelling"]}
-    stock.manifest["key_fields"] = _key_fields(
+    parts.manifest |= {"normalize": query["normalize"], "correct_spelling": query["correct_spelling"]}
+    parts.manifest["key_fields"] = _key_fields(
         [json.loads(text or "{}") for text in searches.distinct(run, "key_fields")]
     )
-    if query["correct_spelling"] or "misspelled" in stock.manifest.get("features", ()):
+    if query["correct_spelling"] or "misspelled" in parts.manifest.get("features", ()):
         speller = load_speller(Spelling(**run.settings["spelling"]))
-        stock.manifest["spelling"] = {
+        parts.manifest["spelling"] = {
             name: getattr(speller, name) for name in ("max_edits", "min_letters", "digest")
         }
-        stock.contents["dictionary.txt"] = (speller.dictionary or "").encode()
+        parts.contents["dictionary.txt"] = (speller.dictionary or "").encode()
 
 
 def _key_fields(distinct: list[dict[str, Any]]) -> list[Row]:
-    """In the log's order. One that is the same in all searches, as Solr's core may be, need not be given."""
+    """Describe the key fields in the log's order. A constant one, such as Solr's core, gets a default."""
     order = TopologicalSorter[str]({name: () for fields in distinct for name in fields})
     for before, after in dict.fromkeys(pair for fields in distinct for pair in pairwise(fields)):
         order.add(after, before)
