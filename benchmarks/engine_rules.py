@@ -26,7 +26,7 @@ from cachecast.pipeline.settings import RunSettings
 from cachecast.sim.freshness import restart
 from cachecast.sim.freshness.rule import Rule, periods_of
 from cachecast.sim.freshness.serving import serve
-from cachecast.sim.keys import numbered
+from cachecast.sim.keys import dense_ids
 from cachecast.sim.trace import Trace
 from cachecast.studies.result.policies import wtinylfu
 from cachecast.study import policies_of
@@ -41,9 +41,9 @@ FLUSHES = [*((time, warmed) for time in ("1d", "1h") for warmed in (0, 200, 2000
 def trace_of(log: pa.Table, seq: np.ndarray) -> Trace:
     typed = log["query"].to_numpy()[seq]
     seconds = log["timestamp"].to_numpy()[seq].astype("datetime64[ms]").astype(np.int64) / 1000
-    keys, key_count = numbered(map(normalizer("bag_of_words"), typed))
+    keys, key_count = dense_ids(map(normalizer("bag_of_words"), typed))
     history_end = int(np.searchsorted(seq, len(log) * 7 // 10))
-    forms: dict[str, np.ndarray] = {form: numbered(map(normalizer(form), typed))[0] for form in FORMS}
+    forms: dict[str, np.ndarray] = {form: dense_ids(map(normalizer(form), typed))[0] for form in FORMS}
     return Trace(keys, key_count, history_end, seq, seconds, forms)
 
 

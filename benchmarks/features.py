@@ -21,7 +21,7 @@ from pyspark.sql import functions as F
 
 from cachecast.execution.spark import SparkRuntime
 from cachecast.execution.tables import Tables
-from cachecast.features.build import Recipe, build_features
+from cachecast.features.build import FeatureConfig, build_features
 from cachecast.features.tables import WINDOW_SECONDS
 from cachecast.index.queries import distinct_terms
 from cachecast.index.tables import LIST_LENGTHS
@@ -77,8 +77,8 @@ class Bench:
         return self.tables.read(EVENTS).where(F.col("seq") < searches)
 
     def stage(self, name: str, events: DataFrame, searches: int) -> float:
-        recipe = Recipe("UTC", None, load_speller(Spelling()), test_start=searches)
-        features = build_features(events, self.tables.read(LIST_LENGTHS), recipe)
+        config = FeatureConfig("UTC", None, load_speller(Spelling()), test_start=searches)
+        features = build_features(events, self.tables.read(LIST_LENGTHS), config)
         return self.timed(name, features, searches)
 
     def timed(self, name: str, frame: DataFrame, searches: int) -> float:

@@ -17,11 +17,11 @@ import pandas as pd
 from benchmarks.shop_log import shop_log
 from benchmarks.stages import rows_after
 from cachecast.advice.candidates import fell_back
-from cachecast.advice.yardstick import best_without_model, gap_closed
+from cachecast.advice.model_free_baseline import best_without_model, gap_closed
 from cachecast.pipeline.registry import RESULT_STAGES
 from cachecast.pipeline.settings import RunSettings
 from cachecast.storage.schema import Row
-from cachecast.studies.result.report.backend_time import time_against_blind
+from cachecast.studies.result.report.backend_time import time_against_cost_blind
 from cachecast.studies.result.tables import RESULT_CACHE_METRICS
 from cachecast.study import policies_of
 from cachecast.synthetic.log import write_log
@@ -54,12 +54,12 @@ def logs(data: Path, work: Path) -> Iterator[Path]:
 def meets_targets(metrics: list[Row]) -> bool:
     best, closed = best_without_model(metrics), gap_closed(metrics, "hazard")
     policies = policies_of(RESULT_STAGES, RunSettings())
-    times = {name: time_against_blind(metrics, policies, name) for name in ("hazard_cost", "gdsf")}
+    times = {name: time_against_cost_blind(metrics, policies, name) for name in ("hazard_cost", "gdsf")}
     stood_in = {row["capacity"] for row in metrics if fell_back(row)}
     print("entries       ", *(f"{size:,} ({row['policy']})" for size, row in best.items()))
     print(
         "gap closed    ",
-        *(f"{share:.1%}{'*' * (size in stood_in)}" for size, share in closed.items()),
+        *(f"{share:.1%}{'*' if size in stood_in else ''}" for size, share in closed.items()),
         end="",
     )
     print(f"; mean {fmean(closed.values()):.1%}")

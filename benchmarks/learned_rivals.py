@@ -19,7 +19,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cachecast.advice.yardstick import best_without_model
+from cachecast.advice.model_free_baseline import best_without_model
 from cachecast.export.finished_run import FinishedRun
 from cachecast.export.searches import numbered_keys
 from cachecast.phases import Phases

@@ -15,7 +15,7 @@ from cachecast_live.policies import NAMES
 
 def searches_of_test_phase(run: FinishedRun) -> list[Row]:
     columns = ["seq", "ts", "typed_query", "page", "key_fields"]
-    rows = run.shared(EVENTS).to_table(columns=columns, filter=pc.field("seq") >= run.test_start())
+    rows = run.shared_table(EVENTS).to_table(columns=columns, filter=pc.field("seq") >= run.test_start())
     return rows.sort_by("seq").to_pylist()
 
 

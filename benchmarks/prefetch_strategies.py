@@ -46,7 +46,7 @@ def simulate(sites: Sites, site: Site, strategy: Policy) -> tuple[Simulation, fl
     started = time.process_time()
     warmed = Simulation(site, system_for(strategy, sites.systems(site)[sites.backends[-1]]))
     activated = time.process_time()
-    simulation = warmed.under(strategy, sites.rules(sites.settings.min_age_shares[0]))
+    simulation = warmed.run_copy(strategy, sites.rules(sites.settings.min_age_shares[0]))
     return simulation, activated - started, time.process_time() - activated
 
 

@@ -19,9 +19,9 @@ def shop_log(seed: int, searches: int, is_steady: bool = False) -> pd.DataFrame:
     opened = np.sort(random.random(round(searches * (1 - _REPEAT_SHARE)))) * _DAYS * 86_400
     weights, asked = 1 / np.arange(1.0, _QUERIES + 1) ** 1.1, []
     for count in np.bincount((opened // 86_400).astype(int), minlength=_DAYS):
-        weights *= random.lognormal(0, _DAILY_DRIFT * (not is_steady), _QUERIES)
+        weights *= random.lognormal(0, 0 if is_steady else _DAILY_DRIFT, _QUERIES)
         chances = weights / weights.sum()
-        chances[random.integers(_QUERIES, size=_OFFERS_A_DAY)] += _OFFER_SHARE * (not is_steady)
+        chances[random.integers(_QUERIES, size=_OFFERS_A_DAY)] += 0 if is_steady else _OFFER_SHARE
         asked.append(random.choice(_QUERIES, count, p=chances / chances.sum()))
     users = np.append(np.arange(len(opened)), random.integers(len(opened), size=searches - len(opened)))
     seconds = opened[users]

@@ -21,7 +21,7 @@ from cachecast.sim import Hits, Params, Policy, Trace
 from cachecast.sim.backend_time import COST
 from cachecast.sim.freshness.rule import UNLIMITED, Rule
 from cachecast.sim.freshness.serving import serve
-from cachecast.sim.keys import numbered
+from cachecast.sim.keys import dense_ids
 from cachecast.studies.learned.policies.hazard import HIT_DENSITY
 from cachecast.studies.result.own.checks import checked_replay
 from cachecast.studies.topics.policies.grouping import NO_TOPIC, TOPIC
@@ -106,7 +106,7 @@ def _key_ids(keys: Iterable[Hashable]) -> tuple[NDArray[np.int32], int]:
     if getattr(keys, "ndim", 1) != 1:
         raise InputError("keys must have one dimension. Make a tuple of each row.")
     try:
-        return numbered(keys)
+        return dense_ids(keys)
     except TypeError as error:
         raise InputError(
             f"keys must be a sequence of hashable values, such as text or tuples: {error}."

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 
 Summary = dict[str, Any]
 """The few JSON values that a stage returns."""
-Kept = TypeVar("Kept")
+Result = TypeVar("Result")
 
 
 class Skip(Exception):
@@ -44,8 +44,8 @@ class Context:
     """This is empty for a stage that serves many runs."""
     notes: list[str] = field(default_factory=list)
     """A stage appends what readers of its figures should know. The summary and the report show the notes."""
-    kept_before: Mapping[str, Any] = field(default_factory=dict)
-    kept: dict[str, Any] = field(default_factory=dict)
+    previous_memo: Mapping[str, Any] = field(default_factory=dict)
+    memo: dict[str, Any] = field(default_factory=dict)
     result_stages: Sequence[Stage] = ()
     """The stages of all studies that replay result policies, for a stage that puts one of those on top."""
 
@@ -82,14 +82,16 @@ class Context:
         chosen = map(self.entries, self.settings[ResultCache].capacities)
         return sorted({*chosen, *filter(None, [self.todays_capacity])})
 
-    def keep(self, work: Callable[[], Kept], *inputs: object) -> Kept:
+    def memoize(self, work: Callable[[], Result], *inputs: object) -> Result:
         """Memoise the JSON result of `work` across runs, until an earlier stage reruns or `inputs` change.
 
         `inputs` must identify the work, and include whatever it reads that no earlier stage does.
         """
         key = digest(inputs, {name: record.stamp for name, record in self.records.items()})
-        self.kept[key] = self.kept_before[key] if key in self.kept_before else json.loads(json.dumps(work()))
-        return self.kept[key]
+        self.memo[key] = (
+            self.previous_memo[key] if key in self.previous_memo else json.loads(json.dumps(work()))
+        )
+        return self.memo[key]
 
     def save(self, table: TableSpec, rows: Iterable[Row], **partition: str) -> None:
         """Replace this run's rows of a metric table. `is_modelled` defaults to that of the log."""

@@ -35,11 +35,11 @@ class Damaged(InputError):
         )
 
 
-class NoRoom(InputError):
+class DiskFull(InputError):
     """A disk is full, and the message says which."""
 
 
-def lack_of_room(error: BaseException | None) -> str | None:
+def disk_full_cause(error: BaseException | None) -> str | None:
     """Return the system's message for a full disk. Arrow, `deltalake` and the JVM pass on only text."""
     while error is not None:
         if found := _NO_ROOM.search(str(error)):

@@ -47,7 +47,7 @@ def _glibc() -> ctypes.CDLL | None:
     return library if hasattr(library, "gnu_get_libc_version") else None
 
 
-def end_with(parent: int) -> None:
+def exit_with_parent(parent: int) -> None:
     """Make this child process exit when its parent dies. It would otherwise wait for work for ever."""
 
     def watch() -> None:

@@ -38,7 +38,7 @@ class PolicyRegistry:
     def load(self, settings: "Settings") -> dict[str, Any]:
         """Import the policies, and give them the parameter grids of these settings."""
         modules = {name: import_module(module).__name__ for name, module in self._modules.items()}
-        return {name: DECLARED[module, name].under(settings) for name, module in modules.items()}
+        return {name: DECLARED[module, name].with_settings(settings) for name, module in modules.items()}
 
 
 @dataclass(frozen=True)
@@ -62,7 +62,7 @@ class Stage:
     gets a copy of the last run's rows."""
     needs_spark: bool = True
     policies: PolicyRegistry | None = None
-    """The result policies that it replays, in which case its module also defines `replayed(context)`.
+    """A stage that replays result policies lists them here, and defines `policies_and_searches(context)`.
     The stage is left out when `result_cache.policies` names none of them."""
 
 

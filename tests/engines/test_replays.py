@@ -13,7 +13,7 @@ from cachecast.engines.solr import searcher as solr
 from cachecast.engines.solr.caffeine import Bounds, new_caffeine
 from cachecast.engines.tally import COMPUTED, HELD, HITS, LOOKUPS, UNLIMITED, new_tally
 from cachecast.sim.freshness.rule import Warming
-from cachecast.sim.keys import numbered
+from cachecast.sim.keys import dense_ids
 from cachecast.sim.queues import new_queues
 from tests.engines import references
 
@@ -99,7 +99,7 @@ def test_the_request_cache(seed, limit, idle, largest, refresh):
     )
     requests["period"] = requests["seconds"] // refresh
     plain = requests[["seconds", "period", "key", "bytes", "size"]].tolist()
-    requests["key"], key_count = numbered(request[1:3] for request in plain)
+    requests["key"], key_count = dense_ids(request[1:3] for request in plain)
     opensearch.replay_node(requests, new_queues(key_count, 1), limit, idle, largest, tally := new_tally())
     assert (tally.counts[0, HITS], tally.memory[HELD]) == references.request_cache(
         plain, limit, idle, largest

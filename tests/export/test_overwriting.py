@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from cachecast.errors import InputError
-from cachecast.export.output import make_room, write_configuration
+from cachecast.export.output import prepare_bundle_folder, write_configuration
 from tests.export.folders import finished
 
 FROM = "From cachecast run 2d40f3cae7c40e5b."
@@ -90,4 +90,4 @@ def test_a_list_is_closed_to_other_users(export, tmp_path, folder_mode, mode):
 def test_a_manifest_that_only_mentions_a_bundle_is_the_users(tmp_path):
     (tmp_path / "manifest.json").write_text('{"name": "cachecast-live"}')
     with pytest.raises(InputError, match="holds other files"):
-        make_room(tmp_path, "manifest.json", "cachecast-live")
+        prepare_bundle_folder(tmp_path, "manifest.json", "cachecast-live")

@@ -3,7 +3,7 @@
 import random
 from datetime import UTC, datetime, timedelta
 
-from cachecast.features.build import Recipe, build_features
+from cachecast.features.build import FeatureConfig, build_features
 from cachecast.ingest.tables import EVENTS
 from cachecast.storage.frames import rows_of, using_properties
 from cachecast_live.spelling import Speller
@@ -74,5 +74,5 @@ def built(spark, log, test_start, partitions, batch_rows, build=build_features):
         "spark.sql.execution.arrow.maxRecordsPerBatch": str(batch_rows),
     }
     with using_properties(spark, pieces):
-        rows = rows_of(build(events, list_lengths, Recipe(ZONE, "porter", SPELLER, test_start)))
+        rows = rows_of(build(events, list_lengths, FeatureConfig(ZONE, "porter", SPELLER, test_start)))
     return sorted(rows, key=lambda row: row["seq"])

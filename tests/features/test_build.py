@@ -88,11 +88,11 @@ def test_rewriting_from_inside_history_changes_only_labels(spark, original):
     assert changed_columns(original, after, REWRITE_START) == set(LABELS)
 
 
-def with_leaks(events, list_lengths, recipe):
+def with_leaks(events, list_lengths, config):
     """Count a key over the whole log, and use the search's own clicks."""
     frequency = F.count("*").over(Window.partitionBy("key"))
     leaks = events.select("seq", frequency.alias("query_freq"), F.col("clicks").alias("ctr"))
-    honest = build_features(events, list_lengths, recipe)
+    honest = build_features(events, list_lengths, config)
     return honest.drop("query_freq", "ctr").join(F.broadcast(leaks), "seq", "inner")
 
 

@@ -12,7 +12,7 @@ import pytest
 from deltalake import DeltaTable, write_deltalake
 
 from cachecast.errors import InputError
-from cachecast.ingest import archive, fingerprints, succession
+from cachecast.ingest import file_sync, fingerprints, replacements
 from tests.ingest.made_up import START, Search, lines, solr, tarred
 from tests.running import read_table, run_stages
 
@@ -84,20 +84,20 @@ class Daily:
 
 @pytest.fixture
 def daily(tmp_path, monkeypatch):
-    found, read_rows = Daily(tmp_path), archive.read_rows
+    found, read_rows = Daily(tmp_path), file_sync.read_rows
 
     def watched(runtime, layouts, *rest):
         found.parsed += [file.name for file in layouts]
         return read_rows(runtime, layouts, *rest)
 
-    monkeypatch.setattr(archive, "read_rows", watched)
+    monkeypatch.setattr(file_sync, "read_rows", watched)
     return found
 
 
 @pytest.fixture
 def large(monkeypatch):
     """Files are longer than the start by which they are known."""
-    for module in (fingerprints, succession):
+    for module in (fingerprints, replacements):
         monkeypatch.setattr(module, "START_BYTES", 300)
 
 
@@ -234,7 +234,7 @@ def test_a_refused_file_costs_no_stored_day(daily):
 
 def test_a_file_that_is_rotated_while_it_is_read_is_not_stored_as_another(daily, monkeypatch):
     write(live := daily.logs / "solr.log", solr_log(day(0)))
-    read_rows = archive.read_rows
+    read_rows = file_sync.read_rows
 
     def rotate_first(*arguments):
         rotate(live)
@@ -242,7 +242,7 @@ def test_a_file_that_is_rotated_while_it_is_read_is_not_stored_as_another(daily,
         return read_rows(*arguments)
 
     with monkeypatch.context() as patch, pytest.raises(InputError, match="rotated or rewritten"):  # noqa: PT012
-        patch.setattr(archive, "read_rows", rotate_first)
+        patch.setattr(file_sync, "read_rows", rotate_first)
         daily.run()
     daily.expect(days(0, 1))
 

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from cachecast_live.learned import history
 from cachecast_live.learned.density_queue import DensityQueue
 from cachecast_live.learned.hit_density import STEP_AGES
-from cachecast_live.learned.ranking import lowest, new_tournament, set_value
+from cachecast_live.learned.tournament import lowest, new_tournament, set_value
 from cachecast_live.learned.trees import columns_used, predict, read_trees
 from cachecast_live.learned.windows import WIDTHS, new_windows
 from cachecast_live.policies.base import Entry

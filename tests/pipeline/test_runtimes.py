@@ -149,6 +149,14 @@ def test_java_is_missed_only_by_a_run_that_needs_spark_and_before_any_work(log, 
     assert (status, errors.splitlines()[0]) == (0, IN_PROCESS)
 
 
+def test_the_result_study_imports_neither_spark_nor_xgboost(log, tmp_path, monkeypatch):
+    """Together they take as long to import as a small log takes to replay."""
+    monkeypatch.setenv("PYTHONPROFILEIMPORTTIME", "1")
+    status, errors = run_without_java(tmp_path, "--logs", log, *QUICK)
+    imported = {line.rpartition("|")[2].strip() for line in errors.splitlines()}
+    assert (status, imported & {"duckdb", "pyspark", "xgboost", "sklearn"}) == (0, {"duckdb"})
+
+
 @pytest.mark.parametrize(
     ("setting", "reason"),
     [

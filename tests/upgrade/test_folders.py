@@ -124,6 +124,17 @@ def test_a_live_cache_can_be_exported_and_with_that_key_has_the_hits_that_the_re
     assert cache.stats()["hits"] / row["requests"] == pytest.approx(row["hit_rate"], abs=0.003)
 
 
+@pytest.mark.parametrize("commit", [SECOND])
+def test_stored_advice_for_solr_opens_and_is_not_exported_without_a_check_of_the_heap(released, export):
+    (advice,) = (
+        row for row in read_table(released / "solr-out", "recommendations") if row["choice"] == "deploy"
+    )
+    assert advice["hit_rate"] > 0.475
+    lines, about = export("solr", released / "solr-out")
+    assert ElementTree.fromstring(lines).find("queryResultCache").get("size") == "512"
+    assert "did not check the heap" in about
+
+
 def test_records_may_have_fields_that_are_unknown_or_missing(released, export):
     def change(record):
         del record["notes"], record["seconds"]
@@ -164,9 +175,10 @@ def test_a_job_recomputes_what_the_release_left_and_gets_its_figures(spark, rele
     assert added - corrected == {"gdsf", "sdc_daily"}
 
 
-def test_copies_of_the_settings_load(released):
+def test_copies_of_the_settings_load(commit, released):
     copied = load_settings(str(released / "conf/default.yaml"), [])
-    assert changed_settings(copied.model_dump(), RunSettings().model_dump()) == CORRECTED_DEFAULTS
+    changed = changed_settings(copied.model_dump(), RunSettings().model_dump())
+    assert changed == (CORRECTED_DEFAULTS if commit == FIRST else [])
     presets = [file for file in (released / "conf").glob("*.yaml") if file.stem != "default"]
     assert len(presets) == 8
     assert all(load_settings(str(file), []) != RunSettings() for file in presets)
@@ -174,5 +186,5 @@ def test_copies_of_the_settings_load(released):
 
 def test_copies_of_the_jobs_name_stages_that_exist(released):
     named = {re.search(r'run_stage\("(\w+)"\)', job.read_text())[1] for job in released.glob("jobs/*.py")}
-    assert len(named) == 21
-    assert named <= {*STAGES, "upkeep"}
+    assert len(named) >= 21
+    assert named <= {*STAGES, "upkeep", "find_logs"}

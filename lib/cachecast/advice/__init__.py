@@ -1,1 +1,1 @@
-"""Private. The adviser: one rule, one price of memory and one verdict for every change to a cache."""
+"""The adviser: one rule, one price of memory and one verdict for every change to a cache."""

@@ -1,4 +1,4 @@
-"""Private. The command line."""
+"""The command line."""
 
 import sys
 from collections.abc import Iterator, Sequence

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import typer
 
-from cachecast.errors import Damaged, InputError, NoRoom, lack_of_room
+from cachecast.errors import Damaged, DiskFull, InputError, disk_full_cause
 
 _READER_ERROR = re.compile(r"parquet|arrow|thrift|snappy|delta|checksum|json", re.IGNORECASE)
 
@@ -19,15 +19,15 @@ def explain_failures(out: str) -> Iterator[None]:
     """Turn a full disk, a denied permission or a damaged file into an `InputError`. Other failures pass."""
     try:
         yield
-    except (NoRoom, typer.Exit):
+    except (DiskFull, typer.Exit):
         raise
     except InputError as error:  # A reader may have blamed its input for what a full disk caused.
-        if cause := lack_of_room(error.__context__):
-            raise NoRoom(_disk_full_message(cause, out)) from None
+        if cause := disk_full_cause(error.__context__):
+            raise DiskFull(_disk_full_message(cause, out)) from None
         raise
     except Exception as error:
-        if cause := lack_of_room(error):
-            raise NoRoom(_disk_full_message(cause, out)) from None
+        if cause := disk_full_cause(error):
+            raise DiskFull(_disk_full_message(cause, out)) from None
         if isinstance(error, PermissionError):
             raise InputError(
                 f"Cannot use {error.filename or out}: {error.strerror}. An output folder is closed to other "

@@ -1,4 +1,4 @@
-"""Private. Typed settings."""
+"""Typed settings."""
 
 from pathlib import Path
 

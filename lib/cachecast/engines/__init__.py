@@ -1,4 +1,4 @@
-"""Private. The engine study, which replays the caches of a real engine and chooses their settings."""
+"""The engine study, which replays the caches of a real engine and chooses their settings."""
 
 from cachecast.study import Stage, Study
 

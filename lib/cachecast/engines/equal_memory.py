@@ -9,8 +9,7 @@ from cachecast.engines.model import Setting
 from cachecast.engines.tally import HITS, REQUESTS, TEST, VALIDATION
 from cachecast.sim.live import Footprint, footprint_of
 from cachecast.storage.schema import Row
-from cachecast.studies.live.shared import study_of
-from cachecast_live.policies import NAMES
+from cachecast.studies.live.shared import STUDY_OF
 
 
 def live_footprint(context: Context) -> Footprint:
@@ -23,7 +22,9 @@ def live_sizes(context: Context) -> list[int]:
     if "result" not in settings.studies:
         return []
     names = [
-        name for name in NAMES if study_of(name) in settings.studies and settings[ResultCache].includes(name)
+        name
+        for name in STUDY_OF
+        if STUDY_OF[name] in settings.studies and settings[ResultCache].includes(name)
     ]
     return sorted({footprint.of(name, size) for name in names for size in context.capacities if size})
 

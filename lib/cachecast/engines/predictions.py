@@ -91,7 +91,7 @@ def _equal_memory(context: Context, settings: Settings, caches: list[Row]) -> di
     if "Redis" not in found:
         redis, work = Redis.added(settings), partial(study_at_sizes, sizes=sizes)
         inputs = ("redis", settings[Engine].front_ttl, settings[FrontCache].key)
-        found["Redis"], _ = context.keep(partial(_in_task, context, redis, work), *inputs)
+        found["Redis"], _ = context.memoize(partial(_in_task, context, redis, work), *inputs)
     return found
 
 

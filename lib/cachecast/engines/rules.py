@@ -21,7 +21,7 @@ from cachecast.sim import Trace
 from cachecast.sim.freshness.rule import Rule
 from cachecast.sim.shards import ShardedTrace
 from cachecast.storage.schema import Row, typed
-from cachecast.studies.result.shared import duration
+from cachecast.studies.result.shared import phase_seconds
 from cachecast_live.forms import Form, normalizer
 
 _FEWEST_SAMPLED_ENTRIES = 50
@@ -32,8 +32,10 @@ def run(context: Context) -> None:
     settings, searches = context.settings, context.phases.end
     one_in = -(-searches // min(settings[Engine].sample_searches, settings[Replay].max_task_searches))
     capacities = _capacities(context, one_in)
-    swept = list(points(capacities, settings[Engine], searches, duration(context), duration(context, "test")))
-    counters = context.keep(partial(_replay, context, swept, one_in), "rules", one_in)
+    swept = list(
+        points(capacities, settings[Engine], searches, phase_seconds(context), phase_seconds(context, "test"))
+    )
+    counters = context.memoize(partial(_replay, context, swept, one_in), "rules", one_in)
     if not counters:
         raise Skip(f"The sample for the TTL and commit figures has no search of the test phase. {_RAISE_IT}.")
     rows = [

@@ -12,7 +12,7 @@ from cachecast.config.settings import Settings
 from cachecast.sim import Policy, Trace
 from cachecast.sim.freshness.rule import Rule
 from cachecast.sim.freshness.serving import serve
-from cachecast.sim.keys import numbered
+from cachecast.sim.keys import dense_ids
 from cachecast.studies.result.shared import RESULT_POLICIES
 from cachecast_live.forms import Form
 
@@ -80,7 +80,7 @@ def measure(trace: Trace, point: Point, one_in: int = 1) -> dict[str, Any]:
 
 def _in_form(trace: Trace, form: Form) -> Trace:
     """Return the trace keyed by another form of its queries."""
-    keys, key_count = numbered(trace.columns[form])
+    keys, key_count = dense_ids(trace.columns[form])
     if np.array_equal(keys, trace.keys):
         return trace
     return Trace(keys, key_count, trace.history_end, trace.seq, trace.seconds)

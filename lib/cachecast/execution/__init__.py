@@ -1,1 +1,1 @@
-"""Private. The few functions that let a stage run on Spark or in this process."""
+"""The few functions that let a stage run on Spark or in this process."""

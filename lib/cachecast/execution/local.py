@@ -177,7 +177,9 @@ class LocalRuntime(Runtime):
             self._done, self._tasks = [], 0
 
     def _children(self) -> Any:
-        return get_reusable_executor(self.cores, initializer=machine.end_with, initargs=(os.getpid(),))
+        return get_reusable_executor(
+            self.cores, initializer=machine.exit_with_parent, initargs=(os.getpid(),)
+        )
 
 
 def _concat(tables: Iterable[pa.Table], columns: str) -> pa.Table:

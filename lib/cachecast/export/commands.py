@@ -42,23 +42,23 @@ def open_run(out: str, run: str | None) -> "FinishedRun":
         raise InputError("--out is empty. Name the folder of a run.")
     finished = FinishedRun.open(out, run)
     # Every export rests on the log, so a run that has lost it is refused before anything is written.
-    finished.shared(EVENTS)
+    finished.shared_table(EVENTS)
     return finished
 
 
 def write_rows(
     run: "FinishedRun", rows: "pa.Table", about: str, to: Path | None, row_format: RowFormat | None
 ) -> None:
-    from cachecast.export.output import as_csv, as_json_lines, require_ours, write
+    from cachecast.export.output import as_csv, as_json_lines, refuse_to_overwrite, write
     from cachecast.export.overwriting import is_list_export
 
-    require_ours(to, is_list_export, "a list that cachecast exported")
+    refuse_to_overwrite(to, is_list_export, "a list that cachecast exported")
     is_json = row_format is RowFormat.jsonl if row_format else bool(to and to.suffix in (".jsonl", ".ndjson"))
     write((as_json_lines if is_json else as_csv)(rows), to)
-    tell(run, f"{rows.num_rows:,} rows. {about}")
+    print_description(run, f"{rows.num_rows:,} rows. {about}")
 
 
-def tell(run: "FinishedRun", about: str) -> None:
+def print_description(run: "FinishedRun", about: str) -> None:
     from rich.console import Console
 
     from cachecast.report.terminal import plain

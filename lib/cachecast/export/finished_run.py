@@ -69,7 +69,7 @@ class FinishedRun:
             )
         return advised[0]["capacity"]
 
-    def shared(self, table: TableSpec) -> ds.Dataset:
+    def shared_table(self, table: TableSpec) -> ds.Dataset:
         """Return a table that every run replaces, unless a later run has already replaced it."""
         location = self.folder.table_path(table.name)
         if not files.is_delta(location):
@@ -101,7 +101,7 @@ class FinishedRun:
 
     def describe(self) -> str:
         edges = (ds.field("seq") == 0) | (ds.field("seq") == self.row["searches"] - 1)
-        times = self.shared(EVENTS).to_table(columns=["ts"], filter=edges)["ts"].to_pylist()
+        times = self.shared_table(EVENTS).to_table(columns=["ts"], filter=edges)["ts"].to_pylist()
         first, last = min(times).date(), max(times).date()
         kind = "synthetic log" if self.row["is_modelled"] else "log"
         return f"Run {self.id}, on the {kind} of {first} to {last}."

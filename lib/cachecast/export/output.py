@@ -14,7 +14,7 @@ from typing import Any
 
 import pyarrow as pa
 
-from cachecast.errors import InputError, NoRoom, lack_of_room
+from cachecast.errors import DiskFull, InputError, disk_full_cause
 from cachecast.export import overwriting
 from cachecast.storage.access import create_closed
 
@@ -40,7 +40,7 @@ def write(parts: Iterable[bytes], target: Path | None, *, is_private: bool = Tru
 
 def write_configuration(text: str, target: Path | None) -> None:
     """Write configuration that others may read, as the engine's account must. It quotes no rare query."""
-    require_ours(target, overwriting.is_configuration_export, "an unchanged export of configuration")
+    refuse_to_overwrite(target, overwriting.is_configuration_export, "an unchanged export of configuration")
     write([overwriting.with_checksum(text).encode()], target, is_private=False)
 
 
@@ -51,7 +51,7 @@ def write_files(contents: Mapping[str, bytes], folder: Path) -> None:
             drafts.enter_context(_staged([content], folder / name, is_private=True))
 
 
-def require_ours(target: Path | None, is_ours: Callable[[Path], bool], what: str) -> None:
+def refuse_to_overwrite(target: Path | None, is_ours: Callable[[Path], bool], what: str) -> None:
     """Refuse to overwrite a file that has content and is not an earlier export."""
     if target is None:
         return
@@ -71,12 +71,12 @@ def writing_to(target: Path) -> Iterator[None]:
         if error.errno is None:  # Arrow has failed to read a table, in the middle of a long export.
             raise
         cause = f"Cannot write {target}: {error.strerror}."
-        if lack_of_room(error):
-            raise NoRoom(f"{cause} Make room there, or give --to another path.") from None
+        if disk_full_cause(error):
+            raise DiskFull(f"{cause} Make room there, or give --to another path.") from None
         raise InputError(f"{cause} Give --to another path.") from None
 
 
-def make_room(folder: Path, manifest: str, mark: str) -> None:
+def prepare_bundle_folder(folder: Path, manifest: str, mark: str) -> None:
     """Prepare a folder for a bundle. It must be empty, or hold an earlier bundle whose format is `mark`."""
     with writing_to(folder):
         folder.mkdir(parents=True, exist_ok=True)

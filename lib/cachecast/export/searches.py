@@ -26,7 +26,7 @@ STREAMING = {
 
 def column(run: FinishedRun, table: TableSpec, name: str, kind: type | None = None) -> NDArray[Any]:
     """Return a value for each search, in log order. For a column with nulls, give a `kind` that has NaN."""
-    dataset = run.shared(table)
+    dataset = run.shared_table(table)
     kind = kind or pa.array([], dataset.schema.field(name).type).to_numpy().dtype
     values = np.empty(run.row["searches"], kind)
     for batch in dataset.to_batches(columns=["seq", name], **STREAMING):
@@ -38,7 +38,7 @@ def rows_at(run: FinishedRun, table: TableSpec, names: Sequence[str], positions:
     """Return the rows of these searches, in the order given."""
     wanted = np.zeros(run.row["searches"], np.bool_)
     wanted[positions] = True
-    scanner = run.shared(table).scanner(columns=["seq", *names], **STREAMING)
+    scanner = run.shared_table(table).scanner(columns=["seq", *names], **STREAMING)
     batches = (batch.filter(wanted[batch["seq"].to_numpy()]) for batch in scanner.to_batches())
     rows = pa.Table.from_batches(batches, scanner.projected_schema)
     return rows.take(pc.index_in(pa.array(positions, pa.int64()), value_set=rows["seq"]))
@@ -46,7 +46,7 @@ def rows_at(run: FinishedRun, table: TableSpec, names: Sequence[str], positions:
 
 def distinct(run: FinishedRun, name: str) -> list[Any]:
     """Return the distinct values of a column of `events`."""
-    batches = run.shared(EVENTS).to_batches(columns=[name], **STREAMING)
+    batches = run.shared_table(EVENTS).to_batches(columns=[name], **STREAMING)
     return list({value: None for batch in batches for value in batch[name].unique().to_pylist()})
 
 
@@ -63,7 +63,7 @@ def numbered_keys(run: FinishedRun) -> tuple[Keys, NDArray[np.int64]]:
 
 def entries(run: FinishedRun, keys: NDArray[np.int64], searches: NDArray[Any]) -> pa.Table:
     """Return what to send to the engine for each of these cache keys, in their order."""
-    found = commonest_spellings(run, "key", pa.array(keys), ["query", "page", "key_fields"])
+    found = most_common_spellings(run, "key", pa.array(keys), ["query", "page", "key_fields"])
     return pa.table(
         {
             "query": found["typed_query"],
@@ -75,10 +75,10 @@ def entries(run: FinishedRun, keys: NDArray[np.int64], searches: NDArray[Any]) -
     )
 
 
-def commonest_spellings(run: FinishedRun, by: str, values: pa.Array, also: Sequence[str] = ()) -> pa.Table:
+def most_common_spellings(run: FinishedRun, by: str, values: pa.Array, also: Sequence[str] = ()) -> pa.Table:
     """Return a row for each of `values`, with its most frequent `typed_query`. The earliest wins a tie."""
     wanted, names = pc.field(by).isin(values), [by, "typed_query", "seq", *also]
-    scan = acero.ScanNodeOptions(run.shared(EVENTS), columns=names, **STREAMING)
+    scan = acero.ScanNodeOptions(run.shared_table(EVENTS), columns=names, **STREAMING)
     aggregates = [([], "hash_count_all", None, "times"), ("seq", "hash_min", None, "first")]
     # A missing page and page 1 share a key, so the page must not split a spelling's count.
     aggregates += [(name, "hash_one", None, name) for name in also]

@@ -14,7 +14,7 @@ from cachecast_live.spelling import Speller
 
 
 @dataclass(frozen=True)
-class Recipe:
+class FeatureConfig:
     """Everything that the table depends on, besides its two input tables."""
 
     timezone: str
@@ -23,11 +23,11 @@ class Recipe:
     test_start: int
 
 
-def build_features(events: DataFrame, list_lengths: DataFrame, recipe: Recipe) -> DataFrame:
+def build_features(events: DataFrame, list_lengths: DataFrame, config: FeatureConfig) -> DataFrame:
     """Return a row for each search. `list_lengths` may have null lengths, but must have every term."""
-    searches = with_key_history(search_features(events, recipe.timezone, recipe.speller))
-    features = searches.join(term_features(events, list_lengths, recipe.stemmer), "seq", "left")
-    labelled = censor(features, recipe.test_start)
+    searches = with_key_history(search_features(events, config.timezone, config.speller))
+    features = searches.join(term_features(events, list_lengths, config.stemmer), "seq", "left")
+    labelled = censor(features, config.test_start)
     return labelled.select(
         *(F.col(ALIASES.get(name, name)).cast(kind).alias(name) for name, kind in FEATURES.types.items())
     )

@@ -3,7 +3,7 @@
 from pyspark.sql import functions as F
 
 from cachecast.context import Context, Summary
-from cachecast.features.build import Recipe, build_features
+from cachecast.features.build import FeatureConfig, build_features
 from cachecast.features.tables import ALIASES, FEATURES
 from cachecast.index.settings import Index
 from cachecast.index.tables import LIST_LENGTHS
@@ -34,8 +34,8 @@ def run(context: Context) -> Summary:
         causes |= dict.fromkeys(_INDEX_FEATURES, "list lengths are modelled")
 
     speller = load_speller(settings[Spelling])
-    recipe = Recipe(settings[Logs].timezone, settings[Index].stemmer, speller, phases.test)
-    context.tables.replace(FEATURES, build_features(events, lengths, recipe))
+    config = FeatureConfig(settings[Logs].timezone, settings[Index].stemmer, speller, phases.test)
+    context.tables.replace(FEATURES, build_features(events, lengths, config))
 
     causes |= {alias: causes[name] for alias, name in ALIASES.items() if name in causes}
     if causes:

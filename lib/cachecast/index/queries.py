@@ -33,13 +33,13 @@ def with_lengths(runtime: Runtime, uses: Frame, list_lengths: Frame, *columns: s
 
 
 def distinct_terms(texts: pa.Array, stemmer: str | None) -> tuple[pa.Array, Numbers]:
-    """Like `stems_of`, but return a term only once for each text."""
-    terms, rows = stems_of(texts, stemmer)
+    """Like `tokenize_batch`, but return a term only once for each text."""
+    terms, rows = tokenize_batch(texts, stemmer)
     uses = unique(rows << 32 | terms.indices.to_numpy())
     return pc.take(terms.dictionary, uses & 0xFFFFFFFF), uses >> 32
 
 
-def stems_of(texts: pa.Array, stemmer: str | None) -> tuple[pa.DictionaryArray, Numbers]:
+def tokenize_batch(texts: pa.Array, stemmer: str | None) -> tuple[pa.DictionaryArray, Numbers]:
     """Return the terms of all the texts, end to end, and the number of the text that each is in."""
     words = Words.tokenize(texts)
     terms = words.words.dictionary_encode()

@@ -75,7 +75,7 @@ def read_text(
     return pa.table([firsts, seconds], schema=schema)
 
 
-def places_of(names: Sequence[str], *usual: Sequence[str]) -> list[int] | None:
+def find_columns(names: Sequence[str], *usual: Sequence[str]) -> list[int] | None:
     """Return the index of each column, given its usual names, or None if one is missing."""
     folded = [re.sub(r"[\W_]", "", name.lower()) for name in names]
     found = [[folded.index(name) for name in candidates if name in folded] for candidates in usual]

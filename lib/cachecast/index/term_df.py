@@ -99,7 +99,7 @@ def _headerless_layout(head: Head, delimiter: str, path: str) -> tuple[int, int,
 
 
 def _named_columns(names: Sequence[str]) -> list[int] | None:
-    return sources.places_of(names, _TERM_NAMES, _COUNT_NAMES)
+    return sources.find_columns(names, _TERM_NAMES, _COUNT_NAMES)
 
 
 def _cells(line: str, delimiter: str) -> list[str]:

@@ -1,1 +1,1 @@
-"""Private. Query logs: their layouts, their normal forms, and the synthetic log."""
+"""Query logs: their layouts, their normal forms, and the synthetic log."""

@@ -18,7 +18,7 @@ _END_BYTES = 64 << 10
 def stamps_of(given: Sequence[File]) -> dict[str, str]:
     """Returns, by path, a digest of each file's size, time and both ends, which survives a rename."""
     is_remote = any(files.is_uri(files.plain_path(file.path)) for file in given)
-    stamps = files.at_once(_stamp, given) if is_remote else map(_stamp, given)
+    stamps = files.map_in_threads(_stamp, given) if is_remote else map(_stamp, given)
     return {file.path: stamp for file, stamp in zip(given, stamps, strict=True)}
 
 

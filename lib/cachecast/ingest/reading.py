@@ -37,7 +37,9 @@ def layouts_of(given: Sequence[File], settings: Logs, lengths: Collection[int]) 
             } or {file.path: (None, [])}
 
     is_remote = any(files.is_uri(file.path) for file in given)
-    return dict(zip(given, files.at_once(inside, given) if is_remote else map(inside, given), strict=True))
+    return dict(
+        zip(given, files.map_in_threads(inside, given) if is_remote else map(inside, given), strict=True)
+    )
 
 
 def delta_source(runtime: Runtime, table: str) -> DeltaSource:

@@ -9,7 +9,7 @@ from datetime import UTC, datetime, time, timedelta
 from zoneinfo import ZoneInfo
 
 from cachecast.context import Context
-from cachecast.ingest.archive import store_rows
+from cachecast.ingest.file_sync import store_rows
 from cachecast.ingest.log_file import EXPIRED, LogFile
 from cachecast.ingest.searches import time_literal
 from cachecast.ingest.settings import Logs

@@ -159,16 +159,6 @@ class Logs(SettingsGroup):
             exclude={"since": True, "until": True, "drop": True, "limits": {"unparsable_share"}}
         )
 
-    def as_recorded(self) -> dict[str, object]:
-        """Omits unchanged settings that format 1 lacked, so that its stored rows stay valid."""
-        values, changed = self.model_dump(mode="json"), self.model_dump(exclude_defaults=True)
-        for group, name in (("columns", "event"), ("columns", "search_id"), ("limits", "archive_bytes")):
-            if name not in changed.get(group, ()):
-                del values[group][name]
-        return {
-            name: value for name, value in values.items() if name not in ("where", "retain_days") or value
-        }
-
     def window_meets(self, first: dt.datetime | None, last: dt.datetime | None) -> bool:
         """Tells whether the window includes any time from `first` to `last`."""
         if first is None or last is None:

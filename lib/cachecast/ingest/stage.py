@@ -7,8 +7,8 @@ from functools import partial
 from cachecast.context import Context, Summary
 from cachecast.digest import digest
 from cachecast.ingest import reasons
-from cachecast.ingest.archive import update_archive
-from cachecast.ingest.extension import remember, what_stays
+from cachecast.ingest.file_sync import sync_files
+from cachecast.ingest.incremental import reusable_part, save_state
 from cachecast.ingest.log_file import LogFile
 from cachecast.ingest.misreading import MISREADING_CHECKS
 from cachecast.ingest.normalize import query_form
@@ -26,10 +26,10 @@ from cachecast.storage.schema import Row
 
 
 def run(context: Context) -> Summary:
-    log_files, settings = retained(context, update_archive(context)), context.settings[Logs]
+    log_files, settings = retained(context, sync_files(context)), context.settings[Logs]
     context.runtime.require_room(partial(context.tables.arrow_bytes, LOG_ROWS))
     log, rules = StoredLog(context.tables, settings, log_files), rules_for(log_files, settings.drop)
-    inside, kept = log.count_in_window(), what_stays(context, log_files, rules)
+    inside, kept = log.count_in_window(), reusable_part(context, log_files, rules)
     found = log.searches_after(kept, inside)
     if any(group["reason"] == UNSETTLED for group in found.left_out):
         kept = kept.with_no_searches()
@@ -46,7 +46,7 @@ def run(context: Context) -> Summary:
         context.tables.replace(EVENTS, [], new)
     written = context.tables.store(EVENTS, events, new)
     hours = [*kept.hours, *count_by_hour(context.runtime, written, settings.timezone)]
-    remember(context, log_files, rules, hours, left_out)
+    save_state(context, log_files, rules, hours, left_out)
     outside = sum(file.usable for file in log_files) - inside
     return _with_row_counts(context, describe(context.tables, hours), log_files, searches, outside, left_out)
 

@@ -10,7 +10,7 @@ import pyarrow as pa
 from cachecast.execution.runtime import Frame
 from cachecast.execution.tables import Tables
 from cachecast.ingest.counting import count_left_out
-from cachecast.ingest.extension import Kept
+from cachecast.ingest.incremental import Reusable
 from cachecast.ingest.log_file import LogFile
 from cachecast.ingest.rules.plan import rules_for
 from cachecast.ingest.rules.rule import COLUMNS, REACH, UNSETTLED
@@ -45,7 +45,7 @@ class StoredLog:
         counted = self.tables.runtime.count(self._usable(["ts"], edges)) if edges else 0
         return counted + sum(file.usable for file in inside) - sum(file.usable for file in edges)
 
-    def searches_after(self, kept: Kept, inside: int) -> NewSearches:
+    def searches_after(self, kept: Reusable, inside: int) -> NewSearches:
         """Find the searches after those that are kept. `inside` is the result of `count_in_window`."""
         runtime, late = self.tables.runtime, [file for file in self._in_window() if kept.is_after_cut(file)]
         rules = rules_for(self.files, self.settings.drop, in_part=kept.cut is not None)

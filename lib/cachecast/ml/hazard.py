@@ -41,9 +41,9 @@ class HazardModel:
         return np.array(json.loads(self.model.booster.attr("bucket_edges") or ""), np.float64)
 
     @property
-    def reads(self) -> list[str]:
+    def input_columns(self) -> list[str]:
         """The columns that `predict` needs."""
-        return read_by(self.model.features)
+        return search_features_of(self.model.features)
 
     def predict(self, searches: pa.RecordBatch | pa.Table) -> Matrix:
         """Return, for each search and bucket, the chance of a return in it if there was none before."""
@@ -56,7 +56,7 @@ class HazardModel:
         return np.column_stack(chances)
 
 
-def read_by(features: Sequence[str]) -> list[str]:
+def search_features_of(features: Sequence[str]) -> list[str]:
     """Return those of a hazard model's features that come from the search, and not from the bucket."""
     return [name for name in features if name not in (*EXPECTED_FEATURES, _BUCKET)]
 
@@ -92,7 +92,9 @@ def fit_hazard(
     """
     inputs = [*features, _BUCKET]
     ages = gap.cast("double").alias("_gap"), watched.cast("double").alias("_watched")
-    assigned = training.assign_to_workers(searches.select("seq", *read_by(inputs), *ages), settings)
+    assigned = training.assign_to_workers(
+        searches.select("seq", *search_features_of(inputs), *ages), settings
+    )
     rows = map_batches(assigned, lambda batch: _training_rows(batch, inputs, edges), training.EXAMPLES)
     defaults = _REGULARISATION | {
         "n_estimators": settings.hazard_trees,
@@ -106,7 +108,7 @@ def fit_hazard(
 
 def _input_matrix(searches: pa.RecordBatch | pa.Table, features: Sequence[str]) -> Matrix:
     """Return the searches' own features, followed by blank columns for those that depend on the bucket."""
-    own = feature_matrix(searches, read_by(features))
+    own = feature_matrix(searches, search_features_of(features))
     return np.pad(own.T, ((0, len(features) - own.shape[1]), (0, 0))).T
 
 

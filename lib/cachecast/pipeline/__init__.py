@@ -1,1 +1,1 @@
-"""Private. The stage graph, and running it."""
+"""The stage graph, and running it."""

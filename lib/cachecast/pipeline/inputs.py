@@ -8,7 +8,7 @@ from cachecast.ingest.fingerprints import stamps_of
 from cachecast.pipeline.graph import REPORT, with_needs
 from cachecast.pipeline.registry import STUDIES, with_included
 from cachecast.pipeline.settings import RunSettings
-from cachecast.storage import files
+from cachecast.storage import files, migrate
 from cachecast.storage.files import File
 from cachecast.storage.records import StageRecord
 from cachecast.study import Stage
@@ -64,7 +64,7 @@ class Inputs:
         for section, name in (hidden := _hidden_settings(stage)):
             del values[section][name]
         if "logs" in sections:
-            values["logs"] = self.settings.logs.as_recorded()
+            values["logs"] = migrate.without_newer_defaults(self.settings.logs)
         versions = {
             key: version
             for key, version in self.versions.items()

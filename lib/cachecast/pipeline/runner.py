@@ -150,7 +150,7 @@ class Runner:
             logs=self.inputs.logs,
             input_versions=self.inputs.versions,
             run_id=self._run_id(stage),
-            kept_before=kept,
+            previous_memo=kept,
             result_stages=RESULT_STAGES,
         )
         started = time.monotonic()
@@ -178,7 +178,7 @@ class Runner:
             skipped=skipped,
             partitions=context.tables.written,
             run_id=context.run_id,
-            kept=context.kept,
+            kept=context.memo,
         )
 
 

@@ -1,1 +1,1 @@
-"""Private. The terminal summary, `summary.json` and `report.html`."""
+"""The terminal summary, `summary.json` and `report.html`."""

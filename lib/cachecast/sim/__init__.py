@@ -1,4 +1,4 @@
-"""Private. The building blocks of every replay. Most policies need only the names that are imported here."""
+"""The building blocks of every replay. Most policies need only the names that are imported here."""
 
 from cachecast.sim.freshness.restart import restart
 from cachecast.sim.occurrences import NEVER, history_counts, history_latest, next_use, previous_use

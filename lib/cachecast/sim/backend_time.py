@@ -7,7 +7,8 @@ charged to every search for its key.
 
 The engine's cache was warm when the log began, so a key's first latencies can be hits too. If over a quarter
 of the keys' second searches in history were hits, any latency up to twice their median is taken for a hit.
-The key's first longer latency then counts as its first, and until that comes it costs what was logged.
+The key's first longer latency then counts as its first, and until that comes it costs what was logged. So a
+query that the engine never computed during the log is priced too low.
 
 A request with no latency costs what its key's first did, or else the mean of first searches in history. So a
 cost depends only on history and on the key's searches so far.

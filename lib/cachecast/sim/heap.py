@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from cachecast.sim.memory import AHEAD, preload
+from cachecast.sim.preload import AHEAD, preload
 from cachecast_live.compiled import as_int, helper, routine, step
 
 _NODE = np.dtype([("rank", "i8"), ("tick", "i8"), ("key", "u4")], align=True)

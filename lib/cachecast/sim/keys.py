@@ -8,7 +8,7 @@ import pandas as pd
 from cachecast.sim.trace import Keys
 
 
-def numbered(keys: Iterable[Hashable]) -> tuple[Keys, int]:
+def dense_ids(keys: Iterable[Hashable]) -> tuple[Keys, int]:
     """Number keys by first appearance, and count the distinct ones."""
     if isinstance(keys, np.ndarray | pd.Series) and keys.dtype.kind in "iufb":
         ids, distinct = pd.factorize(keys, use_na_sentinel=False)

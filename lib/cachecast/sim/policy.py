@@ -66,7 +66,7 @@ class Policy:
     def reads(self) -> tuple[str, ...]:
         return *self.needs, *self.optional_columns
 
-    def under(self, settings: Settings) -> "Policy":
+    def with_settings(self, settings: Settings) -> "Policy":
         """Return the policy with the grid that these settings give it."""
         return replace(self, grid=tuple(self.grid_from(settings))) if self.grid_from else self
 

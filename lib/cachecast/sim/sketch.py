@@ -7,7 +7,7 @@ four of them, one in each quarter of a block of 128. Here a counter takes a byte
 import numpy as np
 from numpy.typing import NDArray
 
-from cachecast.sim.memory import preload
+from cachecast.sim.preload import preload
 from cachecast_live.compiled import step
 
 Sketch = NDArray[np.uint8]

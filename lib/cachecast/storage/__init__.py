@@ -1,1 +1,1 @@
-"""Private. The Spark session, the output folder and its Delta tables."""
+"""The Spark session, the output folder and its Delta tables."""

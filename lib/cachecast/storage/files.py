@@ -46,7 +46,7 @@ def spark_pattern(location: str) -> str:
     return re.sub(r"([\\*?\[\]{}])", r"\\\1", spark_path(location))
 
 
-def at_once(request: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
+def map_in_threads(request: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
     """Runs requests on threads, for work that mostly waits on a file system."""
     if len(items := list(items)) < 2:
         return [*map(request, items)]
@@ -79,11 +79,13 @@ def walk(*locations: str) -> list[File]:
     As in Spark, names that start with a dot or an underscore are skipped inside a folder.
     """
     found = list[File]()
-    level = at_once(lambda location: _system(location).status(location) or File(location, 0, 0), locations)
+    level = map_in_threads(
+        lambda location: _system(location).status(location) or File(location, 0, 0), locations
+    )
     while level:
         found += [entry for entry in level if not isinstance(entry, Directory)]
         folders = [entry.path for entry in level if isinstance(entry, Directory)]
-        level = [entry for inside in at_once(_entries_to_read, folders) for entry in inside]
+        level = [entry for inside in map_in_threads(_entries_to_read, folders) for entry in inside]
     return sorted(found, key=lambda file: file.path.split("/"))
 
 

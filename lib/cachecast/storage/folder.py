@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from cachecast.errors import Damaged, InputError, lack_of_room
+from cachecast.errors import Damaged, InputError, disk_full_cause
 from cachecast.storage import access, files, hadoop, layout
 from cachecast.storage.file_system import Directory
 from cachecast.storage.layout import MARKER, PRIVATE_FOLDERS, REPORTS, SPARK_LOG
@@ -55,7 +55,7 @@ class Folder:
                 folder.write_json(MARKER, {"format_version": FORMAT_VERSION})
             cls.open(location).close_to_others()
         except OSError as error:
-            if lack_of_room(error):
+            if disk_full_cause(error):
                 raise
             raise InputError(
                 f"Cannot write to {location}: {error.strerror}. Give --out a folder that you can write to."

@@ -4,6 +4,7 @@ import re
 
 from deltalake import DeltaTable
 
+from cachecast.config.group import SettingsGroup
 from cachecast.storage import files
 from cachecast.storage.delta import INDEXED_COLUMNS
 from cachecast.storage.schema import Row
@@ -37,6 +38,16 @@ def run_settings(stored: Row) -> Row:
     """Return a run's recorded settings, with the defaults of those that its release did not have."""
     defaults: dict[str, Row] = {"result_cache": {"objective": "hit_rate"}, "report": {}, "engine": {}}
     return stored | {name: group | stored.get(name, {}) for name, group in defaults.items()}
+
+
+def without_newer_defaults(logs: SettingsGroup) -> Row:
+    """Dump the `logs` settings without the unchanged ones that the first release lacked. A job can then tell
+    that its stage records were written under the same settings."""
+    values, changed = logs.model_dump(mode="json"), logs.model_dump(exclude_defaults=True)
+    for group, name in (("columns", "event"), ("columns", "search_id"), ("limits", "archive_bytes")):
+        if name not in changed.get(group, ()):
+            del values[group][name]
+    return {name: value for name, value in values.items() if name not in ("where", "retain_days") or value}
 
 
 def predates_safety_checks(settings: Row) -> bool:

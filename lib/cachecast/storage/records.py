@@ -34,7 +34,7 @@ class StageRecord:
     run_id: str = ""
     """This run holds the stage's metrics."""
     kept: dict[str, Any] = field(default_factory=dict)
-    """These are the results that `Context.keep` stored, by a digest of their inputs."""
+    """These are the results that `Context.memoize` stored, by a digest of their inputs."""
 
     @classmethod
     def load(cls, folder: Folder, stage: str) -> "StageRecord | None":

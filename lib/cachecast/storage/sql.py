@@ -29,7 +29,7 @@ def run_sql(location: str, sql: str) -> pa.Table:
     ours = [name for name in named if name in declared_tables()]
     damage.require_whole(folder, ours)
     named = list(filter(folder.has_table, named))
-    opened = files.at_once(open_table, map(folder.table_path, named))
+    opened = files.map_in_threads(open_table, map(folder.table_path, named))
     try:
         return pa.table(_engine(dict(zip(named, opened, strict=True))).execute(sql).read_all())
     except Exception as error:  # The engine raises plain exceptions for mistakes in SQL.

@@ -1,1 +1,1 @@
-"""Private. A folder for each study. `registry` lists them."""
+"""A folder for each study. `registry` lists them."""

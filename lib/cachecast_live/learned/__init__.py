@@ -1,1 +1,1 @@
-"""Private. The features, models and queues of the policies that score each search."""
+"""The features, models and queues of the policies that score each search."""

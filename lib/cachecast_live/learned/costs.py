@@ -5,7 +5,7 @@ from math import exp, isnan, log
 from cachecast_live.bundle import Bundle
 from cachecast_live.keys import TextTable
 from cachecast_live.learned.features import Features
-from cachecast_live.learned.hit_density import LEAST_MS
+from cachecast_live.learned.hit_density import MIN_COST_MS
 
 _SCALE_WINDOW = 10_000
 
@@ -29,9 +29,9 @@ class Costs:
         misses, mean = int(self._misses[record]), float(self._means[record])
         if not misses:
             terms = memoryview(self._features.terms).cast("q")
-            mean = max(LEAST_MS, self._page_ms + sum(self._term_ms[term] for term in terms))
+            mean = max(MIN_COST_MS, self._page_ms + sum(self._term_ms[term] for term in terms))
         if not isnan(took_ms):
-            mean += (self._scaled(max(took_ms, 1e-6), max(mean, LEAST_MS)) - mean) / (misses + 1)
+            mean += (self._scaled(max(took_ms, 1e-6), max(mean, MIN_COST_MS)) - mean) / (misses + 1)
             self._misses[record], self._means[record] = misses + 1, mean
         return mean
 

@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from cachecast_live.compiled import short_kernel
 from cachecast_live.learned.hit_density import STEP_AGES, Floats, Levels
-from cachecast_live.learned.ranking import SLOT, TICK, VALUE, Tournament, lowest, new_tournament, set_value
+from cachecast_live.learned.tournament import SLOT, TICK, VALUE, Tournament, lowest, new_tournament, set_value
 from cachecast_live.policies.base import Entry, EntryMap, insert_entry
 
 

@@ -23,7 +23,7 @@ TOP_LEVEL = 127
 BOTTOM_LEVEL = -128
 RELOAD_MARGIN = 2
 """The levels by which a key must lead to be loaded at night. This spares the backend useless loads."""
-LEAST_MS = 0.1
+MIN_COST_MS = 0.1
 """The least cost of a miss, because a logged latency of 0 has been rounded down."""
 
 

@@ -1,4 +1,4 @@
-"""Private. The online form of each policy. They are imported on use, as those with a model need Numba."""
+"""The online form of each policy. They are imported on use, as those with a model need Numba."""
 
 from collections.abc import Callable
 from importlib import import_module

@@ -11,7 +11,7 @@ import numpy as np
 
 from cachecast_live.bundle import Bundle, Fields
 from cachecast_live.learned.density_queue import DensityQueue
-from cachecast_live.learned.hit_density import LEAST_MS, LEVELS_PER_DOUBLING, RELOAD_MARGIN
+from cachecast_live.learned.hit_density import LEVELS_PER_DOUBLING, MIN_COST_MS, RELOAD_MARGIN
 from cachecast_live.learned.models import DensityModel
 from cachecast_live.policies.base import Entry, EntryMap, Policy, sharded
 
@@ -52,7 +52,7 @@ class _Batched(Policy):
 
 def _cost_bonus(ms: float | None) -> float:
     """Return the levels that a key's cost adds to its hit density."""
-    return 0.0 if ms is None else LEVELS_PER_DOUBLING * log2(max(ms, LEAST_MS))
+    return 0.0 if ms is None else LEVELS_PER_DOUBLING * log2(max(ms, MIN_COST_MS))
 
 
 class _Hazard(Policy):

@@ -5,7 +5,7 @@ from math import exp, log1p
 
 from cachecast_live.bundle import Bundle, Fields
 from cachecast_live.learned.models import GapModel
-from cachecast_live.learned.ranking import LONGEST_LOG_WAIT, lowest, new_tournament, set_value
+from cachecast_live.learned.tournament import MAX_LOG_WAIT, lowest, new_tournament, set_value
 from cachecast_live.policies.base import Entry, EntryMap, Policy, insert_entry, sharded
 
 _STATIC = -1
@@ -41,7 +41,7 @@ class _Mlsdc(Policy):
             if entry.position is None:
                 self._admit(entry)
             wait = seq - self._segment_start + exp(log_gap)
-            set_value(self._tournament, entry.position, segment - log1p(wait) / LONGEST_LOG_WAIT, seq)
+            set_value(self._tournament, entry.position, segment - log1p(wait) / MAX_LOG_WAIT, seq)
         elif entry.position is None:
             del self._held[entry.key]
 

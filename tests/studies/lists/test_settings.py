@@ -54,7 +54,7 @@ def test_a_warm_up_holds_greedys_window_and_period(warmup, window, period):
 
 
 def test_the_presets_follow_their_papers():
-    qtca = LISTS["qtca"].under(load_settings("term-correlation-list-caching")).grid
+    qtca = LISTS["qtca"].with_settings(load_settings("term-correlation-list-caching")).grid
     assert {(each["support_share"], each["confidence"], each["renews"]) for each in qtca} == {
         (0.001, 0.5, False)
     }

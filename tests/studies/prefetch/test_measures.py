@@ -20,7 +20,7 @@ def test_the_metrics_of_a_worked_scenario():
     site = make_site(
         searches, {"a": 1, "b": 2}, end=4_000, gap_seconds=np.array([110, 110, 1e9, 1e9, 1e9], np.float32)
     )
-    simulation = Simulation(site, SYSTEM).under(STRATEGIES["on_age"], RULES)
+    simulation = Simulation(site, SYSTEM).run_copy(STRATEGIES["on_age"], RULES)
     # a is prefetched at 50 and served at 120. b is prefetched at 51 and 150, and neither is served.
     assert overall(simulation) == {
         "wasted_prefetches": 2,
@@ -42,7 +42,7 @@ def test_the_metrics_of_a_worked_scenario():
 @settings(max_examples=20)
 @given(site=sites(), system=systems(), limits=rules())
 def test_percentiles_are_within_a_bin_of_the_exact_ones(site, system, limits):
-    simulation = Simulation(site, system).under(STRATEGIES["age_temp"], limits)
+    simulation = Simulation(site, system).run_copy(STRATEGIES["age_temp"], limits)
     responses, found = 1_000 * simulation.state.answers["response"], overall(simulation)
     assume(len(responses))
     for percent in (95, 99):

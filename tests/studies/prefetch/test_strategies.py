@@ -19,7 +19,7 @@ PREFETCHING = [name for name, strategy in STRATEGIES.items() if strategy.grid_fr
 
 def answers_of(name, site, system, limits):
     strategy = STRATEGIES[name]
-    return Simulation(site, system_for(strategy, system)).under(strategy, limits).state.answers
+    return Simulation(site, system_for(strategy, system)).run_copy(strategy, limits).state.answers
 
 
 def fills_a_period(queue, site, system):

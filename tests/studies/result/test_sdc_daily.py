@@ -65,7 +65,7 @@ def test_with_no_midnight_and_no_fading_it_is_sdc(trace, capacity):
 
 
 def test_midnight_is_that_of_the_log():
-    tokyo = DAILY.under(load_settings(None, ["logs.timezone=Asia/Tokyo"]))
+    tokyo = DAILY.with_settings(load_settings(None, ["logs.timezone=Asia/Tokyo"]))
     assert {point.get("timezone") for point in tokyo.grid} == {"Asia/Tokyo"}
 
 

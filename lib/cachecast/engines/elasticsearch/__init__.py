@@ -1,1 +1,1 @@
-"""Private. The shard request cache of OpenSearch and Elasticsearch."""
+"""The shard request cache of OpenSearch and Elasticsearch."""

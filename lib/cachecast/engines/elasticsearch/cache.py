@@ -33,7 +33,7 @@ from cachecast.engines.model import (
 from cachecast.engines.tally import ENTRIES, Tally, new_tally
 from cachecast.execution.arrow import to_numpy
 from cachecast.report.by_size import byte_size
-from cachecast.sim.keys import numbered
+from cachecast.sim.keys import dense_ids
 from cachecast.sim.queues import new_queues
 
 _NEVER, _LARGEST_ADVISED = 2**31 - 1, 100
@@ -88,7 +88,7 @@ class RequestCache(CacheModel):
             requests[name] = to_numpy(rows[name])
         requests["bytes"] = np.minimum(to_numpy(rows["bytes"]) * self.entry_scale, 2**30)
         requests["period"] = periods
-        requests["key"], _ = numbered(to_numpy(rows["key"]) + periods)  # The keys are hashes.
+        requests["key"], _ = dense_ids(to_numpy(rows["key"]) + periods)  # The keys are hashes.
         requests["size"][
             to_numpy(rows["is_refused"]) | (to_numpy(rows["uses_now"]) & (not self.caches_now))
         ] = _NEVER

@@ -1,11 +1,11 @@
-"""Private. The engine study's exports."""
+"""The engine study's exports."""
 
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from cachecast.export.commands import CapacityFlag, OutFlag, RunFlag, ToFlag, open_run, tell
+from cachecast.export.commands import CapacityFlag, OutFlag, RunFlag, ToFlag, open_run, print_description
 
 
 def solr(
@@ -23,7 +23,7 @@ def solr(
     finished = open_run(out, run)
     xml, about = solr_config(finished, capacity, queries, core)
     write_configuration(xml, to)
-    tell(finished, about)
+    print_description(finished, about)
 
 
 def opensearch(out: OutFlag, to: ToFlag = None, run: RunFlag = None) -> None:
@@ -53,4 +53,4 @@ def _write_lines(engine: str, out: str, to: Path | None, run: str | None) -> Non
     finished = open_run(out, run)
     text, about = config_lines(finished, engine)
     write_configuration(text, to)
-    tell(finished, about)
+    print_description(finished, about)

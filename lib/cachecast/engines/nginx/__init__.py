@@ -1,1 +1,1 @@
-"""Private. The proxy_cache of nginx."""
+"""The proxy_cache of nginx."""

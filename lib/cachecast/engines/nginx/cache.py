@@ -27,7 +27,7 @@ from cachecast.engines.nginx.keys import is_tracker, named_arguments
 from cachecast.engines.nginx.replay import LONGEST_SLEEP, REQUEST, Zone, replay_zone
 from cachecast.engines.tally import HELD, UNLIMITED, Tally, new_tally, uncached
 from cachecast.execution.arrow import to_numpy
-from cachecast.sim.keys import numbered
+from cachecast.sim.keys import dense_ids
 from cachecast.sim.queues import new_queues
 
 _NEW_ZONE = {PATH: "/var/cache/nginx/search", "levels": "1:2", "keys_zone": "search:1m"}
@@ -71,7 +71,7 @@ class NodeTraffic:
             each_second = seconds.groupby(seconds)
             seconds = seconds + (each_second.cumcount() + 0.5) / each_second.transform("size")
         requests["seconds"], requests["span"] = seconds, to_numpy(rows["span"])
-        requests["key"], _ = numbered(self._keys(variant))
+        requests["key"], _ = dense_ids(self._keys(variant))
         # A 304 has no body, though the cache holds one.
         sizes = rows["bytes"].to_pandas().groupby(requests["key"]).transform("max")
         sizes = sizes.where(sizes > 0, self.page_bytes)

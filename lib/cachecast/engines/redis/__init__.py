@@ -1,1 +1,1 @@
-"""Private. Redis, as a cache of result pages in front of any engine."""
+"""Redis, as a cache of result pages in front of any engine."""

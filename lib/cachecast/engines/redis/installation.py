@@ -25,7 +25,7 @@ from cachecast.engines.redis.config import (
     read_config,
 )
 from cachecast.execution.arrow import to_numpy
-from cachecast.sim.keys import numbered
+from cachecast.sim.keys import dense_ids
 
 _MIN_KEYS = 100
 
@@ -91,7 +91,7 @@ class Redis(Installation):
         (rows,) = places
         requests = np.zeros(len(rows), replay.REQUEST)
         requests["seconds"], requests["span"] = to_numpy(rows["seconds"]), to_numpy(rows["span"])
-        requests["key"], key_count = numbered(to_numpy(rows["key"]))
+        requests["key"], key_count = dense_ids(to_numpy(rows["key"]))
         requests["period"] = 0 if self.is_added else self.flush_periods(requests["seconds"])
         machine = self.statistics.info.get("total_system_memory", "")
         cache = RedisCache(

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cachecast.engines.tally import COMPUTED, ENTRIES, HELD, HITS, LOOKUPS, PEAK, REQUESTS, Tally
-from cachecast.sim.memory import AHEAD, preload
+from cachecast.sim.preload import AHEAD, preload
 from cachecast.sim.sketch import scramble
 from cachecast_live.compiled import as_int, helper, kernel
 

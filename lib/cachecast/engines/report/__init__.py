@@ -1,1 +1,1 @@
-"""Private. What the report says of the engine."""
+"""What the report says of the engine."""

@@ -1,1 +1,1 @@
-"""Private. Solr's queryResultCache and filterCache."""
+"""Solr's queryResultCache and filterCache."""

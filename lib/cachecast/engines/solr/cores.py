@@ -25,7 +25,7 @@ from cachecast.engines.solr.requests import (
 )
 from cachecast.engines.solr.searcher import COMMIT, FILTER, LISTENER, REQUEST, START, UNCACHED, Core
 from cachecast.execution.arrow import ragged, to_numpy
-from cachecast.sim.keys import numbered
+from cachecast.sim.keys import dense_ids
 from cachecast.sim.trace import Flags, starts_of
 
 _EVENT = COMMIT | START | NO_REQUEST
@@ -82,7 +82,7 @@ class CoreTraffic:
     def core(self) -> Core:
         flags, sets = to_numpy(self.rows["flags"]), self.sets
         kept = sets[sets["flags"] & NOT_KEPT == 0]
-        set_keys, _ = numbered(kept["key"])
+        set_keys, _ = dense_ids(kept["key"])
         counts = np.bincount(kept["request"], minlength=len(flags))
         requests = np.zeros(len(flags), REQUEST)
         for name in ("seconds", "span", "depth"):
@@ -91,7 +91,7 @@ class CoreTraffic:
         flags = _with_starts(flags, requests["seconds"])
         requests["flags"] = flags & 0xFF & ~(UNCACHED if self.change.all_cached else 0)
         requests["matches"] = np.minimum(to_numpy(self.rows["matches"]), MANY)
-        requests["key"], key_count = numbered(self._result_keys())
+        requests["key"], key_count = dense_ids(self._result_keys())
         requests["first_set"], requests["sets"] = starts_of(counts)[:-1], np.minimum(counts, 2**15 - 1)
         roles = (kept["flags"] & ROLE).to_numpy(np.int8)
         return Core(

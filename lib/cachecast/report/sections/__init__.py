@@ -1,1 +1,1 @@
-"""Private. The report's sections. Each module's `build(context)` yields those that the run has."""
+"""The report's sections. Each module's `build(context)` yields those that the run has."""

@@ -1,1 +1,1 @@
-"""Private. What an engine does to a result cache besides evicting: TTLs, flushes and warming."""
+"""What an engine does to a result cache besides evicting: TTLs, flushes and warming."""

@@ -1,4 +1,4 @@
-"""Private. The learned study, of result caches that ask a model when each query will return."""
+"""The learned study, of result caches that ask a model when each query will return."""
 
 from cachecast.studies.learned.policies import POLICIES
 from cachecast.study import Stage, Study

@@ -33,7 +33,7 @@ def importance_rows(models: ResultModels) -> Iterator[Row]:
 
 
 def validation_sample(tables: Tables, models: ResultModels, phases: Phases, seed: int) -> pa.Table:
-    columns = ["seq", "iat_next", "singleton", *models.singleton.features, *models.hazard.reads]
+    columns = ["seq", "iat_next", "singleton", *models.singleton.features, *models.hazard.input_columns]
     sampled = sample(tables, columns, phases.spans()["validation"], _MAX_SEARCHES, seed)
     return tables.runtime.to_arrow(sampled).sort_by("seq")
 

@@ -11,7 +11,7 @@ from cachecast.features.tables import FEATURES, RESULT_CACHE_FEATURES
 from cachecast.ml import training
 from cachecast.ml.examples import examples
 from cachecast.ml.expected import EXPECTED_FEATURES
-from cachecast.ml.hazard import HazardModel, fit_hazard, log_spaced_edges, read_by
+from cachecast.ml.hazard import HazardModel, fit_hazard, log_spaced_edges, search_features_of
 from cachecast.ml.model import Model
 from cachecast.ml.settings import Models
 from cachecast.phases import Phases
@@ -90,7 +90,7 @@ def train_result_models(tables: Tables, phases: Phases, settings: Models) -> Res
 
 def _fit_hazard(tables: Tables, span: range, settings: Models) -> HazardModel:
     return fit_hazard(
-        examples(tables, read_by(HAZARD_FEATURES), span, span.stop, settings),
+        examples(tables, search_features_of(HAZARD_FEATURES), span, span.stop, settings),
         HAZARD_FEATURES,
         log_spaced_edges(_FIRST_BUCKET_END, _LAST_BUCKET_SHARE * len(span), settings.hazard_buckets),
         settings,

@@ -29,7 +29,7 @@ from cachecast.studies.result.shared import (
 
 
 def run(context: Context) -> Summary:
-    candidates, searches = replayed(context, front=True)
+    candidates, searches = policies_and_searches(context, front=True)
     tuned = tune_and_measure(context, "learned", candidates, searches)
     used = [f"{each.policy.fallback} at {each.capacity:,}" for each in tuned if each.policy.fallback]
     if used:
@@ -46,7 +46,7 @@ def run(context: Context) -> Summary:
     return {}
 
 
-def replayed(context: Context, *, front: bool = False) -> Replayed:
+def policies_and_searches(context: Context, *, front: bool = False) -> Replayed:
     scores = context.tables.read(tables.LEARNED_SCORES).drop("ts", "key")
     searches = context.runtime.cache(searches_with_costs(context, front=front).join(scores, "seq"))
     for_tuning = searches.withColumn(HIT_DENSITY, searches[TUNING_HIT_DENSITY])

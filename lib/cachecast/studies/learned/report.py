@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from operator import itemgetter
 from typing import Any
 
-from cachecast.advice.yardstick import best_without_model, gap_closed, verdict
+from cachecast.advice.model_free_baseline import best_without_model, gap_closed, verdict
 from cachecast.context import Context
 from cachecast.report.glossary import policy_label
 from cachecast.report.model import Chart, Section, Series, Table, grouped, percent

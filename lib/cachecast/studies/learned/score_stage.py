@@ -26,7 +26,7 @@ def run(context: Context) -> Summary:
         TUNING_HIT_DENSITY: density_scorer(models.hazard_tuning, spans["validation"]),
         HIT_DENSITY: density_scorer(models.hazard, spans["test"]),
     }
-    columns = ["seq", "ts", "key", *models.singleton.features, *models.hazard.reads, "iat_next"]
+    columns = ["seq", "ts", "key", *models.singleton.features, *models.hazard.input_columns, "iat_next"]
     scores = score(context.tables.read(FEATURES, columns), scorers, LEARNED_SCORES.columns)
     context.tables.replace(LEARNED_SCORES, scores)
     return {}

@@ -90,5 +90,5 @@ def _measure(workload: Workload, top: ResultLevel, phase: str, splits: Sequence[
         searches = {"searches": len(rows) - first_measured}
         return lambda split: replay(below(split.result_cache), split.list_cache) | searches
 
-    with_result_hits = workload.searches.join(top.answered(phase), "seq")
+    with_result_hits = workload.searches.join(top.hit_masks(phase), "seq")
     return workload.slices(phase).run_jobs(workload.context.runtime, with_result_hits, splits, prepare)

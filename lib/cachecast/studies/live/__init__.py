@@ -1,4 +1,4 @@
-"""Private. The bundle that `cachecast_live` serves traffic from."""
+"""The bundle that `cachecast_live` serves traffic from."""
 
 from cachecast.study import Study
 

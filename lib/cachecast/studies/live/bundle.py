@@ -18,10 +18,9 @@ from cachecast.sim.tuning_notes import TUNING
 from cachecast.storage.access import close_to_others
 from cachecast.storage.schema import Row
 from cachecast.studies.live import learned, plain
-from cachecast.studies.live.choice import choose
+from cachecast.studies.live.choice import choose, replayed_policy
 from cachecast.studies.live.description import description
 from cachecast.studies.live.key_rules import add_key_rules
-from cachecast.studies.live.shared import replayed_policy
 from cachecast.studies.live.source_log import BundleParts, Shard, SourceLog
 from cachecast_live.bundle import FILE_NAME, FORMAT, MANIFEST, Bundle
 from cachecast_live.keys import Key, KeyBuilder, key_hash, study_key_splitter
@@ -62,7 +61,7 @@ def write_bundle(
 
 def publish(bundle: Bundle, folder: Path) -> None:
     files = bundle.files()
-    output.make_room(folder, MANIFEST, FORMAT)
+    output.prepare_bundle_folder(folder, MANIFEST, FORMAT)
     close_to_others(folder, folder)  # This must come before any query is written.
     if not (folder / MANIFEST).exists():  # A stub lets an interrupted export be repeated.
         output.write([json.dumps({"format": FORMAT}).encode()], folder / MANIFEST)
@@ -101,7 +100,9 @@ def _entries(log: SourceLog, parts: BundleParts, bundle: Bundle, measured: bool)
     """Return each entry with its shard's number, and with its text in place of its id."""
     ids = [shard.ids[entry["key"]] for shard, _, entries in parts.states for entry in entries]
     if bundle.is_normalized:  # Several spellings share an entry, which is warmed with the commonest.
-        table = searches.commonest_spellings(log.run, "key", pa.array(log.study_keys[log.latest[ids]]), _KEY)
+        table = searches.most_common_spellings(
+            log.run, "key", pa.array(log.study_keys[log.latest[ids]]), _KEY
+        )
     else:
         table = searches.rows_at(log.run, EVENTS, ["typed_query", *_KEY], log.latest[ids])
     texts = iter(table.to_pylist())

@@ -5,15 +5,19 @@ from dataclasses import dataclass
 
 from cachecast.advice.candidates import as_served, fell_back
 from cachecast.advice.tables import RECOMMENDATIONS
+from cachecast.config.settings import Settings
 from cachecast.errors import InputError
 from cachecast.export.finished_run import FinishedRun, nearest_in_size
-from cachecast.sim import Params
+from cachecast.sim import Params, Policy
 from cachecast.storage.migrate import with_is_own
 from cachecast.storage.schema import Row
-from cachecast.studies.live.shared import study_of
-from cachecast.studies.result.shared import LIVE_CACHE_METRICS, RESULT_CACHE_METRICS
+from cachecast.studies.learned.shared import LEARNED_POLICIES
+from cachecast.studies.live.shared import STUDY_OF
+from cachecast.studies.result.shared import LIVE_CACHE_METRICS, RESULT_CACHE_METRICS, RESULT_POLICIES
+from cachecast.studies.topics.shared import TOPIC_POLICIES
 from cachecast_live.policies import NAMES
 
+_POLICIES = {"result": RESULT_POLICIES, "topics": TOPIC_POLICIES, "learned": LEARNED_POLICIES}
 _AS_SDC = {"lru": 0.0, "mfu": 1.0}
 """These policies are served as sdc with these static shares."""
 
@@ -45,6 +49,11 @@ class ChosenCache:
         return self.row["hit_rate"] if self.is_replayed and self.has_advice else None
 
 
+def replayed_policy(name: str) -> Policy:
+    """Return the policy as its study replays it."""
+    return _POLICIES[STUDY_OF[name]].load(Settings())[name]
+
+
 def choose(run: FinishedRun, policy: str | None, capacity: int | None) -> ChosenCache:
     if policy not in (None, *NAMES):
         raise InputError(f"{policy} cannot be served. Give --policy one of {', '.join(NAMES)}.")
@@ -63,7 +72,7 @@ def choose(run: FinishedRun, policy: str | None, capacity: int | None) -> Chosen
             "package's, rename yours in result_cache.policy_file and run again."
         )
     if not rows:
-        raise run.did_not_replay(wanted[0], study_of(wanted[0]))
+        raise run.did_not_replay(wanted[0], STUDY_OF[wanted[0]])
     capacity = capacity or run.recommended_capacity()
     row = max(nearest_in_size(rows, capacity), key=run.objective.on_validation)
     params = json.loads(row["params"])

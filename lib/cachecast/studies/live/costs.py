@@ -30,7 +30,7 @@ class _Costs(NamedTuple):
 
 def add_costs(log: SourceLog, parts: BundleParts, records: NDArray[np.void]) -> Floats:
     """Add the costs to the bundle's contents, and return the mean milliseconds of each id."""
-    queries = log.run.shared(QUERY_TERMS).to_table(columns=["query", "terms"])
+    queries = log.run.shared_table(QUERY_TERMS).to_table(columns=["query", "terms"])
     lists = queries["terms"].take(pc.index_in(log.queries, value_set=queries["query"])).combine_chunks()
     terms = lists.flatten().dictionary_encode()
     cells = pc.list_parent_indices(lists).to_numpy(), terms.indices.to_numpy()

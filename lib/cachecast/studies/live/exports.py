@@ -5,7 +5,14 @@ from typing import Annotated
 
 import typer
 
-from cachecast.export.commands import CapacityFlag, MeasuredFlag, OutFlag, RunFlag, open_run, tell
+from cachecast.export.commands import (
+    CapacityFlag,
+    MeasuredFlag,
+    OutFlag,
+    RunFlag,
+    open_run,
+    print_description,
+)
 
 
 def live(
@@ -20,4 +27,4 @@ def live(
     from cachecast.studies.live.bundle import write_bundle
 
     finished = open_run(out, run)
-    tell(finished, write_bundle(finished, to, policy, capacity, measured=measured))
+    print_description(finished, write_bundle(finished, to, policy, capacity, measured=measured))

@@ -45,7 +45,7 @@ def learned_parts(log: SourceLog, models: Mapping[str, Model]) -> tuple[BundlePa
 
 def list_lengths(log: SourceLog) -> tuple[dict[str, int], int]:
     """Return the list length of each logged term, and for other terms the median of the least searched."""
-    rows = log.run.shared(LIST_LENGTHS).to_table(columns=["term", "length", "searches"])
+    rows = log.run.shared_table(LIST_LENGTHS).to_table(columns=["term", "length", "searches"])
     rare = rows["length"].filter(pc.equal(rows["searches"], pc.min(rows["searches"]))).to_numpy()
     lengths = dict(zip(rows["term"].to_pylist(), rows["length"].to_pylist(), strict=True))
     return lengths, int(np.median(rare)) if len(rare) else 0

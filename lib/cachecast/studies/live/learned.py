@@ -11,24 +11,24 @@ from cachecast.sim import static_hits
 from cachecast.sim.heap import held_keys
 from cachecast.sim.live import RESERVE_SHARE
 from cachecast.sim.static import static_size
-from cachecast.studies.learned.shared import HIT_DENSITY, LEARNED_SCORES, checked_models, segmented
+from cachecast.studies.learned.shared import HIT_DENSITY, LEARNED_SCORES, checked_models, replay_segments
+from cachecast.studies.live.choice import replayed_policy
 from cachecast.studies.live.costs import add_costs
 from cachecast.studies.live.features import learned_parts
-from cachecast.studies.live.shared import replayed_policy
 from cachecast.studies.live.source_log import BundleParts, Shard, ShardState, SourceLog
-from cachecast_live.learned.hit_density import LEAST_MS, LEVELS_PER_DOUBLING, STEP_AGES
+from cachecast_live.learned.hit_density import LEVELS_PER_DOUBLING, MIN_COST_MS, STEP_AGES
 
 
 def mlsdc(log: SourceLog) -> BundleParts:
     params, policy = log.chosen.params, replayed_policy("mlsdc")
-    stored = set(policy.reads) & set(log.run.shared(LEARNED_SCORES).schema.names)
+    stored = set(policy.reads) & set(log.run.shared_table(LEARNED_SCORES).schema.names)
 
     def shard_state(shard: Shard) -> ShardState:
         trace = shard.trace
         static = policy.ranked(trace, params)[: static_size(shard.capacity, params["static_share"])]
         size, length = shard.capacity - len(static), max(1, round(shard.capacity * params["segment_size"]))
         missed = np.flatnonzero(~static_hits(trace, static, len(static)))
-        _, heap = segmented(trace, missed, size, length, params["singleton_weight"])
+        _, heap = replay_segments(trace, missed, size, length, params["singleton_weight"])
         entries = [{"key": key} for key in static]
         entries += [
             {"key": key, "priority": heap.entries[key]["priority"], "seq": log.latest[shard.ids[key]]}
@@ -56,7 +56,7 @@ def hazard(log: SourceLog) -> BundleParts:
     ages = np.searchsorted(STEP_AGES[: levels.shape[1]], log.end - log.latest, side="right") - 1
     priorities = levels[np.arange(len(levels)), ages].astype(np.float64)
     if costs is not None:
-        priorities += LEVELS_PER_DOUBLING * np.log2(np.maximum(costs, LEAST_MS))
+        priorities += LEVELS_PER_DOUBLING * np.log2(np.maximum(costs, MIN_COST_MS))
 
     for shard in log.shards():
         reserve = RESERVE_SHARE * shard.capacity if log.chosen.params.get("nightly") else 0

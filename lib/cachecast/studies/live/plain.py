@@ -49,7 +49,7 @@ def sdc_daily(log: SourceLog) -> BundleParts:
 
 
 def std_sdc_c2(log: SourceLog) -> BundleParts:
-    assigned = log.run.shared(QUERY_TOPICS).to_table(filter=pc.field("topic").is_valid())
+    assigned = log.run.shared_table(QUERY_TOPICS).to_table(filter=pc.field("topic").is_valid())
     groups = dict(zip(assigned["query"].to_pylist(), assigned["topic"].to_numpy() - NO_TOPIC, strict=True))
     positions = pc.index_in(log.queries, value_set=assigned["query"])
     topics = assigned["topic"].take(positions).fill_null(NO_TOPIC)

@@ -1,18 +1,11 @@
-"""Find the study that replays each policy of the live cache. Other studies may import this module."""
+"""What other studies may use of this one. It imports no study, so that the result study loads no XGBoost."""
 
-from cachecast.config.settings import Settings
-from cachecast.sim import Policy
-from cachecast.studies.learned.shared import LEARNED_POLICIES
-from cachecast.studies.result.shared import RESULT_POLICIES
-from cachecast.studies.topics.shared import TOPIC_POLICIES
-
-_POLICIES = {"result": RESULT_POLICIES, "topics": TOPIC_POLICIES, "learned": LEARNED_POLICIES}
-
-
-def study_of(policy: str) -> str:
-    return next(study for study, policies in _POLICIES.items() if policy in policies.names)
-
-
-def replayed_policy(name: str) -> Policy:
-    """Return the policy as its study replays it."""
-    return _POLICIES[study_of(name)].load(Settings())[name]
+STUDY_OF = {
+    "sdc": "result",
+    "sdc_daily": "result",
+    "std_sdc_c2": "topics",
+    "mlsdc": "learned",
+    "hazard": "learned",
+    "hazard_cost": "learned",
+}
+"""Each policy of the live cache is replayed by this study."""

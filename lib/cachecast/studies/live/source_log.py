@@ -57,7 +57,9 @@ class _FrontSettings(Settings):
 
 def _front_keys(run: FinishedRun, settings: Settings) -> Counts:
     keys = np.empty(run.row["searches"], np.int64)
-    for batch in run.shared(EVENTS).to_batches(columns=["seq", *FRONT_KEY_COLUMNS], **searches.STREAMING):
+    for batch in run.shared_table(EVENTS).to_batches(
+        columns=["seq", *FRONT_KEY_COLUMNS], **searches.STREAMING
+    ):
         keys[batch["seq"].to_numpy()] = front_keys(pa.table(batch), settings)
     return keys
 

@@ -9,7 +9,7 @@ from cachecast.errors import InputError
 from cachecast.features.tables import FEATURES
 from cachecast.index.tables import QUERY_TERMS
 from cachecast.ingest.tables import EVENTS
-from cachecast.ml.hazard import read_by
+from cachecast.ml.hazard import search_features_of
 from cachecast.ml.scoring import Scorer, score
 from cachecast.ml.settings import Models
 from cachecast.sim import Policy
@@ -77,7 +77,7 @@ def _forecasts(context: Context, warm_up: range, timeline: Timeline, summary: Su
             context.notes.append(f"Prefetching goes without {', '.join(users)}. {reason}")
             continue
         model.save(context.folder, f"prefetch_{name}")
-        features.extend(read_by(model.features))
+        features.extend(search_features_of(model.features))
         summary["models"].append(name)
     keep = ["seq", "ts", "key"]
     searches = context.tables.read(FEATURES, [*keep, *features])

@@ -52,7 +52,7 @@ def simulate_grid(
         def simulate(number: int) -> pa.Table:
             backend, strategy, min_age_share = cells[number]
             system = system_for(strategy, systems[backend])
-            simulation = warmed_up(system).under(strategy, sites.rules(min_age_share or 0.0))
+            simulation = warmed_up(system).run_copy(strategy, sites.rules(min_age_share or 0.0))
             labels = {"cell": number, "hour": np.arange(site.extra.hours), "nodes": system.nodes}
             return table_of({**labels, **count_hours(simulation, sites.count)})
 

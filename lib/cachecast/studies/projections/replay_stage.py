@@ -44,10 +44,10 @@ def run(context: Context) -> Summary:
         pairs = query_pairs(query_lists(context.tables), context.settings[Intersections].max_terms)
         counted = by_query(pairs, context.tables.read(tables.PAIR_INTERSECTIONS, [*PAIR, "intersection"]))
     workload = workload_of(context, with_history=False, by_query=counted)
-    studied, middle, validation = _tune(workload, workload.searches.join(top.answered("validation"), "seq"))
+    studied, middle, validation = _tune(workload, workload.searches.join(top.hit_masks("validation"), "seq"))
     stacks = _stacks(workload, middle)
     jobs = [*map(Stack, studied), *stacks.values()]
-    searches = workload.searches.join(top.answered("test"), "seq")
+    searches = workload.searches.join(top.hit_masks("test"), "seq")
     measured = workload.slices("test").run_jobs(context.runtime, searches, jobs, _preparer(workload, "test"))
     alone, stacked = measured[: len(studied)], measured[len(studied) :]
     uncached = stacked[0]

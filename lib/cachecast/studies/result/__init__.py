@@ -1,4 +1,4 @@
-"""Private. The result study, which compares the eviction policies that need no model."""
+"""The result study, which compares the eviction policies that need no model."""
 
 from cachecast.studies.result.policies import POLICIES
 from cachecast.study import Stage, Study

@@ -19,7 +19,7 @@ def rule_in_force(context: Context) -> Rule:
     engine, searches = context.settings[Engine], context.phases.end
     rule = Rule.of(engine)
     if engine.autowarm:
-        work = rule.most_warming_queries(context.capacities[-1], searches, duration(context))
+        work = rule.most_warming_queries(context.capacities[-1], searches, phase_seconds(context))
         if work > max(_MOST_WARMING_QUERIES, _MOST_WARMING_PER_SEARCH * searches):
             raise InputError(
                 f"With engine.autowarm={engine.autowarm} and engine.flush_every={engine.flush_every}, a "
@@ -29,7 +29,7 @@ def rule_in_force(context: Context) -> Rule:
     return rule
 
 
-def duration(context: Context, phase: str | None = None) -> float:
+def phase_seconds(context: Context, phase: str | None = None) -> float:
     """Return the seconds from the first search of the log, or of a phase, to its last."""
     rows = context.tables.rows(PHASES, **({"phase": phase} if phase else {}))
     times: list[datetime] = [row[edge] for row in rows for edge in ("first_ts", "last_ts")]
@@ -56,7 +56,7 @@ def rule_notes(context: Context) -> Iterator[str]:
             "the order of its entries. Other policies keep theirs, and part of a gain can come from that."
         )
     for name, time in (("ttl", engine.ttl), ("flush_every", engine.flush_every)):
-        if time and in_seconds(time) > duration(context, "test"):
+        if time and in_seconds(time) > phase_seconds(context, "test"):
             yield (
                 f"The test phase is shorter than engine.{name}, {time}, so hit rates may not show what that "
                 "costs. Give a longer log."

@@ -1,6 +1,6 @@
 """What other studies may use of this one."""
 
-from cachecast.studies.result.engine_rule import duration
+from cachecast.studies.result.engine_rule import phase_seconds
 from cachecast.studies.result.measuring import phase_trace, tune_and_measure
 from cachecast.studies.result.policies import POLICIES as RESULT_POLICIES
 from cachecast.studies.result.policies.sdc_daily import history_scores

@@ -17,7 +17,7 @@ from cachecast_live.policies import NAMES
 
 def run(context: Context) -> Summary:
     front = any(map(context.settings[ResultCache].includes, NAMES))
-    policies, searches = replayed(context, front=front)
+    policies, searches = policies_and_searches(context, front=front)
     tune_and_measure(context, "result", policies, searches)
 
     test, counts = phase_trace(context, searches["test"], "test"), context.summary("trace")
@@ -40,7 +40,7 @@ def run(context: Context) -> Summary:
     return summary
 
 
-def replayed(context: Context, *, front: bool = False) -> Replayed:
+def policies_and_searches(context: Context, *, front: bool = False) -> Replayed:
     policies = list(with_own_policies(context.settings).values())
     columns = {column for policy in policies for column in policy.reads} & EVENTS.types.keys()
     searches = searches_with_costs(context, *sorted(columns - {"seq", "ts", "key"}), front=front)

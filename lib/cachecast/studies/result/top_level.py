@@ -45,7 +45,7 @@ class ResultLevel:
     def is_oracle(self) -> bool:
         return self.configurations[0].policy.is_oracle
 
-    def answered(self, phase: str) -> Frame:
+    def hit_masks(self, phase: str) -> Frame:
         """Return `seq` and the bit mask `answered`, for the searches up to the end of a phase."""
         sharded, caches = phase_trace(self.context, self.searches[phase], phase), self.configurations
         replayer = sharded.replayer
@@ -71,7 +71,7 @@ def _find_policy(context: Context, name: str, setting: str) -> tuple[list[Policy
     for stage in (each for each in context.result_stages if each.study == "result" or context.ran(each.name)):
         built_in = policies_of([stage], context.settings).keys()
         if name in built_in or (stage.study == "result" and name in own):
-            policies, searches = import_module(stage.module).replayed(context)
+            policies, searches = import_module(stage.module).policies_and_searches(context)
             if named := [each for each in policies if (each.name, each.admission) == (name, "none")]:
                 return named, searches
         known |= built_in

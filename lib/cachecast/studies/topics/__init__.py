@@ -1,4 +1,4 @@
-"""Private. The topics study, of result caches with a section for each topic and of admission rules."""
+"""The topics study, of result caches with a section for each topic and of admission rules."""
 
 from cachecast.studies.topics.policies import POLICIES
 from cachecast.study import Stage, Study

@@ -25,7 +25,7 @@ _TOPICS = {"tuning_topic": "validation", "topic": "test"}
 
 
 def run(context: Context) -> Summary:
-    policies, searches = replayed(context, front=True)
+    policies, searches = policies_and_searches(context, front=True)
     for_test = searches["test"]
     tune_and_measure(context, "topics", policies, searches)
     metrics = context.saved_rows(RESULT_CACHE_METRICS)
@@ -35,7 +35,7 @@ def run(context: Context) -> Summary:
     return save_gains(context, for_test, metrics, all_policies, deviations)
 
 
-def replayed(context: Context, *, front: bool = False) -> Replayed:
+def policies_and_searches(context: Context, *, front: bool = False) -> Replayed:
     topics = context.tables.read(QUERY_TOPICS, ["query", *_TOPICS])
     columns = {name: F.coalesce(name, F.lit(NO_TOPIC)).cast("smallint") for name in _TOPICS} | {
         admission.TERM_COUNT: F.regexp_count("query", F.lit(r"[^\t-\r\x{85}\p{Z}]+")),

@@ -1,4 +1,4 @@
-"""Private. The exports of the trained models, and of static sets, which they may rank."""
+"""The exports of the trained models, and of static sets, which they may rank."""
 
 from pathlib import Path
 from typing import Annotated
@@ -13,7 +13,7 @@ from cachecast.export.commands import (
     RunFlag,
     ToFlag,
     open_run,
-    tell,
+    print_description,
     write_rows,
 )
 
@@ -45,4 +45,4 @@ def model(
     from cachecast.studies.learned.exports.bundle import write_bundle
 
     finished = open_run(out, run)
-    tell(finished, write_bundle(finished, to))
+    print_description(finished, write_bundle(finished, to))

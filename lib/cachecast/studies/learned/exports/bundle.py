@@ -62,7 +62,7 @@ def write_bundle(run: FinishedRun, folder: Path) -> str:
     contents |= _scripts() | {_EXAMPLE: _parquet(example)}
     manifest["checksums"] = {name: checksum(content) for name, content in contents.items()}
 
-    output.make_room(folder, _MANIFEST, _FORMAT)
+    output.prepare_bundle_folder(folder, _MANIFEST, _FORMAT)
     with output.writing_to(folder):
         earlier = _unchanged_files(folder)
         for name, content in contents.items():
@@ -98,7 +98,7 @@ def _trained_models(run: FinishedRun) -> list[str]:
     trained = run.summary("train", "learned")["models"] if run.ran("train") else []
     names = [name for name in _MEANINGS if name in trained]
     if run.ran("predict_arrivals"):
-        run.shared(PREFETCH_TRACE)  # This raises if a later run replaced the table, and so the models.
+        run.shared_table(PREFETCH_TRACE)  # This raises if a later run replaced the table, and so the models.
         names += [f"prefetch_{name}" for name in run.summary("predict_arrivals", "prefetch")["models"]]
     if not names:
         run.summary("train", "learned")  # This raises the error that names the study to run.
@@ -110,7 +110,7 @@ def _describe(run: FinishedRun, name: str, model: Model) -> dict[str, Any]:
     entry: dict[str, Any] = {"output": column, "predicts": meaning, "features": model.features}
     if name.endswith("hazard"):
         hazard = HazardModel(model)
-        entry |= {"features": hazard.reads, "bucket_edges": hazard.edges.tolist()}
+        entry |= {"features": hazard.input_columns, "bucket_edges": hazard.edges.tolist()}
     if name == "prefetch_gap" and run.settings["prefetch"]["gap_scale"] == "log":
         entry["transform"] = "expm1"
     return entry
@@ -118,7 +118,7 @@ def _describe(run: FinishedRun, name: str, model: Model) -> dict[str, Any]:
 
 def _last_searches(run: FinishedRun, table: TableSpec, columns: list[str]) -> pa.Table:
     latest = pc.field("seq") >= run.row["searches"] - _EXAMPLES
-    return run.shared(table).to_table(columns=["seq", *columns], filter=latest).sort_by("seq")
+    return run.shared_table(table).to_table(columns=["seq", *columns], filter=latest).sort_by("seq")
 
 
 def checked_models(run: FinishedRun, names: Iterable[str]) -> dict[str, Model]:

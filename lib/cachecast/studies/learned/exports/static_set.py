@@ -67,7 +67,7 @@ def _ranking_inputs(policy: Policy, run: FinishedRun) -> dict[str, Any]:
     if policy.ranking in (by_frequency, by_recency):
         return {}
     if policy.needs:
-        stored = set(policy.reads) & set(run.shared(LEARNED_SCORES).schema.names)
+        stored = set(policy.reads) & set(run.shared_table(LEARNED_SCORES).schema.names)
         return {"columns": {name: searches.column(run, LEARNED_SCORES, name) for name in stored}}
     return {"seconds": searches.microseconds(run) / 1e6}
 

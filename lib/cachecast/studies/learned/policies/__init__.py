@@ -1,4 +1,4 @@
-"""Private. Result policies that act on a model's scores, which arrive in `Trace.columns`."""
+"""Result policies that act on a model's scores, which arrive in `Trace.columns`."""
 
 from cachecast.study import PolicyRegistry
 

@@ -24,7 +24,13 @@ from cachecast.sim.backend_time import COST
 from cachecast.sim.heap import Heap, holds, lowest, new_heap, pop, priority_of, put
 from cachecast.sim.nightly import NO_LOADS, NO_NIGHTS, Nights, Reloaded, loads_of, nights_of, timezone_param
 from cachecast.sim.occurrences import history_counts, history_latest
-from cachecast_live.learned.hit_density import LEAST_MS, LEVELS_PER_DOUBLING, RELOAD_MARGIN, STEP_AGES, Levels
+from cachecast_live.learned.hit_density import (
+    LEVELS_PER_DOUBLING,
+    MIN_COST_MS,
+    RELOAD_MARGIN,
+    STEP_AGES,
+    Levels,
+)
 
 HIT_DENSITY = "hazard_worth"
 """The column with a row of `density_levels` for each measured request, and for each key's last in history."""
@@ -169,4 +175,4 @@ def _current_priority(keys: Keys, densities: _Densities, stats: np.ndarray, requ
 def _priority(level: int, key: np.void) -> float:
     if not key["misses"]:
         return float(level)
-    return level + LEVELS_PER_DOUBLING * np.log2(max(key["ms"] / key["misses"], LEAST_MS))
+    return level + LEVELS_PER_DOUBLING * np.log2(max(key["ms"] / key["misses"], MIN_COST_MS))

@@ -18,7 +18,7 @@ from cachecast.sim.heap import Heap, holds, new_heap, pop, put
 from cachecast.sim.static import Dynamic
 from cachecast.studies.learned.policies.scores import LOG_GAP, SCORES, SINGLETON, combined_log_gaps
 from cachecast.studies.learned.settings import Learned
-from cachecast_live.learned.ranking import LONGEST_LOG_WAIT
+from cachecast_live.learned.tournament import MAX_LOG_WAIT
 
 
 def dynamic_grid(settings: Settings) -> list[Params]:
@@ -44,12 +44,12 @@ def dynamic_part(whole_capacity: int, segment_size: float, singleton_weight: flo
     """Return MLDC for use behind a static set. Segments count all requests and scale with the whole cache."""
 
     def dynamic(trace: Trace, requests: NDArray[np.intp], capacity: int) -> Hits:
-        return segmented(trace, requests, capacity, whole_capacity * segment_size, singleton_weight)[0]
+        return replay_segments(trace, requests, capacity, whole_capacity * segment_size, singleton_weight)[0]
 
     return dynamic
 
 
-def segmented(
+def replay_segments(
     trace: Trace, requests: NDArray[np.intp], capacity: int, segment_length: float, singleton_weight: float
 ) -> tuple[Hits, Heap]:
     """Replay MLDC on these requests, and return their hits and the cache's final contents."""
@@ -66,7 +66,7 @@ def _priorities(
     length = max(1, round(min(segment_length, len(trace.keys))))
     segments = requests // length
     waits = trace.seq[requests] - trace.seq[segments * length] + np.exp(log_gaps)
-    return segments - np.log1p(waits) / LONGEST_LOG_WAIT
+    return segments - np.log1p(waits) / MAX_LOG_WAIT
 
 
 @kernel

@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 from cachecast.config.settings import Settings
 from cachecast.sim import Counts, Flags, Keys, Params, cross, declare, grid, kernel
 from cachecast.sim.heap import Heap, holds, new_heap, pop, priority_of, put
-from cachecast.sim.memory import AHEAD, preload, upcoming
 from cachecast.sim.policy import renewal_grid
+from cachecast.sim.preload import AHEAD, preload, upcoming
 from cachecast.studies.lists.policies.trace import ListHits, ListTrace
 from cachecast.studies.lists.settings import ListCache
 

@@ -14,7 +14,7 @@ import numpy as np
 
 from cachecast.config.settings import Settings
 from cachecast.sim import Counts, Flags, Keys, Params, declare, grid, helper, kernel, starts_of
-from cachecast.sim.memory import AHEAD, preload, upcoming
+from cachecast.sim.preload import AHEAD, preload, upcoming
 from cachecast.sim.queues import COUNT, NEWER, NOWHERE, QUEUE, Queues, drop, move, new_queues, oldest, push
 from cachecast.studies.lists.policies.trace import HISTORY, ListHits, ListTrace
 from cachecast.studies.lists.settings import ListCache, Pairs

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from cachecast.sim import Keys, kernel, step
-from cachecast.sim.memory import AHEAD, preload, upcoming
+from cachecast.sim.preload import AHEAD, preload, upcoming
 from cachecast.sim.queues import NEWER, Queues, discard, length, new_queues, push
 from cachecast.studies.prefetch.simulator.engine import is_idle
 from cachecast.studies.prefetch.simulator.simulation import Simulation, strategy

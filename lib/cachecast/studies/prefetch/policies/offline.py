@@ -5,7 +5,7 @@ from enum import IntEnum
 import numpy as np
 
 from cachecast.sim import Floats, Keys, kernel
-from cachecast.sim.memory import AHEAD, preload, upcoming
+from cachecast.sim.preload import AHEAD, preload, upcoming
 from cachecast.studies.prefetch.simulator import pool
 from cachecast.studies.prefetch.simulator.engine import is_idle, load_slot
 from cachecast.studies.prefetch.simulator.pool import Pool

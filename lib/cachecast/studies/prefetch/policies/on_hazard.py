@@ -17,7 +17,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cachecast.sim import Floats, Keys, kernel, step
-from cachecast.sim.memory import AHEAD, preload, upcoming
+from cachecast.sim.preload import AHEAD, preload, upcoming
 from cachecast.studies.prefetch.simulator.engine import is_idle, load_lag, load_slot
 from cachecast.studies.prefetch.simulator.shortlist import Ranks, Shortlist, rank_of
 from cachecast.studies.prefetch.simulator.simulation import NO_KEYS, Simulation, strategy

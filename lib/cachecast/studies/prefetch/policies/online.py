@@ -13,8 +13,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cachecast.sim import Floats, Keys, kernel
-from cachecast.sim.memory import AHEAD, preload, upcoming
 from cachecast.sim.occurrences import next_use
+from cachecast.sim.preload import AHEAD, preload, upcoming
 from cachecast.sim.queues import Queues, discard, drop, length, new_queues, oldest, push
 from cachecast.studies.prefetch.simulator.engine import is_idle, load_lag, load_slot
 from cachecast.studies.prefetch.simulator.pool import Pool, insert, preload_candidate, remove, tick_at

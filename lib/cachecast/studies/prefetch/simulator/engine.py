@@ -11,7 +11,7 @@ import numpy as np
 
 from cachecast.sim import Floats, Keys, kernel, step
 from cachecast.sim.heap import lowest, pop, priority_of, put
-from cachecast.sim.memory import AHEAD, preload, upcoming
+from cachecast.sim.preload import AHEAD, preload, upcoming
 from cachecast.studies.prefetch.simulator.backend import (
     PREFETCH,
     READINGS,

@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from cachecast.sim import Keys, kernel, step
-from cachecast.sim.memory import AHEAD, preload, upcoming
+from cachecast.sim.preload import AHEAD, preload, upcoming
 from cachecast.studies.prefetch.simulator.shortlist import Ranks, Shortlist, rank_of
 from cachecast.studies.prefetch.simulator.simulation import Simulation
 

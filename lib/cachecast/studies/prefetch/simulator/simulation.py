@@ -61,7 +61,7 @@ class Simulation:
         """A heap of the busy processors, ordered by the time at which they finish."""
         self._advance(0.0)
 
-    def under(self, policy: Policy, rules: PrefetchRules) -> "Simulation":
+    def run_copy(self, policy: Policy, rules: PrefetchRules) -> "Simulation":
         """Run a copy of this simulation to the end, so that several strategies can share one warm-up."""
         simulation = copy.copy(self)
         simulation.state = State(*map(_fast_copy, self.state))

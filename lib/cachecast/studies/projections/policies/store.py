@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from cachecast.sim import Counts, Flags, Keys, helper, kernel
 from cachecast.sim.heap import Heap, new_heap, pop, priority_of, put
-from cachecast.sim.memory import AHEAD, preload, upcoming
+from cachecast.sim.preload import AHEAD, preload, upcoming
 from cachecast.studies.projections.policies.trace import ProjectionTrace, Queries
 from cachecast_live.compiled import as_int
 

@@ -1,4 +1,4 @@
-"""Private. The result study's exports."""
+"""The result study's exports."""
 
 from pathlib import Path
 from typing import Annotated
@@ -11,12 +11,14 @@ from cachecast.export.commands import OutFlag, RunFlag
 
 def trace(out: OutFlag, to: Annotated[Path, typer.Option(metavar="FILE")], run: RunFlag = None) -> None:
     """The searches in libCacheSim's oracleGeneral format."""
-    from cachecast.export.output import require_ours, write
+    from cachecast.export.output import refuse_to_overwrite, write
     from cachecast.export.overwriting import is_trace_export
     from cachecast.studies.result.exports.oracle_general import records
 
     finished = commands.open_run(out, run)
-    require_ours(to, is_trace_export, "a trace that cachecast exported")
+    refuse_to_overwrite(to, is_trace_export, "a trace that cachecast exported")
     write(records(finished), to)
     total, tested = finished.row["searches"], finished.row["test_searches"]
-    commands.tell(finished, f"{total:,} records, of which the last {tested:,} are the test phase.")
+    commands.print_description(
+        finished, f"{total:,} records, of which the last {tested:,} are the test phase."
+    )

@@ -1,1 +1,1 @@
-"""Private. Policies that users write: loading them, and checking their answers."""
+"""Policies that users write: loading them, and checking their answers."""

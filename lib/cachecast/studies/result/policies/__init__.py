@@ -1,4 +1,4 @@
-"""Private. The result policies that need no model."""
+"""The result policies that need no model."""
 
 from cachecast.study import PolicyRegistry
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from cachecast.sim import Hits, Keys, Trace, declare, kernel, step
 from cachecast.sim.freshness.rule import Periods, Served, Warming, after_flushes
-from cachecast.sim.memory import AHEAD, preload, upcoming
+from cachecast.sim.preload import AHEAD, preload, upcoming
 from cachecast.sim.queues import NOWHERE, OLDER, QUEUE, Queues, drop, length, move, new_queues, oldest, push
 from cachecast.sim.segments import (
     MAIN_SHARE,

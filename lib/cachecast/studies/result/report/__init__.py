@@ -1,1 +1,1 @@
-"""Private. The result study's sections of the report."""
+"""The result study's sections of the report."""

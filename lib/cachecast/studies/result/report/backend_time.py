@@ -47,7 +47,9 @@ def build(context: Context, evidence: Evidence, advice: PolicyAdvice | None) -> 
     yield Section("Backend time", lead, [saved, warming], modelled=modelled, in_terminal=False)
 
 
-def time_against_blind(metrics: Sequence[Row], policies: Mapping[str, Policy], policy: str) -> list[float]:
+def time_against_cost_blind(
+    metrics: Sequence[Row], policies: Mapping[str, Policy], policy: str
+) -> list[float]:
     """Return, at each size, a policy's backend time over the least of any policy that ignores cost."""
     cost_blind = {name for name, each in policies.items() if COST not in each.needs and not each.is_control}
     ratios = []
@@ -63,7 +65,8 @@ def _cost_aware_gains(evidence: Evidence) -> Iterator[str]:
     changes = [
         f"{fmean(ratios) - 1:+z.1%} under {name}"
         for name, each in evidence.policies.items()
-        if COST in each.needs and (ratios := time_against_blind(evidence.metrics, evidence.policies, name))
+        if COST in each.needs
+        and (ratios := time_against_cost_blind(evidence.metrics, evidence.policies, name))
     ]
     if changes:
         yield (

@@ -62,8 +62,10 @@ def headline(best: Recommendation) -> str:
 def how_to_run(best: Recommendation, evidence: Evidence) -> str:
     row = evidence.row_of(best.candidate.cache)
     text = "How: no engine has a setting for this, so your search service would hold the cache"
-    if row and (export := f"live --policy {row['policy']}" if can_serve(row) else _EXPORTS.get(row["kind"])):
-        text += f", with what cachecast export {export} writes"
+    if row and can_serve(row):
+        text += f", with what cachecast export live --policy {row['policy']} writes"
+    elif row and row["kind"] in _EXPORTS and not row["is_own"]:
+        text += f", with what cachecast export {_EXPORTS[row['kind']]} writes"
     text += (
         ". These replays key on the query, its page and its filters, and know nothing else of your engine: "
         "compare them with each other, and not with the recommendation."

@@ -14,7 +14,7 @@ from cachecast.config.result_cache import ResultSize
 from cachecast.context import Context
 from cachecast.report.settings import Report
 from cachecast.sim import Cache
-from cachecast.studies.result.engine_rule import duration
+from cachecast.studies.result.engine_rule import phase_seconds
 from cachecast.studies.result.tables import (
     LIVE_CACHE_METRICS,
     LRU_CURVE,
@@ -34,7 +34,7 @@ def evidence(context: Context) -> dict[str, Any]:
         "metrics": metrics,
         "hourly": hourly,
         "hourly_time": hourly_time,
-        "test_seconds": duration(context, "test"),
+        "test_seconds": phase_seconds(context, "test"),
         "lru_curve": _lru_curve(context, [row["capacity"] for row in metrics]),
         "metrics_of": lambda run_id: context.tables.rows(RESULT_CACHE_METRICS, run_id=run_id),
         "live_metrics": context.saved_rows(LIVE_CACHE_METRICS),

@@ -1,4 +1,4 @@
-"""Private. The topics study's exports."""
+"""The topics study's exports."""
 
 from cachecast.export.commands import OutFlag, RowFormatFlag, RunFlag, ToFlag, open_run, write_rows
 

@@ -1,1 +1,1 @@
-"""Private. Give the queries of history their topics: by LDA, or from the user's own table."""
+"""Give the queries of history their topics: by LDA, or from the user's own table."""

@@ -61,4 +61,4 @@ def _parse(head: Head, lines: Lines, path: str) -> Iterator[tuple[str, str]]:
 
 
 def _column_places(names: Sequence[str]) -> list[int] | None:
-    return sources.places_of(names, _QUERY_NAMES, _TOPIC_NAMES)
+    return sources.find_columns(names, _QUERY_NAMES, _TOPIC_NAMES)

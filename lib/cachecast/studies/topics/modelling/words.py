@@ -7,7 +7,7 @@ from pyspark.sql import functions as F
 
 from cachecast.execution.arrow import with_columns
 from cachecast.execution.spark import map_batches
-from cachecast.index.queries import stems_of
+from cachecast.index.queries import tokenize_batch
 from cachecast.index.terms import stop_words, tokenizer
 from cachecast.ingest.values import join_lists
 from cachecast.phases import Phases
@@ -24,7 +24,7 @@ def with_words(frame: DataFrame, text: str, kept: str, settings: Topics) -> Data
     )
 
     def tokenized(rows: pa.Table) -> pa.Table:
-        stems, owners = stems_of(rows[text].fill_null("").combine_chunks(), stemmer)
+        stems, owners = tokenize_batch(rows[text].fill_null("").combine_chunks(), stemmer)
         content = pc.if_else(pc.is_in(stems.dictionary, stop_stems), None, stems.dictionary)
         return with_columns(rows, words=join_lists(content.take(stems.indices), owners, len(rows)))
 

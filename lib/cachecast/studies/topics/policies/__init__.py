@@ -1,4 +1,4 @@
-"""Private. Result policies with a section for each topic, their controls, and admission rules."""
+"""Result policies with a section for each topic, their controls, and admission rules."""
 
 from cachecast.study import PolicyRegistry
 

@@ -1,1 +1,1 @@
-"""Private. The topics study's sections of the report."""
+"""The topics study's sections of the report."""

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from operator import itemgetter
 
-from cachecast.advice.yardstick import verdict
+from cachecast.advice.model_free_baseline import verdict
 from cachecast.context import Context, Summary
 from cachecast.report.model import Chart, Section, Table
 from cachecast.report.settings import Report

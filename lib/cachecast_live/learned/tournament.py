@@ -9,7 +9,7 @@ Tournament = NDArray[np.float64]
 """Each node's row has the value, tick and slot of the lowest leaf below it. Node n has the children 2n and 2n
 + 1, and the second half of the rows are the slots. An empty slot's value is infinite."""
 VALUE, TICK, SLOT = range(3)
-LONGEST_LOG_WAIT = 128.0
+MAX_LOG_WAIT = 128.0
 """mldc's priority is a segment's number minus the logarithm of the predicted wait divided by this."""
 
 

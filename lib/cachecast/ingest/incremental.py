@@ -24,7 +24,7 @@ _LOCATION_FIELDS = dict.fromkeys(("path", "archive", "gone"))
 
 
 @dataclass(frozen=True)
-class Kept:
+class Reusable:
     """This is the part of the last ingest that is still valid."""
 
     cut: datetime | None = None
@@ -40,8 +40,8 @@ class Kept:
     def searches(self) -> int:
         return sum(hour["searches"] for hour in self.hours)
 
-    def with_no_searches(self) -> "Kept":
-        return Kept(
+    def with_no_searches(self) -> "Reusable":
+        return Reusable(
             stale=None if self.stale is None else self.stale | {group["file"] for group in self.left_out}
         )
 
@@ -49,10 +49,10 @@ class Kept:
         return self.cut is None or (file.last_ts is not None and file.last_ts >= self.cut)
 
 
-def what_stays(context: Context, log_files: Sequence[LogFile], rules: Sequence[RowRule]) -> Kept:
-    before, now = context.kept_before.get(_KEY), _state(context, log_files, rules)
+def reusable_part(context: Context, log_files: Sequence[LogFile], rules: Sequence[RowRule]) -> Reusable:
+    before, now = context.previous_memo.get(_KEY), _state(context, log_files, rules)
     if before is None or not all(map(context.tables.exists, (EVENTS, REJECTED_ROWS))):
-        return Kept()
+        return Reusable()
     names = before["files"].keys() | now["files"].keys()
     changed = {name for name in names if before["files"].get(name) != now["files"].get(name)}
     is_local = before["is_local"] and now["is_local"] and before["basis"] == now["basis"]
@@ -60,11 +60,11 @@ def what_stays(context: Context, log_files: Sequence[LogFile], rules: Sequence[R
     cut = _first_change(before, now, changed) - reach if is_local else 0
     hours = [hour for hour in before["hours"] if hour["hour"] < cut // _HOUR]
     if not hours:
-        return Kept(stale=frozenset(changed | {group["file"] for group in before["left_out"]}))
-    kept = Kept(datetime.fromtimestamp(cut // _HOUR * _HOUR, UTC), hours)
+        return Reusable(stale=frozenset(changed | {group["file"] for group in before["left_out"]}))
+    kept = Reusable(datetime.fromtimestamp(cut // _HOUR * _HOUR, UTC), hours)
     early = {file.file for file in log_files if not kept.is_after_cut(file)} - changed
     left_out = [group for group in before["left_out"] if group["file"] in early]
-    return Kept(
+    return Reusable(
         kept.cut,
         hours,
         left_out,
@@ -72,14 +72,14 @@ def what_stays(context: Context, log_files: Sequence[LogFile], rules: Sequence[R
     )
 
 
-def remember(
+def save_state(
     context: Context,
     log_files: Sequence[LogFile],
     rules: Sequence[RowRule],
     hours: Sequence[Row],
     left_out: Sequence[Row],
 ) -> None:
-    context.kept[_KEY] = _state(context, log_files, rules) | {"hours": hours, "left_out": left_out}
+    context.memo[_KEY] = _state(context, log_files, rules) | {"hours": hours, "left_out": left_out}
 
 
 def _state(context: Context, log_files: Sequence[LogFile], rules: Sequence[RowRule]) -> dict[str, Any]:

@@ -24,7 +24,7 @@ _Pair = tuple[LogFile, LogFile]
 
 
 @dataclass
-class Succession:
+class Replacements:
     replaced: dict[str, LogFile | None] = field(default_factory=dict)
     """These files lose all their rows. Each has the file that takes its place, if just one does."""
     repeated: dict[str, dict[str, Shared]] = field(default_factory=lambda: defaultdict(dict))
@@ -48,15 +48,15 @@ def may_share(old: LogFile, new: LogFile) -> bool:
     return old.overlaps(new) or (not old.usable and old.folder == new.folder and bool(new.rows))
 
 
-def succession(
+def find_replacements(
     tables: Tables,
     left: Sequence[LogFile],
     read: Sequence[LogFile],
     unchanged: Sequence[LogFile],
     starts: Mapping[str, Collection[str]],
-) -> Succession:
+) -> Replacements:
     """Match the files that have `left` with others. `starts` names the files in `read` by how they begin."""
-    found, by_name = Succession(), {file.file: file for file in read}
+    found, by_name = Replacements(), {file.file: file for file in read}
     alike = [(old, by_name[name]) for old in left for name in starts.get(old.start or "", ())]
     found.replace((old, new) for old, new in alike if _is_all_in(old, new))
     at_path = {file.location: file for file in read}
@@ -80,7 +80,7 @@ def succession(
 
 
 def _by_rows(
-    found: Succession,
+    found: Replacements,
     pairs: Sequence[_Pair],
     read: Sequence[LogFile],
     seen: Comparison,

@@ -27,9 +27,9 @@ from cachecast.ingest.formats.parquet import DELTA
 from cachecast.ingest.layout import Layout
 from cachecast.ingest.log_file import EXPIRED, Found, LogFile, folder_of
 from cachecast.ingest.reading import delta_source, layouts_of, read_rows
+from cachecast.ingest.replacements import Replacements, find_replacements, may_share
 from cachecast.ingest.searches import REJECTED
 from cachecast.ingest.settings import Logs
-from cachecast.ingest.succession import Succession, may_share, succession
 from cachecast.ingest.tables import LOG_FILES, LOG_ROWS, REJECTED_ROWS
 from cachecast.ingest.users import stored_salt, with_hashed_users
 from cachecast.ingest.validation import require_days, require_logs, require_searches
@@ -126,7 +126,7 @@ class _Changes:
             self.table_readers.append(partial(source.rows, context.runtime, layout, settings, [*fresh]))
 
 
-def update_archive(context: Context) -> list[LogFile]:
+def sync_files(context: Context) -> list[LogFile]:
     """Read the files that are new or changed, and return all that the folder holds."""
     tables, settings = context.tables, context.settings[Logs]
     intact = tables.exists(LOG_FILES) and tables.exists(LOG_ROWS)
@@ -164,7 +164,7 @@ def update_archive(context: Context) -> list[LogFile]:
     left = _departed(
         [file for name, file in kept.items() if name not in read], read, unchanged, starts, tracker
     )
-    found = succession(tables, left, [*read.values()], unchanged, starts)
+    found = find_replacements(tables, left, [*read.values()], unchanged, starts)
     context.notes.extend(found.notes)
     held = kept | {file.file: replace(file, gone=True) for file in left} | read
     if read or found.replaced or found.repeated or held != stored:
@@ -244,7 +244,7 @@ def _departed(
 
 
 def _apply_replacements(
-    tables: Tables, held: Mapping[str, LogFile], found: Succession, read: Collection[str]
+    tables: Tables, held: Mapping[str, LogFile], found: Replacements, read: Collection[str]
 ) -> dict[str, LogFile]:
     """List the files that stay, and then rename each replacing file to the name of the one it replaced."""
     remainders = _store_remainders(tables, held, found)
@@ -271,7 +271,7 @@ def _apply_replacements(
     return held
 
 
-def _store_remainders(tables: Tables, held: Mapping[str, LogFile], found: Succession) -> dict[str, LogFile]:
+def _store_remainders(tables: Tables, held: Mapping[str, LogFile], found: Replacements) -> dict[str, LogFile]:
     """For each file that others repeat in part, store its other rows as a file of their own."""
     if not found.repeated:
         return {}

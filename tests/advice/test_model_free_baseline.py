@@ -1,6 +1,6 @@
 import pytest
 
-from cachecast.advice.yardstick import gap_closed, verdict
+from cachecast.advice.model_free_baseline import gap_closed, verdict
 from tests.report.runs import cache
 
 PLAIN = [
