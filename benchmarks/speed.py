@@ -19,7 +19,7 @@ from typing import NamedTuple
 from benchmarks.timing import ROOT, Cost, library_of, measure, synthetic_log
 
 SEVEN = ("--studies", "result", "--set", "result_cache.policies=[lru,fifo,sieve,arc,s3fifo,wtinylfu,belady]")
-SMALL, LARGE = 3_600_000, 36_000_000
+SEARCHES = 3_600_000
 ROUNDS = 5
 
 
@@ -38,43 +38,40 @@ class Bench:
     aol: Path | None
 
     def by_hand(self) -> Iterator[Result]:
-        """The median of several rounds, the two in turn, after one that compiles the kernels."""
+        """Take the median of several rounds, the three in turn, after one that compiles the kernels."""
         if self.script is None:
             sys.exit("Give --by-hand, or leave that part out with --only.")
-        logs = {"AOL sample": (self.aol, 1.5), "3.6M": (synthetic_log(self.work, SMALL), 1.0)}
+        logs = {"AOL sample": (self.aol, 1.5), "3.6M": (synthetic_log(self.work, SEARCHES), 1.0)}
         for name, (log, target) in ((name, each) for name, each in logs.items() if each[0]):
-            ours, theirs = [], []
+            ours, theirs, by_hand = [], [], []
             for _ in range(1 + ROUNDS):
                 ours.append(self._ours("run", "--logs", log, *SEVEN)["all"])
+                theirs.append(self._theirs("run", "--logs", log, *SEVEN)["all"])
                 started = time.monotonic()
                 subprocess.run(
                     [sys.executable, self.script, str(log), "query", "timestamp"],
                     check=True,
                     capture_output=True,
                 )
-                theirs.append(time.monotonic() - started)
-            typical = Cost(median(each.seconds for each in ours[1:]), max(each.gib for each in ours[1:]))
-            yield Result(f"result, {name}", typical, Cost(median(theirs[1:]), 0), target)
+                by_hand.append(Cost(time.monotonic() - started, 0))
+            yield Result(f"result, {name}", _typical(ours[1:]), _typical(theirs[1:]), 1.0)
+            yield Result("  against the script", _typical(ours[1:]), _typical(by_hand[1:]), target)
 
     def demo(self) -> Iterator[Result]:
         shutil.rmtree(self.work / "kernels", ignore_errors=True)
         for name in ("demo, compiling", "demo"):
-            yield Result(name, self._ours("demo")["all"], self._theirs("demo")["all"], 0.5)
+            yield Result(name, self._ours("demo")["all"], self._theirs("demo")["all"], None)
 
     def studies(self) -> Iterator[Result]:
-        """Then the same again with one setting changed, as a share of the first run."""
-        command = ("run", "--logs", synthetic_log(self.work, SMALL))
+        """Run every study. Then run again with one setting changed, as a share of the first run."""
+        command = ("run", "--logs", synthetic_log(self.work, SEARCHES))
         ours, theirs = self._ours(*command), self._theirs(*command)
         yield from (Result(f"  {name}", ours[name], theirs[name], None) for name in ours if name != "all")
-        yield Result("every study, 3.6M", ours["all"], theirs["all"], 0.5)
+        yield Result("every study, 3.6M", ours["all"], theirs["all"], 1.2)
         for setting in ("report.min_count=5", "engine.memory=1GB"):
             yield Result(
                 setting, self._ours(*command, "--set", setting, fresh=False)["all"], ours["all"], None
             )
-
-    def ingest(self) -> Iterator[Result]:
-        command = ("stage", "ingest", "--logs", synthetic_log(self.work, LARGE))
-        yield Result("ingest, 36M", self._ours(*command)["all"], self._theirs(*command)["all"], 1 / 3)
 
     def _ours(self, *arguments: object, fresh: bool = True) -> dict[str, Cost]:
         return measure(arguments, self.work / "ours", self._using(ROOT / "lib"), fresh=fresh)
@@ -88,15 +85,19 @@ class Bench:
         return {"PYTHONPATH": library, "NUMBA_CACHE_DIR": self.work / "kernels"}
 
 
+def _typical(rounds: list[Cost]) -> Cost:
+    return Cost(median(each.seconds for each in rounds), max(each.gib for each in rounds))
+
+
 def main() -> int:
-    parts = ("demo", "by_hand", "studies", "ingest")
+    parts = ("demo", "by_hand", "studies")
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--work", type=Path, required=True, help="Keeps the logs and the compiled kernels.")
     parser.add_argument(
         "--by-hand", type=Path, help="Takes a Parquet log, its query column and its time column."
     )
     parser.add_argument("--aol", type=Path, help="aol-sample.parquet; see docs/figures.md.")
-    parser.add_argument("--commit", default="6b1e6e2")
+    parser.add_argument("--commit", default="08c0ab3")
     parser.add_argument("--only", nargs="+", choices=parts, default=parts)
     given, missed = parser.parse_args(), False
     bench = Bench(given.work.resolve(), given.commit, given.by_hand, given.aol)

@@ -11,16 +11,16 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
 import psutil
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
 
 from cachecast.pipeline.graph import STAGES
 from cachecast.synthetic.log import write_log
 
 ROOT = Path(__file__).parents[1]
-NAMES = {stage.title: stage.name for stage in STAGES.values()} | {
-    "Start Spark": "start",
-    "Vary commits, TTLs and query forms": "engine",  # At commit 6b1e6e2.
-}
+NAMES = {stage.title: stage.name for stage in STAGES.values()} | {"Start Spark": "start"}
 
 
 @dataclass(frozen=True)
@@ -42,6 +42,15 @@ def synthetic_log(folder: Path, searches: int) -> Path:
     if not (log := folder / f"{searches}.parquet").exists():
         folder.mkdir(parents=True, exist_ok=True)
         write_log(log, searches)
+    return log
+
+
+def skewed_log(folder: Path, searches: int) -> Path:
+    """Write the synthetic log with one query in place of every second search."""
+    rows = pq.read_table(synthetic_log(folder, searches))
+    queries = pc.if_else(np.arange(len(rows)) % 2 == 0, "cheap flights today", rows["query"])
+    rows = rows.set_column(rows.schema.get_field_index("query"), "query", queries)
+    pq.write_table(rows, log := folder / f"{searches}-skewed.parquet", row_group_size=1 << 17)
     return log
 
 

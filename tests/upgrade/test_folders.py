@@ -158,7 +158,7 @@ def test_a_new_run_keeps_the_rows_of_earlier_ones(spark, released):
     assert (len(read_table(out, "runs")), len(read_table(out, "events"))) == (3, 4000)
 
 
-def test_a_job_recomputes_what_the_release_left_and_gets_its_figures(spark, released):
+def test_a_job_recomputes_what_the_release_left_and_gets_its_figures(spark, commit, released):
     """The log is gone, and a later stage needs something that the older code did not leave."""
     out, recomputed = released / "out", []
     before = rows_by_run(out)
@@ -169,10 +169,11 @@ def test_a_job_recomputes_what_the_release_left_and_gets_its_figures(spark, rele
     runner.load_earlier(STAGES["replay"], lambda stale: recomputed.append((stale.name, runner.run(stale))))
     assert recomputed == [("ingest", True), ("trace", True)]
     assert runner.run(STAGES["replay"])
-    after, corrected = rows_by_run(out), {"sdc_belady", "sdc_practical_oracle"}
+    after = rows_by_run(out)
+    corrected = {"sdc_belady", "sdc_practical_oracle"} if commit == FIRST else set()
     assert {policy for _, _, policy, _ in before - after} <= corrected
     added = {policy for table, _, policy, _ in after - before if table != "live_cache_metrics"}
-    assert added - corrected == {"gdsf", "sdc_daily"}
+    assert added - corrected == ({"gdsf", "sdc_daily"} if commit == FIRST else set())
 
 
 def test_copies_of_the_settings_load(commit, released):
