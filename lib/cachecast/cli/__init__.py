@@ -1,16 +1,20 @@
 """The command line."""
 
+import os
 import sys
 from collections.abc import Iterator, Sequence
 
 from rich.console import Console
 
-from cachecast.cli.commands import app
 from cachecast.errors import InputError
-from cachecast.report.terminal import plain
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
+    # With one allocator, NumPy and Arrow reuse what the other has freed. Arrow reads this on import.
+    os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
+    from cachecast.cli.commands import app
+    from cachecast.report.terminal import plain
+
     try:
         app(list(_repeat_logs(sys.argv[1:] if arguments is None else arguments)), prog_name="cachecast")
     except InputError as error:

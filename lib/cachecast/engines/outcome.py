@@ -5,6 +5,7 @@ from dataclasses import asdict, replace
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from cachecast.config.engine import Engine
 from cachecast.engines.checking import check_counters, contradiction_reason, unverified_reason
@@ -25,6 +26,7 @@ from cachecast.engines.tally import (
     WARMED,
     Tally,
 )
+from cachecast.execution.arrow import sort_order, take, with_columns
 from cachecast.storage.schema import Row
 
 _MIN_OBSTACLE_COST = 0.002
@@ -84,10 +86,10 @@ def study_at_sizes(
 
 
 def model_of(installation: Installation, requests: pa.Table) -> CacheModel:
-    ordered = requests.sort_by([(name, "ascending") for name in ("place", "seconds", "order")])
-    places = ordered["place"].combine_chunks().dictionary_encode().indices.to_numpy()
-    _, starts, counts = np.unique(places, return_index=True, return_counts=True)
-    return installation.model([ordered.slice(*piece) for piece in zip(starts, counts, strict=True)])
+    places = pc.index_in(requests["place"], pc.unique(requests["place"]).sort())  # Numbers sort faster.
+    ordered = take(requests, sort_order(with_columns(requests, place=places), ["place", "seconds", "order"]))
+    counts = np.bincount(places.to_numpy())
+    return installation.model([*map(ordered.slice, np.cumsum(counts) - counts, counts)])
 
 
 def _outcome(

@@ -27,10 +27,8 @@ def sample_by_query(runtime: Runtime, searches: Frame, column: str, count: int, 
     def bucketed(rows: pa.Table) -> pa.Table:
         return pa.table({"bucket": buckets_of(rows[column].combine_chunks())})
 
-    pilot = runtime.sql(
-        f"SELECT {column} FROM {{searches}} WHERE xxhash64(seq) % {max(1, count // _PILOT_SEARCHES)} = 0",
-        searches=searches,
-    )
+    drawn = runtime.with_hash(searches.select(["seq", column]), "draw", ["seq"])
+    pilot = runtime.where(drawn, f"draw % {max(1, count // _PILOT_SEARCHES)} = 0")
     counts = runtime.to_arrow(
         runtime.sql(
             "SELECT bucket, count(*) AS searches FROM {pilot} GROUP BY bucket",

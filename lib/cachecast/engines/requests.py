@@ -22,7 +22,7 @@ from cachecast.ingest.searches import in_window, time_literal
 from cachecast.ingest.settings import Logs
 from cachecast.ingest.tables import EVENTS, LOG_FILES, LOG_ROWS, REJECTED_ROWS
 from cachecast.ingest.trace_stage import events_at
-from cachecast.sim.front import FRONT_KEY_COLUMNS, front_keys
+from cachecast.sim.front import front_key_columns, front_keys
 from cachecast.storage.records import from_stored
 from cachecast.storage.schema import Row, arrow_schema
 
@@ -65,7 +65,7 @@ def requests_of(context: Context, installation: Installation) -> tuple[Frame, St
     runtime = context.runtime
     if installation.sees_typed_keys:
         keyed = partial(_with_front_keys, context.settings)
-        searches = _searches(context, stretch, FRONT_KEY_COLUMNS)
+        searches = _searches(context, stretch, front_key_columns(context.settings))
         return runtime.map_batches(searches, keyed, f"key bigint, {COMMON}"), stretch
     if not installation.columns:
         return _searches(context, stretch, ["key"]), stretch

@@ -1,6 +1,6 @@
 """Convert between Arrow tables and the arrays that kernels take."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -47,6 +47,10 @@ def ragged(column: pa.ChunkedArray) -> tuple[Numbers, Numbers]:
     starts = np.zeros(len(column) + 1, np.int64)
     np.cumsum(pc.list_value_length(column).fill_null(0).to_numpy(), out=starts[1:])
     return starts, np.array(pc.list_flatten(column).to_numpy(), np.int64)
+
+
+def sort_order(rows: pa.Table, columns: Sequence[str]) -> Numbers:
+    return pc.sort_indices(rows, [(name, "ascending") for name in columns]).to_numpy().view(np.int64)
 
 
 def sorted_by_seq(rows: pa.Table) -> pa.Table:

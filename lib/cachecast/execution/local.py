@@ -12,7 +12,7 @@ import pyarrow as pa
 from loky import get_reusable_executor
 
 from cachecast import machine
-from cachecast.execution.arrow import take, with_columns
+from cachecast.execution.arrow import sort_order, take, with_columns
 from cachecast.execution.hashing import xxhash64
 from cachecast.execution.runtime import Item, Job, Kernel, NeedsSpark, Prepare, Runtime
 from cachecast.storage.schema import arrow_schema, conformed
@@ -62,6 +62,11 @@ class LocalRuntime(Runtime):
         # DuckDB adds integers up in 128 bits, and Spark in 64.
         sums = [field.name for field in found.schema if field.type == pa.decimal128(38, 0)]
         return with_columns(found, **{name: found[name].cast(pa.int64()) for name in sums})
+
+    def where(self, frame: pa.Table, condition: str) -> pa.Table:
+        """Unlike a query, this does not copy a log of which nearly all passes."""
+        passes = self.sql(f"SELECT coalesce({condition}, false) FROM {{rows}}", rows=frame)[0]
+        return take(frame, np.flatnonzero(passes))
 
     def ordered_list(self, value: str, order: str) -> str:
         return f"list({value} ORDER BY {order})"
@@ -137,9 +142,12 @@ class LocalRuntime(Runtime):
         return _concat(self._each(partial(run_jobs, map), [*groups]), columns)
 
     def number_rows(self, frame: pa.Table, order: Sequence[str], first: int) -> pa.Table:
-        keys = with_columns(frame.select(order), _place=pa.arange(0, len(frame)))
-        places = self.sql(f"SELECT _place FROM {{keys}} ORDER BY {', '.join(order)}", keys=keys)[0]
-        return with_columns(take(frame, places.to_numpy()), seq=pa.arange(first, first + len(frame)))
+        return with_columns(take(frame, sort_order(frame, order)), seq=pa.arange(first, first + len(frame)))
+
+    def with_hash(self, frame: pa.Table, name: str, columns: Sequence[str]) -> pa.Table:
+        """DuckDB would call the Python function for every 2,048 rows, which takes several times as long."""
+        hashes = self._each(lambda rows: xxhash64(*rows.columns), frame.select(columns).to_batches())
+        return frame.append_column(name, pa.chunked_array(hashes, pa.int64()))
 
     def require_spark(self, reason: str) -> NoReturn:
         raise NeedsSpark(reason)

@@ -49,6 +49,10 @@ class Runtime(ABC):
         """Run Spark SQL in which `{name}` stands for a frame. The query must not hold a user's text."""
 
     @abstractmethod
+    def where(self, frame: Frame, condition: str) -> Frame:
+        """Keep the rows that meet an SQL condition, which must not hold a user's text."""
+
+    @abstractmethod
     def ordered_list(self, value: str, order: str) -> str:
         """Return the SQL aggregate that lists one column's values in the order of another's."""
 
@@ -124,6 +128,10 @@ class Runtime(ABC):
 
     def count(self, frame: Frame) -> int:
         return self.rows("SELECT count(*) AS total FROM {rows}", rows=frame)[0]["total"]
+
+    def with_hash(self, frame: Frame, name: str, columns: Sequence[str]) -> Frame:
+        """Add a column with the `xxhash64` of some others."""
+        return self.sql(f"SELECT *, xxhash64({', '.join(columns)}) AS {name} FROM {{rows}}", rows=frame)
 
     def apply_by_key(self, frame: Frame, key: str, groups: int, kernel: Kernel, columns: str) -> Frame:
         """Apply a function to so many groups of rows. Rows that agree in the SQL `key` share a group."""

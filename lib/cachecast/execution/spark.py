@@ -62,6 +62,9 @@ class SparkRuntime(Runtime):
         # The filter makes the view's plan another.
         return self._spark.sql(query, **{name: frame.where("true") for name, frame in frames.items()})  # type: ignore[arg-type]
 
+    def where(self, frame: DataFrame, condition: str) -> DataFrame:
+        return frame.where(condition)
+
     def ordered_list(self, value: str, order: str) -> str:
         return f"sort_array(collect_list(struct({order}, {value}))).{value}"
 

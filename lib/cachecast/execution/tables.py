@@ -4,6 +4,7 @@ A DataFrame goes through Spark's Delta. Rows that this process holds go through 
 commit, which takes a fraction of the time.
 """
 
+import re
 from collections.abc import Iterable, Mapping
 from contextlib import nullcontext
 from dataclasses import dataclass, field
@@ -14,7 +15,7 @@ import pyarrow as pa
 
 from cachecast.execution.local import LocalRuntime
 from cachecast.execution.runtime import Frame, Runtime
-from cachecast.storage import delta, files, migrate
+from cachecast.storage import delta, files, migrate, query
 from cachecast.storage.filters import Filter, Filters
 from cachecast.storage.folder import Folder
 from cachecast.storage.layout import is_our_file
@@ -39,9 +40,13 @@ class Tables:
     ) -> Frame:
         """Read these columns, or all declared ones. `where` is SQL that must not hold a user's text."""
         wanted, location = table.only(columns or table.types), self.folder.table_path(table.name)
-        if isinstance(self.runtime, LocalRuntime) and (plain := delta.open_plain(location)):
-            return delta.read(plain, arrow_schema(wanted.columns), filters, where)
-        return self._spark_delta().read(self._load(table.name), wanted.types, filters, where)
+        if not (isinstance(self.runtime, LocalRuntime) and (plain := delta.open_plain(location))):
+            return self._spark_delta().read(self._load(table.name), wanted.types, filters, where)
+        tested = table.types.keys() & re.findall(r"\w+", where)
+        rows = query.read(
+            plain, location, arrow_schema(table.only([*wanted.types, *tested]).columns), filters
+        )
+        return self.runtime.where(rows, where).select([*wanted.types]) if where else rows
 
     def arrow(self, table: TableSpec, **filters: Filter) -> pa.Table:
         """Read a few rows into this process, with all the columns that are stored."""
@@ -104,8 +109,8 @@ class Tables:
 
     def _stored(self, name: str, filters: Filters) -> Frame:
         """Return all stored columns: as an Arrow table if `deltalake` can read them, else as a DataFrame."""
-        if plain := delta.open_plain(self.folder.table_path(name)):
-            return delta.read(plain, delta.schema_of(plain), filters)
+        if plain := delta.open_plain(location := self.folder.table_path(name)):
+            return query.read(plain, location, delta.schema_of(plain), filters)
         frame = self._load(name)
         return self._spark_delta().read(frame, dict(frame.dtypes), filters)
 

@@ -7,21 +7,14 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
-import pyarrow.dataset as ds
 from numpy.typing import NDArray
 from pyarrow import acero
 
 from cachecast.export.finished_run import FinishedRun
 from cachecast.ingest.tables import EVENTS
 from cachecast.sim import Keys, Trace, history_counts
+from cachecast.storage.query import STREAMING
 from cachecast.storage.schema import TableSpec
-
-# These options keep Arrow from holding several whole files in memory, as it does by default.
-STREAMING = {
-    "fragment_scan_options": ds.ParquetFragmentScanOptions(pre_buffer=False),
-    "batch_readahead": 2,
-    "fragment_readahead": 1,
-}
 
 
 def column(run: FinishedRun, table: TableSpec, name: str, kind: type | None = None) -> NDArray[Any]:

@@ -126,13 +126,14 @@ class _Changes:
             self.table_readers.append(partial(source.rows, context.runtime, layout, settings, [*fresh]))
 
 
-def sync_files(context: Context) -> list[LogFile]:
-    """Read the files that are new or changed, and return all that the folder holds."""
+def sync_files(context: Context) -> tuple[list[LogFile], Frame | None]:
+    """Read the files that are new or changed, and return all that the folder holds. If it held none before,
+    return their rows too, so that those need not be read back."""
     tables, settings = context.tables, context.settings[Logs]
     intact = tables.exists(LOG_FILES) and tables.exists(LOG_ROWS)
     stored = {row["file"]: from_stored(LogFile, row) for row in tables.rows(LOG_FILES)} if intact else {}
     if not context.logs:  # A later job is bringing the folder up to this release.
-        return [stored[name] for name in sorted(stored)]
+        return [stored[name] for name in sorted(stored)], None
     changes, tracker = _Changes(), FileTracker(stamps_of(context.logs))
     known = tracker.followed(stored.values())
     plain = [file for file in context.logs if not isinstance(file, DeltaFolder)]
@@ -145,7 +146,7 @@ def sync_files(context: Context) -> list[LogFile]:
         raise InputError(
             f"No search of {min(tracker.stamps)} lies between logs.since and logs.until. Widen the window."
         )
-    read = _read(context, changes, unchanged) if changes.new_files or changes.outdated else {}
+    read, rows = _read(context, changes, unchanged) if changes.new_files or changes.outdated else ({}, None)
     try:
         _require_unmoved([*changes.layouts], tracker.stamps)
         if any(file.format != EXPIRED for file in (*unchanged, *read.values())):
@@ -169,7 +170,7 @@ def sync_files(context: Context) -> list[LogFile]:
     held = kept | {file.file: replace(file, gone=True) for file in left} | read
     if read or found.replaced or found.repeated or held != stored:
         held = _apply_replacements(tables, held, found, read)
-    return [held[name] for name in sorted(held)]
+    return [held[name] for name in sorted(held)], None if stored else rows
 
 
 def store_rows(tables: Tables, rows: Frame, names: Sequence[str]) -> dict[str, list[Row]]:
@@ -185,7 +186,9 @@ def _save_listing(tables: Tables, held: Mapping[str, LogFile]) -> None:
     tables.replace(LOG_FILES, map(asdict, held.values()))
 
 
-def _read(context: Context, changes: _Changes, unchanged: Sequence[LogFile]) -> dict[str, LogFile]:
+def _read(
+    context: Context, changes: _Changes, unchanged: Sequence[LogFile]
+) -> tuple[dict[str, LogFile], Frame]:
     found = {path: new_file.found for path, new_file in changes.new_files.items()}
     require_logs(found, [file.location for file in unchanged if file.usable])
     require_days({path: found[path] for path in found if getattr(found[path], "format", "") != DELTA.name})
@@ -201,8 +204,9 @@ def _read(context: Context, changes: _Changes, unchanged: Sequence[LogFile]) -> 
 
     frames = [read_rows(context.runtime, changes.layouts, settings.limits.archive_bytes, finish)]
     rows = context.runtime.union([*frames, *(read(finish) for read in changes.table_readers)])
-    groups = store_rows(context.tables, rows, sorted({*names.values(), *changes.outdated}))
-    return {
+    rows = context.tables.store(LOG_ROWS, rows, {"file": sorted({*names.values(), *changes.outdated})})
+    groups = groups_by_file(context.runtime, rows)
+    read = {
         new.name: replace(
             LogFile.of(path, new.found, groups.get(new.name, []), new.given, new.version),
             file=new.name,
@@ -211,6 +215,7 @@ def _read(context: Context, changes: _Changes, unchanged: Sequence[LogFile]) -> 
         )
         for path, new in changes.new_files.items()
     }
+    return read, rows
 
 
 def _require_unmoved(read: Sequence[File], stamps: Mapping[str, str]) -> None:

@@ -9,7 +9,7 @@ import pyarrow as pa
 from cachecast.ingest.detect import batches_of
 from cachecast.ingest.layout import ROW, Layout, Piece
 from cachecast.ingest.readers.archives import files_in
-from cachecast.ingest.rows import to_rows
+from cachecast.ingest.rows import repeated, to_rows
 
 
 @dataclass(frozen=True)
@@ -22,4 +22,4 @@ class FileParser:
         for name, member in files_in(stream, piece.file, self.archive_bytes):
             if layout := self.layouts.get(name):
                 for batch in batches_of(layout, member, replace(piece, file=name)):
-                    yield to_rows(batch, layout, pa.repeat(name, len(batch[ROW])))
+                    yield to_rows(batch, layout, repeated(name, pa.string(), len(batch[ROW])))

@@ -1,7 +1,7 @@
 """Count what the summary and the data checks need to know of `events`."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from datetime import UTC, datetime, time, timedelta
 from typing import Any
 from zoneinfo import ZoneInfo
@@ -15,6 +15,7 @@ from cachecast.execution.tables import Tables
 from cachecast.ingest.checks import Profile, check
 from cachecast.ingest.misreading import SAMPLED, check_misreading, sampled_stretches
 from cachecast.ingest.tables import EVENTS, SEARCH_COLUMNS
+from cachecast.storage.filters import Filter, predicate
 from cachecast.storage.schema import Row
 
 HOUR = "unix_micros(ts) div 3600000000"
@@ -29,11 +30,11 @@ _FILLED = ", ".join(
     else f"count(`{name}`) AS `{name}`"
     for name in _OPTIONAL
 )
-# User hashes depend on the folder's salt, so they are no part of the `content` that names a run.
+_CONTENT = ("seq", *(name for name in SEARCH_COLUMNS if name != "user"))
+"""These columns name a run. User hashes depend on the folder's salt, so they are left out."""
 _BY_HOUR = f"""
     SELECT {HOUR} AS hour, count(*) AS searches, unix_micros(min(ts)) AS `first`,
-        unix_micros(max(ts)) AS `last`, {_FILLED},
-        bit_xor(xxhash64(seq, {", ".join(name for name in SEARCH_COLUMNS if name != "user")})) AS content
+        unix_micros(max(ts)) AS `last`, {_FILLED}, bit_xor(content) AS content
     FROM {{events}} GROUP BY 1 ORDER BY 1
 """
 _DUPLICATES = f"""
@@ -58,18 +59,25 @@ def count_by_hour(runtime: Runtime, events: Frame, timezone: str) -> list[Row]:
             at_midnight[row["hour"]] += row["searches"]
     return [
         row | {"duplicates": duplicates[row["hour"]], "at_midnight": at_midnight[row["hour"]]}
-        for row in runtime.rows(_BY_HOUR, events=events)
+        for row in runtime.rows(_BY_HOUR, events=runtime.with_hash(events, "content", _CONTENT))
     ]
 
 
-def describe(tables: Tables, hours: Sequence[Row]) -> dict[str, Any]:
+def describe(tables: Tables, hours: Sequence[Row], events: Frame | None = None) -> dict[str, Any]:
+    """Summarise and check the log. `events` are all its searches, if they are at hand and need no reading."""
+
     def total(name: str) -> int:
         return sum(hour[name] for hour in hours)
 
-    searches = total("searches")
-    drawn = tables.read(EVENTS, ["seq", *SAMPLED], seq=sampled_stretches(searches))
-    sample = tables.runtime.to_arrow(drawn).sort_by("seq")
-    commonest = {column: _commonest(tables, column, sample, searches) for column in ("query", "user")}
+    def read(columns: Sequence[str], **filters: Filter) -> Frame:
+        if events is None:
+            return tables.read(EVENTS, columns, "", **filters)
+        query = f"SELECT * FROM {{events}} WHERE {predicate(filters, repr)}"
+        return runtime.sql(query, events=events.select(columns)) if filters else events.select(columns)
+
+    runtime, searches = tables.runtime, total("searches")
+    sample = runtime.to_arrow(read(["seq", *SAMPLED], seq=sampled_stretches(searches))).sort_by("seq")
+    commonest = {column: _commonest(runtime, read, column, sample, searches) for column in ("query", "user")}
     profile = Profile(
         searches=searches,
         duplicates=total("duplicates"),
@@ -92,17 +100,19 @@ def _time(microseconds: int) -> str:
     return f"{datetime(1970, 1, 1, tzinfo=UTC) + timedelta(microseconds=microseconds):%Y-%m-%dT%H:%M:%SZ}"
 
 
-def _commonest(tables: Tables, column: str, sample: pa.Table, searches: int) -> list[tuple[str, int]]:
+def _commonest(
+    runtime: Runtime, read: Callable[[Sequence[str]], Frame], column: str, sample: pa.Table, searches: int
+) -> list[tuple[str, int]]:
     """A value matters only if it is several percent of all, and then it is among a sample's commonest."""
     counts = pa.table(pc.value_counts(sample[column].drop_null()).flatten(), [column, "searches"])
     order = [("searches", "descending"), (column, "ascending")]
     leaders = counts.take(pc.select_k_unstable(counts, _CANDIDATES, order)) if counts else counts
     if len(sample) < searches and leaders and leaders["searches"][0].as_py() >= _WORTH_COUNTING * len(sample):
-        counted = tables.runtime.sql(
+        counted = runtime.sql(
             f"""SELECT `{column}`, count(*) AS searches
                 FROM {{events}} JOIN {{leaders}} USING (`{column}`) GROUP BY 1""",
-            events=tables.read(EVENTS, [column]),
-            leaders=tables.runtime.from_arrow(leaders.select([column])),
+            events=read([column]),
+            leaders=runtime.from_arrow(leaders.select([column])),
         )
-        leaders = tables.runtime.to_arrow(counted).sort_by(order)
+        leaders = runtime.to_arrow(counted).sort_by(order)
     return [(row[column], row["searches"]) for row in leaders[:2].to_pylist()]

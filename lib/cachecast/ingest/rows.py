@@ -1,5 +1,7 @@
 """Converts a batch of a log's own columns into rows of the `log_rows` table, usable or not."""
 
+from functools import lru_cache
+
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -67,6 +69,7 @@ def to_rows(batch: Batch, layout: Layout, file: pa.Array) -> pa.RecordBatch:
 
     query, has_no_time, is_event = row["typed_query"], row["ts"].is_null(), row["event"].is_valid()
     time = values.filled_text(column("timestamp")) if row["ts"].null_count else nulls
+    page = values.filled_text(column("page")) if row["page"].null_count else nulls
     is_blank = pc.match_substring_regex(query, _BLANK).fill_null(True)
     trimmed = values.filled_text(query) if layout.removed_query else nulls
     is_wanted = _matches_where(batch, layout)
@@ -79,7 +82,7 @@ def to_rows(batch: Batch, layout: Layout, file: pa.Array) -> pa.RecordBatch:
         reasons.REMOVED_QUERY: pc.equal(trimmed, layout.removed_query or ""),
         reasons.LONG_QUERY: pc.greater(pc.utf8_length(query), layout.longest_query),
         reasons.NO_TIME: has_no_time,
-        reasons.BAD_PAGE: pc.and_(values.filled_text(column("page")).is_valid(), row["page"].is_null()),
+        reasons.BAD_PAGE: pc.and_(page.is_valid(), row["page"].is_null()),
     }
     found = (pc.if_else(failed, name, None) for name, failed in checks.items() if failed.true_count)
     reason = pc.coalesce(batch.get(REASON, nulls), nulls, *found)
@@ -96,8 +99,18 @@ def to_rows(batch: Batch, layout: Layout, file: pa.Array) -> pa.RecordBatch:
         }
         row |= _null_unless(engine_columns, pc.and_not(is_wanted.fill_null(True), is_damaged))
     row |= {"file": file, "row": batch[ROW], "reason": reason}
-    arrays = [row.get(field.name, pa.nulls(len(file))).cast(field.type) for field in ROWS_SCHEMA]
+    filled = {name: array for name, array in row.items() if array.null_count < len(file)}
+    arrays = [
+        filled[field.name].cast(field.type) if field.name in filled else repeated(None, field.type, len(file))
+        for field in ROWS_SCHEMA
+    ]
     return pa.record_batch(arrays, schema=ROWS_SCHEMA)
+
+
+@lru_cache(maxsize=32)
+def repeated(value: str | None, kind: pa.DataType, rows: int) -> pa.Array:
+    """Returns a constant column. Batches share it, because most columns of a log are null throughout."""
+    return pa.repeat(pa.scalar(value, kind), rows)
 
 
 def _as_id(column: pa.Array) -> pa.Array:

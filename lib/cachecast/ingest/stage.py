@@ -26,9 +26,11 @@ from cachecast.storage.schema import Row
 
 
 def run(context: Context) -> Summary:
-    log_files, settings = retained(context, sync_files(context)), context.settings[Logs]
+    synced, rows = sync_files(context)
+    log_files, settings = retained(context, synced), context.settings[Logs]
     context.runtime.require_room(partial(context.tables.arrow_bytes, LOG_ROWS))
-    log, rules = StoredLog(context.tables, settings, log_files), rules_for(log_files, settings.drop)
+    log = StoredLog(context.tables, settings, log_files, None if settings.retain_days else rows)
+    rules = rules_for(log_files, settings.drop)
     inside, kept = log.count_in_window(), reusable_part(context, log_files, rules)
     found = log.searches_after(kept, inside)
     if any(group["reason"] == UNSETTLED for group in found.left_out):
@@ -48,7 +50,8 @@ def run(context: Context) -> Summary:
     hours = [*kept.hours, *count_by_hour(context.runtime, written, settings.timezone)]
     save_state(context, log_files, rules, hours, left_out)
     outside = sum(file.usable for file in log_files) - inside
-    return _with_row_counts(context, describe(context.tables, hours), log_files, searches, outside, left_out)
+    summary = describe(context.tables, hours, None if kept.hours else written)
+    return _with_row_counts(context, summary, log_files, searches, outside, left_out)
 
 
 def _with_row_counts(

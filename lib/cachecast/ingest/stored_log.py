@@ -1,6 +1,6 @@
 """Find searches in `log_rows`, reading only the files that can have them."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from typing import NamedTuple
@@ -35,6 +35,8 @@ class StoredLog:
     tables: Tables
     settings: Logs
     files: Sequence[LogFile]
+    all_rows: Frame | None = None
+    """These are the rows of all the files, if they are at hand."""
 
     def count_in_window(self) -> int:
         """Count the usable rows. Only the files that cross an edge of the window are read."""
@@ -42,7 +44,7 @@ class StoredLog:
         edges = [
             file for file in inside if not all(meets(time, time) for time in (file.first_ts, file.last_ts))
         ]
-        counted = self.tables.runtime.count(self._usable(["ts"], edges)) if edges else 0
+        counted = self.tables.runtime.count(self._read(["ts"], edges)) if edges else 0
         return counted + sum(file.usable for file in inside) - sum(file.usable for file in edges)
 
     def searches_after(self, kept: Reusable, inside: int) -> NewSearches:
@@ -78,6 +80,14 @@ class StoredLog:
     def _in_window(self) -> list[LogFile]:
         return [file for file in self.files if self.settings.window_meets(file.first_ts, file.last_ts)]
 
-    def _usable(self, columns: Iterable[str], of: Sequence[LogFile], start: datetime | None = None) -> Frame:
+    def _usable(self, columns: Sequence[str], of: Sequence[LogFile], start: datetime | None) -> Frame:
+        """Return the window's usable rows from `start` on. No file has any but those that it is `of`."""
+        if self.all_rows is None:
+            return self._read(columns, of, start)
+        return self.tables.runtime.where(self.all_rows, in_window(self.settings, USABLE, start)).select(
+            columns
+        )
+
+    def _read(self, columns: Sequence[str], of: Sequence[LogFile], start: datetime | None = None) -> Frame:
         where = in_window(self.settings, USABLE, start)
         return self.tables.read(LOG_ROWS, columns, where, file=[file.file for file in of])

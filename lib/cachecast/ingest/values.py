@@ -81,7 +81,7 @@ def split_lists(values: pa.Array) -> tuple[pa.Array, np.ndarray]:
 def join_lists(items: pa.Array, parents: np.ndarray, rows: int) -> pa.Array:
     """Reverses `split_lists`, and drops the null items."""
     kept = items.is_valid().to_numpy(zero_copy_only=False)
-    offsets = np.searchsorted(parents[kept], np.arange(rows + 1)).astype(np.int32)
+    offsets = np.bincount(parents[kept] + 1, minlength=rows + 1).cumsum(dtype=np.int32)
     return pa.ListArray.from_arrays(offsets, items.filter(kept))
 
 

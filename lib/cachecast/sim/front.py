@@ -16,15 +16,18 @@ from cachecast.ingest.tables import EVENTS
 from cachecast.ingest.values import mapped
 
 FRONT_KEY = "front_key"
-FRONT_KEY_COLUMNS = ("query", "typed_query", "page", "key_fields")
-"""The columns of `events` that `front_keys` reads."""
+
+
+def front_key_columns(settings: Settings) -> list[str]:
+    """Return the columns of `events` that `front_keys` reads, the query first."""
+    return ["typed_query" if settings[FrontCache].key == "exact" else "query", "page", "key_fields"]
 
 
 def with_front_key(context: Context, columns: Sequence[str]) -> Frame:
     """Read these columns of `events`, and add `FRONT_KEY`."""
     settings = context.settings
     return context.runtime.map_batches(
-        context.tables.read(EVENTS, [*columns, *FRONT_KEY_COLUMNS]),
+        context.tables.read(EVENTS, [*columns, *front_key_columns(settings)]),
         lambda rows: with_columns(rows, front_key=front_keys(rows, settings)),
         f"{EVENTS.only(columns).columns}, {FRONT_KEY} bigint",
     )
@@ -35,7 +38,7 @@ def front_keys(rows: pa.Table, settings: Settings) -> pa.Array:
 
     Under `front_cache.key=normalized`, the query is taken in the studies' form.
     """
-    query = rows["typed_query" if settings[FrontCache].key == "exact" else "query"]
+    query = rows[front_key_columns(settings)[0]]
     page, fields = rest_of_key(rows)
     return pa.array(xxhash64(query, page, mapped(fields.combine_chunks(), _sorted_by_name, pa.string())))
 

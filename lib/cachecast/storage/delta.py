@@ -1,8 +1,8 @@
-"""Read and write a Delta table on this machine through `deltalake`, with no JVM."""
+"""Open and write a Delta table on this machine through `deltalake`, with no JVM."""
 
 import os
 import tempfile
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
@@ -15,18 +15,13 @@ from deltalake.exceptions import DeltaError
 from cachecast.storage import files
 from cachecast.storage.filters import Filters, predicate
 
-INDEXED_COLUMNS = {"delta.dataSkippingNumIndexedCols": "4"}
+_INDEXED = 4
+INDEXED_COLUMNS = {"delta.dataSkippingNumIndexedCols": str(_INDEXED)}
 """Each table leads with the columns by which a reader could skip files. Statistics of the later ones would
 copy queries into the Delta log of `log_rows`, where retention does not reach."""
 TABLE_PROPERTIES = {"delta.enableDeletionVectors": "false", **INDEXED_COLUMNS}
-DISTINCT_COLUMNS = ("seq", "ts", "row", "key", "query", "typed_query")
-"""Parquet would build a dictionary of these for each row group, only to throw it away."""
-_WRITER = WriterProperties(
-    compression="SNAPPY",
-    max_row_group_size=1 << 17,
-    write_batch_size=1 << 14,
-    column_properties=dict.fromkeys(DISTINCT_COLUMNS, ColumnProperties(dictionary_enabled=False)),
-)
+_REPEATING_COLUMNS = ("file", "reason", "place", "key_fields")
+"""Only these get a Parquet dictionary. For the others, building one costs more than it saves."""
 
 
 def open_plain(location: str) -> DeltaTable | None:
@@ -51,17 +46,6 @@ def schema_of(table: DeltaTable) -> pa.Schema:
     return pa.schema(table.schema().to_arrow())
 
 
-def read(table: DeltaTable, schema: pa.Schema, filters: Filters, condition: str = "") -> pa.Table:
-    """Return the rows in no order. A column that the table lacks is null."""
-    present = {field.name for field in table.schema().fields}
-    stored = [name for name in schema.names if name in present]
-    batches = table.scan(stored, predicate(filters, _quote, condition) or None)
-    wanted = pa.schema(map(schema.field, stored))
-    rows = pa.RecordBatchReader.from_stream(batches).cast(wanted).read_all()
-    columns = [rows[each.name] if each.name in stored else pa.nulls(len(rows), each.type) for each in schema]
-    return pa.table(columns, schema=schema)
-
-
 def can_commit(location: str) -> bool:
     if files.is_uri(location) or not has_hard_links(str(Path(location).parents[1])):
         return False
@@ -84,7 +68,20 @@ def overwrite(rows: pa.Table, location: str, partition: Mapping[str, str], filte
         predicate=replaced if replaced and files.is_delta(location) else None,
         schema_mode="merge" if replaced else "overwrite",
         configuration=TABLE_PROPERTIES,
-        writer_properties=_WRITER,
+        writer_properties=_writer_properties(rows.column_names[: len(partition) + _INDEXED]),
+    )
+
+
+def _writer_properties(indexed: Sequence[str]) -> WriterProperties:
+    return WriterProperties(
+        compression="SNAPPY",
+        max_row_group_size=1 << 17,
+        write_batch_size=1 << 14,
+        default_column_properties=ColumnProperties(dictionary_enabled=False, statistics_enabled="NONE"),
+        column_properties={
+            name: ColumnProperties(name in _REPEATING_COLUMNS, "CHUNK" if name in indexed else "NONE")
+            for name in (*indexed, *_REPEATING_COLUMNS)
+        },
     )
 
 

@@ -13,7 +13,7 @@ from pyspark.sql import SparkSession
 
 from cachecast.errors import InputError
 from cachecast.storage import hadoop, launch
-from cachecast.storage.delta import DISTINCT_COLUMNS, TABLE_PROPERTIES
+from cachecast.storage.delta import TABLE_PROPERTIES
 from cachecast.storage.frames import using_properties
 from cachecast.storage.installation import SparkBuild
 from cachecast.storage.launch import Properties, is_submitted
@@ -35,9 +35,11 @@ _REQUIRED = {
         for name, value in TABLE_PROPERTIES.items()
     },
 }
+_DISTINCT_COLUMNS = ("seq", "ts", "row", "key", "query", "typed_query")
+"""Parquet would build a dictionary of these for each row group, only to throw it away."""
 _QUICK_WRITES = {
     "parquet.size.statistics.enabled": "false",
-    **{f"parquet.enable.dictionary#{name}": "false" for name in DISTINCT_COLUMNS},
+    **{f"parquet.enable.dictionary#{name}": "false" for name in _DISTINCT_COLUMNS},
 }
 _INGEST_PROPERTIES = BATCHES_BY_ROWS | {"spark.databricks.delta.stats.skipping": "true"}
 _PARTITION_SEARCHES = 750_000

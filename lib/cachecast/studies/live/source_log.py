@@ -17,9 +17,10 @@ from cachecast.export import searches
 from cachecast.export.finished_run import FinishedRun
 from cachecast.ingest.tables import EVENTS
 from cachecast.sim import Counts, Keys, Trace, history_latest
-from cachecast.sim.front import FRONT_KEY_COLUMNS, front_keys
+from cachecast.sim.front import front_key_columns, front_keys
 from cachecast.sim.live import history_keys
 from cachecast.sim.shards import shard_capacity
+from cachecast.storage.query import STREAMING
 from cachecast.storage.schema import Row, TableSpec
 from cachecast.studies.live.choice import ChosenCache
 
@@ -58,7 +59,7 @@ class _FrontSettings(Settings):
 def _front_keys(run: FinishedRun, settings: Settings) -> Counts:
     keys = np.empty(run.row["searches"], np.int64)
     for batch in run.shared_table(EVENTS).to_batches(
-        columns=["seq", *FRONT_KEY_COLUMNS], **searches.STREAMING
+        columns=["seq", *front_key_columns(settings)], **STREAMING
     ):
         keys[batch["seq"].to_numpy()] = front_keys(pa.table(batch), settings)
     return keys
