@@ -197,6 +197,13 @@ def test_rows_are_numbered_in_order_however_many_tie(runtime, distinct_times):
         assert tuples(runtime, numbered) == [(*row, seq) for seq, row in enumerate(sorted(rows), 2**33)]
 
 
+def test_a_hash_column_equals_the_sql_function_and_a_null_does_not_pass_a_condition(runtime):
+    rows = scattered(runtime, pa.table({"n": range(9), "text": ["a", None, "é"] * 3}))
+    hashed = runtime.where(runtime.with_hash(rows, "hash", ["n", "text"]), "text <> 'a' OR n < 2")
+    expected = runtime.sql("SELECT *, xxhash64(n, text) FROM {rows} WHERE n IN (0, 1, 2, 5, 8)", rows=rows)
+    assert tuples(runtime, hashed) == tuples(runtime, expected)
+
+
 def test_numbers_run_on_over_an_empty_partition(spark):
     runtime = SparkRuntime(spark)
     with using_properties(spark, FIVE_PARTITIONS):
@@ -216,6 +223,7 @@ def test_an_empty_frame_gives_empty_frames_with_their_columns(runtime):
         runtime.apply_by_key(empty, "n", 2, never, "n bigint"),
         runtime.sql("SELECT sum(n) AS n FROM {rows} GROUP BY n", rows=empty),
         runtime.union([empty, empty]),
+        runtime.where(runtime.with_hash(empty, "hash", ["n"]), "hash > 0").select(["n"]),
     ]
     assert [runtime.to_arrow(each) for each in results] == [NOTHING] * len(results)
     assert runtime.to_arrow(runtime.number_rows(empty, ["n"], 5)) == NOTHING.append_column(

@@ -6,6 +6,7 @@ from cachecast.execution.local import LocalRuntime
 from cachecast.execution.spark import SparkRuntime
 from cachecast.execution.tables import Tables
 from cachecast.ingest.tables import LOG_ROWS
+from cachecast.storage.files import plain_path
 from cachecast.storage.folder import Folder
 from cachecast.storage.query import read_local
 from cachecast.storage.schema import TableSpec
@@ -90,6 +91,21 @@ def test_filters_pick_exactly_their_rows_whatever_a_file_is_called(any_tables):
     assert stored(any_tables, "row > 1 OR row = 0", row=[range(3), 9, range(5, 5)], file=AWKWARD) == [
         row for row in rows if row[1] in (0, 2, 9)
     ]
+
+
+def test_no_file_is_skipped_because_its_statistics_cut_a_long_name_short(any_tables):
+    names = [letter * 80 + end for letter in ("a", "é", "\U0001f600") for end in ("1.log", "\U0001f600.log")]
+    for row, name in enumerate(names):
+        any_tables.replace(FILES, frame(any_tables, [(name, row)]), {"file": [name]})
+    local = Tables(LocalRuntime(), Folder(plain_path(any_tables.folder.root)))
+    assert [stored(local, file=name) for name in names] == [[(name, row)] for row, name in enumerate(names)]
+
+
+def test_a_run_gets_a_copy_of_the_rows_of_another(any_tables):
+    any_tables.replace(SCORES, [GOOD], run_id="a")
+    assert any_tables.copy(SCORES.name, {"run_id": "a"}, "b")
+    assert not any_tables.copy(SCORES.name, {"run_id": "gone"}, "c")
+    assert sorted(any_tables.rows(SCORES), key=str) == [{"run_id": run, **GOOD} for run in "ab"]
 
 
 def test_only_replaces_exactly_its_rows_whatever_a_file_is_called(any_tables):
