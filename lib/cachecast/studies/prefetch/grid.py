@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from cachecast.execution.arrow import table_of
+from cachecast.execution.arrow import table_of, to_numpy
 from cachecast.execution.runtime import Runtime
 from cachecast.sim import Policy
 from cachecast.storage.frames import exact_sum
@@ -79,13 +79,15 @@ def _rows(sites: Sites, cell: Cell, totals: pa.Table, bins: pa.Table) -> Iterato
         "ttl_hours": sites.settings.ttl_hours if expires(strategy) else None,
         "is_oracle": strategy.is_oracle,
     }
+    counters = {name: totals[name].to_numpy() for name in (*COUNTS, *SUMS)}
+    hours, numbers, sizes = map(to_numpy, bins.select(["hour", "bin", "size"]).sort_by("hour").columns)
 
-    def row(totals: pa.Table, bins: pa.Table, seconds: float) -> Row:
-        sums = {name: totals[name].to_numpy().sum().item() for name in (*COUNTS, *SUMS)}
-        figures = metrics(sums, seconds, bins["bin"].to_numpy(), bins["size"].to_numpy())
+    def row(first_hour: int, end_hour: int, seconds: float) -> Row:
+        sums = {name: values[first_hour:end_hour].sum().item() for name, values in counters.items()}
+        own = slice(*np.searchsorted(hours, [first_hour, end_hour]))
+        figures = metrics(sums, seconds, numbers[own], sizes[own])
         return labels | {name: sums[name] for name in ("requests", "hits", "prefetches")} | figures
 
-    yield row(totals, bins, span.end - span.start)
+    yield row(0, len(totals), span.end - span.start)
     for hour, seconds in enumerate(span.seconds_by_hour()):
-        in_hour = row(totals[hour : hour + 1], bins.filter(pc.field("hour") == hour), seconds)
-        yield in_hour | {"hour": sites.timeline.hour_start(hour)}
+        yield row(hour, hour + 1, seconds) | {"hour": sites.timeline.hour_start(hour)}
