@@ -10,7 +10,7 @@ from cachecast.config.engine import Engine
 from cachecast.config.group import in_seconds
 from cachecast.config.settings import Settings
 from cachecast.sim import Policy, Trace
-from cachecast.sim.freshness.rule import Rule
+from cachecast.sim.freshness.rule import Rule, periods_of
 from cachecast.sim.freshness.serving import serve
 from cachecast.sim.keys import dense_ids
 from cachecast.studies.result.shared import RESULT_POLICIES
@@ -68,14 +68,27 @@ def measure(trace: Trace, point: Point, one_in: int = 1) -> dict[str, Any]:
     rule = Rule.of(point.engine)
     rule = replace(rule, warming=rule.warming._replace(entries=round(rule.warming.entries / one_in)))
     keyed = trace if point.form is None else trace.derive(_in_form, point.form)
+    if rule.flush_every and not all(rule.warming):
+        keyed = keyed.derive(_since_flush, rule.flush_every)
     # A TTL changes no choice, so most points of a policy and size rest on one replay.
     policy = replace(point.policy, replay=lambda trace, capacity: trace.derive(point.policy.replay, capacity))
     served = serve(policy, keyed, round(point.capacity / one_in), {}, rule)
     return {
         "requests": len(trace.keys) - trace.history_end,
-        "hits": int(np.count_nonzero(served.hits[trace.history_end :])),
+        "hits": int(np.count_nonzero(served.hits[keyed.history_end :])),
         "warming_queries": int(served.warming_queries),
     }
+
+
+def _since_flush(trace: Trace, flush_every: float) -> Trace:
+    """Return the trace from the last flush of history on. Without warming, a flush erases all before it.
+
+    The keys keep their ids, which W-TinyLFU's sketch hashes.
+    """
+    edges = trace.derive(periods_of, flush_every).edges
+    first = int(edges[edges <= trace.history_end].max())
+    keys, history_end = trace.keys[first:], trace.history_end - first
+    return Trace(keys, trace.key_count, history_end, trace.seq[first:], trace.seconds[first:])
 
 
 def _in_form(trace: Trace, form: Form) -> Trace:
