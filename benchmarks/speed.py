@@ -20,7 +20,7 @@ from benchmarks.timing import ROOT, Cost, library_of, measure, synthetic_log
 
 SEVEN = ("--studies", "result", "--set", "result_cache.policies=[lru,fifo,sieve,arc,s3fifo,wtinylfu,belady]")
 SEARCHES = 3_600_000
-ROUNDS = 5
+ROUNDS = 6
 
 
 class Result(NamedTuple):
@@ -38,15 +38,21 @@ class Bench:
     aol: Path | None
 
     def by_hand(self) -> Iterator[Result]:
-        """Take the median of several rounds, the three in turn, after one that compiles the kernels."""
+        """Take the median of several rounds, after one that compiles the kernels.
+
+        On a virtual machine, a process is faster if the one before it has just freed as much memory as it
+        needs. So the two commits take turns to go first.
+        """
         if self.script is None:
             sys.exit("Give --by-hand, or leave that part out with --only.")
         logs = {"AOL sample": (self.aol, 1.5), "3.6M": (synthetic_log(self.work, SEARCHES), 1.0)}
         for name, (log, target) in ((name, each) for name, each in logs.items() if each[0]):
-            ours, theirs, by_hand = [], [], []
+            ours, theirs, by_hand = list[Cost](), list[Cost](), list[Cost]()
+            commits = [(ours, self._ours), (theirs, self._theirs)]
             for _ in range(1 + ROUNDS):
-                ours.append(self._ours("run", "--logs", log, *SEVEN)["all"])
-                theirs.append(self._theirs("run", "--logs", log, *SEVEN)["all"])
+                for costs, run in commits:
+                    costs.append(run("run", "--logs", log, *SEVEN)["all"])
+                commits.reverse()
                 started = time.monotonic()
                 subprocess.run(
                     [sys.executable, self.script, str(log), "query", "timestamp"],
