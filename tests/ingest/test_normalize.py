@@ -26,7 +26,7 @@ def test_normal_forms(form, typed, normal):
 def test_a_column_is_normalised_as_each_query_would_be(queries):
     basic = normalizer("basic")
     column = pa.array(["skipped", *queries], pa.string())[1:]
-    assert normalized(column, basic).to_pylist() == [query and basic(query) for query in queries]
+    assert normalized(column, "basic").to_pylist() == [query and basic(query) for query in queries]
 
 
 def test_an_ascii_query_has_the_bag_of_words_that_it_has_beside_other_text():

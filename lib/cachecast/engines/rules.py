@@ -22,7 +22,7 @@ from cachecast.sim.freshness.rule import Rule
 from cachecast.sim.shards import ShardedTrace
 from cachecast.storage.schema import Row, typed
 from cachecast.studies.result.shared import phase_seconds
-from cachecast_live.forms import Form, normalizer
+from cachecast_live.forms import Form
 
 _FEWEST_SAMPLED_ENTRIES = 50
 _RAISE_IT = "Raise engine.sample_searches"
@@ -103,11 +103,7 @@ def _replay(context: Context, swept: Sequence[Point], one_in: int) -> Sequence[R
 def _with_keys(rows: pa.Table, own: Form | None) -> pa.Table:
     """`key` is already that of the run's `own` form."""
     typed, rest = rows["typed_query"].combine_chunks(), rest_of_key(rows)
-    texts = {
-        form: typed if form == "exact" else normalized(typed, normalizer(form))
-        for form in FORMS
-        if form != own
-    }
+    texts = {form: typed if form == "exact" else normalized(typed, form) for form in FORMS if form != own}
     return with_columns(
         rows, **{form: xxhash64(texts[form], *rest) if form in texts else rows["key"] for form in FORMS}
     )

@@ -20,7 +20,7 @@ from cachecast.ingest.detect import complete_layout
 from cachecast.ingest.formats.columnar import DAMAGE, columnar_layout, damaged, numbered_batches
 from cachecast.ingest.formats.parquet import DELTA
 from cachecast.ingest.layout import ROW, Batch, Layout
-from cachecast.ingest.rows import to_rows
+from cachecast.ingest.rows import repeated, to_rows
 from cachecast.ingest.settings import Logs
 from cachecast.ingest.tables import LOG_ROWS
 from cachecast.ingest.times import read_times
@@ -136,7 +136,7 @@ class DeltaLog:
 
 def _rows(layout: Layout, finish: Kernel, part: DataFile) -> Iterator[pa.Table]:
     for batch in _batches(layout, part):
-        yield finish(pa.table(to_rows(batch, layout, pa.repeat(part.path, len(batch[ROW])))))
+        yield finish(pa.table(to_rows(batch, layout, repeated(part.path, pa.string(), len(batch[ROW])))))
 
 
 def _batches(layout: Layout, part: DataFile) -> Iterator[Batch]:

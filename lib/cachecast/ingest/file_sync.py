@@ -173,9 +173,10 @@ def sync_files(context: Context) -> tuple[list[LogFile], Frame | None]:
     return [held[name] for name in sorted(held)], None if stored else rows
 
 
-def store_rows(tables: Tables, rows: Frame, names: Sequence[str]) -> dict[str, list[Row]]:
-    """Replace the stored rows of these files, and return the counts that `LogFile.of` takes."""
-    return groups_by_file(tables.runtime, tables.store(LOG_ROWS, rows, {"file": names}))
+def store_rows(tables: Tables, rows: Frame, names: Sequence[str]) -> tuple[Frame, dict[str, list[Row]]]:
+    """Replace the stored rows of these files. Return the new ones, and the counts that `LogFile.of` takes."""
+    stored = tables.store(LOG_ROWS, rows, {"file": names})
+    return stored, groups_by_file(tables.runtime, stored)
 
 
 def _version(context: Context, *signs: object) -> str:
@@ -204,8 +205,7 @@ def _read(
 
     frames = [read_rows(context.runtime, changes.layouts, settings.limits.archive_bytes, finish)]
     rows = context.runtime.union([*frames, *(read(finish) for read in changes.table_readers)])
-    rows = context.tables.store(LOG_ROWS, rows, {"file": sorted({*names.values(), *changes.outdated})})
-    groups = groups_by_file(context.runtime, rows)
+    rows, groups = store_rows(context.tables, rows, sorted({*names.values(), *changes.outdated}))
     read = {
         new.name: replace(
             LogFile.of(path, new.found, groups.get(new.name, []), new.given, new.version),
@@ -283,7 +283,8 @@ def _store_remainders(tables: Tables, held: Mapping[str, LogFile], found: Replac
     free = FileNames(held)
     names = {name: free.next_after(name) for name in found.repeated}
     each = (without_repeated(tables, held[name], found.repeated[name], found.timed[name]) for name in names)
-    groups = store_rows(tables, _with_names(tables, tables.runtime.union([*each]), names), [*names.values()])
+    rows = _with_names(tables, tables.runtime.union([*each]), names)
+    _, groups = store_rows(tables, rows, [*names.values()])
     return {
         name: replace(
             held[name].recounted(groups[new]), file=new, path=held[name].location, stamp=None, start=None

@@ -25,9 +25,9 @@ from cachecast.ingest.formats.parquet import DELTA
 from cachecast.ingest.layout import ROW, Batch, Layout, Piece
 from cachecast.ingest.log_file import Found, LogFile, logs_in
 from cachecast.ingest.misreading import SAMPLED, check_misreading, sampled_stretches
-from cachecast.ingest.normalize import normalized, query_form
+from cachecast.ingest.normalize import query_form
 from cachecast.ingest.notes import notes_on, passed_over, why_passed_over
-from cachecast.ingest.rows import to_rows
+from cachecast.ingest.rows import repeated, to_rows
 from cachecast.ingest.rules.plan import rules_for
 from cachecast.ingest.rules.rule import COLUMNS, SCHEMA, group_numbers, in_order
 from cachecast.ingest.searches import in_window, rest_of_key
@@ -78,7 +78,7 @@ def inspect(patterns: Sequence[str], chosen: Settings, *, whole: bool = False) -
         require_some_left(len(inside), len(searches), counts, log_files)
     rejected = pa.concat_tables([rows.filter(pc.field("reason").is_valid()), left_out])
 
-    queries = normalized(searches["typed_query"].combine_chunks(), query_form(chosen))
+    queries = query_form(chosen)(searches["typed_query"].combine_chunks())
     keys = group_numbers([queries, *rest_of_key(searches)])
     keyed = with_columns(searches, query=queries, key=keys).select(SAMPLED)
     sample = pa.concat_tables(keyed[each.start : each.stop] for each in sampled_stretches(len(keys)))
@@ -129,7 +129,7 @@ def _read(paths: Sequence[str], settings: Logs, whole: bool) -> _Reading:
                     return reading
                 reading.found[name], reading.given[name] = found, path
                 reading.batches.append(
-                    to_rows(batch, found, pa.repeat(name, len(batch[ROW]))).select(COLUMNS)
+                    to_rows(batch, found, repeated(name, pa.string(), len(batch[ROW]))).select(COLUMNS)
                 )
                 rows, sound = rows + len(batch[ROW]), sound + reading.batches[-1]["reason"].null_count
             reading.found[name], reading.given[name] = found, path

@@ -50,7 +50,7 @@ def _expire(context: Context, log_files: Sequence[LogFile], start: datetime) -> 
     partly = sorted(old & listed & {span["file"] for span in spans if span["last"] and span["last"] >= start})
     # A row with no time has no text either.
     rest = tables.read(LOG_ROWS, where=f"ts IS NULL OR ts >= {time_literal(start)}", file=partly)
-    groups = store_rows(tables, rest, sorted(old))
+    _, groups = store_rows(tables, rest, sorted(old))
     left = _recounted(log_files, old, groups, {file.path for file in context.logs})
     tables.replace(LOG_FILES, map(asdict, left))
     return left

@@ -8,7 +8,7 @@ import pyarrow as pa
 from cachecast.execution.arrow import with_columns
 from cachecast.execution.hashing import xxhash64
 from cachecast.execution.runtime import Frame, Runtime
-from cachecast.ingest.normalize import KEY_DEFAULTS, normalized
+from cachecast.ingest.normalize import KEY_DEFAULTS
 from cachecast.ingest.rules.rule import COLUMNS, ORDER, RowRule
 from cachecast.ingest.settings import Logs
 from cachecast.ingest.tables import EVENTS, LOG_ROWS
@@ -43,9 +43,11 @@ def with_rules(runtime: Runtime, rows: Frame, rules: Iterable[RowRule], count: i
     return rows
 
 
-def to_events(runtime: Runtime, searches: Frame, normalize: Callable[[str], str], first: int = 0) -> Frame:
+def to_events(
+    runtime: Runtime, searches: Frame, normalize: Callable[[pa.Array], pa.Array], first: int = 0
+) -> Frame:
     def keyed(rows: pa.Table) -> pa.Table:
-        query = normalized(rows["typed_query"].combine_chunks(), normalize)
+        query = normalize(rows["typed_query"].combine_chunks())
         return with_columns(rows, query=query, key=xxhash64(query, *rest_of_key(rows)))
 
     numbered = runtime.number_rows(searches.select(LOGGED), ORDER, first)

@@ -8,6 +8,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
+from cachecast.studies.live.shared import STUDY_OF
 from cachecast_live import Cache
 from cachecast_live.bundle import read_bundle
 from cachecast_live.keys import join_key
@@ -203,3 +204,7 @@ def test_the_promise_is_for_its_key_its_shards_and_each_ttl(measured, command, t
                 replay[column], abs=0.01 if ttl else 0
             )
         assert replay["hit_rate"] < replay["day_hit_rate"] < min(row["hit_rate"] for row in studied_rows)
+
+
+def test_a_study_replays_each_policy_of_the_live_cache():
+    assert tuple(STUDY_OF) == NAMES

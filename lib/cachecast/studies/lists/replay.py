@@ -101,9 +101,5 @@ def node_ms(totals: Totals, costs: ResponseTime) -> float:
     return totals["disk_ms"] + work_ms(totals["queries"], totals["bytes"] / costs.posting_bytes, costs)
 
 
-def ratio(part: float, whole: float) -> float | None:
-    return float(part / whole) if whole else None
-
-
 def describe(config: Configuration) -> Row:
     return {"policy": config.policy.name, "capacity_bytes": config.capacity, "params": config.params_json}

@@ -9,10 +9,11 @@ from cachecast.config.group import all_in_bytes
 from cachecast.context import Context, Summary
 from cachecast.report.by_size import byte_size
 from cachecast.sim import Configuration, configurations
+from cachecast.sim.ratios import ratio
 from cachecast.sim.tuning import chosen, tune
 from cachecast.sim.tuning_notes import tuning_notes
 from cachecast.studies.lists.policies import POLICIES
-from cachecast.studies.lists.replay import describe, node_ms, ratio, replay, trace_builder
+from cachecast.studies.lists.replay import describe, node_ms, replay, trace_builder
 from cachecast.studies.lists.settings import ListCache
 from cachecast.studies.lists.slices import Totals, Worker
 from cachecast.studies.lists.tables import LIST_CACHE_METRICS, QTCA_WINDOW_METRICS

@@ -12,10 +12,11 @@ import pyarrow as pa
 from cachecast.config.group import all_in_bytes
 from cachecast.context import Context, Summary
 from cachecast.sim import Configuration, Policy, configurations
+from cachecast.sim.ratios import ratio
 from cachecast.sim.tuning import chosen, tune
 from cachecast.studies.lists.policies import POLICIES
 from cachecast.studies.lists.policies.trace import filter_queries
-from cachecast.studies.lists.replay import describe, node_ms, ratio, replay, trace_builder
+from cachecast.studies.lists.replay import describe, node_ms, replay, trace_builder
 from cachecast.studies.lists.settings import MemorySplit
 from cachecast.studies.lists.slices import Totals, Worker
 from cachecast.studies.lists.tables import MEMORY_SPLIT_METRICS

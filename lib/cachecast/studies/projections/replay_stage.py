@@ -11,6 +11,7 @@ from cachecast.context import Context, Summary
 from cachecast.report.by_size import byte_size
 from cachecast.sim import Configuration, configurations
 from cachecast.sim.costs import work_ms
+from cachecast.sim.ratios import ratio
 from cachecast.sim.tuning import chosen, tune
 from cachecast.sim.tuning_notes import tuning_notes
 from cachecast.storage.schema import Row
@@ -20,7 +21,6 @@ from cachecast.studies.lists.shared import (
     Workload,
     describe,
     query_lists,
-    ratio,
     workload_of,
 )
 from cachecast.studies.projections import replay as projection_replay

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cachecast.sim import Floats
+from cachecast.sim.ratios import ratio
 from cachecast.studies.prefetch.simulator.simulation import Simulation
 from cachecast.studies.prefetch.simulator.site import HOUR, Site, Span, first_searches
 
@@ -54,25 +55,21 @@ def metrics(
     that are never hit. Its oracle scores highest, however, so the served ones count here.
     """
     requests, hits = totals["requests"], totals["hits"]
-    useful = _ratio(totals["useful"], totals["useful"] + totals["wasted"])
-    compulsory = _ratio(totals["first_searches"], requests - hits)
+    useful = ratio(totals["useful"], totals["useful"] + totals["wasted"])
+    compulsory = ratio(totals["first_searches"], requests - hits)
     return {
         "wasted_prefetches": totals["wasted"],
-        "hit_rate": _ratio(hits, requests),
-        "response_ms": _ratio(1_000 * totals["response_seconds"], requests),
+        "hit_rate": ratio(hits, requests),
+        "response_ms": ratio(1_000 * totals["response_seconds"], requests),
         "response_p95_ms": _percentile_ms(95, hits, bins, sizes),
         "response_p99_ms": _percentile_ms(99, hits, bins, sizes),
-        "hit_age_min": _ratio(totals["hit_age_seconds"] / 60, hits),
-        "degradation": _ratio(totals["degradation_sum"], requests),
-        "backend_qps": _ratio(requests - hits + totals["prefetches"], seconds),
-        "miss_qps": _ratio(requests - hits, seconds),
+        "hit_age_min": ratio(totals["hit_age_seconds"] / 60, hits),
+        "degradation": ratio(totals["degradation_sum"], requests),
+        "backend_qps": ratio(requests - hits + totals["prefetches"], seconds),
+        "miss_qps": ratio(requests - hits, seconds),
         "useful_share": useful,
         "accuracy": None if useful is None or compulsory is None else (useful + compulsory) / 2,
     }
-
-
-def _ratio(part: float, whole: float) -> float | None:
-    return part / whole if whole else None
 
 
 def _percentile_ms(percent: int, hits: float, bins: NDArray[Any], sizes: NDArray[Any]) -> float | None:
