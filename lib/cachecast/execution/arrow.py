@@ -57,6 +57,15 @@ def sorted_by_seq(rows: pa.Table) -> pa.Table:
     return take(rows, np.argsort(rows["seq"].to_numpy(), kind="stable"))
 
 
+def arrays_by_seq(rows: pa.Table) -> dict[str, NDArray[Any]]:
+    """Sort the rows into arrays. NumPy moves a matrix's rows much faster than Arrow moves lists."""
+    seq = rows["seq"].to_numpy()
+    if np.all(seq[:-1] <= seq[1:]):
+        return {name: to_numpy(rows[name]) for name in rows.column_names}
+    order = np.argsort(seq, kind="stable")
+    return {name: to_numpy(rows[name]).take(order, axis=0) for name in rows.column_names}
+
+
 def take(rows: pa.Table, places: Numbers) -> pa.Table:
     """This is Arrow's `take`, but rows that stay together in long runs, as a log's do, are not copied."""
     starts = np.flatnonzero(np.diff(places, prepend=-2) != 1)

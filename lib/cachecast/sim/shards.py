@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from cachecast.execution.arrow import sorted_by_seq, table_of, to_numpy
+from cachecast.execution.arrow import arrays_by_seq, table_of
 from cachecast.execution.runtime import Frame, Job, Runtime
 from cachecast.sim.backend_time import COST, costs_of_misses
 from cachecast.sim.freshness.rule import Rule, Served
@@ -69,7 +69,7 @@ class ShardedTrace:
         rows = self.runtime.sql(f"SELECT {selected} FROM {{searches}} WHERE {wanted}", searches=self.searches)
 
         def prepare(shard: int, rows: pa.Table) -> Callable[[Job], pa.Table] | None:
-            trace = build_trace(sorted_by_seq(rows.drop_columns("shard")), measured.start)
+            trace = build_trace(rows.drop_columns("shard"), measured.start)
             return partial(work, shard, trace) if trace.history_end < len(trace.keys) else None
 
         count = 1 if self.first_shard_only else self.shards
@@ -121,9 +121,10 @@ def shard_capacity(capacity: int, shard: int, shards: int) -> int:
 
 
 def build_trace(rows: pa.Table, first_measured_seq: int) -> Trace:
-    columns = {name: to_numpy(rows[name]) for name in rows.column_names if name != "ts"}
+    """Build the trace of searches that come in any order."""
+    columns = arrays_by_seq(rows)
     ids, distinct = pd.factorize(columns.pop("key"))
-    seq, seconds = columns.pop("seq"), rows["ts"].cast(pa.int64()).to_numpy() / 1e6
+    seq, seconds = columns.pop("seq"), columns.pop("ts").astype(np.int64) / 1e6
     history_end = int(np.searchsorted(seq, first_measured_seq))
     trace: Trace = Trace(ids.astype(np.int32), len(distinct), history_end, seq, seconds, columns)
     if COST in columns:  # The column holds raw latencies, some of which are the engine's own hits.
