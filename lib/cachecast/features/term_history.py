@@ -45,9 +45,9 @@ def term_features(events: DataFrame, list_lengths: DataFrame, stemmer: str | Non
         for column, name in _FEATURE_NAMES.items()
         for statistic, function in {"min": F.min, "max": F.max, "avg": F.avg}.items()
     ]
-    return counts.groupBy("seq").agg(
-        *statistics, F.sum("ever").alias("sum_query_tf"), F.sum("length").alias("sum_doc_tf")
-    )
+    sums = F.sum("ever").alias("sum_query_tf"), F.sum("length").alias("sum_doc_tf")
+    # A search's terms lie in different partitions, so aggregating before the shuffle would only widen it.
+    return counts.repartition("seq").groupBy("seq").agg(*statistics, *sums)
 
 
 def _count(batches: Iterator[pa.Table]) -> Iterator[pa.Table]:
