@@ -50,6 +50,7 @@ def fit_examples(
     workers = _workers(examples.sparkSession, settings)
     try:
         params |= {"objective": objective, "random_state": settings.seed, "verbosity": 0}
+        params["disable_default_eval_metric"] = True  # It would score all examples after each tree.
         params["base_score"] = _starting_score(examples.persist(), objective)
         if workers == 1:
             booster = _fit_in_one_task(examples, params)
