@@ -21,7 +21,7 @@ _DOWNLOAD = ("spark.jars.packages", "spark.jars.excludes", "spark.jars.ivySettin
 _LISTS = ("spark.jars", "spark.jars.packages", "spark.jars.excludes", "spark.sql.extensions")
 _JVM = (
     "-XX:+UseParallelGC -XX:ReservedCodeCacheSize=512m "
-    # The work is in Python, so optimising pays only for the very hottest code, such as LDA's.
+    # On a few cores, the optimising compiler competes with the tasks. It pays only for the hottest code.
     "-XX:Tier4InvocationThreshold=150000 -XX:Tier4MinInvocationThreshold=20000 "
     "-XX:Tier4CompileThreshold=300000 -XX:Tier4BackEdgeThreshold=600000 -XX:+IgnoreUnrecognizedVMOptions"
 )

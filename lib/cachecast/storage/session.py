@@ -41,7 +41,9 @@ _QUICK_WRITES = {
     "parquet.size.statistics.enabled": "false",
     **{f"parquet.enable.dictionary#{name}": "false" for name in _DISTINCT_COLUMNS},
 }
-_INGEST_PROPERTIES = BATCHES_BY_ROWS | {"spark.databricks.delta.stats.skipping": "true"}
+_INGEST_PROPERTIES = {"spark.databricks.delta.stats.skipping": "true"}
+_STAGES_WITH_DOCUMENTS = ("index", "topics", "intersections")
+"""A document can be of any length, so these stages keep Spark's limit on the bytes of a batch."""
 _PARTITION_SEARCHES = 750_000
 _SUBMIT = (
     "Run cachecast spark-properties > spark.conf, and pass --properties-file spark.conf to spark-submit."
@@ -103,9 +105,14 @@ def _scaled_to(cores: int) -> Properties:
     """Spark's and Delta's defaults suit one size of cluster, and waste seconds a table on a small one."""
     return {
         "spark.sql.shuffle.partitions": str(4 * cores),
+        # Several tasks for each core keep all cores busy until a stage ends.
+        "spark.sql.files.minPartitionNum": str(4 * cores),
+        "spark.sql.adaptive.advisoryPartitionSizeInBytes": "16MB",
         "spark.databricks.delta.snapshotPartitions": str(max(1, cores // 8)),
         "spark.sql.sources.parallelPartitionDiscovery.parallelism": str(2 * cores),
         "spark.sql.execution.arrow.maxRecordsPerBatch": "65536",
+        # Cached frames are on disk and are read a few times, which does not repay encoding their columns.
+        "spark.sql.inMemoryColumnarStorage.compressed": "false",
         # Joins on the text of a query are quicker by hashing than by sorting, where a partition fits.
         "spark.sql.adaptive.maxShuffledHashJoinLocalMapThreshold": "64MB",
         # Later stages read whole tables or partitions, so consulting file statistics only slows planning.
@@ -116,9 +123,9 @@ def _scaled_to(cores: int) -> Properties:
 @contextmanager
 def for_stage(spark: SparkSession, name: str, searches: int) -> Iterator[None]:
     spark.sparkContext.setJobDescription(f"cachecast {name}")
-    with using_properties(
-        spark, _REQUIRED | _scaled_to_log(spark, searches) | (_INGEST_PROPERTIES if name == "ingest" else {})
-    ):
+    own = _INGEST_PROPERTIES if name == "ingest" else {}
+    batches = {} if name in _STAGES_WITH_DOCUMENTS else BATCHES_BY_ROWS
+    with using_properties(spark, _REQUIRED | _scaled_to_log(spark, searches) | own | batches):
         yield
 
 

@@ -16,7 +16,7 @@ from pyspark.sql.types import StructType
 IS_OLD = pyspark.__version__.startswith("3.")
 HAS_PARTITION_IDS = hasattr(DataFrame, "repartitionById")
 BATCHES_BY_ROWS = {"spark.sql.execution.arrow.maxBytesPerBatch": str(2**31 - 1)}
-"""Otherwise Spark 4 measures a batch for Python after every row, in a time that grows with its null lists."""
+"""Otherwise Spark 4 measures a batch for Python after every row, in a time that grows with its columns."""
 _SPARKS_SEED = 42
 
 
