@@ -8,27 +8,27 @@ import numpy as np
 _SEARCHES = (100_000, 3_600_000, 36_000_000)
 _SECONDS = {
     "trace": (0.1, 1, 20),
-    "replay": (2.3, 21, 280),
-    "engine": (1.9, 19, 110),
-    "index": (4.1, 42, 250),
-    "features": (4.6, 76, 600),
-    "topics": (19.7, 126, 710),
-    "replay_topics": (8.2, 96, 740),
-    "train": (13.6, 131, 160),
-    "score": (2.7, 77, 250),
-    "learned": (4.3, 124, 1300),
-    "response_time": (1.2, 25, 240),
-    "pairs": (1.9, 27, 380),
-    "list_caches": (2.3, 68, 330),
-    "memory_split": (2.5, 88, 400),
-    "intersections": (3.0, 18, 210),
-    "projection_caches": (2.3, 135, 770),
-    "predict_arrivals": (2.5, 37, 200),
-    "simulate_prefetch": (4.1, 62, 800),
-    "report": (0.6, 1, 8),
+    "replay": (3.0, 16, 280),
+    "engine": (1.7, 12, 110),
+    "index": (16.8, 26, 250),
+    "features": (7.3, 47, 600),
+    "topics": (24.4, 84, 710),
+    "replay_topics": (14.0, 56, 740),
+    "train": (41.4, 95, 160),
+    "score": (4.1, 50, 250),
+    "learned": (7.7, 73, 1300),
+    "response_time": (4.3, 17, 240),
+    "pairs": (3.2, 19, 380),
+    "list_caches": (4.1, 50, 330),
+    "memory_split": (5.2, 61, 400),
+    "intersections": (4.8, 12, 210),
+    "projection_caches": (7.7, 110, 770),
+    "predict_arrivals": (13.7, 29, 200),
+    "simulate_prefetch": (6.4, 32, 800),
+    "report": (0.8, 1, 8),
 }
-"""Each stage's seconds at those sizes, on two cores with the default settings. The middle column is "Time and
-memory" in docs/figures.md. The others are rough, and show only how the stage grows with the log."""
+"""Each stage's seconds at those sizes, on two cores with the default settings. The first column is the demo,
+and the second is "Time and memory" in docs/figures.md. The third is an estimate of how the stage grows."""
 _PRIOR_SECONDS = 20
 """The weight of the table. Once stages have run this long, their own pace counts as much as it does."""
 
