@@ -3,8 +3,9 @@ import pytest
 from cachecast.errors import InputError
 from cachecast.storage import hadoop
 from cachecast.storage.frames import using_properties
-from cachecast.storage.session import using_spark
+from cachecast.storage.session import for_stage, using_spark
 from cachecast.storage.settings import Spark
+from cachecast.storage.spark_versions import BATCHES_BY_ROWS
 
 ZONE = "spark.sql.session.timeZone"
 
@@ -41,3 +42,10 @@ def test_spark_connect_is_refused_before_any_work(command, tmp_path, monkeypatch
     status, _, errors = command("run", "--logs", log, "--out", tmp_path / "out", "--set", setting)
     assert (status, errors.count("\n"), "asks for Spark Connect, which lacks" in errors) == (2, 1, True)
     assert not list(tmp_path.glob("out/tables/*"))
+
+
+def test_batches_that_may_hold_documents_keep_their_limit_in_bytes(spark):
+    ((key, unlimited),) = BATCHES_BY_ROWS.items()
+    for stage, is_limited in (("index", True), ("topics", True), ("intersections", True), ("score", False)):
+        with for_stage(spark, stage, 1000):
+            assert (spark.conf.get(key, None) != unlimited) == is_limited

@@ -124,7 +124,8 @@ def _scaled_to(cores: int) -> Properties:
 def for_stage(spark: SparkSession, name: str, searches: int) -> Iterator[None]:
     spark.sparkContext.setJobDescription(f"cachecast {name}")
     own = _INGEST_PROPERTIES if name == "ingest" else {}
-    batches = {} if name in _STAGES_WITH_DOCUMENTS else BATCHES_BY_ROWS
+    is_given = any(map(spark.sparkContext.getConf().contains, BATCHES_BY_ROWS))
+    batches = {} if is_given or name in _STAGES_WITH_DOCUMENTS else BATCHES_BY_ROWS
     with using_properties(spark, _REQUIRED | _scaled_to_log(spark, searches) | own | batches):
         yield
 
