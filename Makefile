@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-engines test-spark operations lint setup defaults lock airflow-setup airflow-run airflow-check airflow-compare
+.PHONY: demo test test-engines recordings test-spark operations lint setup defaults lock airflow-setup airflow-run airflow-check airflow-compare
 
 demo: setup
 	$(BIN)/cachecast demo --out demo
@@ -11,8 +11,13 @@ test: setup
 	$(BIN)/pytest --numprocesses 2 --dist loadfile
 
 # SEED, SEARCHES, QUERIES and LOOPS choose what is tried. See docs/figures.md.
+MARKER ?= engines
 test-engines: setup .servers/installed
-	$(BIN)/pytest -m engines tests/servers
+	$(BIN)/pytest -m $(MARKER) tests/servers
+
+# Records the servers again for `make test`. ONLY names some engines or scenarios, as in ONLY="nginx solr/paging".
+recordings: setup .servers/installed
+	$(BIN)/python -m tests.servers.recordings $(ONLY)
 
 .servers/installed: tests/servers/install $(wildcard tests/servers/*/pom.xml tests/servers/*/Serve.java)
 	tests/servers/install

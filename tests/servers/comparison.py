@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import pytest
+
 
 @dataclass
 class Comparison:
@@ -31,3 +33,16 @@ class Comparison:
         figures = f"{self.reported:.1f} | {self.predicted:.1f} | {self.low:.1f} to {self.high:.1f}"
         scenario += ", filterCache" * (cache == "filterCache")
         return f"| {engine} | {scenario} | {figures} | {self.memory - 1:+z.0%} | {self.loop} |"
+
+
+def compared(row, counted, searches):
+    """The filterCache's lookups are the other cache's misses, which vary by chance."""
+    slack = 0.03 * searches if row["cache"] == "filterCache" else 2
+    assert row["lookups"] == pytest.approx(counted.lookups, abs=slack)
+    hits = (
+        100 * count / searches for count in (counted.hits, row["hits"], row["hits_low"], row["hits_high"])
+    )
+    comparison = Comparison(*hits, row["memory_bytes"] / counted.memory_bytes)
+    assert comparison.outside <= 1.5, comparison
+    assert 0.7 <= comparison.memory <= 1.3 or not counted.lookups, comparison
+    return comparison

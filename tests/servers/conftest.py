@@ -1,14 +1,11 @@
 import os
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack
 from functools import cache
 from statistics import median
 
 import pytest
 
 from cachecast.synthetic.log import write_log
-from tests.servers import solr_server
-from tests.servers.scenarios import SERVERS
+from tests.servers.scenarios import recorder
 from tests.servers.traffic import Traffic
 
 COMPARISONS = {}
@@ -25,36 +22,14 @@ def traffic(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def record(tmp_path_factory, traffic):
-    """Records a scenario, with any exported lines pasted in. Each Solr starts when it is first needed."""
-    root = tmp_path_factory.mktemp("servers")
-
-    @cache
-    def solr(in_cloud):
-        return servers.enter_context(solr_server.started(tmp_path_factory.mktemp("solr"), in_cloud))
-
-    def recorded(engine, name, pasted=None):
-        scenario, folder = SERVERS[engine].SCENARIOS[name], root / f"{engine}-{name}-{bool(pasted)}"
-        folder.mkdir()
-        server = solr(scenario.shards > 1) if engine == "solr" else SERVERS[engine]
-        return server.record(folder, scenario, traffic, pasted)
-
-    with ExitStack() as servers:
+    with recorder(tmp_path_factory.mktemp("servers"), traffic) as recorded:
         yield recorded
 
 
 @pytest.fixture(scope="module")
 def today(record):
-    """Each scenario is recorded once. Those of Redis and nginx mostly wait, and so run side by side."""
-    recordings = {}
-
-    def recording(engine, name):
-        if (engine, name) not in recordings:
-            names = SERVERS[engine].SCENARIOS if engine in ("redis", "nginx") else [name]
-            with ThreadPoolExecutor(len(names)) as pool:
-                recordings.update({(engine, each): pool.submit(record, engine, each) for each in names})
-        return recordings[engine, name].result()
-
-    return recording
+    """Each scenario is recorded once."""
+    return cache(record)
 
 
 @pytest.fixture(scope="session")

@@ -64,6 +64,7 @@ class Scenario:
     requests: object = plain
 
 
+LOOPS = ("min-uses",)
 SCENARIOS = {
     "max-size": Scenario("max_size=4m"),
     "inactive": Scenario("inactive=10s", requests=tracked),

@@ -37,6 +37,7 @@ class Scenario:
     per_second: int | None = None
 
 
+LOOPS = ("pages",)
 SCENARIOS = {
     "counts": Scenario(counts, "indices.requests.cache.size: 200kb\n"),
     "facets": Scenario(facets, "indices:\n  requests.cache.size: 0.1%\n", shards=2),

@@ -26,6 +26,7 @@ class Scenario:
     page_bytes: int = 4096
 
 
+LOOPS = ("lru", "full")
 SCENARIOS = {
     "lru": Scenario("maxmemory 4mb\nmaxmemory-policy allkeys-lru\n"),
     "lfu": Scenario("maxmemory 3mb\nmaxmemory-policy allkeys-lfu\n", page_bytes=1500),

@@ -123,6 +123,7 @@ USUAL = {
     "fields": "title",
 }
 WARMED = {"results": 'size="${results.size:512}" autowarmCount="64"'}
+LOOPS = ("filters", "plain", "paging", "two-shards")
 SCENARIOS = {
     "plain": Scenario(),
     "paging": Scenario(paged, {"window": 30}),

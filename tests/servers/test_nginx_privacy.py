@@ -10,7 +10,7 @@ from tests.running import run_stages
 from tests.servers import nginx_server
 from tests.servers.running import INSTALLED, LOOPBACK, free_port, serving
 
-pytestmark = pytest.mark.engines
+pytestmark = [pytest.mark.engines, pytest.mark.in_ci]
 
 QUICK = ("studies=result", "result_cache.policies=lru", "result_cache.capacities=100")
 WHO = "$http_authorization$http_x_api_key$cookie_session$http_x_shopper_token@$host$arg_account"

@@ -7,25 +7,10 @@ import pytest
 
 from tests.engines.local import studied
 from tests.running import read_table, run_stages
-from tests.servers.comparison import Comparison
-from tests.servers.scenarios import CASES, LOOPS
+from tests.servers.comparison import compared
+from tests.servers.scenarios import CASES, LOOPS, TRIES_ALL
 
 pytestmark = pytest.mark.engines
-
-QUICK = ("studies=result", "result_cache.policies=lru", "result_cache.capacities=100")
-
-
-def compared(row, counted, searches):
-    """The filterCache's lookups are the other cache's misses, which vary by chance."""
-    slack = 0.03 * searches if row["cache"] == "filterCache" else 2
-    assert row["lookups"] == pytest.approx(counted.lookups, abs=slack)
-    hits = (
-        100 * count / searches for count in (counted.hits, row["hits"], row["hits_low"], row["hits_high"])
-    )
-    comparison = Comparison(*hits, row["memory_bytes"] / counted.memory_bytes)
-    assert comparison.outside <= 1.5, comparison
-    assert 0.7 <= comparison.memory <= 1.3 or not counted.lookups, comparison
-    return comparison
 
 
 @pytest.mark.parametrize(("engine", "name"), CASES)
@@ -48,10 +33,10 @@ def test_the_median_error_and_range_are_small(comparisons):
 
 @pytest.mark.parametrize(("engine", "name"), LOOPS)
 def test_the_pasted_advice_gives_what_it_promised(
-    spark, today, record, traffic, comparisons, export, tmp_path, engine, name
+    today, record, traffic, comparisons, export, tmp_path, engine, name
 ):
     before, searches = today(engine, name), traffic.test_searches
-    run_stages(spark, before.log, tmp_path, *QUICK, *before.settings)
+    run_stages(None, before.log, tmp_path, "studies=engine", *before.settings)
     rows = read_table(tmp_path, "engine_caches")
     current, advised = (
         {row["cache"]: row for row in rows if row[flag]} for flag in ("is_current", "is_recommended")
@@ -71,7 +56,7 @@ def test_the_pasted_advice_gives_what_it_promised(
     assert deploy["hit_rate"] == advised[results]["hits"] / advised[results]["requests"]
     if not deploy["worth_changing"]:
         assert advised == current
-        assert LOOPS is CASES, "each of the usual loops has something to gain"
+        assert TRIES_ALL, "each of the usual loops has something to gain"
         used[results].loop = "Keep"
         return
     after = record(engine, name, export(engine, tmp_path)[0]).counted

@@ -7,8 +7,9 @@ from cachecast.advice.tables import RECOMMENDATIONS
 from cachecast.engines.elasticsearch.config import LARGEST
 from cachecast.engines.model import UPPER_BOUND
 from cachecast.engines.nginx.config import BYPASS
+from cachecast.engines.nginx.export import IN_HTTP
 from cachecast.engines.nginx.privacy import with_privacy_rules
-from cachecast.engines.paste import FILES, IN_HTTP, NAMES, lines, ttl_of
+from cachecast.engines.paste import FILES, NAMES, lines, ttl_of
 from cachecast.engines.redis.config import POLICY, TTL
 from cachecast.engines.tables import ENGINE_CACHES
 from cachecast.errors import InputError

@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator, Sequence
 
-from cachecast.engines.paste import FILES, IN_HTTP, lines
+from cachecast.engines.nginx.export import IN_HTTP
+from cachecast.engines.paste import FILES, lines
 from cachecast.report.opening import Edit
 from cachecast.storage.schema import Row
 
