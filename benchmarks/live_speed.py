@@ -97,7 +97,7 @@ def times_of_a_miss(bundle: Path, queries: Sequence[str], home: Path) -> tuple[f
     warming, timed = words[:_SOLR_SEARCHES], words[_SOLR_SEARCHES : 2 * _SOLR_SEARCHES]
     cache, within, outside = Cache.load(bundle, ttl=inf), list[float](), list[float]()
     with solr_server.started(home) as solr:
-        core = solr.filled_core(home, solr_server.Scenario(), Traffic(timed, seed=0))
+        core = solr.filled_core(home, solr_server.SCENARIOS["plain"], Traffic(timed, seed=0))
 
         def compute(search: Search) -> Any:
             started = perf_counter()

@@ -120,8 +120,9 @@ result_cache:
 engine:
   # auto tells it from config, or else from the log's format. With none, a cache in front is advised.
   name: "auto"
-  # Its own configuration: solrconfig.xml, opensearch.yml, elasticsearch.yml, redis.conf or nginx.conf.
-  # What that includes, and Solr's schema, are found beside it. Null assumes the shipped defaults.
+  # Its own configuration: solrconfig.xml, a Solr home or a folder of configsets, opensearch.yml,
+  # elasticsearch.yml, redis.conf or nginx.conf. What that includes, and Solr's schema, are found beside
+  # it. Null assumes the shipped defaults.
   config: null
   # A saved copy of its statistics. They give its heap, its documents and the sizes of its entries, and
   # the prediction is checked against them.

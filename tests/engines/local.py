@@ -23,7 +23,8 @@ class Run:
     def __init__(self, spark, folder, lines, *overrides):
         (folder / "log").write_text("".join(lines))
         self.out = folder / "out"
-        records = run_stages(spark, folder / "log", self.out, *QUICK, *overrides)
+        quick = () if "studies=engine" in overrides else QUICK
+        records = run_stages(spark, folder / "log", self.out, *quick, *overrides)
         self.screen = Text.from_ansi(records["report"].summary["summary"]).plain
         self.said = " ".join(self.screen.split())
         self.caches = read_table(self.out, "engine_caches")
@@ -62,6 +63,8 @@ def requests_of(log, *overrides):
                 "span": span,
                 "place": row["place"] or "",
             }
+            if is_own and layout.format == "solr" and "_replica" not in row["place"]:
+                row["place"] += " 0"  # This is its node.
             own = installation.row(row) if installation.columns else {"key": hash64(row["typed_query"])}
             requests += [row | own] if own else []
     columns = f"{COMMON}, {installation.columns or 'key bigint'}"

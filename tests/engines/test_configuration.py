@@ -10,9 +10,8 @@ from cachecast.errors import InputError
 from cachecast.pipeline.load_settings import load_settings
 from tests.engines.local import configured, written
 
-LAUGHS = (
-    '<?xml version="1.0"?>\n<!DOCTYPE config [\n<!ENTITY size SYSTEM "secret.txt">]>\n<config>&size;</config>'
-)
+ENTITY = '<?xml version="1.0"?>\n<!DOCTYPE config [<!ENTITY more SYSTEM "{}">]>\n<config>&more;</config>'
+LAUGHS = "".join(f'<!ENTITY a{n + 1} "{f"&a{n};" * 10}">' for n in range(9))
 INCLUDE = '<config xmlns:xi="http://www.w3.org/2001/XInclude">\n<xi:include href="{}"/></config>'
 ZONE = "proxy_cache_path /c keys_zone=s:1m;\n"
 
@@ -26,8 +25,13 @@ def read(folder, files, *overrides):
     [
         ("solrconfig.xml", "<config>\n<query>\n</config>", 3, "not well-formed XML (mismatched tag)"),
         ("solrconfig.xml", "", 1, "not well-formed XML"),
-        ("solrconfig.xml", LAUGHS, 3, "entity size is never expanded"),
-        ("solrconfig.xml", '<!DOCTYPE config SYSTEM "x.dtd">\n<config>&size;</config>', 2, "never expanded"),
+        ("solrconfig.xml", f'<!DOCTYPE c [<!ENTITY a0 "ha">{LAUGHS}]>\n<config>&a9;</config>', 2, "8 MiB"),
+        ("solrconfig.xml", ENTITY.format("http://127.0.0.1:9/x"), 3, "never fetched"),
+        ("solrconfig.xml", ENTITY.format("file:secret.txt"), 3, "never fetched"),
+        ("solrconfig.xml", ENTITY.format("/secret.txt"), 3, "never fetched"),
+        ("solrconfig.xml", ENTITY.format("caches.xml"), 3, "caches.xml is not beside this file"),
+        ("solrconfig.xml", ENTITY.format("solrconfig.xml"), 3, "includes itself"),
+        ("solrconfig.xml", '<!DOCTYPE config SYSTEM "x.dtd">\n<config>&size;</config>', 2, "is not declared"),
         ("solrconfig.xml", INCLUDE.format("caches.xml"), 2, "caches.xml is not beside this file"),
         ("solrconfig.xml", INCLUDE.format("http://127.0.0.1:9/x"), 2, "is not beside this file"),
         ("solrconfig.xml", INCLUDE.format("solrconfig.xml"), 2, "includes itself"),
@@ -109,8 +113,8 @@ def test_solr_takes_includes_properties_and_the_overlay(tmp_path):
     files = {"conf/solrconfig.xml": INCLUDE.format("parts/caches.xml"), "conf/parts/caches.xml": caches}
     files |= {"core.properties": "name=shop\nresults = 2000\n"}
     files |= {"conf/configoverlay.json": json.dumps({"props": {"query": {"filterCache": {"size": 99}}}})}
-    solr = read(tmp_path, files)
-    assert solr.config.caches == {
+    solr = read(tmp_path, files).setups.of("shop")
+    assert solr.caches == {
         "queryResultCache": {
             "size": 2000,
             "autowarmCount": "10%",
@@ -118,6 +122,7 @@ def test_solr_takes_includes_properties_and_the_overlay(tmp_path):
             "queryResultWindowSize": 50,
         },
         "filterCache": {"size": 99},
+        "documentCache": {"enabled": "false"},
     }
     assert solr.written["filterCache"] == (f"{tmp_path}/conf/parts/caches.xml", 5, '<filterCache size="64"/>')
     assert solr.written["queryResultCache"].text.endswith('"60"></queryResultCache>')
@@ -137,7 +142,7 @@ def test_solr_applies_defaults_appends_invariants_and_parameter_sets(tmp_path):
         <lst name="invariants"><str name="facet">false</str></lst></requestHandler></config>"""
     sets = json.dumps({"params": {"site": {"mm": 2, "": {"v": 0}}}})
     solr = read(tmp_path, {"solrconfig.xml": config, "params.json": sets})
-    parameters = solr.config.parameters("/select", {"fq": ["a:1"], "facet": ["true"]})
+    *_, parameters = solr.setups.of("").handlers.route("/select", {"fq": ["a:1"], "facet": ["true"]})
     assert [parameters[name] for name in ("df", "rows", "mm", "fq", "facet")] == [
         ["all"], ["24"], ["2"], ["a:1", "live:true"], ["false"]
     ]  # fmt: skip
@@ -216,4 +221,4 @@ def test_a_large_file_that_is_included_again_and_again_is_refused(tmp_path):
 
 def test_a_solr_cache_with_no_attributes_has_solrs_default_size(tmp_path):
     solr = read(tmp_path, {"solrconfig.xml": "<config><query><filterCache/></query></config>"})
-    assert solr.config.caches == {"queryResultCache": {"enabled": "false"}, "filterCache": {"size": 1024}}
+    assert solr.setups.of("").caches["filterCache"] == {"size": 1024}

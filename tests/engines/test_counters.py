@@ -25,7 +25,10 @@ BEANS = {
 @pytest.mark.parametrize(
     ("saved", "expected"),
     [
-        ({"metrics": {"solr.core.a": CORE, "solr.core.b": CORE}}, {"queryResultCache": (200, 60, 14)}),
+        (
+            {"metrics": {"solr.core.a": CORE, "solr.core.b": CORE}},
+            dict.fromkeys(("queryResultCache", "documentCache"), (200, 60, 14)),
+        ),
         ({"solr-mbeans": ["CACHE", BEANS]}, {"filterCache": (100, 30, 7)}),
         (
             {"searches": 9, "queryResultCache": {"lookups": 100, "hits": 30}},

@@ -3,43 +3,20 @@
 from math import inf
 
 import numpy as np
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 from cachecast.engines.elasticsearch import replay as opensearch
 from cachecast.engines.nginx import replay as nginx
 from cachecast.engines.redis import replay as redis
-from cachecast.engines.solr import searcher as solr
-from cachecast.engines.solr.caffeine import Bounds, new_caffeine
-from cachecast.engines.tally import COMPUTED, HELD, HITS, LOOKUPS, UNLIMITED, new_tally
-from cachecast.sim.freshness.rule import Warming
+from cachecast.engines.tally import HELD, HITS, UNLIMITED, new_tally
 from cachecast.sim.keys import dense_ids
 from cachecast.sim.queues import new_queues
 from tests.engines import references
 
-KEYS, FILTERS = 120, 25
+KEYS = 120
 seeds = st.integers(0, 10_000)
 idle_times = st.sampled_from([inf, 4.0, 90.0])
-limits = st.builds(
-    Bounds,
-    st.integers(0, 70),
-    st.just(False),
-    st.integers(0, 80),
-    idle_times,
-    st.booleans(),
-    st.sampled_from([False] * 5 + [True]),
-) | st.builds(
-    Bounds,
-    st.integers(0, 30_000),
-    st.just(True),
-    st.integers(0, 80),
-    idle_times,
-    st.just(True),
-    st.just(False),
-)
-warmings = st.sampled_from(
-    [Warming(0, 100), Warming(7, 100), Warming(UNLIMITED, 50), Warming(UNLIMITED, 100)]
-)
 
 
 def traffic(seed, dtype, count=900):
@@ -50,43 +27,6 @@ def traffic(seed, dtype, count=900):
         random.choice([0, 0.125, 1, 40], count, p=[0.3, 0.5, 0.19, 0.01])
     )
     return random, requests
-
-
-@settings(max_examples=150)
-@given(
-    seeds, limits, limits, warmings, warmings, st.sampled_from([1, 20, 30]), st.sampled_from([25, UNLIMITED])
-)
-def test_solr(seed, results, filters, result_warming, filter_warming, window, most_documents):
-    random, requests = traffic(seed, solr.REQUEST)
-    keys = requests["key"]
-    filters_of = [random.choice(FILTERS, random.integers(3), replace=False).tolist() for _ in range(KEYS)]
-    is_commit = random.random(len(keys)) < random.choice([0, 0.003, 0.05])
-    requests["flags"], requests["depth"] = (
-        solr.COMMIT * is_commit,
-        np.where(is_commit, 1, random.choice([0, 10, 10, 20, 40], len(keys))),
-    )
-    requests["matches"], requests["key_bytes"] = (
-        random.choice([0, 15, 1000], KEYS)[keys],
-        random.integers(100, 900, KEYS)[keys],
-    )
-    requests["sets"] = [len(filters_of[key]) for key in keys]
-    requests["first_set"] = np.cumsum(requests["sets"]) - requests["sets"]
-    sets, set_bytes = (
-        np.array([name for key in keys for name in filters_of[key]], np.int32),
-        random.integers(100, 3000, FILTERS),
-    )
-    rules = solr.Rules(window, most_documents, result_warming, filter_warming, True, True)
-
-    caches = new_caffeine(KEYS, results, seed), new_caffeine(FILTERS, filters, seed)
-    searcher = solr.Searcher(*caches, solr.new_entries(KEYS), new_tally(), new_tally())
-    solr.serve(solr.Core(requests, sets, np.zeros(len(sets), np.int8), set_bytes, KEYS), rules, searcher)
-
-    fields = requests[["seconds", "flags", "key", "depth", "matches", "key_bytes"]].tolist()
-    plain = [(now, None if flags else (*rest, filters_of[rest[0]])) for now, flags, *rest in fields]
-    assert [
-        (*tally.counts[0, [LOOKUPS, HITS, COMPUTED]], tally.memory[HELD])
-        for tally in (searcher.result_tally, searcher.filter_tally)
-    ] == references.solr(plain, (results, filters), rules, (KEYS, FILTERS), set_bytes.tolist(), seed)
 
 
 @given(

@@ -49,7 +49,12 @@ def solr(model):
             for n, each in enumerate(requests)
         ]
         files = {"solrconfig.xml": CONFIG.format(warm=warm), "managed-schema": SCHEMA}
-        return model(lines, files | {"stop.txt": "# a\nthe | article\n", "keep.txt": "news\n"}, *overrides)
+        return model(
+            lines,
+            files
+            | {"stop.txt": "# a\nthe | article\n", "keep.txt": "news\n", "synonyms.txt": "tv, television"},
+            *overrides,
+        )
 
     return of
 
@@ -199,8 +204,8 @@ def test_a_request_of_any_shape_is_one_lookup_or_computation(solr, parameters):
 
 
 def test_what_is_not_modelled_is_named(solr):
-    notes = " ".join(solr(query("a", **{"json.facet": "{}"})).notes)
-    assert "json.facet; solr.SynonymGraphFilterFactory." in notes
+    notes = " ".join(solr(query("a", **{"facet": "true", "facet.pivot": "a,b"})).notes)
+    assert "pivot facets; solr.SynonymGraphFilterFactory." in notes
     assert "shows no commit" in notes
 
 

@@ -8,6 +8,7 @@ from pathlib import Path
 from cachecast.synthetic.log import write_log
 from tests.servers import solr_server
 from tests.servers.running import HERE
+from tests.servers.solr_scenarios import Scenario
 from tests.servers.traffic import Traffic, brand, pages
 
 EXAMPLE = HERE.parents[1] / "examples" / "solr"
@@ -26,7 +27,7 @@ if __name__ == "__main__":
         traffic = Traffic.read(folder / "queries.parquet", 10_000, seed=1)
         (folder / "home").mkdir()
         with solr_server.started(folder / "home") as solr:
-            recording = solr.record(folder, solr_server.Scenario(shopping, commits=12), traffic)
+            recording = solr.record(folder, Scenario(shopping, commits=12), traffic)
         lines = [line for line in recording.log.read_text().splitlines(keepends=True) if name not in line]
         shutil.copytree(folder / "conf", EXAMPLE, dirs_exist_ok=True)
         shutil.copy(folder / "counters.json", EXAMPLE)

@@ -30,13 +30,15 @@ def recorder(root, traffic):
     is first needed."""
 
     @cache
-    def solr(in_cloud):
-        return servers.enter_context(solr_server.started(Path(tempfile.mkdtemp(dir=root)), in_cloud))
+    def solr(in_cloud, release):
+        return servers.enter_context(
+            solr_server.started(Path(tempfile.mkdtemp(dir=root)), in_cloud, release=release)
+        )
 
     def recorded(engine, name, pasted=None):
         scenario, folder = SERVERS[engine].SCENARIOS[name], root / f"{engine}-{name}-{bool(pasted)}"
         folder.mkdir()
-        server = solr(scenario.shards > 1) if engine == "solr" else SERVERS[engine]
+        server = solr(scenario.shards > 1, scenario.release) if engine == "solr" else SERVERS[engine]
         return server.record(folder, scenario, traffic, pasted)
 
     with ExitStack() as servers:

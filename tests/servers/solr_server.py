@@ -3,12 +3,16 @@
 import io
 import random
 import shutil
+import threading
 import zipfile
+from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import replace
 from urllib.parse import urlencode
 from xml.etree import ElementTree
 
+from tests.servers import solr_scenarios
 from tests.servers.running import (
     HERE,
     Client,
@@ -20,11 +24,11 @@ from tests.servers.running import (
     serving,
     until,
 )
-from tests.servers.traffic import brand, pages
 
+SCENARIOS, LOOPS = solr_scenarios.SCENARIOS, solr_scenarios.LOOPS
 CACHES = ("queryResultCache", "filterCache")
 CONFIG = """<config>
-  <luceneMatchVersion>9.12</luceneMatchVersion>
+  <luceneMatchVersion>8.11</luceneMatchVersion>
   <schemaFactory class="ClassicIndexSchemaFactory"/>
   <directoryFactory name="DirectoryFactory" class="solr.NRTCachingDirectoryFactory"/>
   <updateHandler class="solr.DirectUpdateHandler2">
@@ -33,6 +37,7 @@ CONFIG = """<config>
   <query>
     <filterCache {filters}/>
     <queryResultCache {results}/>
+    <documentCache size="512"/>
     <queryResultWindowSize>{window}</queryResultWindowSize>
     <queryResultMaxDocsCached>200</queryResultMaxDocsCached>
   </query>
@@ -42,7 +47,18 @@ CONFIG = """<config>
       <str name="qf">{fields}</str>
       <int name="rows">10</int>
     </lst>
+    <arr name="last-components">{components}</arr>
   </requestHandler>
+  <requestHandler name="/mlt" class="solr.MoreLikeThisHandler"/>
+  <searchComponent name="spellcheck" class="solr.SpellCheckComponent">
+    <lst name="spellchecker">
+      <str name="name">default</str><str name="field">title</str>
+      <str name="classname">solr.DirectSolrSpellChecker</str>
+    </lst>
+  </searchComponent>
+  <searchComponent name="elevator" class="solr.QueryElevationComponent">
+    <str name="queryFieldType">text</str><str name="config-file">elevate.xml</str>
+  </searchComponent>
 </config>
 """
 CLOUD = """<solr><solrcloud>
@@ -51,91 +67,12 @@ CLOUD = """<solr><solrcloud>
 </solrcloud></solr>"""
 
 
-def plain(query, chance):
-    return [{"q": query}]
-
-
-def paged(query, chance):
-    return [{"q": query, "start": 10 * page} for page in pages(chance)]
-
-
-def filtered(query, chance):
-    filters = [f"brand:{brand(chance)}"] if chance.random() < 0.5 else []
-    return [{"q": query, "fq": filters + (["price:[0 TO 50]"] if chance.random() < 0.2 else [])}]
-
-
-def dated(query, chance):
-    return [{"q": query, "fq": "added:[* TO NOW]" if chance.random() < 0.4 else "added:[* TO NOW/DAY]"}]
-
-
-def uncached(query, chance):
-    cursor = {"q": query, "sort": "score desc,id asc", "cursorMark": "*"}
-    refused = {"q": "{!edismax cache=false v=$text}", "defType": "lucene", "text": query}
-    return [chance.choice([{"q": query}, cursor, refused])]
-
-
-def browsed(query, chance):
-    (request,) = filtered(query, chance)
-    return [request | {"start": 10 * page} for page in pages(chance)]
-
-
-def spelled(query, chance):
-    words = query.split()
-    forms = [
-        query,
-        query.title(),
-        f"the {query}",
-        query.replace("e", "é"),
-        " ".join(words[::-1]),
-        f"{query}s",
-    ]
-    return [{"q": chance.choice(forms)}]
-
-
-def faceted(query, chance):
-    field = chance.choice(["brand", "{!ex=b}brand"])
-    facets = {"facet": "true", "facet.field": field, "facet.query": "price:[0 TO 9]"}
-    tagged = f"{{!tag=b}}brand:{brand(chance)}"
-    kinds = [
-        {"q": query, "rows": 0},
-        {"q": query, "fl": "id,score"},
-        {"q": query, "fq": tagged, **facets},
-        {"q": query, "sort": "price asc", "fq": [f"-brand:{brand(chance)}", "{!cache=false}price:[5 TO *]"]},
-        {"q": "*:*", "defType": "lucene", "fq": tagged, "rows": chance.choice([0, 10, 300])},
-    ]
-    return [chance.choice(kinds)]
-
-
-@dataclass(frozen=True)
-class Scenario:
-    requests: object = plain
-    config: dict = field(default_factory=dict)
-    commits: int = 0
-    """For each 20,000 searches."""
-    shards: int = 1
-    per_second: int | None = None
-
-
 USUAL = {
     "results": 'size="512" autowarmCount="0"',
     "filters": 'size="64" autowarmCount="0"',
     "window": 20,
     "fields": "title",
-}
-WARMED = {"results": 'size="${results.size:512}" autowarmCount="64"'}
-LOOPS = ("filters", "plain", "paging", "two-shards")
-SCENARIOS = {
-    "plain": Scenario(),
-    "paging": Scenario(paged, {"window": 30}),
-    "filters": Scenario(filtered),
-    "date-math": Scenario(dated),
-    "uncached": Scenario(uncached),
-    "commits": Scenario(commits=150),
-    "commits-autowarm": Scenario(config=WARMED, commits=150),
-    "analysed": Scenario(spelled, {"fields": "title_en", "results": 'maxRamMB="2"'}),
-    "facets": Scenario(faceted, WARMED | {"filters": 'size="256" autowarmCount="25%"'}, commits=20),
-    "idle": Scenario(config={"results": 'size="4096" initialSize="64" maxIdleTime="3"'}, per_second=800),
-    "two-shards": Scenario(browsed, WARMED, commits=20, shards=2),
+    "components": "",
 }
 
 
@@ -148,32 +85,72 @@ class Solr:
         self.recordings += 1
         self.client, name = Client(self.port), f"shop{self.recordings}"
         config = CONFIG.format(**USUAL | scenario.config)
-        (conf := folder / "conf").mkdir()
+        (conf := folder / "conf").mkdir(parents=True)
         (conf / "solrconfig.xml").write_text(with_pasted(config, pasted) if pasted else config)
         for file in ("schema.xml", "stopwords.txt"):
             shutil.copy(HERE / "solr" / file, conf)
+        if scenario.release == "solr8":
+            lines = (conf / "schema.xml").read_text().splitlines(keepends=True)
+            vectors = '<fieldType name="vector" class="solr.StrField" multiValued="true"/>'
+            (conf / "schema.xml").write_text(
+                "".join(vectors if "DenseVector" in line else line for line in lines)
+            )
+        popular = [
+            query
+            for query, _ in Counter(traffic.queries).most_common(20)
+            if "elevator" in str(scenario.config)
+        ]
+        rules = "".join(f'<query text="{query.title()}"><doc id="7"/></query>' for query in popular)
+        (conf / "elevate.xml").write_text(f"<elevate>{rules}</elevate>")
         self._create(name, conf, scenario.shards)
-        self.client.call(f"/solr/{name}/update?commit=true", traffic.documents())
+        self.client.call(
+            f"/solr/{name}/update?commit=true", list(map(_with_more_fields, traffic.documents()))
+        )
         return name
 
     def record(self, folder, scenario, traffic, pasted=None):
-        logged = (self.home / "solr.log").stat().st_size
-        name = self.filled_core(folder, scenario, traffic, pasted)
-        requests = traffic.requests(scenario.requests)
+        """With two cores, `pasted` has the export of each."""
+        logged, config = (self.home / "solr.log").stat().st_size, folder / "conf/solrconfig.xml"
+        if scenario.other_core:
+            both, names, config = (
+                (scenario, replace(scenario, config=scenario.other_core)),
+                [],
+                folder / "home",
+            )
+            for own, place, lines in zip(both, ("one", "other"), pasted or (None, None), strict=True):
+                names.append(self.filled_core(config / place, own, traffic, lines))
+                (config / place / "core.properties").write_text(f"name={names[-1]}\n")
+        else:
+            names = [self.filled_core(folder, scenario, traffic, pasted)]
+        requests, clients = traffic.requests(scenario.requests), threading.local()
         commits = _commits(len(requests), scenario.commits, random.Random(traffic.seed))
 
         def send(number, request):
+            client = clients.own = getattr(clients, "own", None) or Client(self.port)
+            core, path = names[-1 if number % 3 == 0 else 0], request.pop("path", "select")
             if number in commits:
-                self.client.call(f"/solr/{name}/update?softCommit=true", [traffic.document(-number - 1)])
-            self.client.call(f"/solr/{name}/select?{urlencode(request, doseq=True)}")
+                client.call(f"/solr/{core}/update?softCommit=true", [traffic.document(-number - 1)])
+            client.call(f"/solr/{core}/{path}?{urlencode(request, doseq=True)}")
 
-        counted = counted_in_test_phase(requests, send, lambda: self._counters(name), scenario.per_second)
-        (folder / "counters.json").write_bytes(self.client.send(self._metrics(name) + self._sizes(name))[1])
+        def counters():
+            assert not any(each.exception() for each in sent)
+            return self._counters(name)
+
+        name, sent = f"({'|'.join(names)})", []
+        with ThreadPoolExecutor(scenario.clients) as pool:
+            at_once = lambda *arguments: sent.append(pool.submit(send, *arguments))  # noqa: E731
+            counted = counted_in_test_phase(
+                requests, at_once if scenario.clients > 1 else send, counters, scenario.per_second
+            )
+        (folder / "counters.json").write_bytes(self.client.send(_metrics(name))[1])
         with (self.home / "solr.log").open("rb") as log:
             log.seek(logged)
             (folder / "solr.log").write_bytes(log.read())
-        settings = [f"engine.config={folder}/conf/solrconfig.xml", f"engine.counters={folder}/counters.json"]
-        return Recording(folder / "solr.log", settings, counted)
+        return Recording(
+            folder / "solr.log",
+            [f"engine.config={config}", f"engine.counters={folder}/counters.json"],
+            counted,
+        )
 
     def _create(self, name, conf, shards):
         if shards == 1:
@@ -188,20 +165,10 @@ class Solr:
         options = f"name={name}&collection.configName={name}&numShards={shards}"
         self.client.call(f"/solr/admin/collections?action=CREATE&{options}")
 
-    def _metrics(self, name):
-        return (
-            f"/solr/admin/metrics?expr=solr%5C.core%5C.{name}(%5C..*)?:CACHE%5C.searcher%5C.(query|filter).*"
-        )
-
-    def _sizes(self, name):
-        expressions = (
-            rf"solr\.core\.{name}(\..*)?:SEARCHER\.searcher\.maxDoc",
-            r"solr\.jvm:memory\.heap\.max",
-        )
-        return "&" + urlencode({"expr": expressions}, doseq=True)
-
     def _counters(self, name):
-        cores = self.client.call(self._metrics(name))["metrics"].values()
+        cores = [
+            each for key, each in self.client.call(_metrics(name))["metrics"].items() if key != "solr.jvm"
+        ]
         names = ("cumulative_lookups", "cumulative_hits", "ramBytesUsed")
         return {
             cache: Counted(*(sum(core[f"CACHE.searcher.{cache}"][name] for core in cores) for name in names))
@@ -209,11 +176,31 @@ class Solr:
         }
 
 
+def _metrics(name):
+    figures = (
+        r"CACHE\.searcher\.(query|filter|document).*|.*\.maxDoc|INDEX\.sizeInBytes|QUERY\./select\.requests"
+    )
+    expressions = (rf"solr\.core\.{name}(\..*)?:{figures}", r"solr\.jvm:memory\.heap\.max")
+    return f"/solr/admin/metrics?{urlencode({'expr': expressions}, doseq=True)}"
+
+
+def _with_more_fields(document):
+    number = int(document["id"])
+    vector = [1 + byte for byte in random.Random(number).randbytes(4)]
+    more = {
+        "family": f"f{number // 3}",
+        "place": f"{number % 80},10",
+        "stocked": number % 3 > 0,
+        "site": "shop",
+    }
+    return document | more | {"vector": vector}
+
+
 @contextmanager
-def started(home, cloud=False, jvm=()):
+def started(home, cloud=False, jvm=(), release="solr"):
     port = free_port()
     (home / "solr.xml").write_text(CLOUD.format(port=port) if cloud else "<solr/>")
-    command = java("solr", f"-Dsolr.log.dir={home}", f"-Dsolr.install.dir={home}", *jvm)
+    command = java(release, f"-Dsolr.log.dir={home}", f"-Dsolr.install.dir={home}", *jvm)
     with serving([*command, home, port, "cloud" if cloud else "alone"], home, port):
         until(lambda: Client(port).send("/solr/admin/cores")[0].status == 200)
         yield Solr(home, port)

@@ -83,7 +83,7 @@ def test_the_requests_that_reach_solr_are_the_predicted_misses(python, spark, tr
         return logged()
 
     with solr_server.started(tmp_path) as solr:
-        core, port = solr.filled_core(tmp_path, solr_server.Scenario(), traffic), free_port()
+        core, port = solr.filled_core(tmp_path, solr_server.SCENARIOS["plain"], traffic), free_port()
         url = f"http://127.0.0.1:{solr.port}/solr/{core}"
         (home := tmp_path / "service").mkdir()
         with serving(

@@ -82,7 +82,7 @@ def advise(
     engine: Annotated[
         str | None,
         typer.Option(
-            metavar="PATH", help="The engine's configuration, such as solrconfig.xml. Sets engine.config."
+            metavar="PATH", help="The engine's configuration, such as a Solr home. Sets engine.config."
         ),
     ] = None,
     stats: Annotated[

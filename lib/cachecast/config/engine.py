@@ -42,8 +42,9 @@ class Engine(SettingsGroup):
     name: Literal["auto", "solr", "opensearch", "elasticsearch", "redis", "nginx", "none"] = "auto"
     """auto tells it from config, or else from the log's format. With none, a cache in front is advised."""
     config: InputPath | None = None
-    """Its own configuration: solrconfig.xml, opensearch.yml, elasticsearch.yml, redis.conf or nginx.conf.
-    What that includes, and Solr's schema, are found beside it. Null assumes the shipped defaults."""
+    """Its own configuration: solrconfig.xml, a Solr home or a folder of configsets, opensearch.yml,
+    elasticsearch.yml, redis.conf or nginx.conf. What that includes, and Solr's schema, are found beside it.
+    Null assumes the shipped defaults."""
     counters: InputPath | None = None
     """A saved copy of its statistics. They give its heap, its documents and the sizes of its entries, and
     the prediction is checked against them."""

@@ -80,11 +80,19 @@ def contradiction_reason(checks: Mapping[str, Row]) -> str | None:
     return None
 
 
+def doubt_about(model: CacheModel, check: Row | None) -> str | None:
+    """Say why the replay of a cache cannot be trusted. What is not modelled explains counters that
+    disagree."""
+    return unverified_reason(model, check) or contradiction_reason({model.name: check} if check else {})
+
+
 def unverified_reason(model: CacheModel, check: Row | None) -> str | None:
     """Say why a cache gets no advice, if it has traffic that is not modelled and no counters confirm the
     replay."""
     if not model.unmodelled or (check and check["period"] and check["agrees"]):
         return None
+    if (check and check["period"]) or "would tell" in model.unmodelled[-1]:
+        return " ".join(model.unmodelled)
     return (
         f"{' '.join(model.unmodelled)} Statistics of the log's period that agree with the replay "
         "(engine.counters) would also restore the advice."

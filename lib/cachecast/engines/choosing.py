@@ -44,12 +44,20 @@ class ReplayResult:
     counts: NDArray[np.int64]
     memory: NDArray[np.int64]
     limit: float | None
+    typical_seed: int
+    """The seed with the median hits."""
+    by_place: Tally
+    """The same, with an axis for the places after that for the seeds."""
 
     @property
     def typical(self) -> Tally:
-        """The replay with the median hits."""
-        seed = np.argsort(self.counts[:, TEST, HITS], kind="stable")[(len(self.counts) - 1) // 2]
-        return Tally(self.counts[seed], self.memory[seed])
+        return Tally(self.counts[self.typical_seed], self.memory[self.typical_seed])
+
+    def of_places(self, places: Sequence[int]) -> "ReplayResult":
+        """Return the part that falls to some places. The typical parts add up to the typical whole."""
+        counts, memory = (part[:, places].sum(axis=1) for part in self.by_place)
+        limit = self.limit and self.limit * len(places) / self.by_place.counts.shape[1]
+        return replace(self, counts=counts, memory=memory, limit=limit)
 
     @property
     def peak(self) -> int:
@@ -108,12 +116,14 @@ class Replayer:
         tallies = [
             self.model.replay(place, setting, seed * len(places) + n) for n, place in enumerate(places)
         ]
-        return Tally(*(np.sum(part, axis=0) for part in zip(*tallies, strict=True)))
+        return Tally(*map(np.stack, zip(*tallies, strict=True)))
 
     def _stacked(self, setting: Setting, tallies: Sequence[Tally]) -> ReplayResult:
         limit = self.model.limit(setting) if setting else 0
-        counts, memory = map(np.stack, zip(*tallies, strict=True))
-        return ReplayResult(setting, counts, memory, limit and limit * len(self.model.places))
+        by_place = Tally(*map(np.stack, zip(*tallies, strict=True)))
+        counts, memory = (part.sum(axis=1) for part in by_place)
+        seed = int(np.argsort(counts[:, TEST, HITS], kind="stable")[(len(counts) - 1) // 2])
+        return ReplayResult(setting, counts, memory, limit and limit * len(self.model.places), seed, by_place)
 
 
 def seeds_for(requests: int) -> int:

@@ -1,7 +1,9 @@
 """Read an engine's configuration file, and those beside it."""
 
+import json
 import posixpath
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import NamedTuple
 
 from cachecast.errors import InputError
@@ -31,8 +33,25 @@ class ConfigFiles:
     main: str
     texts: dict[str, str] = field(default_factory=dict)
     """The text of every file that was read. A change to any of them makes a new run."""
-    _includes: int = 0
-    _repeated: int = 0
+    folder: str | None = None
+    """The folder that the user gave, if it was not a file."""
+    _includes: int = field(default=0, init=False)
+    _repeated: int = field(default=0, init=False)
+
+    def with_main(self, file: str) -> "ConfigFiles":
+        """Return the files of another configuration in the same folder."""
+        return replace(self, main=file)
+
+    def locate(self, name: str, of: str | None = None) -> str | None:
+        """Return the file of this name beside the main one, or beside `of`. A link keeps its own path, so
+        that the names in it are looked for beside the link."""
+        file = joined(posixpath.dirname(of or self.main), name)
+        return file if name and files.exists(file) and not files.children(file) else None
+
+    def holds(self, file: str) -> bool:
+        """Say whether a file lies in the given folder, once all links are followed."""
+        folders = (self.folder, posixpath.dirname(self.main), posixpath.dirname(files.absolute(self.main)))
+        return files.absolute(file).startswith(tuple(f"{files.absolute(each)}/" for each in folders if each))
 
     def include(self, file: str, including: tuple[str, ...], directive: ConfigLine) -> tuple[str, ...]:
         """Extend the chain of files that include each other. It is bounded, as a few files can expand to
@@ -60,6 +79,16 @@ class ConfigFiles:
             self.texts[file] = read_text(file)
         return self.texts[file]
 
+    def json_beside(self, name: str) -> object:
+        """Return the JSON in a file beside the main one. A missing file is an empty object."""
+        file = self.locate(name)
+        try:
+            return json.loads((file and self.read(file)) or "{}")
+        except (ValueError, RecursionError) as error:
+            raise config_error(
+                file or name, getattr(error, "lineno", 1), "this is not JSON. Copy it again."
+            ) from None
+
     def find(self, name: str, of: str | None = None) -> list[str]:
         """Return the files that a name or a glob stands for, relative to the main file or to `of`. A path on
         the engine's own machine, such as /etc/nginx/conf.d/*.conf, is looked for by ever shorter tails."""
@@ -68,6 +97,26 @@ class ConfigFiles:
         tails = [tail for tail in tails if tail == tails[0] or tail != parts[-1] or "*" not in tail]
         found = (files.expand(f"{_literal(folder, tail)}/{tail}") for tail in tails)
         return [file for file in next(filter(None, found), []) if not files.listing(file)]
+
+
+def joined(folder: str, name: str) -> str:
+    """Join a folder or its URI and a relative path, without following links."""
+    scheme, separator, path = folder.rpartition("://")
+    return scheme + separator + posixpath.normpath(f"{path}/{name}")
+
+
+def as_given(location: str) -> str:
+    """Make a path absolute, without following links."""
+    return joined(location if files.is_uri(location) else str(Path(location).expanduser().absolute()), ".")
+
+
+def shown_name(file: str, given: str) -> str:
+    """Name a file by its path from the folder or the file that the user gave. A link names its target too."""
+    given = as_given(given)
+    folder = given if files.children(given) else posixpath.dirname(given)
+    target = posixpath.relpath(files.absolute(file), files.absolute(folder))
+    name = posixpath.relpath(file, folder) if file.startswith(f"{folder}/") else target
+    return name if name == target else f"{name} (a link to {target})"
 
 
 def _literal(folder: str, tail: str) -> str:

@@ -13,7 +13,7 @@ from prometheus_client.parser import text_string_to_metric_families
 from cachecast.engines.config_files import config_error, read_text
 from cachecast.errors import InputError
 
-_SOLR_CACHES = ("queryResultCache", "filterCache")
+_SOLR_CACHES = ("queryResultCache", "filterCache", "documentCache")
 _NAMES = {
     "cumulative_lookups": "all lookups",
     "cumulative_hits": "all hits",
@@ -24,6 +24,8 @@ _NAMES = {
     **dict.fromkeys(("used_memory", "memory_bytes"), "memory"),
     **dict.fromkeys(("size", "keys"), "entries"),
     "lookups": "lookups",
+    **{name: name for name in ("inserts", "evictions")},
+    **{f"cumulative_{name}": f"all {name}" for name in ("inserts", "evictions")},
 }
 # The totals of OpenSearch already hold the figures of the primaries and of each index.
 _REQUEST_CACHE = re.compile(
@@ -33,6 +35,7 @@ _HEAP = re.compile(
     r"\.(memory\.heap\.max(\.value)?|jvm\.memory\.raw\.max|nodes\.[^.]+\.jvm\.mem\.heap_max_in_bytes)$"
 )
 _OLD_GENERATION = re.compile(r"\.memory\.pools\.[\w -]*(Old|Tenured)[- ]Gen\.used$")
+_REQUESTS = re.compile(r"\.QUERY\.([^.]+)\.requests(\.count)?$")
 _STATUS = re.compile(
     r"^\s*(?:(\d+)\s+)?(?:.*\W)??(HIT|MISS|EXPIRED|STALE|REVALIDATED)\b(?:\W{1,3}(\d+)\s*$)?", re.MULTILINE
 )
@@ -43,6 +46,8 @@ class Reported(NamedTuple):
     hits: int
     memory_bytes: int | None
     entries: int | None = None
+    inserts: int | None = None
+    evictions: int | None = None
 
 
 class _Figure(NamedTuple):
@@ -61,6 +66,9 @@ class Statistics:
     """The counters by place and by the name of Solr's cache. The other engines have one cache, named ""."""
     documents: dict[str, int] = field(default_factory=dict)
     """The maxDoc of each core."""
+    index_bytes: dict[str, int] = field(default_factory=dict)
+    requests: dict[tuple[str, str], int] = field(default_factory=dict)
+    """The requests to each core and handler."""
     heaps: dict[str, int] = field(default_factory=dict)
     old_generation: int = 0
     """The bytes of Solr's heap that long-lived objects take."""
@@ -89,6 +97,8 @@ class Statistics:
                 total["all hits"] or total["hits"],
                 total.get("memory"),
                 total.get("entries"),
+                total.get("all inserts", total.get("inserts")),
+                total.get("all evictions", total.get("evictions")),
             )
             for cache, total in totals.items()
         }
@@ -112,6 +122,10 @@ def read_statistics(file: str | None) -> Statistics:
             found.counts[place, cache][_NAMES[name]] += value
         elif name == "maxDoc":
             found.documents[place] = max(value, found.documents.get(place, 0))
+        elif name == "sizeInBytes":
+            found.index_bytes[place] = value
+        elif handler := _REQUESTS.search(path):
+            found.requests[place, handler[1]] = found.requests.get((place, handler[1]), 0) + value
         elif value and _HEAP.search(path):
             found.heaps[place] = value
         elif _OLD_GENERATION.search(path):
@@ -150,14 +164,24 @@ def _from_prometheus(text: str, file: str) -> Iterator[_Figure]:
     for name, labels, value, *_ in samples:
         if not (isfinite(value) and value >= 0):
             continue
-        core, kind = labels.get("core", ""), labels.get("item") or labels.get("type") or labels.get("result")
+        core, kind = (
+            labels.get("core", ""),
+            next(filter(None, map(labels.get, ("item", "type", "result", "ops"))), None),
+        )
         if name == "solr_metrics_core_cache":
             yield _Figure(core, f".{labels.get('cacheType')}.{kind}", int(value))
-        elif name.startswith("solr_core_indexsearcher_cache_") and "ops" not in name:
+        elif name.startswith("solr_core_indexsearcher_cache_"):
             measure = kind or name.removeprefix("solr_core_indexsearcher_cache_")
             yield _Figure(core, f".{labels.get('name')}.{measure}", int(value))
         elif kind == "maxDoc" or name == "solr_core_indexsearcher_index_docs":
             yield _Figure(core, ".maxDoc", int(value))
+        elif name.startswith(("solr_core_index_size", "solr_metrics_core_index_size")):
+            yield _Figure(core, ".sizeInBytes", int(value * (1 << 20 if name.endswith("megabytes") else 1)))
+        elif name in ("solr_core_requests_total", "solr_metrics_core_requests_total") and kind in (
+            None,
+            "requests",
+        ):
+            yield _Figure(core, f".{labels.get('category')}.{labels.get('handler')}.requests", int(value))
         elif name == "solr_metrics_jvm_heap":
             yield _Figure("", f".memory.{labels.get('memory')}.{kind}", int(value))
         elif name == "solr_metrics_jvm_memory_pools_bytes":

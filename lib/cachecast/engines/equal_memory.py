@@ -1,6 +1,6 @@
 """Replay a cache with the memory that each live cache of the run would take."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from cachecast.config.result_cache import ResultCache, ResultSize
 from cachecast.context import Context
@@ -29,11 +29,12 @@ def live_sizes(context: Context) -> list[int]:
     return sorted({footprint.of(name, size) for name in names for size in context.capacities if size})
 
 
-def at_sizes(replay: Replayer, options: Sequence[Setting], sizes: Sequence[int]) -> dict[str, Row]:
-    """Return, for each size in bytes, the option that hits most on validation."""
+def at_sizes(replay: Replayer, options: Sequence[Setting], sizes: Mapping[int, float]) -> dict[str, Row]:
+    """Return, for each size in bytes, the option that hits most on validation with these places' share of
+    it."""
     model, found = replay.model, {}
-    for size in sizes:
-        tried = replay([model.resized_exactly(option, size / len(model.places)) for option in options], 1)
+    for size, share in sizes.items():
+        tried = replay([model.resized_exactly(option, share / len(model.places)) for option in options], 1)
         best = max(tried, key=lambda each: each.counts[0, VALIDATION, HITS])
         validation, test = (
             float(span[HITS] / max(1, span[REQUESTS])) for span in best.counts[0, [VALIDATION, TEST]]

@@ -5,13 +5,14 @@ from collections.abc import Callable, Collection
 
 from cachecast.config.engine import Engine
 from cachecast.config.settings import Settings
-from cachecast.engines.config_files import ConfigFiles, config_error
+from cachecast.engines.config_files import ConfigFiles, as_given, config_error
 from cachecast.engines.counters import Statistics, read_statistics
 from cachecast.engines.elasticsearch.installation import OpenSearch
 from cachecast.engines.model import Installation
 from cachecast.engines.nginx.installation import Nginx
 from cachecast.engines.paste import FILES
 from cachecast.engines.redis.installation import Redis
+from cachecast.engines.solr.home import solrconfigs_under
 from cachecast.engines.solr.installation import Solr
 from cachecast.errors import InputError
 from cachecast.storage import files
@@ -43,6 +44,10 @@ _BY_CONTENT = {
 def config_files(settings: Settings) -> ConfigFiles | None:
     if (given := settings[Engine].config) is None:
         return None
+    if found := solrconfigs_under(folder := as_given(given)):
+        return ConfigFiles(found[0], folder=folder)
+    if files.exists(folder) and not files.children(folder) and files.find(given, "engine.config"):
+        return ConfigFiles(folder)
     found = [file.path for file in files.find(given, "engine.config")]
     usual = [file for file in found if file.rpartition("/")[2] in _USUAL_FILES]
     if len(found) > 1 and len(usual) != 1:

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable
 
 from cachecast.engines.config_files import ConfigFiles
+from cachecast.engines.solr.home import SHELL_FILES
 
 _SIZE = r"(\d{1,15})([kmgtKMGT]?)\b"
 _XMX = re.compile(rf"^[^#\n]*?-Xmx{_SIZE}", re.MULTILINE)
@@ -16,12 +17,8 @@ def search_node_heap(files: ConfigFiles) -> int | None:
 
 
 def solr_heap(files: ConfigFiles) -> int | None:
-    """Return Solr's heap from solr.in.sh, where bin/solr prefers SOLR_HEAP to SOLR_JAVA_MEM.
-
-    The file may lie beside solrconfig.xml, in the core's folder or in the Solr home.
-    """
-    names = ("../../solr.in.sh", "../solr.in.sh", "solr.in.sh")
-    return _last(_SOLR_HEAP, files, names) or _last(_XMX, files, names)
+    """Return Solr's heap from solr.in.sh, where bin/solr prefers SOLR_HEAP to SOLR_JAVA_MEM."""
+    return _last(_SOLR_HEAP, files, SHELL_FILES) or _last(_XMX, files, SHELL_FILES)
 
 
 def _last(pattern: re.Pattern[str], files: ConfigFiles, names: Iterable[str]) -> int | None:

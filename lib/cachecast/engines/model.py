@@ -56,6 +56,16 @@ class MissingStatistics(NamedTuple):
     command: str
 
 
+class RuleOfThumb(NamedTuple):
+    """The advice on a cache that no log can be replayed through."""
+
+    cache: str
+    today: Setting
+    advised: Setting
+    text: str
+    is_warning: bool = False
+
+
 class CacheModel(ABC):
     """One kind of cache, with the requests that reach it. A place is a core or a node with its own copy of
     it."""
@@ -73,6 +83,16 @@ class CacheModel(ABC):
     """The reason, if there is one, that the engine may hit less often than the replay."""
     missing: MissingStatistics | None = None
     risk: Risk | None = None
+    written: Mapping[str, ConfigLine] = {}
+    """The lines of these places, where they differ from the installation's."""
+    label: str = ""
+    """The name of these places, which is shown if the engine has others with another configuration."""
+    by_rule: Sequence[RuleOfThumb] = ()
+
+    @property
+    def cores(self) -> list[str]:
+        """The name of each place, if the places are Solr's cores."""
+        return []
 
     @property
     @abstractmethod
@@ -159,6 +179,10 @@ class Installation(ABC):
     def model(self, places: Sequence[pa.Table]) -> CacheModel:
         """Build the model from one table for each place, with `seconds`, `span` and the `columns` in order of
         time."""
+
+    def models(self, places: Sequence[pa.Table]) -> list[CacheModel]:
+        """Build a model for each group of places that has a configuration of its own."""
+        return [self.model(places)]
 
     @property
     def sees_typed_keys(self) -> bool:

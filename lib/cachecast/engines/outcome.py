@@ -1,14 +1,15 @@
 """Check and tune each cache of an engine, and return the results as JSON values."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import asdict, replace
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from numpy.typing import NDArray
 
 from cachecast.config.engine import Engine
-from cachecast.engines.checking import check_counters, contradiction_reason, unverified_reason
+from cachecast.engines.checking import check_counters, contradiction_reason, doubt_about
 from cachecast.engines.choosing import Decision, Replayer, ReplayResult, decide, seeds_for
 from cachecast.engines.equal_memory import at_sizes
 from cachecast.engines.model import CacheModel, Installation, Setting
@@ -40,39 +41,88 @@ def study(
     live_sizes: Sequence[int] = (),
     withheld: str | None = None,
 ) -> list[Row]:
-    """Return a row of results for each cache, with the result cache first.
+    """Return a row of results for each cache, with the result cache first. Cores with different
+    configurations have rows of their own.
 
     `spread` is a `map`, which may use threads. `withheld` says why the log allows no advice, if it does not.
     """
-    memory, first = installation.settings[Engine].memory, model_of(installation, requests)
-    if not first.places:
-        return []
-    replay = Replayer(first, seeds_for(len(requests)), spread)
-    replays = [replay]
-    if behind := first.next_cache(first.today):
-        replays.append(replace(replay, model=behind, done={}))
+    models = [model for model in installation.models(_places(requests)) if model.places]
+    chains = [_chain(Replayer(model, seeds_for(len(requests)), spread)) for model in models]
+    todays = [[each([each.model.today])[0] for each in chain] for chain in chains]
+    sizes = np.array([max(1, own[0].counts[0, :, REQUESTS].sum()) for own in todays], float)
+    shares = sizes / max(1, sizes.sum())
+    memories = _divided(
+        installation.settings[Engine].memory, [sum(each.peak for each in own) for own in todays], shares
+    )
+    found = []
+    for chain, memory, share in zip(chains, memories, shares, strict=True):
+        caches = _advise(installation, chain, memory, withheld, {size: size * share for size in live_sizes})
+        found += [cache | {"label": chain[0].model.label if len(chains) > 1 else ""} for cache in caches]
+    return found
+
+
+def _chain(first: Replayer) -> list[Replayer]:
+    behind = first.model.next_cache(first.model.today)
+    return [first, replace(first, model=behind, done={})] if behind else [first]
+
+
+def _divided(memory: int | None, held: Sequence[int], shares: NDArray[np.float64]) -> list[int | None]:
+    """Divide engine.memory among groups of cores. What is spare goes by their requests, and a cut by their
+    size."""
+    if memory is None:
+        return [None] * len(held)
+    spare = memory - sum(held)
+    return [
+        int(own + spare * (share if spare >= 0 else own / sum(held)))
+        for own, share in zip(held, shares, strict=True)
+    ]
+
+
+def _advise(
+    installation: Installation,
+    replays: Sequence[Replayer],
+    memory: int | None,
+    withheld: str | None,
+    live_sizes: Mapping[int, float],
+) -> list[Row]:
+    replay, first = replays[0], replays[0].model
     todays = [each([each.model.today])[0] for each in replays]
     figures = {
         each.model.name: _figures(each.model, today) for each, today in zip(replays, todays, strict=True)
     }
     checks = check_counters(figures, installation.reported(first))
-    withheld = withheld or contradiction_reason(checks) or unverified_reason(first, checks.get(first.name))
+    doubts = [doubt_about(each.model, checks.get(each.model.name)) for each in replays]
+    if (
+        first.name not in checks
+    ):  # Counters that contradict the second cache then cast doubt on the first too.
+        doubts[0] = doubts[0] or contradiction_reason(
+            {
+                each.model.name: checks[each.model.name]
+                for each in replays
+                if each.model.name in checks and not each.model.unmodelled
+            }
+        )
+    withheld = withheld or doubts[0]
 
     budget = memory and max(memory // len(replays), memory - sum(today.peak for today in todays[1:]))
     decision = decide(replay, budget, bool(withheld))
     found = [_outcome(installation, replay, decision, withheld, live_sizes)]
-    for second, today in zip(replays[1:], todays[1:], strict=True):
+    for second, today, doubt in zip(replays[1:], todays[1:], doubts[1:], strict=True):
         if decision.advised is not decision.today:
             second = replace(
                 replay, model=first.next_cache(decision.advised.setting) or second.model, done={}
             )
         spent = decision.today.peak if decision.advised is decision.today else decision.advised.full_bytes
-        reason = withheld or unverified_reason(second.model, checks.get(second.model.name))
-        after = decide(second, memory and max(0, memory - spent), bool(reason))
-        found.append(_outcome(installation, second, replace(after, today=today), reason))
-    return [
-        cache | ({"check": checks[cache["cache"]]} if cache["cache"] in checks else {}) for cache in found
-    ]
+        after = decide(second, memory and max(0, memory - spent), bool(withheld or doubt))
+        found.append(_outcome(installation, second, replace(after, today=today), withheld or doubt, {}))
+    for cache, doubt in zip(found, doubts, strict=True):
+        cache["is_trusted"] = not (doubt or doubts[0])
+        cache["by_rule"] = (
+            [] if withheld or cache is not found[0] else [each._asdict() for each in first.by_rule]
+        )
+        if check := checks.get(cache["cache"]):
+            cache["check"] = check
+    return found
 
 
 def study_at_sizes(
@@ -82,14 +132,18 @@ def study_at_sizes(
     sizes: Sequence[int],
 ) -> Row:
     model = model_of(installation, requests)
-    return at_sizes(Replayer(model, 1, spread), model.options(), sizes)
+    return at_sizes(Replayer(model, 1, spread), model.options(), {size: size for size in sizes})
 
 
 def model_of(installation: Installation, requests: pa.Table) -> CacheModel:
+    return installation.model(_places(requests))
+
+
+def _places(requests: pa.Table) -> list[pa.Table]:
     places = pc.index_in(requests["place"], pc.unique(requests["place"]).sort())  # Numbers sort faster.
     ordered = take(requests, sort_order(with_columns(requests, place=places), ["place", "seconds", "order"]))
     counts = np.bincount(places.to_numpy())
-    return installation.model([*map(ordered.slice, np.cumsum(counts) - counts, counts)])
+    return [*map(ordered.slice, np.cumsum(counts) - counts, counts)]
 
 
 def _outcome(
@@ -97,26 +151,28 @@ def _outcome(
     replay: Replayer,
     decision: Decision,
     withheld: str | None,
-    live_sizes: Sequence[int] = (),
+    live_sizes: Mapping[int, float],
 ) -> Row:
     model, today, advised = replay.model, decision.today, decision.advised
-    others = (each for each in decision.candidates if each.setting not in (today.setting, advised.setting))
+    others = [each for each in decision.candidates if each.setting not in (today.setting, advised.setting)]
     options = [advised.setting] if advised.setting and installation.name != "redis" else model.options()
     obstacles = [] if withheld else _obstacles(replay, advised.setting)
     return {
         "engine": installation.name,
         "cache": model.name,
         "places": len(model.places),
-        "written": {name: written._asdict() for name, written in installation.written.items()},
+        "written": {name: line._asdict() for name, line in (model.written or installation.written).items()},
         "withheld": withheld,
         "risk": model.risk and model.risk.headline,
         "missing": model.missing and model.missing._asdict(),
         "upper_bound": model.upper_bound,
-        "today": _figures(model, today),
-        "advised": _figures(model, advised),
+        **_all_figures(model, [today, advised, *others]),
+        "cores": {
+            core: _all_figures(model, [each.of_places(places) for each in (today, advised, *others)])
+            for core, places in _by_name(model.cores).items()
+        },
         "lead": asdict(decision.lead or advised.compare(today)),
         "is_required": decision.lead is None and advised.setting != today.setting,
-        "others": [_figures(model, each) for each in others],
         "curve": [each.setting for each in decision.candidates if _differ_in_size(model, each, advised)],
         "obstacles": sorted(obstacles, key=lambda each: (not each["stays"], -each["cost"])),
         "longer_ttls": [] if withheld else list(_longer_ttls(replay, advised.setting or options[0])),
@@ -126,6 +182,18 @@ def _outcome(
         "has_room": decision.budget < 0.99 * model.max_bytes * len(model.places),
         "warnings": list(model.warnings),
         "notes": list(model.notes),
+    }
+
+
+def _all_figures(model: CacheModel, replayed: Sequence[ReplayResult]) -> Row:
+    today, advised, *others = (_figures(model, each) for each in replayed)
+    return {"today": today, "advised": advised, "others": others}
+
+
+def _by_name(cores: Sequence[str]) -> dict[str, list[int]]:
+    """Return the places of each core. One that stands alone has a place on each node."""
+    return {
+        name: [place for place, core in enumerate(cores) if core == name] for name in dict.fromkeys(cores)
     }
 
 

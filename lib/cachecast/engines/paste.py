@@ -35,7 +35,9 @@ _WRITERS: dict[str, Callable[[str, Setting], dict[str, str]]] = {
 
 
 def cache_name(cache: Row) -> str:
-    return cache["cache"] if cache["engine"] == "solr" else f"{NAMES[cache['engine']]}'s cache"
+    if cache["engine"] != "solr":
+        return f"{NAMES[cache['engine']]}'s cache"
+    return f"{cache['cache']} of {cache['label']}" if cache["label"] else cache["cache"]
 
 
 def ttl_of(setting: Setting) -> int:

@@ -1,7 +1,7 @@
 """Replay the user's engine as it is set today and as it could be, and write `engine_caches`."""
 
 import json
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import Any
@@ -15,6 +15,7 @@ from cachecast.config.result_cache import Baseline
 from cachecast.config.settings import Settings
 from cachecast.context import Context, Summary
 from cachecast.engines import requests
+from cachecast.engines.config_files import shown_name
 from cachecast.engines.elasticsearch.installation import OpenSearch
 from cachecast.engines.equal_memory import live_sizes
 from cachecast.engines.installations import config_files, installation_of
@@ -22,11 +23,13 @@ from cachecast.engines.model import Installation
 from cachecast.engines.outcome import study, study_at_sizes
 from cachecast.engines.paste import cache_name
 from cachecast.engines.redis.installation import Redis
-from cachecast.engines.tables import ENGINE_CACHES
+from cachecast.engines.tables import ENGINE_CACHES, ENGINE_CORES
+from cachecast.engines.totals import common, totals
 from cachecast.ingest.readers.engines import ENGINE_FORMATS
 from cachecast.storage.schema import Row
 
 _MOST_THREADS = 8
+_REPLAYED = ("lookups", "hits", "hits_low", "hits_high", "backend_queries", "warming_queries")
 
 
 def run(context: Context) -> Summary:
@@ -35,7 +38,8 @@ def run(context: Context) -> Summary:
     installation = installation_of(settings, config_files(settings), _formats(context))
     doubt = why_no_advice(context)
     caches, searches = _studied(context, installation, doubt)
-    withheld = caches[0]["withheld"] if caches else doubt
+    summed = totals(caches)
+    withheld = (summed[0]["withheld"] or None) if caches else doubt
     front: list[Row] = []
     if (
         not withheld
@@ -43,20 +47,25 @@ def run(context: Context) -> Summary:
         and any(2 * each["today"]["bypassed"] > each["today"]["requests"] for each in caches)
     ):
         front, _ = _studied(context, Redis.added(settings), None)
-    rivals = [] if _is_added(installation) else caches
+    rivals = [] if _is_added(installation) else summed
     equal_memory = {} if withheld else _equal_memory(context, settings, rivals)
     if installation.statistics.counts and not any("check" in cache for cache in caches):
-        context.notes.append(
-            "engine.counters has no lookup of these caches, so the prediction was not checked."
-        )
+        context.notes.append(_unchecked(installation, summed))
 
-    rows = [row for cache in caches for row in _rows(cache)]
+    rows = [row for cache in summed for row in _rows(cache)] + _summed_by_rule(caches)
     rows += [_row(cache, cache["advised"]) for cache in front if cache["advised"]["settings"]]
     context.save(ENGINE_CACHES, [row | {"searches": searches} for row in rows])
+    if by_core := [row | {"searches": searches} for cache in caches for row in _rows_by_core(cache)]:
+        context.save(ENGINE_CORES, by_core)
+    for cache in caches:
+        cache["cores"] = list(cache["cores"])
+        for line in cache["written"].values():
+            line["file"] = shown_name(line["file"], settings[Engine].config or "")
     context.notes.extend(
         [*installation.notes, *(note for cache in (*caches, *front) for note in cache["notes"])]
     )
     return {
+        "run_id": context.run_id,
         "engine": installation.name,
         "is_known": not _is_added(installation),
         "withheld": withheld,
@@ -87,7 +96,7 @@ def _equal_memory(context: Context, settings: Settings, caches: list[Row]) -> di
     """The engine's cache of results, and Redis, with the memory of each live cache."""
     if not (sizes := live_sizes(context)):
         return {}
-    found = {_rivals_name(cache): cache.pop("equal_memory") for cache in caches[:1]}
+    found = {_rivals_name(cache): cache["equal_memory"] for cache in caches[:1] if cache["equal_memory"]}
     if "Redis" not in found:
         redis, work = Redis.added(settings), partial(study_at_sizes, sizes=sizes)
         inputs = ("redis", settings[Engine].front_ttl, settings[FrontCache].key)
@@ -112,6 +121,19 @@ def _in_task(context: Context, installation: Installation, work: Callable[..., A
     return json.loads(found[0]) if found else [], stretch.end - stretch.test
 
 
+def _unchecked(installation: Installation, caches: Sequence[Row]) -> str:
+    """Say why statistics that were given check nothing."""
+    if any(each.lookups for each in installation.statistics.reported().values()):
+        return "engine.counters has no lookup of these cores' caches, so the prediction was not checked."
+    if caches and caches[0]["today"]["whole_log"]["lookups"]:
+        return (
+            "All of engine.counters are zero, though the log's searches look in the cache, so the "
+            "prediction was not checked. Save the statistics of a node that has answered searches since it "
+            "started."
+        )
+    return "All of engine.counters are zero, and the replay agrees: no search of the log looks in the cache."
+
+
 def _rows(cache: Row) -> Iterator[Row]:
     """The fix of a risk is recommended even where the rest of the advice is withheld."""
     advises = not cache["withheld"] or bool(cache["risk"])
@@ -122,8 +144,32 @@ def _rows(cache: Row) -> Iterator[Row]:
     yield from (_row(cache, other) for other in cache["others"])
 
 
+def _rows_by_core(cache: Row) -> Iterator[Row]:
+    for core, figures in cache["cores"].items():
+        yield from (row | {"core": core} for row in (*_rows(cache | figures), *_summed_by_rule([cache])))
+
+
+def _summed_by_rule(caches: Sequence[Row]) -> list[Row]:
+    """Return the rows of the cache that is sized by a rule. They have settings, and no counts."""
+    ruled = {cache["label"]: each for cache in caches for each in cache["by_rule"]}
+    if not ruled:
+        return []
+    today, advised = (
+        {
+            "settings": common({label: each[when] for label, each in ruled.items()}),
+            "requests": None,
+            "knows_bytes": False,
+        }
+        for when in ("today", "advised")
+    )
+    cache = {"engine": caches[0]["engine"], "cache": next(iter(ruled.values()))["cache"], "is_trusted": False}
+    return list(_rows(cache | {"withheld": None, "today": today, "advised": advised, "others": []}))
+
+
 def _row(cache: Row, figures: Row) -> Row:
     row = {name: value for name, value in (cache | figures).items() if name in ENGINE_CACHES.types}
     if not figures["knows_bytes"]:
         row |= {"memory_bytes": None, "full_bytes": None}
+    if not cache["is_trusted"]:
+        row |= dict.fromkeys(_REPLAYED)
     return row | {"settings": json.dumps(figures["settings"]), "is_current": False, "is_recommended": False}

@@ -29,14 +29,13 @@ class Inputs:
     @classmethod
     def find(cls, settings: RunSettings, patterns: Sequence[str]) -> "Inputs":
         logs = {file.path: file for pattern in patterns for file in files.find(pattern, "--logs")}
-        versions = {
-            key: digest([astuple(file) for file in files.find(path, key)])
-            for key, path in settings.input_paths()
-        }
+        versions: dict[str, str] = {}
         for study in STUDIES:
             if study.name in with_included(settings.studies):
                 for read_versions in study.load(study.inputs):
                     versions |= read_versions(settings)
+        for key, path in settings.input_paths():
+            versions[key] = versions.get(key) or digest([astuple(file) for file in files.find(path, key)])
         given = [logs[path] for path in sorted(logs)]
         return cls(settings, given, versions, digest(stamps_of(given)))
 

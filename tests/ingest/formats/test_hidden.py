@@ -27,8 +27,7 @@ def only_row(line):
         "wt=javabin&version=2",
         "rows=5&wt=json&appId=shop",
         "q=tea&logParamsList=q,logParamsList",
-        'json={"query":/*a*/"tea"}',
-        "json.query.bool.must=tea",
+        'json={"query" "tea"}',
     ],
 )
 def test_a_request_that_solr_logged_without_its_search_is_hidden(parameters):
@@ -53,7 +52,7 @@ def test_a_search_for_everything_or_by_a_filter_alone_stays_a_search(parameters)
     [
         'json.query="tea"&json.filter="brand:b1"&json.filter=["kind:map"]',
         "json={query:'tea',filter:['brand:b1','kind:map'],}",
-        'q=jam&fq=brand:b1&json={"query":"tea"}&json={"params":{"fq":"kind:map"}}',
+        'q=jam&fq=brand:b1&json={"query":/*a*/"tea"}&json={"params":{"fq":"a:1"},"filter":"kind:map"}',
     ],
 )
 def test_json_that_solr_logs_is_read_as_the_parameters_that_it_stands_for(parameters):

@@ -11,6 +11,7 @@ from cachecast.engines.nginx.export import IN_HTTP
 from cachecast.engines.nginx.privacy import with_privacy_rules
 from cachecast.engines.paste import FILES, NAMES, lines, ttl_of
 from cachecast.engines.redis.config import POLICY, TTL
+from cachecast.engines.solr.config import CACHES, DOCUMENTS
 from cachecast.engines.tables import ENGINE_CACHES
 from cachecast.errors import InputError
 from cachecast.export.finished_run import FinishedRun
@@ -40,12 +41,12 @@ class Advised(NamedTuple):
     about: str
 
 
-def advised(run: FinishedRun, engine: str) -> Advised | None:
+def advised(run: FinishedRun, engine: str, of_core: list[Row] | None = None) -> Advised | None:
     """Return a run's advice, or None if it did not study this engine. A cache with no advice keeps today's
-    settings."""
-    rows = [row | {"settings": json.loads(row["settings"])} for row in run.rows(ENGINE_CACHES)]
+    settings. `of_core` are rows of `engine_cores` to take in place of the sums."""
+    rows = [row | {"settings": json.loads(row["settings"])} for row in of_core or run.rows(ENGINE_CACHES)]
     rows = [row for row in rows if row["engine"] in (engine, _SAME_SETTINGS.get(engine))]
-    rows.sort(key=lambda row: row["cache"] == "filterCache")
+    rows.sort(key=lambda row: CACHES.index(row["cache"]) if row["cache"] in CACHES else 0)
     if not rows:
         return None
     today, recommended = (
@@ -59,7 +60,7 @@ def advised(run: FinishedRun, engine: str) -> Advised | None:
         )
         return Advised(list(map(_with_safe_settings, chosen)), about)
     is_kept = all(row["settings"] == row["today"] for row in chosen)
-    if today and not run.rows(RECOMMENDATIONS, choice="deploy"):
+    if today and (chosen[0]["hits"] is None or not run.rows(RECOMMENDATIONS, choice="deploy")):
         held = "These are today's settings" + ("." if is_kept else ", made safe.")
         return Advised(chosen, f"The run gave no advice, and its report says why. {held}")
     return Advised(chosen, _promise(run, chosen[0], is_kept))
@@ -92,8 +93,11 @@ def _promise(run: FinishedRun, first: Row, is_kept: bool) -> str:
 def known_caches(run: FinishedRun, advice: Advised) -> list[Row]:
     """Return the caches to export. Without engine.config, today's settings were only assumed, and are left
     out."""
+    is_known = run.settings["engine"]["config"]
     return [
-        row for row in advice.caches if run.settings["engine"]["config"] or row["settings"] != row["today"]
+        row
+        for row in advice.caches
+        if row["settings"] != row["today"] or (is_known and row["cache"] != DOCUMENTS)
     ]
 
 

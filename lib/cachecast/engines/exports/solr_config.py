@@ -14,11 +14,14 @@ from cachecast.engines.exports.solr_requests import (
 )
 from cachecast.engines.model import UNKNOWN_HEAP_GROWTH, with_values
 from cachecast.engines.paste import lines
+from cachecast.engines.tables import ENGINE_CORES
 from cachecast.errors import InputError
 from cachecast.export.finished_run import FinishedRun
 from cachecast.export.searches import ranked_entries
+from cachecast.ingest.formats.solr_cores import names_of
 from cachecast.report.settings import Report
 from cachecast.sim import by_frequency
+from cachecast.storage.records import StageRecord
 from cachecast.storage.schema import Row
 
 _SPARE_ENTRIES = 10_000  # These make up for entries of other cores, or that cannot be written.
@@ -32,7 +35,7 @@ _NOT_REPLAYED = (
 
 def solr_config(run: FinishedRun, capacity: int | None, queries: int, core: str | None) -> tuple[str, str]:
     """Return the XML, and a few sentences on what it holds."""
-    advice = advised(run, "solr")
+    advice = advised(run, "solr", of_core := _rows_of(run, core))
     if advice and capacity:
         first, *others = advice.caches
         resized = first | {
@@ -48,12 +51,12 @@ def solr_config(run: FinishedRun, capacity: int | None, queries: int, core: str 
     )
     queries = min(queries, size)
     frequent = ranked_entries(run, by_frequency, queries + _SPARE_ENTRIES, run.row["searches"]).to_pylist()
-    entries = _of_core(frequent, core)
+    entries = _of_core(frequent, core, bool(of_core))
     requests, warming = _requests(run, entries, queries)
     if advice:
         caches = known_caches(run, advice)
         elements = [line for row in caches for line in lines("solr", row["cache"], row["settings"]).values()]
-        where = "Inside <query> in solrconfig.xml, add the listener, and replace the other elements."
+        where = f"Inside <query> in {_file_of(run, core)}, add the listener, and replace the other elements."
         about = [advice.about]
     else:
         where, elements = (
@@ -70,6 +73,33 @@ def solr_config(run: FinishedRun, capacity: int | None, queries: int, core: str 
     return _xml([f"From cachecast run {run.id}. {where}", *comments_of(run, said)], elements, requests), said
 
 
+def _rows_of(run: FinishedRun, core: str | None) -> list[Row]:
+    """Return the rows of `engine_cores` for a core, or those of a collection added up."""
+    rows = [row for row in run.rows(ENGINE_CORES) if row["is_current"] or row["is_recommended"]]
+    names = sorted({names_of(row["core"]).collection for row in rows} - {""})
+    if not names or (core is None and len(names) == 1):
+        return []
+    if core not in names:
+        raise InputError(f"Each core has its own configuration. Give --core one of {', '.join(names)}.")
+    summed: dict[tuple[str, str], Row] = {}
+    for row in (row for row in rows if names_of(row["core"]).collection == core):
+        if before := summed.get(key := (row["cache"], row["settings"])):
+            row |= {
+                name: row[name] + before[name] for name in ("hits", "requests") if row["hits"] is not None
+            }
+        summed[key] = row
+    return list(summed.values())
+
+
+def _file_of(run: FinishedRun, core: str | None) -> str:
+    """Name the file in which the caches stand. Only the folder's latest run has a record of that."""
+    summary = record.summary if (record := StageRecord.load(run.folder, "engine")) else {}
+    for cache in summary["caches"] if summary.get("run_id") == run.id else ():
+        if cache["written"] and core in (None, *(names_of(name).collection for name in cache["cores"])):
+            return cache["written"][""]["file"]
+    return "solrconfig.xml"
+
+
 def _unchecked(run: FinishedRun, size: int, queries: int, capacity: int | None) -> str:
     """Write the cache's element for a run that did not replay Solr, and so knows nothing of its heap.
 
@@ -82,14 +112,14 @@ def _unchecked(run: FinishedRun, size: int, queries: int, capacity: int | None) 
     return f'<queryResultCache class="solr.CaffeineCache" {sizes}{bound}/>'
 
 
-def _of_core(entries: list[Row], core: str | None) -> list[Row]:
+def _of_core(entries: list[Row], core: str | None, is_replayed: bool) -> list[Row]:
     homes = [core_of(key_fields(entry)) for entry in entries]
     cores = sorted({home for home in homes if home})
     if core is None and len(cores) <= 1:
         return entries
     if not cores:
         raise InputError("The log names no Solr core. Leave out --core.")
-    if core not in cores:
+    if core not in cores and not is_replayed:
         raise InputError(f"Each core has its own configuration. Give --core one of {', '.join(cores)}.")
     return [entry for entry, home in zip(entries, homes, strict=True) if home == core]
 

@@ -56,9 +56,10 @@ def _from_solr_log(query: str, fields: Row) -> dict[str, list[str]]:
         if isinstance(given, list) and not _NOT_A_SEARCH.fullmatch(name)
     }
     # With `q={!edismax v=$text}`, the key holds that `q`, and the query was in the parameter that it names.
-    reference = re.search(r"\bv=\$([\w.]+)", fields.get("q", [""])[0])
-    if reference and not _NOT_A_SEARCH.fullmatch(reference[1]):
-        values.setdefault(reference[1], [query])
+    texts = " ".join(text for name in fields.keys() & values.keys() - {"fq"} for text in fields[name])
+    for name in re.findall(r"\bv=\$([\w.]+)", texts):
+        if not _NOT_A_SEARCH.fullmatch(name):
+            values.setdefault(name, [query])
     return values if fields["handler"] == "/select" else values | {"qt": [fields["handler"]]}
 
 

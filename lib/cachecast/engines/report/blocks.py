@@ -30,7 +30,7 @@ def size_chart(cache: Row) -> Chart:
     caption = "On the last part of the log. Along the line, only the size differs from the advice."
     label = f"{'Disk' if cache['engine'] == 'nginx' else 'Memory'} when full, MB"
     return Chart(
-        "Hit rate against memory",
+        f"Hit rate against memory in {cache['label']}" if cache["label"] else "Hit rate against memory",
         label,
         "Hit rate",
         drawn if sizes and today["knows_bytes"] else [],

@@ -7,7 +7,7 @@ from dataclasses import replace
 from cachecast.advice.recommendation import Performance, Recommendation
 from cachecast.advice.rule import Comparison, Interval
 from cachecast.context import Context
-from cachecast.engines.report.changes import is_changed
+from cachecast.engines.report.changes import is_changed, summed
 from cachecast.sim import Cache
 from cachecast.storage.schema import Row
 from cachecast.studies.result.shared import logged_miss_ms
@@ -36,13 +36,13 @@ def lead_of(cache: Row) -> Comparison:
     return Comparison(**cache["lead"] | {"interval": Interval(*cache["lead"]["interval"])})
 
 
-def recommendation(context: Context, caches: Sequence[Row]) -> Recommendation:
+def recommendation(context: Context, parts: Sequence[Row]) -> Recommendation:
     """Build the `deploy` recommendation. Its figures are the result cache's, and any changed cache can make
     it worse."""
-    first, changed = caches[0], list(filter(is_changed, caches))
+    (first, *others), changed = summed(parts), list(filter(is_changed, parts))
     today, advised = first["today"], first["advised"]
     params = advised["settings"] | {
-        each["cache"]: each["advised"]["settings"] for each in changed if each is not first
+        each["cache"]: each["advised"]["settings"] for each in filter(is_changed, others)
     }
     leads = sorted(map(lead_of, changed), key=lambda lead: ("worse", "better", "tie").index(lead.verdict))
     spread = Interval(0.0, 0.0)

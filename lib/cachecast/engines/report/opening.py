@@ -1,5 +1,6 @@
 """What the report and the terminal open with: what you run, what to change, and what that gains and costs."""
 
+import shlex
 from collections.abc import Iterator, Sequence
 
 from cachecast.advice.rule import is_clear
@@ -7,9 +8,10 @@ from cachecast.config.engine import Engine
 from cachecast.context import Context, Summary
 from cachecast.engines.paste import NAMES, cache_name, ttl_of
 from cachecast.engines.report.blocks import settings_table, size_chart
-from cachecast.engines.report.changes import edits, is_changed
+from cachecast.engines.report.changes import edits, edits_by_rule, is_changed, summed
 from cachecast.engines.report.figures import is_upper_bound, load_saved, rate, recommendation
 from cachecast.engines.report.warnings import is_advise, missing_figures, warnings_of
+from cachecast.ingest.formats.solr_cores import names_of
 from cachecast.report.by_size import byte_size
 from cachecast.report.model import Tile, listed, time_span
 from cachecast.report.opening import Opening, Remark
@@ -22,7 +24,7 @@ def build(context: Context) -> Opening:
     summary = context.summary("engine")
     if not (caches := summary["caches"]):
         return Opening(f"No advice: no line of the log reached {NAMES[summary['engine']]}'s caches.")
-    checks = {cache["cache"]: cache["check"] for cache in caches if "check" in cache}
+    checks = {_name(cache): cache["check"] for cache in caches if "check" in cache}
     risk = next(filter(None, (cache["risk"] for cache in caches)), None)
     data = {
         "engine": {"name": summary["engine"], "checks": checks, "risk": risk, "withheld": summary["withheld"]}
@@ -32,14 +34,15 @@ def build(context: Context) -> Opening:
     data["engine"]["obstacles"] = [
         each | {"cache": cache["cache"]} for cache in caches for each in cache["obstacles"]
     ]
-    changed, change = list(filter(is_changed, caches)), _headline(summary)
+    totals, results = summed(caches), [cache for cache in caches if cache["cache"] == caches[0]["cache"]]
+    changed, change = list(filter(is_changed, caches)), _headline(summary, totals)
     obstacles = list(_obstacles(caches))
     alarms = [Remark("Warning", text) for cache in caches for text in cache["warnings"]]
     return Opening(
         headline=f"{risk} {change}" if risk else change,
-        facts=[*alarms, *_checked(caches), _today(context, summary), *_uncacheable(summary)],
-        edits=list(edits(caches)),
-        tiles=list(_tiles(caches)) if changed else [],
+        facts=[*alarms, *_checked(caches), _today(context, summary, totals), *_uncacheable(summary)],
+        edits=[*edits(caches), *edits_by_rule(caches)],
+        tiles=list(_tiles(totals)) if changed else [],
         remarks=[
             *warnings_of(caches),
             *missing_figures(context, caches),
@@ -48,9 +51,10 @@ def build(context: Context) -> Opening:
             *obstacles[1:],
             *_more_memory(caches),
             *_less_warming(caches[0]),
+            *_by_rule(caches),
         ],
         assumptions=summary["assumptions"],
-        blocks=[size_chart(caches[0]), *(settings_table(cache) for cache in caches if cache["others"])],
+        blocks=[*map(size_chart, results), *(settings_table(cache) for cache in caches if cache["others"])],
         recommendation=recommendation(context, caches).row(),
         data=data,
         warnings=[risk] if risk else [],
@@ -79,14 +83,27 @@ def _without_advice(
 
 
 def _export(context: Context, caches: Sequence[Row]) -> str | None:
-    return caches[0]["engine"] if is_advise(context) and any(map(is_changed, caches)) else None
+    changed = [cache for cache in caches if is_changed(cache) or any(edits_by_rule([cache]))]
+    if not (is_advise(context) and changed):
+        return None
+    collections = {names_of(core).collection for cache in caches for core in cache["cores"]}
+    core = (
+        f" --core {shlex.quote(names_of(changed[0]['cores'][0]).collection)}" if len(collections) > 1 else ""
+    )
+    return caches[0]["engine"] + core
 
 
-def _headline(summary: Summary) -> str:
-    first, changed = summary["caches"][0], list(filter(is_changed, summary["caches"]))
+def _name(cache: Row) -> str:
+    return f"{cache['cache']} of {cache['label']}" if cache["label"] else cache["cache"]
+
+
+def _headline(summary: Summary, totals: Sequence[Row]) -> str:
+    first, changed = totals[0], list(filter(is_changed, totals))
     before, after = (f"{rate(first[when]):.1%}" for when in ("today", "advised"))
     if is_upper_bound(first):
         after = f"at most {after}"
+    if not changed and any(edits_by_rule(summary["caches"])):
+        return "Enlarge the documentCache, which is smaller than Solr's own rule asks. Keep the rest."
     if not changed:
         keep = "Keep what you have" if first["today"]["settings"] else "Add no cache"
         return f"{keep}: no setting is clearly better."
@@ -116,8 +133,8 @@ def _of_lookups(figures: Row) -> str:
     return f"{figures['hits'] / max(1, figures['lookups']):.1%}"
 
 
-def _today(context: Context, summary: Summary) -> Remark:
-    first, *others = summary["caches"]
+def _today(context: Context, summary: Summary, totals: Sequence[Row]) -> Remark:
+    first, *others = totals
     today, engine = first["today"], NAMES[summary["engine"]]
     give_config = "give --engine or set" if is_advise(context) else "set engine.config or"
     if not (summary["is_known"] or today["settings"]):
@@ -131,11 +148,14 @@ def _today(context: Context, summary: Summary) -> Remark:
     if not today["settings"]:
         return Remark("You run", f"{text}, with no cache for searches.")
     name = first["cache"] if others else "cache"
-    text += f". Its {name} hits {rate(today):.1%}{_range(today)} of the last {summary['searches']:,} searches"
+    counted = f"the last {summary['searches']:,} searches"
+    if engine == "Solr" and abs(today["requests"] - summary["searches"]) > 0.01 * summary["searches"]:
+        counted = f"the last {today['requests']:,} requests"
+    text += f". Its {name} hits {rate(today):.1%}{_range(today)} of {counted}"
     text += "".join(
         f", and its {each['cache']} {_of_lookups(each['today'])} of lookups"
         for each in others
-        if each["today"]["lookups"] and not each["withheld"]
+        if each["today"]["lookups"] and each["is_trusted"]
     )
     return Remark("You run", f"{text}.")
 
@@ -145,7 +165,7 @@ def _checked(caches: Sequence[Row]) -> Iterator[Remark]:
         return
     checks = [cache["check"] for cache in checked]
     pairs = [
-        f"{cache['cache'] + ' ' if len(checked) > 1 else ''}{check['predicted']:.1%} against "
+        f"{_name(cache) + ' ' if len(checked) > 1 else ''}{check['predicted']:.1%} against "
         f"{check['reported']:.1%}"
         for cache, check in zip(checked, checks, strict=True)
     ]
@@ -208,12 +228,23 @@ def _longer_ttls(caches: Sequence[Row]) -> Iterator[Remark]:
 
 def _obstacles(caches: Sequence[Row]) -> Iterator[Remark]:
     for cache in caches:
-        name, unit = (
-            ("cache", "points") if cache is caches[0] else (cache["cache"], "misses per 100 searches")
-        )
+        is_results = cache["cache"] == caches[0]["cache"]
+        name = "cache" if is_results and not cache["label"] else _name(cache)
+        unit = "points" if is_results else "misses per 100 searches"
         for found in cache["obstacles"]:
             text = f"{found['cause']} costs {100 * found['cost']:.1f} {unit}. {found['remedy']}"
             yield Remark(f"Defeats the {name}", text)
+
+
+def _by_rule(caches: Sequence[Row]) -> Iterator[Remark]:
+    for cache in caches:
+        for each in cache["by_rule"]:
+            name = _name(cache | each)
+            yield (
+                Remark("Warning", f"{name}: {each['text']}")
+                if each["is_warning"]
+                else Remark(name, each["text"])
+            )
 
 
 def _more_memory(caches: Sequence[Row]) -> Iterator[Remark]:

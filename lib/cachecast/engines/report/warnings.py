@@ -13,14 +13,21 @@ from cachecast.storage.schema import Row
 
 
 def warnings_of(caches: Sequence[Row]) -> Iterator[Remark]:
-    return (Remark("Warning", text) for cache in caches for text in _warnings(cache, cache is caches[0]))
+    said = set()
+    for cache in caches:
+        if not cache["withheld"] or (cache["label"], cache["withheld"]) not in said:
+            yield from (
+                Remark("Warning", text) for text in _warnings(cache, cache["cache"] == caches[0]["cache"])
+            )
+        said.add((cache["label"], cache["withheld"]))
 
 
 def _warnings(cache: Row, is_first: bool) -> Iterator[str]:
     today, advised = cache["today"]["settings"], cache["advised"]["settings"]
     if cache["withheld"]:
         rest = " beyond its bound" if cache["risk"] else ""
-        yield f"No advice on the {cache['cache']}{rest}: {cache['withheld']}"
+        core = f" of {cache['label']}" if cache["label"] else ""
+        yield f"No advice on the {cache['cache']}{core}{rest}: {cache['withheld']}"
     elif is_upper_bound(cache) and cache["advised"]["lookups"]:
         start = UPPER_BOUND if is_first else f"The hits of the {cache['cache']} are an upper bound"
         yield f"{start}: {cache['upper_bound']}"
@@ -42,6 +49,6 @@ def is_advise(context: Context) -> bool:
 
 def missing_figures(context: Context, caches: Sequence[Row]) -> Iterator[Remark]:
     option = "--stats (engine.counters)" if is_advise(context) else "engine.counters"
-    for missing in filter(None, (cache["missing"] for cache in caches)):
+    for missing in [cache["missing"] for cache in caches if cache["missing"]][:1]:
         yield Remark("Warning", f"{missing['effect']} Give the file that this saves as {option}.")
         yield Remark(COMMAND, missing["command"])

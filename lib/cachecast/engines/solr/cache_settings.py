@@ -60,9 +60,9 @@ def replay_core(
         has_filters=is_on(filters),
     )
     searcher = Searcher(
-        new_caffeine(core.key_count, limits_of(results, scale), seed),
+        new_caffeine(int(core.hidden[-1]), limits_of(results, scale), seed),
         new_caffeine(len(core.set_bytes), limits_of(filters, traffic.bytes_per_weight), seed),
-        new_entries(core.key_count),
+        *new_entries(core),
         new_tally(),
         new_tally(),
     )

@@ -1,12 +1,13 @@
 """Solr's two caches: which settings are worth trying, and how much memory each may have."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import product
 
 import numpy as np
 
+from cachecast.engines.config_files import ConfigLine
 from cachecast.engines.model import (
     CacheModel,
     MissingStatistics,
@@ -27,7 +28,8 @@ from cachecast.engines.solr.cache_settings import (
 from cachecast.engines.solr.config import FILTERS, MOST_DOCUMENTS, RESULTS, WINDOW
 from cachecast.engines.solr.cores import CoreTraffic, TrafficChange
 from cachecast.engines.solr.heap import MIB, Node
-from cachecast.engines.solr.searcher import COMMIT, LIST_BYTES, START, UNCACHED
+from cachecast.engines.solr.searcher import BOUND, COMMIT, EVENT, LIST_BYTES, UNCACHED
+from cachecast.engines.solr.sizes import core_name
 from cachecast.engines.tally import UNLIMITED, Tally
 from cachecast.report.model import time_span
 from cachecast.sim.freshness.rule import Warming
@@ -54,11 +56,12 @@ class SolrCache(CacheModel):
     other_bytes: float = 0
     """The heap bytes of the core's other cache."""
     notes: Sequence[str] = ()
-    warnings: Sequence[str] = ()
+    warnings: list[str] = field(default_factory=list)
     unmodelled: Sequence[str] = ()
     upper_bound: str | None = None
     missing: MissingStatistics | None = None
     risk: Risk | None = None
+    written: Mapping[str, ConfigLine] = field(default_factory=dict)
 
     def entry_bytes(self, setting: Setting) -> float:
         raise NotImplementedError
@@ -66,6 +69,10 @@ class SolrCache(CacheModel):
     def largest_bytes(self, place: CoreTraffic, setting: Setting) -> float:
         """Return the most bytes that an entry can take if the traffic changes."""
         return self.entry_bytes(setting)
+
+    @property
+    def cores(self) -> list[str]:
+        return [core_name(place.rows["place"][0].as_py()) for place in self.places]
 
     def limit(self, setting: Setting) -> float:
         return _full_bytes(setting, self.entry_bytes(setting))
@@ -118,7 +125,7 @@ class SolrCache(CacheModel):
     @cached_property
     def searches(self) -> np.ndarray:
         requests = np.concatenate([place.core.requests for place in self.places])
-        return requests[requests["flags"] & (COMMIT | START) == 0]
+        return requests[requests["flags"] & EVENT == 0]
 
     @cached_property
     def commits(self) -> int:
@@ -126,7 +133,7 @@ class SolrCache(CacheModel):
         counted."""
         counts = 0
         for requests in (place.core.requests for place in self.places):
-            after_a_search = np.cumsum(requests["flags"] & (COMMIT | START) == 0) > 0
+            after_a_search = np.cumsum(requests["flags"] & EVENT == 0) > 0
             counts += int(requests["depth"][after_a_search & (requests["flags"] & COMMIT != 0)].sum())
         return counts
 
@@ -221,7 +228,12 @@ class QueryResultCache(SolrCache):
     def replay(self, place: CoreTraffic, setting: Setting, seed: int) -> Tally:
         error = 0 if RESULTS in place.measured or not seed else _SIZE_ERROR
         scale = 1 + error * np.random.default_rng(seed).uniform(-1, 1)
-        return replay_core(place, setting, OFF, seed, scale).result_tally
+        filters = self.filters.safe if self.filters and self._depends_on_filters else OFF
+        return replay_core(place, setting, filters, seed, scale).result_tally
+
+    @cached_property
+    def _depends_on_filters(self) -> bool:
+        return bool((self.searches["flags"] & BOUND).any())
 
     def entry_bytes(self, setting: Setting) -> float:
         return self._key_bytes + LIST_BYTES + 4 * setting.get(WINDOW, 10)

@@ -10,7 +10,19 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from cachecast.sim.queues import NEWER, NOWHERE, OLDER, QUEUE, Queues, drop, move, new_queues, oldest, push
+from cachecast.sim.queues import (
+    NEWER,
+    NOWHERE,
+    OLDER,
+    QUEUE,
+    Queues,
+    drop,
+    length,
+    move,
+    new_queues,
+    oldest,
+    push,
+)
 from cachecast.sim.segments import (
     MAIN_SHARE,
     PROBATION,
@@ -70,18 +82,27 @@ def new_caffeine(key_count: int, limits: Bounds, seed: int) -> Caffeine:
 
 
 @routine
-def clear(cache: Caffeine, hottest: NDArray[np.int32], count: int) -> None:
-    """Empty the cache, and write its `count` hottest keys to `hottest`, the hottest first."""
-    queues, state = cache.queues, cache.state[0]
-    for rank in range(state["entries"]):
-        key, rival = queues[PROBATION, OLDER], queues[WINDOW, OLDER]
-        if queues[PROTECTED, OLDER] >= 0:
-            key = queues[PROTECTED, OLDER]
-        elif key < 0 or (rank < count and rival >= 0 and _popularity(cache, rival) > _popularity(cache, key)):
-            key = rival
-        if rank < count:  # Solr's old LRU classes warmed the least recent of them first.
-            hottest[count - 1 - rank if state["is_lru"] else rank] = key
-        _remove(cache, key)
+def list_hottest(cache: Caffeine, hottest: NDArray[np.int32]) -> None:
+    """Fill `hottest` with the cache's hottest keys, the hottest first."""
+    queues, count = cache.queues, len(hottest)
+    protected, probation, window = queues[PROTECTED, OLDER], queues[PROBATION, OLDER], queues[WINDOW, OLDER]
+    for rank in range(count):
+        if protected >= 0:
+            key, protected = protected, queues[protected, OLDER]
+        elif probation < 0 or (window >= 0 and _popularity(cache, window) > _popularity(cache, probation)):
+            key, window = window, queues[window, OLDER]
+        else:
+            key, probation = probation, queues[probation, OLDER]
+        # Solr's old LRU classes warmed the least recent of them first.
+        hottest[count - 1 - rank if cache.state[0]["is_lru"] else rank] = key
+
+
+@routine
+def clear(cache: Caffeine) -> None:
+    state = cache.state[0]
+    for queue in (WINDOW, PROBATION, PROTECTED):
+        for _ in range(length(cache.queues, queue)):
+            _remove(cache, _oldest(cache, queue))
     main = 0 if state["is_lru"] else int(MAIN_SHARE * state["maximum"])
     state["window_limit"], state["protected_limit"] = state["maximum"] - main, int(PROTECTED_SHARE * main)
     state["stride"], state["previous_rate"] = -STRIDE_SHARE * state["maximum"], 0

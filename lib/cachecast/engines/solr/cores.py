@@ -11,28 +11,21 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from cachecast.engines.solr.collations import Collations, tries_of
 from cachecast.engines.solr.config import FILTERS
-from cachecast.engines.solr.requests import (
-    DIRECT,
-    MANY,
-    MATCHES_ALL,
-    NEGATED,
-    NO_REQUEST,
-    NOT_KEPT,
-    ROLE,
-    SHARD,
-    TIMED,
-)
-from cachecast.engines.solr.searcher import COMMIT, FILTER, LISTENER, REQUEST, START, UNCACHED, Core
+from cachecast.engines.solr.events import reaches_the_caches, with_flushes, with_logged_commits, with_starts
+from cachecast.engines.solr.requests import COLLATES, MANY, MATCHES_ALL, NO_REQUEST, TIMED, UNIQUE
+from cachecast.engines.solr.searcher import EVENT, LISTENER, REQUEST, START, STORED, UNCACHED, USE, Core
+from cachecast.engines.solr.sets import IN_KEY, NEGATED, SMALL, TIMED_SET, WHEN
 from cachecast.execution.arrow import ragged, to_numpy
 from cachecast.sim.keys import dense_ids
-from cachecast.sim.trace import Flags, starts_of
+from cachecast.sim.trace import starts_of
 
-_EVENT = COMMIT | START | NO_REQUEST
 _MIN_LOOKUPS = 100
 _WEIGHED_SHARE = 0.3
 """Against maxRamMB, Solr counts 256 bytes for each part of a filter's query, and in its statistics 1,024."""
-_START_SECONDS, _RELOAD_SECONDS = 600, 1
+_SMALL_SET = 30
+_REQUEST_FLAGS = (1 << 15) - 1
 
 
 @dataclass(frozen=True)
@@ -62,40 +55,71 @@ class CoreTraffic:
     key_scale: float = 1
     set_scale: float = 1
     """This and `key_scale` correct the estimated bytes of entries to what was measured."""
+    usual_match_all: bool = False
+    """Whether the filters that most requests have match every document. Solr then takes them for none."""
+    alike_pages: float = 0
+    """The share of expanded pages that have the same groups as any other with their filters and count."""
+    collations: Collations = dataclasses.field(default_factory=Collations)
     change: TrafficChange = TrafficChange()
 
     def with_change(self, change: TrafficChange) -> "CoreTraffic":
         return replace(self, change=change)
 
     @cached_property
+    def flags(self) -> NDArray[np.int64]:
+        return with_starts(to_numpy(self.rows["flags"]), to_numpy(self.rows["seconds"]))
+
+    @cached_property
     def sets(self) -> pd.DataFrame:
         """A row for each filter or other set that a request names."""
         starts, keys = ragged(self.rows["set_keys"])
-        request = np.repeat(np.arange(len(self.rows)), np.diff(starts))
-        flags, fields = ragged(self.rows["set_flags"])[1], pc.list_flatten(self.rows["set_fields"])
-        columns = {"request": request, "key": self._timed(keys, flags, request), "flags": flags}
-        columns |= {"bytes": ragged(self.rows["set_bytes"])[1]}
-        sets = pd.DataFrame(columns | {"field": fields.dictionary_encode().to_pandas()})
+        columns: dict[str, object] = {
+            name: ragged(self.rows[f"set_{name}"])[1] for name in ("inner", "bytes")
+        }
+        request, flags = (
+            np.repeat(np.arange(len(self.rows)), np.diff(starts)),
+            ragged(self.rows["set_flags"])[1],
+        )
+        columns |= {"request": request, "flags": flags, "key": self._timed(keys, flags & TIMED_SET, request)}
+        fields = pc.list_flatten(self.rows["set_fields"]).dictionary_encode().to_pandas()
+        sets = pd.DataFrame(columns | {"field": fields})
         return sets[sets["field"] != self.change.field]
 
     @cached_property
+    def usual_filters(self) -> pd.DataFrame:
+        """The filters that most of the searches with facets have, if some of those searches have no other."""
+        sets = self.sets[self.sets["request"].isin(self.sets["request"][self.sets["flags"] & STORED != 0])]
+        filters = _looked_up_filters(sets)
+        is_usual = filters.groupby("key")["key"].transform("size") >= sets["request"].nunique() / 2
+        return filters[is_usual & ~filters["request"].isin(filters["request"][~is_usual])]
+
+    @cached_property
     def core(self) -> Core:
-        flags, sets = to_numpy(self.rows["flags"]), self.sets
-        kept = sets[sets["flags"] & NOT_KEPT == 0]
-        set_keys, _ = dense_ids(kept["key"])
-        counts = np.bincount(kept["request"], minlength=len(flags))
+        flags, uses = self.flags, self._uses()
+        set_keys, _ = dense_ids(uses["key"])
+        counts = np.bincount(uses["request"], minlength=len(flags))
         requests = np.zeros(len(flags), REQUEST)
-        for name in ("seconds", "span", "depth"):
+        for name in ("seconds", "took", "span", "depth"):
             requests[name] = to_numpy(self.rows[name])
         requests["key_bytes"] = np.minimum(to_numpy(self.rows["key_bytes"]) * self.key_scale, MANY)
-        flags = _with_starts(flags, requests["seconds"])
-        requests["flags"] = flags & 0xFF & ~(UNCACHED if self.change.all_cached else 0)
+        requests["flags"] = flags & _REQUEST_FLAGS & ~(UNCACHED if self.change.all_cached else 0)
         requests["matches"] = np.minimum(to_numpy(self.rows["matches"]), MANY)
-        requests["key"], key_count = dense_ids(self._result_keys())
-        requests["first_set"], requests["sets"] = starts_of(counts)[:-1], np.minimum(counts, 2**15 - 1)
-        roles = (kept["flags"] & ROLE).to_numpy(np.int8)
+        keys = (
+            self._timed(to_numpy(self.rows["key"]), flags & TIMED, np.arange(len(flags))) + self._filter_keys
+        )
+        unique = np.flatnonzero(flags & UNIQUE)
+        keys[unique] = unique
+        requests["key"], key_count = dense_ids(keys)
+        requests["first_use"], requests["uses"] = starts_of(counts)[:-1], counts
+        requests["hidden"], hidden, keeps_last = self._hidden_searches()
+        listed = np.zeros(len(uses), USE)
+        listed["key"], listed["inner"], listed["when"] = set_keys, uses["inner"], uses["flags"] & WHEN
         return Core(
-            self._with_commits(requests, flags), set_keys, roles, self._set_bytes(kept, set_keys), key_count
+            self._with_commits(requests),
+            listed,
+            self._set_bytes(uses, set_keys),
+            key_count + hidden,
+            keeps_last,
         )
 
     @property
@@ -108,48 +132,73 @@ class CoreTraffic:
         """The bytes that the filterCache reports for each byte that it counts against maxRamMB."""
         if not len(sets := self.core.set_bytes) or not self.knows_sets:
             return 1
-        queries = min(1, self.sets.groupby("key")["bytes"].max().mean() / sets.mean())
+        queries = min(1, self._uses().groupby("key")["bytes"].max().mean() / sets.mean())
         return float(1 / (1 - (1 - _WEIGHED_SHARE) * queries))
 
     @property
     def has_unrounded_now(self) -> bool:
-        return bool((to_numpy(self.rows["flags"]) & TIMED).any() or (self.sets["flags"] & TIMED).any())
+        return bool((self.flags & TIMED).any() or (self.sets["flags"] & TIMED_SET).any())
 
     def fields_that_never_repeat(self) -> set[str]:
-        filters = self.sets[self.sets["flags"] & (ROLE | TIMED) == FILTER]
+        filters = self.sets[self.sets["flags"] & (IN_KEY | TIMED_SET) == IN_KEY]
         keys = filters.groupby("field", observed=True)["key"].agg(["count", "nunique"])
         return set(keys.index[(keys["count"] >= _MIN_LOOKUPS) & (keys["nunique"] >= 0.5 * keys["count"])])
 
     def _timed(
-        self, keys: NDArray[np.int64], flags: NDArray[np.int64], request: NDArray[np.int64]
+        self, keys: NDArray[np.int64], is_timed: NDArray[np.int64], request: NDArray[np.int64]
     ) -> NDArray[np.uint64]:
         now = to_numpy(self.rows["now"])[request] // self.change.now_ms
-        return pd.util.hash_array(keys + now * (flags & TIMED != 0))
+        return pd.util.hash_array(keys + now * (is_timed != 0))
 
-    def _result_keys(self) -> NDArray[np.uint64]:
-        """Return each request's key. The order of filters does not matter, so their hashes are added."""
-        keys = self._timed(
-            to_numpy(self.rows["key"]), to_numpy(self.rows["flags"]), np.arange(len(self.rows))
-        )
-        filters = self.sets[self.sets["flags"] & ROLE == FILTER]
-        parts = filters["key"].to_numpy() + (filters["flags"] & ~NOT_KEPT).to_numpy(np.uint64)
+    @cached_property
+    def _filter_keys(self) -> NDArray[np.uint64]:
+        """A hash of each request's filters. Their order does not matter, so their own hashes are added."""
+        keys, filters = np.zeros(len(self.rows), np.uint64), self.sets[self.sets["flags"] & IN_KEY != 0]
+        parts = filters["key"].to_numpy() + (filters["flags"] & NEGATED).to_numpy(np.uint64)
         np.add.at(keys, filters["request"].to_numpy(), pd.util.hash_array(parts))
         return keys
+
+    def _uses(self) -> pd.DataFrame:
+        """Return the sets that are used. Solr stores that of the main query only if no filter narrows it."""
+        sets, filters = self.sets, _looked_up_filters(self.sets)
+        narrowing = filters.drop(self.usual_filters.index) if self.usual_match_all else filters
+        is_narrowed = (sets["flags"] & STORED != 0) & sets["request"].isin(narrowing["request"])
+        if self.alike_pages:
+            counts = pd.util.hash_array(to_numpy(self.rows["matches"]) << 20 ^ to_numpy(self.rows["depth"]))
+            is_alike = (sets["flags"] & SMALL != 0) & (sets["key"] % 1000 < 1000 * self.alike_pages)
+            sets = sets.assign(
+                key=np.where(is_alike, (counts + self._filter_keys)[sets["request"]], sets["key"])
+            )
+        return sets[(sets["flags"] & WHEN != 0) & ~is_narrowed]
+
+    def _hidden_searches(self) -> tuple[NDArray[np.int32], NDArray[np.int64], NDArray[np.bool_]]:
+        """Return each request's group of hidden searches, the groups' first keys, and `Core.keeps_last`."""
+        queries, counts = to_numpy(self.rows["hidden_key"]), to_numpy(self.rows["hidden"]).astype(np.int64)
+        collates = (self.flags & COLLATES != 0) & reaches_the_caches(self.flags)
+        matches = to_numpy(self.rows["matches"])
+        counts[collates] = tries_of(self.collations, queries[collates], counts[collates], matches[collates])
+        keys = queries.astype(np.uint64) + self._filter_keys * collates
+        groups, group_count = dense_ids(keys * (counts > 0))
+        sizes, may_stop = np.zeros(group_count, np.int64), np.zeros(group_count, np.bool_)
+        sizes[groups], may_stop[groups] = counts, collates
+        share = self.collations.unstored / max(1, int(np.count_nonzero(counts[collates])))
+        stops = may_stop & (np.random.default_rng(self.collations.draw).random(group_count) < share)
+        return groups, starts_of(sizes), ~stops
 
     def _set_bytes(self, sets: pd.DataFrame, keys: NDArray[np.int32]) -> NDArray[np.int64]:
         """Estimate the bytes of each set. A set is a list of ids, or past 1/64 of the index a bit for each
         document. The log does not give its size, so that is judged by how far the filters on its field thin
         the matches out."""
-        flags, matches = (
-            to_numpy(self.rows["flags"]),
-            np.minimum(to_numpy(self.rows["matches"]), self.documents),
-        )
-        is_plain = (flags & _EVENT == 0) & ~np.isin(
-            np.arange(len(flags)), sets["request"][sets["field"] != ""]
+        flags, matches = self.flags, np.minimum(to_numpy(self.rows["matches"]), self.documents)
+        is_filter = sets["flags"] & IN_KEY != 0
+        if self.usual_match_all:
+            is_filter &= ~sets["key"].isin(self.usual_filters["key"])
+        is_plain = (flags & (EVENT | NO_REQUEST) == 0) & ~np.isin(
+            np.arange(len(flags)), sets["request"][is_filter]
         )
         usual = matches[is_plain & (flags & MATCHES_ALL == 0)]
         unfiltered = np.where(flags & MATCHES_ALL, self.documents, usual.mean() if usual.any() else 0)
-        is_telling = sets["flags"] & (ROLE | NEGATED) == FILTER
+        is_telling = is_filter & (sets["flags"] & NEGATED == 0)
         found = (
             pd.DataFrame({"with": matches, "without": unfiltered}).iloc[sets["request"]].set_axis(sets.index)
         )
@@ -160,61 +209,37 @@ class CoreTraffic:
         )
         by_field = self.documents * (totals["with"] / totals["without"]).fillna(1)
         sizes = found["with"].where(sets["field"] == "", np.maximum(found["with"] * is_telling, by_field))
+        sizes = sizes.where(sets["flags"] & SMALL == 0, _SMALL_SET)
         sizes = sets["bytes"] + np.where(sizes > self.documents // 64 + 5, self.documents / 8, 4 * sizes)
         largest = sets["bytes"] * max(1, min(2, self.set_scale)) + self.documents / 8
         sizes = (sizes * self.set_scale).clip(upper=largest if self.knows_documents else None)
         return sizes.groupby(keys).max().to_numpy(np.int64)
 
-    def _with_commits(self, requests: NDArray[np.void], flags: NDArray[np.int64]) -> NDArray[np.void]:
-        is_request = _reaches_the_caches(flags)
+    def _with_commits(self, requests: NDArray[np.void]) -> NDArray[np.void]:
+        is_request = reaches_the_caches(self.flags)
         if self.change.no_commits:
-            is_start = (flags & START != 0) & (self.periods is None)
-            return requests[is_start | (is_request & (flags & LISTENER == 0))]
+            is_start = (self.flags & START != 0) & (self.periods is None)
+            return requests[is_start | (is_request & (self.flags & LISTENER == 0))]
         if self.periods is None:
-            # A listener's queries are logged before the searcher that they warm is registered.
-            commits = np.append(np.flatnonzero(flags & (COMMIT | START)), len(flags))
-            places = np.arange(len(flags))
-            places = np.where(flags & LISTENER, commits[np.searchsorted(commits, places)] + 0.5, places)
-            order = np.argsort(places, kind="stable")
-            return requests[order[(is_request | (flags & (COMMIT | START) != 0))[order]]]
-        requests, periods = requests[is_request], self.periods[is_request]
-        flushes = np.diff(periods, prepend=periods[:1])
-        commits = requests[flushes > 0]
-        commits["flags"], commits["depth"] = COMMIT, np.minimum(flushes[flushes > 0], MANY)
-        return np.insert(requests, np.flatnonzero(flushes), commits)
+            return with_logged_commits(requests, self.flags)
+        return with_flushes(requests[is_request], self.periods[is_request])
+
+
+def _looked_up_filters(sets: pd.DataFrame) -> pd.DataFrame:
+    return sets[(sets["flags"] & IN_KEY != 0) & (sets["flags"] & WHEN != 0)]
 
 
 def has_searches(rows: pa.Table) -> bool:
-    return bool(_reaches_the_caches(to_numpy(rows["flags"])).any())
+    return bool(reaches_the_caches(to_numpy(rows["flags"])).any())
 
 
 def documents_in(rows: pa.Table) -> tuple[int, bool]:
     """Return the largest result that a core found itself, and whether that was a count of all its
     documents."""
     flags, matches = to_numpy(rows["flags"]), to_numpy(rows["matches"])
-    is_counted = (_reaches_the_caches(flags) | (flags & NO_REQUEST != 0)) & (matches < MANY)
-    is_all = is_counted & (flags & MATCHES_ALL != 0) & (np.diff(ragged(rows["set_keys"])[0]) == 0)
+    is_counted = (reaches_the_caches(flags) | (flags & NO_REQUEST != 0)) & (matches < MANY)
+    starts, set_flags = ragged(rows["set_flags"])
+    filters = np.diff(np.append(0, np.cumsum(set_flags & IN_KEY != 0))[starts])
+    is_all = is_counted & (flags & MATCHES_ALL != 0) & (filters == 0)
     largest = int(matches[is_counted].max(initial=0))
     return largest, bool(largest and (matches[is_all] == largest).any())
-
-
-def _with_starts(flags: NDArray[np.int64], seconds: NDArray[np.float64]) -> NDArray[np.int64]:
-    """Tell a core's starts from its commits. A core that starts or is reloaded registers a searcher, or two
-    at once. They warm nothing, and are no commits. Until then, a core that is being reloaded answers from its
-    old caches."""
-    flags, commits = flags.copy(), np.flatnonzero(flags & COMMIT)
-    for start in np.flatnonzero(flags & START):
-        later = commits[np.searchsorted(commits, start) :]
-        if len(later) and seconds[later[0]] - seconds[start] <= _START_SECONDS:
-            flags[start] = NO_REQUEST
-            flags[later[seconds[later] - seconds[later[0]] < _RELOAD_SECONDS][:2]] = START
-    return flags
-
-
-def _reaches_the_caches(flags: NDArray[np.int64]) -> Flags:
-    """Mark the requests that reach the caches. A core that gets shard requests only passes its other searches
-    on."""
-    is_own = flags & (SHARD | DIRECT) != 0
-    is_other = ~is_own & (flags & _EVENT == 0)
-    is_shard = 10 * np.count_nonzero(flags & SHARD) > np.count_nonzero(is_other)
-    return is_own if is_shard else is_own | is_other

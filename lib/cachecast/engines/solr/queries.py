@@ -1,155 +1,215 @@
-"""Parse a query far enough to tell when Solr takes two for equal, and how many bytes it counts for one."""
+"""Solr's query parsers, which local parameters choose and nest."""
 
 import re
+from collections.abc import Iterable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import UTC, tzinfo
-from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
-from cachecast.engines.model import hash64
+from cachecast.engines.solr import unmodelled
 from cachecast.engines.solr.date_math import resolved
-from cachecast.engines.solr.schema import Schema
+from cachecast.engines.solr.fields import Fields
+from cachecast.engines.solr.lucene import (
+    ALL,
+    FILTER,
+    MUST,
+    MUST_NOT,
+    SHOULD,
+    Query,
+    boolean,
+    compound,
+    filter_of,
+)
+from cachecast.engines.solr.syntax import QUOTED, Syntax, unescaped
 from cachecast.ingest.readers.solr_requests import references
 from cachecast.ingest.urls.decoding import Parameters
 
-_QUOTED = r""""(?:[^"\\]|\\.)*+"|'(?:[^'\\]|\\.)*+'"""
-_LOCAL = re.compile(rf"(?s)\s*\{{!((?:{_QUOTED}|[^}}])*+)\}}(.*)")
-_LOCAL_PARAMETER = re.compile(rf"([\w.]+)(?:=({_QUOTED}|\S*))?")
-_RANGE = r"[\[{][^\]}]*+[\]}]"
-_CLAUSE = re.compile(rf'(?:([\w.]++):)?({_RANGE}|"[^"]*+"|(?:[^\s()"^~\\+!-]|\\.)(?:[^\s()"^~\\]|\\.)*+)')
-_SYNTAX = re.compile(r'["():*?~^\[{]|(?:^|\s)(?:[+!-]\S|(?:AND|OR|NOT|&&|\|\|)\s)')
-_OPERATORS = {"AND", "OR", "NOT", "&&", "||"}
+VECTOR_PARSERS = ("knn", "vectorSimilarity", "knn_text_to_vector")
+_LOCAL = re.compile(rf"(?s)\{{!((?:{QUOTED}|[^}}])*+)\}}(.*)")
+_LOCAL_PARAMETER = re.compile(rf"([\w.]++)(?:\s*+(=)\s*+({QUOTED}|\S*+))?")
 _LABELS = {"tag", "ex", "key", "cache", "cost", "type", "v"}
-_DISMAX = (
-    "qf",
-    "df",
-    "q.op",
-    "mm",
-    "tie",
-    "pf",
-    "pf2",
-    "pf3",
-    "ps",
-    "ps2",
-    "ps3",
-    "qs",
-    "bq",
-    "bf",
-    "boost",
-    "sow",
-)
-_SHAPED_BY = {"lucene": ("df", "q.op", "sow"), "dismax": _DISMAX, "edismax": _DISMAX}
-_SPATIAL = ("sfield", "pt", "d")
-# Lucene counts a flat 1,024 bytes for a query and for each of its leaves, whatever they really take.
-_QUERY_BYTES, _TERM_BYTES = 1024, 150
+_PHRASES, _BOOSTS = ("pf", "pf2", "pf3"), ("bq", "bf", "boost")
+_DISMAX = ("qf", "q.op", "mm", "tie", "ps", "ps2", "ps3", "qs", "sow", *_PHRASES)
+_OCCURS = {"must": MUST, "should": SHOULD, "must_not": MUST_NOT, "filter": FILTER}
+_WRAPPERS = ("boost", "parent", "child", "filters", "join", "graph", "query")
+_POST_FILTERS = ("collapse", "typo3access")
+"""These filters are never cached. The second is TYPO3's plugin."""
+_DEEPEST, _MOST_QUERIES = 10, 2000
 
 
-class Parsed(NamedTuple):
-    key: int
-    is_timed: bool
-    """Whether the millisecond of the request belongs to the key too."""
-    size: int
-    local: dict[str, str]
-    text: str
-    fields: tuple[str, ...]
-    """The fields whose analysers shaped the query."""
-
-    @property
-    def is_cached(self) -> bool:
-        is_post_filter = self.local.get("type") == "collapse"
-        return self.local.get("cache") != "false" and not is_post_filter
-
-    @property
-    def matches_all(self) -> bool:
-        return self.text == "*:*" and self.local["type"] == "lucene"
-
-
-@dataclass(frozen=True)
+@dataclass
 class Parser:
     """A parser for the queries of one request."""
 
-    schema: Schema
+    fields: Fields
     parameters: Parameters
-    seconds: float
+    plugins: frozenset[str] = frozenset()
+    """The names of the query parsers that are not Solr's own."""
+    prefilters: list[Query] = field(default_factory=list)
+    """The filters that vector searches have looked up while they were parsed."""
+    needs_scores: bool = False
+    _depth: int = 0
+    _queries: int = 0
 
     def first(self, name: str, default: str = "") -> str:
-        return next(iter(self.parameters.get(name, ())), default)
+        return first(self.parameters, name, default)
 
-    def parse(self, query: str, kind: str = "lucene") -> Parsed:
-        """Only the lucene and func parsers let a query choose another."""
-        local, text = self.local_parameters(query) if kind in ("lucene", "func") else ({}, query)
-        kind = local.setdefault("type", kind)
-        options = {name: self.parameters.get(name, []) for name in _SHAPED_BY.get(kind, _SPATIAL)}
-        options |= {name: [value] for name, value in local.items() if name not in _LABELS}
-        text, is_timed = resolved(text.strip(), self.seconds, self._zone())
-        texts = [value for values in options.values() for value in values]
-        rest, is_rest_timed = self.context(texts, text)
+    def is_on(self, name: str, default: str = "false") -> bool:
+        return self.first(name, default).lower().startswith(("true", "on", "yes"))
 
-        named = " ".join(options.get("qf") or options.get("df") or ["_text_"])
-        fields = tuple(name.partition("^")[0] for name in named.split()) if kind in _SHAPED_BY else ()
-        phrases = sum(len(" ".join(options.get(name, ())).split()) for name in ("pf", "pf2", "pf3"))
-        form, leaves, fields = self._form(text, fields, is_ordered=bool(phrases))
-        leaves += (phrases if " " in text else 0) + sum(
-            len(options.get(name, ())) for name in ("bq", "bf", "boost")
+    def parse(self, text: str, kind: str = "lucene", is_filter: bool = True) -> Query:
+        """Parse a query. Only the lucene and func parsers let it choose another."""
+        local, text = self.local_parameters(text) if kind in ("lucene", "func") else ({}, text)
+        kind = first(local, "type", kind)
+        self._depth, self._queries = self._depth + 1, self._queries + 1
+        is_endless = self._depth > _DEEPEST or self._queries > _MOST_QUERIES
+        query = Query(repr(text)) if is_endless else self._parsed(kind, local, text, is_filter)
+        self._depth -= 1
+        if not local:
+            return query
+        return query._replace(
+            kind=kind if query.kind == "lucene" else query.kind,
+            is_cached=query.is_cached and first(local, "cache") != "false",
+            tags=query.tags | {tag for tags in local.get("tag", ()) for tag in tags.split(",")},
         )
-        is_leaf = leaves == 1 and "dismax" not in kind
-        size = _TERM_BYTES * leaves + _QUERY_BYTES * (1 if is_leaf else 1 + leaves)
-        if not fields:  # A list of terms or a shape can be long.
-            size += len(text)
-        key = hash64(kind, form, [name for name in options if options[name]], rest)
-        return Parsed(key, is_timed or is_rest_timed, size, local, text, fields)
 
-    def local_parameters(self, query: str) -> tuple[dict[str, str], str]:
-        if not (found := _LOCAL.fullmatch(query)):
-            return {}, query
-        local: dict[str, str] = {}
-        for name, value in _LOCAL_PARAMETER.findall(found[1]):
-            value = self.first(value[1:]) if value.startswith("$") else value.strip("\"'")
-            local |= {name: value} if value or f"{name}=" in found[1] else {"type": name}
-        return local, local.get("v", str(found[2]))
+    def local_parameters(self, text: str) -> tuple[Parameters, str]:
+        if not (found := text.startswith("{!") and _LOCAL.fullmatch(text)):
+            return {}, text
+        local: Parameters = {}
+        for name, equals, value in _LOCAL_PARAMETER.findall(found[1]):
+            if not equals:
+                local["type"] = [name]
+            elif value.startswith("$"):
+                local.setdefault(name, []).extend(self.parameters.get(value[1:].strip("'\""), ()))
+            else:
+                local.setdefault(name, []).append(unescaped(value[1:-1]) if value[:1] in "\"'" else value)
+        return local, first(local, "v", found[2])
 
-    def context(self, texts: list[str], query: str = "") -> tuple[list[str], bool]:
-        """Return these texts and all that they or the query refer to, and whether any has an unrounded
-        NOW."""
-        texts, names = [query, *texts], set[str]()
-        for text in texts:  # The list grows as references are followed.
+    def context(self, texts: Iterable[str]) -> str:
+        """Return a form for texts that are not parsed, such as functions, and for all that they refer to."""
+        found, names = list(texts), set[str]()
+        for text in found:  # The list grows as references are followed.
             for name in sorted(references([text]) - names):
                 names.add(name)
-                texts += self.parameters.get(name, ())
-        if any("geodist(" in text for text in texts):
-            texts += [value for name in _SPATIAL[:2] for value in self.parameters.get(name, ())]
-        dated = [resolved(text, self.seconds, self._zone()) for text in texts[1:]]
-        return [text for text, _ in dated], any(is_timed for _, is_timed in dated)
+                found += self.parameters.get(name, ())
+        if any("geodist(" in text for text in found):
+            found += [self.first("sfield"), self.first("pt")]
+        return "\n".join(resolved(text, self.fields.seconds, self.fields.zone) for text in found)
 
-    def _form(
-        self, text: str, fields: tuple[str, ...], is_ordered: bool
-    ) -> tuple[object, int, tuple[str, ...]]:
-        """Return the text's normal form, the number of leaves in its query, and the fields that it
-        searches."""
-        if not fields:
-            return text, 1, ()
-        if not _SYNTAX.search(text):
-            # A Boolean query's clauses have no order.
-            terms = [self.schema.analyser(name).terms(text) for name in fields]
-            return terms if is_ordered else list(map(sorted, terms)), sum(map(len, terms)), fields
-        leaves, searched = [], set[str]()
+    def _parsed(self, kind: str, local: Parameters, text: str, is_filter: bool) -> Query:
+        options, name = self.parameters | local, first(local, "f")
+        if kind in self.plugins and kind not in _POST_FILTERS:
+            self.fields.unmodelled.add(unmodelled.PLUGINS)
+        if kind == "lucene":
+            return self._syntax(options, [first(options, "df", "_text_")], is_filter).parse(text)
+        if kind in ("dismax", "edismax"):
+            return self._dismax(kind, options, text.strip())
+        if kind in ("term", "raw", "field"):
+            return (self.fields.phrase if kind == "field" else self.fields.term)(name, text) or boolean([])
+        if kind == "bool":
+            return self._bool(local, is_filter)
+        if kind == "terms":
+            text = ",".join(sorted({*text.split(first(local, "separator", ",") or ",")}))
+        settings = [f"{key}={value}" for key in sorted(local.keys() - _LABELS) for value in local[key]]
+        if kind in ("geofilt", "bbox"):
+            settings += [first(options, key) for key in ("sfield", "pt", "d")]
+        label = name or first(local, "field") or first(local, "sfield") or f"{{!{kind[:20]}}}"
+        if kind in _WRAPPERS:
+            return self._wrapper(kind, local, text, self.context(settings), is_filter)._replace(field=label)
+        form = f"{{!{kind} {self.context([*settings, text.strip()])}}}"
+        query = Query(form, text_bytes=len(text), is_cached=kind not in _POST_FILTERS, field=label)
+        self.needs_scores |= kind == "collapse" and (
+            "score" in form or not local.keys() & {"min", "max", "sort"}
+        )
+        return self._vector_search(query, local) if kind in VECTOR_PARSERS else query
 
-        def analysed(clause: re.Match[str]) -> str:
-            if clause[0] in _OPERATORS:
-                return clause[0]
-            if re.search(r"[*?\[{]", clause[2]):
-                leaves.append(2 if clause[2][0] in "[{" else 1)  # A range is kept as points and as values.
-                return clause[0]
-            names = [clause[1]] if clause[1] else fields
-            terms = [self.schema.analyser(name).terms(clause[2].strip('"')) for name in names]
-            leaves.append(sum(map(len, terms)))
-            searched.update(names)
-            return f"{clause[1] or ''}{clause[2][0] == chr(34)}{terms}"
+    def _syntax(self, options: Parameters, fields: list[str], is_filter: bool) -> Syntax:
+        occur = MUST if first(options, "q.op").upper() == "AND" else SHOULD
+        return Syntax(
+            self.fields, fields, occur, lambda text: self.parse(text, is_filter=is_filter), is_filter
+        )
 
-        return " ".join(_CLAUSE.sub(analysed, text).split()), sum(leaves), tuple(sorted(searched))
+    def _dismax(self, kind: str, options: Parameters, text: str) -> Query:
+        def fields_of(*names: str) -> list[str]:
+            return [
+                re.split(r"[~^]", each)[0]
+                for name in names
+                for each in " ".join(options.get(name, ())).split()
+            ]
 
-    def _zone(self) -> tzinfo:
-        with suppress(KeyError, ValueError, OSError):
-            return ZoneInfo(self.parameters["TZ"][0])
-        return UTC
+        boosts = [text for name in _BOOSTS for text in options.get(name, ()) if text.strip()]
+        phrases = list[Query]()
+        if text:
+            searched = fields_of("qf") or [first(options, "df", "_text_")]
+            words = self._syntax(options, searched, False).parse(text)
+            if " " in text:
+                found = (self.fields.phrase(name, text, True) for name in fields_of(*_PHRASES))
+                phrases = [phrase._replace(leaves=1) for phrase in found if phrase and phrase.leaves > 1]
+        else:
+            words = self.parse(first(options, "q.alt", ALL.form), is_filter=False)
+        if words.matches_all and kind == "edismax" and not boosts:
+            return ALL
+        settings = [f"{name}={options[name]}" for name in _DISMAX if text and name in options]
+        parts = [words, *phrases]
+        form = f"{{!{kind} {' '.join(part.form for part in parts)} {settings} {self.context(boosts)}}}"
+        return compound(form, parts, len(boosts))
+
+    def _bool(self, local: Parameters, is_filter: bool) -> Query:
+        excluded, clauses = tags_of(local, "excludeTags"), []
+        for name, occur in _OCCURS.items():
+            for query in (self.parse(text, is_filter=is_filter) for text in local.get(name, ())):
+                if not query.tags & excluded:
+                    clauses.append(
+                        (occur, filter_of(query) if occur == FILTER and query.is_cached else query)
+                    )
+        query = boolean(clauses)
+        return query._replace(form=f"{query.form}~{local['mm']}") if "mm" in local else query
+
+    def _wrapper(self, kind: str, local: Parameters, text: str, settings: str, is_filter: bool) -> Query:
+        """Parse a query that holds another. A join on terms looks that one up, and sets of its own."""
+        inner = self.parse(text, first(local, "defType", "lucene"), is_filter)
+        if kind == "query":
+            return inner
+        query = compound(f"{{!{kind} {settings} {inner.form}}}", [inner], 1)
+        if "fromIndex" in local:
+            self.fields.unmodelled.add(unmodelled.OTHER_CORES)
+        is_on_terms = first(local, "method", "score" if "score" in local else "index") == "index"
+        to = self.fields.get(first(local, "to"))
+        if kind == "graph" or (
+            kind == "join" and is_on_terms and (to.has_terms or to.kind in ("string", "unknown"))
+        ):
+            self.fields.unmodelled.add(unmodelled.JOINS)
+            return query._replace(inner=(inner,))
+        return query._replace(
+            is_cached=bool(text.strip() or kind not in ("parent", "child") or "filters" in local)
+        )
+
+    def _vector_search(self, query: Query, local: Parameters) -> Query:
+        """A vector search looks its filters up at once. Unless it names some, the main query takes the fq."""
+        texts, (included, excluded) = (
+            local.get("preFilter"),
+            (tags_of(local, n) for n in ("includeTags", "excludeTags")),
+        )
+        if texts is None and self._queries == 1:
+            texts = self.parameters.get("fq")
+        filters = [self.parse(text) for text in texts or () if text.strip()]
+        self.prefilters += [
+            each for each in filters if not each.tags & excluded and (each.tags & included or not included)
+        ]
+        return query
+
+
+def first(parameters: Parameters, name: str, default: str = "") -> str:
+    return next(iter(parameters.get(name, ())), default)
+
+
+def tags_of(local: Parameters, name: str) -> frozenset[str]:
+    return frozenset(",".join(local.get(name, ())).split(",")) - {""}
+
+
+def zone_of(parameters: Parameters) -> tzinfo:
+    with suppress(KeyError, ValueError, OSError):
+        return ZoneInfo(parameters["TZ"][0])
+    return UTC

@@ -2,95 +2,168 @@
 
 import json
 import re
-from collections.abc import Iterator
 from urllib.parse import parse_qs
 
 from cachecast.engines.model import hash64
+from cachecast.engines.solr import sets as document_sets
+from cachecast.engines.solr import unmodelled
+from cachecast.engines.solr.components import add_expansion, add_others, collation_tries, elevated
 from cachecast.engines.solr.config import SolrConfig
-from cachecast.engines.solr.queries import Parsed, Parser
-from cachecast.engines.solr.schema import Schema
+from cachecast.engines.solr.date_math import UNROUNDED
+from cachecast.engines.solr.facets import add_facets
+from cachecast.engines.solr.fields import Fields
+from cachecast.engines.solr.handlers import Handler
+from cachecast.engines.solr.json_facets import add_json_facets, json_facet_texts
+from cachecast.engines.solr.lucene import ALL, Query
+from cachecast.engines.solr.queries import Parser, zone_of
 from cachecast.engines.solr.searcher import (
+    BOUND,
+    COLLATING,
     COMMIT,
-    FACET,
-    FILTER,
-    FROM_SET,
+    COMPUTING,
     LISTENER,
-    NEEDS_SET,
-    OWN_SET,
+    NO_SEARCH,
+    PARSING,
     SCORES,
+    SERVING,
     START,
+    STORED,
     UNCACHED,
     UNSORTED,
 )
-from cachecast.engines.solr.unmodelled import kinds_of
+from cachecast.engines.solr.sets import ENTRY_BYTES, IN_KEY, Sets
 from cachecast.ingest.urls.decoding import Parameters
 from cachecast.storage.schema import Row
 
 COLUMNS = (
-    "flags int, key bigint, now bigint, depth int, matches bigint, key_bytes int, collection string, "
-    "unmodelled array<string>, set_keys array<bigint>, set_flags array<int>, set_bytes array<int>, "
-    "set_fields array<string>"
+    "flags int, key bigint, now bigint, took double, depth int, documents int, matches bigint, key_bytes "
+    f"int, hidden_key bigint, hidden int, handler string, unmodelled array<string>, {document_sets.COLUMNS}"
 )
-SHARD, DIRECT, TIMED, NO_REQUEST, MATCHES_ALL = (1 << bit for bit in range(8, 13))
-"""These flags extend those of `searcher`. A DIRECT request cannot have been passed on to shards, and a TIMED
-one has an unrounded NOW."""
-ROLE, NEGATED, NOT_KEPT = 3, 4, 8
-"""These are the bits of `set_flags`, with TIMED. A NOT_KEPT filter is part of the key, but is never looked
-up."""
+"""`documents` are those on the page. `hidden` is the most searches that a request makes besides its own."""
+SHARD, DIRECT, TIMED, NO_REQUEST, MATCHES_ALL, UNIQUE, COLLATES = (1 << bit for bit in range(16, 23))
+"""These flags extend those of `searcher`. A DIRECT request cannot have been passed on to shards, a TIMED one
+has an unrounded NOW, and a UNIQUE one has a key that equals no other."""
 
 MANY = 2**31 - 1
 _EVENTS = {"commit": COMMIT, "start": START, "adds": NO_REQUEST}
-_PING = {"q": ["{!lucene}*:*"], "defType": ["lucene"], "distrib": ["false"]}
-_ENTRY_BYTES = 150
-_FACETS = ("facet.field", "facet.query", "facet.range", "facet.pivot")
+_MORE_LIKE_THIS = Query("", leaves=25, is_compound=True)
+_EMPTY: Row = dict.fromkeys(("key", "now", "documents", "key_bytes", "hidden_key", "hidden"), 0)
+_EMPTY |= {"depth": 1, "unmodelled": [], **Sets(ALL, []).columns}
 
 
-def row_of(request: Row, config: SolrConfig, schema: Schema) -> Row | None:
+def row_of(request: Row, config: SolrConfig) -> Row | None:
+    """Return a request's row. Its `seconds` are when it started, as Solr logs it when it ends."""
     logged = json.loads(request["received"]) if request["received"] else _as_request(request, config)
+    took = (
+        logged.get("took", 0) / 1000 if request["seconds"] % 1 else 0
+    )  # A log in whole seconds shows no overlap.
     if "event" in logged:
-        return _EMPTY | {"flags": _EVENTS[logged["event"]], "matches": logged.get("hits", 0)}
-    given, path = parse_qs(request["private"] or "") | logged["parameters"], logged["handler"]
-    if path in ("null", "/admin/ping"):
-        given, path = (given if path == "null" else _PING | given), given.get("qt", ["/select"])[0]
-    parameters = config.parameters(path, given)
-    now = _integer(parameters, "NOW", round(1000 * request["seconds"]), 2**45)
-    parser = Parser(schema, parameters, now / 1000)
+        return _EMPTY | {"flags": _EVENTS[logged["event"]], "matches": logged.get("hits", 0), "took": took}
+    given = parse_qs(request["private"] or "") | logged["parameters"]
+    name, handler, parameters = config.handlers.route(logged["handler"], given)
+    seconds = round(request["seconds"] - took, 6)
+    now = _integer(parameters, "NOW", round(1000 * seconds), 2**45)
+    fields = Fields(config.schema, now / 1000, zone_of(parameters), "is_before_9" in logged)
+    parser = Parser(fields, parameters, config.plugins)
     if "shards" in parameters and parser.first("distrib") != "false":
         return None
+    row = _search(parser, config, handler, logged["hits"], logged.get("other"))
+    return row | {"seconds": seconds, "took": took, "now": now, "handler": name}
 
-    text = parser.first("q").strip()
-    query = (
-        parser.parse(text, parser.first("defType", "lucene"))
-        if text
-        else parser.parse(parser.first("q.alt", "*:*"))
+
+def _search(parser: Parser, config: SolrConfig, handler: Handler, hits: int | None, other: Row | None) -> Row:
+    parameters, matches = parser.parameters, MANY if hits is None else hits
+    sort = (
+        " ".join(parser.first("sort").replace(",", " , ").split())
+        .replace("DESC", "desc")
+        .replace("ASC", "asc")
     )
-    sort = " ".join(parser.first("sort").replace(",", " , ").split())
-    rest, is_timed = parser.context([sort.removeprefix("score desc") and sort, parser.first("rq")])
-    rows = _integer(parameters, "rows", 10, MANY)
-    flags = _flags(parser, query, sort if rows else None, config)
-    if is_timed or query.is_timed:
-        flags |= TIMED
+    sort = "" if sort == "score desc" else sort
+    typed = _main_query(parser)
+    query, changes_sort = elevated(parser, config, handler, typed, sort)
+    if handler.is_more_like_this:
+        options = sorted((name, values) for name, values in parameters.items() if name.startswith("mlt."))
+        query = _MORE_LIKE_THIS._replace(form=f"like({typed.form} {options})")
     filters = [parser.parse(text) for text in parameters.get("fq", ()) if text.strip()]
-    sets = list(_sets(parser, query, filters, flags, logged["hits"]))
-    analysers = [part for name in query.fields for part in schema.analyser(name).unmodelled]
-    return {
-        "flags": flags,
-        "key": hash64(query.key, rest, parser.first("minExactCount"), logged.get("other")),
-        "now": now,
-        "depth": min(MANY, _integer(parameters, "start", 0, MANY) + rows),
-        "matches": logged["hits"],
-        "key_bytes": _ENTRY_BYTES + query.size + sum(each.size for each in filters),
-        "collection": logged["collection"],
-        "unmodelled": analysers + kinds_of(parameters, config.elevates(path, text)),
-        "set_keys": [each.key for each, _ in sets],
-        "set_flags": [role | TIMED if each.is_timed else role for each, role in sets],
-        "set_bytes": [_ENTRY_BYTES + each.size for each, _ in sets],
-        "set_fields": [_field_of(each) if each is not query else "" for each, _ in sets],
+    sets = Sets(query, filters, keeps_all=parser.fields.is_before_9)
+    start, rows = _integer(parameters, "start", 0, MANY), _integer(parameters, "rows", 10, MANY)
+    tries = collation_tries(parser, config, handler, matches)
+    flags = _add_search(parser, sets, sort if rows else None, config, COLLATING if tries else 0)
+
+    rest = parser.context([sort, parser.first("rq"), parser.first("minExactCount")])
+    documents = max(0, min(rows, matches - start))
+    add_facets(parser, sets, matches > 0)
+    add_json_facets(parser, sets, matches > 0)
+    page = " ".join(
+        [query.form, *sorted(each.form for each in sets.filters), rest, str(start), str(documents)]
+    )
+    add_expansion(parser, sets, page.replace(UNROUNDED, ""), documents)
+    add_others(parser, sets)
+    if tries:
+        parser.fields.unmodelled.add(unmodelled.COLLATION)
+    holds = {
+        SHARD: parser.is_on("isShard"),
+        DIRECT: parser.first("distrib") == "false" or "event" in parameters,
+        LISTENER: parser.first("event") in ("newSearcher", "firstSearcher"),
+        NO_SEARCH: hits is None and not handler.is_more_like_this,
+        MATCHES_ALL: query.matches_all,
+        TIMED: query.is_timed or UNROUNDED in rest,
+        UNIQUE: changes_sort,
+        COLLATES: bool(tries),
+    }
+    return sets.columns | {
+        "flags": flags | sum(flag for flag, does in holds.items() if does),
+        "key": hash64(query.form, rest, other),
+        "depth": min(MANY, start + rows),
+        "documents": documents,
+        "matches": matches,
+        "key_bytes": min(MANY, ENTRY_BYTES + query.size + sum(each.size for each in sets.filters)),
+        "hidden_key": hash64(typed.form) if tries or handler.is_more_like_this else 0,
+        "hidden": tries or int(handler.is_more_like_this),  # More-like-this first searches for its document.
+        "unmodelled": sorted(parser.fields.unmodelled),
     }
 
 
-_EMPTY: Row = {"key": 0, "now": 0, "depth": 1, "key_bytes": 0, "collection": None, "unmodelled": []}
-_EMPTY |= {name: [] for name in ("set_keys", "set_flags", "set_bytes", "set_fields")}
+def _main_query(parser: Parser) -> Query:
+    text, kind = parser.first("q"), parser.first("defType", "lucene")
+    if text.strip() or "dismax" in kind:
+        return parser.parse(text, kind, is_filter=False)
+    return parser.parse(parser.first("q.alt", ALL.form), is_filter=False)
+
+
+def _add_search(parser: Parser, sets: Sets, sort: str | None, config: SolrConfig, collating: int) -> int:
+    """Add the sets of the search itself, and return its flags. `sort` is None if no document is asked for."""
+    query, parameters = sets.query, parser.parameters
+    has_scores = parser.needs_scores or bool(re.search(r"\bscore\b", ",".join(parameters.get("fl", ()))))
+    by_score = sort is not None and bool(re.search(r"^$|\bscore\b", sort))
+    is_all = query.matches_all and not sets.keeps_all
+    is_grouped, is_unsorted = parser.is_on("group"), is_all and not sort
+    may_use_set = is_unsorted or (not by_score and (is_all or config.sorts_from_sets))
+    from_set = may_use_set and query.is_cached and not (has_scores or is_grouped)
+    needs_set = parser.is_on("facet") or parser.is_on("stats") or bool(json_facet_texts(parameters))
+    serving = SERVING if needs_set else 0
+
+    prefilters = [each for each in parser.prefilters if each.is_cached and not each.matches_all]
+    for each in parser.prefilters:
+        sets.look_up(each, PARSING)
+    if when := serving | (COMPUTING if from_set else 0):
+        sets.look_up(query, when)
+    for each in sets.filters:
+        sets.look_up(each, IN_KEY | COMPUTING | serving | collating)
+    if not from_set:
+        sets.run(query, COMPUTING)
+        if needs_set and not (is_grouped or is_all) and all(each.is_cached for each in sets.filters):
+            sets.add(query, COMPUTING | STORED, "")
+    # A vector search holds its filters' very set. Only the one that the filterCache keeps is ever the same.
+    is_bound = len(prefilters) == 1 and not prefilters[0].is_negative
+    holds = {
+        UNCACHED: not query.is_cached or "cursorMark" in parameters or is_grouped,
+        SCORES: has_scores,
+        UNSORTED: from_set and is_unsorted,
+        BOUND: is_bound,
+        UNIQUE: bool(prefilters) and not is_bound,
+    }
+    return sum(flag for flag, does in holds.items() if does)
 
 
 def _as_request(search: Row, config: SolrConfig) -> Row:
@@ -100,10 +173,10 @@ def _as_request(search: Row, config: SolrConfig) -> Row:
     parameters = {"q": [search["typed_query"]]}
     for name in fields.keys() & {"fq", "sort"}:
         parameters[name] = field_values(fields.pop(name))
-    rows = _integer(config.parameters("/select", {}), "rows", 10, MANY)
+    rows = _integer(config.handlers.route("/select", {})[2], "rows", 10, MANY)
     parameters["start"] = [str(max(0, (search["page"] or 1) - 1) * rows)]
     hits = MANY if search["result_count"] is None else search["result_count"]
-    return {"handler": "/select", "collection": "", "parameters": parameters, "hits": hits, "other": fields}
+    return {"handler": "/select", "parameters": parameters, "hits": hits, "other": fields}
 
 
 def field_values(value: str | list[str]) -> list[str]:
@@ -118,63 +191,3 @@ def field_values(value: str | list[str]) -> list[str]:
 def _integer(parameters: Parameters, name: str, default: int, most: int) -> int:
     text = next(iter(parameters.get(name, ())), "")
     return min(most, int(text[:18])) if text.isdecimal() else default
-
-
-def _is_on(parser: Parser, name: str) -> bool:
-    return parser.first(name).lower() in ("true", "on", "yes")
-
-
-def _flags(parser: Parser, query: Parsed, sort: str | None, config: SolrConfig) -> int:
-    """Return the request's flags. `sort` is None if no document is asked for."""
-    has_scores = bool(re.search(r"\bscore\b", ",".join(parser.parameters.get("fl", ()))))
-    by_score = sort is not None and bool(re.search(r"^$|\bscore\b", sort))
-    is_unsorted = query.matches_all and sort in (None, "", "score desc")
-    may_use_set = is_unsorted or (not by_score and (query.matches_all or config.sorts_from_sets))
-    from_set = may_use_set and query.is_cached and not has_scores
-    holds = {
-        SHARD: _is_on(parser, "isShard"),
-        DIRECT: parser.first("distrib") == "false" or "event" in parser.parameters,
-        LISTENER: parser.first("event") in ("newSearcher", "firstSearcher"),
-        UNCACHED: not query.is_cached or "cursorMark" in parser.parameters or _is_on(parser, "group"),
-        MATCHES_ALL: query.matches_all,
-        SCORES: has_scores,
-        NEEDS_SET: _is_on(parser, "facet") or _is_on(parser, "stats") or "json.facet" in parser.parameters,
-        FROM_SET: from_set,
-        UNSORTED: from_set and is_unsorted,
-    }
-    return sum(flag for flag, does in holds.items() if does)
-
-
-def _sets(
-    parser: Parser, query: Parsed, filters: list[Parsed], flags: int, hits: int
-) -> Iterator[tuple[Parsed, int]]:
-    """Yield the document sets that a request uses, with their flags. The filters come first."""
-    for each in filters:
-        yield _set(parser, each, FILTER)
-    is_kept = query.is_cached and not query.matches_all
-    if is_kept and flags & (NEEDS_SET | FROM_SET):
-        yield query, OWN_SET
-    for name in _FACETS if _is_on(parser, "facet") else ():
-        for facet in parser.parameters.get(name, ()):
-            excluded = set(parser.local_parameters(facet)[0].get("ex", "").split(",")) - {""}
-            others = [each for each in filters if not excluded & {*each.local.get("tag", "").split(",")}]
-            if len(others) < len(filters):  # The facet is counted on matches of its own.
-                if is_kept:
-                    yield query, FACET
-                yield from (_set(parser, each, FACET) for each in others)
-            if name == "facet.query" and (hits or excluded):
-                yield _set(parser, parser.parse(facet), FACET)
-
-
-def _set(parser: Parser, query: Parsed, role: int) -> tuple[Parsed, int]:
-    """Return a set and its flags. A filter that only excludes shares the set of what it excludes."""
-    if not query.is_cached or query.matches_all:
-        role |= NOT_KEPT
-    if query.local["type"] == "lucene" and re.fullmatch(r"-[\w.]+:(\S+|\[[^\]]*\]|\([^)]*\))", query.text):
-        return parser.parse(query.text[1:]), role | NEGATED
-    return query, role
-
-
-def _field_of(query: Parsed) -> str:
-    named = re.match(r"\W*([A-Za-z_][\w.]{0,60}):", query.text)
-    return query.local.get("f") or (named[1] if named else f"{{!{query.local['type'][:20]}}}")

@@ -1,5 +1,7 @@
 """Bound the caches that can outgrow Solr's heap, and say which figures are missing."""
 
+from collections.abc import Sequence
+
 from cachecast.engines.model import UNKNOWN_HEAP_GROWTH, MissingStatistics, Risk
 from cachecast.engines.solr.cache_settings import is_on, limits_of
 from cachecast.engines.solr.caches import FilterCache, QueryResultCache
@@ -9,26 +11,33 @@ from cachecast.report.model import listed
 _SAVE_STATISTICS = "curl localhost:8983/solr/admin/metrics > stats.json"
 
 
-def protect_heap(results: QueryResultCache, filters: FilterCache) -> None:
-    node, caches = results.node, (results, filters)
-    wanted = [cache.heap_bytes(cache.today) for cache in caches]
-    needs = node.needs([sum(both) for both in zip(*wanted, strict=True)])
-    larger = caches[max(wanted[1]) > max(wanted[0])]
+def protect_heap(models: Sequence[QueryResultCache]) -> None:
+    """The cores of all the models share one heap."""
+    pairs = [(results, results.filters) for results in models if results.filters]
+    node, wanted = models[0].node, [[cache.heap_bytes(cache.today) for cache in pair] for pair in pairs]
+    needs = node.needs([sum(both) for own in wanted for both in zip(*own, strict=True)])
+    larger = max(
+        (cache for pair in pairs for cache in pair), key=lambda cache: max(cache.heap_bytes(cache.today))
+    )
     held = max(larger.worst_bytes(place, larger.today) for place in larger.places)
     least = "" if larger.knows_bytes(larger.today) else "at least "
     finding = (
         f"{larger.name} can reach {least}{byte_size(held)} in a core, and the caches need "
         f"{byte_size(needs)} of heap while a searcher warms."
     )
-    if node.is_outgrown_by(needs):
-        headline = f"Today's caches can outgrow {node.described}: {finding}"
-        for cache, own, share in zip(caches, wanted, node.shares(*map(max, wanted)), strict=True):
-            if max(own) > share:
-                cache.risk = Risk(headline, cache.bounded(cache.today, share / cache.waste))
-    elif node.may_be_outgrown_by(needs):
-        results.warnings = [
+    if node.may_be_outgrown_by(needs) and not node.is_outgrown_by(needs):
+        models[0].warnings.append(
             f"Today's caches can outgrow the heap, unless it is far above {byte_size(needs)}: {finding}"
-        ]
+        )
+    for pair, sizes in zip(pairs, wanted, strict=True):
+        for cache, own, share in zip(pair, sizes, node.shares(*map(max, sizes)), strict=True):
+            if node.is_outgrown_by(needs) and max(own) > share:
+                headline = f"Today's caches can outgrow {node.described}: {finding}"
+                cache.risk = Risk(headline, cache.bounded(cache.today, share / cache.waste))
+        _note_unknown_sizes(*pair)
+
+
+def _note_unknown_sizes(results: QueryResultCache, filters: FilterCache) -> None:
     results.other_bytes = max(filters.heap_bytes(filters.safe))
     results.missing = _missing(results, filters)
     if not filters.knows_sets and (limits_of(filters.safe).in_bytes or not is_on(filters.safe)):
@@ -45,7 +54,7 @@ def _missing(results: QueryResultCache, filters: FilterCache) -> MissingStatisti
             effects.append("the bound may still be too large")
         else:
             effects.append(f"no cache grows by more than {UNKNOWN_HEAP_GROWTH >> 20} MiB on a node")
-    if not filters.knows_sets and any(len(place.core.sets) for place in filters.places):
+    if not filters.knows_sets and any(len(place.core.uses) for place in filters.places):
         unknown.append("the number of documents")
         if filters.knows_bytes(filters.safe):
             effects.append("the filterCache is bounded in bytes")

@@ -4,12 +4,10 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
-import pyarrow as pa
-
 from cachecast.engines.counters import Statistics
 from cachecast.engines.model import Setting
 from cachecast.engines.solr.cache_settings import limits_of, replay_core
-from cachecast.engines.solr.config import FILTERS, RESULTS
+from cachecast.engines.solr.config import DOCUMENTS, FILTERS, RESULTS
 from cachecast.engines.solr.cores import CoreTraffic
 from cachecast.engines.solr.heap import Node
 from cachecast.engines.tally import ENTRIES, HELD
@@ -18,9 +16,8 @@ _MIN_ENTRIES = 8
 _MAX_ROUNDS, _TOLERANCE = 3, 0.05
 
 
-def core_name(rows: pa.Table) -> str:
+def core_name(place: str) -> str:
     """Return the core's name. A place is a replica's name, or else has the source, the core and the node."""
-    place = rows["place"][0].as_py()
     return place if "_replica" in place else "".join(place.split()[-2:-1])
 
 
@@ -82,15 +79,14 @@ def _mean_bytes(core: CoreTraffic, caches: Mapping[str, Setting]) -> dict[str, f
     }
 
 
-def node_of(cores: Sequence[CoreTraffic], heap: int | None, statistics: Statistics) -> Node:
+def node_of(places: Sequence[str], heap: int | None, statistics: Statistics) -> Node:
     """Describe the node that the cores share. The log names the node of a standalone core, but not that of a
     replica of SolrCloud."""
-    places = [core.rows["place"][0].as_py() for core in cores]
     standalone = [place.split() for place in places if "_replica" not in place]
     by_node = max(Counter((*words[:-2], *words[-1:]) for words in standalone).values(), default=0)
     replicas = {place for place in places if "_replica" in place}
     saved = {place.replace(".", "_") for place in statistics.places} - {""}
-    cached = sum(each.memory_bytes or 0 for each in statistics.reported().values())
+    cached = sum(each.memory_bytes or 0 for name, each in statistics.reported().items() if name != DOCUMENTS)
     return Node(
         heap,
         cores=max(1, len(saved), by_node + (0 if saved else len(replicas))),

@@ -1,75 +1,50 @@
-"""The kinds of request whose lookups the replay does not follow."""
+"""The kinds of request whose lookups a log does not show."""
 
-import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from cachecast.engines.model import MAX_UNMODELLED_SHARE
-from cachecast.ingest.urls.decoding import Parameters
 from cachecast.report.model import listed
 
-_AFFECT_RESULTS = ("elevation", "spellcheck collation")
-"""These kinds change the counts of both caches. The others change those of the filterCache alone."""
-_BY_NAME = {
-    r"json\.facet(\..+)?": "json.facet",
-    r"facet\.(range|pivot|interval)": "range and pivot facets",
-    r"elevateIds|excludeIds": "elevation",
+PIVOTS, NESTED, ENUMERATED = "pivot facets", "JSON facets inside facets", "facet.method=enum"
+JOINS, FACETS, CHILDREN = "joins on terms", "facets that cannot be followed", "[child] with a childFilter"
+OTHER_CORES, SIMILAR, PLUGINS = "joins from other cores", "mlt=true", "a plugin's query parser"
+ELEVATION, COLLATION = "elevation", "spellcheck collation"
+
+_TRIAL = "Only a trial would tell: change the size, and compare Solr's own hit ratios."
+_VALUES = f"Solr looks up a set for each value that it finds, and no log names those. {_TRIAL}"
+_OF_RESULTS = {
+    OTHER_CORES: f"Each commit to the other core changes their keys. {_TRIAL}",
+    SIMILAR: f"Solr searches again for each document that it finds, and no log names those. {_TRIAL}",
+    PLUGINS: "Whether its queries are cached is up to the plugin. Statistics of the log's period would tell.",
+    ELEVATION: "The file of elevated queries would tell which never hit, so copy it beside solrconfig.xml.",
+    COLLATION: "Solr does not log the searches that try a correction. All of its admin/metrics would tell "
+    "how many there are, or send spellcheck.maxCollationTries=0.",
 }
-_IN_QUERIES = {
-    r"\bfilter\(": "filter()",
-    r"\{!(type=)?(join|parent|child|graph)\b": "joins",
-    r"\{!(type=)?(knn|vectorSimilarity)\b": "vector search",
-    r"\{!(type=)?(bool\b[^}]*\bfilter=|filters\b)": "{!bool filter}",
-    r"\{!(type=)?mlt": "more like this",
-}
-_SWITCHED = {"expand": "expand", "mlt": "more like this"}
-_NAME = re.compile("|".join(f"(?P<n{number}>{pattern})" for number, pattern in enumerate(_BY_NAME)))
-KINDS = {
-    *_BY_NAME.values(),
-    *_IN_QUERIES.values(),
-    *_SWITCHED.values(),
-    *_AFFECT_RESULTS,
-    "facet.method=enum",
-}
+_OF_FILTERS = dict.fromkeys((PIVOTS, NESTED, ENUMERATED, JOINS), _VALUES) | dict.fromkeys(
+    (FACETS, CHILDREN), _TRIAL
+)
+_TOLERATED_SHARE = 0.01
+"""One such request can make hundreds of lookups, so only this share of the searches may be one."""
 
 
-def kinds_of(parameters: Parameters, is_elevated: bool) -> list[str]:
-    """Return the unmodelled features of a request. A value may be hashed, so a switch is on unless it is
-    plainly off."""
+def unmodelled_traffic(
+    rows: pa.Table, searches: int, known: set[str]
+) -> tuple[list[str], list[str], list[str]]:
+    """Return the reasons to withhold the advice on results, those to withhold it on filters, and other notes.
 
-    def is_set(name: str) -> bool:
-        return next(iter(parameters.get(name, ())), "0").lower() not in ("0", "false", "off", "no")
-
-    kinds = {kind for name, kind in _SWITCHED.items() if is_set(name)}
-    for name, values in parameters.items():
-        if _NAME.fullmatch(name):
-            kinds |= {kind for pattern, kind in _BY_NAME.items() if re.fullmatch(pattern, name)}
-        if name.endswith("facet.method") and values == ["enum"]:
-            kinds.add("facet.method=enum")
-        for text in values:
-            if "{!" in text or "filter(" in text:
-                kinds |= {kind for pattern, kind in _IN_QUERIES.items() if re.search(pattern, text)}
-    if is_set("spellcheck") and is_set("spellcheck.collate") and is_set("spellcheck.maxCollationTries"):
-        kinds.add("spellcheck collation")
-    if is_elevated and ("enableElevation" not in parameters or is_set("enableElevation")):
-        kinds.add("elevation")
-    return sorted(kinds)
-
-
-def unmodelled_traffic(rows: pa.Table, searches: int) -> tuple[list[str], list[str], list[str]]:
-    """Return the reasons to withhold the advice on results, those to withhold it on filters, and other
-    notes."""
+    `known` are the kinds that the statistics have told enough of.
+    """
     parts, owners = pc.list_flatten(rows["unmodelled"]), pc.list_parent_indices(rows["unmodelled"])
-    found = sorted(pc.unique(parts).to_pylist())
+    found = sorted({*pc.unique(parts).to_pylist()} - known)
 
-    def sentences(kinds: Sequence[str]) -> list[str]:
-        used = [kind for kind in found if kind in kinds]
-        share = len(pc.unique(owners.filter(pc.is_in(parts, pa.array(used, pa.string()))))) / searches
-        if share <= MAX_UNMODELLED_SHARE:
-            return []
-        return [f"{min(1, share):.0%} of the searches use {listed(used)}, whose lookups are not modelled."]
+    def sentences(reasons: Mapping[str, str]) -> Iterator[str]:
+        for reason in dict.fromkeys(reasons.values()):
+            kinds = [kind for kind in found if reasons.get(kind) == reason]
+            share = len(pc.unique(owners.filter(pc.is_in(parts, pa.array(kinds, pa.string()))))) / searches
+            if share > _TOLERATED_SHARE:
+                yield f"{min(1, share):.0%} of the searches use {listed(kinds)}. {reason}"
 
     notes = [f"Not modelled, so Solr may count other hits or lookups: {'; '.join(found)}."] if found else []
-    return sentences(_AFFECT_RESULTS), sentences(sorted(KINDS)), notes
+    return list(sentences(_OF_RESULTS)), list(sentences(_OF_FILTERS)), notes

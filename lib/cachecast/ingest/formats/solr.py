@@ -9,7 +9,7 @@ from urllib.parse import urlencode
 from cachecast.digest import digest
 from cachecast.ingest import reasons
 from cachecast.ingest.format import LogFormat, Sample
-from cachecast.ingest.formats.solr_cores import names_in, names_of
+from cachecast.ingest.formats.solr_cores import is_before_solr_9, names_in, names_of
 from cachecast.ingest.layout import PLACE, REASON, RECEIVED, ColumnMap, Layout, Piece, Record
 from cachecast.ingest.readers.engines import SLOW_LOG, engine_columns, engine_record, join_window, received
 from cachecast.ingest.readers.records import LineReader, rejected
@@ -34,17 +34,20 @@ _SPLICE = re.compile(r"\d\d:\d\d:\d\d[.,]\d{3}\s+(?:INFO|WARN|ERROR|DEBUG)\b| pa
 _OWN_LINE = re.compile(r"\b(?:INFO|WARN|ERROR|DEBUG)\b.{0,400}?\s(?:o\.a\.s\.|org\.apache\.solr\.)")
 # These decide whether a request uses Solr's caches, and what it leaves in them.
 _CACHE_PARAMETER = re.compile(
-    rf"{KEY_PARAMETER.pattern}|q|q\.alt|start|rows|fl|(f\..+\.)?facet(\..+)?|json\.facet|group|stats|expand"
+    rf"{KEY_PARAMETER.pattern}|q|q\.alt|start|rows|fl|(f\..+\.)?facet(\..+)?|_facet_|cache|hl"
+    r"|(json\.facet|group|stats|expand|mlt)(\..+)?|spellcheck(\.(collate|max).*)?"
+    r"|(enable|force)Elevation|(elevate|exclude)Ids|elevate\.excludeTags"
     r"|distrib|isShard|shards|NOW|TZ|event|useParams|minExactCount|sow|uf|lowercaseOperators|stopwords"
 )
 _IGNORED_PARAMETER = re.compile(
     rf"{JSON_PARAMETER.pattern}|wt|version|rid|_|shards?\..+|omitHeader|fsv|indent|echoParams"
 )
-_NO_CACHE_USE = re.compile(r"/(update|replication|get|export|stream|mlt)\b")
+_NO_CACHE_USE = re.compile(r"/(update|replication|get|export|stream)\b")
 _SEARCHER = re.compile(
     r"SolrCore(?:\.java)?[\W\d]++(?:INFO: \W*)?(?:[\w.-]+\][\s\]]*)?"
     r"(?=(Registered new searcher)|Opening new SolrCore)"
 )
+_WARMING = re.compile(r"autowarm time: (\d{1,9}) ms")
 _RELOAD = re.compile(r"Reloading SolrCore '([\w.-]+)'")
 _RELOADED = "\0reloaded"
 _ADDS = re.compile(r"\.\.\. \((\d{1,10}) adds\)\]")
@@ -89,7 +92,7 @@ class _SolrReader(LineReader):
         # A blank value is as good as none.
         parameters = {name: [*filter(None, values)] for name, values in logged.items() if any(values)}
         read = with_json(parameters, self.max_depth) if "json=" in rest or "json." in rest else parameters
-        hits, status, _ = result.groups()
+        hits, status, took = result.groups()
         is_unknown = read is None or is_hidden(logged, self.query_parameter)
         if is_unknown and hits and status == "0" and not why_no_search(handler, parameters):
             return self._rejected_request(reasons.HIDDEN_REQUEST, prefix, handler)
@@ -100,13 +103,18 @@ class _SolrReader(LineReader):
             "core": collection,
             "handler": handler,
         }
-        if hits is None or status != "0" or "slow:" in prefix or _NO_CACHE_USE.search(handler):
+        uses_caches = hits or handler.endswith("/mlt") or _refines_facets(parameters)
+        if not uses_caches or status != "0" or "slow:" in prefix or _NO_CACHE_USE.search(handler):
             return record
-        return record | _received(_place(source_of(line), core), collection, handler, parameters, hits)
+        details = {"collection": collection, "handler": handler, "hits": hits and int(hits[:15])}
+        if is_before_solr_9(prefix):
+            details["is_before_9"] = True
+        return record | _received(_place(source_of(line), core), parameters, took=int(took[:9]), **details)
 
     def _other_line(self, line: str) -> Record:
         if change := _SEARCHER.search(line):
-            return _event(line, line[: change.end()], event="commit" if change[1] else "start")
+            took = {"took": int(warming[1])} if (warming := _WARMING.search(line)) else {}
+            return _event(line, line[: change.end()], event="commit" if change[1] else "start", **took)
         if reload := _RELOAD.search(line):
             return {**rejected(reasons.NOT_A_SEARCH), _RELOADED: reload[1]}
         if bare := _BARE_REQUEST.search(line):
@@ -145,6 +153,11 @@ class _SolrReader(LineReader):
         return record | join_window(took) if is_slow else record  # A slow search is logged twice.
 
 
+def _refines_facets(parameters: Parameters) -> bool:
+    """Tells whether a shard is asked for documents by their ids, and for the counts of some facets too."""
+    return "ids" in parameters and (parameters.get("facet") == ["true"] or "_facet_" in parameters)
+
+
 def _place(source: str, core: str) -> str:
     """Names a core, with its node if a collector gives one. A replica's name already tells nodes apart."""
     return core if "_replica" in core else f"{source.strip()} {core}".lstrip()
@@ -156,21 +169,15 @@ def _event(line: str, prefix: str, **details: Any) -> Record:
     return record | {"timestamp": time[0] if time else time_of(line), "core": names.collection}
 
 
-def _received(place: str, collection: str, handler: str, parameters: Parameters, hits: str) -> Record:
+def _received(place: str, parameters: Parameters, **details: Any) -> Record:
     names = with_references(filter(_CACHE_PARAMETER.fullmatch, parameters), parameters)
     others = {
         name: values
         for name, values in parameters.items()
         if not (name in names or _IGNORED_PARAMETER.fullmatch(name))
     }
-    return received(
-        place,
-        urlencode(others, doseq=True, errors="backslashreplace"),
-        collection=collection,
-        handler=handler,
-        parameters={name: parameters[name] for name in names},
-        hits=int(hits[:15]),
-    )
+    private = urlencode(others, doseq=True, errors="backslashreplace")
+    return received(place, private, parameters={name: parameters[name] for name in names}, **details)
 
 
 def _recognise(sample: Sample) -> Layout | None:

@@ -1,0 +1,46 @@
+"""A guess at the searches with which Solr's spellchecker tries its corrections, and which it does not log."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+_NO_MATCH_ODDS = (1, 10, 1000)
+"""A query that matches nothing is this many times as likely to be misspelled as another."""
+_RARITY_POWERS = (0, 0.5, 1, 2)
+DRAWS = 2 * len(_NO_MATCH_ODDS) * len(_RARITY_POWERS)
+
+
+class Collations(NamedTuple):
+    searches: float = 0
+    """The number of hidden searches in the whole log."""
+    unstored: float = 0
+    """The number of those that stopped at their first match, and so were not stored."""
+    draw: int = 0
+    """This decides which queries are misspelled."""
+
+
+def tries_of(
+    guess: Collations, queries: NDArray[np.int64], most: NDArray[np.int32], matches: NDArray[np.int64]
+) -> NDArray[np.int64]:
+    """Return the tries of each request. A misspelled query has the same number of them every time."""
+    random = np.random.default_rng(guess.draw)
+    ids = pd.factorize(queries)[0]
+    counts, limits = np.bincount(ids), np.zeros(ids.max(initial=-1) + 1)
+    np.maximum.at(limits, ids, most)
+    odds = np.where(np.bincount(ids, matches > 0) > 0, 1, _NO_MATCH_ODDS[guess.draw % len(_NO_MATCH_ODDS)])
+    weights = odds / counts ** _RARITY_POWERS[guess.draw % len(_RARITY_POWERS)]
+    # There are few tries for each query unless the total needs more.
+    needed = min(1, guess.searches / max(1, most.sum()))
+    share = needed + (1 - needed) * random.random() ** 2
+    tries = np.ceil(limits * random.random(len(counts)) ** (1 / max(share, 0.01) - 1)).clip(1)
+    order, left = np.argsort(random.exponential(size=len(counts)) / weights), guess.searches
+    costs = (tries * counts)[order]
+    is_taken = np.cumsum(costs) <= left
+    # A very popular query would overshoot the total, so rarer ones make up the rest.
+    left -= costs[is_taken].sum()
+    fits = ~is_taken & (costs <= left / 4)
+    is_taken |= fits & (np.cumsum(costs * fits) <= left)
+    tries[order[~is_taken]] = 0
+    return tries[ids].astype(np.int64)
