@@ -30,7 +30,7 @@ def print_summary(
         return 1 if _is_configuration(text) else len(text.wrap(console, console.width))
 
     always = [plain(opening.headline, "bold"), *map(_remark, opening.facts)]
-    places = "; ".join(text for mark, text in opening.diff if mark == "@")
+    places = _places([text for mark, text in opening.diff if mark == "@"])
     always += [plain(f"  {places}", "dim")] if places else []
     always += [plain(f"{mark} {text}", _MARKS[mark]) for mark, text in opening.diff if mark != "@"]
     always += map(_tile, opening.tiles)
@@ -52,6 +52,14 @@ def print_summary(
         console.print(_remark(remark))
     if left := len({*warnings} - fitting):
         console.print(plain(f"The report has {plural(left, 'more warning')}.", "yellow"))
+
+
+def _places(places: Sequence[str]) -> str:
+    """Join places such as "nginx.conf, line 3", and name each file once."""
+    by_file: dict[str, list[str]] = {}
+    for file, _, where in (place.partition(", ") for place in places):
+        by_file.setdefault(file, [file]).append(where)
+    return "; ".join(", ".join(filter(None, words)) for words in by_file.values())
 
 
 def _is_configuration(text: Text) -> bool:

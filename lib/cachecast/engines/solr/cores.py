@@ -15,7 +15,17 @@ from cachecast.engines.solr.collations import Collations, tries_of
 from cachecast.engines.solr.config import FILTERS
 from cachecast.engines.solr.events import reaches_the_caches, with_flushes, with_logged_commits, with_starts
 from cachecast.engines.solr.requests import COLLATES, MANY, MATCHES_ALL, NO_REQUEST, TIMED, UNIQUE
-from cachecast.engines.solr.searcher import EVENT, LISTENER, REQUEST, START, STORED, UNCACHED, USE, Core
+from cachecast.engines.solr.searcher import (
+    BOUND,
+    EVENT,
+    LISTENER,
+    REQUEST,
+    START,
+    STORED,
+    UNCACHED,
+    USE,
+    Core,
+)
 from cachecast.engines.solr.sets import IN_KEY, NEGATED, SMALL, TIMED_SET, WHEN
 from cachecast.execution.arrow import ragged, to_numpy
 from cachecast.sim.keys import dense_ids
@@ -103,6 +113,7 @@ class CoreTraffic:
             requests[name] = to_numpy(self.rows[name])
         requests["key_bytes"] = np.minimum(to_numpy(self.rows["key_bytes"]) * self.key_scale, MANY)
         requests["flags"] = flags & _REQUEST_FLAGS & ~(UNCACHED if self.change.all_cached else 0)
+        requests["flags"][counts == 0] &= ~BOUND  # A change of the traffic has taken its filter away.
         requests["matches"] = np.minimum(to_numpy(self.rows["matches"]), MANY)
         keys = (
             self._timed(to_numpy(self.rows["key"]), flags & TIMED, np.arange(len(flags))) + self._filter_keys

@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 from cachecast.config.replay import ResponseTime
 from cachecast.config.settings import Settings
 from cachecast.context import Context, Skip, Summary
-from cachecast.execution.arrow import sorted_by_seq, to_numpy
+from cachecast.execution.arrow import arrays_by_seq
 from cachecast.ml.settings import Models
 from cachecast.sim import Cache
 from cachecast.sim.costs import MS_PER_NS
@@ -63,7 +63,7 @@ def _prepare(_: int, shard: pa.Table) -> Callable[[None], pa.Table] | None:
     is_search = pc.field("seq").is_valid()
     searches = shard.select(["seq", "miss_ms"]).filter(is_search)
     caches = shard.filter(~is_search).select([*RESULT_CACHE_HITS.types])
-    return (lambda _: _sum_times(to_numpy(sorted_by_seq(searches)["miss_ms"]), caches)) if searches else None
+    return (lambda _: _sum_times(arrays_by_seq(searches)["miss_ms"], caches)) if searches else None
 
 
 def _sum_times(by_search: np.ndarray, caches: pa.Table) -> pa.Table:

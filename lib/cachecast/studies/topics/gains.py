@@ -14,6 +14,7 @@ from cachecast.sim import Cache, Configuration, Hits, Keys, Policy, Trace, kerne
 from cachecast.sim.backend_time import COST, measured_us
 from cachecast.sim.freshness.rule import Served
 from cachecast.sim.miss_costs import miss_costs
+from cachecast.sim.ratios import ratio
 from cachecast.sim.shards import Counters
 from cachecast.storage.schema import Row
 from cachecast.studies.result.shared import phase_trace, time_source
@@ -113,7 +114,7 @@ def _topic_row(saved: Row, counts: Row) -> Row:
         **{name: counts[name] for name in ("requests", "hits", "repeated_misses")},
         "topic": None if counts["topic"] == NO_TOPIC else counts["topic"],
         "hit_rate": counts["hits"] / counts["requests"],
-        "average_miss_distance": counts["miss_distances"] / repeated if repeated else None,
+        "average_miss_distance": ratio(counts["miss_distances"], repeated),
     }
 
 
