@@ -25,9 +25,14 @@ _HOST = rf"(?P<host>[\w.-]+:\d+(?= [^-])|(?:[\w-]++\.)++[A-Za-z]++(?= (?:{_ADDRE
 _IDENTITY = (
     r"(?:- - [^\[]{0,300}+|(?:[^\s\[]{1,300}+ ){1,9}?(?P<remote_user>[^\s\[]{1,300}+) (?=\[)|[^\[]{1,300}+)"
 )
+# nginx writes a time in seconds with three decimals. The first after the usual fields is $request_time.
+_TOOK = (
+    r'(?=(?: "[^"]*+" "[^"]*+")?+(?: [^ ]++)*? (?:(?i:u?rt|\w*(?:request|response)_?time|duration)[=:])?'
+    r'"?(?P<took>\d{1,4}\.\d{3})(?![\w.])|)'
+)
 _COMBINED = re.compile(
     rf"(?:{_HOST} )?(?P<user>[^\s\[]++) {_IDENTITY}{_BRACKETED_TIME} "
-    rf"{_REQUEST} (?P<status>\d{{3}})\b(?: (?P<bytes>\d{{1,12}})\b)?"
+    rf"{_REQUEST} (?P<status>\d{{3}})\b(?: (?P<bytes>\d{{1,12}})\b)?{_TOOK}"
 )
 _ERROR_LINE = re.compile(r"\d{4}/\d\d/\d\d [\d:]+ \[\w+\] |\[\w{3} \w{3} [\d :.]+\] \[")
 

@@ -26,6 +26,7 @@ _DETAILS = {
         re.compile(r"[\w-]+\.[\w.-]+(:\d+)?"),
     ),
     "bytes": ("bodybytessent bytessent downstreamcontentsize responsesize scbytes size bytes", WHOLE),
+    "took": ("requesttime upstreamresponsetime", re.compile(r"\d{1,4}\.\d{1,3}|0")),
 }
 _OTHER_PAGES = re.compile("refer|click|redirect|previous|landing|result")
 
@@ -49,6 +50,12 @@ def request_columns(table: FirstRows, chosen: Columns) -> dict[str, str]:
         if names := [name for name in among(usual, table) if is_mostly(pattern, table[name])]:
             roles[role] = names[0]
     has_terms = bool(urls) and any(before_term(target_of(text).path) for text in filled(table[urls[0]]))
-    if whole or arguments or has_terms or len(roles) > 1 or (chosen.query or "").startswith("/"):
+    if (
+        whole
+        or arguments
+        or has_terms
+        or len(roles.keys() - {"took"}) > 1
+        or (chosen.query or "").startswith("/")
+    ):
         return roles
     return {}

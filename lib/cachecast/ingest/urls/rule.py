@@ -28,7 +28,7 @@ from cachecast.ingest.urls import paths
 from cachecast.ingest.urls.credentials import credential_members
 from cachecast.ingest.urls.decoding import Parameters, Target, as_sent, parameters_of, target_of, unescaped
 from cachecast.ingest.urls.parameters import key_values, kind_of_parameter
-from cachecast.ingest.values import as_count, filled_text
+from cachecast.ingest.values import as_amount, as_count, filled_text
 
 METHODS = ("GET", "POST")
 
@@ -81,6 +81,9 @@ class UrlRule:
         sizes = as_count(batch.get(columns.get("bytes") or "", pa.nulls(len(places))), pa.int64())
         opened = pc.utf8_rtrim(pc.if_else(found[REASON].is_null(), found[RECEIVED], None), "}")
         members = (',"bytes":', sizes.fill_null(0).cast(pa.string()), *credential_members(batch, columns))
+        if (name := columns.get("took")) and name in batch and batch[name].null_count < len(places):
+            took = pc.binary_join_element_wise(',"took":', as_amount(batch[name]).cast(pa.string()), "")
+            members = (*members, took.fill_null(""))
         found[RECEIVED] = pc.binary_join_element_wise(opened, *members, "}", "")
         if (name := columns.get("user")) and name in batch:  # An address may come with its port.
             found[name] = pc.replace_substring_regex(filled_text(batch[name]), _WITH_PORT, r"\1")
