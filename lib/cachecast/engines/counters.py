@@ -17,13 +17,14 @@ _SOLR_CACHES = ("queryResultCache", "filterCache")
 _NAMES = {
     "cumulative_lookups": "all lookups",
     "cumulative_hits": "all hits",
-    **dict.fromkeys(("hits", "hit", "hit_count", "keyspace_hits", "HIT"), "hits"),
+    **dict.fromkeys(("hits", "hit", "hit_count", "keyspace_hits", "HIT", "UPDATING"), "hits"),
     **dict.fromkeys(("misses", "miss", "miss_count", "keyspace_misses"), "misses"),
     **dict.fromkeys(("MISS", "EXPIRED", "STALE", "REVALIDATED"), "misses"),
     **dict.fromkeys(("ramBytesUsed", "ram_used_bytes", "memory_size_in_bytes"), "memory"),
     **dict.fromkeys(("used_memory", "memory_bytes"), "memory"),
     **dict.fromkeys(("size", "keys"), "entries"),
     "lookups": "lookups",
+    "BYPASS": "bypassed",
 }
 # The totals of OpenSearch already hold the figures of the primaries and of each index.
 _REQUEST_CACHE = re.compile(
@@ -34,7 +35,8 @@ _HEAP = re.compile(
 )
 _OLD_GENERATION = re.compile(r"\.memory\.pools\.[\w -]*(Old|Tenured)[- ]Gen\.used$")
 _STATUS = re.compile(
-    r"^\s*(?:(\d+)\s+)?(?:.*\W)??(HIT|MISS|EXPIRED|STALE|REVALIDATED)\b(?:\W{1,3}(\d+)\s*$)?", re.MULTILINE
+    r"^\s*(?:(\d+)\s+)?(?:.*\W)??(HIT|UPDATING|BYPASS|MISS|EXPIRED|STALE|REVALIDATED)\b(?:\W{1,3}(\d+)\s*$)?",
+    re.MULTILINE,
 )
 
 
