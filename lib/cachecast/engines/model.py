@@ -73,6 +73,10 @@ class CacheModel(ABC):
     """The reason, if there is one, that the engine may hit less often than the replay."""
     missing: MissingStatistics | None = None
     risk: Risk | None = None
+    diagnosis: str | None = None
+    """The reason, if there is a plain one, that today's cache stores or hits less than it was meant to."""
+    product: str | None = None
+    """The name of the server, if it is a fork of the engine that is modelled."""
 
     @property
     @abstractmethod

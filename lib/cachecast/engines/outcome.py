@@ -110,6 +110,8 @@ def _outcome(
         "written": {name: written._asdict() for name, written in installation.written.items()},
         "withheld": withheld,
         "risk": model.risk and model.risk.headline,
+        "diagnosis": model.diagnosis,
+        "product": model.product,
         "missing": model.missing and model.missing._asdict(),
         "upper_bound": model.upper_bound,
         "today": _figures(model, today),
