@@ -42,7 +42,7 @@ def compared(row, counted, searches):
     hits = (
         100 * count / searches for count in (counted.hits, row["hits"], row["hits_low"], row["hits_high"])
     )
-    comparison = Comparison(*hits, row["memory_bytes"] / counted.memory_bytes)
+    comparison = Comparison(*hits, max(1, row["memory_bytes"]) / max(1, counted.memory_bytes))
     assert comparison.outside <= 1.5, comparison
     assert 0.7 <= comparison.memory <= 1.3 or not counted.lookups, comparison
     return comparison
