@@ -4,7 +4,7 @@ from itertools import pairwise
 import pytest
 
 from cachecast.engines.inputs import versions
-from cachecast.engines.nginx.config import location_of
+from cachecast.engines.nginx.variables import Shape
 from cachecast.engines.paste import lines
 from cachecast.errors import InputError
 from cachecast.pipeline.load_settings import load_settings
@@ -177,9 +177,11 @@ def test_nginx_chooses_a_location_and_inherits(tmp_path):
         location /search { proxy_pass http://app; proxy_cache_key '${host}|$arg_q"'; }
         location ~* \.json$ { proxy_pass http://app; proxy_cache_min_uses 3; }
         location = /search.json { proxy_pass http://app; proxy_cache_valid any 1s; } }"""
-    locations = read(tmp_path, {"nginx.conf": main, "sites-enabled/shop": sites}).locations
+    handler = read(tmp_path, {"nginx.conf": main, "sites-enabled/shop": sites}).handler
     paths = ("/about", "/search/x", "/search/x.JSON", "/search.json")
-    about, search, data, exact = (locations[location_of(locations, None, path)].setting for path in paths)
+    about, search, data, exact = (
+        handler.config.locations[handler(Shape(None, path, "GET", ())).location].setting for path in paths
+    )
     assert (about, data["proxy_cache_min_uses"], exact["proxy_cache_valid"]) == ({}, 3, "any 1s")
     assert list(lines("nginx", "s", search).values()) == [
         'proxy_cache_path "/var/my cache" keys_zone=s:8m inactive=1h;',

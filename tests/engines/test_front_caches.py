@@ -6,6 +6,7 @@ import re
 import pytest
 
 from cachecast.engines import paste
+from cachecast.engines.nginx.export import IN_HTTP
 from tests.engines.local import Run, caches_of, written
 from tests.engines.logs import START, access_line
 from tests.sim.traces import skewed_keys
@@ -109,7 +110,7 @@ def test_a_cache_that_leaks_today_is_fixed_though_it_gains_no_hit(tmp_path, line
 def test_the_pasted_lines_are_no_risk_in_the_next_run(tmp_path):
     log, harmless = requests(lambda now: f"&_={now}"), "engine.harmless_cookies=[_ga]"
     lines = advised_lines(*caches_of(tmp_path, log, NO_CACHE, harmless))
-    above = " ".join(lines.pop(name) for name in paste.IN_HTTP)
+    above = " ".join(lines.pop(name) for name in IN_HTTP if name in lines)
     (cache,) = caches_of(
         tmp_path, log, {"nginx.conf": PROXY.format(above, " ".join(lines.values()))}, harmless
     )

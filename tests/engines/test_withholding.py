@@ -88,8 +88,7 @@ def test_aggregations_of_unknown_size_withhold_the_advice(tmp_path):
 @pytest.mark.parametrize(
     ("location", "reason"),
     [
-        ("fastcgi_pass app;", "No location with proxy_pass"),
-        ("proxy_pass http://app; proxy_buffering off;", "proxy_buffering off"),
+        ("grpc_pass app;", "No location passes these searches on"),
         ("proxy_pass http://app; auth_basic shop;", "asks every request for credentials"),
         ("proxy_pass http://app; proxy_no_cache $skip;", "cannot follow $skip"),
     ],

@@ -1,202 +1,268 @@
-"""Which location of nginx.conf takes a request, and how that location caches."""
+"""The servers and the locations of nginx.conf, and how each location caches."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from functools import lru_cache
+from functools import cached_property
 
 from cachecast.engines.config_files import ConfigFiles, ConfigLine
 from cachecast.engines.model import Setting
-from cachecast.engines.nginx.directives import Directive, read_directives
-
-PATH, VALID, MIN_USES, KEY = (
-    "proxy_cache_path",
-    "proxy_cache_valid",
-    "proxy_cache_min_uses",
-    "proxy_cache_key",
+from cachecast.engines.nginx.directives import GIVE_ALL, UNMATCHED, Directive, place_of, read_top
+from cachecast.engines.nginx.settings import (
+    COOKIES,
+    MODULE,
+    MODULES,
+    SKIP,
+    UNTRACKED,
+    USUAL_KEY,
+    Names,
+    names_in,
+    variables_in,
 )
-BYPASS, NO_CACHE, METHODS = "proxy_cache_bypass", "proxy_no_cache", "proxy_cache_methods"
-COOKIES, UNTRACKED = "map $search_cookies", "map $search_untracked_uri"
-"""The two maps that an export can have. A setting holds the pattern of each."""
-BYTES = {"k": 1 << 10, "m": 1 << 20, "g": 1 << 30}
-DEFAULT_KEY = "$scheme$proxy_host$request_uri"
-_SECONDS = {"y": 31_536_000, "M": 2_592_000, "w": 604_800, "d": 86_400, "h": 3600, "m": 60, "s": 1, "": 1}
+
 _SIZE, _TIME = r"\d{1,15}[kmgKMG]?", r"(\d{1,12}[yMwdhms]? *)++"
 _LOGINS = ("auth_basic", "auth_request", "auth_jwt")
+_SCRIPTS = re.compile(r"(rewrite|access)_by_lua|js_access")
 _IDENTITY = re.compile(r"auth|token|jwt|api_?key|user(?!_agent)|tenant|account|session|ssl_client|^cookie_")
 
 
-@dataclass
+@dataclass(eq=False)
 class Location:
-    modifier: str = ""
-    pattern: str = "/"
-    server: ConfigLine | None = None
-    hosts: Sequence[str] = ()
+    """A block that can answer a request: a server, a location, or an `if` in a location."""
+
+    scopes: Sequence[Directive]
+    """The blocks from http down to this one."""
+    number: int
+    inner: dict[Directive, "Location"] = field(default_factory=dict)
+    module: str | None = None
+    """The module that passes requests to a backend, if any does."""
     setting: Setting = field(default_factory=dict)
-    """The cache's setting, which is empty if the location has no proxy_cache."""
+    """The cache's lines, which are empty if the module has no cache here."""
     rules: Setting = field(default_factory=dict)
-    """The location's key, bypasses and methods, which a new cache there would inherit too."""
+    """The location's key, bypasses, lock and the like, which a new cache there would inherit too."""
     written: dict[str, ConfigLine] = field(default_factory=dict)
-    is_proxy: bool = False
-    buffers: bool = True
-    unmodelled: Sequence[str] = ()
-    needs_login: bool = False
-    identities: Sequence[str] = ()
-    """The variables by which the location tells the backend who is asking."""
+    misplaced: Directive | None = None
+    """A cache of another module in this block, where it has no effect."""
+    assumes_key: bool = False
+    """Whether the key is taken to be the usual one, because the file that sets it may be missing."""
 
+    @property
+    def block(self) -> Directive:
+        return self.scopes[-1]
 
-@lru_cache(maxsize=256)
-def variables_in(text: str) -> list[str]:
-    return re.findall(r"\$\{?(\w+)", text.lower())
+    @cached_property
+    def match(self) -> tuple[str, str]:
+        """The modifier and the pattern of a location. A named one has the modifier @."""
+        return re.findall(r"(?s)(=|\^~|~\*?|@|)\s*(.*)", " ".join(self.block.arguments))[0]
 
+    @cached_property
+    def nested(self) -> list["Location"]:
+        return [self.inner[each] for each in self.block.children("location")]
 
-def in_time(seconds: float) -> str:
-    whole = max(1, int(seconds))
-    return next(f"{whole // _SECONDS[unit]}{unit}" for unit in "dhms" if whole % _SECONDS[unit] == 0)
+    def inherited(self, name: str) -> list[Directive]:
+        """Return the directives of this name from the innermost block that has any."""
+        return next(filter(None, (scope.children(name) for scope in reversed(self.scopes))), [])
 
+    def words(self, name: str) -> list[str]:
+        return [word for each in self.inherited(name) for word in each.arguments]
 
-def in_bytes(size: str) -> int:
-    return int(size.rstrip("kmgKMG")) * BYTES.get(size[-1].lower(), 1)
+    @cached_property
+    def needs_login(self) -> bool:
+        return any(self.words(name) not in ([], ["off"]) for name in _LOGINS)
 
+    @cached_property
+    def passed(self) -> list[str]:
+        """The variables that the location tells the backend."""
+        names = (f"{self.module}_{name}" for name in ("set_header", "param", "pass"))
+        return variables_in(" ".join(word for name in names for word in self.words(name)))
 
-def in_seconds(time: str) -> int:
-    return sum(int(number) * _SECONDS[unit] for number, unit in re.findall(r"(\d+)([yMwdhms]?)", time))
+    @property
+    def uses_captures(self) -> bool:
+        """Whether the location needs the captures of a pattern, which that of a map would overwrite."""
+        used = [*self.passed, *variables_in(" ".join([*map(str, self.rules.values()), *self.words("alias")]))]
+        return any(name[0].isdigit() for name in used)
 
+    @property
+    def identities(self) -> list[str]:
+        """The variables that may name a user, besides the usual headers."""
+        # $remote_user is a part of the Authorization header.
+        found = [name for name in self.passed if _IDENTITY.search(name) and name != "remote_user"]
+        for each in self.inherited("auth_request_set"):
+            found += variables_in(each.written.text)[:1]
+        ignored, hidden = (
+            "set-cookie" in map(str.lower, self.words(f"{self.module}_{name}"))
+            for name in ("ignore_headers", "hide_header")
+        )
+        return [*found, "upstream_http_set_cookie"] if ignored and not hidden else found
 
-def valid_seconds(setting: Setting) -> int:
-    """Return the time in proxy_cache_valid, or 0 if the setting has none."""
-    return in_seconds(setting.get(VALID, "0").rpartition(" ")[2])
-
-
-def read_locations(files: ConfigFiles) -> list[Location]:
-    """Read the locations from all of nginx.conf, or from a part of it with one server or one location."""
-    top = Directive("", [], ConfigLine(files.main, 1, ""), read_directives(files, (files.main,)))
-    http = next(iter(top.children("http")), top)
-    zones = {_options(path).get("keys_zone", "").partition(":")[0]: path for path in http.children(PATH)}
-    maps = {f"map {each.arguments[-1]}": each for each in http.children("map") if each.arguments}
-    return [
-        _location(scopes, zones, maps)
-        for server in http.children("server") or [http]
-        for scopes in [*_nested([http, server])] or [[http, server]]
-    ]
-
-
-def location_of(locations: list[Location], host: str | None, path: str) -> int | None:
-    """Choose a location as nginx does. Where the log names no host, a server that caches is preferred."""
-    caching = {each.server for each in locations if each.setting}
-
-    def rank(number: int) -> tuple[object, ...]:
-        each = locations[number]
-        kind = {"=": 3, "^~": 2, "~": 1, "~*": 1}.get(each.modifier, 0)
+    @property
+    def may_have_certificates(self) -> bool:
+        """Whether a client may show a certificate. If not, nginx may lack the module that has their
+        variables."""
+        server = self.scopes[1]
         return (
-            host in each.hosts,
-            each.server in caching,
-            each.is_proxy,
-            kind,
-            0 if kind == 1 else len(each.pattern),
-            -number,
+            server.name != "server"
+            or bool({"ssl", "quic"} & {*self.words("listen")})
+            or bool(server.children(UNMATCHED))
+            or any(each.name.startswith("ssl") for scope in self.scopes for each in scope.block)
         )
 
-    return max((n for n, each in enumerate(locations) if _matches(each, path)), key=rank, default=None)
+    @property
+    def unmodelled(self) -> list[str]:
+        """The directives whose effect on the cache no log shows."""
+        found = [each for each in self.inherited(f"{self.module}_cache") if "$" in each.written.text]
+        found += [each for scope in self.scopes for each in scope.block if _SCRIPTS.match(each.name)]
+        return [place_of(each.written) for each in found]
 
 
-def _matches(location: Location, path: str) -> bool:
-    if not location.modifier.startswith("~"):
-        return path == location.pattern if location.modifier == "=" else path.startswith(location.pattern)
-    try:
-        pattern = re.sub(r"\(\?<(?=\w)", "(?P<", location.pattern)
-        return bool(re.search(pattern, path, re.IGNORECASE if location.modifier == "~*" else 0))
-    except re.error:  # PCRE has syntax that Python lacks.
-        return False
+@dataclass
+class Config:
+    servers: list[Location] = field(default_factory=list)
+    locations: list[Location] = field(default_factory=list)
+    zones: dict[str, Directive] = field(default_factory=dict)
+    maps: dict[str, Directive] = field(default_factory=dict)
+    """The map and geo blocks, by the variable that each defines."""
+    sources: dict[str, list[str]] = field(default_factory=lambda: defaultdict(list))
+    """For each variable of a set or a map, the variables that its value may depend on."""
+    unmatched: list[Directive] = field(default_factory=list)
+    lacks_http: bool = False
+    """Whether only a site's file was given, without the http block that it inherits from."""
+
+    def roots(self, variables: Iterable[str]) -> set[str]:
+        """Follow variables through every set and map, to those that nginx itself defines."""
+        found = list(dict.fromkeys(variables))
+        for name in found:  # The list grows as sources are found.
+            found += {*self.sources.get(name, ())} - {*found}
+        return {*found} - self.sources.keys()
 
 
-def _nested(scopes: list[Directive]) -> Iterator[list[Directive]]:
-    for location in scopes[-1].children("location"):
-        yield from _nested([*scopes, location])
-        yield [*scopes, location]
+def read_config(files: ConfigFiles | None) -> Config:
+    """Read all of nginx.conf, or a part of it with some servers or some locations."""
+    top = read_top(files) if files else Directive("", [], ConfigLine("", 1, ""))
+    http, config = next(iter(top.children("http")), top), Config()
+    config.lacks_http = http is top and bool(top.children("server") or top.children("location"))
+    config.unmatched = [each for each in http.descendants() if each.name == UNMATCHED]
+    if config.unmatched and not (http.children("server") or http.children("location")):
+        include = config.unmatched[-1]
+        raise include.written.config_error(
+            f"the included {' '.join(include.arguments)} matches no file, so there is no server block. Copy "
+            f"its files beside this one, or {GIVE_ALL}."
+        )
+    for path in (each for module in MODULES for each in http.children(names_in(module).path)):
+        config.zones[_options(path).get("keys_zone", "").partition(":")[0]] = path
+    for each in (*http.children("map"), *http.children("geo")):
+        for name in variables_in(" ".join(each.arguments))[-1:]:
+            words = [*each.arguments[:-1], *(word for entry in each.block for word in entry.arguments)]
+            config.maps[name] = each
+            config.sources[name] += variables_in(" ".join(words)) or ["remote_addr"]
+    for parent in (http, *http.descendants()):
+        for each in parent.children("set"):
+            words = [*each.arguments[1:], *(parent.arguments if parent.name == "if" else ())]
+            for name in {*variables_in(" ".join(each.arguments[:1]))} - {"args"}:
+                config.sources[name] += variables_in(" ".join(words))
+    config.servers = [_location([http, server], config) for server in http.children("server") or [http]]
+    return config
 
 
 def _options(path: Directive) -> dict[str, str]:
     return {name: value for name, _, value in (each.partition("=") for each in path.arguments[1:])}
 
 
-def _location(scopes: list[Directive], zones: dict[str, Directive], maps: dict[str, Directive]) -> Location:
-    def inherited(name: str) -> list[Directive]:
-        """Return the directives of this name from the innermost block that has any."""
-        return next(filter(None, (scope.children(name) for scope in reversed(scopes))), [])
+def _location(scopes: list[Directive], config: Config) -> Location:
+    config.locations.append(location := Location(scopes, len(config.locations)))
+    block = location.block
+    own = scopes[-2:] if block.name == "if" else [block]
+    modules = [module for scope in own[::-1] for module in MODULES if scope.children(f"{module}_pass")]
+    if not (block.name or block.children("location")):  # The file is the inside of a location.
+        modules += [*(module for module in MODULES if block.children(f"{module}_cache")), "proxy"]
+    if modules:
+        location.module = modules[0]
+        _read_cache(location, modules[0], config)
+    else:  # nginx refuses a zone that is not defined, even where nothing uses it.
+        for module in MODULES:
+            _zone(location, module, config)
+    for each in (*block.children("location"), *(block.children("if") if block.name == "location" else ())):
+        location.inner[each] = _location([*scopes, each], config)
+    return location
 
-    named = scopes[-1].arguments if scopes[-1].name == "location" else ["/"]
-    modifier, pattern = re.findall(r"(=|\^~|~\*?|)\s*(.*)", " ".join(named))[0]
-    hosts = [name for each in scopes[1].children("server_name") for name in each.arguments]
-    used = {name: each for name in (KEY, BYPASS, NO_CACHE, METHODS) for each in inherited(name)[:1]}
-    rules: Setting = {
-        name: " ".join(word for each in inherited(name) for word in each.arguments) for name in used
+
+def _read_cache(location: Location, module: str, config: Config) -> None:
+    names, zone = names_in(module), _zone(location, module, config)
+    used = {name: found[0] for name in names[1:] if (found := location.inherited(name))}
+    rules: Setting = {MODULE: module}
+    rules |= {name: " ".join(location.words(name)) for name in used if name != names.cache}
+    rules.pop(names.valid, None)
+    if valid := next(filter(_covers_success, location.inherited(names.valid)), None):
+        used[names.valid], rules[names.valid] = valid, " ".join(valid.arguments)
+    else:
+        used.pop(names.valid, None)
+    if rules.get(names.buffering) != "off":
+        rules.pop(names.buffering, None)
+    for name in (COOKIES, UNTRACKED, SKIP):
+        if (found_map := config.maps.get(name.removeprefix("map $"))) and _is_used(name, rules):
+            defaults = [" ".join(each.arguments) for each in found_map.children("default")]
+            for pattern in [each.name[1:] for each in found_map.block if each.name.startswith("~")][:1]:
+                rules[name] = (
+                    [found_map.arguments[0], "".join(defaults), pattern] if name == SKIP else pattern
+                )
+                used[name] = found_map
+    if zone:
+        used[names.path] = zone
+        if module != "proxy" and names.key not in rules and (config.lacks_http or config.unmatched):
+            rules[names.key], location.assumes_key = USUAL_KEY, True
+        location.setting = _setting(used, names, rules)
+    else:
+        others = (each for other in MODULES for each in location.block.children(f"{other}_cache"))
+        location.misplaced = next((each for each in others if each.name != names.cache), None)
+    if location.misplaced:  # Its rules say which requests the operator means to keep out.
+        meant = names_in(location.misplaced.name.removesuffix("_cache"))
+        for name, other in ((names.bypass, meant.bypass), (names.no_cache, meant.no_cache)):
+            rules |= (
+                {name: " ".join(words)} if (words := location.words(name) + location.words(other)) else {}
+            )
+    location.rules = {
+        name: value for name, value in rules.items() if name not in (names.valid, names.min_uses)
     }
-    for name in maps.keys() & {COOKIES, UNTRACKED}:
-        if patterns := [each.name[1:] for each in maps[name].block if each.name.startswith("~")]:
-            used[name], rules[name] = maps[name], patterns[0]
-    setting = Setting()
-    for cache in inherited("proxy_cache")[:1]:
-        if cache.arguments != ["off"] and "$" not in cache.written.text:
-            used |= {"proxy_cache": cache, PATH: _zone(cache, zones)}
-            if uses := inherited(MIN_USES):
-                used[MIN_USES] = uses[0]
-            if valid := next(filter(_covers_success, inherited(VALID)), None):
-                used[VALID] = valid
-            setting = _setting(used) | rules
-
-    def arguments_of(name: str) -> list[str]:
-        return [word.lower() for each in inherited(name) for word in each.arguments]
-
-    unmodelled = [each.written.text for each in inherited("proxy_cache") if "$" in each.written.text]
-    passed = variables_in(" ".join([*arguments_of("proxy_set_header"), *arguments_of("proxy_pass")]))
-    identities = [name for name in passed if _IDENTITY.search(name)]
-    identities += [
-        name for each in inherited("auth_request_set") for name in variables_in(each.written.text)[:1]
-    ]
-    if "set-cookie" in arguments_of("proxy_ignore_headers") and "set-cookie" not in arguments_of(
-        "proxy_hide_header"
-    ):
-        identities.append("upstream_http_set_cookie")
-    return Location(
-        modifier,
-        pattern,
-        scopes[1].written,
-        hosts,
-        setting,
-        rules,
-        {name: each.written for name, each in used.items()},
-        is_proxy=bool(scopes[-1].children("proxy_pass"))
-        or scopes[-1].name not in ("location", "server", "http"),
-        buffers=arguments_of("proxy_buffering") != ["off"],
-        unmodelled=unmodelled,
-        needs_login=any(arguments_of(name) not in ([], ["off"]) for name in _LOGINS),
-        identities=identities,
-    )
+    # These are changed in the location, because other locations may need what they inherit.
+    local = [name for name in (names.buffering, names.lock) if rules.get(name) != "on"] if zone else names
+    location.written = {"location": location.block.written} if location.block.name else {}
+    for name, each in used.items():
+        if name not in local or each in location.block.block:
+            location.written[name] = each.written
 
 
-def _zone(cache: Directive, zones: dict[str, Directive]) -> Directive:
-    if (name := " ".join(cache.arguments)) not in zones:
-        raise cache.written.config_error(
-            f"no {PATH} has keys_zone={name}. Give nginx.conf, with what it includes."
-        )
-    return zones[name]
+def _is_used(name: str, rules: Setting) -> bool:
+    """Say whether a location uses one of the exported maps. That of cookies serves every location."""
+    return name == COOKIES or name.removeprefix("map $") in variables_in(str(rules))
+
+
+def _zone(location: Location, module: str, config: Config) -> Directive | None:
+    for cache in location.inherited(f"{module}_cache")[:1]:
+        if (name := " ".join(cache.arguments)) != "off" and "$" not in name:
+            path = names_in(module).path
+            if name not in config.zones or config.zones[name].name != path:
+                raise cache.written.config_error(
+                    f"no {path} has keys_zone={name}. Give nginx.conf with what it includes, or {GIVE_ALL}."
+                )
+            return config.zones[name]
+    return None
 
 
 def _covers_success(valid: Directive) -> bool:
     return len(valid.arguments) < 2 or bool({"200", "any"} & {*valid.arguments[:-1]})
 
 
-def _setting(used: dict[str, Directive]) -> Setting:
-    def checked(name: str, value: str, form: str, example: str, of: str = PATH) -> None:
+def _setting(used: dict[str, Directive], names: Names, rules: Setting) -> Setting:
+    def checked(name: str, value: str, form: str, example: str, of: str = names.path) -> None:
         if not re.fullmatch(form, value):
             raise used[of].written.config_error(f'{name} is "{value[:40]}". Give a value such as {example}.')
 
-    setting: Setting = {PATH: used[PATH].arguments[0], **_options(used[PATH])}
-    setting |= {name: " ".join(used[name].arguments) for name in (VALID, MIN_USES) if name in used}
+    valid, uses = names.valid, names.min_uses
+    setting: Setting = {names.path: used[names.path].arguments[0], **_options(used[names.path]), **rules}
     checked("keys_zone", setting["keys_zone"], rf"[^:]+:{_SIZE}", "search:10m")
     checked("max_size", setting.get("max_size", "0"), _SIZE, "1g")
     checked("inactive", setting.get("inactive", "0"), _TIME, "10m")
-    checked(VALID, setting.get(VALID, "0").rpartition(" ")[2], _TIME, "10m", of=VALID)
-    checked(MIN_USES, setting.get(MIN_USES, "1"), r"\d{1,9}", "2", of=MIN_USES)
-    return setting | ({MIN_USES: int(setting[MIN_USES])} if MIN_USES in setting else {})
+    checked(valid, setting.get(valid, "0").rpartition(" ")[2], _TIME, "10m", of=valid)
+    checked(uses, setting.get(uses, "1"), r"\d{1,9}", "2", of=uses)
+    return setting | ({uses: int(setting[uses])} if uses in setting else {})

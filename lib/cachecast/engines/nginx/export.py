@@ -3,37 +3,46 @@
 import re
 
 from cachecast.engines.model import Setting
-from cachecast.engines.nginx.config import (
-    BYPASS,
+from cachecast.engines.nginx.settings import (
     COOKIES,
-    KEY,
-    METHODS,
-    MIN_USES,
-    NO_CACHE,
-    PATH,
+    MODULE,
+    MODULES,
+    SKIP,
     UNTRACKED,
-    VALID,
+    module_of,
+    names_in,
+    names_of,
 )
 
-IN_HTTP = (COOKIES, UNTRACKED, PATH)
+MAPS = (COOKIES, UNTRACKED, SKIP)
+IN_HTTP = (*MAPS, *(names_in(module).path for module in MODULES))
 """These lines of nginx go in its http block, and the others in a location."""
-_MAPS = {COOKIES: ("$http_cookie", '""'), UNTRACKED: ("$request_uri", "$search_path$search_arguments")}
 
 
 def lines(zone: str, setting: Setting) -> dict[str, str]:
-    options = [
-        f"{name}={value}" for name, value in setting.items() if not name.startswith(("proxy_", "map "))
-    ]
-    directives = {PATH: [setting[PATH], *options], "proxy_cache": [zone]}
-    for name in filter(setting.__contains__, (VALID, MIN_USES, METHODS, KEY, BYPASS, NO_CACHE)):
-        directives[name] = [setting[name]] if name == KEY else str(setting[name]).split()
-    maps = {name: _map(name, setting[name]) for name in _MAPS if name in setting}
-    return maps | {name: f"{name} {' '.join(map(_word, words))};" for name, words in directives.items()}
+    names, own = names_of(setting), (f"{module_of(setting)}_", "map ", MODULE)
+    options = [f"{name}={value}" for name, value in setting.items() if not name.startswith(own)]
+    directives = {names.path: [setting[names.path], *options], names.cache: [zone]}
+    for name in filter(setting.__contains__, names[2:]):
+        directives[name] = [setting[name]] if name == names.key else str(setting[name]).split()
+    written = {name: f"{name} {' '.join(map(_word, words))};" for name, words in directives.items()}
+    return {name: _map(name, setting) for name in MAPS if name in setting} | written
 
 
-def _map(name: str, pattern: str) -> str:
-    (source, value), target = _MAPS[name], name.removeprefix("map ")
-    return f"map {source} {target} {{ default {source}; {_word(f'~{pattern}')} {value}; }}"
+def map_parts(name: str, setting: Setting) -> tuple[str, str, str, str]:
+    """Return the source of one of the `MAPS`, its default, its pattern, and the value if that matches."""
+    if name == SKIP:
+        source, default, pattern = setting[name]
+        return source, default, pattern, "0"
+    if name == COOKIES:
+        return "$http_cookie", "$http_cookie", setting[name], ""
+    return "$request_uri", "$request_uri", setting[name], "$search_path$search_arguments"
+
+
+def _map(name: str, setting: Setting) -> str:
+    source, default, pattern, value = map_parts(name, setting)
+    entries = f"default {_word(default)}; {_word(f'~{pattern}')} {_word(value)};"
+    return f"map {_word(source)} {name.removeprefix('map ')} {{ {entries} }}"
 
 
 def _word(text: str) -> str:

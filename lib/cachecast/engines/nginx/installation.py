@@ -1,12 +1,12 @@
 """nginx, as its configuration and its access log show it."""
 
 import json
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
+from itertools import count
 
-import pandas as pd
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from cachecast.config.engine import Engine
 from cachecast.config.group import in_seconds
@@ -14,171 +14,137 @@ from cachecast.config.result_cache import ResultSize
 from cachecast.config.settings import Settings
 from cachecast.engines.config_files import ConfigFiles
 from cachecast.engines.counters import Statistics
-from cachecast.engines.model import CacheModel, Installation, Risk, Setting, hash64
-from cachecast.engines.nginx.cache import NodeTraffic, ProxyCache
-from cachecast.engines.nginx.config import (
-    DEFAULT_KEY,
-    KEY,
-    NO_CACHE,
-    VALID,
-    Location,
+from cachecast.engines.model import MAX_UNMODELLED_SHARE, CacheModel, Installation, Setting, hash64
+from cachecast.engines.nginx.cache import FileCache
+from cachecast.engines.nginx.config import Location, read_config
+from cachecast.engines.nginx.diagnosis import Searches, explain
+from cachecast.engines.nginx.handling import NO_LOCATION, SAFE, TODAY, Handler, Handling
+from cachecast.engines.nginx.replay import LOOKS, STORES
+from cachecast.engines.nginx.settings import (
+    MODULE,
+    SKIP,
+    conditions_in,
     in_time,
-    location_of,
-    read_locations,
+    key_in,
+    module_of,
+    names_of,
+    variables_in,
 )
-from cachecast.engines.nginx.keys import (
-    is_tracker,
-    key_of,
-    named_arguments,
-    unknown_variables,
-    without_trackers,
-)
-from cachecast.engines.nginx.privacy import (
-    bypasses_cache,
-    lacks_arguments,
-    unknown_conditions,
-    with_privacy_rules,
-)
-from cachecast.execution.arrow import to_numpy
-from cachecast.report.model import listed
+from cachecast.engines.nginx.skipping import can_lift, let_through, url_pattern
+from cachecast.engines.nginx.traffic import NodeTraffic
+from cachecast.engines.nginx.variables import HIDDEN, USER, Shape
 from cachecast.storage.schema import Row
 
-_NO_LOCATION = -1
 _MAX_ARGUMENTS = 32
+_MAX_URLS, _MIN_URL_SHARE, _MIN_URL_SEARCHES = 8, 0.01, 25
 
 
 @dataclass
 class Nginx(Installation):
-    locations: list[Location] | None = None
-    """The configuration's locations, or None if no configuration was given."""
-    _chosen: dict[tuple[str | None, str], int] = field(default_factory=dict)
-    _variants: dict[int, tuple[Setting, ...]] = field(default_factory=dict)
+    handler: Handler = field(kw_only=True)
 
     formats = ("access_log", "jsonl")
     columns = (
-        "keys array<bigint>, is_cached array<boolean>, bytes bigint, location int, "
-        "shows_credentials boolean, address bigint, argument_names array<string>, arguments array<bigint>"
+        "keys array<bigint>, modes array<tinyint>, bytes bigint, took double, location int, "
+        "shows_credentials boolean, address bigint, argument_names array<string>, arguments array<bigint>, "
+        "rule string, lifted string, url_pattern string, unknown array<string>, bounds array<string>, "
+        "is_rewritten boolean, needs_login boolean, rival string"
     )
 
     @classmethod
     def read(
         cls, name: str, settings: Settings, files: ConfigFiles | None, statistics: Statistics
     ) -> "Nginx":
-        return cls(name, settings, locations=read_locations(files) if files else None, statistics=statistics)
-
-    def _location(self, number: int) -> Location:
-        return Location() if number == _NO_LOCATION or not self.locations else self.locations[number]
-
-    def variants(self, number: int) -> tuple[Setting, ...]:
-        """Return a location's rules for keys and bypasses: today's, with privacy rules, and also without
-        trackers."""
-        if number not in self._variants:
-            location = self._location(number)
-            safe = with_privacy_rules(
-                location.rules, self.settings[Engine].harmless_cookies, location.identities
-            )
-            # The pattern of a map would overwrite the captures of a location's own.
-            untracked = safe if location.modifier.startswith("~") else without_trackers(safe)
-            self._variants[number] = location.rules, safe, untracked
-        return self._variants[number]
+        handler = Handler(read_config(files), settings[Engine].harmless_cookies)
+        return cls(name, settings, handler=handler, statistics=statistics)
 
     def row(self, request: Row) -> Row:
+        search = request["typed_query"], request["page"] or 1, request["key_fields"]
         if request["received"] is None:
-            return self._row_of_search(request)
-        logged = request | json.loads(request["received"])
-        if (address := (logged["host"], logged["path"])) not in self._chosen:
-            found = location_of(self.locations or [], *address)
-            self._chosen[address] = _NO_LOCATION if found is None else found
-        variants = self.variants(number := self._chosen[address])
-        arguments = (request["private"] or "").split("&", _MAX_ARGUMENTS)
-        return {
-            "keys": [key_of(rules, logged) for rules in variants],
-            "is_cached": [not bypasses_cache(rules, logged) for rules in variants],
+            key = hash64(*search)
+            row = self._of_any_search()._asdict() | {"keys": [key] * 3, "bytes": 0, "address": key}
+            return row | {"shows_credentials": False, "argument_names": [], "arguments": []}
+        logged = json.loads(request["received"])
+        arguments = request["private"].split("&", _MAX_ARGUMENTS) if request["private"] else []
+        names = tuple(each.partition("=")[0] for each in arguments)
+        cookies = tuple(logged["cookies"]) if "cookies" in logged else None
+        shape = Shape(
+            logged["host"], logged["path"], logged["method"], names, logged.get("authorization"), cookies
+        )
+        handling, values = self.handler(shape), [*arguments, request["user"]]
+        # A key that cannot be told is often the arguments, tidied. Searches must not merge for want of it.
+        keys = {key: hash64(*search) if key is None else _hashed(key, values) for key in {*handling.keys}}
+        return handling._asdict() | {
+            "keys": [keys[key] for key in handling.keys],
+            "url_pattern": url_pattern(shape) if handling.lifted else None,
             "bytes": logged["bytes"],
-            "location": number,
+            "took": logged.get("took"),
             "shows_credentials": "authorization" in logged and "cookies" in logged,
-            "address": hash64(address),
-            "argument_names": [each.partition("=")[0] for each in arguments],
+            "address": hash64(shape.host, shape.path),
+            "argument_names": names,
             "arguments": list(map(hash64, arguments)),
         }
 
-    def _row_of_search(self, search: Row) -> Row:
-        """Make a row of a search that nginx did not log. It goes to a location that caches, or else to any
-        proxy."""
-        key = hash64(
-            search["typed_query"], 1 if search["page"] is None else search["page"], search["key_fields"]
+    def _of_any_search(self) -> Handling:
+        """Handle a search that nginx did not log. It goes to a location that caches, or to any backend."""
+        config = self.handler.config
+        location = max(
+            config.locations, key=lambda each: (bool(each.setting), bool(each.module), -each.number)
         )
-        locations = self.locations or []
-        number = max(
-            range(len(locations)),
-            key=lambda n: (bool(locations[n].setting), locations[n].is_proxy, -n),
-            default=_NO_LOCATION,
-        )
-        row = {"keys": [key] * 3, "is_cached": [True] * 3, "bytes": 0, "location": number, "address": key}
-        return row | {"shows_credentials": False, "argument_names": [], "arguments": []}
+        if not location.module:
+            return Handling()
+        used = variables_in(" ".join([*conditions_in(location.rules), key_in(location.rules)]))
+        unknown = [f"${name}" for name in used if name in config.sources and not name.startswith("search_")]
+        today = LOOKS if names_of(location.rules).buffering in location.rules else LOOKS | STORES
+        modes = [today, *[LOOKS | STORES] * 3]
+        return Handling(location.number, modes, unknown=unknown, needs_login=location.needs_login)
 
     def model(self, places: Sequence[pa.Table]) -> CacheModel:
         """Build the model of the location that most searches reach."""
-        shares = pd.concat([rows["location"].to_pandas() for rows in places]).value_counts(normalize=True)
-        location = self._location(number := int(shares.index[0]))
-        today, variants, self.written = location.setting, self.variants(number), location.written
-        if today and VALID not in today and self.ttl:
-            today = today | {VALID: f"200 {in_time(self.ttl)}"}
+        config, engine, searches = self.handler.config, self.settings[Engine], Searches(places)
+        number = searches.location
+        location = (
+            Location(config.servers[0].scopes, number) if number == NO_LOCATION else config.locations[number]
+        )
+        variants = list(self.handler.variants(location, searches.share("is_rewritten") > 0))
+        written, names, self.written = location.setting, names_of(location.rules), location.written
+        if written and names.valid not in written and self.ttl:
+            written = written | {names.valid: f"200 {in_time(self.ttl)}"}
+        is_buffered = names.buffering not in location.rules
+        today = written if is_buffered and not searches.are_kept_out else {}
+
+        urls = searches.commonest("url_pattern", max(_MIN_URL_SHARE, _MIN_URL_SEARCHES / searches.count))
+        urls, (condition, *_) = sorted(urls[:_MAX_URLS]), [*searches.commonest("lifted"), ""]
+        variables = config.roots(variables_in(condition))
+        is_worth_lifting = searches.share("url_pattern") > MAX_UNMODELLED_SHARE and SKIP not in location.rules
+        if urls and is_worth_lifting and can_lift(variables) and not location.uses_captures:
+            # Only a cache that stays as it is for other pages needs no guards on them.
+            base = variants[TODAY if written and is_buffered and not today else SAFE]
+            variants.append(let_through(base, variants[SAFE], condition, variables, urls))
+
         page_bytes = self.settings[ResultSize].result_bytes
-        traffic = [NodeTraffic(rows, number, page_bytes) for rows in places]
-        engine = self.settings[Engine]
-        cache = ProxyCache(traffic, today, variants, self.ttl, in_seconds(engine.front_ttl), engine.memory)
-        if today and today | variants[1] != today:
-            cache.risk = Risk(_leak_headline(today), today | variants[1])
-        rows = pa.concat_tables(places)
-        if location.needs_login:
-            cache.unmodelled = [
-                "The location asks every request for credentials, and those are never cached."
-            ]
-        elif not to_numpy(rows["shows_credentials"]).all():
-            cache.upper_bound = (
-                "requests with credentials or cookies bypass the cache, and the log does not show which had "
-                "any. Name the cookies that change no result in engine.harmless_cookies."
-            )
-        cache.unmodelled = [*cache.unmodelled, *self._unmodelled(number, today)]
-        cache.warnings = list(_left_out_arguments((cache.safe or variants[1]), rows))
-        if shares.iloc[0] < 0.99:
-            cache.notes = [
-                f"{1 - shares.iloc[0]:.0%} of the searches reach other locations, and count as uncached."
-            ]
+        traffic = [NodeTraffic(rows, number, page_bytes, bool(today), urls) for rows in places]
+        zone, new_ttl = written or self._new_zone(location), in_seconds(engine.front_ttl)
+        cache = FileCache(traffic, today, zone, bool(written), variants, self.ttl, new_ttl, engine.memory)
+        explain(cache, self.handler, location, searches)
         return cache
 
-    def _unmodelled(self, number: int, today: Setting) -> Iterator[str]:
-        location = self._location(number)
-        if self.locations is not None and not location.is_proxy:
-            yield (
-                "No location with proxy_pass takes these searches. Give nginx.conf with all that it "
-                "includes; other modules and named locations are not modelled."
-            )
-        if not location.buffers:
-            yield "nginx stores nothing under proxy_buffering off. Turn that on in the location."
-        conditions = unknown_conditions(self.variants(number)[1])
-        if unknown := [*unknown_variables(location.rules), *conditions, *location.unmodelled]:
-            yield f"The replay cannot follow {listed(list(dict.fromkeys(unknown)))}."
-        if today and VALID not in today:
-            yield f"No {VALID} covers status 200, so the backend's headers decide. Set engine.ttl to match."
+    def _new_zone(self, location: Location) -> Setting:
+        """nginx makes only the last folder of the path, and Debian has no /var/cache/nginx."""
+        names = (f"search{number if number > 1 else ''}" for number in count(1))
+        name = next(name for name in names if name not in self.handler.config.zones)
+        path = {names_of(location.rules).path: f"/var/cache/nginx-{name}"}
+        return path | {"levels": "1:2", "keys_zone": f"{name}:1m", MODULE: module_of(location.rules)}
 
 
-def _leak_headline(today: Setting) -> str:
-    if lacks_arguments(today.get(KEY, DEFAULT_KEY)):
-        return "Today's key lacks the URL's arguments, so different searches get the same page."
-    if any("$http_authorization" in today.get(name, "") for name in (KEY, NO_CACHE)):
-        return "Today's cache does not keep out every kind of credential and cookie, or keep hosts apart."
-    return "Today's cache can serve one user's results to another, as it takes requests with credentials."
+def _hashed(key: str, values: Sequence[str | None]) -> int:
+    """Hash a key, given the values that its words stand for: the arguments, and last the client's address."""
+    text, numbers = _parts(key)
+    return hash64(text, [values[number : number + 1 or None] for number in numbers])
 
 
-def _left_out_arguments(setting: Setting, rows: pa.Table) -> Iterator[str]:
-    if (named := named_arguments(setting)) is not None:
-        seen = pc.unique(pc.list_flatten(rows["argument_names"])).to_pylist()
-        if left_out := sorted(
-            name for name in seen if name and name.lower() not in named and not is_tracker(name)
-        ):
-            yield (
-                f"Your {KEY} leaves out {listed(left_out, 5)}. If that changes the results, users get each "
-                "other's pages: use $request_uri."
-            )
+@lru_cache(maxsize=1024)
+def _parts(key: str) -> tuple[str, list[int]]:
+    words = HIDDEN.finditer(key)
+    numbers = [-1 if word[0] == USER else 26 * (ord(word[1]) - 97) + ord(word[2]) - 97 for word in words]
+    return HIDDEN.sub("\n", key), numbers
