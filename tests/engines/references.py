@@ -231,6 +231,7 @@ def redis(requests, policy, rule, seed):
 
     def idleness(key, now):
         scores = {"lru": int(now) - int(data[key]["used"]), "lfu": 255 - counter(key, now)}
+        scores["lrm"] = int(now) - int(data[key]["stored"])
         return scores.get(policy, -int(1000 * data[key]["stored"]))
 
     def victim(now):
@@ -274,16 +275,33 @@ def nginx(requests, zone, wakes_at):
             del nodes[key]
         return 0.05
 
-    for time, key, size in requests:
+    for time, key, size, took, mode in requests:
+        looks, stores = mode & 1, mode & 2
         while wakes_at <= time:
             wakes_at += manager(int(wakes_at))
+        if not stores and (not looks or (key not in nodes and zone.min_uses == 1)):
+            continue
         if key not in nodes and len(nodes) == zone.most_keys:
             watermark = len(nodes) - len(nodes) // 8
             del nodes[next(iter(nodes))]
-        nodes[key] = node = nodes.pop(key, {"uses": 0, "size": 0})
+        nodes[key] = node = nodes.pop(key, {"uses": 0, "size": 0, "valid": 0, "fetches": []})
         node |= {"uses": node["uses"] + 1, "expire": int(time) + zone.inactive}
-        if node["size"] and node["valid"] >= int(time):
+        arrives = min(node["fetches"], default=-inf)
+        state = (
+            "fresh" if node["size"] and node["valid"] >= int(time) else "expired" if node["size"] else "none"
+        )
+        state = node["awaited"] if arrives > time else state
+        waits = looks and state == "filling" and zone.lock_timeout > 0
+        if waits and node["lock"] < arrives and node["lock"] < time + zone.lock_timeout:
+            node["lock"] = max(time, node["lock"]) + zone.lock_age
+        elif waits:
+            hits += arrives <= time + zone.lock_timeout
+        elif looks and (state == "fresh" or (state == "updating" and zone.serves_while_updating)):
             hits += 1
-        elif node["uses"] >= zone.min_uses and zone.valid:
-            node |= {"size": size, "valid": int(time) + zone.valid}
+        elif stores and zone.valid and (node["uses"] >= zone.min_uses or not looks):
+            if state in ("none", "expired"):
+                node |= {"awaited": "filling" if state == "none" else "updating", "fetches": []}
+                node["lock"] = time + zone.lock_age
+            node["fetches"].append(time + took)
+            node |= {"size": size, "valid": max(node["valid"], int(time + took) + zone.valid)}
     return hits, sum(node["size"] for node in nodes.values())

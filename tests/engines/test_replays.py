@@ -109,6 +109,7 @@ def test_the_request_cache(seed, limit, idle, largest, refresh):
 POLICIES = {
     "lru": redis.LRU,
     "lfu": redis.LFU,
+    "lrm": redis.LRM,
     "ttl": redis.SOONEST_EXPIRY,
     "random": redis.RANDOM,
     "noeviction": redis.NO_EVICTION,
@@ -142,12 +143,19 @@ def test_redis(seed, policy, entries, ttl, samples, log_factor, decay):
         inactive=st.sampled_from([1, 15, 600]),
         valid=st.sampled_from([0, 2, 600]),
         min_uses=st.integers(1, 3),
+        lock_timeout=st.sampled_from([0.0, 0.5, 30.0]),
+        lock_age=st.sampled_from([1.0, 60.0]),
+        serves_while_updating=st.booleans(),
     ),
 )
 def test_nginx(seed, zone):
     random, requests = traffic(seed, nginx.REQUEST)
-    requests["bytes"], requests["is_cached"] = 4096 * random.integers(1, 4, len(requests)), True
+    requests["bytes"] = 4096 * random.integers(1, 4, len(requests))
+    requests["mode"] = random.choice([0, 1, 2, 3, 3, 3, 3], len(requests))
+    requests["took"] = random.choice([0, 0.3, 4, 20], len(requests)) * (seed % 3)
     wakes_at = requests["seconds"][0] + seed % 80 / 8 + 0.01
     nginx.replay_zone(requests, new_queues(KEYS, 1), zone, wakes_at, tally := new_tally())
-    expected = references.nginx(requests[["seconds", "key", "bytes"]].tolist(), zone, wakes_at)
+    expected = references.nginx(
+        requests[["seconds", "key", "bytes", "took", "mode"]].tolist(), zone, wakes_at
+    )
     assert (tally.counts[0, HITS], tally.memory[HELD]) == expected

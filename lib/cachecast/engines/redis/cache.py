@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from math import inf
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,10 +13,10 @@ from cachecast.engines.redis import replay
 from cachecast.engines.redis.config import BYTES, MEMORY, POLICY, TTL, in_bytes
 from cachecast.engines.tally import ENTRIES, UNLIMITED, Tally, new_tally, uncached
 
-IDLE_BYTES, _IDLE_ERROR = 980_000, 0.08
-"""The bytes that Redis 7 counts against maxmemory when it is empty and has one client, and their error."""
+_IDLE_ERROR = 0.08
 _POLICIES = {"lru": replay.LRU, "lfu": replay.LFU, "ttl": replay.SOONEST_EXPIRY, "random": replay.RANDOM}
-_KEY_BYTES, _EXPIRY_BYTES, _STRING_HEADER = 96, 44, 6
+_POLICIES |= {"lrm": replay.LRM}
+_STRING_HEADER = 6
 _MIN_NEW_BYTES = 64 << 20
 """A new Redis has room for its clients' buffers, and for pages that are larger than assumed."""
 _USUAL_BYTES, _UNKNOWN_MACHINE_GROWTH = 4 << 30, 256 << 20
@@ -23,11 +24,24 @@ _MACHINE_SHARE = 0.4
 """Redis gets at most this share of the machine's memory, because a snapshot can double what it holds."""
 
 
-def estimated_entry_bytes(page_bytes: int, expires: bool) -> int:
+class Overhead(NamedTuple):
+    """The bytes that a server counts against maxmemory, besides its pages."""
+
+    idle: int
+    """The bytes of an empty server with one client."""
+    key: int
+    expiry: int
+
+
+# These were measured on Redis 7.0, Redis 8.6 and Valkey 9.1. The last two keep a key in its value's object.
+REDIS, REDIS_8, VALKEY = Overhead(980_000, 96, 44), Overhead(820_000, 62, 32), Overhead(1_020_000, 56, 22)
+
+
+def estimated_entry_bytes(page_bytes: int, expires: bool, overhead: Overhead) -> int:
     """Estimate the bytes of a key and its page. jemalloc rounds up to one of four sizes in each doubling."""
     page = page_bytes + _STRING_HEADER
     step = max(16, 1 << max(0, (page - 1).bit_length() - 3))
-    return -(-page // step) * step + _KEY_BYTES + _EXPIRY_BYTES * expires
+    return -(-page // step) * step + overhead.key + overhead.expiry * expires
 
 
 @dataclass
@@ -40,13 +54,15 @@ class RedisCache(CacheModel):
     """The TTL, in seconds, to advise for pages that have none today."""
     is_only_a_cache: bool
     machine_bytes: int | None
+    idle_bytes: int
+    has_lfu: bool
 
     name = "keyspace"
 
     def replay(self, place: NDArray[np.void], setting: Setting, seed: int) -> Tally:
         if not setting:
             return uncached(place["span"])
-        idle = IDLE_BYTES * (1 + _IDLE_ERROR * np.random.default_rng(seed).uniform(-1, 1))
+        idle = self.idle_bytes * (1 + _IDLE_ERROR * np.random.default_rng(seed).uniform(-1, 1))
         scope, _, order = setting[POLICY].partition("-")
         evicts = scope == "allkeys" or (scope == "volatile" and TTL in setting)
         rule = replay.Eviction(
@@ -92,15 +108,16 @@ class RedisCache(CacheModel):
 
         An allkeys policy could evict other data, so only a Redis that is just a cache gets one. A Redis that
         has such a policy and persists keeps it, because keys without a TTL would fill it under any other.
-        LFU forgets a count in minutes, so it is also tried with a memory of hours.
+        LFU forgets a count in minutes, so it is also tried with a memory of hours. LRM is never advised,
+        because few servers have it and it ignores hits.
         """
         base, scope = self.today or {MEMORY: "0"}, "allkeys"
         if not self.is_only_a_cache:
             if base.get(POLICY, "").startswith("allkeys"):
                 return [base]
             base, scope = base | {TTL: base.get(TTL, self.new_ttl)}, "volatile"
-        lfu = base | {POLICY: f"{scope}-lfu"}
-        return [base | {POLICY: f"{scope}-lru"}, lfu, lfu | {"lfu-decay-time": 1440}]
+        lru, lfu = (base | {POLICY: f"{scope}-{order}"} for order in ("lru", "lfu"))
+        return [lru, lfu, lfu | {"lfu-decay-time": 1440}] if self.has_lfu else [lru]
 
     def with_ttl(self, setting: Setting, seconds: float) -> Setting | None:
         return setting | {TTL: int(seconds)} if setting.get(TTL, inf) < seconds else None

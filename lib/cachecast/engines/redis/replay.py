@@ -14,7 +14,8 @@ from cachecast.sim.preload import AHEAD, preload
 from cachecast.sim.sketch import scramble
 from cachecast_live.compiled import as_int, helper, kernel
 
-LRU, LFU, SOONEST_EXPIRY, RANDOM, NO_EVICTION = range(5)
+LRU, LFU, SOONEST_EXPIRY, RANDOM, NO_EVICTION, LRM = range(6)
+"""LRM, of Redis 8.6, is LRU in which only a write counts as a use."""
 REQUEST = np.dtype([("seconds", "f8"), ("period", "i8"), ("key", "i4"), ("span", "i1")], align=True)
 """`period` counts the times that the application has emptied the cache."""
 _ENTRY = np.dtype([("key", "i4"), ("stored_by", "i4"), ("used", "u4"), ("counter", "i4")])
@@ -85,7 +86,8 @@ def _replay(requests: NDArray[np.void], space: Keyspace, rule: Eviction, draws: 
                 counter = _decayed(entry, second, rule)
                 odds = max(0, counter - _NEW_COUNTER) * rule.log_factor + 1
                 entry["counter"] = min(_TOP_COUNTER, counter + (_draw(draws, odds) == 0))
-            entry["used"] = second
+            if rule.policy != LRM:
+                entry["used"] = second
             continue
         if held >= rule.entries:
             if rule.policy == NO_EVICTION or rule.entries == 0:
