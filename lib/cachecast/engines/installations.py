@@ -30,10 +30,10 @@ _BY_FORMAT = {
     "elasticsearch": "elasticsearch",
     "access_log": "nginx",
 }
-_USUAL_FILES = {file: engine for engine, file in FILES.items()}
+_USUAL_FILES = {file: engine for engine, file in FILES.items()} | {"valkey.conf": "redis"}
 _BY_CONTENT = {
     r"\A\s*<": "solr",
-    r"^\s*(proxy_(pass|cache\w*)\s|(http|events|server|location\b.*?)\s*\{)": "nginx",
+    r"^\s*((proxy|fastcgi|uwsgi|scgi)_(pass|cache\w*)\s|(http|events|server|location\b.*?)\s*\{)": "nginx",
     r"^\s*(maxmemory[\w-]*|bind|port|appendonly|save)[ \t]+[^:\s]": "redis",
     r"opensearch": "opensearch",
     r"^\W*(indices|index|cluster|node|xpack)\b.*:": "elasticsearch",
