@@ -5,7 +5,7 @@ from collections.abc import Callable
 from cachecast.engines.elasticsearch import export as elasticsearch
 from cachecast.engines.model import Setting
 from cachecast.engines.nginx import export as nginx
-from cachecast.engines.nginx.config import valid_seconds
+from cachecast.engines.nginx.settings import valid_seconds
 from cachecast.engines.redis import export as redis
 from cachecast.engines.redis.config import TTL
 from cachecast.engines.solr import export as solr
@@ -34,8 +34,12 @@ _WRITERS: dict[str, Callable[[str, Setting], dict[str, str]]] = {
 }
 
 
+def product_of(cache: Row) -> str:
+    return cache.get("product") or NAMES[cache["engine"]]
+
+
 def cache_name(cache: Row) -> str:
-    return cache["cache"] if cache["engine"] == "solr" else f"{NAMES[cache['engine']]}'s cache"
+    return cache["cache"] if cache["engine"] == "solr" else f"{product_of(cache)}'s cache"
 
 
 def ttl_of(setting: Setting) -> int:

@@ -21,10 +21,16 @@ def edits(caches: Sequence[Row]) -> Iterator[Edit]:
                 continue
             if source := cache["written"].get(name):
                 place = f"{source['file'].rpartition('/')[2]}, line {source['line']}"
-                yield Edit(place, " ".join(source["text"].split()), advised.get(name))
+                old = " ".join(source["text"].split())
+                if name in today or old.replace('"', "") != advised[name].replace('"', ""):
+                    yield Edit(place, old, advised.get(name))
+            elif name not in IN_HTTP and (block := cache["written"].get("location")):
+                place = f"{block['file'].rpartition('/')[2]}, in the location of line {block['line']}"
+                yield Edit(place, None, advised.get(name))
             else:
                 within = "in http" if name in IN_HTTP else _BLOCKS.get(engine)
-                yield Edit(", ".join(filter(None, [FILES[engine], within])), None, advised.get(name))
+                file = "valkey.conf" if cache.get("product") == "Valkey" else FILES[engine]
+                yield Edit(", ".join(filter(None, [file, within])), None, advised.get(name))
 
 
 def is_changed(cache: Row) -> bool:

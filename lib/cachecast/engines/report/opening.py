@@ -5,7 +5,8 @@ from collections.abc import Iterator, Sequence
 from cachecast.advice.rule import is_clear
 from cachecast.config.engine import Engine
 from cachecast.context import Context, Summary
-from cachecast.engines.paste import NAMES, cache_name, ttl_of
+from cachecast.engines.nginx.settings import names_of
+from cachecast.engines.paste import NAMES, cache_name, product_of, ttl_of
 from cachecast.engines.report.blocks import settings_table, size_chart
 from cachecast.engines.report.changes import edits, is_changed
 from cachecast.engines.report.figures import is_upper_bound, load_saved, rate, recommendation
@@ -16,6 +17,7 @@ from cachecast.report.opening import Opening, Remark
 from cachecast.storage.schema import Row
 
 _MAX_LOAD_RATIO = 0.95
+_URGENT_COST = 0.1
 
 
 def build(context: Context) -> Opening:
@@ -33,6 +35,7 @@ def build(context: Context) -> Opening:
         each | {"cache": cache["cache"]} for cache in caches for each in cache["obstacles"]
     ]
     changed, change = list(filter(is_changed, caches)), _headline(summary)
+    change = " ".join(filter(None, [caches[0].get("diagnosis"), change]))
     obstacles = list(_obstacles(caches))
     alarms = [Remark("Warning", text) for cache in caches for text in cache["warnings"]]
     return Opening(
@@ -66,6 +69,7 @@ def _without_advice(
     headline = (
         f"{risk} Paste the lines below. No advice beyond that: {reason}" if risk else f"No advice: {reason}"
     )
+    headline = " ".join(filter(None, [caches[0].get("diagnosis"), headline]))
     remarks = list(missing_figures(context, caches))
     return Opening(
         headline,
@@ -89,9 +93,13 @@ def _headline(summary: Summary) -> str:
         after = f"at most {after}"
     if not changed:
         keep = "Keep what you have" if first["today"]["settings"] else "Add no cache"
+        keep = "No lines are advised" if first.get("diagnosis") else keep
         return f"{keep}: no setting is clearly better."
     if not first["today"]["settings"]:
-        added = "Turn on nginx's proxy_cache" if summary["is_known"] else "Put Redis in front of your engine"
+        added, names_used = "Put Redis in front of your engine", names_of(first["advised"]["settings"])
+        if summary["is_known"]:
+            is_written = names_used.path in first["written"]
+            added = "Let it store searches" if is_written else f"Turn on nginx's {names_used.cache}"
         ttl = time_span(ttl_of(first["advised"]["settings"]))
         return f"{added}: with a TTL of {ttl}, it would answer {after} of searches."
     names, saved = listed([cache_name(cache) for cache in changed]), load_saved(changed[0]) or 0
@@ -118,7 +126,7 @@ def _of_lookups(figures: Row) -> str:
 
 def _today(context: Context, summary: Summary) -> Remark:
     first, *others = summary["caches"]
-    today, engine = first["today"], NAMES[summary["engine"]]
+    today, engine = first["today"], product_of(first)
     give_config = "give --engine or set" if is_advise(context) else "set engine.config or"
     if not (summary["is_known"] or today["settings"]):
         return Remark("You run", f"no engine that cachecast knows. If you do, {give_config} engine.name.")
@@ -128,7 +136,7 @@ def _today(context: Context, summary: Summary) -> Remark:
     if summary["is_known"] and context.settings[Engine].config is None:
         remedy = "give --engine" if is_advise(context) else "set engine.config"
         text += f", assumed to have its shipped defaults ({remedy})"
-    if not today["settings"]:
+    if not (today["settings"] or first.get("diagnosis")):
         return Remark("You run", f"{text}, with no cache for searches.")
     name = first["cache"] if others else "cache"
     text += f". Its {name} hits {rate(today):.1%}{_range(today)} of the last {summary['searches']:,} searches"
@@ -213,7 +221,9 @@ def _obstacles(caches: Sequence[Row]) -> Iterator[Remark]:
         )
         for found in cache["obstacles"]:
             text = f"{found['cause']} costs {100 * found['cost']:.1f} {unit}. {found['remedy']}"
-            yield Remark(f"Defeats the {name}", text)
+            # nginx's lines fill the screen, so a costly obstacle would be crowded out.
+            is_urgent = cache["engine"] == "nginx" and found["cost"] >= _URGENT_COST
+            yield Remark("Warning" if is_urgent else f"Defeats the {name}", text)
 
 
 def _more_memory(caches: Sequence[Row]) -> Iterator[Remark]:

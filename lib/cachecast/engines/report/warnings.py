@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from cachecast.context import Context
 from cachecast.engines.elasticsearch.config import LARGEST
 from cachecast.engines.model import UPPER_BOUND
+from cachecast.engines.nginx.settings import names_of
 from cachecast.engines.redis.config import POLICY, TTL
 from cachecast.engines.report.figures import is_upper_bound
 from cachecast.report.by_size import byte_size
@@ -28,6 +29,8 @@ def _warnings(cache: Row, is_first: bool) -> Iterator[str]:
         yield f"{cache['cache']} can grow to {byte_size(size)}, more than engine.memory leaves for it."
     if LARGEST in advised.keys() - today.keys():
         yield "maximum_cacheable_size needs OpenSearch 2.19 or later. An older node will not start with it."
+    if advised.get(lock := names_of(advised).lock) == "on" and today.get(lock) != "on":
+        yield f"Under {lock}, a request that waits for another's page may be answered half a second later."
     if today.get(POLICY) == "noeviction" and advised[POLICY] != "noeviction":
         yield (
             f"{advised[POLICY]} may evict any key that has a TTL, sessions and locks too, and no other. "
