@@ -6,9 +6,9 @@ from typing import NamedTuple
 from cachecast.advice.tables import RECOMMENDATIONS
 from cachecast.engines.elasticsearch.config import LARGEST
 from cachecast.engines.model import UPPER_BOUND
-from cachecast.engines.nginx.config import BYPASS
 from cachecast.engines.nginx.export import IN_HTTP
 from cachecast.engines.nginx.privacy import with_privacy_rules
+from cachecast.engines.nginx.settings import MODULES, SKIP, names_in
 from cachecast.engines.paste import FILES, NAMES, lines, ttl_of
 from cachecast.engines.redis.config import POLICY, TTL
 from cachecast.engines.tables import ENGINE_CACHES
@@ -27,9 +27,15 @@ _NEW_REDIS = (
     "the user may see.",
 )
 _COMMENT_BEFORE = {
-    "proxy_cache": "In the location that passes searches on:",
-    BYPASS: "A request with credentials or cookies is neither served nor stored. Add any other header "
-    "that names a user to both lines:",
+    **{
+        names_in(module).cache: f"In the location that has the searches' {module}_pass:" for module in MODULES
+    },
+    **dict.fromkeys(
+        (names_in(module).bypass for module in MODULES),
+        "A search with credentials or cookies is neither served nor stored. Add any other header that names "
+        "a user to both lines:",
+    ),
+    SKIP: "Only these URLs get past your rule, and only with no credentials or cookies:",
     LARGEST: "This needs OpenSearch 2.19 or later:",
 }
 
@@ -131,7 +137,9 @@ def config_lines(run: FinishedRun, engine: str) -> tuple[str, str]:
         is_unwanted = not run.settings["engine"]["config"] or str(cache["today"][name]).startswith("allkeys")
         if is_unwanted and cache["today"][name] == cache["settings"][name]:
             del written[name]
-    comments = [f"From cachecast run {run.id}. In {FILES[engine]}, each line replaces the one of its name."]
+    is_valkey = "valkey" in (run.settings["engine"]["config"] or "").rpartition("/")[2]
+    file = "valkey.conf" if is_valkey and cache["today"] else FILES[engine]
+    comments = [f"From cachecast run {run.id}. In {file}, each line replaces the one of its name."]
     comments += comments_of(run, found.about)
     if engine == "redis" and not cache["today"]:
         comments += _NEW_REDIS
