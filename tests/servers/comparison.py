@@ -41,7 +41,7 @@ def compared(row, counted, searches):
     """A cache that is asked more than once for each search is judged by its lookups."""
     whole = max(searches, counted.lookups) / 100
     hits = (count / whole for count in (counted.hits, row["hits"], row["hits_low"], row["hits_high"]))
-    memory = row["memory_bytes"] / counted.memory_bytes
+    memory = max(1, row["memory_bytes"]) / max(1, counted.memory_bytes)
     comparison = Comparison(*hits, (row["lookups"] - counted.lookups) / whole, memory)
     assert abs(comparison.lookups) <= 2, comparison
     assert comparison.outside <= 1.5, comparison

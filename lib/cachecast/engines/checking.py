@@ -91,7 +91,7 @@ def unverified_reason(model: CacheModel, check: Row | None) -> str | None:
     replay."""
     if not model.unmodelled or (check and check["period"] and check["agrees"]):
         return None
-    if (check and check["period"]) or "would tell" in model.unmodelled[-1]:
+    if check and check["period"]:
         return " ".join(model.unmodelled)
     return (
         f"{' '.join(model.unmodelled)} Statistics of the log's period that agree with the replay "

@@ -17,7 +17,7 @@ _SOLR_CACHES = ("queryResultCache", "filterCache", "documentCache")
 _NAMES = {
     "cumulative_lookups": "all lookups",
     "cumulative_hits": "all hits",
-    **dict.fromkeys(("hits", "hit", "hit_count", "keyspace_hits", "HIT"), "hits"),
+    **dict.fromkeys(("hits", "hit", "hit_count", "keyspace_hits", "HIT", "UPDATING"), "hits"),
     **dict.fromkeys(("misses", "miss", "miss_count", "keyspace_misses"), "misses"),
     **dict.fromkeys(("MISS", "EXPIRED", "STALE", "REVALIDATED"), "misses"),
     **dict.fromkeys(("ramBytesUsed", "ram_used_bytes", "memory_size_in_bytes"), "memory"),
@@ -26,6 +26,7 @@ _NAMES = {
     "lookups": "lookups",
     **{name: name for name in ("inserts", "evictions")},
     **{f"cumulative_{name}": f"all {name}" for name in ("inserts", "evictions")},
+    "BYPASS": "bypassed",
 }
 # The totals of OpenSearch already hold the figures of the primaries and of each index.
 _REQUEST_CACHE = re.compile(
@@ -37,7 +38,8 @@ _HEAP = re.compile(
 _OLD_GENERATION = re.compile(r"\.memory\.pools\.[\w -]*(Old|Tenured)[- ]Gen\.used$")
 _REQUESTS = re.compile(r"\.QUERY\.([^.]+)\.requests(\.count)?$")
 _STATUS = re.compile(
-    r"^\s*(?:(\d+)\s+)?(?:.*\W)??(HIT|MISS|EXPIRED|STALE|REVALIDATED)\b(?:\W{1,3}(\d+)\s*$)?", re.MULTILINE
+    r"^\s*(?:(\d+)\s+)?(?:.*\W)??(HIT|UPDATING|BYPASS|MISS|EXPIRED|STALE|REVALIDATED)\b(?:\W{1,3}(\d+)\s*$)?",
+    re.MULTILINE,
 )
 
 

@@ -164,6 +164,8 @@ def _outcome(
         "written": {name: line._asdict() for name, line in (model.written or installation.written).items()},
         "withheld": withheld,
         "risk": model.risk and model.risk.headline,
+        "diagnosis": model.diagnosis,
+        "product": model.product,
         "missing": model.missing and model.missing._asdict(),
         "upper_bound": model.upper_bound,
         **_all_figures(model, [today, advised, *others]),

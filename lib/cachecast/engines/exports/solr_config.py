@@ -18,7 +18,7 @@ from cachecast.engines.tables import ENGINE_CORES
 from cachecast.errors import InputError
 from cachecast.export.finished_run import FinishedRun
 from cachecast.export.searches import ranked_entries
-from cachecast.ingest.formats.solr_cores import names_of
+from cachecast.ingest.formats.solr_cores import collection_of
 from cachecast.report.settings import Report
 from cachecast.sim import by_frequency
 from cachecast.storage.records import StageRecord
@@ -76,13 +76,13 @@ def solr_config(run: FinishedRun, capacity: int | None, queries: int, core: str 
 def _rows_of(run: FinishedRun, core: str | None) -> list[Row]:
     """Return the rows of `engine_cores` for a core, or those of a collection added up."""
     rows = [row for row in run.rows(ENGINE_CORES) if row["is_current"] or row["is_recommended"]]
-    names = sorted({names_of(row["core"]).collection for row in rows} - {""})
+    names = sorted({collection_of(row["core"]) for row in rows} - {""})
     if not names or (core is None and len(names) == 1):
         return []
     if core not in names:
         raise InputError(f"Each core has its own configuration. Give --core one of {', '.join(names)}.")
     summed: dict[tuple[str, str], Row] = {}
-    for row in (row for row in rows if names_of(row["core"]).collection == core):
+    for row in (row for row in rows if collection_of(row["core"]) == core):
         if before := summed.get(key := (row["cache"], row["settings"])):
             row |= {
                 name: row[name] + before[name] for name in ("hits", "requests") if row["hits"] is not None
@@ -95,7 +95,7 @@ def _file_of(run: FinishedRun, core: str | None) -> str:
     """Name the file in which the caches stand. Only the folder's latest run has a record of that."""
     summary = record.summary if (record := StageRecord.load(run.folder, "engine")) else {}
     for cache in summary["caches"] if summary.get("run_id") == run.id else ():
-        if cache["written"] and core in (None, *(names_of(name).collection for name in cache["cores"])):
+        if cache["written"] and core in (None, *(collection_of(name) for name in cache["cores"])):
             return cache["written"][""]["file"]
     return "solrconfig.xml"
 

@@ -30,17 +30,21 @@ def _edits(cache: Row, cache_name: str, before: Setting, after: Setting) -> Iter
         if today.get(name) == advised.get(name):
             continue
         if source := written.get(name):
-            yield Edit(
-                f"{source['file']}, line {source['line']}",
-                " ".join(source["text"].split()),
-                advised.get(name),
-            )
-        elif beside := written.get(""):
-            yield Edit(f"{beside['file']}, {beside['text']}", None, advised.get(name))
+            old = " ".join(source["text"].split())
+            if name in today or old.replace('"', "") != advised[name].replace('"', ""):
+                yield Edit(f"{source['file']}, line {source['line']}", old, advised.get(name))
         else:
-            within = "in http" if name in IN_HTTP else _BLOCKS.get(engine)
-            file = f"{FILES[engine]} of {cache['label']}" if cache["label"] else FILES[engine]
-            yield Edit(", ".join(filter(None, [file, within])), None, advised.get(name))
+            yield Edit(_place_of_new(cache, name), None, advised.get(name))
+
+
+def _place_of_new(cache: Row, name: str) -> str:
+    if beside := cache["written"].get(""):
+        return f"{beside['file']}, {beside['text']}"
+    if name not in IN_HTTP and (block := cache["written"].get("location")):
+        return f"{block['file']}, in the location of line {block['line']}"
+    file = "valkey.conf" if cache["product"] == "Valkey" else FILES[cache["engine"]]
+    within = "in http" if name in IN_HTTP else _BLOCKS.get(cache["engine"])
+    return ", ".join(filter(None, [f"{file} of {cache['label']}" if cache["label"] else file, within]))
 
 
 def is_changed(cache: Row) -> bool:

@@ -26,7 +26,7 @@ from cachecast.engines.solr.sizes import core_name, measured, node_of, own_stati
 from cachecast.engines.solr.unmodelled import COLLATION, unmodelled_traffic
 from cachecast.execution.arrow import to_numpy
 from cachecast.index.settings import Index
-from cachecast.ingest.formats.solr_cores import names_of
+from cachecast.ingest.formats.solr_cores import collection_of
 from cachecast.report.model import listed
 from cachecast.storage.schema import Row
 
@@ -73,9 +73,7 @@ class Solr(Installation):
             for group in sorted(groups.values(), key=lambda rows: -sum(map(len, rows)))
         ]
         protect_heap(models)
-        if left_out := sorted(
-            {names_of(_name(rows)).collection for rows in searched if _name(rows) not in known}
-        ):
+        if left_out := sorted({collection_of(_name(rows)) for rows in searched if _name(rows) not in known}):
             models[0].warnings += [
                 f"No advice on {listed(left_out, 4)}, which engine.config does not have. Give the Solr "
                 "home, or a folder of configsets that are named after their collections."
@@ -109,7 +107,7 @@ class Solr(Installation):
             pa.concat_tables(group), len(results.searches), known
         )
         notes += [_FITTED] if any(core.collations.searches for core in cores) and known else []
-        collections = sorted({names_of(_name(rows)).collection for rows in group} - {""})
+        collections = sorted({collection_of(_name(rows)) for rows in group} - {""})
         if len(collections) > 1 and not self.setups.by_name.keys() & {*collections, *map(_name, group)}:
             of_results.append(
                 f"The log has {listed(collections, 4)}, whose configurations may differ. Give the Solr "

@@ -8,7 +8,7 @@ from cachecast.engines.config_files import ConfigFiles
 from cachecast.engines.solr.config import SolrConfig, read_config
 from cachecast.engines.solr.home import cores_of
 from cachecast.errors import InputError
-from cachecast.ingest.formats.solr_cores import names_of
+from cachecast.ingest.formats.solr_cores import collection_of
 from cachecast.report.model import listed
 
 
@@ -59,8 +59,8 @@ class Setups:
         change."""
         config = self.of(core) or SolrConfig()
         if not self.is_given:
-            return (names_of(core).collection,)
+            return (collection_of(core),)
         return json.dumps(config.caches, sort_keys=True), *sorted(config.real_files)
 
     def _named(self, core: str) -> SolrConfig | str | None:
-        return self.by_name.get(core) or self.by_name.get(names_of(core).collection)
+        return self.by_name.get(core) or self.by_name.get(collection_of(core))

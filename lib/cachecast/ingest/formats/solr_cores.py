@@ -32,7 +32,11 @@ def is_before_solr_9(prefix: str) -> bool:
 
 
 def names_of(core: str) -> CoreNames:
-    return CoreNames(core, _REPLICA.sub("", core))
+    return CoreNames(core, collection_of(core))
+
+
+def collection_of(core: str) -> str:
+    return _REPLICA.sub("", core)
 
 
 @lru_cache(maxsize=1024)
