@@ -91,9 +91,4 @@ def unverified_reason(model: CacheModel, check: Row | None) -> str | None:
     replay."""
     if not model.unmodelled or (check and check["period"] and check["agrees"]):
         return None
-    if check and check["period"]:
-        return " ".join(model.unmodelled)
-    return (
-        f"{' '.join(model.unmodelled)} Statistics of the log's period that agree with the replay "
-        "(engine.counters) would also restore the advice."
-    )
+    return " ".join(model.unmodelled)

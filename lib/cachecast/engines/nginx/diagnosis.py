@@ -98,7 +98,10 @@ def _unmodelled(cache: FileCache, handler: Handler, location: Location, searches
         yield "The location asks every request for credentials, and those are never cached."
     unknown = searches.commonest("unknown") if searches.share("unknown") > MAX_UNMODELLED_SHARE else []
     if unknown := [*unknown, *location.unmodelled]:
-        yield f"The replay cannot follow {listed(unknown, 5)}."
+        yield (
+            f"The replay cannot follow {listed(unknown, 5)}. A count of $upstream_cache_status over the "
+            "log's period (engine.counters) would tell whether that matters."
+        )
     if cache.is_written and cache.names.valid not in cache.zone:
         valid = cache.names.valid
         yield f"No {valid} covers status 200, so the backend's headers decide. Set engine.ttl to match."
