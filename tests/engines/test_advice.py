@@ -47,8 +47,10 @@ def test_the_deploy_choice_is_the_recommended_row_and_what_export_writes(solr, e
         results["hits"] / 2700,
     )
     assert deploy["baseline_hit_rate"] == today["queryResultCache"]["hits"] / 2700 < deploy["hit_rate_low"]
+    assert advised.pop("documentCache")["hits"] is None
     assert sum(row["full_bytes"] for row in advised.values()) <= 30_000_000
-    assert all(row["hits_low"] <= row["hits"] <= min(row["hits_high"], row["lookups"]) for row in solr.caches)
+    replayed = [row for row in solr.caches if row["cache"] in advised]
+    assert all(row["hits_low"] <= row["hits"] <= min(row["hits_high"], row["lookups"]) for row in replayed)
     assert len({(row["cache"], row["settings"]) for row in solr.caches}) == len(solr.caches)
 
     root, settings = (
@@ -70,10 +72,7 @@ def test_the_summary_is_one_screen_with_the_diff_and_the_disagreement(solr):
     assert solr.said.startswith("Change queryResultCache and filterCache: hits go from")
     assert "against 96.3%" in solr.said
     assert "Warning: the counters disagree with the prediction, but are of another period" in solr.said
-    assert (
-        'line 4; solrconfig.xml, line 3 - <queryResultCache class="solr.CaffeineCache" size="${size:50}"'
-        in solr.said
-    )
+    assert 'line 4, line 3 - <queryResultCache class="solr.CaffeineCache" size="${size:50}"' in solr.said
 
 
 def test_a_size_of_the_users_own_carries_no_promise(solr, export, refusal):

@@ -6,9 +6,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-_NO_MATCH_ODDS = (1, 10, 1000)
+_NO_MATCH_ODDS = (1, 3, 10, 1000)
 """A query that matches nothing is this many times as likely to be misspelled as another."""
-_RARITY_POWERS = (0, 0.5, 1, 2)
+_RARITY_POWERS = (0, 0.5, 1.5)
+_SLOWNESS, _NEIGHBOURS = 20, 100
+"""Among this many requests in a row, the slowest is e to this power as likely to be misspelled as the
+quickest."""
 DRAWS = 2 * len(_NO_MATCH_ODDS) * len(_RARITY_POWERS)
 
 
@@ -22,7 +25,11 @@ class Collations(NamedTuple):
 
 
 def tries_of(
-    guess: Collations, queries: NDArray[np.int64], most: NDArray[np.int32], matches: NDArray[np.int64]
+    guess: Collations,
+    queries: NDArray[np.int64],
+    most: NDArray[np.int32],
+    matches: NDArray[np.int64],
+    took: NDArray[np.float64],
 ) -> NDArray[np.int64]:
     """Return the tries of each request. A misspelled query has the same number of them every time."""
     random = np.random.default_rng(guess.draw)
@@ -31,6 +38,9 @@ def tries_of(
     np.maximum.at(limits, ids, most)
     odds = np.where(np.bincount(ids, matches > 0) > 0, 1, _NO_MATCH_ODDS[guess.draw % len(_NO_MATCH_ODDS)])
     weights = odds / counts ** _RARITY_POWERS[guess.draw % len(_RARITY_POWERS)]
+    if guess.draw >= DRAWS // 2:  # Finding corrections takes time.
+        ranks = pd.Series(took).groupby(np.arange(len(took)) // _NEIGHBOURS).rank(pct=True)
+        weights *= np.exp(_SLOWNESS * np.bincount(ids, ranks) / counts)
     # There are few tries for each query unless the total needs more.
     needed = min(1, guess.searches / max(1, most.sum()))
     share = needed + (1 - needed) * random.random() ** 2

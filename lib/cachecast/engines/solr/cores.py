@@ -186,8 +186,8 @@ class CoreTraffic:
         """Return each request's group of hidden searches, the groups' first keys, and `Core.keeps_last`."""
         queries, counts = to_numpy(self.rows["hidden_key"]), to_numpy(self.rows["hidden"]).astype(np.int64)
         collates = (self.flags & COLLATES != 0) & reaches_the_caches(self.flags)
-        matches = to_numpy(self.rows["matches"])
-        counts[collates] = tries_of(self.collations, queries[collates], counts[collates], matches[collates])
+        matches, took = (to_numpy(self.rows[name])[collates] for name in ("matches", "took"))
+        counts[collates] = tries_of(self.collations, queries[collates], counts[collates], matches, took)
         keys = queries.astype(np.uint64) + self._filter_keys * collates
         groups, group_count = dense_ids(keys * (counts > 0))
         sizes, may_stop = np.zeros(group_count, np.int64), np.zeros(group_count, np.bool_)

@@ -3,9 +3,11 @@ searches."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from operator import itemgetter
 
 import numpy as np
 import pyarrow.compute as pc
+from numpy.typing import NDArray
 
 from cachecast.engines.counters import Reported, Statistics
 from cachecast.engines.model import Setting
@@ -16,7 +18,7 @@ from cachecast.engines.solr.cores import CoreTraffic
 from cachecast.engines.solr.events import reaches_the_caches
 from cachecast.engines.solr.requests import COLLATES, SHARD
 from cachecast.engines.solr.sets import SMALL
-from cachecast.engines.tally import HITS, LOOKUPS
+from cachecast.engines.tally import HITS, LOOKUPS, TEST
 from cachecast.report.model import listed
 
 _TOLERANCE = 0.015
@@ -32,25 +34,32 @@ def with_collations(
     """
     if not (core.flags & COLLATES).any():
         return core, True
-    reported, is_request = statistics.reported(places).get(RESULTS), reaches_the_caches(core.flags)
+    reported, filters = map(statistics.reported(places).get, (RESULTS, FILTERS))
+    is_request = reaches_the_caches(core.flags)
     handlers = pc.unique(core.rows["handler"].filter(is_request)).to_pylist()
     requests = sum(statistics.requests.get((place, name), 0) for place in places for name in handlers)
     if not (reported and reported.lookups and requests) or (core.flags & SHARD).any():
         return core, False
     share = np.count_nonzero(is_request) / requests
-    searches = max(0, share * reported.lookups - _counts(core, caches)[RESULTS][0])
+    logged = _counts(core, caches)[RESULTS][:, 0]
+    searches = max(0, share * reported.lookups - logged.sum())
     misses = reported.lookups - reported.hits
     unstored = share * max(0, misses - (reported.inserts or misses))
     guesses = [replace(core, collations=Collations(searches, unstored, draw)) for draw in range(DRAWS)]
 
-    def error(guess: CoreTraffic) -> float:
-        lookups, hits = _counts(guess, caches)[RESULTS]
-        return (
-            max(abs(lookups / share - reported.lookups), abs(hits / share - reported.hits)) / reported.lookups
-        )
+    def errors(guess: CoreTraffic) -> tuple[bool, float]:
+        """Return whether the guess misses the results' counters, and its error. Nothing says that
+        misspellings crowd into one phase, so that counts as an error too."""
+        results, sets = _counts(guess, caches).values()
+        own = np.abs(results.sum(axis=0) / share - reported[:2]).max() / reported.lookups
+        of_filters = abs(sets[:, 0].sum() / share / filters.lookups - 1) if filters and filters.lookups else 0
+        crowding = results[TEST, 0] / results[:, 0].sum() * logged.sum() / max(1, logged[TEST]) - 1
+        return bool(own > _TOLERANCE), float(own + of_filters + abs(crowding))
 
-    best = min(guesses[: DRAWS if searches else 1], key=error)
-    return best, error(best) <= _TOLERANCE
+    (is_off, _), best = min(
+        ((errors(guess), guess) for guess in guesses[: DRAWS if searches else 1]), key=itemgetter(0)
+    )
+    return best, not is_off
 
 
 def with_likeliest_sets(
@@ -72,7 +81,7 @@ def with_likeliest_sets(
         readings = [replace(each, alike_pages=share) for each in readings for share in _ALIKE_PAGES]
     if not unknown:
         return core, None
-    counts = np.array([_counts(each, caches)[FILTERS] for each in readings])
+    counts = np.array([_counts(each, caches)[FILTERS].sum(axis=0) for each in readings])
     rates = counts[:, 1] / counts[:, 0].clip(1)
     if reported and reported.lookups:
         return readings[int(np.abs(rates - reported.hits / reported.lookups).argmin())], None
@@ -81,9 +90,9 @@ def with_likeliest_sets(
     return core, f"Its hits depend on {listed(unknown)}, which only Solr's admin/metrics would tell."
 
 
-def _counts(core: CoreTraffic, caches: Mapping[str, Setting]) -> dict[str, list[int]]:
-    """Return each cache's lookups and hits over the whole log. A copy is replayed, to free its arrays
+def _counts(core: CoreTraffic, caches: Mapping[str, Setting]) -> dict[str, NDArray[np.int64]]:
+    """Return each cache's lookups and hits in each phase. A copy is replayed, to free its arrays
     again."""
     searcher = replay_core(replace(core), caches[RESULTS], caches[FILTERS], 0)
     tallies = {RESULTS: searcher.result_tally, FILTERS: searcher.filter_tally}
-    return {cache: tally.counts[:, [LOOKUPS, HITS]].sum(axis=0).tolist() for cache, tally in tallies.items()}
+    return {cache: tally.counts[:, [LOOKUPS, HITS]] for cache, tally in tallies.items()}
