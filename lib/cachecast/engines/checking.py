@@ -83,6 +83,8 @@ def contradiction_reason(checks: Mapping[str, Row]) -> str | None:
 def unverified_reason(model: CacheModel, check: Row | None) -> str | None:
     """Say why a cache gets no advice, if it has traffic that is not modelled and no counters confirm the
     replay."""
+    if model.unknowable:
+        return model.unknowable
     if not model.unmodelled or (check and check["period"] and check["agrees"]):
         return None
     return (

@@ -69,6 +69,8 @@ class CacheModel(ABC):
     unmodelled: Sequence[str] = ()
     """A sentence on each part of the traffic that the replay cannot follow. Any of them withholds the
     advice."""
+    unknowable: str | None = None
+    """What the log cannot tell, and what would. It withholds the advice even if the counters agree."""
     upper_bound: str | None = None
     """The reason, if there is one, that the engine may hit less often than the replay."""
     missing: MissingStatistics | None = None
