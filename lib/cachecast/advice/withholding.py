@@ -4,7 +4,7 @@ from cachecast.context import Context
 from cachecast.ingest.hidden import MOST_HIDDEN, Hidden, hidden_searches
 from cachecast.ingest.log_file import LogFile
 from cachecast.ingest.misreading import MISREADING_CHECKS
-from cachecast.ingest.readers.engines import ENGINE_FORMATS, SLOW_LOG
+from cachecast.ingest.readers.engines import ENGINE_FORMATS, QUERY_LOG, SLOW_LOG
 from cachecast.ingest.settings import Logs
 from cachecast.ingest.tables import LOG_FILES
 from cachecast.ingest.trace_stage import FEW_TEST_SEARCHES
@@ -53,7 +53,8 @@ def why_no_advice(context: Context) -> str | None:
         return findings["mixed_results"]["message"]
     if "key_changes" in shares and findings["key_changes"]["searches"] > context.phases.test:
         return findings["key_changes"]["message"]
-    if SLOW_LOG in context.records["ingest"].notes and (trace.get("least_latency_ms") or 0) >= _SLOW_MS:
+    has_threshold = {SLOW_LOG, QUERY_LOG} & set(context.records["ingest"].notes)
+    if has_threshold and (trace.get("least_latency_ms") or 0) >= _SLOW_MS:
         return (
             f"this slow log has only searches of {trace['least_latency_ms']:,.0f} ms or more, and so none "
             "that a cache answered. Log every search, with a threshold of 0."

@@ -1,7 +1,8 @@
-"""Reads the search slow logs of Elasticsearch and OpenSearch, as JSON or as text."""
+"""Reads the search slow logs of Elasticsearch and OpenSearch, as JSON or as text, and the query log of
+Elasticsearch 9.4."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any, NamedTuple
@@ -11,6 +12,7 @@ from cachecast.ingest import reasons
 from cachecast.ingest.format import LogFormat, Sample
 from cachecast.ingest.layout import PLACE, Layout, Record
 from cachecast.ingest.readers.engines import (
+    QUERY_LOG,
     SLOW_LOG,
     engine_columns,
     engine_record,
@@ -30,7 +32,7 @@ _DETAIL = re.compile(rf"\b({'|'.join(_DETAILS)})\[([^\]]{{0,4000}})\]")
 _ASKED = re.compile(r"(?:\{total: ?)?([0-9]{1,9})")
 _SERVER = re.compile(r"\bo\.[eo]\.|\borg\.(elastic|open)search\.")
 _SOURCE_END = re.compile(r"\](?:, (?:id|extra_source|request_id)\[[^\]]*\])*,?\s*$")
-_PREFIX = "elasticsearch.slowlog."
+_PREFIX, _QUERY_LOG = "elasticsearch.slowlog.", "elasticsearch.querylog."
 
 _BY_FIELD = {"match", "match_phrase", "match_phrase_prefix", "match_bool_prefix"}
 _ACROSS_FIELDS = {"multi_match", "query_string", "simple_query_string", "combined_fields"}
@@ -93,13 +95,16 @@ class _SlowLogReader(LineReader):
         record |= join_window(details["took_millis"])
         if phase == "fetch":  # Only the query phase uses the request cache.
             return record | {PLACE: details["node"]}
-        matches = re.match(r"\d{1,15}", details.get("total_hits", ""))
+        matches = re.match(r"(\d{1,15})(\+?)", details.get("total_hits", ""))
         return record | received(
             details["node"],
             shard=shard[0] if shard else index,
             source=request.body,
-            hits=matches and int(matches[0]),
+            hits=matches and int(matches[1]),
             search_type=details.get("search_type", ""),
+            has_more_hits=bool(matches and matches[2]),
+            # A line that names no shard is from the coordinating node, and stands for this many.
+            shards=None if shard else int(asked[1]) if asked else 1,
         )
 
     def message(self, time: str | None, logger: str, message: str, node: str = "") -> Record:
@@ -190,6 +195,8 @@ class _JsonSlowLogReader(_SlowLogReader):
         logger, place = first("log.logger", "component"), first("message")
         time = first("@timestamp", "timestamp") or time_of(line)
         node = first("elasticsearch.node.name", "node.name")
+        if _is_logged_query(fields):
+            return self.logged_query(time, node, first)
         if _is_indexing(logger) or not (_is_slow_search(fields) or _TOOK.search(place)):
             return rejected(reasons.NOT_A_SEARCH)
         if not _is_slow_search(fields):
@@ -198,6 +205,29 @@ class _JsonSlowLogReader(_SlowLogReader):
             place = f"[{index}][{first('elasticsearch.shard.id', 'shard') or 0}]"
         details = {name: first(name) for name in ("took_millis", *_DETAILS)}
         return self.search(time, logger, first("source"), details | {"place": place, "node": node})
+
+    def logged_query(self, time: str | None, node: str, first: Callable[..., str]) -> Record:
+        """Parses a line of the query log. SQL and EQL log the searches that they make on lines of their own,
+        and ES|QL makes none."""
+
+        def field(*names: str) -> str:
+            return first(*(_QUERY_LOG + name for name in names))
+
+        if field("type") != "dsl":
+            return rejected(reasons.NOT_A_SEARCH)
+        if first("event.outcome") == "failure":
+            return rejected(reasons.FAILED_REQUEST)
+        # The successful shards include those that were skipped.
+        asked, skipped = (field(f"shards.{name}")[:9] for name in ("successful", "skipped"))
+        details = {
+            "place": "",
+            "node": node,
+            "took_millis": field("took_millis"),
+            "indices": field("indices") or "_all",
+            "total_hits": field("dsl.total_count") + "+" * (field("dsl.total_count_partial") == "true"),
+            "shards": str(int(asked) - int(skipped or 0)) if asked and (asked + skipped).isdecimal() else "",
+        }
+        return self.search(time, "", field("query"), details)
 
 
 @dataclass(frozen=True)
@@ -213,6 +243,10 @@ def _is_slow_search(fields: dict[str, Any]) -> bool:
     return {"took_millis", "source"} <= fields.keys()
 
 
+def _is_logged_query(fields: dict[str, Any]) -> bool:
+    return f"{_QUERY_LOG}query" in fields
+
+
 def _recognise_json(sample: Sample) -> Layout | None:
     """Also accepts a server's own log, since in a container the slow searches follow in the same stream."""
 
@@ -222,6 +256,8 @@ def _recognise_json(sample: Sample) -> Layout | None:
         is_server_log = is_ecs or {"component", "cluster.name"} <= fields.keys()
         return bool(f"{_PREFIX}source" in fields or (has_search and "component" in fields) or is_server_log)
 
+    if any(map(_is_logged_query, sample.objects or ())):
+        return _layout(_JsonSlowLogReader, sample, QUERY_LOG)
     return _layout(_JsonSlowLogReader, sample) if any(map(is_slow_log, sample.objects or ())) else None
 
 
@@ -231,10 +267,10 @@ def _recognise_text(sample: Sample) -> Layout | None:
     return _layout(_TextSlowLogReader, sample) if is_slow_log else None
 
 
-def _layout(kind: type[_SlowLogReader], sample: Sample) -> Layout:
+def _layout(kind: type[_SlowLogReader], sample: Sample, note: str = SLOW_LOG) -> Layout:
     reader = kind(sample.text, sample.settings.limits.json_depth)
-    return Layout(engine_columns(sample.settings, sample.file, ("index",)), reader, notes=(SLOW_LOG,))
+    return Layout(engine_columns(sample.settings, sample.file, ("index",)), reader, notes=(note,))
 
 
-ELASTICSEARCH = LogFormat("elasticsearch", "A search slow log, as JSON", _recognise_json)
+ELASTICSEARCH = LogFormat("elasticsearch", "A search slow log or a query log, as JSON", _recognise_json)
 OPENSEARCH = LogFormat("opensearch", "A search slow log, as text", _recognise_text)

@@ -24,6 +24,7 @@ SLOW_LOG = (
     "This is a slow log. Unless its threshold is 0, it holds only the slow searches, and few that a cache "
     "answered: it is a biased sample, and its hit rates will not hold for all traffic."
 )
+QUERY_LOG = "This is a query log. If elasticsearch.querylog.threshold is above 0, it is a biased sample."
 _KEY = json.JSONEncoder(sort_keys=True, ensure_ascii=False)
 _DETAILS = json.JSONEncoder(separators=(",", ":"))
 SKEW_MS = 1000
