@@ -5,6 +5,8 @@
 
 import io
 import json
+import lzma
+import re
 import sys
 import tarfile
 import tempfile
@@ -18,6 +20,8 @@ from tests.servers.traffic import Traffic
 KEPT = HERE / "recordings"
 SEARCHES, SEED = 3000, 15
 _FOLDER = "/srv/recording"
+_NOISE = re.compile(rb'(?<=took\[)[^\]]+|(?<=slowlog.took":")[^"]+|(?<=\[search\]\[T#)\d+')
+"""A slow log's finer duration and its thread are never read, and would be a third of the archive."""
 
 
 def unpacked(engine, name, folder):
@@ -36,10 +40,11 @@ def _pack(recording, target):
     contents = {str(file.relative_to(folder)): file.read_bytes() for file in files if file.is_file()}
     described = [str(recording.log), recording.settings, recording.counted]
     contents["recording.json"] = json.dumps(described).encode()
-    with tarfile.open(target, "w:xz", preset=9) as archive:
+    with tarfile.open(target, "w:xz", preset=9 | lzma.PRESET_EXTREME) as archive:
         for name, content in sorted(contents.items()):
             for path, stand_in in ((folder, _FOLDER), (folder.parent, "/srv"), (HERE.parents[1], "/opt")):
                 content = content.replace(bytes(path), stand_in.encode())
+            content = _NOISE.sub(b"0", content)
             member = tarfile.TarInfo(name)
             member.size = len(content)
             archive.addfile(member, io.BytesIO(content))
