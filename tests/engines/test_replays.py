@@ -93,14 +93,21 @@ def test_solr(seed, results, filters, result_warming, filter_warming, window, mo
     seeds, st.integers(0, 60_000), idle_times, st.sampled_from([-1, 0, 10]), st.sampled_from([5, 100, 10**7])
 )
 def test_the_request_cache(seed, limit, idle, largest, refresh):
-    random, requests = traffic(seed, opensearch.REQUEST)
-    requests["bytes"], requests["size"] = (
-        random.choice(values, KEYS)[requests["key"]] for values in ([700, 900, 5000], [0, 0, 10])
+    random, drawn = traffic(seed, np.dtype([("seconds", "f8"), ("key", "i4"), ("span", "i1")]))
+    requests = np.zeros(len(drawn), opensearch.REQUEST)
+    sizes, requests["size"] = (
+        random.choice(values, KEYS)[drawn["key"]] for values in ([700, 900, 5000], [0, 0, 10])
     )
-    requests["period"] = requests["seconds"] // refresh
-    plain = requests[["seconds", "period", "key", "bytes", "size"]].tolist()
-    requests["key"], key_count = dense_ids(request[1:3] for request in plain)
-    opensearch.replay_node(requests, new_queues(key_count, 1), limit, idle, largest, tally := new_tally())
+    requests["seconds"], requests["period"], requests["shards"] = (
+        drawn["seconds"],
+        drawn["seconds"] // refresh,
+        1,
+    )
+    columns = (requests["seconds"], requests["period"], drawn["key"], sizes, requests["size"])
+    plain = list(zip(*(column.tolist() for column in columns), strict=True))
+    keys, key_count = dense_ids(request[1:3] for request in plain)
+    queues, tally = new_queues(key_count, 1), new_tally()
+    opensearch.replay_node(requests, keys, sizes, queues, limit, idle, largest, tally)
     assert (tally.counts[0, HITS], tally.memory[HELD]) == references.request_cache(
         plain, limit, idle, largest
     )

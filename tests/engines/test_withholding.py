@@ -5,7 +5,7 @@ import json
 import pytest
 
 from tests.engines.local import Run, caches_of, written
-from tests.engines.logs import access_line, slow_line, solr_line
+from tests.engines.logs import access_line, solr_line
 from tests.sim.traces import skewed_keys
 
 KEYS = skewed_keys(1, 3000, 30_000)
@@ -77,12 +77,6 @@ def test_a_restart_empties_the_caches_but_is_no_commit(tmp_path):
         lines.append(solr_line(now, {"q": f"w{now % 10}"}))
     results, _ = caches_of(tmp_path, lines, SOLR)
     assert (results["today"]["whole_log"]["hits"], results["obstacles"]) == (900, [])
-
-
-def test_aggregations_of_unknown_size_withhold_the_advice(tmp_path):
-    request = {"size": 0, "aggs": {"days": {"date_histogram": {"field": "day"}}}}
-    (cache,) = caches_of(tmp_path, (slow_line(now, request) for now in range(100)), {"opensearch.yml": ""})
-    assert "100% of the requests have a date_histogram" in cache["withheld"]
 
 
 @pytest.mark.parametrize(

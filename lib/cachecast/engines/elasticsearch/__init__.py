@@ -1,1 +1,1 @@
-"""The shard request cache of OpenSearch and Elasticsearch."""
+"""The shard request cache and the node query cache of Elasticsearch and OpenSearch."""

@@ -1,13 +1,15 @@
 """The request cache: which settings are worth trying, and how much of the heap it may have."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import product
 from math import floor, inf, log10
+from typing import Any
 
 import numpy as np
-import pyarrow as pa
+import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from cachecast.engines.elasticsearch.config import (
@@ -19,7 +21,8 @@ from cachecast.engines.elasticsearch.config import (
     idle_seconds,
     in_bytes,
 )
-from cachecast.engines.elasticsearch.replay import REQUEST, replay_node
+from cachecast.engines.elasticsearch.node import Node
+from cachecast.engines.elasticsearch.replay import replay_node
 from cachecast.engines.model import (
     UNKNOWN_HEAP_GROWTH,
     CacheModel,
@@ -30,49 +33,47 @@ from cachecast.engines.model import (
     format_size,
     with_values,
 )
-from cachecast.engines.tally import ENTRIES, Tally, new_tally
+from cachecast.engines.tally import HELD, HITS, REQUESTS, TEST, Tally, new_tally
 from cachecast.execution.arrow import to_numpy
 from cachecast.report.by_size import byte_size
-from cachecast.sim.keys import dense_ids
 from cachecast.sim.queues import new_queues
+from cachecast.sim.trace import Hits
 
-_NEVER, _LARGEST_ADVISED = 2**31 - 1, 100
-_SIZE_ERROR = 0.12
+_LARGEST_ADVISED, _ANY_SIZE = 100, 2**30
+_SIZE_ERROR = 0.08
 """The share by which the estimate of an entry's bytes is varied between seeds."""
+_OUTLOOKS = (1, 0, 0.5, 0.25, 0.75, 0.375, 0.625)
+"""The seeds take these in turn. At 1, all that the log cannot tell goes against the cache, and at 0 for it.
+The worst comes first, so that the search for a size goes far enough for the largest entries."""
+_KNOWN_SIZES = 1.7
+"""If the bounds of the entries' bytes are within this factor, their middle is within 30% of both."""
 _USUAL_SHARE, _LARGEST_SHARE, _RISKY_SHARE = 0.05, 0.2, 0.5
 _POSSIBLE_HEAPS = tuple(gibibytes * 2**30 for gibibytes in (4, 0.5, 31, 2, 8))
 """A size in percent of an unknown heap is replayed under each of these, so that the range of hits covers
 them."""
-_SAVE_STATISTICS = "curl localhost:9200/_nodes/stats > stats.json"
+SAVE_STATISTICS = "curl localhost:9200/_nodes/stats > stats.json"
 
 
 @dataclass
 class RequestCache(CacheModel):
-    rows: Sequence[pa.Table]
-    periods: Sequence[NDArray[np.int64]]
-    """The number of refreshes before each request, for each node."""
+    places: Sequence[Node]
     today: Setting
     heap: int | None
     caches_hits: bool
     refresh_every: str | None
-    entry_scale: float = 1
-    """The factor that corrects the estimated bytes of an entry to what the statistics show."""
-    caches_now: bool = False
+    fullness: float | None = None
+    """Where the statistics put the entries' bytes, between their bounds at 0 and 1."""
+    caches_any_size: bool = False
+    """Whether the clients send request_cache=true."""
 
     name = "request_cache"
 
     def __post_init__(self) -> None:
-        self.places = [self._requests(*node) for node in zip(self.rows, self.periods, strict=True)]
-        if self.refresh_every is None:
-            self.upper_bound = (
-                "a slow log shows no refresh, and each that changes a shard empties its part of the cache. "
-                "If the index is written to, set engine.flush_every."
-            )
         if self.heap is None:
             effect = f"the cache grows by at most {UNKNOWN_HEAP_GROWTH >> 20} MiB"
-            if not self.knows_bytes(self.today):
+            if self.limit(self.today) is None:
                 effect = f"the cache stays at {self.today[SIZE]} of it, and hits are given for 0.5 to 31 GiB"
-            self.missing = MissingStatistics(f"The heap is unknown, so {effect}.", _SAVE_STATISTICS)
+            self.missing = MissingStatistics(f"The heap is unknown, so {effect}.", SAVE_STATISTICS)
         # Any heap will do to judge a share of it.
         heap = self.heap or _POSSIBLE_HEAPS[2]
         if in_bytes(self.today[SIZE], heap) > _RISKY_SHARE * heap:
@@ -82,34 +83,62 @@ class RequestCache(CacheModel):
             )
             self.risk = Risk(headline, self.today | {SIZE: f"{_LARGEST_SHARE:.0%}"})
 
-    def _requests(self, rows: pa.Table, periods: NDArray[np.int64]) -> NDArray[np.void]:
-        requests = np.zeros(len(rows), REQUEST)
-        for name in ("seconds", "span", "size"):
-            requests[name] = to_numpy(rows[name])
-        requests["bytes"] = np.minimum(to_numpy(rows["bytes"]) * self.entry_scale, 2**30)
-        requests["period"] = periods
-        requests["key"], _ = dense_ids(to_numpy(rows["key"]) + periods)  # The keys are hashes.
-        requests["size"][
-            to_numpy(rows["is_refused"]) | (to_numpy(rows["uses_now"]) & (not self.caches_now))
-        ] = _NEVER
-        return requests
-
-    def replay(self, place: NDArray[np.void], setting: Setting, seed: int) -> Tally:
-        scale = 1 + _SIZE_ERROR * np.random.default_rng(seed).uniform(-1, 1) if seed else 1
-        heap = self.heap or _POSSIBLE_HEAPS[seed // len(self.places) % len(_POSSIBLE_HEAPS)]
-        largest = -1 if setting.get(ENABLE) == "false" else setting.get(LARGEST, 0)
-        queues, tally = new_queues(int(place["key"].max()) + 1, 1), new_tally()
-        replay_node(
-            place, queues, int(in_bytes(setting[SIZE], heap) * scale), idle_seconds(setting), largest, tally
-        )
-        tally.memory[:ENTRIES] = tally.memory[:ENTRIES] / scale
+    def replay(self, place: Node, setting: Setting, seed: int) -> Tally:
+        run = seed // len(self.places)
+        scale = 1 + _SIZE_ERROR * np.random.default_rng(seed).uniform(-1, 1) if run else 1
+        heap = self.heap or _POSSIBLE_HEAPS[run % len(_POSSIBLE_HEAPS)]
+        outlook = _OUTLOOKS[run % len(_OUTLOOKS)]
+        tally, _, evictions = self.replayed(place, setting, outlook, scale, heap)
+        if not evictions:  # The seeds then differ in memory alone, so any of them may be quoted.
+            tally.memory[HELD] *= self._sizes(place, 0.5, 1).sum() / max(
+                1, self._sizes(place, outlook, scale).sum()
+            )
         return tally
 
+    def _sizes(self, node: Node, outlook: float, scale: float) -> NDArray[np.int64]:
+        return node.entry_bytes(outlook if self.fullness is None else self.fullness, scale)
+
+    def replayed(
+        self, node: Node, setting: Setting, outlook: float = 0.5, scale: float = 1, heap: float | None = None
+    ) -> tuple[Tally, Hits, int]:
+        """Return the tally, the hit of each request and the number of evictions."""
+        keys, key_count = node.keys(outlook)
+        sizes = self._sizes(node, outlook, scale)
+        limit = int(in_bytes(setting[SIZE], heap or self.heap or _POSSIBLE_HEAPS[0]))
+        queues, tally, largest = new_queues(key_count, 1), new_tally(), self.largest_size(setting)
+        found = replay_node(node.requests, keys, sizes, queues, limit, idle_seconds(setting), largest, tally)
+        return tally, *found
+
+    def largest_size(self, setting: Setting) -> int:
+        if self.caches_any_size:
+            return _ANY_SIZE
+        return -1 if setting.get(ENABLE) == "false" else setting.get(LARGEST, 0)
+
+    def is_looked_up(self, setting: Setting) -> Hits:
+        return np.concatenate([node.requests["size"] for node in self.places]) <= self.largest_size(setting)
+
+    def column(self, name: str) -> NDArray[Any]:
+        return np.concatenate([to_numpy(node.rows[name]) for node in self.places])
+
+    def spread(self, setting: Setting) -> float:
+        """Return the share of the test phase's requests that hit in the best case and miss in the worst."""
+        best, worst = (
+            np.sum([self.replayed(node, setting, outlook)[0].counts[TEST] for node in self.places], axis=0)
+            for outlook in (0, 1)
+        )
+        return float((best[HITS] - worst[HITS]) / max(1, best[REQUESTS]))
+
+    @cached_property
+    def knows_entries(self) -> bool:
+        is_stored = self.is_looked_up(self.today)
+        least, most = (self.column(name)[is_stored].sum() for name in ("least_bytes", "most_bytes"))
+        return self.fullness is not None or bool(most <= _KNOWN_SIZES * least)
+
     def knows_bytes(self, setting: Setting) -> bool:
-        return self.heap is not None or not setting[SIZE].endswith("%")
+        return self.knows_entries and self.limit(setting) is not None
 
     def limit(self, setting: Setting) -> float | None:
-        return in_bytes(setting[SIZE], self.heap or 0) if self.knows_bytes(setting) else None
+        return in_bytes(setting[SIZE], self.heap or 0) if self.heap or "%" not in setting[SIZE] else None
 
     @property
     def default_budget(self) -> float:
@@ -140,20 +169,28 @@ class RequestCache(CacheModel):
     @cached_property
     def _page_size(self) -> int | None:
         """The `size` that covers nearly all of the requests that are too large to be cached today."""
-        sizes = np.concatenate([place["size"] for place in self.places])
-        sizes = sizes[(sizes > self.today.get(LARGEST, 0)) & (sizes <= _LARGEST_ADVISED)]
+        sizes = np.concatenate([node.requests["size"] for node in self.places])
+        sizes = sizes[(sizes > max(0, self.largest_size(self.today))) & (sizes <= _LARGEST_ADVISED)]
         return int(np.quantile(sizes, 0.95, method="higher")) if len(sizes) else None
 
     def obstacles(self, advised: Setting) -> Iterator[Obstacle]:
-        if any(to_numpy(rows["uses_now"]).any() for rows in self.rows):
+        def without(cause: str, remedy: str, **changes: Any) -> Obstacle:
+            changed = replace(self, places=[replace(node, **changes) for node in self.places])
+            return Obstacle(cause, remedy, (self, advised), (changed, advised))
+
+        clocks = Counter(
+            name for node in self.places for name in pc.drop_null(node.rows["clock"]).to_pylist()
+        )
+        if self.column("uses_now").any():
             remedy = "Have the application send a rounded date. Even now/d is never cached."
-            yield Obstacle(
-                "Date math with now", remedy, (self, advised), (replace(self, caches_now=True), advised)
-            )
+            yield without("Date math with now", remedy, rounds_now=True)
+        for name, _ in clocks.most_common(1):
+            remedy = "Have the application round it to the minute or more, or leave it out."
+            yield without(f"The exact time of each request in {name}", remedy, rounds_dates=True)
         if self.refresh_every:
-            unrefreshed = replace(self, periods=[np.zeros_like(periods) for periods in self.periods])
-            cause, remedy = f"A refresh every {self.refresh_every}", "Raise index.refresh_interval."
-            yield Obstacle(cause, remedy, (self, advised), (unrefreshed, advised))
+            yield without(
+                f"A refresh every {self.refresh_every}", "Raise index.refresh_interval.", periods=None
+            )
         if advised.get(ENABLE) == "false":
             remedy = "Set it to true on the index."
             yield Obstacle(
