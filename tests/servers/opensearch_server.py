@@ -51,7 +51,9 @@ def record(folder, scenario, traffic, pasted=None):
     (config / "opensearch.yml").write_text(pasted or scenario.config)
     (config / "jvm.options").write_text("-Xms1g\n-Xmx1g\n")
     port, log = free_port(), folder / "slow.log"
-    with serving([*java("opensearch", f"-Dslow.log={log}"), folder, port], folder, port):
+    with serving(
+        [*java("opensearch", f"-Dslow.log={log}", "-XX:TieredStopAtLevel=1"), folder, port], folder, port
+    ):
         client = Client(port)
         _fill(client, scenario.shards, traffic)
         period = None

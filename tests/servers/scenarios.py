@@ -12,9 +12,10 @@ from pathlib import Path
 
 import pytest
 
-from tests.servers import nginx_server, opensearch_server, redis_server, solr_server
+from tests.servers import elasticsearch_server, nginx_server, opensearch_server, redis_server, solr_server
 
 SERVERS = {"solr": solr_server, "opensearch": opensearch_server, "redis": redis_server, "nginx": nginx_server}
+SERVERS["elasticsearch"] = elasticsearch_server
 CASES = [(engine, name) for engine, server in SERVERS.items() for name in server.SCENARIOS]
 TRIES_ALL = os.environ.get("LOOPS") == "all"
 LOOPS = [
@@ -37,7 +38,9 @@ def recorder(root, traffic):
         scenario, folder = SERVERS[engine].SCENARIOS[name], root / f"{engine}-{name}-{bool(pasted)}"
         folder.mkdir()
         server = solr(scenario.shards > 1) if engine == "solr" else SERVERS[engine]
+        server = elasticsearch if engine == "elasticsearch" else server
         return server.record(folder, scenario, traffic, pasted)
 
     with ExitStack() as servers:
+        elasticsearch = servers.enter_context(elasticsearch_server.Node())
         yield recorded
