@@ -145,6 +145,15 @@ def test_a_tag_for_each_alias_restores_the_advice(tmp_path):
     assert (cache["withheld"], cache["today"]["whole_log"]["hits"]) == (None, len(WORDS) - distinct)
 
 
+def test_a_hint_that_only_a_miss_logs_is_not_in_the_key(tmp_path):
+    digests = ({"compression": 100.0, "execution_hint": "DEFAULT"}, {"compression": 100.0})
+    sources = (count("a", aggs={"p": {"percentiles": {"tdigest": each}}}) for each in digests)
+    lines = (
+        line(now, source).replace('": ', '":').replace(', "', ',"') for now, source in enumerate(sources)
+    )
+    assert caches_of(tmp_path, lines, YML)[0]["today"]["whole_log"]["hits"] == 1
+
+
 def test_totals_that_grow_show_refreshes(tmp_path):
     lines = [line(now, count(word), now // 60) for now, word in enumerate(WORDS)]
     assert "Set engine.flush_every" in caches_of(tmp_path, lines, YML)[0]["withheld"]

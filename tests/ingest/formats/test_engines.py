@@ -171,6 +171,20 @@ def test_lines_that_were_cut_short_are_counted_and_stop_nothing(look, render, cu
     assert "60 lines were cut short" in found["notes"][0]
 
 
+def test_a_search_is_one_though_a_shard_took_its_dates_out(look):
+    def ranged(**bounds):
+        return {"size": 0, "query": {"range": {"day": {"from": None, "boost": 1.0} | bounds}}}
+
+    periods = [ranged(gte="now-7d"), ranged(gte=1773230400000), ranged(gte="2026-03-01")]
+    lines = [
+        opensearch(source, f"{10 * number:02},000", shard)
+        for number, period in enumerate(periods)
+        for shard, source in enumerate([ranged(), period])
+    ]
+    found = look("\n".join(lines))
+    assert (found["searches"], found["distinct_queries"]) == (3, 3)
+
+
 def of_whole_request(s, indices):
     """As OpenSearch logs a search once, on the node that received it."""
     shards = "shards[{total:2, successful:2, skipped:0, failed:0}]"

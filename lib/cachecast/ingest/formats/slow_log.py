@@ -17,6 +17,7 @@ from cachecast.ingest.readers.engines import (
     engine_columns,
     engine_record,
     join_window,
+    key_text,
     page_of,
     received,
 )
@@ -60,6 +61,12 @@ _KEY_PARTS = (
     "search_pipeline",
 )
 _NO_TEXT = "*"
+# Percentiles add this hint to the request as they run, so a miss logs it and a hit of the same key does not.
+_ADDED_HINT = re.compile(r',\\?"execution_hint\\?":\\?"(?:DEFAULT|HIGH_ACCURACY)\\?"')
+# A shard takes the dates out of a range that covers all its documents, so one search's lines differ in them.
+_DATE_RANGE = re.compile(
+    r'("range": \{"[^"]*": )\{(?![^{}]*"(?:from|to|[gl]te?)": "(?!now|\d{4}-\d\d|\d{10}))[^{}]*\}'
+)
 
 
 class _Request(NamedTuple):
@@ -124,6 +131,7 @@ class _SlowLogReader(LineReader):
 @lru_cache(maxsize=256)  # Each shard logs the same request.
 def _parse_request(source: str, max_depth: int) -> _Request | str:
     """Returns the request in a logged source, or the reason for rejecting the source."""
+    source = _ADDED_HINT.sub("", source)
     body = load_object(source or "{}", max_depth)
     if body == reasons.BAD_JSON:  # Some releases of Elasticsearch 7 escape it twice.
         wrapped = load_object(f'{{"source":"{source}"}}', max_depth)
@@ -136,7 +144,10 @@ def _parse_request(source: str, max_depth: int) -> _Request | str:
     if "query" in key:
         key["query"] = _extract_text(key["query"], typed)
     page = page_of(body.get("from", 0), body.get("size", 10))
-    return _Request(body, " ".join(typed) if typed else _NO_TEXT, page, key, digest(key))
+    undated, ranges = _DATE_RANGE.subn(r"\1", key_text(key)) if '"range"' in source else ("", 0)
+    return _Request(
+        body, " ".join(typed) if typed else _NO_TEXT, page, key, digest(undated if ranges else key)
+    )
 
 
 def _reject_reason(text: str, reason: str) -> str:

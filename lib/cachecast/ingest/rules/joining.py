@@ -157,7 +157,8 @@ def _concatenated_lists(rows: pa.Table, name: str, searches: Numbers, count: int
 def _with_all_indices(
     keys: pa.ChunkedArray, kept: Numbers, searches: Numbers, of_engine: NDArray[np.bool_]
 ) -> pa.Array:
-    """Each line of a slow log names one index. A search over several is keyed by them all."""
+    """Each line of a slow log names one index. A search over several is keyed by them all, and by the
+    longest form of its request, since a shard may have taken dates out."""
     numbers = group_numbers([keys])
     differing = np.flatnonzero(of_engine & (numbers != numbers[kept][searches]))
     if not len(differing):
@@ -168,5 +169,6 @@ def _with_all_indices(
     ):
         key, more = json.loads(merged[search]), json.loads(other)
         indices = {name for each in (key, more) for name in each.get("index", "").split(",") if name}
+        key = max(key, more, key=lambda each: len(key_text(each | {"index": ""})))
         merged[search] = key_text(key | {"index": ",".join(sorted(indices))}) if indices else merged[search]
     return pa.array(merged, pa.string())
