@@ -18,7 +18,7 @@ from cachecast.engines.solr.cores import CoreTraffic
 from cachecast.engines.solr.events import reaches_the_caches
 from cachecast.engines.solr.requests import COLLATES, SHARD
 from cachecast.engines.solr.sets import SMALL
-from cachecast.engines.tally import HITS, LOOKUPS, TEST
+from cachecast.engines.tally import HITS, LOOKUPS
 from cachecast.report.model import listed
 
 _TOLERANCE = 0.015
@@ -41,20 +41,17 @@ def with_collations(
     if not (reported and reported.lookups and requests) or (core.flags & SHARD).any():
         return core, False
     share = np.count_nonzero(is_request) / requests
-    logged = _counts(core, caches)[RESULTS][:, 0]
-    searches = max(0, share * reported.lookups - logged.sum())
+    searches = max(0, share * reported.lookups - _counts(core, caches)[RESULTS][0])
     misses = reported.lookups - reported.hits
     unstored = share * max(0, misses - (reported.inserts or misses))
     guesses = [replace(core, collations=Collations(searches, unstored, draw)) for draw in range(DRAWS)]
 
     def errors(guess: CoreTraffic) -> tuple[bool, float]:
-        """Return whether the guess misses the results' counters, and its error. Nothing says that
-        misspellings crowd into one phase, so that counts as an error too."""
+        """Return whether the guess misses the results' counters, and by how much it misses both caches'."""
         results, sets = _counts(guess, caches).values()
-        own = np.abs(results.sum(axis=0) / share - reported[:2]).max() / reported.lookups
-        of_filters = abs(sets[:, 0].sum() / share / filters.lookups - 1) if filters and filters.lookups else 0
-        crowding = results[TEST, 0] / results[:, 0].sum() * logged.sum() / max(1, logged[TEST]) - 1
-        return bool(own > _TOLERANCE), float(own + of_filters + abs(crowding))
+        own = np.abs(results / share - reported[:2]).max() / reported.lookups
+        of_filters = abs(sets[0] / share / filters.lookups - 1) if filters and filters.lookups else 0
+        return bool(own > _TOLERANCE), float(own + of_filters)
 
     (is_off, _), best = min(
         ((errors(guess), guess) for guess in guesses[: DRAWS if searches else 1]), key=itemgetter(0)
@@ -81,7 +78,7 @@ def with_likeliest_sets(
         readings = [replace(each, alike_pages=share) for each in readings for share in _ALIKE_PAGES]
     if not unknown:
         return core, None
-    counts = np.array([_counts(each, caches)[FILTERS].sum(axis=0) for each in readings])
+    counts = np.array([_counts(each, caches)[FILTERS] for each in readings])
     rates = counts[:, 1] / counts[:, 0].clip(1)
     if reported and reported.lookups:
         return readings[int(np.abs(rates - reported.hits / reported.lookups).argmin())], None
@@ -91,8 +88,8 @@ def with_likeliest_sets(
 
 
 def _counts(core: CoreTraffic, caches: Mapping[str, Setting]) -> dict[str, NDArray[np.int64]]:
-    """Return each cache's lookups and hits in each phase. A copy is replayed, to free its arrays
+    """Return each cache's lookups and hits over the whole log. A copy is replayed, to free its arrays
     again."""
     searcher = replay_core(replace(core), caches[RESULTS], caches[FILTERS], 0)
     tallies = {RESULTS: searcher.result_tally, FILTERS: searcher.filter_tally}
-    return {cache: tally.counts[:, [LOOKUPS, HITS]] for cache, tally in tallies.items()}
+    return {cache: tally.counts[:, [LOOKUPS, HITS]].sum(axis=0) for cache, tally in tallies.items()}
