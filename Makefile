@@ -19,7 +19,7 @@ test-engines: setup .servers/installed
 recordings: setup .servers/installed
 	$(BIN)/python -m tests.servers.recordings $(ONLY)
 
-.servers/installed: tests/servers/install $(wildcard tests/servers/*/pom.xml tests/servers/*/Serve.java)
+.servers/installed: tests/servers/install tests/servers/install-fronts $(wildcard tests/servers/*/pom.xml tests/servers/*/Serve.java)
 	tests/servers/install
 	touch $@
 

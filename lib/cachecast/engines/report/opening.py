@@ -188,7 +188,7 @@ def _checked(caches: Sequence[Row]) -> Iterator[Remark]:
 def _uncacheable(summary: Summary) -> Iterator[Remark]:
     for front in summary["front"]:
         today, advised = summary["caches"][0]["today"], front["advised"]
-        text = f"{rate(today, 'bypassed'):.0%} ask for hits or use now."
+        text = f"{rate(today, 'bypassed'):.0%} ask for hits, use now, or are otherwise never cached."
         if advised["settings"]:
             text += (
                 f" Redis in front would answer {rate(advised):.1%} with {byte_size(advised['full_bytes'])}"

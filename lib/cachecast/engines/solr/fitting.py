@@ -3,7 +3,6 @@ searches."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from operator import itemgetter
 
 import numpy as np
 import pyarrow.compute as pc
@@ -21,7 +20,7 @@ from cachecast.engines.solr.sets import SMALL
 from cachecast.engines.tally import HITS, LOOKUPS
 from cachecast.report.model import listed
 
-_TOLERANCE = 0.015
+_TOLERANCE, _BEST_GUESSES = 0.015, 6
 _ALIKE_PAGES = (0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1)
 
 
@@ -41,22 +40,24 @@ def with_collations(
     if not (reported and reported.lookups and requests) or (core.flags & SHARD).any():
         return core, False
     share = np.count_nonzero(is_request) / requests
-    searches = max(0, share * reported.lookups - _counts(core, caches)[RESULTS][0])
+    searches = max(0, share * reported.lookups - _counts(core, caches)[0, :, 0].sum())
     misses = reported.lookups - reported.hits
     unstored = share * max(0, misses - (reported.inserts or misses))
-    guesses = [replace(core, collations=Collations(searches, unstored, draw)) for draw in range(DRAWS)]
-
-    def errors(guess: CoreTraffic) -> tuple[bool, float]:
-        """Return whether the guess misses the results' counters, and by how much it misses both caches'."""
-        results, sets = _counts(guess, caches).values()
-        own = np.abs(results / share - reported[:2]).max() / reported.lookups
-        of_filters = abs(sets[0] / share / filters.lookups - 1) if filters and filters.lookups else 0
-        return bool(own > _TOLERANCE), float(own + of_filters)
-
-    (is_off, _), best = min(
-        ((errors(guess), guess) for guess in guesses[: DRAWS if searches else 1]), key=itemgetter(0)
-    )
-    return best, not is_off
+    guesses = [
+        replace(core, collations=Collations(searches, unstored, draw))
+        for draw in range(DRAWS if searches else 1)
+    ]
+    counts = np.array([_counts(guess, caches) for guess in guesses])
+    results, sets = counts.sum(axis=2).transpose(1, 0, 2) / share
+    errors = np.abs(results - reported[:2]).max(axis=1) / reported.lookups
+    is_off = errors > _TOLERANCE
+    if filters and filters.lookups:
+        errors += np.abs(sets[:, 0] / filters.lookups - 1)
+    # The counters do not say in which phase the searches fell, so the most typical of the best guesses is
+    # taken.
+    best = np.lexsort((errors, is_off))[: max(1, min(_BEST_GUESSES, np.count_nonzero(~is_off)))]
+    chosen = best[np.abs(counts[best] - counts[best].mean(axis=0)).sum(axis=(1, 2, 3)).argmin()]
+    return guesses[chosen], not is_off[chosen]
 
 
 def with_likeliest_sets(
@@ -78,7 +79,7 @@ def with_likeliest_sets(
         readings = [replace(each, alike_pages=share) for each in readings for share in _ALIKE_PAGES]
     if not unknown:
         return core, None
-    counts = np.array([_counts(each, caches)[FILTERS] for each in readings])
+    counts = np.array([_counts(each, caches)[1].sum(axis=0) for each in readings])
     rates = counts[:, 1] / counts[:, 0].clip(1)
     if reported and reported.lookups:
         return readings[int(np.abs(rates - reported.hits / reported.lookups).argmin())], None
@@ -87,9 +88,9 @@ def with_likeliest_sets(
     return core, f"Its hits depend on {listed(unknown)}, which only Solr's admin/metrics would tell."
 
 
-def _counts(core: CoreTraffic, caches: Mapping[str, Setting]) -> dict[str, NDArray[np.int64]]:
-    """Return each cache's lookups and hits over the whole log. A copy is replayed, to free its arrays
-    again."""
+def _counts(core: CoreTraffic, caches: Mapping[str, Setting]) -> NDArray[np.int64]:
+    """Return the lookups and hits by cache and phase. A copy is replayed, to free its arrays again."""
     searcher = replay_core(replace(core), caches[RESULTS], caches[FILTERS], 0)
-    tallies = {RESULTS: searcher.result_tally, FILTERS: searcher.filter_tally}
-    return {cache: tally.counts[:, [LOOKUPS, HITS]].sum(axis=0) for cache, tally in tallies.items()}
+    return np.array(
+        [tally.counts[:, [LOOKUPS, HITS]] for tally in (searcher.result_tally, searcher.filter_tally)]
+    )
