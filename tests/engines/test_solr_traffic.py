@@ -152,6 +152,11 @@ def test_what_is_computed_while_a_searcher_warms_is_not_carried_over(solr):
     assert [solr(*lines, timed(6.001, query, 0))[0][1] for query in ("early", "late")] == [1, 0]
 
 
+def test_a_searcher_that_overlaps_the_one_before_it_is_still_warmed(solr):
+    commits = [solr_line(now, "commit").replace("3 ms", "9000 ms") for now in (1.001, 4.001)]
+    assert solr(commits[0], timed(2.001, "a", 0), commits[1], timed(5.001, "a", 0))[0][1] == 1
+
+
 def test_a_plugins_queries_get_no_advice_until_counters_agree(tmp_path):
     lines = [solr_line(now, {"q": "a", "fq": "{!own}1"}) for now in range(100)]
     assert "up to the plugin" in caches_of(tmp_path, lines, FILES)[0]["withheld"]

@@ -40,10 +40,11 @@ def tries_of(
     weights = odds / counts ** _RARITY_POWERS[guess.draw % len(_RARITY_POWERS)]
     ranks = pd.Series(took).groupby(np.arange(len(took)) // _NEIGHBOURS).rank(pct=True)
     weights *= np.exp(_SLOWNESS * np.bincount(ids, ranks) / counts)
-    # There are few tries for each query unless the total needs more.
-    needed = min(1, guess.searches / max(1, most.sum()))
-    share = needed + (1 - needed) * random.random() ** 2
-    tries = np.ceil(limits * random.random(len(counts)) ** (1 / max(share, 0.01) - 1)).clip(1)
+    # At most every request is misspelled, and at least one for each search that found a match.
+    fewest = max(1, guess.searches / max(1, len(ids)))
+    usual = max(fewest, min(limits.max(initial=1), guess.searches / max(1, guess.unstored)))
+    mean = fewest + (usual - fewest) * random.random() ** 2
+    tries = np.maximum(int(fewest), random.geometric(1 / mean, len(counts))).clip(max=limits)
     order, left = np.argsort(random.exponential(size=len(counts)) / weights), guess.searches
     costs = (tries * counts)[order]
     is_taken = np.cumsum(costs) <= left

@@ -8,7 +8,7 @@ from cachecast.engines.solr.searcher import COMMIT, EVENT, LISTENER, START, WARM
 from cachecast.sim.trace import Flags
 
 Requests = NDArray[np.void]
-_START_SECONDS, _RELOAD_SECONDS = 600, 1
+_START_SECONDS, _RELOAD_SECONDS, _HANDOVER_SECONDS = 600, 1, 0.002
 
 
 def reaches_the_caches(flags: NDArray[np.int64]) -> Flags:
@@ -50,15 +50,15 @@ def with_flushes(requests: Requests, periods: NDArray[np.int64]) -> Requests:
 
 
 def _with_warming(requests: Requests) -> Requests:
-    """Mark when each commit's searcher started to warm. What the old one computes from then on is lost."""
-    events = np.flatnonzero(requests["flags"] & EVENT)
+    """Mark when each commit's searcher started to warm. What the old one computes from then on is lost.
+
+    One that had to wait for the searcher before it warms from a still older one, which has served its whole
+    time. That is replayed as if warming took no time.
+    """
+    events, times = np.flatnonzero(requests["flags"] & EVENT), np.maximum.accumulate(requests["seconds"])
     starts = requests[events]
-    starts["seconds"] -= starts["took"]
-    times = np.maximum.accumulate(requests["seconds"])
-    places = np.maximum(
-        np.searchsorted(times, starts["seconds"]), np.append(0, events[:-1] + 1)[: len(events)]
-    )
-    is_slow = (starts["flags"] == COMMIT) & (starts["took"] > 0) & (places < events)
-    starts["flags"], starts["seconds"] = WARMING, times[np.minimum(places, events)]
-    starts["took"] = times[events] - starts["seconds"]
+    starts["flags"], starts["seconds"] = WARMING, times[events] - starts["took"]
+    places = np.searchsorted(times, starts["seconds"])
+    has_waited = starts["seconds"] <= np.append(0, times[events])[:-1] + _HANDOVER_SECONDS
+    is_slow = (requests["flags"][events] == COMMIT) & (starts["took"] > 0) & (places < events) & ~has_waited
     return np.insert(requests, places[is_slow], starts[is_slow])
