@@ -13,7 +13,5 @@ from tests.servers.scenarios import CASES, SERVERS
 def test_the_recorded_counters_lie_in_the_predicted_range(tmp_path, engine, name):
     recording = unpacked(engine, name, tmp_path)
     caches = study(*requests_of(recording.log, *recording.settings), withheld="no advice is needed")
-    # No log tells in which phase a hidden search fell, and a recording's test phase has only 900 searches.
-    slack = 2 if name.startswith("collation") else 0
-    found = comparisons_of(caches, recording, SERVERS[engine].SCENARIOS[name], SEARCHES * 3 // 10, slack)
+    found = comparisons_of(caches, recording, SERVERS[engine].SCENARIOS[name], SEARCHES * 3 // 10)
     assert all(each.outside <= 1.5 for each in found.values())
