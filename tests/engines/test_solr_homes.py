@@ -5,7 +5,7 @@ import json
 import pytest
 
 from cachecast.errors import InputError
-from tests.engines.local import Run, caches_of, configured, written
+from tests.engines.local import Run, caches_of, configured, studied, written
 from tests.engines.logs import solr_line
 from tests.running import read_table
 from tests.sim.traces import skewed_keys
@@ -209,3 +209,13 @@ def test_a_file_of_one_core_is_not_taken_for_the_others(tmp_path):
     results, _ = caches_of(tmp_path, searches("shop", "blog"), files)
     assert (list(results["cores"]), results["withheld"]) == (["shop"], None)
     assert results["warnings"][0].startswith("No advice on blog")
+
+
+def test_a_quiet_core_gets_no_advice_of_its_own(tmp_path):
+    lines = [
+        line.replace("x:shop", "x:blog") if n % 20 == 0 else line for n, line in enumerate(searches("shop"))
+    ]
+    (tmp_path / "log").write_text("".join(lines))
+    busy, _, quiet, _ = studied(tmp_path / "log", "engine.name=solr")
+    assert (busy["withheld"], quiet["label"]) == (None, "blog")
+    assert "only 135 of its requests" in quiet["withheld"]

@@ -30,6 +30,8 @@ from cachecast.engines.tally import (
 from cachecast.execution.arrow import sort_order, take, with_columns
 from cachecast.storage.schema import Row
 
+_FEW_REQUESTS = 500
+"""A quiet core beside busy ones needs this many requests in the test phase for advice of its own."""
 _MIN_OBSTACLE_COST = 0.002
 _LONGER_TTLS = {"an hour": 3600, "a day": 86_400}
 
@@ -55,8 +57,14 @@ def study(
         installation.settings[Engine].memory, [sum(each.peak for each in own) for own in todays], shares
     )
     found = []
-    for chain, memory, share in zip(chains, memories, shares, strict=True):
-        caches = _advise(installation, chain, memory, withheld, {size: size * share for size in live_sizes})
+    for chain, (today, *_), memory, share in zip(chains, todays, memories, shares, strict=True):
+        reason, tested = withheld, int(today.counts[0, TEST, REQUESTS])
+        if not reason and len(chains) > 1 and tested < _FEW_REQUESTS:
+            reason = (
+                f"the test phase has only {tested:,} of its requests, and needs {_FEW_REQUESTS}. "
+                "Give a longer log."
+            )
+        caches = _advise(installation, chain, memory, reason, {size: size * share for size in live_sizes})
         found += [cache | {"label": chain[0].model.label if len(chains) > 1 else ""} for cache in caches]
     return found
 
@@ -92,16 +100,10 @@ def _advise(
     }
     checks = check_counters(figures, installation.reported(first))
     doubts = [doubt_about(each.model, checks.get(each.model.name)) for each in replays]
-    if (
-        first.name not in checks
-    ):  # Counters that contradict the second cache then cast doubt on the first too.
-        doubts[0] = doubts[0] or contradiction_reason(
-            {
-                each.model.name: checks[each.model.name]
-                for each in replays
-                if each.model.name in checks and not each.model.unmodelled
-            }
-        )
+    # With no counters of its own, the first cache is in doubt if those of the second contradict the replay.
+    if not (doubts[0] or first.name in checks):
+        modelled = {each.model.name for each in replays if not each.model.unmodelled}
+        doubts[0] = contradiction_reason({name: checks[name] for name in modelled & checks.keys()})
     withheld = withheld or doubts[0]
 
     budget = memory and max(memory // len(replays), memory - sum(today.peak for today in todays[1:]))

@@ -50,7 +50,11 @@ def add_expansion(parser: Parser, sets: Sets, page: str, documents: int) -> None
     for each in filters:
         sets.look_up(each)
     if 0 < documents < _MOST_GROUPS:
-        sets.look_up(Query(page, leaves=0, text_bytes=8 * documents - 900), AFTERWARDS | SMALL, "{!collapse}")
+        sets.look_up(
+            Query(page, leaves=0, text_bytes=4 * documents, is_term_set=True),
+            AFTERWARDS | SMALL,
+            "{!collapse}",
+        )
     sets.run(
         parser.parse(parser.first("expand.q"), is_filter=False)
         if "expand.q" in parser.parameters

@@ -26,7 +26,7 @@ from cachecast.engines.solr.searcher import (
     USE,
     Core,
 )
-from cachecast.engines.solr.sets import IN_KEY, NEGATED, SMALL, TIMED_SET, WHEN
+from cachecast.engines.solr.sets import IN_KEY, NEGATED, SMALL, TERM_SET, TIMED_SET, WHEN
 from cachecast.execution.arrow import ragged, to_numpy
 from cachecast.sim.keys import dense_ids
 from cachecast.sim.trace import starts_of
@@ -143,7 +143,9 @@ class CoreTraffic:
         """The bytes that the filterCache reports for each byte that it counts against maxRamMB."""
         if not len(sets := self.core.set_bytes) or not self.knows_sets:
             return 1
-        queries = min(1, self._uses().groupby("key")["bytes"].max().mean() / sets.mean())
+        uses = self._uses()
+        flat = uses["bytes"].where(uses["flags"] & TERM_SET == 0, 0)
+        queries = min(1, flat.groupby(uses["key"]).max().mean() / sets.mean())
         return float(1 / (1 - (1 - _WEIGHED_SHARE) * queries))
 
     @property

@@ -21,7 +21,7 @@ from cachecast.engines.tally import HITS, LOOKUPS
 from cachecast.report.model import listed
 
 _TOLERANCE, _BEST_GUESSES = 0.015, 6
-_ALIKE_PAGES = (0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1)
+_ALIKE_PAGES = (0, 0.05, 0.1, 0.15, 0.2, 0.3, 0.4, 0.5, 0.65, 0.8, 1)
 
 
 def with_collations(

@@ -12,6 +12,8 @@ from cachecast.storage.file_system import Directory
 
 _CONFIG, _CORE = "solrconfig.xml", "core.properties"
 _DEEPEST, _MAX_FOLDERS = 6, 20_000
+_DEEPEST_IN_HOME = 2
+"""The folder above the configsets was not given, and may be any project's, so little of it is searched."""
 _IN_HOME = re.compile(r"(.*)/configsets(/[^/]+(/conf)?)?")
 _PROPERTY = re.compile(r"^[ \t]*([\w.-]+)[ \t]*[=:][ \t]*(.*?)[ \t]*$", re.MULTILINE)
 _OPTION = re.compile(r"-D([\w.-]+)=([^\s\"']*)")
@@ -38,11 +40,10 @@ def cores_of(given: ConfigFiles) -> list[CoreFiles]:
     """Return the cores whose configuration was given, and then each configset under its own name."""
     folder = given.folder or posixpath.dirname(given.main)
     configs = solrconfigs_under(folder) if given.folder else [given.main]
+    marks = _walk(folder) if given.folder else []
     if in_home := _IN_HOME.fullmatch(folder):
-        folder = in_home[1]
-    descriptors = (
-        [file for file in _walk(folder) if file.endswith(f"/{_CORE}")] if given.folder or in_home else []
-    )
+        marks = _walk(folder := in_home[1], _DEEPEST_IN_HOME)
+    descriptors = [file for file in marks if file.endswith(f"/{_CORE}")]
     if not descriptors and len(configs) == 1:
         beside = given.with_main(configs[0])
         descriptors = [file for name in (_CORE, f"../{_CORE}") if (file := beside.locate(name))][:1]
@@ -53,13 +54,16 @@ def cores_of(given: ConfigFiles) -> list[CoreFiles]:
     return cores + [_core(given.with_main(config), None, True) for config in configs if config not in own]
 
 
-def _walk(root: str) -> list[str]:
+def _walk(root: str, deepest: int = _DEEPEST) -> list[str]:
     """Return the files that mark cores and configsets. Like Solr, this looks for no core inside another."""
     found, folders = [], [(root, 0)]
     for folder, depth in folders:  # The list grows as folders are found.
-        inside = {each.name: each for each in files.children(folder) if not each.name.startswith(".")}
+        try:
+            inside = {each.name: each for each in files.children(folder) if not each.name.startswith(".")}
+        except PermissionError:  # A core in it is then reported as having no configuration.
+            continue
         found += (marks := [inside[name].path for name in (_CORE, _CONFIG) if name in inside])
-        if not marks and depth < _DEEPEST:
+        if not marks and depth < deepest:
             folders += [(each.path, depth + 1) for each in inside.values() if isinstance(each, Directory)]
         if len(folders) > _MAX_FOLDERS:
             raise InputError(

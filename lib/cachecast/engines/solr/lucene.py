@@ -23,6 +23,8 @@ class Query(NamedTuple):
     """The query under which the filterCache keeps its set, if that is another one."""
     is_negative: bool = False
     is_cached: bool = True
+    is_term_set: bool = False
+    """Whether it is a set of terms, which unlike other queries reports its true size."""
     kind: str = "lucene"
     """The name of its parser."""
     field: str = ""

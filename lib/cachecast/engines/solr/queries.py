@@ -119,7 +119,13 @@ class Parser:
         if kind in _WRAPPERS:
             return self._wrapper(kind, local, text, self.context(settings), is_filter)._replace(field=label)
         form = f"{{!{kind} {self.context([*settings, text.strip()])}}}"
-        query = Query(form, text_bytes=len(text), is_cached=kind not in _POST_FILTERS, field=label)
+        query = Query(
+            form,
+            text_bytes=len(text),
+            is_cached=kind not in _POST_FILTERS,
+            is_term_set=kind == "terms",
+            field=label,
+        )
         self.needs_scores |= kind == "collapse" and (
             "score" in form or not local.keys() & {"min", "max", "sort"}
         )

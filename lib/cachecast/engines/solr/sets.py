@@ -14,7 +14,7 @@ COLUMNS = (
 )
 WHEN = 0xFF
 """These bits of `set_flags` are those of `searcher`, which say when a set is used."""
-IN_KEY, NEGATED, TIMED_SET, SMALL = (1 << bit for bit in range(8, 12))
+IN_KEY, NEGATED, TIMED_SET, SMALL, TERM_SET = (1 << bit for bit in range(8, 13))
 """An IN_KEY set is an fq, and so part of the result's key. A TIMED_SET has an unrounded NOW, and a SMALL one
 holds about a page of documents."""
 ENTRY_BYTES = 150
@@ -58,7 +58,7 @@ class Sets:
         return True
 
     def add(self, query: Query, flags: int, label: str) -> None:
-        flags |= TIMED_SET if query.is_timed else 0
+        flags |= (TIMED_SET if query.is_timed else 0) | (TERM_SET if query.is_term_set else 0)
         values = hash64(query.form), flags, 0, ENTRY_BYTES + query.size, label
         for column, value in zip(self.columns.values(), values, strict=True):
             column.append(value)

@@ -85,7 +85,9 @@ class Syntax:
             and len(clauses) > _MOST_CLAUSES
             and not any(occur for occur, _ in clauses)
         ):
-            return query._replace(leaves=1, is_compound=False, text_bytes=len(query.form) // 2)
+            return query._replace(
+                leaves=1, is_compound=False, text_bytes=len(query.form) // 2, is_term_set=True
+            )
         return query
 
     def _add(self, clauses: list[Clause], operators: Sequence[str], query: Query | None) -> None:

@@ -9,7 +9,7 @@ from urllib.parse import urlencode
 from cachecast.digest import digest
 from cachecast.ingest import reasons
 from cachecast.ingest.format import LogFormat, Sample
-from cachecast.ingest.formats.solr_cores import is_before_solr_9, names_in, names_of
+from cachecast.ingest.formats.solr_cores import names_in, names_of
 from cachecast.ingest.layout import PLACE, REASON, RECEIVED, ColumnMap, Layout, Piece, Record
 from cachecast.ingest.readers.engines import SLOW_LOG, engine_columns, engine_record, join_window, received
 from cachecast.ingest.readers.records import LineReader, rejected
@@ -107,7 +107,7 @@ class _SolrReader(LineReader):
         if not uses_caches or status != "0" or "slow:" in prefix or _NO_CACHE_USE.search(handler):
             return record
         details = {"collection": collection, "handler": handler, "hits": hits and int(hits[:15])}
-        if is_before_solr_9(prefix):
+        if "]  webapp=" in prefix:  # Until Solr 8, the message starts with its core.
             details["is_before_9"] = True
         return record | _received(_place(source_of(line), core), parameters, took=int(took[:9]), **details)
 

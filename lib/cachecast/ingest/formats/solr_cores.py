@@ -7,7 +7,6 @@ from typing import NamedTuple
 # Until Solr 8, a message starts with its core in brackets. The thread's name need not have it.
 _BEFORE_MESSAGE = re.compile(r"\[([^\s\[\]]+)\][\s\]]*(?:webapp=\S*\s+)?$")
 _AFTER_LOGGER = re.compile(r"(?:SolrCore|Request)\W+(?:\w+: \W*)?$")
-_OLD_MESSAGE = re.compile(r"\w\s+\[[\w.-]+\]  webapp=\S*\s+$")
 _CORE = re.compile(r"[\[ ](?:x:)+([^\s()\[\]]+)[^()\[\]]*\]")
 _COLLECTION = re.compile(r"\[(?:c:)+([^\s:\]]+)[\s\]]")
 # Solr 5.1, and Solr 9 with the log4j2.xml of Solr 8, write the context with no prefixes.
@@ -24,11 +23,6 @@ class CoreNames(NamedTuple):
 def names_in(prefix: str) -> CoreNames:
     """Finds the names in `prefix`, which is all that precedes a request's path or another message."""
     return _names(prefix[max(prefix.find("["), len(prefix) - 500, 0) :])
-
-
-def is_before_solr_9(prefix: str) -> bool:
-    """Tells from what precedes a request's path whether the message starts with its core."""
-    return bool(_OLD_MESSAGE.search(prefix[-300:]))
 
 
 def names_of(core: str) -> CoreNames:
