@@ -94,10 +94,8 @@ def test_when_searches_cannot_use_the_request_cache_it_says_what_a_cache_in_fron
     (front,) = (row for row in run.caches if row["engine"] == "redis")
     assert run.said.startswith("Keep what you have")
     assert "assumed to have its shipped defaults" in run.said
-    assert (
-        f"this cache: 100% ask for hits or use now. Redis in front would answer {front['hits'] / 1350:.1%}"
-        in run.said
-    )
+    assert "this cache: 100% ask for hits, use now, or are otherwise never cached." in run.said
+    assert f"Redis in front would answer {front['hits'] / 1350:.1%}" in run.said
     assert (front["searches"], front["lookups"], run.deploy[0]["worth_changing"]) == (1350, 1350, False)
     assert f"maxmemory {json.loads(front['settings'])['maxmemory']}\n" in export("redis", run.out)[0]
     assert all(line.startswith("#") for line in export("elasticsearch", run.out)[0].splitlines())

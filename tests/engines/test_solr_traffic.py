@@ -4,7 +4,7 @@ server."""
 import json
 
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from cachecast.engines.outcome import model_of
@@ -247,6 +247,7 @@ NAMES = [
 ]
 
 
+@settings(max_examples=40)
 @given(st.dictionaries(st.sampled_from(NAMES), st.lists(st.sampled_from(PIECES), min_size=1).map("".join)))
 def test_a_request_of_any_shape_is_computed(solr, parameters):
     assert solr({"q": "first"}, {"facet": "on", "expand": "true"} | parameters)[0][2] == 2

@@ -38,6 +38,7 @@ def home(tmp_path_factory, traffic):
     (conf := home / "shop/conf").mkdir(parents=True)
     (home / "shop/core.properties").write_text("name=shop\n")
     shutil.copy(HERE / "solr/stopwords.txt", conf)
+    (conf / "elevate.xml").write_text("<elevate/>")
     group = '<field name="group_s" type="string" docValues="false" stored="false"/></schema>'
     (conf / "schema.xml").write_text((HERE / "solr/schema.xml").read_text().replace("</schema>", group))
     (home / "titles").write_text("\n".join(traffic.queries))
